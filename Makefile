@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# `build` compiles in place, so pip need not compile too.
+INSTALL := SHARDBOOK_UNCOMPILED=1 $(BIN)/pip install --quiet --disable-pip-version-check --editable
+
+.PHONY: run test lint build bench soak clean
+
+run: build
+	$(BIN)/shardbook demo
+
+test: build
+	$(BIN)/pytest
+
+lint: build
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+build: .venv/installed
+	$(BIN)/python setup.py --quiet build_ext --inplace
+
+bench: build
+	$(INSTALL) '.[peers]'
+	$(BIN)/python tests/benchmarks/run.py
+
+soak: build
+	SIMULATION_SEEDS=5000 $(BIN)/pytest tests/simulation --numprocesses auto --timeout 0
+
+clean:
+	rm -rf build dist compiled.stamp *.egg-info
+	find . -name '*.so' -not -path './.venv/*' -delete
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(INSTALL) '.[dev]'
+	touch $@

@@ -1,0 +1,109 @@
+"""Runs commands on books in this process, by the same intake and venue as the engine's injectors and shards."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import msgspec
+
+from ..protocol.batch import ANSWERED, FOR_BOOK, FOR_EVERY_BOOK, Batch, Section, add_up, section_of
+from ..protocol.command import Command, Validator, decode_command, parse
+from ..protocol.fields import read_time
+from ..protocol.intake import Intake
+from ..protocol.messages import Job, Publication
+from ..protocol.packer import interleave
+from ..protocol.refusal import Refusal, invalid
+from ..shard.publisher import Audience
+from ..shard.venue import Venue
+
+_TICK = section_of(Command("clock"))
+_BATCH_COMMANDS = 2000
+
+
+class Runner:
+    """Its clock starts at 0 and moves only by a command's `timestamp`, so the same commands give the same results."""
+
+    def __init__(self, validators: Sequence[Validator] = ()) -> None:
+        self.venue = Venue()
+        self.now = 0
+        self._intake = Intake(validators)
+        self._listener: Callable[[Publication], None] | None = None
+
+    def listen(self, audience: Audience, listener: Callable[[Publication], None]) -> None:
+        """Publications then come in the order of the commands that caused them, across symbols too."""
+        self.venue.audience = audience
+        self._listener = listener
+
+    def run(self, commands: Iterable[object]) -> list[bytes]:
+        """Each command's result as JSON. A Refusal in a command's place is its result."""
+        results: list[bytes] = []
+        waiting: list[object] = []
+        book = None
+        for fields in commands:
+            is_timed = isinstance(fields, dict) and (fields.get("timestamp") is not None or _is_clock(fields))
+            previous, book = book, _book_of(fields) if self._listener else None
+            if waiting and (is_timed or book != previous or len(waiting) == _BATCH_COMMANDS):
+                results += self._run_batch(waiting)
+                waiting = []
+            if is_timed:
+                assert isinstance(fields, dict)
+                fields = self._take_time(fields)
+                if fields is None:
+                    results.append(b'{"ok":true,"timestamp":%d}' % self.now)
+                    continue
+            waiting.append(fields)
+        return results + self._run_batch(waiting) if waiting else results
+
+    def advance(self, now: int) -> None:
+        """Move the clock, letting each book do what falls due on the way at its own time."""
+        while (deadline := self.venue.next_deadline()) is not None and deadline <= now:
+            self.now = max(self.now, deadline)
+            for symbol in self.venue.due(self.now):
+                self._run_job(symbol, _TICK, b"")
+        self.now = max(self.now, now)
+
+    def _take_time(self, fields: dict[str, object]) -> object:
+        """Set the clock from a command. Returns what is left to run: nothing for `clock`."""
+        try:
+            if _is_clock(fields):
+                self.advance(parse(fields).timestamp or 0)
+                return None
+            self.advance(read_time("timestamp", fields["timestamp"]))
+        except Refusal as refusal:
+            return refusal
+        return {name: value for name, value in fields.items() if name != "timestamp"}
+
+    def _run_batch(self, commands: list[object]) -> list[bytes]:
+        batch = self._intake.read_commands(commands)
+        return interleave(batch.order, [self._run_section(batch, each).split(b"\n") for each in batch.sections])
+
+    def _run_section(self, batch: Batch, section: Section) -> bytes:
+        if section.kind == FOR_BOOK:
+            return self._run_job(section.symbol, section.data, batch.account)
+        if section.kind == ANSWERED:
+            return section.data
+        command = decode_command(section.data)
+        if section.kind == FOR_EVERY_BOOK:
+            data = section_of(command)
+            symbols = sorted(book.symbol for book in self.venue.books)
+            return add_up(command.op, [self._run_job(symbol, data, batch.account) for symbol in symbols])
+        if command.op == "status":
+            symbols = sorted(book.symbol for book in self.venue.books)
+            return msgspec.json.encode({"ok": True, "shards": [], "injectors": [], "symbols": symbols})
+        return invalid(f"op {command.op} needs a running engine")._as_json()
+
+    def _run_job(self, symbol: str, data: bytes, account: bytes) -> bytes:
+        done = self.venue.run(Job(0, symbol, data, self.now, account, as_json=True))
+        if self._listener is not None:
+            for publication in done.publications:
+                self._listener(publication)
+        return done.results
+
+
+def _is_clock(fields: dict[str, object]) -> bool:
+    op = fields.get("op")
+    return isinstance(op, str) and op.lower() == "clock"
+
+
+def _book_of(fields: object) -> object:
+    if not isinstance(fields, dict):
+        return None
+    return fields.get("symbol") or str(fields.get("order_id")).rpartition(":")[0]

@@ -1,0 +1,132 @@
+"""The numbers inside packed records, and where each field lies. docs/packed.md describes the public ones.
+
+They are on the wire and on disk: add to them, never renumber. The build turns each into a C constant.
+"""
+
+BUY = 0
+SELL = 1
+NO_SIDE = 2
+SIDES = ("buy", "sell")
+
+LIMIT = 0
+MARKET = 1
+IOC = 2
+FOK = 3
+ORDER_TYPES = ("limit", "market", "ioc", "fok")
+
+# An order is live while its status is below FILLED.
+WAITING = 0
+OPEN = 1
+PARTIALLY_FILLED = 2
+FILLED = 3
+CANCELLED = 4
+EXPIRED = 5
+STATUSES = ("waiting", "open", "partially_filled", "filled", "cancelled", "expired")
+
+NO_REASON = 0
+REQUESTED = 1
+UNFILLED = 2
+REASONS = ("", "requested", "unfilled")
+
+# A command record.
+COMMAND_SIZE = 32
+COMMAND_OP = 0
+COMMAND_SIDE = 1
+COMMAND_ORDER_TYPE = 2
+COMMAND_FLAGS = 3
+COMMAND_PRICE_SCALE = 4
+COMMAND_QUANTITY_SCALE = 5
+COMMAND_ACCOUNT = 6
+COMMAND_ID = 8
+COMMAND_PRICE = 16
+COMMAND_QUANTITY = 24
+
+NEW = 1
+CANCEL = 2
+REDUCE = 3
+MODIFY = 4
+JSON_COMMAND = 5
+REFUSED_COMMAND = 6  # Inner only: an injector's refusal, holding its command's place.
+OPS = ("", "new", "cancel", "reduce", "modify")
+
+# The low two bits of the flags say what the id field holds.
+ID_KIND = 3
+NO_ID = 0
+NUMERIC_ID = 1
+TEXT_ID = 2
+ORDER_NUMBER = 3
+TOTAL_QUANTITY = 4
+
+MAX_SCALE = 18
+ABSENT = 255  # As a scale: the command has no such value.
+
+# A section of commands or results: this header, then the records, then the texts.
+SECTION_SIZE = 40
+SECTION_SYMBOL_SIZE = 32
+SECTION_COUNTS = 32
+
+# A result record.
+RESULT_SIZE = 48
+RESULT_KIND = 0
+RESULT_SIDE = 1
+RESULT_ORDER_TYPE = 2
+RESULT_FLAGS = 3
+RESULT_STATUS = 4
+RESULT_REASON = 5
+RESULT_ID = 8
+RESULT_PRICE = 16
+RESULT_QUANTITY = 24
+RESULT_NUMBER = 32
+RESULT_FILLED = 40
+RESULT_MAKER = 32
+RESULT_TAKER = 40
+
+# Each of these starts a command's result.
+ORDER_RESULT = 1
+UNKNOWN_ORDER_RESULT = 2
+JSON_RESULT = 3
+# These add to the order before them.
+TERMS_RESULT = 4
+TRADE_RESULT = 5
+# This says how to read the records after it.
+UNITS_RESULT = 6
+
+# An event record: one change to one order.
+EVENT_SIZE = 64
+EVENT_HEAD = 0
+EVENT_NUMBER = 8
+EVENT_PRICE = 16
+EVENT_QUANTITY = 24
+EVENT_FILLED = 32
+EVENT_SHOWN = 40
+EVENT_TIMESTAMP = 48
+EVENT_TRADE = 56
+
+# The bytes of an event's head. The first six are laid out as in a result record.
+HEAD_REPORT = 0
+HEAD_DISPLAY = 3
+HEAD_ERA = 6
+
+# What an event tells the order's owner.
+NO_REPORT = 0
+ACCEPTED = 1
+MODIFIED = 2
+FILL = 3
+ENDED = 4
+REPORTS = ("", "accepted", "modified", "fill", "ended")
+
+# What an event tells the public.
+UNSEEN = 0
+ADDED = 1
+CHANGED = 2
+REMOVED = 3
+DISPLAYS = ("", "added", "changed", "removed")
+
+# A record on a book's tape of trades. Its head holds the aggressor's side and the era.
+TRADE_SIZE = 48
+TRADE_HEAD = 0
+TRADE_PRICE = 8
+TRADE_QUANTITY = 16
+TRADE_MAKER = 24
+TRADE_TAKER = 32
+TRADE_TIMESTAMP = 40

@@ -1,0 +1,221 @@
+"""From a sender's commands to checked sections. Every door parses through here."""
+
+import zlib
+from collections.abc import Iterable, Sequence
+
+import msgspec
+
+from . import codes
+from .batch import ANSWERED, ARRAY, FOR_BOOK, FOR_ENGINE, FOR_EVERY_BOOK, PACKED, SINGLE, Batch, Section
+from .command import ENGINE_OPS, Command, Validator, encode_command, parse
+from .fields import integer, read_flag, read_symbol, read_text
+from .jsontext import decode_fields, decode_frame
+from .limits import MAX_COMMANDS, MAX_FRAME_BYTES
+from .packed import Envelope, is_packed, too_many_commands, unpack_envelope, unpack_sections
+from .packer import Lane, Packer
+from .refusal import Refusal, excerpt, invalid
+from .section import SectionReader, symbol_of
+from .ticket import Ticket, text_field
+
+_read_seq = integer(1, 10**18 - 1)
+_read_silence = integer(100, 86_400_000)
+_SESSION_FIELDS = {"session", "seq", "commands", "close", "cancel_after_ms"}
+
+
+class FrameRefusal(Refusal):
+    """A whole frame was refused. `envelope` is its place in a session, if that could be read."""
+
+    def __init__(self, refusal: Refusal, envelope: Envelope | None) -> None:
+        super().__init__(refusal.code, refusal.message)
+        self.envelope = envelope
+
+
+class Intake:
+    """Runs the chain of stateless checks: the parser's, then each validator's in turn."""
+
+    def __init__(self, validators: Sequence[Validator] = ()) -> None:
+        self._validators = tuple(validators)
+
+    def read_frame(self, frame: bytes, account: bytes = b"default") -> Batch:
+        envelope = None
+        try:
+            if len(frame) > MAX_FRAME_BYTES:
+                raise Refusal("too_large", f"the frame has {len(frame)} bytes, and at most {MAX_FRAME_BYTES} are taken")
+            if is_packed(frame):
+                envelope = unpack_envelope(frame)
+                if envelope is not None:
+                    _check_envelope(envelope)
+                batch = Batch(PACKED, [], account=account)
+                sections = unpack_sections(frame, codes.COMMAND_SIZE)
+                batch.sections = [self._read_section(batch, section) for section in sections]
+            else:
+                decoded = decode_frame(frame)
+                if isinstance(decoded, dict) and "op" not in decoded and decoded.keys() & _SESSION_FIELDS:
+                    envelope = _read_envelope(decoded)
+                    decoded = _read_commands(decoded)
+                if isinstance(decoded, list) and len(decoded) > MAX_COMMANDS:
+                    raise too_many_commands()
+                batch = self.read_commands(decoded if isinstance(decoded, list) else [decoded], account)
+                batch.shape = ARRAY if isinstance(decoded, list) else SINGLE
+        except Refusal as refusal:
+            raise FrameRefusal(refusal, envelope) from None
+        if envelope is not None:
+            batch.envelope = envelope
+            batch.fingerprints = _fingerprints(frame, batch)
+        return batch
+
+    def read_commands(self, commands: Iterable[object], account: bytes = b"default") -> Batch:
+        packer = Packer()
+        plans: dict[int, Section] = {}
+        add_plain = None if self._validators else packer.add_plain
+        for fields in commands:
+            if add_plain is not None and add_plain(fields):
+                continue
+            try:
+                command = self._parse(fields, account)
+            except Refusal as refusal:
+                packer.lane_for("").writer.add_text_record(codes.REFUSED_COMMAND, refusal._as_json())
+                continue
+            if stands_alone(command):
+                plans[packer.lane_alone().index] = _lone_section(command)
+            else:
+                lane = packer.lane_for(str(command.symbol))
+                _write(lane, command)
+                if _may_regroup(command):
+                    plans[lane.index] = Section(FOR_BOOK, lane.symbol, b"", 0, may_regroup=True)
+        batch = Batch(ARRAY, [], packer.order(), account=account)
+        for lane in packer.lanes:
+            plan = plans.get(lane.index)
+            if lane.symbol:
+                batch.sections.append(_book_section(lane, may_regroup=plan is not None))
+            else:
+                refusals = lane.writer.texts
+                batch.sections.append(plan or Section(ANSWERED, "", batch.output("", refusals), len(refusals)))
+        return batch
+
+    def _parse(self, fields: object, account: bytes) -> Command:
+        command = parse(fields)
+        if command.timestamp is not None:
+            field = "op clock" if command.op == "clock" else "timestamp"
+            raise invalid(f"{field} is for files and the embedded engine: a running engine keeps its own time")
+        if self._validators:
+            seen = msgspec.structs.replace(command, account=command.account or account.decode())
+            for validator in self._validators:
+                _validate(validator, seen)
+        return command
+
+    def _read_section(self, batch: Batch, data: bytes) -> Section:
+        reader = SectionReader(data, codes.COMMAND_SIZE)
+        ticket = Ticket()
+        try:
+            symbol = symbol_of(data) and read_symbol("symbol", symbol_of(data))
+        except Refusal as refusal:
+            return Section(ANSWERED, "", batch.output("", [refusal._as_json()] * reader.count), reader.count)
+        if (
+            symbol
+            and reader.count
+            and not self._validators
+            and ticket.skip_plain(reader, 0, reader.count) == reader.count
+        ):
+            return Section(FOR_BOOK, symbol, data, reader.count)
+        lane = Lane(symbol, 0)
+        may_regroup = False
+        for index in range(reader.count):
+            is_plain = symbol and not self._validators and ticket.skip_plain(reader, index, index + 1) > index
+            ticket.read(data, reader.offset(index))
+            if is_plain and lane.has_room():
+                ticket.take_texts(reader)
+                lane.add_ticket(ticket)
+                continue
+            try:
+                command = self._parse(_fields_of(ticket, reader, symbol), batch.account)
+                if stands_alone(command) and not symbol and reader.count == 1:
+                    return _lone_section(command)
+                if stands_alone(command):
+                    raise invalid(
+                        f"op {command.op} reaches past one book, so it goes alone in a section with no symbol"
+                    )
+                if command.symbol != symbol:
+                    raise invalid(f"symbol {command.symbol} is not that of its section, {excerpt(symbol)}")
+                _write(lane, command)
+                may_regroup |= _may_regroup(command)
+            except Refusal as refusal:
+                lane.writer.add_text_record(codes.REFUSED_COMMAND, refusal._as_json())
+        if symbol and reader.count:
+            return _book_section(lane, may_regroup)
+        return Section(ANSWERED, symbol, batch.output(symbol, lane.writer.texts), reader.count)
+
+
+def stands_alone(command: Command) -> bool:
+    """Whether the command is for more than one book, or for none."""
+    return command.symbol is None or command.op in ENGINE_OPS
+
+
+def _lone_section(command: Command) -> Section:
+    return Section(FOR_ENGINE if command.op in ENGINE_OPS else FOR_EVERY_BOOK, "", encode_command(command), 1)
+
+
+def _book_section(lane: Lane, may_regroup: bool) -> Section:
+    count = len(lane)
+    return Section(FOR_BOOK, lane.symbol, lane.finish(), count, may_regroup=may_regroup)
+
+
+def _may_regroup(command: Command) -> bool:
+    return command.settings is not None and command.settings.get("group") is not None
+
+
+def _write(lane: Lane, command: Command) -> None:
+    ticket = Ticket()
+    if ticket.fill(msgspec.to_builtins(command)) and lane.has_room():
+        lane.add_ticket(ticket)
+    else:
+        lane.writer.add_text_record(codes.JSON_COMMAND, encode_command(command))
+
+
+def _fields_of(ticket: Ticket, reader: SectionReader, symbol: str) -> object:
+    if ticket.op != codes.JSON_COMMAND:
+        return ticket.fields(reader, symbol)
+    fields = decode_fields(text_field(reader, "id", ticket.identity).encode())
+    return {"symbol": symbol} | fields if symbol and isinstance(fields, dict) else fields
+
+
+def _validate(validator: Validator, command: Command) -> None:
+    try:
+        validator(command)
+    except Refusal:
+        raise
+    except Exception as error:
+        # A user's broken check must neither let the command through nor take the injector down.
+        name = getattr(validator, "__name__", type(validator).__name__)
+        raise invalid(f"the validator {name} failed on this command: {error!r:.200}") from error
+
+
+def _read_envelope(fields: dict[str, object]) -> Envelope:
+    session, seq = read_text("session", fields.get("session")), _read_seq("seq", fields.get("seq"))
+    silence = fields.get("cancel_after_ms")
+    close = read_flag("close", fields.get("close") or False)
+    return Envelope(session, seq, close, 0 if silence is None else _read_silence("cancel_after_ms", silence))
+
+
+def _read_commands(fields: dict[str, object]) -> list[object]:
+    for name in sorted(fields.keys() - _SESSION_FIELDS):
+        raise invalid(f"unknown field {excerpt(name)} in a session frame")
+    commands = fields.get("commands")
+    if not isinstance(commands, list):
+        raise invalid(f"commands must be a list, not {excerpt(commands)}")
+    return commands
+
+
+def _check_envelope(envelope: Envelope) -> None:
+    _read_envelope(msgspec.structs.asdict(envelope) | {"cancel_after_ms": envelope.cancel_after_ms or None})
+
+
+def _fingerprints(frame: bytes, batch: Batch) -> tuple[int, int]:
+    """The second one survives a change of spacing or key order; the first, a change of validators or version."""
+    as_sent = zlib.crc32(frame) | len(frame) << 32
+    if batch.shape == PACKED:
+        return as_sent, as_sent
+    as_parsed = zlib.crc32(batch.order)
+    for section in batch.sections:
+        as_parsed = zlib.crc32(section.data, as_parsed)
+    return as_sent, as_parsed

@@ -1,0 +1,94 @@
+"""Sorts a batch's commands into sections by symbol, and remembers the order that they came in."""
+
+from array import array
+from typing import Any
+
+from . import codes
+from .fields import read_symbol
+from .refusal import Refusal
+from .section import SectionWriter
+from .ticket import Ticket
+
+# A record names its account by a 16-bit text number.
+_MAX_TEXTS = 65_000
+
+
+class Lane:
+    """A section being written."""
+
+    def __init__(self, symbol: str, index: int) -> None:
+        self.symbol = symbol
+        self.index = index
+        self.writer = SectionWriter(codes.COMMAND_SIZE)
+        self._accounts: dict[bytes, int] = {}
+
+    def __len__(self) -> int:
+        return self.writer.records.size // codes.COMMAND_SIZE
+
+    def has_room(self) -> bool:
+        return len(self.writer.texts) < _MAX_TEXTS
+
+    def add_ticket(self, ticket: Ticket) -> None:
+        account_text = 0
+        if ticket.account is not None:
+            account_text = self._accounts.get(ticket.account, 0)
+            if not account_text:
+                account_text = self._accounts[ticket.account] = self.writer.add_text(ticket.account)
+        ticket.write(self.writer, account_text)
+
+    def finish(self) -> bytes:
+        return self.writer.finish(self.symbol)
+
+
+class Packer:
+    def __init__(self) -> None:
+        self.lanes: list[Lane] = []
+        self._order: list[int] = []
+        self._open: dict[Any, Lane] = {}
+        self._ticket = Ticket()
+
+    def add_plain(self, fields: object) -> bool:
+        """Add the command if it fits a record and is plainly right."""
+        ticket = self._ticket
+        if type(fields) is not dict or not ticket.fill(fields) or type(ticket.symbol) is not str or not ticket.symbol:
+            return False
+        try:
+            lane = self.lane_for(ticket.symbol)
+        except Refusal:
+            return False
+        lane.add_ticket(ticket)
+        return True
+
+    def lane_for(self, symbol: str) -> Lane:
+        """The section that takes the next command, which is for this symbol, or "" for none."""
+        lane = self._open.get(symbol)
+        if lane is None and symbol:
+            symbol = read_symbol("symbol", symbol)
+            lane = self._open.get(symbol)
+        if lane is None or not lane.has_room():
+            lane = self._open[symbol] = Lane(symbol, len(self.lanes))
+            self.lanes.append(lane)
+        self._order.append(lane.index)
+        return lane
+
+    def lane_alone(self) -> Lane:
+        """A section for one command that reaches past one book. No later command is sorted ahead of it."""
+        self._open.clear()
+        lane = self.lane_for("")
+        self._open.clear()
+        return lane
+
+    def order(self) -> bytes:
+        """Each command's section, as 32-bit numbers. Empty when there is only one."""
+        return array("I", self._order).tobytes() if len(self.lanes) > 1 else b""
+
+    def __len__(self) -> int:
+        return len(self._order)
+
+
+def interleave(order: bytes, sections: list[list[bytes]]) -> list[bytes]:
+    """Put each section's results back in the order of their commands."""
+    if not order:
+        return [result for section in sections for result in section]
+    streams = [iter(section) for section in sections]
+    return [next(streams[index]) for index in memoryview(order).cast("I")]

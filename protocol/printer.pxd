@@ -1,0 +1,28 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from . cimport codes, words
+from .buffer cimport Buffer
+from .units cimport Units
+
+cdef list _SIDES, _ORDER_TYPES, _STATUSES, _REASONS
+
+@cython.final
+cdef class Printer:
+    cdef readonly Buffer out
+    cdef readonly bytes symbol
+    cdef public Units units
+
+    @cython.locals(byte=cython.uchar)
+    cpdef text(self, bytes text)
+    cpdef price(self, bytes label, int64_t ticks)
+    cpdef quantity(self, bytes label, int64_t lots)
+    cpdef integer(self, bytes label, int64_t value)
+    cpdef side(self, bytes label, int64_t side)
+    cpdef order_id(self, bytes label, int64_t number)
+    cpdef symbol_member(self, bytes label)
+    cpdef begin_order(self, int64_t number, int64_t client_id, bytes name)
+    cpdef end_order(self, int64_t head, int64_t price, int64_t quantity, int64_t filled, bytes terms)
+    cpdef trade(
+        self, int64_t seq, int64_t price, int64_t quantity, int64_t side, int64_t maker, int64_t taker, int64_t timestamp
+    )

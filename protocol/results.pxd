@@ -1,0 +1,23 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from . cimport codes, words
+from .printer cimport Printer
+from .section cimport SectionReader
+
+@cython.final
+cdef class ResultReader:
+    cdef SectionReader _section
+    cdef str _symbol
+    cdef Printer _printer
+    cdef int64_t _timestamp
+
+    @cython.locals(index=Py_ssize_t)
+    cpdef bytes json_lines(self)
+    @cython.locals(index=Py_ssize_t, results=Py_ssize_t, refusals=Py_ssize_t, trades=Py_ssize_t)
+    cpdef tuple tally(self)
+    cdef int64_t _kind(self, Py_ssize_t index) except -1
+    cdef bytes _text(self, Py_ssize_t at)
+    @cython.locals(terms=bytes)
+    cdef Py_ssize_t _print_order(self, Py_ssize_t at, Py_ssize_t index) except -1
+    cdef _print_unknown(self, Py_ssize_t at)

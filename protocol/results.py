@@ -1,0 +1,123 @@
+"""Reads a section of packed results."""
+
+from . import codes, words
+from .printer import Printer
+from .refusal import Refusal, excerpt
+from .section import SectionReader, symbol_of
+from .units import units_of
+
+_NO_UNITS = units_of(b"1 1 0 0")
+
+
+def unknown_order(symbol: str, field: str, value: str) -> Refusal:
+    return Refusal("unknown_order", f"the account has no live order with {field} {excerpt(value)} in {symbol}")
+
+
+class ResultReader:
+    def __init__(self, data: bytes) -> None:
+        self._section = SectionReader(data, codes.RESULT_SIZE)
+        self._symbol = symbol_of(data)
+        self._printer = Printer(self._symbol, _NO_UNITS)
+        self._timestamp = 0
+
+    def json_lines(self) -> bytes:
+        """Each command's result as a line of JSON, with no newline after the last."""
+        section = self._section
+        out = self._printer.out
+        index = 0
+        while index < section.count:
+            at = section.offset(index)
+            kind = self._kind(index)
+            index += 1
+            if kind == codes.UNITS_RESULT:
+                self._printer.units = units_of(self._text(at))
+                self._timestamp = words.load(section.data, at + codes.RESULT_PRICE)
+                continue
+            if out.size:
+                out.put(b"\n")
+            if kind == codes.ORDER_RESULT:
+                index = self._print_order(at, index)
+            elif kind == codes.UNKNOWN_ORDER_RESULT:
+                self._print_unknown(at)
+            else:
+                out.put(self._text(at))
+        return out.take()
+
+    def tally(self) -> tuple[int, int, int]:
+        """How many results, refusals and trades there are, without decoding them.
+
+        Trades inside a JSON result (an auction's, a multi-leg order's) are not counted.
+        """
+        results = refusals = trades = 0
+        for index in range(self._section.count):
+            kind = self._kind(index)
+            if kind <= codes.JSON_RESULT:
+                results += 1
+            if kind == codes.TRADE_RESULT:
+                trades += 1
+            elif kind == codes.UNKNOWN_ORDER_RESULT:
+                refusals += 1
+            elif kind == codes.JSON_RESULT:
+                refusals += self._text(self._section.offset(index)).startswith(b'{"ok":false')
+        return results, refusals, trades
+
+    def _kind(self, index: int) -> int:
+        if index == self._section.count:
+            return 0
+        return words.byte_of(words.load(self._section.data, self._section.offset(index)), codes.RESULT_KIND)
+
+    def _text(self, at: int) -> bytes:
+        return self._section.text(words.load(self._section.data, at + codes.RESULT_ID))
+
+    def _print_order(self, at: int, index: int) -> int:
+        """Print the order at `at` with the records that add to it from `index` on. Returns the index after them."""
+        data = self._section.data
+        printer = self._printer
+        head = words.load(data, at)
+        id_kind = words.byte_of(head, codes.RESULT_FLAGS) & codes.ID_KIND
+        terms = None
+        if self._kind(index) == codes.TERMS_RESULT:
+            terms = self._text(self._section.offset(index))
+            index += 1
+        printer.out.put(b'{"ok":true,"order":')
+        printer.begin_order(
+            words.load(data, at + codes.RESULT_NUMBER),
+            words.load(data, at + codes.RESULT_ID) if id_kind == codes.NUMERIC_ID else -1,
+            self._text(at) if id_kind == codes.TEXT_ID else None,
+        )
+        printer.end_order(
+            head,
+            words.load(data, at + codes.RESULT_PRICE),
+            words.load(data, at + codes.RESULT_QUANTITY),
+            words.load(data, at + codes.RESULT_FILLED),
+            terms,
+        )
+        printer.out.put(b',"trades":[')
+        first = index
+        while self._kind(index) == codes.TRADE_RESULT:
+            at = self._section.offset(index)
+            if index > first:
+                printer.out.put(b",")
+            printer.trade(
+                words.load(data, at + codes.RESULT_ID),
+                words.load(data, at + codes.RESULT_PRICE),
+                words.load(data, at + codes.RESULT_QUANTITY),
+                words.byte_of(words.load(data, at), codes.RESULT_SIDE),
+                words.load(data, at + codes.RESULT_MAKER),
+                words.load(data, at + codes.RESULT_TAKER),
+                self._timestamp,
+            )
+            index += 1
+        printer.out.put(b"]}")
+        return index
+
+    def _print_unknown(self, at: int) -> None:
+        data = self._section.data
+        id_kind = words.byte_of(words.load(data, at), codes.RESULT_FLAGS) & codes.ID_KIND
+        identity = words.load(data, at + codes.RESULT_ID)
+        if id_kind == codes.ORDER_NUMBER:
+            refusal = unknown_order(self._symbol, "order_id", f"{self._symbol}:{identity}")
+        else:
+            name = self._text(at).decode() if id_kind == codes.TEXT_ID else str(identity)
+            refusal = unknown_order(self._symbol, "client_order_id", name)
+        self._printer.out.put(refusal._as_json())

@@ -1,0 +1,28 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from . cimport codes, words
+from .buffer cimport Buffer
+
+@cython.final
+cdef class SectionWriter:
+    cdef readonly Buffer records
+    cdef readonly Py_ssize_t record_size
+    cdef readonly list texts
+
+    cpdef Py_ssize_t add_text(self, bytes text) except -1
+    cpdef Py_ssize_t add(self, int64_t head, int64_t identity) except -1
+    @cython.locals(word=Py_ssize_t)
+    cpdef add_blank(self, int64_t head, int64_t identity)
+    cpdef add_text_record(self, int64_t kind, bytes text)
+    cpdef bytes finish(self, str symbol)
+
+@cython.final
+cdef class SectionReader:
+    cdef readonly bytes data
+    cdef readonly Py_ssize_t record_size, count
+    cdef readonly list texts
+
+    cpdef Py_ssize_t offset(self, Py_ssize_t index) except -1
+    cpdef bint has_text(self, int64_t number)
+    cpdef bytes text(self, int64_t number)

@@ -1,0 +1,74 @@
+"""A section: one symbol's fixed-size records, then the texts that they refer to by number."""
+
+import struct
+
+from . import codes, words
+from .buffer import Buffer
+
+HEADER = struct.Struct("<32sII")
+# No UTF-8 text holds this byte, so it can end each one.
+TEXT_END = b"\xff"
+
+
+class SectionWriter:
+    def __init__(self, record_size: int) -> None:
+        self.records = Buffer()
+        self.record_size = record_size
+        self.texts: list[bytes] = []
+
+    def add_text(self, text: bytes) -> int:
+        """Store a text and return its number. Texts count from 1."""
+        self.texts.append(text)
+        return len(self.texts)
+
+    def add(self, head: int, identity: int) -> int:
+        """Start a record with its first two words, and return where it lies. The caller fills in the rest."""
+        at = self.records.reserve(self.record_size)
+        words.store(self.records.data, at, head)
+        words.store(self.records.data, at + 8, identity)
+        return at
+
+    def add_blank(self, head: int, identity: int) -> None:
+        """A record that is zero after its first two words."""
+        at = self.add(head, identity)
+        for word in range(2, self.record_size // 8):
+            words.store(self.records.data, at + 8 * word, 0)
+
+    def add_text_record(self, kind: int, text: bytes) -> None:
+        self.add_blank(kind, self.add_text(text))
+
+    def finish(self, symbol: str) -> bytes:
+        texts = TEXT_END.join(self.texts) + TEXT_END if self.texts else b""
+        self.texts = []
+        header = HEADER.pack(symbol.encode(), self.records.size // self.record_size, len(texts))
+        return b"".join((header, self.records.take(), texts))
+
+
+class SectionReader:
+    """A section whose length is known to agree with its header."""
+
+    def __init__(self, data: bytes, record_size: int) -> None:
+        self.data = data
+        self.record_size = record_size
+        self.count = words.load(data, codes.SECTION_COUNTS) & 0xFFFFFFFF
+        self.texts = data[self.offset(self.count) :].split(TEXT_END)
+        self.texts.pop()
+
+    def offset(self, index: int) -> int:
+        return codes.SECTION_SIZE + index * self.record_size
+
+    def has_text(self, number: int) -> bool:
+        return 0 < number <= len(self.texts)
+
+    def text(self, number: int) -> bytes:
+        return self.texts[number - 1]
+
+
+def symbol_of(section: bytes) -> str:
+    return section[: codes.SECTION_SYMBOL_SIZE].rstrip(b"\0").decode("latin-1")
+
+
+def one_text_section(symbol: str, record_size: int, kind: int, text: bytes) -> bytes:
+    writer = SectionWriter(record_size)
+    writer.add_text_record(kind, text)
+    return writer.finish(symbol)

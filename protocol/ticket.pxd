@@ -1,0 +1,33 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from . cimport codes, words
+from .section cimport SectionReader, SectionWriter
+
+cdef dict _OPS, _SIDES, _ORDER_TYPES
+
+@cython.final
+cdef class Ticket:
+    cdef readonly int64_t op, side, order_type, flags, account_text, identity
+    cdef readonly int64_t price, price_scale, quantity, quantity_scale
+    cdef readonly object symbol
+    cdef readonly bytes account, name
+    cdef int64_t _mantissa, _scale
+
+    cpdef read(self, bytes data, Py_ssize_t at)
+    cpdef write(self, SectionWriter section, int64_t account_text)
+    cpdef bint is_plain(self)
+    @cython.locals(checked_account=int64_t)
+    cpdef Py_ssize_t skip_plain(self, SectionReader section, Py_ssize_t index, Py_ssize_t stop) except -1
+    @cython.locals(taken=Py_ssize_t)
+    cpdef bint fill(self, dict fields)
+    cdef bint _take_client_id(self, value)
+    cdef bint _take_order_id(self, value)
+    @cython.locals(text=str, character=Py_UCS4, mantissa=int64_t, digits=int64_t, point=int64_t)
+    cdef bint _take_decimal(self, value)
+
+@cython.locals(number=int64_t, byte=cython.uchar)
+cpdef int64_t numeric_id(bytes name) except -2
+cdef int64_t _code(dict names, value) except -1
+cdef bytes _short_text(value)
+cdef bint _is_short_text(bytes text)

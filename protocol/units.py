@@ -1,0 +1,83 @@
+"""Between decimals and the whole ticks and lots that a book counts in."""
+
+from decimal import Decimal
+from functools import lru_cache
+
+from . import words
+from .buffer import Buffer
+from .decimals import EXACT, places, plain, scaled
+from .refusal import Refusal
+
+
+class Step:
+    """A tick or lot size: `mantissa` / 10^`scale`, with at most 18 digits."""
+
+    def __init__(self, setting: str, size: Decimal) -> None:
+        self.setting = setting
+        self.size = size
+        self.scale = places(size)
+        self.mantissa = int(EXACT.scaleb(size, self.scale))
+
+    def count(self, field: str, value: Decimal) -> int:
+        """How many steps make the value. Refuses one that is off the grid or too large."""
+        steps, rest = EXACT.divmod(value, self.size)
+        name = self.setting.replace("_", " ")
+        if steps.adjusted() >= 18:
+            raise Refusal("out_of_range", f"{field} {plain(value)} is 10^18 or more times the {name}")
+        if rest:
+            raise Refusal(self.setting, f"{field} {plain(value)} is not a multiple of the {name} {plain(self.size)}")
+        return int(steps)
+
+    def count_scaled(self, field: str, mantissa: int, scale: int) -> int:
+        """As `count`, for mantissa / 10^scale, in machine words where they suffice."""
+        steps = mantissa
+        divisor = self.mantissa
+        if scale <= self.scale:
+            factor = words.power_of_ten(self.scale - scale)
+            fits = words.product_fits(steps, factor)
+            if fits:
+                steps *= factor
+        else:
+            factor = words.power_of_ten(scale - self.scale)
+            fits = words.product_fits(divisor, factor)
+            if fits:
+                divisor *= factor
+        if fits and divisor != 1:
+            fits = steps % divisor == 0
+            steps //= divisor
+        if fits and words.in_range(steps):
+            return steps
+        return self.count(field, scaled(mantissa, scale))
+
+    def value(self, steps: int) -> Decimal:
+        return EXACT.multiply(self.size, steps)
+
+    def text(self, steps: int) -> str:
+        return plain(self.value(steps))
+
+    def write(self, out: Buffer, steps: int) -> None:
+        if words.product_fits(steps, self.mantissa):
+            out.put_decimal(steps * self.mantissa, self.scale)
+        else:
+            out.put(self.text(steps).encode())
+
+
+class Units:
+    """What turns a book's integers into money. `text` is the tick, lot, maker rate and taker rate."""
+
+    def __init__(self, text: bytes) -> None:
+        tick, lot, maker_rate, taker_rate = map(Decimal, text.decode().split())
+        self.text = text
+        self.tick = Step("tick_size", tick)
+        self.lot = Step("lot_size", lot)
+        self.maker_rate = maker_rate
+        self.taker_rate = taker_rate
+        self.has_fees = bool(maker_rate or taker_rate)
+
+    def notional(self, price: int, quantity: int) -> Decimal:
+        return EXACT.multiply(self.tick.value(price), self.lot.value(quantity))
+
+
+@lru_cache(maxsize=1024)
+def units_of(text: bytes) -> Units:
+    return Units(text)

@@ -1,0 +1,78 @@
+from cpython.bytearray cimport PyByteArray_AS_STRING
+from cpython.bytes cimport PyBytes_AS_STRING
+from libc.stdint cimport INT64_MIN, int64_t, uint64_t
+from libc.string cimport memcpy
+
+cdef extern from *:
+    """
+    static const int64_t SHARDBOOK_POWERS[19] = {
+        1LL, 10LL, 100LL, 1000LL, 10000LL, 100000LL, 1000000LL, 10000000LL, 100000000LL, 1000000000LL,
+        10000000000LL, 100000000000LL, 1000000000000LL, 10000000000000LL, 100000000000000LL,
+        1000000000000000LL, 10000000000000000LL, 100000000000000000LL, 1000000000000000000LL};
+    #define SHARDBOOK_STIR(word) ((uint64_t)(word) * 0x9E3779B97F4A7C15ULL)
+    #define SHARDBOOK_RAISED(word, place) ((int64_t)((uint64_t)(word) << 8 * (place)))
+    #define SHARDBOOK_LOWERED(word, place) ((word) >> 8 * (place))
+    #define SHARDBOOK_OUTSIDE(offset, size, length) ((offset) < 0 || (offset) > (length) - (size))
+    """
+    const int64_t POWERS "SHARDBOOK_POWERS"[19]
+    uint64_t stir "SHARDBOOK_STIR"(int64_t word)
+    int64_t raised "SHARDBOOK_RAISED"(int64_t word, int place)
+    int64_t lowered "SHARDBOOK_LOWERED"(int64_t word, int place)
+    bint outside "SHARDBOOK_OUTSIDE"(Py_ssize_t offset, Py_ssize_t size, Py_ssize_t length)
+    bint __builtin_mul_overflow(int64_t left, int64_t right, int64_t *product)
+    bint __builtin_add_overflow(int64_t left, int64_t right, int64_t *total)
+
+cdef inline int64_t load(bytes data, Py_ssize_t offset) except? -1:
+    cdef int64_t value
+    if outside(offset, 8, len(data)):
+        raise IndexError
+    memcpy(&value, PyBytes_AS_STRING(data) + offset, 8)
+    return value
+
+cdef inline int64_t peek(bytearray data, Py_ssize_t offset) except? -1:
+    cdef int64_t value
+    if outside(offset, 8, len(data)):
+        raise IndexError
+    memcpy(&value, PyByteArray_AS_STRING(data) + offset, 8)
+    return value
+
+cdef inline int store(bytearray data, Py_ssize_t offset, int64_t value) except -1:
+    if outside(offset, 8, len(data)):
+        raise IndexError
+    memcpy(PyByteArray_AS_STRING(data) + offset, &value, 8)
+    return 0
+
+cdef inline int copy(bytearray data, Py_ssize_t offset, bytes source) except -1:
+    if outside(offset, len(source), len(data)):
+        raise IndexError
+    memcpy(PyByteArray_AS_STRING(data) + offset, PyBytes_AS_STRING(source), len(source))
+    return 0
+
+cdef inline int64_t byte_of(int64_t word, int place) noexcept:
+    return lowered(word, place) & 0xFF
+
+cdef inline int64_t pair_of(int64_t word, int place) noexcept:
+    return lowered(word, place) & 0xFFFF
+
+cdef inline int64_t at_byte(int64_t value, int place) noexcept:
+    return raised(value, place)
+
+cdef inline int64_t mix(int64_t state, int64_t value) noexcept:
+    cdef uint64_t product = stir(state ^ value)
+    return (product ^ product >> 32) & 0x3FFFFFFFFFFFFFFFULL
+
+cdef inline int64_t power_of_ten(int64_t exponent) except -1:
+    if outside(exponent, 1, 19):
+        raise OverflowError
+    return POWERS[exponent]
+
+cdef inline bint in_range(int64_t value) noexcept:
+    return -1000000000000000000LL < value < 1000000000000000000LL
+
+cdef inline bint product_fits(int64_t left, int64_t right) noexcept:
+    cdef int64_t product
+    return not __builtin_mul_overflow(left, right, &product) and product != INT64_MIN
+
+cdef inline bint sum_fits(int64_t left, int64_t right) noexcept:
+    cdef int64_t total
+    return not __builtin_add_overflow(left, right, &total)

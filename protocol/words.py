@@ -1,0 +1,73 @@
+"""Machine-word tricks. words.pxd holds the same functions as inline C, which the compiled modules use instead."""
+
+import struct
+from typing import TypeVar
+
+_T = TypeVar("_T")
+_WORD = struct.Struct("<q")
+_MASK = (1 << 64) - 1
+
+
+def no_gc(cls: type[_T]) -> type[_T]:
+    """This and `cclass` stand in for Cython's decorators where Cython is not installed."""
+    return cls
+
+
+cclass = no_gc
+
+
+def load(data: bytes, offset: int) -> int:
+    value: int = _WORD.unpack_from(data, offset)[0]
+    return value
+
+
+def peek(data: bytearray, offset: int) -> int:
+    value: int = _WORD.unpack_from(data, offset)[0]
+    return value
+
+
+def store(data: bytearray, offset: int, value: int) -> None:
+    _WORD.pack_into(data, offset, value)
+
+
+def copy(data: bytearray, offset: int, source: bytes) -> None:
+    data[offset : offset + len(source)] = source
+
+
+def byte_of(word: int, place: int) -> int:
+    return word >> 8 * place & 0xFF
+
+
+def pair_of(word: int, place: int) -> int:
+    """The 16-bit number that starts at a byte of the word."""
+    return word >> 8 * place & 0xFFFF
+
+
+def at_byte(value: int, place: int) -> int:
+    """The value moved to a byte of a signed word."""
+    moved = value << 8 * place & _MASK
+    return moved - (moved >> 63 << 64)
+
+
+def mix(state: int, value: int) -> int:
+    """Stir a value into a 62-bit hash."""
+    product = ((state ^ value) & _MASK) * 0x9E3779B97F4A7C15 & _MASK
+    return (product ^ product >> 32) & (_MASK >> 2)
+
+
+def power_of_ten(exponent: int) -> int:
+    power: int = 10**exponent
+    return power
+
+
+def in_range(value: int) -> bool:
+    """Whether a count of ticks or lots is below 10^18 either side of zero."""
+    return -(10**18) < value < 10**18
+
+
+def product_fits(left: int, right: int) -> bool:
+    return -(1 << 63) < left * right < 1 << 63
+
+
+def sum_fits(left: int, right: int) -> bool:
+    return -(1 << 63) <= left + right < 1 << 63

@@ -1,0 +1,1 @@
+"""Instruments, the lazy one-book-per-symbol map, and which shard owns which symbol."""

@@ -1,0 +1,99 @@
+"""Builds the hot modules with Cython. Without a working C compiler the same sources install uncompiled."""
+
+import os
+import runpy
+import shutil
+import sys
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, find_packages, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.command.build_py import build_py
+from setuptools.errors import BaseError, CCompilerError
+
+ROOT = Path(__file__).parent.resolve()
+VIEW = Path("build/view")
+CONSTANTS = Path("build/constants")
+LOADER = runpy.run_path(str(ROOT / "_loader.py"))
+PACKAGES = find_packages(exclude=["tests*", "build*"])
+DIRECTIVES = {
+    "language_level": 3,
+    "annotation_typing": False,
+    "infer_types": True,
+    "boundscheck": True,
+    "overflowcheck": True,
+    "nonecheck": True,
+    "auto_pickle": False,
+}
+
+
+def make_view():
+    """Lay the folders out under their installed name, which is how Cython and mypy resolve relative imports."""
+    package = VIEW / "shardbook"
+    shutil.rmtree(package, ignore_errors=True)
+    package.mkdir(parents=True)
+    names = [name for name in PACKAGES if "." not in name] + [path.name for path in ROOT.glob("_*.py")]
+    for name in names:
+        (package / name).symlink_to(Path("../../..", name))
+
+
+def declare_codes():
+    """Give Cython the integers of protocol/codes.py as C constants, so that each is written once."""
+    codes = runpy.run_path(str(ROOT / "protocol/codes.py"))
+    text = "cdef enum:\n" + "".join(f"    {name} = {value}\n" for name, value in codes.items() if type(value) is int)
+    target = CONSTANTS / "shardbook/protocol/codes.pxd"
+    target.parent.mkdir(parents=True, exist_ok=True)
+    for folder in (target.parent, target.parent.parent):
+        (folder / "__init__.py").touch()
+    if not target.exists() or target.read_text() != text:
+        target.write_text(text)
+
+
+def extensions():
+    make_view()
+    declare_codes()
+    modules = [
+        Extension(
+            ".".join(("shardbook", *path.with_suffix("").parts)),
+            [str(VIEW / "shardbook" / path)],
+            extra_compile_args=["-O2", "-g0"],
+        )
+        for path in LOADER["hot_modules"]()
+    ]
+    paths = [str(VIEW), str(CONSTANTS)]
+    return cythonize(modules, include_path=paths, build_dir="build/c", compiler_directives=DIRECTIVES, quiet=True)
+
+
+class BuildModules(build_ext):
+    """Stamps the binaries with their sources' checksum. They are only loaded while the stamp is right."""
+
+    def run(self):
+        self.parallel = os.cpu_count()
+        stamp = (ROOT if self.inplace else Path(self.build_lib, "shardbook")) / LOADER["STAMP"]
+        stamp.unlink(missing_ok=True)
+        try:
+            super().run()
+        except (BaseError, CCompilerError) as error:
+            print(f"shardbook: could not compile ({error}); it will run uncompiled, and slower", file=sys.stderr)
+            self.extensions = []
+        if self.extensions:
+            stamp.write_text(CHECKSUM)
+
+
+class BuildSources(build_py):
+    def find_package_modules(self, package, package_dir):
+        return [found for found in super().find_package_modules(package, package_dir) if found[1] != "setup"]
+
+
+# The packed records are little-endian, and the compiled code reads them as native words.
+COMPILES = sys.byteorder == "little" and os.environ.get("SHARDBOOK_UNCOMPILED") != "1"
+CHECKSUM = LOADER["source_checksum"]()
+setup(
+    package_dir={"shardbook": "."},
+    packages=["shardbook", *(f"shardbook.{name}" for name in PACKAGES)],
+    package_data={"": ["*.pxd"], "shardbook": ["py.typed"]},
+    include_package_data=False,
+    ext_modules=extensions() if COMPILES else [],
+    cmdclass={"build_ext": BuildModules, "build_py": BuildSources},
+)

@@ -1,0 +1,1 @@
+"""The worker that owns books: matching in `book`, files in `store`."""

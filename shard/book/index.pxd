@@ -1,0 +1,40 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from ...protocol cimport words
+from .order cimport Account, Order
+
+cdef int64_t _SEED, _MAX_LIVE, _MAX_SPARES
+
+@cython.final
+cdef class OrderIndex:
+    cdef readonly dict accounts
+    cdef readonly int64_t live_count, ended_count
+    cdef readonly Order first_ended
+    cdef Order _last_ended, _spare
+    cdef int64_t _spare_count, _bits
+    cdef list _by_number, _by_client
+
+    cpdef Account account(self, bytes name)
+    cpdef Order blank(self)
+    @cython.locals(order=Order)
+    cpdef Order by_number(self, int64_t number)
+    cpdef Order remembered(self, int64_t number)
+    @cython.locals(order=Order)
+    cpdef Order by_client(self, Account account, int64_t client_id, bytes name)
+    cdef check_room(self, Account account)
+    cdef admit(self, Order order, Order earlier)
+    cdef retire(self, Order order)
+    cdef forget(self, int64_t keep)
+    @cython.locals(order=Order, following=Order)
+    cdef grow(self, int64_t count)
+    @cython.locals(order=Order, account=Account)
+    cdef dismantle(self)
+    cdef Py_ssize_t _slot(self, int64_t salt, int64_t key) except -1
+    cdef Py_ssize_t _client_slot(self, Account account, int64_t client_id, bytes name) except -1
+    cdef _chain_number(self, Order order)
+    cdef _chain_client(self, Order order)
+    @cython.locals(link=Order)
+    cdef _unchain_number(self, Order order)
+    @cython.locals(link=Order)
+    cdef _unchain_client(self, Order order)

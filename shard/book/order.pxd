@@ -1,0 +1,47 @@
+cimport cython
+from libc.stdint cimport int64_t, uint8_t, uint16_t
+
+from ...protocol cimport codes, words
+
+cdef class Level
+cdef class Account
+
+@cython.final
+cdef class Order:
+    cdef public int64_t number, client_id
+    cdef readonly Account account
+    cdef Order next_by_number, next_by_client
+    cdef public bytes name
+    cdef readonly uint8_t side, order_type, status, reason
+    cdef readonly uint16_t era
+    cdef readonly int64_t price, remaining, filled, shown, arrived_at
+    cdef readonly Level level
+    cdef readonly Order ahead, behind, older, newer
+
+    cpdef start(self, Account account, int64_t side, int64_t order_type, int64_t price, int64_t quantity)
+    cpdef bint is_live(self) noexcept
+    cpdef bint has_limit(self) noexcept
+    cpdef int64_t head(self) noexcept
+
+@cython.final
+cdef class Level:
+    cdef readonly int64_t price, total, shown
+    cdef readonly Order first, last
+    cdef readonly Level better, worse
+    cdef int64_t rank, weight
+    cdef Level left, right
+
+    cdef append(self, Order order)
+    cdef remove(self, Order order)
+    cdef shrink(self, Order order, int64_t quantity)
+
+@cython.final
+cdef class Account:
+    cdef readonly bytes name
+    cdef int64_t salt
+    cdef bint is_known
+    cdef readonly Order oldest, newest
+
+    cdef append(self, Order order)
+    cdef remove(self, Order order)
+    cpdef list orders(self)

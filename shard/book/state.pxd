@@ -1,0 +1,28 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from ...protocol cimport codes, words
+from ...protocol.buffer cimport Buffer
+from .book cimport Book
+from .order cimport Account, Order
+
+cdef int64_t _ROW_SIZE, _HAS_NAME
+
+@cython.final
+cdef class _Words:
+    cdef bytes data
+    cdef Py_ssize_t at
+
+    cdef bint has_more(self)
+    cdef int64_t take(self) except? -1
+
+@cython.locals(account=Account)
+cpdef bytes dump(Book book)
+@cython.locals(account=Account)
+cpdef Book restore(bytes data)
+cdef _put_order(Buffer rows, list names, Order order, int64_t account_place)
+@cython.locals(account=Account)
+cdef _restore_orders(Book book, bytes data, list accounts, list names_backwards)
+@cython.locals(side=int64_t)
+cdef bytes _dump_queues(Book book)
+cdef _restore_queues(Book book, bytes data)

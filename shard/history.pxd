@@ -1,0 +1,22 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from ..protocol cimport codes, words
+from ..protocol.printer cimport Printer
+from .book.book cimport Book
+from .book.order cimport Order
+
+cdef list _REPORTS
+
+@cython.final
+cdef class History:
+    cdef Book _book
+    cdef Printer _printer
+
+    cpdef bytes order(self, Order order)
+    @cython.locals(seq=int64_t)
+    cpdef bytes trades(self, int64_t first, int64_t last)
+    @cython.locals(seq=int64_t)
+    cpdef dict reports(self, int64_t after_seq, accounts)
+    cdef _print_report(self, int64_t seq, Order order)
+    cdef _print_trade(self, int64_t seq)

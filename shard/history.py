@@ -1,0 +1,88 @@
+"""A book's orders, trades and order reports as JSON."""
+
+from collections.abc import Container
+
+from ..protocol import codes, words
+from ..protocol.printer import Printer
+from .book.book import Book
+from .book.order import Order
+
+_REPORTS = [f',"event":"{name}"'.encode() for name in codes.REPORTS]
+
+
+class History:
+    def __init__(self, book: Book) -> None:
+        self._book = book
+        self._printer = Printer(book.symbol, book.units)
+
+    def order(self, order: Order) -> bytes:
+        printer = self._printer
+        printer.units = self._book.eras[order.era]
+        printer.begin_order(order.number, order.client_id, order.name)
+        printer.end_order(order.head(), order.price, order.filled + order.remaining, order.filled, None)
+        return printer.out.take()
+
+    def trades(self, first: int, last: int) -> bytes:
+        """An array of the trades with these numbers and those between."""
+        out = self._printer.out
+        out.put(b"[")
+        for seq in range(first, last + 1):
+            if seq > first:
+                out.put(b",")
+            self._print_trade(seq)
+        out.put(b"]")
+        return out.take()
+
+    def reports(self, after_seq: int, accounts: Container[bytes] | None) -> dict[bytes, bytes]:
+        """For each of these accounts, its reports since an event, joined by commas.
+
+        With None, every account's reports come in one run, under the empty name.
+        """
+        events = self._book.log.events
+        found: dict[bytes, list[bytes]] = {}
+        for seq in range(max(after_seq + 1, events.first), events.last + 1):
+            if words.byte_of(events.read(seq, codes.EVENT_HEAD), codes.HEAD_REPORT) == codes.NO_REPORT:
+                continue
+            order = self._book.orders.remembered(events.read(seq, codes.EVENT_NUMBER))
+            if accounts is None or order.account.name in accounts:
+                self._print_report(seq, order)
+                found.setdefault(b"" if accounts is None else order.account.name, []).append(self._printer.out.take())
+        return {account: b",".join(reports) for account, reports in found.items()}
+
+    def _print_report(self, seq: int, order: Order) -> None:
+        printer = self._printer
+        events = self._book.log.events
+        head = events.read(seq, codes.EVENT_HEAD)
+        report = words.byte_of(head, codes.HEAD_REPORT)
+        printer.units = self._book.eras[words.pair_of(head, codes.HEAD_ERA)]
+        printer.symbol_member(b'{"symbol":')
+        printer.integer(b',"seq":', seq)
+        printer.out.put(_REPORTS[report])
+        printer.integer(b',"timestamp":', events.read(seq, codes.EVENT_TIMESTAMP))
+        printer.out.put(b',"account":')
+        printer.text(order.account.name)
+        printer.out.put(b',"order":')
+        printer.begin_order(order.number, order.client_id, order.name)
+        price = events.read(seq, codes.EVENT_PRICE)
+        quantity = events.read(seq, codes.EVENT_QUANTITY)
+        printer.end_order(head, price, quantity, events.read(seq, codes.EVENT_FILLED), None)
+        if report == codes.FILL:
+            trade = events.read(seq, codes.EVENT_TRADE)
+            is_maker = self._book.log.trades.read(trade, codes.TRADE_MAKER) == order.number
+            printer.out.put(b',"liquidity":"maker","trade":' if is_maker else b',"liquidity":"taker","trade":')
+            self._print_trade(trade)
+        printer.out.put(b"}")
+
+    def _print_trade(self, seq: int) -> None:
+        trades = self._book.log.trades
+        head = trades.read(seq, codes.TRADE_HEAD)
+        self._printer.units = self._book.eras[words.pair_of(head, codes.HEAD_ERA)]
+        self._printer.trade(
+            seq,
+            trades.read(seq, codes.TRADE_PRICE),
+            trades.read(seq, codes.TRADE_QUANTITY),
+            words.byte_of(head, codes.RESULT_SIDE),
+            trades.read(seq, codes.TRADE_MAKER),
+            trades.read(seq, codes.TRADE_TAKER),
+            trades.read(seq, codes.TRADE_TIMESTAMP),
+        )

@@ -1,0 +1,136 @@
+"""Runs a section of packed commands on a book, and writes their packed results."""
+
+from typing import Protocol
+
+from ..protocol import codes, words
+from ..protocol.refusal import Refusal
+from ..protocol.section import SectionReader, SectionWriter
+from ..protocol.ticket import Ticket
+from .book.book import Book
+from .book.order import Account, Order
+from .feeds import Quotes
+
+
+class Desk(Protocol):
+    def __call__(self, matcher: "Matcher", command: bytes) -> None:
+        """Run a command that came as JSON, and give the matcher its one result."""
+
+
+class Matcher:
+    def __init__(self, desk: Desk) -> None:
+        self.results = SectionWriter(codes.RESULT_SIZE)
+        self.book = Book("")
+        # The account of the commands that name none.
+        self.default_account = b""
+        self._desk = desk
+        self._ticket = Ticket()
+
+    def run(self, book: Book, data: bytes, default_account: bytes, quotes: Quotes | None) -> bytes:
+        """The records must have passed the injector's checks. `quotes`, if given, looks after each command."""
+        section = SectionReader(data, codes.COMMAND_SIZE)
+        ticket = self._ticket
+        self.book = book
+        self.default_account = default_account
+        self.put_units()
+        accounts: list[Account | None] = [None] * (len(section.texts) + 1)
+        for index in range(section.count):
+            ticket.read(data, section.offset(index))
+            try:
+                if ticket.op == codes.JSON_COMMAND:
+                    self._desk(self, section.text(ticket.identity))
+                elif ticket.op == codes.REFUSED_COMMAND:
+                    self.put_json(section.text(ticket.identity))
+                else:
+                    account = accounts[ticket.account_text]
+                    if account is None or not account.is_known:
+                        name = section.text(ticket.account_text) if ticket.account_text else default_account
+                        account = accounts[ticket.account_text] = book.orders.account(name)
+                    self._run_ticket(section, account)
+            except Refusal as refusal:
+                self.put_json(refusal._as_json())
+            if quotes is not None:
+                quotes.look()
+        return self.results.finish(book.symbol)
+
+    def _run_ticket(self, section: SectionReader, account: Account) -> None:
+        book = self.book
+        ticket = self._ticket
+        id_kind = ticket.flags & codes.ID_KIND
+        client_id = ticket.identity if id_kind == codes.NUMERIC_ID else -1
+        name = section.text(ticket.identity) if id_kind == codes.TEXT_ID else None
+        traded = book.log.trades.last
+        if ticket.op == codes.NEW:
+            price = self._price(0)
+            order = book.orders.blank()
+            order.start(account, ticket.side, ticket.order_type, price, self._quantity(0))
+            order.client_id = client_id
+            order.name = name
+            book.submit(order)
+            self.put_order(order, traded)
+            return
+        found = self.find(account, ticket.identity if id_kind == codes.ORDER_NUMBER else 0, client_id, name)
+        if found is None or not found.is_live():
+            head = codes.UNKNOWN_ORDER_RESULT | words.at_byte(id_kind, codes.RESULT_FLAGS)
+            self.results.add_blank(head, ticket.identity if name is None else self.results.add_text(name))
+            return
+        if ticket.op == codes.CANCEL:
+            book.cancel(found)
+        elif ticket.op == codes.REDUCE:
+            book.modify(found, found.price, found.remaining - self._quantity(0))
+        else:
+            price = self._price(found.price)
+            counted = found.filled if ticket.flags & codes.TOTAL_QUANTITY else 0
+            book.modify(found, price, self._quantity(found.remaining) - counted)
+        self.put_order(found, traded)
+
+    def _price(self, otherwise: int) -> int:
+        ticket = self._ticket
+        if ticket.price_scale == codes.ABSENT:
+            return otherwise
+        return self.book.units.tick.count_scaled("price", ticket.price, ticket.price_scale)
+
+    def _quantity(self, otherwise: int) -> int:
+        ticket = self._ticket
+        if ticket.quantity_scale == codes.ABSENT:
+            return otherwise
+        field = "total_quantity" if ticket.flags & codes.TOTAL_QUANTITY else "quantity"
+        return self.book.units.lot.count_scaled(field, ticket.quantity, ticket.quantity_scale)
+
+    def find(self, account: Account, number: int, client_id: int, name: bytes | None) -> Order | None:
+        """The account's order, live or ended: by number unless that is zero, else by client id."""
+        if number == 0:
+            return self.book.orders.by_client(account, client_id, name)
+        order = self.book.orders.by_number(number)
+        return order if order is not None and order.account is account else None
+
+    # Results
+
+    def put_json(self, result: bytes) -> None:
+        self.results.add_text_record(codes.JSON_RESULT, result)
+
+    def put_units(self) -> None:
+        self.results.add_text_record(codes.UNITS_RESULT, self.book.units.text)
+        records = self.results.records
+        words.store(records.data, records.size - codes.RESULT_SIZE + codes.RESULT_PRICE, self.book.log.now)
+
+    def put_order(self, order: Order, traded: int) -> None:
+        """The order as it stands, with the book's trades after number `traded`."""
+        results = self.results
+        id_kind, identity = codes.NO_ID, 0
+        if order.name is not None:
+            id_kind, identity = codes.TEXT_ID, results.add_text(order.name)
+        elif order.client_id >= 0:
+            id_kind, identity = codes.NUMERIC_ID, order.client_id
+        at = results.add(codes.ORDER_RESULT | order.head() | words.at_byte(id_kind, codes.RESULT_FLAGS), identity)
+        data = results.records.data
+        words.store(data, at + codes.RESULT_PRICE, order.price)
+        words.store(data, at + codes.RESULT_QUANTITY, order.filled + order.remaining)
+        words.store(data, at + codes.RESULT_NUMBER, order.number)
+        words.store(data, at + codes.RESULT_FILLED, order.filled)
+        trades = self.book.log.trades
+        for seq in range(traded + 1, trades.last + 1):
+            at = results.add(codes.TRADE_RESULT | words.at_byte(order.side, codes.RESULT_SIDE), seq)
+            words.store(data, at + codes.RESULT_PRICE, trades.read(seq, codes.TRADE_PRICE))
+            words.store(data, at + codes.RESULT_QUANTITY, trades.read(seq, codes.TRADE_QUANTITY))
+            words.store(data, at + codes.RESULT_MAKER, trades.read(seq, codes.TRADE_MAKER))
+            words.store(data, at + codes.RESULT_TAKER, order.number)

@@ -1,0 +1,66 @@
+"""Turns what a book logged into feed messages and order reports, for those who asked."""
+
+from ..protocol.messages import Interest, Publication
+from . import feeds
+from .book.book import Book
+from .history import History
+
+CHANNELS = ("trades", "bbo", "depth", "orders", "status")
+
+
+class Audience:
+    """Who is listening. With `everything`, each channel and each account's reports are wanted."""
+
+    def __init__(self, interest: Interest | None = None, *, everything: bool = False) -> None:
+        self._topics = (b"",) if everything else tuple(interest.topics if interest else ())
+        self.accounts = None if everything else frozenset(interest.accounts if interest else ())
+        self.is_empty = not self._topics and not self.accounts
+        self._channels: dict[str, frozenset[str]] = {}
+
+    def channels(self, book: Book) -> frozenset[str]:
+        symbol = book.symbol
+        wanted = self._channels.get(symbol)
+        if wanted is None:
+            wanted = frozenset(name for name in CHANNELS if f"{name}|{symbol}|".encode().startswith(self._topics))
+            if book.exists():
+                self._channels[symbol] = wanted
+        return wanted
+
+
+class Publisher:
+    """Follows one book through one section."""
+
+    def __init__(self, book: Book, audience: Audience) -> None:
+        self.book = book
+        self.publications: list[Publication] = []
+        self._accounts = audience.accounts
+        self._channels = audience.channels(book)
+        self.quotes = feeds.Quotes(book) if "bbo" in self._channels else None
+        self._mark()
+
+    def publish(self) -> None:
+        """Cover what has happened since the last call."""
+        book, log, channels = self.book, self.book.log, self._channels
+        if log.events.last == self._event_seq:
+            return
+        payloads = {}
+        if "trades" in channels and log.trades.last > self._trade_seq:
+            payloads["trades"] = History(book).trades(self._trade_seq + 1, log.trades.last)
+        if log.shown_seq > self._shown_seq:
+            if "depth" in channels:
+                payloads["depth"] = feeds.depth_event(book, self._event_seq, self._shown_seq)
+            if "orders" in channels:
+                payloads["orders"] = feeds.order_events(book, self._event_seq, self._shown_seq)
+        if self.quotes is not None:
+            self.quotes.look()
+            if quotes := self.quotes.take():
+                payloads["bbo"] = quotes
+        wants_reports = self._accounts is None or self._accounts
+        reports = History(book).reports(self._event_seq, self._accounts) if wants_reports else {}
+        if payloads or reports:
+            self.publications.append(Publication(book.symbol, log.events.last, payloads, reports))
+        self._mark()
+
+    def _mark(self) -> None:
+        log = self.book.log
+        self._event_seq, self._trade_seq, self._shown_seq = log.events.last, log.trades.last, log.shown_seq

@@ -1,0 +1,104 @@
+"""A set of books as one deterministic machine: jobs in, results and publications out.
+
+It reads no clock and does no I/O. Shards, the embedded engine, replay and export all run this.
+"""
+
+from sortedcontainers import SortedList
+
+from ..protocol.messages import Done, Job, Publication
+from ..protocol.results import ResultReader
+from ..registry.books import BookRegistry
+from . import desk
+from .book import state
+from .book.book import Book
+from .matcher import Matcher
+from .publisher import Audience, Publisher
+
+_NOBODY = Audience()
+
+
+class Run:
+    """One job on its way through the books that it touches."""
+
+    def __init__(self, job: Job, registry: BookRegistry[Book], audience: Audience) -> None:
+        self.job = job
+        self.books: dict[str, Book] = {}
+        self.publishers: dict[str, Publisher] = {}
+        self.missed: list[Publication] = []
+        self.query_bytes = 0
+        self._registry = registry
+        self._audience = audience
+
+    def open(self, symbol: str) -> Book:
+        """A book that the job is about to use, with its clock brought up to the job's time."""
+        book = self.books.get(symbol)
+        if book is None:
+            book = self.books[symbol] = self._registry.open(symbol)
+            if not self._audience.is_empty:
+                self.publishers[symbol] = Publisher(book, self._audience)
+            book.advance(self.job.timestamp)
+        return book
+
+    def publish(self) -> None:
+        for publisher in self.publishers.values():
+            publisher.publish()
+
+
+class Venue:
+    def __init__(self) -> None:
+        self.books = BookRegistry(Book)
+        self.audience = _NOBODY
+        self._matcher = Matcher(self._dispatch)
+        self._run: Run | None = None
+        self._deadline_of: dict[str, int] = {}
+        self._deadlines: SortedList[tuple[int, str]] = SortedList()
+
+    def run(self, job: Job) -> Done:
+        run = self._run = Run(job, self.books, _NOBODY if job.is_quiet else self.audience)
+        book = run.open(job.symbol)
+        existed = book.exists()
+        publisher = run.publishers.get(job.symbol)
+        results = self._matcher.run(book, job.data, job.account, publisher.quotes if publisher else None)
+        if job.is_quiet:
+            results = b""
+        elif job.as_json:
+            results = ResultReader(results).json_lines()
+        run.publish()
+        publications = [each for publisher in run.publishers.values() for each in publisher.publications]
+        for touched in run.books.values():
+            touched.forget()
+            self._keep(touched)
+        group = book.instrument.group if book.exists() and not existed else None
+        return Done(job.number, results, book.log.digest, publications + run.missed, group)
+
+    def next_deadline(self) -> int | None:
+        return self._deadlines[0][0] if self._deadlines else None
+
+    def due(self, now: int) -> list[str]:
+        """The symbols whose books have something to do by now, soonest first. Any job for one lets it do that."""
+        return [symbol for _, symbol in self._deadlines.irange(maximum=(now + 1, ""))]
+
+    def adopt(self, data: bytes) -> Book:
+        book = state.restore(data)
+        self._keep(book)
+        return book
+
+    def release(self, symbol: str) -> Book | None:
+        self._schedule(symbol, None)
+        return self.books.remove(symbol)
+
+    def _keep(self, book: Book) -> None:
+        self.books.keep(book)
+        self._schedule(book.symbol, book.deadline())
+
+    def _schedule(self, symbol: str, deadline: int | None) -> None:
+        if deadline != self._deadline_of.get(symbol):
+            if symbol in self._deadline_of:
+                self._deadlines.remove((self._deadline_of.pop(symbol), symbol))
+            if deadline is not None:
+                self._deadline_of[symbol] = deadline
+                self._deadlines.add((deadline, symbol))
+
+    def _dispatch(self, matcher: Matcher, command: bytes) -> None:
+        assert self._run is not None
+        desk.dispatch(self._run, matcher, command)
