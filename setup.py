@@ -22,8 +22,8 @@ DIRECTIVES = {
     "annotation_typing": False,
     "infer_types": True,
     "boundscheck": True,
+    "wraparound": False,
     "overflowcheck": True,
-    "nonecheck": True,
     "auto_pickle": False,
 }
 
@@ -57,7 +57,7 @@ def extensions():
         Extension(
             ".".join(("shardbook", *path.with_suffix("").parts)),
             [str(VIEW / "shardbook" / path)],
-            extra_compile_args=["-O2", "-g0"],
+            extra_compile_args=["-O2", "-g0", "-fno-plt", "-fno-semantic-interposition"],
         )
         for path in LOADER["hot_modules"]()
     ]

@@ -1,0 +1,1 @@
+"""The `shardbook` command: one module for each subcommand, and the supervisor that `serve` runs."""

@@ -9,6 +9,7 @@ cdef class Buffer:
     cdef public Py_ssize_t size
 
     cpdef Py_ssize_t reserve(self, Py_ssize_t count) except -1
+    cdef _grow(self)
     cpdef put(self, bytes text)
     cpdef put_word(self, int64_t value)
     @cython.locals(digits=int64_t, place=int64_t)

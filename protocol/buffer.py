@@ -13,8 +13,11 @@ class Buffer:
         start = self.size
         self.size = start + count
         if self.size > len(self.data):
-            self.data.extend(bytes(count + start // 2))
+            self._grow()
         return start
+
+    def _grow(self) -> None:
+        self.data.extend(bytes(self.size + self.size // 2 - len(self.data)))
 
     def put(self, text: bytes) -> None:
         start = self.reserve(len(text))

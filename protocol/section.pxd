@@ -11,9 +11,10 @@ cdef class SectionWriter:
     cdef readonly list texts
 
     cpdef Py_ssize_t add_text(self, bytes text) except -1
-    cpdef Py_ssize_t add(self, int64_t head, int64_t identity) except -1
-    @cython.locals(word=Py_ssize_t)
-    cpdef add_blank(self, int64_t head, int64_t identity)
+    cpdef add_command(self, int64_t head, int64_t identity, int64_t price, int64_t quantity)
+    cpdef add_result(
+        self, int64_t head, int64_t identity, int64_t price, int64_t quantity, int64_t number, int64_t filled
+    )
     cpdef add_text_record(self, int64_t kind, bytes text)
     cpdef bytes finish(self, str symbol)
 

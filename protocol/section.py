@@ -21,21 +21,22 @@ class SectionWriter:
         self.texts.append(text)
         return len(self.texts)
 
-    def add(self, head: int, identity: int) -> int:
-        """Start a record with its first two words, and return where it lies. The caller fills in the rest."""
-        at = self.records.reserve(self.record_size)
-        words.store(self.records.data, at, head)
-        words.store(self.records.data, at + 8, identity)
-        return at
+    def add_command(self, head: int, identity: int, price: int, quantity: int) -> None:
+        """A command record."""
+        at = self.records.reserve(codes.COMMAND_SIZE)
+        words.store_four(self.records.data, at, head, identity, price, quantity)
 
-    def add_blank(self, head: int, identity: int) -> None:
-        """A record that is zero after its first two words."""
-        at = self.add(head, identity)
-        for word in range(2, self.record_size // 8):
-            words.store(self.records.data, at + 8 * word, 0)
+    def add_result(self, head: int, identity: int, price: int, quantity: int, number: int, filled: int) -> None:
+        """For a trade, the last two are the maker's and the taker's order numbers."""
+        at = self.records.reserve(codes.RESULT_SIZE)
+        words.store_four(self.records.data, at, head, identity, price, quantity)
+        words.store_two(self.records.data, at + codes.RESULT_NUMBER, number, filled)
 
     def add_text_record(self, kind: int, text: bytes) -> None:
-        self.add_blank(kind, self.add_text(text))
+        if self.record_size == codes.COMMAND_SIZE:
+            self.add_command(kind, self.add_text(text), 0, 0)
+        else:
+            self.add_result(kind, self.add_text(text), 0, 0, 0, 0)
 
     def finish(self, symbol: str) -> bytes:
         texts = TEXT_END.join(self.texts) + TEXT_END if self.texts else b""

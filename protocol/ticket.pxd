@@ -15,6 +15,7 @@ cdef class Ticket:
     cdef int64_t _mantissa, _scale
 
     cpdef read(self, bytes data, Py_ssize_t at)
+    @cython.locals(identity=int64_t)
     cpdef write(self, SectionWriter section, int64_t account_text)
     cpdef bint is_plain(self)
     @cython.locals(checked_account=int64_t)

@@ -50,9 +50,8 @@ class Ticket:
             | words.at_byte(account_text, codes.COMMAND_ACCOUNT)
         )
         is_text = self.flags & codes.ID_KIND == codes.TEXT_ID
-        at = section.add(head, section.add_text(self.name) if is_text else self.identity)
-        words.store(section.records.data, at + codes.COMMAND_PRICE, self.price)
-        words.store(section.records.data, at + codes.COMMAND_QUANTITY, self.quantity)
+        identity = section.add_text(self.name) if is_text else self.identity
+        section.add_command(head, identity, self.price, self.quantity)
 
     def is_plain(self) -> bool:
         """Whether the fields make a command that the parser would accept, texts apart."""

@@ -1,7 +1,7 @@
 from cpython.bytearray cimport PyByteArray_AS_STRING
 from cpython.bytes cimport PyBytes_AS_STRING
 from libc.stdint cimport INT64_MIN, int64_t, uint64_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memmove
 
 cdef extern from *:
     """
@@ -40,6 +40,30 @@ cdef inline int store(bytearray data, Py_ssize_t offset, int64_t value) except -
     if outside(offset, 8, len(data)):
         raise IndexError
     memcpy(PyByteArray_AS_STRING(data) + offset, &value, 8)
+    return 0
+
+cdef inline int store_four(
+    bytearray data, Py_ssize_t offset, int64_t first, int64_t second, int64_t third, int64_t fourth
+) except -1:
+    cdef int64_t values[4]
+    if outside(offset, 32, len(data)):
+        raise IndexError
+    values[0], values[1], values[2], values[3] = first, second, third, fourth
+    memcpy(PyByteArray_AS_STRING(data) + offset, values, 32)
+    return 0
+
+cdef inline int store_two(bytearray data, Py_ssize_t offset, int64_t first, int64_t second) except -1:
+    cdef int64_t values[2]
+    if outside(offset, 16, len(data)):
+        raise IndexError
+    values[0], values[1] = first, second
+    memcpy(PyByteArray_AS_STRING(data) + offset, values, 16)
+    return 0
+
+cdef inline int drop_front(bytearray data, Py_ssize_t count, Py_ssize_t size) except -1:
+    if not 0 <= count <= size <= len(data):
+        raise IndexError
+    memmove(PyByteArray_AS_STRING(data), PyByteArray_AS_STRING(data) + count, size - count)
     return 0
 
 cdef inline int copy(bytearray data, Py_ssize_t offset, bytes source) except -1:

@@ -5,6 +5,8 @@ from typing import TypeVar
 
 _T = TypeVar("_T")
 _WORD = struct.Struct("<q")
+_TWO_WORDS = struct.Struct("<2q")
+_FOUR_WORDS = struct.Struct("<4q")
 _MASK = (1 << 64) - 1
 
 
@@ -30,8 +32,22 @@ def store(data: bytearray, offset: int, value: int) -> None:
     _WORD.pack_into(data, offset, value)
 
 
+def store_four(data: bytearray, offset: int, first: int, second: int, third: int, fourth: int) -> None:
+    """Four words in a row, for the price of one bounds check."""
+    _FOUR_WORDS.pack_into(data, offset, first, second, third, fourth)
+
+
+def store_two(data: bytearray, offset: int, first: int, second: int) -> None:
+    _TWO_WORDS.pack_into(data, offset, first, second)
+
+
 def copy(data: bytearray, offset: int, source: bytes) -> None:
     data[offset : offset + len(source)] = source
+
+
+def drop_front(data: bytearray, count: int, size: int) -> None:
+    """Move the bytes from `count` up to `size` to the front."""
+    data[: size - count] = data[count:size]
 
 
 def byte_of(word: int, place: int) -> int:

@@ -71,7 +71,8 @@ class Matcher:
         found = self.find(account, ticket.identity if id_kind == codes.ORDER_NUMBER else 0, client_id, name)
         if found is None or not found.is_live():
             head = codes.UNKNOWN_ORDER_RESULT | words.at_byte(id_kind, codes.RESULT_FLAGS)
-            self.results.add_blank(head, ticket.identity if name is None else self.results.add_text(name))
+            identity = ticket.identity if name is None else self.results.add_text(name)
+            self.results.add_result(head, identity, 0, 0, 0, 0)
             return
         if ticket.op == codes.CANCEL:
             book.cancel(found)
@@ -109,28 +110,24 @@ class Matcher:
         self.results.add_text_record(codes.JSON_RESULT, result)
 
     def put_units(self) -> None:
-        self.results.add_text_record(codes.UNITS_RESULT, self.book.units.text)
-        records = self.results.records
-        words.store(records.data, records.size - codes.RESULT_SIZE + codes.RESULT_PRICE, self.book.log.now)
+        text = self.results.add_text(self.book.units.text)
+        self.results.add_result(codes.UNITS_RESULT, text, self.book.log.now, 0, 0, 0)
 
     def put_order(self, order: Order, traded: int) -> None:
         """The order as it stands, with the book's trades after number `traded`."""
-        results = self.results
         id_kind, identity = codes.NO_ID, 0
         if order.name is not None:
-            id_kind, identity = codes.TEXT_ID, results.add_text(order.name)
+            id_kind, identity = codes.TEXT_ID, self.results.add_text(order.name)
         elif order.client_id >= 0:
             id_kind, identity = codes.NUMERIC_ID, order.client_id
-        at = results.add(codes.ORDER_RESULT | order.head() | words.at_byte(id_kind, codes.RESULT_FLAGS), identity)
-        data = results.records.data
-        words.store(data, at + codes.RESULT_PRICE, order.price)
-        words.store(data, at + codes.RESULT_QUANTITY, order.filled + order.remaining)
-        words.store(data, at + codes.RESULT_NUMBER, order.number)
-        words.store(data, at + codes.RESULT_FILLED, order.filled)
+        head = codes.ORDER_RESULT | order.head() | words.at_byte(id_kind, codes.RESULT_FLAGS)
+        self.results.add_result(head, identity, order.price, order.filled + order.remaining, order.number, order.filled)
+        if self.book.log.trades.last > traded:
+            self._put_trades(order, traded)
+
+    def _put_trades(self, taker: Order, traded: int) -> None:
         trades = self.book.log.trades
+        head = codes.TRADE_RESULT | words.at_byte(taker.side, codes.RESULT_SIDE)
         for seq in range(traded + 1, trades.last + 1):
-            at = results.add(codes.TRADE_RESULT | words.at_byte(order.side, codes.RESULT_SIDE), seq)
-            words.store(data, at + codes.RESULT_PRICE, trades.read(seq, codes.TRADE_PRICE))
-            words.store(data, at + codes.RESULT_QUANTITY, trades.read(seq, codes.TRADE_QUANTITY))
-            words.store(data, at + codes.RESULT_MAKER, trades.read(seq, codes.TRADE_MAKER))
-            words.store(data, at + codes.RESULT_TAKER, order.number)
+            price, quantity = trades.read(seq, codes.TRADE_PRICE), trades.read(seq, codes.TRADE_QUANTITY)
+            self.results.add_result(head, seq, price, quantity, trades.read(seq, codes.TRADE_MAKER), taker.number)

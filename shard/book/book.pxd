@@ -16,6 +16,7 @@ cdef class Book:
     cdef readonly OrderIndex orders
     cdef readonly Log log
     cdef readonly int64_t last_number, history
+    cdef int64_t largest
     cdef readonly bint is_configured
     cdef readonly list eras
     cdef readonly object instrument

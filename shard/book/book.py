@@ -26,6 +26,8 @@ class Book:
         self.log = Log()
         self.last_number = 0
         self.is_configured = False
+        # No order is larger than this. It spares most books the search for a level that could overflow.
+        self.largest = 0
         # Every set of units that the book has had, so that its history still reads right after a change.
         self.eras: list[Units] = []
         self.adopt(Instrument(symbol, symbol))
@@ -165,7 +167,8 @@ class Book:
         self.limits.check_quantity(quantity)
         if not words.in_range(order.filled + quantity):
             raise Refusal("out_of_range", "quantity, with what has been filled, is 10^18 or more times the lot size")
-        if order.order_type == codes.LIMIT:
+        self.largest = max(self.largest, quantity)
+        if order.order_type == codes.LIMIT and not words.product_fits(self.largest, self.orders.live_count + 1):
             level = self.side(order.side).find(price)
             added = quantity - order.remaining if level is order.level else quantity
             if level is not None and not words.sum_fits(level.total, added):

@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t
 from ...protocol cimport words
 from .order cimport Account, Order
 
-cdef int64_t _SEED, _MAX_LIVE, _MAX_SPARES
+cdef int64_t _SEED, _MAX_LIVE, _MAX_SPARES, _SPARSE_UP_TO
 
 @cython.final
 cdef class OrderIndex:
@@ -12,7 +12,7 @@ cdef class OrderIndex:
     cdef readonly int64_t live_count, ended_count
     cdef readonly Order first_ended
     cdef Order _last_ended, _spare
-    cdef int64_t _spare_count, _bits
+    cdef int64_t _spare_count, _bits, _mask, _room
     cdef list _by_number, _by_client
 
     cpdef Account account(self, bytes name)
@@ -30,8 +30,8 @@ cdef class OrderIndex:
     cdef grow(self, int64_t count)
     @cython.locals(order=Order, account=Account)
     cdef dismantle(self)
-    cdef Py_ssize_t _slot(self, int64_t salt, int64_t key) except -1
-    cdef Py_ssize_t _client_slot(self, Account account, int64_t client_id, bytes name) except -1
+    cdef inline Py_ssize_t _slot(self, int64_t salt, int64_t key) except -1
+    cdef inline Py_ssize_t _client_slot(self, Account account, int64_t client_id, bytes name) except -1
     cdef _chain_number(self, Order order)
     cdef _chain_client(self, Order order)
     @cython.locals(link=Order)

@@ -14,6 +14,7 @@ from .order import Account, Order
 _SEED = secrets.randbits(62)
 _MAX_LIVE = MAX_LIVE_ORDERS
 _MAX_SPARES = 4096
+_SPARSE_UP_TO = 1 << 15
 
 
 class OrderIndex:
@@ -27,6 +28,8 @@ class OrderIndex:
         self._spare: Order | None = None
         self._spare_count = 0
         self._bits = 3
+        self._mask = 7
+        self._room = 2
         self._by_number: list[Order | None] = [None] * 8
         self._by_client: list[Order | None] = [None] * 8
 
@@ -81,7 +84,7 @@ class OrderIndex:
             self.accounts[account.name] = account
         account.append(order)
         self.live_count += 1
-        if self.live_count + self.ended_count > len(self._by_number):
+        if self.live_count + self.ended_count > self._room:
             self.grow(self.live_count + self.ended_count)
         if earlier is not None:
             self._unchain_client(earlier)
@@ -115,9 +118,14 @@ class OrderIndex:
 
     def grow(self, count: int) -> None:
         """Make room for this many orders in all."""
+        if count <= self._room:
+            return
         by_number, by_client = self._by_number, self._by_client
-        while count > 1 << self._bits:
+        while count > self._room:
             self._bits += 1
+            self._mask = (1 << self._bits) - 1
+            # Each order passed on a chain is a cache miss, so tables are kept sparse until memory matters more.
+            self._room = max(min(1 << self._bits - 2, _SPARSE_UP_TO), self._mask + 1 - 3 * _SPARSE_UP_TO)
         self._by_number = [None] * (1 << self._bits)
         self._by_client = [None] * (1 << self._bits)
         for order in by_number:
@@ -144,8 +152,7 @@ class OrderIndex:
 
     def _slot(self, salt: int, key: int) -> int:
         # Keys that count up land side by side, which the processor's cache rewards.
-        mask = len(self._by_number) - 1
-        return ((key & mask) + words.mix(salt, key >> self._bits)) & mask
+        return ((key & self._mask) + words.mix(salt, key >> self._bits)) & self._mask
 
     def _client_slot(self, account: Account, client_id: int, name: bytes | None) -> int:
         return self._slot(account.salt ^ _SEED, client_id if name is None else hash(name))

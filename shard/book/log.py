@@ -25,12 +25,13 @@ class Tape:
     def forget(self, keep: int) -> None:
         self.first = max(self.first, self.last - keep + 1)
         if self.first - self._base > keep:
-            kept = self.dump()
-            self.records.size = 0
-            if len(self.records.data) > 4 * len(kept) + (1 << 20):
-                self.records.data = bytearray()
-            self.records.put(kept)
+            records = self.records
+            dropped = (self.first - self._base) * self.record_size
+            words.drop_front(records.data, dropped, records.size)
+            records.size -= dropped
             self._base = self.first
+            if len(records.data) > 8 * records.size + (1 << 20):
+                del records.data[records.size :]
 
     def dump(self) -> bytes:
         return bytes(memoryview(self.records.data)[(self.first - self._base) * self.record_size : self.records.size])
@@ -55,30 +56,21 @@ class Log:
 
     def note(self, order: Order, report: int, display: int) -> None:
         """Log the order as it now stands. `report` is what its owner is told, `display` what the public sees."""
+        head = order.head() | report | words.at_byte(display, codes.HEAD_DISPLAY)
+        quantity = order.filled + order.remaining
+        stamped = head | words.at_byte(self.era, codes.HEAD_ERA)
         at = self.events.append()
         data = self.events.records.data
-        head = order.head() | report | words.at_byte(display, codes.HEAD_DISPLAY)
-        words.store(data, at + codes.EVENT_HEAD, head | words.at_byte(self.era, codes.HEAD_ERA))
-        words.store(data, at + codes.EVENT_NUMBER, order.number)
-        words.store(data, at + codes.EVENT_PRICE, order.price)
-        words.store(data, at + codes.EVENT_QUANTITY, order.filled + order.remaining)
-        words.store(data, at + codes.EVENT_FILLED, order.filled)
-        words.store(data, at + codes.EVENT_SHOWN, order.shown)
-        words.store(data, at + codes.EVENT_TIMESTAMP, self.now)
-        words.store(data, at + codes.EVENT_TRADE, self.trades.last)
+        words.store_four(data, at, stamped, order.number, order.price, quantity)
+        words.store_four(data, at + codes.EVENT_FILLED, order.filled, order.shown, self.now, self.trades.last)
         if display != codes.UNSEEN:
             self.shown_seq = self.events.last
-        outcome = words.mix(head, order.number) ^ words.mix(order.price, words.mix(order.filled, order.remaining))
+        outcome = words.mix(head, order.number) ^ words.mix(order.price, words.mix(order.filled, quantity))
         self.digest = words.mix(self.digest, outcome)
 
     def trade(self, maker: Order, taker: Order, price: int, quantity: int, aggressor: int) -> None:
-        at = self.trades.append()
-        data = self.trades.records.data
         head = words.at_byte(aggressor, codes.RESULT_SIDE) | words.at_byte(self.era, codes.HEAD_ERA)
-        words.store(data, at + codes.TRADE_HEAD, head)
-        words.store(data, at + codes.TRADE_PRICE, price)
-        words.store(data, at + codes.TRADE_QUANTITY, quantity)
-        words.store(data, at + codes.TRADE_MAKER, maker.number)
-        words.store(data, at + codes.TRADE_TAKER, taker.number)
-        words.store(data, at + codes.TRADE_TIMESTAMP, self.now)
+        at = self.trades.append()
+        words.store_four(self.trades.records.data, at, head, price, quantity, maker.number)
+        words.store_two(self.trades.records.data, at + codes.TRADE_TAKER, taker.number, self.now)
         self.digest = words.mix(self.digest, price)

@@ -52,7 +52,7 @@ class Side:
             if level.worse is not None:
                 level.worse.better = level
             self.count += 1
-            if 4 * self.count > len(self._cache):
+            if 8 * self.count > len(self._cache):
                 self._cache = [None] * (2 * len(self._cache))
             self._cache[self._slot(price)] = level
         return level

@@ -166,4 +166,5 @@ def _restore_queues(book: Book, data: bytes) -> None:
     numbers = _Words(data)
     while numbers.has_more():
         order = book.orders.remembered(numbers.take())
+        book.largest = max(book.largest, order.remaining)
         book.side(order.side).level_at(order.price).append(order)
