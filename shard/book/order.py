@@ -6,7 +6,7 @@ from ...protocol import codes, words
 try:
     import cython
 except ImportError:
-    from ...protocol import words as cython  # type: ignore[no-redef]
+    from ...protocol import words as cython
 
 
 @cython.no_gc
