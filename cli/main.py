@@ -11,7 +11,7 @@ from ..protocol.refusal import Refusal
 from .errors import Failure
 
 # Each is a module of this package with a `command` function, or a `command` Typer app for a group.
-SUBCOMMANDS: tuple[str, ...] = ()
+SUBCOMMANDS: tuple[str, ...] = ("replay",)
 
 
 def _print_version(asked: bool) -> None:
