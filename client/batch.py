@@ -1,0 +1,177 @@
+"""Commands packed for one frame, and their results."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from decimal import Decimal
+from itertools import islice
+from typing import NamedTuple, overload
+
+from ..protocol import codes
+from ..protocol.command import ENGINE_OPS, parse
+from ..protocol.jsontext import encode_fields
+from ..protocol.limits import MAX_COMMANDS, MAX_FRAME_BYTES
+from ..protocol.packed import too_many_commands, unpack_sections
+from ..protocol.packer import Lane, Packer, interleave
+from ..protocol.refusal import Refusal, invalid
+from ..protocol.results import ResultReader
+from ..protocol.typed import Result, decode_result
+
+BATCH_COMMANDS = 2000
+# What is left of a frame after the longest envelope.
+_MAX_SECTION_BYTES = MAX_FRAME_BYTES - 1024
+# With this bound on one command's JSON, a batch that is not yet full can always take another.
+_MAX_COMMAND_BYTES = MAX_FRAME_BYTES // 2
+_FULL_TEXT_BYTES = 1 << 20
+# JSON carries these as they are. It would turn a float's NaN into null, and so into "not given".
+_FAITHFUL = frozenset({str, int, bool, Decimal, type(None)})
+
+
+class Batch:
+    """Commands for one frame, packed as they are added. Once sent it takes no more, but can be sent again."""
+
+    def __init__(self, commands: Iterable[object] = ()) -> None:
+        self._packer = Packer()
+        # The results of commands that cannot be put on the wire, by position.
+        self._refused: dict[int, bytes] = {}
+        self._text_bytes = 0
+        self._sections: list[bytes] | None = None
+        self.extend(commands)
+
+    def add(self, command: object) -> None:
+        self.extend((command,))
+
+    def extend(self, commands: Iterable[object]) -> None:
+        if self._sections is not None:
+            raise ValueError("a batch takes no more commands once it has been sent")
+        add_plain = self._packer.add_plain
+        for command in commands:
+            if not add_plain(command):
+                self._add_as_json(command)
+
+    def __len__(self) -> int:
+        return len(self._packer) + len(self._refused)
+
+    def _fill(self, commands: Iterator[object], size: int) -> None:
+        """Take commands until there are `size` of them, or their text is large."""
+        add_plain = self._packer.add_plain
+        for command in islice(commands, size):
+            if not add_plain(command):
+                self._add_as_json(command)
+                if self._text_bytes >= _FULL_TEXT_BYTES:
+                    return
+
+    def _is_open(self) -> bool:
+        return self._sections is None and len(self) < BATCH_COMMANDS and self._text_bytes < _FULL_TEXT_BYTES
+
+    def _seal(self) -> list[bytes]:
+        if self._sections is None:
+            self._sections = [lane.finish() for lane in self._packer.lanes]
+        if len(self._packer) > MAX_COMMANDS:
+            raise too_many_commands()
+        if sum(map(len, self._sections)) > _MAX_SECTION_BYTES:
+            raise Refusal("too_large", f"the batch does not fit a frame of {MAX_FRAME_BYTES} bytes")
+        return self._sections
+
+    def _add_as_json(self, command: object) -> None:
+        try:
+            if not isinstance(command, dict) or not _FAITHFUL.issuperset(map(type, command.values())):
+                parse(command)
+            assert isinstance(command, dict)
+            text = _encode(command)
+        except Refusal as refusal:
+            self._refused[len(self)] = refusal._as_json()
+        else:
+            self._text_bytes += len(text)
+            self._lane_of(command).writer.add_text_record(codes.JSON_COMMAND, text)
+
+    def _lane_of(self, command: dict[str, object]) -> Lane:
+        symbol, order_id, op = command.get("symbol"), command.get("order_id"), command.get("op")
+        if symbol is None and isinstance(order_id, str):
+            symbol = order_id.rpartition(":")[0]
+        if symbol and isinstance(symbol, str) and isinstance(op, str) and op.lower() not in ENGINE_OPS:
+            try:
+                return self._packer.lane_for(symbol)
+            except Refusal:
+                pass  # The engine names what is wrong with it.
+        return self._packer.lane_alone()
+
+
+def _encode(command: dict[str, object]) -> bytes:
+    try:
+        text = encode_fields(command)
+    except (TypeError, ValueError, OverflowError, RecursionError) as error:
+        parse(command)
+        raise invalid(f"the command cannot be written as JSON: {error}") from None
+    if len(text) > _MAX_COMMAND_BYTES:
+        parse(command)
+        raise Refusal("too_large", f"the command has {len(text)} bytes, and at most {_MAX_COMMAND_BYTES} are sent")
+    return text
+
+
+def batches_of(commands: Iterable[object], size: int) -> Iterator[Batch]:
+    """If reading the commands fails, those read so far still come out first."""
+    if not 0 < size <= 20_000:
+        raise ValueError(f"batch_size must be from 1 to 20000, not {size}")
+    remaining = iter(commands)
+    while True:
+        batch = Batch()
+        try:
+            batch._fill(remaining, size)
+        except Exception:
+            yield batch
+            raise
+        if not batch:
+            return
+        yield batch
+
+
+def up_to_failure(batches: Iterable[Batch], failures: list[Exception]) -> Iterator[Batch]:
+    """Hold back the source's error, since its caller is owed the results of what was sent before it."""
+    try:
+        yield from batches
+    except Exception as error:
+        failures.append(error)
+
+
+class Tally(NamedTuple):
+    results: int
+    refusals: int
+    trades: int
+
+
+class Results(Sequence[Result]):
+    """A batch's results in the order of its commands. Nothing is decoded until it is asked for."""
+
+    def __init__(self, batch: Batch, reply: bytes) -> None:
+        self._batch = batch
+        self._sections = unpack_sections(reply, codes.RESULT_SIZE)
+        self._lines: list[bytes] | None = None
+
+    def tally(self) -> Tally:
+        """Counts, with no decoding. Trades of auctions and multi-leg orders are left out."""
+        refused = len(self._batch._refused)
+        tallies = [ResultReader(section).tally() for section in self._sections]
+        return Tally(*map(sum, zip((refused, refused, 0), *tallies, strict=True)))
+
+    def json_lines(self) -> list[bytes]:
+        """Each result as the JSON that the engine gives for it, with no newline."""
+        if self._lines is None:
+            sections = [ResultReader(section).json_lines().split(b"\n") for section in self._sections]
+            self._lines = interleave(self._batch._packer.order(), sections)
+            for position, refusal in self._batch._refused.items():
+                self._lines.insert(position, refusal)
+        return self._lines
+
+    def __len__(self) -> int:
+        return len(self._batch)
+
+    def __iter__(self) -> Iterator[Result]:
+        return map(decode_result, self.json_lines())
+
+    @overload
+    def __getitem__(self, index: int) -> Result: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Result]: ...
+    def __getitem__(self, index: int | slice) -> Result | list[Result]:
+        if isinstance(index, slice):
+            return list(map(decode_result, self.json_lines()[index]))
+        return decode_result(self.json_lines()[index])

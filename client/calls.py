@@ -1,0 +1,96 @@
+"""The single calls, written once for both clients. They only name fields: the engine checks them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from decimal import Decimal
+from typing import Any, Generic, TypeVar, cast
+
+import msgspec
+
+from ..protocol.typed import Depth, Result, decode_depth, decode_result
+
+Amount = Decimal | str | int | float
+ResultT = TypeVar("ResultT")
+DepthT = TypeVar("DepthT")
+FieldsT = TypeVar("FieldsT")
+
+
+class Calls(ABC, Generic[ResultT, DepthT, FieldsT]):
+    """An order is named by its `order_id`, or by `symbol=` and `client_order_id=`. A refusal raises Refusal."""
+
+    def limit(self, symbol: str, side: str, quantity: Amount, price: Amount, **options: object) -> ResultT:
+        return self._result("new", options, symbol=symbol, side=side, quantity=quantity, price=price)
+
+    def market(self, symbol: str, side: str, quantity: Amount | None = None, **options: object) -> ResultT:
+        return self._result("new", options, symbol=symbol, side=side, quantity=quantity, order_type="market")
+
+    def cancel(self, order_id: str | None = None, **options: object) -> ResultT:
+        return self._result("cancel", options, order_id=order_id)
+
+    def reduce(self, order_id: str | None = None, quantity: Amount | None = None, **options: object) -> ResultT:
+        return self._result("reduce", options, order_id=order_id, quantity=quantity)
+
+    def modify(self, order_id: str | None = None, **changes: object) -> ResultT:
+        return self._result("modify", changes, order_id=order_id)
+
+    def cancel_all(self, symbol: str | None = None, **options: object) -> ResultT:
+        return self._result("cancel_all", options, symbol=symbol)
+
+    def multi(self, legs: Iterable[Mapping[str, object]], **options: object) -> ResultT:
+        return self._result("multi", options, legs=[dict(leg) for leg in legs])
+
+    def order(self, order_id: str | None = None, **options: object) -> ResultT:
+        return self._result("order", options, order_id=order_id)
+
+    def orders(self, symbol: str | None = None, **options: object) -> ResultT:
+        return self._result("orders", options, symbol=symbol)
+
+    def trades(self, symbol: str, **options: object) -> ResultT:
+        return self._result("trades", options, symbol=symbol)
+
+    def position(self, symbol: str, **options: object) -> ResultT:
+        return self._result("position", options, symbol=symbol)
+
+    def configure(self, symbol: str, **settings: object) -> ResultT:
+        """A setting of None goes back to its default."""
+        return self.execute({"op": "configure", "symbol": symbol, **settings})
+
+    def phase(self, symbol: str, phase: str) -> ResultT:
+        return self._result("phase", {}, symbol=symbol, phase=phase)
+
+    def book(self, symbol: str, depth: int = 10) -> DepthT:
+        return cast(DepthT, self._call({"op": "book", "symbol": symbol, "depth": depth}, _depth))
+
+    def status(self) -> FieldsT:
+        return cast(FieldsT, self._call({"op": "status"}, accepted_fields))
+
+    def execute(self, command: Mapping[str, object]) -> ResultT:
+        """Any command, as its fields."""
+        return cast(ResultT, self._call(dict(command), _accepted))
+
+    def _result(self, op: str, options: dict[str, object], **fields: object) -> ResultT:
+        return cast(ResultT, self._call(given({"op": op, **fields, **options}), _accepted))
+
+    @abstractmethod
+    def _call(self, command: object, decode: Callable[[bytes], object]) -> object: ...
+
+
+def given(fields: Mapping[str, object]) -> dict[str, object]:
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def accepted_fields(result: bytes) -> dict[str, Any]:
+    fields: dict[str, Any] = msgspec.json.decode(result)
+    if not fields["ok"]:
+        _accepted(result)
+    return fields
+
+
+def _accepted(result: bytes) -> Result:
+    return decode_result(result).raise_if_refused()
+
+
+def _depth(result: bytes) -> Depth:
+    if result.startswith(b'{"ok":false'):
+        _accepted(result)
+    return decode_depth(result)

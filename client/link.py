@@ -1,0 +1,114 @@
+"""One ZeroMQ connection at a time, replaced when it breaks.
+
+ZeroMQ's own reconnection would hide the break, and hand the frames that it still holds to the next connection.
+"""
+
+import math
+import secrets
+import time
+from collections.abc import Sequence
+
+import zmq
+from zmq.utils.monitor import parse_monitor_message
+
+_EVENTS = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CLOSED
+_HANDSHAKE_S = 5.0
+_FIRST_PAUSE_S = 0.02
+_LONGEST_PAUSE_S = 0.25
+_POLLIN = int(zmq.POLLIN)
+
+Socket = zmq.Socket[bytes]
+
+
+def open_socket(kind: int, address: str, reconnects: bool) -> Socket:
+    """A socket for this address, not yet connected."""
+    socket: Socket = zmq.Context.instance().socket(kind)
+    socket.linger = 0
+    socket.ipv6 = "[" in address
+    # A peer whose host has vanished sends no reset.
+    socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl, socket.tcp_keepalive_cnt = 1, 10, 2, 5
+    if not reconnects:
+        socket.reconnect_ivl = -1
+    return socket
+
+
+def connect(socket: Socket, address: str) -> None:
+    try:
+        socket.connect(address if "://" in address else f"tcp://{address}")
+    except (zmq.ZMQError, UnicodeError):
+        raise ValueError(f"{address!r} is not an address such as tcp://127.0.0.1:5555") from None
+
+
+def is_readable(socket: Socket) -> bool:
+    """Asking also re-arms the socket's file descriptor, which only signals changes."""
+    return bool(socket.getsockopt(zmq.EVENTS) & _POLLIN)  # type: ignore[operator]
+
+
+def wait_for(sockets: Sequence[Socket], seconds: float) -> None:
+    """Block until one of these has something to read, but no longer than this, nor than a minute."""
+    seconds = max(0, min(seconds, 60))
+    if sockets:
+        zmq.zmq_poll([(socket, _POLLIN) for socket in sockets], math.ceil(seconds * 1000))
+    else:
+        time.sleep(seconds)
+
+
+class Link:
+    def __init__(self, address: str, now: float) -> None:
+        self.address = address
+        self.is_up = False
+        # The connection's socket and its monitor, or nothing between attempts.
+        self.sockets: tuple[Socket, ...] = ()
+        self._pause_s = _FIRST_PAUSE_S
+        self._open(now)
+
+    def wake_at(self) -> float | None:
+        return None if self.is_up else self._retry_at
+
+    def has_broken(self, now: float) -> bool:
+        """Follow the connection's progress. When this is true, read what is left and call `drop`."""
+        if not self.sockets:
+            if now < self._retry_at:
+                return False
+            self._open(now)
+        monitor = self.sockets[1]
+        while is_readable(monitor):
+            if parse_monitor_message(monitor.recv_multipart())["event"] != zmq.EVENT_HANDSHAKE_SUCCEEDED:
+                return True
+            self.is_up = True
+            self._pause_s = _FIRST_PAUSE_S
+        return not self.is_up and now >= self._retry_at
+
+    def send(self, frame: bytes) -> bool:
+        try:
+            self.sockets[0].send(frame, zmq.NOBLOCK)
+        except zmq.Again:
+            return False
+        return True
+
+    def receive(self) -> bytes | None:
+        return self.sockets[0].recv() if self.sockets and is_readable(self.sockets[0]) else None
+
+    def drop(self, now: float) -> None:
+        self.close()
+        self._retry_at = now + self._pause_s
+        self._pause_s = min(2 * self._pause_s, _LONGEST_PAUSE_S)
+
+    def close(self) -> None:
+        sockets, self.sockets, self.is_up = self.sockets, (), False
+        if sockets and not sockets[0].closed:
+            # An event for a monitor that is gone would block ZeroMQ's I/O thread.
+            sockets[0].disable_monitor()
+        for socket in sockets:
+            socket.close(linger=0)
+
+    def _open(self, now: float) -> None:
+        socket = open_socket(zmq.DEALER, self.address, reconnects=False)
+        # The default name holds the descriptor's number, which the next socket may get while the name is still bound.
+        self.sockets = socket, socket.get_monitor_socket(_EVENTS, f"inproc://monitor-{secrets.token_hex(8)}")
+        self._retry_at = now + _HANDSHAKE_S
+        try:
+            connect(socket, self.address)
+        except ValueError:
+            self.close()
+            raise

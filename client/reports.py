@@ -1,0 +1,137 @@
+"""Keeps a watch alive across connections, and queues its order reports, each once. It does no I/O."""
+
+from collections import deque
+from collections.abc import Mapping
+
+import msgspec
+
+from ..protocol.refusal import Refusal
+from ..protocol.typed import Report
+from .batch import Batch, Results
+from .errors import ReportsMissed, Unanswered
+from .session import Request
+
+MAX_UNREAD_REPORTS = 200_000
+_RETRY_S = 0.1
+
+
+class _Frame(msgspec.Struct):
+    reports: list[msgspec.Raw]
+    ok: bool = True
+
+
+class _Head(msgspec.Struct, gc=False):
+    account: str
+    symbol: str
+    seq: int
+    timestamp: int
+
+
+decode_report = msgspec.json.Decoder(Report).decode
+_decode_frame = msgspec.json.Decoder(_Frame).decode
+_decode_head = msgspec.json.Decoder(_Head).decode
+
+
+def is_reports(frame: bytes) -> bool:
+    return frame.startswith(b'{"reports"')
+
+
+def _outside_session(*commands: object) -> Request:
+    """A session would answer a repeated `watch` from memory, without starting it."""
+    request = Request(Batch(commands))
+    request.in_session = False
+    return request
+
+
+class Watch:
+    def __init__(self) -> None:
+        self._unread: deque[bytes] = deque()
+        self._missed: set[str] = set()
+        # When each account's watch began, by the engine's clock.
+        self._began: dict[str, int] = {}
+        # For each account and symbol, the seq and the time of the latest report.
+        self._latest: dict[tuple[str, str], tuple[int, int]] = {}
+        self._resume_at: float | None = None
+        self._asking: Request | None = None
+
+    def check_on(self) -> None:
+        if not self._began:
+            raise ValueError("there are no reports before watch() has been called")
+
+    def opening(self, account: str | None, after_seq: Mapping[str, int]) -> Request:
+        """The request that starts an account's watch."""
+
+        def begin(request: Request) -> None:
+            result = isinstance(request.outcome, Results) and msgspec.json.decode(request.outcome.json_lines()[0])
+            if result and result["ok"]:
+                self._began.setdefault(result["account"], result["timestamp"])
+                for symbol, seq in after_seq.items():
+                    self._latest.setdefault((result["account"], symbol.upper()), (int(seq), 0))
+
+        request = _outside_session({"op": "watch", "account": account, "after_seq": dict(after_seq) or None})
+        request.on_done.append(begin)
+        return request
+
+    def pop(self) -> bytes | None:
+        if self._missed:
+            symbols, self._missed = sorted(self._missed), set()
+            raise ReportsMissed(symbols)
+        return self._unread.popleft() if self._unread else None
+
+    def has_news(self) -> bool:
+        return bool(self._unread or self._missed)
+
+    def receive(self, data: bytes, now: float) -> None:
+        frame = _decode_frame(data)
+        for report in frame.reports:
+            head = _decode_head(report)
+            if not self._is_new(head):
+                continue
+            self._latest[head.account, head.symbol] = head.seq, head.timestamp
+            if len(self._unread) < MAX_UNREAD_REPORTS:
+                self._unread.append(bytes(report))
+            else:
+                self._missed.add(head.symbol)
+        if not frame.ok:
+            self.interrupted(now)
+
+    def interrupted(self, now: float) -> None:
+        if self._began:
+            self._resume_at, self._asking = now, None
+
+    def wake_at(self) -> float | None:
+        return self._resume_at
+
+    def next_request(self, now: float) -> Request | None:
+        """The next step in resuming: ask which books there are, then watch each from its latest report."""
+        if self._resume_at is not None and now >= self._resume_at:
+            self._resume_at, self._asking = None, _outside_session({"op": "status"})
+            return self._asking
+        if self._asking is None or self._asking.outcome is None:
+            return None
+        asked, self._asking = self._asking, None
+        try:
+            answers = [msgspec.json.decode(line) for line in asked.results().json_lines()]
+        except (Refusal, Unanswered):
+            answers = []
+        if not answers or not all(answer["ok"] for answer in answers):
+            self._resume_at = now + _RETRY_S
+        elif "shards" in answers[0]:
+            symbols = [symbol for shard in answers[0]["shards"] for symbol in shard["symbols"]]
+            self._asking = _outside_session(*(self._resumption(account, symbols) for account in self._began))
+        else:
+            self._missed.update(symbol for answer in answers for symbol in answer["too_old"])
+        return self._asking
+
+    def _resumption(self, account: str, symbols: list[str]) -> dict[str, object]:
+        after_seq = dict.fromkeys(symbols, 0)
+        after_seq |= {symbol: seq for (owner, symbol), (seq, _) in self._latest.items() if owner == account}
+        return {"op": "watch", "account": account, "after_seq": after_seq}
+
+    def _is_new(self, head: _Head) -> bool:
+        latest = self._latest.get((head.account, head.symbol))
+        if latest is None:
+            # A book that had reported nothing is resumed from its start, which may be before the watch.
+            return head.timestamp >= self._began.get(head.account, 0)
+        # An engine that restarts with no journal counts from 1 again, but its time goes on.
+        return head.seq > latest[0] or head.timestamp > latest[1]

@@ -1,0 +1,221 @@
+"""Numbers frames, matches replies to them, and decides what to send again. It does no I/O and reads no clock.
+
+A connection answers its frames in order, so a reply belongs to the oldest frame in flight.
+"""
+
+import secrets
+from collections import deque
+from collections.abc import Callable, Iterator
+
+import msgspec
+
+from ..protocol.packed import Envelope, is_packed, pack_frame
+from ..protocol.refusal import Refusal
+from .batch import Batch, Results
+from .errors import SessionLost, Unanswered
+
+# The engine keeps the results of this many frames, and takes this many unread commands from one connection.
+WINDOW_FRAMES = 64
+WINDOW_COMMANDS = 50_000
+_MAX_WAITING_FRAMES = 10_000
+_RETRIED = ("overloaded", "rate_limited", "sequence_gap")
+_FIRST_PAUSE_S = 0.002
+_LONGEST_PAUSE_S = 0.5
+
+
+class FrameRefused(msgspec.Struct):
+    code: str
+    message: str
+    next_seq: int | None = None
+
+
+_decode_refusal = msgspec.json.Decoder(FrameRefused).decode
+
+
+class Request:
+    """A batch on its way. Once it has an `outcome`, its commands are never sent again."""
+
+    def __init__(self, batch: Batch) -> None:
+        self.batch = batch
+        self.outcome: Results | Exception | None = None
+        self.seq = 0
+        self.in_session = True
+        self.closes = False
+        # It was sent on a connection that broke before the reply came.
+        self.in_doubt = False
+        self.on_done: list[Callable[[Request], None]] = []
+
+    def finish(self, outcome: Results | Exception) -> None:
+        if self.outcome is None:
+            self.outcome = outcome
+            while self.on_done:
+                self.on_done.pop(0)(self)
+
+    def results(self) -> Results:
+        assert self.outcome is not None
+        if isinstance(self.outcome, Exception):
+            raise self.outcome
+        return self.outcome
+
+
+class Session:
+    """With `is_named` false the frames go outside any session, and nothing is sent twice."""
+
+    def __init__(self, is_named: bool = True, cancel_after_ms: int | None = None) -> None:
+        if cancel_after_ms is not None and not is_named:
+            raise ValueError("cancel_after_ms needs a session")
+        if cancel_after_ms is not None and not 100 <= cancel_after_ms <= 86_400_000:
+            raise ValueError(f"cancel_after_ms must be from 100 to 86400000, not {cancel_after_ms}")
+        self.name = secrets.token_hex(12) if is_named else None
+        self.last_seq = 0
+        self.last_refusal: str | None = None
+        self._cancel_after_ms = int(cancel_after_ms or 0)
+        self.heartbeat_s = self._cancel_after_ms / 4000
+        self._waiting: deque[Request] = deque()
+        self._in_flight: deque[Request] = deque()
+        self._commands_in_flight = 0
+        # Numbered frames whose seq the engine is not yet known to have used, oldest first.
+        self._unanswered: dict[int, Request] = {}
+        # After a refusal nothing goes out until every reply is in and a pause has passed.
+        self._is_rewinding = False
+        self._is_forgotten = False
+        self._resume_at = 0.0
+        self._pause_s = _FIRST_PAUSE_S
+        self._sent_at = 0.0
+
+    def submit(self, request: Request) -> None:
+        if len(self._waiting) >= _MAX_WAITING_FRAMES:
+            self._waiting = deque(each for each in self._waiting if each.outcome is None or each.seq)
+            if len(self._waiting) >= _MAX_WAITING_FRAMES:
+                raise Refusal("overloaded", f"the client already has {_MAX_WAITING_FRAMES} frames waiting to be sent")
+        self._waiting.append(request)
+
+    def submit_own(self, request: Request) -> None:
+        """For the client's own few requests, which are never turned away."""
+        self._waiting.append(request)
+
+    def may_have_applied(self, request: Request) -> bool:
+        return request.in_doubt or request in self._in_flight
+
+    def outgoing(self, now: float) -> Iterator[bytes]:
+        """The frames to send now, on a connection that is up."""
+        if self._is_rewinding or now < self._resume_at:
+            return
+        if (beat_at := self._next_heartbeat()) is not None and now >= beat_at:
+            self._waiting.append(Request(Batch()))
+        while self._waiting and self._has_room(self._waiting[0]):
+            request = self._waiting.popleft()
+            sections = _sections_of(request)
+            if request.outcome is not None and not request.seq:
+                continue
+            envelope = None
+            if self.name is not None and request.in_session:
+                if not request.seq:
+                    request.seq = self.last_seq = self.last_seq + 1
+                    self._unanswered[request.seq] = request
+                envelope = Envelope(self.name, request.seq, request.closes, self._cancel_after_ms)
+                self._sent_at = now
+            self._in_flight.append(request)
+            self._commands_in_flight += len(request.batch)
+            yield pack_frame(sections, envelope)
+
+    def wake_at(self, now: float) -> float | None:
+        """When `outgoing` will have something although no reply has come."""
+        if self._is_rewinding:
+            return None
+        return self._resume_at if now < self._resume_at else self._next_heartbeat()
+
+    def receive(self, reply: bytes, now: float) -> None:
+        request = self._in_flight.popleft()
+        self._commands_in_flight -= len(request.batch)
+        if is_packed(reply):
+            self._unanswered.pop(request.seq, None)
+            self._pause_s = _FIRST_PAUSE_S
+            self.last_refusal = None
+            request.finish(Results(request.batch, reply))
+        else:
+            self._refused(request, _decode_refusal(reply))
+        if self._is_rewinding and not self._in_flight:
+            self._resume_at = now + self._pause_s
+            self._pause_s = min(2 * self._pause_s, _LONGEST_PAUSE_S)
+            self._rewind()
+
+    def disconnected(self) -> None:
+        lost, self._in_flight = self._in_flight, deque()
+        self._commands_in_flight = 0
+        for request in lost:
+            request.in_doubt = True
+            if not request.seq:
+                request.finish(Unanswered("the connection broke before the reply came", outcome_unknown=True))
+        self._rewind()
+
+    def give_up(self, cause: str, kind: type[Unanswered] = Unanswered) -> None:
+        """End every request that has no outcome yet."""
+        for request in (*self._unanswered.values(), *self._in_flight, *self._waiting):
+            request.finish(kind(cause, self.may_have_applied(request)))
+
+    def _next_heartbeat(self) -> float | None:
+        return self._sent_at + self.heartbeat_s if self.heartbeat_s and not self._waiting else None
+
+    def _has_room(self, request: Request) -> bool:
+        if not self._in_flight:
+            return True
+        oldest = next(iter(self._unanswered), self.last_seq + 1)
+        return (
+            len(self._in_flight) < WINDOW_FRAMES
+            and (request.seq or self.last_seq + 1) - oldest < WINDOW_FRAMES
+            and self._commands_in_flight + len(request.batch) <= WINDOW_COMMANDS
+        )
+
+    def _refused(self, request: Request, refused: FrameRefused) -> None:
+        refusal = Refusal(refused.code, refused.message)
+        if not request.seq:
+            request.finish(refusal)
+        elif refused.code in ("sequence_expired", "sequence_conflict"):
+            del self._unanswered[request.seq]
+            request.finish(SessionLost(f"the engine cannot repeat the results ({refusal})", outcome_unknown=True))
+        else:
+            self._is_rewinding = True
+            if refused.code == "sequence_gap":
+                self._is_forgotten |= (refused.next_seq or 0) < next(iter(self._unanswered))
+            elif refused.code in _RETRIED:
+                self.last_refusal = refused.code
+            elif request.in_doubt:
+                request.finish(Unanswered(f"the engine refused a frame sent again ({refusal})", outcome_unknown=True))
+            else:
+                request.finish(refusal)
+
+    def _rewind(self) -> None:
+        """Go back to the oldest frame that has no answer."""
+        self._is_rewinding = False
+        unsent = [request for request in self._waiting if not request.seq]
+        self._waiting = deque((*self._unanswered.values(), *unsent))
+        if self._is_forgotten:
+            self._start_afresh()
+
+    def _start_afresh(self) -> None:
+        """Only frames that surely were not applied go on under a new name, and not past one that may have been."""
+        stranded = self._unanswered.values()
+        if any(request.in_doubt and request.outcome is None and request.batch for request in stranded):
+            self.give_up("the engine has forgotten this client's session", SessionLost)
+        for request in stranded:
+            request.seq = 0
+        self._unanswered = {}
+        self._is_forgotten = False
+        self.name = secrets.token_hex(12)
+        self.last_seq = 0
+
+
+def is_far_ahead(requests: deque[Request]) -> bool:
+    """Whether a pipeline has enough on its way to fill the window."""
+    return len(requests) >= WINDOW_FRAMES or sum(len(request.batch) for request in requests) >= WINDOW_COMMANDS
+
+
+def _sections_of(request: Request) -> list[bytes]:
+    """A request that was refused or given up has none: an empty frame uses up its seq, so later ones can follow."""
+    if request.outcome is None:
+        try:
+            return request.batch._seal()
+        except Refusal as refusal:
+            request.finish(refusal)
+    return []
