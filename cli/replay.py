@@ -1,28 +1,114 @@
-"""`shardbook replay`: runs a file of commands."""
+"""`shardbook replay`: runs a file of commands, in this process or on a running engine."""
 
 import sys
-from itertools import islice
+from enum import StrEnum
 from typing import Annotated
 
 import typer
+from typer import Option
 
-from ..embedded.runner import Runner
-from ..protocol.jsontext import decode_fields
-from .errors import warn_if_uncompiled
+from ..protocol.fields import read_symbol
+from ..protocol.refusal import excerpt
+from .errors import Failure, warn_if_uncompiled
+from .files.engines import LocalEngine, RemoteEngine
+from .files.formats import Batches, Format, detect
+from .files.jsonfile import read_json
+from .files.lobster import Lobster
+from .files.output import Tally, TradesCsv, progress_bar
+from .files.rows import Options, note
+from .files.source import Source
+from .files.table import read_table
+from .files.times import find_timezone
+
+
+class Mark(StrEnum):
+    POINT = "point"
+    COMMA = "comma"
+
+
+class Unit(StrEnum):
+    SECONDS = "s"
+    MILLISECONDS = "ms"
+    MICROSECONDS = "us"
+    NANOSECONDS = "ns"
 
 
 def command(
-    file: Annotated[typer.FileBinaryRead, typer.Argument(help="JSON Lines, or - for standard input.")],
-    results: Annotated[bool, typer.Option("--results", help="Print one JSON result for each command.")] = False,
+    file: Annotated[str, typer.Argument(metavar="FILE", help="Plain, gzip, xz, bzip2 or zip; - is standard input.")],
+    file_format: Annotated[Format | None, Option("--format", help="By default, told from the first lines.")] = None,
+    connect: Annotated[str | None, Option(metavar="ADDRESS", help="Send the commands to a running engine.")] = None,
+    results: Annotated[bool, Option("--results", help="Print only each command's result, as a JSON line.")] = False,
+    trades: Annotated[bool, Option("--trades", help="Print only the trades, as CSV.")] = False,
+    symbol: Annotated[str | None, Option("--symbol", help="The symbol of the rows that have none.")] = None,
+    ignore_column: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Skip a column, by name or number. May be repeated.")
+    ] = None,
+    encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1250. By default, detected.")] = None,
+    decimal: Annotated[Mark | None, Option(help="The decimal mark, which settles what 1,234 means.")] = None,
+    time_unit: Annotated[Unit | None, Option(help="The unit of a table's numeric times.")] = None,
+    time_format: Annotated[
+        str | None, Option(metavar="LAYOUT", help="The layout of a table's times, such as '%d/%m/%Y %H:%M:%S'.")
+    ] = None,
+    timezone: Annotated[
+        str | None, Option(metavar="ZONE", help="The zone of times that give none: UTC, -04:00, Europe/London.")
+    ] = None,
 ) -> None:
-    """Run a file of commands. Example: shardbook replay orders.jsonl --results"""
+    """Run a file of commands (JSON Lines, CSV or LOBSTER) and print a summary.
+
+    The exit status is 1 if a row is unreadable or invalid. A book's refusal is a normal outcome.
+
+    Example: shardbook replay orders.csv --symbol BTC-USDT --trades
+    """
+    if results and trades:
+        raise Failure("give --results or --trades, not both")
+    _check_encoding(encoding)
+    options = Options(
+        symbol=None if symbol is None else read_symbol("--symbol", symbol),
+        ignored_columns=tuple(ignore_column or ()),
+        decimal_mark=decimal and {Mark.POINT: ".", Mark.COMMA: ","}[decimal],
+        time_unit=time_unit,
+        time_format=time_format,
+        timezone=None if timezone is None else find_timezone(timezone),
+    )
     warn_if_uncompiled()
-    runner = Runner()
-    commands = (decode_fields(line) for line in file if line.strip())
-    count = 0
-    while answers := runner.run(islice(commands, 2000)):
-        count += len(answers)
-        if results:
-            sys.stdout.buffer.write(b"\n".join(answers) + b"\n")
-    if not results:
-        print(f"commands  {count}")
+    engine = LocalEngine(wants_trades=trades) if connect is None else RemoteEngine(connect)
+    with Source(file, encoding) as source:
+        _replay(source, file_format or detect(source), options, engine, results, trades)
+
+
+def _replay(
+    source: Source, form: Format, options: Options, engine: LocalEngine | RemoteEngine, results: bool, trades: bool
+) -> None:
+    lobster = Lobster(source, options) if form is Format.LOBSTER else None
+    rows = lobster.rows() if lobster else (read_table if form is Format.CSV else read_json)(source, options)
+    batches = Batches(rows, source)
+    tally = Tally(source.label)
+    export = TradesCsv() if trades else None
+    is_summary = not (results or trades)
+    with progress_bar(source, sys.stderr.isatty() and (is_summary or not sys.stdout.isatty())) as show_progress:
+        for outcome in engine.run(iter(batches)):
+            if results and outcome.results:
+                sys.stdout.buffer.write(b"\n".join(outcome.results) + b"\n")
+            if export:
+                export.write(outcome.trades)
+            sys.stdout.flush()
+            tally.add(outcome.rows, outcome.results)
+            if lobster:
+                lobster.check(outcome.results)
+            show_progress(tally.commands)
+    if is_summary and (tally.commands or not batches.failure):
+        for name, value in (*tally.summary(), *engine.summary(), *(lobster.summary() if lobster else ())):
+            print(f"{name:<12}{value}")
+    elif isinstance(engine, RemoteEngine) and engine.dropped():
+        note(f"dropped {engine.dropped()}")
+    if batches.failure:
+        raise batches.failure
+    if tally.bad_rows:
+        raise Failure(f"{tally.bad_rows:,} of {tally.commands:,} rows could not be run")
+
+
+def _check_encoding(encoding: str | None) -> None:
+    try:
+        "x".encode(encoding or "utf-8")
+    except (LookupError, ValueError):
+        raise Failure(f"--encoding {excerpt(encoding)} is not a known text encoding") from None

@@ -1,0 +1,43 @@
+"""What all the readers share."""
+
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import tzinfo
+from typing import Any
+
+from ...protocol.command import OPS
+
+# A line number, and the command that starts there: its fields, or a Refusal if it could not be read.
+Row = tuple[int, object]
+Rows = Iterator[Row]
+
+SEPARATORS = ",;\t|"
+SIDES = {"b": "buy", "bid": "buy", "s": "sell", "ask": "sell", "offer": "sell"}
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user has said about the file."""
+
+    symbol: str | None = None
+    ignored_columns: tuple[str, ...] = ()
+    decimal_mark: str | None = None
+    time_unit: str | None = None
+    time_format: str | None = None
+    timezone: tzinfo | None = None
+
+
+def op_of(fields: object) -> str | None:
+    op = fields.get("op") if isinstance(fields, dict) else None
+    return op.lower() if isinstance(op, str) else None
+
+
+def add_symbol(fields: dict[str, Any], symbol: str) -> None:
+    """Give the symbol to a command that takes one and does not name its book."""
+    if "symbol" not in fields and "order_id" not in fields and "symbol" in OPS.get(op_of(fields) or "", ()):
+        fields["symbol"] = symbol
+
+
+def note(text: str) -> None:
+    print(f"shardbook: {text}", file=sys.stderr)

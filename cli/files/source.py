@@ -1,0 +1,198 @@
+"""A file or standard input as text: unpacked, decoded and read a block at a time."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import os
+import shutil
+import sys
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import PurePath
+from typing import IO, Any, cast
+
+from ...protocol.refusal import Refusal, excerpt, invalid
+from ..errors import Failure
+from .rows import note
+
+MAX_LINE_CHARS = 1 << 16
+# Stands in for a line that is longer than that.
+TOO_LONG = "\0too long"
+
+_BLOCK_BYTES = 1 << 18
+_HEAD_CHARS = 1 << 20
+_PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open, b"BZh9": bz2.open}
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+
+
+def too_long() -> Refusal:
+    return invalid(f"the line is longer than {MAX_LINE_CHARS} characters")
+
+
+class Source(ExitStack):
+    def __init__(self, path: str, encoding: str | None = None) -> None:
+        super().__init__()
+        self.label = "standard input" if path == "-" else path
+        # In a zip, that of the member.
+        self.name = PurePath(path).name
+        # Whether the latest line was the last one at hand, so that asking for another may mean waiting.
+        self.is_drained = False
+        self._encoding = encoding
+        try:
+            self._file: IO[bytes] = sys.stdin.buffer if path == "-" else self.enter_context(open(path, "rb"))  # noqa: SIM115
+        except OSError as error:
+            raise Failure(f"cannot read {path}: {error.strerror}") from None
+        self._start = self._file.tell() if self._file.seekable() else 0
+        self._head: list[str] = []
+        self._unread = self._read()
+
+    def progress(self) -> tuple[int, int | None]:
+        """The bytes read so far, and how many there are. A pipe tells neither."""
+        if not self._file.seekable():
+            return 0, None
+        return self._file.tell(), os.fstat(self._file.fileno()).st_size
+
+    def head(self, count: int) -> list[str]:
+        """The first lines, up to the `count`th that is not blank. They are not used up."""
+        while True:
+            text = "".join(self._head)
+            lines = text.split("\n")
+            filled = [index for index, line in enumerate(lines[:-1]) if line.strip()]
+            if len(filled) >= count or len(text) > _HEAD_CHARS or (block := next(self._unread, None)) is None:
+                end = filled[count - 1] + 1 if len(filled) >= count else len(lines)
+                return [line[:MAX_LINE_CHARS] for line in lines[:end]]
+            self._head.append(block)
+
+    def blocks(self) -> Iterator[str]:
+        """The text, with each line ending as a plain newline."""
+        while self._head:
+            yield self._head.pop(0)
+        yield from self._unread
+
+    def lines(self) -> Iterator[str]:
+        rest = ""
+        for block in self.blocks():
+            *lines, rest = (rest + block).split("\n")
+            rest = rest[: MAX_LINE_CHARS + 1]
+            if lines:
+                if max(map(len, lines)) > MAX_LINE_CHARS:
+                    lines = [TOO_LONG if len(line) > MAX_LINE_CHARS else line for line in lines]
+                self.is_drained = False
+                yield from lines[:-1]
+                self.is_drained = True
+                yield lines[-1]
+        if rest:
+            yield TOO_LONG if len(rest) > MAX_LINE_CHARS else rest
+
+    def make_rewindable(self) -> None:
+        """Copy a pipe to a temporary file. None of it may have been used up."""
+        if not self._file.seekable():
+            copy = self.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            copy.writelines(block.encode(errors="surrogateescape") for block in self.blocks())
+            self._file, self._encoding = copy, "utf-8"
+            self.rewind()
+
+    def rewind(self) -> None:
+        self._file.seek(self._start)
+        self._head = []
+        self._unread = self._read()
+
+    def _read(self) -> Iterator[str]:
+        newlines = io.IncrementalNewlineDecoder(None, translate=True)
+        line = 1
+        try:
+            stream = self._unpack()
+            data = stream.read(4)
+            decoder = _Decoder(self.label, self._encoding or self._marked_encoding(data))
+            while data:
+                # A mark can also come mid-file, where files were joined.
+                text = newlines.decode(decoder.decode(data)).replace("\ufeff", "")
+                line += text.count("\n")
+                yield text
+                data = stream.read1(_BLOCK_BYTES)
+            yield newlines.decode(decoder.decode(b""), final=True)
+        except UnicodeError as error:
+            raise Failure(f"{self.label} cannot be decoded from line {line} on ({error}); see --encoding") from None
+        except _DAMAGE as error:
+            raise Failure(f"{self.label} is damaged or cut short from line {line} on ({error})") from None
+
+    def _marked_encoding(self, start: bytes) -> str | None:
+        if start == b"\xd0\xcf\x11\xe0":
+            raise self._workbook()
+        for mark, encoding in _MARKS:
+            if start.startswith(mark):
+                return encoding
+        # Text that starts in ASCII gives UTF-16 away by its zero bytes.
+        zeros = [byte == 0 for byte in start]
+        if zeros == [False, True] * 2:
+            return "utf-16-le"
+        return "utf-16-be" if zeros == [True, False] * 2 else None
+
+    def _unpack(self) -> io.BufferedIOBase:
+        start = cast(io.BufferedReader, self._file).peek(8)
+        if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            return self._open_member()
+        for magic, open_packed in _PACKINGS.items():
+            if start.startswith(magic):
+                return cast(io.BufferedIOBase, self.enter_context(open_packed(self._file)))
+        return cast(io.BufferedIOBase, self._file)
+
+    def _open_member(self) -> io.BufferedIOBase:
+        if not self._file.seekable():
+            copy = self.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            shutil.copyfileobj(self._file, copy)
+            self._file = copy
+        archive = self.enter_context(zipfile.ZipFile(self._file))
+        if "xl/workbook.xml" in archive.namelist():
+            raise self._workbook()
+        names = [name for name in archive.namelist() if not name.endswith("/") and PurePath(name).name[:1] != "."]
+        # LOBSTER's archives hold the book's states and a read-me beside the messages.
+        chosen = names if len(names) == 1 else [name for name in names if "_message" in name]
+        if len(chosen) != 1:
+            listed = ", ".join(map(excerpt, names[:5])) or "nothing"
+            raise Failure(f"{self.label} must hold one file to replay, but holds {listed}; unpack the one you mean")
+        self.name = PurePath(chosen[0]).name
+        try:
+            return cast(io.BufferedIOBase, self.enter_context(archive.open(chosen[0])))
+        except RuntimeError as error:
+            raise Failure(f"{self.label} cannot be unpacked: {error}") from None
+
+    def _workbook(self) -> Failure:
+        return Failure(f"{self.label} is an Excel workbook; save the sheet as CSV")
+
+
+class _Decoder:
+    """With no encoding given: UTF-8, unless the first byte outside ASCII shows that it is not.
+
+    Bytes that cannot be decoded become lone surrogates, so that the parser refuses just their rows.
+    """
+
+    def __init__(self, label: str, encoding: str | None) -> None:
+        self._label = label
+        self._is_settled = encoding is not None
+        self._decoder = codecs.getincrementaldecoder(encoding or "utf-8")("surrogateescape")
+
+    def decode(self, data: bytes) -> str:
+        """Empty data ends the text."""
+        held = self._decoder.getstate()[0]
+        text = self._decoder.decode(data, final=not data)
+        if self._is_settled or text.isascii():
+            return text
+        self._is_settled = True
+        if "\udc80" <= next(character for character in text if not character.isascii()) <= "\udcff":
+            note(f"{self._label} is not UTF-8, so it is read as Windows-1252; --encoding names another")
+            self._decoder = codecs.getincrementaldecoder("cp1252")("surrogateescape")
+            return self._decoder.decode(held + data)
+        return text
