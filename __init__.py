@@ -1,4 +1,7 @@
-"""Shardbook, an order matching engine. docs/python.md lists the public names; all others are private."""
+"""Shardbook, an order matching engine. The docs list the public names; all others are private."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
 
 from . import _loader
 
@@ -6,3 +9,28 @@ __version__ = "0.1.0"
 
 _WHY_UNCOMPILED = _loader.choose()
 COMPILED = _WHY_UNCOMPILED is None
+
+__all__ = ["COMPILED", "AsyncEngine", "Engine", "ListenerError", "OrderBook", "Refusal"]
+
+if TYPE_CHECKING:
+    from .embedded.engine import AsyncEngine, Engine
+    from .embedded.listeners import ListenerError
+    from .embedded.orderbook import OrderBook
+    from .protocol.refusal import Refusal
+else:
+    # Loaded on first use, so that a program which only needs the client does not load the matcher.
+    _HOMES = {
+        "AsyncEngine": ".embedded.engine",
+        "Engine": ".embedded.engine",
+        "ListenerError": ".embedded.listeners",
+        "OrderBook": ".embedded.orderbook",
+        "Refusal": ".protocol.refusal",
+    }
+
+    def __getattr__(name):
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return globals().setdefault(name, getattr(_import_module(_HOMES[name], __name__), name))
+
+    def __dir__():
+        return sorted({*globals(), *__all__})

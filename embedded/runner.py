@@ -9,13 +9,14 @@ from ..protocol.command import Command, Validator, decode_command, parse
 from ..protocol.fields import read_time
 from ..protocol.intake import Intake
 from ..protocol.messages import Job, Publication
-from ..protocol.packer import interleave
+from ..protocol.packer import Packer, interleave
 from ..protocol.refusal import Refusal, invalid
 from ..shard.publisher import Audience
 from ..shard.venue import Venue
 
 _TICK = section_of(Command("clock"))
 _BATCH_COMMANDS = 2000
+_ORDER_OPS = ("new", "cancel", "reduce", "modify")
 
 
 class Runner:
@@ -25,9 +26,10 @@ class Runner:
         self.venue = Venue()
         self.now = 0
         self._intake = Intake(validators)
+        self._has_validators = bool(validators)
         self._listener: Callable[[Publication], None] | None = None
 
-    def listen(self, audience: Audience, listener: Callable[[Publication], None]) -> None:
+    def listen(self, audience: Audience, listener: Callable[[Publication], None] | None) -> None:
         """Publications then come in the order of the commands that caused them, across symbols too."""
         self.venue.audience = audience
         self._listener = listener
@@ -38,19 +40,27 @@ class Runner:
         waiting: list[object] = []
         book = None
         for fields in commands:
-            is_timed = isinstance(fields, dict) and (fields.get("timestamp") is not None or _is_clock(fields))
+            # Books trim their history between jobs, so a query starts one: its answer must not depend on the cuts.
+            is_routine = isinstance(fields, dict) and fields.get("op") in _ORDER_OPS and "timestamp" not in fields
             previous, book = book, _book_of(fields) if self._listener else None
-            if waiting and (is_timed or book != previous or len(waiting) == _BATCH_COMMANDS):
+            if waiting and (not is_routine or book != previous or len(waiting) == _BATCH_COMMANDS):
                 results += self._run_batch(waiting)
                 waiting = []
-            if is_timed:
-                assert isinstance(fields, dict)
+            if not is_routine and isinstance(fields, dict):
                 fields = self._take_time(fields)
                 if fields is None:
                     results.append(b'{"ok":true,"timestamp":%d}' % self.now)
                     continue
             waiting.append(fields)
         return results + self._run_batch(waiting) if waiting else results
+
+    def run_one(self, fields: object) -> bytes:
+        """As `run`, sparing a plain command the making of a batch."""
+        packer = Packer()
+        if self._has_validators or not packer.add_plain(fields):
+            return self.run((fields,))[0]
+        lane = packer.lanes[0]
+        return self._run_job(lane.symbol, lane.finish(), b"default")
 
     def advance(self, now: int) -> None:
         """Move the clock, letting each book do what falls due on the way at its own time."""
@@ -66,7 +76,8 @@ class Runner:
             if _is_clock(fields):
                 self.advance(parse(fields).timestamp or 0)
                 return None
-            self.advance(read_time("timestamp", fields["timestamp"]))
+            if fields.get("timestamp") is not None:
+                self.advance(read_time("timestamp", fields["timestamp"]))
         except Refusal as refusal:
             return refusal
         return {name: value for name, value in fields.items() if name != "timestamp"}

@@ -1,0 +1,97 @@
+"""Any number of books in this process, behind the same calls as a client's."""
+
+import asyncio
+import threading
+from collections.abc import Callable, Coroutine, Iterable, Mapping, Sequence
+from datetime import datetime
+from typing import Any
+
+from ..client.calls import Calls
+from ..protocol.command import Validator
+from ..protocol.typed import Depth, Result, decode_result
+from .listeners import Listener, ListenerError, Listeners
+from .runner import Runner
+
+Time = int | str | datetime
+
+
+class Engine(Calls[Result, Depth, dict[str, Any]]):
+    """Calls from several threads take turns. The clock starts at 0, and moves only when it is told to."""
+
+    def __init__(self, *, validators: Sequence[Validator] = ()) -> None:
+        self._runner = Runner(validators)
+        self._listeners = Listeners(self._runner)
+        # Reentrant, because listeners run inside a call and may make calls of their own.
+        self._lock = threading.RLock()
+
+    @property
+    def now(self) -> int:
+        """Microseconds since the epoch."""
+        return self._runner.now
+
+    def clock(self, timestamp: Time) -> Result:
+        """Move the clock forward, and let what falls due happen. An earlier time leaves it where it is."""
+        return self.execute({"op": "clock", "timestamp": timestamp})
+
+    def send(self, commands: Iterable[Mapping[str, object]]) -> Sequence[Result]:
+        """Commands in order, with no other caller's between them. A refused command is a result like any other."""
+        batch = [dict(each) if isinstance(each, Mapping) else each for each in commands]
+        with self._lock:
+            results = self._runner.run(batch)
+            self._deliver(results)
+        return list(map(decode_result, results))
+
+    def subscribe(
+        self, channel: str, listener: Listener, *, symbol: str | None = None, account: str | None = None
+    ) -> Callable[[], None]:
+        """Call `listener` with each event of a feed's channel, or of `reports`. Returns a function that stops this."""
+        with self._lock:
+            subscription = self._listeners.add(channel, listener, symbol, account)
+
+        def unsubscribe() -> None:
+            with self._lock:
+                self._listeners.remove(subscription)
+
+        return unsubscribe
+
+    def _call(self, command: object, decode: Callable[[bytes], object]) -> object:
+        with self._lock:
+            result = self._runner.run_one(command)
+            if self._listeners.waiting:
+                self._deliver([result])
+        return decode(result)
+
+    def _deliver(self, results: list[bytes]) -> None:
+        if errors := self._listeners.deliver():
+            raise ListenerError(errors, list(map(decode_result, results))) from errors[0]
+
+
+class AsyncEngine(Calls[Coroutine[Any, Any, Result], Coroutine[Any, Any, Depth], Coroutine[Any, Any, dict[str, Any]]]):
+    """An Engine for asyncio. Each call waits for its turn, then runs whole on the event loop's thread.
+
+    The only wait comes before the command runs, so a call that is cancelled has changed nothing.
+    """
+
+    def __init__(self, engine: Engine | None = None) -> None:
+        self.engine = Engine() if engine is None else engine
+
+    @property
+    def now(self) -> int:
+        return self.engine.now
+
+    async def clock(self, timestamp: Time) -> Result:
+        await asyncio.sleep(0)
+        return self.engine.clock(timestamp)
+
+    async def send(self, commands: Iterable[Mapping[str, object]]) -> Sequence[Result]:
+        await asyncio.sleep(0)
+        return self.engine.send(commands)
+
+    def subscribe(
+        self, channel: str, listener: Listener, *, symbol: str | None = None, account: str | None = None
+    ) -> Callable[[], None]:
+        return self.engine.subscribe(channel, listener, symbol=symbol, account=account)
+
+    async def _call(self, command: object, decode: Callable[[bytes], object]) -> object:
+        await asyncio.sleep(0)
+        return self.engine._call(command, decode)
