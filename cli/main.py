@@ -11,7 +11,12 @@ from ..protocol.refusal import Refusal
 from .errors import Failure
 
 # Each is a module of this package with a `command` function, or a `command` Typer app for a group.
-SUBCOMMANDS: tuple[str, ...] = ("replay",)
+SUBCOMMANDS: tuple[str, ...] = (
+    "serve",
+    "status",
+    "replay",
+    "verify",
+)
 
 
 def _print_version(asked: bool) -> None:

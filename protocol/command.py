@@ -21,7 +21,7 @@ from .fields import (
     read_text,
     read_time,
 )
-from .limits import MAX_HISTORY, MAX_SYMBOLS
+from .limits import MAX_HISTORY, MAX_SHARDS, MAX_SYMBOLS
 from .refusal import Refusal, excerpt, invalid
 
 _ORDER_ID = re.compile(r"(.{1,32}):([1-9][0-9]{0,17})")
@@ -47,6 +47,8 @@ class Command(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     limit: int | None = None
     after_seq: int | dict[str, int] | None = None
     timestamp: int | None = None
+    shard: int | None = None
+    action: str | None = None
     # For `configure`: each given setting as text, or None to restore its default.
     settings: dict[str, str | None] | None = None
 
@@ -91,6 +93,7 @@ _ANY: dict[str, Reader] = {"account": read_text, "timestamp": read_time}
 _BOOK = _ANY | {"symbol": read_symbol}
 _ORDER = _BOOK | {"order_id": _read_order_id, "client_order_id": read_text}
 _read_side = choice(codes.SIDES)
+_read_shard = integer(0, MAX_SHARDS - 1)
 
 # The fields that each op takes.
 OPS: dict[str, dict[str, Reader]] = {
@@ -113,11 +116,13 @@ OPS: dict[str, dict[str, Reader]] = {
     "clock": _ANY,
     "watch": _ANY | {"after_seq": _read_seqs},
     "status": _ANY,
+    "move": _BOOK | {"shard": _read_shard},
+    "shards": _ANY | {"action": choice(("add", "drain", "remove")), "shard": _read_shard},
 }
 # Without a symbol these go to every book, and their results are added up.
 EVERY_BOOK_OPS = frozenset({"orders"})
 # These are for the engine as a whole, not for a book.
-ENGINE_OPS = frozenset({"clock", "watch", "status"})
+ENGINE_OPS = frozenset({"clock", "watch", "status", "move", "shards"})
 # These change nothing, so a replay may skip them.
 QUERY_OPS = frozenset({"order", "orders", "book", "trades", "watch"})
 
@@ -151,6 +156,10 @@ def parse(fields: object) -> Command:
         _check_change(op, values)
     if op == "clock":
         _require(op, values, "timestamp")
+    elif op == "move":
+        _require(op, values, "symbol", "shard")
+    elif op == "shards":
+        _require(op, values, "action", *(() if values.get("action") == "add" else ("shard",)))
     if op not in EVERY_BOOK_OPS and op not in ENGINE_OPS:
         _require(op, values, "symbol")
     return Command(op, **values)

@@ -2,6 +2,21 @@
 
 import msgspec
 
+from .batch import Batch
+from .packed import Envelope
+
+GATEWAY = "gateway"
+SCHEDULER = "scheduler"
+SUPERVISOR = "supervisor"
+
+
+def shard_name(shard: int) -> str:
+    return f"shard-{shard}"
+
+
+def injector_name(injector: int) -> str:
+    return f"injector-{injector}"
+
 
 class Message(msgspec.Struct, array_like=True, tag=True, gc=False):
     pass
@@ -12,6 +27,8 @@ class Interest(Message):
 
     topics: list[bytes]
     accounts: list[bytes]
+    # How many `Watching` messages the gateway had taken in by then.
+    watches_seen: int = 0
 
 
 class Job(Message):
@@ -49,3 +66,153 @@ class Done(Message):
     publications: list[Publication]
     # The book's group, if this job created the book.
     created_in: str | None = None
+
+
+# Gateway to injector to scheduler. These are not sent on links: the gateway repeats what `Progress` shows missing.
+
+
+class Request(Message):
+    # The gateway's and the scheduler's lives. `turn` counts the frames dealt while both have lived.
+    lives: tuple[int, int]
+    turn: int
+    # Names the frame for as long as the gateway lives.
+    frame_id: int
+    frame: bytes
+    account: bytes
+    can_watch: bool
+    # The code and message with which the gateway turns the frame down. The injector gives the reply its shape.
+    refusal: tuple[str, str] | None = None
+
+
+class Refused(msgspec.Struct, array_like=True, gc=False):
+    code: str
+    message: str
+    envelope: Envelope | None
+
+
+class Parsed(Message):
+    lives: tuple[int, int]
+    turn: int
+    frame_id: int
+    account: bytes
+    batch: Batch | None
+    refused: Refused | None = None
+
+
+# Between gateway and scheduler.
+
+
+class Hello(Message):
+    """Opens a link. A new scheduler may find some of these frames in the journal."""
+
+    unanswered: list[int]
+
+
+class Progress(Message):
+    """The scheduler is taking frames. It waits for `turn`, and holds the `early` ones after it."""
+
+    turn: int
+    early: list[int]
+
+
+class Answer(Message):
+    frame_id: int
+    reply: bytes
+
+
+class Publish(Message):
+    frame_id: int
+    publications: list[Publication]
+
+
+class Watching(Message):
+    """From here on, the frame's connection gets the account's reports. Those of `resumed` follow a catch-up."""
+
+    frame_id: int
+    account: bytes
+    resumed: list[str]
+
+
+# Between scheduler and shard.
+
+
+class Load(Message):
+    """Drop every book, and read these from a snapshot's files."""
+
+    files: list[str]
+    symbols: list[str]
+
+
+class Unloadable(Message):
+    cause: str
+
+
+class Save(Message):
+    file: str
+
+
+class Saved(Message):
+    file: str
+    groups: dict[str, str]
+    error: str | None = None
+
+
+class Give(Message):
+    symbols: list[str]
+
+
+class Books(Message):
+    """Whole books on their way from one shard, through the scheduler, to another."""
+
+    states: dict[str, bytes]
+
+
+class Due(Message):
+    """These books have something to do by now."""
+
+    symbols: list[str]
+
+
+# With the supervisor. Each is repeated for as long as it holds, so a lost one does no harm.
+
+
+class Beat(Message):
+    pid: int
+    is_ready: bool
+    # From a process with public doors: where each listens.
+    doors: dict[str, str] = {}
+    # From the scheduler: the shards that should be running.
+    shards: list[int] | None = None
+
+
+class Roster(Message):
+    # Each process's pid and how often it has been restarted.
+    processes: dict[str, tuple[int, int]]
+
+
+class Stop(Message):
+    """Finish what is under way, then exit."""
+
+
+AnyMessage = (
+    Interest
+    | Job
+    | Done
+    | Request
+    | Parsed
+    | Hello
+    | Progress
+    | Answer
+    | Publish
+    | Watching
+    | Load
+    | Unloadable
+    | Save
+    | Saved
+    | Give
+    | Books
+    | Due
+    | Beat
+    | Roster
+    | Stop
+)

@@ -1,0 +1,132 @@
+"""The start of each of the engine's processes: python -m shardbook.cli.child NAME PLAN."""
+
+import ctypes
+import gc
+import importlib
+import logging
+import os
+import runpy
+import signal
+import sys
+import threading
+import time
+from functools import partial
+from pathlib import Path
+
+import msgspec
+
+from ..protocol import runtime
+from ..protocol.command import Validator
+from ..protocol.link import Fatal
+from ..protocol.messages import Beat
+from ..protocol.runtime import Background, Mesh, SystemClock, new_life
+from .settings import Settings, default_injectors, default_shards
+
+# The exit status that tells the supervisor not to restart, since the process has said why it cannot go on.
+FATAL_STATUS = 3
+_PR_SET_PDEATHSIG = 1
+
+
+class Plan(msgspec.Struct):
+    settings: Settings
+    # The folder of the inner sockets.
+    sockets: str
+    parent: int
+
+
+def set_up_logs(name: str) -> None:
+    logging.basicConfig(level=logging.INFO, format=f"%(asctime)s %(levelname)s {name}: %(message)s")
+
+
+def _die_with(parent: int) -> None:
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        if os.getppid() != parent:
+            os._exit(1)
+        return
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _load_validator(name: str) -> Validator:
+    source, _, function = name.rpartition(":")
+    try:
+        found = runpy.run_path(source) if source.endswith(".py") else vars(importlib.import_module(source))
+        validator: Validator = found[function]
+    except Exception as error:
+        raise Fatal(f"cannot load validator {name!r} (module:function or file.py:function): {error!r}") from error
+    if not callable(validator):
+        raise Fatal(f"validator {name!r} is not a function")
+    return validator
+
+
+# Each role imports its own code, so that a restart loads no more than it must.
+
+
+def _gateway(name: str, mesh: Mesh, settings: Settings) -> None:
+    from ..gateway.front import serve
+
+    gc.freeze()
+    serve(mesh, settings.orders, settings.feed, settings.injectors or default_injectors())
+
+
+def _injector(name: str, mesh: Mesh, settings: Settings) -> None:
+    from ..gateway.injector import Injector
+
+    injector = Injector(name, new_life(), mesh.send, [_load_validator(each) for each in settings.validators])
+    gc.freeze()
+    runtime.run(injector, mesh)
+
+
+def _scheduler(name: str, mesh: Mesh, settings: Settings) -> None:
+    from ..scheduler.scheduler import Restart, Scheduler
+    from ..scheduler.store import Store
+    from ..shard.store.disk import LocalDisk
+
+    background = Background()
+    store = Store(LocalDisk(Path(settings.data)), background, settings.store, settings.shards, default_shards())
+    scheduler = Scheduler(new_life(), mesh.send, SystemClock(), store)
+    gc.freeze()
+    try:
+        runtime.run(
+            scheduler, mesh, lambda: Beat(os.getpid(), scheduler.is_ready, shards=scheduler.router.shards()), background
+        )
+    except Restart as cause:
+        logging.warning("%s; recovering again", cause)
+        sys.exit(1)
+
+
+def _shard(name: str, mesh: Mesh, settings: Settings) -> None:
+    from ..shard.store.disk import LocalDisk
+    from ..shard.worker import Shard, in_fork
+
+    aside = partial(in_fork, on_start=partial(_die_with, os.getpid()))
+    shard = Shard(name, new_life(), mesh.send, SystemClock(), LocalDisk(Path(settings.data)), aside)
+    gc.freeze()
+    runtime.run(shard, mesh)
+
+
+_ROLES = {"gateway": _gateway, "injector": _injector, "scheduler": _scheduler, "shard": _shard}
+
+
+def main(name: str, plan_json: str) -> None:
+    # Ctrl-C reaches the whole process group, but only the supervisor knows the order to stop in.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    plan = msgspec.json.decode(plan_json, type=Plan)
+    _die_with(plan.parent)
+    set_up_logs(name)
+    try:
+        _ROLES[name.partition("-")[0]](name, Mesh(Path(plan.sockets), name), plan.settings)
+    except Fatal as fatal:
+        print(f"shardbook: {fatal}", file=sys.stderr, flush=True)
+        os._exit(FATAL_STATUS)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,98 @@
+"""`shardbook serve`."""
+
+import contextlib
+import fcntl
+import os
+import signal
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import typer
+
+from ..shard.store.disk import sync_folder
+from .child import set_up_logs
+from .errors import Failure, warn_if_uncompiled
+from .settings import DEFAULT_DATA, DEFAULT_FEED, DEFAULT_ORDERS, load
+from .supervisor import Stopped, Supervisor
+
+# A socket's path has at most 107 characters.
+_MAX_TEMP_PATH = 60
+# The scheduler of an engine that was just killed may hold the lock a moment longer.
+_LOCK_WAIT_SECONDS = 1.0
+
+
+def command(
+    config: Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML settings file. Flags override it.")] = None,
+    data: Annotated[str | None, typer.Option(metavar="DIR", help=f"Journal and snapshots [{DEFAULT_DATA}].")] = None,
+    shards: Annotated[int | None, typer.Option(metavar="N", help="Matching processes [as last time, or by cores].")] = None,
+    injectors: Annotated[int | None, typer.Option(metavar="N", help="Parsing processes [by cores].")] = None,
+    orders: Annotated[str | None, typer.Option(metavar="ADDRESS", help=f"Order socket [{DEFAULT_ORDERS}].")] = None,
+    feed: Annotated[str | None, typer.Option(metavar="ADDRESS", help=f"Market data socket [{DEFAULT_FEED}].")] = None,
+    http: Annotated[str | None, typer.Option(metavar="HOST:PORT|off", help="The HTTP door.")] = None,
+    journal: Annotated[
+        str | None, typer.Option(metavar="sync|async|off", help="Only sync, the default, never loses an answered order.")
+    ] = None,
+    stop_with_stdin: Annotated[bool, typer.Option("--stop-with-stdin", hidden=True)] = False,
+) -> None:
+    """Run the engine until Ctrl-C.
+
+    Example: shardbook serve --data ./market --shards 2
+    """
+    flags = {"data": data, "shards": shards, "injectors": injectors, "orders": orders, "feed": feed, "http": http}
+    settings = load(config, {**flags, "store.journal": journal})
+    if settings.http != "off":
+        raise Failure("this version has no HTTP door; use --http off")
+    settings = msgspec.structs.replace(settings, data=str(Path(settings.data).resolve()))
+    warn_if_uncompiled()
+    set_up_logs("supervisor")
+    if stop_with_stdin:
+        threading.Thread(target=_stop_at_end_of_input, daemon=True).start()
+    temp = tempfile.gettempdir() if len(tempfile.gettempdir()) <= _MAX_TEMP_PATH else "/tmp"
+    with contextlib.ExitStack() as stack:
+        lock = () if settings.store.journal == "off" else (stack.enter_context(_locked(Path(settings.data))),)
+        sockets = stack.enter_context(tempfile.TemporaryDirectory(prefix="shardbook-", dir=temp))
+        try:
+            Supervisor(settings, Path(sockets), lock, _say_ready).run()
+        except Stopped:
+            raise typer.Exit(1) from None
+
+
+def _stop_at_end_of_input() -> None:
+    while os.read(0, 1024):
+        pass
+    os.kill(os.getpid(), signal.SIGTERM)
+
+
+def _say_ready(doors: dict[str, str]) -> None:
+    print("ready", *(f"{door}={address}" for door, address in doors.items()), flush=True)
+
+
+@contextlib.contextmanager
+def _locked(folder: Path) -> Iterator[int]:
+    """Lock the data folder. The scheduler inherits the lock, so it lasts for as long as anything can write."""
+    if not folder.exists():
+        folder.mkdir(mode=0o700, parents=True)
+        sync_folder(folder.parent)
+    fd = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        give_up_at = time.monotonic() + _LOCK_WAIT_SECONDS
+        while not _try_lock(fd):
+            if time.monotonic() > give_up_at:
+                raise Failure(f"another engine is using {folder}; stop it, or give this one its own --data")
+            time.sleep(0.05)
+        yield fd
+    finally:
+        os.close(fd)
+
+
+def _try_lock(fd: int) -> bool:
+    try:
+        fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True

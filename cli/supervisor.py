@@ -1,0 +1,197 @@
+"""Starts the engine's processes, restarts those that die or hang, and stops them in order."""
+
+import contextlib
+import logging
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+
+import msgspec
+import psutil
+import zmq
+
+from ..protocol.link import Node
+from ..protocol.messages import (
+    GATEWAY,
+    SCHEDULER,
+    SUPERVISOR,
+    AnyMessage,
+    Beat,
+    Roster,
+    Stop,
+    injector_name,
+    shard_name,
+)
+from ..protocol.runtime import POLLIN, Mesh
+from .child import FATAL_STATUS, Plan
+from .errors import Failure
+from .settings import Settings, default_injectors, default_shards
+
+_log = logging.getLogger(__name__)
+# A crash loop is this many deaths of one process in this time, none of them after a spell of good service.
+_LOOP_DEATHS, _LOOP_SECONDS, _GOOD_SECONDS = 8, 600.0, 2.0
+# A silent process that still uses the processor may be on a long job, and gets this many times longer.
+_BUSY_PATIENCE = 24
+_STOP_SECONDS = 120.0
+
+
+class Stopped(Exception):
+    """A process could not go on, and has said why."""
+
+
+class Child:
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.restarts = -1
+        self.deaths: deque[float] = deque(maxlen=_LOOP_DEATHS)
+
+    def start(self, plan: Plan, keep_fds: tuple[int, ...]) -> None:
+        # -P keeps the current folder off the path, where a file could shadow one of the engine's modules.
+        command = [sys.executable, "-P", "-m", f"{__package__}.child", self.name, msgspec.json.encode(plan).decode()]
+        self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=sys.stderr, pass_fds=keep_fds)
+        self.restarts += 1
+        self.is_ready = False
+        self.serving_since: float | None = None
+        self.heard_at = self._worked_at = time.monotonic()
+        self._cpu_seconds = 0.0
+
+    def hangs(self, now: float, hang_seconds: float) -> bool:
+        if now - self.heard_at < 1.5:
+            self._worked_at = self.heard_at
+            return False
+        with contextlib.suppress(psutil.Error):
+            cpu_seconds = sum(psutil.Process(self.process.pid).cpu_times()[:2])
+            if cpu_seconds > self._cpu_seconds + 0.05:
+                self._cpu_seconds, self._worked_at = cpu_seconds, now
+        return now - self._worked_at > hang_seconds or now - self.heard_at > hang_seconds * _BUSY_PATIENCE
+
+    def kill(self) -> None:
+        self.process.kill()
+        self.process.wait()
+
+
+class Supervisor(Node):
+    def __init__(
+        self, settings: Settings, sockets: Path, keep_fds: tuple[int, ...], on_ready: Callable[[dict[str, str]], None]
+    ) -> None:
+        self._mesh = Mesh(sockets, SUPERVISOR)
+        super().__init__(SUPERVISOR, 0, self._mesh.send)
+        self._plan = Plan(settings, str(sockets), os.getpid())
+        self._keep_fds = keep_fds
+        self._on_ready: Callable[[dict[str, str]], None] | None = on_ready
+        self._children: dict[str, Child] = {}
+        self._doors: dict[str, str] = {}
+        self._signals = 0
+        self._stop_by: float | None = None
+
+    def run(self) -> None:
+        settings = self._plan.settings
+        woken, wake = os.pipe()
+        os.set_blocking(wake, False)
+        signal.set_wakeup_fd(wake)
+        signal.signal(signal.SIGCHLD, lambda *_: None)
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+                signal.signal(number, self._count_signal)
+        try:
+            injectors = map(injector_name, range(settings.injectors or default_injectors()))
+            shards = map(shard_name, range(settings.shards or default_shards()))
+            for name in (GATEWAY, SCHEDULER, *injectors, *shards):
+                self._start(name)
+            looked_at = time.monotonic()
+            while self._step(was_paused=time.monotonic() - looked_at > 2):
+                looked_at = time.monotonic()
+                self.flush()
+                for source, _ in zmq.zmq_poll([(self._mesh.inlet, POLLIN), (woken, POLLIN)], 500):
+                    if source == woken:
+                        os.read(woken, 1024)
+                self._mesh.deliver(self)
+        finally:
+            for child in self._children.values():
+                child.kill()
+            self._mesh.close()
+
+    def handle(self, sender: str, message: AnyMessage) -> None:
+        child = self._children.get(sender)
+        if not isinstance(message, Beat) or child is None or message.pid != child.process.pid:
+            return
+        child.heard_at, child.is_ready = time.monotonic(), message.is_ready
+        if message.doors:
+            # A restarted process must get the ports that the system chose for the first.
+            self._doors |= message.doors
+            self._change_plan(**message.doors)
+        if message.shards is not None:
+            # From here on the stored set of shards counts, which `shardbook shards` may change.
+            self._change_plan(shards=None)
+            self._run_shards({shard_name(shard) for shard in message.shards})
+            self._send_roster()
+
+    def _count_signal(self, *_: object) -> None:
+        self._signals += 1
+
+    def _change_plan(self, **changes: object) -> None:
+        self._plan.settings = msgspec.structs.replace(self._plan.settings, **changes)
+
+    def _start(self, name: str) -> None:
+        self._children.setdefault(name, Child(name)).start(self._plan, self._keep_fds if name == SCHEDULER else ())
+
+    def _run_shards(self, wanted: set[str]) -> None:
+        running = {name for name in self._children if name.startswith("shard-")}
+        for name in sorted(wanted - running):
+            self._start(name)
+        for name in running - wanted:
+            self._children.pop(name).kill()
+
+    def _send_roster(self) -> None:
+        self.post(SCHEDULER, Roster({name: (c.process.pid, c.restarts) for name, c in self._children.items()}))
+
+    def _step(self, *, was_paused: bool) -> bool:
+        """Look after the children. False once the engine has stopped."""
+        now = time.monotonic()
+        is_serving = all(child.is_ready for child in self._children.values())
+        if self._signals and self._stop_by is None:
+            if self._on_ready is not None:
+                return False
+            self._stop_by = now + _STOP_SECONDS
+        if self._stop_by is not None and (self._signals > 2 or now > self._stop_by):
+            raise Failure("stopped without a last snapshot; the next start will replay the journal")
+        for child in list(self._children.values()):
+            if was_paused:  # Then the silence was this process's own: the machine slept, say.
+                child.heard_at = now
+            if is_serving and child.serving_since is None:
+                child.serving_since = now
+            if child.process.poll() is None and child.hangs(now, self._plan.settings.hang_seconds):
+                _log.warning("%s hangs, and is being killed", child.name)
+                child.kill()
+            if child.process.returncode == 0 and self._stop_by is not None:
+                if self._children.pop(child.name).name == SCHEDULER:
+                    return False
+            elif child.process.returncode is not None:
+                self._restart(child, now)
+        if self._stop_by is not None:
+            self.post(GATEWAY if GATEWAY in self._children else SCHEDULER, Stop())
+        elif is_serving and self._on_ready is not None:
+            self._on_ready(self._doors)
+            self._on_ready = None
+        return True
+
+    def _restart(self, child: Child, now: float) -> None:
+        status = child.process.returncode
+        if status == FATAL_STATUS:
+            raise Stopped
+        how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
+        if self._plan.settings.store.journal == "off" and child.name.startswith((SCHEDULER, "shard-")):
+            raise Failure(f"{child.name} {how}, and with the journal off its books cannot be recovered")
+        if child.serving_since is not None and now - child.serving_since > _GOOD_SECONDS:
+            child.deaths.clear()
+        child.deaths.append(now)
+        if len(child.deaths) == _LOOP_DEATHS and now - child.deaths[0] < _LOOP_SECONDS:
+            raise Failure(f"{child.name} is in a crash loop: it died {_LOOP_DEATHS} times in a row, and last {how}")
+        _log.warning("%s %s, and is being restarted", child.name, how)
+        self._start(child.name)
+        self._send_roster()

@@ -1,0 +1,62 @@
+"""`shardbook verify`."""
+
+from hashlib import sha256
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..protocol.link import Fatal
+from ..shard.book import state
+from ..shard.store import snapshot
+from ..shard.store.audit import Audit
+from ..shard.store.disk import LocalDisk
+from ..shard.store.placement import read_placement
+from ..shard.store.segment import segment_name, segment_starts
+from .errors import Failure
+from .settings import DEFAULT_DATA
+
+DataFolder = Annotated[Path, typer.Option("--data", metavar="DIR", help="The engine's data folder.")]
+
+
+def command(data: DataFolder = Path(DEFAULT_DATA)) -> None:
+    """Check a data folder's files, replay its journal against its snapshots, and print each book's state hash.
+
+    It changes nothing. Example: shardbook verify --data ./market
+    """
+    disk = open_folder(data)
+    try:
+        read_placement(disk)
+        manifests = {position: snapshot.read_checked(disk, position) for position in snapshot.positions(disk)}
+        for position in manifests:
+            if position + 1 not in segment_starts(disk):
+                raise Failure(f"{disk.path(segment_name(position + 1))} is missing")
+        audit = Audit(disk)
+        for _ in audit.entries():
+            if audit.position in manifests:
+                _compare(disk, manifests[audit.position], audit)
+    except Fatal as fatal:
+        raise Failure(str(fatal)) from None
+    for book in sorted(audit.venue.books, key=lambda book: book.symbol):
+        counts = f"orders={book.orders.live_count} trades={book.log.trades.last}"
+        print(book.symbol, sha256(state.dump(book)).hexdigest(), counts)
+    unsaved = audit.position - max(manifests, default=0)
+    print(f"ok: {audit.commands} commands replayed, {len(manifests)} snapshots, {unsaved} frames after the last")
+
+
+def open_folder(data: Path) -> LocalDisk:
+    disk = LocalDisk(data)
+    if not segment_starts(disk):
+        raise Failure(f"{data} is not a data folder: it has no journal")
+    return disk
+
+
+def _compare(disk: LocalDisk, manifest: snapshot.Manifest, audit: Audit) -> None:
+    # Read and written again, so that a snapshot of an earlier format compares in today's.
+    books = map(state.restore, snapshot.read_books(disk, manifest.files, manifest.groups))
+    stored = {book.symbol: sha256(state.dump(book)).digest() for book in books}
+    replayed = {book.symbol: sha256(state.dump(book)).digest() for book in audit.venue.books}
+    for symbol in sorted(stored.keys() | replayed.keys()):
+        if stored.get(symbol) != replayed.get(symbol):
+            name = disk.path(snapshot.manifest_name(manifest.position))
+            raise Failure(f"book {symbol} in {name} is not what the journal before it gives")

@@ -1,0 +1,100 @@
+"""One sender's replies, kept in the order of its requests until its socket takes them."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Protocol
+
+from ..protocol.refusal import Refusal
+
+# A sender with this much unread is answered `overloaded`, in the shape of each frame.
+MAX_UNREAD_FRAMES = 20_000
+MAX_UNREAD_BYTES = 64 << 20
+OVERLOADED = Refusal("overloaded", "this connection has too many unread replies; read them, then send this again")
+
+# What comes before a frame's body on a ROUTER socket: the connection's identity, then any envelope.
+Route = list[bytes]
+
+
+class Blocked(Exception):
+    """The connection's socket is full."""
+
+
+class Gone(Exception):
+    """The connection has closed."""
+
+
+class Front(Protocol):
+    def reply(self, route: Route, frame: bytes) -> Callable[[], bool] | None:
+        """Send, or raise Blocked or Gone. For a large frame, returns a test of whether it has left memory."""
+
+    def publish(self, topic: bytes, payload: bytes) -> None: ...
+
+
+class Outgoing:
+    """A reply that is awaited (`frame` is None) or ready. It is sent `count` times."""
+
+    __slots__ = ("route", "frame", "count")
+
+    def __init__(self, route: Route, frame: bytes | None) -> None:
+        self.route = route
+        self.frame = frame
+        self.count = 1
+
+
+class Connection:
+    __slots__ = ("identity", "queue", "unread_bytes", "is_gone", "_leaving")
+
+    def __init__(self, identity: bytes) -> None:
+        self.identity = identity
+        self.queue: deque[Outgoing] = deque()
+        self.unread_bytes = 0
+        self.is_gone = False
+        self._leaving: deque[tuple[Callable[[], bool], int]] = deque()
+
+    @property
+    def is_idle(self) -> bool:
+        return not self.queue and not self._leaving
+
+    def fullness(self) -> float:
+        """1 at the bound on unread replies."""
+        return max(len(self.queue) / MAX_UNREAD_FRAMES, self.unread_bytes / MAX_UNREAD_BYTES)
+
+    def add(self, route: Route, frame: bytes | None = None) -> Outgoing:
+        outgoing = Outgoing(route, None)
+        self.queue.append(outgoing)
+        self.unread_bytes += sum(map(len, route))
+        if frame is not None:
+            self.fill(outgoing, frame)
+        return outgoing
+
+    def add_repeated(self, route: Route, frame: bytes) -> None:
+        """A run of the same reply costs one entry, however long it grows."""
+        if self.queue and self.queue[-1].frame is frame:
+            self.queue[-1].count += 1
+        else:
+            self.add(route, frame)
+
+    def fill(self, outgoing: Outgoing, frame: bytes) -> None:
+        outgoing.frame = frame
+        self.unread_bytes += len(frame)
+
+    def drain(self, front: Front) -> bool:
+        """Send what is ready. False if the socket must be tried again later."""
+        while self._leaving and self._leaving[0][0]():
+            self.unread_bytes -= self._leaving.popleft()[1]
+        while self.queue and (frame := (outgoing := self.queue[0]).frame) is not None:
+            try:
+                has_left = front.reply(outgoing.route, frame)
+            except Blocked:
+                return False
+            except Gone:
+                self.is_gone = True
+                has_left, outgoing.count = None, 1
+            outgoing.count -= 1
+            if not outgoing.count:
+                self.queue.popleft()
+                self.unread_bytes -= len(frame) + sum(map(len, outgoing.route))
+            if has_left is not None:
+                self._leaving.append((has_left, len(frame)))
+                self.unread_bytes += len(frame)
+        return not self._leaving

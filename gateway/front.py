@@ -1,0 +1,172 @@
+"""The gateway's ZeroMQ sockets, served on uvloop."""
+
+import asyncio
+import os
+from collections.abc import Callable
+
+import uvloop
+import zmq
+
+from ..protocol.limits import MAX_FRAME_BYTES
+from ..protocol.link import TICK_SECONDS, Fatal
+from ..protocol.messages import Beat
+from ..protocol.runtime import NOBLOCK, SNDMORE, Mesh, Pulse, SystemClock, has_input, new_life
+from .connection import Blocked, Gone, Route
+from .gateway import Gateway
+
+# Frames from this size up are followed until ZeroMQ lets go of them, so that unread replies are bounded in bytes.
+_TRACKED_BYTES = 256 << 10
+_FRAMES_BEFORE_FLUSH = 128
+_BYTES_BEFORE_FLUSH = 256 << 10
+_RETRY_SECONDS = (0.001, 0.1)
+# At a stop: how long to go on taking frames that keep coming, and how long to wait for replies to be read.
+_DRAIN_SECONDS = 2.0
+_LINGER_SECONDS = 2.0
+
+
+class ZmqFront:
+    def __init__(self, context: "zmq.Context[zmq.Socket[bytes]]", orders: str, feed: str) -> None:
+        self.orders = context.socket(zmq.ROUTER)
+        self.orders.setsockopt(zmq.ROUTER_MANDATORY, 1)
+        # ZeroMQ cuts off a sender past this size without a word, so the stated limit is lower and is answered.
+        self.orders.setsockopt(zmq.MAXMSGSIZE, 4 * MAX_FRAME_BYTES)
+        self.orders.setsockopt(zmq.RCVHWM, 128)
+        self.orders.setsockopt(zmq.SNDHWM, 256)
+        self.feed = context.socket(zmq.XPUB)
+        self.feed.setsockopt(zmq.MAXMSGSIZE, 1024)
+        self.doors = {"orders": _bind(self.orders, "orders", orders), "feed": _bind(self.feed, "feed", feed)}
+
+    def reply(self, route: Route, frame: bytes) -> Callable[[], bool] | None:
+        send = self.orders.send
+        try:
+            for part in route:
+                send(part, SNDMORE | NOBLOCK)
+        except zmq.Again:
+            raise Blocked from None
+        except zmq.ZMQError as error:
+            if error.errno != zmq.EHOSTUNREACH:
+                raise
+            raise Gone from None
+        if len(frame) < _TRACKED_BYTES:
+            send(frame, NOBLOCK)
+            return None
+        tracker = send(frame, NOBLOCK, copy=False, track=True)
+        return lambda: tracker.done
+
+    def publish(self, topic: bytes, payload: bytes) -> None:
+        self.feed.send(topic, SNDMORE | NOBLOCK)
+        self.feed.send(payload, NOBLOCK)
+
+    def read_requests(self, gateway: Gateway) -> bool:
+        """Take the frames that are waiting, up to a bound. True if there were any."""
+        socket = self.orders
+        count = size = 0
+        while has_input(socket) and gateway.has_room and count < _FRAMES_BEFORE_FLUSH and size < _BYTES_BEFORE_FLUSH:
+            route = [socket.recv(NOBLOCK)]
+            part = socket.recv(NOBLOCK, copy=False)
+            while part.more:
+                route.append(part.bytes)
+                part = socket.recv(NOBLOCK, copy=False)
+            frame = part.bytes
+            gateway.request(route, frame, can_watch=len(route) == 1 or part.get("Socket-Type") != "REQ")  # type: ignore[arg-type]
+            count += 1
+            size += len(frame)
+        return count > 0
+
+    def read_subscriptions(self, gateway: Gateway) -> bool:
+        count = 0
+        while has_input(self.feed) and count < _FRAMES_BEFORE_FLUSH:
+            change = self.feed.recv(NOBLOCK)
+            if change[:1] in (b"\0", b"\1"):
+                gateway.audience.subscribe(change[1:], is_wanted=change[0] == 1)
+            count += 1
+        return count > 0
+
+
+def _bind(socket: "zmq.Socket[bytes]", door: str, address: str) -> str:
+    socket.setsockopt(zmq.IPV6, "[" in address)
+    try:
+        socket.bind(address)
+    except zmq.ZMQError as error:
+        raise Fatal(f"cannot open the {door} door at {address}: {zmq.strerror(error.errno)}") from None
+    return socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+
+class GatewayLoop:
+    """ZeroMQ's descriptors signal only a change, so each wake-up reads until no socket has more."""
+
+    def __init__(self, mesh: Mesh, front: ZmqFront, injectors: int) -> None:
+        self._mesh = mesh
+        self._front = front
+        self._gateway = Gateway(new_life(), mesh.send, SystemClock(), front, injectors)
+        self._pulse = Pulse(self._gateway, lambda: Beat(os.getpid(), self._gateway.is_ready, front.doors))
+        self._loop = uvloop.new_event_loop()
+        self._next_pump: asyncio.Handle | None = None
+        self._retry: asyncio.TimerHandle | None = None
+        self._retry_seconds = _RETRY_SECONDS[0]
+        self._is_reading = True
+        self._stop_by: float | None = None
+        self._error: BaseException | None = None
+
+    def run(self) -> None:
+        loop = self._loop
+        loop.set_exception_handler(self._fail)
+        for socket in (self._mesh.inlet, self._front.orders, self._front.feed):
+            loop.add_reader(socket.FD, self._pump)  # type: ignore[arg-type]
+        loop.call_soon(self._tick)
+        loop.run_forever()
+        if self._error is not None:
+            raise self._error
+        for socket in (self._front.orders, self._front.feed):
+            socket.close(linger=int(_LINGER_SECONDS * 1000))
+        self._mesh.close()
+
+    def _fail(self, loop: asyncio.AbstractEventLoop, context: dict[str, object]) -> None:
+        error = context.get("exception")
+        self._error = error if isinstance(error, BaseException) else RuntimeError(context["message"])
+        loop.stop()
+
+    def _tick(self) -> None:
+        self._loop.call_later(TICK_SECONDS, self._tick)
+        self._pulse.tick()
+        self._pump()
+
+    def _pump(self) -> None:
+        gateway, front = self._gateway, self._front
+        if self._next_pump is not None:
+            self._next_pump.cancel()
+            self._next_pump = None
+        # Subscriptions go first, so that one made before an order is sent hears of that order.
+        front.read_subscriptions(gateway)
+        self._mesh.deliver(gateway)
+        if self._is_reading:
+            front.read_requests(gateway)
+        gateway.flush()
+        has_requests = has_input(front.orders) and self._is_reading
+        if (has_requests and gateway.has_room) | has_input(self._mesh.inlet) | has_input(front.feed):
+            self._next_pump = self._loop.call_soon(self._pump)
+        if gateway.blocked and self._retry is None:
+            self._retry = self._loop.call_later(self._retry_seconds, self._retry_blocked)
+        if gateway.is_stopping:
+            self._wind_down(has_requests=has_requests)
+
+    def _retry_blocked(self) -> None:
+        self._retry = None
+        shortest, longest = _RETRY_SECONDS
+        is_moving = self._gateway.retry_blocked() or not self._gateway.blocked
+        self._retry_seconds = shortest if is_moving else min(2 * self._retry_seconds, longest)
+        self._pump()
+
+    def _wind_down(self, *, has_requests: bool) -> None:
+        now = self._loop.time()
+        if self._stop_by is None:
+            self._stop_by = now + _DRAIN_SECONDS
+        if self._is_reading and (now >= self._stop_by or (not has_requests and self._gateway.is_idle)):
+            self._is_reading = False
+        if not self._is_reading and self._gateway.is_idle:
+            if not self._gateway.blocked or now >= self._stop_by + _LINGER_SECONDS:
+                self._loop.stop()
+
+
+def serve(mesh: Mesh, orders: str, feed: str, injectors: int) -> None:
+    GatewayLoop(mesh, ZmqFront(mesh.context, orders, feed), injectors).run()

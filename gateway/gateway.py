@@ -1,0 +1,180 @@
+"""The gateway process: numbers frames, deals them to the injectors, and keeps each until it is answered."""
+
+from ..protocol import messages
+from ..protocol.limits import MAX_FRAME_BYTES
+from ..protocol.link import Clock, Node, Transport
+from ..protocol.messages import GATEWAY, SCHEDULER, AnyMessage, Request, injector_name
+from ..protocol.refusal import Refusal
+from .audience import Audience, Watch
+from .connection import OVERLOADED, Connection, Front, Outgoing, Route
+
+# With this much unanswered, the gateway stops reading, and TCP holds the senders back.
+WINDOW_FRAMES = 8192
+WINDOW_BYTES = 16 << 20
+# With this much unread on all connections together, each that has any is treated as full.
+MAX_UNREAD_BYTES_IN_ALL = 512 << 20
+# This far past its bound, a connection's frames are no longer parsed to give the refusal their shape.
+_FAR_TOO_FULL = 1.5
+_OVERLOADED_FRAME = OVERLOADED._as_json()
+_TOO_LARGE_FRAME = Refusal("too_large", f"the frame is larger than {MAX_FRAME_BYTES} bytes")._as_json()
+_RESEND_SECONDS = (0.3, 5.0)
+_PROBE_SECONDS = 60.0
+
+
+class Gateway(Node):
+    def __init__(self, life: int, transport: Transport, clock: Clock, front: Front, injectors: int) -> None:
+        super().__init__(GATEWAY, life, transport)
+        self._clock = clock
+        self._front = front
+        self._injectors = [injector_name(injector) for injector in range(injectors)]
+        self._dealt = 0
+        self._last_id = 0
+        self._unanswered: dict[int, tuple[Request, Connection, Outgoing]] = {}
+        self._unanswered_bytes = 0
+        self._connections: dict[bytes, Connection] = {}
+        self._to_drain: dict[bytes, Connection] = {}
+        self.blocked: dict[bytes, Connection] = {}
+        self._is_crowded = False
+        self.audience = Audience(front, self._wake)
+        # Set once the scheduler is taking frames.
+        self._lives: tuple[int, int] | None = None
+        self._next_turn = 0
+        # The turn that the scheduler has been waiting for, when to deal it again, and the wait after that.
+        self._stuck = -1, 0.0, 0.0
+        self._heartbeat_at = self._probe_at = 0.0
+        self.is_stopping = False
+        self.call(SCHEDULER)
+
+    @property
+    def is_ready(self) -> bool:
+        return self._lives is not None
+
+    @property
+    def has_room(self) -> bool:
+        return len(self._unanswered) < WINDOW_FRAMES and self._unanswered_bytes < WINDOW_BYTES
+
+    @property
+    def is_idle(self) -> bool:
+        return not self._unanswered
+
+    def request(self, route: Route, frame: bytes, *, account: bytes = b"default", can_watch: bool = True) -> None:
+        connection = self._connections.get(route[0])
+        if connection is None:
+            connection = self._connections[route[0]] = Connection(route[0])
+        fullness = 1.0 if self._is_crowded and route[0] in self.blocked else 0.0
+        fullness = max(fullness, connection.fullness())
+        if fullness >= _FAR_TOO_FULL or len(frame) > MAX_FRAME_BYTES:
+            connection.add_repeated(route, _OVERLOADED_FRAME if fullness >= _FAR_TOO_FULL else _TOO_LARGE_FRAME)
+            self._wake(connection)
+            return
+        self._last_id += 1
+        refusal = (OVERLOADED.code, OVERLOADED.message) if fullness >= 1 else None
+        request = Request((0, 0), 0, self._last_id, frame, account, can_watch, refusal)
+        self._unanswered[request.frame_id] = request, connection, connection.add(route)
+        self._unanswered_bytes += len(frame)
+        if self._lives is not None:
+            self._number(request, self._lives)
+
+    def greet(self, peer: str) -> None:
+        self._lives = None
+        self.audience.watches_seen = 0
+        self.send(SCHEDULER, self.audience.interest())
+        self.send(SCHEDULER, messages.Hello(list(self._unanswered)))
+
+    def handle(self, sender: str, message: AnyMessage) -> None:
+        match message:
+            case messages.Answer():
+                if (waiting := self._unanswered.pop(message.frame_id, None)) is not None:
+                    request, connection, outgoing = waiting
+                    self._unanswered_bytes -= len(request.frame)
+                    connection.fill(outgoing, message.reply)
+                    self._wake(connection)
+            case messages.Publish():
+                for publication in message.publications:
+                    self.audience.publish(publication, message.frame_id)
+            case messages.Progress():
+                self._follow(message)
+            case messages.Watching():
+                self._watch(message)
+            case messages.Stop():
+                self.is_stopping = True
+
+    def flush(self) -> bool:
+        if self._to_drain:
+            connections, self._to_drain = self._to_drain, {}
+            for connection in connections.values():
+                self._drain(connection)
+        if self.audience.has_changed:
+            self.send(SCHEDULER, self.audience.interest())
+        return super().flush()
+
+    def retry_blocked(self) -> int:
+        """Try the full sockets again. Returns how many replies they took."""
+        queued = sum(len(connection.queue) for connection in self.blocked.values())
+        connections = list(self.blocked.values())
+        for connection in connections:
+            self._drain(connection)
+        self._is_crowded = sum(each.unread_bytes for each in self.blocked.values()) > MAX_UNREAD_BYTES_IN_ALL
+        return queued - sum(len(connection.queue) for connection in connections)
+
+    def tick(self) -> None:
+        now = self._clock.seconds()
+        if now >= self._heartbeat_at:
+            self._heartbeat_at = now + 0.95
+            self._front.publish(b"status||", b'[{"event":"heartbeat","timestamp":%d}]' % self._clock.timestamp())
+        if now >= self._probe_at:
+            self._probe_at = now + _PROBE_SECONDS
+            self.audience.probe()
+        super().tick()
+
+    def _wake(self, connection: Connection) -> None:
+        self._to_drain[connection.identity] = connection
+
+    def _drain(self, connection: Connection) -> None:
+        if connection.drain(self._front):
+            self.blocked.pop(connection.identity, None)
+        else:
+            self.blocked[connection.identity] = connection
+        if connection.is_gone:
+            connection.is_gone = False
+            self.audience.drop(connection)
+        if connection.is_idle and not self.audience.is_watching(connection):
+            self._connections.pop(connection.identity, None)
+
+    def _watch(self, watching: messages.Watching) -> None:
+        self.audience.watches_seen += 1
+        self.audience.has_changed = True
+        if (waiting := self._unanswered.get(watching.frame_id)) is not None:
+            _, connection, outgoing = waiting
+            watch = Watch(connection, outgoing.route, watching.frame_id, watching.resumed)
+            self.audience.watch(watching.account, watch)
+
+    def _number(self, request: Request, lives: tuple[int, int]) -> None:
+        request.lives, request.turn = lives, self._next_turn
+        self._next_turn += 1
+        self._deal(request)
+
+    def _deal(self, request: Request) -> None:
+        self._dealt += 1
+        self.post(self._injectors[self._dealt % len(self._injectors)], request)
+
+    def _follow(self, progress: messages.Progress) -> None:
+        now = self._clock.seconds()
+        if self._lives is None:
+            self._lives, self._next_turn = (self.life, self.links[SCHEDULER].peer_life), 0
+            self._stuck = -1, 0.0, 0.0
+            for request, _, _ in self._unanswered.values():
+                self._number(request, self._lives)
+        turn, resend_at, wait = self._stuck
+        if progress.turn == self._next_turn:
+            self._stuck = -1, 0.0, 0.0
+        elif progress.turn != turn:
+            self._stuck = progress.turn, now + _RESEND_SECONDS[0], _RESEND_SECONDS[0]
+        elif now >= resend_at:
+            # An injector died, or hangs, with these frames. The scheduler drops any that it gets twice.
+            wait = min(2 * wait, _RESEND_SECONDS[1])
+            self._stuck = turn, now + wait, wait
+            arrived = set(progress.early)
+            for request, _, _ in self._unanswered.values():
+                if request.turn >= turn and request.turn not in arrived:
+                    self._deal(request)

@@ -1,0 +1,136 @@
+"""Decides when to take a snapshot, and sees it through."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from ..protocol.link import Clock, Fatal, Link, Node
+from ..protocol.messages import GATEWAY, Save, Saved, shard_name
+from ..protocol.runtime import Outcome, Task
+from ..shard.store import snapshot
+from ..shard.store.disk import Disk
+from ..shard.store.journal import Journal
+from ..shard.store.snapshot import Manifest, StoredSession
+from .router import Router
+from .store import Store
+
+_log = logging.getLogger(__name__)
+_RETRY_SECONDS = 10.0
+
+
+@dataclass
+class _Attempt:
+    manifest: Manifest
+    sessions: Callable[[], list[StoredSession]]
+    unsaved: set[str]
+    bytes_written: int
+    # The gateway's link, and how much of it must be confirmed for every reply so far to have arrived.
+    replies: tuple[Link | None, int] | None = None
+    is_writing: bool = False
+
+
+class Checkpoints:
+    def __init__(self, node: Node, router: Router, clock: Clock, store: Store) -> None:
+        self._node, self._router, self._clock = node, router, clock
+        self._journal, self._disk, self._background = store.journal, store.disk, store.background
+        self._settings = store.settings
+        self.is_stopping = False
+        self._attempt: _Attempt | None = None
+        self._attempts = 0
+        self._taken_at = clock.seconds()
+        self._not_before = 0.0
+        self._bytes_at_last = 0
+        self._last_size = 0
+        self._may_prune = False
+        self.error: str | None = None
+
+    @property
+    def has_news(self) -> bool:
+        return self._settings.journal != "off" and self._journal.last > self._router.base.position
+
+    def is_due(self) -> bool:
+        if self._attempt is not None or not self.has_news:
+            return False
+        settings, now = self._settings, self._clock.seconds()
+        # Large books are saved less often, so that snapshots never write more than half as much as the journal.
+        stretch = max(1.0, 2 * self._last_size / settings.snapshot_bytes)
+        return self.is_stopping or (
+            now >= self._not_before
+            and (
+                self._journal.bytes_written - self._bytes_at_last >= settings.snapshot_bytes * stretch
+                or self._journal.last - self._router.base.position >= settings.snapshot_frames * stretch
+                or now - self._taken_at >= settings.snapshot_seconds
+            )
+        )
+
+    def begin(self, timestamp: int, sessions: Callable[[], list[StoredSession]]) -> None:
+        """Every journaled entry has been sent to its shard, so each saves its books as of the same position."""
+        self._journal.cut()
+        self._attempts += 1
+        manifest = Manifest(self._journal.last, timestamp)
+        for shard in self._router.shards():
+            manifest.files.append(snapshot.books_name(manifest.position, self._node.life + self._attempts, shard))
+            self._node.send(shard_name(shard), Save(manifest.files[-1]))
+        self._attempt = _Attempt(manifest, sessions, set(manifest.files), self._journal.bytes_written)
+
+    def saved(self, saved: Saved) -> None:
+        attempt = self._attempt
+        if attempt is not None and saved.file in attempt.unsaved:
+            if saved.error is not None:
+                self._fail(saved.error)
+            attempt.unsaved.remove(saved.file)
+            attempt.manifest.groups.update(saved.groups)
+
+    def abandon(self) -> None:
+        """A shard was lost, perhaps with its file unwritten."""
+        if self._attempt is not None and self._attempt.unsaved:
+            self._attempt = None
+
+    def step(self, oldest_unanswered: int | None) -> None:
+        attempt = self._attempt
+        if attempt is None:
+            # A rebuild may still be reading the snapshot before the last.
+            if self._may_prune and not self._router.rebuilds:
+                self._prune()
+            return
+        if attempt.unsaved or attempt.is_writing:
+            return
+        if oldest_unanswered is not None and oldest_unanswered <= attempt.manifest.position:
+            return
+        # Recovery will not replay these entries, so the gateway must not be left waiting for one.
+        link = self._node.links.get(GATEWAY)
+        if attempt.replies is None:
+            attempt.replies = link, link.count if link else 0
+        if self.is_stopping or link is None or link is not attempt.replies[0] or link.confirmed >= attempt.replies[1]:
+            attempt.is_writing = True
+            self._background(lambda: self._write(attempt), lambda error: self._written(attempt, error))
+
+    def _write(self, attempt: _Attempt) -> None:
+        attempt.manifest.sessions = attempt.sessions()
+        snapshot.write_manifest(self._disk, attempt.manifest)
+        attempt.manifest.sessions = []
+
+    def _written(self, attempt: _Attempt, error: Exception | None) -> None:
+        if error is not None:
+            self._fail(str(error))
+            return
+        manifest = self._router.base = attempt.manifest
+        self._attempt = self.error = None
+        self._taken_at, self._bytes_at_last = self._clock.seconds(), attempt.bytes_written
+        self._last_size = sum(map(self._disk.size, (*manifest.files, snapshot.manifest_name(manifest.position))))
+        self._may_prune = True
+
+    def _prune(self) -> None:
+        self._may_prune = False
+        oldest = snapshot.prune(self._disk, self._router.base, self._settings.keep_snapshots)
+        if not self._settings.keep_journal:
+            self._journal.drop(oldest)
+
+    def _fail(self, error: str) -> None:
+        if self.is_stopping:
+            raise Fatal(f"the last snapshot failed, so the next start will replay the journal: {error}")
+        _log.warning("a snapshot failed, and the journal still has everything: %s", error)
+        self._attempt = None
+        self.error = error
+        self._not_before = self._clock.seconds() + _RETRY_SECONDS
+        self._may_prune = True

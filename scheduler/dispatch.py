@@ -1,0 +1,150 @@
+"""Splits safe frames into work for the router, and puts the results together into replies."""
+
+from collections import Counter, deque
+from itertools import chain
+
+import msgspec
+
+from ..protocol.batch import ANSWERED, FOR_BOOK, FOR_ENGINE, PACKED, Section, add_up
+from ..protocol.command import decode_command
+from ..protocol.link import Node
+from ..protocol.messages import GATEWAY, Answer, Done, Interest, Publish, Watching
+from ..registry.directory import Directory
+from ..shard.store.digests import DigestCheck, combine
+from ..shard.store.journal import Journal
+from ..shard.store.replay import book_commands
+from ..shard.store.snapshot import Manifest
+from .frame import Frame, Work
+from .router import Router
+from .sessions import Sessions
+
+
+class Dispatch:
+    def __init__(self, node: Node, directory: Directory, journal: Journal, base: Manifest, sessions: Sessions) -> None:
+        self._node = node
+        self._directory = directory
+        self._journal = journal
+        self._sessions = sessions
+        self.router = Router(node, directory, journal, base, self._on_done)
+        # The frames under way, by position.
+        self.frames: dict[int, Frame] = {}
+        self.frame_bytes = 0
+        # The symbols of all journaled sections that have not finished.
+        self.expected: Counter[str] = Counter()
+        # Set while the journal is being replayed.
+        self.digest_check: DigestCheck | None = None
+        self._awaiting_moves: list[Frame] = []
+        self._interest = Interest([], [])
+        # The accounts of the watches that the gateway has not yet confirmed, and how many it has.
+        self._new_watches: deque[bytes] = deque()
+        self._watches_seen = 0
+
+    def expect(self, frame: Frame) -> None:
+        for section in frame.entry.batch.sections:
+            if section.kind == FOR_BOOK:
+                self.expected[section.symbol] += 1
+
+    def start(self, frame: Frame) -> None:
+        self.frames[frame.position] = frame
+        batch = frame.entry.batch
+        frame.waiting = 1
+        for index, section in enumerate(batch.sections):
+            self.frame_bytes += len(section.data)
+            if section.kind == FOR_BOOK:
+                frame.waiting += 1
+                symbols = section.symbol, *section.others
+                self.router.route(Work(frame, index, symbols, section.data, batch.shape != PACKED, section.may_regroup))
+            elif section.kind == ANSWERED:
+                frame.outputs[index] = section.data
+            else:
+                self._start_wide(frame, index, section)
+        if frame.awaits_moves:
+            self._awaiting_moves.append(frame)
+        else:
+            self._count_down(frame)
+
+    def step(self) -> bool:
+        has_more = self.router.step()
+        if self._awaiting_moves and self.router.is_settled:
+            frames, self._awaiting_moves = self._awaiting_moves, []
+            for frame in frames:
+                self._count_down(frame)
+        return has_more
+
+    def answer(self, gateway: int, frame_id: int, reply: bytes) -> None:
+        if self._is_for_this_gateway(gateway):
+            self._node.send(GATEWAY, Answer(frame_id, reply))
+
+    def meet_gateway(self) -> None:
+        self._new_watches.clear()
+        self._watches_seen = 0
+
+    def set_interest(self, interest: Interest) -> None:
+        self._interest = interest
+        while self._watches_seen < interest.watches_seen:
+            self._new_watches.popleft()
+            self._watches_seen += 1
+        self.router.set_interest(Interest(interest.topics, [*interest.accounts, *self._new_watches]))
+
+    def _is_for_this_gateway(self, gateway: int) -> bool:
+        link = self._node.links.get(GATEWAY)
+        return link is not None and link.peer_life == gateway
+
+    def _start_wide(self, frame: Frame, index: int, section: Section) -> None:
+        command = decode_command(section.data)
+        entry = frame.entry
+        members: dict[str, object] = {}
+        shares = book_commands(section, dict.fromkeys(chain(self._directory.groups, self.expected)))
+        if section.kind == FOR_ENGINE:
+            account = entry.batch.account if command.account is None else command.account.encode()
+            members["account"] = account.decode()
+            if frame.is_told and self._is_for_this_gateway(entry.gateway):
+                self._node.send(GATEWAY, Watching(entry.frame_id, account, [symbol for symbol, _ in shares]))
+                self._new_watches.append(account)
+                self.set_interest(Interest(self._interest.topics, self._interest.accounts))
+        frame.parts[index] = command.op, members, {}
+        frame.waiting += len(shares)
+        for symbol, data in shares:
+            self.router.route(Work(frame, index, (symbol,), data, as_json=True))
+
+    def _on_done(self, work: Work, done: Done) -> None:
+        frame, symbol = work.frame, work.symbols[0]
+        if done.publications and frame.is_told:
+            frame_id = frame.entry.frame_id if self._is_for_this_gateway(frame.entry.gateway) else -1
+            self._node.send(GATEWAY, Publish(frame_id, done.publications))
+        frame.digest = combine(frame.digest, done.digest)
+        if work.index in frame.parts:
+            frame.parts[work.index][2][symbol] = done.results
+        else:
+            frame.outputs[work.index] = done.results
+            self.expected[symbol] -= 1
+            if not self.expected[symbol]:
+                del self.expected[symbol]
+        self._count_down(frame)
+
+    def _count_down(self, frame: Frame) -> None:
+        frame.waiting -= 1
+        if frame.waiting:
+            return
+        entry = frame.entry
+        del self.frames[frame.position]
+        self.frame_bytes -= sum(len(section.data) for section in entry.batch.sections)
+        if self.digest_check is None:
+            self._journal.note_digest(frame.position, frame.digest)
+        else:
+            self.digest_check.replayed(frame.position, frame.digest)
+        if frame.is_quiet or entry.frame_id < 0:
+            return
+        for index, (op, members, results) in frame.parts.items():
+            total = add_up(op, [results[symbol] for symbol in sorted(results)])
+            if members:
+                total = msgspec.json.encode(msgspec.json.decode(total) | members)
+            frame.outputs[index] = entry.batch.output("", [total])
+        reply = entry.batch.reply(frame.outputs)
+        if frame.is_told:
+            self.answer(entry.gateway, entry.frame_id, reply)
+        if frame.slot is not None:
+            self._sessions.fill(frame.slot, reply)
+            for gateway, frame_id in frame.slot.waiters:
+                self.answer(gateway, frame_id, reply)
+            frame.slot.waiters.clear()

@@ -1,0 +1,233 @@
+"""Sends each book's work to the shard that holds it, in order, and holds it back while the book is unavailable.
+
+A book is unavailable while its shard is being rebuilt, while it is not where it belongs, and while a `configure`
+that may give it a group is under way.
+"""
+
+from collections import Counter
+from collections.abc import Callable
+
+from ..protocol.link import Node
+from ..protocol.messages import Books, Done, Give, Interest, Job, Load, shard_name
+from ..registry.directory import Directory, Placement
+from ..shard.store.journal import Journal
+from ..shard.store.replay import session_owner
+from ..shard.store.snapshot import Manifest
+from .frame import Work
+from .rebuild import Mark, Rebuild
+
+# A resize moves this many groups at a time, so that each pauses only for its own turn.
+_GROUPS_AT_ONCE = 16
+_NOWHERE = -1
+
+
+class Router:
+    def __init__(
+        self, node: Node, directory: Directory, journal: Journal, base: Manifest, on_done: Callable[[Work, Done], None]
+    ) -> None:
+        self._node = node
+        self._directory = directory
+        self._journal = journal
+        self._on_done = on_done
+        # The snapshot that a rebuild starts from.
+        self.base = base
+        self.interest = Interest([], [])
+        # Where each book is. A symbol with no book is here only while it has work under way.
+        self.holder = {symbol: directory.owner(group) for symbol, group in directory.groups.items()}
+        # The work that each running shard has been sent, by job number.
+        self.sent: dict[int, dict[int, Work]] = {}
+        self.rebuilds: dict[int, Rebuild] = {}
+        self.held: list[Work] = []
+        self._held_symbols: set[str] = set()
+        self._under_way: Counter[str] = Counter()
+        self._marks: dict[str, Mark] = {}
+        self._last_job = 0
+        self._regrouping: set[str] = set()
+        # Groups that wait on their old shard for their turn to move.
+        self._lingering: dict[str, int] = {}
+        self._misplaced: dict[str, None] = {}
+        self._giving: tuple[int, list[str]] | None = None
+        self._in_transit: dict[str, bytes] = {}
+        self._may_release = False
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether every book is on the shard that should own it."""
+        return not (self._misplaced or self._lingering)
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether all the work so far has been sent, to shards that will keep its books."""
+        return self.is_settled and not (self.held or self._regrouping) and all(map(self.is_up, self.shards()))
+
+    def is_up(self, shard: int) -> bool:
+        return shard in self.sent and shard not in self.rebuilds
+
+    def shards(self) -> list[int]:
+        """The shards that must run: a removed one stays until its books have left."""
+        leaving = {*self._lingering.values(), *(self.holder[symbol] for symbol in self._misplaced)}
+        return sorted({*self._directory.placement.shards, *leaving} - {_NOWHERE})
+
+    def route(self, work: Work) -> None:
+        symbols = work.symbols
+        shard = self._holder_of(symbols[0])
+        if not self.is_up(shard) or (
+            (self._held_symbols or self._misplaced or self._regrouping) and any(map(self._must_wait, symbols))
+        ):
+            self.held.append(work)
+            self._held_symbols.update(symbols)
+            return
+        for symbol in symbols:
+            if symbol not in self.holder:
+                self.holder[symbol] = self._home(symbol)
+            self._under_way[symbol] += 1
+        if work.may_regroup and symbols[0] not in self._directory.groups:
+            self._regrouping.add(symbols[0])
+        self._last_job += 1
+        self.sent[shard][self._last_job] = work
+        entry = work.frame.entry
+        job = Job(self._last_job, symbols[0], work.data, entry.timestamp, entry.batch.account, work.as_json)
+        job.is_quiet, job.owner = work.frame.is_quiet, session_owner(entry)
+        self._node.send(shard_name(shard), job)
+
+    def finish(self, shard: int, done: Done) -> None:
+        if shard in self.rebuilds:
+            self.rebuilds[shard].finish(done)
+            return
+        work = self.sent[shard].pop(done.number)
+        symbol = work.symbols[0]
+        if done.created_in is not None:
+            self._directory.add(symbol, done.created_in)
+            self._check_place(symbol)
+        if symbol in self._directory.groups:
+            self._marks[symbol] = work.frame.position, work.index, done.digest
+        self._end(work)
+        self._on_done(work, done)
+
+    def set_interest(self, interest: Interest) -> None:
+        self.interest = interest
+        for shard in self.shards():
+            self._node.send(shard_name(shard), interest)
+
+    def start_shard(self, shard: int) -> None:
+        """A new process has this shard's name, and none of its books."""
+        unfinished = list(self.sent.get(shard, {}).values())
+        self.sent[shard] = {}
+        for work in unfinished:
+            self._end(work)
+            self._held_symbols.update(work.symbols)
+        self.held[:0] = unfinished
+        if self._giving is not None and self._giving[0] == shard:
+            self._giving = None
+        symbols = [symbol for symbol in self._directory.groups if self.holder[symbol] == shard]
+        self._node.send(shard_name(shard), Load(self.base.files, symbols))
+        self._node.send(shard_name(shard), self.interest)
+        marks = {symbol: self._marks[symbol] for symbol in symbols if symbol in self._marks}
+        self.rebuilds[shard] = Rebuild(self._journal, self.base.position, marks)
+
+    def place(self, placement: Placement, groups: list[str] | None = None) -> None:
+        """Adopt a new placement, which changes the owner of no group outside `groups`, if they are given."""
+        if groups is None:
+            groups = list(dict.fromkeys(map(self._directory.group_of, self.holder)))
+        homes = {group: self._home_of_group(group) for group in groups}
+        self._directory.place(placement)
+        for group, home in homes.items():
+            self._lingering.pop(group, None)
+            if home != self._directory.owner(group):
+                self._lingering[group] = home
+        self.set_interest(self.interest)
+
+    def receive_books(self, books: Books) -> None:
+        assert self._giving is not None
+        for symbol in self._giving[1]:
+            self.holder[symbol] = _NOWHERE
+            self._in_transit[symbol] = books.states[symbol]
+        self._giving = None
+
+    def step(self) -> bool:
+        """Carry rebuilds and moves forward. True if there is more to do at once."""
+        for shard, rebuild in list(self.rebuilds.items()):
+            for job in rebuild.step():
+                self._node.send(shard_name(shard), job)
+            if rebuild.is_finished:
+                del self.rebuilds[shard]
+                self._may_release = True
+        if not self.is_settled:
+            self._deliver_books()
+            self._release()
+            if not self._misplaced:
+                self._start_turn()
+            self._fetch_books()
+        self._release()
+        return any(rebuild.can_step for rebuild in self.rebuilds.values()) or self._can_start_turn()
+
+    def _home_of_group(self, group: str) -> int:
+        home = self._lingering.get(group)
+        return self._directory.owner(group) if home is None else home
+
+    def _home(self, symbol: str) -> int:
+        return self._home_of_group(self._directory.group_of(symbol))
+
+    def _holder_of(self, symbol: str) -> int:
+        shard = self.holder.get(symbol)
+        return self._home(symbol) if shard is None else shard
+
+    def _must_wait(self, symbol: str) -> bool:
+        return symbol in self._held_symbols or symbol in self._misplaced or symbol in self._regrouping
+
+    def _end(self, work: Work) -> None:
+        for symbol in work.symbols:
+            self._under_way[symbol] -= 1
+            if not self._under_way[symbol]:
+                del self._under_way[symbol]
+                if symbol not in self._directory.groups:
+                    del self.holder[symbol]
+                    if symbol in self._misplaced:
+                        del self._misplaced[symbol]
+                        self._may_release = True
+        if work.may_regroup:
+            self._regrouping.discard(work.symbols[0])
+            self._may_release = True
+
+    def _release(self) -> None:
+        if self._may_release:
+            self._may_release = False
+            held, self.held = self.held, []
+            self._held_symbols.clear()
+            for work in held:
+                self.route(work)
+
+    def _check_place(self, symbol: str) -> None:
+        if self.holder.get(symbol, self._home(symbol)) != self._home(symbol):
+            self._misplaced[symbol] = None
+
+    def _can_start_turn(self) -> bool:
+        return not self._misplaced and any(self.is_up(self._directory.owner(group)) for group in self._lingering)
+
+    def _start_turn(self) -> None:
+        ready = (group for group in self._lingering if self.is_up(self._directory.owner(group)))
+        for _, group in list(zip(range(_GROUPS_AT_ONCE), ready, strict=False)):
+            del self._lingering[group]
+            for symbol in (group, *self._directory.members.get(group, ())):
+                self._check_place(symbol)
+
+    def _fetch_books(self) -> None:
+        if self._giving is not None:
+            return
+        # A group moves whole, since a rebuild could not replay a multi-leg order on half of one.
+        group_of = self._directory.group_of
+        busy = {group_of(symbol) for symbol in self._misplaced if symbol in self._under_way}
+        idle = [each for each in self._misplaced if group_of(each) not in busy and self.is_up(self.holder[each])]
+        if idle:
+            source = self.holder[idle[0]]
+            self._giving = source, [symbol for symbol in idle if self.holder[symbol] == source]
+            self._node.send(shard_name(source), Give(self._giving[1]))
+
+    def _deliver_books(self) -> None:
+        for symbol in list(self._in_transit):
+            home = self._home(symbol)
+            if self.is_up(home):
+                self._node.send(shard_name(home), Books({symbol: self._in_transit.pop(symbol)}))
+                self.holder[symbol] = home
+                del self._misplaced[symbol]
+                self._may_release = True

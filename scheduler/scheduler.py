@@ -1,0 +1,282 @@
+"""The scheduler process: the one place where frames get their order, their time and their place in the journal."""
+
+import logging
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+
+from .. import COMPILED, __version__
+from ..protocol import messages
+from ..protocol.batch import ANSWERED, ARRAY, FOR_BOOK, FOR_ENGINE, FOR_EVERY_BOOK, Batch, Section, section_of
+from ..protocol.command import Command, decode_command, encode_command
+from ..protocol.limits import MAX_SYMBOLS
+from ..protocol.link import Clock, Fatal, Node, Transport
+from ..protocol.messages import GATEWAY, SCHEDULER, AnyMessage, Parsed, shard_name
+from ..protocol.packed import Envelope
+from ..protocol.refusal import Refusal
+from ..registry.directory import Directory
+from ..shard.store.replay import owner_mark
+from ..shard.store.segment import Entry
+from .checkpoints import Checkpoints
+from .control import Control
+from .dispatch import Dispatch
+from .frame import Frame
+from .recovery import Recovery
+from .sessions import Sessions
+from .store import Store
+
+_log = logging.getLogger(__name__)
+_TICK = section_of(Command("clock"))
+
+
+class Restart(Exception):
+    """The scheduler must start again from the disk."""
+
+
+class Scheduler(Node):
+    def __init__(self, life: int, transport: Transport, clock: Clock, store: Store) -> None:
+        super().__init__(SCHEDULER, life, transport)
+        self._clock = clock
+        self._store = store
+        self._journal = store.journal
+        base = store.base
+        self.directory = Directory(store.placement)
+        for symbol, group in base.groups.items():
+            self.directory.add(symbol, group)
+        self._sessions = Sessions(base.sessions)
+        base.sessions = []
+        self._dispatch = Dispatch(self, self.directory, self._journal, base, self._sessions)
+        self.router = self._dispatch.router
+        self._control = Control(self.directory, self.router, self._dispatch.expected, store.place, self._figures)
+        self._checkpoints = Checkpoints(self, self.router, clock, store)
+        self._recovery: Recovery | None = Recovery(self._journal, base.position, self._dispatch, self._sessions)
+        self._timestamp = base.timestamp
+        # The gateway's life once it has said hello, the turn that is next, and the frames that came before theirs.
+        self._gateway = 0
+        self._turn = 0
+        self._early: dict[int, Parsed] = {}
+        self._recovered: set[int] = set()
+        # Frames and bare replies, each with the position that must be safe before it goes on.
+        self._unsafe: deque[tuple[int, Callable[[], None]]] = deque()
+        self._is_stopping = False
+        self.call(GATEWAY)
+        for shard in self.router.shards():
+            self.call(shard_name(shard))
+
+    @property
+    def is_ready(self) -> bool:
+        return self._recovery is None and bool(self._control.processes)
+
+    def greet(self, peer: str) -> None:
+        if peer == GATEWAY:
+            self._gateway = self._turn = 0
+            self._early.clear()
+            self._recovered.clear()
+            self._dispatch.meet_gateway()
+            return
+        self._checkpoints.abandon()
+        self.router.start_shard(_shard_of(peer))
+
+    def handle(self, sender: str, message: AnyMessage) -> None:
+        match message:
+            case messages.Done():
+                self.router.finish(_shard_of(sender), message)
+            case Parsed():
+                if message.lives == (self._gateway, self.life) and message.turn >= self._turn:
+                    self._early[message.turn] = message
+                    self._take_turns()
+            case messages.Interest():
+                self._dispatch.set_interest(message)
+            case messages.Hello():
+                self._hello(message)
+            case messages.Books():
+                self.router.receive_books(message)
+            case messages.Saved():
+                self._checkpoints.saved(message)
+            case messages.Due():
+                self._wake(message.symbols)
+            case messages.Unloadable():
+                raise Restart(message.cause)
+            case messages.Roster():
+                self._control.processes = message.processes
+            case messages.Stop():
+                self._is_stopping = self._checkpoints.is_stopping = True
+
+    def flush(self) -> bool:
+        has_more = self._recover()
+        if self._unsafe:
+            # Replies and jobs that are ready need not wait for the disk.
+            self._release()
+            super().flush()
+        self._journal.commit(is_idle=not self._dispatch.frames)
+        self._release()
+        has_more |= self._dispatch.step()
+        if self._recovery is None:
+            self._keep_snapshots()
+        else:
+            has_more |= not self._dispatch.frames and self._can_recover()
+        super().flush()
+        return has_more
+
+    def tick(self) -> None:
+        if self._recovery is None and not self._is_stopping:
+            self._report_progress()
+            for account, session in self._sessions.silent(self._clock.seconds()):
+                self._cancel_silent(account, session)
+            self._sessions.expire(self._clock.timestamp())
+        super().tick()
+
+    # Recovery
+
+    def _hello(self, hello: messages.Hello) -> None:
+        self._gateway = self.links[GATEWAY].peer_life
+        if self._recovery is None:
+            self._report_progress()
+        else:
+            recovery = self._recovery
+            recovery.gateway, recovery.unanswered, recovery.found = self._gateway, set(hello.unanswered), set()
+
+    def _can_recover(self) -> bool:
+        return bool(self._gateway) and all(map(self.router.is_up, self.router.shards()))
+
+    def _recover(self) -> bool:
+        recovery = self._recovery
+        if recovery is None or not self._can_recover():
+            return False
+        if not recovery.step():
+            return recovery.can_step
+        if replayed := self._journal.last - self.router.base.position:
+            _log.info("replayed %d frames of the journal", replayed)
+        self._recovery = None
+        self._recovered = recovery.found
+        self._timestamp = max(self._timestamp, recovery.timestamp)
+        self._sessions.hear_all(self._clock.seconds())
+        self._report_progress()
+        return False
+
+    # Admission
+
+    def _report_progress(self) -> None:
+        link = self.links[GATEWAY]
+        # A gateway that has stopped reading gets one report, not a growing pile of them.
+        if self._gateway and not any(isinstance(each, messages.Progress) for each in link.unconfirmed):
+            self.send(GATEWAY, messages.Progress(self._turn, list(self._early)))
+
+    def _take_turns(self) -> None:
+        while self._turn in self._early and not self._is_stopping:
+            parsed = self._early.pop(self._turn)
+            self._turn += 1
+            if parsed.frame_id in self._recovered:
+                self._recovered.remove(parsed.frame_id)
+            elif parsed.batch is not None:
+                self._admit(parsed, parsed.batch)
+            elif parsed.refused is not None:
+                self._refuse(parsed, Refusal(parsed.refused.code, parsed.refused.message), parsed.refused.envelope)
+
+    def _admit(self, parsed: Parsed, batch: Batch) -> None:
+        envelope = batch.envelope
+        if envelope is not None:
+            try:
+                earlier = self._sessions.check(batch, envelope)
+            except Refusal as refusal:
+                self._refuse(parsed, refusal, envelope)
+                return
+            if earlier is not None:
+                self._sessions.hear(batch.account, envelope, self._clock.seconds())
+                if earlier.reply is None:
+                    earlier.waiters.append((self._gateway, parsed.frame_id))
+                else:
+                    self._reply(parsed, earlier.reply)
+                return
+        moves = False
+        for index, section in enumerate(batch.sections):
+            if section.kind == FOR_ENGINE and (command := decode_command(section.data)).op != "watch":
+                # The journal keeps the answer, since the engine may stand otherwise when it is replayed.
+                batch.sections[index] = Section(ANSWERED, "", batch.output("", [self._control.run(command)]), 1)
+                moves |= command.op != "status"
+            elif section.kind == FOR_BOOK and section.symbol not in self.directory.groups:
+                self._check_room(batch, index)
+        if envelope is None and not moves and all(section.kind == ANSWERED for section in batch.sections):
+            self._reply(parsed, batch.reply([section.data for section in batch.sections]))
+        else:
+            self._append(Entry(0, batch, self._gateway, parsed.frame_id)).awaits_moves = moves
+
+    def _check_room(self, batch: Batch, index: int) -> None:
+        section, expected = batch.sections[index], self._dispatch.expected
+        if section.symbol not in expected and len(self.directory.groups) + len(expected) + index >= MAX_SYMBOLS:
+            refusal = Refusal("too_large", f"symbol {section.symbol}: an engine holds at most {MAX_SYMBOLS} books")
+            results = batch.output(section.symbol, [refusal._as_json()] * section.count)
+            batch.sections[index] = Section(ANSWERED, section.symbol, results, section.count)
+
+    def _append(self, entry: Entry) -> Frame:
+        entry.timestamp = self._timestamp = max(self._timestamp, self._clock.timestamp())
+        batch, slot = entry.batch, None
+        if batch.envelope is not None:
+            slot = self._sessions.use(batch, batch.envelope, entry.timestamp, self._clock.seconds())
+        frame = Frame(self._journal.append(entry), entry, slot)
+        self._dispatch.expect(frame)
+        self._unsafe.append((frame.position, partial(self._dispatch.start, frame)))
+        return frame
+
+    def _refuse(self, parsed: Parsed, refusal: Refusal, envelope: Envelope | None) -> None:
+        if envelope is None:
+            self._reply(parsed, refusal._as_json())
+        else:
+            next_seq = self._sessions.hear(parsed.account, envelope, self._clock.seconds())
+            self._reply(parsed, refusal._as_json(session=envelope.session, seq=envelope.seq, next_seq=next_seq))
+
+    def _reply(self, parsed: Parsed, reply: bytes) -> None:
+        """Even a refusal tells of the frames before it, through `next_seq`, so it waits for them."""
+        self._unsafe.append((self._journal.last, partial(self._dispatch.answer, self._gateway, parsed.frame_id, reply)))
+
+    def _release(self) -> None:
+        while self._unsafe and self._unsafe[0][0] <= self._journal.safe:
+            self._unsafe.popleft()[1]()
+
+    # The scheduler's own frames
+
+    def _wake(self, symbols: list[str]) -> None:
+        # A book with work under way will do what is due when it gets to that.
+        idle = [symbol for symbol in symbols if symbol not in self._dispatch.expected]
+        if idle and self._recovery is None and not self._is_stopping:
+            batch = Batch(ARRAY, [Section(FOR_BOOK, symbol, _TICK, 1) for symbol in idle])
+            self._append(Entry(0, batch, self._gateway))
+
+    def _cancel_silent(self, account: bytes, session: str) -> None:
+        self._sessions.unguard((account, session))
+        command = Command("cancel_owned", owner=owner_mark(account, session).decode())
+        batch = Batch(ARRAY, [Section(FOR_EVERY_BOOK, "", encode_command(command), 1)], account=account)
+        self._append(Entry(0, batch, self._gateway, silenced=session))
+
+    # Snapshots and status
+
+    def _keep_snapshots(self) -> None:
+        checkpoints = self._checkpoints
+        if checkpoints.is_due() and self.router.is_steady:
+            self._journal.settle()
+            self._release()
+            if self.router.is_steady:
+                checkpoints.begin(self._timestamp, self._sessions.freeze())
+        checkpoints.step(next(iter(self._dispatch.frames), None))
+        if self._is_stopping and not checkpoints.has_news:
+            self._journal.settle()
+            self.is_finished = True
+
+    def _figures(self) -> dict[str, object]:
+        journal = self._journal
+        return {
+            "version": __version__,
+            "compiled": COMPILED,
+            "sessions": len(self._sessions),
+            "journal": {
+                "mode": self._store.settings.journal,
+                "position": journal.last,
+                "lag": journal.last - journal.safe,
+                "snapshot_position": self.router.base.position,
+                "snapshot_error": self._checkpoints.error,
+            },
+        }
+
+
+def _shard_of(name: str) -> int:
+    return int(name.rpartition("-")[2])

@@ -1,0 +1,161 @@
+"""Sessions: each frame is applied once, and a resent one gets its first reply."""
+
+from collections import OrderedDict, deque
+from collections.abc import Callable
+
+from ..protocol.batch import Batch
+from ..protocol.packed import Envelope
+from ..protocol.refusal import Refusal
+from ..shard.store.snapshot import StoredFrame, StoredSession
+
+KEPT_FRAMES = 64
+MAX_SESSIONS = 100_000
+# Past this many bytes of kept replies, no new session starts.
+MAX_REPLY_BYTES = 1 << 30
+IDLE_MICROSECONDS = 24 * 3600 * 10**6
+# A closed session lingers, so that a copy of one of its frames still on the way is not taken for a new session's.
+CLOSED_MICROSECONDS = 60 * 10**6
+
+Key = tuple[bytes, str]
+
+
+class Slot:
+    """A used `seq`. `waiters` are the repeats that came before its reply was ready."""
+
+    __slots__ = ("fingerprints", "reply", "waiters", "is_kept")
+
+    def __init__(self, fingerprints: tuple[int, int], reply: bytes | None = None) -> None:
+        self.fingerprints = fingerprints
+        self.reply = reply
+        self.waiters: list[tuple[int, int]] = []
+        self.is_kept = True
+
+
+class Session:
+    __slots__ = ("next_seq", "used_at", "is_closed", "cancel_after_ms", "heard_at", "slots")
+
+    def __init__(self) -> None:
+        self.next_seq = 1
+        self.used_at = 0
+        self.is_closed = False
+        # Above zero while the session may have orders to cancel.
+        self.cancel_after_ms = 0
+        self.heard_at = 0.0
+        self.slots: deque[Slot] = deque()
+
+
+class Sessions:
+    def __init__(self, stored: list[StoredSession]) -> None:
+        self._sessions: dict[Key, Session] = {}
+        # Open and closed sessions, each in the order that they will expire.
+        self._by_age: tuple[OrderedDict[Key, Session], ...] = (OrderedDict(), OrderedDict())
+        self._guarded: dict[Key, Session] = {}
+        self.reply_bytes = 0
+        for each in sorted(stored, key=lambda each: each.used_at):
+            session = Session()
+            session.next_seq, session.used_at, session.is_closed = each.next_seq, each.used_at, each.is_closed
+            session.cancel_after_ms = each.cancel_after_ms
+            session.slots.extend(Slot(frame.fingerprints, frame.reply) for frame in each.frames)
+            self.reply_bytes += sum(len(frame.reply) for frame in each.frames)
+            self._file((each.account, each.name), session)
+
+    def __len__(self) -> int:
+        return len(self._sessions)
+
+    def hear(self, account: bytes, envelope: Envelope, now: float) -> int:
+        """Any frame is a sign of life, even a refused one. Returns the `seq` that the session expects."""
+        session = self._sessions.get((account, envelope.session))
+        if session is None:
+            return 1
+        session.heard_at = now
+        return session.next_seq
+
+    def check(self, batch: Batch, envelope: Envelope) -> Slot | None:
+        """The slot of a frame that was sent before, or None for the next new one. Any other is refused."""
+        session = self._sessions.get((batch.account, envelope.session))
+        next_seq = 1 if session is None else session.next_seq
+        if envelope.seq > next_seq:
+            raise Refusal("sequence_gap", f"seq {envelope.seq} skips ahead: the session expects {next_seq}")
+        if session is None:
+            if len(self._sessions) >= MAX_SESSIONS or self.reply_bytes > MAX_REPLY_BYTES:
+                raise Refusal("overloaded", "the engine has no room for another session")
+            return None
+        if envelope.seq == next_seq:
+            return None
+        if next_seq - envelope.seq > len(session.slots):
+            raise Refusal("sequence_expired", f"seq {envelope.seq} was applied, but its results are no longer kept")
+        slot = session.slots[envelope.seq - next_seq]
+        if slot.fingerprints[0] != batch.fingerprints[0] and slot.fingerprints[1] != batch.fingerprints[1]:
+            raise Refusal("sequence_conflict", f"seq {envelope.seq} was already used for other commands")
+        return slot
+
+    def use(self, batch: Batch, envelope: Envelope, timestamp: int, now: float) -> Slot:
+        """Record a journaled frame, live or in a replay."""
+        key = batch.account, envelope.session
+        session = self._sessions.get(key) or Session()
+        self._by_age[session.is_closed].pop(key, None)
+        # A replay meets seq 1 again where the session had expired in between.
+        self._trim(session, 0 if envelope.close or envelope.seq != session.next_seq else KEPT_FRAMES - 1)
+        slot = Slot(batch.fingerprints)
+        session.slots.append(slot)
+        session.next_seq = envelope.seq + 1
+        session.used_at, session.heard_at, session.is_closed = timestamp, now, envelope.close
+        session.cancel_after_ms = envelope.cancel_after_ms or session.cancel_after_ms
+        self._file(key, session)
+        return slot
+
+    def fill(self, slot: Slot, reply: bytes) -> None:
+        slot.reply = reply
+        if slot.is_kept:
+            self.reply_bytes += len(reply)
+
+    def silent(self, now: float) -> list[Key]:
+        """The sessions whose orders are due to be cancelled."""
+        return [
+            key
+            for key, session in self._guarded.items()
+            if session.is_closed or now - session.heard_at >= session.cancel_after_ms / 1000
+        ]
+
+    def unguard(self, key: Key) -> None:
+        if key in self._guarded:
+            self._guarded.pop(key).cancel_after_ms = 0
+
+    def hear_all(self, now: float) -> None:
+        """Nobody could be heard while the engine was recovering."""
+        for session in self._guarded.values():
+            session.heard_at = now
+
+    def expire(self, timestamp: int) -> None:
+        for sessions, lifetime in zip(self._by_age, (IDLE_MICROSECONDS, CLOSED_MICROSECONDS), strict=True):
+            while sessions:
+                key, session = next(iter(sessions.items()))
+                if timestamp - session.used_at <= lifetime or key in self._guarded:
+                    break
+                del sessions[key], self._sessions[key]
+                self._trim(session, 0)
+
+    def freeze(self) -> Callable[[], list[StoredSession]]:
+        """Note how the sessions stand. Call the result once their frames so far have all been answered."""
+        frozen = [
+            (StoredSession(*key, each.next_seq, each.used_at, each.is_closed, each.cancel_after_ms, []), [*each.slots])
+            for key, each in self._sessions.items()
+        ]
+
+        def stored() -> list[StoredSession]:
+            for session, slots in frozen:
+                session.frames = [StoredFrame(slot.fingerprints, slot.reply or b"") for slot in slots]
+            return [session for session, _ in frozen]
+
+        return stored
+
+    def _file(self, key: Key, session: Session) -> None:
+        self._sessions[key] = self._by_age[session.is_closed][key] = session
+        if session.cancel_after_ms:
+            self._guarded[key] = session
+
+    def _trim(self, session: Session, keep: int) -> None:
+        while len(session.slots) > keep:
+            slot = session.slots.popleft()
+            slot.is_kept = False
+            self.reply_bytes -= len(slot.reply or b"")

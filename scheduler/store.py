@@ -1,0 +1,60 @@
+"""Opens a data folder for the scheduler."""
+
+from collections.abc import Callable
+
+from ..protocol.link import Fatal
+from ..protocol.runtime import Outcome, Task
+from ..registry.directory import Placement
+from ..shard.store import snapshot
+from ..shard.store.disk import Damage, Disk
+from ..shard.store.journal import FileJournal, Journal, NoJournal
+from ..shard.store.placement import read_placement, write_placement
+from ..shard.store.segment import segment_name, segment_starts
+from .settings import StoreSettings
+
+
+class Store:
+    """`shards` replaces the stored set of shards. If neither is there, `default_shards` is used."""
+
+    def __init__(
+        self,
+        disk: Disk,
+        background: Callable[[Task, Outcome], None],
+        settings: StoreSettings,
+        shards: int | None,
+        default_shards: int,
+    ) -> None:
+        self.disk = disk
+        self.background = background
+        self.settings = settings
+        self.base = snapshot.Manifest()
+        self.journal: Journal = NoJournal()
+        stored = None
+        if settings.journal != "off":
+            self._open()
+            stored = read_placement(disk)
+        self.placement = stored or Placement(tuple(range(default_shards)))
+        if shards is not None and self.placement.shards != tuple(range(shards)):
+            self.placement = self.placement.with_shards(set(range(shards)), set())
+        if self.placement != stored:
+            try:
+                self.place(self.placement)
+            except OSError as error:
+                raise Fatal(f"cannot write in {disk.path('state')}: {error}") from error
+
+    def place(self, placement: Placement) -> None:
+        if self.settings.journal != "off":
+            write_placement(self.disk, placement)
+
+    def _open(self) -> None:
+        disk = self.disk
+        self.base, damaged = snapshot.newest_whole(disk)
+        starts = segment_starts(disk)
+        # Each snapshot started a file. Without it, what followed is gone, and a start would hide that.
+        for position in (self.base.position, *damaged):
+            if position + 1 not in starts and (position or starts or damaged):
+                raise Damage(f"{disk.path(segment_name(position + 1))} is missing; restore it from a backup")
+        self.journal = FileJournal(disk, self.background, waits_for_sync=self.settings.journal == "sync")
+        for position in damaged:
+            name = snapshot.manifest_name(position)
+            disk.rename(name, f"{name}.damaged")

@@ -1,0 +1,49 @@
+"""Replays a data folder in this process, reading it without changing it."""
+
+from collections.abc import Iterator
+
+from ...protocol.messages import Job, Publication
+from ..venue import Venue
+from . import snapshot
+from .digests import DigestCheck, combine
+from .disk import Disk
+from .replay import book_commands, session_owner
+from .segment import Entry, read_blocks, segment_starts
+
+
+class Audit:
+    """Starts as far back as the folder allows: at the beginning, or else at its oldest snapshot."""
+
+    def __init__(self, disk: Disk) -> None:
+        self._disk = disk
+        self.venue = Venue()
+        starts = segment_starts(disk)
+        bases = [position for position in snapshot.positions(disk) if position + 1 in starts]
+        self.base = snapshot.read_manifest(disk, bases[0]) if bases and 1 not in starts else snapshot.Manifest()
+        for state in snapshot.read_books(disk, self.base.files, self.base.groups):
+            self.venue.adopt(state)
+        self.position = self.base.position
+        self.commands = 0
+
+    def entries(self) -> Iterator[tuple[Entry, list[Publication]]]:
+        """Run each entry, checking it against its recorded outcome, and give what the venue's audience asked for."""
+        check = DigestCheck(self.position)
+        for _, block in read_blocks(self._disk, self.position):
+            for position, digest in block.digests:
+                check.recorded(position, digest)
+            for entry in block.entries:
+                digest, publications = self._run(entry)
+                self.position += 1
+                check.replayed(self.position, digest)
+                yield entry, publications
+
+    def _run(self, entry: Entry) -> tuple[int, list[Publication]]:
+        digest, publications = 0, []
+        account, owner, is_quiet = entry.batch.account, session_owner(entry), self.venue.audience.is_empty
+        for section in entry.batch.sections:
+            self.commands += section.count
+            for symbol, data in book_commands(section, (book.symbol for book in self.venue.books)):
+                done = self.venue.run(Job(0, symbol, data, entry.timestamp, account, is_quiet=is_quiet, owner=owner))
+                digest = combine(digest, done.digest)
+                publications += [each for each in done.publications if not each.is_catch_up]
+        return digest, publications

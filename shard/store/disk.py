@@ -1,0 +1,155 @@
+"""The few things that the store asks of a file system. The simulation gives it one that loses unsynced writes."""
+
+import fcntl
+import os
+import struct
+import sys
+import zlib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Protocol
+
+from ...protocol.link import Fatal
+
+FORMAT_VERSION = 1
+# Every stored file starts with what it is, its format version, and a checksum of those.
+_HEADER = struct.Struct("<12sI")
+_CHECKSUM = struct.Struct("<I")
+HEADER_SIZE = _HEADER.size + _CHECKSUM.size
+
+
+class Damage(Fatal):
+    """A stored file is not as it was written."""
+
+
+class File(Protocol):
+    def append(self, data: bytes) -> None: ...
+    def sync(self) -> None: ...
+    def truncate(self, size: int) -> None: ...
+    def close(self) -> None: ...
+
+
+class Disk(Protocol):
+    """Names are `folder/file`. `rename` is durable when it returns."""
+
+    def names(self, folder: str) -> list[str]: ...
+    def size(self, name: str) -> int: ...
+    def read(self, name: str, offset: int, size: int) -> bytes: ...
+    def open(self, name: str) -> File: ...
+    def rename(self, name: str, new_name: str) -> None: ...
+    def remove(self, name: str) -> None: ...
+    def path(self, name: str) -> str: ...
+
+
+def header(kind: bytes) -> bytes:
+    return with_checksum(_HEADER.pack(kind, FORMAT_VERSION))
+
+
+def check_header(disk: Disk, name: str, kind: bytes) -> None:
+    data = without_checksum(disk.read(name, 0, HEADER_SIZE))
+    if data is None or len(data) != _HEADER.size or _HEADER.unpack(data)[0].rstrip(b"\0") != kind:
+        raise Damage(f"{disk.path(name)} is damaged at offset 0: it has no valid header")
+    version = _HEADER.unpack(data)[1]
+    if version > FORMAT_VERSION:
+        raise Fatal(f"{disk.path(name)} has format {version}, from a later Shardbook; this one reads {FORMAT_VERSION}")
+
+
+def with_checksum(data: bytes, salt: int = 0) -> bytes:
+    return data + _CHECKSUM.pack(zlib.crc32(data, salt))
+
+
+def without_checksum(data: bytes, salt: int = 0) -> bytes | None:
+    body = data[: -_CHECKSUM.size]
+    return body if body and _CHECKSUM.pack(zlib.crc32(body, salt)) == data[-_CHECKSUM.size :] else None
+
+
+def write_whole(disk: Disk, name: str, pieces: Iterable[bytes]) -> None:
+    """After a crash the file is either all there or as it was before."""
+    draft = f"{name}.draft"
+    file = disk.open(draft)
+    try:
+        file.truncate(0)
+        for piece in pieces:
+            file.append(piece)
+        file.sync()
+    except OSError:
+        disk.remove(draft)
+        raise
+    finally:
+        file.close()
+    disk.rename(draft, name)
+
+
+def write_small(disk: Disk, name: str, kind: bytes, body: bytes) -> None:
+    write_whole(disk, name, (header(kind), with_checksum(body)))
+
+
+def read_small(disk: Disk, name: str, kind: bytes) -> bytes:
+    check_header(disk, name, kind)
+    body = without_checksum(disk.read(name, HEADER_SIZE, disk.size(name) - HEADER_SIZE))
+    if body is None:
+        raise Damage(f"{disk.path(name)} is damaged after offset {HEADER_SIZE}: its checksum is wrong")
+    return body
+
+
+class LocalFile:
+    def __init__(self, path: Path) -> None:
+        self._fd = os.open(path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600)
+
+    def append(self, data: bytes) -> None:
+        rest = memoryview(data)
+        while rest:
+            rest = rest[os.write(self._fd, rest) :]
+
+    def sync(self) -> None:
+        if sys.platform == "darwin":
+            fcntl.fcntl(self._fd, fcntl.F_FULLFSYNC)  # There, fsync stops at the drive's cache.
+        else:
+            os.fdatasync(self._fd)
+
+    def truncate(self, size: int) -> None:
+        os.ftruncate(self._fd, size)
+
+    def close(self) -> None:
+        os.close(self._fd)
+
+
+class LocalDisk:
+    def __init__(self, root: Path) -> None:
+        self._root = root
+
+    def names(self, folder: str) -> list[str]:
+        return sorted(f"{folder}/{path.name}" for path in (self._root / folder).glob("*"))
+
+    def size(self, name: str) -> int:
+        return (self._root / name).stat().st_size
+
+    def read(self, name: str, offset: int, size: int) -> bytes:
+        with (self._root / name).open("rb") as file:
+            file.seek(offset)
+            return file.read(size)
+
+    def open(self, name: str) -> LocalFile:
+        path = self._root / name
+        if not path.parent.exists():
+            path.parent.mkdir(mode=0o700, exist_ok=True)
+            sync_folder(self._root)
+        return LocalFile(path)
+
+    def rename(self, name: str, new_name: str) -> None:
+        os.replace(self._root / name, self._root / new_name)
+        sync_folder((self._root / new_name).parent)
+
+    def remove(self, name: str) -> None:
+        (self._root / name).unlink(missing_ok=True)
+
+    def path(self, name: str) -> str:
+        return str(self._root / name)
+
+
+def sync_folder(path: Path) -> None:
+    fd = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(fd)
+    finally:
+        os.close(fd)

@@ -1,0 +1,216 @@
+"""The one ordered record of every command. Shards are given only what it has made durable."""
+
+import contextlib
+import logging
+import secrets
+from collections.abc import Callable, Iterator
+from typing import Protocol
+
+from ...protocol.link import Fatal
+from ...protocol.runtime import Outcome, Task
+from .disk import Disk, File, write_whole
+from .segment import (
+    FIRST_BLOCK,
+    Block,
+    Entry,
+    SegmentReader,
+    encode_block,
+    read_blocks,
+    segment_head,
+    segment_name,
+    segment_starts,
+)
+
+_log = logging.getLogger(__name__)
+SEGMENT_BYTES = 256 << 20
+# Up to this size, an otherwise idle engine syncs in line, which spares a lone order two hops between threads.
+_INLINE_BYTES = 16 << 10
+# How far the `async` mode may run ahead of the disk.
+_ASYNC_BYTES = 64 << 20
+
+
+class Journal(Protocol):
+    """Entries have positions from 1 up. Those up to `safe` may be acted on, and told of."""
+
+    last: int
+    safe: int
+    bytes_written: int
+
+    def append(self, entry: Entry) -> int: ...
+
+    def note_digest(self, position: int, digest: int) -> None:
+        """Record how an entry came out. This needs no sync of its own."""
+
+    def commit(self, *, is_idle: bool) -> None:
+        """Start making all that was appended safe, without waiting unless there is nothing else to do."""
+
+    def settle(self) -> None:
+        """Make all that was appended durable before returning."""
+
+    def cut(self) -> None:
+        """Settle, and let a later `read` start after `last`."""
+
+    def read(self, after: int) -> Iterator[tuple[int, Block]]:
+        """The blocks after 0 or after a cut, each with the position of its first entry."""
+
+    def drop(self, through: int) -> None:
+        """Delete the entries up to a cut."""
+
+
+class NoJournal:
+    """Stores nothing."""
+
+    def __init__(self) -> None:
+        self.last = self.safe = self.bytes_written = 0
+
+    def append(self, entry: Entry) -> int:
+        self.last = self.safe = self.last + 1
+        return self.last
+
+    def note_digest(self, position: int, digest: int) -> None: ...
+    def commit(self, *, is_idle: bool) -> None: ...
+    def settle(self) -> None: ...
+    def cut(self) -> None: ...
+    def drop(self, through: int) -> None: ...
+
+    def read(self, after: int) -> Iterator[tuple[int, Block]]:
+        return iter(())
+
+
+class FileJournal:
+    """Writes at once and syncs in the background. One sync covers all that was written while the last one ran."""
+
+    def __init__(self, disk: Disk, background: Callable[[Task, Outcome], None], *, waits_for_sync: bool) -> None:
+        self._disk = disk
+        self._background = background
+        self._waits_for_sync = waits_for_sync
+        self._block = Block([], [])
+        self._syncing: File | None = None
+        self.last = self.bytes_written = 0
+        with self._failing():
+            starts = segment_starts(disk)
+            if starts:
+                self._reopen(starts[-1])
+            else:
+                self._start_segment()
+        self.safe = self._written = self._durable = self.last
+
+    def append(self, entry: Entry) -> int:
+        self._block.entries.append(entry)
+        self.last += 1
+        return self.last
+
+    def note_digest(self, position: int, digest: int) -> None:
+        self._block.digests.append((position, digest))
+
+    def commit(self, *, is_idle: bool) -> None:
+        self._write()
+        unsynced = self._size - self._synced
+        if not self._waits_for_sync and unsynced < _ASYNC_BYTES:
+            self.safe = self._written
+        if self._syncing is not None or self._durable == self._written:
+            return
+        if self._size > SEGMENT_BYTES:
+            self.cut()
+        elif is_idle and self._waits_for_sync and unsynced < _INLINE_BYTES:
+            self.settle()
+        else:
+            self._sync_in_background()
+
+    def settle(self) -> None:
+        self._write()
+        with self._failing():
+            self._file.sync()
+        self._mark_synced(self._size, self._written)
+
+    def cut(self) -> None:
+        self.settle()
+        if self._first <= self.last:
+            if self._syncing is not self._file:
+                self._file.close()
+            with self._failing():
+                self._start_segment()
+
+    def read(self, after: int) -> Iterator[tuple[int, Block]]:
+        return read_blocks(self._disk, after)
+
+    def drop(self, through: int) -> None:
+        for start in segment_starts(self._disk):
+            if start <= through:
+                self._disk.remove(segment_name(start))
+
+    def _reopen(self, first: int) -> None:
+        reader = SegmentReader(self._disk, first)
+        newest = None
+        for found in reader.bodies():
+            newest = found
+        reader.check_end(is_last=True)
+        self.last = first - 1 if newest is None else newest[0] - 1 + len(reader.decode(newest[1]).entries)
+        self._use(first, reader.salt, reader.offset)
+        if reader.offset < reader.size:
+            _log.warning("cut a torn write of %d bytes off %s", reader.size - reader.offset, self._path())
+            self._file.truncate(reader.offset)
+        # A killed process leaves writes that only the page cache holds.
+        self._file.sync()
+
+    def _start_segment(self) -> None:
+        salt = secrets.randbits(32)
+        write_whole(self._disk, segment_name(self.last + 1), [segment_head(salt)])
+        self._use(self.last + 1, salt, FIRST_BLOCK)
+
+    def _use(self, first: int, salt: int, size: int) -> None:
+        self._first, self._salt = first, salt
+        self._size = self._synced = size
+        self._file = self._disk.open(segment_name(first))
+
+    def _write(self) -> None:
+        if self._block.entries or self._block.digests:
+            data = encode_block(self._block, self._written + 1, self._synced, self._salt)
+            self._block = Block([], [])
+            try:
+                self._file.append(data)
+            except OSError as error:
+                raise self._failure(error) from error
+            self._size += len(data)
+            self.bytes_written += len(data)
+            self._written = self.last
+
+    def _sync_in_background(self) -> None:
+        file = self._syncing = self._file
+        size, position = self._size, self._written
+
+        def synced(error: Exception | None) -> None:
+            self._syncing = None
+            if error is not None:
+                raise self._sync_failure(error) from error
+            if file is self._file:
+                self._mark_synced(size, position)
+            else:
+                file.close()
+
+        self._background(file.sync, synced)
+
+    def _mark_synced(self, size: int, position: int) -> None:
+        self._synced = max(self._synced, size)
+        self._durable = max(self._durable, position)
+        self.safe = max(self.safe, position)
+
+    @contextlib.contextmanager
+    def _failing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise self._sync_failure(error) from error
+
+    def _sync_failure(self, error: Exception) -> Fatal:
+        # After a failed sync the cache can show data that the disk never got, and the next sync reports success.
+        if self._waits_for_sync and hasattr(self, "_file"):
+            with contextlib.suppress(OSError):
+                self._file.truncate(self._synced)
+        return self._failure(error)
+
+    def _failure(self, error: Exception) -> Fatal:
+        return Fatal(f"cannot write the journal in {self._disk.path('journal')}: {error}")
+
+    def _path(self) -> str:
+        return self._disk.path(segment_name(self._first))

@@ -1,0 +1,36 @@
+"""Which books a journaled section goes to, and with what."""
+
+from collections.abc import Iterable
+
+import msgspec
+
+from ...protocol.batch import FOR_BOOK, FOR_ENGINE, FOR_EVERY_BOOK, Section, section_of
+from ...protocol.command import decode_command
+from .segment import Entry
+
+
+def book_commands(section: Section, symbols: Iterable[str]) -> list[tuple[str, bytes]]:
+    """Each book's share of a section. `symbols` must include every book that exists; more do no harm."""
+    if section.kind == FOR_BOOK:
+        return [(section.symbol, section.data)]
+    if section.kind == FOR_EVERY_BOOK:
+        data = section_of(decode_command(section.data))
+        return [(symbol, data) for symbol in symbols]
+    if section.kind == FOR_ENGINE:
+        # Of the engine's own commands, only `watch` reaches the journal unanswered.
+        watch = decode_command(section.data)
+        resumed = watch.after_seq if isinstance(watch.after_seq, dict) else {}
+        return [(symbol, section_of(msgspec.structs.replace(watch, after_seq=seq))) for symbol, seq in resumed.items()]
+    return []
+
+
+def session_owner(entry: Entry) -> bytes:
+    """The mark for the orders that this entry makes, if its session wants them cancelled when it falls silent."""
+    envelope = entry.batch.envelope
+    if envelope is None or not envelope.cancel_after_ms:
+        return b""
+    return owner_mark(entry.batch.account, envelope.session)
+
+
+def owner_mark(account: bytes, session: str) -> bytes:
+    return msgspec.json.encode((account.decode(), session))

@@ -1,0 +1,150 @@
+"""The journal's files, and how to read them. docs/durability.md describes the layout."""
+
+import re
+import struct
+import zlib
+from collections.abc import Iterator
+
+import msgspec
+
+from ...protocol.batch import Batch
+from ...protocol.link import Fatal
+from .disk import HEADER_SIZE, Damage, Disk, check_header, header, with_checksum, without_checksum
+
+_KIND = b"journal"
+_SALT = struct.Struct("<I")
+FIRST_BLOCK = HEADER_SIZE + 2 * _SALT.size
+_MARK = b"\xf5SB\x0a"
+# The mark, the body's size and checksum, the position of its first entry, and how much of the file had been synced.
+_BLOCK = struct.Struct("<4sIIQQ")
+_BLOCK_HEAD_SIZE = _BLOCK.size + 4
+_NAME = re.compile(r"journal/(\d{20})\.log")
+_CHUNK = 1 << 20
+
+
+class Entry(msgspec.Struct, array_like=True, gc=False):
+    """One frame of commands, with all that its outcome depends on. Add fields at the end, with defaults."""
+
+    timestamp: int
+    batch: Batch
+    # Who waits for the reply: a gateway's life, and its number for the frame. -1 is the scheduler's own frame.
+    gateway: int = 0
+    frame_id: int = -1
+    # The session whose orders this entry cancels because it fell silent.
+    silenced: str | None = None
+
+
+class Block(msgspec.Struct, array_like=True, gc=False):
+    """One write."""
+
+    entries: list[Entry]
+    # Positions of earlier entries, each with the digest of its outcome.
+    digests: list[tuple[int, int]]
+
+
+_encode = msgspec.msgpack.Encoder().encode
+_decode = msgspec.msgpack.Decoder(Block).decode
+
+
+def segment_name(first: int) -> str:
+    return f"journal/{first:020}.log"
+
+
+def segment_starts(disk: Disk) -> list[int]:
+    return [int(found[1]) for name in disk.names("journal") if (found := _NAME.fullmatch(name))]
+
+
+def segment_head(salt: int) -> bytes:
+    """The salt enters each block's checksum, so that a sender cannot plant what looks like a block."""
+    return header(_KIND) + with_checksum(_SALT.pack(salt))
+
+
+def encode_block(block: Block, first: int, synced: int, salt: int) -> bytes:
+    body = _encode(block)
+    return with_checksum(_BLOCK.pack(_MARK, len(body), zlib.crc32(body), first, synced), salt) + body
+
+
+class SegmentReader:
+    """Iterates over a file's blocks, and stops at its end or at the first one that is not whole."""
+
+    def __init__(self, disk: Disk, first: int) -> None:
+        self._disk = disk
+        self.name = segment_name(first)
+        self.size = disk.size(self.name)
+        self.offset = FIRST_BLOCK
+        self.next_position = first
+        self._chunk = b""
+        self._chunk_offset = 0
+        check_header(disk, self.name, _KIND)
+        salt = without_checksum(disk.read(self.name, HEADER_SIZE, FIRST_BLOCK - HEADER_SIZE))
+        if salt is None or len(salt) != _SALT.size:
+            raise self.damage(HEADER_SIZE)
+        self.salt: int = _SALT.unpack(salt)[0]
+
+    def bodies(self) -> Iterator[tuple[int, bytes]]:
+        """Each block's first position and checked body, without decoding it."""
+        while (head := self._head_at(self.offset)) is not None:
+            size, checksum, first, _ = head
+            body = self._read(self.offset + _BLOCK_HEAD_SIZE, size)
+            if len(body) != size or zlib.crc32(body) != checksum:
+                return
+            yield first, body
+            self.offset += _BLOCK_HEAD_SIZE + size
+
+    def __iter__(self) -> Iterator[tuple[int, Block]]:
+        for first, body in self.bodies():
+            if first != self.next_position:
+                raise self.damage(self.offset)
+            block = self.decode(body)
+            self.next_position += len(block.entries)
+            yield first, block
+
+    def decode(self, body: bytes) -> Block:
+        try:
+            return _decode(body)
+        except msgspec.DecodeError as error:
+            where = f"{self._disk.path(self.name)} at offset {self.offset}"
+            raise Fatal(f"{where} holds a block that this version cannot read: {error}") from None
+
+    def check_end(self, *, is_last: bool) -> None:
+        """What follows the last whole block may be a torn write, but only if it was never synced."""
+        if self.offset < self.size and (not is_last or self._was_synced(self.offset)):
+            raise self.damage(self.offset)
+
+    def damage(self, offset: int) -> Damage:
+        return Damage(f"{self._disk.path(self.name)} is damaged at offset {offset}; restore it from a backup")
+
+    def _was_synced(self, offset: int) -> bool:
+        for start in range(offset, self.size, _CHUNK):
+            chunk = self._disk.read(self.name, start, _CHUNK + len(_MARK))
+            for mark in re.finditer(re.escape(_MARK), chunk):
+                head = self._head_at(start + mark.start())
+                if head is not None and head[3] > offset:
+                    return True
+        return False
+
+    def _head_at(self, offset: int) -> tuple[int, int, int, int] | None:
+        head = without_checksum(self._read(offset, _BLOCK_HEAD_SIZE), self.salt)
+        if head is None or len(head) != _BLOCK.size:
+            return None
+        return _BLOCK.unpack(head)[1:]
+
+    def _read(self, offset: int, size: int) -> bytes:
+        start = offset - self._chunk_offset
+        if start < 0 or start + size > len(self._chunk):
+            self._chunk = self._disk.read(self.name, offset, max(0, min(max(size, _CHUNK), self.size - offset)))
+            self._chunk_offset, start = offset, 0
+        return self._chunk[start : start + size]
+
+
+def read_blocks(disk: Disk, after: int) -> Iterator[tuple[int, Block]]:
+    """Every whole block from the file that starts after this position on. A snapshot always starts a new file."""
+    starts = [start for start in segment_starts(disk) if start > after]
+    expected = after + 1
+    for start in starts or ([None] if after else []):
+        if start != expected:
+            raise Damage(f"{disk.path(segment_name(expected))} is missing; restore it from a backup")
+        reader = SegmentReader(disk, start)
+        yield from reader
+        reader.check_end(is_last=start == starts[-1])
+        expected = reader.next_position

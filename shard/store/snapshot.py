@@ -1,0 +1,142 @@
+"""Snapshots: a file of books from each shard, and a manifest that makes them count once it is written."""
+
+import logging
+import re
+import struct
+import zlib
+from collections.abc import Container, Iterable, Iterator
+
+import msgspec
+
+from .disk import (
+    HEADER_SIZE,
+    Damage,
+    Disk,
+    check_header,
+    header,
+    read_small,
+    with_checksum,
+    without_checksum,
+    write_small,
+    write_whole,
+)
+
+_log = logging.getLogger(__name__)
+_MANIFEST_KIND, _BOOKS_KIND = b"snapshot", b"books"
+_MANIFEST = re.compile(r"snapshots/(\d{20})\.manifest")
+_INDEX_START = struct.Struct("<Q")
+
+
+class StoredFrame(msgspec.Struct, array_like=True, gc=False):
+    fingerprints: tuple[int, int]
+    reply: bytes
+
+
+class StoredSession(msgspec.Struct, array_like=True):
+    account: bytes
+    name: str
+    next_seq: int
+    used_at: int
+    is_closed: bool
+    cancel_after_ms: int
+    frames: list[StoredFrame]
+
+
+class Manifest(msgspec.Struct):
+    """The engine's state after the journal's entry at `position`. A new field needs a default."""
+
+    position: int = 0
+    timestamp: int = 0
+    files: list[str] = []
+    groups: dict[str, str] = {}
+    sessions: list[StoredSession] = []
+
+
+def manifest_name(position: int) -> str:
+    return f"snapshots/{position:020}.manifest"
+
+
+def books_name(position: int, attempt: int, shard: int) -> str:
+    """`attempt` keeps the files of an abandoned snapshot apart from those of the next try."""
+    return f"snapshots/{position:020}-{attempt:x}-{shard}.books"
+
+
+def positions(disk: Disk) -> list[int]:
+    return [int(found[1]) for name in disk.names("snapshots") if (found := _MANIFEST.fullmatch(name))]
+
+
+def write_manifest(disk: Disk, manifest: Manifest) -> None:
+    write_small(disk, manifest_name(manifest.position), _MANIFEST_KIND, msgspec.msgpack.encode(manifest))
+
+
+def read_manifest(disk: Disk, position: int) -> Manifest:
+    return msgspec.msgpack.decode(read_small(disk, manifest_name(position), _MANIFEST_KIND), type=Manifest)
+
+
+def write_books(disk: Disk, name: str, states: Iterable[tuple[str, bytes]]) -> None:
+    """The books one after another, then an index of them, then where that starts."""
+
+    def pieces() -> Iterator[bytes]:
+        yield header(_BOOKS_KIND)
+        index, offset = {}, HEADER_SIZE
+        for symbol, state in states:
+            index[symbol] = offset, len(state), zlib.crc32(state)
+            offset += len(state)
+            yield state
+        yield with_checksum(msgspec.msgpack.encode(index)) + _INDEX_START.pack(offset)
+
+    write_whole(disk, name, pieces())
+
+
+def read_books(disk: Disk, files: list[str], symbols: Container[str]) -> Iterator[bytes]:
+    for name in files:
+        try:
+            for symbol, (offset, size, checksum) in _read_index(disk, name).items():
+                if symbol in symbols:
+                    state = disk.read(name, offset, size)
+                    if zlib.crc32(state) != checksum:
+                        raise Damage(f"{disk.path(name)} is damaged in book {symbol}, after offset {offset}")
+                    yield state
+        except FileNotFoundError:
+            raise Damage(f"{disk.path(name)} is missing") from None
+
+
+def _read_index(disk: Disk, name: str) -> dict[str, tuple[int, int, int]]:
+    check_header(disk, name, _BOOKS_KIND)
+    end = disk.size(name) - _INDEX_START.size
+    (start,) = _INDEX_START.unpack(disk.read(name, end, _INDEX_START.size))
+    index = without_checksum(disk.read(name, start, end - start)) if start < end else None
+    if index is None:
+        raise Damage(f"{disk.path(name)} is damaged in its index, before offset {end}")
+    return msgspec.msgpack.decode(index, type=dict[str, tuple[int, int, int]])
+
+
+def read_checked(disk: Disk, position: int) -> Manifest:
+    manifest = read_manifest(disk, position)
+    for _ in read_books(disk, manifest.files, manifest.groups):
+        pass
+    return manifest
+
+
+def newest_whole(disk: Disk) -> tuple[Manifest, list[int]]:
+    """The latest snapshot that is undamaged, or else the empty one; and the positions of those passed over."""
+    damaged: list[int] = []
+    for position in reversed(positions(disk)):
+        try:
+            return read_checked(disk, position), damaged
+        except Damage as damage:
+            _log.warning("%s; falling back to the snapshot before it", damage)
+            damaged.append(position)
+    return Manifest(), damaged
+
+
+def prune(disk: Disk, latest: Manifest, keep: int) -> int:
+    """Delete all but the last `keep` snapshots, and abandoned files. Returns the oldest position still needed."""
+    kept = positions(disk)[-keep:]
+    older = tuple(f"snapshots/{position:020}" for position in kept if position != latest.position)
+    names = disk.names("snapshots")
+    # Manifests go first, so that a crash leaves none without its files.
+    for name in sorted(names, key=lambda name: not _MANIFEST.fullmatch(name)):
+        if name != manifest_name(latest.position) and name not in latest.files and not name.startswith(older):
+            disk.remove(name)
+    return kept[0] if len(kept) == keep else 0

@@ -1,0 +1,137 @@
+"""The shard process: runs the scheduler's jobs on the books that it owns."""
+
+import gc
+import os
+import signal
+import warnings
+from collections.abc import Callable
+from functools import partial
+
+from ..protocol import messages
+from ..protocol.link import Clock, Fatal, Node, Transport
+from ..protocol.messages import SCHEDULER, AnyMessage
+from .book import state
+from .publisher import Audience
+from .store import snapshot
+from .store.disk import Disk
+from .venue import Venue
+
+# Results go back once this much has built up, so that the other stages need not wait for a long run of jobs.
+_BYTES_BEFORE_FLUSH = 128 << 10
+
+# Starts a task on a frozen copy of the process. Polling gives None while it runs, then "" or what went wrong.
+Aside = Callable[[Callable[[], None]], Callable[[], str | None]]
+
+
+class Shard(Node):
+    def __init__(self, name: str, life: int, transport: Transport, clock: Clock, disk: Disk, aside: Aside) -> None:
+        super().__init__(name, life, transport)
+        self.venue = Venue()
+        self._clock = clock
+        self._disk = disk
+        self._aside = aside
+        self._saves: list[tuple[messages.Saved, Callable[[], str | None]]] = []
+        self._unflushed = 0
+        self._is_broken = False
+        self.call(SCHEDULER)
+
+    def handle(self, sender: str, message: AnyMessage) -> None:
+        if isinstance(message, messages.Load):
+            self._load(message)
+        elif self._is_broken:
+            return
+        elif isinstance(message, messages.Job):
+            self.send(SCHEDULER, self.venue.run(message))
+            self._unflushed += len(message.data)
+            if self._unflushed > _BYTES_BEFORE_FLUSH:
+                self.flush()
+        elif isinstance(message, messages.Interest):
+            self.venue.audience = Audience(message)
+        elif isinstance(message, messages.Save):
+            self._save(message.file)
+        elif isinstance(message, messages.Give):
+            self._give(message.symbols)
+        elif isinstance(message, messages.Books):
+            for data in message.states.values():
+                self.venue.adopt(data)
+
+    def flush(self) -> bool:
+        self._unflushed = 0
+        return super().flush()
+
+    def tick(self) -> None:
+        for save in list(self._saves):
+            saved, poll = save
+            if (error := poll()) is not None:
+                self._saves.remove(save)
+                saved.error = error or None
+                self.send(SCHEDULER, saved)
+        if due := self.venue.due(self._clock.timestamp()):
+            self.post(SCHEDULER, messages.Due(due))
+        super().tick()
+
+    def _load(self, load: messages.Load) -> None:
+        self.venue = Venue()
+        gc.collect()
+        self._is_broken = False
+        try:
+            for data in snapshot.read_books(self._disk, load.files, set(load.symbols)):
+                self.venue.adopt(data)
+        except (Fatal, OSError) as error:
+            self._is_broken = True
+            self.send(SCHEDULER, messages.Unloadable(str(error)))
+
+    def _save(self, file: str) -> None:
+        groups = {book.symbol: book.instrument.group for book in self.venue.books}
+        states = ((book.symbol, state.dump(book)) for book in self.venue.books)
+        poll = self._aside(partial(snapshot.write_books, self._disk, file, states))
+        self._saves.append((messages.Saved(file, groups), poll))
+
+    def _give(self, symbols: list[str]) -> None:
+        books = [book for symbol in symbols if (book := self.venue.release(symbol)) is not None]
+        self.send(SCHEDULER, messages.Books({book.symbol: state.dump(book) for book in books}))
+        # Freeing a large book takes a while, and its new owner need not wait for that.
+        self.flush()
+
+
+def in_fork(task: Callable[[], None], on_start: Callable[[], None]) -> Callable[[], str | None]:
+    """An `Aside` by fork. Matching pauses only while the page tables are copied."""
+    said, say = os.pipe()
+    try:
+        with warnings.catch_warnings():
+            # The child touches no socket and no lock, so ZeroMQ's threads cannot leave it stuck.
+            warnings.simplefilter("ignore", DeprecationWarning)
+            pid = os.fork()
+    except OSError as error:
+        os.close(said)
+        os.close(say)
+        return partial(str, error)
+    if pid == 0:
+        _run_child(task, on_start, say)
+    os.close(say)
+
+    def poll() -> str | None:
+        ended, status = os.waitpid(pid, os.WNOHANG)
+        if not ended:
+            return None
+        with open(said, "rb") as pipe:
+            return pipe.read().decode(errors="replace") or ("its writer was killed" if status else "")
+
+    return poll
+
+
+def _run_child(task: Callable[[], None], on_start: Callable[[], None], say: int) -> None:
+    status = 1
+    try:
+        gc.disable()
+        on_start()
+        signal.alarm(3600)
+        # Held open here, the shard's sockets would hide its death from its peers.
+        os.closerange(3, say)
+        os.closerange(say + 1, os.sysconf("SC_OPEN_MAX"))
+        task()
+        status = 0
+    except BaseException as error:
+        os.write(say, str(error).encode()[:1000])
+    finally:
+        os._exit(status)
