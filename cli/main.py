@@ -15,6 +15,7 @@ SUBCOMMANDS: tuple[str, ...] = (
     "serve",
     "status",
     "replay",
+    "export",
     "verify",
 )
 

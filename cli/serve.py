@@ -27,15 +27,20 @@ _LOCK_WAIT_SECONDS = 1.0
 
 
 def command(
-    config: Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML settings file. Flags override it.")] = None,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A TOML settings file. Flags override it.")
+    ] = None,
     data: Annotated[str | None, typer.Option(metavar="DIR", help=f"Journal and snapshots [{DEFAULT_DATA}].")] = None,
-    shards: Annotated[int | None, typer.Option(metavar="N", help="Matching processes [as last time, or by cores].")] = None,
+    shards: Annotated[
+        int | None, typer.Option(metavar="N", help="Matching processes [as last time, or by cores].")
+    ] = None,
     injectors: Annotated[int | None, typer.Option(metavar="N", help="Parsing processes [by cores].")] = None,
     orders: Annotated[str | None, typer.Option(metavar="ADDRESS", help=f"Order socket [{DEFAULT_ORDERS}].")] = None,
     feed: Annotated[str | None, typer.Option(metavar="ADDRESS", help=f"Market data socket [{DEFAULT_FEED}].")] = None,
     http: Annotated[str | None, typer.Option(metavar="HOST:PORT|off", help="The HTTP door.")] = None,
     journal: Annotated[
-        str | None, typer.Option(metavar="sync|async|off", help="Only sync, the default, never loses an answered order.")
+        str | None,
+        typer.Option(metavar="sync|async|off", help="Only sync, the default, never loses an answered order."),
     ] = None,
     stop_with_stdin: Annotated[bool, typer.Option("--stop-with-stdin", hidden=True)] = False,
 ) -> None:

@@ -89,7 +89,9 @@ def _read(file: Path) -> dict[str, Any]:
     if isinstance(values.get("data"), str):
         values["data"] = str(folder / Path(values["data"]).expanduser())
     if isinstance(values.get("validators"), list):
-        values["validators"] = [str(folder / v) if isinstance(v, str) and ".py:" in v else v for v in values["validators"]]
+        values["validators"] = [
+            str(folder / v) if isinstance(v, str) and ".py:" in v else v for v in values["validators"]
+        ]
     return values
 
 
@@ -101,7 +103,9 @@ def _tables(kind: type[msgspec.Struct]) -> dict[str, type[msgspec.Struct]]:
 def _check_names(values: dict[str, Any], kind: type[msgspec.Struct], prefix: str) -> None:
     for name, value in values.items():
         if name not in kind.__struct_fields__:
-            known = {key: f"{table}.{key}" for table, each in _tables(Settings).items() for key in each.__struct_fields__}
+            known = {
+                key: f"{table}.{key}" for table, each in _tables(Settings).items() for key in each.__struct_fields__
+            }
             known |= {key: key for key in Settings.__struct_fields__}
             near = get_close_matches(name.lower(), known, n=1, cutoff=0.5)
             hint = f"; did you mean {known[near[0]]}?" if near else ""

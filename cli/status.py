@@ -52,4 +52,6 @@ def _show(status: dict[str, Any]) -> None:
     console = Console(highlight=False)
     console.print(table)
     journal = status["journal"]
-    console.print(f" journal {journal['mode']}: {journal['position']} frames, snapshot at {journal['snapshot_position']}")
+    console.print(
+        f" journal {journal['mode']}: {journal['position']} frames, snapshot at {journal['snapshot_position']}"
+    )

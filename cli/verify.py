@@ -8,11 +8,12 @@ import typer
 
 from ..protocol.link import Fatal
 from ..shard.book import state
+from ..shard.publisher import Audience
 from ..shard.store import snapshot
 from ..shard.store.audit import Audit
 from ..shard.store.disk import LocalDisk
 from ..shard.store.placement import read_placement
-from ..shard.store.segment import segment_name, segment_starts
+from ..shard.store.segment import missing_segment, segment_starts
 from .errors import Failure
 from .settings import DEFAULT_DATA
 
@@ -30,9 +31,10 @@ def command(data: DataFolder = Path(DEFAULT_DATA)) -> None:
         manifests = {position: snapshot.read_checked(disk, position) for position in snapshot.positions(disk)}
         for position in manifests:
             if position + 1 not in segment_starts(disk):
-                raise Failure(f"{disk.path(segment_name(position + 1))} is missing")
+                raise missing_segment(disk, position + 1)
         audit = Audit(disk)
-        for _ in audit.entries():
+        nobody = Audience()
+        for _ in audit.steps(lambda _: nobody):
             if audit.position in manifests:
                 _compare(disk, manifests[audit.position], audit)
     except Fatal as fatal:

@@ -68,7 +68,7 @@ class ZmqFront:
                 route.append(part.bytes)
                 part = socket.recv(NOBLOCK, copy=False)
             frame = part.bytes
-            gateway.request(route, frame, can_watch=len(route) == 1 or part.get("Socket-Type") != "REQ")  # type: ignore[arg-type]
+            gateway.request(route, frame, can_watch=len(route) == 1 or part.get("Socket-Type") != "REQ")
             count += 1
             size += len(frame)
         return count > 0
@@ -88,7 +88,7 @@ def _bind(socket: "zmq.Socket[bytes]", door: str, address: str) -> str:
     try:
         socket.bind(address)
     except zmq.ZMQError as error:
-        raise Fatal(f"cannot open the {door} door at {address}: {zmq.strerror(error.errno)}") from None
+        raise Fatal(f"cannot open the {door} door at {address}: {zmq.strerror(error.errno or 0)}") from None
     return socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
 
@@ -112,7 +112,7 @@ class GatewayLoop:
         loop = self._loop
         loop.set_exception_handler(self._fail)
         for socket in (self._mesh.inlet, self._front.orders, self._front.feed):
-            loop.add_reader(socket.FD, self._pump)  # type: ignore[arg-type]
+            loop.add_reader(socket.FD, self._pump)
         loop.call_soon(self._tick)
         loop.run_forever()
         if self._error is not None:

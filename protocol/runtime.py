@@ -152,7 +152,7 @@ def run(node: Node, mesh: Mesh, beat: Callable[[], Beat] = alive, background: Ba
             pulse.tick()
         timeout_ms = 0 if node.flush() else int((next_tick - now) * 1000) + 1
         for source, _ in zmq.zmq_poll(watched, timeout_ms):
-            if source is mesh.inlet:
+            if source == mesh.inlet:  # type: ignore[comparison-overlap]
                 mesh.deliver(node)
             elif background is not None:
                 background.collect()

@@ -2,14 +2,11 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from ..protocol.link import Clock, Fatal, Link, Node
 from ..protocol.messages import GATEWAY, Save, Saved, shard_name
-from ..protocol.runtime import Outcome, Task
 from ..shard.store import snapshot
-from ..shard.store.disk import Disk
-from ..shard.store.journal import Journal
 from ..shard.store.snapshot import Manifest, StoredSession
 from .router import Router
 from .store import Store

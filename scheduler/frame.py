@@ -7,7 +7,18 @@ from .sessions import Slot
 
 
 class Frame:
-    __slots__ = ("position", "entry", "is_told", "is_quiet", "slot", "outputs", "parts", "waiting", "digest", "awaits_moves")
+    __slots__ = (
+        "position",
+        "entry",
+        "is_told",
+        "is_quiet",
+        "slot",
+        "outputs",
+        "parts",
+        "waiting",
+        "digest",
+        "awaits_moves",
+    )
 
     def __init__(self, position: int, entry: Entry, slot: Slot | None, *, is_told: bool = True) -> None:
         self.position = position

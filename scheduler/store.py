@@ -6,10 +6,10 @@ from ..protocol.link import Fatal
 from ..protocol.runtime import Outcome, Task
 from ..registry.directory import Placement
 from ..shard.store import snapshot
-from ..shard.store.disk import Damage, Disk
+from ..shard.store.disk import Disk
 from ..shard.store.journal import FileJournal, Journal, NoJournal
 from ..shard.store.placement import read_placement, write_placement
-from ..shard.store.segment import segment_name, segment_starts
+from ..shard.store.segment import missing_segment, segment_starts
 from .settings import StoreSettings
 
 
@@ -53,7 +53,7 @@ class Store:
         # Each snapshot started a file. Without it, what followed is gone, and a start would hide that.
         for position in (self.base.position, *damaged):
             if position + 1 not in starts and (position or starts or damaged):
-                raise Damage(f"{disk.path(segment_name(position + 1))} is missing; restore it from a backup")
+                raise missing_segment(disk, position + 1)
         self.journal = FileJournal(disk, self.background, waits_for_sync=self.settings.journal == "sync")
         for position in damaged:
             name = snapshot.manifest_name(position)

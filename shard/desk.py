@@ -135,7 +135,8 @@ def _watch(run: "Run", matcher: Matcher, command: Command) -> bytes:
     """One book's part in resuming a watch: the reports that the watcher missed."""
     assert isinstance(command.after_seq, int)
     book, events = matcher.book, matcher.book.log.events
-    missed = History(book).reports(command.after_seq, {_account(matcher, command).name})
+    account = _account(matcher, command).name
+    missed = {account: b""} | History(book).reports(command.after_seq, {account})
     run.missed.append(Publication(book.symbol, events.last, {}, missed, is_catch_up=True))
     return _ok(too_old=[book.symbol] if command.after_seq + 1 < events.first else [])
 

@@ -9,12 +9,14 @@ CHANNELS = ("trades", "bbo", "depth", "orders", "status")
 
 
 class Audience:
-    """Who is listening. With `everything`, each channel and each account's reports are wanted."""
+    """Who is listening. `all_reports` means every account's; `everything`, every channel too."""
 
-    def __init__(self, interest: Interest | None = None, *, everything: bool = False) -> None:
+    def __init__(
+        self, interest: Interest | None = None, *, everything: bool = False, all_reports: bool = False
+    ) -> None:
         self._topics = (b"",) if everything else tuple(interest.topics if interest else ())
-        self.accounts = None if everything else frozenset(interest.accounts if interest else ())
-        self.is_empty = not self._topics and not self.accounts
+        self.accounts = None if everything or all_reports else frozenset(interest.accounts if interest else ())
+        self.is_empty = not self._topics and self.accounts == frozenset()
         self._channels: dict[str, frozenset[str]] = {}
 
     def channels(self, book: Book) -> frozenset[str]:

@@ -1,8 +1,9 @@
 """Replays a data folder in this process, reading it without changing it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from ...protocol.messages import Job, Publication
+from ..publisher import Audience
 from ..venue import Venue
 from . import snapshot
 from .digests import DigestCheck, combine
@@ -25,17 +26,18 @@ class Audit:
         self.position = self.base.position
         self.commands = 0
 
-    def entries(self) -> Iterator[tuple[Entry, list[Publication]]]:
-        """Run each entry, checking it against its recorded outcome, and give what the venue's audience asked for."""
+    def steps(self, audience_for: Callable[[Entry], Audience]) -> Iterator[list[Publication]]:
+        """Run each entry, check it against its recorded outcome, and give what its audience asked for."""
         check = DigestCheck(self.position)
         for _, block in read_blocks(self._disk, self.position):
             for position, digest in block.digests:
                 check.recorded(position, digest)
             for entry in block.entries:
+                self.venue.audience = audience_for(entry)
                 digest, publications = self._run(entry)
                 self.position += 1
                 check.replayed(self.position, digest)
-                yield entry, publications
+                yield publications
 
     def _run(self, entry: Entry) -> tuple[int, list[Publication]]:
         digest, publications = 0, []

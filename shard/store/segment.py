@@ -137,13 +137,17 @@ class SegmentReader:
         return self._chunk[start : start + size]
 
 
+def missing_segment(disk: Disk, first: int) -> Damage:
+    return Damage(f"{disk.path(segment_name(first))} is missing; restore it from a backup")
+
+
 def read_blocks(disk: Disk, after: int) -> Iterator[tuple[int, Block]]:
     """Every whole block from the file that starts after this position on. A snapshot always starts a new file."""
     starts = [start for start in segment_starts(disk) if start > after]
     expected = after + 1
-    for start in starts or ([None] if after else []):
+    for start in starts:
         if start != expected:
-            raise Damage(f"{disk.path(segment_name(expected))} is missing; restore it from a backup")
+            raise missing_segment(disk, expected)
         reader = SegmentReader(disk, start)
         yield from reader
         reader.check_end(is_last=start == starts[-1])

@@ -1,0 +1,79 @@
+"""`shardbook export`."""
+
+import csv
+import sys
+from collections.abc import Iterator
+from enum import StrEnum
+from itertools import chain
+from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
+import typer
+
+from ..protocol.fields import read_symbol, read_time
+from ..protocol.limits import MAX_TIMESTAMP
+from ..protocol.link import Fatal
+from ..protocol.typed import Order, Trade
+from ..shard.publisher import Audience
+from ..shard.store.audit import Audit
+from .errors import Failure
+from .files.output import as_text
+from .settings import DEFAULT_DATA
+from .verify import DataFolder, open_folder
+
+_EVENT_COLUMNS = ("type", "timestamp", "symbol", "seq", "event", "account", "liquidity")
+_COLUMNS = tuple(dict.fromkeys((*_EVENT_COLUMNS, *Order.__struct_fields__, *Trade.__struct_fields__)))
+
+
+class Format(StrEnum):
+    csv = "csv"
+    jsonl = "jsonl"
+
+
+def command(
+    data: DataFolder = Path(DEFAULT_DATA),
+    symbol: Annotated[list[str] | None, typer.Option(metavar="SYMBOL", help="Only this symbol. Repeatable.")] = None,
+    since: Annotated[
+        str | None, typer.Option(metavar="TIME", help="From this RFC 3339 time or microsecond on.")
+    ] = None,
+    until: Annotated[str | None, typer.Option(metavar="TIME", help="Up to, but not at, this time.")] = None,
+    output: Annotated[Format, typer.Option("--format", help="What to write.")] = Format.csv,
+) -> None:
+    """Write every order event and trade in a data folder to standard output. The engine may be running.
+
+    Example: shardbook export --data ./market --symbol BTC-USDT --since 2026-01-05T09:00:00Z > audit.csv
+    """
+    symbols = {read_symbol("--symbol", each) for each in symbol or ()}
+    start = 0 if since is None else read_time("--since", since)
+    end = MAX_TIMESTAMP if until is None else read_time("--until", until)
+    try:
+        audit = Audit(open_folder(data))
+        if audit.base.position and start <= audit.base.timestamp:
+            print(f"shardbook: the journal was deleted up to time {audit.base.timestamp}", file=sys.stderr)
+        rows = (row for row in _rows(audit, symbols, start) if start <= row["timestamp"] < end)
+        if output is Format.jsonl:
+            sys.stdout.buffer.writelines(msgspec.json.encode(row) + b"\n" for row in rows)
+        else:
+            writer = csv.writer(sys.stdout, lineterminator="\n")
+            writer.writerow(_COLUMNS)
+            writer.writerows([as_text(row.get(name)) for name in _COLUMNS] for row in rows)
+    except Fatal as fatal:
+        raise Failure(str(fatal)) from None
+
+
+def _rows(audit: Audit, symbols: set[str], start: int) -> Iterator[dict[str, Any]]:
+    """A row for each order event, and one for each trade ahead of its two fills."""
+    listening, deaf = Audience(all_reports=True), Audience()
+    last_trades: dict[str, int] = {}
+    for publication in chain.from_iterable(audit.steps(lambda entry: listening if entry.timestamp >= start else deaf)):
+        if symbols and publication.symbol not in symbols:
+            continue
+        for report in msgspec.json.decode(b"[%b]" % publication.reports.get(b"", b"")):
+            order, trade = report.pop("order"), report.pop("trade", None)
+            if trade is not None:
+                if last_trades.get(publication.symbol) != trade["trade_seq"]:
+                    last_trades[publication.symbol] = trade["trade_seq"]
+                    yield {"type": "trade", **trade}
+                report["trade_id"] = trade["trade_id"]
+            yield {"type": "order", **report, **order}

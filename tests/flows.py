@@ -1,0 +1,45 @@
+"""Seeded commands for tests of the pipeline, and what an undisturbed engine answers to them."""
+
+import json
+import random
+
+from shardbook.embedded.runner import Runner
+
+SYMBOLS = ("AAA", "BBB", "CCC", "DDD", "EEE", "FFF")
+
+
+def mixed_commands(seed, count, symbols=SYMBOLS):
+    """New orders, and changes to earlier ones that may or may not still be live."""
+    dice = random.Random(seed)
+    placed = []
+    for number in range(count):
+        roll = dice.random()
+        if roll < 0.6 or not placed:
+            order = {"symbol": dice.choice(symbols), "client_order_id": f"{seed}-{number}"}
+            placed.append(order)
+            side = dice.choice(("buy", "sell"))
+            price = 100 + dice.randint(-2, 6) * (1 if side == "sell" else -1)
+            yield {"op": "new", **order, "side": side, "price": str(price), "quantity": str(dice.randint(1, 9))}
+        elif roll < 0.85:
+            yield {"op": "cancel", **dice.choice(placed[-40:])}
+        else:
+            yield {"op": "modify", **dice.choice(placed[-40:]), "price": str(dice.randint(96, 104))}
+
+
+def in_frames(commands, size):
+    commands = list(commands)
+    return [commands[start : start + size] for start in range(0, len(commands), size)]
+
+
+def timeless(value):
+    if isinstance(value, dict):
+        return {name: timeless(each) for name, each in value.items() if name != "timestamp"}
+    return [timeless(each) for each in value] if isinstance(value, list) else value
+
+
+def undisturbed(commands):
+    return [timeless(json.loads(result)) for result in Runner().run(commands)]
+
+
+def order(symbol, side, quantity, price, **more):
+    return {"op": "new", "symbol": symbol, "side": side, "quantity": str(quantity), "price": str(price), **more}
