@@ -85,4 +85,9 @@ def add_up(op: str, results: list[bytes]) -> bytes:
     return msgspec.json.encode(total)
 
 
-_NOTHING = {"orders": b'{"orders":[]}', "cancel_all": b'{"cancelled":0}', "watch": b'{"too_old":[]}'}
+_NOTHING = {
+    "orders": b'{"orders":[]}',
+    "cancel_all": b'{"cancelled":0}',
+    "cancel_owned": b'{"cancelled":0}',
+    "watch": b'{"too_old":[]}',
+}

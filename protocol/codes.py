@@ -12,7 +12,18 @@ LIMIT = 0
 MARKET = 1
 IOC = 2
 FOK = 3
-ORDER_TYPES = ("limit", "market", "ioc", "fok")
+STOP = 4
+STOP_LIMIT = 5
+TRAILING_STOP = 6
+ORDER_TYPES = ("limit", "market", "ioc", "fok", "stop", "stop_limit", "trailing_stop")
+# Sets of order types, with a bit for each.
+PRICED_TYPES = 1 << LIMIT | 1 << IOC | 1 << FOK | 1 << STOP_LIMIT
+RESTING_TYPES = 1 << LIMIT | 1 << STOP_LIMIT
+
+TRADING = 0
+AUCTION = 1
+HALTED = 2
+PHASES = ("open", "auction", "halted")
 
 # An order is live while its status is below FILLED.
 WAITING = 0
@@ -26,7 +37,12 @@ STATUSES = ("waiting", "open", "partially_filled", "filled", "cancelled", "expir
 NO_REASON = 0
 REQUESTED = 1
 UNFILLED = 2
-REASONS = ("", "requested", "unfilled")
+SELF_TRADE = 3
+TIME_UP = 4
+DISCONNECTED = 5
+LEVEL_FULL = 6
+BREAKER = 7  # Of a phase change only.
+REASONS = ("", "requested", "unfilled", "self_trade", "expired", "disconnected", "out_of_range", "breaker")
 
 # A command record.
 COMMAND_SIZE = 32
@@ -56,6 +72,17 @@ NUMERIC_ID = 1
 TEXT_ID = 2
 ORDER_NUMBER = 3
 TOTAL_QUANTITY = 4
+# The other five are an order's options, in commands, results and events alike.
+OPTIONS = 248
+POST_ONLY = 8
+HIDDEN = 16
+STP = 224
+STP_SHIFT = 5
+CANCEL_TAKER = 32
+CANCEL_MAKER = 64
+CANCEL_BOTH = 96
+DECREMENT = 128
+STP_MODES = ("none", "cancel_taker", "cancel_maker", "cancel_both", "decrement")
 
 MAX_SCALE = 18
 ABSENT = 255  # As a scale: the command has no such value.
@@ -101,6 +128,11 @@ EVENT_FILLED = 32
 EVENT_SHOWN = 40
 EVENT_TIMESTAMP = 48
 EVENT_TRADE = 56
+# A waiting stop shows nothing, and has its trigger there.
+EVENT_TRIGGER = 40
+# An event of the book itself has the order number 0.
+EVENT_PHASE = 16
+EVENT_REOPENS_AT = 24
 
 # The bytes of an event's head. The first six are laid out as in a result record.
 HEAD_REPORT = 0
@@ -113,9 +145,11 @@ ACCEPTED = 1
 MODIFIED = 2
 FILL = 3
 ENDED = 4
-REPORTS = ("", "accepted", "modified", "fill", "ended")
+TRIGGERED = 5
+REPORTS = ("", "accepted", "modified", "fill", "ended", "triggered")
 
-# What an event tells the public.
+# What an event tells the public. It shares its byte with the order's options.
+DISPLAY = 3
 UNSEEN = 0
 ADDED = 1
 CHANGED = 2

@@ -1,7 +1,8 @@
 """A checked command, and the parser that makes one from a sender's fields. Nothing here needs a book."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from decimal import Decimal
 from difflib import get_close_matches
 from typing import Any
@@ -15,13 +16,14 @@ from .fields import (
     choice,
     integer,
     read_count,
+    read_flag,
     read_not_negative,
     read_positive,
     read_symbol,
     read_text,
     read_time,
 )
-from .limits import MAX_HISTORY, MAX_SHARDS, MAX_SYMBOLS
+from .limits import MAX_HISTORY, MAX_LEGS, MAX_SHARDS, MAX_SYMBOLS
 from .refusal import Refusal, excerpt, invalid
 
 _ORDER_ID = re.compile(r"(.{1,32}):([1-9][0-9]{0,17})")
@@ -51,6 +53,19 @@ class Command(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     action: str | None = None
     # For `configure`: each given setting as text, or None to restore its default.
     settings: dict[str, str | None] | None = None
+    trigger_price: Decimal | None = None
+    trail_amount: Decimal | None = None
+    quote_quantity: Decimal | None = None
+    display_quantity: Decimal | None = None
+    expire_at: int | None = None
+    post_only: bool = False
+    hidden: bool = False
+    stp: str = "none"
+    phase: str | None = None
+    # For `multi`: each leg as a new order. The command's own symbol is that of the first.
+    legs: "tuple[Command, ...] | None" = None
+    # For `cancel_owned`, which only the engine itself can send.
+    owner: str | None = None
 
 
 Validator = Callable[[Command], None]
@@ -79,12 +94,51 @@ def _read_seqs(field: str, value: object) -> dict[str, int]:
     return {read_symbol(f"a symbol in {field}", symbol): read_count(field, seq) for symbol, seq in value.items()}
 
 
+def _read_rate(field: str, value: object) -> Decimal:
+    rate = read_decimal(field, value)
+    if not -1 <= rate <= 1:
+        raise invalid(f"{field} must be a fraction from -1 to 1 (0.001 is 0.1%), not {plain(rate)}")
+    return rate
+
+
+def _read_legs(field: str, value: object) -> tuple[Command, ...]:
+    if not isinstance(value, list | tuple) or not 2 <= len(value) <= MAX_LEGS:
+        raise invalid(f"{field} must be a list of 2 to {MAX_LEGS} orders")
+    legs = []
+    for index, fields in enumerate(value):
+        with naming_leg(index):
+            if not isinstance(fields, dict):
+                raise invalid(f"a leg must be a JSON object, not {excerpt(fields)}")
+            values = {"order_type": "fok"} | _read_fields("a leg", _LEG, fields)
+            _require("a leg", values, "symbol", "side", "quantity", "price")
+        legs.append(Command("new", **values))
+    if len({leg.symbol for leg in legs}) < len(legs):
+        raise invalid(f"{field} must each have a different symbol")
+    return tuple(legs)
+
+
+@contextmanager
+def naming_leg(index: int) -> Iterator[None]:
+    """Says which leg a refusal is about."""
+    try:
+        yield
+    except Refusal as refusal:
+        raise Refusal(refusal.code, f"legs[{index}]: {refusal.message}") from None
+
+
 SETTINGS: dict[str, Reader] = {
     "tick_size": _read_step,
     "lot_size": _read_step,
     "min_price": read_decimal,
     "min_quantity": read_positive,
     "max_quantity": read_positive,
+    "maker_fee_rate": _read_rate,
+    "taker_fee_rate": _read_rate,
+    "reference_price": read_decimal,
+    "band_percent": read_not_negative,
+    "breaker_percent": read_not_negative,
+    "breaker_seconds": integer(1, 10**9),
+    "max_position": read_not_negative,
     "history": integer(1, MAX_HISTORY),
     "group": read_symbol,
 }
@@ -94,23 +148,58 @@ _BOOK = _ANY | {"symbol": read_symbol}
 _ORDER = _BOOK | {"order_id": _read_order_id, "client_order_id": read_text}
 _read_side = choice(codes.SIDES)
 _read_shard = integer(0, MAX_SHARDS - 1)
+_LEG = {
+    "symbol": read_symbol,
+    "side": _read_side,
+    "order_type": choice(("fok",)),
+    "price": read_decimal,
+    "quantity": read_positive,
+    "client_order_id": read_text,
+    "stp": choice(codes.STP_MODES),
+}
+# The fields of a new order that only some order types take, and those types.
+_TAKEN_BY = {
+    "price": ("limit", "ioc", "fok", "stop_limit"),
+    "trigger_price": ("stop", "stop_limit"),
+    "trail_amount": ("trailing_stop",),
+    "quote_quantity": ("market",),
+    "post_only": ("limit",),
+    "hidden": ("limit",),
+    "display_quantity": ("limit",),
+    "expire_at": ("limit", "stop", "stop_limit", "trailing_stop"),
+}
+_REQUIRED_IF_TAKEN = ("price", "trigger_price", "trail_amount")
 
 # The fields that each op takes.
 OPS: dict[str, dict[str, Reader]] = {
     "new": _BOOK
+    | _LEG
     | {
-        "side": _read_side,
-        "order_type": choice(codes.ORDER_TYPES),
-        "price": read_decimal,
-        "quantity": read_positive,
-        "client_order_id": read_text,
+        "order_type": choice(codes.ORDER_TYPES, {"stop_loss": "stop"}),
+        "trigger_price": read_decimal,
+        "trail_amount": read_positive,
+        "quote_quantity": read_positive,
+        "display_quantity": read_positive,
+        "expire_at": read_time,
+        "post_only": read_flag,
+        "hidden": read_flag,
     },
     "cancel": _ORDER,
     "reduce": _ORDER | {"quantity": read_positive},
-    "modify": _ORDER | {"price": read_decimal, "quantity": read_not_negative, "total_quantity": read_not_negative},
+    "modify": _ORDER
+    | {
+        "price": read_decimal,
+        "trigger_price": read_decimal,
+        "quantity": read_not_negative,
+        "total_quantity": read_not_negative,
+    },
     "order": _ORDER,
     "orders": _BOOK,
     "book": _BOOK | {"depth": read_count},
+    "cancel_all": _BOOK | {"side": _read_side},
+    "multi": _BOOK | {"legs": _read_legs},
+    "position": _BOOK,
+    "phase": _BOOK | {"phase": choice(codes.PHASES)},
     "trades": _BOOK | {"limit": integer(1, MAX_HISTORY), "after_seq": read_count},
     "configure": _BOOK | SETTINGS,
     "clock": _ANY,
@@ -120,11 +209,11 @@ OPS: dict[str, dict[str, Reader]] = {
     "shards": _ANY | {"action": choice(("add", "drain", "remove")), "shard": _read_shard},
 }
 # Without a symbol these go to every book, and their results are added up.
-EVERY_BOOK_OPS = frozenset({"orders"})
+EVERY_BOOK_OPS = frozenset({"orders", "cancel_all"})
 # These are for the engine as a whole, not for a book.
 ENGINE_OPS = frozenset({"clock", "watch", "status", "move", "shards"})
 # These change nothing, so a replay may skip them.
-QUERY_OPS = frozenset({"order", "orders", "book", "trades", "watch"})
+QUERY_OPS = frozenset({"order", "orders", "book", "trades", "position", "watch"})
 
 _read_op = choice(tuple(OPS))
 
@@ -139,21 +228,18 @@ def parse(fields: object) -> Command:
         raise invalid(f"op is required: one of {', '.join(OPS)}")
     op = _read_op("op", fields["op"])
     readers = OPS[op]
-    values: dict[str, Any] = {"settings": {}} if op == "configure" else {}
-    for name, value in fields.items():
-        if name == "op":
-            continue
-        if name not in readers:
-            raise _unknown_field(op, name)
-        read = None if value is None else readers[name](name, value)
-        if op == "configure" and name in SETTINGS:
-            values["settings"][name] = read if read is None or isinstance(read, str) else plain(Decimal(read))
-        elif read is not None:
-            values[name] = read
+    values = _read_fields(f"op {op}", readers, {name: value for name, value in fields.items() if name != "op"})
     if op == "new":
         _check_new(values)
     elif "order_id" in readers:
         _check_change(op, values)
+    elif op == "configure":
+        values["settings"] = {name: _setting_text(values.pop(name, None)) for name in fields if name in SETTINGS}
+    elif op == "phase":
+        _require("op phase", values, "phase")
+    elif op == "multi":
+        _require(op, values, "legs")
+        values["symbol"] = values["legs"][0].symbol
     if op == "clock":
         _require(op, values, "timestamp")
     elif op == "move":
@@ -169,10 +255,20 @@ def order_number(order_id: str) -> int:
     return int(order_id.rpartition(":")[2])
 
 
-def _unknown_field(op: str, name: object) -> Refusal:
-    near = get_close_matches(str(name)[:64].lower(), OPS[op], n=1)
-    hint = f"; did you mean {near[0]}?" if near else ""
-    return invalid(f"unknown field {excerpt(name)} for op {op}{hint}")
+def _read_fields(what: str, readers: dict[str, Reader], fields: dict[Any, object]) -> dict[str, Any]:
+    values = {}
+    for name, value in fields.items():
+        if name not in readers:
+            near = get_close_matches(name[:64].lower(), readers, n=1) if isinstance(name, str) else []
+            hint = f"; did you mean {near[0]}?" if near else ""
+            raise invalid(f"unknown field {excerpt(name)} for {what}{hint}")
+        if value is not None:
+            values[name] = readers[name](name, value)
+    return values
+
+
+def _setting_text(value: str | int | Decimal | None) -> str | None:
+    return value if value is None or isinstance(value, str) else plain(Decimal(value))
 
 
 def _require(what: str, values: dict[str, Any], *names: str) -> None:
@@ -183,11 +279,18 @@ def _require(what: str, values: dict[str, Any], *names: str) -> None:
 
 def _check_new(values: dict[str, Any]) -> None:
     order_type = values.setdefault("order_type", "limit")
-    _require("a new order", values, "side", "quantity")
-    if order_type != "market":
-        _require(f"order_type {order_type}", values, "price")
-    elif "price" in values:
-        raise invalid("price cannot be given for a market order; order_type ioc trades up to a price")
+    _require("a new order", values, "side")
+    for name, order_types in _TAKEN_BY.items():
+        if order_type in order_types and name in _REQUIRED_IF_TAKEN:
+            _require(f"order_type {order_type}", values, name)
+        elif order_type not in order_types and values.get(name, False) is not False:
+            raise invalid(f"{name} cannot be given for order_type {order_type}, only for {', '.join(order_types)}")
+    if "quote_quantity" not in values:
+        _require("a new order", values, "quantity")
+    elif "quantity" in values:
+        raise invalid("a market order takes quantity or quote_quantity, not both")
+    if values.get("hidden") and "display_quantity" in values:
+        raise invalid("display_quantity cannot be given for a hidden order, which shows nothing")
 
 
 def _check_change(op: str, values: dict[str, Any]) -> None:
@@ -203,4 +306,4 @@ def _check_change(op: str, values: dict[str, Any]) -> None:
         if "quantity" in values and "total_quantity" in values:
             raise invalid("modify takes quantity or total_quantity, not both")
         if not values.keys() - _ORDER.keys():
-            raise invalid("modify needs something to change: price, quantity or total_quantity")
+            raise invalid("modify needs something to change: price, trigger_price, quantity or total_quantity")

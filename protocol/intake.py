@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 import msgspec
 
 from . import codes
-from .batch import ANSWERED, ARRAY, FOR_BOOK, FOR_ENGINE, FOR_EVERY_BOOK, PACKED, SINGLE, Batch, Section
-from .command import ENGINE_OPS, Command, Validator, encode_command, parse
+from .batch import ANSWERED, ARRAY, FOR_BOOK, FOR_ENGINE, FOR_EVERY_BOOK, PACKED, SINGLE, Batch, Section, section_of
+from .command import ENGINE_OPS, Command, Validator, encode_command, naming_leg, parse
 from .fields import integer, read_flag, read_symbol, read_text
 from .jsontext import decode_fields, decode_frame
 from .limits import MAX_COMMANDS, MAX_FRAME_BYTES
@@ -99,10 +99,18 @@ class Intake:
             field = "op clock" if command.op == "clock" else "timestamp"
             raise invalid(f"{field} is for files and the embedded engine: a running engine keeps its own time")
         if self._validators:
-            seen = msgspec.structs.replace(command, account=command.account or account.decode())
-            for validator in self._validators:
-                _validate(validator, seen)
+            name = command.account or account.decode()
+            self._run_validators(command, name)
+            # A check written for new orders holds for each leg too.
+            for index, leg in enumerate(command.legs or ()):
+                with naming_leg(index):
+                    self._run_validators(leg, name)
         return command
+
+    def _run_validators(self, command: Command, account: str) -> None:
+        seen = msgspec.structs.replace(command, account=account)
+        for validator in self._validators:
+            _validate(validator, seen)
 
     def _read_section(self, batch: Batch, data: bytes) -> Section:
         reader = SectionReader(data, codes.COMMAND_SIZE)
@@ -148,10 +156,13 @@ class Intake:
 
 def stands_alone(command: Command) -> bool:
     """Whether the command is for more than one book, or for none."""
-    return command.symbol is None or command.op in ENGINE_OPS
+    return command.symbol is None or command.op in ENGINE_OPS or command.legs is not None
 
 
 def _lone_section(command: Command) -> Section:
+    if command.legs is not None:
+        first, *others = (str(leg.symbol) for leg in command.legs)
+        return Section(FOR_BOOK, first, section_of(command), 1, tuple(others))
     return Section(FOR_ENGINE if command.op in ENGINE_OPS else FOR_EVERY_BOOK, "", encode_command(command), 1)
 
 

@@ -5,7 +5,7 @@ from . cimport codes, words
 from .buffer cimport Buffer
 from .units cimport Units
 
-cdef list _SIDES, _ORDER_TYPES, _STATUSES, _REASONS
+cdef list _SIDES, _ORDER_TYPES, _STATUSES, _REASONS, _STP_MODES
 
 @cython.final
 cdef class Printer:
@@ -23,6 +23,7 @@ cdef class Printer:
     cpdef symbol_member(self, bytes label)
     cpdef begin_order(self, int64_t number, int64_t client_id, bytes name)
     cpdef end_order(self, int64_t head, int64_t price, int64_t quantity, int64_t filled, bytes terms)
+    cdef _options(self, int64_t options)
     cpdef trade(
         self, int64_t seq, int64_t price, int64_t quantity, int64_t side, int64_t maker, int64_t taker, int64_t timestamp
     )

@@ -16,6 +16,7 @@ _SIDES = [*_quoted(codes.SIDES), b"null"]
 _ORDER_TYPES = _quoted(codes.ORDER_TYPES)
 _STATUSES = _quoted(codes.STATUSES)
 _REASONS = _quoted(codes.REASONS)
+_STP_MODES = _quoted(codes.STP_MODES)
 
 
 class Printer:
@@ -93,14 +94,25 @@ class Printer:
         if reason:
             out.put(b',"reason":')
             out.put(_REASONS[reason])
-        if order_type == codes.MARKET:
-            out.put(b',"price":null')
-        else:
+        if codes.PRICED_TYPES >> order_type & 1:
             self.price(b',"price":', price)
+        else:
+            out.put(b',"price":null')
         self.quantity(b',"quantity":', quantity)
         self.quantity(b',"filled_quantity":', filled)
         self.quantity(b',"remaining_quantity":', quantity - filled if status < codes.FILLED else 0)
+        if options := words.byte_of(head, codes.RESULT_FLAGS) & codes.OPTIONS:
+            self._options(options)
         out.put(b"}" if terms is None else b"," + terms[1:])
+
+    def _options(self, options: int) -> None:
+        if options & codes.POST_ONLY:
+            self.out.put(b',"post_only":true')
+        if options & codes.HIDDEN:
+            self.out.put(b',"hidden":true')
+        if options & codes.STP:
+            self.out.put(b',"stp":')
+            self.out.put(_STP_MODES[options >> codes.STP_SHIFT])
 
     def trade(self, seq: int, price: int, quantity: int, side: int, maker: int, taker: int, timestamp: int) -> None:
         out = self.out

@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t
 from . cimport codes, words
 from .section cimport SectionReader, SectionWriter
 
-cdef dict _OPS, _SIDES, _ORDER_TYPES
+cdef dict _OPS, _SIDES, _ORDER_TYPES, _STP_BITS
 
 @cython.final
 cdef class Ticket:
@@ -22,6 +22,8 @@ cdef class Ticket:
     cpdef Py_ssize_t skip_plain(self, SectionReader section, Py_ssize_t index, Py_ssize_t stop) except -1
     @cython.locals(taken=Py_ssize_t)
     cpdef bint fill(self, dict fields)
+    @cython.locals(taken=Py_ssize_t)
+    cdef Py_ssize_t _take_options(self, dict fields) except -1
     cdef bint _take_client_id(self, value)
     cdef bint _take_order_id(self, value)
     @cython.locals(text=str, character=Py_UCS4, mantissa=int64_t, digits=int64_t, point=int64_t)

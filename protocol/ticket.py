@@ -14,6 +14,7 @@ from .section import SectionReader, SectionWriter
 _OPS = {name: code for code, name in enumerate(codes.OPS) if name}
 _SIDES = {name: code for code, name in enumerate(codes.SIDES)}
 _ORDER_TYPES = {name: code for code, name in enumerate(codes.ORDER_TYPES) if code <= codes.FOK}
+_STP_BITS = {name: code << codes.STP_SHIFT for code, name in enumerate(codes.STP_MODES)}
 
 
 class Ticket:
@@ -66,8 +67,13 @@ class Ticket:
         if self.identity < (id_kind == codes.ORDER_NUMBER) or not words.in_range(self.identity):
             return False
         if self.op == codes.NEW:
-            if self.side > codes.SELL or self.order_type > codes.FOK or id_kind == codes.ORDER_NUMBER or options:
+            if self.side > codes.SELL or self.order_type > codes.FOK or id_kind == codes.ORDER_NUMBER:
                 return False
+            if options:
+                if options & codes.TOTAL_QUANTITY or options & codes.STP > codes.DECREMENT:
+                    return False
+                if options & (codes.POST_ONLY | codes.HIDDEN) and self.order_type != codes.LIMIT:
+                    return False
             return has_quantity and self.quantity > 0 and has_price == (self.order_type != codes.MARKET)
         if id_kind == codes.NO_ID or self.side or self.order_type:
             return False
@@ -136,6 +142,8 @@ class Ticket:
         if taken < len(fields) and (value := fields.get("account")) is not None:
             self.account = _short_text(value)
             taken += self.account is not None
+        if taken < len(fields) and self.op == codes.NEW:
+            taken += self._take_options(fields)
         return taken == len(fields) and self.is_plain()
 
     def fields(self, section: SectionReader, symbol: str) -> dict[str, Any]:
@@ -149,8 +157,14 @@ class Ticket:
             fields["order_type"] = (
                 codes.ORDER_TYPES[self.order_type] if self.order_type <= codes.FOK else self.order_type
             )
-        if self.flags & ~(codes.ID_KIND | codes.TOTAL_QUANTITY):
-            raise invalid(f"flags {self.flags} has bits that mean nothing")
+        if self.flags & codes.POST_ONLY:
+            fields["post_only"] = True
+        if self.flags & codes.HIDDEN:
+            fields["hidden"] = True
+        if mode := self.flags >> codes.STP_SHIFT:
+            fields["stp"] = codes.STP_MODES[mode] if mode < len(codes.STP_MODES) else mode
+        if self.flags & codes.TOTAL_QUANTITY and self.quantity_scale == codes.ABSENT:
+            raise invalid("flags says total_quantity, but the record has no quantity")
         id_kind = self.flags & codes.ID_KIND
         if id_kind == codes.NUMERIC_ID:
             fields["client_order_id"] = self.identity
@@ -166,6 +180,19 @@ class Ticket:
             name = "total_quantity" if self.flags & codes.TOTAL_QUANTITY else "quantity"
             fields[name] = scaled(self.quantity, self.quantity_scale)
         return fields
+
+    def _take_options(self, fields: dict[Any, Any]) -> int:
+        """Returns how many fields that took."""
+        post_only, hidden, stp = fields.get("post_only"), fields.get("hidden"), _code(_STP_BITS, fields.get("stp"))
+        taken = (type(post_only) is bool) + (type(hidden) is bool)
+        if post_only is True:
+            self.flags |= codes.POST_ONLY
+        if hidden is True:
+            self.flags |= codes.HIDDEN
+        if stp != codes.ABSENT:
+            self.flags |= stp
+            taken += 1
+        return taken
 
     def _take_client_id(self, value: object) -> bool:
         if type(value) is int:

@@ -20,6 +20,14 @@ class Order(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, repr_
     quantity: Decimal
     filled_quantity: Decimal
     remaining_quantity: Decimal
+    post_only: bool = False
+    hidden: bool = False
+    stp: str = "none"
+    trigger_price: Decimal | None = None
+    trail_amount: Decimal | None = None
+    display_quantity: Decimal | None = None
+    quote_quantity: Decimal | None = None
+    expire_at: int | None = None
 
 
 class Trade(msgspec.Struct, frozen=True, kw_only=True, gc=False):
@@ -56,6 +64,19 @@ class Depth(msgspec.Struct, frozen=True, kw_only=True):
     checksum: int
     phase: str
     timestamp: int
+    # In an auction: what opening now would trade, and when a breaker's auction ends.
+    indicative_price: Decimal | None = None
+    indicative_volume: Decimal | None = None
+    reopens_at: int | None = None
+
+
+class Position(msgspec.Struct, frozen=True, kw_only=True, gc=False):
+    symbol: str
+    account: str
+    quantity: Decimal
+    average_price: Decimal | None
+    realized_pnl: Decimal
+    fees: Decimal
 
 
 class Report(msgspec.Struct, frozen=True, kw_only=True, repr_omit_defaults=True):
@@ -88,7 +109,12 @@ class Result(msgspec.Struct, frozen=True, kw_only=True, repr_omit_defaults=True)
     mid_price: Decimal | None = None
     seq: int | None = None
     phase: str | None = None
+    indicative_price: Decimal | None = None
+    indicative_volume: Decimal | None = None
     instrument: dict[str, Any] | None = None
+    cancelled: int | None = None
+    position: Position | None = None
+    legs: "list[Result]" = []
 
     def raise_if_refused(self) -> "Result":
         if not self.ok:

@@ -13,7 +13,35 @@ cdef extern from *:
     #define SHARDBOOK_RAISED(word, place) ((int64_t)((uint64_t)(word) << 8 * (place)))
     #define SHARDBOOK_LOWERED(word, place) ((word) >> 8 * (place))
     #define SHARDBOOK_OUTSIDE(offset, size, length) ((offset) < 0 || (offset) > (length) - (size))
+
+    static inline void shardbook_add_product(char *wide, int64_t left, int64_t right) {
+        __int128 product = (__int128)left * right;
+        unsigned __int128 halves[2];
+        memcpy(halves, wide, 32);
+        halves[0] += product;
+        halves[1] += (halves[0] < (unsigned __int128)product) - (product < 0);
+        memcpy(wide, halves, 32);
+    }
+
+    static inline void shardbook_take_share(char *wide, uint64_t part, uint64_t whole) {
+        unsigned __int128 carry = 0;
+        uint64_t limbs[4];
+        memcpy(limbs, wide, 32);
+        for (int limb = 0; limb < 4; limb++) {
+            carry += (unsigned __int128)limbs[limb] * part;
+            limbs[limb] = (uint64_t)carry;
+            carry >>= 64;
+        }
+        for (int limb = 3; limb >= 0; limb--) {
+            carry = carry << 64 | limbs[limb];
+            limbs[limb] = (uint64_t)(carry / whole);
+            carry -= (unsigned __int128)limbs[limb] * whole;
+        }
+        memcpy(wide, limbs, 32);
+    }
     """
+    void shardbook_add_product(char *wide, int64_t left, int64_t right)
+    void shardbook_take_share(char *wide, uint64_t part, uint64_t whole)
     const int64_t POWERS "SHARDBOOK_POWERS"[19]
     uint64_t stir "SHARDBOOK_STIR"(int64_t word)
     int64_t raised "SHARDBOOK_RAISED"(int64_t word, int place)
@@ -60,6 +88,12 @@ cdef inline int store_two(bytearray data, Py_ssize_t offset, int64_t first, int6
     memcpy(PyByteArray_AS_STRING(data) + offset, values, 16)
     return 0
 
+cdef inline object peek_wide(bytearray data, Py_ssize_t offset):
+    return int.from_bytes(data[offset : offset + 32], "little", signed=True)
+
+cdef inline object store_wide(bytearray data, Py_ssize_t offset, value):
+    data[offset : offset + 32] = value.to_bytes(32, "little", signed=True)
+
 cdef inline int drop_front(bytearray data, Py_ssize_t count, Py_ssize_t size) except -1:
     if not 0 <= count <= size <= len(data):
         raise IndexError
@@ -70,6 +104,18 @@ cdef inline int copy(bytearray data, Py_ssize_t offset, bytes source) except -1:
     if outside(offset, len(source), len(data)):
         raise IndexError
     memcpy(PyByteArray_AS_STRING(data) + offset, PyBytes_AS_STRING(source), len(source))
+    return 0
+
+cdef inline int add_product(bytearray data, Py_ssize_t offset, int64_t left, int64_t right) except -1:
+    if outside(offset, 32, len(data)):
+        raise IndexError
+    shardbook_add_product(PyByteArray_AS_STRING(data) + offset, left, right)
+    return 0
+
+cdef inline int take_share(bytearray data, Py_ssize_t offset, int64_t part, int64_t whole) except -1:
+    if outside(offset, 32, len(data)) or not 0 <= part < whole:
+        raise IndexError
+    shardbook_take_share(PyByteArray_AS_STRING(data) + offset, part, whole)
     return 0
 
 cdef inline int64_t byte_of(int64_t word, int place) noexcept:

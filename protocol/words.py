@@ -41,6 +41,25 @@ def store_two(data: bytearray, offset: int, first: int, second: int) -> None:
     _TWO_WORDS.pack_into(data, offset, first, second)
 
 
+def peek_wide(data: bytearray, offset: int) -> int:
+    """A wide number: four words, least first."""
+    return int.from_bytes(data[offset : offset + 32], "little", signed=True)
+
+
+def store_wide(data: bytearray, offset: int, value: int) -> None:
+    data[offset : offset + 32] = value.to_bytes(32, "little", signed=True)
+
+
+def add_product(data: bytearray, offset: int, left: int, right: int) -> None:
+    """Add the product of two words to a wide number."""
+    store_wide(data, offset, peek_wide(data, offset) + left * right)
+
+
+def take_share(data: bytearray, offset: int, part: int, whole: int) -> None:
+    """Multiply a wide number that is not negative by a proper fraction, rounding down."""
+    store_wide(data, offset, peek_wide(data, offset) * part // whole)
+
+
 def copy(data: bytearray, offset: int, source: bytes) -> None:
     data[offset : offset + len(source)] = source
 

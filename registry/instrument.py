@@ -23,6 +23,13 @@ class Instrument(msgspec.Struct, frozen=True, omit_defaults=True):
     max_quantity: Decimal | None = None
     # How many ended orders, trades and order events the book remembers.
     history: int = DEFAULT_HISTORY
+    maker_fee_rate: Decimal = Decimal(0)
+    taker_fee_rate: Decimal = Decimal(0)
+    reference_price: Decimal | None = None
+    band_percent: Decimal | None = None
+    breaker_percent: Decimal | None = None
+    breaker_seconds: int = 300
+    max_position: Decimal | None = None
 
     @property
     def lowest_price(self) -> Decimal:
@@ -33,7 +40,8 @@ class Instrument(msgspec.Struct, frozen=True, omit_defaults=True):
         return self.lot_size if self.min_quantity is None else self.min_quantity
 
     def units(self) -> Units:
-        return units_of(f"{plain(self.tick_size)} {plain(self.lot_size)} 0 0".encode())
+        values = (self.tick_size, self.lot_size, self.maker_fee_rate, self.taker_fee_rate)
+        return units_of(" ".join(map(plain, values)).encode())
 
     def updated(self, settings: Mapping[str, str | None]) -> "Instrument":
         """With some settings changed. None restores a setting's default."""

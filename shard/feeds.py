@@ -2,12 +2,15 @@
 
 import zlib
 
+import msgspec
+
 from ..protocol import codes, words
 from ..protocol.buffer import Buffer
 from ..protocol.decimals import EXACT, plain
 from ..protocol.printer import Printer
 from .book.book import Book
 from .book.order import Level
+from .status import auction_outlook
 
 CHECKSUM_LEVELS = 10
 _DISPLAYS = [f',"event":"{name}"'.encode() for name in codes.DISPLAYS]
@@ -67,7 +70,9 @@ def snapshot(book: Book, depth: int) -> bytes:
     _print_touch(printer, book)
     printer.integer(b',"seq":', book.log.shown_seq)
     printer.integer(b',"checksum":', checksum(book))
-    out.put(b',"phase":"open"')
+    out.put(f',"phase":"{codes.PHASES[book.phase]}"'.encode())
+    if book.phase == codes.AUCTION:
+        out.put(b"," + msgspec.json.encode(auction_outlook(book))[1:].removesuffix(b"}"))
     printer.integer(b',"timestamp":', book.log.now)
     out.put(b"}")
     return out.take()
@@ -80,7 +85,7 @@ def depth_event(book: Book, after_seq: int, prev_seq: int) -> bytes:
     asks: set[int] = set()
     for seq in range(after_seq + 1, book.log.shown_seq + 1):
         head = events.read(seq, codes.EVENT_HEAD)
-        if words.byte_of(head, codes.HEAD_DISPLAY) != codes.UNSEEN:
+        if words.byte_of(head, codes.HEAD_DISPLAY) & codes.DISPLAY != codes.UNSEEN:
             touched = bids if words.byte_of(head, codes.RESULT_SIDE) == codes.BUY else asks
             touched.add(events.read(seq, codes.EVENT_PRICE))
     printer = Printer(book.symbol, book.units)
@@ -108,7 +113,7 @@ def order_events(book: Book, after_seq: int, prev_seq: int) -> bytes:
     printer = Printer(book.symbol, book.units)
     for seq in range(after_seq + 1, book.log.shown_seq + 1):
         head = events.read(seq, codes.EVENT_HEAD)
-        display = words.byte_of(head, codes.HEAD_DISPLAY)
+        display = words.byte_of(head, codes.HEAD_DISPLAY) & codes.DISPLAY
         if display == codes.UNSEEN:
             continue
         printer.symbol_member(b',{"symbol":' if printer.out.size else b'[{"symbol":')

@@ -18,5 +18,7 @@ cdef class History:
     cpdef bytes trades(self, int64_t first, int64_t last)
     @cython.locals(seq=int64_t)
     cpdef dict reports(self, int64_t after_seq, accounts)
+    @cython.locals(trigger=int64_t)
     cdef _print_report(self, int64_t seq, Order order)
+    cdef bytes _terms(self, Order order, int64_t trigger)
     cdef _print_trade(self, int64_t seq)

@@ -19,7 +19,8 @@ class History:
         printer = self._printer
         printer.units = self._book.eras[order.era]
         printer.begin_order(order.number, order.client_id, order.name)
-        printer.end_order(order.head(), order.price, order.filled + order.remaining, order.filled, None)
+        terms = self._terms(order, 0 if order.terms is None else order.terms.trigger_price())
+        printer.end_order(order.head(), order.price, order.filled + order.remaining, order.filled, terms)
         return printer.out.take()
 
     def trades(self, first: int, last: int) -> bytes:
@@ -65,13 +66,21 @@ class History:
         printer.begin_order(order.number, order.client_id, order.name)
         price = events.read(seq, codes.EVENT_PRICE)
         quantity = events.read(seq, codes.EVENT_QUANTITY)
-        printer.end_order(head, price, quantity, events.read(seq, codes.EVENT_FILLED), None)
+        trigger = 0 if order.terms is None else order.terms.trigger
+        if words.byte_of(head, codes.RESULT_STATUS) == codes.WAITING:
+            trigger = events.read(seq, codes.EVENT_TRIGGER)
+        printer.end_order(head, price, quantity, events.read(seq, codes.EVENT_FILLED), self._terms(order, trigger))
         if report == codes.FILL:
             trade = events.read(seq, codes.EVENT_TRADE)
             is_maker = self._book.log.trades.read(trade, codes.TRADE_MAKER) == order.number
             printer.out.put(b',"liquidity":"maker","trade":' if is_maker else b',"liquidity":"taker","trade":')
             self._print_trade(trade)
         printer.out.put(b"}")
+
+    def _terms(self, order: Order, trigger: int) -> bytes | None:
+        if order.terms is None:
+            return None
+        return order.terms.as_json(self._printer.units, order.order_type >= codes.STOP, trigger)
 
     def _print_trade(self, seq: int) -> None:
         trades = self._book.log.trades

@@ -3,11 +3,12 @@
 from typing import Protocol
 
 from ..protocol import codes, words
-from ..protocol.refusal import Refusal
+from ..protocol.refusal import Refusal, invalid
 from ..protocol.section import SectionReader, SectionWriter
 from ..protocol.ticket import Ticket
 from .book.book import Book
 from .book.order import Account, Order
+from .book.terms import Terms
 from .feeds import Quotes
 
 
@@ -22,6 +23,8 @@ class Matcher:
         self.book = Book("")
         # The account of the commands that name none.
         self.default_account = b""
+        # The session whose silence cancels the orders that are entered, if any.
+        self.owner: bytes | None = None
         self._desk = desk
         self._ticket = Ticket()
 
@@ -48,6 +51,8 @@ class Matcher:
                     self._run_ticket(section, account)
             except Refusal as refusal:
                 self.put_json(refusal._as_json())
+            if book.stops is not None:
+                book.run_stops()
             if quotes is not None:
                 quotes.look()
         return self.results.finish(book.symbol)
@@ -65,6 +70,9 @@ class Matcher:
             order.start(account, ticket.side, ticket.order_type, price, self._quantity(0))
             order.client_id = client_id
             order.name = name
+            order.options = ticket.flags & codes.OPTIONS
+            if self.owner is not None:
+                self.mark_owner(order)
             book.submit(order)
             self.put_order(order, traded)
             return
@@ -79,6 +87,8 @@ class Matcher:
         elif ticket.op == codes.REDUCE:
             book.modify(found, found.price, found.remaining - self._quantity(0))
         else:
+            if ticket.price_scale != codes.ABSENT and not found.has_limit():
+                raise no_price(found)
             price = self._price(found.price)
             counted = found.filled if ticket.flags & codes.TOTAL_QUANTITY else 0
             book.modify(found, price, self._quantity(found.remaining) - counted)
@@ -104,6 +114,12 @@ class Matcher:
         order = self.book.orders.by_number(number)
         return order if order is not None and order.account is account else None
 
+    def mark_owner(self, order: Order) -> None:
+        if self.owner is not None and (order.can_rest() or order.status == codes.WAITING):
+            if order.terms is None:
+                order.terms = Terms()
+            order.terms.owner = self.owner
+
     # Results
 
     def put_json(self, result: bytes) -> None:
@@ -122,6 +138,10 @@ class Matcher:
             id_kind, identity = codes.NUMERIC_ID, order.client_id
         head = codes.ORDER_RESULT | order.head() | words.at_byte(id_kind, codes.RESULT_FLAGS)
         self.results.add_result(head, identity, order.price, order.filled + order.remaining, order.number, order.filled)
+        if order.terms is not None:
+            terms = order.terms.as_json(self.book.units, order.order_type >= codes.STOP, order.terms.trigger_price())
+            if terms is not None:
+                self.results.add_text_record(codes.TERMS_RESULT, terms)
         if self.book.log.trades.last > traded:
             self._put_trades(order, traded)
 
@@ -131,3 +151,7 @@ class Matcher:
         for seq in range(traded + 1, trades.last + 1):
             price, quantity = trades.read(seq, codes.TRADE_PRICE), trades.read(seq, codes.TRADE_QUANTITY)
             self.results.add_result(head, seq, price, quantity, trades.read(seq, codes.TRADE_MAKER), taker.number)
+
+
+def no_price(order: Order) -> Refusal:
+    return invalid(f"price cannot be given: the order is a {codes.ORDER_TYPES[order.order_type]}, which has no limit")

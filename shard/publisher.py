@@ -1,7 +1,7 @@
 """Turns what a book logged into feed messages and order reports, for those who asked."""
 
 from ..protocol.messages import Interest, Publication
-from . import feeds
+from . import feeds, status
 from .book.book import Book
 from .history import History
 
@@ -53,6 +53,8 @@ class Publisher:
                 payloads["depth"] = feeds.depth_event(book, self._event_seq, self._shown_seq)
             if "orders" in channels:
                 payloads["orders"] = feeds.order_events(book, self._event_seq, self._shown_seq)
+        if "status" in channels and (events := status.events(book, self._event_seq, self._clearing)):
+            payloads["status"] = events
         if self.quotes is not None:
             self.quotes.look()
             if quotes := self.quotes.take():
@@ -66,3 +68,4 @@ class Publisher:
     def _mark(self) -> None:
         log = self.book.log
         self._event_seq, self._trade_seq, self._shown_seq = log.events.last, log.trades.last, log.shown_seq
+        self._clearing = status.indicative(self.book) if "status" in self._channels else None

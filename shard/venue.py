@@ -34,10 +34,19 @@ class Run:
         book = self.books.get(symbol)
         if book is None:
             book = self.books[symbol] = self._registry.open(symbol)
+            quotes = None
             if not self._audience.is_empty:
-                self.publishers[symbol] = Publisher(book, self._audience)
+                publisher = self.publishers[symbol] = Publisher(book, self._audience)
+                quotes = publisher.quotes
             book.advance(self.job.timestamp)
+            if quotes is not None:
+                quotes.look()
         return book
+
+    def group_of(self, symbol: str) -> str | None:
+        """The group of a book that is here, found without moving its clock."""
+        book = self.books.get(symbol) or self._registry.get(symbol)
+        return book.instrument.group if book is not None and book.exists() else None
 
     def publish(self) -> None:
         for publisher in self.publishers.values():
@@ -58,6 +67,7 @@ class Venue:
         book = run.open(job.symbol)
         existed = book.exists()
         publisher = run.publishers.get(job.symbol)
+        self._matcher.owner = job.owner or None
         results = self._matcher.run(book, job.data, job.account, publisher.quotes if publisher else None)
         if job.is_quiet:
             results = b""

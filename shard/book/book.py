@@ -7,11 +7,17 @@ from ...protocol import codes, words
 from ...protocol.refusal import Refusal, excerpt, invalid
 from ...protocol.units import Units
 from ...registry.instrument import Instrument
+from . import auction, liquidity, triggers
+from .bands import Bands
 from .index import OrderIndex
+from .ledger import Ledger
+from .lifetimes import Lifetimes
 from .limits import Limits
 from .log import Log
 from .order import Order
 from .side import Side
+from .stops import Stops
+from .terms import Terms
 
 # Records name an era in 16 bits.
 _MAX_ERAS = 1 << 16
@@ -24,6 +30,14 @@ class Book:
         self.asks = Side(codes.SELL)
         self.orders = OrderIndex()
         self.log = Log()
+        self.bands = Bands(self.log)
+        # Most books never need these two.
+        self.stops: Stops | None = None
+        self.lifetimes: Lifetimes | None = None
+        self.phase = codes.TRADING
+        # When a breaker's auction ends. Zero if there is none.
+        self.reopens_at = 0
+        self._clearing: tuple[int, auction.Clearing | None] = (0, None)
         self.last_number = 0
         self.is_configured = False
         # No order is larger than this. It spares most books the search for a level that could overflow.
@@ -49,84 +63,155 @@ class Book:
     # Matching
 
     def enter(self, order: Order, report: int) -> None:
-        """The one way in: trade what can trade, then rest or end. `report` tells the owner why it arrived."""
+        """The one way in: wait, or trade what can trade and then rest or end. `report` says why it arrived."""
+        order.arrival = self.log.events.last + 1
         order.arrived_at = self.log.now
-        if order.order_type != codes.LIMIT or self.crosses(order):
+        if order.status == codes.WAITING:
+            self.hold(order)
+            self.log.note(order, report, codes.UNSEEN)
+            return
+        limit = order.price if order.has_limit() else self.bands.market_limit(order.side)
+        if not order.can_rest() or (self.phase == codes.TRADING and self.opposite(order.side).front(limit) is not None):
             self.log.note(order, report, codes.UNSEEN)
             report = codes.NO_REPORT
-            self.match(order)
+            if order.remaining:
+                self.match(order, limit)
         if not order.is_live():
             return
-        if order.order_type == codes.LIMIT:
-            order.shown = order.remaining
-            self.side(order.side).level_at(order.price).append(order)
-            self.log.note(order, report, codes.ADDED)
+        if order.can_rest():
+            order.shown = order.full_slice()
+            self.side(order.side).part(order.options).level_at(order.price).append(order)
+            self.log.note(order, report, order.seen(codes.ADDED))
         else:
             self.end(order, codes.CANCELLED, codes.UNFILLED)
 
-    def match(self, incoming: Order) -> None:
+    def match(self, incoming: Order, limit: int) -> None:
         opposite = self.opposite(incoming.side)
-        while incoming.is_live() and self.crosses(incoming):
-            assert opposite.best is not None and opposite.best.first is not None
-            resting = opposite.best.first
-            quantity = min(incoming.remaining, resting.remaining)
-            self.log.trade(resting, incoming, resting.price, quantity, incoming.side)
-            self.fill(resting, quantity)
-            self.fill(incoming, quantity)
+        while incoming.is_live() and (level := opposite.front(limit)) is not None:
+            resting = level.first
+            assert resting is not None
+            if incoming.options & codes.STP and resting.account is incoming.account:
+                self.prevent_self_trade(resting, incoming)
+            elif self.bands.breaker.holds(level.price):
+                self.trade(resting, incoming, level.price, min(incoming.remaining, resting.shown), incoming.side)
+            else:
+                self.set_phase(codes.AUCTION, codes.BREAKER, self.log.now + self.instrument.breaker_seconds * 1_000_000)
+                return
 
-    def crosses(self, order: Order) -> bool:
-        opposite = self.opposite(order.side)
-        return opposite.best is not None and (not order.has_limit() or opposite.reaches(opposite.best, order.price))
+    def trade(self, maker: Order, taker: Order, price: int, quantity: int, aggressor: int) -> None:
+        self.log.trade(maker, taker, price, quantity, aggressor)
+        self.fill(maker, False, price, quantity)
+        self.fill(taker, True, price, quantity)
+        if self.log.trades.last == 1:
+            self.bands.note_first_trade(price)
+        if self.stops is not None:
+            self.stops.observe(price)
 
-    def fill(self, order: Order, quantity: int) -> None:
+    def fill(self, order: Order, is_taker: bool, price: int, quantity: int) -> None:
+        if order.account.ledger is None:
+            order.account.ledger = Ledger(self.eras, self.log.era)
+        order.account.ledger.record(self.eras, self.log.era, order.side, is_taker, price, quantity)
         order.filled += quantity
-        display = self.shrink(order, quantity)
-        if order.remaining == 0:
+        display = self.shrink(order, quantity, max(order.shown - quantity, 0))
+        if order.remaining == 0 and not order.is_short():
             self.end(order, codes.FILLED, codes.NO_REASON)
-        else:
-            order.status = codes.PARTIALLY_FILLED
+            return
+        order.status = codes.PARTIALLY_FILLED
+        level = order.level
+        if level is None or order.shown:
             self.log.note(order, codes.FILL, display)
+        else:  # An iceberg's next slice joins the back of the queue.
+            level.remove(order)
+            self.log.note(order, codes.FILL, codes.REMOVED)
+            order.shown = order.full_slice()
+            level.append(order)
+            self.log.note(order, codes.NO_REPORT, codes.ADDED)
+
+    def prevent_self_trade(self, resting: Order, incoming: Order) -> None:
+        mode = incoming.options & codes.STP
+        quantity = min(resting.remaining, incoming.remaining)
+        for order in (resting, incoming):
+            if mode == codes.DECREMENT and order.remaining > quantity:
+                self.reduce(order, quantity)
+            elif mode != (codes.CANCEL_TAKER if order is resting else codes.CANCEL_MAKER):
+                self.end(order, codes.CANCELLED, codes.SELF_TRADE)
 
     def end(self, order: Order, status: int, reason: int) -> None:
         """The one way out: leave the queue and the indexes, and say so."""
         display = self.lift(order)
+        if order.terms is not None and self.lifetimes is not None:
+            self.lifetimes.remove(order.number, order.terms)
+        if self.limits.has_max_position:
+            self.limits.commit(order, -order.remaining)
         order.status = status
         order.reason = reason
         self.orders.retire(order)
         self.log.note(order, codes.FILL if status == codes.FILLED else codes.ENDED, display)
 
-    def shrink(self, order: Order, quantity: int) -> int:
-        """Take quantity off an order, which keeps its place. Returns what the public sees of that."""
+    def reduce(self, order: Order, quantity: int) -> None:
+        """Take off less than an order has left, from its reserve first."""
+        self.log.note(order, codes.MODIFIED, self.shrink(order, quantity, min(order.shown, order.remaining - quantity)))
+
+    def shrink(self, order: Order, quantity: int, shown: int) -> int:
+        """Take quantity off an order, which keeps its place and `shown` in its slice. Returns what the public sees."""
+        if self.limits.has_max_position:
+            self.limits.commit(order, -quantity)
+        display = codes.UNSEEN if shown == order.shown else order.seen(codes.CHANGED)
         if order.level is None:
             order.remaining -= quantity
-            return codes.UNSEEN
-        order.level.shrink(order, quantity)
-        return codes.CHANGED
+        else:
+            order.level.shrink(order, quantity, shown)
+        return display
 
     def lift(self, order: Order) -> int:
-        """Take an order out of its queue, if it is in one. Returns what the public sees of that."""
+        """Take an order out of wherever it rests or waits. Returns what the public sees of that."""
         level = order.level
         if level is None:
+            if order.status == codes.WAITING and self.stops is not None:
+                self.stops.remove(order)
             return codes.UNSEEN
         level.remove(order)
         if level.first is None:
-            self.side(order.side).close(level)
-        return codes.REMOVED
+            self.side(order.side).part(order.options).close(level)
+        return order.seen(codes.REMOVED)
 
-    def can_fill(self, incoming: Order) -> bool:
-        opposite = self.opposite(incoming.side)
-        wanted = incoming.remaining
-        level = opposite.best
-        while wanted > 0 and level is not None and opposite.reaches(level, incoming.price):
-            wanted -= level.total
-            level = level.worse
-        return wanted <= 0
+    def hold(self, order: Order) -> None:
+        if self.stops is None:
+            self.stops = Stops()
+        self.stops.add(order)
+
+    def track(self, order: Order) -> None:
+        """Count a live order towards the things that `end` takes it out of."""
+        if order.terms is not None and (order.terms.expire_at or order.terms.owner is not None):
+            if self.lifetimes is None:
+                self.lifetimes = Lifetimes()
+            self.lifetimes.add(order.number, order.terms)
+        if self.limits.has_max_position:
+            self.limits.commit(order, order.remaining)
+
+    def run_stops(self) -> None:
+        """Run the stops that trades have reached. It follows each command, once the command's result is written."""
+        while self.stops is not None and self.stops.has_queue and self.phase == codes.TRADING:
+            order = self.stops.next_due()
+            order.status = codes.OPEN
+            if self.overflows(order, order.price, order.remaining):
+                self.end(order, codes.CANCELLED, codes.LEVEL_FULL)
+            else:
+                self.enter(order, codes.TRIGGERED)
 
     # Commands
 
     def submit(self, order: Order) -> None:
         """A new order."""
-        self.check_arrival(order, order.price, order.remaining)
+        self.accept(order, self.check_new(order))
+
+    def check_new(self, order: Order) -> Order | None:
+        """Refuse unless the order may be accepted. Returns the ended order that last used its client id, if any."""
+        terms = order.terms
+        if terms is not None and terms.amount is not None:
+            self.size_by_amount(order, terms)
+        else:
+            self.check_arrival(order, order.price, order.remaining, order.remaining, None)
         self.orders.check_room(order.account)
         earlier = None
         if order.client_id >= 0 or order.name is not None:
@@ -134,45 +219,88 @@ class Book:
             if earlier is not None and earlier.is_live():
                 name = str(order.client_id) if order.name is None else order.name.decode()
                 raise Refusal("duplicate_order", f"client_order_id {excerpt(name)} belongs to a live order")
-        if order.order_type == codes.FOK and not self.can_fill(order):
+        if order.order_type == codes.FOK and not liquidity.can_fill(order, self.opposite(order.side), self.bands):
             raise Refusal("insufficient_liquidity", "the book cannot fill the whole quantity within the price")
+        return earlier
+
+    def accept(self, order: Order, earlier: Order | None) -> None:
         self.last_number += 1
         order.number = self.last_number
         order.era = self.log.era
         self.orders.admit(order, earlier)
+        self.track(order)
         self.enter(order, codes.ACCEPTED)
 
     def cancel(self, order: Order) -> None:
         self.end(order, codes.CANCELLED, codes.REQUESTED)
 
-    def modify(self, order: Order, price: int, remaining: int) -> None:
+    def modify(self, order: Order, price: int, remaining: int, trigger: int | None = None) -> None:
         """Give a live order this price and remaining quantity. Only less, or no change, keeps its place."""
+        moves = price != order.price or (order.terms is not None and trigger not in (None, order.terms.trigger))
         if remaining <= 0:
             self.cancel(order)
-        elif price == order.price and remaining == order.remaining:
-            self.log.note(order, codes.MODIFIED, codes.UNSEEN)
-        elif price == order.price and remaining < order.remaining:
-            self.log.note(order, codes.MODIFIED, self.shrink(order, order.remaining - remaining))
+        elif not moves and remaining <= order.remaining:
+            self.reduce(order, order.remaining - remaining)
         else:
-            self.check_arrival(order, price, remaining)
+            self.check_arrival(order, price, remaining, remaining - order.remaining, trigger)
             self.log.note(order, codes.NO_REPORT, self.lift(order))
+            if self.limits.has_max_position:
+                self.limits.commit(order, remaining - order.remaining)
             order.price = price
             order.remaining = remaining
+            if order.terms is not None and trigger is not None:
+                order.terms.trigger = trigger
             self.enter(order, codes.MODIFIED)
 
-    def check_arrival(self, order: Order, price: int, quantity: int) -> None:
-        """Refuse unless the order may arrive, new or modified, with this price and quantity."""
+    def check_arrival(self, order: Order, price: int, quantity: int, added: int, trigger: int | None) -> None:
+        """Refuse unless the order may arrive, new or modified, with these values. `added` of the quantity is new."""
+        terms = order.terms
         if order.has_limit():
             self.limits.check_price("price", price)
         self.limits.check_quantity(quantity)
+        if terms is not None and terms.display:
+            self.limits.check_slices(quantity, terms.display)
         if not words.in_range(order.filled + quantity):
             raise Refusal("out_of_range", "quantity, with what has been filled, is 10^18 or more times the lot size")
+        if self.phase != codes.TRADING:
+            self.check_phase(order)
+        if self.bands.has_band and order.has_limit():
+            self.bands.check(price)
+        if order.status == codes.WAITING:
+            triggers.check(order, trigger, self.bands.last_price(), self.limits, self.units)
+        elif self.overflows(order, price, quantity):
+            raise Refusal("out_of_range", "quantity would overflow the total resting at its price")
+        if order.options & codes.POST_ONLY and self.opposite(order.side).front(price) is not None:
+            raise Refusal("would_cross", f"post_only: price {self.units.tick.text(price)} would meet a resting order")
+        if self.limits.has_max_position and added > 0:
+            self.limits.check_position(order, added, self.eras, self.log.era)
+
+    def check_phase(self, order: Order) -> None:
+        if self.phase == codes.HALTED:
+            raise Refusal("phase", f"{self.symbol} is halted, and takes only cancels and reductions")
+        trades_at_once = not order.can_rest() and order.status != codes.WAITING
+        if self.phase == codes.AUCTION and (trades_at_once or order.options & codes.POST_ONLY):
+            kind = codes.ORDER_TYPES[order.order_type] if trades_at_once else "post_only"
+            raise Refusal("phase", f"{self.symbol} is in an auction, and takes no {kind} orders")
+
+    def overflows(self, order: Order, price: int, quantity: int) -> bool:
+        """Whether resting would take a level's total past a machine word."""
         self.largest = max(self.largest, quantity)
-        if order.order_type == codes.LIMIT and not words.product_fits(self.largest, self.orders.live_count + 1):
-            level = self.side(order.side).find(price)
-            added = quantity - order.remaining if level is order.level else quantity
-            if level is not None and not words.sum_fits(level.total, added):
-                raise Refusal("out_of_range", "quantity would overflow the total resting at its price")
+        if not order.can_rest() or words.product_fits(self.largest, self.orders.live_count + 1):
+            return False
+        level = self.side(order.side).part(order.options).find(price)
+        added = quantity - order.remaining if level is order.level else quantity
+        return level is not None and not words.sum_fits(level.total, added)
+
+    def size_by_amount(self, order: Order, terms: Terms) -> None:
+        """Give a market order the quantity that its amount pays for, and check that as any other."""
+        assert terms.amount is not None
+        self.check_phase(order)
+        opposite, limit = self.opposite(order.side), self.bands.market_limit(order.side)
+        quantity, is_short = liquidity.size_by_amount(order, terms.amount, opposite, limit, self.units)
+        if quantity:
+            self.check_arrival(order, 0, quantity, quantity, None)
+        order.remaining, terms.is_short = quantity, is_short
 
     def configure(self, settings: dict[str, str | None]) -> None:
         old = self.instrument
@@ -185,6 +313,11 @@ class Book:
             raise Refusal("too_large", f"a book can have {_MAX_ERAS} different sets of steps and fee rates in its life")
         self.is_configured = True
         self.adopt(new)
+        if new.max_position is not None and old.max_position is None:
+            for account in self.orders.accounts.values():
+                self.limits.recount(account)
+        if self.phase == codes.AUCTION:  # A new reference price can move the indicative one.
+            self.log.note_phase(self.phase, codes.NO_REASON, self.reopens_at)
 
     def adopt(self, instrument: Instrument) -> None:
         self.instrument = instrument
@@ -195,16 +328,47 @@ class Book:
         self.log.era = texts.index(self.units.text) if self.units.text in texts else len(texts)
         if self.log.era == len(texts):
             self.eras.append(self.units)
+        self.bands.adopt(instrument, self.eras)
 
-    # Between commands
+    # Phases and time
+
+    def set_phase(self, phase: int, reason: int, reopens_at: int) -> None:
+        """Opening uncrosses the book."""
+        self.is_configured = True
+        if phase == self.phase and reopens_at == self.reopens_at:
+            return
+        clearing = self.clearing() if phase == codes.TRADING else None
+        self.phase, self.reopens_at = phase, reopens_at
+        self.log.note_phase(phase, reason, reopens_at)
+        if clearing is not None:
+            for maker, taker in auction.pairs(self.bids, self.asks, clearing.price):
+                self.trade(maker, taker, clearing.price, min(maker.remaining, taker.remaining), codes.NO_SIDE)
+            self.bands.note_auction(clearing.price)
+
+    def clearing(self) -> auction.Clearing | None:
+        """What opening now would trade. In an auction it is worked out at most once between two events."""
+        if self._clearing[0] != self.log.events.last or self.phase != codes.AUCTION:
+            self._clearing = (self.log.events.last, auction.clearing(self.bids, self.asks, self.bands.reference()))
+        return self._clearing[1]
 
     def advance(self, now: int) -> None:
-        """Move the book's clock, which never runs backwards."""
+        """Move the book's clock, which never runs backwards. What falls due on the way happens at its own time."""
+        while (deadline := self.deadline()) is not None and deadline <= now:
+            self.log.now = deadline
+            expiry = None if self.lifetimes is None else self.lifetimes.next_expiry()
+            if expiry is not None and expiry[0] == deadline:
+                self.end(self.orders.remembered(expiry[1]), codes.EXPIRED, codes.TIME_UP)
+            else:
+                self.set_phase(codes.TRADING, codes.BREAKER, 0)
+                self.run_stops()
         self.log.now = max(self.log.now, now)
 
     def deadline(self) -> int | None:
         """When the book next has something to do by itself."""
-        return None
+        expiry = None if self.lifetimes is None else self.lifetimes.next_expiry()
+        if expiry is None or 0 < self.reopens_at < expiry[0]:
+            return self.reopens_at or None
+        return expiry[0]
 
     def forget(self) -> None:
         """Trim the history, once its newest part has been published.

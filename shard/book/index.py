@@ -146,6 +146,7 @@ class OrderIndex:
         for order in self._by_number:
             while order is not None:
                 order.level = order.ahead = order.behind = order.older = order.newer = order.next_by_client = None
+                order.terms = None
                 order = order.next_by_number
         while self._spare is not None:
             self.blank()

@@ -1,12 +1,16 @@
-"""An instrument's price and size limits, counted in ticks and lots."""
+"""An instrument's price, size and position limits, counted in ticks and lots."""
 
 import math
 from decimal import Decimal
 from fractions import Fraction
 
+from ...protocol import codes
 from ...protocol.decimals import plain
+from ...protocol.limits import MAX_SLICES
 from ...protocol.refusal import Refusal
+from ...protocol.units import Units
 from ...registry.instrument import Instrument
+from .order import Account, Order
 
 _BEYOND = 10**18
 
@@ -19,6 +23,11 @@ class Limits:
         self._min_quantity = _clamp(math.ceil(_steps(instrument.least_quantity, instrument.lot_size)))
         most = instrument.max_quantity
         self._max_quantity = _BEYOND if most is None else _clamp(math.floor(_steps(most, instrument.lot_size)))
+        self.has_max_position = instrument.max_position is not None
+        self._max_position: Fraction | int = 0
+        if instrument.max_position is not None:
+            lots = _steps(instrument.max_position, instrument.lot_size)
+            self._max_position = lots.numerator if lots.denominator == 1 else lots
 
     def check_price(self, field: str, price: int) -> None:
         if price < self._min_price:
@@ -31,6 +40,32 @@ class Limits:
             limit = "below min_quantity" if quantity < self._min_quantity else "above max_quantity"
             bound = described[limit.split()[1]]
             raise Refusal("quantity_limit", f"quantity {self._units.lot.text(quantity)} is {limit} {bound}")
+
+    def check_slices(self, quantity: int, display: int) -> None:
+        if (quantity - 1) // display >= MAX_SLICES:
+            whole, part = self._units.lot.text(quantity), self._units.lot.text(display)
+            raise Refusal("quantity_limit", f"quantity {whole} is over {MAX_SLICES} slices of display_quantity {part}")
+
+    def check_position(self, order: Order, added: int, eras: list[Units], era: int) -> None:
+        """Refuse if the account would pass its limit once its live orders on that side, and `added` lots, filled."""
+        account = order.account
+        held = 0 if account.ledger is None else account.ledger.held(eras, era)
+        committed = 0 if account.committed is None else account.committed[order.side]
+        if (held if order.side == codes.BUY else -held) + committed + added > self._max_position:
+            most = plain(self._instrument.max_position or Decimal(0))
+            counted = f"the account's position and live {codes.SIDES[order.side]} orders"
+            raise Refusal("position_limit", f"quantity, with {counted}, would pass max_position {most}")
+
+    def recount(self, account: Account) -> None:
+        account.committed = None
+        for order in account.orders():
+            self.commit(order, order.remaining)
+
+    def commit(self, order: Order, change: int) -> None:
+        """Count a change in what a live order has left."""
+        if order.account.committed is None:
+            order.account.committed = [0, 0]
+        order.account.committed[order.side] += change
 
 
 def _steps(value: Decimal, step: Decimal) -> Fraction:

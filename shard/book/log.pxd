@@ -20,7 +20,9 @@ cdef class Tape:
 @cython.final
 cdef class Log:
     cdef readonly Tape events, trades
-    cdef public int64_t now, era, shown_seq, digest
+    cdef public int64_t now, era, shown_seq, phase_seq, digest
 
+    @cython.locals(shown=int64_t)
     cdef note(self, Order order, int64_t report, int64_t display)
+    cdef note_phase(self, int64_t phase, int64_t reason, int64_t reopens_at)
     cdef trade(self, Order maker, Order taker, int64_t price, int64_t quantity, int64_t aggressor)

@@ -51,6 +51,8 @@ class Log:
         self.era = 0
         # The last event that the public could see. It numbers the depth feed.
         self.shown_seq = 0
+        # The last event of the book itself since it was loaded. It spares the status feed a search.
+        self.phase_seq = 0
         # A running hash of everything logged, by which a replay is checked against the first run.
         self.digest = 0
 
@@ -59,14 +61,27 @@ class Log:
         head = order.head() | report | words.at_byte(display, codes.HEAD_DISPLAY)
         quantity = order.filled + order.remaining
         stamped = head | words.at_byte(self.era, codes.HEAD_ERA)
+        shown = order.shown
+        if order.status == codes.WAITING and order.terms is not None:
+            shown = order.terms.trigger_price()
         at = self.events.append()
         data = self.events.records.data
         words.store_four(data, at, stamped, order.number, order.price, quantity)
-        words.store_four(data, at + codes.EVENT_FILLED, order.filled, order.shown, self.now, self.trades.last)
+        words.store_four(data, at + codes.EVENT_FILLED, order.filled, shown, self.now, self.trades.last)
         if display != codes.UNSEEN:
             self.shown_seq = self.events.last
-        outcome = words.mix(head, order.number) ^ words.mix(order.price, words.mix(order.filled, quantity))
+        outcome = words.mix(head, order.number) ^ words.mix(order.price + shown, words.mix(order.filled, quantity))
         self.digest = words.mix(self.digest, outcome)
+
+    def note_phase(self, phase: int, reason: int, reopens_at: int) -> None:
+        """Log a change of phase or, with no reason, anything else that names no order but may be published."""
+        head = words.at_byte(reason, codes.RESULT_REASON)
+        at = self.events.append()
+        data = self.events.records.data
+        words.store_four(data, at, head, 0, phase, reopens_at)
+        words.store_four(data, at + codes.EVENT_FILLED, 0, 0, self.now, self.trades.last)
+        self.phase_seq = self.events.last
+        self.digest = words.mix(self.digest, words.mix(head | phase, reopens_at))
 
     def trade(self, maker: Order, taker: Order, price: int, quantity: int, aggressor: int) -> None:
         head = words.at_byte(aggressor, codes.RESULT_SIDE) | words.at_byte(self.era, codes.HEAD_ERA)

@@ -2,6 +2,8 @@ cimport cython
 from libc.stdint cimport int64_t, uint8_t, uint16_t
 
 from ...protocol cimport codes, words
+from .ledger cimport Ledger
+from .terms cimport Terms
 
 cdef class Level
 cdef class Account
@@ -14,13 +16,19 @@ cdef class Order:
     cdef public bytes name
     cdef readonly uint8_t side, order_type, status, reason
     cdef readonly uint16_t era
-    cdef readonly int64_t price, remaining, filled, shown, arrived_at
+    cdef public uint8_t options
+    cdef public Terms terms
+    cdef readonly int64_t price, remaining, filled, shown, arrival, arrived_at
     cdef readonly Level level
     cdef readonly Order ahead, behind, older, newer
 
     cpdef start(self, Account account, int64_t side, int64_t order_type, int64_t price, int64_t quantity)
     cpdef bint is_live(self) noexcept
     cpdef bint has_limit(self) noexcept
+    cpdef bint can_rest(self) noexcept
+    cdef bint is_short(self) noexcept
+    cdef int64_t full_slice(self) noexcept
+    cdef int64_t seen(self, int64_t display) noexcept
     cpdef int64_t head(self) noexcept
 
 @cython.final
@@ -33,7 +41,7 @@ cdef class Level:
 
     cdef append(self, Order order)
     cdef remove(self, Order order)
-    cdef shrink(self, Order order, int64_t quantity)
+    cdef shrink(self, Order order, int64_t quantity, int64_t shown)
 
 @cython.final
 cdef class Account:
@@ -41,6 +49,8 @@ cdef class Account:
     cdef int64_t salt
     cdef bint is_known
     cdef readonly Order oldest, newest
+    cdef readonly Ledger ledger
+    cdef list committed
 
     cdef append(self, Order order)
     cdef remove(self, Order order)

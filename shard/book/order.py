@@ -1,6 +1,8 @@
 """An order, and the two lists that it stands in: its price level's queue and its account's live orders."""
 
 from ...protocol import codes, words
+from .ledger import Ledger
+from .terms import Terms
 
 # `no_gc` keeps the garbage collector from pausing to walk every resting order. Book.__del__ breaks their cycles.
 try:
@@ -14,7 +16,7 @@ except ImportError:
 class Order:
     __slots__ = (
         *("number", "client_id", "name", "account", "side", "order_type", "status", "reason", "era"),
-        *("price", "remaining", "filled", "shown", "arrived_at"),
+        *("price", "remaining", "filled", "shown", "arrival", "arrived_at", "options", "terms"),
         *("level", "ahead", "behind", "older", "newer", "next_by_number", "next_by_client"),
     )
 
@@ -35,9 +37,14 @@ class Order:
         self.price = price
         # An order that has ended keeps this, so that its size is still `filled + remaining`.
         self.remaining = quantity
-        self.status = codes.OPEN
+        self.status = codes.WAITING if order_type >= codes.STOP else codes.OPEN
         self.reason = codes.NO_REASON
         self.number = self.filled = self.shown = self.arrived_at = self.era = 0
+        # The number of the event with which it last arrived.
+        self.arrival = 0
+        # The flag bits of its command, and the options that need more than a bit.
+        self.options = 0
+        self.terms: Terms | None = None
         # A client's id is a number, or else `name` holds its text. -1 with no name means that there is none.
         self.client_id = -1
         self.name: bytes | None = None
@@ -46,13 +53,30 @@ class Order:
         return self.status < codes.FILLED
 
     def has_limit(self) -> bool:
-        return self.order_type != codes.MARKET
+        return codes.PRICED_TYPES >> self.order_type & 1 != 0
+
+    def can_rest(self) -> bool:
+        return codes.RESTING_TYPES >> self.order_type & 1 != 0
+
+    def is_short(self) -> bool:
+        return self.terms is not None and self.terms.is_short
+
+    def full_slice(self) -> int:
+        """How much of it stands in the queue at a time."""
+        if self.terms is not None and 0 < self.terms.display < self.remaining:
+            return self.terms.display
+        return self.remaining
+
+    def seen(self, display: int) -> int:
+        """What the public sees of a change to it."""
+        return codes.UNSEEN if self.options & codes.HIDDEN else display
 
     def head(self) -> int:
-        """Side, type, status and reason, placed as in a result record."""
+        """Side, type, options, status and reason, placed as in a result record."""
         return (
             words.at_byte(self.side, codes.RESULT_SIDE)
             | words.at_byte(self.order_type, codes.RESULT_ORDER_TYPE)
+            | words.at_byte(self.options, codes.RESULT_FLAGS)
             | words.at_byte(self.status, codes.RESULT_STATUS)
             | words.at_byte(self.reason, codes.RESULT_REASON)
         )
@@ -104,11 +128,12 @@ class Level:
         order.level = order.ahead = order.behind = None
         order.shown = 0
 
-    def shrink(self, order: Order, quantity: int) -> None:
-        order.remaining -= quantity
-        order.shown -= quantity
+    def shrink(self, order: Order, quantity: int, shown: int) -> None:
+        """Take quantity off an order, leaving `shown` in its slice."""
         self.total -= quantity
-        self.shown -= quantity
+        self.shown -= order.shown - shown
+        order.remaining -= quantity
+        order.shown = shown
 
 
 @cython.no_gc
@@ -116,7 +141,7 @@ class Level:
 class Account:
     """One account within one book. Its live orders are listed oldest first."""
 
-    __slots__ = ("name", "salt", "is_known", "oldest", "newest")
+    __slots__ = ("name", "salt", "is_known", "oldest", "newest", "ledger", "committed")
 
     def __init__(self, name: bytes) -> None:
         self.name = name
@@ -124,6 +149,9 @@ class Account:
         self.is_known = False
         self.oldest: Order | None = None
         self.newest: Order | None = None
+        self.ledger: Ledger | None = None
+        # The lots in its live orders on each side. Counted only under a position limit.
+        self.committed: list[int] | None = None
 
     def append(self, order: Order) -> None:
         order.older = self.newest

@@ -10,10 +10,12 @@ cdef int64_t _SEED
 cdef class Side:
     cdef readonly int64_t sign, count
     cdef readonly Level best
+    cdef readonly Side hidden
     cdef Level _root
     cdef list _cache
 
-    cpdef bint reaches(self, Level level, int64_t limit)
+    cdef Level front(self, int64_t limit)
+    cdef Side part(self, int64_t options)
     @cython.locals(level=Level)
     cpdef Level find(self, int64_t price)
     cdef Level level_at(self, int64_t price)
@@ -23,6 +25,14 @@ cdef class Side:
     cdef dismantle(self)
     cdef Py_ssize_t _slot(self, int64_t price) except -1
 
+@cython.final
+cdef class Walk:
+    cdef Level _displayed, _hidden
+    cdef int64_t _last_rank
+
+    cpdef Level step(self)
+
+cdef Level _first_of(Level displayed, Level hidden)
 cdef Level _insert(Level node, Level level)
 cdef Level _remove(Level node, Level level)
 cdef Level _join(Level left, Level right)

@@ -18,12 +18,23 @@ class Side:
         self.sign = -1 if side == codes.BUY else 1
         self.best: Level | None = None
         self.count = 0
+        # Hidden orders rest in a side of their own, so that what reads these levels cannot give them away.
+        self.hidden: Side | None = None
         self._root: Level | None = None
         self._cache: list[Level | None] = [None] * 8
 
-    def reaches(self, level: Level, limit: int) -> bool:
-        """Whether an incoming order with this limit may trade at a level of this side."""
-        return level.rank <= limit * self.sign
+    def front(self, limit: int) -> Level | None:
+        """The level, hidden or not, that an incoming order with this limit meets first."""
+        level = self.best if self.hidden is None else _first_of(self.best, self.hidden.best)
+        return level if level is not None and level.rank <= limit * self.sign else None
+
+    def part(self, options: int) -> "Side":
+        """Where an order with these options rests."""
+        if not options & codes.HIDDEN:
+            return self
+        if self.hidden is None:
+            self.hidden = Side(codes.BUY if self.sign < 0 else codes.SELL)
+        return self.hidden
 
     def find(self, price: int) -> Level | None:
         slot = self._slot(price)
@@ -85,6 +96,8 @@ class Side:
         return levels
 
     def dismantle(self) -> None:
+        if self.hidden is not None:
+            self.hidden.dismantle()
         level = self.best
         while level is not None:
             worse = level.worse
@@ -93,6 +106,31 @@ class Side:
 
     def _slot(self, price: int) -> int:
         return words.mix(_SEED, price) & (len(self._cache) - 1)
+
+
+class Walk:
+    """Steps through a side's levels within a limit, hidden ones too, in the order that they would trade."""
+
+    def __init__(self, side: Side, limit: int) -> None:
+        self._displayed = side.best
+        self._hidden = None if side.hidden is None else side.hidden.best
+        self._last_rank = limit * side.sign
+
+    def step(self) -> Level | None:
+        level = _first_of(self._displayed, self._hidden)
+        if level is None or level.rank > self._last_rank:
+            return None
+        if level is self._displayed:
+            self._displayed = level.worse
+        else:
+            self._hidden = level.worse
+        return level
+
+
+def _first_of(displayed: Level | None, hidden: Level | None) -> Level | None:
+    if displayed is None or (hidden is not None and hidden.rank < displayed.rank):
+        return hidden
+    return displayed
 
 
 def _insert(node: Level | None, level: Level) -> Level:

@@ -41,15 +41,29 @@ def test_a_req_socket_trades(engine):
     assert timeless(result) == {
         "ok": True,
         "order": {
-            "order_id": "REQ:2", "client_order_id": "a1", "symbol": "REQ", "side": "buy", "order_type": "limit",
-            "status": "partially_filled", "price": "50000", "quantity": "1.5",
-            "filled_quantity": "1", "remaining_quantity": "0.5",
+            "order_id": "REQ:2",
+            "client_order_id": "a1",
+            "symbol": "REQ",
+            "side": "buy",
+            "order_type": "limit",
+            "status": "partially_filled",
+            "price": "50000",
+            "quantity": "1.5",
+            "filled_quantity": "1",
+            "remaining_quantity": "0.5",
         },
         "trades": [
             {
-                "trade_id": "REQ-1", "trade_seq": 1, "symbol": "REQ", "price": "49999.5", "quantity": "1",
-                "aggressor_side": "buy", "maker_order_id": "REQ:1", "taker_order_id": "REQ:2",
-                "maker_fee": "0", "taker_fee": "0",
+                "trade_id": "REQ-1",
+                "trade_seq": 1,
+                "symbol": "REQ",
+                "price": "49999.5",
+                "quantity": "1",
+                "aggressor_side": "buy",
+                "maker_order_id": "REQ:1",
+                "taker_order_id": "REQ:2",
+                "maker_fee": "0",
+                "taker_fee": "0",
             }
         ],
     }

@@ -1,0 +1,32 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from ...protocol cimport codes, words
+from .log cimport Log
+
+cdef int64_t _ANY_PRICE
+
+@cython.final
+cdef class Zone:
+    cdef readonly int64_t low, high
+
+    cdef bint holds(self, int64_t price) noexcept
+
+@cython.final
+cdef class Bands:
+    cdef readonly Zone breaker
+    cdef readonly bint has_band
+    cdef public object first_price, auction_price
+    cdef Log _log
+    cdef object _instrument, _band_ratio
+    cdef list _eras
+    cdef Zone _band
+    cdef int64_t _band_trade
+
+    cpdef last_price(self)
+    cdef Zone band(self)
+    cdef check(self, int64_t price)
+    cdef int64_t market_limit(self, int64_t side) except? -1
+    cdef Zone breaker_after(self, int64_t price)
+
+cdef Zone _around(centre, ratio)

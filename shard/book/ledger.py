@@ -1,0 +1,110 @@
+"""Keeps an account's position up to date on every trade without making a Python object.
+
+The sums are in the ticks and lots of one era. A trade in another era, or one too large for a word, settles them into
+a Position, which then moves back into the sums if it fits.
+"""
+
+from fractions import Fraction
+
+from ...protocol import codes, words
+from ...protocol.decimals import EXACT
+from ...protocol.units import Units
+from .position import Position
+
+try:
+    import cython
+except ImportError:
+    from ...protocol import words as cython
+
+# The sums are wide numbers. The first is what the position cost, with two of its words after the binary point.
+_WIDE = 32
+_COST = 0
+_WHOLE_COST = 16
+_ONE = 2**128
+# Added to each price in the cost, to keep that above zero.
+_LIFT = 10**18
+# Then price x quantity over all trades: bought and sold as maker, bought and sold as taker.
+_TURNOVER = 48
+_SUMS_SIZE = 176
+_NO_ERA = -1
+_FLAT = Position()
+
+LedgerState = tuple[int, int, int, bytes, list[str]]
+
+
+@cython.no_gc
+@cython.cclass
+class Ledger:
+    __slots__ = ("_era", "_lots", "_costed_lots", "_sums", "_settled")
+
+    def __init__(self, eras: list[Units], era: int) -> None:
+        self._era = era if _is_fine(eras[era]) else _NO_ERA
+        self._lots = 0
+        # The size that the cost is for. A reduction leaves the average alone, so only an increase updates the two.
+        self._costed_lots = 0
+        self._sums = bytearray(_SUMS_SIZE)
+        # Cash and fees from before the sums began. With no era, the whole position.
+        self._settled = _FLAT
+
+    def record(self, eras: list[Units], era: int, side: int, is_taker: bool, price: int, quantity: int) -> None:
+        if era != self._era or not words.sum_fits(abs(self._lots), quantity):
+            self._record_slowly(eras, era, side, is_taker, price, quantity)
+            return
+        words.add_product(self._sums, _TURNOVER + _WIDE * (2 * is_taker + side), price, quantity)
+        held = self._lots if side == codes.BUY else -self._lots
+        self._lots += quantity if side == codes.BUY else -quantity
+        if held + quantity <= 0:
+            return
+        if held <= 0:
+            words.store_four(self._sums, _COST, 0, 0, 0, 0)
+        elif held < self._costed_lots:
+            words.take_share(self._sums, _COST, held, self._costed_lots)
+        self._costed_lots = held + quantity
+        words.add_product(self._sums, _WHOLE_COST, price + _LIFT, min(quantity, self._costed_lots))
+
+    def held(self, eras: list[Units], era: int) -> Fraction | int:
+        """The net quantity in the lots of this era."""
+        if era == self._era:
+            return self._lots
+        return self.position(eras).quantity / Fraction(eras[era].lot.size)
+
+    def position(self, eras: list[Units]) -> Position:
+        if self._era == _NO_ERA:
+            return self._settled
+        units = eras[self._era]
+        tick, lot = Fraction(units.tick.size), Fraction(units.lot.size)
+        maker_bought, maker_sold, taker_bought, taker_sold = [
+            words.peek_wide(self._sums, at) * tick * lot for at in range(_TURNOVER, _SUMS_SIZE, _WIDE)
+        ]
+        average = Fraction(words.peek_wide(self._sums, _COST), _ONE * max(self._costed_lots, 1)) - _LIFT
+        maker_fees = Fraction(units.maker_rate) * (maker_bought + maker_sold)
+        taker_fees = Fraction(units.taker_rate) * (taker_bought + taker_sold)
+        cash = self._settled.cash + maker_sold + taker_sold - maker_bought - taker_bought
+        return Position(lot * self._lots, tick * average, cash, self._settled.fees + maker_fees + taker_fees)
+
+    def dump(self) -> LedgerState:
+        settled = [] if self._settled == _FLAT else [str(value) for value in self._settled]
+        return self._era, self._lots, self._costed_lots, bytes(self._sums), settled
+
+    def restore(self, state: LedgerState) -> None:
+        self._era, self._lots, self._costed_lots, sums, settled = state
+        self._sums = bytearray(sums)
+        if settled:
+            self._settled = Position(*map(Fraction, settled))
+
+    def _record_slowly(self, eras: list[Units], era: int, side: int, is_taker: bool, price: int, quantity: int) -> None:
+        units = eras[era]
+        tick, lot = Fraction(units.tick.size), Fraction(units.lot.size)
+        change = lot * (quantity if side == codes.BUY else -quantity)
+        rate = Fraction(units.taker_rate if is_taker else units.maker_rate)
+        self._settled = self.position(eras).after(change, tick * price, rate)
+        self._era, self._lots, self._costed_lots, self._sums = _NO_ERA, 0, 0, bytearray(_SUMS_SIZE)
+        lots, average = self._settled.quantity / lot, self._settled.average / tick
+        if _is_fine(units) and lots.denominator == 1 and abs(lots) < 2**62 and abs(average) < _LIFT:
+            self._era, self._lots, self._costed_lots = era, int(lots), abs(int(lots))
+            words.store_wide(self._sums, _COST, round((average + _LIFT) * abs(lots) * _ONE))
+
+
+def _is_fine(units: Units) -> bool:
+    """Whether the steps are small enough that the cost's last bit cannot reach the places that go out."""
+    return bool(EXACT.multiply(units.tick.size, units.lot.size.max(1)) <= 10_000)

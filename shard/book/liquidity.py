@@ -1,0 +1,72 @@
+"""What an order would trade, found by reading the book in the order that the match loop takes it."""
+
+from decimal import Decimal
+
+from ...protocol import codes
+from ...protocol.decimals import EXACT, plain
+from ...protocol.refusal import Refusal
+from ...protocol.units import Units
+from .bands import Bands
+from .order import Level, Order
+from .side import Side, Walk
+
+_TOO_MANY_LOTS = 10**18
+
+
+def can_fill(incoming: Order, opposite: Side, bands: Bands) -> bool:
+    """Whether the order would trade its entire quantity."""
+    stp = incoming.options & codes.STP
+    wanted = incoming.remaining
+    breaker = None
+    walk = Walk(opposite, incoming.price)
+    while (level := walk.step()) is not None:
+        offered = _offered(level, incoming, wanted) if stp else level.total
+        if offered:
+            if breaker is None:
+                breaker = bands.breaker_after(level.price)
+            if not breaker.holds(level.price):
+                return False
+        if offered >= wanted:
+            return True
+        if offered < level.total and stp != codes.CANCEL_MAKER:
+            return False
+        wanted -= offered
+    return False
+
+
+def size_by_amount(incoming: Order, amount: Decimal, opposite: Side, limit: int, units: Units) -> tuple[int, bool]:
+    """How many lots a market order's amount pays for, and whether that leaves it short: unspent for want of orders."""
+    budget = int(EXACT.divide_int(amount, units.notional(1, 1)))
+    skips_own = incoming.options & codes.STP == codes.CANCEL_MAKER
+    quantity = price = 0
+    walk = Walk(opposite, limit)
+    while (level := walk.step()) is not None:
+        lots = budget // level.price if level.price > 0 else _TOO_MANY_LOTS
+        offered = _offered(level, incoming, min(lots + 1, _TOO_MANY_LOTS)) if skips_own else level.total
+        quantity += min(lots, offered)
+        if quantity >= _TOO_MANY_LOTS:
+            raise Refusal("out_of_range", f"quote_quantity {plain(amount)} pays for 10^18 or more times the lot size")
+        if lots < offered:
+            return quantity, False
+        if offered:
+            price = level.price
+            budget -= price * offered
+    return quantity, budget >= price
+
+
+def _offered(level: Level, incoming: Order, enough: int) -> int:
+    """How much of a level can trade with an order that must not meet its own account. It stops counting at `enough`."""
+    if incoming.account.oldest is None:
+        return level.total
+    skips_own = incoming.options & codes.STP == codes.CANCEL_MAKER
+    others = ahead = 0
+    resting = level.first
+    while resting is not None and (others if skips_own else ahead) < enough:
+        if resting.account is not incoming.account:
+            others += resting.remaining
+            ahead += resting.shown
+        elif not skips_own:
+            # The icebergs ahead refill behind this order, so only their slices come before it.
+            return ahead
+        resting = resting.behind
+    return others

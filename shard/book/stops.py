@@ -1,0 +1,148 @@
+"""Waiting stops, and the queue of those that a trade has reached.
+
+Prices are turned into marks, by negating those of sell stops, so that both sides read alike: a stop is reached when
+a trade's mark rises to its threshold. A trailing stop's threshold is its trail above its anchor, the lowest mark since
+it came. Stops with one anchor form a cohort, so a new low moves them all without visiting each.
+"""
+
+from collections import OrderedDict
+from operator import attrgetter
+
+from sortedcontainers import SortedDict, SortedList
+
+from ...protocol import codes
+from .order import Order
+from .terms import Cohort, Terms
+
+_NEVER = 1 << 62
+_by_arrival = attrgetter("arrival")
+
+
+class _Ladder:
+    """One side's stops. A mark from `worst_anchor` up to just below `nearest` does nothing to them."""
+
+    def __init__(self, sign: int) -> None:
+        self._sign = sign
+        # Each stop's threshold and number, then the stop.
+        self._fixed: SortedList[tuple[int, int, Order]] = SortedList()
+        self._cohorts: SortedDict[int, Cohort] = SortedDict()
+        # Each cohort's nearest threshold, and its anchor.
+        self._fronts: SortedList[tuple[int, int]] = SortedList()
+        self._measure()
+
+    def add(self, order: Order) -> None:
+        terms = _terms_of(order)
+        threshold = terms.trigger * self._sign
+        if terms.trail:
+            cohort = self._cohorts.get(threshold - terms.trail)
+            if cohort is None:
+                cohort = Cohort(self._sign, threshold - terms.trail)
+            else:
+                self._delist(cohort)
+            cohort.members.add((terms.trail, order.number, order))
+            terms.cohort = cohort
+            self._enlist(cohort)
+        else:
+            self._fixed.add((threshold, order.number, order))
+        self._measure()
+
+    def remove(self, order: Order) -> None:
+        terms = _terms_of(order)
+        cohort = terms.cohort
+        if cohort is None:
+            self._fixed.remove((terms.trigger * self._sign, order.number, order))
+        else:
+            terms.trigger = terms.trigger_price()
+            terms.cohort = None
+            self._delist(cohort)
+            cohort.members.remove((terms.trail, order.number, order))
+            self._enlist(cohort)
+        self._measure()
+
+    def take_reached(self, mark: int, reached: list[Order]) -> None:
+        while mark >= self.nearest:
+            if self._fixed and self._fixed[0][0] <= mark:
+                order = self._fixed[0][2]
+            else:
+                cohort = self._cohorts[self._fronts[0][1]]
+                order = cohort.members[0][2]
+            self.remove(order)
+            reached.append(order)
+
+    def follow(self, mark: int) -> None:
+        """Anchor the cohorts above a new low at it. The largest takes in the others, so no stop moves often."""
+        cohorts = [self._cohorts[anchor] for anchor in self._cohorts.irange(minimum=mark)]
+        largest = cohorts[0]
+        for cohort in cohorts:
+            self._delist(cohort)
+            if len(cohort.members) > len(largest.members):
+                largest = cohort
+        for cohort in cohorts:
+            if cohort is not largest:
+                for _, _, order in cohort.members:
+                    _terms_of(order).cohort = largest
+                largest.members.update(cohort.members)
+        largest.anchor = mark
+        self._enlist(largest)
+        self._measure()
+
+    def _enlist(self, cohort: Cohort) -> None:
+        if cohort.members:
+            self._cohorts[cohort.anchor] = cohort
+            self._fronts.add((cohort.anchor + cohort.members[0][0], cohort.anchor))
+
+    def _delist(self, cohort: Cohort) -> None:
+        del self._cohorts[cohort.anchor]
+        self._fronts.remove((cohort.anchor + cohort.members[0][0], cohort.anchor))
+
+    def _measure(self) -> None:
+        self.nearest = self._fixed[0][0] if self._fixed else _NEVER
+        self.worst_anchor = -_NEVER
+        if self._fronts:
+            self.nearest = min(self.nearest, self._fronts[0][0])
+            self.worst_anchor = self._cohorts.peekitem()[0]
+
+
+class Stops:
+    def __init__(self) -> None:
+        self._buys = _Ladder(1)
+        self._sells = _Ladder(-1)
+        self.queue: OrderedDict[int, Order] = OrderedDict()
+        self.has_queue = False
+
+    def add(self, order: Order) -> None:
+        ladder = self._buys if order.side == codes.BUY else self._sells
+        ladder.add(order)
+
+    def remove(self, order: Order) -> None:
+        if self.queue.pop(order.number, None) is None:
+            ladder = self._buys if order.side == codes.BUY else self._sells
+            ladder.remove(order)
+        self.has_queue = bool(self.queue)
+
+    def observe(self, price: int) -> None:
+        """Test a trade against the waiting stops."""
+        if price >= self._buys.nearest or -price >= self._sells.nearest:
+            reached: list[Order] = []
+            self._buys.take_reached(price, reached)
+            self._sells.take_reached(-price, reached)
+            for order in sorted(reached, key=_by_arrival):
+                self.enqueue(order)
+        if price < self._buys.worst_anchor:
+            self._buys.follow(price)
+        if -price < self._sells.worst_anchor:
+            self._sells.follow(-price)
+
+    def enqueue(self, order: Order) -> None:
+        self.queue[order.number] = order
+        self.has_queue = True
+
+    def next_due(self) -> Order:
+        _, order = self.queue.popitem(last=False)
+        self.has_queue = bool(self.queue)
+        return order
+
+
+def _terms_of(order: Order) -> Terms:
+    assert order.terms is not None
+    return order.terms

@@ -1,0 +1,47 @@
+"""The form in which a book is stored. state.py writes and reads it."""
+
+from decimal import Decimal
+
+import msgspec
+
+from ...protocol import codes
+from ...registry.instrument import Instrument
+from .ledger import LedgerState
+
+# An order's trigger, trail, display, expire_at, amount and owner.
+TermsState = tuple[int, int, int, int, Decimal | None, bytes | None]
+
+
+class BookState(msgspec.Struct):
+    """Stored in snapshots: a new field needs a default, and no field changes its meaning."""
+
+    instrument: Instrument
+    is_configured: bool
+    eras: list[bytes]
+    now: int
+    last_number: int
+    shown_seq: int
+    digest: int
+    last_event: int
+    events: bytes
+    last_trade: int
+    trades: bytes
+    accounts: list[bytes]
+    # Ended orders, oldest first, then each account's live ones. See state.py for a row.
+    orders: bytes
+    names: list[bytes]
+    # The numbers of the resting orders: bids then asks, best price first, each queue from its front.
+    queues: bytes
+    # By order number, and by account.
+    terms: dict[int, TermsState] = {}
+    ledgers: dict[bytes, LedgerState] = {}
+    # The numbers of the stops that have been reached and wait for the book to open.
+    reached: list[int] = []
+    phase: int = codes.TRADING
+    reopens_at: int = 0
+    first_price: Decimal | None = None
+    auction_price: Decimal | None = None
+
+
+encode_state = msgspec.msgpack.Encoder().encode
+decode_state = msgspec.msgpack.Decoder(BookState).decode

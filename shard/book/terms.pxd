@@ -1,0 +1,20 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from ...protocol.units cimport Units
+
+@cython.final
+cdef class Cohort:
+    cdef readonly int64_t sign, anchor
+    cdef readonly object members
+
+@cython.final
+cdef class Terms:
+    cdef public int64_t trigger, trail, display, expire_at
+    cdef public object amount
+    cdef public bytes owner
+    cdef bint is_short
+    cdef Cohort cohort
+
+    cpdef int64_t trigger_price(self) except? -1
+    cpdef bytes as_json(self, Units units, bint is_stop, int64_t trigger)

@@ -1,0 +1,156 @@
+"""Enters, changes and cancels the orders that come as JSON: those with long or rare fields, and many at once."""
+
+from typing import TYPE_CHECKING
+
+import msgspec
+
+from ..protocol import codes, words
+from ..protocol.command import Command, naming_leg, order_number
+from ..protocol.refusal import invalid
+from ..protocol.results import unknown_order
+from ..protocol.ticket import numeric_id
+from .book.book import Book
+from .book.order import Account, Order
+from .book.terms import Terms
+from .history import History
+from .matcher import Matcher, no_price
+
+if TYPE_CHECKING:
+    from .venue import Run
+
+
+def ok(**members: object) -> bytes:
+    return msgspec.json.encode({"ok": True, **members})
+
+
+def account_of(matcher: Matcher, command: Command, book: Book | None = None) -> Account:
+    name = matcher.default_account if command.account is None else command.account.encode()
+    return (book or matcher.book).orders.account(name)
+
+
+def find(matcher: Matcher, command: Command) -> Order | None:
+    number = 0 if command.order_id is None else order_number(command.order_id)
+    return matcher.find(account_of(matcher, command), number, *_client_id(command))
+
+
+def named(command: Command) -> tuple[str, str]:
+    """The field by which a command names its order, and the value."""
+    if command.order_id is not None:
+        return "order_id", command.order_id
+    return "client_order_id", str(command.client_order_id)
+
+
+def new(run: "Run", matcher: Matcher, command: Command) -> None:
+    book = matcher.book
+    order = _order_of(book, account_of(matcher, command), command)
+    matcher.mark_owner(order)
+    traded = book.log.trades.last
+    book.submit(order)
+    matcher.put_order(order, traded)
+
+
+def change(run: "Run", matcher: Matcher, command: Command) -> None:
+    book = matcher.book
+    order = find(matcher, command)
+    if order is None or not order.is_live():
+        raise unknown_order(book.symbol, *named(command))
+    if command.price is not None and not order.has_limit():
+        raise no_price(order)
+    trigger = None
+    if command.trigger_price is not None:
+        if order.status != codes.WAITING or order.order_type == codes.TRAILING_STOP:
+            raise invalid("trigger_price can only be changed on a stop or stop_limit that is still waiting")
+        trigger = book.units.tick.count("trigger_price", command.trigger_price)
+    price = order.price if command.price is None else book.units.tick.count("price", command.price)
+    remaining = 0 if command.op == "cancel" else order.remaining
+    if command.total_quantity is not None:
+        remaining = book.units.lot.count("total_quantity", command.total_quantity) - order.filled
+    elif command.quantity is not None:
+        quantity = book.units.lot.count("quantity", command.quantity)
+        remaining = remaining - quantity if command.op == "reduce" else quantity
+    traded = book.log.trades.last
+    book.modify(order, price, remaining, trigger)
+    matcher.put_order(order, traded)
+
+
+def cancel_all(run: "Run", matcher: Matcher, command: Command) -> None:
+    orders = [each for each in account_of(matcher, command).orders() if command.side in (None, codes.SIDES[each.side])]
+    for order in orders:
+        matcher.book.cancel(order)
+    matcher.put_json(ok(cancelled=len(orders)))
+
+
+def cancel_owned(run: "Run", matcher: Matcher, command: Command) -> None:
+    book = matcher.book
+    numbers = [] if book.lifetimes is None else book.lifetimes.owned_by(str(command.owner).encode())
+    for number in numbers:
+        book.end(book.orders.remembered(number), codes.CANCELLED, codes.DISCONNECTED)
+    matcher.put_json(ok(cancelled=len(numbers)))
+
+
+def multi(run: "Run", matcher: Matcher, command: Command) -> None:
+    legs = command.legs or ()
+    # A book outside the group may be on this shard or another, so nothing here may tell the two apart.
+    group = run.group_of(matcher.book.symbol)
+    for leg in legs[1:]:
+        if group is None or run.group_of(str(leg.symbol)) != group:
+            raise invalid(f"legs must be on books of one group, and {legs[0].symbol} and {leg.symbol} are not")
+    books = [run.open(str(leg.symbol)) for leg in legs]
+    checked = []
+    for index, (book, leg) in enumerate(zip(books, legs, strict=True)):
+        with naming_leg(index):
+            order = _order_of(book, account_of(matcher, command, book), leg)
+            checked.append((book, order, book.check_new(order)))
+    results = []
+    for book, order, earlier in checked:
+        traded = book.log.trades.last
+        book.accept(order, earlier)
+        history = History(book)
+        trades = history.trades(traded + 1, book.log.trades.last)
+        results.append(msgspec.Raw(ok(order=msgspec.Raw(history.order(order)), trades=msgspec.Raw(trades))))
+    matcher.put_json(ok(legs=results))
+    for book in books:
+        book.run_stops()
+    # The job's digest is that of its first book.
+    for book in books[1:]:
+        matcher.book.log.digest = words.mix(matcher.book.log.digest, book.log.digest)
+
+
+def _client_id(command: Command) -> tuple[int, bytes | None]:
+    if command.client_order_id is None:
+        return -1, None
+    name = command.client_order_id.encode()
+    number = numeric_id(name)
+    return (number, None) if number >= 0 else (-1, name)
+
+
+def _order_of(book: Book, account: Account, command: Command) -> Order:
+    assert command.side is not None and command.order_type is not None
+    price = 0 if command.price is None else book.units.tick.count("price", command.price)
+    quantity = 0 if command.quantity is None else book.units.lot.count("quantity", command.quantity)
+    order = book.orders.blank()
+    order.start(account, codes.SIDES.index(command.side), codes.ORDER_TYPES.index(command.order_type), price, quantity)
+    order.client_id, order.name = _client_id(command)
+    stp = codes.STP_MODES.index(command.stp) << codes.STP_SHIFT
+    order.options = stp | command.post_only * codes.POST_ONLY | command.hidden * codes.HIDDEN
+    order.terms = _terms_of(book, command)
+    return order
+
+
+def _terms_of(book: Book, command: Command) -> Terms | None:
+    given = (command.trigger_price, command.trail_amount, command.display_quantity, command.expire_at)
+    if command.quote_quantity is None and all(value is None for value in given):
+        return None
+    terms = Terms()
+    terms.amount = command.quote_quantity
+    if command.trigger_price is not None:
+        terms.trigger = book.units.tick.count("trigger_price", command.trigger_price)
+    if command.trail_amount is not None:
+        terms.trail = book.units.tick.count("trail_amount", command.trail_amount)
+    if command.display_quantity is not None:
+        terms.display = book.units.lot.count("display_quantity", command.display_quantity)
+    if command.expire_at is not None:
+        if command.expire_at <= book.log.now:
+            raise invalid(f"expire_at {command.expire_at} is not in the future: the time is {book.log.now}")
+        terms.expire_at = command.expire_at
+    return terms

@@ -1,0 +1,206 @@
+"""The real venue beside the naive one: the same results, reports and feeds, event by event."""
+
+import json
+import os
+import random
+import subprocess
+import sys
+import zlib
+from collections import Counter, defaultdict
+from fractions import Fraction
+
+import pytest
+import reference
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from reference_flow import ACCOUNTS, SYMBOLS, Flow
+
+import shardbook
+from shardbook.protocol.batch import FOR_BOOK, section_of
+from shardbook.protocol.command import Command
+from shardbook.protocol.intake import Intake
+from shardbook.protocol.messages import Job
+from shardbook.protocol.packer import interleave
+from shardbook.shard.book import state
+from shardbook.shard.publisher import Audience
+from shardbook.shard.venue import Venue
+
+IS_UNCOMPILED_RUN = os.environ.get("SHARDBOOK_UNCOMPILED") == "1"
+SEEDS = int(os.environ.get("REFERENCE_SEEDS", 4 if IS_UNCOMPILED_RUN else 14))
+UNMODELLED = ("message", "instrument", "seq", "prev_seq", "checksum", "symbol", "timestamp")
+TOUCH = ("best_bid", "best_ask", "spread", "mid_price")
+
+
+def without(fields, *names):
+    return {name: value for name, value in fields.items() if name not in names}
+
+
+class Subscriber:
+    """Keeps one book from its depth feed, and another from its order feed."""
+
+    def __init__(self):
+        self.levels = {"bids": {}, "asks": {}}
+        self.orders = {}
+        self.seqs = {"depth": 0, "orders": 0}
+        self.indicative = (None, "0")
+
+    def take(self, channel, event):
+        if channel in self.seqs:
+            assert event["prev_seq"] == self.seqs[channel] < event["seq"]
+            self.seqs[channel] = event["seq"]
+        if channel == "depth":
+            for side, levels in self.levels.items():
+                levels |= {level["price"]: level["quantity"] for level in event[side]}
+            top = ("".join(f"{price}:{size}," for price, size in self.depth(side)[:10]) for side in ("bids", "asks"))
+            assert event["checksum"] == zlib.crc32("|".join(top).encode())
+        elif channel == "orders":
+            assert (event["order_id"] in self.orders) == (event["event"] != "added")
+            self.orders[event["order_id"]] = event
+            if event["event"] == "removed":
+                del self.orders[event["order_id"]]
+        elif channel == "status":
+            self.indicative = (event.get("indicative_price"), event.get("indicative_volume", "0"))
+
+    def depth(self, side):
+        levels = [level for level in self.levels[side].items() if level[1] != "0"]
+        return sorted(levels, key=lambda level: Fraction(level[0]), reverse=side == "bids")
+
+    def check(self, book):
+        assert self.seqs == {"depth": book["seq"], "orders": book["seq"]}
+        for side, name in (("bids", "buy"), ("asks", "sell")):
+            assert self.depth(side) == [(level["price"], level["quantity"]) for level in book[side]]
+            totals = Counter()
+            for order in self.orders.values():
+                if order["side"] == name:
+                    totals[order["price"]] += Fraction(order["quantity"])
+            assert totals == {level["price"]: Fraction(level["quantity"]) for level in book[side]}
+        assert self.indicative == (book.get("indicative_price"), book.get("indicative_volume", "0"))
+
+
+class Trial:
+    """`twin` runs the same jobs as a quiet replay and is never restored, yet must end in the same bytes."""
+
+    def __init__(self):
+        self.real, self.twin, self.naive = Venue(), Venue(), reference.Venue(SYMBOLS)
+        self.real.audience = Audience(everything=True)
+        self.subscribers = defaultdict(Subscriber)
+        self.heard = defaultdict(list)
+        self.published = Counter()
+        self.filled = Counter()
+        self.seen = Counter()
+        self.now = 0
+
+    def job(self, symbol, data, owner):
+        done = self.real.run(Job(0, symbol, data, self.now, b"default", as_json=True, owner=owner))
+        assert (
+            self.twin.run(Job(0, symbol, data, self.now, b"default", is_quiet=True, owner=owner)).digest == done.digest
+        )
+        for publication in done.publications:
+            assert publication.seq > self.published[publication.symbol]
+            self.published[publication.symbol] = publication.seq
+            reports = b"[%b]" % publication.reports.get(b"", b"")
+            for channel, payload in (publication.feeds | {"reports": reports}).items():
+                for event in json.loads(payload):
+                    self.subscribers[publication.symbol].take(channel, event)
+                    if event.get("event") != "indicative":
+                        self.heard[publication.symbol, channel].append(without(event, "seq", "prev_seq"))
+        return done.results.split(b"\n")
+
+    def run(self, commands, owner=""):
+        batch = Intake().read_commands(commands)
+        assert all(section.kind == FOR_BOOK for section in batch.sections)
+        outputs = [self.job(section.symbol, section.data, owner.encode()) for section in batch.sections]
+        results = [json.loads(result) for result in interleave(batch.order, outputs)]
+        for command, result in zip(commands, results, strict=True):
+            assert without(result, *UNMODELLED, *TOUCH) == self.naive.run(command, owner or None), command
+            self.seen[result.get("code", command["op"])] += 1
+        return results
+
+    def disconnect(self, symbol, owner):
+        [result] = self.job(symbol, section_of(Command("cancel_owned", owner=owner)), b"")
+        assert json.loads(result) == self.naive.run({"op": "cancel_owned", "symbol": symbol, "owner": owner})
+
+    def check(self):
+        for symbol in SYMBOLS:
+            queries = [{"op": "position", "symbol": symbol, "account": account} for account in ACCOUNTS]
+            book, *positions = self.run([{"op": "book", "symbol": symbol, "depth": 0}, *queries])
+            self.subscribers[symbol].check(book)
+            assert sum(Fraction(each["position"]["quantity"]) for each in positions) == 0
+            assert book["phase"] != "open" or self.real.books.get(symbol).clearing() is None, "an open book is crossed"
+            for report in self.heard[symbol, "reports"]:
+                self.check_report(report)
+            for channel, expected in self.naive.books[symbol].events.items():
+                assert self.heard.pop((symbol, channel), []) == expected, channel
+                expected.clear()
+
+    def check_report(self, report):
+        order = report["order"]
+        self.seen.update([report["event"], order.get("reason")])
+        if report["event"] == "fill":
+            self.filled[order["order_id"]] += Fraction(report["trade"]["quantity"])
+            if order["price"] is not None:
+                saved = Fraction(order["price"]) - Fraction(report["trade"]["price"])
+                assert saved >= 0 if order["side"] == "buy" else saved <= 0
+            self.seen["auction trade"] += report["trade"]["aggressor_side"] is None
+        assert Fraction(order["filled_quantity"]) == self.filled[order["order_id"]]
+        if order["status"] not in ("cancelled", "expired"):
+            assert Fraction(order["quantity"]) == self.filled[order["order_id"]] + Fraction(order["remaining_quantity"])
+        assert order["order_type"] != "fok" or report["event"] != "ended", "an accepted fok did not fill"
+
+    def reload(self):
+        for symbol in SYMBOLS:
+            data = state.dump(self.real.release(symbol))
+            assert data == state.dump(self.twin.books.get(symbol))
+            assert state.dump(self.real.adopt(data)) == data
+        assert self.real.next_deadline() == self.twin.next_deadline()
+
+    def play(self, rng, steps, is_plain=False, sizes=(1, 1, 2, 8)):
+        flow = Flow(rng, is_plain)
+        self.run(flow.setup())
+        for _ in range(steps):
+            self.now = flow.wait()
+            self.naive.advance(self.now)
+            self.run([flow.command() for _ in range(rng.choice(sizes))], rng.choice(("", "", "", "s1", "sé")))
+            if not is_plain and flow.chance(3):
+                self.disconnect(rng.choice("AB"), rng.choice(("s1", "sé")))
+            if not is_plain and flow.chance(1):
+                self.run(flow.regrid())
+            self.check()
+            if flow.chance(10):
+                self.reload()
+        self.reload()
+        return self.seen
+
+
+@pytest.mark.parametrize("is_plain", [True, False])
+@settings(
+    max_examples=SEEDS * 3, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+@given(rng=st.randoms(note_method_calls=False), steps=st.integers(10, 60))
+def test_short_sequences_agree_after_each_command(is_plain, rng, steps):
+    Trial().play(rng, steps, is_plain, sizes=(1,))
+
+
+def test_long_sequences_agree_and_reach_every_rule():
+    seen = Counter()
+    for seed in range(SEEDS):
+        print("seed", seed)
+        seen += Trial().play(random.Random(seed), 250)
+    outcomes = {"triggered", "auction trade", "self_trade", "expired", "disconnected", "unfilled", "would_cross"}
+    if not IS_UNCOMPILED_RUN:
+        outcomes |= {"multi", "tick_size", "lot_size", "price_limit", "quantity_limit", "price_band", "position_limit"}
+        outcomes |= {"phase", "would_trigger", "no_last_trade", "insufficient_liquidity", "duplicate_order"}
+    assert outcomes <= seen.keys()
+
+
+def test_this_run_is_compiled_unless_told_otherwise():
+    assert shardbook.COMPILED != IS_UNCOMPILED_RUN
+    assert state.__file__.endswith(".py") == IS_UNCOMPILED_RUN
+
+
+@pytest.mark.skipif(IS_UNCOMPILED_RUN, reason="this is that run")
+def test_the_uncompiled_sources_pass_too():
+    environment = without(os.environ, "PYTEST_ADDOPTS", "REFERENCE_SEEDS") | {"SHARDBOOK_UNCOMPILED": "1"}
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", os.path.dirname(__file__)]
+    run = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=280)
+    assert run.returncode == 0, run.stdout[-4000:]

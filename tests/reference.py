@@ -1,0 +1,502 @@
+"""A naive venue to hold the real one against. It shares no code with it.
+
+Orders sit in one list that is sorted whenever it is needed, money is Fractions, and a fill-or-kill is tried on a copy.
+It takes well-formed commands, and gives results and events as on the wire, less messages and `seq` numbers.
+"""
+
+import copy
+import math
+from dataclasses import dataclass
+from decimal import Context, Decimal
+from fractions import Fraction
+
+STOPS = ("stop", "stop_limit", "trailing_stop")
+DECIMALS = ("price", "quantity", "trigger_price", "trail_amount", "display_quantity", "quote_quantity")
+STEP = Fraction(1, 10**8)
+DEFAULTS = {"tick_size": STEP, "lot_size": STEP, "maker_fee_rate": 0, "taker_fee_rate": 0, "breaker_seconds": 300}
+WIDE = Context(prec=500)
+
+
+class Refused(Exception):
+    pass
+
+
+def need(condition, code):
+    if not condition:
+        raise Refused(code)
+
+
+def text(value):
+    if value is None:
+        return None
+    return format(WIDE.normalize(WIDE.divide(Decimal(value.numerator), value.denominator)), "f")
+
+
+def within(price, centre, percent):
+    return centre is None or percent is None or abs(price - centre) <= abs(centre) * percent / 100
+
+
+def first_given(*values):
+    return next((value for value in values if value is not None), None)
+
+
+@dataclass(eq=False)
+class Order:
+    side: str
+    account: str = "default"
+    order_type: str = "limit"
+    client_order_id: str | None = None
+    price: Fraction | None = None
+    quantity: Fraction = 0
+    trigger_price: Fraction | None = None
+    trail_amount: Fraction | None = None
+    display_quantity: Fraction | None = None
+    quote_quantity: Fraction | None = None
+    expire_at: int | None = None
+    post_only: bool = False
+    hidden: bool = False
+    stp: str = "none"
+    owner: str | None = None
+    order_id: str = ""
+    status: str = "open"
+    reason: str | None = None
+    filled: Fraction = 0
+    slice: Fraction = 0
+    arrival: int = 0
+    place: int = 0
+    is_resting: bool = False
+    is_short: bool = False
+
+    @property
+    def sign(self):
+        return 1 if self.side == "buy" else -1
+
+    @property
+    def left(self):
+        return self.quantity - self.filled
+
+    @property
+    def is_live(self):
+        return self.status in ("waiting", "open", "partially_filled")
+
+
+class Book:
+    def __init__(self, symbol):
+        self.symbol = symbol
+        self.settings = dict(DEFAULTS)
+        self.group = None
+        self.now = self.counter = 0
+        self.orders, self.live, self.reached, self.trades = [], [], [], []
+        self.positions = {}
+        self.phase, self.reopens_at = "open", None
+        self.first = self.last = self.auction_price = None
+        self.quotes = (None, "0", None, "0")
+        self.events = {"reports": [], "trades": [], "orders": [], "bbo": [], "status": []}
+
+    # Views
+
+    def queue(self, side):
+        resting = [order for order in self.live if order.is_resting and order.side == side]
+        return sorted(resting, key=lambda order: (-order.sign * order.price, order.hidden, order.place))
+
+    def facing(self, order):
+        return self.queue("sell" if order.side == "buy" else "buy")
+
+    def levels(self, side):
+        totals = {}
+        for order in self.queue(side):
+            if not order.hidden:
+                totals[order.price] = totals.get(order.price, 0) + order.slice
+        return [{"price": text(p), "quantity": text(q), "total": text(p * q)} for p, q in totals.items()]
+
+    def show(self, order):
+        shown = {name: getattr(order, name) for name in ("order_id", "client_order_id", "side", "order_type", "status")}
+        shown |= {"symbol": self.symbol, "price": text(order.price), "quantity": text(order.quantity)}
+        shown |= {"filled_quantity": text(order.filled), "remaining_quantity": text(order.left * order.is_live)}
+        shown |= {name: text(getattr(order, name)) for name in DECIMALS[2:] if getattr(order, name) is not None}
+        shown |= {
+            name: value for name in ("reason", "expire_at", "post_only", "hidden") if (value := getattr(order, name))
+        }
+        return shown | ({} if order.stp == "none" else {"stp": order.stp})
+
+    def position(self, account):
+        quantity, average, profit, fees = self.positions.get(account, (0, 0, 0, 0))
+        return {
+            "symbol": self.symbol,
+            "account": account,
+            "quantity": text(quantity),
+            "average_price": text(round(average, 18)) if quantity else None,
+            "realized_pnl": text(round(profit, 18)),
+            "fees": text(fees),
+        }
+
+    # Events
+
+    def emit(self, channel, **fields):
+        self.events[channel].append({"symbol": self.symbol, "timestamp": self.now} | fields)
+
+    def report(self, order, event, **more):
+        self.emit("reports", event=event, account=order.account, order=self.show(order), **more)
+
+    def display(self, order, event):
+        if order.is_resting and not order.hidden:
+            quantity = "0" if event == "removed" else text(order.slice)
+            fields = {"order_id": order.order_id, "side": order.side, "price": text(order.price), "quantity": quantity}
+            self.emit("orders", event=event, **fields)
+
+    def look(self):
+        bid, ask = ((self.levels(side) or [{"price": None, "quantity": "0"}])[0] for side in ("buy", "sell"))
+        quotes = (bid["price"], bid["quantity"], ask["price"], ask["quantity"])
+        if quotes != self.quotes:
+            self.quotes = quotes
+            names = ("best_bid", "best_bid_quantity", "best_ask", "best_ask_quantity")
+            spread = mid = None
+            if bid["price"] is not None and ask["price"] is not None:
+                low, high = Fraction(bid["price"]), Fraction(ask["price"])
+                spread, mid = high - low, (high + low) / 2
+            self.emit("bbo", **dict(zip(names, quotes, strict=True)), spread=text(spread), mid_price=text(mid))
+
+    # Matching
+
+    def tick(self):
+        self.counter += 1
+        return self.counter
+
+    def rest(self, order):
+        order.is_resting, order.place = True, self.tick()
+        order.slice = min(order.left, order.display_quantity or order.left)
+        self.display(order, "added")
+
+    def lift(self, order):
+        self.display(order, "removed")
+        order.is_resting = False
+        if order in self.reached:
+            self.reached.remove(order)
+
+    def end(self, order, status, reason):
+        self.lift(order)
+        self.live.remove(order)
+        order.status, order.reason = status, reason
+        if reason:
+            self.report(order, "ended")
+
+    def reduce(self, order, quantity):
+        order.quantity -= quantity
+        if order.slice > order.left:
+            order.slice = order.left
+            self.display(order, "changed")
+        self.report(order, "modified")
+
+    def reachable(self, order):
+        """A test of prices: the order's limit, or the far edge of the band as it stands."""
+        if order.price is not None:
+            return lambda price: order.sign * price <= order.sign * order.price
+        centre, percent = self.reference(), self.settings.get("band_percent")
+        return lambda price: within(price, centre, percent) or order.sign * price < order.sign * centre
+
+    def reference(self):
+        return first_given(self.last, self.settings.get("reference_price"))
+
+    def arrive(self, order, event):
+        order.arrival = self.tick()
+        self.report(order, event)
+        if order.status == "waiting":
+            return
+        reaches = self.reachable(order)
+        while order.quantity and order.is_live and self.phase == "open":
+            resting = next(iter(self.facing(order)), None)
+            if resting is None or not reaches(resting.price):
+                break
+            centre = first_given(self.auction_price, self.settings.get("reference_price"), self.first)
+            if resting.account == order.account and order.stp != "none":
+                self.prevent(resting, order)
+            elif within(resting.price, centre, self.settings.get("breaker_percent")):
+                self.trade(resting, order, resting.price, min(order.left, resting.slice), order.side)
+            else:
+                self.set_phase("auction", "breaker", self.now + int(self.settings["breaker_seconds"]) * 10**6)
+        if order.is_live and order.order_type in ("limit", "stop_limit"):
+            self.rest(order)
+        elif order.is_live:
+            self.end(order, "cancelled", "unfilled")
+
+    def prevent(self, resting, incoming):
+        smaller = min(resting.left, incoming.left)
+        losers = {"cancel_taker": [incoming], "cancel_maker": [resting]}.get(incoming.stp, [resting, incoming])
+        for order in losers:
+            if incoming.stp == "decrement" and order.left > smaller:
+                self.reduce(order, smaller)
+            else:
+                self.end(order, "cancelled", "self_trade")
+
+    def trade(self, maker, taker, price, quantity, aggressor):
+        number = len(self.trades) + 1
+        fees = {role: self.settings[f"{role}_fee_rate"] * price * quantity for role in ("maker", "taker")}
+        trade = {"trade_id": f"{self.symbol}-{number}", "trade_seq": number, "symbol": self.symbol}
+        trade |= {"price": text(price), "quantity": text(quantity), "aggressor_side": aggressor, "timestamp": self.now}
+        trade |= {"maker_order_id": maker.order_id, "taker_order_id": taker.order_id}
+        trade |= {f"{role}_fee": text(fee) for role, fee in fees.items()}
+        self.trades.append(trade)
+        self.events["trades"].append(trade)
+        for role, order in (("maker", maker), ("taker", taker)):
+            self.book_fill(order, price, quantity, fees[role])
+            order.filled += quantity
+            order.slice -= quantity
+            order.status = "partially_filled"
+            if order.left == 0 and not order.is_short:
+                self.end(order, "filled", None)
+            elif order.is_resting and order.slice <= 0:
+                self.lift(order)
+                self.rest(order)
+            else:
+                self.display(order, "changed")
+            self.report(order, "fill", liquidity=role, trade=trade)
+        self.first, self.last = first_given(self.first, price), price
+        for stop in sorted(self.live, key=lambda order: order.arrival):
+            if stop.status == "waiting" and stop not in self.reached:
+                if stop.sign * price >= stop.sign * stop.trigger_price:
+                    self.reached.append(stop)
+                elif stop.trail_amount:
+                    nearer = min if stop.side == "buy" else max
+                    stop.trigger_price = nearer(stop.trigger_price, price + stop.sign * stop.trail_amount)
+
+    def book_fill(self, order, price, quantity, fee):
+        held, average, profit, fees = self.positions.get(order.account, (0, 0, 0, 0))
+        closed = min(quantity, max(0, -order.sign * held))
+        profit += closed * (average - price) * order.sign
+        held += order.sign * closed
+        if opened := quantity - closed:
+            average = (abs(held) * average + opened * price) / (abs(held) + opened)
+        self.positions[order.account] = (held + order.sign * opened, average, profit, fees + fee)
+
+    def run_stops(self):
+        while self.reached and self.phase == "open":
+            stop = self.reached.pop(0)
+            stop.status = "open"
+            self.arrive(stop, "triggered")
+
+    def clearing(self):
+        buys, sells = self.queue("buy"), self.queue("sell")
+        rows = []
+        for price in {order.price for order in buys + sells}:
+            demand = sum(order.left for order in buys if order.price >= price)
+            supply = sum(order.left for order in sells if order.price <= price)
+            rows.append((-min(demand, supply), abs(demand - supply), demand - supply, price))
+        if not rows or min(rows)[0] == 0:
+            return None, 0
+        best = [row for row in rows if row[:2] == min(rows)[:2]]
+        prices = sorted(row[3] for row in best)
+        if all(row[2] > 0 for row in best):
+            prices.reverse()
+        elif not all(row[2] < 0 for row in best) and self.reference() is not None:
+            prices.sort(key=lambda price: abs(price - self.reference()))
+        return prices[0], -best[0][0]
+
+    def set_phase(self, phase, reason, reopens_at):
+        if (phase, reopens_at) == (self.phase, self.reopens_at):
+            return
+        self.phase, self.reopens_at = phase, reopens_at
+        self.emit("status", event="phase", phase=phase, reason=reason, reopens_at=reopens_at)
+        price, volume = self.clearing() if phase == "open" else (None, 0)
+        buys, sells = self.queue("buy"), self.queue("sell")
+        while volume:
+            pair = [next(order for order in orders if order.is_live) for orders in (buys, sells)]
+            quantity = min(order.left for order in pair)
+            self.trade(*sorted(pair, key=lambda order: order.arrival), price, quantity, None)
+            self.auction_price = price
+            volume -= quantity
+
+    def advance(self, now):
+        while True:
+            due = [(order.expire_at, self.orders.index(order)) for order in self.live if order.expire_at]
+            when, index = min([*due, (self.reopens_at or math.inf, math.inf)])
+            if when > now:
+                break
+            self.now = when
+            if index == math.inf:
+                self.set_phase("open", "breaker", None)
+                self.run_stops()
+            else:
+                self.end(self.orders[index], "expired", "expired")
+        self.now = now
+        self.look()
+
+    # Checks
+
+    def on_grid(self, value, step):
+        need(value is None or value % self.settings[step] == 0, step)
+
+    def check(self, order, added):
+        settings = self.settings
+        lowest = settings.get("min_price", settings["tick_size"])
+        need(order.price is None or order.price >= lowest, "price_limit")
+        need(settings.get("min_quantity", 0) <= order.left <= settings.get("max_quantity", math.inf), "quantity_limit")
+        need(order.left <= 1000 * (order.display_quantity or order.left), "quantity_limit")
+        can_wait = order.status == "waiting" or (order.order_type in ("limit", "stop_limit") and not order.post_only)
+        need(self.phase == "open" or (self.phase == "auction" and can_wait), "phase")
+        need(order.price is None or within(order.price, self.reference(), settings.get("band_percent")), "price_band")
+        if order.status == "waiting":
+            if order.trigger_price is None:
+                need(self.last is not None, "no_last_trade")
+                ticks = math.ceil(order.sign * self.last / settings["tick_size"])
+                order.trigger_price = order.sign * (ticks * settings["tick_size"] + order.trail_amount)
+            need(order.trail_amount or order.trigger_price >= lowest, "price_limit")
+            need(self.last is None or order.sign * self.last < order.sign * order.trigger_price, "would_trigger")
+        if order.post_only:
+            need(not any(self.reachable(order)(other.price) for other in self.facing(order)), "would_cross")
+        if "max_position" in settings and added > 0:
+            held = self.positions.get(order.account, [0])[0]
+            live = sum(other.left for other in self.live if (other.account, other.side) == (order.account, order.side))
+            need(order.sign * held + live + added <= settings["max_position"], "position_limit")
+
+    def size(self, order):
+        need(self.phase == "open", "phase")
+        lot, money, price = self.settings["lot_size"], order.quote_quantity, 0
+        for other in self.facing(order):
+            if self.reachable(order)(other.price) and (order.stp != "cancel_maker" or other.account != order.account):
+                price = other.price
+                bought = other.left if price <= 0 else min(other.left, money // (price * lot) * lot)
+                order.quantity += bought
+                money -= bought * price
+                if bought < other.left:
+                    return
+        order.is_short = money >= price * lot
+
+    def prepare(self, fields):
+        order = Order(**{name: Fraction(value) if name in DECIMALS else value for name, value in fields.items()})
+        order.status = "waiting" if order.order_type in STOPS else "open"
+        for name in DECIMALS[:5]:
+            self.on_grid(getattr(order, name), "lot_size" if name.endswith("quantity") else "tick_size")
+        need(order.expire_at is None or order.expire_at > self.now, "invalid")
+        if order.quote_quantity:
+            self.size(order)
+        if order.quantity:
+            self.check(order, order.quantity)
+        taken = {other.client_order_id for other in self.live if other.account == order.account}
+        need(order.client_order_id is None or order.client_order_id not in taken, "duplicate_order")
+        if order.order_type == "fok":
+            trial = copy.copy(self)
+            trial.live, trial.reached = copy.deepcopy((self.live, self.reached))
+            trial.orders, trial.trades, trial.positions = [], [], {}
+            trial.events = {channel: [] for channel in self.events}
+            need(
+                trial.accept(copy.copy(order))["order"]["filled_quantity"] == text(order.quantity),
+                "insufficient_liquidity",
+            )
+        return order
+
+    # Commands
+
+    def accept(self, order):
+        self.orders.append(order)
+        self.live.append(order)
+        order.order_id = f"{self.symbol}:{len(self.orders)}"
+        traded = len(self.trades)
+        self.arrive(order, "accepted")
+        return {"ok": True, "order": self.show(order), "trades": self.trades[traded:]}
+
+    def find(self, command):
+        name = "order_id" if "order_id" in command else "client_order_id"
+        for order in reversed(self.orders):
+            if (getattr(order, name), order.account) == (command[name], command["account"]):
+                return order
+        raise Refused("unknown_order")
+
+    def change(self, op, command):
+        order = self.find(command)
+        need(order.is_live, "unknown_order")
+        given = {name: Fraction(command[name]) for name in (*DECIMALS, "total_quantity") if name in command}
+        need("price" not in given or order.price is not None, "invalid")
+        need("trigger_price" not in given or (order.status == "waiting" and not order.trail_amount), "invalid")
+        for name in ("trigger_price", "price", "quantity", "total_quantity"):
+            self.on_grid(given.get(name), "lot_size" if name.endswith("quantity") else "tick_size")
+        wanted = copy.copy(order)
+        wanted.price = given.get("price", order.price)
+        wanted.trigger_price = given.get("trigger_price", order.trigger_price)
+        if op == "reduce":
+            wanted.quantity -= given["quantity"]
+        else:
+            wanted.quantity = given.get("total_quantity", order.filled + given.get("quantity", order.left))
+        traded = len(self.trades)
+        if op == "cancel" or wanted.left <= 0:
+            self.end(order, "cancelled", "requested")
+        elif (wanted.price, wanted.trigger_price) == (order.price, order.trigger_price) and wanted.left <= order.left:
+            self.reduce(order, order.left - wanted.left)
+        else:
+            self.check(wanted, wanted.left - order.left)
+            self.lift(order)
+            order.price, order.trigger_price, order.quantity = wanted.price, wanted.trigger_price, wanted.quantity
+            self.arrive(order, "modified")
+        return {"ok": True, "order": self.show(order), "trades": self.trades[traded:]}
+
+    def cancel_many(self, orders, reason):
+        for order in orders:
+            self.end(order, "cancelled", reason)
+        return {"ok": True, "cancelled": len(orders)}
+
+    def configure(self, command):
+        given = {name: value for name, value in command.items() if name not in ("account", "group", "history")}
+        merged = self.settings | given
+        settings = DEFAULTS | {name: Fraction(value) for name, value in merged.items() if value is not None}
+        same_grid = all(settings[step] == self.settings[step] for step in ("tick_size", "lot_size"))
+        need(same_grid or not self.live, "book_not_empty")
+        self.settings, self.group = settings, self.group or command.get("group", self.symbol)
+        return {"ok": True}
+
+    def run(self, op, command, owner):
+        mine = [order for order in self.live if order.account == command["account"]]
+        match op:
+            case "new":
+                return self.accept(self.prepare(command | {"owner": owner}))
+            case "cancel" | "reduce" | "modify":
+                return self.change(op, command)
+            case "cancel_all":
+                return self.cancel_many([o for o in mine if command.get("side", o.side) == o.side], "requested")
+            case "cancel_owned":
+                return self.cancel_many([o for o in self.live if o.owner == command["owner"]], "disconnected")
+            case "configure":
+                return self.configure(command)
+            case "phase":
+                traded = len(self.trades)
+                self.set_phase(command["phase"], "requested", None)
+                return {"ok": True, "phase": self.phase, "trades": self.trades[traded:]}
+            case "order":
+                return {"ok": True, "order": self.show(self.find(command))}
+            case "orders":
+                return {"ok": True, "orders": [self.show(order) for order in mine]}
+            case "trades":
+                return {"ok": True, "trades": self.trades[-command["limit"] :]}
+            case "position":
+                return {"ok": True, "position": self.position(command["account"])}
+        price, volume = self.clearing()
+        outlook = {"indicative_price": text(price), "indicative_volume": text(volume), "reopens_at": self.reopens_at}
+        depth = {"ok": True, "bids": self.levels("buy"), "asks": self.levels("sell"), "phase": self.phase}
+        return depth | (outlook if self.phase == "auction" else {})
+
+
+class Venue:
+    def __init__(self, symbols):
+        self.books = {symbol: Book(symbol) for symbol in symbols}
+
+    def advance(self, now):
+        for book in self.books.values():
+            book.advance(now)
+
+    def run(self, command, owner=None):
+        command = {"account": "default"} | command
+        op = command.pop("op")
+        books = [self.books[each["symbol"]] for each in command.get("legs", [command])]
+        try:
+            result = self.multi(command) if op == "multi" else self.books[command.pop("symbol")].run(op, command, owner)
+        except Refused as refusal:
+            result = {"ok": False, "code": refusal.args[0]}
+        for book in books:
+            book.run_stops()
+            book.look()
+        return result
+
+    def multi(self, command):
+        legs = [leg | {"order_type": "fok", "account": command["account"]} for leg in command["legs"]]
+        books = [self.books[leg.pop("symbol")] for leg in legs]
+        need(len({book.group for book in books}) == 1, "invalid")
+        orders = [book.prepare(leg) for book, leg in zip(books, legs, strict=True)]
+        return {"ok": True, "legs": [book.accept(order) for book, order in zip(books, orders, strict=True)]}

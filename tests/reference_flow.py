@@ -1,0 +1,143 @@
+"""Random, well-formed commands that keep a few books busy and reach every rule."""
+
+from decimal import Decimal
+
+SYMBOLS = ("A", "B", "C")
+ACCOUNTS = ("default", "ann", "bo")
+STP_MODES = ("cancel_taker", "cancel_maker", "cancel_both", "decrement")
+SETTINGS = {
+    "tick_size": ("0.5", "0.25", "1", None),
+    "lot_size": ("1", "0.5", "2", None),
+    "min_quantity": ("2", None),
+    "max_quantity": ("20", None),
+    "maker_fee_rate": ("-0.0001", "0.002", None),
+    "taker_fee_rate": ("0.00075", None),
+    "reference_price": ("10", "10.3", None),
+    "band_percent": ("15", "22.5", None, None),
+    "breaker_percent": ("10", "17", None, None),
+    "breaker_seconds": (1, 4),
+    "max_position": ("25", "60.5", None, None),
+}
+
+
+class Flow:
+    """`is_plain` keeps to limit, market, IOC and FOK orders, with cancels, changes and queries."""
+
+    def __init__(self, rng, is_plain=False):
+        self.rng = rng
+        self.is_plain = is_plain
+        self.now = 0
+        self.centre = rng.choice((10, 10, 10, 0))
+        # With a short history the book uses old orders' objects again, but cannot be asked about them.
+        self.history = rng.choice((2, 10_000))
+        self.sent = [("A", "default", "0")]
+
+    def setup(self):
+        commands = []
+        for symbol, group in zip(SYMBOLS, ("G", "G", "C"), strict=True):
+            first = {"group": group, "history": self.history, "min_price": "8.5" if self.centre else "-5"}
+            commands.append(self.configure(symbol, 0 if self.is_plain else 4) | first)
+        return commands
+
+    def wait(self):
+        self.now += self.rng.choice((0, 0, 1, 1, 3)) * 500_000
+        return self.now
+
+    def chance(self, percent):
+        return self.rng.randrange(100) >= 100 - percent
+
+    def price(self, side="buy"):
+        return str(self.centre + Decimal(self.rng.randint(-4, 2) * (1 if side == "buy" else -1)) / 2)
+
+    def quantity(self):
+        return str(self.rng.choice((1, 2, 2, 3, 4, 4, 6, 7, 10, 24, "1.5")))
+
+    def command(self):
+        kinds = {self.new: 60, self.change: 22, self.query: 8}
+        if not self.is_plain:
+            kinds |= {self.configure: 3, self.phase: 4, self.cancel_all: 2, self.multi: 3}
+        kind = self.rng.choice([kind for kind, weight in kinds.items() for _ in range(weight)])
+        command = kind(self.rng.choice("AAAAAAABBC"))
+        if command["op"] not in ("configure", "phase"):
+            command.setdefault("account", self.rng.choice(ACCOUNTS))
+        return command
+
+    def new(self, symbol):
+        rng = self.rng
+        side, account = rng.choice(("buy", "sell")), rng.choice(ACCOUNTS)
+        stops = () if self.is_plain else ("stop", "stop_limit", "trailing_stop", "trailing_stop", "market")
+        order_type = rng.choice(("limit",) * 12 + ("market", "ioc", "fok", "fok", *stops))
+        order = {"op": "new", "symbol": symbol, "side": side, "order_type": order_type, "account": account}
+        order["quantity"] = self.quantity()
+        if order_type in ("limit", "ioc", "fok", "stop_limit"):
+            order["price"] = self.price(side if order_type == "limit" else rng.choice(("buy", "sell")))
+        if self.chance(85):
+            order["client_order_id"] = rng.choice(("", "n", 'é"')) + str(rng.randrange(12))
+            self.sent.append((symbol, account, order["client_order_id"]))
+        return order if self.is_plain else self.with_options(order)
+
+    def with_options(self, order):
+        rng, order_type = self.rng, order["order_type"]
+        if order_type in ("stop", "stop_limit"):
+            order["trigger_price"] = self.price("sell" if order["side"] == "buy" else "buy")
+        if order_type == "trailing_stop":
+            order["trail_amount"] = rng.choice(("0.5", "1", "1", "1.5", "3"))
+        if order_type == "market" and self.chance(50):
+            del order["quantity"]
+            order["quote_quantity"] = rng.choice(("3", "20", "47.3", "150", "900"))
+        if order_type == "limit":
+            order |= rng.choice(({}, {}, {}, {"hidden": True}, {"display_quantity": rng.choice(("1", "2", "4"))}))
+            order |= {"post_only": True} if self.chance(12) else {}
+        if order_type not in ("market", "ioc", "fok") and self.chance(20):
+            order["expire_at"] = self.now + rng.randrange(12) * 500_000
+        return order | ({"stp": rng.choice(STP_MODES)} if self.chance(35) else {})
+
+    def target(self):
+        symbol, account, client_order_id = self.rng.choice(self.sent[-12:])
+        if self.chance(15):
+            return {"symbol": symbol, "account": account, "order_id": f"{symbol}:{self.rng.randint(1, len(self.sent))}"}
+        return {"symbol": symbol, "account": account, "client_order_id": client_order_id}
+
+    def change(self, _):
+        op = self.rng.choice(("cancel", "reduce", "modify", "modify", "modify"))
+        changes = {"cancel": {}, "reduce": {"quantity": self.quantity()}}.get(op)
+        if changes is None:
+            size = {self.rng.choice(("quantity", "total_quantity")): "0" if self.chance(5) else self.quantity()}
+            price = {"price": self.price(self.rng.choice(("buy", "sell")))}
+            trigger = {} if self.is_plain else {"trigger_price": self.price(self.rng.choice(("buy", "sell")))}
+            changes = self.rng.choice((size, size, price, size | price, trigger or price))
+        return {"op": op} | self.target() | changes
+
+    def query(self, symbol):
+        queries = [{"op": "orders"}, {"op": "book", "depth": 0}, {"op": "position"}]
+        if self.history > 2:
+            queries += [{"op": "trades", "limit": 5}, {"op": "order"} | self.target()]
+        return {"symbol": symbol} | self.rng.choice(queries)
+
+    def configure(self, symbol, count=1):
+        names = [self.rng.choice(list(SETTINGS)) for _ in range(count)]
+        return {"op": "configure", "symbol": symbol} | {name: self.rng.choice(SETTINGS[name]) for name in names}
+
+    def regrid(self):
+        """Commands that empty a book and change its steps, under whatever positions are open."""
+        steps = {name: self.rng.choice(SETTINGS[name]) for name in ("tick_size", "lot_size")}
+        cancels = [{"op": "cancel_all", "symbol": "A", "account": account} for account in ACCOUNTS]
+        return [*cancels, {"op": "configure", "symbol": "A"} | steps]
+
+    def phase(self, symbol):
+        return {
+            "op": "phase",
+            "symbol": symbol,
+            "phase": self.rng.choice(("open",) * 6 + ("auction",) * 2 + ("halted",)),
+        }
+
+    def cancel_all(self, symbol):
+        return {"op": "cancel_all", "symbol": symbol} | self.rng.choice(({}, {"side": "buy"}, {"side": "sell"}))
+
+    def multi(self, _):
+        legs = []
+        for symbol in self.rng.choice(("AB", "AB", "BA", "BA", "AC", "CBA")):
+            side = self.rng.choice(("buy", "sell"))
+            price = str(self.centre + (1 if side == "buy" else -1))
+            legs.append({"symbol": symbol, "side": side, "quantity": self.rng.choice("124"), "price": price})
+        return {"op": "multi", "legs": legs}
