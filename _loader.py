@@ -16,18 +16,25 @@ _HOT_FOLDERS = ("protocol", "shard", "embedded")
 _INLINED = (Path("protocol/codes.py"), Path("protocol/words.py"))
 
 
+def find(package: Path, pattern: str) -> list[Path]:
+    return [path for folder in _HOT_FOLDERS for path in (package / folder).rglob(pattern)]
+
+
 def hot_modules() -> list[Path]:
     """The modules that Cython compiles: those with a .pxd beside them."""
-    declared = (path for folder in _HOT_FOLDERS for path in (ROOT / folder).rglob("*.pxd"))
-    return sorted({path.relative_to(ROOT).with_suffix(".py") for path in declared} - set(_INLINED))
+    return sorted({path.relative_to(ROOT).with_suffix(".py") for path in find(ROOT, "*.pxd")} - set(_INLINED))
+
+
+def hot_sources() -> list[Path]:
+    """All that goes into the binaries."""
+    paths = (ROOT / module.with_suffix(suffix) for module in (*hot_modules(), *_INLINED) for suffix in (".py", ".pxd"))
+    return [path for path in paths if path.exists()]
 
 
 def source_checksum() -> str:
     checksum = 0
-    for module in (*hot_modules(), *_INLINED):
-        for path in (ROOT / module, ROOT / module.with_suffix(".pxd")):
-            if path.exists():
-                checksum = zlib.crc32(path.read_bytes(), checksum)
+    for path in hot_sources():
+        checksum = zlib.crc32(path.read_bytes(), checksum)
     return f"{checksum:08x} {EXTENSION_SUFFIXES[0]}"
 
 
@@ -45,6 +52,6 @@ def choose() -> str | None:
     """Hide the binaries from `import` unless they match the sources. Returns the reason for hiding them."""
     reason = _why_uncompiled()
     if reason is not None:
-        for folder in {str(ROOT / module.parent) for module in hot_modules()}:
+        for folder in {str(binary.parent) for binary in find(ROOT, f"*{EXTENSION_SUFFIXES[-1]}")}:
             sys.path_importer_cache[folder] = FileFinder(folder, (SourceFileLoader, [".py"]))
     return reason

@@ -1,9 +1,12 @@
 """Builds the hot modules with Cython. Without a working C compiler the same sources install uncompiled."""
 
+import json
 import os
 import runpy
 import shutil
 import sys
+import zlib
+from contextlib import contextmanager
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -15,6 +18,7 @@ from setuptools.errors import BaseError, CCompilerError
 ROOT = Path(__file__).parent.resolve()
 VIEW = Path("build/view")
 CONSTANTS = Path("build/constants")
+GENERATED = Path("build/c")
 LOADER = runpy.run_path(str(ROOT / "_loader.py"))
 PACKAGES = find_packages(exclude=["tests*", "build*"])
 DIRECTIVES = {
@@ -50,19 +54,40 @@ def declare_codes():
         target.write_text(text)
 
 
+@contextmanager
+def sources_by_content():
+    """Cython goes by dates. If a source changed without getting newer (a backup put back, say), start afresh."""
+    record = GENERATED / "sources.json"
+    sums = {os.path.relpath(path): zlib.crc32(path.read_bytes()) for path in LOADER["hot_sources"]()}
+    if record.exists():
+        before = json.loads(record.read_text())
+        changed = [name for name in sums if sums[name] != before.get(name)]
+        if any(os.stat(name).st_mtime <= record.stat().st_mtime for name in changed):
+            shutil.rmtree(GENERATED)
+    try:
+        yield
+    finally:
+        GENERATED.mkdir(parents=True, exist_ok=True)
+        record.write_text(json.dumps(sums))
+
+
 def extensions():
     make_view()
     declare_codes()
+    optimise = [] if "-O" in os.environ.get("CFLAGS", "") else ["-O2"]
     modules = [
         Extension(
             ".".join(("shardbook", *path.with_suffix("").parts)),
             [str(VIEW / "shardbook" / path)],
-            extra_compile_args=["-O2", "-g0", "-fno-plt", "-fno-semantic-interposition"],
+            extra_compile_args=[*optimise, "-g0", "-fno-plt", "-fno-semantic-interposition"],
         )
         for path in LOADER["hot_modules"]()
     ]
     paths = [str(VIEW), str(CONSTANTS)]
-    return cythonize(modules, include_path=paths, build_dir="build/c", compiler_directives=DIRECTIVES, quiet=True)
+    with sources_by_content():
+        return cythonize(
+            modules, include_path=paths, build_dir=str(GENERATED), compiler_directives=DIRECTIVES, quiet=True
+        )
 
 
 class BuildModules(build_ext):
@@ -72,6 +97,7 @@ class BuildModules(build_ext):
         self.parallel = os.cpu_count()
         stamp = (ROOT if self.inplace else Path(self.build_lib, "shardbook")) / LOADER["STAMP"]
         stamp.unlink(missing_ok=True)
+        self.remove_leftovers(stamp.parent)
         try:
             super().run()
         except (BaseError, CCompilerError) as error:
@@ -79,6 +105,14 @@ class BuildModules(build_ext):
             self.extensions = []
         if self.extensions:
             stamp.write_text(CHECKSUM)
+
+    def remove_leftovers(self, package):
+        """The binary of a module that is no longer compiled would shadow its source."""
+        names = {extension.name for extension in self.extensions}
+        for binary in LOADER["find"](package, "*.so"):
+            *folders, file = binary.relative_to(package).parts
+            if ".".join(("shardbook", *folders, file.partition(".")[0])) not in names:
+                binary.unlink()
 
 
 class BuildSources(build_py):
