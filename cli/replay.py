@@ -73,7 +73,7 @@ def command(
     warn_if_uncompiled()
     engine = LocalEngine(wants_trades=trades) if connect is None else RemoteEngine(connect)
     with Source(file, encoding) as source:
-        _replay(source, file_format or detect(source), options, engine, results, trades)
+        _replay(source, file_format or detect(source, options), options, engine, results, trades)
 
 
 def _replay(

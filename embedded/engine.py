@@ -1,11 +1,14 @@
 """Any number of books in this process, behind the same calls as a client's."""
 
 import asyncio
+import os
 import threading
+import warnings
 from collections.abc import Callable, Coroutine, Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
+from .. import _WHY_UNCOMPILED
 from ..client.calls import Calls
 from ..protocol.command import Validator
 from ..protocol.typed import Depth, Result, decode_result
@@ -19,6 +22,8 @@ class Engine(Calls[Result, Depth, dict[str, Any]]):
     """Calls from several threads take turns. The clock starts at 0, and moves only when it is told to."""
 
     def __init__(self, *, validators: Sequence[Validator] = ()) -> None:
+        if _WHY_UNCOMPILED is not None and os.environ.get("SHARDBOOK_UNCOMPILED") != "1":
+            warnings.warn(f"shardbook runs uncompiled, and slower, because {_WHY_UNCOMPILED}", stacklevel=1)
         self._runner = Runner(validators)
         self._listeners = Listeners(self._runner)
         # Reentrant, because listeners run inside a call and may make calls of their own.

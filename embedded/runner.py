@@ -55,12 +55,7 @@ class Runner:
         return results + self._run_batch(waiting) if waiting else results
 
     def run_one(self, fields: object) -> bytes:
-        """As `run`, sparing a plain command the making of a batch."""
-        packer = Packer()
-        if self._has_validators or not packer.add_plain(fields):
-            return self.run((fields,))[0]
-        lane = packer.lanes[0]
-        return self._run_job(lane.symbol, lane.finish(), b"default")
+        return self._run_plain(fields) or self.run((fields,))[0]
 
     def advance(self, now: int) -> None:
         """Move the clock, letting each book do what falls due on the way at its own time."""
@@ -80,9 +75,21 @@ class Runner:
                 self.advance(read_time("timestamp", fields["timestamp"]))
         except Refusal as refusal:
             return refusal
-        return {name: value for name, value in fields.items() if name != "timestamp"}
+        rest = dict(fields)
+        rest.pop("timestamp", None)
+        return rest
+
+    def _run_plain(self, fields: object) -> bytes | None:
+        """Spares a lone everyday command the making of a batch. None if it is not one."""
+        packer = Packer()
+        if self._has_validators or not packer.add_plain(fields):
+            return None
+        lane = packer.lanes[0]
+        return self._run_job(lane.symbol, lane.finish(), b"default")
 
     def _run_batch(self, commands: list[object]) -> list[bytes]:
+        if len(commands) == 1 and (result := self._run_plain(commands[0])):
+            return [result]
         batch = self._intake.read_commands(commands)
         return interleave(batch.order, [self._run_section(batch, each).split(b"\n") for each in batch.sections])
 

@@ -6,7 +6,7 @@ from enum import StrEnum
 from ..errors import Failure
 from .header import HEADER_LINES, find_header
 from .lobster import find_layout
-from .rows import Row, Rows
+from .rows import Options, Row, Rows
 from .source import Source
 
 _BATCH_ROWS = 2000
@@ -18,13 +18,13 @@ class Format(StrEnum):
     LOBSTER = "lobster"
 
 
-def detect(source: Source) -> Format:
+def detect(source: Source, options: Options) -> Format:
     suffixes = set(source.name.lower().split(".")[1:])
     is_named_table = bool(suffixes & {"csv", "tsv"})
     if source.head(1)[-1].lstrip().startswith("{" if is_named_table else ("{", "[")):
         return Format.JSONL
     head = source.head(HEADER_LINES)
-    if find_layout(head):
+    if find_layout(head, options):
         return Format.LOBSTER
     if any(line.lstrip().startswith("{") for line in head):
         return Format.JSONL

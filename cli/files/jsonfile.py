@@ -15,6 +15,8 @@ from .source import MAX_LINE_CHARS, TOO_LONG, Source, too_long
 _STRING = r'"(?:[^"\\\n]++|\\.)*+"'
 # An object with nothing nested in it is one token, which is all that most commands need.
 _TOKEN = re.compile(rf'\{{(?:[^\[\]{{}}"]++|{_STRING})*+\}}|{_STRING}?|[\[\]{{}}]|[^\s\[\]{{}}",]++')
+_ARRAY = re.compile(r"\[\s*(?:\]?$|[^\[{]*\{)")
+_PLAIN = frozenset({str, int})
 _GAP = re.compile(r"[\s,]*+")
 _WHOLE = re.compile(r"([0-9]{1,19})\.0+")
 # pandas writes a column of integers with gaps in it as floats.
@@ -22,10 +24,16 @@ _NOT_FRACTIONS = ("client_order_id", "account", "timestamp", "expire_at", "depth
 
 
 def read_json(source: Source, options: Options) -> Rows:
-    first = source.head(1)[-1].strip()
-    is_lines = not first.startswith("[") and first != "{"
-    for line, fields in _lines(source) if is_lines else _values(source):
+    for line, fields in _values(source) if _is_free_form(source) else _lines(source):
         yield line, _tidy(fields, options) if type(fields) is dict else fields
+
+
+def _is_free_form(source: Source) -> bool:
+    """Whether the text starts as an array or an indented object does, and not just with a broken line."""
+    first = source.head(1)[-1].strip()
+    if first == "{":
+        return source.head(2)[-1].lstrip().startswith('"')
+    return _ARRAY.match(first) is not None
 
 
 def _lines(source: Source) -> Rows:
@@ -82,12 +90,10 @@ def _end_of_value(text: str, start: int) -> int:
 def _tidy(fields: dict[str, Any], options: Options) -> dict[str, Any]:
     for name in options.ignored_columns:
         fields.pop(name, None)
-    kinds = set(map(type, fields.values()))
-    if type(None) in kinds:
+    if not _PLAIN.issuperset(map(type, fields.values())):
         # A table saved as JSON has every column in every row. Only a setting's null means something.
         kept = SETTINGS if str(fields.get("op")).lower() == "configure" else ()
         fields = {name: value for name, value in fields.items() if value is not None or name in kept}
-    if Number in kinds:
         for name in _NOT_FRACTIONS:
             if type(value := fields.get(name)) is Number and (whole := _WHOLE.fullmatch(value.text)):
                 fields[name] = int(whole[1])

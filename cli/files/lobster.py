@@ -2,15 +2,18 @@
 
 import re
 from collections import Counter, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from contextlib import suppress
 from datetime import datetime
-from typing import NamedTuple
+from itertools import compress
 
 import msgspec
 
+from ...protocol.decimals import EXACT, read_decimal
 from ...protocol.refusal import Refusal, excerpt, invalid
 from ..errors import Failure
 from .header import HEADER_LINES, split, squash
+from .numbers import Numbers, read_id
 from .rows import SEPARATORS, Options, Rows
 from .source import TOO_LONG, Source, too_long
 from .times import find_timezone
@@ -20,8 +23,9 @@ _NOT_REPLAYED = {5: "hidden executions", 6: "crosses", 7: "halt markers"}
 _INCOMPLETE = "messages of incomplete orders"
 
 _NAME = re.compile(r"([A-Za-z0-9.]{1,32})_([0-9]{4}-[0-9]{2}-[0-9]{2})_")
-_SECONDS = re.compile(r"([0-9]{1,6})(?:[.,]([0-9]*))?")
-_INTEGER = re.compile(r"([+-]?[0-9]{1,18})(?:[.,]0+)?")
+# A replayed message just as LOBSTER writes it, which one match can check.
+_CLEAN = re.compile(r"([0-9]{1,6})\.([0-9]{6})[0-9]*,([1-4]),([0-9]{1,18}),([1-9][0-9]{0,17}),([1-9][0-9]{0,17}),(-?1)")
+_IN_ORDER = (0, 1, 2, 3, 4, 5)
 # Each column's name, then the others that a header may give it.
 _COLUMNS = (
     ("time", "timestamp", "seconds", "timesec"),
@@ -31,9 +35,10 @@ _COLUMNS = (
     ("price",),
     ("direction", "side", "tradedirection"),
 )
+_NAMES = [names[0] for names in _COLUMNS]
 
 
-class Message(NamedTuple):
+class Message(msgspec.Struct, gc=False):
     microseconds: int
     kind: int
     order: int
@@ -44,24 +49,25 @@ class Message(NamedTuple):
     direction: int
 
 
-class Layout(NamedTuple):
-    separator: str
-    # Where each of the six values is, and how many cells a row may have.
-    places: Sequence[int] = range(6)
-    width: int = 7
+class Layout:
+    def __init__(self, separator: str, places: tuple[int, ...], width: int, options: Options) -> None:
+        """`places` says where each of the six values is, and `width` how many cells a row may have."""
+        self.separator = separator
+        self._places = places
+        self._width = max(width, places[-1] + 2)
+        self._may_be_clean = separator == "," and places == _IN_ORDER
+        self._numbers = Numbers(options.decimal_mark, separator, ())
 
     def read(self, line: str) -> Message:
+        if self._may_be_clean and (clean := _CLEAN.fullmatch(line)):
+            second, fraction, kind, order, size, price, direction = clean.groups()
+            return Message(int(second + fraction), int(kind), int(order), int(size), int(price), int(direction))
         if line is TOO_LONG:
             raise too_long()
-        cells = split(line, self.separator) if '"' in line else line.split(self.separator)
-        if len(cells) <= max(self.places) or "".join(cells[self.width :]).strip():
+        cells = split(line, self.separator)
+        if len(cells) <= max(self._places) or any(cells[self._width :]):
             raise invalid(f"the row has {len(cells)} cells, but a LOBSTER message has 6 or 7")
-        time, *rest = (cells[place].strip() for place in self.places)
-        seconds = _SECONDS.fullmatch(time)
-        if seconds is None:
-            raise invalid(f"column time: {excerpt(time)} is not seconds after midnight")
-        microseconds = int(seconds[1] + (seconds[2] or "")[:6].ljust(6, "0"))
-        message = Message(microseconds, *map(_read_integer, _COLUMNS[1:], rest))
+        message = Message(*map(self._read_cell, _NAMES, (cells[place] for place in self._places)))
         if not NEW <= message.kind <= max(_NOT_REPLAYED):
             raise invalid(f"column type: {message.kind} is not from 1 to 7")
         if message.kind <= EXECUTE and abs(message.direction) != 1:
@@ -70,30 +76,37 @@ class Layout(NamedTuple):
             raise invalid("size and price must be above zero")
         return message
 
+    def _read_cell(self, name: str, cell: str) -> int:
+        try:
+            number = read_decimal("it", self._numbers.read(read_id(cell) if name == "id" else cell))
+            if name == "time":
+                return int(EXACT.scaleb(number, 6))
+            if number != int(number):
+                raise invalid(f"{excerpt(cell)} is not a whole number")
+        except Refusal as refusal:
+            raise invalid(f"column {name}: {refusal.message}") from None
+        return int(number)
 
-def _read_integer(names: tuple[str, ...], cell: str) -> int:
-    found = _INTEGER.fullmatch(cell)
-    if found is None:
-        raise invalid(f"column {names[0]}: {excerpt(cell)} is not a whole number")
-    return int(found[1])
 
-
-def find_layout(lines: list[str]) -> tuple[Layout, int] | None:
+def find_layout(lines: list[str], options: Options) -> tuple[Layout, int] | None:
     """The layout by which one of the lines is a message, and how many lines of title and header there are."""
-    above = next((index for index, line in enumerate(lines) if line.lstrip(' "')[:1].isdigit()), len(lines))
     for separator in SEPARATORS:
-        layout = Layout(separator)
-        for line in lines[:above]:
-            keys = [squash(name) for name in split(line, separator)]
-            places = [next((keys.index(name) for name in names if name in keys), -1) for names in _COLUMNS]
+        rows = [split(line, separator) for line in lines]
+        is_data = [sum(cell.lstrip("-")[:1].isdigit() for cell in row) >= 3 for row in rows]
+        if True not in is_data:
+            continue
+        above = is_data.index(True)
+        filled = sorted({place for row in compress(rows, is_data) for place, cell in enumerate(row) if cell})
+        layout = Layout(separator, tuple(filled[:6]) if len(filled) >= 6 else _IN_ORDER, 0, options)
+        for row in rows[:above]:
+            keys = [squash(name) for name in row]
+            places = tuple(next((keys.index(name) for name in names if name in keys), -1) for names in _COLUMNS)
             if -1 not in places:
-                layout = Layout(separator, places, max(len(keys), 7))
+                layout = Layout(separator, places, len(keys), options)
         for line in lines[above:]:
-            try:
+            with suppress(Refusal):
                 layout.read(line)
-            except Refusal:
-                continue
-            return layout, above
+                return layout, above
     return None
 
 
@@ -121,7 +134,7 @@ class Lobster:
     """
 
     def __init__(self, source: Source, options: Options) -> None:
-        found = find_layout(source.head(HEADER_LINES))
+        found = find_layout(source.head(HEADER_LINES), options)
         if found is None:
             columns = "time, type, order id, size, price, direction"
             raise Failure(f"{source.label} does not start with LOBSTER messages: {columns}")

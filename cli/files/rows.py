@@ -15,6 +15,8 @@ Rows = Iterator[Row]
 SEPARATORS = ",;\t|"
 SIDES = {"b": "buy", "bid": "buy", "s": "sell", "ask": "sell", "offer": "sell"}
 
+_BOOK_OPS = frozenset(op for op, readers in OPS.items() if "symbol" in readers)
+
 
 @dataclass(frozen=True)
 class Options:
@@ -35,7 +37,7 @@ def op_of(fields: object) -> str | None:
 
 def add_symbol(fields: dict[str, Any], symbol: str) -> None:
     """Give the symbol to a command that takes one and does not name its book."""
-    if "symbol" not in fields and "order_id" not in fields and "symbol" in OPS.get(op_of(fields) or "", ()):
+    if "symbol" not in fields and "order_id" not in fields and str(fields.get("op")).lower() in _BOOK_OPS:
         fields["symbol"] = symbol
 
 

@@ -26,7 +26,7 @@ TOO_LONG = "\0too long"
 
 _BLOCK_BYTES = 1 << 18
 _HEAD_CHARS = 1 << 20
-_PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open, b"BZh9": bz2.open}
+_PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open, b"BZh": bz2.open}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -111,15 +111,15 @@ class Source(ExitStack):
 
     def _read(self) -> Iterator[str]:
         newlines = io.IncrementalNewlineDecoder(None, translate=True)
-        line = 1
+        line, last = 1, "\n"
         try:
             stream = self._unpack()
             data = stream.read(4)
             decoder = _Decoder(self.label, self._encoding or self._marked_encoding(data))
             while data:
-                # A mark can also come mid-file, where files were joined.
-                text = newlines.decode(decoder.decode(data)).replace("\ufeff", "")
-                line += text.count("\n")
+                # A byte-order mark starts a later line too where files were joined.
+                text = (last + newlines.decode(decoder.decode(data))).replace("\n\ufeff", "\n")[1:]
+                line, last = line + text.count("\n"), text[-1:] or last
                 yield text
                 data = stream.read1(_BLOCK_BYTES)
             yield newlines.decode(decoder.decode(b""), final=True)

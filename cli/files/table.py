@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from decimal import Decimal
+from functools import lru_cache
 from itertools import islice
 
 from ...protocol.fields import read_text, read_time
@@ -21,6 +22,7 @@ from .times import Times
 Convert = Callable[[str], object]
 
 _SAMPLE_LINES = 1000
+_REMEMBERED_CELLS = 1024
 _ORDER_TYPES = {"lmt": "limit", "mkt": "market"}
 # False is left out, because a table has it also in the rows whose op takes no such field.
 _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1"), True) | dict.fromkeys(("false", "f", "no", "n", "0"))
@@ -105,6 +107,8 @@ class _Table:
     def _converter(self, index: int, field: str) -> Convert | None:
         if field == UNNAMED:
             return lambda cell: _skip_index(cell, index, self._columns)
+        if field == "legs":
+            return _read_legs
         if FIELDS.get(field) is read_time:
             return self._times.read
         if FIELDS.get(field) is read_text:
@@ -114,7 +118,9 @@ class _Table:
             int: self._numbers.read_whole,
             bool: _read_flag,
         }
-        return _BY_NAME.get(field) or by_type.get(_type_of(field))
+        convert = _BY_NAME.get(field) or by_type.get(_type_of(field))
+        # Sides, prices and sizes come again and again.
+        return convert and lru_cache(_REMEMBERED_CELLS)(convert)
 
 
 def _type_of(field: str) -> type | None:
@@ -157,5 +163,4 @@ _BY_NAME: dict[str, Convert] = {
     "op": str.lower,
     "side": _read_side,
     "order_type": _read_order_type,
-    "legs": _read_legs,
 }

@@ -1,0 +1,229 @@
+"""CSV as people save it gives the results of the clean file, or a refusal that names the cause."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+
+import pytest
+
+CLEAN = """\
+op,symbol,client_order_id,account,side,order_type,price,quantity,timestamp
+new,BTC-USDT,100,Zoë,sell,limit,50000.5,100,1772616600000000
+new,BTC-USDT,101,b,buy,limit,49999.25,0.00001,1772616601000000
+new,BTC-USDT,102,b,buy,market,,2.125,1772616602000000
+cancel,BTC-USDT,100,Zoë,,,,,1772616603000000
+"""
+HEADER, *ROWS = CLEAN.splitlines()
+
+
+def zipped(*members):
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members:
+            archive.writestr(name, content)
+    return data.getvalue()
+
+
+def lines(*rows):
+    return "".join(f"{row}\n" for row in rows)
+
+
+def with_times(form):
+    return lines(HEADER, *(f"{row.rpartition(',')[0]},{form.format(second)}" for second, row in enumerate(ROWS)))
+
+
+def one_order(replay, *flags, separator=",", **cells):
+    cells = {"symbol": "X", "side": "buy", "price": "1", "quantity": "1"} | cells
+    quoted = (f'"{cell}"' for cell in cells.values())
+    return replay(lines(separator.join(cells), separator.join(quoted)), "--results", *flags)
+
+
+def test_the_clean_file(replay):
+    run = replay(CLEAN, "--results")
+    _, bid, taker, cancelled = run.results
+    assert run.status == 0
+    assert (bid["order"]["price"], bid["order"]["quantity"]) == ("49999.25", "0.00001")
+    assert [(trade["price"], trade["quantity"], trade["timestamp"]) for trade in taker["trades"]] == [
+        ("50000.5", "2.125", 1772616602000000)
+    ]
+    assert (cancelled["order"]["status"], cancelled["order"]["client_order_id"]) == ("cancelled", "100")
+
+
+SAME = {
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.encode("utf-16"),
+    "utf-16 with no mark": CLEAN.encode("utf-16-le"),
+    "big-endian utf-16": CLEAN.encode("utf-16-be"),
+    "windows-1252": CLEAN.encode("cp1252"),
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "no last newline": CLEAN.rstrip(),
+    "semicolons": CLEAN.replace(",", ";"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "decimal comma": CLEAN.replace(",", ";").replace(".", ","),
+    "spaces": CLEAN.replace(",", " , "),
+    "quotes": lines(*('"' + row.replace(",", '","') + '"' for row in (HEADER, *ROWS))),
+    "header's case": lines(HEADER.title().replace("_", " "), *ROWS),
+    "other names": lines("Op,Ticker,ID,account,Side,Type,px,Qty,Time", *ROWS),
+    "other order": lines(*(",".join(reversed(row.split(","))) for row in (HEADER, *ROWS))),
+    "letters for sides": CLEAN.replace("buy", "B").replace("sell", "S"),
+    "bid and ask": CLEAN.replace("buy", "bid").replace("sell", "Ask"),
+    "upper case": CLEAN.replace("buy", "BUY").replace("new", "NEW").replace("market", "Market"),
+    "empty rows": lines("", HEADER, "", ",,,,,,,,", *ROWS, " "),
+    "empty columns": CLEAN.replace("\n", ",,\n"),
+    "title": lines("Orders, by price and size", "", HEADER, *ROWS),
+    "separator hint": "sep=;\n" + CLEAN.replace(",", ";"),
+    "index": lines(f",{HEADER}", *(f"{index},{row}" for index, row in enumerate(ROWS))),
+    "named index": lines(f"Unnamed: 0,{HEADER}", *(f"{index},{row}" for index, row in enumerate(ROWS))),
+    "joined files": lines(HEADER, *ROWS[:2], f"\ufeff{HEADER}", *ROWS[2:]),
+    "floats": CLEAN.replace(",100,", ",100.0,"),
+    "exponent": CLEAN.replace("0.00001", "1E-05"),
+    "both marks": CLEAN.replace("50000.5", '"50,000.5"'),
+    "seconds": with_times("177261660{}"),
+    "seconds as floats": with_times("177261660{}.0"),
+    "milliseconds": with_times("177261660{}000"),
+    "nanoseconds": with_times("177261660{}000000999"),
+    "rfc 3339": with_times("2026-03-04T09:30:0{}Z"),
+    "offset": with_times("2026-03-04 10:30:0{}+01:00"),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
+    "xz": lzma.compress(CLEAN.encode()),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "zip": zipped(("day/orders.csv", CLEAN), ("__MACOSX/day/._orders.csv", "x")),
+}
+
+
+@pytest.mark.parametrize("form", SAME)
+def test_another_form_gives_the_same_results(replay, form):
+    assert replay(SAME[form], "--results")[:2] == replay(CLEAN, "--results")[:2]
+
+
+SETTLED = {
+    "day first": (with_times("04/03/2026 09:30:0{}Z"), "day or the month", "--time-format", "%d/%m/%Y %H:%M:%S%z"),
+    "no zone": (with_times("2026-03-04 04:30:0{}"), "no time zone", "--timezone", "America/New_York"),
+    "no offset": (with_times("2026-03-04 04:30:0{}"), "no time zone", "--timezone", "-05:00"),
+    "notes": (lines(f"{HEADER},Notes", *(f'{row},"a\nb"' for row in ROWS)), "'Notes'", "--ignore-column", "notes"),
+    "no name": (lines(f"{HEADER},", *(f"{row},1" for row in ROWS)), "column 10", "--ignore-column", "10"),
+    "twice": (lines(f"{HEADER},size", *(f"{row},1" for row in ROWS)), "both mean quantity", "--ignore-column", "size"),
+    "no symbol": (CLEAN.replace("symbol,", "").replace("BTC-USDT,", ""), "no symbol column", "--symbol", "btc-usdt"),
+}
+
+
+@pytest.mark.parametrize("form", SETTLED)
+def test_a_refusal_names_the_option_that_settles_it(replay, form):
+    text, cause, *option = SETTLED[form]
+    refused = replay(text)
+    assert refused.status == 1
+    assert "orders.csv, line " in refused.err and cause in refused.err and option[0] in refused.err
+    assert replay(text, "--results", *option)[:2] == replay(CLEAN, "--results")[:2]
+
+
+@pytest.mark.parametrize(
+    ("cell", "separator", "as_point", "as_comma"),
+    [("1,234", ",", "1234", "1.234"), ("1,234", ";", "1234", "1.234"), ("1.234", ";", "1.234", "1234")],
+)
+def test_an_ambiguous_number_waits_for_the_decimal_mark(replay, cell, separator, as_point, as_comma):
+    refused = one_order(replay, separator=separator, quantity=cell)
+    assert refused.status == 1
+    assert f"line 2: column 'quantity': '{cell}' is ambiguous" in refused.err
+    for mark, expected in (("point", as_point), ("comma", as_comma)):
+        run = one_order(replay, "--decimal", mark, separator=separator, quantity=cell)
+        assert run.results[0]["order"]["quantity"] == expected
+
+
+@pytest.mark.parametrize(
+    ("cell", "value"),
+    [("1.234", "1.234"), ("0,001", "0.001"), ("1,234,567", "1234567"), ("1.234,5", "1234.5"), ("1 234", "1234")],
+)
+def test_a_number_with_one_reading(replay, cell, value):
+    assert one_order(replay, quantity=cell).results[0]["order"]["quantity"] == value
+
+
+@pytest.mark.parametrize(
+    ("cells", "flags", "cause"),
+    [
+        ({"quantity": "1,234", "price": "10.5"}, (), "is ambiguous"),
+        ({"quantity": "1.234", "price": "10,5"}, (), "is ambiguous"),
+        ({"quantity": "10,5"}, ("--decimal", "point"), "decimal mark"),
+        ({"quantity": "12,34,5"}, (), "quantity must be a decimal number"),
+        ({"quantity": "NaN"}, (), "quantity must be a decimal number"),
+        ({"id": "1.23457E+17"}, (), "lost digits"),
+        ({"time": "1.77262E+15"}, (), "lost digits"),
+        ({"time": "34200.5"}, (), "--time-unit"),
+        ({"time": "20260304093000"}, (), "--time-unit"),
+        ({"time": "1e999999999"}, (), "column 'time'"),
+        ({"time": "2026-10-25 01:30:00"}, ("--timezone", "Europe/London"), "change of the clocks"),
+    ],
+)
+def test_a_doubtful_cell_is_a_bad_row(replay, cells, flags, cause):
+    run = one_order(replay, *flags, **cells)
+    assert (run.status, run.results[0]["code"]) == (1, "invalid")
+    assert cause in run.results[0]["message"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "times", "expected"),
+    [((), (0, 5, 2_000_000_000), 2_000_000_000), (("--time-unit", "s"), (0, 1, "34200.5"), 34_200_500_000)],
+)
+def test_a_clock_that_starts_near_zero(replay, flags, times, expected):
+    run = replay(lines("op,symbol,time", *(f"book,X,{time}" for time in times)), "--results", *flags)
+    assert run.results[-1]["timestamp"] == expected
+    assert ("read as microseconds" in run.err) == (not flags)
+
+
+def test_a_small_time_among_dates_is_refused(replay):
+    run = replay(lines("op,symbol,time", "book,X,1772616600", "book,X,5"))
+    assert run.status == 1 and "line 3: column 'time': '5' is ambiguous" in run.err
+
+
+def test_a_code_page_is_never_assumed_silently(replay):
+    text = lines("symbol,side,price,qty,id", "X,B,1,1,Łódź").encode("cp1250")
+    assert "read as Windows-1252" in replay(text).err
+    assert replay(text, "--results", "--encoding", "cp1250").results[0]["order"]["client_order_id"] == "Łódź"
+
+
+def test_a_broken_byte_in_utf_8_costs_only_its_row(replay):
+    run = replay(lines("symbol,side,price,qty,id", "X,B,1,1,é").encode() + b"X,B,1,1,\xe9\nX,B,1,1,a\n", "--results")
+    assert [result["ok"] for result in run.results] == [True, False, True]
+
+
+def test_with_no_op_column_every_row_is_a_new_order(replay):
+    run = replay(lines("order_id,side,amount,price", "7,S,5,10", "8,B,2,10"), "--symbol", "x", "--results")
+    assert [(each["order"]["client_order_id"], each["order"]["status"]) for each in run.results] == [
+        ("7", "open"),
+        ("8", "filled"),
+    ]
+
+
+def test_an_unknown_column_stops_everything(replay):
+    run = replay(CLEAN.replace("quantity", "quantiy"), "--trades")
+    assert (run.status, run.out) == (1, "")
+    assert "line 1: unknown column 'quantiy' (did you mean quantity?); --ignore-column 'quantiy'" in run.err
+
+
+def test_bad_rows_are_reported_by_line_and_the_rest_run(replay):
+    rows = ["new,X,buy,1,1", "", "new,X,up,1,1", "new,X,buy,1,5,1", ",X,buy,1,1", "x" * 70_000, "new,X,sell,1,1"]
+    run = replay(lines("Title", "op,symbol,side,price,quantity", *rows, 'new,"X,buy,1,1', "new,X,buy,1,1"))
+    assert (run.status, run.summary["accepted"], run.summary["bad rows"], run.summary["trades"]) == (1, "2", "5", "1")
+    for report in ("5: side must", "6: the row has 6 cells", "7: op is required", "8: the line is longer"):
+        assert f"orders.csv, line {report}" in run.err
+    assert "line 10: the row, which runs on to line 11, has a stray or missing quote" in run.err
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("1,2\n3,4\n", "has no header"),
+        (zipped(("a.csv", CLEAN), ("b.csv", CLEAN)), "holds 'a.csv', 'b.csv'"),
+        (zipped(("xl/workbook.xml", "")), "save the sheet as CSV"),
+        (zipped(("a.csv", CLEAN))[:-30], "damaged"),
+        (lzma.compress(CLEAN.encode())[:40], "damaged"),
+        (None, "cannot read orders.csv: No such file"),
+    ],
+    ids=["no header", "two members", "workbook", "cut zip", "cut xz", "absent"],
+)
+def test_a_file_that_cannot_be_read(replay, content, cause):
+    run = replay(content)
+    assert (run.status, run.out) == (1, "")
+    assert cause in run.err

@@ -1,0 +1,52 @@
+"""Imports point only down the list of folders."""
+
+import ast
+import subprocess
+import sys
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+FOLDERS = ("cli", "gateway", "scheduler", "embedded", "shard", "client", "registry", "protocol")
+ALLOWED = {folder: set(FOLDERS[index:]) for index, folder in enumerate(FOLDERS)} | {"client": {"client", "protocol"}}
+# What the package itself holds, without loading any folder.
+TOP_LEVEL = {"COMPILED", "_WHY_UNCOMPILED", "__version__", "_loader"}
+
+
+def wrong_imports(path, source):
+    package = ".".join(("shardbook", *path.parent.parts))
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names if alias.name.split(".")[0] == "shardbook")
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            for name in (f"{module}.{alias.name}" for alias in node.names):
+                top, folder, *_ = name.split(".")
+                if top == "shardbook" and (not node.level or folder not in ALLOWED[path.parts[0]] | TOP_LEVEL):
+                    yield name
+
+
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_imports_are_relative_and_point_down(folder):
+    paths = [path.relative_to(ROOT) for path in (ROOT / folder).rglob("*.py")]
+    assert paths
+    assert [(str(path), name) for path in paths for name in wrong_imports(path, (ROOT / path).read_text())] == []
+
+
+@pytest.mark.parametrize(
+    "line", ["from ..cli import main", "from .. import Engine", "from ..registry.books import x", "import shardbook"]
+)
+def test_a_wrong_import_is_noticed(line):
+    assert list(wrong_imports(Path("client/core.py"), line))
+
+
+def test_every_folder_has_its_place():
+    assert {path.parent.name for path in ROOT.glob("*/__init__.py")} == set(FOLDERS)
+
+
+def test_the_client_loads_only_the_protocol():
+    code = "import sys, shardbook.client; print(*(m.split('.')[1] for m in sys.modules if m.startswith('shardbook.')))"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert set(loaded.split()) == {"_loader", "client", "protocol"}
