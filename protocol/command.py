@@ -27,6 +27,8 @@ from .limits import MAX_HISTORY, MAX_LEGS, MAX_SHARDS, MAX_SYMBOLS
 from .refusal import Refusal, excerpt, invalid
 
 _ORDER_ID = re.compile(r"(.{1,32}):([1-9][0-9]{0,17})")
+# In a watch's `after_seq`, every book that it does not name.
+OTHER_BOOKS = "*"
 
 
 class Command(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
@@ -91,7 +93,10 @@ def _read_order_id(field: str, value: object) -> str:
 def _read_seqs(field: str, value: object) -> dict[str, int]:
     if not isinstance(value, dict) or len(value) > MAX_SYMBOLS:
         raise invalid(f"{field} must map symbols to sequence numbers, not {excerpt(value)}")
-    return {read_symbol(f"a symbol in {field}", symbol): read_count(field, seq) for symbol, seq in value.items()}
+    return {
+        symbol if symbol == OTHER_BOOKS else read_symbol(f"a symbol in {field}", symbol): read_count(field, seq)
+        for symbol, seq in value.items()
+    }
 
 
 def _read_rate(field: str, value: object) -> Decimal:

@@ -97,7 +97,7 @@ class Dispatch:
         shares = book_commands(section, dict.fromkeys(chain(self._directory.groups, self.expected)))
         if section.kind == FOR_ENGINE:
             account = entry.batch.account if command.account is None else command.account.encode()
-            members["account"] = account.decode()
+            members = {"account": account.decode(), "timestamp": entry.timestamp}
             if frame.is_told and self._is_for_this_gateway(entry.gateway):
                 self._node.send(GATEWAY, Watching(entry.frame_id, account, [symbol for symbol, _ in shares]))
                 self._new_watches.append(account)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import msgspec
 
 from ...protocol.batch import FOR_BOOK, FOR_ENGINE, FOR_EVERY_BOOK, Section, section_of
-from ...protocol.command import decode_command
+from ...protocol.command import OTHER_BOOKS, decode_command
 from .segment import Entry
 
 
@@ -20,6 +20,8 @@ def book_commands(section: Section, symbols: Iterable[str]) -> list[tuple[str, b
         # Of the engine's own commands, only `watch` reaches the journal unanswered.
         watch = decode_command(section.data)
         resumed = watch.after_seq if isinstance(watch.after_seq, dict) else {}
+        if OTHER_BOOKS in resumed:
+            resumed = dict.fromkeys(symbols, resumed.pop(OTHER_BOOKS)) | resumed
         return [(symbol, section_of(msgspec.structs.replace(watch, after_seq=seq))) for symbol, seq in resumed.items()]
     return []
 

@@ -80,14 +80,25 @@ def reports(wire, count):
 
 def test_a_watcher_gets_its_own_fills_only(engine):
     maker = engine.wire()
-    assert maker.ask({"op": "watch", "account": "maker"}) == {"ok": True, "too_old": [], "account": "maker"}
+    watching = maker.ask({"op": "watch", "account": "maker"})
+    began = watching.pop("timestamp")
+    assert watching == {"ok": True, "too_old": [], "account": "maker"}
     assert maker.ask(order("W", "sell", 5, 10, account="maker", client_order_id="m"))["ok"]
     taken = engine.ask(order("W", "buy", 5, 10, account="taker"))
     accepted, filled = reports(maker, 2)
     assert (accepted["event"], accepted["order"]["client_order_id"]) == ("accepted", "m")
     assert (filled["event"], filled["liquidity"], filled["order"]["status"]) == ("fill", "maker", "filled")
     assert filled["trade"] == taken["trades"][0] and filled["seq"] > accepted["seq"]
+    assert 0 < began <= accepted["timestamp"]
     assert maker.ask([]) == []
+
+
+def test_a_watch_resumes_the_books_that_it_does_not_name(engine):
+    engine.ask([order(symbol, "buy", 1, 1, account="every") for symbol in ("NAMED", "OTHER") * 2])
+    watcher = engine.wire()
+    assert watcher.ask({"op": "watch", "account": "every", "after_seq": {"*": 0, "NAMED": 1}})["ok"]
+    seen = sorted((each["symbol"], each["seq"]) for each in reports(watcher, 3))
+    assert seen == [("NAMED", 2), ("OTHER", 1), ("OTHER", 2)]
 
 
 def test_a_watch_resumes_without_gap_or_repeat_while_orders_come(engine):
