@@ -6,13 +6,18 @@ from .asynchronous import AsyncClient
 from .batch import Batch, Results, Tally
 from .blocking import Client
 from .errors import ReportsMissed, SessionLost, Timeout, Unanswered
+from .mirror import Event, LocalBook
+from .subscriber import AsyncSubscriber, Subscriber
 
 __all__ = [
     "AsyncClient",
+    "AsyncSubscriber",
     "Batch",
     "Client",
     "Depth",
+    "Event",
     "Level",
+    "LocalBook",
     "Order",
     "Refusal",
     "Report",
@@ -20,6 +25,7 @@ __all__ = [
     "Result",
     "Results",
     "SessionLost",
+    "Subscriber",
     "Tally",
     "Timeout",
     "Trade",

@@ -50,7 +50,7 @@ class Core:
                 self._take(frame, now)
             self._drop(now)
         if not link.is_up:
-            return _until(now, link.wake_at())
+            return seconds_until(now, link.wake_at())
         for _ in range(_FRAMES_PER_TURN):
             if (request := self.watch.next_request(now)) is not None:
                 session.submit_own(request)
@@ -58,7 +58,7 @@ class Core:
                 self._drop(now)
                 return 0
             if (frame := link.receive()) is None:
-                return _until(now, session.wake_at(now), self.watch.wake_at())
+                return seconds_until(now, session.wake_at(now), self.watch.wake_at())
             self._take(frame, now)
         return 0
 
@@ -111,6 +111,6 @@ class Core:
         self.watch.interrupted(now)
 
 
-def _until(now: float, *moments: float | None) -> float | None:
+def seconds_until(now: float, *moments: float | None) -> float | None:
     due = [moment for moment in moments if moment is not None]
     return max(0, min(due) - now) if due else None

@@ -20,6 +20,10 @@ _POLLIN = int(zmq.POLLIN)
 Socket = zmq.Socket[bytes]
 
 
+class BadAddress(ValueError):
+    pass
+
+
 def open_socket(kind: int, address: str, reconnects: bool) -> Socket:
     """A socket for this address, not yet connected."""
     socket: Socket = zmq.Context.instance().socket(kind)
@@ -36,7 +40,7 @@ def connect(socket: Socket, address: str) -> None:
     try:
         socket.connect(address if "://" in address else f"tcp://{address}")
     except (zmq.ZMQError, UnicodeError):
-        raise ValueError(f"{address!r} is not an address such as tcp://127.0.0.1:5555") from None
+        raise BadAddress(f"{address!r} is not an address such as tcp://127.0.0.1:5555") from None
 
 
 def is_readable(socket: Socket) -> bool:

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import msgspec
 
-from ..protocol.refusal import Refusal
+from ..protocol.command import OTHER_BOOKS
 from ..protocol.typed import Report
 from .batch import Batch, Results
-from .errors import ReportsMissed, Unanswered
+from .errors import ReportsMissed
 from .session import Request
 
 MAX_UNREAD_REPORTS = 200_000
@@ -64,7 +64,7 @@ class Watch:
         def begin(request: Request) -> None:
             result = isinstance(request.outcome, Results) and msgspec.json.decode(request.outcome.json_lines()[0])
             if result and result["ok"]:
-                self._began.setdefault(result["account"], result["timestamp"])
+                self._began.setdefault(result["account"], 0 if OTHER_BOOKS in after_seq else result["timestamp"])
                 for symbol, seq in after_seq.items():
                     self._latest.setdefault((result["account"], symbol.upper()), (int(seq), 0))
 
@@ -103,30 +103,21 @@ class Watch:
         return self._resume_at
 
     def next_request(self, now: float) -> Request | None:
-        """The next step in resuming: ask which books there are, then watch each from its latest report."""
-        if self._resume_at is not None and now >= self._resume_at:
-            self._resume_at, self._asking = None, _outside_session({"op": "status"})
-            return self._asking
-        if self._asking is None or self._asking.outcome is None:
+        """The request that resumes every watch, when one is due."""
+        if self._asking is not None and self._asking.outcome is not None:
+            outcome, self._asking = self._asking.outcome, None
+            answers = list(map(msgspec.json.decode, outcome.json_lines())) if isinstance(outcome, Results) else []
+            self._missed.update(symbol for answer in answers for symbol in answer.get("too_old", ()))
+            if not answers or not all(answer["ok"] for answer in answers):
+                self._resume_at = now + _RETRY_S
+        if self._resume_at is None or now < self._resume_at:
             return None
-        asked, self._asking = self._asking, None
-        try:
-            answers = [msgspec.json.decode(line) for line in asked.results().json_lines()]
-        except (Refusal, Unanswered):
-            answers = []
-        if not answers or not all(answer["ok"] for answer in answers):
-            self._resume_at = now + _RETRY_S
-        elif "shards" in answers[0]:
-            symbols = [symbol for shard in answers[0]["shards"] for symbol in shard["symbols"]]
-            self._asking = _outside_session(*(self._resumption(account, symbols) for account in self._began))
-        else:
-            self._missed.update(symbol for answer in answers for symbol in answer["too_old"])
+        self._resume_at, self._asking = None, _outside_session(*map(self._resumption, self._began))
         return self._asking
 
-    def _resumption(self, account: str, symbols: list[str]) -> dict[str, object]:
-        after_seq = dict.fromkeys(symbols, 0)
-        after_seq |= {symbol: seq for (owner, symbol), (seq, _) in self._latest.items() if owner == account}
-        return {"op": "watch", "account": account, "after_seq": after_seq}
+    def _resumption(self, account: str) -> dict[str, object]:
+        latest = {symbol: seq for (owner, symbol), (seq, _) in self._latest.items() if owner == account}
+        return {"op": "watch", "account": account, "after_seq": {OTHER_BOOKS: 0} | latest}
 
     def _is_new(self, head: _Head) -> bool:
         latest = self._latest.get((head.account, head.symbol))

@@ -1,0 +1,161 @@
+"""Subscribers to the feed, blocking and for asyncio. Their books move on only while `events` is being read."""
+
+import asyncio
+import math
+import time
+from collections.abc import AsyncIterator, Iterable, Iterator, Mapping
+from typing import Self
+
+import zmq
+
+from ..protocol.fields import read_symbol
+from .core import DEFAULT_ADDRESS, Core, seconds_until
+from .link import Socket, connect, is_readable, open_socket, wait_for
+from .mirror import Event, LocalBook, Mirror
+
+DEFAULT_FEED = "tcp://127.0.0.1:5556"
+_CHANNELS = ("trades", "bbo", "depth", "orders", "status")
+# The orders connection is looked after at least this often, however busy the feed is.
+_TURN_S = 0.005
+
+
+class _Follower:
+    def __init__(
+        self,
+        symbols: str | Iterable[str] | None = None,
+        *,
+        feed: str = DEFAULT_FEED,
+        orders: str = DEFAULT_ADDRESS,
+        channels: Iterable[str] = ("depth", "trades"),
+    ) -> None:
+        channels = _listed(channels)
+        for channel in channels:
+            if channel not in _CHANNELS:
+                raise ValueError(f"a channel must be one of {', '.join(_CHANNELS)}, not {channel!r}")
+        names = None if symbols is None else [read_symbol("symbol", symbol) for symbol in _listed(symbols)]
+        self._mirror = Mirror(names if names and "depth" in channels else ())
+        self._core = Core(orders, timeout=None, session=False, cancel_after_ms=None)
+        self._core.before_drop = self._mirror.lose_all
+        self._turn_at = 0.0
+        self._feed = open_socket(zmq.SUB, feed, reconnects=True)
+        for channel in channels:
+            for topic in [f"{channel}|"] if names is None else [f"{channel}|{name}|" for name in names]:
+                self._feed.subscribe(topic)
+        if "status" in channels:
+            self._feed.subscribe("status||")
+        try:
+            connect(self._feed, feed)
+        except ValueError:
+            self._close()
+            raise
+
+    @property
+    def books(self) -> Mapping[str, LocalBook]:
+        return self._mirror.books
+
+    def _close(self) -> None:
+        if not self._core.is_closed:
+            self._core.close()
+            self._feed.close()
+
+    def _sockets(self) -> tuple[Socket, ...]:
+        return self._feed, *self._core.link.sockets
+
+    def _step(self) -> float:
+        """Take in one message, so that a book is as its event left it. Returns how long it is safe to wait."""
+        now = time.monotonic()
+        if now < self._turn_at and is_readable(self._feed):
+            self._mirror.receive(*self._feed.recv_multipart())
+            return 0
+        self._turn_at = now + _TURN_S
+        if (request := self._mirror.next_request(now)) is not None:
+            self._core.submit(request)
+        waits = self._core.turn(), seconds_until(now, self._mirror.wake_at())
+        if is_readable(self._feed) and not self._mirror.events:
+            self._mirror.receive(*self._feed.recv_multipart())
+            return 0
+        return min((wait for wait in waits if wait is not None), default=math.inf)
+
+
+class Subscriber(_Follower):
+    """Follows these symbols, or all of them. Snapshots for `depth` come from the `orders` address."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._close()
+
+    def events(self, timeout: float | None = None) -> Iterator[Event]:
+        """It ends when no event has come for `timeout` seconds."""
+        events, deadline = self._mirror.events, _deadline(timeout)
+        while not self._core.is_closed:
+            if events:
+                yield events.popleft()
+                deadline = _deadline(timeout)
+            elif (wait_s := self._step()) and not events:
+                if time.monotonic() >= deadline:
+                    return
+                wait_for(self._sockets(), min(wait_s, deadline - time.monotonic()))
+
+
+class AsyncSubscriber(_Follower):
+    """As Subscriber, for one task at a time."""
+
+    _stirred: asyncio.Event | None = None
+    _descriptors: tuple[int, ...] = ()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    async def close(self) -> None:
+        self._stop_waiting()
+        self._close()
+
+    async def events(self, timeout: float | None = None) -> AsyncIterator[Event]:
+        """It ends when no event has come for `timeout` seconds."""
+        events, deadline = self._mirror.events, _deadline(timeout)
+        while not self._core.is_closed:
+            if events:
+                yield events.popleft()
+                deadline = _deadline(timeout)
+            elif (wait_s := self._step()) and not events:
+                if time.monotonic() >= deadline:
+                    return
+                await self._wait(min(wait_s, deadline - time.monotonic(), 60))
+            else:
+                await asyncio.sleep(0)  # A backlog must not starve the other tasks.
+
+    async def _wait(self, seconds: float) -> None:
+        loop = asyncio.get_running_loop()
+        self._stirred = asyncio.Event()
+        self._descriptors = tuple(socket.fileno() for socket in self._sockets())
+        for descriptor in self._descriptors:
+            loop.add_reader(descriptor, self._stirred.set)
+        alarm = loop.call_later(seconds, self._stirred.set)
+        try:
+            await self._stirred.wait()
+        finally:
+            alarm.cancel()
+            self._stop_waiting()
+
+    def _stop_waiting(self) -> None:
+        descriptors, self._descriptors = self._descriptors, ()
+        for descriptor in descriptors:
+            asyncio.get_running_loop().remove_reader(descriptor)
+        if self._stirred is not None:
+            self._stirred.set()
+
+
+def _listed(names: str | Iterable[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _deadline(timeout: float | None) -> float:
+    return math.inf if timeout is None else time.monotonic() + timeout
