@@ -21,7 +21,7 @@ build: .venv/installed
 
 bench: build
 	$(INSTALL) '.[peers]'
-	$(BIN)/python tests/benchmarks/run.py
+	$(BIN)/python tests/benchmarks/run.py $(SECTIONS)
 
 soak: build
 	SIMULATION_SEEDS=5000 $(BIN)/pytest tests/simulation --numprocesses auto --timeout 0

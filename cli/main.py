@@ -14,6 +14,10 @@ from .errors import Failure
 SUBCOMMANDS: tuple[str, ...] = (
     "serve",
     "status",
+    "send",
+    "watch",
+    "demo",
+    "bench",
     "replay",
     "export",
     "verify",

@@ -1,0 +1,1 @@
+"""The measurements behind `shardbook bench`. No figure counts unless its run gave the flow's own fills."""

@@ -1,0 +1,175 @@
+"""The seeded mixed flow: 50% passive orders, 40% cancels from anywhere in the queues, 10% crossing orders."""
+
+import random
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import msgspec
+
+from ...protocol import codes
+from ...protocol.command import order_number
+from ..errors import Failure
+
+RESTING_ORDERS = 3000
+_MID_TICKS = 10_000
+_LEVELS = 50
+_PRICES = {ticks: f"{ticks // 100}.{ticks % 100:02}" for ticks in range(_MID_TICKS - _LEVELS, _MID_TICKS + _LEVELS + 1)}
+_TICKS = {text.rstrip("0").rstrip("."): ticks for ticks, text in _PRICES.items()}
+
+
+class Step(NamedTuple):
+    """A limit order, or with no quantity its cancel. Each book numbers its orders from 1."""
+
+    symbol: str
+    number: int
+    side: int = 0
+    ticks: int = 0
+    quantity: int = 0
+
+
+class Fill(NamedTuple):
+    symbol: str
+    maker: int
+    taker: int
+    ticks: int
+    quantity: int
+
+
+class Flow(NamedTuple):
+    """Only `steps` are timed. `opening` fills the books first, and `closing` empties them for the next run."""
+
+    symbols: Sequence[str]
+    opening: list[Step]
+    steps: list[Step]
+    closing: list[Step]
+    fills: list[Fill]
+
+    def settings(self) -> list[dict[str, object]]:
+        return [{"op": "configure", "symbol": each, "tick_size": "0.01", "lot_size": "1"} for each in self.symbols]
+
+    def check(self, who: str, fills: Sequence[Fill]) -> None:
+        if list(fills) != self.fills:
+            agreed = next((n for n, (a, b) in enumerate(zip(fills, self.fills, strict=False)) if a != b), None)
+            detail = f"{len(fills)} fills, not {len(self.fills)}" if agreed is None else f"{fills[agreed]}"
+            raise Failure(f"the fills do not agree, so no figure counts: {who} gave {detail}")
+
+
+class _Book:
+    """A plain model, from which the flow knows its live orders and the right fills."""
+
+    def __init__(self, symbol: str, chance: random.Random) -> None:
+        self.symbol = symbol
+        self.live: list[Step] = []
+        self._random = chance.random
+        self._place: dict[int, int] = {}
+        # For each side and price, what is left of each order, in the order of arrival.
+        self._levels: tuple[dict[int, dict[int, int]], ...] = ({}, {})
+        self._count = 0
+
+    def step(self, fills: list[Fill]) -> Step:
+        draw = self._random()
+        if draw < 0.4 and self.live:
+            return self.cancel(self.live[int(self._random() * len(self.live))])
+        side = int(self._random() * 2)
+        return self._cross(side, fills) if draw >= 0.9 and self._levels[1 - side] else self.rest(side)
+
+    def rest(self, side: int) -> Step:
+        self._count += 1
+        away = 1 + int(self._random() * _LEVELS)
+        ticks = _MID_TICKS - away if side == codes.BUY else _MID_TICKS + away
+        order = Step(self.symbol, self._count, side, ticks, 1 + int(self._random() * 100))
+        self._place[order.number] = len(self.live)
+        self.live.append(order)
+        self._levels[side].setdefault(ticks, {})[order.number] = order.quantity
+        return order
+
+    def cancel(self, order: Step) -> Step:
+        place, last = self._place.pop(order.number), self.live.pop()
+        if last is not order:
+            self.live[place], self._place[last.number] = last, place
+        levels = self._levels[order.side]
+        del levels[order.ticks][order.number]
+        if not levels[order.ticks]:
+            del levels[order.ticks]
+        return Step(self.symbol, order.number)
+
+    def _cross(self, side: int, fills: list[Fill]) -> Step:
+        self._count += 1
+        levels = self._levels[1 - side]
+        # Larger orders against a larger book hold it near its first size.
+        left = wanted = 1 + int(self._random() * (140 if len(self.live) > RESTING_ORDERS else 60))
+        ticks = 0
+        while left and levels:
+            ticks = min(levels) if side == codes.BUY else max(levels)
+            maker, resting = next(iter(levels[ticks].items()))
+            traded = min(left, resting)
+            fills.append(Fill(self.symbol, maker, self._count, ticks, traded))
+            left -= traded
+            levels[ticks][maker] -= traded
+            if traded == resting:
+                self.cancel(self.live[self._place[maker]])
+        return Step(self.symbol, self._count, side, ticks, wanted - left)
+
+
+def mixed_flow(commands: int, symbols: Sequence[str], seed: int = 1) -> Flow:
+    chance = random.Random(seed)
+    books = [_Book(symbol, chance) for symbol in symbols]
+    fills: list[Fill] = []
+    opening = [book.rest(count % 2) for book in books for count in range(RESTING_ORDERS)]
+    steps = [book.step(fills) for book in chance.choices(books, k=commands)]
+    closing = [Step(book.symbol, order.number) for book in books for order in book.live]
+    return Flow(symbols, opening, steps, closing, fills)
+
+
+def commands_of(steps: Iterable[Step]) -> list[dict[str, object]]:
+    return [
+        {
+            "op": "new",
+            "symbol": symbol,
+            "side": codes.SIDES[side],
+            "quantity": quantity,
+            "price": _PRICES[ticks],
+            "client_order_id": number,
+        }
+        if quantity
+        else {"op": "cancel", "symbol": symbol, "client_order_id": number}
+        for symbol, number, side, ticks, quantity in steps
+    ]
+
+
+class _Trade(msgspec.Struct, gc=False):
+    symbol: str
+    price: str
+    quantity: str
+    maker_order_id: str
+    taker_order_id: str
+
+
+class _Result(msgspec.Struct, gc=False):
+    ok: bool
+    message: str = ""
+    trades: tuple[_Trade, ...] = ()
+
+
+_decode_results = msgspec.json.Decoder(list[_Result]).decode
+
+
+def check_results(flow: Flow, who: str, arrays: Iterable[bytes], earlier_orders: dict[str, int]) -> None:
+    """Check JSON arrays of results, from books that had numbered `earlier_orders` before the flow's opening."""
+    fills, count = [], 0
+    for array in arrays:
+        for result in _decode_results(array):
+            count += 1
+            if not result.ok:
+                raise Failure(f"{who} refused command {count} of the flow, so no figure counts: {result.message}")
+            for trade in result.trades:
+                maker = order_number(trade.maker_order_id) - earlier_orders[trade.symbol]
+                taker = order_number(trade.taker_order_id) - earlier_orders[trade.symbol]
+                fills.append(Fill(trade.symbol, maker, taker, _TICKS.get(trade.price, 0), int(trade.quantity)))
+    if count != len(flow.steps):
+        raise Failure(f"{who} gave {count} results for {len(flow.steps)} commands, so no figure counts")
+    flow.check(who, fills)
+
+
+def as_array(results: Iterable[bytes]) -> bytes:
+    return b"[%b]" % b",".join(results)

@@ -1,0 +1,73 @@
+"""`shardbook demo`: a throw-away engine with simulated traders."""
+
+import signal
+import socket
+import tempfile
+from typing import Annotated
+
+import typer
+
+from ..client import Client, Subscriber
+from ..client.core import DEFAULT_ADDRESS
+from ..client.subscriber import DEFAULT_FEED
+from .connection import one_line_failures
+from .launch import Launched, launched
+from .screen import CHANNELS, Screen
+from .traders import demo_markets
+
+_DEPTH = 10
+
+
+def command(
+    seconds: Annotated[float | None, typer.Option(min=0, help="Stop after this long.  [default: Ctrl-C]")] = None,
+    orders: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help=f"[default: {DEFAULT_ADDRESS}, or a free port]")
+    ] = None,
+    feed: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help=f"[default: {DEFAULT_FEED}, or a free port]")
+    ] = None,
+) -> None:
+    """Run an engine with simulated traders, and watch them trade.
+
+    Its data is in a temporary folder, which is removed at the end.
+
+    Example: shardbook demo --seconds 30
+    """
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    doors = ["--orders", orders or free(DEFAULT_ADDRESS), "--feed", feed or free(DEFAULT_FEED), "--http", "off"]
+    try:
+        with (
+            one_line_failures(),
+            tempfile.TemporaryDirectory(prefix="shardbook-demo-") as folder,
+            launched("--data", folder, *doors) as engine,
+        ):
+            _trade(engine, seconds)
+    except KeyboardInterrupt:
+        pass
+
+
+def free(address: str) -> str:
+    """This address, or if its port is taken, one that asks for any port."""
+    place, _, port = address.rpartition(":")
+    try:
+        socket.create_server((place.removeprefix("tcp://"), int(port))).close()
+    except OSError:
+        return f"{place}:0"
+    return address
+
+
+def _trade(engine: Launched, seconds: float | None) -> None:
+    markets = demo_markets()
+    connect = "" if engine.orders == DEFAULT_ADDRESS else f" --connect {engine.orders}"
+    heading = [
+        "  ".join(f"{door}={address}" for door, address in engine.doors.items()),
+        f"Ctrl-C stops. Join in: shardbook send buy 1 {markets[0].symbol} @ market{connect}",
+    ]
+    symbols = [market.symbol for market in markets]
+    with (
+        Client(engine.orders) as client,
+        Subscriber(symbols, feed=engine.feed, orders=engine.orders, channels=CHANNELS) as subscriber,
+    ):
+        client.send(command for market in markets for command in market.opening())
+        screen = Screen(client, subscriber, _DEPTH, heading)
+        screen.run(seconds, lambda: client.send(command for market in markets for command in market.moment()))

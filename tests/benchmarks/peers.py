@@ -1,0 +1,89 @@
+"""The peers, called in process as their users call them. Each returns the seconds of a flow whose fills were right.
+
+Inside the timing they do only what a caller must: make each order, keep what cancels it, and collect the fills.
+"""
+
+import time
+
+import liquibook
+import litebook
+
+from shardbook.cli.benchmark.flow import Fill
+from shardbook.protocol.codes import BUY
+
+
+def run_litebook(flow):
+    sides = (litebook.OrderType.Buy, litebook.OrderType.Sell)
+    books = {symbol: (litebook.OrderBook(tick_size=1.0), [None]) for symbol in flow.symbols}
+    traded = []
+
+    def run(steps):
+        for symbol, number, side, ticks, quantity in steps:
+            book, ids = books[symbol]
+            if quantity:
+                order = book.create_order(sides[side], ticks, quantity)
+                ids.append(order.id)
+                traded.extend(book.add(order))
+            else:
+                book.cancel(ids[number])
+
+    seconds = timed(run, flow)
+    names = {key: (symbol, number) for symbol, (_, ids) in books.items() for number, key in enumerate(ids)}
+    # It prints a trade at the seller's price even when the buyer rested, so only makers and quantities are compared.
+    limits = {(step.symbol, step.number): step.ticks for step in flow.opening + flow.steps if step.quantity}
+    fills = []
+    for fill in traded:
+        (symbol, maker), (_, taker) = sorted((names[fill.buy_id], names[fill.sell_id]))
+        fills.append(Fill(symbol, maker, taker, limits[symbol, maker], fill.quantity))
+    flow.check("litebook", fills)
+    return seconds
+
+
+def run_liquibook(flow):
+    traded = []
+
+    class Listener(liquibook.OrderListener):
+        def on_fill(self, order, matched, quantity, price):
+            traded.append((matched.order_id_, order.order_id_, price, quantity))
+
+        def on_accept(self, order):
+            pass
+
+        def on_cancel(self, order):
+            pass
+
+    listener = Listener()
+    books = {symbol: (liquibook.liquibook_book_OrderBook(), [None]) for symbol in flow.symbols}
+    for book, _ in books.values():
+        book.set_order_listener(listener)
+
+    def run(steps):
+        for symbol, number, side, ticks, quantity in steps:
+            book, orders = books[symbol]
+            if quantity:
+                order = liquibook.SimpleOrder(side == BUY, ticks, quantity)
+                orders.append(order)
+                book.add(order)
+            else:
+                book.cancel(orders[number])
+
+    seconds = timed(run, flow)
+    names = {
+        order.order_id_: (symbol, number)
+        for symbol, (_, orders) in books.items()
+        for number, order in enumerate(orders[1:], 1)
+    }
+    flow.check("liquibook", [Fill(*names[maker], names[taker][1], *deal) for maker, taker, *deal in traded])
+    return seconds
+
+
+def timed(run, flow):
+    run(flow.opening)
+    # Python unpacks an exact tuple faster than a named one, and the peer should not pay for the difference.
+    steps = list(map(tuple, flow.steps))
+    started = time.perf_counter()
+    run(steps)
+    return time.perf_counter() - started
+
+
+PEERS = {"litebook": run_litebook, "liquibook": run_liquibook}
