@@ -15,7 +15,7 @@ Rows = Iterator[Row]
 SEPARATORS = ",;\t|"
 SIDES = {"b": "buy", "bid": "buy", "s": "sell", "ask": "sell", "offer": "sell"}
 
-_BOOK_OPS = frozenset(op for op, readers in OPS.items() if "symbol" in readers)
+_BOOK_OPS = frozenset(op for op, readers in OPS.items() if "symbol" in readers and "legs" not in readers)
 
 
 @dataclass(frozen=True)

@@ -115,3 +115,23 @@ def test_results_do_not_depend_on_how_the_commands_are_batched():
     commands = [{"op": "configure", "symbol": "X", "history": 2}, *ended, {"op": "order", "order_id": "X:1"}]
     one_by_one = Runner()
     assert Runner().run(commands) == [one_by_one.run_one(command) for command in commands]
+
+
+def test_order_options_pass_through():
+    book = OrderBook()
+    book.limit("sell", 10, 5, display_quantity=2, account="a")
+    book.limit("sell", 1, 4, hidden=True)
+    stop = book.market("buy", 3, order_type="stop", trigger_price=4, account="b").order
+    assert (stop.status, len(book), [level.quantity for level in book.depth().asks]) == ("waiting", 3, [2])
+    assert book.market("buy", quote_quantity=4).order.filled_quantity == 1
+    assert book.position(account="b").position.quantity == 3
+    assert (book.cancel_all(account="a").cancelled, len(book)) == (1, 0)
+
+
+def test_the_ladder_names_an_auction():
+    book = OrderBook("X")
+    book.phase("auction")
+    book.limit("buy", 1, 11)
+    book.limit("sell", 1, 9)
+    assert str(book).startswith("X (auction)")
+    assert len(book.phase("open").trades) == 1

@@ -134,3 +134,30 @@ def test_a_cancelled_or_refused_call_changes_nothing():
         return call.cancelled(), (await engine.book("X")).bids, engine.now
 
     assert asyncio.run(run()) == (True, [], 4)
+
+
+def test_the_clock_expires_each_order_at_its_own_time():
+    engine = Engine()
+    reports = []
+    engine.limit("A", "buy", 1, 1, expire_at=20)
+    engine.limit("B", "buy", 1, 1, expire_at=10)
+    engine.subscribe("reports", reports.append)
+    engine.clock(30)
+    assert [(each.symbol, each.order.status, each.timestamp) for each in reports] == [
+        ("B", "expired", 10),
+        ("A", "expired", 20),
+    ]
+
+
+def test_phase_changes_and_both_legs_of_a_multi_are_heard():
+    engine = Engine()
+    phases, trades = [], []
+    engine.subscribe("status", phases.append)
+    engine.subscribe("trades", trades.append, symbol="B")
+    for symbol in "AB":
+        engine.configure(symbol, group="G")
+        engine.execute(order(symbol, "sell"))
+    legs = engine.multi({"symbol": symbol, "side": "buy", "quantity": 1, "price": 10} for symbol in "AB").legs
+    engine.phase("A", "halted")
+    assert trades == legs[1].trades != []
+    assert (phases[-1]["symbol"], phases[-1]["phase"]) == ("A", "halted")
