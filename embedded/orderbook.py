@@ -4,7 +4,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
 
 from ..client.calls import Amount
+from ..protocol import codes
 from ..protocol.command import OPS
+from ..protocol.decimals import plain
 from ..protocol.fields import read_symbol
 from ..protocol.typed import Depth, Result
 from .engine import Engine, Time
@@ -84,11 +86,11 @@ class OrderBook:
 
     @property
     def best_bid(self) -> Decimal | None:
-        return self.depth(1).best_bid
+        return self._best(codes.BUY)
 
     @property
     def best_ask(self) -> Decimal | None:
-        return self.depth(1).best_ask
+        return self._best(codes.SELL)
 
     @property
     def spread(self) -> Decimal | None:
@@ -109,6 +111,14 @@ class OrderBook:
 
     def __repr__(self) -> str:
         return f"<OrderBook {self.symbol}: {len(self)} live, bid {self.best_bid}, ask {self.best_ask}>"
+
+    def _best(self, side: int) -> Decimal | None:
+        """Strategies ask at every step, so this does without a query."""
+        with self.engine._lock:
+            book = self.engine._runner.venue.books.get(self.symbol)
+            if book is None or (level := book.side(side).best_shown()) is None:
+                return None
+            return Decimal(plain(book.units.tick.value(level.price)))
 
     def _addressed(self, command: Mapping[str, object]) -> Mapping[str, object]:
         if isinstance(command, Mapping) and "symbol" in OPS.get(str(command.get("op")).lower(), ()):

@@ -9,8 +9,9 @@ from ..protocol.command import Command, Validator, decode_command, parse
 from ..protocol.fields import read_time
 from ..protocol.intake import Intake
 from ..protocol.messages import Job, Publication
-from ..protocol.packer import Packer, interleave
+from ..protocol.packer import Lane, interleave
 from ..protocol.refusal import Refusal, invalid
+from ..protocol.ticket import Ticket
 from ..shard.publisher import Audience
 from ..shard.venue import Venue
 
@@ -27,6 +28,7 @@ class Runner:
         self.now = 0
         self._intake = Intake(validators)
         self._has_validators = bool(validators)
+        self._ticket = Ticket()
         self._listener: Callable[[Publication], None] | None = None
 
     def listen(self, audience: Audience, listener: Callable[[Publication], None] | None) -> None:
@@ -80,11 +82,14 @@ class Runner:
         return rest
 
     def _run_plain(self, fields: object) -> bytes | None:
-        """Spares a lone everyday command the making of a batch. None if it is not one."""
-        packer = Packer()
-        if self._has_validators or not packer.add_plain(fields):
+        """Spares an everyday command for a known book the making of a batch. None if it is not one."""
+        ticket = self._ticket
+        if self._has_validators or type(fields) is not dict or not ticket.fill(fields):
             return None
-        lane = packer.lanes[0]
+        if type(ticket.symbol) is not str or self.venue.books.get(ticket.symbol) is None:
+            return None
+        lane = Lane(ticket.symbol, 0)
+        lane.add_ticket(ticket)
         return self._run_job(lane.symbol, lane.finish(), b"default")
 
     def _run_batch(self, commands: list[object]) -> list[bytes]:

@@ -123,6 +123,7 @@ def test_order_options_pass_through():
     book.limit("sell", 1, 4, hidden=True)
     stop = book.market("buy", 3, order_type="stop", trigger_price=4, account="b").order
     assert (stop.status, len(book), [level.quantity for level in book.depth().asks]) == ("waiting", 3, [2])
+    assert (book.best_bid, str(book.best_ask)) == (None, "5")
     assert book.market("buy", quote_quantity=4).order.filled_quantity == 1
     assert book.position(account="b").position.quantity == 3
     assert (book.cancel_all(account="a").cancelled, len(book)) == (1, 0)
