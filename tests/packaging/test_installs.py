@@ -1,0 +1,118 @@
+"""Real installs, run from outside the checkout. They borrow this environment's dependencies, and need no network."""
+
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tarfile
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+NOT_SOURCES = shutil.ignore_patterns(
+    ".*", "build", "dist", "*.so", "*.egg-info", "__pycache__", "compiled.stamp", "shardbook-data"
+)
+ENVIRONMENT = {name: value for name, value in os.environ.items() if name not in ("SHARDBOOK_UNCOMPILED", "PYTHONPATH")}
+SERVE_AND_REPLAY = """
+import subprocess, sys
+from shardbook.cli.launch import ANY_PORTS, launched
+with launched(*ANY_PORTS, "--http", "off", "--data", "data", "--shards", "1", "--injectors", "1") as engine:
+    subprocess.run([sys.argv[1], "replay", "orders.csv", "--connect", engine.orders], check=True)
+"""
+
+pytestmark = pytest.mark.timeout(900)
+
+
+def run(*command, cwd, **variables):
+    done = subprocess.run(command, cwd=cwd, env=ENVIRONMENT | variables, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done
+
+
+class Install:
+    def __init__(self, folder):
+        self.folder = folder
+        self.python, self.command = folder / "venv/bin/python", folder / "venv/bin/shardbook"
+        self.source = shutil.copytree(ROOT, folder / "source", ignore=NOT_SOURCES)
+        run(sys.executable, "-m", "venv", "--without-pip", "venv", cwd=folder)
+        (packages,) = folder.glob("venv/lib/*/site-packages")
+        # A folder that is added this way does not bring its own editable installs.
+        (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+        self.package = packages / "shardbook"
+        (folder / "orders.csv").write_text("symbol,side,price,quantity\nX,buy,1,1\nX,sell,1,1\n")
+
+    def pip(self, *arguments, **variables):
+        offline = ("--no-index", "--no-deps", "--no-build-isolation", "--no-cache-dir")
+        run(self.python, "-m", "pip", *arguments, *offline, cwd=self.folder, **variables)
+
+    def evaluate(self, code):
+        return run(self.python, "-c", code, cwd=self.folder)
+
+    def version(self):
+        return run(self.command, "--version", cwd=self.folder).stdout
+
+    def trade(self):
+        """Returns what `replay` and `serve` say on standard error."""
+        here = run(self.command, "replay", "orders.csv", cwd=self.folder)
+        there = run(self.python, "-c", SERVE_AND_REPLAY, self.command, cwd=self.folder)
+        assert "trades      1\n" in here.stdout and there.stdout == here.stdout
+        return here.stderr, there.stderr
+
+
+def build_in_place(source):
+    run(sys.executable, "setup.py", "--quiet", "build_ext", "--inplace", cwd=source, CFLAGS="-O0")
+
+
+def test_a_wheel_from_the_sdist_runs_compiled_and_an_edit_is_never_shadowed(tmp_path):
+    install = Install(tmp_path)
+    make_sdist = "from setuptools import build_meta; build_meta.build_sdist('..')"
+    run(sys.executable, "-P", "-c", make_sdist, cwd=install.source, SHARDBOOK_UNCOMPILED="1")
+    with tarfile.open(*tmp_path.glob("*.tar.gz")) as sdist:
+        sdist.extractall(tmp_path / "unpacked", filter="data")
+    (source,) = tmp_path.glob("unpacked/*")
+    install.pip("wheel", source, CFLAGS="-O0")
+    install.pip("install", "--ignore-installed", *tmp_path.glob("*.whl"))
+
+    assert "(compiled)" in install.version()
+    binary = install.evaluate("from shardbook.shard.book import book; print(book.__file__)").stdout.strip()
+    assert Path(binary).suffix == ".so" and Path(binary).is_relative_to(install.package)
+    assert "uncompiled" not in "".join(install.trade())
+    assert {path.name for path in install.package.iterdir()} & {"py.typed", "setup.py", "tests", "build"} == {
+        "py.typed"
+    }
+
+    # From here on the installed package is the source tree, as in a checkout.
+    build_in_place(source)
+    shutil.rmtree(install.package)
+    install.package.symlink_to(source)
+    ask = "import shardbook.protocol.packer as hot; print(getattr(hot, 'EDITED', False), hot.__file__[-3:])"
+    assert install.evaluate(ask).stdout == "False .so\n"
+    with open(source / "protocol/packer.py", "a") as module:
+        module.write("EDITED = True\n")
+    assert install.evaluate(ask).stdout == "True .py\n"
+    assert "run `make build`" in install.version()
+    leftover = source / f"protocol/fields{sysconfig.get_config_var('EXT_SUFFIX')}"
+    leftover.touch()
+    build_in_place(source)
+    assert install.evaluate(ask).stdout == "True .so\n"
+    assert not leftover.exists()
+    for name in ("protocol/codes.py", "shard/book/order.pxd"):
+        text = (source / name).read_text()
+        (source / name).write_text(text + "\n")
+        assert "uncompiled" in install.version()
+        (source / name).write_text(text)
+
+
+def test_with_no_compiler_a_git_install_runs_uncompiled_and_says_so(tmp_path):
+    install = Install(tmp_path)
+    git = ("git", "-c", "user.name=test", "-c", "user.email=test@localhost", "-c", "commit.gpgsign=false")
+    for step in (("init",), ("add", "."), ("commit", "--message", "All")):
+        run(*git, *step, cwd=install.source)
+    install.pip("install", "--ignore-installed", f"git+{install.source.as_uri()}", CC="/nonexistent")
+
+    cause = "without a working C compiler"
+    assert cause in install.version()
+    assert all(cause in said for said in install.trade())
+    assert cause in install.evaluate("import shardbook; shardbook.OrderBook()").stderr
