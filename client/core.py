@@ -44,7 +44,16 @@ class Core:
 
     def turn(self) -> float | None:
         """Do what can be done now. Returns the seconds until another turn is due even if no socket stirs."""
-        link, session, now = self.link, self.session, time.monotonic()
+        now = time.monotonic()
+        try:
+            return self._turn(now)
+        except BaseException:
+            # Ctrl-C between a frame and its bookkeeping would pair each later reply with the wrong request.
+            self._drop(now)
+            raise
+
+    def _turn(self, now: float) -> float | None:
+        link, session = self.link, self.session
         if link.has_broken(now):
             while (frame := link.receive()) is not None:
                 self._take(frame, now)

@@ -82,13 +82,14 @@ class LocalBook:
     def __repr__(self) -> str:
         return f"<LocalBook {self.symbol} {self.best_bid} / {self.best_ask} seq={self.seq} is_synced={self.is_synced}>"
 
-    def _load(self, snapshot: _Levels) -> None:
+    def _load(self, snapshot: _Levels) -> bool:
         self._bids.clear()
         self._asks.clear()
         self.is_synced = True
         self._set(snapshot)
         for _ in range(len(self._held)):
             self._follow(self._held.popleft())
+        return self.is_synced
 
     def _follow(self, change: _Levels) -> bool:
         """Whether the event moved the book on."""
@@ -157,7 +158,6 @@ class Mirror:
         """The engine went away, and may come back with other books."""
         for symbol, book in self.books.items():
             book._lose()
-            book._held.clear()
             self._unsure[symbol] = None
 
     def wake_at(self) -> float | None:
@@ -182,22 +182,23 @@ class Mirror:
         for book, _ in self._asked:
             del self._unsure[book.symbol]
             self._heard.discard(book.symbol)
+            # A snapshot covers the events that came before it was asked for, even those of an engine that is gone.
+            book._held.clear()
         self._asking = Request(Batch(queries))
         return self._asking
 
     def _take_answers(self, request: Request, now: float) -> None:
         answers = request.outcome.json_lines() if isinstance(request.outcome, Results) else [b""] * len(self._asked)
         for (book, is_look), answer in zip(self._asked, answers, strict=True):
-            if not answer.startswith(b'{"ok":true'):
+            snapshot = _decode_snapshot(answer) if answer.startswith(b'{"ok":true') else None
+            if is_look:
+                if snapshot is not None and book.symbol not in self._heard:
+                    if (snapshot.seq, snapshot.checksum) != (book.seq, book._checksum()):
+                        book._lose()
+            elif snapshot is not None and book._load(snapshot):
+                self._unsure.pop(book.symbol, None)
+                self.events.append(Event("depth", book.symbol, book))
+            else:
                 self._ask_at = now + _RETRY_S
-            elif not is_look:
-                book._load(_decode_snapshot(answer))
-                if book.is_synced:
-                    self._unsure.pop(book.symbol, None)
-                    self.events.append(Event("depth", book.symbol, book))
-            elif book.symbol not in self._heard:
-                look = _decode_snapshot(answer)
-                if (look.seq, look.checksum) != (book.seq, book._checksum()):
-                    book._lose()
             if not book.is_synced:
                 self._unsure[book.symbol] = None

@@ -16,6 +16,7 @@ from harness import PATIENCE_SECONDS, Engine, wait_for
 
 from shardbook.cli.benchmark.flow import commands_of, mixed_flow
 from shardbook.client import AsyncClient, Batch, Client, Refusal, ReportsMissed, SessionLost, Timeout, Unanswered
+from shardbook.client.reports import MAX_UNREAD_REPORTS, Watch
 from shardbook.embedded.runner import Runner
 
 
@@ -67,6 +68,30 @@ def test_single_calls(client):
             call()
         assert refused.value.code == code
     assert client.book("ONE").best_ask is None
+
+
+def test_the_calls_of_a_whole_venue(client):
+    for symbol in ("LEG.1", "LEG.2"):
+        client.configure(symbol, group="LEG.1")
+        client.limit(symbol, "sell", 9, 10, account="venue", display_quantity=2, post_only=True)
+    legs = [{"symbol": symbol, "side": "buy", "quantity": 3, "price": Decimal(10)} for symbol in ("LEG.1", "LEG.2")]
+    assert [leg.order.status for leg in client.multi(legs).legs] == ["filled", "filled"]
+    assert client.market("LEG.1", "buy", quote_quantity=10).order.filled_quantity == 1
+    assert client.position("LEG.1", account="venue").position.quantity == -4
+    stop = client.market("LEG.1", "sell", 1, order_type="stop", trigger_price=5.5, account="venue").order
+    assert (stop.status, stop.trigger_price) == ("waiting", Decimal("5.5"))
+    assert client.phase("LEG.2", "halted").phase == client.book("LEG.2").phase == "halted"
+    assert client.cancel_all(account="venue").cancelled == 3
+
+
+def test_an_interrupt_cannot_pair_a_reply_with_the_wrong_call(client, monkeypatch):
+    def interrupt(reply, now):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(client._core.session, "receive", interrupt)
+        client.limit("CTRL-C", "buy", 1, 1)
+    assert client.limit("CTRL-C", "buy", 1, 2).order.order_id == "CTRL-C:2"
 
 
 def test_a_stream_gives_what_was_sent_before_its_source_failed(client):
@@ -227,6 +252,25 @@ def test_reports_come_once_each_across_the_death_of_the_gateway(engine, client):
         assert [report.trade.quantity for report in sorted(missed, key=lambda each: each.symbol)] == [4, 2, 3]
         client.market("SEEN", "buy", 3)
         assert next(reports).order.status == "filled"
+
+
+def test_a_watch_that_is_cut_off_resumes_and_repeats_nothing():
+    def frame(*seqs, **more):
+        reports = [{"account": "a", "symbol": "S", "seq": seq, "timestamp": 9} for seq in seqs]
+        return json.dumps({"reports": reports} | more).encode()
+
+    watch = Watch()
+    watch._began["a"] = 5
+    watch.receive(frame(1, 2), 0)
+    assert watch.next_request(0) is None
+    watch.receive(frame(ok=False, code="overloaded"), 0)
+    assert b'{"op":"watch","account":"a","after_seq":{"*":0,"S":2}}' in watch.next_request(0).batch._seal()[0]
+    watch.receive(frame(2, 3), 0)
+    assert [json.loads(report)["seq"] for report in iter(watch.pop, None)] == [1, 2, 3]
+    watch.receive(frame(*range(4, MAX_UNREAD_REPORTS + 5)), 0)
+    with pytest.raises(ReportsMissed, match="in S"):
+        watch.pop()
+    assert len(list(iter(watch.pop, None))) == MAX_UNREAD_REPORTS
 
 
 def test_a_watch_resumes_from_a_seq_or_says_that_it_cannot(engine, client):
