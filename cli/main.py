@@ -54,10 +54,16 @@ def main() -> None:
     asked = tuple(name for name in sys.argv[1:2] if name in SUBCOMMANDS)
     try:
         try:
-            build_app(asked or SUBCOMMANDS)(prog_name="shardbook")
+            sys.exit(build_app(asked or SUBCOMMANDS)(prog_name="shardbook", standalone_mode=False))
         finally:
             sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except typer.TyperException as error:
+        # With no arguments at all, the message is the whole help.
+        message = error.format_message()
+        hint = f"; see {' '.join(('shardbook', *asked))} --help"
+        print(message if "\n" in message else f"shardbook: {message.rstrip('.')}{hint}", file=sys.stderr)
+        sys.exit(error.exit_code)
     except (Failure, Refusal, OSError) as error:
         sys.exit(f"shardbook: {error}")

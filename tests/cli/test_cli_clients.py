@@ -67,6 +67,12 @@ def test_help_has_an_example(name):
     assert re.search(rf"Examples?:\s+shardbook {name}", CliRunner().invoke(build_app((name,)), [name, "--help"]).output)
 
 
+def test_a_mistake_in_the_arguments_is_one_line():
+    watched = shardbook("watch", "--depth", "deep")
+    assert watched.returncode == 2
+    assert re.fullmatch(r"shardbook: .*--depth.*; see shardbook watch --help\n", watched.stderr)
+
+
 def test_send_prints_results_and_fails_on_a_refusal(engine):
     sent = shardbook("send", "sell", "2", "send", "@", "0.1", "--connect", engine.orders)
     assert (sent.returncode, json.loads(sent.stdout)["order"]["price"]) == (0, "0.1")
