@@ -60,8 +60,8 @@ def _trade(engine: Launched, seconds: float | None) -> None:
     markets = demo_markets()
     connect = "" if engine.orders == DEFAULT_ADDRESS else f" --connect {engine.orders}"
     heading = [
-        "  ".join(f"{door}={address}" for door, address in engine.doors.items()),
-        f"Ctrl-C stops. Join in: shardbook send buy 1 {markets[0].symbol} @ market{connect}",
+        "  ".join([*(f"{door}={address}" for door, address in engine.doors.items()), "Ctrl-C stops"]),
+        f"Try: shardbook send buy 1 {markets[0].symbol} @ market{connect}",
     ]
     symbols = [market.symbol for market in markets]
     with (

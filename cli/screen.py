@@ -101,7 +101,7 @@ class Screen:
         width, height = self._console.size
         books = list(self._subscriber.books.values())
         shown = books[: max(1, width // _PANEL_WIDTH)]
-        heading = [Text(line, no_wrap=True) for line in self._heading]
+        heading = [Text(line, no_wrap=True, overflow="ellipsis") for line in self._heading]
         if len(shown) < len(books):
             hidden = " ".join(book.symbol for book in books[len(shown) :])
             heading.append(Text(f"A wider window also shows {hidden}", style="dim", no_wrap=True))

@@ -53,7 +53,8 @@ def run_liquibook(flow):
             pass
 
     listener = Listener()
-    books = {symbol: (liquibook.liquibook_book_OrderBook(), [None]) for symbol in flow.symbols}
+    # The book with no depth tracking is its fastest.
+    books = {symbol: (liquibook.liquibook_book_OrderBook(), {}) for symbol in flow.symbols}
     for book, _ in books.values():
         book.set_order_listener(listener)
 
@@ -61,18 +62,15 @@ def run_liquibook(flow):
         for symbol, number, side, ticks, quantity in steps:
             book, orders = books[symbol]
             if quantity:
-                order = liquibook.SimpleOrder(side == BUY, ticks, quantity)
-                orders.append(order)
+                order = orders[number] = liquibook.SimpleOrder(side == BUY, ticks, quantity)
                 book.add(order)
             else:
-                book.cancel(orders[number])
+                book.cancel(orders.pop(number))
 
+    # It numbers all the orders of a process in one sequence.
+    first = liquibook.SimpleOrder(True, 1, 1).order_id_ + 1
     seconds = timed(run, flow)
-    names = {
-        order.order_id_: (symbol, number)
-        for symbol, (_, orders) in books.items()
-        for number, order in enumerate(orders[1:], 1)
-    }
+    names = dict(enumerate((step[:2] for step in flow.opening + flow.steps if step.quantity), first))
     flow.check("liquibook", [Fill(*names[maker], names[taker][1], *deal) for maker, taker, *deal in traded])
     return seconds
 

@@ -22,15 +22,15 @@ def other_sections():
 
 
 def beside_peers(figures, names):
-    """Each of the engine's rates against the faster peer on the very same flow."""
+    """Each rate against the faster peer on the very same flow, and on one book, where it is at its best."""
     rates = figures.throughput
     lines = [f"{'peers in process, commands/s':<42}{'median':>12}{'slowest':>12}{'fastest':>12}"]
     lines += [report.rate_row(f"{name}, {FLOWS[flow]}", rates[f"{name}_{flow}"]) for flow in FLOWS for name in names]
-    lines += ["", "against the faster peer (pipeline rows with the journal on)"]
+    faster = {flow: max((rates[f"{name}_{flow}"] for name in names), key=lambda rate: rate.median) for flow in FLOWS}
+    lines += ["", f"{'times the faster peer, journal on':<42}{'same flow':>12}{'one book':>12}"]
     for row, label in report.ROWS.items():
-        flow = "one_book" if row == "matcher" else "many_books"
-        peer = max(names, key=lambda name: rates[f"{name}_{flow}"].median)
-        lines.append(f"{label:<42}{rates[row].against(rates[f'{peer}_{flow}']):>10.2f} x  {peer}")
+        same = faster["one_book" if row == "matcher" else "many_books"]
+        lines.append(f"{label:<42}{rates[row].against(same):>12.2f}{rates[row].against(faster['one_book']):>12.2f}")
     return "\n".join(lines)
 
 

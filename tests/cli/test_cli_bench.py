@@ -3,12 +3,15 @@
 import json
 from collections import Counter
 
+import msgspec
 import pytest
 from harness import shardbook
 
 from shardbook.cli.benchmark.flow import RESTING_ORDERS, mixed_flow
 from shardbook.cli.benchmark.latency import percentiles
 from shardbook.cli.benchmark.matcher import MatcherRig
+from shardbook.cli.benchmark.report import describe
+from shardbook.cli.benchmark.suite import Figures
 from shardbook.cli.errors import Failure
 
 
@@ -36,6 +39,18 @@ def test_no_figure_comes_from_a_run_with_other_fills_or_a_refusal():
         MatcherRig(flow._replace(steps=flow.steps + flow.closing[:1] * 2))
 
 
+def test_the_peers_give_the_fills_of_the_flow():
+    pytest.importorskip("litebook")
+    pytest.importorskip("liquibook")
+    from benchmarks.peers import PEERS
+
+    flow = mixed_flow(2000, ["A", "B"])
+    for name, run in PEERS.items():
+        assert run(flow) > 0
+        with pytest.raises(Failure, match=f"do not agree.*{name}"):
+            run(flow._replace(fills=flow.fills[1:]))
+
+
 def test_percentiles():
     took = percentiles(micros / 1e6 for micros in range(1, 1001))
     assert (took.orders, took.p50_us, took.p90_us, took.p99_us, took.p99_9_us, took.max_us) == (
@@ -57,3 +72,4 @@ def test_bench_reports_every_row_as_json(tmp_path):
     assert figures["durable_share"].keys() == {"packed", "dicts", "json"} < figures["throughput"].keys()
     assert [took["orders"] for took in figures["latency"].values()] == [50] * 3
     assert list(tmp_path.iterdir()) == []
+    assert f"{figures['throughput']['packed']['median']:,}" in describe(msgspec.convert(figures, Figures))
