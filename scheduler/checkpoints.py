@@ -19,7 +19,8 @@ _RETRY_SECONDS = 10.0
 class _Attempt:
     manifest: Manifest
     sessions: Callable[[], list[StoredSession]]
-    unsaved: set[str]
+    # The files still to be written, and by which shard.
+    unsaved: dict[str, int]
     bytes_written: int
     # The gateway's link, and how much of it must be confirmed for every reply so far to have arrived.
     replies: tuple[Link | None, int] | None = None
@@ -64,22 +65,22 @@ class Checkpoints:
         """Every journaled entry has been sent to its shard, so each saves its books as of the same position."""
         self._journal.cut()
         self._attempts += 1
-        manifest = Manifest(self._journal.last, timestamp)
-        for shard in self._router.shards():
-            manifest.files.append(snapshot.books_name(manifest.position, self._node.life + self._attempts, shard))
-            self._node.send(shard_name(shard), Save(manifest.files[-1]))
-        self._attempt = _Attempt(manifest, sessions, set(manifest.files), self._journal.bytes_written)
+        position, attempt = self._journal.last, self._node.life + self._attempts
+        files = {snapshot.books_name(position, attempt, shard): shard for shard in self._router.shards()}
+        for file, shard in files.items():
+            self._node.send(shard_name(shard), Save(file))
+        self._attempt = _Attempt(Manifest(position, timestamp, [*files]), sessions, files, self._journal.bytes_written)
 
     def saved(self, saved: Saved) -> None:
         attempt = self._attempt
         if attempt is not None and saved.file in attempt.unsaved:
             if saved.error is not None:
                 self._fail(saved.error)
-            attempt.unsaved.remove(saved.file)
+            del attempt.unsaved[saved.file]
             attempt.manifest.groups.update(saved.groups)
 
     def abandon(self) -> None:
-        """A shard was lost, perhaps with its file unwritten."""
+        """A shard was lost or removed, perhaps with its file unwritten."""
         if self._attempt is not None and self._attempt.unsaved:
             self._attempt = None
 
@@ -90,6 +91,8 @@ class Checkpoints:
             if self._may_prune and not self._router.rebuilds:
                 self._prune()
             return
+        if attempt.unsaved and not set(attempt.unsaved.values()) <= set(self._router.shards()):
+            self.abandon()
         if attempt.unsaved or attempt.is_writing:
             return
         if oldest_unanswered is not None and oldest_unanswered <= attempt.manifest.position:

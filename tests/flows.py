@@ -43,3 +43,18 @@ def undisturbed(commands):
 
 def order(symbol, side, quantity, price, **more):
     return {"op": "new", "symbol": symbol, "side": side, "quantity": str(quantity), "price": str(price), **more}
+
+
+def venue_commands(seed, count, symbols, account):
+    """`mixed_commands` for one account, with a group made on the way and commands that reach past one book."""
+    dice = random.Random(seed)
+    grouped_at = {dice.randrange(4): symbols[0], 4 + dice.randrange(2): symbols[1]}
+    for number, command in enumerate(mixed_commands(seed, count, symbols)):
+        roll = dice.random()
+        if number in grouped_at:
+            command = {"op": "configure", "symbol": grouped_at[number], "group": symbols[-1]}
+        elif roll < 0.04:
+            command = {"op": "orders"}
+        elif roll < 0.07:
+            command = {"op": "cancel", "symbol": "no symbol"}
+        yield command | {"account": account}

@@ -30,7 +30,7 @@ class File(Protocol):
 
 
 class Disk(Protocol):
-    """Names are `folder/file`. `rename` is durable when it returns."""
+    """Names are `folder/file`. `rename` and `remove` are durable when they return."""
 
     def names(self, folder: str) -> list[str]: ...
     def size(self, name: str) -> int: ...
@@ -142,6 +142,7 @@ class LocalDisk:
 
     def remove(self, name: str) -> None:
         (self._root / name).unlink(missing_ok=True)
+        sync_folder((self._root / name).parent)
 
     def path(self, name: str) -> str:
         return str(self._root / name)

@@ -1,0 +1,59 @@
+"""How long sessions live, and how many."""
+
+import pytest
+
+from shardbook.protocol.batch import ARRAY, Batch
+from shardbook.protocol.packed import Envelope
+from shardbook.protocol.refusal import Refusal
+from shardbook.scheduler import sessions as module
+from shardbook.scheduler.sessions import Sessions
+
+HOUR = 3600 * 10**6
+
+
+def use(sessions, name, seq, timestamp, account=b"a", **more):
+    batch, envelope = Batch(ARRAY, [], account=account), Envelope(name, seq, **more)
+    if sessions.check(batch, envelope) is None:
+        sessions.fill(sessions.use(batch, envelope, timestamp, 0.0), b"reply")
+
+
+def test_a_session_lives_for_a_day_after_its_last_frame_also_through_a_snapshot():
+    sessions = Sessions([])
+    use(sessions, "old", 1, 0)
+    use(sessions, "busy", 1, 0)
+    use(sessions, "busy", 2, 5 * HOUR)
+    sessions = Sessions(sessions.freeze()())
+    sessions.expire(24 * HOUR)
+    assert len(sessions) == 2
+    sessions.expire(24 * HOUR + 1)
+    assert [each.name for each in sessions.freeze()()] == ["busy"]
+    assert sessions.reply_bytes == 10
+
+
+def test_a_closed_session_goes_after_a_minute():
+    sessions = Sessions([])
+    use(sessions, "s", 1, 0)
+    use(sessions, "s", 2, 0, close=True)
+    with pytest.raises(Refusal, match="sequence_expired"):
+        use(sessions, "s", 1, 0)
+    sessions.expire(HOUR // 60 + 1)
+    assert (len(sessions), sessions.reply_bytes) == (0, 0)
+
+
+def test_accounts_do_not_share_a_name():
+    sessions = Sessions([])
+    use(sessions, "s", 1, 0)
+    with pytest.raises(Refusal, match="sequence_gap"):
+        use(sessions, "s", 2, 0, account=b"b")
+
+
+@pytest.mark.parametrize(("bound", "value"), [("MAX_SESSIONS", 2), ("MAX_REPLY_BYTES", 9)])
+def test_a_full_table_refuses_only_new_sessions(monkeypatch, bound, value):
+    monkeypatch.setattr(module, bound, value)
+    sessions = Sessions([])
+    use(sessions, "one", 1, 0)
+    use(sessions, "two", 1, 0)
+    with pytest.raises(Refusal, match="overloaded"):
+        use(sessions, "three", 1, 0)
+    use(sessions, "one", 2, 0)
+    assert len(sessions) == 2
