@@ -78,6 +78,10 @@ class Dispatch:
     def meet_gateway(self) -> None:
         self._new_watches.clear()
         self._watches_seen = 0
+        if self.digest_check is not None:
+            # The gateway that these were being replayed for may have published them, and the new one cannot know.
+            for frame in self.frames.values():
+                frame.is_told = False
 
     def set_interest(self, interest: Interest) -> None:
         self._interest = interest

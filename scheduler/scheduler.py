@@ -5,12 +5,10 @@ from collections import deque
 from collections.abc import Callable
 from functools import partial
 
-import msgspec
-
 from .. import COMPILED, __version__
 from ..protocol import messages
 from ..protocol.batch import ANSWERED, ARRAY, FOR_BOOK, FOR_ENGINE, FOR_EVERY_BOOK, Batch, Section, section_of
-from ..protocol.command import Command, decode_command
+from ..protocol.command import Command, decode_command, encode_command
 from ..protocol.limits import MAX_SYMBOLS
 from ..protocol.link import Clock, Node, Transport
 from ..protocol.messages import GATEWAY, SCHEDULER, AnyMessage, Parsed, shard_name
@@ -246,8 +244,8 @@ class Scheduler(Node):
 
     def _cancel_silent(self, account: bytes, session: str) -> None:
         self._sessions.unguard((account, session))
-        command = {"op": "cancel_owned", "owner": owner_mark(account, session).decode()}
-        batch = Batch(ARRAY, [Section(FOR_EVERY_BOOK, "", msgspec.json.encode(command), 1)], account=account)
+        command = Command("cancel_owned", owner=owner_mark(account, session).decode())
+        batch = Batch(ARRAY, [Section(FOR_EVERY_BOOK, "", encode_command(command), 1)], account=account)
         self._append(Entry(0, batch, self._gateway, silenced=session))
 
     # Snapshots and status
