@@ -56,13 +56,17 @@ def declare_codes():
 
 @contextmanager
 def sources_by_content():
-    """Cython goes by dates. If a source changed without getting newer (a backup put back, say), start afresh."""
+    """Start afresh after a change that Cython would miss.
+
+    It goes by dates, which a backup that is put back defeats, and it does not follow `from . cimport module`.
+    """
     record = GENERATED / "sources.json"
     sums = {os.path.relpath(path): zlib.crc32(path.read_bytes()) for path in LOADER["hot_sources"]()}
     if record.exists():
         before = json.loads(record.read_text())
         changed = [name for name in sums if sums[name] != before.get(name)]
-        if any(os.stat(name).st_mtime <= record.stat().st_mtime for name in changed):
+        is_backdated = any(os.stat(name).st_mtime <= record.stat().st_mtime for name in changed)
+        if is_backdated or any(name.endswith((".pxd", "codes.py")) for name in changed):
             shutil.rmtree(GENERATED)
     try:
         yield

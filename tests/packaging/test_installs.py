@@ -98,11 +98,17 @@ def test_a_wheel_from_the_sdist_runs_compiled_and_an_edit_is_never_shadowed(tmp_
     build_in_place(source)
     assert install.evaluate(ask).stdout == "True .so\n"
     assert not leftover.exists()
-    for name in ("protocol/codes.py", "shard/book/order.pxd"):
-        text = (source / name).read_text()
-        (source / name).write_text(text + "\n")
-        assert "uncompiled" in install.version()
-        (source / name).write_text(text)
+
+    # The constants are built into every module that uses them.
+    with open(source / "protocol/codes.py", "a") as module:
+        module.write("SECTION_SYMBOL_SIZE = 3\n")
+    ask = "import shardbook.protocol.section as hot; print(hot.symbol_of(b'ABCDEF'), hot.__file__[-3:])"
+    assert install.evaluate(ask).stdout == "ABC .py\n"
+    build_in_place(source)
+    assert install.evaluate(ask).stdout == "ABC .so\n"
+    with open(source / "shard/book/order.pxd", "a") as declarations:
+        declarations.write("\n")
+    assert "uncompiled" in install.version()
 
 
 def test_with_no_compiler_a_git_install_runs_uncompiled_and_says_so(tmp_path):
