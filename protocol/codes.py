@@ -164,3 +164,12 @@ TRADE_QUANTITY = 16
 TRADE_MAKER = 24
 TRADE_TAKER = 32
 TRADE_TIMESTAMP = 40
+
+# An account's running sums, each a wide number. The first is what its position cost, with two of its words after the
+# binary point. Then comes price x quantity over all its trades: bought and sold as maker, bought and sold as taker.
+WIDE_SIZE = 32
+SUMS_SIZE = 176
+SUMS_COST = 0
+SUMS_WHOLE_COST = 16
+SUMS_AS_MAKER = 48
+SUMS_AS_TAKER = 112

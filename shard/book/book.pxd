@@ -32,8 +32,8 @@ cdef class Book:
     cdef tuple _clearing
 
     cpdef bint exists(self)
-    cpdef Side side(self, int64_t side)
-    cpdef Side opposite(self, int64_t side)
+    cpdef inline Side side(self, int64_t side)
+    cpdef inline Side opposite(self, int64_t side)
     @cython.locals(limit=int64_t)
     cdef enter(self, Order order, int64_t report)
     @cython.locals(level=Level)
@@ -43,12 +43,12 @@ cdef class Book:
     @cython.locals(order=Order)
     cdef prevent_self_trade(self, Order resting, Order incoming)
     cpdef end(self, Order order, int64_t status, int64_t reason)
-    cdef int64_t shrink(self, Order order, int64_t quantity, int64_t shown) except -1
+    cdef inline int64_t shrink(self, Order order, int64_t quantity, int64_t shown) except -1
     cdef reduce(self, Order order, int64_t quantity)
-    cdef int64_t lift(self, Order order) except -1
+    cdef inline int64_t lift(self, Order order) except -1
     cpdef run_stops(self)
     cdef hold(self, Order order)
-    cdef track(self, Order order)
+    cdef inline track(self, Order order)
 
     cpdef submit(self, Order order)
     @cython.locals(earlier=Order)
@@ -58,7 +58,7 @@ cdef class Book:
     cpdef modify(self, Order order, int64_t price, int64_t remaining, trigger=*)
     cdef check_arrival(self, Order order, int64_t price, int64_t quantity, int64_t added, trigger)
     cdef check_phase(self, Order order)
-    cdef bint overflows(self, Order order, int64_t price, int64_t quantity)
+    cdef inline bint overflows(self, Order order, int64_t price, int64_t quantity)
     @cython.locals(is_short=bint, quantity=int64_t)
     cdef size_by_amount(self, Order order, Terms terms)
     @cython.locals(maker=Order, taker=Order)

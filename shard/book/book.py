@@ -228,7 +228,8 @@ class Book:
         order.number = self.last_number
         order.era = self.log.era
         self.orders.admit(order, earlier)
-        self.track(order)
+        if order.terms is not None or self.limits.has_max_position:
+            self.track(order)
         self.enter(order, codes.ACCEPTED)
 
     def cancel(self, order: Order) -> None:

@@ -3,7 +3,7 @@ from libc.stdint cimport int64_t
 
 from ...protocol cimport codes, words
 
-cdef int64_t _COST, _WHOLE_COST, _TURNOVER, _WIDE, _SUMS_SIZE, _LIFT, _NO_ERA
+cdef int64_t _LIFT, _NO_ERA
 
 @cython.final
 cdef class Ledger:
@@ -11,6 +11,6 @@ cdef class Ledger:
     cdef bytearray _sums
     cdef object _settled
 
-    @cython.locals(held=int64_t)
+    @cython.locals(held=int64_t, turnover=int64_t)
     cdef record(self, list eras, int64_t era, int64_t side, bint is_taker, int64_t price, int64_t quantity)
     cdef held(self, list eras, int64_t era)

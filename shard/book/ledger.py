@@ -16,16 +16,9 @@ try:
 except ImportError:
     from ...protocol import words as cython
 
-# The sums are wide numbers. The first is what the position cost, with two of its words after the binary point.
-_WIDE = 32
-_COST = 0
-_WHOLE_COST = 16
+# One tick in the cost. `_LIFT` is added to each price there, to keep the cost above zero.
 _ONE = 2**128
-# Added to each price in the cost, to keep that above zero.
 _LIFT = 10**18
-# Then price x quantity over all trades: bought and sold as maker, bought and sold as taker.
-_TURNOVER = 48
-_SUMS_SIZE = 176
 _NO_ERA = -1
 _FLAT = Position()
 
@@ -42,25 +35,26 @@ class Ledger:
         self._lots = 0
         # The size that the cost is for. A reduction leaves the average alone, so only an increase updates the two.
         self._costed_lots = 0
-        self._sums = bytearray(_SUMS_SIZE)
+        self._sums = bytearray(codes.SUMS_SIZE)
         # Cash and fees from before the sums began. With no era, the whole position.
         self._settled = _FLAT
 
     def record(self, eras: list[Units], era: int, side: int, is_taker: bool, price: int, quantity: int) -> None:
-        if era != self._era or not words.sum_fits(abs(self._lots), quantity):
+        if era != self._era or not words.sum_fits(max(self._lots, -self._lots), quantity):
             self._record_slowly(eras, era, side, is_taker, price, quantity)
             return
-        words.add_product(self._sums, _TURNOVER + _WIDE * (2 * is_taker + side), price, quantity)
+        turnover = codes.SUMS_AS_TAKER if is_taker else codes.SUMS_AS_MAKER
+        words.add_product(self._sums, turnover if side == codes.BUY else turnover + codes.WIDE_SIZE, price, quantity)
         held = self._lots if side == codes.BUY else -self._lots
         self._lots += quantity if side == codes.BUY else -quantity
         if held + quantity <= 0:
             return
         if held <= 0:
-            words.store_four(self._sums, _COST, 0, 0, 0, 0)
+            words.store_four(self._sums, codes.SUMS_COST, 0, 0, 0, 0)
         elif held < self._costed_lots:
-            words.take_share(self._sums, _COST, held, self._costed_lots)
+            words.take_share(self._sums, codes.SUMS_COST, held, self._costed_lots)
         self._costed_lots = held + quantity
-        words.add_product(self._sums, _WHOLE_COST, price + _LIFT, min(quantity, self._costed_lots))
+        words.add_product(self._sums, codes.SUMS_WHOLE_COST, price + _LIFT, min(quantity, self._costed_lots))
 
     def held(self, eras: list[Units], era: int) -> Fraction | int:
         """The net quantity in the lots of this era."""
@@ -74,9 +68,10 @@ class Ledger:
         units = eras[self._era]
         tick, lot = Fraction(units.tick.size), Fraction(units.lot.size)
         maker_bought, maker_sold, taker_bought, taker_sold = [
-            words.peek_wide(self._sums, at) * tick * lot for at in range(_TURNOVER, _SUMS_SIZE, _WIDE)
+            words.peek_wide(self._sums, at) * tick * lot
+            for at in range(codes.SUMS_AS_MAKER, codes.SUMS_SIZE, codes.WIDE_SIZE)
         ]
-        average = Fraction(words.peek_wide(self._sums, _COST), _ONE * max(self._costed_lots, 1)) - _LIFT
+        average = Fraction(words.peek_wide(self._sums, codes.SUMS_COST), _ONE * max(self._costed_lots, 1)) - _LIFT
         maker_fees = Fraction(units.maker_rate) * (maker_bought + maker_sold)
         taker_fees = Fraction(units.taker_rate) * (taker_bought + taker_sold)
         cash = self._settled.cash + maker_sold + taker_sold - maker_bought - taker_bought
@@ -98,11 +93,11 @@ class Ledger:
         change = lot * (quantity if side == codes.BUY else -quantity)
         rate = Fraction(units.taker_rate if is_taker else units.maker_rate)
         self._settled = self.position(eras).after(change, tick * price, rate)
-        self._era, self._lots, self._costed_lots, self._sums = _NO_ERA, 0, 0, bytearray(_SUMS_SIZE)
+        self._era, self._lots, self._costed_lots, self._sums = _NO_ERA, 0, 0, bytearray(codes.SUMS_SIZE)
         lots, average = self._settled.quantity / lot, self._settled.average / tick
         if _is_fine(units) and lots.denominator == 1 and abs(lots) < 2**62 and abs(average) < _LIFT:
             self._era, self._lots, self._costed_lots = era, int(lots), abs(int(lots))
-            words.store_wide(self._sums, _COST, round((average + _LIFT) * abs(lots) * _ONE))
+            words.store_wide(self._sums, codes.SUMS_COST, round((average + _LIFT) * abs(lots) * _ONE))
 
 
 def _is_fine(units: Units) -> bool:
