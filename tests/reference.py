@@ -125,8 +125,8 @@ class Book:
             "symbol": self.symbol,
             "account": account,
             "quantity": text(quantity),
-            "average_price": text(round(average, 18)) if quantity else None,
-            "realized_pnl": text(round(profit, 18)),
+            "average_price": text(round(round(average, 27), 18)) if quantity else None,
+            "realized_pnl": text(round(round(profit, 27), 18)),
             "fees": text(fees),
         }
 
