@@ -87,7 +87,8 @@ class Batch:
         symbol, order_id, op = command.get("symbol"), command.get("order_id"), command.get("op")
         if symbol is None and isinstance(order_id, str):
             symbol = order_id.rpartition(":")[0]
-        if symbol and isinstance(symbol, str) and isinstance(op, str) and op.lower() not in ENGINE_OPS:
+        is_for_one_book = isinstance(op, str) and op.lower() not in ENGINE_OPS and "legs" not in command
+        if symbol and isinstance(symbol, str) and is_for_one_book:
             try:
                 return self._packer.lane_for(symbol)
             except Refusal:
