@@ -34,6 +34,6 @@ def replay(tmp_path, monkeypatch, capfd):
             main()
         out, err = capfd.readouterr()
         code = ending.value.code
-        return Run(1, out, f"{err}{code}\n") if isinstance(code, str) else Run(code, out, err)
+        return Run(1, out, f"{err}{code}\n") if isinstance(code, str) else Run(code or 0, out, err)
 
     return run
