@@ -29,6 +29,8 @@ def need(condition, code):
 def text(value):
     if value is None:
         return None
+    if value.denominator == 1:
+        return str(value.numerator)
     return format(WIDE.normalize(WIDE.divide(Decimal(value.numerator), value.denominator)), "f")
 
 
@@ -467,7 +469,7 @@ class Book:
                 return {"ok": True, "trades": self.trades[-command["limit"] :]}
             case "position":
                 return {"ok": True, "position": self.position(command["account"])}
-        price, volume = self.clearing()
+        price, volume = self.clearing() if self.phase == "auction" else (None, 0)
         outlook = {"indicative_price": text(price), "indicative_volume": text(volume), "reopens_at": self.reopens_at}
         depth = {"ok": True, "bids": self.levels("buy"), "asks": self.levels("sell"), "phase": self.phase}
         return depth | (outlook if self.phase == "auction" else {})

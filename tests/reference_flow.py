@@ -141,3 +141,33 @@ class Flow:
             price = str(self.centre + (1 if side == "buy" else -1))
             legs.append({"symbol": symbol, "side": side, "quantity": self.rng.choice("124"), "price": price})
         return {"op": "multi", "legs": legs}
+
+
+class CrowdedFlow(Flow):
+    """Few prices and no limits, so that icebergs, hidden orders, own orders and stops keep meeting."""
+
+    def setup(self):
+        return [command | {"min_price": "-5"} for command in super().setup()]
+
+    def configure(self, symbol, count=1):
+        return {"op": "configure", "symbol": symbol, "taker_fee_rate": self.rng.choice(SETTINGS["taker_fee_rate"])}
+
+    def regrid(self):
+        return [self.configure("A")]
+
+    def price(self, side="buy"):
+        return str(self.centre + self.rng.choice((-1, -1, -1, 0, 0, 1)) * (1 if side == "buy" else -1))
+
+    def phase(self, symbol):
+        return {"op": "phase", "symbol": symbol, "phase": self.rng.choice(("open", "open", "open", "auction"))}
+
+    def with_options(self, order):
+        order = super().with_options(order)
+        if order["order_type"] == "limit" and "hidden" not in order and self.chance(40):
+            order["display_quantity"] = self.rng.choice("12")
+        if order["order_type"] == "fok":
+            order |= {
+                "price": self.price("sell" if order["side"] == "buy" else "buy"),
+                "stp": self.rng.choice(STP_MODES),
+            }
+        return order

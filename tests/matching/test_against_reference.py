@@ -13,7 +13,7 @@ import pytest
 import reference
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from reference_flow import ACCOUNTS, SYMBOLS, Flow
+from reference_flow import ACCOUNTS, SYMBOLS, CrowdedFlow, Flow
 
 import shardbook
 from shardbook.protocol.batch import FOR_BOOK, section_of
@@ -154,8 +154,8 @@ class Trial:
             assert state.dump(self.real.adopt(data)) == data
         assert self.real.next_deadline() == self.twin.next_deadline()
 
-    def play(self, rng, steps, is_plain=False, sizes=(1, 1, 2, 8)):
-        flow = Flow(rng, is_plain)
+    def play(self, flow, steps, sizes):
+        rng, is_plain = flow.rng, flow.is_plain
         self.run(flow.setup())
         for _ in range(steps):
             self.now = flow.wait()
@@ -178,14 +178,15 @@ class Trial:
 )
 @given(rng=st.randoms(note_method_calls=False), steps=st.integers(10, 60))
 def test_short_sequences_agree_after_each_command(is_plain, rng, steps):
-    Trial().play(rng, steps, is_plain, sizes=(1,))
+    Trial().play(Flow(rng, is_plain), steps, sizes=(1,))
 
 
 def test_long_sequences_agree_and_reach_every_rule():
     seen = Counter()
     for seed in range(SEEDS):
         print("seed", seed)
-        seen += Trial().play(random.Random(seed), 250)
+        flow = (Flow, CrowdedFlow)[seed % 2](random.Random(seed))
+        seen += Trial().play(flow, 120, sizes=(1, 2, 8, 20))
     outcomes = {"triggered", "auction trade", "self_trade", "expired", "disconnected", "unfilled", "would_cross"}
     if not IS_UNCOMPILED_RUN:
         outcomes |= {"multi", "tick_size", "lot_size", "price_limit", "quantity_limit", "price_band", "position_limit"}
