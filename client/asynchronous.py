@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator, Callable, Coroutine, Iterable, Mappin
 from functools import partial
 from typing import Any, Self
 
+from ..protocol.packed import Envelope
 from ..protocol.typed import Depth, Report, Result
 from .batch import BATCH_COMMANDS, Batch, Results, batches_of, up_to_failure
 from .calls import Calls, accepted_fields
@@ -121,11 +122,15 @@ class AsyncClient(
 
     async def reports(self, timeout: float | None = None) -> AsyncIterator[Report]:
         """The watched accounts' reports. It ends when none has come for `timeout` seconds, or the client closes."""
+        async for report in self._reports_json(timeout):
+            yield decode_report(report)
+
+    async def _reports_json(self, timeout: float | None = None) -> AsyncIterator[bytes]:
         watch = self._core.watch
         watch.check_on()
         while True:
             if (report := watch.pop()) is not None:
-                yield decode_report(report)
+                yield report
                 continue
             if self._core.is_closed:
                 return
@@ -135,6 +140,12 @@ class AsyncClient(
                     await self._news.wait()
             except TimeoutError:
                 return
+
+    async def _execute_once(self, command: object, session: str) -> bytes:
+        """Send a command as the only frame of a session, so that a repeat from any connection gets its result."""
+        request = Request(Batch([command]))
+        request.in_session, request.envelope = False, Envelope(session, 1)
+        return (await self._exchange(request)).json_lines()[0]
 
     async def _call(self, command: object, decode: Callable[[bytes], object]) -> object:
         return decode(await self.execute_json(command))

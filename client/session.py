@@ -40,6 +40,8 @@ class Request:
         self.outcome: Results | Exception | None = None
         self.seq = 0
         self.in_session = True
+        # For a frame outside the client's session: its place in another.
+        self.envelope: Envelope | None = None
         self.closes = False
         # It was sent on a connection that broke before the reply came.
         self.in_doubt = False
@@ -108,7 +110,7 @@ class Session:
             sections = _sections_of(request)
             if request.outcome is not None and not request.seq:
                 continue
-            envelope = None
+            envelope = request.envelope
             if self.name is not None and request.in_session:
                 if not request.seq:
                     request.seq = self.last_seq = self.last_seq + 1

@@ -13,6 +13,8 @@ from .section import HEADER
 MAGIC = b"\xb0SB\x01"
 _FRAME = struct.Struct("<4sIQIHH")
 _CLOSE = 1
+# A session with such a name holds the one frame of an idempotency key, and is kept by rules of its own.
+RECEIPT_PREFIX = "idempotency-key:"
 
 
 class Envelope(msgspec.Struct, frozen=True, array_like=True, gc=False):

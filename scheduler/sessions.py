@@ -4,7 +4,7 @@ from collections import OrderedDict, deque
 from collections.abc import Callable
 
 from ..protocol.batch import Batch
-from ..protocol.packed import Envelope
+from ..protocol.packed import RECEIPT_PREFIX, Envelope
 from ..protocol.refusal import Refusal
 from ..shard.store.snapshot import StoredFrame, StoredSession
 
@@ -15,6 +15,10 @@ MAX_REPLY_BYTES = 1 << 30
 IDLE_MICROSECONDS = 24 * 3600 * 10**6
 # A closed session lingers, so that a copy of one of its frames still on the way is not taken for a new session's.
 CLOSED_MICROSECONDS = 60 * 10**6
+# Receipts, the sessions of idempotency keys, have a room of their own with these bounds. While it is more than
+# half full, the oldest go as early as a closed session would.
+MAX_RECEIPTS = 200_000
+MAX_RECEIPT_BYTES = 256 << 20
 
 Key = tuple[bytes, str]
 
@@ -22,13 +26,14 @@ Key = tuple[bytes, str]
 class Slot:
     """A used `seq`. `waiters` are the repeats that came before its reply was ready."""
 
-    __slots__ = ("fingerprints", "reply", "waiters", "is_kept")
+    __slots__ = ("fingerprints", "reply", "waiters", "is_kept", "is_receipt")
 
-    def __init__(self, fingerprints: tuple[int, int], reply: bytes | None = None) -> None:
+    def __init__(self, fingerprints: tuple[int, int], session: str) -> None:
         self.fingerprints = fingerprints
-        self.reply = reply
+        self.reply: bytes | None = None
         self.waiters: list[tuple[int, int]] = []
         self.is_kept = True
+        self.is_receipt = _is_receipt(session)
 
 
 class Session:
@@ -47,20 +52,23 @@ class Session:
 class Sessions:
     def __init__(self, stored: list[StoredSession]) -> None:
         self._sessions: dict[Key, Session] = {}
-        # Open and closed sessions, each in the order that they will expire.
-        self._by_age: tuple[OrderedDict[Key, Session], ...] = (OrderedDict(), OrderedDict())
+        # Each in the order that its sessions will expire.
+        self._open: OrderedDict[Key, Session] = OrderedDict()
+        self._closed: OrderedDict[Key, Session] = OrderedDict()
+        self._receipts: OrderedDict[Key, Session] = OrderedDict()
         self._guarded: dict[Key, Session] = {}
-        self.reply_bytes = 0
+        self.reply_bytes = self._receipt_bytes = 0
         for each in sorted(stored, key=lambda each: each.used_at):
             session = Session()
             session.next_seq, session.used_at, session.is_closed = each.next_seq, each.used_at, each.is_closed
             session.cancel_after_ms = each.cancel_after_ms
-            session.slots.extend(Slot(frame.fingerprints, frame.reply) for frame in each.frames)
-            self.reply_bytes += sum(len(frame.reply) for frame in each.frames)
+            for frame in each.frames:
+                session.slots.append(Slot(frame.fingerprints, each.name))
+                self.fill(session.slots[-1], frame.reply)
             self._file((each.account, each.name), session)
 
     def __len__(self) -> int:
-        return len(self._sessions)
+        return len(self._sessions) - len(self._receipts)
 
     def hear(self, account: bytes, envelope: Envelope, now: float) -> int:
         """Any frame is a sign of life, even a refused one. Returns the `seq` that the session expects."""
@@ -77,7 +85,10 @@ class Sessions:
         if envelope.seq > next_seq:
             raise Refusal("sequence_gap", f"seq {envelope.seq} skips ahead: the session expects {next_seq}")
         if session is None:
-            if len(self._sessions) >= MAX_SESSIONS or self.reply_bytes > MAX_REPLY_BYTES:
+            if _is_receipt(envelope.session):
+                if self._receipts_fullness() >= 1:
+                    raise Refusal("overloaded", "the engine has no room for another idempotency key just now")
+            elif len(self) >= MAX_SESSIONS or self.reply_bytes > MAX_REPLY_BYTES:
                 raise Refusal("overloaded", "the engine has no room for another session")
             return None
         if envelope.seq == next_seq:
@@ -93,10 +104,10 @@ class Sessions:
         """Record a journaled frame, live or in a replay."""
         key = batch.account, envelope.session
         session = self._sessions.get(key) or Session()
-        self._by_age[session.is_closed].pop(key, None)
+        self._line(key, session).pop(key, None)
         # A replay meets seq 1 again where the session had expired in between.
         self._trim(session, 0 if envelope.close or envelope.seq != session.next_seq else KEPT_FRAMES - 1)
-        slot = Slot(batch.fingerprints)
+        slot = Slot(batch.fingerprints, envelope.session)
         session.slots.append(slot)
         session.next_seq = envelope.seq + 1
         session.used_at, session.heard_at, session.is_closed = timestamp, now, envelope.close
@@ -107,7 +118,7 @@ class Sessions:
     def fill(self, slot: Slot, reply: bytes) -> None:
         slot.reply = reply
         if slot.is_kept:
-            self.reply_bytes += len(reply)
+            self._count(slot, len(reply))
 
     def silent(self, now: float) -> list[Key]:
         """The sessions whose orders are due to be cancelled."""
@@ -127,9 +138,11 @@ class Sessions:
             session.heard_at = now
 
     def expire(self, timestamp: int) -> None:
-        for sessions, lifetime in zip(self._by_age, (IDLE_MICROSECONDS, CLOSED_MICROSECONDS), strict=True):
+        for sessions in (self._open, self._closed, self._receipts):
             while sessions:
                 key, session = next(iter(sessions.items()))
+                is_brief = self._receipts_fullness() > 0.5 if sessions is self._receipts else session.is_closed
+                lifetime = CLOSED_MICROSECONDS if is_brief else IDLE_MICROSECONDS
                 if timestamp - session.used_at <= lifetime or key in self._guarded:
                     break
                 del sessions[key], self._sessions[key]
@@ -149,8 +162,22 @@ class Sessions:
 
         return stored
 
+    def _receipts_fullness(self) -> float:
+        return max(len(self._receipts) / MAX_RECEIPTS, self._receipt_bytes / MAX_RECEIPT_BYTES)
+
+    def _line(self, key: Key, session: Session) -> OrderedDict[Key, Session]:
+        if _is_receipt(key[1]):
+            return self._receipts
+        return self._closed if session.is_closed else self._open
+
+    def _count(self, slot: Slot, size: int) -> None:
+        if slot.is_receipt:
+            self._receipt_bytes += size
+        else:
+            self.reply_bytes += size
+
     def _file(self, key: Key, session: Session) -> None:
-        self._sessions[key] = self._by_age[session.is_closed][key] = session
+        self._sessions[key] = self._line(key, session)[key] = session
         if session.cancel_after_ms:
             self._guarded[key] = session
 
@@ -158,4 +185,8 @@ class Sessions:
         while len(session.slots) > keep:
             slot = session.slots.popleft()
             slot.is_kept = False
-            self.reply_bytes -= len(slot.reply or b"")
+            self._count(slot, -len(slot.reply or b""))
+
+
+def _is_receipt(session: str) -> bool:
+    return session.startswith(RECEIPT_PREFIX)

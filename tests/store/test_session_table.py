@@ -3,7 +3,7 @@
 import pytest
 
 from shardbook.protocol.batch import ARRAY, Batch
-from shardbook.protocol.packed import Envelope
+from shardbook.protocol.packed import RECEIPT_PREFIX, Envelope
 from shardbook.protocol.refusal import Refusal
 from shardbook.scheduler import sessions as module
 from shardbook.scheduler.sessions import Sessions
@@ -57,3 +57,27 @@ def test_a_full_table_refuses_only_new_sessions(monkeypatch, bound, value):
         use(sessions, "three", 1, 0)
     use(sessions, "one", 2, 0)
     assert len(sessions) == 2
+
+
+def receipt(number):
+    return f"{RECEIPT_PREFIX}{number}"
+
+
+@pytest.mark.parametrize(("bound", "value"), [("MAX_RECEIPTS", 4), ("MAX_RECEIPT_BYTES", 20)])
+def test_idempotency_keys_have_a_room_of_their_own_in_which_the_oldest_give_way(monkeypatch, bound, value):
+    monkeypatch.setattr(module, bound, value)
+    monkeypatch.setattr(module, "MAX_SESSIONS", 1)
+    monkeypatch.setattr(module, "MAX_REPLY_BYTES", 9)
+    sessions = Sessions([])
+    for number in range(4):
+        use(sessions, receipt(number), 1, number)
+    use(sessions, "ordinary", 1, 4)
+    sessions = Sessions(sessions.freeze()())
+    sessions.expire(HOUR // 60)
+    with pytest.raises(Refusal, match="overloaded"):
+        use(sessions, receipt(4), 1, HOUR // 60)
+    sessions.expire(23 * HOUR)
+    assert [each.name for each in sessions.freeze()()] == [receipt(2), receipt(3), "ordinary"]
+    use(sessions, receipt(4), 1, 23 * HOUR)
+    sessions.expire(25 * HOUR)
+    assert [each.name for each in sessions.freeze()()] == [receipt(4)]
