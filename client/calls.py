@@ -48,7 +48,7 @@ class Calls(ABC, Generic[ResultT, DepthT, FieldsT]):
     def trades(self, symbol: str, **options: object) -> ResultT:
         return self._result("trades", options, symbol=symbol)
 
-    def position(self, symbol: str, **options: object) -> ResultT:
+    def position(self, symbol: str | None = None, **options: object) -> ResultT:
         return self._result("position", options, symbol=symbol)
 
     def configure(self, symbol: str, **settings: object) -> ResultT:

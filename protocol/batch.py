@@ -87,6 +87,8 @@ def add_up(op: str, results: list[bytes]) -> bytes:
 
 _NOTHING = {
     "orders": b'{"orders":[]}',
+    "position": b'{"positions":[]}',
+    "symbols": b'{"symbols":[]}',
     "cancel_all": b'{"cancelled":0}',
     "cancel_owned": b'{"cancelled":0}',
     "watch": b'{"too_old":[]}',

@@ -204,6 +204,7 @@ OPS: dict[str, dict[str, Reader]] = {
     "cancel_all": _BOOK | {"side": _read_side},
     "multi": _BOOK | {"legs": _read_legs},
     "position": _BOOK,
+    "symbols": _BOOK,
     "phase": _BOOK | {"phase": choice(codes.PHASES)},
     "trades": _BOOK | {"limit": integer(1, MAX_HISTORY), "after_seq": read_count},
     "configure": _BOOK | SETTINGS,
@@ -214,11 +215,11 @@ OPS: dict[str, dict[str, Reader]] = {
     "shards": _ANY | {"action": choice(("add", "drain", "remove")), "shard": _read_shard},
 }
 # Without a symbol these go to every book, and their results are added up.
-EVERY_BOOK_OPS = frozenset({"orders", "cancel_all"})
+EVERY_BOOK_OPS = frozenset({"orders", "cancel_all", "position", "symbols"})
 # These are for the engine as a whole, not for a book.
 ENGINE_OPS = frozenset({"clock", "watch", "status", "move", "shards"})
 # These change nothing, so a replay may skip them.
-QUERY_OPS = frozenset({"order", "orders", "book", "trades", "position", "watch"})
+QUERY_OPS = frozenset({"order", "orders", "book", "trades", "position", "symbols", "watch"})
 
 _read_op = choice(tuple(OPS))
 

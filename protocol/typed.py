@@ -114,6 +114,8 @@ class Result(msgspec.Struct, frozen=True, kw_only=True, repr_omit_defaults=True)
     instrument: dict[str, Any] | None = None
     cancelled: int | None = None
     position: Position | None = None
+    positions: list[Position] = []
+    symbols: list[dict[str, Any]] = []
     legs: "list[Result]" = []
 
     def raise_if_refused(self) -> "Result":

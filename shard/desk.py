@@ -82,7 +82,16 @@ def _trades(run: "Run", matcher: Matcher, command: Command) -> bytes:
 def _position(run: "Run", matcher: Matcher, command: Command) -> bytes:
     account = account_of(matcher, command)
     position = Position() if account.ledger is None else account.ledger.position(matcher.book.eras)
-    return ok(position={"symbol": matcher.book.symbol, "account": account.name.decode()} | position.describe())
+    described = {"symbol": matcher.book.symbol, "account": account.name.decode()} | position.describe()
+    if command.symbol is None:
+        return ok(positions=[] if account.ledger is None else [described])
+    return ok(position=described)
+
+
+def _symbols(run: "Run", matcher: Matcher, command: Command) -> bytes:
+    book = matcher.book
+    described = book.instrument.describe() | {"phase": codes.PHASES[book.phase]}
+    return ok(symbols=[described] if book.exists() else [])
 
 
 def _watch(run: "Run", matcher: Matcher, command: Command) -> bytes:
@@ -113,5 +122,6 @@ _QUERIES: dict[str, Callable[["Run", Matcher, Command], bytes]] = {
     "book": _book,
     "trades": _trades,
     "position": _position,
+    "symbols": _symbols,
     "watch": _watch,
 }
