@@ -12,6 +12,7 @@ import threading
 import time
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import msgspec
 
@@ -20,7 +21,11 @@ from ..protocol.command import Validator
 from ..protocol.link import Fatal
 from ..protocol.messages import Beat
 from ..protocol.runtime import Background, Mesh, SystemClock, new_life
+from .exposure import check_doors
 from .settings import Settings, default_injectors, default_shards
+
+if TYPE_CHECKING:
+    from ..gateway.adapter import Serve
 
 # The exit status that tells the supervisor not to restart, since the process has said why it cannot go on.
 FATAL_STATUS = 3
@@ -69,10 +74,22 @@ def _load_validator(name: str) -> Validator:
 
 
 def _gateway(name: str, mesh: Mesh, settings: Settings) -> None:
+    from ..gateway.access import Keys
     from ..gateway.front import serve
 
+    keys = Keys(Path(settings.data))
+    check_doors(settings, has_keys=keys.is_required)
     gc.freeze()
-    serve(mesh, settings.orders, settings.feed, settings.injectors or default_injectors())
+    serve(mesh, settings.orders, settings.feed, settings.injectors or default_injectors(), keys)
+
+
+def _adapt(name: str, mesh: Mesh, settings: Settings, serve: "Serve") -> None:
+    from ..gateway.adapter import Adapter, run
+
+    adapter = Adapter(mesh, Path(settings.data), is_durable=settings.store.journal != "off")
+    check_doors(settings, has_keys=adapter.keys.is_required)
+    gc.freeze()
+    run(name, mesh, adapter, serve)
 
 
 def _injector(name: str, mesh: Mesh, settings: Settings) -> None:

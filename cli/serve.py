@@ -14,9 +14,12 @@ from typing import Annotated
 import msgspec
 import typer
 
+from ..gateway.access import Keys
+from ..protocol.link import Fatal
 from ..shard.store.disk import sync_folder
 from .child import set_up_logs
 from .errors import Failure, warn_if_uncompiled
+from .exposure import check_doors
 from .settings import DEFAULT_DATA, DEFAULT_FEED, DEFAULT_ORDERS, load
 from .supervisor import Stopped, Supervisor
 
@@ -42,6 +45,9 @@ def command(
         str | None,
         typer.Option(metavar="sync|async|off", help="Only sync, the default, never loses an answered order."),
     ] = None,
+    allow_keyless: Annotated[
+        bool, typer.Option("--allow-keyless", help="Listen beyond loopback with no keys: anyone there can do anything.")
+    ] = False,
     stop_with_stdin: Annotated[bool, typer.Option("--stop-with-stdin", hidden=True)] = False,
 ) -> None:
     """Run the engine until Ctrl-C.
@@ -49,10 +55,14 @@ def command(
     Example: shardbook serve --data ./market --shards 2
     """
     flags = {"data": data, "shards": shards, "injectors": injectors, "orders": orders, "feed": feed, "http": http}
-    settings = load(config, {**flags, "store.journal": journal})
+    settings = load(config, {**flags, "store.journal": journal, "allow_keyless": allow_keyless or None})
     if settings.http != "off":
         raise Failure("this version has no HTTP door; use --http off")
     settings = msgspec.structs.replace(settings, data=str(Path(settings.data).resolve()))
+    try:
+        check_doors(settings, has_keys=Keys(Path(settings.data)).is_required)
+    except Fatal as fatal:
+        raise Failure(str(fatal)) from None
     warn_if_uncompiled()
     set_up_logs("supervisor")
     if stop_with_stdin:

@@ -31,6 +31,7 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     injectors: Annotated[int, Meta(ge=1, le=256)] | None = None
     # Each is `module:function` or `file.py:function`.
     validators: tuple[str, ...] = ()
+    allow_keyless: bool = False
     hang_seconds: Annotated[float, Meta(ge=2)] = 5.0
     store: StoreSettings = msgspec.field(default_factory=StoreSettings)
 

@@ -17,6 +17,7 @@ import zmq
 
 from ..protocol.link import Node
 from ..protocol.messages import (
+    ADAPTERS,
     GATEWAY,
     SCHEDULER,
     SUPERVISOR,
@@ -30,6 +31,7 @@ from ..protocol.messages import (
 from ..protocol.runtime import POLLIN, Mesh
 from .child import FATAL_STATUS, Plan
 from .errors import Failure
+from .exposure import DOORS
 from .settings import Settings, default_injectors, default_shards
 
 _log = logging.getLogger(__name__)
@@ -101,7 +103,8 @@ class Supervisor(Node):
         try:
             injectors = map(injector_name, range(settings.injectors or default_injectors()))
             shards = map(shard_name, range(settings.shards or default_shards()))
-            for name in (GATEWAY, SCHEDULER, *injectors, *shards):
+            adapters = (name for name in ADAPTERS if getattr(settings, name, "off") != "off")
+            for name in (GATEWAY, SCHEDULER, *injectors, *shards, *adapters):
                 self._start(name)
             looked_at = time.monotonic()
             while self._step(was_paused=time.monotonic() - looked_at > 2):
@@ -174,11 +177,17 @@ class Supervisor(Node):
             elif child.process.returncode is not None:
                 self._restart(child, now)
         if self._stop_by is not None:
-            self.post(GATEWAY if GATEWAY in self._children else SCHEDULER, Stop())
+            for name in self._next_to_stop():
+                self.post(name, Stop())
         elif is_serving and self._on_ready is not None:
-            self._on_ready(self._doors)
+            self._on_ready({door: self._doors[door] for door in sorted(self._doors, key=DOORS.index)})
             self._on_ready = None
         return True
+
+    def _next_to_stop(self) -> list[str]:
+        """From the outside in, so that each can finish what it has under way."""
+        adapters = [name for name in ADAPTERS if name in self._children]
+        return adapters or [GATEWAY if GATEWAY in self._children else SCHEDULER]
 
     def _restart(self, child: Child, now: float) -> None:
         status = child.process.returncode
@@ -192,6 +201,6 @@ class Supervisor(Node):
         child.deaths.append(now)
         if len(child.deaths) == _LOOP_DEATHS and now - child.deaths[0] < _LOOP_SECONDS:
             raise Failure(f"{child.name} is in a crash loop: it died {_LOOP_DEATHS} times in a row, and last {how}")
-        _log.warning("%s %s, and is being restarted", child.name, how)
+        _log.log(logging.WARNING if status else logging.INFO, "%s %s, and is being restarted", child.name, how)
         self._start(child.name)
         self._send_roster()

@@ -11,6 +11,7 @@ from ..protocol.typed import Depth, Report, Result
 from .batch import BATCH_COMMANDS, Batch, Results, batches_of, up_to_failure
 from .calls import Calls, accepted_fields
 from .core import CLOSE_S, DEFAULT_ADDRESS, DEFAULT_TIMEOUT_S, Core
+from .keyfile import KeySource
 from .reports import decode_report
 from .session import Request, is_far_ahead
 
@@ -30,9 +31,10 @@ class AsyncClient(
         timeout: float | None = DEFAULT_TIMEOUT_S,
         session: bool = True,
         cancel_after_ms: int | None = None,
+        key: KeySource = None,
     ) -> None:
         self._loop = asyncio.get_running_loop()
-        self._core = Core(address, timeout, session, cancel_after_ms)
+        self._core = Core(address, timeout, session, cancel_after_ms, key)
         self._core.before_drop = self._stop_reading
         self._descriptors: list[int] = []
         self._is_turn_due = False

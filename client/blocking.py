@@ -12,6 +12,7 @@ from ..protocol.typed import Depth, Report, Result
 from .batch import BATCH_COMMANDS, Batch, Results, batches_of, up_to_failure
 from .calls import Calls, accepted_fields
 from .core import CLOSE_S, DEFAULT_ADDRESS, DEFAULT_TIMEOUT_S, Core
+from .keyfile import KeySource
 from .link import wait_for
 from .reports import decode_report
 from .session import Request, is_far_ahead
@@ -31,8 +32,9 @@ class Client(Calls[Result, Depth, dict[str, Any]]):
         timeout: float | None = DEFAULT_TIMEOUT_S,
         session: bool = True,
         cancel_after_ms: int | None = None,
+        key: KeySource = None,
     ) -> None:
-        self._core = Core(address, timeout, session, cancel_after_ms)
+        self._core = Core(address, timeout, session, cancel_after_ms, key)
         self._lock = threading.Lock()
         if cancel_after_ms is not None:
             beat = weakref.WeakMethod(self._beat), min(self._core.session.heartbeat_s / 2, 0.1)

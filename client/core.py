@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from .batch import Results
 from .errors import Timeout, Unanswered
+from .keyfile import KeySource, credentials_of
 from .link import Link
 from .reports import Watch, is_reports
 from .session import Request, Session
@@ -18,14 +19,16 @@ _FRAMES_PER_TURN = 128
 
 
 class Core:
-    def __init__(self, address: str, timeout: float | None, session: bool, cancel_after_ms: int | None) -> None:
+    def __init__(
+        self, address: str, timeout: float | None, session: bool, cancel_after_ms: int | None, key: KeySource = None
+    ) -> None:
         self.is_closed = True
         if timeout is not None and not timeout > 0:
             raise ValueError(f"timeout must be above zero, or None, not {timeout}")
         self.timeout = timeout
         self.session = Session(session, cancel_after_ms)
         self.watch = Watch()
-        self.link = Link(address, time.monotonic())
+        self.link = Link(address, time.monotonic(), credentials_of(key))
         self.before_drop: Callable[[], None] | None = None
         self.is_closed = self._is_leaving = False
 

@@ -11,6 +11,8 @@ from collections.abc import Sequence
 import zmq
 from zmq.utils.monitor import parse_monitor_message
 
+from .keyfile import Credentials
+
 _EVENTS = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CLOSED
 _HANDSHAKE_S = 5.0
 _FIRST_PAUSE_S = 0.02
@@ -24,7 +26,7 @@ class BadAddress(ValueError):
     pass
 
 
-def open_socket(kind: int, address: str, reconnects: bool) -> Socket:
+def open_socket(kind: int, address: str, reconnects: bool, credentials: Credentials | None = None) -> Socket:
     """A socket for this address, not yet connected."""
     socket: Socket = zmq.Context.instance().socket(kind)
     socket.linger = 0
@@ -33,6 +35,8 @@ def open_socket(kind: int, address: str, reconnects: bool) -> Socket:
     socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl, socket.tcp_keepalive_cnt = 1, 10, 2, 5
     if not reconnects:
         socket.reconnect_ivl = -1
+    if credentials is not None:
+        credentials.present(socket)
     return socket
 
 
@@ -58,7 +62,8 @@ def wait_for(sockets: Sequence[Socket], seconds: float) -> None:
 
 
 class Link:
-    def __init__(self, address: str, now: float) -> None:
+    def __init__(self, address: str, now: float, credentials: Credentials | None = None) -> None:
+        self.credentials = credentials
         self.address = address
         self.is_up = False
         # The connection's socket and its monitor, or nothing between attempts.
@@ -107,7 +112,7 @@ class Link:
             socket.close(linger=0)
 
     def _open(self, now: float) -> None:
-        socket = open_socket(zmq.DEALER, self.address, reconnects=False)
+        socket = open_socket(zmq.DEALER, self.address, reconnects=False, credentials=self.credentials)
         # The default name holds the descriptor's number, which the next socket may get while the name is still bound.
         self.sockets = socket, socket.get_monitor_socket(_EVENTS, f"inproc://monitor-{secrets.token_hex(8)}")
         self._retry_at = now + _HANDSHAKE_S

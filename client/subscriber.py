@@ -10,6 +10,7 @@ import zmq
 
 from ..protocol.fields import read_symbol
 from .core import DEFAULT_ADDRESS, Core, seconds_until
+from .keyfile import KeySource
 from .link import Socket, connect, is_readable, open_socket, wait_for
 from .mirror import Event, LocalBook, Mirror
 
@@ -27,6 +28,7 @@ class _Follower:
         feed: str = DEFAULT_FEED,
         orders: str = DEFAULT_ADDRESS,
         channels: Iterable[str] = ("depth", "trades"),
+        key: KeySource = None,
     ) -> None:
         channels = _listed(channels)
         for channel in channels:
@@ -34,10 +36,10 @@ class _Follower:
                 raise ValueError(f"a channel must be one of {', '.join(_CHANNELS)}, not {channel!r}")
         names = None if symbols is None else [read_symbol("symbol", symbol) for symbol in _listed(symbols)]
         self._mirror = Mirror(names if names and "depth" in channels else ())
-        self._core = Core(orders, timeout=None, session=False, cancel_after_ms=None)
+        self._core = Core(orders, timeout=None, session=False, cancel_after_ms=None, key=key)
         self._core.before_drop = self._mirror.lose_all
         self._turn_at = 0.0
-        self._feed = open_socket(zmq.SUB, feed, reconnects=True)
+        self._feed = open_socket(zmq.SUB, feed, reconnects=True, credentials=self._core.link.credentials)
         for channel in channels:
             for topic in [f"{channel}|"] if names is None else [f"{channel}|{name}|" for name in names]:
                 self._feed.subscribe(topic)

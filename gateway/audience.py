@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from ..protocol.messages import Interest, Publication
 from ..protocol.refusal import Refusal
+from ..protocol.roles import Grant
 from .connection import Connection, Front, Route
 
 # Past this many topics, every channel is encoded rather than the table growing.
@@ -11,6 +12,8 @@ MAX_TOPICS = 10_000
 MAX_WATCHES = 10_000
 _CUT_OFF = Refusal("overloaded", "the watch has ended, as its reports were not read or there are too many watches")
 _CUT_OFF_FRAME = b'{"reports":[],' + _CUT_OFF._as_json()[1:]
+_EXPELLED = Refusal("unauthorized", "the watch has ended, as it has no valid key")
+_EXPELLED_FRAME = b'{"reports":[],' + _EXPELLED._as_json()[1:]
 _NO_REPORTS = b'{"reports":[]}'
 
 
@@ -73,6 +76,14 @@ class Audience:
             if not self._watches[account]:
                 del self._watches[account]
                 self.has_changed = True
+
+    def expel(self, is_valid: Callable[[Grant | None], bool]) -> None:
+        """End the watches whose key no longer holds."""
+        watchers = {watch.connection: watch for watches in self._watches.values() for watch in watches.values()}
+        for connection, watch in watchers.items():
+            if not is_valid(connection.grant):
+                self.drop(connection)
+                self._tell(watch, _EXPELLED_FRAME)
 
     def probe(self) -> None:
         """A closed connection shows only when it is sent to, so a crowded table is swept with empty frames."""

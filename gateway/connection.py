@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from ..protocol.refusal import Refusal
+from ..protocol.roles import Grant
 
 # A sender with this much unread is answered `overloaded`, in the shape of each frame.
 MAX_UNREAD_FRAMES = 20_000
@@ -42,10 +43,11 @@ class Outgoing:
 
 
 class Connection:
-    __slots__ = ("identity", "queue", "unread_bytes", "is_gone", "_leaving")
+    __slots__ = ("identity", "grant", "queue", "unread_bytes", "is_gone", "_leaving")
 
     def __init__(self, identity: bytes) -> None:
         self.identity = identity
+        self.grant: Grant | None = None
         self.queue: deque[Outgoing] = deque()
         self.unread_bytes = 0
         self.is_gone = False

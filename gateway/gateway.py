@@ -5,6 +5,7 @@ from ..protocol.limits import MAX_FRAME_BYTES
 from ..protocol.link import Clock, Node, Transport
 from ..protocol.messages import GATEWAY, SCHEDULER, AnyMessage, Request, injector_name
 from ..protocol.refusal import Refusal
+from ..protocol.roles import Grant
 from .audience import Audience, Watch
 from .connection import OVERLOADED, Connection, Front, Outgoing, Route
 
@@ -57,10 +58,11 @@ class Gateway(Node):
     def is_idle(self) -> bool:
         return not self._unanswered
 
-    def request(self, route: Route, frame: bytes, *, account: bytes = b"default", can_watch: bool = True) -> None:
+    def request(self, route: Route, frame: bytes, *, grant: Grant | None = None, can_watch: bool = True) -> None:
         connection = self._connections.get(route[0])
         if connection is None:
             connection = self._connections[route[0]] = Connection(route[0])
+        connection.grant = grant
         fullness = 1.0 if self._is_crowded and route[0] in self.blocked else 0.0
         fullness = max(fullness, connection.fullness())
         if fullness >= _FAR_TOO_FULL or len(frame) > MAX_FRAME_BYTES:
@@ -69,11 +71,18 @@ class Gateway(Node):
             return
         self._last_id += 1
         refusal = (OVERLOADED.code, OVERLOADED.message) if fullness >= 1 else None
-        request = Request((0, 0), 0, self._last_id, frame, account, can_watch, refusal)
+        account = b"default" if grant is None else grant.account
+        request = Request((0, 0), 0, self._last_id, frame, account, can_watch, refusal, grant)
         self._unanswered[request.frame_id] = request, connection, connection.add(route)
         self._unanswered_bytes += len(frame)
         if self._lives is not None:
             self._number(request, self._lives)
+
+    def turn_away(self, route: Route, refusal: bytes) -> None:
+        """Answer a frame without reading it."""
+        connection = self._connections.setdefault(route[0], Connection(route[0]))
+        connection.add_repeated(route, refusal)
+        self._wake(connection)
 
     def greet(self, peer: str) -> None:
         self._lives = None

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Sequence
 
-from ..protocol.batch import ANSWERED, FOR_ENGINE, Batch, Section
+from ..protocol.batch import FOR_ENGINE, Batch
 from ..protocol.command import Validator, decode_command
 from ..protocol.intake import FrameRefusal, Intake
 from ..protocol.link import Node, Transport
@@ -21,7 +21,7 @@ class Injector(Node):
     def handle(self, sender: str, message: AnyMessage) -> None:
         if not isinstance(message, Request):
             return
-        parsed = Parsed(message.lives, message.turn, message.frame_id, message.account, None)
+        parsed = Parsed(message.lives, message.turn, message.frame_id, message.account, None, None, message.grant)
         try:
             parsed.batch = self._read(message)
         except FrameRefusal as refusal:
@@ -33,20 +33,15 @@ class Injector(Node):
         self.post(SCHEDULER, parsed)
 
     def _read(self, request: Request) -> Batch:
-        batch = self._intake.read_frame(request.frame, request.account)
+        batch = self._intake.read_frame(request.frame, request.account, request.grant)
         if request.refusal is not None and batch.envelope is not None:
             raise FrameRefusal(Refusal(*request.refusal), batch.envelope)
         for index, section in enumerate(batch.sections):
             if request.refusal is not None:
-                batch.sections[index] = _refused(batch, section, Refusal(*request.refusal))
+                batch.sections[index] = batch.refused(section, Refusal(*request.refusal))
             elif section.kind == FOR_ENGINE and not request.can_watch and decode_command(section.data).op == "watch":
-                batch.sections[index] = _refused(batch, section, invalid("op watch needs a DEALER socket, not REQ"))
+                batch.sections[index] = batch.refused(section, invalid("op watch needs a DEALER socket, not REQ"))
         return batch
-
-
-def _refused(batch: Batch, section: Section, refusal: Refusal) -> Section:
-    results = batch.output(section.symbol, [refusal._as_json()] * section.count)
-    return Section(ANSWERED, section.symbol, results, section.count)
 
 
 def _encodable(text: str) -> str:

@@ -8,6 +8,7 @@ from . import codes
 from .command import Command, encode_command
 from .packed import Envelope, pack_frame
 from .packer import interleave
+from .refusal import Refusal
 from .section import SectionWriter, one_text_section
 
 # The shapes of a request, and so of its reply.
@@ -66,6 +67,11 @@ class Batch(msgspec.Struct, array_like=True, gc=False):
         for result in results:
             writer.add_text_record(codes.JSON_RESULT, result)
         return writer.finish(symbol)
+
+    def refused(self, section: Section, refusal: Refusal) -> Section:
+        """What stands in for a section whose commands are all refused."""
+        results = self.output(section.symbol, [refusal._as_json()] * section.count)
+        return Section(ANSWERED, section.symbol, results, section.count)
 
 
 def section_of(command: Command) -> bytes:

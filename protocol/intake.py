@@ -1,7 +1,7 @@
 """From a sender's commands to checked sections. Every door parses through here."""
 
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import msgspec
 
@@ -14,6 +14,7 @@ from .limits import MAX_COMMANDS, MAX_FRAME_BYTES
 from .packed import Envelope, is_packed, too_many_commands, unpack_envelope, unpack_sections
 from .packer import Lane, Packer
 from .refusal import Refusal, excerpt, invalid
+from .roles import Grant
 from .section import SectionReader, symbol_of
 from .ticket import Ticket, text_field
 
@@ -36,8 +37,10 @@ class Intake:
     def __init__(self, validators: Sequence[Validator] = ()) -> None:
         self._validators = tuple(validators)
 
-    def read_frame(self, frame: bytes, account: bytes = b"default") -> Batch:
+    def read_frame(self, frame: bytes, account: bytes = b"default", grant: Grant | None = None) -> Batch:
         envelope = None
+        if grant is not None and not grant.is_confined:
+            grant = None
         try:
             if len(frame) > MAX_FRAME_BYTES:
                 raise Refusal("too_large", f"the frame has {len(frame)} bytes, and at most {MAX_FRAME_BYTES} are taken")
@@ -47,7 +50,7 @@ class Intake:
                     _check_envelope(envelope)
                 batch = Batch(PACKED, [], account=account)
                 sections = unpack_sections(frame, codes.COMMAND_SIZE)
-                batch.sections = [self._read_section(batch, section) for section in sections]
+                batch.sections = [self._read_section(batch, section, grant) for section in sections]
             else:
                 decoded = decode_frame(frame)
                 if isinstance(decoded, dict) and "op" not in decoded and decoded.keys() & _SESSION_FIELDS:
@@ -55,24 +58,26 @@ class Intake:
                     decoded = _read_commands(decoded)
                 if isinstance(decoded, list) and len(decoded) > MAX_COMMANDS:
                     raise too_many_commands()
-                batch = self.read_commands(decoded if isinstance(decoded, list) else [decoded], account)
+                batch = self.read_commands(decoded if isinstance(decoded, list) else [decoded], account, grant)
                 batch.shape = ARRAY if isinstance(decoded, list) else SINGLE
         except Refusal as refusal:
-            raise FrameRefusal(refusal, envelope) from None
+            raise FrameRefusal(refusal, envelope and _scoped(envelope, grant)) from None
         if envelope is not None:
-            batch.envelope = envelope
+            batch.envelope = _scoped(envelope, grant)
             batch.fingerprints = _fingerprints(frame, batch)
         return batch
 
-    def read_commands(self, commands: Iterable[object], account: bytes = b"default") -> Batch:
+    def read_commands(
+        self, commands: Iterable[object], account: bytes = b"default", grant: Grant | None = None
+    ) -> Batch:
         packer = Packer()
         plans: dict[int, Section] = {}
-        add_plain = None if self._validators else packer.add_plain
+        add_plain = self._fast_lane(packer, grant)
         for fields in commands:
             if add_plain is not None and add_plain(fields):
                 continue
             try:
-                command = self._parse(fields, account)
+                command = self._parse(fields, account, grant)
             except Refusal as refusal:
                 packer.lane_for("").writer.add_text_record(codes.REFUSED_COMMAND, refusal._as_json())
                 continue
@@ -93,8 +98,22 @@ class Intake:
                 batch.sections.append(plan or Section(ANSWERED, "", batch.output("", refusals), len(refusals)))
         return batch
 
-    def _parse(self, fields: object, account: bytes) -> Command:
+    def _has_fast_lane(self, grant: Grant | None) -> bool:
+        return not self._validators and (grant is None or grant.may_trade)
+
+    def _fast_lane(self, packer: Packer, grant: Grant | None) -> Callable[[object], bool] | None:
+        """What takes the plain commands. Only the parser refuses, so one for another account is left to it."""
+        if not self._has_fast_lane(grant):
+            return None
+        if grant is None:
+            return packer.add_plain
+        own = None, grant.account.decode()
+        return lambda fields: type(fields) is dict and fields.get("account") in own and packer.add_plain(fields)
+
+    def _parse(self, fields: object, account: bytes, grant: Grant | None) -> Command:
         command = parse(fields)
+        if grant is not None:
+            grant.check(command)
         if command.timestamp is not None:
             field = "op clock" if command.op == "clock" else "timestamp"
             raise invalid(f"{field} is for files and the embedded engine: a running engine keeps its own time")
@@ -112,31 +131,27 @@ class Intake:
         for validator in self._validators:
             _validate(validator, seen)
 
-    def _read_section(self, batch: Batch, data: bytes) -> Section:
+    def _read_section(self, batch: Batch, data: bytes, grant: Grant | None) -> Section:
         reader = SectionReader(data, codes.COMMAND_SIZE)
         ticket = Ticket()
         try:
             symbol = symbol_of(data) and read_symbol("symbol", symbol_of(data))
         except Refusal as refusal:
             return Section(ANSWERED, "", batch.output("", [refusal._as_json()] * reader.count), reader.count)
-        if (
-            symbol
-            and reader.count
-            and not self._validators
-            and ticket.skip_plain(reader, 0, reader.count) == reader.count
-        ):
+        is_fast = symbol and self._has_fast_lane(grant) and (grant is None or _names_only(reader, grant.account))
+        if is_fast and reader.count and ticket.skip_plain(reader, 0, reader.count) == reader.count:
             return Section(FOR_BOOK, symbol, data, reader.count)
         lane = Lane(symbol, 0)
         may_regroup = False
         for index in range(reader.count):
-            is_plain = symbol and not self._validators and ticket.skip_plain(reader, index, index + 1) > index
+            is_plain = is_fast and ticket.skip_plain(reader, index, index + 1) > index
             ticket.read(data, reader.offset(index))
             if is_plain and lane.has_room():
                 ticket.take_texts(reader)
                 lane.add_ticket(ticket)
                 continue
             try:
-                command = self._parse(_fields_of(ticket, reader, symbol), batch.account)
+                command = self._parse(_fields_of(ticket, reader, symbol), batch.account, grant)
                 if stands_alone(command) and not symbol and reader.count == 1:
                     return _lone_section(command)
                 if stands_alone(command):
@@ -157,6 +172,20 @@ class Intake:
 def stands_alone(command: Command) -> bool:
     """Whether the command is for more than one book, or for none."""
     return command.symbol is None or command.op in ENGINE_OPS or command.legs is not None
+
+
+def _names_only(reader: SectionReader, account: bytes) -> bool:
+    """Whether no record names another account. A text number with no text is never plain, so it can be left out."""
+    if not reader.texts:
+        return True
+    start, stop, step = reader.offset(0) + codes.COMMAND_ACCOUNT, reader.offset(reader.count), codes.COMMAND_SIZE
+    low, high = reader.data[start:stop:step], reader.data[start + 1 : stop : step]
+    numbers = {a | b << 8 for a, b in set(zip(low, high, strict=True))} if high.strip(b"\0") else set(low)
+    return all(reader.text(number) == account for number in numbers if reader.has_text(number))
+
+
+def _scoped(envelope: Envelope, grant: Grant | None) -> Envelope:
+    return envelope if grant is None else msgspec.structs.replace(envelope, scope=grant.role)
 
 
 def _lone_section(command: Command) -> Section:

@@ -4,10 +4,13 @@ import msgspec
 
 from .batch import Batch
 from .packed import Envelope
+from .roles import Grant
 
 GATEWAY = "gateway"
 SCHEDULER = "scheduler"
 SUPERVISOR = "supervisor"
+# The doors that run in processes of their own. Each is named as the setting that opens it.
+ADAPTERS = ("http", "fix")
 
 
 def shard_name(shard: int) -> str:
@@ -82,6 +85,7 @@ class Request(Message):
     can_watch: bool
     # The code and message with which the gateway turns the frame down. The injector gives the reply its shape.
     refusal: tuple[str, str] | None = None
+    grant: Grant | None = None
 
 
 class Refused(msgspec.Struct, array_like=True, gc=False):
@@ -97,6 +101,7 @@ class Parsed(Message):
     account: bytes
     batch: Batch | None
     refused: Refused | None = None
+    grant: Grant | None = None
 
 
 # Between gateway and scheduler.

@@ -5,7 +5,7 @@ import struct
 import msgspec
 
 from . import codes
-from .limits import MAX_COMMANDS
+from .limits import MAX_COMMANDS, MAX_TEXT_CHARS
 from .refusal import Refusal, invalid
 from .section import HEADER
 
@@ -25,6 +25,13 @@ class Envelope(msgspec.Struct, frozen=True, array_like=True, gc=False):
     close: bool = False
     # The session's orders are cancelled once it has been silent for this long. Zero means never.
     cancel_after_ms: int = 0
+    # Set by the engine, never sent: the role of a key that is not an operator's.
+    scope: str = ""
+
+    @property
+    def scoped_name(self) -> str:
+        """Roles share no sessions, or one could read another's replies. Padded, a name is too long to be sent."""
+        return self.session + " " * MAX_TEXT_CHARS + self.scope if self.scope else self.session
 
 
 def is_packed(frame: bytes) -> bool:

@@ -1,6 +1,7 @@
 """The commands for the engine as a whole: `status`, `move` and `shards`."""
 
 from collections.abc import Callable, Container
+from typing import Any
 
 import msgspec
 
@@ -8,6 +9,7 @@ from ..protocol.command import Command
 from ..protocol.limits import MAX_SHARDS
 from ..protocol.messages import GATEWAY, SCHEDULER, shard_name
 from ..protocol.refusal import Refusal, invalid
+from ..protocol.roles import Grant
 from ..registry.directory import Directory, Placement
 from .router import Router
 
@@ -29,11 +31,13 @@ class Control:
         self._figures = figures
         self.processes: dict[str, tuple[int, int]] = {}
 
-    def run(self, command: Command) -> bytes:
+    def run(self, command: Command, grant: Grant | None = None) -> bytes:
         try:
             members = {"status": self._status, "move": self._move, "shards": self._resize}[command.op](command)
         except Refusal as refusal:
             return refusal._as_json()
+        if command.op == "status" and grant is not None and not grant.sees_processes:
+            members = _public_status(members)
         return msgspec.json.encode({"ok": True, **members})
 
     def _status(self, command: Command) -> dict[str, object]:
@@ -107,3 +111,9 @@ class Control:
         except OSError as error:
             raise Refusal("overloaded", f"the new placement could not be stored: {error}") from error
         self._router.place(placement, groups)
+
+
+def _public_status(status: dict[str, Any]) -> dict[str, object]:
+    """What a trader needs: the symbols, and whether they are being served."""
+    shards = [{name: shard[name] for name in ("id", "state", "symbols")} for shard in status["shards"]]
+    return {"shards": shards, "version": status["version"]}

@@ -14,9 +14,11 @@ from ..protocol.link import Clock, Node, Transport
 from ..protocol.messages import GATEWAY, SCHEDULER, AnyMessage, Parsed, shard_name
 from ..protocol.packed import Envelope
 from ..protocol.refusal import Refusal
+from ..protocol.roles import Grant
 from ..registry.directory import Directory
 from ..shard.store.replay import owner_mark
 from ..shard.store.segment import Entry
+from .allowance import Allowances
 from .checkpoints import Checkpoints
 from .control import Control
 from .dispatch import Dispatch
@@ -45,6 +47,7 @@ class Scheduler(Node):
             self.directory.add(symbol, group)
         self._sessions = Sessions(base.sessions)
         base.sessions = []
+        self._allowances = Allowances()
         self._dispatch = Dispatch(self, self.directory, self._journal, base, self._sessions)
         self.router = self._dispatch.router
         self._control = Control(self.directory, self.router, self._dispatch.expected, store.place, self._figures)
@@ -188,11 +191,14 @@ class Scheduler(Node):
                 else:
                     self._reply(parsed, earlier.reply)
                 return
+        if parsed.grant is not None and self._is_over_limit(parsed, batch, parsed.grant):
+            return
         moves = False
         for index, section in enumerate(batch.sections):
             if section.kind == FOR_ENGINE and (command := decode_command(section.data)).op != "watch":
                 # The journal keeps the answer, since the engine may stand otherwise when it is replayed.
-                batch.sections[index] = Section(ANSWERED, "", batch.output("", [self._control.run(command)]), 1)
+                result = self._control.run(command, parsed.grant)
+                batch.sections[index] = Section(ANSWERED, "", batch.output("", [result]), 1)
                 moves |= command.op != "status"
             elif section.kind == FOR_BOOK and section.symbol not in self.directory.groups:
                 self._check_room(batch, index)
@@ -201,12 +207,24 @@ class Scheduler(Node):
         else:
             self._append(Entry(0, batch, self._gateway, parsed.frame_id)).awaits_moves = moves
 
+    def _is_over_limit(self, parsed: Parsed, batch: Batch, grant: Grant) -> bool:
+        """If so, the whole frame has been refused."""
+        if grant.rate_limit is None:
+            return False
+        refusal = self._allowances.spend(grant.key_id, grant.rate_limit, batch, self._clock.seconds())
+        if refusal is None:
+            return False
+        if batch.envelope is None:
+            self._reply(parsed, batch.reply([batch.refused(section, refusal).data for section in batch.sections]))
+        else:
+            self._refuse(parsed, refusal, batch.envelope)
+        return True
+
     def _check_room(self, batch: Batch, index: int) -> None:
         section, expected = batch.sections[index], self._dispatch.expected
         if section.symbol not in expected and len(self.directory.groups) + len(expected) + index >= MAX_SYMBOLS:
             refusal = Refusal("too_large", f"symbol {section.symbol}: an engine holds at most {MAX_SYMBOLS} books")
-            results = batch.output(section.symbol, [refusal._as_json()] * section.count)
-            batch.sections[index] = Section(ANSWERED, section.symbol, results, section.count)
+            batch.sections[index] = batch.refused(section, refusal)
 
     def _append(self, entry: Entry) -> Frame:
         entry.timestamp = self._timestamp = max(self._timestamp, self._clock.timestamp())

@@ -72,7 +72,7 @@ class Sessions:
 
     def hear(self, account: bytes, envelope: Envelope, now: float) -> int:
         """Any frame is a sign of life, even a refused one. Returns the `seq` that the session expects."""
-        session = self._sessions.get((account, envelope.session))
+        session = self._sessions.get((account, envelope.scoped_name))
         if session is None:
             return 1
         session.heard_at = now
@@ -80,7 +80,7 @@ class Sessions:
 
     def check(self, batch: Batch, envelope: Envelope) -> Slot | None:
         """The slot of a frame that was sent before, or None for the next new one. Any other is refused."""
-        session = self._sessions.get((batch.account, envelope.session))
+        session = self._sessions.get((batch.account, envelope.scoped_name))
         next_seq = 1 if session is None else session.next_seq
         if envelope.seq > next_seq:
             raise Refusal("sequence_gap", f"seq {envelope.seq} skips ahead: the session expects {next_seq}")
@@ -102,7 +102,7 @@ class Sessions:
 
     def use(self, batch: Batch, envelope: Envelope, timestamp: int, now: float) -> Slot:
         """Record a journaled frame, live or in a replay."""
-        key = batch.account, envelope.session
+        key = batch.account, envelope.scoped_name
         session = self._sessions.get(key) or Session()
         self._line(key, session).pop(key, None)
         # A replay meets seq 1 again where the session had expired in between.

@@ -31,7 +31,7 @@ def session_owner(entry: Entry) -> bytes:
     envelope = entry.batch.envelope
     if envelope is None or not envelope.cancel_after_ms:
         return b""
-    return owner_mark(entry.batch.account, envelope.session)
+    return owner_mark(entry.batch.account, envelope.scoped_name)
 
 
 def owner_mark(account: bytes, session: str) -> bytes:

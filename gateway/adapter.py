@@ -1,0 +1,88 @@
+"""What a door in a process of its own, such as HTTP or FIX, gets from the engine, and the loop that runs it."""
+
+import asyncio
+import contextlib
+import os
+import resource
+from collections.abc import Callable, Coroutine
+from pathlib import Path
+from typing import Any
+
+import uvloop
+import zmq
+
+from ..client import AsyncClient
+from ..protocol.link import TICK_SECONDS, Node
+from ..protocol.messages import AnyMessage, Beat, Stop
+from ..protocol.runtime import Mesh, Pulse
+from . import inner
+from .access import Key, Keys
+
+_STOP_SECONDS = 10.0
+# A client takes three sockets, and ZeroMQ allows only about a thousand unless told otherwise.
+_MAX_SOCKETS = 32_000
+_MAX_FILES = 65_536
+
+
+class Adapter:
+    def __init__(self, mesh: Mesh, data: Path, *, is_durable: bool) -> None:
+        self.keys = Keys(data)
+        self.data = data
+        self.is_durable = is_durable
+        # The feed, which needs no key here.
+        self.feed = mesh.address(inner.FEED)
+        self._orders = mesh.address(inner.ORDERS)
+        self._beat = Beat(os.getpid(), is_ready=False)
+
+    def client(self, key: Key | None, **options: Any) -> AsyncClient:
+        """A client that the engine holds to this key's account, role and rate limit. The caller closes it.
+
+        With None it may do everything while no keys are required, and nothing after.
+        """
+        return AsyncClient(self._orders, key=inner.OnBehalfOf(inner.NOBODY if key is None else key.id), **options)
+
+    def system_client(self, **options: Any) -> AsyncClient:
+        """A client for `book`, `trades`, `symbols`, `stats` and the whole of `status`, with or without keys."""
+        return AsyncClient(self._orders, key=inner.OnBehalfOf(inner.SYSTEM), **options)
+
+    def ready(self, doors: dict[str, str]) -> None:
+        """The doors are open. Each is named as its setting, with the address that it got."""
+        self._beat = Beat(os.getpid(), is_ready=True, doors=dict(doors))
+
+
+Serve = Callable[[Adapter], Coroutine[Any, Any, None]]
+
+
+class _Supervised(Node):
+    is_stopping = False
+
+    def handle(self, sender: str, message: AnyMessage) -> None:
+        self.is_stopping |= isinstance(message, Stop)
+
+
+def run(name: str, mesh: Mesh, adapter: Adapter, serve: Serve) -> None:
+    """Run `serve` until the engine stops. It is then cancelled, and can still reach the gateway as it cleans up."""
+    zmq.Context.instance().set(zmq.MAX_SOCKETS, _MAX_SOCKETS)
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with contextlib.suppress(ValueError, OSError):
+        wanted = _MAX_FILES if hard == resource.RLIM_INFINITY else min(hard, _MAX_FILES)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
+    # Not asyncio.run, which would wait without a bound for tasks that ignore being cancelled.
+    uvloop.new_event_loop().run_until_complete(_supervise(_Supervised(name, 0, mesh.send), mesh, adapter, serve))
+
+
+async def _supervise(node: _Supervised, mesh: Mesh, adapter: Adapter, serve: Serve) -> None:
+    loop = asyncio.get_running_loop()
+    pulse = Pulse(node, lambda: adapter._beat)
+    serving = loop.create_task(serve(adapter))
+    stop_by: float | None = None
+    while not serving.done() and (stop_by is None or loop.time() < stop_by):
+        pulse.tick()
+        node.flush()
+        mesh.deliver(node)
+        if node.is_stopping and stop_by is None:
+            stop_by = loop.time() + _STOP_SECONDS
+            serving.cancel()
+        await asyncio.wait([serving], timeout=TICK_SECONDS / 2)
+    if serving.done() and not serving.cancelled():
+        serving.result()

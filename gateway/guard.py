@@ -1,0 +1,76 @@
+"""Who is behind a ZeroMQ connection: CURVE handshakes, answered over ZAP, and what each key is granted."""
+
+import zmq
+from zmq.utils import z85
+
+from ..protocol.refusal import Refusal
+from ..protocol.roles import OBSERVER, Grant
+from ..protocol.runtime import NOBLOCK, has_input
+from . import inner
+from .access import Keys
+
+_ZAP_ADDRESS = "inproc://zeromq.zap.01"
+_HANDSHAKES_AT_ONCE = 64
+_SYSTEM_GRANT = Grant(inner.SYSTEM, b"default", OBSERVER)
+NO_KEY = Refusal("unauthorized", "this engine requires a key")._as_json()
+REVOKED = Refusal("unauthorized", "this key has been revoked")._as_json()
+CHOSEN_ID = Refusal(
+    "forbidden", "with keys, a socket must not set its routing id: the next one to take it would get its replies"
+)._as_json()
+
+
+class Guard:
+    def __init__(self, context: "zmq.Context[zmq.Socket[bytes]]", keys: Keys) -> None:
+        self.keys = keys
+        # Fixed for the life of the public sockets.
+        self.is_locked = keys.is_required
+        self._secret_key = keys.secret_key
+        self._feed_readers: set[str] = set()
+        self.zap = context.socket(zmq.REP)
+        self.zap.bind(_ZAP_ADDRESS)
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether the public sockets must be opened anew: the first key has come, or the store was replaced."""
+        return self.keys.is_required and self.keys.secret_key != self._secret_key
+
+    def lock(self, socket: "zmq.Socket[bytes]", door: str) -> None:
+        """Require a key at the addresses that the socket binds from now on."""
+        if self._secret_key is not None:
+            socket.curve_secretkey = self._secret_key.encode()
+            socket.curve_server = True
+            socket.zap_domain = door.encode()
+
+    def answer_handshakes(self) -> bool:
+        """True if more are waiting."""
+        for _ in range(_HANDSHAKES_AT_ONCE):
+            if not has_input(self.zap):
+                return False
+            version, request_id, door, _, _, mechanism, *credentials = self.zap.recv_multipart(NOBLOCK)
+            key = self.keys.by_public_key(z85.encode(credentials[0]).decode()) if mechanism == b"CURVE" else None
+            if key is None:
+                self.zap.send_multipart([version, request_id, b"400", b"unknown or revoked key", b"", b""])
+                continue
+            if door == b"feed":
+                self._feed_readers.add(key.id)
+            self.zap.send_multipart([version, request_id, b"200", b"OK", key.id.encode(), b""])
+        return True
+
+    def grant(self, key_id: str) -> Grant | bytes | None:
+        """What this sender may do (None for anything), or the frame that turns it away."""
+        if key_id == inner.SYSTEM:
+            return _SYSTEM_GRANT
+        if key_id == inner.NOBODY:
+            return NO_KEY if self.keys.is_required else None
+        key = self.keys.by_id(key_id)
+        return REVOKED if key is None else Grant(key.id, key.account.encode(), key.role, key.rate_limit)
+
+    def is_valid(self, grant: Grant | None) -> bool:
+        return not isinstance(self.grant(inner.NOBODY if grant is None else grant.key_id), bytes)
+
+    def must_clear_feed(self) -> bool:
+        """Whether a key that has connected to the feed is now revoked. The caller then disconnects everyone."""
+        if all(map(self.keys.by_id, self._feed_readers)):
+            return False
+        self._feed_readers.clear()
+        return True
