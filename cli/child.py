@@ -22,6 +22,7 @@ from ..protocol.link import Fatal
 from ..protocol.messages import Beat
 from ..protocol.runtime import Background, Mesh, SystemClock, new_life
 from .exposure import check_doors
+from .logs import set_up_logs
 from .settings import Settings, default_injectors, default_shards
 
 if TYPE_CHECKING:
@@ -37,10 +38,6 @@ class Plan(msgspec.Struct):
     # The folder of the inner sockets.
     sockets: str
     parent: int
-
-
-def set_up_logs(name: str) -> None:
-    logging.basicConfig(level=logging.INFO, format=f"%(asctime)s %(levelname)s {name}: %(message)s")
 
 
 def _die_with(parent: int) -> None:
@@ -101,13 +98,16 @@ def _injector(name: str, mesh: Mesh, settings: Settings) -> None:
 
 
 def _scheduler(name: str, mesh: Mesh, settings: Settings) -> None:
+    from ..scheduler.control import Oversight
+    from ..scheduler.figures import resident_bytes
     from ..scheduler.scheduler import Restart, Scheduler
     from ..scheduler.store import Store
     from ..shard.store.disk import LocalDisk
 
     background = Background()
     store = Store(LocalDisk(Path(settings.data)), background, settings.store, settings.shards, default_shards())
-    scheduler = Scheduler(new_life(), mesh.send, SystemClock(), store)
+    oversight = Oversight(settings.measure, settings.rebalance, resident_bytes)
+    scheduler = Scheduler(new_life(), mesh.send, SystemClock(), store, oversight)
     gc.freeze()
     try:
         runtime.run(
@@ -137,11 +137,14 @@ def main(name: str, plan_json: str) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     plan = msgspec.json.decode(plan_json, type=Plan)
     _die_with(plan.parent)
-    set_up_logs(name)
+    set_up_logs(name, plan.settings.log_format)
     try:
         _ROLES[name.partition("-")[0]](name, Mesh(Path(plan.sockets), name), plan.settings)
     except Fatal as fatal:
-        print(f"shardbook: {fatal}", file=sys.stderr, flush=True)
+        if plan.settings.log_format == "json":
+            logging.critical("%s", fatal)
+        else:
+            print(f"shardbook: {fatal}", file=sys.stderr, flush=True)
         os._exit(FATAL_STATUS)
 
 

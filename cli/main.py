@@ -14,6 +14,11 @@ from .errors import Failure
 SUBCOMMANDS: tuple[str, ...] = (
     "serve",
     "status",
+    "top",
+    "stats",
+    "move",
+    "shards",
+    "rebalance",
     "send",
     "watch",
     "demo",

@@ -17,9 +17,9 @@ import typer
 from ..gateway.access import Keys
 from ..protocol.link import Fatal
 from ..shard.store.disk import sync_folder
-from .child import set_up_logs
 from .errors import Failure, warn_if_uncompiled
 from .exposure import check_doors
+from .logs import set_up_logs
 from .settings import DEFAULT_DATA, DEFAULT_FEED, DEFAULT_ORDERS, load
 from .supervisor import Stopped, Supervisor
 
@@ -64,7 +64,7 @@ def command(
     except Fatal as fatal:
         raise Failure(str(fatal)) from None
     warn_if_uncompiled()
-    set_up_logs("supervisor")
+    set_up_logs("supervisor", settings.log_format)
     if stop_with_stdin:
         threading.Thread(target=_stop_at_end_of_input, daemon=True).start()
     temp = tempfile.gettempdir() if len(tempfile.gettempdir()) <= _MAX_TEMP_PATH else "/tmp"

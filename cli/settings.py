@@ -5,13 +5,13 @@ import os
 import tomllib
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta
 
 from ..protocol.limits import MAX_SHARDS
-from ..scheduler.settings import StoreSettings
+from ..scheduler.settings import RebalanceSettings, StoreSettings
 from .errors import Failure
 
 DEFAULT_ORDERS = "tcp://127.0.0.1:5555"
@@ -33,7 +33,14 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     validators: tuple[str, ...] = ()
     allow_keyless: bool = False
     hang_seconds: Annotated[float, Meta(ge=2)] = 5.0
+    log_format: Literal["text", "json"] = "text"
+    measure: bool = True
     store: StoreSettings = msgspec.field(default_factory=StoreSettings)
+    rebalance: RebalanceSettings = msgspec.field(default_factory=RebalanceSettings)
+
+    def __post_init__(self) -> None:
+        if self.rebalance.automatic and not self.measure:
+            raise ValueError("rebalance.automatic needs the measured load, and measure is false")
 
 
 def _cores() -> int:

@@ -16,6 +16,7 @@ import psutil
 import zmq
 
 from ..protocol.link import Node
+from ..protocol.logs import event
 from ..protocol.messages import (
     ADAPTERS,
     GATEWAY,
@@ -169,7 +170,7 @@ class Supervisor(Node):
             if is_serving and child.serving_since is None:
                 child.serving_since = now
             if child.process.poll() is None and child.hangs(now, self._plan.settings.hang_seconds):
-                _log.warning("%s hangs, and is being killed", child.name)
+                _log.warning("%s hangs, and is being killed", child.name, extra=event("hang", child=child.name))
                 child.kill()
             if child.process.returncode == 0 and self._stop_by is not None:
                 if self._children.pop(child.name).name == SCHEDULER:
@@ -201,6 +202,8 @@ class Supervisor(Node):
         child.deaths.append(now)
         if len(child.deaths) == _LOOP_DEATHS and now - child.deaths[0] < _LOOP_SECONDS:
             raise Failure(f"{child.name} is in a crash loop: it died {_LOOP_DEATHS} times in a row, and last {how}")
-        _log.log(logging.WARNING if status else logging.INFO, "%s %s, and is being restarted", child.name, how)
+        fields = event("restart", child=child.name, status=status, restarts=child.restarts + 1)
+        level = logging.WARNING if status else logging.INFO
+        _log.log(level, "%s %s, and is being restarted", child.name, how, extra=fields)
         self._start(child.name)
         self._send_roster()

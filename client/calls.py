@@ -64,12 +64,29 @@ class Calls(ABC, Generic[ResultT, DepthT, FieldsT]):
     def status(self) -> FieldsT:
         return cast(FieldsT, self._call({"op": "status"}, accepted_fields))
 
+    def stats(self, symbol: str | None = None, *, limit: int | None = None) -> FieldsT:
+        return self._fields("stats", symbol=symbol, limit=limit)
+
+    def move(self, symbol: str, shard: int) -> FieldsT:
+        """Returns once the book, with the rest of its group, is on that shard."""
+        return self._fields("move", symbol=symbol, shard=shard)
+
+    def shards(self, action: str, shard: int | None = None) -> FieldsT:
+        """`action` is add, drain or remove."""
+        return self._fields("shards", action=action, shard=shard)
+
+    def rebalance(self, *, dry_run: bool = False) -> FieldsT:
+        return self._fields("rebalance", dry_run=dry_run)
+
     def execute(self, command: Mapping[str, object]) -> ResultT:
         """Any command, as its fields."""
         return cast(ResultT, self._call(dict(command), _accepted))
 
     def _result(self, op: str, options: dict[str, object], **fields: object) -> ResultT:
         return cast(ResultT, self._call(given({"op": op, **fields, **options}), _accepted))
+
+    def _fields(self, op: str, **fields: object) -> FieldsT:
+        return cast(FieldsT, self._call(given({"op": op, **fields}), accepted_fields))
 
     @abstractmethod
     def _call(self, command: object, decode: Callable[[bytes], object]) -> object: ...

@@ -8,6 +8,7 @@ from ..protocol.refusal import Refusal
 from ..protocol.roles import Grant
 from .audience import Audience, Watch
 from .connection import OVERLOADED, Connection, Front, Outgoing, Route
+from .timing import Stopwatch
 
 # With this much unanswered, the gateway stops reading, and TCP holds the senders back.
 WINDOW_FRAMES = 8192
@@ -43,6 +44,7 @@ class Gateway(Node):
         # The turn that the scheduler has been waiting for, when to deal it again, and the wait after that.
         self._stuck = -1, 0.0, 0.0
         self._heartbeat_at = self._probe_at = 0.0
+        self._frame_watch, self._publish_watch = Stopwatch("gateway", clock), Stopwatch("publish", clock)
         self.is_stopping = False
         self.call(SCHEDULER)
 
@@ -73,6 +75,7 @@ class Gateway(Node):
         refusal = (OVERLOADED.code, OVERLOADED.message) if fullness >= 1 else None
         account = b"default" if grant is None else grant.account
         request = Request((0, 0), 0, self._last_id, frame, account, can_watch, refusal, grant)
+        request.weight = self._frame_watch.start(request.frame_id)
         self._unanswered[request.frame_id] = request, connection, connection.add(route)
         self._unanswered_bytes += len(frame)
         if self._lives is not None:
@@ -98,13 +101,19 @@ class Gateway(Node):
                     self._unanswered_bytes -= len(request.frame)
                     connection.fill(outgoing, message.reply)
                     self._wake(connection)
+                    if request.weight:
+                        self._frame_watch.stop(request.frame_id)
             case messages.Publish():
+                self._publish_watch.start()
                 for publication in message.publications:
                     self.audience.publish(publication, message.frame_id)
+                self._publish_watch.stop()
             case messages.Progress():
                 self._follow(message)
             case messages.Watching():
                 self._watch(message)
+            case messages.Measure():
+                self._frame_watch.is_on = self._publish_watch.is_on = True
             case messages.Stop():
                 self.is_stopping = True
 
@@ -134,6 +143,8 @@ class Gateway(Node):
         if now >= self._probe_at:
             self._probe_at = now + _PROBE_SECONDS
             self.audience.probe()
+        if timings := self._frame_watch.take() + self._publish_watch.take():
+            self.send(SCHEDULER, messages.Timed(timings))
         super().tick()
 
     def _wake(self, connection: Connection) -> None:

@@ -6,22 +6,32 @@ from collections.abc import Sequence
 from ..protocol.batch import FOR_ENGINE, Batch
 from ..protocol.command import Validator, decode_command
 from ..protocol.intake import FrameRefusal, Intake
-from ..protocol.link import Node, Transport
+from ..protocol.link import Clock, Node, Transport
 from ..protocol.messages import SCHEDULER, AnyMessage, Parsed, Refused, Request
 from ..protocol.refusal import Refusal, invalid
+from ..protocol.runtime import SystemClock
 
 _log = logging.getLogger(__name__)
 
 
 class Injector(Node):
-    def __init__(self, name: str, life: int, transport: Transport, validators: Sequence[Validator] = ()) -> None:
+    def __init__(
+        self,
+        name: str,
+        life: int,
+        transport: Transport,
+        validators: Sequence[Validator] = (),
+        clock: Clock | None = None,
+    ) -> None:
         super().__init__(name, life, transport)
         self._intake = Intake(validators)
+        self._clock = clock or SystemClock()
 
     def handle(self, sender: str, message: AnyMessage) -> None:
         if not isinstance(message, Request):
             return
         parsed = Parsed(message.lives, message.turn, message.frame_id, message.account, None, None, message.grant)
+        started = self._clock.seconds() if message.weight else 0.0
         try:
             parsed.batch = self._read(message)
         except FrameRefusal as refusal:
@@ -30,6 +40,8 @@ class Injector(Node):
             # The gateway would deal the same frame to each injector in turn, so a crash here would stop them all.
             _log.exception("a frame could not be parsed")
             parsed.refused = Refused("invalid", f"the frame could not be parsed ({type(error).__name__})", None)
+        if message.weight:
+            parsed.timing = "parse", self._clock.seconds() - started, message.weight
         self.post(SCHEDULER, parsed)
 
     def _read(self, request: Request) -> Batch:

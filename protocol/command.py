@@ -23,7 +23,7 @@ from .fields import (
     read_text,
     read_time,
 )
-from .limits import MAX_HISTORY, MAX_LEGS, MAX_SHARDS, MAX_SYMBOLS
+from .limits import MAX_HISTORY, MAX_LEGS, MAX_SHARDS, MAX_STATS_SYMBOLS, MAX_SYMBOLS
 from .refusal import Refusal, excerpt, invalid
 
 _ORDER_ID = re.compile(r"(.{1,32}):([1-9][0-9]{0,17})")
@@ -68,6 +68,7 @@ class Command(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     legs: "tuple[Command, ...] | None" = None
     # For `cancel_owned`, which only the engine itself can send.
     owner: str | None = None
+    dry_run: bool = False
 
 
 Validator = Callable[[Command], None]
@@ -213,11 +214,13 @@ OPS: dict[str, dict[str, Reader]] = {
     "status": _ANY,
     "move": _BOOK | {"shard": _read_shard},
     "shards": _ANY | {"action": choice(("add", "drain", "remove")), "shard": _read_shard},
+    "rebalance": _ANY | {"dry_run": read_flag},
+    "stats": _BOOK | {"limit": integer(0, MAX_STATS_SYMBOLS)},
 }
 # Without a symbol these go to every book, and their results are added up.
 EVERY_BOOK_OPS = frozenset({"orders", "cancel_all", "position", "symbols"})
 # These are for the engine as a whole, not for a book.
-ENGINE_OPS = frozenset({"clock", "watch", "status", "move", "shards"})
+ENGINE_OPS = frozenset({"clock", "watch", "status", "move", "shards", "rebalance", "stats"})
 # These change nothing, so a replay may skip them.
 QUERY_OPS = frozenset({"order", "orders", "book", "trades", "position", "symbols", "watch"})
 

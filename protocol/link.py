@@ -25,6 +25,9 @@ class Clock(Protocol):
     def timestamp(self) -> int:
         """Microseconds since the epoch."""
 
+    def cpu_seconds(self) -> float:
+        """The processor time that this thread has used."""
+
 
 class Fatal(Exception):
     """Restarting the process cannot help, so the engine stops with this message."""

@@ -3,6 +3,7 @@
 import msgspec
 
 from .batch import Batch
+from .measures import Market, Timing
 from .packed import Envelope
 from .roles import Grant
 
@@ -86,6 +87,8 @@ class Request(Message):
     # The code and message with which the gateway turns the frame down. The injector gives the reply its shape.
     refusal: tuple[str, str] | None = None
     grant: Grant | None = None
+    # Zero unless the frame is to be timed, and then how many frames it stands for.
+    weight: int = 0
 
 
 class Refused(msgspec.Struct, array_like=True, gc=False):
@@ -102,6 +105,7 @@ class Parsed(Message):
     batch: Batch | None
     refused: Refused | None = None
     grant: Grant | None = None
+    timing: Timing | None = None
 
 
 # Between gateway and scheduler.
@@ -166,16 +170,55 @@ class Give(Message):
     symbols: list[str]
 
 
-class Books(Message):
-    """Whole books on their way from one shard, through the scheduler, to another."""
+class Parcel(Message):
+    """Part of a book on its way from one shard, through the scheduler, to another."""
 
-    states: dict[str, bytes]
+    symbol: str
+    data: bytes
+
+
+class Given(Message):
+    """Follows the last parcel that a `Give` asked for."""
+
+
+class Unpacked(Message):
+    """Answers a parcel."""
+
+    symbol: str
 
 
 class Due(Message):
     """These books have something to do by now."""
 
     symbols: list[str]
+
+
+# For `status` and `stats`.
+
+
+class Measure(Message):
+    """From the scheduler: start measuring."""
+
+
+class Survey(Message):
+    """Asks a shard for its `Usage`."""
+
+
+class Usage(Message):
+    """What a shard has measured since it last said."""
+
+    # By symbol: commands, the seconds that they took, and the live orders now.
+    loads: dict[str, tuple[int, float, int]]
+    markets: dict[str, Market]
+    timings: list[Timing] = []
+    # The share of one core that the shard used.
+    busy: float = 0.0
+    # Some markets are left for the next survey.
+    has_more: bool = False
+
+
+class Timed(Message):
+    timings: list[Timing]
 
 
 # With the supervisor. Each is repeated for as long as it holds, so a lost one does no harm.
@@ -215,8 +258,14 @@ AnyMessage = (
     | Save
     | Saved
     | Give
-    | Books
+    | Parcel
+    | Given
+    | Unpacked
     | Due
+    | Measure
+    | Survey
+    | Usage
+    | Timed
     | Beat
     | Roster
     | Stop

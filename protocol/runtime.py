@@ -26,6 +26,7 @@ Outcome = Callable[[Exception | None], None]
 
 class SystemClock:
     seconds = staticmethod(time.monotonic)
+    cpu_seconds = staticmethod(time.thread_time)
 
     @staticmethod
     def timestamp() -> int:

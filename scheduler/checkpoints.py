@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..protocol.link import Clock, Fatal, Link, Node
+from ..protocol.logs import event
 from ..protocol.messages import GATEWAY, Save, Saved, shard_name
 from ..shard.store import snapshot
 from ..shard.store.snapshot import Manifest, StoredSession
@@ -119,6 +120,8 @@ class Checkpoints:
         self._taken_at, self._bytes_at_last = self._clock.seconds(), attempt.bytes_written
         self._last_size = sum(map(self._disk.size, (*manifest.files, snapshot.manifest_name(manifest.position))))
         self._may_prune = True
+        fields = event("snapshot", position=manifest.position, bytes=self._last_size)
+        _log.info("took a snapshot of %d bytes at frame %d", self._last_size, manifest.position, extra=fields)
 
     def _prune(self) -> None:
         self._may_prune = False
@@ -129,7 +132,9 @@ class Checkpoints:
     def _fail(self, error: str) -> None:
         if self.is_stopping:
             raise Fatal(f"the last snapshot failed, so the next start will replay the journal: {error}")
-        _log.warning("a snapshot failed, and the journal still has everything: %s", error)
+        _log.warning(
+            "a snapshot failed, and the journal still has everything: %s", error, extra=event("snapshot_failed")
+        )
         self._attempt = None
         self.error = error
         self._not_before = self._clock.seconds() + _RETRY_SECONDS

@@ -1,75 +1,143 @@
-"""The commands for the engine as a whole: `status`, `move` and `shards`."""
+"""The commands for the engine as a whole: `status`, `stats`, `move`, `shards` and `rebalance`."""
 
+import logging
+from collections import defaultdict
 from collections.abc import Callable, Container
+from dataclasses import dataclass, field
 from typing import Any
 
 import msgspec
 
 from ..protocol.command import Command
 from ..protocol.limits import MAX_SHARDS
-from ..protocol.messages import GATEWAY, SCHEDULER, shard_name
+from ..protocol.link import Clock, Node
+from ..protocol.logs import event
 from ..protocol.refusal import Refusal, invalid
 from ..protocol.roles import Grant
 from ..registry.directory import Directory, Placement
-from .router import Router
+from . import planner
+from .dispatch import Dispatch
+from .figures import USUAL_SYMBOLS, Figures, Memory
+from .monitor import Monitor
+from .planner import Plan
+from .rebalancer import Rebalancer
+from .settings import RebalanceSettings
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Oversight:
+    """How the engine watches itself."""
+
+    measure: bool = True
+    rebalance: RebalanceSettings = field(default_factory=RebalanceSettings)
+    memory: Memory = lambda _: None
+
+
+def may_move_books(command: Command) -> bool:
+    return command.op not in ("status", "stats") and not command.dry_run
 
 
 class Control:
     def __init__(
         self,
+        node: Node,
+        clock: Clock,
         directory: Directory,
-        router: Router,
-        expected: Container[str],
+        dispatch: Dispatch,
         save: Callable[[Placement], None],
-        figures: Callable[[], dict[str, object]],
+        more_status: Callable[[], dict[str, object]],
+        oversight: Oversight,
     ) -> None:
+        self._clock = clock
         self._directory = directory
-        self._router = router
+        self._router = dispatch.router
         # Symbols with commands under way, which may be about to create their books.
-        self._expected = expected
+        self._expected: Container[str] = dispatch.expected
         self._save = save
-        self._figures = figures
-        self.processes: dict[str, tuple[int, int]] = {}
+        self._more_status = more_status
+        self._settings = oversight.rebalance
+        self._rebalancer = Rebalancer(oversight.rebalance)
+        self.monitor = Monitor(node, clock, oversight.rebalance.window_seconds, is_on=oversight.measure)
+        self.figures = Figures(directory, self._router, self.monitor, clock, oversight.memory)
+        self._ops = {
+            "status": self._status,
+            "stats": self._stats,
+            "move": self._move,
+            "shards": self._resize,
+            "rebalance": self._rebalance,
+        }
 
     def run(self, command: Command, grant: Grant | None = None) -> bytes:
         try:
-            members = {"status": self._status, "move": self._move, "shards": self._resize}[command.op](command)
+            members = self._ops[command.op](command)
         except Refusal as refusal:
             return refusal._as_json()
         if command.op == "status" and grant is not None and not grant.sees_processes:
             members = _public_status(members)
         return msgspec.json.encode({"ok": True, **members})
 
+    def tick(self) -> None:
+        router = self._router
+        if not (self.monitor.tick(router.shards) and self._settings.automatic and router.is_settled):
+            return
+        if not all(map(router.is_up, router.shards())):
+            return
+        plan = self._rebalancer.decide(self._clock.seconds(), *self._loads())
+        try:
+            if plan is not None:
+                self._carry_out(plan, "automatic")
+        except Refusal as refusal:
+            _log.warning("could not rebalance: %s", refusal.message, extra=event("rebalance_failed"))
+
     def _status(self, command: Command) -> dict[str, object]:
-        symbols: dict[int, list[str]] = {shard: [] for shard in self._router.shards()}
-        for symbol, group in sorted(self._directory.groups.items()):
-            holder = self._router.holder[symbol]
-            symbols[holder if holder in symbols else self._directory.owner(group)].append(symbol)
-        shards = [
-            {"id": shard, **self._process(shard_name(shard)), "state": self._state(shard), "symbols": owned}
-            for shard, owned in symbols.items()
-        ]
-        return {
-            "shards": shards,
-            "injectors": [self._process(name) for name in self.processes if name.startswith("injector-")],
-            "gateway": self._process(GATEWAY),
-            "scheduler": self._process(SCHEDULER),
-            **self._figures(),
-        }
+        standing = planner.standing(*self._loads())
+        balance = {"automatic": self._settings.automatic, "imbalance": round(standing.imbalance(standing.before), 3)}
+        return {**self.figures.status(), "rebalance": balance, **self._more_status()}
 
-    def _process(self, name: str) -> dict[str, object]:
-        pid, restarts = self.processes.get(name, (None, 0))
-        return {"pid": pid, "restarts": restarts}
+    def _stats(self, command: Command) -> dict[str, object]:
+        if command.symbol is not None:
+            self._check_book(command.symbol)
+        return self.figures.stats(command.symbol, USUAL_SYMBOLS if command.limit is None else command.limit)
 
-    def _state(self, shard: int) -> str:
-        if not self._router.is_up(shard):
-            return "starting"
-        return "up" if shard in self._directory.placement.active else "drained"
+    def _check_book(self, symbol: str) -> None:
+        if symbol not in self._directory.groups and symbol not in self._expected:
+            raise invalid(f"symbol {symbol} has no book")
+
+    def _rebalance(self, command: Command) -> dict[str, object]:
+        if not self.monitor.is_on:
+            raise invalid("rebalance needs the measured load, and the setting `measure` is false")
+        plan, directory, window = planner.plan(*self._loads()), self._directory, self.monitor.window
+        moves = []
+        for group, shard in plan.moves.items():
+            symbols = sorted(directory.members[group])
+            load = round(sum(window.of_symbol(symbol).busy for symbol in symbols), 5)
+            moves.append(
+                {"group": group, "symbols": symbols, "from": directory.owner(group), "to": shard, "load": load}
+            )
+        if plan.moves and not command.dry_run:
+            self._carry_out(plan, "command")
+        before, after = _balance(plan, plan.before), _balance(plan, plan.after)
+        return {"dry_run": command.dry_run, "moves": moves, "before": before, "after": after}
+
+    def _loads(self) -> tuple[dict[str, float], dict[str, int], list[int]]:
+        """What a plan is made from."""
+        directory = self._directory
+        loads: dict[str, float] = defaultdict(float)
+        for symbol, busy in self.monitor.window.busy_symbols().items():
+            loads[directory.group_of(symbol)] += busy
+        return loads, {group: directory.owner(group) for group in loads}, directory.placement.active
+
+    def _carry_out(self, plan: Plan, cause: str) -> None:
+        self.move(plan.moves)
+        before, after = round(plan.imbalance(plan.before), 3), round(plan.imbalance(plan.after), 3)
+        fields = event("rebalance", cause=cause, moves=plan.moves, before=before, after=after)
+        _log.info("rebalancing %d groups, from imbalance %s to %s", len(plan.moves), before, after, extra=fields)
 
     def _move(self, command: Command) -> dict[str, object]:
         symbol, shard = str(command.symbol), self._known(command.shard)
-        if symbol not in self._directory.groups and symbol not in self._expected:
-            raise invalid(f"symbol {symbol} has no book")
+        self._check_book(symbol)
         if shard in self._directory.placement.drained:
             raise invalid(f"shard {shard} is drained; `shards add` puts it back to work")
         group = self._directory.group_of(symbol)
@@ -97,6 +165,7 @@ class Control:
             else:
                 drained.add(shard)
         self._place(placement.with_shards(shards, drained), None)
+        _log.info("shards %s %d", command.action, shard, extra=event("shards", action=command.action, shard=shard))
         return {"shard": shard}
 
     def _known(self, shard: int | None) -> int:
@@ -111,9 +180,16 @@ class Control:
         except OSError as error:
             raise Refusal("overloaded", f"the new placement could not be stored: {error}") from error
         self._router.place(placement, groups)
+        # The automatic mode also leaves an operator's choice alone for a while.
+        self._rebalancer.cool_down(self._clock.seconds())
 
 
 def _public_status(status: dict[str, Any]) -> dict[str, object]:
     """What a trader needs: the symbols, and whether they are being served."""
     shards = [{name: shard[name] for name in ("id", "state", "symbols")} for shard in status["shards"]]
     return {"shards": shards, "version": status["version"]}
+
+
+def _balance(plan: Plan, loads: dict[int, float]) -> dict[str, object]:
+    shards = [{"id": shard, "load": round(max(load, 0.0), 5)} for shard, load in loads.items()]
+    return {"imbalance": round(plan.imbalance(loads), 3), "shards": shards}

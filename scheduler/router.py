@@ -8,13 +8,14 @@ from collections import Counter
 from collections.abc import Callable
 
 from ..protocol.link import Node
-from ..protocol.messages import Books, Done, Give, Interest, Job, Load, shard_name
+from ..protocol.messages import Done, Interest, Job, Load, shard_name
 from ..registry.directory import Directory, Placement
 from ..shard.store.journal import Journal
 from ..shard.store.replay import session_owner
 from ..shard.store.snapshot import Manifest
 from .frame import Work
 from .rebuild import Mark, Rebuild
+from .transit import Shipment, Transit
 
 # A resize moves this many groups at a time, so that each pauses only for its own turn.
 _GROUPS_AT_ONCE = 16
@@ -39,16 +40,18 @@ class Router:
         self.rebuilds: dict[int, Rebuild] = {}
         self.held: list[Work] = []
         self._held_symbols: set[str] = set()
-        self._under_way: Counter[str] = Counter()
+        self.under_way: Counter[str] = Counter()
         self._marks: dict[str, Mark] = {}
         self._last_job = 0
         self._regrouping: set[str] = set()
         # Groups that wait on their old shard for their turn to move.
         self._lingering: dict[str, int] = {}
         self._misplaced: dict[str, None] = {}
-        self._giving: tuple[int, list[str]] | None = None
-        self._in_transit: dict[str, bytes] = {}
+        self.transit = Transit(node)
         self._may_release = False
+        self.books_moved = 0
+        # Called when a shard has been rebuilt, before it is sent any new work.
+        self.on_rebuilt: Callable[[int], None] = lambda _: None
 
     @property
     def is_settled(self) -> bool:
@@ -80,7 +83,7 @@ class Router:
         for symbol in symbols:
             if symbol not in self.holder:
                 self.holder[symbol] = self._home(symbol)
-            self._under_way[symbol] += 1
+            self.under_way[symbol] += 1
         if work.may_regroup and symbols[0] not in self._directory.groups:
             self._regrouping.add(symbols[0])
         self._last_job += 1
@@ -117,8 +120,7 @@ class Router:
             self._end(work)
             self._held_symbols.update(work.symbols)
         self.held[:0] = unfinished
-        if self._giving is not None and self._giving[0] == shard:
-            self._giving = None
+        self.transit.lose_shard(shard)
         symbols = [symbol for symbol in self._directory.groups if self.holder[symbol] == shard]
         self._node.send(shard_name(shard), Load(self.base.files, symbols))
         self._node.send(shard_name(shard), self.interest)
@@ -137,12 +139,9 @@ class Router:
                 self._lingering[group] = home
         self.set_interest(self.interest)
 
-    def receive_books(self, books: Books) -> None:
-        assert self._giving is not None
-        for symbol in self._giving[1]:
+    def finish_fetching(self) -> None:
+        for symbol in self.transit.finish_fetching():
             self.holder[symbol] = _NOWHERE
-            self._in_transit[symbol] = books.states[symbol]
-        self._giving = None
 
     def step(self) -> bool:
         """Carry rebuilds and moves forward. True if there is more to do at once."""
@@ -151,6 +150,7 @@ class Router:
                 self._node.send(shard_name(shard), job)
             if rebuild.is_finished:
                 del self.rebuilds[shard]
+                self.on_rebuilt(shard)
                 self._may_release = True
         if not self.is_settled:
             self._deliver_books()
@@ -177,9 +177,9 @@ class Router:
 
     def _end(self, work: Work) -> None:
         for symbol in work.symbols:
-            self._under_way[symbol] -= 1
-            if not self._under_way[symbol]:
-                del self._under_way[symbol]
+            self.under_way[symbol] -= 1
+            if not self.under_way[symbol]:
+                del self.under_way[symbol]
                 if symbol not in self._directory.groups:
                     del self.holder[symbol]
                     if symbol in self._misplaced:
@@ -212,22 +212,26 @@ class Router:
                 self._check_place(symbol)
 
     def _fetch_books(self) -> None:
-        if self._giving is not None:
+        if self.transit.giver is not None:
             return
         # A group moves whole, since a rebuild could not replay a multi-leg order on half of one.
         group_of = self._directory.group_of
-        busy = {group_of(symbol) for symbol in self._misplaced if symbol in self._under_way}
+        busy = {group_of(symbol) for symbol in self._misplaced if symbol in self.under_way}
         idle = [each for each in self._misplaced if group_of(each) not in busy and self.is_up(self.holder[each])]
         if idle:
             source = self.holder[idle[0]]
-            self._giving = source, [symbol for symbol in idle if self.holder[symbol] == source]
-            self._node.send(shard_name(source), Give(self._giving[1]))
+            shipments: dict[str, Shipment] = {}
+            for symbol in idle:
+                if self.holder[symbol] == source:
+                    group = group_of(symbol)
+                    shipments.setdefault(group, Shipment(group, source, self._home(symbol))).symbols.append(symbol)
+            self.transit.fetch(source, list(shipments.values()))
 
     def _deliver_books(self) -> None:
-        for symbol in list(self._in_transit):
-            home = self._home(symbol)
-            if self.is_up(home):
-                self._node.send(shard_name(home), Books({symbol: self._in_transit.pop(symbol)}))
-                self.holder[symbol] = home
+        # A group's home changes only when its turn starts, and no turn starts while a book is misplaced.
+        for shipment in self.transit.deliver(self.is_up):
+            for symbol in shipment.symbols:
+                self.holder[symbol] = shipment.target
                 del self._misplaced[symbol]
-                self._may_release = True
+            self.books_moved += len(shipment.symbols)
+            self._may_release = True

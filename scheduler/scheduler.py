@@ -11,6 +11,7 @@ from ..protocol.batch import ANSWERED, ARRAY, FOR_BOOK, FOR_ENGINE, FOR_EVERY_BO
 from ..protocol.command import Command, decode_command, encode_command
 from ..protocol.limits import MAX_SYMBOLS
 from ..protocol.link import Clock, Node, Transport
+from ..protocol.logs import event
 from ..protocol.messages import GATEWAY, SCHEDULER, AnyMessage, Parsed, shard_name
 from ..protocol.packed import Envelope
 from ..protocol.refusal import Refusal
@@ -20,7 +21,7 @@ from ..shard.store.replay import owner_mark
 from ..shard.store.segment import Entry
 from .allowance import Allowances
 from .checkpoints import Checkpoints
-from .control import Control
+from .control import Control, Oversight, may_move_books
 from .dispatch import Dispatch
 from .frame import Frame
 from .recovery import Recovery
@@ -36,7 +37,9 @@ class Restart(Exception):
 
 
 class Scheduler(Node):
-    def __init__(self, life: int, transport: Transport, clock: Clock, store: Store) -> None:
+    def __init__(
+        self, life: int, transport: Transport, clock: Clock, store: Store, oversight: Oversight | None = None
+    ) -> None:
         super().__init__(SCHEDULER, life, transport)
         self._clock = clock
         self._store = store
@@ -50,7 +53,10 @@ class Scheduler(Node):
         self._allowances = Allowances()
         self._dispatch = Dispatch(self, self.directory, self._journal, base, self._sessions)
         self.router = self._dispatch.router
-        self._control = Control(self.directory, self.router, self._dispatch.expected, store.place, self._figures)
+        self._control = Control(
+            self, clock, self.directory, self._dispatch, store.place, self._figures, oversight or Oversight()
+        )
+        self._monitor = self._control.monitor
         self._checkpoints = Checkpoints(self, self.router, clock, store)
         self._recovery: Recovery | None = Recovery(self._journal, base.position, self._dispatch, self._sessions)
         self._timestamp = base.timestamp
@@ -68,7 +74,7 @@ class Scheduler(Node):
 
     @property
     def is_ready(self) -> bool:
-        return self._recovery is None and bool(self._control.processes)
+        return self._recovery is None and bool(self._control.figures.processes)
 
     def greet(self, peer: str) -> None:
         if peer == GATEWAY:
@@ -76,8 +82,10 @@ class Scheduler(Node):
             self._early.clear()
             self._recovered.clear()
             self._dispatch.meet_gateway()
+            self._monitor.meet_gateway()
             return
         self._checkpoints.abandon()
+        self._monitor.lose_shard(_shard_of(peer))
         self.router.start_shard(_shard_of(peer))
 
     def handle(self, sender: str, message: AnyMessage) -> None:
@@ -87,21 +95,31 @@ class Scheduler(Node):
             case Parsed():
                 if message.lives == (self._gateway, self.life) and message.turn >= self._turn:
                     self._early[message.turn] = message
+                    if message.timing is not None:
+                        self._monitor.record([message.timing])
                     self._take_turns()
             case messages.Interest():
                 self._dispatch.set_interest(message)
             case messages.Hello():
                 self._hello(message)
-            case messages.Books():
-                self.router.receive_books(message)
+            case messages.Parcel():
+                self.router.transit.receive(message)
+            case messages.Given():
+                self.router.finish_fetching()
+            case messages.Unpacked():
+                self.router.transit.note_unpacked(message.symbol)
             case messages.Saved():
                 self._checkpoints.saved(message)
             case messages.Due():
                 self._wake(message.symbols)
+            case messages.Usage():
+                self._monitor.take(_shard_of(sender), message)
+            case messages.Timed():
+                self._monitor.record(message.timings)
             case messages.Unloadable():
                 raise Restart(message.cause)
             case messages.Roster():
-                self._control.processes = message.processes
+                self._control.figures.processes = message.processes
             case messages.Stop():
                 self._is_stopping = self._checkpoints.is_stopping = True
 
@@ -127,6 +145,7 @@ class Scheduler(Node):
             for account, session in self._sessions.silent(self._clock.seconds()):
                 self._cancel_silent(account, session)
             self._sessions.expire(self._clock.timestamp())
+            self._control.tick()
         super().tick()
 
     # Recovery
@@ -149,13 +168,21 @@ class Scheduler(Node):
         if not recovery.step():
             return recovery.can_step
         if replayed := self._journal.last - self.router.base.position:
-            _log.info("replayed %d frames of the journal", replayed)
+            _log.info("replayed %d frames of the journal", replayed, extra=event("recovered", frames=replayed))
         self._recovery = None
+        self.router.on_rebuilt = self._resume_shard
+        for shard in self.router.shards():
+            self._monitor.start_shard(shard)
         self._recovered = recovery.found
         self._timestamp = max(self._timestamp, recovery.timestamp)
         self._sessions.hear_all(self._clock.seconds())
         self._report_progress()
         return False
+
+    def _resume_shard(self, shard: int) -> None:
+        books = list(self.router.holder.values()).count(shard)
+        _log.info("shard %d is up, with %d books", shard, books, extra=event("rebuilt", shard=shard, books=books))
+        self._monitor.start_shard(shard)
 
     # Admission
 
@@ -199,7 +226,7 @@ class Scheduler(Node):
                 # The journal keeps the answer, since the engine may stand otherwise when it is replayed.
                 result = self._control.run(command, parsed.grant)
                 batch.sections[index] = Section(ANSWERED, "", batch.output("", [result]), 1)
-                moves |= command.op != "status"
+                moves |= may_move_books(command)
             elif section.kind == FOR_BOOK and section.symbol not in self.directory.groups:
                 self._check_room(batch, index)
         if envelope is None and not moves and all(section.kind == ANSWERED for section in batch.sections):
@@ -233,7 +260,7 @@ class Scheduler(Node):
             slot = self._sessions.use(batch, batch.envelope, entry.timestamp, self._clock.seconds())
         frame = Frame(self._journal.append(entry), entry, slot)
         self._dispatch.expect(frame)
-        self._unsafe.append((frame.position, partial(self._dispatch.start, frame)))
+        self._unsafe.append((frame.position, self._monitor.timed(partial(self._dispatch.start, frame))))
         return frame
 
     def _refuse(self, parsed: Parsed, refusal: Refusal, envelope: Envelope | None) -> None:

@@ -3,6 +3,8 @@
 It reads no clock and does no I/O. Shards, the embedded engine, replay and export all run this.
 """
 
+from collections.abc import Collection
+
 from sortedcontainers import SortedList
 
 from ..protocol.messages import Done, Job, Publication
@@ -77,9 +79,14 @@ class Venue:
         publications = [each for publisher in run.publishers.values() for each in publisher.publications]
         for touched in run.books.values():
             touched.forget()
-            self._keep(touched)
+            self.keep(touched)
         group = book.instrument.group if book.exists() and not existed else None
         return Done(job.number, results, book.log.digest, publications + run.missed, group)
+
+    @property
+    def touched(self) -> Collection[str]:
+        """The symbols of the books that the last job used."""
+        return () if self._run is None else self._run.books
 
     def next_deadline(self) -> int | None:
         return self._deadlines[0][0] if self._deadlines else None
@@ -90,14 +97,14 @@ class Venue:
 
     def adopt(self, data: bytes) -> Book:
         book = state.restore(data)
-        self._keep(book)
+        self.keep(book)
         return book
 
     def release(self, symbol: str) -> Book | None:
         self._schedule(symbol, None)
         return self.books.remove(symbol)
 
-    def _keep(self, book: Book) -> None:
+    def keep(self, book: Book) -> None:
         self.books.keep(book)
         self._schedule(book.symbol, book.deadline())
 

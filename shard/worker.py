@@ -4,13 +4,16 @@ import gc
 import os
 import signal
 import warnings
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from functools import partial
 
 from ..protocol import messages
 from ..protocol.link import Clock, Fatal, Node, Transport
 from ..protocol.messages import SCHEDULER, AnyMessage
+from . import parcels
 from .book import state
+from .meter import Meter
 from .publisher import Audience
 from .store import snapshot
 from .store.disk import Disk
@@ -31,6 +34,10 @@ class Shard(Node):
         self._disk = disk
         self._aside = aside
         self._saves: list[tuple[messages.Saved, Callable[[], str | None]]] = []
+        self._meter: Meter | None = None
+        # Long tasks, done a step at a time between jobs.
+        self._chores: deque[Iterator[None]] = deque()
+        self._unpacker = parcels.Unpacker()
         self._unflushed = 0
         self._is_broken = False
         self.call(SCHEDULER)
@@ -41,7 +48,7 @@ class Shard(Node):
         elif self._is_broken:
             return
         elif isinstance(message, messages.Job):
-            self.send(SCHEDULER, self.venue.run(message))
+            self.send(SCHEDULER, (self._meter or self.venue).run(message))
             self._unflushed += len(message.data)
             if self._unflushed > _BYTES_BEFORE_FLUSH:
                 self.flush()
@@ -50,14 +57,24 @@ class Shard(Node):
         elif isinstance(message, messages.Save):
             self._save(message.file)
         elif isinstance(message, messages.Give):
-            self._give(message.symbols)
-        elif isinstance(message, messages.Books):
-            for data in message.states.values():
-                self.venue.adopt(data)
+            self._chores.appendleft(self._give(message.symbols))
+        elif isinstance(message, messages.Parcel):
+            self._unpack(message)
+        elif isinstance(message, messages.Measure):
+            self._meter = Meter(self.venue, self._clock)
+        elif isinstance(message, messages.Survey) and self._meter is not None:
+            self.send(SCHEDULER, self._meter.survey())
 
     def flush(self) -> bool:
         self._unflushed = 0
-        return super().flush()
+        super().flush()
+        if self._chores:
+            try:
+                next(self._chores[0])
+            except StopIteration:
+                self._chores.popleft()
+            super().flush()
+        return bool(self._chores)
 
     def tick(self) -> None:
         for save in list(self._saves):
@@ -66,12 +83,15 @@ class Shard(Node):
                 self._saves.remove(save)
                 saved.error = error or None
                 self.send(SCHEDULER, saved)
+        if self._meter is not None:
+            self._meter.tick()
         if due := self.venue.due(self._clock.timestamp()):
             self.post(SCHEDULER, messages.Due(due))
         super().tick()
 
     def _load(self, load: messages.Load) -> None:
-        self.venue = Venue()
+        self.venue, self._meter, self._unpacker = Venue(), None, parcels.Unpacker()
+        self._chores.clear()
         gc.collect()
         self._is_broken = False
         try:
@@ -87,11 +107,24 @@ class Shard(Node):
         poll = self._aside(partial(snapshot.write_books, self._disk, file, states))
         self._saves.append((messages.Saved(file, groups), poll))
 
-    def _give(self, symbols: list[str]) -> None:
-        books = [book for symbol in symbols if (book := self.venue.release(symbol)) is not None]
-        self.send(SCHEDULER, messages.Books({book.symbol: state.dump(book) for book in books}))
-        # Freeing a large book takes a while, and its new owner need not wait for that.
-        self.flush()
+    def _give(self, symbols: list[str]) -> Iterator[None]:
+        for symbol in symbols:
+            book = self.venue.release(symbol)
+            assert book is not None
+            if self._meter is not None:
+                self.send(SCHEDULER, self._meter.see_off(book))
+            for parcel in parcels.pack(book):
+                self.send(SCHEDULER, parcel)
+                yield
+            self._chores.append(parcels.free(book))
+        self.send(SCHEDULER, messages.Given())
+
+    def _unpack(self, parcel: messages.Parcel) -> None:
+        if (book := self._unpacker.add(parcel)) is not None:
+            self.venue.keep(book)
+            if self._meter is not None:
+                self._meter.welcome(book)
+        self.send(SCHEDULER, messages.Unpacked(parcel.symbol))
 
 
 def in_fork(task: Callable[[], None], on_start: Callable[[], None]) -> Callable[[], str | None]:

@@ -330,6 +330,7 @@ class Book:
         if self.log.era == len(texts):
             self.eras.append(self.units)
         self.bands.adopt(instrument, self.eras)
+        self.log.tally.use_steps(float(instrument.tick_size), float(instrument.lot_size))
 
     # Phases and time
 

@@ -4,6 +4,7 @@ from libc.stdint cimport int64_t
 from ...protocol cimport codes, words
 from ...protocol.buffer cimport Buffer
 from .order cimport Order
+from .tally cimport Tally
 
 @cython.final
 cdef class Tape:
@@ -20,6 +21,7 @@ cdef class Tape:
 @cython.final
 cdef class Log:
     cdef readonly Tape events, trades
+    cdef readonly Tally tally
     cdef public int64_t now, era, shown_seq, phase_seq, digest
 
     @cython.locals(shown=int64_t)

@@ -3,6 +3,7 @@
 from ...protocol import codes, words
 from ...protocol.buffer import Buffer
 from .order import Order
+from .tally import Tally
 
 
 class Tape:
@@ -55,6 +56,7 @@ class Log:
         self.phase_seq = 0
         # A running hash of everything logged, by which a replay is checked against the first run.
         self.digest = 0
+        self.tally = Tally()
 
     def note(self, order: Order, report: int, display: int) -> None:
         """Log the order as it now stands. `report` is what its owner is told, `display` what the public sees."""
@@ -89,3 +91,4 @@ class Log:
         words.store_four(self.trades.records.data, at, head, price, quantity, maker.number)
         words.store_two(self.trades.records.data, at + codes.TRADE_TAKER, taker.number, self.now)
         self.digest = words.mix(self.digest, price)
+        self.tally.count(maker, taker, price, quantity, aggressor, self.now)

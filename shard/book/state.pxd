@@ -19,14 +19,32 @@ cdef class _Words:
     cdef bint has_more(self)
     cdef int64_t take(self) except? -1
 
-@cython.locals(account=Account)
+@cython.final
+cdef class Dumper:
+    cdef Book _book
+    cdef list _accounts, _walks
+    cdef dict _places
+    cdef Order _order, _queued
+    cdef Py_ssize_t _place
+
+    @cython.locals(order=Order, has_ended=bint)
+    cpdef tuple rows(self, int64_t most)
+    @cython.locals(order=Order, level=Level)
+    cpdef bytes queues(self, int64_t most)
+
+@cython.final
+cdef class Restorer:
+    cdef Book _book
+    cdef list _accounts, _reached
+
 cpdef bytes dump(Book book)
-@cython.locals(account=Account)
 cpdef Book restore(bytes data)
+@cython.locals(order=Order, count=int64_t)
+cpdef int64_t shed(Book book, Account account, int64_t most) except -1
 @cython.locals(own=Terms)
 cdef _put_order(Buffer rows, list names, dict terms, Order order, int64_t account_place)
 @cython.locals(account=Account)
+cdef Account _restore_account(Book book, bytes name, ledger)
+@cython.locals(account=Account)
 cdef _restore_orders(Book book, bytes data, list accounts, list names_backwards, dict terms)
-@cython.locals(side=int64_t, level=Level)
-cdef bytes _dump_queues(Book book)
 cdef _restore_queues(Book book, bytes data)

@@ -4,7 +4,7 @@ from ...protocol import codes, words
 from ...protocol.buffer import Buffer
 from ...protocol.units import units_of
 from .book import Book
-from .ledger import Ledger
+from .ledger import Ledger, LedgerState
 from .order import Account, Order
 from .side import Walk
 from .stored import BookState, TermsState, decode_state, encode_state
@@ -16,77 +16,139 @@ _NO_LIMIT = 10**18
 
 
 def dump(book: Book) -> bytes:
-    rows = Buffer()
-    names: list[bytes] = []
-    terms: dict[int, TermsState] = {}
-    ledgers = {}
-    places = {name: place for place, name in enumerate(book.orders.accounts)}
-    order = book.orders.first_ended
-    while order is not None:
-        _put_order(rows, names, terms, order, places[order.account.name])
-        order = order.behind
-    for place, account in enumerate(book.orders.accounts.values()):
-        if account.ledger is not None:
-            ledgers[account.name] = account.ledger.dump()
-        order = account.oldest
-        while order is not None:
-            _put_order(rows, names, terms, order, place)
-            order = order.newer
-    log = book.log
-    state = BookState(
-        instrument=book.instrument,
-        is_configured=book.is_configured,
-        eras=[era.text for era in book.eras],
-        now=log.now,
-        last_number=book.last_number,
-        shown_seq=log.shown_seq,
-        digest=log.digest,
-        last_event=log.events.last,
-        events=log.events.dump(),
-        last_trade=log.trades.last,
-        trades=log.trades.dump(),
-        accounts=list(places),
-        orders=rows.take(),
-        names=names,
-        queues=_dump_queues(book),
-        terms=terms,
-        ledgers=ledgers,
-        reached=[] if book.stops is None else list(book.stops.queue),
-        phase=book.phase,
-        reopens_at=book.reopens_at,
-        first_price=book.bands.first_price,
-        auction_price=book.bands.auction_price,
-    )
+    dumper = Dumper(book)
+    state = dumper.outline()
+    state.orders, state.names, state.terms = dumper.rows(_NO_LIMIT)
+    state.queues = dumper.queues(_NO_LIMIT)
     return encode_state(state)
 
 
 def restore(data: bytes) -> Book:
     state = decode_state(data)
-    book = Book(state.instrument.symbol)
-    book.eras = [units_of(text) for text in state.eras]
-    book.bands.first_price, book.bands.auction_price = state.first_price, state.auction_price
-    book.adopt(state.instrument)
-    book.phase, book.reopens_at = state.phase, state.reopens_at
-    book.is_configured = state.is_configured
-    book.last_number = state.last_number
-    log = book.log
-    log.now, log.shown_seq, log.digest = state.now, state.shown_seq, state.digest
-    log.events.restore(state.last_event, state.events)
-    log.trades.restore(state.last_trade, state.trades)
-    accounts = [Account(name) for name in state.accounts]
-    for account in accounts:
-        account.is_known = True
-        book.orders.accounts[account.name] = account
-        if account.name in state.ledgers:
-            account.ledger = Ledger(book.eras, log.era)
-            account.ledger.restore(state.ledgers[account.name])
-    _restore_orders(book, state.orders, accounts, state.names[::-1], state.terms)
-    _restore_queues(book, state.queues)
-    for number in state.reached:
-        assert book.stops is not None
-        book.stops.remove(book.orders.remembered(number))
-        book.stops.enqueue(book.orders.remembered(number))
-    return book
+    restorer = Restorer(state, len(state.orders) // _ROW_SIZE)
+    restorer.add_rows(state.orders, state.names, state.terms)
+    restorer.add_queues(state.queues)
+    return restorer.finish()
+
+
+class Dumper:
+    """Reads out a book that does not change meanwhile, any number of orders at a time."""
+
+    def __init__(self, book: Book) -> None:
+        self._book = book
+        self._accounts = list(book.orders.accounts.values())
+        self._places = {name: place for place, name in enumerate(book.orders.accounts)}
+        # The next order for a row, and the place of its account: -1 while the ended orders last.
+        self._order = book.orders.first_ended
+        self._place = -1
+        self._walks = [Walk(side, _NO_LIMIT * side.sign) for side in (book.asks, book.bids)]
+        self._queued: Order | None = None
+
+    def outline(self) -> BookState:
+        """Everything but the orders."""
+        book, log = self._book, self._book.log
+        return BookState(
+            instrument=book.instrument,
+            is_configured=book.is_configured,
+            eras=[era.text for era in book.eras],
+            now=log.now,
+            last_number=book.last_number,
+            shown_seq=log.shown_seq,
+            digest=log.digest,
+            last_event=log.events.last,
+            events=log.events.dump(),
+            last_trade=log.trades.last,
+            trades=log.trades.dump(),
+            accounts=list(self._places),
+            orders=b"",
+            names=[],
+            queues=b"",
+            ledgers={each.name: each.ledger.dump() for each in self._accounts if each.ledger is not None},
+            reached=[] if book.stops is None else list(book.stops.queue),
+            phase=book.phase,
+            reopens_at=book.reopens_at,
+            first_price=book.bands.first_price,
+            auction_price=book.bands.auction_price,
+        )
+
+    def rows(self, most: int) -> tuple[bytes, list[bytes], dict[int, TermsState]]:
+        """The next orders, with their names and terms. Empty at the end."""
+        rows = Buffer()
+        names: list[bytes] = []
+        terms: dict[int, TermsState] = {}
+        order = self._order
+        while most and (order is not None or self._place + 1 < len(self._accounts)):
+            if order is None:
+                self._place += 1
+                order = self._accounts[self._place].oldest
+                continue
+            has_ended = self._place < 0
+            _put_order(rows, names, terms, order, self._places[order.account.name] if has_ended else self._place)
+            order = order.behind if has_ended else order.newer
+            most -= 1
+        self._order = order
+        return rows.take(), names, terms
+
+    def queues(self, most: int) -> bytes:
+        """The numbers of the next resting orders. Empty at the end."""
+        numbers = Buffer()
+        order = self._queued
+        while most and self._walks:
+            if order is not None:
+                numbers.put_word(order.number)
+                order = order.behind
+                most -= 1
+            elif (level := self._walks[len(self._walks) - 1].step()) is not None:
+                order = level.first
+            else:
+                self._walks.pop()
+        self._queued = order
+        return numbers.take()
+
+
+class Restorer:
+    """Builds a book from what a Dumper gave, in the same order."""
+
+    def __init__(self, state: BookState, order_count: int) -> None:
+        self._book = book = Book(state.instrument.symbol)
+        book.eras = [units_of(text) for text in state.eras]
+        book.bands.first_price, book.bands.auction_price = state.first_price, state.auction_price
+        book.adopt(state.instrument)
+        book.phase, book.reopens_at = state.phase, state.reopens_at
+        book.is_configured = state.is_configured
+        book.last_number = state.last_number
+        log = book.log
+        log.now, log.shown_seq, log.digest = state.now, state.shown_seq, state.digest
+        log.events.restore(state.last_event, state.events)
+        log.trades.restore(state.last_trade, state.trades)
+        self._reached = state.reached
+        self._accounts = [_restore_account(book, name, state.ledgers.get(name)) for name in state.accounts]
+        book.orders.grow(order_count)
+
+    def add_rows(self, rows: bytes, names: list[bytes], terms: dict[int, TermsState]) -> None:
+        _restore_orders(self._book, rows, self._accounts, names[::-1], terms)
+
+    def add_queues(self, queues: bytes) -> None:
+        _restore_queues(self._book, queues)
+
+    def finish(self) -> Book:
+        book = self._book
+        for number in self._reached:
+            assert book.stops is not None
+            book.stops.remove(book.orders.remembered(number))
+            book.stops.enqueue(book.orders.remembered(number))
+        return book
+
+
+def shed(book: Book, account: Account, most: int) -> int:
+    """Free some of an account's orders, in a book that is being thrown away. Returns how many."""
+    count = 0
+    while count < most and (order := account.oldest) is not None:
+        book.lift(order)
+        book.orders.retire(order)
+        count += 1
+    book.orders.forget(1)
+    return count
 
 
 def _put_order(
@@ -123,11 +185,20 @@ class _Words:
         return words.load(self.data, self.at - 8)
 
 
+def _restore_account(book: Book, name: bytes, ledger: LedgerState | None) -> Account:
+    account = Account(name)
+    account.is_known = True
+    book.orders.accounts[name] = account
+    if ledger is not None:
+        account.ledger = Ledger(book.eras, book.log.era)
+        account.ledger.restore(ledger)
+    return account
+
+
 def _restore_orders(
     book: Book, data: bytes, accounts: list[Account], names_backwards: list[bytes], terms: dict[int, TermsState]
 ) -> None:
     index = book.orders
-    index.grow(len(data) // _ROW_SIZE)
     rows = _Words(data)
     while rows.has_more():
         head = rows.take()
@@ -160,18 +231,6 @@ def _restore_orders(
         book.track(order)
         if order.status == codes.WAITING:
             book.hold(order)
-
-
-def _dump_queues(book: Book) -> bytes:
-    numbers = Buffer()
-    for side in range(2):
-        walk = Walk(book.side(side), _NO_LIMIT * book.side(side).sign)
-        while (level := walk.step()) is not None:
-            order = level.first
-            while order is not None:
-                numbers.put_word(order.number)
-                order = order.behind
-    return numbers.take()
 
 
 def _restore_queues(book: Book, data: bytes) -> None:

@@ -14,6 +14,8 @@ class FakeClock:
     def seconds(self):
         return self.now
 
+    cpu_seconds = seconds
+
     def timestamp(self):
         return int(self.now * 1e6)
 

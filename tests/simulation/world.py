@@ -4,6 +4,7 @@ import json
 import random
 from collections import Counter, defaultdict, deque
 from functools import partial
+from unittest.mock import patch
 
 from actors import Operator, PlainTrader, SessionTrader, Subscriber, Watcher
 from fakes import Crash, FakeClock, FakeDisk, FakeNetwork
@@ -18,6 +19,7 @@ from shardbook.protocol.messages import GATEWAY, SCHEDULER, Roster, Stop, shard_
 from shardbook.scheduler.scheduler import Scheduler
 from shardbook.scheduler.settings import StoreSettings
 from shardbook.scheduler.store import Store
+from shardbook.shard import parcels
 from shardbook.shard.book import state
 from shardbook.shard.history import History
 from shardbook.shard.publisher import Audience
@@ -41,6 +43,7 @@ class World:
         self.kill_rate = dice.choice((0.001, 0.004, 0.01))
         self.write_crash_rate = dice.choice((0, 0.002, 0.01))
         self.settings = StoreSettings(snapshot_frames=dice.choice((3, 15, 1000)), keep_journal=dice.random() < 0.7)
+        self.orders_a_parcel = dice.choice((5, 20, 1000))
         self.shards_flag = dice.randint(1, 3)
         self.wanted_shards = []
         self.nodes = {}
@@ -55,6 +58,10 @@ class World:
         self.actors = [*self.traders, self.watcher, PlainTrader(self, "P", 20), Operator(self, "op", symbols, 8)]
 
     def run(self):
+        with patch.object(parcels, "ORDERS_A_PARCEL", self.orders_a_parcel):
+            return self.run_steps()
+
+    def run_steps(self):
         for step in range(MAX_STEPS):
             if step == FAULTY_STEPS:
                 self.calm()
@@ -122,7 +129,7 @@ class World:
             self.nodes[name] = Gateway(self.lives, transport, self.clock, self, len(INJECTORS))
             self.nodes[name].audience.subscribe(b"", is_wanted=True)
         elif name in INJECTORS:
-            self.nodes[name] = Injector(name, self.lives, transport)
+            self.nodes[name] = Injector(name, self.lives, transport, clock=self.clock)
         elif name != SCHEDULER:
             self.nodes[name] = Shard(name, self.lives, transport, self.clock, self.disk, self.aside)
         else:

@@ -1,0 +1,45 @@
+"""How the engine's processes write their logs, on standard error."""
+
+import json
+import logging
+import sys
+from datetime import UTC, datetime
+
+
+class _TextLines(logging.Formatter):
+    def __init__(self, process: str) -> None:
+        super().__init__(f"%(asctime)s %(levelname)s {process}: %(message)s")
+
+    def format(self, record: logging.LogRecord) -> str:
+        """Text from outside can neither pass for a record of its own nor drive a terminal."""
+        return "\n    ".join(map(_printable, super().format(record).split("\n")))
+
+
+class _JsonLines(logging.Formatter):
+    def __init__(self, process: str) -> None:
+        super().__init__()
+        self._process = process
+
+    def format(self, record: logging.LogRecord) -> str:
+        line = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="microseconds"),
+            "level": record.levelname.lower(),
+            "process": self._process,
+            "message": record.getMessage(),
+            **getattr(record, "fields", {}),
+        }
+        if record.exc_info:
+            line["traceback"] = self.formatException(record.exc_info)
+        return json.dumps(line, default=str)
+
+
+def _printable(text: str) -> str:
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
+def set_up_logs(process: str, log_format: str = "text") -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_JsonLines(process) if log_format == "json" else _TextLines(process))
+    logging.basicConfig(level=logging.INFO, handlers=[handler])
+    if log_format == "json":
+        sys.excepthook = lambda *error: logging.critical("the process crashed", exc_info=error)

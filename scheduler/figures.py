@@ -1,0 +1,111 @@
+"""The results of `status` and `stats`. docs/operations.md describes each field."""
+
+import heapq
+from collections import Counter
+from collections.abc import Callable, Container
+
+import psutil
+
+from ..protocol.link import Clock
+from ..protocol.messages import GATEWAY, SCHEDULER, shard_name
+from ..registry.directory import Directory
+from .load import Rate
+from .monitor import Monitor
+from .quality import Quality
+from .router import Router
+
+USUAL_SYMBOLS = 100
+
+# A process's resident bytes, by its pid.
+Memory = Callable[[int], int | None]
+
+
+def resident_bytes(pid: int) -> int | None:
+    try:
+        return psutil.Process(pid).memory_info().rss
+    except psutil.Error:
+        return None
+
+
+class Figures:
+    def __init__(self, directory: Directory, router: Router, monitor: Monitor, clock: Clock, memory: Memory) -> None:
+        self._directory = directory
+        self._router = router
+        self._monitor = monitor
+        self._clock = clock
+        self._memory = memory
+        self.processes: dict[str, tuple[int, int]] = {}
+
+    def status(self) -> dict[str, object]:
+        router = self._router
+        symbols: dict[int, list[str]] = {shard: [] for shard in router.shards()}
+        for symbol in sorted(self._directory.groups):
+            symbols[self._shard_of(symbol, symbols)].append(symbol)
+        held = Counter(self._shard_of(work.symbols[0], symbols) for work in router.held)
+        return {
+            "shards": [self._shard(shard, owned, held[shard]) for shard, owned in symbols.items()],
+            "injectors": [self._process(name) for name in self.processes if name.startswith("injector-")],
+            "gateway": self._process(GATEWAY),
+            "scheduler": self._process(SCHEDULER),
+            "measuring": self._monitor.is_on,
+            "since": self._monitor.since,
+            "moves": {"done": router.books_moved, "under_way": not router.is_settled},
+        }
+
+    def stats(self, only: str | None, limit: int) -> dict[str, object]:
+        monitor, router = self._monitor, self._router
+        busy, commands = monitor.window.busy_symbols(), monitor.commands_of_symbol
+        symbols = self._directory.groups if only is None else [only]
+        busiest = heapq.nsmallest(limit, symbols, key=lambda each: (-busy.get(each, 0), -commands.get(each, 0), each))
+        waiting = Counter(work.symbols[0] for work in router.held)
+        shards = set(router.shards())
+        return {
+            "since": monitor.since,
+            "timestamp": self._clock.timestamp(),
+            "latency_us": {stage: latency.figures() for stage, latency in monitor.latencies.items()},
+            "symbol_count": len(self._directory.groups),
+            "symbols": [self._symbol(each, self._shard_of(each, shards), waiting[each]) for each in busiest],
+        }
+
+    def _shard_of(self, symbol: str, shards: Container[int]) -> int:
+        holder = self._router.holder.get(symbol, -1)
+        return holder if holder in shards else self._directory.owner(self._directory.group_of(symbol))
+
+    def _process(self, name: str) -> dict[str, object]:
+        pid, restarts = self.processes.get(name, (None, 0))
+        return {"pid": pid, "restarts": restarts, "memory_bytes": None if pid is None else self._memory(pid)}
+
+    def _shard(self, shard: int, symbols: list[str], held: int) -> dict[str, object]:
+        monitor = self._monitor
+        return {
+            "id": shard,
+            **self._process(shard_name(shard)),
+            "state": self._state(shard),
+            "symbols": symbols,
+            "commands": monitor.commands_of_shard[shard],
+            **_rate(monitor.window.of_shard(shard)),
+            "queue": len(self._router.sent.get(shard, ())) + held,
+            "resting_orders": sum(monitor.resting.get(symbol, 0) for symbol in symbols),
+        }
+
+    def _state(self, shard: int) -> str:
+        if not self._router.is_up(shard):
+            return "starting"
+        return "up" if shard in self._directory.placement.active else "drained"
+
+    def _symbol(self, symbol: str, shard: int, held: int) -> dict[str, object]:
+        monitor = self._monitor
+        return {
+            "symbol": symbol,
+            "group": self._directory.group_of(symbol),
+            "shard": shard,
+            "commands": monitor.commands_of_symbol[symbol],
+            **_rate(monitor.window.of_symbol(symbol)),
+            "queue": self._router.under_way[symbol] + held,
+            "resting_orders": monitor.resting.get(symbol, 0),
+            **(monitor.qualities.get(symbol) or Quality()).figures(self._clock.seconds()),
+        }
+
+
+def _rate(rate: Rate) -> dict[str, float]:
+    return {"commands_per_second": round(rate.commands_per_second, 1), "busy": round(min(rate.busy, 1.0), 5)}

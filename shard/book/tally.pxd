@@ -1,0 +1,14 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from ...protocol cimport codes
+from .order cimport Order
+
+@cython.final
+cdef class Tally:
+    cdef double _tick, _lot, _volume, _notional, _waited, _priced_volume, _improvement
+    cdef int64_t _trades, _first_fills, _longest_wait
+
+    @cython.locals(lots=double)
+    cdef count(self, Order maker, Order taker, int64_t price, int64_t quantity, int64_t aggressor, int64_t now)
+    cpdef use_steps(self, double tick, double lot)

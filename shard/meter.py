@@ -1,0 +1,102 @@
+"""Measures a shard's jobs and books. It only looks: nothing here changes a book's state."""
+
+from itertools import islice
+
+from ..protocol.link import Clock
+from ..protocol.measures import Market, Sampler, Timing
+from ..protocol.messages import Done, Job, Usage
+from ..protocol.section import HEADER
+from .book.book import Book
+from .book.side import Side
+from .venue import Venue
+
+TOUCH_LEVELS = 5
+# With more books than this changing, each is looked at in its turn.
+_MARKETS_A_SURVEY = 200
+# The processor's clock is too slow to read for every job, so it only checks one this long for having been preempted.
+_LONG_SECONDS = 0.00025
+
+
+class Meter:
+    def __init__(self, venue: Venue, clock: Clock) -> None:
+        self._venue = venue
+        self._clock = clock
+        self._sampler = Sampler()
+        self._timings: list[Timing] = []
+        # Since the last survey: each symbol's commands and seconds.
+        self._commands: dict[str, int] = {}
+        self._seconds: dict[str, float] = {}
+        # The books that have changed since they were looked at, and how many orders each book had accepted then.
+        self._changed: dict[str, None] = {}
+        self._accepted: dict[str, int] = {}
+        self._marked_at = self._surveyed_at = clock.seconds()
+        self._cpu_at_mark = self._cpu_at_survey = clock.cpu_seconds()
+        for book in venue.books:
+            self.welcome(book)
+
+    def run(self, job: Job) -> Done:
+        clock, symbol = self._clock, job.symbol
+        started = clock.seconds()
+        if started - self._marked_at > _LONG_SECONDS:
+            self._marked_at, self._cpu_at_mark = started, clock.cpu_seconds()
+        done = self._venue.run(job)
+        seconds = clock.seconds() - started
+        if weight := self._sampler.pick():
+            self._timings.append(("match", seconds, weight))
+        if seconds > _LONG_SECONDS:
+            seconds = min(seconds, clock.cpu_seconds() - self._cpu_at_mark)
+        self._commands[symbol] = self._commands.get(symbol, 0) + HEADER.unpack_from(job.data)[1]
+        self._seconds[symbol] = self._seconds.get(symbol, 0.0) + seconds
+        if len(touched := self._venue.touched) > 1:
+            for leg in touched:
+                self._commands.setdefault(leg, 0)
+        return done
+
+    def welcome(self, book: Book) -> None:
+        """What a book did before now, here in a replay or on another shard, is not counted."""
+        book.log.tally.clear()
+        self._accepted[book.symbol] = book.last_number
+        self._commands.setdefault(book.symbol, 0)
+
+    def see_off(self, book: Book) -> Usage:
+        """What has not been told of a book that is leaving."""
+        symbol = book.symbol
+        load = self._commands.pop(symbol, 0), self._seconds.pop(symbol, 0.0), book.orders.live_count
+        usage = Usage({symbol: load}, {symbol: self._look(book)})
+        del self._accepted[symbol]
+        return usage
+
+    def tick(self) -> None:
+        self._sampler.tick()
+
+    def survey(self) -> Usage:
+        books = self._venue.books
+        usage = Usage({}, {}, self._timings)
+        for symbol, commands in self._commands.items():
+            if (book := books.get(symbol)) is not None:
+                usage.loads[symbol] = commands, self._seconds.get(symbol, 0.0), book.orders.live_count
+                self._changed[symbol] = None
+        for symbol in list(islice(self._changed, _MARKETS_A_SURVEY)):
+            if (book := books.get(symbol)) is not None:
+                usage.markets[symbol] = self._look(book)
+        now, cpu = self._clock.seconds(), self._clock.cpu_seconds()
+        if now > self._surveyed_at:
+            usage.busy = min((cpu - self._cpu_at_survey) / (now - self._surveyed_at), 1.0)
+        usage.has_more = bool(self._changed)
+        self._surveyed_at, self._cpu_at_survey = now, cpu
+        self._commands, self._seconds, self._timings = {}, {}, []
+        return usage
+
+    def _look(self, book: Book) -> Market:
+        self._changed.pop(book.symbol, None)
+        orders = book.last_number - self._accepted.get(book.symbol, 0)
+        self._accepted[book.symbol] = book.last_number
+        (bid, bid_depth), (ask, ask_depth) = _touch(book, book.bids), _touch(book, book.asks)
+        return Market(orders, book.log.tally.take(), bid, ask, bid_depth, ask_depth)
+
+
+def _touch(book: Book, side: Side) -> tuple[str | None, str]:
+    """The best price, and the quantity that the public sees near it."""
+    levels = side.shown_levels(TOUCH_LEVELS)
+    price = book.units.tick.text(levels[0].price) if levels else None
+    return price, book.units.lot.text(sum(level.shown for level in levels))
