@@ -83,7 +83,7 @@ def extensions():
         Extension(
             ".".join(("shardbook", *path.with_suffix("").parts)),
             [str(VIEW / "shardbook" / path)],
-            extra_compile_args=[*optimise, "-g0", "-fno-plt", "-fno-semantic-interposition"],
+            extra_compile_args=[*optimise, "-g0", "-fno-plt", "-fno-tree-vectorize", "-fno-semantic-interposition"],
         )
         for path in LOADER["hot_modules"]()
     ]

@@ -9,10 +9,11 @@ cdef class Buffer:
     cdef public Py_ssize_t size
 
     cpdef Py_ssize_t reserve(self, Py_ssize_t count) except -1
-    cdef _grow(self)
-    cpdef put(self, bytes text)
-    cpdef put_word(self, int64_t value)
+    cdef int _grow(self) except -1
+    cpdef int put(self, bytes text) except -1
+    cpdef int put_word(self, int64_t value) except -1
     @cython.locals(digits=int64_t, place=int64_t)
-    cpdef put_decimal(self, int64_t mantissa, int64_t scale)
-    cpdef put_integer(self, int64_t value)
+    cpdef int put_decimal(self, int64_t mantissa, int64_t scale) except -1
+    cpdef int put_integer(self, int64_t value) except -1
     cpdef bytes take(self)
+    cpdef bytes take_between(self, bytes head, bytes tail)

@@ -12,7 +12,7 @@ class Buffer:
         """Make room for `count` more bytes, and return where they start."""
         start = self.size
         self.size = start + count
-        if self.size > len(self.data):
+        if not words.holds(self.data, start, count):
             self._grow()
         return start
 
@@ -56,7 +56,10 @@ class Buffer:
 
     def take(self) -> bytes:
         """Return what was written, and start again."""
-        written = bytes(memoryview(self.data)[: self.size])
+        return self.take_between(b"", b"")
+
+    def take_between(self, head: bytes, tail: bytes) -> bytes:
+        written = b"".join((head, memoryview(self.data)[: self.size], tail))
         self.size = 0
         if len(self.data) > 1 << 22:
             self.data = bytearray()

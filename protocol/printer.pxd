@@ -15,15 +15,15 @@ cdef class Printer:
 
     @cython.locals(byte=cython.uchar)
     cpdef text(self, bytes text)
-    cpdef price(self, bytes label, int64_t ticks)
-    cpdef quantity(self, bytes label, int64_t lots)
-    cpdef integer(self, bytes label, int64_t value)
-    cpdef side(self, bytes label, int64_t side)
-    cpdef order_id(self, bytes label, int64_t number)
-    cpdef symbol_member(self, bytes label)
-    cpdef begin_order(self, int64_t number, int64_t client_id, bytes name)
-    cpdef end_order(self, int64_t head, int64_t price, int64_t quantity, int64_t filled, bytes terms)
-    cdef _options(self, int64_t options)
-    cpdef trade(
+    cpdef int price(self, bytes label, int64_t ticks) except -1
+    cpdef int quantity(self, bytes label, int64_t lots) except -1
+    cpdef int integer(self, bytes label, int64_t value) except -1
+    cpdef int side(self, bytes label, int64_t side) except -1
+    cpdef int order_id(self, bytes label, int64_t number) except -1
+    cpdef int symbol_member(self, bytes label) except -1
+    cpdef int begin_order(self, int64_t number, int64_t client_id, bytes name) except -1
+    cpdef int end_order(self, int64_t head, int64_t price, int64_t quantity, int64_t filled, bytes terms) except -1
+    cdef int _options(self, int64_t options) except -1
+    cpdef int trade(
         self, int64_t seq, int64_t price, int64_t quantity, int64_t side, int64_t maker, int64_t taker, int64_t timestamp
-    )
+    ) except -1

@@ -11,11 +11,11 @@ cdef class SectionWriter:
     cdef readonly list texts
 
     cpdef Py_ssize_t add_text(self, bytes text) except -1
-    cpdef add_command(self, int64_t head, int64_t identity, int64_t price, int64_t quantity)
-    cpdef add_result(
+    cpdef int add_command(self, int64_t head, int64_t identity, int64_t price, int64_t quantity) except -1
+    cpdef int add_result(
         self, int64_t head, int64_t identity, int64_t price, int64_t quantity, int64_t number, int64_t filled
-    )
-    cpdef add_text_record(self, int64_t kind, bytes text)
+    ) except -1
+    cpdef int add_text_record(self, int64_t kind, bytes text) except -1
     cpdef bytes finish(self, str symbol)
 
 @cython.final

@@ -29,8 +29,7 @@ class SectionWriter:
     def add_result(self, head: int, identity: int, price: int, quantity: int, number: int, filled: int) -> None:
         """For a trade, the last two are the maker's and the taker's order numbers."""
         at = self.records.reserve(codes.RESULT_SIZE)
-        words.store_four(self.records.data, at, head, identity, price, quantity)
-        words.store_two(self.records.data, at + codes.RESULT_NUMBER, number, filled)
+        words.store_six(self.records.data, at, head, identity, price, quantity, number, filled)
 
     def add_text_record(self, kind: int, text: bytes) -> None:
         if self.record_size == codes.COMMAND_SIZE:
@@ -42,7 +41,7 @@ class SectionWriter:
         texts = TEXT_END.join(self.texts) + TEXT_END if self.texts else b""
         self.texts = []
         header = HEADER.pack(symbol.encode(), self.records.size // self.record_size, len(texts))
-        return b"".join((header, self.records.take(), texts))
+        return self.records.take_between(header, texts)
 
 
 class SectionReader:

@@ -14,9 +14,10 @@ cdef class Ticket:
     cdef readonly bytes account, name
     cdef int64_t _mantissa, _scale
 
-    cpdef read(self, bytes data, Py_ssize_t at)
+    @cython.locals(head=int64_t)
+    cpdef void read(self, bytes data, Py_ssize_t at) noexcept
     @cython.locals(identity=int64_t)
-    cpdef write(self, SectionWriter section, int64_t account_text)
+    cpdef int write(self, SectionWriter section, int64_t account_text) except -1
     cpdef bint is_plain(self)
     @cython.locals(checked_account=int64_t)
     cpdef Py_ssize_t skip_plain(self, SectionReader section, Py_ssize_t index, Py_ssize_t stop) except -1

@@ -28,7 +28,7 @@ class Ticket:
         self._mantissa = self._scale = 0
 
     def read(self, data: bytes, at: int) -> None:
-        head = words.load(data, at)
+        head, self.identity, self.price, self.quantity = words.load_four(data, at)
         self.op = words.byte_of(head, codes.COMMAND_OP)
         self.side = words.byte_of(head, codes.COMMAND_SIDE)
         self.order_type = words.byte_of(head, codes.COMMAND_ORDER_TYPE)
@@ -36,9 +36,6 @@ class Ticket:
         self.price_scale = words.byte_of(head, codes.COMMAND_PRICE_SCALE)
         self.quantity_scale = words.byte_of(head, codes.COMMAND_QUANTITY_SCALE)
         self.account_text = words.pair_of(head, codes.COMMAND_ACCOUNT)
-        self.identity = words.load(data, at + codes.COMMAND_ID)
-        self.price = words.load(data, at + codes.COMMAND_PRICE)
-        self.quantity = words.load(data, at + codes.COMMAND_QUANTITY)
 
     def write(self, section: SectionWriter, account_text: int) -> None:
         head = (

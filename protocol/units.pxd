@@ -11,9 +11,10 @@ cdef class Step:
     cdef readonly int64_t scale, mantissa
 
     cpdef int64_t count(self, str field, value) except? -1
-    @cython.locals(fits=bint)
     cpdef int64_t count_scaled(self, str field, int64_t mantissa, int64_t scale) except? -1
-    cpdef write(self, Buffer out, int64_t steps)
+    @cython.locals(fits=bint)
+    cdef int64_t _divide(self, str field, int64_t mantissa, int64_t scale) except? -1
+    cpdef int write(self, Buffer out, int64_t steps) except -1
 
 @cython.final
 cdef class Units:

@@ -30,6 +30,13 @@ class Step:
 
     def count_scaled(self, field: str, mantissa: int, scale: int) -> int:
         """As `count`, for mantissa / 10^scale, in machine words where they suffice."""
+        if self.mantissa == 1 and scale <= self.scale:
+            factor = words.power_of_ten(self.scale - scale)
+            if words.product_fits(mantissa, factor) and words.in_range(mantissa * factor):
+                return mantissa * factor
+        return self._divide(field, mantissa, scale)
+
+    def _divide(self, field: str, mantissa: int, scale: int) -> int:
         steps = mantissa
         divisor = self.mantissa
         if scale <= self.scale:
@@ -42,7 +49,7 @@ class Step:
             fits = words.product_fits(divisor, factor)
             if fits:
                 divisor *= factor
-        if fits and divisor != 1:
+        if fits:
             fits = steps % divisor == 0
             steps //= divisor
         if fits and words.in_range(steps):

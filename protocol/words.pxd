@@ -1,7 +1,7 @@
-from cpython.bytearray cimport PyByteArray_AS_STRING
 from cpython.bytes cimport PyBytes_AS_STRING
+from cpython.object cimport Py_SIZE
 from libc.stdint cimport INT64_MIN, int64_t, uint64_t
-from libc.string cimport memcpy, memmove
+from libc.string cimport memcpy
 
 cdef extern from *:
     """
@@ -10,9 +10,20 @@ cdef extern from *:
         10000000000LL, 100000000000LL, 1000000000000LL, 10000000000000LL, 100000000000000LL,
         1000000000000000LL, 10000000000000000LL, 100000000000000000LL, 1000000000000000000LL};
     #define SHARDBOOK_STIR(word) ((uint64_t)(word) * 0x9E3779B97F4A7C15ULL)
+    #define SHARDBOOK_WEIGH(a, b, c, d, e, f) \
+        ((a) + (b) * 0x4F1BBCDDULL + (c) * 0x2545F491ULL + (d) * 0x5851F42DULL + (e) * 0x3C6EF373ULL + (f) * 0x6A09E667ULL)
     #define SHARDBOOK_RAISED(word, place) ((int64_t)((uint64_t)(word) << 8 * (place)))
     #define SHARDBOOK_LOWERED(word, place) ((word) >> 8 * (place))
-    #define SHARDBOOK_OUTSIDE(offset, size, length) ((offset) < 0 || (offset) > (length) - (size))
+    #define SHARDBOOK_OUTSIDE(offset, size, length) __builtin_expect((offset) < 0 || (offset) > (length) - (size), 0)
+    #define SHARDBOOK_START(array) (((PyByteArrayObject *)(array))->ob_start)
+    typedef int64_t __attribute__((aligned(1))) shardbook_word;
+    #define SHARDBOOK_WORDS(start, offset) ((shardbook_word *)((uintptr_t)(start) + (offset)))
+
+    static inline PyObject *shardbook_swap(PyObject *items, Py_ssize_t index, PyObject *item) {
+        PyObject *old = PyList_GET_ITEM(items, index);
+        PyList_SET_ITEM(items, index, Py_NewRef(item));
+        return old;
+    }
 
     static inline void shardbook_add_product(char *wide, int64_t left, int64_t right) {
         __int128 product = (__int128)left * right;
@@ -40,53 +51,77 @@ cdef extern from *:
         memcpy(wide, limbs, 32);
     }
     """
+    ctypedef int64_t word "shardbook_word"
+    word *words_at "SHARDBOOK_WORDS"(char *start, Py_ssize_t offset)
+    char *start_of "SHARDBOOK_START"(bytearray data)
+    object shardbook_swap(list items, Py_ssize_t index, object item)
+    void Py_FatalError(const char *message)
     void shardbook_add_product(char *wide, int64_t left, int64_t right)
     void shardbook_take_share(char *wide, uint64_t part, uint64_t whole)
     const int64_t POWERS "SHARDBOOK_POWERS"[19]
-    uint64_t stir "SHARDBOOK_STIR"(int64_t word)
-    int64_t raised "SHARDBOOK_RAISED"(int64_t word, int place)
-    int64_t lowered "SHARDBOOK_LOWERED"(int64_t word, int place)
+    uint64_t stir "SHARDBOOK_STIR"(int64_t value)
+    int64_t weigh "SHARDBOOK_WEIGH"(int64_t a, int64_t b, int64_t c, int64_t d, int64_t e, int64_t f)
+    int64_t raised "SHARDBOOK_RAISED"(int64_t value, int place)
+    int64_t lowered "SHARDBOOK_LOWERED"(int64_t value, int place)
     bint outside "SHARDBOOK_OUTSIDE"(Py_ssize_t offset, Py_ssize_t size, Py_ssize_t length)
     bint __builtin_mul_overflow(int64_t left, int64_t right, int64_t *product)
     bint __builtin_add_overflow(int64_t left, int64_t right, int64_t *total)
 
 cdef inline int64_t load(bytes data, Py_ssize_t offset) except? -1:
-    cdef int64_t value
-    if outside(offset, 8, len(data)):
+    if outside(offset, 8, Py_SIZE(data)):
         raise IndexError
-    memcpy(&value, PyBytes_AS_STRING(data) + offset, 8)
-    return value
+    return words_at(PyBytes_AS_STRING(data), offset)[0]
+
+cdef inline (int64_t, int64_t, int64_t, int64_t) load_four(bytes data, Py_ssize_t offset) noexcept:
+    cdef word *at = words_at(PyBytes_AS_STRING(data), offset)
+    if outside(offset, 32, Py_SIZE(data)):
+        Py_FatalError("a record lies outside its section")
+    return at[0], at[1], at[2], at[3]
 
 cdef inline int64_t peek(bytearray data, Py_ssize_t offset) except? -1:
-    cdef int64_t value
-    if outside(offset, 8, len(data)):
+    if outside(offset, 8, Py_SIZE(data)):
         raise IndexError
-    memcpy(&value, PyByteArray_AS_STRING(data) + offset, 8)
-    return value
+    return words_at(start_of(data), offset)[0]
+
+cdef inline bint holds(bytearray data, Py_ssize_t offset, Py_ssize_t size) noexcept:
+    return not outside(offset, size, Py_SIZE(data))
 
 cdef inline int store(bytearray data, Py_ssize_t offset, int64_t value) except -1:
-    if outside(offset, 8, len(data)):
+    if not holds(data, offset, 8):
         raise IndexError
-    memcpy(PyByteArray_AS_STRING(data) + offset, &value, 8)
+    words_at(start_of(data), offset)[0] = value
     return 0
 
-cdef inline int store_four(
-    bytearray data, Py_ssize_t offset, int64_t first, int64_t second, int64_t third, int64_t fourth
+cdef inline int store_four(bytearray data, Py_ssize_t offset, int64_t a, int64_t b, int64_t c, int64_t d) except -1:
+    cdef word *at = words_at(start_of(data), offset)
+    if not holds(data, offset, 32):
+        raise IndexError
+    at[0], at[1], at[2], at[3] = a, b, c, d
+    return 0
+
+cdef inline int store_six(
+    bytearray data, Py_ssize_t offset, int64_t a, int64_t b, int64_t c, int64_t d, int64_t e, int64_t f
 ) except -1:
-    cdef int64_t values[4]
-    if outside(offset, 32, len(data)):
+    cdef word *at = words_at(start_of(data), offset)
+    if not holds(data, offset, 48):
         raise IndexError
-    values[0], values[1], values[2], values[3] = first, second, third, fourth
-    memcpy(PyByteArray_AS_STRING(data) + offset, values, 32)
+    at[0], at[1], at[2], at[3], at[4], at[5] = a, b, c, d, e, f
     return 0
 
-cdef inline int store_two(bytearray data, Py_ssize_t offset, int64_t first, int64_t second) except -1:
-    cdef int64_t values[2]
-    if outside(offset, 16, len(data)):
+cdef inline int store_eight(
+    bytearray data, Py_ssize_t offset,
+    int64_t a, int64_t b, int64_t c, int64_t d, int64_t e, int64_t f, int64_t g, int64_t h,
+) except -1:
+    cdef word *at = words_at(start_of(data), offset)
+    if not holds(data, offset, 64):
         raise IndexError
-    values[0], values[1] = first, second
-    memcpy(PyByteArray_AS_STRING(data) + offset, values, 16)
+    at[0], at[1], at[2], at[3], at[4], at[5], at[6], at[7] = a, b, c, d, e, f, g, h
     return 0
+
+cdef inline object swap(list items, Py_ssize_t index, item):
+    if outside(index, 1, Py_SIZE(items)):
+        raise IndexError
+    return shardbook_swap(items, index, item)
 
 cdef inline object peek_wide(bytearray data, Py_ssize_t offset):
     return int.from_bytes(data[offset : offset + 32], "little", signed=True)
@@ -94,35 +129,29 @@ cdef inline object peek_wide(bytearray data, Py_ssize_t offset):
 cdef inline object store_wide(bytearray data, Py_ssize_t offset, value):
     data[offset : offset + 32] = value.to_bytes(32, "little", signed=True)
 
-cdef inline int drop_front(bytearray data, Py_ssize_t count, Py_ssize_t size) except -1:
-    if not 0 <= count <= size <= len(data):
-        raise IndexError
-    memmove(PyByteArray_AS_STRING(data), PyByteArray_AS_STRING(data) + count, size - count)
-    return 0
-
 cdef inline int copy(bytearray data, Py_ssize_t offset, bytes source) except -1:
-    if outside(offset, len(source), len(data)):
+    if outside(offset, Py_SIZE(source), Py_SIZE(data)):
         raise IndexError
-    memcpy(PyByteArray_AS_STRING(data) + offset, PyBytes_AS_STRING(source), len(source))
+    memcpy(start_of(data) + offset, PyBytes_AS_STRING(source), Py_SIZE(source))
     return 0
 
 cdef inline int add_product(bytearray data, Py_ssize_t offset, int64_t left, int64_t right) except -1:
-    if outside(offset, 32, len(data)):
+    if outside(offset, 32, Py_SIZE(data)):
         raise IndexError
-    shardbook_add_product(PyByteArray_AS_STRING(data) + offset, left, right)
+    shardbook_add_product(start_of(data) + offset, left, right)
     return 0
 
 cdef inline int take_share(bytearray data, Py_ssize_t offset, int64_t part, int64_t whole) except -1:
-    if outside(offset, 32, len(data)) or not 0 <= part < whole:
+    if outside(offset, 32, Py_SIZE(data)) or not 0 <= part < whole:
         raise IndexError
-    shardbook_take_share(PyByteArray_AS_STRING(data) + offset, part, whole)
+    shardbook_take_share(start_of(data) + offset, part, whole)
     return 0
 
-cdef inline int64_t byte_of(int64_t word, int place) noexcept:
-    return lowered(word, place) & 0xFF
+cdef inline int64_t byte_of(int64_t value, int place) noexcept:
+    return lowered(value, place) & 0xFF
 
-cdef inline int64_t pair_of(int64_t word, int place) noexcept:
-    return lowered(word, place) & 0xFFFF
+cdef inline int64_t pair_of(int64_t value, int place) noexcept:
+    return lowered(value, place) & 0xFFFF
 
 cdef inline int64_t at_byte(int64_t value, int place) noexcept:
     return raised(value, place)
@@ -146,3 +175,6 @@ cdef inline bint product_fits(int64_t left, int64_t right) noexcept:
 cdef inline bint sum_fits(int64_t left, int64_t right) noexcept:
     cdef int64_t total
     return not __builtin_add_overflow(left, right, &total)
+
+cdef inline int64_t fold(int64_t state, int64_t a, int64_t b, int64_t c, int64_t d, int64_t e, int64_t f) noexcept:
+    return mix(state, weigh(a, b, c, d, e, f))

@@ -5,8 +5,9 @@ from typing import TypeVar
 
 _T = TypeVar("_T")
 _WORD = struct.Struct("<q")
-_TWO_WORDS = struct.Struct("<2q")
 _FOUR_WORDS = struct.Struct("<4q")
+_SIX_WORDS = struct.Struct("<6q")
+_EIGHT_WORDS = struct.Struct("<8q")
 _MASK = (1 << 64) - 1
 
 
@@ -32,13 +33,34 @@ def store(data: bytearray, offset: int, value: int) -> None:
     _WORD.pack_into(data, offset, value)
 
 
-def store_four(data: bytearray, offset: int, first: int, second: int, third: int, fourth: int) -> None:
-    """Four words in a row, for the price of one bounds check."""
-    _FOUR_WORDS.pack_into(data, offset, first, second, third, fourth)
+def load_four(data: bytes, offset: int) -> tuple[int, int, int, int]:
+    """A command record of a section whose length has been checked. Compiled, one outside it ends the process."""
+    return _FOUR_WORDS.unpack_from(data, offset)
 
 
-def store_two(data: bytearray, offset: int, first: int, second: int) -> None:
-    _TWO_WORDS.pack_into(data, offset, first, second)
+def holds(data: bytearray, offset: int, size: int) -> bool:
+    return 0 <= offset <= len(data) - size
+
+
+# These store a whole record for the price of one bounds check.
+
+
+def store_four(data: bytearray, offset: int, *values: int) -> None:
+    _FOUR_WORDS.pack_into(data, offset, *values)
+
+
+def store_six(data: bytearray, offset: int, *values: int) -> None:
+    _SIX_WORDS.pack_into(data, offset, *values)
+
+
+def store_eight(data: bytearray, offset: int, *values: int) -> None:
+    _EIGHT_WORDS.pack_into(data, offset, *values)
+
+
+def swap(items: list[_T], index: int, item: _T) -> _T:
+    """Put an item in a list, and return the one that was there."""
+    old, items[index] = items[index], item
+    return old
 
 
 def peek_wide(data: bytearray, offset: int) -> int:
@@ -62,11 +84,6 @@ def take_share(data: bytearray, offset: int, part: int, whole: int) -> None:
 
 def copy(data: bytearray, offset: int, source: bytes) -> None:
     data[offset : offset + len(source)] = source
-
-
-def drop_front(data: bytearray, count: int, size: int) -> None:
-    """Move the bytes from `count` up to `size` to the front."""
-    data[: size - count] = data[count:size]
 
 
 def byte_of(word: int, place: int) -> int:
@@ -106,3 +123,8 @@ def product_fits(left: int, right: int) -> bool:
 
 def sum_fits(left: int, right: int) -> bool:
     return -(1 << 63) <= left + right < 1 << 63
+
+
+def fold(state: int, a: int, b: int, c: int, d: int, e: int, f: int) -> int:
+    """Stir six values into a 62-bit hash. A change to any one of them changes their weighted sum."""
+    return mix(state, a + b * 0x4F1BBCDD + c * 0x2545F491 + d * 0x5851F42D + e * 0x3C6EF373 + f * 0x6A09E667)

@@ -17,18 +17,24 @@ cdef class Matcher:
     cdef public bytes owner
     cdef object _desk
     cdef Ticket _ticket
+    cdef Py_ssize_t _at
 
-    @cython.locals(index=Py_ssize_t, account=Account, accounts=list)
+    @cython.locals(accounts=list)
     cpdef bytes run(self, Book book, bytes data, bytes default_account, Quotes quotes)
-    @cython.locals(client_id=int64_t, counted=int64_t, identity=int64_t, name=bytes)
-    cdef _run_ticket(self, SectionReader section, Account account)
-    cdef int64_t _price(self, int64_t otherwise) except? -1
-    cdef int64_t _quantity(self, int64_t otherwise) except? -1
+    @cython.locals(account=Account)
+    cdef int _run_records(self, SectionReader section, list accounts, Quotes quotes) except -1
+    cdef int _enter(self, SectionReader section, Account account) except -1
+    @cython.locals(client_id=int64_t, identity=int64_t, name=bytes)
+    cdef int _change(self, SectionReader section, Account account) except -1
+    @cython.locals(counted=int64_t)
+    cdef int _modify(self, Order order) except -1
+    cdef inline int64_t _price(self, int64_t otherwise) except? -1
+    cdef inline int64_t _quantity(self, int64_t otherwise) except? -1
     cpdef Order find(self, Account account, int64_t number, int64_t client_id, bytes name)
-    cpdef mark_owner(self, Order order)
-    cpdef put_json(self, bytes result)
-    cpdef put_units(self)
+    cpdef int mark_owner(self, Order order) except -1
+    cpdef int put_json(self, bytes result) except -1
+    cpdef int put_units(self) except -1
     @cython.locals(id_kind=int64_t, identity=int64_t, terms=bytes)
-    cpdef put_order(self, Order order, int64_t traded)
+    cpdef int put_order(self, Order order, int64_t traded) except -1
     @cython.locals(seq=int64_t)
-    cdef _put_trades(self, Order taker, int64_t traded)
+    cdef int _put_trades(self, Order taker, int64_t traded) except -1

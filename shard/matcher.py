@@ -27,72 +27,93 @@ class Matcher:
         self.owner: bytes | None = None
         self._desk = desk
         self._ticket = Ticket()
+        self._at = 0
 
     def run(self, book: Book, data: bytes, default_account: bytes, quotes: Quotes | None) -> bytes:
         """The records must have passed the injector's checks. `quotes`, if given, looks after each command."""
         section = SectionReader(data, codes.COMMAND_SIZE)
-        ticket = self._ticket
         self.book = book
         self.default_account = default_account
         self.put_units()
         accounts: list[Account | None] = [None] * (len(section.texts) + 1)
-        for index in range(section.count):
-            ticket.read(data, section.offset(index))
+        self._at = section.offset(0)
+        # A refusal changes nothing, so the run goes on from the next record. This keeps `try` off each command.
+        while True:
             try:
-                if ticket.op == codes.JSON_COMMAND:
-                    self._desk(self, section.text(ticket.identity))
-                elif ticket.op == codes.REFUSED_COMMAND:
-                    self.put_json(section.text(ticket.identity))
-                else:
-                    account = accounts[ticket.account_text]
-                    if account is None or not account.is_known:
-                        name = section.text(ticket.account_text) if ticket.account_text else default_account
-                        account = accounts[ticket.account_text] = book.orders.account(name)
-                    self._run_ticket(section, account)
+                self._run_records(section, accounts, quotes)
+                return self.results.finish(book.symbol)
             except Refusal as refusal:
                 self.put_json(refusal._as_json())
+
+    def _run_records(self, section: SectionReader, accounts: list[Account | None], quotes: Quotes | None) -> None:
+        book = self.book
+        ticket = self._ticket
+        end = section.offset(section.count)
+        while self._at < end:
+            ticket.read(section.data, self._at)
+            self._at += codes.COMMAND_SIZE
+            if ticket.op == codes.JSON_COMMAND:
+                self._desk(self, section.text(ticket.identity))
+            elif ticket.op == codes.REFUSED_COMMAND:
+                self.put_json(section.text(ticket.identity))
+            else:
+                account = accounts[ticket.account_text]
+                if account is None or not account.is_known:
+                    name = section.text(ticket.account_text) if ticket.account_text else self.default_account
+                    account = accounts[ticket.account_text] = book.orders.account(name)
+                if ticket.op == codes.NEW:
+                    self._enter(section, account)
+                else:
+                    self._change(section, account)
             if book.stops is not None:
                 book.run_stops()
             if quotes is not None:
                 quotes.look()
-        return self.results.finish(book.symbol)
 
-    def _run_ticket(self, section: SectionReader, account: Account) -> None:
+    def _enter(self, section: SectionReader, account: Account) -> None:
+        book = self.book
+        ticket = self._ticket
+        price = self._price(0)
+        order = book.orders.blank()
+        order.start(account, ticket.side, ticket.order_type, price, self._quantity(0))
+        if ticket.flags & codes.ID_KIND == codes.NUMERIC_ID:
+            order.client_id = ticket.identity
+        elif ticket.flags & codes.ID_KIND == codes.TEXT_ID:
+            order.name = section.text(ticket.identity)
+        order.options = ticket.flags & codes.OPTIONS
+        if self.owner is not None:
+            self.mark_owner(order)
+        traded = book.log.trades.last
+        book.submit(order)
+        self.put_order(order, traded)
+
+    def _change(self, section: SectionReader, account: Account) -> None:
         book = self.book
         ticket = self._ticket
         id_kind = ticket.flags & codes.ID_KIND
         client_id = ticket.identity if id_kind == codes.NUMERIC_ID else -1
         name = section.text(ticket.identity) if id_kind == codes.TEXT_ID else None
-        traded = book.log.trades.last
-        if ticket.op == codes.NEW:
-            price = self._price(0)
-            order = book.orders.blank()
-            order.start(account, ticket.side, ticket.order_type, price, self._quantity(0))
-            order.client_id = client_id
-            order.name = name
-            order.options = ticket.flags & codes.OPTIONS
-            if self.owner is not None:
-                self.mark_owner(order)
-            book.submit(order)
-            self.put_order(order, traded)
-            return
-        found = self.find(account, ticket.identity if id_kind == codes.ORDER_NUMBER else 0, client_id, name)
-        if found is None or not found.is_live():
+        order = self.find(account, ticket.identity if id_kind == codes.ORDER_NUMBER else 0, client_id, name)
+        if order is None or not order.is_live():
             head = codes.UNKNOWN_ORDER_RESULT | words.at_byte(id_kind, codes.RESULT_FLAGS)
             identity = ticket.identity if name is None else self.results.add_text(name)
             self.results.add_result(head, identity, 0, 0, 0, 0)
-            return
-        if ticket.op == codes.CANCEL:
-            book.cancel(found)
-        elif ticket.op == codes.REDUCE:
-            book.modify(found, found.price, found.remaining - self._quantity(0))
         else:
-            if ticket.price_scale != codes.ABSENT and not found.has_limit():
-                raise no_price(found)
-            price = self._price(found.price)
-            counted = found.filled if ticket.flags & codes.TOTAL_QUANTITY else 0
-            book.modify(found, price, self._quantity(found.remaining) - counted)
-        self.put_order(found, traded)
+            traded = book.log.trades.last
+            if ticket.op == codes.CANCEL:
+                book.cancel(order)
+            elif ticket.op == codes.REDUCE:
+                book.modify(order, order.price, order.remaining - self._quantity(0))
+            else:
+                self._modify(order)
+            self.put_order(order, traded)
+
+    def _modify(self, order: Order) -> None:
+        if self._ticket.price_scale != codes.ABSENT and not order.has_limit():
+            raise no_price(order)
+        price = self._price(order.price)
+        counted = order.filled if self._ticket.flags & codes.TOTAL_QUANTITY else 0
+        self.book.modify(order, price, self._quantity(order.remaining) - counted)
 
     def _price(self, otherwise: int) -> int:
         ticket = self._ticket

@@ -38,30 +38,30 @@ cdef class Book:
     cdef enter(self, Order order, int64_t report)
     @cython.locals(level=Level)
     cdef match(self, Order incoming, int64_t limit)
-    cdef trade(self, Order maker, Order taker, int64_t price, int64_t quantity, int64_t aggressor)
+    cdef int trade(self, Order maker, Order taker, int64_t price, int64_t quantity, int64_t aggressor) except -1
     cdef fill(self, Order order, bint is_taker, int64_t price, int64_t quantity)
     @cython.locals(order=Order)
-    cdef prevent_self_trade(self, Order resting, Order incoming)
-    cpdef end(self, Order order, int64_t status, int64_t reason)
+    cdef int prevent_self_trade(self, Order resting, Order incoming) except -1
+    cpdef int end(self, Order order, int64_t status, int64_t reason) except -1
     cdef inline int64_t shrink(self, Order order, int64_t quantity, int64_t shown) except -1
-    cdef reduce(self, Order order, int64_t quantity)
+    cdef int reduce(self, Order order, int64_t quantity) except -1
     cdef inline int64_t lift(self, Order order) except -1
-    cpdef run_stops(self)
-    cdef hold(self, Order order)
+    cpdef int run_stops(self) except -1
+    cdef int hold(self, Order order) except -1
     cdef inline track(self, Order order)
 
-    cpdef submit(self, Order order)
+    cpdef int submit(self, Order order) except -1
     @cython.locals(earlier=Order)
     cpdef Order check_new(self, Order order)
-    cpdef accept(self, Order order, Order earlier)
-    cpdef cancel(self, Order order)
-    cpdef modify(self, Order order, int64_t price, int64_t remaining, trigger=*)
-    cdef check_arrival(self, Order order, int64_t price, int64_t quantity, int64_t added, trigger)
-    cdef check_phase(self, Order order)
+    cpdef int accept(self, Order order, Order earlier) except -1
+    cpdef int cancel(self, Order order) except -1
+    cpdef int modify(self, Order order, int64_t price, int64_t remaining, trigger=*) except -1
+    cdef int check_arrival(self, Order order, int64_t price, int64_t quantity, int64_t added, trigger) except -1
+    cdef int check_phase(self, Order order) except -1
     cdef inline bint overflows(self, Order order, int64_t price, int64_t quantity)
     @cython.locals(is_short=bint, quantity=int64_t)
-    cdef size_by_amount(self, Order order, Terms terms)
+    cdef int size_by_amount(self, Order order, Terms terms) except -1
     @cython.locals(maker=Order, taker=Order)
     cpdef set_phase(self, int64_t phase, int64_t reason, int64_t reopens_at)
-    cpdef advance(self, int64_t now)
-    cpdef forget(self)
+    cpdef int advance(self, int64_t now) except -1
+    cpdef int forget(self) except -1

@@ -22,19 +22,19 @@ cdef class OrderIndex:
     cpdef Order remembered(self, int64_t number)
     @cython.locals(order=Order)
     cpdef Order by_client(self, Account account, int64_t client_id, bytes name)
-    cdef check_room(self, Account account)
-    cdef admit(self, Order order, Order earlier)
-    cdef retire(self, Order order)
-    cdef forget(self, int64_t keep)
+    cdef int check_room(self, Account account) except -1
+    cdef int admit(self, Order order, Order earlier) except -1
+    cdef int retire(self, Order order) except -1
+    cdef int forget(self, int64_t keep) except -1
     @cython.locals(order=Order, following=Order)
     cdef grow(self, int64_t count)
     @cython.locals(order=Order, account=Account)
-    cdef dismantle(self)
+    cdef int dismantle(self) except -1
     cdef inline Py_ssize_t _slot(self, int64_t salt, int64_t key) except -1
     cdef inline Py_ssize_t _client_slot(self, Account account, int64_t client_id, bytes name) except -1
-    cdef _chain_number(self, Order order)
-    cdef _chain_client(self, Order order)
+    cdef int _chain_number(self, Order order) except -1
+    cdef int _chain_client(self, Order order) except -1
     @cython.locals(link=Order)
-    cdef _unchain_number(self, Order order)
+    cdef int _unchain_number(self, Order order) except -1
     @cython.locals(link=Order)
-    cdef _unchain_client(self, Order order)
+    cdef int _unchain_client(self, Order order) except -1

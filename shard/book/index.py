@@ -159,20 +159,17 @@ class OrderIndex:
         return self._slot(account.salt ^ _SEED, client_id if name is None else hash(name))
 
     def _chain_number(self, order: Order) -> None:
-        slot = self._slot(_SEED, order.number)
-        order.next_by_number = self._by_number[slot]
-        self._by_number[slot] = order
+        order.next_by_number = words.swap(self._by_number, self._slot(_SEED, order.number), order)
 
     def _chain_client(self, order: Order) -> None:
         slot = self._client_slot(order.account, order.client_id, order.name)
-        order.next_by_client = self._by_client[slot]
-        self._by_client[slot] = order
+        order.next_by_client = words.swap(self._by_client, slot, order)
 
     def _unchain_number(self, order: Order) -> None:
         slot = self._slot(_SEED, order.number)
         link = self._by_number[slot]
         if link is order:
-            self._by_number[slot] = order.next_by_number
+            words.swap(self._by_number, slot, order.next_by_number)
         else:
             while link is not None and link.next_by_number is not order:
                 link = link.next_by_number
@@ -184,7 +181,7 @@ class OrderIndex:
         slot = self._client_slot(order.account, order.client_id, order.name)
         link = self._by_client[slot]
         if link is order:
-            self._by_client[slot] = order.next_by_client
+            words.swap(self._by_client, slot, order.next_by_client)
         else:
             while link is not None and link.next_by_client is not order:
                 link = link.next_by_client

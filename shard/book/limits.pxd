@@ -10,11 +10,11 @@ cdef class Limits:
     cdef readonly bint has_max_position
     cdef int64_t _min_price, _min_quantity, _max_quantity
 
-    cpdef check_price(self, str field, int64_t price)
-    cpdef check_quantity(self, int64_t quantity)
-    cdef check_slices(self, int64_t quantity, int64_t display)
+    cpdef int check_price(self, str field, int64_t price) except -1
+    cpdef int check_quantity(self, int64_t quantity) except -1
+    cdef int check_slices(self, int64_t quantity, int64_t display) except -1
     @cython.locals(held=object)
-    cdef check_position(self, Order order, int64_t added, list eras, int64_t era)
+    cdef int check_position(self, Order order, int64_t added, list eras, int64_t era) except -1
     @cython.locals(order=Order)
-    cdef recount(self, Account account)
-    cdef commit(self, Order order, int64_t change)
+    cdef int recount(self, Account account) except -1
+    cdef int commit(self, Order order, int64_t change) except -1

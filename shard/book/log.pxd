@@ -2,21 +2,24 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from ...protocol cimport codes, words
-from ...protocol.buffer cimport Buffer
 from .order cimport Order
 from .tally cimport Tally
 
+cdef int64_t _SPARE_RECORDS
+
 @cython.final
 cdef class Tape:
-    cdef readonly Buffer records
+    cdef bytearray data
     cdef readonly int64_t record_size, first, last
-    cdef int64_t _base
+    cdef int64_t _capacity, _end
 
-    cdef Py_ssize_t append(self) except -1
+    cdef inline Py_ssize_t append(self) except -1
     cpdef int64_t read(self, int64_t seq, int64_t field) except? -1
-    cdef forget(self, int64_t keep)
+    cdef int forget(self, int64_t keep) except -1
     cpdef bytes dump(self)
-    cpdef restore(self, int64_t last, bytes records)
+    cpdef int restore(self, int64_t last, bytes records) except -1
+    cdef int _grow(self) except -1
+    cdef int _lay_out(self, bytes records, int64_t capacity) except -1
 
 @cython.final
 cdef class Log:
@@ -25,6 +28,6 @@ cdef class Log:
     cdef public int64_t now, era, shown_seq, phase_seq, digest
 
     @cython.locals(shown=int64_t)
-    cdef note(self, Order order, int64_t report, int64_t display)
-    cdef note_phase(self, int64_t phase, int64_t reason, int64_t reopens_at)
-    cdef trade(self, Order maker, Order taker, int64_t price, int64_t quantity, int64_t aggressor)
+    cdef int note(self, Order order, int64_t report, int64_t display) except -1
+    cdef int note_phase(self, int64_t phase, int64_t reason, int64_t reopens_at) except -1
+    cdef int trade(self, Order maker, Order taker, int64_t price, int64_t quantity, int64_t aggressor) except -1

@@ -22,7 +22,7 @@ cdef class Order:
     cdef readonly Level level
     cdef readonly Order ahead, behind, older, newer
 
-    cpdef start(self, Account account, int64_t side, int64_t order_type, int64_t price, int64_t quantity)
+    cpdef int start(self, Account account, int64_t side, int64_t order_type, int64_t price, int64_t quantity) except -1
     cpdef bint is_live(self) noexcept
     cpdef bint has_limit(self) noexcept
     cpdef bint can_rest(self) noexcept
@@ -39,9 +39,9 @@ cdef class Level:
     cdef int64_t rank, weight
     cdef Level left, right
 
-    cdef append(self, Order order)
-    cdef remove(self, Order order)
-    cdef shrink(self, Order order, int64_t quantity, int64_t shown)
+    cdef int append(self, Order order) except -1
+    cdef int remove(self, Order order) except -1
+    cdef int shrink(self, Order order, int64_t quantity, int64_t shown) except -1
 
 @cython.final
 cdef class Account:
@@ -52,6 +52,6 @@ cdef class Account:
     cdef readonly Ledger ledger
     cdef list committed
 
-    cdef append(self, Order order)
-    cdef remove(self, Order order)
+    cdef int append(self, Order order) except -1
+    cdef int remove(self, Order order) except -1
     cpdef list orders(self)

@@ -19,10 +19,10 @@ cdef class Side:
     @cython.locals(level=Level)
     cpdef Level find(self, int64_t price)
     cdef Level level_at(self, int64_t price)
-    cdef close(self, Level level)
+    cdef int close(self, Level level) except -1
     cpdef Level best_shown(self)
     cpdef list shown_levels(self, int64_t most)
-    cdef dismantle(self)
+    cdef int dismantle(self) except -1
     cdef Py_ssize_t _slot(self, int64_t price) except -1
 
 @cython.final
