@@ -89,6 +89,12 @@ def _adapt(name: str, mesh: Mesh, settings: Settings, serve: "Serve") -> None:
     run(name, mesh, adapter, serve)
 
 
+def _fix(name: str, mesh: Mesh, settings: Settings) -> None:
+    from ..gateway.fix.acceptor import serve
+
+    _adapt(name, mesh, settings, partial(serve, settings.fix))
+
+
 def _injector(name: str, mesh: Mesh, settings: Settings) -> None:
     from ..gateway.injector import Injector
 
@@ -128,7 +134,7 @@ def _shard(name: str, mesh: Mesh, settings: Settings) -> None:
     runtime.run(shard, mesh)
 
 
-_ROLES = {"gateway": _gateway, "injector": _injector, "scheduler": _scheduler, "shard": _shard}
+_ROLES = {"gateway": _gateway, "injector": _injector, "scheduler": _scheduler, "shard": _shard, "fix": _fix}
 
 
 def main(name: str, plan_json: str) -> None:

@@ -41,6 +41,7 @@ def command(
     orders: Annotated[str | None, typer.Option(metavar="ADDRESS", help=f"Order socket [{DEFAULT_ORDERS}].")] = None,
     feed: Annotated[str | None, typer.Option(metavar="ADDRESS", help=f"Market data socket [{DEFAULT_FEED}].")] = None,
     http: Annotated[str | None, typer.Option(metavar="HOST:PORT|off", help="The HTTP door.")] = None,
+    fix: Annotated[str | None, typer.Option(metavar="HOST:PORT|off", help="The FIX 4.4 door [off].")] = None,
     journal: Annotated[
         str | None,
         typer.Option(metavar="sync|async|off", help="Only sync, the default, never loses an answered order."),
@@ -55,7 +56,7 @@ def command(
     Example: shardbook serve --data ./market --shards 2
     """
     flags = {"data": data, "shards": shards, "injectors": injectors, "orders": orders, "feed": feed, "http": http}
-    settings = load(config, {**flags, "store.journal": journal, "allow_keyless": allow_keyless or None})
+    settings = load(config, {**flags, "fix": fix, "store.journal": journal, "allow_keyless": allow_keyless or None})
     if settings.http != "off":
         raise Failure("this version has no HTTP door; use --http off")
     settings = msgspec.structs.replace(settings, data=str(Path(settings.data).resolve()))

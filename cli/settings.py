@@ -27,6 +27,7 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     orders: str = DEFAULT_ORDERS
     feed: str = DEFAULT_FEED
     http: str = "off"
+    fix: str = "off"
     shards: Annotated[int, Meta(ge=1, le=MAX_SHARDS)] | None = None
     injectors: Annotated[int, Meta(ge=1, le=256)] | None = None
     # Each is `module:function` or `file.py:function`.

@@ -141,6 +141,14 @@ class Mirror:
         self._asked: list[tuple[LocalBook, bool]] = []
         self._check_at = self._ask_at = 0.0
 
+    def add(self, symbol: str) -> None:
+        self.books[symbol] = LocalBook(symbol)
+        self._unsure[symbol] = None
+
+    def remove(self, symbol: str) -> None:
+        del self.books[symbol]
+        self._unsure.pop(symbol, None)
+
     def receive(self, topic: bytes, payload: bytes) -> None:
         channel, symbol, _ = topic.decode().split("|")
         if channel != "depth":
@@ -190,6 +198,8 @@ class Mirror:
     def _take_answers(self, request: Request, now: float) -> None:
         answers = request.outcome.json_lines() if isinstance(request.outcome, Results) else [b""] * len(self._asked)
         for (book, is_look), answer in zip(self._asked, answers, strict=True):
+            if self.books.get(book.symbol) is not book:
+                continue
             snapshot = _decode_snapshot(answer) if answer.startswith(b'{"ok":true') else None
             if is_look:
                 if snapshot is not None and book.symbol not in self._heard:

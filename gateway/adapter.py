@@ -29,6 +29,9 @@ class Adapter:
         self.keys = Keys(data)
         self.data = data
         self.is_durable = is_durable
+        # A private folder that lasts as long as the engine runs, and no longer.
+        self.scratch = Path(mesh.address("scratch").removeprefix("ipc://"))
+        self.scratch.mkdir(exist_ok=True)
         # The feed, which needs no key here.
         self.feed = mesh.address(inner.FEED)
         self._orders = mesh.address(inner.ORDERS)

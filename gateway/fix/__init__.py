@@ -1,0 +1,1 @@
+"""The FIX 4.4 door. docs/fix.md describes what it speaks."""

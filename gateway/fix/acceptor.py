@@ -1,0 +1,237 @@
+"""The FIX process: listens, lets clients log on, and keeps every stored session at work."""
+
+import asyncio
+import contextlib
+import logging
+import re
+import socket
+from collections.abc import Coroutine
+from typing import Any
+
+from ...protocol.link import Fatal
+from ...protocol.refusal import excerpt
+from ...shard.store.disk import LocalDisk
+from ..access import Key
+from ..adapter import Adapter
+from . import tags, wire
+from .connection import Connection, Logout, check_clock
+from .desk import Desk, new_engine_session
+from .market import Market
+from .orders import Claims
+from .outlet import Outlet
+from .records import Head, Record
+from .session import Session
+from .store import Store, stored_sessions
+from .wire import Framer, Malformed, Message, Oversized
+
+_log = logging.getLogger(__name__)
+LOGON_SECONDS = 10.0
+MAX_SESSIONS = 1000
+MAX_SESSIONS_PER_ACCOUNT = 100
+# Connections that have not logged on. One more ends the oldest, so that idle ones cannot keep a client out.
+MAX_STRANGERS = 256
+_STOP_SECONDS = 7.0
+_CLOSE_SECONDS = 5.0
+_COMP_ID = re.compile(r"[ -~]{1,64}")
+_ADDRESS = re.compile(r"(?:\[(.+)\]|([^\[\]]+)):([0-9]{1,5})")
+
+
+class Acceptor:
+    def __init__(self, adapter: Adapter) -> None:
+        loop = asyncio.get_running_loop()
+        self._adapter = adapter
+        # With the journal off the books end with the engine, and so must what is known of them here.
+        self._disk = LocalDisk(adapter.data if adapter.is_durable else adapter.scratch)
+        self._claims = Claims()
+        self._market = Market(adapter)
+        self._sessions: dict[str, Session] = {}
+        self._strangers: dict[asyncio.StreamWriter, None] = {}
+        self._connections: set[asyncio.Task[None]] = set()
+        self._workers: set[asyncio.Task[None]] = set()
+        self._stopping: asyncio.Future[None] = loop.create_future()
+        self._failure: asyncio.Future[None] = loop.create_future()
+
+    async def run(self, address: str) -> None:
+        listener = _listen(address)
+        try:
+            for comp_id, segments in stored_sessions(self._disk).items():
+                store = Store(self._disk, comp_id, segments)
+                self._start(Session(store, store.recover(), self._claims))
+                await asyncio.sleep(0)
+        except OSError as error:
+            raise Fatal(f"cannot read the FIX sessions: {error}") from error
+        self._spawn(self._market.run())
+        server = await asyncio.start_server(self._accept, sock=listener)
+        host, port = listener.getsockname()[:2]
+        self._adapter.ready({"fix": f"[{host}]:{port}" if ":" in host else f"{host}:{port}"})
+        try:
+            await asyncio.shield(self._failure)
+        except asyncio.CancelledError:
+            server.close()
+            await self._stop()
+            raise
+
+    async def _stop(self) -> None:
+        """Log everyone out, and let cancel-on-disconnect reach the engine."""
+        self._stopping.set_result(None)
+        for writer in self._strangers:
+            writer.transport.abort()
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(_STOP_SECONDS):
+                while self._connections or any(session.is_busy for session in self._sessions.values()):
+                    await asyncio.sleep(0.02)
+                await asyncio.gather(
+                    *(session.commit() for session in self._sessions.values() if session.store.segments)
+                )
+        for worker in self._workers:
+            worker.cancel()
+        await asyncio.wait(self._workers)
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
+        """If it fails, so does the process, which starts again from what is stored."""
+
+        def check(task: asyncio.Task[None]) -> None:
+            if not task.cancelled() and (error := task.exception()) and not self._failure.done():
+                self._failure.set_exception(error)
+
+        task = asyncio.create_task(work)
+        task.add_done_callback(check)
+        self._workers.add(task)
+
+    def _start(self, session: Session) -> None:
+        self._sessions[session.head.comp_id] = session
+        self._spawn(session.keep_committing())
+        self._spawn(Desk(session, self._adapter).run())
+
+    def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        if len(self._strangers) >= MAX_STRANGERS:
+            oldest = next(iter(self._strangers))
+            del self._strangers[oldest]
+            oldest.transport.abort()
+        self._strangers[writer] = None
+        task = asyncio.create_task(self._serve(reader, writer))
+        self._connections.add(task)
+        task.add_done_callback(self._connections.discard)
+
+    async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        peer, framer = (writer.get_extra_info("peername") or ("?",))[0], Framer()
+        try:
+            async with asyncio.timeout(LOGON_SECONDS):
+                logon = await _first_message(reader, framer)
+            if logon is not None and (connection := self._log_on(logon, writer, peer)) is not None:
+                self._strangers.pop(writer, None)
+                await connection.serve(reader, framer, self._stopping)
+        except (OSError, Oversized):
+            pass  # Among them the timeout. Whoever has not logged on is owed no answer.
+        except Exception:
+            _log.exception("the connection from %s failed", peer)
+        finally:
+            self._strangers.pop(writer, None)
+            await _close(reader, writer)
+
+    def _log_on(self, logon: Message, writer: asyncio.StreamWriter, peer: str) -> Connection | None:
+        comp_id = logon.fields.get(tags.SENDER_COMP_ID, "")
+        if logon.type != tags.LOGON or not _COMP_ID.fullmatch(comp_id):
+            _log.warning("%s did not start with a Logon that has a SenderCompID of 1 to 64 ASCII characters", peer)
+            return None
+        name, session = f"{comp_id} at {peer}", None
+        try:
+            key = self._check_logon(logon)
+            session = self._session_for(comp_id, key)
+            if session.outlet is not None:
+                # An answer would use up a number of the session that is in use.
+                _log.warning("%s was turned away: that CompID is already logged on", name)
+                return None
+            connection = Connection(session, Outlet(writer, name), key, self._adapter.keys, self._market)
+            connection.log_on(logon)
+        except (Logout, Malformed) as refusal:
+            _log.warning("%s was turned away: %s", name, refusal)
+            body = wire.join({tags.TEXT: wire.text(refusal)})
+            seq = 1
+            if session is not None and comp_id in self._sessions:
+                seq = session.head.next_out
+                session.send(tags.LOGOUT, body)
+            writer.write(wire.encode(tags.LOGOUT, comp_id, seq, wire.write_time(wire.now()), body))
+            return None
+        if key is not None:
+            session.head.account, session.head.role = key.account, key.role
+        if comp_id not in self._sessions:
+            self._start(session)
+        _log.info("%s has logged on", name)
+        return connection
+
+    def _check_logon(self, logon: Message) -> Key | None:
+        if logon.version != wire.VERSION:
+            raise Logout(f"BeginString must be {wire.VERSION}")
+        if logon.flaw is not None:
+            raise logon.flaw
+        if logon.need(tags.TARGET_COMP_ID) != wire.OUR_COMP_ID:
+            raise Logout(f"TargetCompID must be {wire.OUR_COMP_ID}, not {excerpt(logon.fields[tags.TARGET_COMP_ID])}")
+        logon.count(tags.MSG_SEQ_NUM)
+        check_clock(logon)
+        if not self._adapter.keys.is_required:
+            return None
+        key = self._adapter.keys.by_token(logon.fields.get(tags.PASSWORD, ""))
+        if key is None:
+            raise Logout("unauthorized: Password must be the token of a key")
+        return key
+
+    def _session_for(self, comp_id: str, key: Key | None) -> Session:
+        """The CompID's session, or a new one that is not yet started."""
+        account, role = ("default", "") if key is None else (key.account, key.role)
+        if (session := self._sessions.get(comp_id)) is not None:
+            if (session.head.account, session.head.role) != (account, role) and not _may_inherit(session, key):
+                raise Logout("forbidden: this SenderCompID belongs to another account or role")
+            return session
+        own = sum(session.head.account == account for session in self._sessions.values())
+        if len(self._sessions) >= MAX_SESSIONS or (key is not None and own >= MAX_SESSIONS_PER_ACCOUNT):
+            raise Logout(
+                f"too_large: there can be {MAX_SESSIONS} CompIDs, and {MAX_SESSIONS_PER_ACCOUNT} to an account"
+            )
+        head = Head(comp_id, account, role, engine_session=new_engine_session())
+        return Session(Store(self._disk, comp_id, []), [Record(head)], self._claims)
+
+
+def _may_inherit(session: Session, key: Key | None) -> bool:
+    """A session from before there were keys goes to the first key that could have entered all its orders."""
+    if session.head.role or key is None or key.role == "read-only" or (session.frame and session.frame.commands):
+        return False
+    return key.role == "operator" or all(order.account == key.account for order in session.orders.by_id.values())
+
+
+async def _first_message(reader: asyncio.StreamReader, framer: Framer) -> Message | None:
+    while framer.garbled_bytes <= wire.MAX_BODY_BYTES and (data := await reader.read(wire.MAX_BODY_BYTES)):
+        for message in framer.feed(data):
+            return message
+    return None
+
+
+async def _close(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    """Closing with input unread would reset the connection, and the client could lose the last messages."""
+    with contextlib.suppress(OSError):
+        async with asyncio.timeout(_CLOSE_SECONDS):
+            if not writer.is_closing():
+                writer.write_eof()
+            while await reader.read(1 << 16):
+                await asyncio.sleep(0)
+            writer.close()
+            await writer.wait_closed()
+    writer.transport.abort()
+
+
+def _listen(address: str) -> socket.socket:
+    form = _ADDRESS.fullmatch(address)
+    if form is None or "/" in address or int(form[3]) > 65535:
+        raise Fatal(f"the FIX address must be HOST:PORT, such as 127.0.0.1:9878, or off, not {address!r}")
+    try:
+        family = socket.AF_INET6 if form[1] else socket.AF_INET
+        listener = socket.create_server((form[1] or form[2], int(form[3])), family=family)
+    except (OSError, UnicodeError, TypeError) as error:
+        raise Fatal(f"cannot open the FIX door at {address}: {error}") from None
+    # Accepted sockets inherit this. A client that has vanished would otherwise hold its CompID.
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    return listener
+
+
+async def serve(address: str, adapter: Adapter) -> None:
+    await Acceptor(adapter).run(address)

@@ -1,0 +1,291 @@
+"""The session layer on one connection: logon, sequence numbers, heartbeats, resends and logout."""
+
+import asyncio
+import contextlib
+import logging
+import string
+import time
+from collections.abc import Callable
+
+from ..access import Key, Keys
+from . import tags, wire
+from .draft import ORDER_MESSAGES
+from .market import Market, Viewer
+from .outlet import Outlet
+from .resend import resend
+from .session import Session
+from .wire import Framer, Malformed, Message, Oversized
+
+_log = logging.getLogger(__name__)
+MAX_HEARTBEAT_SECONDS = 3600
+MAX_CLOCK_GAP_SECONDS = 120
+# Messages that came early are kept up to this many. The resend brings the others again.
+MAX_EARLY = 1000
+# With this many order messages waiting for the engine, the socket is left unread.
+MAX_WAITING = 2000
+_READ_BYTES = 1 << 16
+_TICK_SECONDS = 0.25
+_ASK_AGAIN_SECONDS = 5.0
+_CLOSE_SECONDS = 5.0
+_UNSUPPORTED_MESSAGE_TYPE = 3
+_MSG_TYPES = frozenset(
+    (*string.digits, *string.ascii_letters, *(f"A{c}" for c in string.ascii_uppercase), *(f"B{c}" for c in "ABCDEFGH"))
+) - {"I", "O"}
+
+
+class Logout(Exception):
+    """The connection ends with a Logout that gives this cause."""
+
+
+class Connection:
+    """A connection whose first message has been accepted as a Logon to this session."""
+
+    def __init__(self, session: Session, outlet: Outlet, key: Key | None, keys: Keys, market: Market) -> None:
+        self._session = session
+        self._head = session.head
+        self._outlet = outlet
+        self._key = key
+        self._keys = keys
+        self._viewer = Viewer(market, session, key)
+        self._is_guarded = False
+        self._heartbeat_s = 0
+        # None while the socket is not being read, since the silence is then not the client's.
+        self._heard_at: float | None = None
+        self._is_tested = False
+        # Messages from beyond a gap. None stands for one that has been dealt with.
+        self._early: dict[int, Message | None] = {}
+        self._gap_end = 0
+        self._asked_at = 0.0
+
+    def log_on(self, logon: Message) -> None:
+        """Raises Logout or Malformed, and then has changed nothing."""
+        assert logon.seq is not None
+        session, resets = self._session, logon.flag(tags.RESET_SEQ_NUM_FLAG)
+        heartbeat_s, is_guarded = logon.count(tags.HEART_BT_INT), logon.flag(tags.CANCEL_ON_DISCONNECT)
+        if logon.need(tags.ENCRYPT_METHOD) != "0":
+            raise Logout("EncryptMethod must be 0")
+        if heartbeat_s > MAX_HEARTBEAT_SECONDS or (is_guarded and not heartbeat_s):
+            raise Logout(f"HeartBtInt must be at most {MAX_HEARTBEAT_SECONDS}, and not 0 with cancel-on-disconnect")
+        if resets and logon.seq != 1:
+            raise Logout("a Logon with ResetSeqNumFlag must have MsgSeqNum 1")
+        if not resets and logon.seq < self._head.next_in:
+            raise self._too_low(logon.seq)
+        if session.outlet is None:
+            self._is_guarded = is_guarded
+        if resets:
+            session.reset()
+            self._early.clear()
+            self._gap_end = 0
+        self._heartbeat_s = heartbeat_s
+        self._head.key_id = None if self._key is None else self._key.id
+        reply = {
+            tags.ENCRYPT_METHOD: 0,
+            tags.HEART_BT_INT: heartbeat_s,
+            tags.RESET_SEQ_NUM_FLAG: "Y" if resets else None,
+        }
+        session.attach(self._outlet, wire.join(reply))
+        if logon.seq == self._head.next_in:
+            session.expect(logon.seq + 1)
+        else:
+            self._note_gap(logon.seq, None)
+
+    async def serve(self, reader: asyncio.StreamReader, framer: Framer, stopping: "asyncio.Future[None]") -> None:
+        tasks = [asyncio.create_task(self._read(reader, framer)), asyncio.create_task(self._keep_time())]
+        try:
+            await asyncio.wait([*tasks, stopping], return_when=asyncio.FIRST_COMPLETED)
+            for task in tasks:
+                task.cancel()
+            self._viewer.close()
+            cause = next((task.exception() for task in tasks if task.done()), Logout("the engine is stopping"))
+            if isinstance(cause, Logout | Oversized):
+                await self._log_out(str(cause))
+            elif cause is not None and not isinstance(cause, OSError):
+                raise cause
+            self._session.detach(self._outlet)
+            await self._session.commit()
+            _log.info("%s has left: %s", self._outlet.name, wire.text(cause or "it closed the connection"))
+        finally:
+            for task in tasks:
+                task.cancel()
+            self._viewer.close()
+            self._session.detach(self._outlet)
+
+    async def _log_out(self, cause: str) -> None:
+        # The answers to what came before go first, if the engine gives them in time.
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(_CLOSE_SECONDS if self._keys.is_valid(self._key) else 0):
+                await self._until(lambda: not self._session.is_busy)
+        self._session.send(tags.LOGOUT, wire.join({tags.TEXT: wire.text(cause)}))
+
+    async def _read(self, reader: asyncio.StreamReader, framer: Framer) -> None:
+        data = b""
+        while True:
+            for message in framer.feed(data):
+                self._heard_at, self._is_tested = None, False
+                await self._receive(message)
+            await self._until(lambda: len(self._session.inbox) < MAX_WAITING)
+            self._heard_at = self._heard_at or time.monotonic()
+            await self._outlet.drain()
+            # A read that finds data does not give way by itself.
+            await asyncio.sleep(0)
+            if not (data := await reader.read(_READ_BYTES)):
+                return
+
+    async def _until(self, condition: Callable[[], bool]) -> None:
+        while not condition():
+            self._heard_at = None
+            self._session.has_progressed.clear()
+            await self._session.has_progressed.wait()
+
+    async def _keep_time(self) -> None:
+        while True:
+            await asyncio.sleep(_TICK_SECONDS)
+            if not self._keys.is_valid(self._key):
+                raise Logout(
+                    "unauthorized: a key is now required" if self._key is None else "unauthorized: key revoked"
+                )
+            if not self._heartbeat_s:
+                continue
+            now = time.monotonic()
+            silence = 0.0 if self._heard_at is None else (now - self._heard_at) / self._heartbeat_s
+            if silence > 2.4 and self._is_tested:
+                raise Logout("no answer to a TestRequest")
+            if silence > 1.2 and not self._is_tested:
+                self._is_tested = True
+                self._session.send(tags.TEST_REQUEST, wire.join({tags.TEST_REQ_ID: self._head.next_out}))
+            elif now - self._outlet.sent_at > self._heartbeat_s - _TICK_SECONDS:
+                self._session.send(tags.HEARTBEAT, "")
+
+    async def _receive(self, message: Message) -> None:
+        seq, fields = self._check_header(message), message.fields
+        if _is_reset(message):
+            await self._handle(message)
+        elif seq == self._head.next_in:
+            self._session.expect(seq + 1)
+            await self._handle(message)
+        elif seq < self._head.next_in:
+            if fields.get(tags.POSS_DUP_FLAG) != "Y":
+                raise self._too_low(seq)
+            try:
+                _check_duplicate(message)
+            except Malformed as flaw:
+                self._reject(message, flaw)
+        elif message.type in (tags.RESEND_REQUEST, tags.LOGOUT):
+            # If both sides waited for their own gap to be filled first, neither would be.
+            await self._handle(message)
+            self._note_gap(seq, None)
+        else:
+            self._note_gap(seq, message)
+        while self._head.next_in in self._early:
+            early = self._early.pop(self._head.next_in)
+            self._session.expect(self._head.next_in + 1)
+            if early is not None:
+                await self._handle(early)
+
+    def _check_header(self, message: Message) -> int:
+        if message.version != wire.VERSION:
+            raise Logout(f"BeginString must be {wire.VERSION}")
+        if message.seq is None:
+            raise Logout("MsgSeqNum is missing or is not a number")
+        sender, target = message.fields.get(tags.SENDER_COMP_ID), message.fields.get(tags.TARGET_COMP_ID)
+        if sender != self._head.comp_id or target != wire.OUR_COMP_ID:
+            flaw = Malformed(wire.WRONG_COMP_ID, None, "SenderCompID and TargetCompID must be those of the Logon")
+            if message.seq == self._head.next_in:
+                self._session.expect(message.seq + 1)
+            self._session.reject(message, flaw)
+            raise Logout(str(flaw))
+        return message.seq
+
+    def _note_gap(self, seq: int, message: Message | None) -> None:
+        if len(self._early) < MAX_EARLY:
+            self._early[seq] = message
+        now = time.monotonic()
+        if self._head.next_in >= self._gap_end or now - self._asked_at > _ASK_AGAIN_SECONDS:
+            self._gap_end, self._asked_at = seq, now
+            wanted = {tags.BEGIN_SEQ_NO: self._head.next_in, tags.END_SEQ_NO: 0}
+            self._session.send(tags.RESEND_REQUEST, wire.join(wanted))
+
+    async def _handle(self, message: Message) -> None:
+        try:
+            if message.flaw is not None:
+                raise message.flaw
+            check_clock(message)
+            if tags.POSS_DUP_FLAG in message.fields:
+                _check_duplicate(message)
+            if message.type in ORDER_MESSAGES:
+                self._session.take(message, self._is_guarded)
+            else:
+                await self._handle_other(message)
+        except Malformed as flaw:
+            self._reject(message, flaw)
+
+    async def _handle_other(self, message: Message) -> None:
+        session = self._session
+        match message.type:
+            case tags.HEARTBEAT:
+                pass
+            case tags.TEST_REQUEST:
+                session.send(tags.HEARTBEAT, wire.join({tags.TEST_REQ_ID: message.need(tags.TEST_REQ_ID)}))
+            case tags.RESEND_REQUEST:
+                self._note_life()
+                await resend(session, self._outlet, message, self._note_life)
+            case tags.SEQUENCE_RESET:
+                self._skip_to(message.count(tags.NEW_SEQ_NO))
+            case tags.REJECT | tags.BUSINESS_MESSAGE_REJECT:
+                seq, cause = (wire.text(message.fields.get(tag, "")) for tag in (tags.REF_SEQ_NUM, tags.TEXT))
+                _log.warning("%s rejected message %s: %s", self._outlet.name, seq, cause)
+            case tags.LOGOUT:
+                raise Logout("logged out as asked")
+            case tags.LOGON:
+                if not message.flag(tags.RESET_SEQ_NUM_FLAG):
+                    raise Logout("the session is already logged on")
+                self.log_on(message)
+            case tags.MARKET_DATA_REQUEST:
+                await self._viewer.request(message)
+            case other if other in _MSG_TYPES or other.startswith("U"):
+                fields = {
+                    tags.REF_SEQ_NUM: message.seq,
+                    tags.REF_MSG_TYPE: other,
+                    tags.BUSINESS_REJECT_REASON: _UNSUPPORTED_MESSAGE_TYPE,
+                    tags.TEXT: "this message type is not supported",
+                }
+                session.report(tags.BUSINESS_MESSAGE_REJECT, wire.join(fields))
+            case _:
+                raise Malformed(wire.INVALID_MSG_TYPE, None, "FIX 4.4 has no such MsgType")
+
+    def _skip_to(self, seq: int) -> None:
+        if seq < self._head.next_in:
+            cause = f"NewSeqNo must be at least {self._head.next_in}: the sequence cannot go back"
+            raise Malformed(wire.WRONG_VALUE, tags.NEW_SEQ_NO, cause)
+        self._session.expect(seq)
+        self._early = {early: message for early, message in self._early.items() if early >= seq}
+
+    def _note_life(self) -> None:
+        self._heard_at = time.monotonic()
+
+    def _reject(self, message: Message, flaw: Malformed) -> None:
+        self._session.reject(message, flaw)
+        if flaw.reason == wire.WRONG_TIME:
+            raise Logout(str(flaw))
+
+    def _too_low(self, seq: int) -> Logout:
+        return Logout(f"MsgSeqNum too low, expecting {self._head.next_in} but received {seq}")
+
+
+def check_clock(message: Message) -> None:
+    if abs(message.time(tags.SENDING_TIME) - wire.now()) > MAX_CLOCK_GAP_SECONDS * 10**6:
+        cause = f"SendingTime is over {MAX_CLOCK_GAP_SECONDS} seconds from the engine's clock"
+        raise Malformed(wire.WRONG_TIME, tags.SENDING_TIME, cause)
+
+
+def _is_reset(message: Message) -> bool:
+    """Such a message counts whatever its own number is."""
+    if message.type == tags.SEQUENCE_RESET:
+        return message.fields.get(tags.GAP_FILL_FLAG) != "Y"
+    return message.type == tags.LOGON and message.fields.get(tags.RESET_SEQ_NUM_FLAG) == "Y"
+
+
+def _check_duplicate(message: Message) -> None:
+    if message.flag(tags.POSS_DUP_FLAG) and message.type != tags.SEQUENCE_RESET:
+        if message.time(tags.ORIG_SENDING_TIME) > message.time(tags.SENDING_TIME):
+            raise Malformed(wire.WRONG_TIME, tags.ORIG_SENDING_TIME, "OrigSendingTime is later than SendingTime")

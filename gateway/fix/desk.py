@@ -1,0 +1,239 @@
+"""Takes a session's order messages to the engine, a frame at a time, and brings back what became of its orders.
+
+A frame is stored before it is sent, and stays until its answers are stored. After a crash it is sent again under
+the same number, and the engine repeats its first reply.
+"""
+
+import asyncio
+import contextlib
+import logging
+import secrets
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ...client import Unanswered
+from ...protocol.packed import Envelope
+from ...protocol.refusal import Refusal
+from ..access import Key
+from ..adapter import Adapter
+from . import tags, wire
+from .draft import Command, Draft
+from .line import RETRY_SECONDS, TRY_AGAIN, Line
+from .lookout import Lookout, Place
+from .news import Result, refused
+from .records import Frame
+from .session import Session
+from .settlement import Settlement
+
+_log = logging.getLogger(__name__)
+FRAME_COMMANDS = 500
+# If this process falls silent for so long, the engine itself cancels the orders that asked for cancel-on-disconnect.
+_SILENCE_MS = 10_000
+_BEAT_SECONDS = _SILENCE_MS / 4000
+# The engine forgets a session after 24 idle hours, and would then take a first frame for a new one.
+_REPEATABLE = 23 * 3600 * 10**6
+_LOST = Refusal("outcome_unknown", "the engine no longer has this request's result; reports of its effect follow")
+_NOT_FOUND = Refusal("outcome_unknown", "the engine no longer has this request's result, and has no such order")
+
+
+@dataclass
+class _Attempt:
+    """How the present frame has fared."""
+
+    may_be_applied: bool = False
+    has_used_seq: bool = False
+    # The engine can no longer say what became of it.
+    is_forgotten: bool = False
+    results: list[Result] | None = None
+
+
+class Desk:
+    def __init__(self, session: Session, adapter: Adapter) -> None:
+        self._session = session
+        self._head = session.head
+        self._adapter = adapter
+        self._line: Line | None = None
+        self._key: Key | None = None
+        self._is_guarded = False
+        self._spoke_at = 0.0
+        self._attempt = _Attempt(may_be_applied=session.frame is not None)
+        for claim in self._claims():
+            session.orders.claims.add(*claim)
+        # No connection outlives the process.
+        session.take(None)
+
+    async def run(self) -> None:
+        session = self._session
+        try:
+            while True:
+                await self._wait_for_work()
+                try:
+                    await self._work()
+                except Refusal as refusal:
+                    self._note_shut_out(refusal)
+                if session.outlet is None and not session.orders.live and not session.is_busy:
+                    await self._hang_up()
+        finally:
+            await self._hang_up()
+
+    async def _wait_for_work(self) -> None:
+        has_work = self._session.has_work
+        while self._is_guarded and self._line is not None:
+            if (wait_s := self._spoke_at + _BEAT_SECONDS - time.monotonic()) <= 0:
+                await self._beat(self._line)
+                continue
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(wait_s):
+                    await has_work.wait()
+                break
+        await has_work.wait()
+        has_work.clear()
+
+    async def _beat(self, line: Line) -> None:
+        """A frame that skips ahead is refused, so it needs no storing, and is still a sign of life."""
+        self._spoke_at = time.monotonic()
+        with contextlib.suppress(Refusal, Unanswered):
+            await line.send([], Envelope(self._head.engine_session, self._head.engine_seq + 3))
+
+    async def _work(self) -> None:
+        session = self._session
+        line = await self._connect()
+        lookout = Lookout(line, session.orders)
+        if session.frame is None and session.inbox:
+            self._draft()
+        frame, results = session.frame, []
+        if frame is not None:
+            results = await self._results_of(frame, line, lookout)
+        commands = [] if frame is None else frame.commands
+        entered = []
+        doubted: set[Place] = set()
+        for command, result in zip(commands, results, strict=True):
+            if command["op"] == "new" and result.order is not None:
+                entered.append((str(command["account"]), result.order))
+            if (result.is_late or result.code == _LOST.code) and "symbol" in command:
+                doubted.add((str(command["account"]), str(command["symbol"]).upper()))
+        is_plain = frame is None or all(request.type == tags.NEW_ORDER_SINGLE for request in frame.requests)
+        try:
+            reports, findings = await lookout.gather(entered, doubted, must_catch_up=not is_plain)
+        except Refusal as refusal:
+            # A frame that changed nothing must not wait for the next key, which would let it through.
+            if any(result.ok for result in results):
+                raise
+            self._note_shut_out(refusal)
+            reports, findings = [], {}
+        Settlement(session, reports, findings).run(frame, results)
+        if frame is not None:
+            self._close_frame(frame)
+        if session.inbox:
+            session.has_work.set()
+
+    def _draft(self) -> None:
+        session, inbox, now = self._session, self._session.inbox, wire.now()
+        if inbox[0].message is None:
+            inbox.popleft()
+            self._is_guarded = False
+            # Closing the engine's session frees it, and cancels the orders that asked for that.
+            session.set_frame(Frame([], [], now, closes=True) if self._head.engine_seq else None)
+            return
+        draft = Draft(session.orders, self._head.account, now)
+        self._is_guarded = inbox[0].is_guarded
+        # A frame above the rate limit would pass, and leave a debt that holds up the cancels behind it.
+        size = min(FRAME_COMMANDS, (self._key and self._key.rate_limit) or FRAME_COMMANDS)
+        while inbox and (message := inbox[0].message) and max(len(draft.requests), len(draft.commands)) < size:
+            inbox.popleft()
+            try:
+                draft.add(message)
+            except wire.Malformed as flaw:
+                session.reject(message, flaw)
+        session.set_frame(Frame(draft.requests, draft.commands, now, False, _SILENCE_MS if self._is_guarded else 0))
+        for claim in self._claims():
+            session.orders.claims.add(*claim)
+
+    async def _results_of(self, frame: Frame, line: Line, lookout: Lookout) -> list[Result]:
+        if not frame.commands and not frame.closes:
+            return []
+        if self._attempt.results is None:
+            try:
+                if not self._attempt.may_be_applied:
+                    await lookout.prepare({account for account, _ in self._claims()})
+                self._attempt.results = await self._exchange(frame, line)
+            except Refusal as refusal:
+                if self._attempt.may_be_applied and frame.commands:
+                    raise
+                self._attempt.results = [refused(refusal)] * len(frame.commands)
+        return self._attempt.results
+
+    async def _exchange(self, frame: Frame, line: Line) -> list[Result]:
+        head = self._head
+        await self._session.commit()
+        while not self._attempt.may_be_applied or wire.now() - frame.made_at < _REPEATABLE:
+            envelope = Envelope(head.engine_session, head.engine_seq + 1, frame.closes, frame.cancel_after_ms)
+            self._spoke_at = time.monotonic()
+            try:
+                results = await line.send(frame.commands, envelope)
+                self._attempt.has_used_seq = True
+                return results
+            except Unanswered:
+                self._attempt.may_be_applied = True
+            except Refusal as refusal:
+                if refusal.code.startswith("sequence_"):
+                    if self._attempt.may_be_applied or frame.closes:
+                        break
+                    self._start_afresh()
+                    await self._session.commit()
+                elif refusal.code not in TRY_AGAIN:
+                    raise
+            await asyncio.sleep(RETRY_SECONDS)
+        self._attempt.is_forgotten = True
+        return [await self._look_up(command, line) for command in frame.commands]
+
+    async def _look_up(self, command: Command, line: Line) -> Result:
+        """Stand in for a result that the engine cannot repeat. The command is never sent again."""
+        if command["op"] != "new":
+            return refused(_LOST)
+        query = {name: command[name] for name in ("symbol", "account", "client_order_id")}
+        (found,) = await line.ask([{"op": "order", **query}])
+        if found.order is None or found.order.order_id in self._session.orders.by_id:
+            return refused(_NOT_FOUND)
+        return Result(True, order=found.order, is_late=True)
+
+    def _close_frame(self, frame: Frame) -> None:
+        for claim in self._claims():
+            self._session.orders.claims.remove(*claim)
+        self._head.engine_seq += self._attempt.has_used_seq
+        if frame.closes or self._attempt.is_forgotten:
+            self._start_afresh()
+        self._attempt = _Attempt()
+        self._session.set_frame(None)
+
+    def _note_shut_out(self, refusal: Refusal) -> None:
+        _log.warning("%s gets no reports until its next logon: %s", self._head.comp_id, refusal)
+
+    def _start_afresh(self) -> None:
+        self._head.engine_session, self._head.engine_seq = new_engine_session(), 0
+
+    def _claims(self) -> Iterator[tuple[str, str]]:
+        for command in () if self._session.frame is None else self._session.frame.commands:
+            if command["op"] == "new":
+                yield str(command["account"]), str(command["client_order_id"])
+
+    async def _connect(self) -> Line:
+        """A line that acts as the key of the latest logon."""
+        key_id = self._head.key_id
+        if self._line is not None and key_id != (self._key and self._key.id):
+            await self._hang_up()
+        if self._line is None:
+            self._key = None if key_id is None else self._adapter.keys.by_id(key_id)
+            client = self._adapter.client(self._key, session=False, timeout=None)
+            self._line = Line(client, self._session.has_work.set)
+        return self._line
+
+    async def _hang_up(self) -> None:
+        line, self._line = self._line, None
+        if line is not None:
+            await line.close()
+
+
+def new_engine_session() -> str:
+    return f"fix-{secrets.token_hex(12)}"

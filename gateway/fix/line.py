@@ -1,0 +1,79 @@
+"""A session's connection to the engine. The caller numbers the frames and resumes the reports, from what it stores."""
+
+import asyncio
+from collections.abc import Callable, Sequence
+
+from ...client import AsyncClient, Batch, Unanswered
+from ...client.reports import Watch
+from ...client.session import Request
+from ...protocol.packed import Envelope
+from ...protocol.refusal import Refusal
+from .news import Report, Result, decode_reports, decode_result
+
+MAX_UNREAD_REPORTS = 1_000_000
+RETRY_SECONDS = 0.05
+TRY_AGAIN = ("overloaded", "rate_limited")
+
+
+class Tap(Watch):
+    """Takes the place of a client's own watch. It only collects, and notes when the reports have stopped."""
+
+    def __init__(self, wake: Callable[[], None]) -> None:
+        super().__init__()
+        self.reports: list[Report] = []
+        # The accounts whose reports are coming, with none missing.
+        self.accounts: set[str] = set()
+        self.interruptions = 0
+        self._wake = wake
+
+    def receive(self, data: bytes, now: float) -> None:
+        frame = decode_reports(data)
+        has_room = len(self.reports) < MAX_UNREAD_REPORTS
+        if has_room:
+            self.reports += frame.reports
+        else:
+            self.reports.clear()
+        if not frame.ok or not has_room:
+            self.interrupted(now)
+        self._wake()
+
+    def interrupted(self, now: float) -> None:
+        self.interruptions += 1
+        if self.accounts:
+            self.accounts.clear()
+            self._wake()
+
+    def take(self) -> list[Report]:
+        reports, self.reports = self.reports, []
+        return reports
+
+
+class Line:
+    def __init__(self, client: AsyncClient, wake: Callable[[], None]) -> None:
+        """The client must have no session and no timeout."""
+        self._client = client
+        self.tap = client._core.watch = Tap(wake)
+
+    async def send(self, commands: Sequence[object], envelope: Envelope | None = None) -> list[Result]:
+        """One try. Raises Unanswered if the connection breaks, and Refusal if the whole frame is refused."""
+        request = Request(Batch(commands))
+        request.envelope = envelope
+        results = await self._client._exchange(request)
+        return list(map(decode_result, results.json_lines()))
+
+    async def ask(self, queries: Sequence[object]) -> list[Result]:
+        """Try until the engine answers."""
+        while True:
+            try:
+                results = await self.send(queries)
+                if not any(result.code in TRY_AGAIN for result in results):
+                    return results
+            except Refusal as refusal:
+                if refusal.code not in TRY_AGAIN:
+                    raise
+            except Unanswered:
+                pass
+            await asyncio.sleep(RETRY_SECONDS)
+
+    async def close(self) -> None:
+        await self._client.close()

@@ -1,0 +1,209 @@
+"""Market data: one checked copy of each subscribed book for the whole door, and each connection's requests."""
+
+import asyncio
+import contextlib
+import time
+
+import msgspec
+import zmq
+
+from ...client.link import is_readable, open_socket
+from ...client.mirror import Mirror
+from ...protocol.fields import read_symbol
+from ...protocol.refusal import Refusal
+from ..access import Key
+from ..adapter import Adapter
+from . import tags, wire
+from .line import Line
+from .news import Quote, Trade
+from .session import Session
+from .views import BID, OFFER, TRADE, View
+from .wire import Message
+
+MAX_VIEWS = 1000
+_CHANNELS = ("depth", "trades")
+_EVENTS_AT_ONCE = 100
+_SNAPSHOT, _SUBSCRIBE, _UNSUBSCRIBE = "0", "1", "2"
+# The MDReqRejReason for each code of a refusal.
+_REASONS = {
+    "invalid": "0",
+    "duplicate_request": "1",
+    "too_large": "2",
+    "unauthorized": "3",
+    "forbidden": "3",
+    "unsupported_request": "4",
+    "unsupported_update": "6",
+    "unsupported_book": "7",
+    "unsupported_entry": "8",
+}
+
+
+class _Changes(msgspec.Struct):
+    bids: list[Quote]
+    asks: list[Quote]
+
+
+_decode_changes = msgspec.json.Decoder(list[_Changes]).decode
+_decode_trades = msgspec.json.Decoder(list[Trade]).decode
+
+
+class Market:
+    def __init__(self, adapter: Adapter) -> None:
+        self.adapter = adapter
+        self._views: dict[str, list[View]] = {}
+        self._mirror = Mirror(())
+        self._stirred = asyncio.Event()
+        self._feed = open_socket(zmq.SUB, adapter.feed, reconnects=True)
+        self._feed.connect(adapter.feed)
+
+    def join(self, view: View) -> None:
+        symbol = view.symbol
+        if symbol not in self._views:
+            for channel in _CHANNELS:
+                self._feed.subscribe(f"{channel}|{symbol}|")
+            self._mirror.add(symbol)
+        self._views.setdefault(symbol, []).append(view)
+        if (book := self._mirror.books[symbol]).is_synced:
+            view.follow(book, None)
+        self._stirred.set()
+
+    def leave(self, view: View) -> None:
+        symbol = view.symbol
+        self._views[symbol].remove(view)
+        if not self._views[symbol]:
+            del self._views[symbol]
+            for channel in _CHANNELS:
+                self._feed.unsubscribe(f"{channel}|{symbol}|")
+            self._mirror.remove(symbol)
+            self._stirred.set()
+
+    async def run(self) -> None:
+        loop, mirror = asyncio.get_running_loop(), self._mirror
+        loop.add_reader(self._feed.fileno(), self._stirred.set)
+        try:
+            async with self.adapter.system_client(session=False, timeout=None) as client:
+                while True:
+                    self._stirred.clear()
+                    self._read_feed()
+                    if (request := mirror.next_request(time.monotonic())) is not None:
+                        client._submit(request).on_done.append(lambda _: self._stirred.set())
+                    self._show_snapshots()
+                    await self._wait(mirror.wake_at() if self._views else None)
+        finally:
+            loop.remove_reader(self._feed.fileno())
+            self._feed.close()
+
+    async def _wait(self, until: float | None) -> None:
+        await asyncio.sleep(0)
+        if not is_readable(self._feed):
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(None if until is None else until - time.monotonic()):
+                    await self._stirred.wait()
+
+    def _read_feed(self) -> None:
+        for _ in range(_EVENTS_AT_ONCE):
+            if not is_readable(self._feed):
+                return
+            topic, payload = self._feed.recv_multipart()
+            channel, symbol, _ = topic.decode().split("|")
+            if symbol not in self._views:
+                continue
+            if channel == "trades":
+                trades = _decode_trades(payload)
+                for view in self._views[symbol]:
+                    view.trade(trades)
+                continue
+            self._mirror.receive(topic, payload)
+            if self._mirror.events:
+                book = self._mirror.events.pop().data
+                changes = _decode_changes(payload)
+                touched = {
+                    BID: [quote.price for change in changes for quote in change.bids],
+                    OFFER: [quote.price for change in changes for quote in change.asks],
+                }
+                for view in self._views[symbol]:
+                    view.follow(book, touched)
+
+    def _show_snapshots(self) -> None:
+        mirror = self._mirror
+        while mirror.events:
+            _, symbol, book = mirror.events.popleft()
+            for view in self._views.get(symbol, ()):
+                view.follow(book, None)
+
+
+class Viewer:
+    """One connection's subscriptions, which end with it."""
+
+    def __init__(self, market: Market, session: Session, key: Key | None) -> None:
+        self._market = market
+        self._session = session
+        self._key = key
+        self._views: dict[str, list[View]] = {}
+
+    async def request(self, message: Message) -> None:
+        request_id, kind = message.need(tags.MD_REQ_ID), message.need(tags.SUBSCRIPTION_REQUEST_TYPE)
+        try:
+            if kind == _UNSUBSCRIBE:
+                self._unsubscribe(request_id)
+                return
+            views = self._views_of(message, request_id, kind)
+            await self._look(views, wants_books=kind == _SNAPSHOT)
+        except Refusal as refusal:
+            reason = _REASONS.get(refusal.code)
+            fields = {tags.MD_REQ_ID: request_id, tags.MD_REQ_REJ_REASON: reason, tags.TEXT: wire.text(refusal.message)}
+            self._session.send(tags.MARKET_DATA_REQUEST_REJECT, wire.join(fields))
+            return
+        if kind == _SUBSCRIBE:
+            self._views[request_id] = views
+            for view in views:
+                self._market.join(view)
+
+    def close(self) -> None:
+        for request_id in list(self._views):
+            self._unsubscribe(request_id)
+
+    def _unsubscribe(self, request_id: str) -> None:
+        if request_id not in self._views:
+            raise Refusal("unknown_request", "no subscription has this MDReqID")
+        for view in self._views.pop(request_id):
+            self._market.leave(view)
+
+    def _views_of(self, message: Message, request_id: str, kind: str) -> list[View]:
+        depth = message.count(tags.MARKET_DEPTH)
+        types = set(message.group(tags.NO_MD_ENTRY_TYPES, tags.MD_ENTRY_TYPE))
+        symbols = dict.fromkeys(read_symbol("Symbol", each) for each in message.group(tags.NO_RELATED_SYM, tags.SYMBOL))
+        update_type = message.fields.get(tags.MD_UPDATE_TYPE, "1")
+        if kind not in (_SNAPSHOT, _SUBSCRIBE):
+            raise Refusal("unsupported_request", "SubscriptionRequestType must be 0, 1 or 2")
+        if update_type not in ("0", "1"):
+            raise Refusal("unsupported_update", "MDUpdateType must be 0 (full) or 1 (incremental)")
+        if message.fields.get(tags.AGGREGATED_BOOK, "Y") != "Y":
+            raise Refusal("unsupported_book", "AggregatedBook must be Y: entries are price levels")
+        if not types <= {BID, OFFER, TRADE}:
+            raise Refusal("unsupported_entry", "MDEntryType must be 0 (bid), 1 (offer) or 2 (trade)")
+        if request_id in self._views:
+            raise Refusal("duplicate_request", "a subscription already has this MDReqID")
+        if len(symbols) + sum(map(len, self._views.values())) > MAX_VIEWS:
+            raise Refusal("too_large", f"a connection follows at most {MAX_VIEWS} symbols, over all its requests")
+        views = [View(self._session, request_id, symbol, types, depth) for symbol in symbols]
+        for view in views:
+            view.is_incremental = update_type == "1"
+        return views
+
+    async def _look(self, views: list[View], *, wants_books: bool) -> None:
+        """Asked as the client's own key, so that its rate limit counts."""
+        queries: list[object] = [{"op": "trades", "symbol": view.symbol, "limit": 1} for view in views]
+        if wants_books:
+            queries += [{"op": "book", "symbol": view.symbol, "depth": view.depth} for view in views]
+        line = Line(self._market.adapter.client(self._key, session=False, timeout=None), lambda: None)
+        try:
+            results = [result.checked() for result in await line.ask(queries)]
+        finally:
+            await line.close()
+        for view, tape in zip(views, results, strict=False):
+            if view.wants_trades and tape.trades:
+                view.last_trade = tape.trades[-1]
+        for view, book in zip(views, results[len(views) :], strict=False):
+            sides = {BID: book.bids, OFFER: book.asks}
+            view.show({side: {quote.price: quote.quantity for quote in quotes} for side, quotes in sides.items()})

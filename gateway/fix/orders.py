@@ -1,0 +1,87 @@
+"""A session's orders, by every name that they go by."""
+
+import secrets
+from collections import Counter, deque
+from collections.abc import Iterable
+
+from ...protocol.limits import MAX_TEXT_CHARS
+from .records import Order
+
+MAX_LIVE_ORDERS = 200_000
+MAX_ENDED_ORDERS = 50_000
+MAX_CHAIN = 8
+
+
+class Claims:
+    """The client order ids in use. FIX wants them unique in a session, the engine in an account."""
+
+    def __init__(self) -> None:
+        self._uses: dict[tuple[str, str], int] = {}
+
+    def unused(self, account: str, name: str) -> str:
+        return f"{name[: MAX_TEXT_CHARS - 17]}~{secrets.token_hex(8)}" if (account, name) in self._uses else name
+
+    def add(self, account: str, name: str) -> None:
+        self._uses[account, name] = self._uses.get((account, name), 0) + 1
+
+    def remove(self, account: str, name: str) -> None:
+        if (uses := self._uses.pop((account, name))) > 1:
+            self._uses[account, name] = uses - 1
+
+
+class Orders:
+    def __init__(self, stored: Iterable[Order], claims: Claims) -> None:
+        self.claims = claims
+        self.by_id: dict[str, Order] = {}
+        self.by_cl_ord_id: dict[str, Order] = {}
+        # How many live orders each account has.
+        self.live: Counter[str] = Counter()
+        # The orders that the next commit must store.
+        self.changed: dict[str, Order] = {}
+        self._ended: deque[Order] = deque()
+        # Where a ClOrdID was used again, it means the live order, or else the one that ended last.
+        for order in sorted(stored, key=lambda order: (not order.ended_at, order.ended_at)):
+            self.add(order)
+            if order.ended_at:
+                self.end(order, order.ended_at)
+
+    def add(self, order: Order) -> None:
+        self.by_id[order.order_id] = order
+        for cl_ord_id in order.chain:
+            self.by_cl_ord_id[cl_ord_id] = order
+        self.live[order.account] += 1
+        self.claims.add(order.account, order.client_order_id)
+
+    def rename(self, order: Order, cl_ord_id: str) -> None:
+        if len(order.chain) == MAX_CHAIN:
+            self._unname(order, order.chain.pop(1))
+        order.chain.append(cl_ord_id)
+        self.by_cl_ord_id[cl_ord_id] = order
+
+    def end(self, order: Order, timestamp: int) -> None:
+        order.ended_at = timestamp
+        self.live[order.account] -= 1
+        if not self.live[order.account]:
+            del self.live[order.account]
+        self.claims.remove(order.account, order.client_order_id)
+        self._ended.append(order)
+        if len(self._ended) > MAX_ENDED_ORDERS:
+            oldest = self._ended.popleft()
+            if self.by_id.get(oldest.order_id) is oldest:
+                del self.by_id[oldest.order_id]
+            for cl_ord_id in oldest.chain:
+                self._unname(oldest, cl_ord_id)
+
+    def cursors(self) -> dict[tuple[str, str], int]:
+        """For each account and symbol, the seq of the latest report that was taken in."""
+        latest: dict[tuple[str, str], int] = {}
+        for order in self.by_id.values():
+            latest[order.account, order.symbol] = max(order.seq, latest.get((order.account, order.symbol), 0))
+        return latest
+
+    def all_live(self) -> list[Order]:
+        return [order for order in self.by_id.values() if not order.ended_at]
+
+    def _unname(self, order: Order, cl_ord_id: str) -> None:
+        if self.by_cl_ord_id.get(cl_ord_id) is order:
+            del self.by_cl_ord_id[cl_ord_id]

@@ -1,0 +1,97 @@
+"""What is stored of a FIX session. These are on disk, some by position: add fields at the end, with a default."""
+
+from decimal import Decimal
+
+import msgspec
+
+# OrdStatus
+NEW = "0"
+PARTIALLY_FILLED = "1"
+FILLED = "2"
+CANCELED = "4"
+REJECTED = "8"
+EXPIRED = "C"
+
+
+class Order(msgspec.Struct, array_like=True, gc=False):
+    """An order as its client has been told of it."""
+
+    order_id: str
+    # What the engine calls it for life. A replace changes only the ClOrdID.
+    client_order_id: str
+    # The first ClOrdID and the latest ones. The last is in force.
+    chain: list[str]
+    account: str
+    symbol: str
+    # The fields that every report repeats and no replace changes, ready for the wire.
+    terms: str
+    quantity: str
+    price: str | None
+    stop_price: str | None
+    status: str = NEW
+    filled: str = "0"
+    notional: Decimal = Decimal(0)
+    average_price: str = "0"
+    # The latest of the engine's reports and trades that the client has been told of.
+    seq: int = 0
+    trade_seq: int = 0
+    executions: int = 0
+    ended_at: int = 0
+
+
+class Request(msgspec.Struct, array_like=True, gc=False):
+    """An order message, reduced to what its answer needs."""
+
+    type: str
+    cl_ord_id: str
+    # The fields that the answer repeats, ready for the wire.
+    terms: str = ""
+    # The ClOrdID of the order that it is about, unless that is a new one.
+    about: str = ""
+    # How many of its frame's commands are its own.
+    commands: int = 0
+    # The code and message, if the door itself turned it down.
+    refusal: tuple[str, str] | None = None
+    status_request_id: str | None = None
+
+
+class Frame(msgspec.Struct):
+    """Requests on their way to the engine. Sent again under the same session and seq, they are not applied again."""
+
+    requests: list[Request]
+    commands: list[dict[str, str | int | bool]]
+    made_at: int
+    closes: bool = False
+    cancel_after_ms: int = 0
+
+
+class Head(msgspec.Struct):
+    comp_id: str
+    # Only keys of this account and role may use the CompID. With no key, the role is empty.
+    account: str
+    role: str
+    key_id: str | None = None
+    next_in: int = 1
+    next_out: int = 1
+    # The engine session, and how many frames it has had answered.
+    engine_session: str = ""
+    engine_seq: int = 0
+
+
+class Sent(msgspec.Struct, array_like=True, gc=False):
+    seq: int
+    type: str
+    sent_at: str
+    body: str
+
+
+class Record(msgspec.Struct, omit_defaults=True):
+    """One commit: what changed since the record before it. The first of a file has everything but earlier `sent`."""
+
+    head: Head
+    sent: list[Sent] = []
+    orders: list[Order] = []
+    # Messages that wait, unnumbered, for the client to return: those to add, and then how many leave from the front.
+    held: list[tuple[str, str]] = []
+    released: int = 0
+    frame: Frame | msgspec.UnsetType | None = msgspec.UNSET

@@ -1,0 +1,175 @@
+"""A FIX session: what outlives its connections, and the group commit that makes that durable.
+
+Nothing leaves, for the client or for the engine, before the state that it came from is on disk. The state only
+changes between awaits, so each commit sees a whole one.
+"""
+
+import asyncio
+from collections import deque
+from typing import NamedTuple
+
+import msgspec
+
+from ...protocol.link import Fatal
+from . import tags, wire
+from .orders import Claims, Orders
+from .outlet import Outlet
+from .records import Frame, Head, Order, Record, Sent
+from .store import Store, pack
+from .wire import Malformed, Message
+
+# Past this many, the oldest messages for an absent client are numbered, and reach it by a resend instead.
+MAX_HELD = 100_000
+
+
+class Inbound(NamedTuple):
+    """An order message that waits for its frame. With no message, it marks the end of a connection."""
+
+    message: Message | None
+    is_guarded: bool = False
+    resets: int = 0
+
+
+class Session:
+    def __init__(self, store: Store, records: list[Record], claims: Claims) -> None:
+        self.store = store
+        self.head: Head = records[-1].head
+        self.frame: Frame | None = None
+        self._held: deque[tuple[str, str]] = deque()
+        orders: dict[str, Order] = {}
+        for record in records:
+            orders.update((order.order_id, order) for order in record.orders)
+            self._held.extend(record.held)
+            for _ in range(record.released):
+                self._held.popleft()
+            if record.frame is not msgspec.UNSET:
+                self.frame = record.frame
+        self.orders = Orders(orders.values(), claims)
+        self.outlet: Outlet | None = None
+        self.inbox: deque[Inbound] = deque()
+        self.has_work = asyncio.Event()
+        # Set whenever the inbox has shrunk or a frame has been answered.
+        self.has_progressed = asyncio.Event()
+        self._resets = 0
+        self._must_restate = False
+        self._changes = Record(self.head)
+        self._outlets: set[Outlet] = set()
+        self._is_dirty = asyncio.Event()
+        self._waiters: list[asyncio.Future[None]] = []
+
+    @property
+    def is_busy(self) -> bool:
+        return bool(self.inbox) or self.frame is not None
+
+    def attach(self, outlet: Outlet, logon: str) -> None:
+        self.outlet = outlet
+        self.send(tags.LOGON, logon)
+        while self._held:
+            self._release()
+        self.has_work.set()
+
+    def detach(self, outlet: Outlet) -> None:
+        if self.outlet is outlet:
+            self.outlet = None
+            if not self.inbox or self.inbox[-1].message is not None:
+                self.take(None)
+
+    def reset(self) -> None:
+        self.head.next_in = self.head.next_out = 1
+        self._resets += 1
+        if self.outlet is None:
+            self._held.extendleft((sent.type, sent.body) for sent in reversed(self._changes.sent))
+        self._changes.sent.clear()
+        self._must_restate = True
+
+    def expect(self, seq: int) -> None:
+        self.head.next_in = seq
+        self._is_dirty.set()
+
+    def take(self, message: Message | None, is_guarded: bool = False) -> None:
+        self.inbox.append(Inbound(message, is_guarded, self._resets))
+        self.has_work.set()
+
+    def set_frame(self, frame: Frame | None) -> None:
+        self.frame = self._changes.frame = frame
+        self.has_progressed.set()
+        self._is_dirty.set()
+
+    def send(self, msg_type: str, body: str, *, is_kept: bool = False) -> None:
+        """Number a message. Unless it is kept, a resend fills its place with a gap."""
+        seq, sent_at = self.head.next_out, wire.write_time(wire.now())
+        self.head.next_out += 1
+        if is_kept:
+            self._changes.sent.append(Sent(seq, msg_type, sent_at, body))
+        if self.outlet is not None:
+            self.outlet.add(wire.encode(msg_type, self.head.comp_id, seq, sent_at, body))
+            self._outlets.add(self.outlet)
+        self._is_dirty.set()
+
+    def report(self, msg_type: str, body: str) -> None:
+        """Send a message that must arrive. For an absent client it waits unnumbered, which a reset cannot lose."""
+        if self.outlet is not None:
+            self.send(msg_type, body, is_kept=True)
+            return
+        self._held.append((msg_type, body))
+        self._changes.held.append((msg_type, body))
+        if len(self._held) > MAX_HELD:
+            self._release()
+        self._is_dirty.set()
+
+    def reject(self, message: Message, flaw: Malformed) -> None:
+        fields = {
+            tags.REF_SEQ_NUM: message.seq,
+            tags.REF_TAG_ID: flaw.tag,
+            tags.REF_MSG_TYPE: message.type or None,
+            tags.SESSION_REJECT_REASON: flaw.reason,
+            tags.TEXT: wire.text(flaw),
+        }
+        self.send(tags.REJECT, wire.join(fields), is_kept=True)
+
+    async def commit(self) -> None:
+        """Wait until everything so far is on disk, and its messages are on their way."""
+        self._waiters.append(asyncio.get_running_loop().create_future())
+        self._is_dirty.set()
+        await self._waiters[-1]
+
+    async def keep_committing(self) -> None:
+        while True:
+            await self._is_dirty.wait()
+            self._is_dirty.clear()
+            waiters, self._waiters = self._waiters, []
+            outgoing = [(outlet, outlet.take()) for outlet in self._outlets]
+            self._outlets.clear()
+            try:
+                await self._store_changes()
+            except OSError as error:
+                raise Fatal(f"cannot store the FIX session {self.head.comp_id}: {error}") from error
+            for outlet, data in outgoing:
+                outlet.write(data)
+            for waiter in waiters:
+                if not waiter.done():
+                    waiter.set_result(None)
+
+    async def _store_changes(self) -> None:
+        record, self._changes = self._changes, Record(self.head)
+        record.head = msgspec.structs.replace(self.head, next_in=self._first_unstored())
+        record.orders = list(self.orders.changed.values())
+        self.orders.changed.clear()
+        if not self.store.is_full and not self._must_restate:
+            await asyncio.to_thread(self.store.append, pack(record))
+            return
+        first_seq = 1 if self._must_restate else record.sent[0].seq if record.sent else self.head.next_out
+        self._must_restate = False
+        state = Record(record.head, record.sent, list(self.orders.by_id.values()), list(self._held), 0, self.frame)
+        await asyncio.to_thread(self.store.begin, pack(state), first_seq)
+
+    def _first_unstored(self) -> int:
+        """The inbox is not stored. After a crash the client is asked for its messages again."""
+        for message, _, resets in self.inbox:
+            if message is not None and message.seq is not None and resets == self._resets:
+                return message.seq
+        return self.head.next_in
+
+    def _release(self) -> None:
+        self.send(*self._held.popleft(), is_kept=True)
+        self._changes.released += 1

@@ -1,0 +1,169 @@
+"""A FIX session's log on disk: a run of files, each of which starts with the whole state. It blocks."""
+
+import re
+import struct
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import msgspec
+
+from ...shard.store.disk import (
+    HEADER_SIZE,
+    Damage,
+    Disk,
+    check_header,
+    header,
+    with_checksum,
+    without_checksum,
+    write_whole,
+)
+from .records import Record, Sent
+
+FOLDER = "fix"
+# A new file starts once the changes outweigh both this and the state that the file began with.
+FILE_BYTES = 16 << 20
+# The files before the last two are kept, for resends, as far as they fit into this.
+KEPT_BYTES = 256 << 20
+
+_KIND = b"shardbookfix"
+# The CompID in hexadecimal, the file's number, and the MsgSeqNum of its first message.
+_NAME = re.compile(rf"{FOLDER}/((?:[0-9a-f]{{2}})+)-([0-9]{{12}})-([0-9]+)\.log")
+# No UTF-8 text holds this mark, so a client cannot make part of a record look like the start of one.
+_MARK = b"\xffREC"
+_FRAME = struct.Struct("<4sI")
+
+
+class _Messages(msgspec.Struct):
+    sent: list[Sent] = []
+
+
+_encode = msgspec.msgpack.Encoder().encode
+_decode_record = msgspec.msgpack.Decoder(Record).decode
+_decode_messages = msgspec.msgpack.Decoder(_Messages).decode
+
+
+class Segment(NamedTuple):
+    number: int
+    first_seq: int
+    name: str
+
+
+def stored_sessions(disk: Disk) -> dict[str, list[Segment]]:
+    """Each CompID's files, oldest first."""
+    found: dict[str, list[Segment]] = {}
+    for name in disk.names(FOLDER):
+        if name.endswith(".draft"):
+            disk.remove(name)
+        elif form := _NAME.fullmatch(name):
+            comp_id = bytes.fromhex(form[1]).decode("latin-1")
+            found.setdefault(comp_id, []).append(Segment(int(form[2]), int(form[3]), name))
+    return found
+
+
+def pack(record: Record) -> bytes:
+    body = with_checksum(_encode(record))
+    return _FRAME.pack(_MARK, len(body)) + body
+
+
+class Store:
+    def __init__(self, disk: Disk, comp_id: str, segments: list[Segment]) -> None:
+        self._disk = disk
+        self._prefix = f"{FOLDER}/{comp_id.encode('latin-1').hex()}"
+        self.segments = segments
+        self._room = 0
+
+    @property
+    def is_full(self) -> bool:
+        return self._room <= 0
+
+    def recover(self) -> list[Record]:
+        """The records of the last file. A torn one at its end, of which nobody was told, is cut off."""
+        if not self.segments:
+            return []
+        name = self.segments[-1].name
+        found = list(self._read(name))
+        file = self._disk.open(name)
+        try:
+            file.truncate(found[-1][1])
+            # What a killed process wrote may be only in memory, and is about to be acted on.
+            file.sync()
+        finally:
+            file.close()
+        self._room = max(FILE_BYTES, found[0][1]) - (found[-1][1] - found[0][1])
+        self._trim()
+        return [_decode_record(body) for body, _ in found]
+
+    def append(self, record: bytes) -> None:
+        file = self._disk.open(self.segments[-1].name)
+        try:
+            file.append(record)
+            file.sync()
+        finally:
+            file.close()
+        self._room -= len(record)
+
+    def begin(self, state: bytes, first_seq: int) -> None:
+        number = self.segments[-1].number + 1 if self.segments else 1
+        name = f"{self._prefix}-{number:012}-{first_seq}.log"
+        write_whole(self._disk, name, (header(_KIND), state))
+        self.segments = [*self.segments, Segment(number, first_seq, name)]
+        self._room = max(FILE_BYTES, len(state))
+        self._trim()
+
+    def covering(self, first: int, last: int) -> list[Segment]:
+        """The files that may hold messages with these numbers, or any between."""
+        segments = self.segments
+        ends = [*(segment.first_seq for segment in segments[1:]), first + 1]
+        return [
+            segment for segment, end in zip(segments, ends, strict=True) if first < end and segment.first_seq <= last
+        ]
+
+    def sent(self, segment: Segment, first: int, last: int) -> list[Sent]:
+        try:
+            bodies = [body for body, _ in self._read(segment.name)]
+        except FileNotFoundError:
+            return []  # It has just left the resend window.
+        return [sent for body in bodies for sent in _decode_messages(body).sent if first <= sent.seq <= last]
+
+    def _trim(self) -> None:
+        """Remove the files that are outside the resend window, or from before the numbers were reset."""
+        segments, kept, size = self.segments, 0, 0
+        for segment in reversed(segments):
+            size += self._disk.size(segment.name)
+            if kept >= 2 and size > KEPT_BYTES:
+                break
+            kept += 1
+            if segment.first_seq == 1:
+                break
+        self.segments = segments[-kept:]
+        for segment in segments[:-kept]:
+            self._disk.remove(segment.name)
+
+    def _read(self, name: str) -> Iterator[tuple[bytes, int]]:
+        """Each record's body, and where it ends."""
+        check_header(self._disk, name, _KIND)
+        is_last = name == self.segments[-1].name
+        data = self._disk.read(name, 0, self._disk.size(name))
+        offset = HEADER_SIZE
+        while (record := _record_at(data, offset)) is not None:
+            yield record
+            offset = record[1]
+        # Each record is synced before the next is written, and a file's first before the file has its name.
+        if offset == HEADER_SIZE or (offset < len(data) and (not is_last or _has_record_after(data, offset))):
+            raise Damage(f"{self._disk.path(name)} is damaged at offset {offset}: a record's checksum is wrong")
+
+
+def _record_at(data: bytes, offset: int) -> tuple[bytes, int] | None:
+    start = offset + _FRAME.size
+    if len(data) < start:
+        return None
+    mark, size = _FRAME.unpack_from(data, offset)
+    body = without_checksum(data[start : start + size]) if mark == _MARK and start + size <= len(data) else None
+    return None if body is None else (body, start + size)
+
+
+def _has_record_after(data: bytes, offset: int) -> bool:
+    while (offset := data.find(_MARK, offset + 1)) >= 0:
+        if _record_at(data, offset) is not None:
+            return True
+    return False

@@ -1,0 +1,111 @@
+"""One subscription to one symbol: what its client has been shown, and the messages that bring that up to date."""
+
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from itertools import islice
+
+from ...client.mirror import LocalBook
+from . import tags, wire
+from .news import Trade
+from .session import Session
+
+# MDEntryType
+BID, OFFER, TRADE = "0", "1", "2"
+# MDUpdateAction
+_NEW, _CHANGE, _DELETE = 0, 1, 2
+
+# For each of BID and OFFER, the quantity at each price, best first.
+Levels = dict[str, dict[str, str]]
+# For each of BID and OFFER, prices.
+Touched = Mapping[str, Iterable[str]]
+
+
+class View:
+    def __init__(self, session: Session, request_id: str, symbol: str, types: set[str], depth: int) -> None:
+        self.symbol = symbol
+        self.depth = depth
+        self.is_incremental = True
+        self.wants_trades = TRADE in types
+        self.last_trade: Trade | None = None
+        self._session = session
+        self._request_id = request_id
+        self._sides = [side for side in (BID, OFFER) if side in types]
+        self._shown: Levels | None = None
+
+    def show(self, levels: Levels) -> None:
+        """A whole snapshot."""
+        self._shown = {side: levels[side] for side in self._sides}
+        entries = [(side, price, size) for side, sizes in self._shown.items() for price, size in sizes.items()]
+        if self.last_trade is not None:
+            entries.append((TRADE, self.last_trade.price, self.last_trade.quantity))
+        head = {tags.MD_REQ_ID: self._request_id, tags.SYMBOL: self.symbol, tags.NO_MD_ENTRIES: len(entries)}
+        body = "".join(
+            wire.join({tags.MD_ENTRY_TYPE: kind, tags.MD_ENTRY_PX: price, tags.MD_ENTRY_SIZE: size})
+            for kind, price, size in entries
+        )
+        self._session.send(tags.MARKET_DATA_SNAPSHOT, wire.join(head) + body)
+
+    def follow(self, book: LocalBook, touched: Touched | None) -> None:
+        """`touched` are the only prices that may have changed, if that is known."""
+        if self._shown is None or not self.is_incremental:
+            if (levels := self._levels(book)) != self._shown:
+                self.show(levels)
+            return
+        changes: list[tuple[str, str, str | None]] = []
+        if self.depth or touched is None:
+            for side, sizes in self._levels(book).items():
+                changes += [(side, price, None) for price in self._shown[side] if price not in sizes]
+                changes += [(side, price, size) for price, size in sizes.items()]
+        else:
+            for side in self._sides:
+                quotes = book._bids if side == BID else book._asks
+                for price in touched[side]:
+                    quote = quotes.get(Decimal(price))
+                    changes.append((side, price, None if quote is None else quote.quantity))
+        entries = []
+        for side, price, size in changes:
+            shown = self._shown[side]
+            if size != shown.get(price):
+                entries.append(
+                    self._entry(_DELETE if size is None else _CHANGE if price in shown else _NEW, side, price, size)
+                )
+                if size is None:
+                    del shown[price]
+                else:
+                    shown[price] = size
+        self._send_changes(entries)
+
+    def trade(self, trades: list[Trade]) -> None:
+        if not self.wants_trades:
+            return
+        for trade in (trades := [each for each in trades if self._is_new(each)]):
+            self.last_trade = trade
+            if self._shown is not None and not self.is_incremental:
+                self.show(self._shown)
+        if self._shown is not None and self.is_incremental:
+            self._send_changes([self._entry(_NEW, TRADE, each.price, each.quantity) for each in trades])
+
+    def _is_new(self, trade: Trade) -> bool:
+        return self.last_trade is None or trade.trade_seq > self.last_trade.trade_seq
+
+    def _levels(self, book: LocalBook) -> Levels:
+        best_first = {BID: reversed(book._bids.values()), OFFER: iter(book._asks.values())}
+        return {
+            side: {quote.price: quote.quantity for quote in islice(best_first[side], self.depth or None)}
+            for side in self._sides
+        }
+
+    def _entry(self, action: int, kind: str, price: str, size: str | None) -> str:
+        fields = {
+            tags.MD_UPDATE_ACTION: action,
+            tags.MD_ENTRY_TYPE: kind,
+            tags.SYMBOL: self.symbol,
+            tags.MD_ENTRY_PX: price,
+            tags.MD_ENTRY_SIZE: size,
+        }
+        return wire.join(fields)
+
+    def _send_changes(self, entries: list[str]) -> None:
+        if entries:
+            head = wire.join({tags.MD_REQ_ID: self._request_id, tags.NO_MD_ENTRIES: len(entries)})
+            self._session.send(tags.MARKET_DATA_INCREMENTAL, head + "".join(entries))

@@ -1,0 +1,229 @@
+"""FIX messages as bytes: cutting a stream into them, reading their fields, and writing them.
+
+Text is held as Latin-1, a character for each byte, so that whatever a client sent goes back to it unchanged.
+"""
+
+import re
+import time
+from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
+from functools import lru_cache
+
+from . import tags
+
+VERSION = "FIX.4.4"
+OUR_COMP_ID = "SHARDBOOK"
+SOH = "\x01"
+MAX_BODY_BYTES = 1 << 14
+MAX_TEXT_CHARS = 500
+
+# SessionRejectReason
+INVALID_TAG = 0
+TAG_MISSING = 1
+NO_VALUE = 4
+WRONG_VALUE = 5
+WRONG_FORMAT = 6
+WRONG_COMP_ID = 9
+WRONG_TIME = 10
+INVALID_MSG_TYPE = 11
+TAG_REPEATED = 13
+WRONG_GROUP_COUNT = 16
+
+_START = b"8=FIX"
+_HEAD = re.compile(rb"8=(FIX[.T0-9]{1,8})\x019=([0-9]{1,12})\x01")
+_LONGEST_HEAD = 29
+_TRAILER = re.compile(rb"\x0110=([0-9]{3})\x01")
+_TRAILER_BYTES = 7
+_TAG = re.compile(r"[1-9][0-9]{0,8}")
+_FIELD = re.compile(rf"\x01({_TAG.pattern})=([^\x01]+)")
+_COUNT = re.compile(r"[0-9]{1,18}")
+_DECIMAL = re.compile(r"-?(?:[0-9]{1,48}(?:\.[0-9]{0,48})?|\.[0-9]{1,48})")
+_TIME = re.compile(r"([0-9]{8}-[0-9]{2}:[0-9]{2}):([0-5][0-9]|60)(?:\.([0-9]{1,12}))?")
+_LENGTH_TAGS = frozenset(tags.DATA_AFTER)
+
+
+class Oversized(Exception):
+    pass
+
+
+class Malformed(Exception):
+    """A message that arrived whole breaks a rule of the session layer, and is answered with a Reject."""
+
+    def __init__(self, reason: int, tag: str | None, text: str) -> None:
+        super().__init__(text)
+        self.reason = reason
+        self.tag = tag
+
+
+class Message:
+    """`flaw` is the first thing wrong with its fields. The others are still read, since it has used up its number."""
+
+    __slots__ = ("version", "pairs", "fields", "flaw", "type", "seq")
+
+    def __init__(self, version: str, body: str) -> None:
+        self.version = version
+        self.flaw: Malformed | None = None
+        self.pairs: list[tuple[str, str]] = _FIELD.findall(SOH + body)
+        self.fields = dict(self.pairs)
+        if len(self.fields) != body.count(SOH) or not _LENGTH_TAGS.isdisjoint(self.fields):
+            self._read_with_care(body)
+        self.type = self.fields.get(tags.MSG_TYPE, "")
+        seq = self.fields.get(tags.MSG_SEQ_NUM, "")
+        self.seq = int(seq) if _COUNT.fullmatch(seq) else None
+
+    def need(self, tag: str) -> str:
+        try:
+            return self.fields[tag]
+        except KeyError:
+            raise Malformed(TAG_MISSING, tag, f"tag {tag} is required") from None
+
+    def count(self, tag: str) -> int:
+        if not _COUNT.fullmatch(value := self.need(tag)):
+            raise Malformed(WRONG_FORMAT, tag, f"tag {tag} must be a whole number")
+        return int(value)
+
+    def decimal(self, tag: str) -> str | None:
+        value = self.fields.get(tag)
+        if value is not None and not _DECIMAL.fullmatch(value):
+            raise Malformed(WRONG_FORMAT, tag, f"tag {tag} must be a decimal number with no exponent")
+        return value
+
+    def flag(self, tag: str) -> bool:
+        value = self.fields.get(tag, "N")
+        if value not in ("Y", "N"):
+            raise Malformed(WRONG_FORMAT, tag, f"tag {tag} must be Y or N")
+        return value == "Y"
+
+    def time(self, tag: str) -> int:
+        try:
+            return read_time(self.need(tag))
+        except ValueError:
+            raise Malformed(WRONG_FORMAT, tag, f"tag {tag} must be a UTC time such as 20270131-16:30:00.000") from None
+
+    def group(self, count_tag: str, first_tag: str) -> list[str]:
+        """The first field of each entry of a repeating group."""
+        values = [value for tag, value in self.pairs if tag == first_tag]
+        if len(values) != self.count(count_tag) or not values:
+            raise Malformed(WRONG_GROUP_COUNT, count_tag, f"tag {count_tag} must count its entries, at least one")
+        return values
+
+    def _read_with_care(self, body: str) -> None:
+        self.pairs, self.fields = [], {}
+        flaws = []
+        in_groups = (tags.SYMBOL, tags.MD_ENTRY_TYPE) if body.startswith(f"35={tags.MARKET_DATA_REQUEST}{SOH}") else ()
+        start = 0
+        while start < len(body):
+            end = body.index(SOH, start)
+            tag, equals, value = body[start:end].partition("=")
+            if equals and self.pairs and tags.DATA_AFTER.get(self.pairs[-1][0]) == tag:
+                first, (length_tag, length) = start + len(tag) + 1, self.pairs[-1]
+                if _COUNT.fullmatch(length) and body.startswith(SOH, first + int(length)):
+                    end = first + int(length)
+                    value = body[first:end]
+                else:
+                    flaws.append((WRONG_VALUE, length_tag, f"tag {length_tag} is not the length of tag {tag}"))
+            start = end + 1
+            if not equals or not _TAG.fullmatch(tag):
+                flaws.append((INVALID_TAG, "", "a field does not start with a tag number"))
+            elif not value:
+                flaws.append((NO_VALUE, tag, f"tag {tag} has no value"))
+            elif tag in self.fields and tag in tags.KNOWN and tag not in in_groups:
+                flaws.append((TAG_REPEATED, tag, f"tag {tag} appears more than once"))
+            else:
+                self.pairs.append((tag, value))
+                self.fields[tag] = value
+        if flaws:
+            reason, tag, cause = flaws[0]
+            self.flaw = Malformed(reason, tag or None, cause)
+
+
+class Framer:
+    """Finds the messages in a stream. What is garbled is skipped, as the standard says, and only counted."""
+
+    def __init__(self) -> None:
+        self.garbled_bytes = 0
+        self._data = b""
+        self._at = 0
+
+    def feed(self, data: bytes) -> Iterator[Message]:
+        data = self._data = self._data[self._at :] + data
+        self._at = 0
+        while (start := data.find(_START, self._at)) >= 0:
+            self._skip_to(start)
+            head = _HEAD.match(data, start)
+            if head is None:
+                if len(data) - start < _LONGEST_HEAD:
+                    return
+                self._skip_to(start + 1)
+                continue
+            if (size := int(head[2])) > MAX_BODY_BYTES:
+                raise Oversized(f"BodyLength is {size}, and at most {MAX_BODY_BYTES} is taken")
+            end = head.end() + size
+            if len(data) < end + _TRAILER_BYTES:
+                return
+            trailer = _TRAILER.match(data, end - 1)
+            if trailer is None:
+                # A wrong length may have reached into the next message, so the search goes on from here.
+                self._skip_to(start + 1)
+            elif int(trailer[1]) != sum(data[start:end]) % 256 or not data.startswith(b"35=", head.end()):
+                self._skip_to(trailer.end())
+            else:
+                self._at = trailer.end()
+                yield Message(head[1].decode(), data[head.end() : end].decode("latin-1"))
+        self._skip_to(max(self._at, len(data) - len(_START) + 1))
+
+    def _skip_to(self, offset: int) -> None:
+        self.garbled_bytes += offset - self._at
+        self._at = offset
+
+
+def join(fields: Mapping[str, object]) -> str:
+    """Fields in order, without those that are None. Text that did not come in a FIX field must pass through `text`."""
+    return "".join([f"{tag}={value}\x01" for tag, value in fields.items() if value is not None])
+
+
+def text(value: object) -> str:
+    """Any text in printable ASCII, so that it can neither end its field nor start another."""
+    return str(value)[:MAX_TEXT_CHARS].encode("unicode_escape").decode().replace("\\\\", "\\") or "?"
+
+
+def encode(msg_type: str, target: str, seq: int, sent_at: str, body: str) -> bytes:
+    body = f"35={msg_type}\x0149={OUR_COMP_ID}\x0156={target}\x0134={seq}\x0152={sent_at}\x01{body}"
+    data = f"8={VERSION}\x019={len(body)}\x01{body}".encode("latin-1")
+    return b"%b10=%03d\x01" % (data, sum(data) % 256)
+
+
+def unicode_of(value: str) -> str:
+    """A field as the engine's other doors would read it: UTF-8 if it is that."""
+    try:
+        return value.encode("latin-1").decode()
+    except UnicodeDecodeError:
+        return value
+
+
+def now() -> int:
+    return time.time_ns() // 1000
+
+
+@lru_cache(maxsize=256)
+def read_time(value: str) -> int:
+    """A UTCTimestamp as microseconds since the epoch."""
+    form = _TIME.fullmatch(value)
+    if form is None:
+        raise ValueError(value)
+    return (_read_minute(form[1]) + int(form[2])) * 10**6 + int((form[3] or "").ljust(6, "0")[:6])
+
+
+@lru_cache(maxsize=256)
+def _read_minute(value: str) -> int:
+    return int(datetime.strptime(value, "%Y%m%d-%H:%M").replace(tzinfo=UTC).timestamp())
+
+
+def write_time(microseconds: int) -> str:
+    """FIX 4.4 goes no finer than milliseconds."""
+    return _write_milliseconds(microseconds // 1000)
+
+
+@lru_cache(maxsize=256)
+def _write_milliseconds(milliseconds: int) -> str:
+    return f"{time.strftime('%Y%m%d-%H:%M:%S', time.gmtime(milliseconds // 1000))}.{milliseconds % 1000:03}"

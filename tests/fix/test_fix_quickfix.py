@@ -1,0 +1,266 @@
+"""QuickFIX as the client, set up as docs/fix.md says, with FIX44.xml checking every message."""
+
+import queue
+import re
+import sys
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import pytest
+import quickfix
+from fix_peer import check_story, fix_engine, other_door, parsed, unique, utc
+from harness import PATIENCE_SECONDS, wait_for
+
+pytestmark = pytest.mark.fix
+MANUAL = Path(__file__).parents[2] / "docs" / "fix.md"
+DICTIONARY = Path(sys.prefix) / "share" / "quickfix" / "FIX44.xml"
+
+
+class Trader(quickfix.Application):
+    def __init__(self, engine, folder):
+        super().__init__()
+        self.symbol, comp_id = unique("QF"), unique("QUICK")
+        self.inbox, self.admin_in, self.admin_out, self.story = queue.Queue(), [], [], []
+        self.logons = 0
+        settings = re.search(r"```ini\n(.*?)```", MANUAL.read_text(), re.DOTALL)[1]
+        own = {"9878": engine.doors["fix"].rpartition(":")[2], "MYFIRM": comp_id}
+        own |= {"fix-store": str(folder / "store"), "FIX44.xml": str(DICTIONARY)}
+        (folder / "client.cfg").write_text(re.sub("|".join(own), lambda found: own[found[0]], settings))
+        self.id = quickfix.SessionID("FIX.4.4", comp_id, "SHARDBOOK")
+        self._settings = quickfix.SessionSettings(str(folder / "client.cfg"))
+        self._store = quickfix.FileStoreFactory(self._settings)
+        self._initiator = quickfix.SocketInitiator(self, self._store, self._settings)
+
+    def __enter__(self):
+        self._initiator.start()
+        self.session = quickfix.Session.lookupSession(self.id)
+        wait_for(lambda: self.logons, "the logon")
+        return self
+
+    def __exit__(self, *failure):
+        self._initiator.stop(True)
+        del self.session, self._initiator
+        if failure[0] is None:
+            assert [message for message in self.admin_out + self.admin_in if message[35] == "3"] == []
+            assert self.inbox.empty()
+            check_story(self.story)
+
+    def onCreate(self, session):
+        pass
+
+    def onLogon(self, session):
+        self.logons += 1
+
+    def onLogout(self, session):
+        pass
+
+    def toApp(self, message, session):
+        pass
+
+    def toAdmin(self, message, session):
+        self.admin_out.append(parsed(message.toString()))
+
+    def fromAdmin(self, message, session):
+        self.admin_in.append(parsed(message.toString()))
+
+    def fromApp(self, message, session):
+        self.story.append(parsed(message.toString()))
+        self.inbox.put(self.story[-1])
+
+    def send(self, msg_type, fields, groups=()):
+        message = quickfix.Message()
+        message.getHeader().setField(35, msg_type)
+        for field in filter(None, fields.split("|")):
+            tag, value = field.split("=")
+            message.setField(int(tag), value)
+        for count_tag, tag, value in groups:
+            group = quickfix.Group(count_tag, tag)
+            group.setField(tag, value)
+            message.addGroup(group)
+        quickfix.Session.sendToTarget(message, self.id)
+
+    def order(self, msg_type, fields):
+        self.send(msg_type, f"55={self.symbol}|60={utc()}|{fields}")
+
+    def expect(self, *wanted):
+        try:
+            return [self.inbox.get(timeout=PATIENCE_SECONDS).has(fields) for fields in wanted][-1]
+        except queue.Empty:
+            pytest.fail(f"no {wanted}; the client sent {self.admin_out}")
+
+
+@pytest.fixture(scope="module")
+def engine(tmp_path_factory):
+    with fix_engine(tmp_path_factory.mktemp("quickfix")) as engine:
+        yield engine
+    assert "Traceback" not in engine.log.read_text()
+
+
+@pytest.fixture(scope="module")
+def connected(engine, tmp_path_factory):
+    with Trader(engine, tmp_path_factory.mktemp("client")) as trader:
+        yield trader
+
+
+@pytest.fixture
+def trader(connected):
+    connected.symbol = unique("QF")
+    return connected
+
+
+def test_fills_as_taker_and_maker(engine, trader):
+    engine.ask({"op": "configure", "symbol": trader.symbol, "taker_fee_rate": "0.001"})
+    other_door(engine, trader.symbol, "sell", 1, 10)
+    other_door(engine, trader.symbol, "sell", 2, "10.5")
+    trader.order("D", "11=fills|54=1|38=5.50|40=2|44=11|59=1")
+    trader.expect(
+        "150=0|39=0|38=5.5|14=0|151=5.5|6=0",
+        f"150=F|39=1|32=1|31=10|14=1|151=4.5|6=10|851=2|12=0.01|527={trader.symbol}-1",
+        "150=F|39=1|32=2|31=10.5|14=3|151=2.5|6=10.333333333333333333",
+    )
+    other_door(engine, trader.symbol, "sell", 9, 11)
+    trader.expect("150=F|39=2|32=2.5|31=11|14=5.5|151=0|6=10.636363636363636364|851=1")
+
+
+def test_market_ioc_fok_and_post_only(engine, trader):
+    other_door(engine, trader.symbol, "sell", 5, 10)
+    trader.order("D", "11=post|54=1|38=1|40=2|44=10|18=6")
+    assert trader.expect("150=8|39=8")[58].startswith("would_cross")
+    trader.order("D", "11=kill|54=1|38=6|40=2|44=10|59=4")
+    assert trader.expect("150=8|39=8")[58].startswith("insufficient_liquidity")
+    trader.order("D", "11=fok|54=1|38=1|40=2|44=10|59=4")
+    trader.expect("150=0", "150=F|39=2")
+    trader.order("D", "11=market|54=1|38=1|40=1")
+    trader.expect("150=0|40=1", "150=F|39=2|31=10")
+    trader.order("D", "11=ioc|54=1|38=5|40=2|44=10|59=3")
+    trader.expect("150=0", "150=F|39=1|14=3", "150=4|39=4|14=3|151=0|6=10")
+    trader.order("D", "11=ioc|54=1|38=5|40=2|44=10")
+    trader.expect("150=8|103=6")
+
+
+def test_stops(engine, trader):
+    trader.order("D", "11=stop|54=1|38=1|40=3|99=11")
+    trader.order("D", "11=limit|54=1|38=3|40=4|99=12|44=12")
+    trader.order("G", "11=moved|41=limit|54=1|38=3|40=4|99=11|44=12")
+    trader.expect("150=0|99=11", "150=0|99=12", "150=5|99=11")
+    other_door(engine, trader.symbol, "sell", 3, 11)
+    other_door(engine, trader.symbol, "buy", 1, 11)
+    trader.expect("11=stop|150=F|39=2", "11=moved|150=F|39=1|151=2")
+    trader.order("G", "11=after|41=moved|54=1|38=3|40=4|99=11.0|44=9")
+    trader.expect("150=5|39=1|44=9|151=2")
+
+
+def test_time_in_force_and_max_floor(engine, trader):
+    def midnight():
+        today = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
+        return int((today + timedelta(days=1)).timestamp()) * 10**6
+
+    midnights = {midnight()}
+    for name, more in (("day", "111=2"), ("gtc", "59=1|111=0"), ("date", "59=6|432=20991231")):
+        trader.order("D", f"11={name}|54=1|38=5|40=2|44=10|{more}")
+        trader.expect("150=0")
+    day, gtc, date = engine.ask({"op": "orders", "symbol": trader.symbol})["orders"]
+    assert day["expire_at"] in midnights | {midnight()} and "expire_at" not in gtc
+    assert date["expire_at"] == datetime(2100, 1, 1, tzinfo=UTC).timestamp() * 10**6
+    assert engine.ask({"op": "book", "symbol": trader.symbol})["bids"][0]["quantity"] == "7"
+    trader.order("q", "11=clear|530=1")
+    trader.expect("35=r|531=1|533=3", "150=4", "150=4", "150=4")
+    trader.order("D", f"11=gtd|54=1|38=5|40=2|44=10|59=6|126={utc(2)}")
+    trader.expect("150=0", "150=C|39=C|151=0")
+
+
+def test_replace_cancel_and_status(engine, trader):
+    trader.order("D", "11=c1|54=2|38=10|40=2|44=10")
+    order_id = trader.expect("150=0")[37]
+    other_door(engine, trader.symbol, "buy", 4, 10)
+    other_door(engine, trader.symbol, "buy", 1, 8)
+    trader.order("G", "11=c2|41=c1|54=2|38=7|40=2|44=8")
+    trader.expect("11=c1|150=F|14=4", f"11=c2|41=c1|150=5|39=1|38=7|151=3|37={order_id}", "11=c2|150=F|14=5|6=9.6")
+    trader.order("G", "11=c3|41=c2|54=2|38=7|40=2|44=0.000000001")
+    trader.expect("35=9|11=c3|41=c2|39=1|434=2|102=99")
+    trader.send("H", f"11=c2|55={trader.symbol}|54=2|790=why")
+    trader.expect("150=I|39=1|14=5|151=2|790=why")
+    trader.order("F", "11=c4|41=c2|54=2|38=7")
+    trader.expect("11=c4|41=c2|150=4|39=4|14=5|151=0")
+    trader.order("F", "11=c5|41=c4|54=2|38=7")
+    trader.expect("35=9|39=4|434=1|102=0")
+    trader.order("F", "11=c6|41=never|54=2|38=7")
+    trader.expect("35=9|37=NONE|39=8|102=1")
+    trader.send("H", f"11=never|55={trader.symbol}|54=2")
+    trader.expect("150=I|39=8|103=5")
+
+
+def test_mass_cancel_and_unsupported_messages(engine, trader):
+    trader.order("D", "11=m1|54=1|38=1|40=2|44=9|1=mass")
+    trader.order("D", "11=m2|54=2|38=1|40=2|44=11|1=mass")
+    trader.expect("150=0|1=mass", "150=0")
+    trader.order("q", "11=m3|530=1|54=2")
+    trader.expect("35=r|11=m3|531=1|533=1", "11=m2|150=4")
+    trader.order("q", "11=m4|530=3")
+    trader.expect("35=r|531=0|532=0")
+    trader.send("q", f"11=m5|530=1|55=?|60={utc()}")
+    assert "symbol" in trader.expect("35=r|531=0")[58]
+    trader.send("q", f"11=m6|530=7|60={utc()}")
+    cancelled = int(trader.expect("35=r|531=7")[533])
+    assert "m1" in [trader.expect("150=4")[11] for _ in range(cancelled)]
+    trader.send("AF", "584=all|585=7")
+    trader.expect("35=j|372=AF|380=3")
+
+
+def test_market_data(engine, trader):
+    groups = [(267, 269, "0"), (267, 269, "1"), (267, 269, "2"), (146, 55, trader.symbol)]
+    trader.send("V", "262=once|263=0|264=0", groups)
+    trader.expect(f"35=W|262=once|55={trader.symbol}|268=0")
+    other_door(engine, trader.symbol, "buy", 5, 9)
+    other_door(engine, trader.symbol, "sell", 1, 9)
+    for request in ("262=once|263=0|264=1", "262=live|263=1|264=0|265=1"):
+        trader.send("V", request, groups)
+        entries = trader.expect("35=W").entries(269)
+        assert entries == [{269: "0", 270: "9", 271: "4"}, {269: "2", 270: "9", 271: "1"}]
+    other_door(engine, trader.symbol, "sell", 2, 11)
+    trader.expect("35=X|262=live|268=1|279=0|269=1|270=11|271=2")
+    other_door(engine, trader.symbol, "sell", 4, 9)
+    trader.expect("35=X|279=0|269=2|270=9|271=4", "35=X|279=2|269=0|270=9")
+    trader.send("V", "262=live|263=1|264=0", groups)
+    trader.expect("35=Y|281=1")
+    trader.send("V", "262=live|263=2|264=0", groups)
+    trader.send("V", "262=bad|263=0|264=0", [(267, 269, "7"), groups[-1]])
+    trader.expect("35=Y|281=8")
+    other_door(engine, trader.symbol, "buy", 1, 1)
+    trader.send("V", "262=bad|263=0|264=0", [groups[0], (146, 55, "no good")])
+    trader.expect("35=Y|281=0")
+
+
+def test_a_reconnect_with_gaps_both_ways(engine, tmp_path):
+    with Trader(engine, tmp_path) as trader:
+        trader.send("1", "112=ping")
+        wait_for(lambda: any(message.get(112) == "ping" for message in trader.admin_in), "the heartbeat")
+        trader.order("D", "11=rests|54=1|38=5|40=2|44=10")
+        lost = int(trader.expect("150=0")[34])
+        trader.session.logout()
+        wait_for(lambda: not trader.session.isLoggedOn(), "the logout")
+        other_door(engine, trader.symbol, "sell", 2, 10)
+        # QuickFIX numbers and stores this order, and sends it only when it is asked to.
+        trader.order("D", "11=offline|54=1|38=1|40=2|44=9")
+        trader.session.setNextTargetMsgSeqNum(lost)
+        trader.story.clear()
+        trader.session.logon()
+        trader.expect("11=rests|150=0|43=Y", "11=rests|150=F|14=2", "11=offline|150=0")
+        for messages in (trader.admin_in, trader.admin_out):
+            assert {"2", "4", "5"} <= {message[35] for message in messages}
+
+
+def test_an_engine_killed_mid_flow(engine, tmp_path):
+    pairs = 1000
+    with Trader(engine, tmp_path) as trader:
+        for index in range(2 * pairs):
+            trader.order("D", f"11={index}|54={1 + index % 2}|38=1|40=2|44=10|59=1")
+            if index == pairs:
+                wait_for(lambda: trader.story, "a first report")
+                engine.kill()
+        engine.start()
+        trader.expect(*["35=8"] * 4 * pairs)
+        last = check_story(trader.story)
+        assert [(report[11], report[39]) for report in last.values()] == [(str(n), "2") for n in range(2 * pairs)]
+        assert engine.ask({"op": "trades", "symbol": trader.symbol, "limit": 1})["trades"][0]["trade_seq"] == pairs
+        assert trader.logons == 2

@@ -1,0 +1,125 @@
+"""A session's files: torn, damaged, rolled over, and from an earlier version."""
+
+import asyncio
+import shutil
+from decimal import Decimal
+from pathlib import Path
+
+import pytest
+
+from shardbook.gateway.fix import orders, store
+from shardbook.gateway.fix import session as sessions
+from shardbook.gateway.fix.orders import Claims
+from shardbook.gateway.fix.records import Head, Order, Record
+from shardbook.gateway.fix.session import Session
+from shardbook.gateway.fix.store import Store, stored_sessions
+from shardbook.protocol.link import Fatal
+from shardbook.shard.store.disk import Damage, LocalDisk, LocalFile
+
+
+def opened(folder):
+    disk = LocalDisk(folder)
+    files = Store(disk, "FIRM", stored_sessions(disk).get("FIRM", []))
+    return Session(files, files.recover() or [Record(Head("FIRM", "default", ""))], Claims())
+
+
+def commit(session, *steps):
+    async def run():
+        async with asyncio.TaskGroup() as tasks:
+            committing = tasks.create_task(session.keep_committing())
+            for step in steps:
+                step()
+                await session.commit()
+            committing.cancel()
+
+    asyncio.run(run())
+
+
+def write(folder, count):
+    session = opened(folder)
+    commit(session, *[lambda: session.send("8", f"58={session.head.next_out}\x01", is_kept=True)] * count)
+    return sorted((folder / "fix").iterdir())
+
+
+def stored_seqs(session, first=1, last=10**6):
+    files = session.store
+    return [sent.seq for segment in files.covering(first, last) for sent in files.sent(segment, first, last)]
+
+
+def test_a_tail_torn_at_any_byte_loses_only_its_record(tmp_path):
+    (path,) = write(tmp_path, 2)
+    whole = len(path.read_bytes())
+    data = write(tmp_path, 1)[0].read_bytes()
+    for size in range(whole, len(data)):
+        path.write_bytes(data[:size] + bytes(size % 2 * 200))
+        assert opened(tmp_path).head.next_out == 3
+    write(tmp_path, 1)
+    assert stored_seqs(opened(tmp_path)) == [1, 2, 3]
+
+
+def test_damage_before_the_last_record_names_the_file(tmp_path):
+    whole = write(tmp_path, 2)[0].stat().st_size
+    (path,) = write(tmp_path, 1)
+    data = path.read_bytes()
+    for at in range(whole):
+        path.write_bytes(data[:at] + bytes([data[at] ^ 1]) + data[at + 1 :])
+        with pytest.raises(Damage, match=f"{path.name} is damaged at offset"):
+            opened(tmp_path)
+
+
+def test_the_files_are_bounded_and_keep_the_latest_messages(tmp_path, monkeypatch):
+    monkeypatch.setattr(store, "FILE_BYTES", 500)
+    monkeypatch.setattr(store, "KEPT_BYTES", 3000)
+    assert sum(path.stat().st_size for path in write(tmp_path, 60)) < 4000
+    session = opened(tmp_path)
+    kept = stored_seqs(session)
+    assert kept == list(range(kept[0], 61)) and 1 < kept[0] < 50
+    for first in kept:
+        assert stored_seqs(session, first, first + 5) == list(range(first, min(first + 5, 60) + 1))
+    commit(session, session.reset)
+    assert len(list((tmp_path / "fix").iterdir())) == 1 and stored_seqs(opened(tmp_path)) == []
+
+
+def test_reports_for_an_absent_client_are_held_or_numbered_but_never_dropped(tmp_path, monkeypatch):
+    monkeypatch.setattr(sessions, "MAX_HELD", 3)
+    monkeypatch.setattr(store, "FILE_BYTES", 300)
+    session = opened(tmp_path)
+    commit(session, *[lambda n=n: session.report("8", str(n)) for n in range(8)])
+    session = opened(tmp_path)
+    assert session.head.next_out == 6
+    commit(session, lambda: session.attach(None, ""))
+    bodies = [sent.body for segment in session.store.segments for sent in session.store.sent(segment, 1, 99)]
+    assert bodies == list("01234567")
+
+
+def test_only_the_latest_ended_orders_are_remembered(monkeypatch):
+    monkeypatch.setattr(orders, "MAX_ENDED_ORDERS", 2)
+    stored = [Order(f"A:{n}", str(n), [str(n)], "me", "A", "", "1", "1", None, ended_at=n) for n in range(5)]
+    table = orders.Orders(stored, Claims())
+    assert table.by_cl_ord_id.keys() == {"0", "3", "4"} and len(table.by_id) == 3 and table.live == {"me": 1}
+
+
+def test_a_failed_sync_stops_the_door(tmp_path, monkeypatch):
+    def fail(self):
+        raise OSError("No space left on device")
+
+    write(tmp_path, 1)
+    session = opened(tmp_path)
+    monkeypatch.setattr(LocalFile, "sync", fail)
+    with pytest.raises(ExceptionGroup) as raised:
+        commit(session, lambda: session.send("0", ""))
+    assert raised.group_contains(Fatal, match="No space left")
+
+
+def test_the_first_format_still_opens(tmp_path):
+    shutil.copytree(Path(__file__).parent / "format-1", tmp_path / "fix")
+    session = opened(tmp_path)
+    assert (session.head.next_in, session.head.next_out, session.head.engine_seq) == (5, 6, 2)
+    order = session.orders.by_cl_ord_id["second"]
+    assert (order.order_id, order.chain, order.quantity) == ("ABC:1", ["first", "second"], "6")
+    assert (order.filled, order.notional, order.status) == ("3", Decimal("31.5"), "1")
+    assert [request.cl_ord_id for request in session.frame.requests] == ["pending"]
+    assert session.frame.commands[0]["price"] == "9"
+    assert stored_seqs(session) == [2, 3, 4]
+    commit(session, lambda: session.attach(None, ""))
+    assert "\x0114=3\x01" in session.store.sent(session.store.segments[-1], 7, 7)[0].body
