@@ -1,0 +1,1 @@
+"""The web doors: REST, WebSocket and the dashboard, as thin adapters onto the engine's commands."""

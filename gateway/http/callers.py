@@ -1,0 +1,90 @@
+"""Who a request is from, and the connection that carries its commands. The engine decides what each key may do."""
+
+import asyncio
+import hashlib
+from collections.abc import Awaitable
+
+from ...client import AsyncClient, Unanswered
+from ...protocol.packed import RECEIPT_PREFIX
+from ...protocol.refusal import Refusal, invalid
+from ..access import Key
+from ..adapter import Adapter
+from .limits import ENGINE_SECONDS, MAX_IDEMPOTENCY_KEY_CHARS
+
+_IDLE_SWEEPS = 10 * ENGINE_SECONDS
+
+
+class Callers:
+    def __init__(self, adapter: Adapter) -> None:
+        self._adapter = adapter
+        self.keys = adapter.keys
+        # One client a key, so that its concurrent requests share frames and fsyncs.
+        self._clients: dict[Key | None, AsyncClient] = {}
+        self._used_at: dict[Key | None, int] = {}
+        self._sweeps = 0
+
+    def identify(self, authorization: str | None) -> Key | None:
+        """The key that an Authorization header names. None on an engine without keys."""
+        if not self.keys.is_required:
+            return None
+        scheme, _, token = (authorization or "").partition(" ")
+        if scheme.lower() != "bearer":
+            raise Refusal("unauthorized", "this engine needs a token: send the header `Authorization: Bearer TOKEN`")
+        key = self.keys.by_token(token.strip())
+        if key is None:
+            raise Refusal("unauthorized", "the token is unknown, or has been revoked")
+        return key
+
+    def shared_client(self, key: Key | None) -> AsyncClient:
+        self._used_at[key] = self._sweeps
+        return self._clients.get(key) or self._clients.setdefault(key, self.own_client(key))
+
+    def own_client(self, key: Key | None) -> AsyncClient:
+        # A session would hold back and retry what the caller should see as 429 or 503.
+        return self._adapter.client(key, session=False, timeout=ENGINE_SECONDS)
+
+    async def execute(self, key: Key | None, command: object, idempotency_key: str | None = None) -> bytes:
+        client = self.shared_client(key)
+        if idempotency_key is None:
+            return await answer(client.execute_json(command))
+        if not 0 < len(idempotency_key) <= MAX_IDEMPOTENCY_KEY_CHARS:
+            raise invalid(f"Idempotency-Key must have 1 to {MAX_IDEMPOTENCY_KEY_CHARS} characters")
+        session = RECEIPT_PREFIX + hashlib.sha256(idempotency_key.encode()).hexdigest()[:40]
+        # The engine compares a repeat's bytes, and the order of a body's fields means nothing.
+        return await answer(client._execute_once(_in_order(command), session))
+
+    async def sweep(self) -> None:
+        """Called each second. Closes the connections of keys that have gone quiet."""
+        self._sweeps += 1
+        for key in [key for key, used_at in self._used_at.items() if self._sweeps - used_at > _IDLE_SWEEPS]:
+            del self._used_at[key]
+            await self._clients.pop(key).close()
+
+    async def close(self) -> None:
+        await asyncio.gather(*(client.close() for client in self._clients.values()))
+
+
+async def answer(result: Awaitable[bytes]) -> bytes:
+    """The result, with any failure to get one as a refusal."""
+    try:
+        return await result
+    except Exception as failure:
+        return refusal_of(failure)._as_json()
+
+
+def refusal_of(failure: BaseException) -> Refusal:
+    if isinstance(failure, Unanswered):
+        if failure.outcome_unknown:
+            return Refusal("unanswered", "the engine did not answer, and the command may or may not have been applied")
+        return Refusal("overloaded", "the engine cannot be reached just now; nothing was applied, so send this again")
+    if not isinstance(failure, Refusal):
+        raise failure
+    if failure.code == "sequence_conflict":
+        return Refusal(failure.code, "this Idempotency-Key was already used for a different request")
+    return failure
+
+
+def _in_order(value: object, depth: int = 3) -> object:
+    if isinstance(value, dict) and depth:
+        return {name: _in_order(value[name], depth - 1) for name in sorted(value)}
+    return [_in_order(each, depth - 1) for each in value] if isinstance(value, list) and depth else value

@@ -1,0 +1,128 @@
+"""What one WebSocket client says: its subscriptions, its watch and its commands. Each gets one result, in order."""
+
+import asyncio
+from collections import deque
+from typing import Any
+
+import msgspec
+
+from ...client import AsyncClient, ReportsMissed, Unanswered
+from ...protocol.command import parse
+from ...protocol.fields import choice, read_symbol, read_text
+from ...protocol.jsontext import decode_fields
+from ...protocol.refusal import Refusal, excerpt, invalid
+from ..access import Key
+from .callers import Callers, refusal_of
+from .limits import MAX_COMMANDS_UNDER_WAY, MAX_SUBSCRIPTIONS
+from .market import CHANNELS, EVERY_SYMBOL, ORDERBOOK, Market, Subject
+from .outbox import Outbox
+
+_AT_FIRST = ("trades", EVERY_SYMBOL), (ORDERBOOK, EVERY_SYMBOL)
+_read_channel = choice(tuple(CHANNELS))
+
+
+class Conversation:
+    def __init__(self, key: Key | None, callers: Callers, market: Market) -> None:
+        self.key = key
+        self.outbox = Outbox()
+        self._callers = callers
+        self._market = market
+        self._subjects: set[Subject] = set()
+        self._has_chosen = False
+        # The start of each result that is due, and its end or the promise of that.
+        self._due: deque[tuple[bytes, asyncio.Future[bytes] | bytes]] = deque()
+        self._watcher: AsyncClient | None = None
+        self._reporting: asyncio.Task[None] | None = None
+        for subject in _AT_FIRST:
+            self._add(subject)
+
+    async def close(self) -> None:
+        self._remove(set(self._subjects))
+        if self._reporting is not None:
+            self._reporting.cancel()
+        if self._watcher is not None:
+            await self._watcher.close()
+
+    async def hear(self, message: bytes) -> None:
+        head = b'{"type":"result",'
+        result: asyncio.Future[bytes] | bytes
+        try:
+            fields = decode_fields(message)
+            if isinstance(fields, dict) and (tag := fields.pop("id", None)) is not None:
+                read_text("id", tag)
+                head += b'"id":%b,' % msgspec.json.encode(tag)
+            result = await self._run(fields)
+        except (Refusal, Unanswered) as failure:
+            result = refusal_of(failure)._as_json()
+        self._due.append((head, result))
+        if isinstance(result, bytes):
+            self._send_results()
+        else:
+            result.add_done_callback(self._send_results)
+        if len(self._due) >= MAX_COMMANDS_UNDER_WAY and not isinstance(oldest := self._due[0][1], bytes):
+            # Not reading holds the client back.
+            await asyncio.wait([oldest])
+
+    async def _run(self, fields: Any) -> asyncio.Future[bytes] | bytes:
+        op = str(fields.get("op")).lower() if isinstance(fields, dict) else None
+        if op in ("subscribe", "unsubscribe"):
+            return self._choose(op, fields)
+        if op == "watch":
+            return await self._watch(fields)
+        return self._callers.shared_client(self.key).execute_json(fields)
+
+    def _send_results(self, _: object = None) -> None:
+        while self._due:
+            head, result = self._due[0]
+            if not isinstance(result, bytes):
+                if not result.done():
+                    return
+                failure = result.exception()
+                result = result.result() if failure is None else refusal_of(failure)._as_json()
+            self._due.popleft()
+            self.outbox.add_one(head + result[1:])
+
+    def _choose(self, op: str, fields: dict[str, Any]) -> bytes:
+        for name in sorted(fields.keys() - {"op", "channel", "symbol"}):
+            raise invalid(f"unknown field {excerpt(name)} for op {op}, which takes channel and symbol")
+        symbol = None if fields.get("symbol") is None else read_symbol("symbol", fields["symbol"])
+        if op == "unsubscribe":
+            channel = None if fields.get("channel") is None else _read_channel("channel", fields["channel"])
+            self._remove({each for each in self._subjects if channel in (None, each[0]) and symbol in (None, each[1])})
+        else:
+            subject = _read_channel("channel", fields.get("channel")), symbol or EVERY_SYMBOL
+            if len(self._subjects) >= MAX_SUBSCRIPTIONS and subject not in self._subjects:
+                raise Refusal("too_large", f"a WebSocket has at most {MAX_SUBSCRIPTIONS} subscriptions")
+            self._add(subject)
+            if not self._has_chosen:
+                self._remove(self._subjects - {subject})
+        self._has_chosen = True
+        return b'{"ok":true,"subscriptions":%d}' % len(self._subjects)
+
+    def _add(self, subject: Subject) -> None:
+        self._subjects.add(subject)
+        self._market.subscribe(self.outbox, subject)
+
+    def _remove(self, subjects: set[Subject]) -> None:
+        self._subjects -= subjects
+        for subject in subjects:
+            self._market.unsubscribe(self.outbox, subject)
+
+    async def _watch(self, fields: object) -> bytes:
+        """A watch belongs to its connection, so this socket gets one of its own."""
+        command = parse(fields)
+        self._watcher = self._watcher or self._callers.own_client(self.key)
+        after_seq = command.after_seq if isinstance(command.after_seq, dict) else None
+        too_old = await self._watcher.watch(command.account, after_seq)
+        self._reporting = self._reporting or asyncio.create_task(self._report(self._watcher))
+        return msgspec.json.encode({"ok": True, "too_old": too_old})
+
+    async def _report(self, watcher: AsyncClient) -> None:
+        while True:
+            try:
+                async for report in watcher._reports_json():
+                    self.outbox.add_one(b'{"type":"report","data":%b}' % report)
+            except ReportsMissed as missed:
+                self.outbox.add_one(msgspec.json.encode({"type": "reports_missed", "data": {"symbols": missed.symbols}}))
+            else:
+                return

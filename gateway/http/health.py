@@ -1,0 +1,34 @@
+"""Whether every shard is serving."""
+
+import asyncio
+
+import msgspec
+
+from ...protocol.refusal import Refusal
+from ..adapter import Adapter
+from .callers import answer
+from .replies import accepted
+
+_PATIENCE_SECONDS = 2.0
+_SERVING = ("up", "drained")
+
+
+class Health:
+    def __init__(self, adapter: Adapter) -> None:
+        # A connection's replies come in order, so on a shared one this would wait behind the shard that is down.
+        self.client = adapter.system_client(session=False, timeout=_PATIENCE_SECONDS)
+        self._asking: asyncio.Task[bytes] | None = None
+
+    async def check(self) -> bytes:
+        # It needs no token, so however many ask, the engine has one question at a time.
+        if self._asking is None or self._asking.done():
+            self._asking = asyncio.create_task(answer(self.client.execute_json({"op": "status"})))
+        try:
+            shards = msgspec.json.decode(accepted(await asyncio.shield(self._asking)))["shards"]
+        except Refusal:
+            raise Refusal("unhealthy", "the engine does not answer: it is starting, recovering or overloaded") from None
+        if down := [f"shard {each['id']} is {each['state']}" for each in shards if each["state"] not in _SERVING]:
+            raise Refusal("unhealthy", ", ".join(down))
+        return msgspec.json.encode({"ok": True, "status": "ok", "shards": len(shards)})
+
+

@@ -1,0 +1,14 @@
+"""Bounds on what a web client can ask for. docs/http.md lists them."""
+
+# A request's body or a WebSocket message, and a request's line and headers.
+MAX_BODY_BYTES = 64 << 10
+MAX_HEAD_BYTES = 64 << 10
+MAX_IDEMPOTENCY_KEY_CHARS = 255
+MAX_CONNECTIONS = 4000
+MAX_WEBSOCKETS = 1000
+MAX_SUBSCRIPTIONS = 1000
+MAX_COMMANDS_UNDER_WAY = 256
+MAX_UNSENT_BYTES = 8 << 20
+# How long a client may take to send a request, and the engine to answer it.
+REQUEST_SECONDS = 30
+ENGINE_SECONDS = 10

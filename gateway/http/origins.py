@@ -1,0 +1,58 @@
+"""Keeps foreign web pages from using a visitor's browser to reach the engine."""
+
+import ipaddress
+import re
+from functools import lru_cache
+
+from litestar.types import ASGIApp, Receive, Scope, Send
+
+from ...protocol.refusal import Refusal, excerpt
+from ..access import Keys
+from .replies import refused
+from .settings import WebSettings
+
+_HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:]+))(?::[0-9]+)?")
+
+
+def header(scope: Scope, name: bytes) -> str | None:
+    for each, value in scope["headers"]:
+        # Only in a WebSocket's handshake do names keep their case.
+        if each == name or each.lower() == name:
+            return value.decode("latin-1")
+    return None
+
+
+def allowed_origins(settings: WebSettings) -> list[str]:
+    return [origin.lower().rstrip("/") for origin in settings.origins]
+
+
+class OriginCheck:
+    def __init__(self, app: ASGIApp, keys: Keys, settings: WebSettings) -> None:
+        self._app = app
+        self._keys = keys
+        self._hosts = frozenset({"localhost", *(host.lower() for host in settings.hosts)})
+        self._origins = allowed_origins(settings)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        refusal = self._check((header(scope, b"host") or "").lower(), header(scope, b"origin"))
+        await (self._app if refusal is None else refused(refusal))(scope, receive, send)
+
+    def _check(self, host: str, origin: str | None) -> Refusal | None:
+        # Whoever owns a name can point it at this machine, and their pages then count as the engine's own.
+        if host and not _is_known(host, self._hosts) and not self._keys.is_required:
+            return Refusal("forbidden", f"an engine without keys answers as {excerpt(host)} only if web.hosts lists it")
+        if origin is None or origin.lower() in (f"http://{host}", f"https://{host}", *self._origins):
+            return None
+        return Refusal("forbidden", f"a page from {excerpt(origin)} may use this engine only if web.origins lists it")
+
+
+@lru_cache(64)
+def _is_known(host: str, names: frozenset[str]) -> bool:
+    form = _HOST.fullmatch(host)
+    if form is None:
+        return False
+    try:
+        ipaddress.ip_address(form[1] or form[2])
+    except ValueError:
+        return form[2] in names
+    return True

@@ -1,0 +1,87 @@
+"""Results and refusals as HTTP responses."""
+
+import msgspec
+from litestar.types import Receive, Scope, Send
+
+from ...protocol.refusal import Refusal
+
+JSON = "application/json"
+# Any other code says that the order breaks a rule of its instrument or of a validator.
+OTHER_STATUS = 422
+CODES_BY_STATUS = {
+    400: ("invalid",),
+    401: ("unauthorized",),
+    403: ("forbidden",),
+    404: ("unknown_order", "not_found"),
+    405: ("method_not_allowed",),
+    409: (
+        "book_not_empty",
+        "duplicate_order",
+        "insufficient_liquidity",
+        "no_last_trade",
+        "phase",
+        "position_limit",
+        "price_band",
+        "sequence_conflict",
+        "would_cross",
+        "would_trigger",
+    ),
+    413: ("too_large",),
+    429: ("rate_limited",),
+    503: ("overloaded", "unanswered", "unhealthy"),
+}
+_STATUSES = {code: status for status, codes in CODES_BY_STATUS.items() for code in codes}
+
+Headers = list[tuple[bytes, bytes]]
+_ADVICE: dict[int, Headers] = {
+    401: [(b"www-authenticate", b"Bearer")],
+    429: [(b"retry-after", b"1")],
+    503: [(b"retry-after", b"1")],
+}
+
+
+class _Refused(msgspec.Struct):
+    code: str
+    message: str
+
+
+_decode_refused = msgspec.json.Decoder(_Refused).decode
+
+
+class Reply:
+    """A whole response, as an ASGI application."""
+
+    __slots__ = ("body", "headers", "status")
+
+    def __init__(self, body: bytes, status: int = 200, content_type: str = JSON) -> None:
+        self.body = body
+        self.status = status
+        self.headers: Headers = [
+            (b"content-type", content_type.encode()),
+            (b"content-length", b"%d" % len(body)),
+            (b"cache-control", b"no-store"),
+            (b"x-content-type-options", b"nosniff"),
+        ]
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        kind = "http.response" if scope["type"] == "http" else "websocket.http.response"
+        await send({"type": f"{kind}.start", "status": self.status, "headers": self.headers})  # type: ignore[arg-type, misc]
+        await send({"type": f"{kind}.body", "body": self.body})  # type: ignore[arg-type, misc]
+
+
+def refused(refusal: Refusal) -> Reply:
+    reply = Reply(refusal._as_json(), _STATUSES.get(refusal.code, OTHER_STATUS))
+    reply.headers += _ADVICE.get(reply.status, ())
+    return reply
+
+
+def accepted(result: bytes) -> bytes:
+    """The result, or else its refusal is raised."""
+    if result.startswith(b'{"ok":false'):
+        fields = _decode_refused(result)
+        raise Refusal(fields.code, fields.message)
+    return result
+
+
+def extended(result: bytes, **members: object) -> bytes:
+    return b"%b,%b" % (result[:-1], msgspec.json.encode(members)[1:])

@@ -1,0 +1,61 @@
+"""Turns a REST request into its route's command, and the result into a response."""
+
+from urllib.parse import parse_qsl, unquote
+
+from litestar.types import Receive, Scope
+
+from ...protocol.jsontext import decode_fields
+from ...protocol.refusal import Refusal, excerpt, invalid
+from .callers import Callers
+from .limits import MAX_BODY_BYTES
+from .origins import header
+from .replies import Reply, accepted
+from .routes import Fields, Route
+
+
+async def run_route(route: Route, callers: Callers, scope: Scope, receive: Receive) -> Reply:
+    key = callers.identify(header(scope, b"authorization"))
+    is_query = route.method == "GET"
+    fields = {} if is_query else _read_object(await _read_body(receive))
+    if scope["query_string"]:
+        for name, value in parse_qsl(scope["query_string"].decode("latin-1"), keep_blank_values=True):
+            _add(fields, name, value)
+    if parameter := route.parameter:
+        # From the raw path, since the router folds a run of slashes, and a symbol may hold one.
+        _add(fields, parameter, unquote(scope["raw_path"].decode("latin-1")).lstrip("/").partition("/")[2].rstrip("/"))
+    if route.op is not None:
+        if "op" in fields:
+            raise invalid(f"unknown field 'op' for {route.method} {route.path}; POST /commands takes any op")
+        fields["op"] = route.op
+    if route.prepare is not None:
+        fields = route.prepare(fields)
+    result = accepted(await callers.execute(key, fields, None if is_query else header(scope, b"idempotency-key")))
+    return Reply(result if route.reshape is None else route.reshape(result))
+
+
+async def _read_body(receive: Receive) -> bytes:
+    body = b""
+    while True:
+        event = await receive()
+        if event["type"] != "http.request":
+            raise invalid("the connection closed before the body ended")
+        body += event["body"]
+        if len(body) > MAX_BODY_BYTES:
+            raise Refusal("too_large", f"the body is larger than {MAX_BODY_BYTES} bytes")
+        if not event["more_body"]:
+            return body
+
+
+def _read_object(body: bytes) -> Fields:
+    """Decoded here, since Litestar would pass numbers through a float."""
+    fields = decode_fields(body.removeprefix(b"\xef\xbb\xbf")) if body else {}
+    if isinstance(fields, Refusal):
+        raise fields
+    if not isinstance(fields, dict):
+        raise invalid(f"the body must be a JSON object, not {excerpt(fields)}")
+    return fields
+
+
+def _add(fields: Fields, name: str, value: str) -> None:
+    if fields.setdefault(name, value) != value:
+        raise invalid(f"{excerpt(name)} is given twice, with different values")

@@ -1,0 +1,83 @@
+"""The life of each WebSocket, from its handshake to its close."""
+
+import asyncio
+import contextlib
+from typing import Any
+
+from litestar import WebSocket
+from litestar.exceptions import WebSocketDisconnect
+
+from ...protocol.refusal import Refusal
+from .callers import Callers
+from .conversation import Conversation
+from .limits import MAX_WEBSOCKETS
+from .market import Market
+from .origins import header
+from .outbox import POLICY_VIOLATION
+from .replies import refused
+
+# A browser cannot set a header here, so it offers this subprotocol, and its token as another.
+SUBPROTOCOL = "shardbook"
+_TOKEN_PREFIX = "bearer."
+# How long a client that is cut off has to read as far as the reason.
+_CLOSE_SECONDS = 30.0
+
+Socket = WebSocket[Any, Any, Any]
+
+
+class WebSockets:
+    def __init__(self, callers: Callers, market: Market) -> None:
+        self._callers = callers
+        self._market = market
+        self._open: set[Conversation] = set()
+
+    async def serve(self, socket: Socket) -> None:
+        offered = socket.scope["subprotocols"]
+        tokens = (f"Bearer {each.removeprefix(_TOKEN_PREFIX)}" for each in offered if each.startswith(_TOKEN_PREFIX))
+        try:
+            key = self._callers.identify(next(tokens, None) or header(socket.scope, b"authorization"))
+            if len(self._open) >= MAX_WEBSOCKETS:
+                raise Refusal("overloaded", f"the engine already has {MAX_WEBSOCKETS} WebSockets open")
+        except Refusal as refusal:
+            await refused(refusal)(socket.scope, socket.receive, socket.send)
+            return
+        # It subscribes before the handshake ends, so the client hears of whatever it does next.
+        conversation = Conversation(key, self._callers, self._market)
+        self._open.add(conversation)
+        try:
+            # These only say that the client has gone.
+            with contextlib.suppress(WebSocketDisconnect, OSError):
+                await socket.accept(SUBPROTOCOL if SUBPROTOCOL in offered else None)
+                await _converse(socket, conversation)
+        finally:
+            self._open.remove(conversation)
+            await conversation.close()
+
+    def sweep(self) -> None:
+        for conversation in self._open:
+            if not self._callers.keys.is_valid(conversation.key):
+                cause = "the engine now needs a token" if conversation.key is None else "the key has been revoked"
+                conversation.outbox.end(POLICY_VIOLATION, f"unauthorized: {cause}")
+
+
+async def _converse(socket: Socket, conversation: Conversation) -> None:
+    async def listen() -> None:
+        while (event := await socket.receive())["type"] == "websocket.receive":
+            await conversation.hear(event.get("bytes") or (event.get("text") or "").encode())
+
+    async def send(text: str) -> None:
+        await socket.send({"type": "websocket.send", "bytes": None, "text": text})
+
+    outbox = conversation.outbox
+    tasks = asyncio.create_task(listen()), asyncio.create_task(outbox.pour(send))
+    awaited: list[asyncio.Future[Any]] = [*tasks, outbox.ended]
+    try:
+        done, _ = await asyncio.wait(awaited, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for task in tasks:
+            task.cancel()
+    for each in done:
+        each.result()
+    if outbox.ended.done():
+        async with asyncio.timeout(_CLOSE_SECONDS):
+            await socket.close(*outbox.ended.result())
