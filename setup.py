@@ -130,7 +130,7 @@ CHECKSUM = LOADER["source_checksum"]()
 setup(
     package_dir={"shardbook": "."},
     packages=["shardbook", *(f"shardbook.{name}" for name in PACKAGES)],
-    package_data={"": ["*.pxd"], "shardbook": ["py.typed"]},
+    package_data={"": ["*.pxd"], "shardbook": ["py.typed"], "shardbook.gateway.http": ["static/*"]},
     include_package_data=False,
     ext_modules=extensions() if COMPILES else [],
     cmdclass={"build_ext": BuildModules, "build_py": BuildSources},

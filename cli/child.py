@@ -134,7 +134,20 @@ def _shard(name: str, mesh: Mesh, settings: Settings) -> None:
     runtime.run(shard, mesh)
 
 
-_ROLES = {"gateway": _gateway, "injector": _injector, "scheduler": _scheduler, "shard": _shard, "fix": _fix}
+def _http(name: str, mesh: Mesh, settings: Settings) -> None:
+    from ..gateway.http.server import serve
+
+    _adapt(name, mesh, settings, partial(serve, http=settings.http, ws=settings.ws, settings=settings.web))
+
+
+_ROLES = {
+    "gateway": _gateway,
+    "http": _http,
+    "injector": _injector,
+    "scheduler": _scheduler,
+    "shard": _shard,
+    "fix": _fix,
+}
 
 
 def main(name: str, plan_json: str) -> None:

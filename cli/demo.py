@@ -13,6 +13,7 @@ from ..client.subscriber import DEFAULT_FEED
 from .connection import one_line_failures
 from .launch import Launched, launched
 from .screen import CHANNELS, Screen
+from .settings import DEFAULT_HTTP
 from .traders import demo_markets
 
 _DEPTH = 10
@@ -26,20 +27,25 @@ def command(
     feed: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help=f"[default: {DEFAULT_FEED}, or a free port]")
     ] = None,
+    http: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT|off", help=f"[default: {DEFAULT_HTTP}, or a free port]")
+    ] = None,
 ) -> None:
-    """Run an engine with simulated traders, and watch them trade.
+    """Run an engine with simulated traders, and watch them trade here and in the dashboard.
 
     Its data is in a temporary folder, which is removed at the end.
 
     Example: shardbook demo --seconds 30
     """
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    doors = ["--orders", orders or free(DEFAULT_ADDRESS), "--feed", feed or free(DEFAULT_FEED), "--http", "off"]
+    doors = ["--orders", orders or free(DEFAULT_ADDRESS), "--feed", feed or free(DEFAULT_FEED)]
+    # A second shard gives the dashboard somewhere to move a book to.
+    flags = [*doors, "--http", http or free(DEFAULT_HTTP), "--shards", "2"]
     try:
         with (
             one_line_failures(),
             tempfile.TemporaryDirectory(prefix="shardbook-demo-") as folder,
-            launched("--data", folder, *doors) as engine,
+            launched("--data", folder, *flags) as engine,
         ):
             _trade(engine, seconds)
     except KeyboardInterrupt:
@@ -63,6 +69,8 @@ def _trade(engine: Launched, seconds: float | None) -> None:
         "  ".join([*(f"{door}={address}" for door, address in engine.doors.items()), "Ctrl-C stops"]),
         f"Try: shardbook send buy 1 {markets[0].symbol} @ market{connect}",
     ]
+    if "http" in engine.doors:
+        heading.insert(1, f"Dashboard: http://{engine.doors['http']}/")
     symbols = [market.symbol for market in markets]
     with (
         Client(engine.orders) as client,

@@ -20,7 +20,7 @@ from ..shard.store.disk import sync_folder
 from .errors import Failure, warn_if_uncompiled
 from .exposure import check_doors
 from .logs import set_up_logs
-from .settings import DEFAULT_DATA, DEFAULT_FEED, DEFAULT_ORDERS, load
+from .settings import DEFAULT_DATA, DEFAULT_FEED, DEFAULT_HTTP, DEFAULT_ORDERS, load
 from .supervisor import Stopped, Supervisor
 
 # A socket's path has at most 107 characters.
@@ -40,7 +40,12 @@ def command(
     injectors: Annotated[int | None, typer.Option(metavar="N", help="Parsing processes [by cores].")] = None,
     orders: Annotated[str | None, typer.Option(metavar="ADDRESS", help=f"Order socket [{DEFAULT_ORDERS}].")] = None,
     feed: Annotated[str | None, typer.Option(metavar="ADDRESS", help=f"Market data socket [{DEFAULT_FEED}].")] = None,
-    http: Annotated[str | None, typer.Option(metavar="HOST:PORT|off", help="The HTTP door.")] = None,
+    http: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT|off", help=f"REST, WebSocket and dashboard [{DEFAULT_HTTP}].")
+    ] = None,
+    ws: Annotated[str | None, typer.Option(metavar="HOST:PORT|off", help="A port for the WebSocket alone.")] = None,
+    tls_cert: Annotated[str | None, typer.Option(metavar="FILE", help="A PEM certificate for both web doors.")] = None,
+    tls_key: Annotated[str | None, typer.Option(metavar="FILE", help="Its private key, if that is apart.")] = None,
     fix: Annotated[str | None, typer.Option(metavar="HOST:PORT|off", help="The FIX 4.4 door [off].")] = None,
     journal: Annotated[
         str | None,
@@ -56,9 +61,8 @@ def command(
     Example: shardbook serve --data ./market --shards 2
     """
     flags = {"data": data, "shards": shards, "injectors": injectors, "orders": orders, "feed": feed, "http": http}
-    settings = load(config, {**flags, "fix": fix, "store.journal": journal, "allow_keyless": allow_keyless or None})
-    if settings.http != "off":
-        raise Failure("this version has no HTTP door; use --http off")
+    flags |= {"ws": ws, "fix": fix, "web.tls_cert": tls_cert, "web.tls_key": tls_key}
+    settings = load(config, {**flags, "store.journal": journal, "allow_keyless": allow_keyless or None})
     settings = msgspec.structs.replace(settings, data=str(Path(settings.data).resolve()))
     try:
         check_doors(settings, has_keys=Keys(Path(settings.data)).is_required)

@@ -10,12 +10,14 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta
 
+from ..gateway.http.settings import WebSettings
 from ..protocol.limits import MAX_SHARDS
 from ..scheduler.settings import RebalanceSettings, StoreSettings
 from .errors import Failure
 
 DEFAULT_ORDERS = "tcp://127.0.0.1:5555"
 DEFAULT_FEED = "tcp://127.0.0.1:5556"
+DEFAULT_HTTP = "127.0.0.1:8080"
 DEFAULT_DATA = "shardbook-data"
 _MAX_FILE_BYTES = 1 << 20
 
@@ -26,7 +28,8 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     data: str = DEFAULT_DATA
     orders: str = DEFAULT_ORDERS
     feed: str = DEFAULT_FEED
-    http: str = "off"
+    http: str = DEFAULT_HTTP
+    ws: str = "off"
     fix: str = "off"
     shards: Annotated[int, Meta(ge=1, le=MAX_SHARDS)] | None = None
     injectors: Annotated[int, Meta(ge=1, le=256)] | None = None
@@ -36,6 +39,7 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     hang_seconds: Annotated[float, Meta(ge=2)] = 5.0
     log_format: Literal["text", "json"] = "text"
     measure: bool = True
+    web: WebSettings = msgspec.field(default_factory=WebSettings)
     store: StoreSettings = msgspec.field(default_factory=StoreSettings)
     rebalance: RebalanceSettings = msgspec.field(default_factory=RebalanceSettings)
 
@@ -97,6 +101,9 @@ def _read(file: Path) -> dict[str, Any]:
     folder = file.resolve().parent
     if isinstance(values.get("data"), str):
         values["data"] = str(folder / Path(values["data"]).expanduser())
+    for name in ("tls_cert", "tls_key"):
+        if isinstance(web := values.get("web"), dict) and isinstance(web.get(name), str):
+            web[name] = str(folder / Path(web[name]).expanduser())
     if isinstance(values.get("validators"), list):
         values["validators"] = [
             str(folder / v) if isinstance(v, str) and ".py:" in v else v for v in values["validators"]

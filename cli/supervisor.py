@@ -104,7 +104,8 @@ class Supervisor(Node):
         try:
             injectors = map(injector_name, range(settings.injectors or default_injectors()))
             shards = map(shard_name, range(settings.shards or default_shards()))
-            adapters = (name for name in ADAPTERS if getattr(settings, name, "off") != "off")
+            doors = {door for door in DOORS if getattr(settings, door, "off") != "off"}
+            adapters = (name for name in ADAPTERS if name in doors or (name == "http" and "ws" in doors))
             for name in (GATEWAY, SCHEDULER, *injectors, *shards, *adapters):
                 self._start(name)
             looked_at = time.monotonic()

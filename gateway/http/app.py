@@ -112,7 +112,9 @@ def _fixed(body: bytes, content_type: str) -> Answer:
 def _static_files() -> Iterator[HTTPRouteHandler]:
     for file in (files(__package__) / "static").iterdir():
         if content_type := _CONTENT_TYPES.get(file.name.rpartition(".")[2]):
-            yield _handler("GET", _PAGES.get(file.name, f"/static/{file.name}"), _fixed(file.read_bytes(), content_type))
+            yield _handler(
+                "GET", _PAGES.get(file.name, f"/static/{file.name}"), _fixed(file.read_bytes(), content_type)
+            )
 
 
 async def _account(callers: Callers, scope: Scope, receive: Receive) -> Reply:

@@ -123,6 +123,8 @@ class Conversation:
                 async for report in watcher._reports_json():
                     self.outbox.add_one(b'{"type":"report","data":%b}' % report)
             except ReportsMissed as missed:
-                self.outbox.add_one(msgspec.json.encode({"type": "reports_missed", "data": {"symbols": missed.symbols}}))
+                self.outbox.add_one(
+                    msgspec.json.encode({"type": "reports_missed", "data": {"symbols": missed.symbols}})
+                )
             else:
                 return

@@ -30,5 +30,3 @@ class Health:
         if down := [f"shard {each['id']} is {each['state']}" for each in shards if each["state"] not in _SERVING]:
             raise Refusal("unhealthy", ", ".join(down))
         return msgspec.json.encode({"ok": True, "status": "ok", "shards": len(shards)})
-
-

@@ -23,7 +23,9 @@ class Outbox:
 
     def add(self, messages: Sequence[str], size: int) -> None:
         if self._size > MAX_UNSENT_BYTES:
-            self.end(POLICY_VIOLATION, f"too slow: over {MAX_UNSENT_BYTES >> 20} MiB of messages were waiting to be read")
+            self.end(
+                POLICY_VIOLATION, f"too slow: over {MAX_UNSENT_BYTES >> 20} MiB of messages were waiting to be read"
+            )
         elif not self.ended.done():
             self._runs.append((messages, size))
             self._size += size

@@ -83,7 +83,16 @@ _FIELDS: dict[str, tuple[Schema, str]] = {
 _ORDER_EXAMPLE = {"symbol": "BTC-USDT", "side": "buy", "quantity": "1.5"}
 # For a request that differs from its op's: its fields.
 _TAKEN = {
-    "Stop": [*_ORDER_EXAMPLE, "stop_type", "trigger_price", "limit_price", "client_order_id", "expire_at", "stp", "account"],
+    "Stop": [
+        *_ORDER_EXAMPLE,
+        "stop_type",
+        "trigger_price",
+        "limit_price",
+        "client_order_id",
+        "expire_at",
+        "stp",
+        "account",
+    ],
     "Symbol": ["symbol"],
 }
 _REQUIRED = {
@@ -194,7 +203,9 @@ COMPONENTS: dict[str, Schema] = {
     "Found": _result(order=_ORDER),
     "Orders": _result(orders=_list(_ORDER)),
     "Positions": _result(positions=_list(reference("Position"))),
-    "Book": _result(**_TOUCH, bids=_list(reference("Level")), asks=_list(reference("Level")), checksum=_COUNT, **_AS_OF),
+    "Book": _result(
+        **_TOUCH, bids=_list(reference("Level")), asks=_list(reference("Level")), checksum=_COUNT, **_AS_OF
+    ),
     "Bbo": _result(**_TOUCH, **_decimals("best_bid_quantity", "best_ask_quantity"), **_AS_OF),
     "Trades": _result(trades=_TRADES),
     "Symbols": _result(symbols=_list(reference("Instrument"))),

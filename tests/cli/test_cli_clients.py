@@ -8,6 +8,7 @@ import signal
 import socket
 import subprocess
 
+import httpx
 import psutil
 import pytest
 from harness import PATIENCE_SECONDS, SHARDBOOK, Engine, is_running, shardbook
@@ -117,13 +118,15 @@ def test_watch_draws_a_ladder_and_a_tape_on_a_terminal(engine):
 def test_the_demo_trades_and_leaves_nothing_behind_after_ctrl_c(tmp_path):
     environment = os.environ | {"TMPDIR": str(tmp_path)}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([*SHARDBOOK, "demo", *ANY_PORTS], env=environment, **pipes) as demo:
+    with subprocess.Popen([*SHARDBOOK, "demo", *ANY_PORTS, "--http", "127.0.0.1:0"], env=environment, **pipes) as demo:
         try:
             assert re.match(r"orders=tcp://127.0.0.1:\d+  feed=tcp://", demo.stdout.readline())
+            dashboard = re.fullmatch(r"Dashboard: (http://127.0.0.1:\d+/)\n", demo.stdout.readline())[1]
             traded = set()
             while len(traded) < 3:
                 symbol, kind, *_ = demo.stdout.readline().split()
                 traded |= {symbol} if kind == "trade" else set()
+            assert httpx.get(f"{dashboard}trades/AAPL", trust_env=False).json()["trades"]
             children = [child.pid for child in psutil.Process(demo.pid).children(recursive=True)]
         finally:
             demo.send_signal(signal.SIGINT)
