@@ -41,6 +41,8 @@ _LOOP_DEATHS, _LOOP_SECONDS, _GOOD_SECONDS = 8, 600.0, 2.0
 # A silent process that still uses the processor may be on a long job, and gets this many times longer.
 _BUSY_PATIENCE = 24
 _STOP_SECONDS = 120.0
+# Each process is heard from once a second.
+_DOWN_SECONDS = 2.5
 
 
 class Stopped(Exception):
@@ -62,6 +64,9 @@ class Child:
         self.serving_since: float | None = None
         self.heard_at = self._worked_at = time.monotonic()
         self._cpu_seconds = 0.0
+
+    def is_down(self) -> bool:
+        return (self.restarts > 0 and not self.is_ready) or time.monotonic() - self.heard_at > _DOWN_SECONDS
 
     def hangs(self, now: float, hang_seconds: float) -> bool:
         if now - self.heard_at < 1.5:
@@ -125,7 +130,10 @@ class Supervisor(Node):
         child = self._children.get(sender)
         if not isinstance(message, Beat) or child is None or message.pid != child.process.pid:
             return
+        was_down = child.is_down()
         child.heard_at, child.is_ready = time.monotonic(), message.is_ready
+        if was_down:
+            self._send_roster()
         if message.doors:
             # A restarted process must get the ports that the system chose for the first.
             self._doors |= message.doors
@@ -153,7 +161,8 @@ class Supervisor(Node):
             self._children.pop(name).kill()
 
     def _send_roster(self) -> None:
-        self.post(SCHEDULER, Roster({name: (c.process.pid, c.restarts) for name, c in self._children.items()}))
+        processes = {name: (child.process.pid, child.restarts) for name, child in self._children.items()}
+        self.post(SCHEDULER, Roster(processes, [name for name, child in self._children.items() if child.is_down()]))
 
     def _step(self, *, was_paused: bool) -> bool:
         """Look after the children. False once the engine has stopped."""

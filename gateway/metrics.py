@@ -26,7 +26,7 @@ _LOAD: Table = {
     "resting_orders": ("resting_orders", "Live orders."),
 }
 _SHARD: Table = _LOAD | {
-    "up": ("is_up", "0 while the shard is starting or rebuilding its books."),
+    "up": ("is_up", "0 while the shard is down, starting or rebuilding its books."),
     "books": ("books", "Books held."),
 }
 _SYMBOL: Table = _LOAD | {
@@ -77,7 +77,7 @@ class _Results(Collector):
         processes |= {f"shard-{each['id']}": each for each in status["shards"]}
         yield from _labelled("process", _PROCESS, processes)
         shards = {
-            str(each["id"]): {**each, "is_up": each["state"] != "starting", "books": len(each["symbols"])}
+            str(each["id"]): {**each, "is_up": each["state"] in ("up", "drained"), "books": len(each["symbols"])}
             for each in status["shards"]
         }
         yield from _labelled("shard", _SHARD, shards)

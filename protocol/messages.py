@@ -236,6 +236,8 @@ class Beat(Message):
 class Roster(Message):
     # Each process's pid and how often it has been restarted.
     processes: dict[str, tuple[int, int]]
+    # Those that have died or fallen silent, and are not yet back.
+    down: list[str] = []
 
 
 class Stop(Message):

@@ -35,6 +35,7 @@ class Figures:
         self._clock = clock
         self._memory = memory
         self.processes: dict[str, tuple[int, int]] = {}
+        self.down: list[str] = []
 
     def status(self) -> dict[str, object]:
         router = self._router
@@ -91,6 +92,8 @@ class Figures:
     def _state(self, shard: int) -> str:
         if not self._router.is_up(shard):
             return "starting"
+        if shard_name(shard) in self.down:
+            return "down"
         return "up" if shard in self._directory.placement.active else "drained"
 
     def _symbol(self, symbol: str, shard: int, held: int) -> dict[str, object]:

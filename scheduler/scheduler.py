@@ -120,6 +120,7 @@ class Scheduler(Node):
                 raise Restart(message.cause)
             case messages.Roster():
                 self._control.figures.processes = message.processes
+                self._control.figures.down = message.down
             case messages.Stop():
                 self._is_stopping = self._checkpoints.is_stopping = True
 
