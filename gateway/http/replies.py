@@ -1,6 +1,7 @@
 """Results and refusals as HTTP responses."""
 
 import msgspec
+from litestar.enums import ScopeType
 from litestar.types import Receive, Scope, Send
 
 from ...protocol.refusal import Refusal
@@ -64,9 +65,9 @@ class Reply:
         ]
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        kind = "http.response" if scope["type"] == "http" else "websocket.http.response"
+        kind = "http.response" if scope["type"] == ScopeType.HTTP else "websocket.http.response"
         await send({"type": f"{kind}.start", "status": self.status, "headers": self.headers})  # type: ignore[arg-type, misc]
-        await send({"type": f"{kind}.body", "body": self.body})  # type: ignore[arg-type, misc]
+        await send({"type": f"{kind}.body", "body": self.body})  # type: ignore[arg-type]
 
 
 def refused(refusal: Refusal) -> Reply:

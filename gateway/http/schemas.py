@@ -102,7 +102,7 @@ _REQUIRED = {
     "phase": ["symbol", "phase"],
     "move": ["symbol", "shard"],
 }
-_EXAMPLES: dict[str, dict[str, object]] = {
+_EXAMPLES: dict[str, dict[str, Any]] = {
     "new": _ORDER_EXAMPLE | {"order_type": "limit", "price": "50000"},
     "Stop": _ORDER_EXAMPLE | {"stop_type": "stop_limit", "trigger_price": "51000", "limit_price": "51100"},
     "modify": {"price": "49990"},
