@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import logging
 import re
 import socket
@@ -32,6 +33,9 @@ MAX_SESSIONS_PER_ACCOUNT = 100
 MAX_STRANGERS = 256
 _STOP_SECONDS = 7.0
 _CLOSE_SECONDS = 5.0
+_LINGER_SECONDS = 0.5
+_LOOK_SECONDS = 0.02
+_LEAVING_LOOKS = 25
 _COMP_ID = re.compile(r"[ -~]{1,64}")
 _ADDRESS = re.compile(r"(?:\[(.+)\]|([^\[\]]+)):([0-9]{1,5})")
 
@@ -79,7 +83,7 @@ class Acceptor:
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(_STOP_SECONDS):
                 while self._connections or any(session.is_busy for session in self._sessions.values()):
-                    await asyncio.sleep(0.02)
+                    await asyncio.sleep(_LOOK_SECONDS)
                 await asyncio.gather(
                     *(session.commit() for session in self._sessions.values() if session.store.segments)
                 )
@@ -118,7 +122,7 @@ class Acceptor:
         try:
             async with asyncio.timeout(LOGON_SECONDS):
                 logon = await _first_message(reader, framer)
-            if logon is not None and (connection := self._log_on(logon, writer, peer)) is not None:
+            if logon is not None and (connection := await self._log_on(logon, writer, peer)) is not None:
                 self._strangers.pop(writer, None)
                 await connection.serve(reader, framer, self._stopping)
         except (OSError, Oversized):
@@ -129,7 +133,7 @@ class Acceptor:
             self._strangers.pop(writer, None)
             await _close(reader, writer)
 
-    def _log_on(self, logon: Message, writer: asyncio.StreamWriter, peer: str) -> Connection | None:
+    async def _log_on(self, logon: Message, writer: asyncio.StreamWriter, peer: str) -> Connection | None:
         comp_id = logon.fields.get(tags.SENDER_COMP_ID, "")
         if logon.type != tags.LOGON or not _COMP_ID.fullmatch(comp_id):
             _log.warning("%s did not start with a Logon that has a SenderCompID of 1 to 64 ASCII characters", peer)
@@ -137,6 +141,7 @@ class Acceptor:
         name, session = f"{comp_id} at {peer}", None
         try:
             key = self._check_logon(logon)
+            await self._wait_if_leaving(comp_id)
             session = self._session_for(comp_id, key)
             if session.outlet is not None:
                 # An answer would use up a number of the session that is in use.
@@ -159,6 +164,13 @@ class Acceptor:
             self._start(session)
         _log.info("%s has logged on", name)
         return connection
+
+    async def _wait_if_leaving(self, comp_id: str) -> None:
+        """A client that reconnects at once can be here before the end of its last connection has been read."""
+        for _ in range(_LEAVING_LOOKS):
+            if comp_id not in self._sessions or self._sessions[comp_id].outlet is None:
+                return
+            await asyncio.sleep(_LOOK_SECONDS)
 
     def _check_logon(self, logon: Message) -> Key | None:
         if logon.version != wire.VERSION:
@@ -194,7 +206,7 @@ class Acceptor:
 
 def _may_inherit(session: Session, key: Key | None) -> bool:
     """A session from before there were keys goes to the first key that could have entered all its orders."""
-    if session.head.role or key is None or key.role == "read-only" or (session.frame and session.frame.commands):
+    if session.head.role or key is None or key.role == "read-only" or any(frame.commands for frame in session.frames):
         return False
     return key.role == "operator" or all(order.account == key.account for order in session.orders.by_id.values())
 
@@ -212,8 +224,10 @@ async def _close(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> 
         async with asyncio.timeout(_CLOSE_SECONDS):
             if not writer.is_closing():
                 writer.write_eof()
-            while await reader.read(1 << 16):
-                await asyncio.sleep(0)
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(_LINGER_SECONDS):
+                    while await reader.read(1 << 16):
+                        await asyncio.sleep(0)
             writer.close()
             await writer.wait_closed()
     writer.transport.abort()
@@ -234,4 +248,6 @@ def _listen(address: str) -> socket.socket:
 
 
 async def serve(address: str, adapter: Adapter) -> None:
+    # A batch keeps thousands of messages alive for a moment, and the collector would walk them again and again.
+    gc.set_threshold(50_000)
     await Acceptor(adapter).run(address)

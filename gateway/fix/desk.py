@@ -1,7 +1,8 @@
 """Takes a session's order messages to the engine, a frame at a time, and brings back what became of its orders.
 
 A frame is stored before it is sent, and stays until its answers are stored. After a crash it is sent again under
-the same number, and the engine repeats its first reply.
+the same number, and the engine repeats its first reply. Under load the next frame is made and stored while the
+engine has this one.
 """
 
 import asyncio
@@ -13,6 +14,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ...client import Unanswered
+from ...client.session import Request
 from ...protocol.packed import Envelope
 from ...protocol.refusal import Refusal
 from ..access import Key
@@ -21,7 +23,7 @@ from . import tags, wire
 from .draft import Command, Draft
 from .line import RETRY_SECONDS, TRY_AGAIN, Line
 from .lookout import Lookout, Place
-from .news import Result, refused
+from .news import Result, State, refused
 from .records import Frame
 from .session import Session
 from .settlement import Settlement
@@ -38,9 +40,14 @@ _NOT_FOUND = Refusal("outcome_unknown", "the engine no longer has this request's
 
 
 @dataclass
-class _Attempt:
-    """How the present frame has fared."""
+class _Flight:
+    """How a frame has fared. One from before a crash has no draft."""
 
+    frame: Frame
+    draft: Draft | None = None
+    stored: "asyncio.Future[None] | None" = None
+    # A try that is already on its way.
+    posted: Request | None = None
     may_be_applied: bool = False
     has_used_seq: bool = False
     # The engine can no longer say what became of it.
@@ -57,9 +64,10 @@ class Desk:
         self._key: Key | None = None
         self._is_guarded = False
         self._spoke_at = 0.0
-        self._attempt = _Attempt(may_be_applied=session.frame is not None)
-        for claim in self._claims():
-            session.orders.claims.add(*claim)
+        self._flights = [_Flight(frame, may_be_applied=True) for frame in session.frames]
+        for frame in session.frames:
+            for claim in _claims(frame):
+                session.orders.claims.add(*claim)
         # No connection outlives the process.
         session.take(None)
 
@@ -94,49 +102,51 @@ class Desk:
         """A frame that skips ahead is refused, so it needs no storing, and is still a sign of life."""
         self._spoke_at = time.monotonic()
         with contextlib.suppress(Refusal, Unanswered):
-            await line.send([], Envelope(self._head.engine_session, self._head.engine_seq + 3))
+            await line.send([], Envelope(self._head.engine_session, self._head.engine_seq + 100))
 
     async def _work(self) -> None:
-        session = self._session
+        session, flights = self._session, self._flights
         line = await self._connect()
         lookout = Lookout(line, session.orders)
-        if session.frame is None and session.inbox:
-            self._draft()
-        frame, results = session.frame, []
-        if frame is not None:
-            results = await self._results_of(frame, line, lookout)
-        commands = [] if frame is None else frame.commands
-        entered = []
-        doubted: set[Place] = set()
-        for command, result in zip(commands, results, strict=True):
-            if command["op"] == "new" and result.order is not None:
-                entered.append((str(command["account"]), result.order))
-            if (result.is_late or result.code == _LOST.code) and "symbol" in command:
-                doubted.add((str(command["account"]), str(command["symbol"]).upper()))
-        is_plain = frame is None or all(request.type == tags.NEW_ORDER_SINGLE for request in frame.requests)
+        if not flights and session.inbox:
+            self._take_in()
+        # After a crash both frames may have been applied. Their reports are then mixed, and they are settled as one.
+        due = flights[:1] + [flight for flight in flights[1:] if flight.may_be_applied]
+        results = [result for flight in due for result in await self._results_of(flight, line, lookout)]
+        requests = [request for flight in due for request in flight.frame.requests]
+        commands = [command for flight in due for command in flight.frame.commands]
+        ahead = flights[-1] if len(flights) > len(due) else None
+        if ahead is not None and ahead.stored is not None:
+            await ahead.stored
+        is_plain = all(request.type == tags.NEW_ORDER_SINGLE for request in requests)
         try:
-            reports, findings = await lookout.gather(entered, doubted, must_catch_up=not is_plain)
+            reports, findings = await lookout.gather(*_places(commands, results), must_catch_up=not is_plain)
         except Refusal as refusal:
             # A frame that changed nothing must not wait for the next key, which would let it through.
             if any(result.ok for result in results):
                 raise
             self._note_shut_out(refusal)
             reports, findings = [], {}
-        Settlement(session, reports, findings).run(frame, results)
-        if frame is not None:
-            self._close_frame(frame)
-        if session.inbox:
+        # The reports in hand cannot be of the next frame, so that can go while these are told.
+        if ahead is not None and ahead.frame.commands and flights[0].has_used_seq:
+            if ahead.draft is not None and ahead.draft.new_accounts <= line.tap.accounts:
+                ahead.posted = self._post(ahead, line)
+        Settlement(session, reports, findings).run(requests, commands, results)
+        if due:
+            self._land(due)
+        if session.is_busy:
             session.has_work.set()
 
-    def _draft(self) -> None:
+    def _take_in(self) -> None:
+        """Make a frame of the oldest messages in the inbox."""
         session, inbox, now = self._session, self._session.inbox, wire.now()
         if inbox[0].message is None:
             inbox.popleft()
             self._is_guarded = False
             # Closing the engine's session frees it, and cancels the orders that asked for that.
-            session.set_frame(Frame([], [], now, closes=True) if self._head.engine_seq else None)
+            self._set_flights([_Flight(Frame([], [], now, closes=True))] if self._head.engine_seq else [])
             return
-        draft = Draft(session.orders, self._head.account, now)
+        draft = Draft(session.orders, self._head.account, now, self._flights[0].draft if self._flights else None)
         self._is_guarded = inbox[0].is_guarded
         # A frame above the rate limit would pass, and leave a debt that holds up the cancels behind it.
         size = min(FRAME_COMMANDS, (self._key and self._key.rate_limit) or FRAME_COMMANDS)
@@ -146,47 +156,59 @@ class Desk:
                 draft.add(message)
             except wire.Malformed as flaw:
                 session.reject(message, flaw)
-        session.set_frame(Frame(draft.requests, draft.commands, now, False, _SILENCE_MS if self._is_guarded else 0))
-        for claim in self._claims():
+        frame = Frame(draft.requests, draft.commands, now, False, _SILENCE_MS if self._is_guarded else 0)
+        for claim in _claims(frame):
             session.orders.claims.add(*claim)
+        self._set_flights([*self._flights, _Flight(frame, draft=draft)])
+        self._flights[-1].stored = session.commit()
 
-    async def _results_of(self, frame: Frame, line: Line, lookout: Lookout) -> list[Result]:
+    async def _results_of(self, flight: _Flight, line: Line, lookout: Lookout) -> list[Result]:
+        frame = flight.frame
         if not frame.commands and not frame.closes:
             return []
-        if self._attempt.results is None:
+        if flight.results is None:
             try:
-                if not self._attempt.may_be_applied:
-                    await lookout.prepare({account for account, _ in self._claims()})
-                self._attempt.results = await self._exchange(frame, line)
+                if flight.posted is None:
+                    if flight.draft is not None and not flight.may_be_applied:
+                        await lookout.prepare(flight.draft.new_accounts)
+                    await (flight.stored or self._session.commit())
+                flight.results = await self._exchange(flight, line)
             except Refusal as refusal:
-                if self._attempt.may_be_applied and frame.commands:
+                if flight.may_be_applied and frame.commands:
                     raise
-                self._attempt.results = [refused(refusal)] * len(frame.commands)
-        return self._attempt.results
+                flight.results = [refused(refusal)] * len(frame.commands)
+        return flight.results
 
-    async def _exchange(self, frame: Frame, line: Line) -> list[Result]:
-        head = self._head
-        await self._session.commit()
-        while not self._attempt.may_be_applied or wire.now() - frame.made_at < _REPEATABLE:
-            envelope = Envelope(head.engine_session, head.engine_seq + 1, frame.closes, frame.cancel_after_ms)
-            self._spoke_at = time.monotonic()
+    async def _exchange(self, flight: _Flight, line: Line) -> list[Result]:
+        frame, inbox = flight.frame, self._session.inbox
+        while not flight.may_be_applied or wire.now() - frame.made_at < _REPEATABLE:
+            request, flight.posted = flight.posted or self._post(flight, line), None
+            if len(self._flights) == 1 and flight.draft and len(inbox) >= FRAME_COMMANDS and inbox[0].message:
+                self._take_in()
             try:
-                results = await line.send(frame.commands, envelope)
-                self._attempt.has_used_seq = True
+                results = await line.results_of(request)
+                flight.has_used_seq = True
                 return results
             except Unanswered:
-                self._attempt.may_be_applied = True
+                flight.may_be_applied = True
             except Refusal as refusal:
                 if refusal.code.startswith("sequence_"):
-                    if self._attempt.may_be_applied or frame.closes:
+                    if flight.may_be_applied or frame.closes:
                         break
                     self._start_afresh()
                     await self._session.commit()
                 elif refusal.code not in TRY_AGAIN:
                     raise
             await asyncio.sleep(RETRY_SECONDS)
-        self._attempt.is_forgotten = True
+        flight.is_forgotten = True
         return [await self._look_up(command, line) for command in frame.commands]
+
+    def _post(self, flight: _Flight, line: Line) -> Request:
+        frame, seq = flight.frame, self._head.engine_seq + 1
+        if flight is not self._flights[0]:
+            seq += self._flights[0].has_used_seq or self._flights[0].is_forgotten
+        self._spoke_at = time.monotonic()
+        return line.post(frame.commands, Envelope(self._head.engine_session, seq, frame.closes, frame.cancel_after_ms))
 
     async def _look_up(self, command: Command, line: Line) -> Result:
         """Stand in for a result that the engine cannot repeat. The command is never sent again."""
@@ -198,25 +220,29 @@ class Desk:
             return refused(_NOT_FOUND)
         return Result(True, order=found.order, is_late=True)
 
-    def _close_frame(self, frame: Frame) -> None:
-        for claim in self._claims():
-            self._session.orders.claims.remove(*claim)
-        self._head.engine_seq += self._attempt.has_used_seq
-        if frame.closes or self._attempt.is_forgotten:
+    def _land(self, flights: list[_Flight]) -> None:
+        """These frames' answers have been told."""
+        for flight in flights:
+            for claim in _claims(flight.frame):
+                self._session.orders.claims.remove(*claim)
+            self._head.engine_seq += flight.has_used_seq
+        rest = self._flights[len(flights) :]
+        if any(flight.frame.closes or flight.is_forgotten for flight in flights):
             self._start_afresh()
-        self._attempt = _Attempt()
-        self._session.set_frame(None)
+        for flight in rest:
+            if flight.posted is None:
+                flight.stored = None  # Its number follows from what has just changed.
+        self._set_flights(rest)
+
+    def _set_flights(self, flights: list[_Flight]) -> None:
+        self._flights[:] = flights
+        self._session.set_frames([flight.frame for flight in flights])
 
     def _note_shut_out(self, refusal: Refusal) -> None:
         _log.warning("%s gets no reports until its next logon: %s", self._head.comp_id, refusal)
 
     def _start_afresh(self) -> None:
         self._head.engine_session, self._head.engine_seq = new_engine_session(), 0
-
-    def _claims(self) -> Iterator[tuple[str, str]]:
-        for command in () if self._session.frame is None else self._session.frame.commands:
-            if command["op"] == "new":
-                yield str(command["account"]), str(command["client_order_id"])
 
     async def _connect(self) -> Line:
         """A line that acts as the key of the latest logon."""
@@ -237,3 +263,20 @@ class Desk:
 
 def new_engine_session() -> str:
     return f"fix-{secrets.token_hex(12)}"
+
+
+def _claims(frame: Frame) -> Iterator[tuple[str, str]]:
+    for command in frame.commands:
+        if command["op"] == "new":
+            yield str(command["account"]), str(command["client_order_id"])
+
+
+def _places(commands: list[Command], results: list[Result]) -> tuple[list[tuple[str, State]], set[Place]]:
+    """The orders that were accepted, with their accounts, and the places where a result was lost."""
+    entered, doubted = [], set()
+    for command, result in zip(commands, results, strict=True):
+        if command["op"] == "new" and result.order is not None:
+            entered.append((str(command["account"]), result.order))
+        if (result.is_late or result.code == _LOST.code) and "symbol" in command:
+            doubted.add((str(command["account"]), str(command["symbol"]).upper()))
+    return entered, doubted

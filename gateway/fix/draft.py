@@ -1,6 +1,6 @@
 """Turns order messages into the engine's commands. It only translates: the engine checks them."""
 
-from typing import NamedTuple
+import msgspec
 
 from ...protocol.limits import MAX_TEXT_CHARS
 from ...protocol.refusal import Refusal, invalid
@@ -29,7 +29,7 @@ _NAMING = tags.ACCOUNT, tags.SYMBOL, tags.SIDE
 _TERMS = *_NAMING, tags.ORD_TYPE, tags.TIME_IN_FORCE, tags.EXPIRE_TIME, tags.EXPIRE_DATE, tags.EXEC_INST, tags.MAX_FLOOR
 
 
-class _Target(NamedTuple):
+class _Target(msgspec.Struct, gc=False):
     """The order that a ClOrdID names, which may still be on its way."""
 
     naming: Command
@@ -40,14 +40,18 @@ class _Target(NamedTuple):
 class Draft:
     """The requests and commands of one frame."""
 
-    def __init__(self, orders: Orders, default_account: str, now: int) -> None:
+    def __init__(self, orders: Orders, default_account: str, now: int, earlier: "Draft | None" = None) -> None:
+        """`earlier` is the frame before this one, if that has not been answered yet."""
         self.requests: list[Request] = []
         self.commands: list[Command] = []
         self._orders = orders
         self._default_account = default_account
         self._today = now - now % DAY
-        self._room = MAX_LIVE_ORDERS - orders.live.total()
-        self._accounts = set(orders.live)
+        self._room = MAX_LIVE_ORDERS - sum(orders.live.values()) - (len(earlier.commands) if earlier else 0)
+        # The accounts of the live orders, and of those on their way.
+        self._accounts = orders.live.keys() | (earlier.new_accounts if earlier else ())
+        self.new_accounts: set[str] = set()
+        self._named_earlier: dict[str, _Target] = earlier._named if earlier else {}
         self._named: dict[str, _Target] = {}
 
     def add(self, message: Message) -> None:
@@ -83,6 +87,7 @@ class Draft:
             raise
         self._room -= 1
         self._accounts.add(account)
+        self.new_accounts.add(account)
         name = self._orders.claims.unused(account, wire.unicode_of(request.cl_ord_id))
         naming: Command = {"symbol": symbol, "account": account, "client_order_id": name}
         request.terms = _echo(message, _TERMS)
@@ -139,7 +144,7 @@ class Draft:
         if _is_same_number(command.get("trigger_price"), target.stop_price):
             del command["trigger_price"]
         elif "trigger_price" in command:
-            target = self._named[request.about] = target._replace(stop_price=None)
+            target = self._named[request.about] = _Target(target.naming, target.terms, None)
         self._named[request.cl_ord_id] = target
         return [command]
 
@@ -152,7 +157,7 @@ class Draft:
         if (order := self._by_order_id(message)) is not None:
             request.about = order.chain[-1]
         self._check_unused(message, request)
-        if (target := self._named.get(request.about)) is None:
+        if (target := self._named.get(request.about) or self._named_earlier.get(request.about)) is None:
             order = self._orders.by_cl_ord_id.get(request.about)
             if order is None or order.ended_at:
                 raise Refusal("unknown_order", "this FIX session has no live order with that OrigClOrdID")
@@ -160,12 +165,16 @@ class Draft:
                 raise invalid("OrigClOrdID must be the order's latest ClOrdID")
             naming: Command = {"symbol": order.symbol, "account": order.account, "order_id": order.order_id}
             target = _Target(naming, order.terms, order.stop_price)
-        had = dict(field.split("=", 1) for field in target.terms.split(SOH)[:-1])
+        if not target.terms.startswith(_echo(message, unchanged)):
+            self._check_unchanged(message, target.terms, unchanged)
+        return target
+
+    def _check_unchanged(self, message: Message, terms: str, unchanged: tuple[str, ...]) -> None:
+        had = dict(field.split("=", 1) for field in terms.split(SOH)[:-1])
         had = {tags.TIME_IN_FORCE: _FOR_THE_DAY, tags.ACCOUNT: self._default_account} | had
         for tag in unchanged:
             if tag in message.fields and not _is_same_term(tag, message.fields[tag], had.get(tag)):
                 raise invalid(f"tag {tag} is not that of the order: only OrderQty, Price and StopPx can change")
-        return target
 
     def _status(self, message: Message, request: Request) -> list[Command]:
         message.need(tags.SYMBOL)
@@ -209,7 +218,7 @@ class Draft:
         order = self._orders.by_cl_ord_id.get(request.cl_ord_id)
         # FIX wants a ClOrdID unique only within a day.
         is_used = order is not None and (not 0 < order.ended_at < self._today or _is_resent(message))
-        if is_used or request.cl_ord_id in self._named:
+        if is_used or request.cl_ord_id in self._named or request.cl_ord_id in self._named_earlier:
             raise Refusal("duplicate_order", "this ClOrdID has already been used")
 
 
@@ -236,7 +245,7 @@ def _amounts(message: Message, op: str, quantity_field: str) -> Command:
 
 def _echo(message: Message, echoed: tuple[str, ...]) -> str:
     fields = message.fields
-    return wire.join({tag: fields[tag] for tag in echoed if tag in fields})
+    return "".join([f"{tag}={fields[tag]}\x01" for tag in echoed if tag in fields])
 
 
 def _check_side(side: str) -> None:

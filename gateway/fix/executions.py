@@ -32,7 +32,7 @@ _ORD_REJ_REASONS = {
 }
 _TOO_LATE_TO_CANCEL = 0
 _CXL_REJ_REASONS = {"unknown_order": 1, "duplicate_order": 6}
-_ADDED_LIQUIDITY, _REMOVED_LIQUIDITY = 1, 2
+_ADDED_LIQUIDITY, _REMOVED_LIQUIDITY = (wire.join({tags.LAST_LIQUIDITY_IND: value}) for value in (1, 2))
 _ABSOLUTE = 3
 _ROUNDING = Context(prec=200, rounding=ROUND_HALF_EVEN)
 _AVERAGE_STEP = Decimal("1e-18")
@@ -47,7 +47,7 @@ class Executions:
         order = Order(
             state.order_id,
             state.client_order_id or "",
-            [request.cl_ord_id],
+            (request.cl_ord_id,),
             account,
             state.symbol,
             request.terms,
@@ -65,14 +65,14 @@ class Executions:
             return
         order.trade_seq = trade.trade_seq
         is_maker = trade.maker_order_id == order.order_id
-        fields: dict[str, object] = {tags.SECONDARY_EXEC_ID: trade.trade_id}
+        more = f"{tags.SECONDARY_EXEC_ID}={trade.trade_id}\x01"
         if trade.aggressor_side is not None:
-            fields[tags.LAST_LIQUIDITY_IND] = _ADDED_LIQUIDITY if is_maker else _REMOVED_LIQUIDITY
+            more += _ADDED_LIQUIDITY if is_maker else _REMOVED_LIQUIDITY
         if (fee := trade.maker_fee if is_maker else trade.taker_fee) != "0":
-            fields |= {tags.COMMISSION: fee, tags.COMM_TYPE: _ABSOLUTE}
-        self.fill(order, trade.quantity, trade.price, trade.timestamp, fields)
+            more += wire.join({tags.COMMISSION: fee, tags.COMM_TYPE: _ABSOLUTE})
+        self.fill(order, trade.quantity, trade.price, trade.timestamp, more)
 
-    def fill(self, order: Order, quantity: str, price: str, timestamp: int, more: dict[str, object]) -> None:
+    def fill(self, order: Order, quantity: str, price: str, timestamp: int, more: str) -> None:
         order.notional = EXACT.fma(Decimal(price), Decimal(quantity), order.notional)
         if order.filled == "0":
             order.filled, order.average_price = quantity, price
@@ -84,7 +84,7 @@ class Executions:
         if order.filled == order.quantity:
             order.status = records.FILLED
             self._orders.end(order, timestamp)
-        self._tell(order, TRADE, timestamp, wire.join({tags.LAST_QTY: quantity, tags.LAST_PX: price} | more))
+        self._tell(order, TRADE, timestamp, f"{tags.LAST_QTY}={quantity}\x01{tags.LAST_PX}={price}\x01{more}")
 
     def replace(self, order: Order, request: Request, state: State, timestamp: int) -> None:
         order.quantity, order.price, order.stop_price = state.quantity, state.price, state.trigger_price
@@ -160,7 +160,7 @@ class Executions:
         self._session.report(tags.EXECUTION_REPORT, body + more)
 
     def _tell_of_nothing(self, request: Request, exec_type: str, exec_id: str, timestamp: int, more: str) -> None:
-        nothing = Order(NO_ORDER_ID, "", [request.cl_ord_id], "", "", request.terms, "", None, None, records.REJECTED)
+        nothing = Order(NO_ORDER_ID, "", (request.cl_ord_id,), "", "", request.terms, "", None, None, records.REJECTED)
         nothing.ended_at = timestamp
         self._session.report(tags.EXECUTION_REPORT, _describe(nothing, exec_type, exec_id, timestamp) + more)
 
@@ -176,21 +176,20 @@ def _describe(order: Order, exec_type: str, exec_id: str, timestamp: int, cl_ord
         leaves = order.quantity
     else:
         leaves = plain(EXACT.subtract(Decimal(order.quantity), Decimal(order.filled)))
-    fields = {
-        tags.ORDER_ID: order.order_id,
-        tags.CL_ORD_ID: cl_ord_id or order.chain[-1],
-        tags.EXEC_ID: exec_id,
-        tags.EXEC_TYPE: exec_type,
-        tags.ORD_STATUS: order.status,
-        tags.ORDER_QTY: order.quantity or None,
-        tags.PRICE: order.price,
-        tags.STOP_PX: order.stop_price,
-        tags.LEAVES_QTY: leaves,
-        tags.CUM_QTY: order.filled,
-        tags.AVG_PX: order.average_price,
-        tags.TRANSACT_TIME: wire.write_time(timestamp),
-    }
-    return wire.join(fields) + order.terms
+    # Spelled out, since this is the door's most frequent step.
+    body = (
+        f"{tags.ORDER_ID}={order.order_id}\x01{tags.CL_ORD_ID}={cl_ord_id or order.chain[-1]}\x01"
+        f"{tags.EXEC_ID}={exec_id}\x01{tags.EXEC_TYPE}={exec_type}\x01{tags.ORD_STATUS}={order.status}\x01"
+        f"{tags.LEAVES_QTY}={leaves}\x01{tags.CUM_QTY}={order.filled}\x01{tags.AVG_PX}={order.average_price}\x01"
+        f"{tags.TRANSACT_TIME}={wire.write_time(timestamp)}\x01{order.terms}"
+    )
+    if order.quantity:
+        body += f"{tags.ORDER_QTY}={order.quantity}\x01"
+    if order.price is not None:
+        body += f"{tags.PRICE}={order.price}\x01"
+    if order.stop_price is not None:
+        body += f"{tags.STOP_PX}={order.stop_price}\x01"
+    return body
 
 
 def _cause(tag: str, reason: int | None, code: str, message: str) -> str:

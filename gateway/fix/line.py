@@ -56,10 +56,22 @@ class Line:
 
     async def send(self, commands: Sequence[object], envelope: Envelope | None = None) -> list[Result]:
         """One try. Raises Unanswered if the connection breaks, and Refusal if the whole frame is refused."""
+        return await self.results_of(self.post(commands, envelope))
+
+    def post(self, commands: Sequence[object], envelope: Envelope | None) -> Request:
+        """The frame leaves at once, so that the engine works while the caller does."""
         request = Request(Batch(commands))
         request.envelope = envelope
-        results = await self._client._exchange(request)
-        return list(map(decode_result, results.json_lines()))
+        self._client._submit(request)
+        self._client._turn()
+        return request
+
+    async def results_of(self, request: Request) -> list[Result]:
+        try:
+            await self._client._future_of(request)
+        finally:
+            self._client._core.abandon(request)
+        return list(map(decode_result, request.results().json_lines()))
 
     async def ask(self, queries: Sequence[object]) -> list[Result]:
         """Try until the engine answers."""

@@ -1,7 +1,7 @@
 """A session's orders, by every name that they go by."""
 
 import secrets
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Iterable
 
 from ...protocol.limits import MAX_TEXT_CHARS
@@ -35,7 +35,7 @@ class Orders:
         self.by_id: dict[str, Order] = {}
         self.by_cl_ord_id: dict[str, Order] = {}
         # How many live orders each account has.
-        self.live: Counter[str] = Counter()
+        self.live: dict[str, int] = {}
         # The orders that the next commit must store.
         self.changed: dict[str, Order] = {}
         self._ended: deque[Order] = deque()
@@ -49,20 +49,20 @@ class Orders:
         self.by_id[order.order_id] = order
         for cl_ord_id in order.chain:
             self.by_cl_ord_id[cl_ord_id] = order
-        self.live[order.account] += 1
+        self.live[order.account] = self.live.get(order.account, 0) + 1
         self.claims.add(order.account, order.client_order_id)
 
     def rename(self, order: Order, cl_ord_id: str) -> None:
+        first, *later = order.chain
         if len(order.chain) == MAX_CHAIN:
-            self._unname(order, order.chain.pop(1))
-        order.chain.append(cl_ord_id)
+            self._unname(order, later.pop(0))
+        order.chain = (first, *later, cl_ord_id)
         self.by_cl_ord_id[cl_ord_id] = order
 
     def end(self, order: Order, timestamp: int) -> None:
         order.ended_at = timestamp
-        self.live[order.account] -= 1
-        if not self.live[order.account]:
-            del self.live[order.account]
+        if others := self.live.pop(order.account) - 1:
+            self.live[order.account] = others
         self.claims.remove(order.account, order.client_order_id)
         self._ended.append(order)
         if len(self._ended) > MAX_ENDED_ORDERS:

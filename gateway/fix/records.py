@@ -20,7 +20,7 @@ class Order(msgspec.Struct, array_like=True, gc=False):
     # What the engine calls it for life. A replace changes only the ClOrdID.
     client_order_id: str
     # The first ClOrdID and the latest ones. The last is in force.
-    chain: list[str]
+    chain: tuple[str, ...]
     account: str
     symbol: str
     # The fields that every report repeats and no replace changes, ready for the wire.
@@ -94,4 +94,6 @@ class Record(msgspec.Struct, omit_defaults=True):
     # Messages that wait, unnumbered, for the client to return: those to add, and then how many leave from the front.
     held: list[tuple[str, str]] = []
     released: int = 0
+    # The two frames that may be under way, oldest first.
     frame: Frame | msgspec.UnsetType | None = msgspec.UNSET
+    next_frame: Frame | None = None

@@ -6,7 +6,6 @@ changes between awaits, so each commit sees a whole one.
 
 import asyncio
 from collections import deque
-from typing import NamedTuple
 
 import msgspec
 
@@ -22,7 +21,7 @@ from .wire import Malformed, Message
 MAX_HELD = 100_000
 
 
-class Inbound(NamedTuple):
+class Inbound(msgspec.Struct, gc=False):
     """An order message that waits for its frame. With no message, it marks the end of a connection."""
 
     message: Message | None
@@ -34,7 +33,8 @@ class Session:
     def __init__(self, store: Store, records: list[Record], claims: Claims) -> None:
         self.store = store
         self.head: Head = records[-1].head
-        self.frame: Frame | None = None
+        # At most two, oldest first.
+        self.frames: list[Frame] = []
         self._held: deque[tuple[str, str]] = deque()
         orders: dict[str, Order] = {}
         for record in records:
@@ -43,7 +43,7 @@ class Session:
             for _ in range(record.released):
                 self._held.popleft()
             if record.frame is not msgspec.UNSET:
-                self.frame = record.frame
+                self.frames = [frame for frame in (record.frame, record.next_frame) if frame is not None]
         self.orders = Orders(orders.values(), claims)
         self.outlet: Outlet | None = None
         self.inbox: deque[Inbound] = deque()
@@ -59,7 +59,7 @@ class Session:
 
     @property
     def is_busy(self) -> bool:
-        return bool(self.inbox) or self.frame is not None
+        return bool(self.inbox or self.frames)
 
     def attach(self, outlet: Outlet, logon: str) -> None:
         self.outlet = outlet
@@ -90,8 +90,9 @@ class Session:
         self.inbox.append(Inbound(message, is_guarded, self._resets))
         self.has_work.set()
 
-    def set_frame(self, frame: Frame | None) -> None:
-        self.frame = self._changes.frame = frame
+    def set_frames(self, frames: list[Frame]) -> None:
+        self.frames = frames
+        self._put_frames(self._changes)
         self.has_progressed.set()
         self._is_dirty.set()
 
@@ -127,11 +128,11 @@ class Session:
         }
         self.send(tags.REJECT, wire.join(fields), is_kept=True)
 
-    async def commit(self) -> None:
-        """Wait until everything so far is on disk, and its messages are on their way."""
+    def commit(self) -> "asyncio.Future[None]":
+        """Done when everything so far is on disk, and its messages are on their way."""
         self._waiters.append(asyncio.get_running_loop().create_future())
         self._is_dirty.set()
-        await self._waiters[-1]
+        return self._waiters[-1]
 
     async def keep_committing(self) -> None:
         while True:
@@ -160,14 +161,18 @@ class Session:
             return
         first_seq = 1 if self._must_restate else record.sent[0].seq if record.sent else self.head.next_out
         self._must_restate = False
-        state = Record(record.head, record.sent, list(self.orders.by_id.values()), list(self._held), 0, self.frame)
+        state = Record(record.head, record.sent, list(self.orders.by_id.values()), list(self._held))
+        self._put_frames(state)
         await asyncio.to_thread(self.store.begin, pack(state), first_seq)
+
+    def _put_frames(self, record: Record) -> None:
+        record.frame, record.next_frame = (*self.frames, None, None)[:2]
 
     def _first_unstored(self) -> int:
         """The inbox is not stored. After a crash the client is asked for its messages again."""
-        for message, _, resets in self.inbox:
-            if message is not None and message.seq is not None and resets == self._resets:
-                return message.seq
+        for inbound in self.inbox:
+            if inbound.message is not None and inbound.message.seq is not None and inbound.resets == self._resets:
+                return inbound.message.seq
         return self.head.next_in
 
     def _release(self) -> None:

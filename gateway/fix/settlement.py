@@ -13,7 +13,7 @@ from . import tags, wire
 from .draft import Command
 from .executions import Executions
 from .news import Finding, Report, Result, State, Trade
-from .records import Frame, Order, Request
+from .records import Order, Request
 from .session import Session
 
 _ENDINGS = ("cancelled", "expired")
@@ -30,14 +30,12 @@ class Settlement:
         self._reports_of: dict[str, deque[Report]] | None = None
         self._now = wire.now()
 
-    def run(self, frame: Frame | None, results: list[Result]) -> None:
-        """Unless the frame holds only new orders, the reports must reach at least as far as its results."""
-        requests = [] if frame is None else frame.requests
+    def run(self, requests: list[Request], commands: list[Command], results: list[Result]) -> None:
+        """Unless all the requests are new orders, the reports must reach at least as far as the results."""
         first = 0
         for request in requests:
-            assert frame is not None
             if request.type == tags.NEW_ORDER_SINGLE and request.commands:
-                self._answer_new(request, frame.commands[first], results[first])
+                self._answer_new(request, commands[first], results[first])
             elif request.type != tags.ORDER_STATUS_REQUEST:
                 self._answer(request, results[first : first + request.commands])
             first += request.commands
@@ -163,7 +161,7 @@ class Settlement:
     def _estimate(self, order: Order, filled: Decimal) -> None:
         if (missing := EXACT.subtract(filled, Decimal(order.filled))) > 0 and not order.ended_at:
             price = order.price or order.stop_price or order.average_price
-            self._tell.fill(order, plain(missing), price, self._now, {tags.TEXT: _ESTIMATE})
+            self._tell.fill(order, plain(missing), price, self._now, wire.join({tags.TEXT: _ESTIMATE}))
 
     def _has_reports(self, order: Order) -> bool:
         return order.order_id in self._grouped()

@@ -5,6 +5,7 @@ Text is held as Latin-1, a character for each byte, so that whatever a client se
 
 import re
 import time
+import zlib
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from functools import lru_cache
@@ -35,11 +36,13 @@ _LONGEST_HEAD = 29
 _TRAILER = re.compile(rb"\x0110=([0-9]{3})\x01")
 _TRAILER_BYTES = 7
 _TAG = re.compile(r"[1-9][0-9]{0,8}")
-_FIELD = re.compile(rf"\x01({_TAG.pattern})=([^\x01]+)")
 _COUNT = re.compile(r"[0-9]{1,18}")
 _DECIMAL = re.compile(r"-?(?:[0-9]{1,48}(?:\.[0-9]{0,48})?|\.[0-9]{1,48})")
 _TIME = re.compile(r"([0-9]{8}-[0-9]{2}:[0-9]{2}):([0-5][0-9]|60)(?:\.([0-9]{1,12}))?")
-_LENGTH_TAGS = frozenset(tags.DATA_AFTER)
+_NOT_SEPARATORS = bytes(byte for byte in range(256) if byte not in b"=\x01")
+_SEPARATORS_ALIKE = bytes.maketrans(b"=", b"\x01")
+# Tags that need no second look: well formed, and not the length of a data field.
+_PLAIN_TAGS = frozenset(map(str, range(1, 10_000))).difference(tags.DATA_AFTER)
 
 
 class Oversized(Exception):
@@ -58,18 +61,25 @@ class Malformed(Exception):
 class Message:
     """`flaw` is the first thing wrong with its fields. The others are still read, since it has used up its number."""
 
-    __slots__ = ("version", "pairs", "fields", "flaw", "type", "seq")
+    __slots__ = ("version", "_pairs", "fields", "flaw", "type", "seq")
 
-    def __init__(self, version: str, body: str) -> None:
+    def __init__(self, version: str, body: bytes) -> None:
         self.version = version
         self.flaw: Malformed | None = None
-        self.pairs: list[tuple[str, str]] = _FIELD.findall(SOH + body)
-        self.fields = dict(self.pairs)
-        if len(self.fields) != body.count(SOH) or not _LENGTH_TAGS.isdisjoint(self.fields):
-            self._read_with_care(body)
+        # Kept only if a tag may be there twice.
+        self._pairs: list[tuple[str, str]] | None = None
+        words = iter(body.translate(_SEPARATORS_ALIKE).decode("latin-1").split(SOH))
+        self.fields = dict(zip(words, words, strict=False))
+        is_regular = body.translate(None, _NOT_SEPARATORS) == b"=\x01" * len(self.fields) and b"=\x01" not in body
+        if not is_regular or not _PLAIN_TAGS.issuperset(self.fields):
+            self._read_with_care(body.decode("latin-1"))
         self.type = self.fields.get(tags.MSG_TYPE, "")
         seq = self.fields.get(tags.MSG_SEQ_NUM, "")
-        self.seq = int(seq) if _COUNT.fullmatch(seq) else None
+        self.seq = int(seq) if seq.isdecimal() and len(seq) <= 18 else None
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        return list(self.fields.items()) if self._pairs is None else self._pairs
 
     def need(self, tag: str) -> str:
         try:
@@ -108,15 +118,15 @@ class Message:
         return values
 
     def _read_with_care(self, body: str) -> None:
-        self.pairs, self.fields = [], {}
+        self._pairs, self.fields = [], {}
         flaws = []
         in_groups = (tags.SYMBOL, tags.MD_ENTRY_TYPE) if body.startswith(f"35={tags.MARKET_DATA_REQUEST}{SOH}") else ()
         start = 0
         while start < len(body):
             end = body.index(SOH, start)
             tag, equals, value = body[start:end].partition("=")
-            if equals and self.pairs and tags.DATA_AFTER.get(self.pairs[-1][0]) == tag:
-                first, (length_tag, length) = start + len(tag) + 1, self.pairs[-1]
+            if equals and self._pairs and tags.DATA_AFTER.get(self._pairs[-1][0]) == tag:
+                first, (length_tag, length) = start + len(tag) + 1, self._pairs[-1]
                 if _COUNT.fullmatch(length) and body.startswith(SOH, first + int(length)):
                     end = first + int(length)
                     value = body[first:end]
@@ -130,7 +140,7 @@ class Message:
             elif tag in self.fields and tag in tags.KNOWN and tag not in in_groups:
                 flaws.append((TAG_REPEATED, tag, f"tag {tag} appears more than once"))
             else:
-                self.pairs.append((tag, value))
+                self._pairs.append((tag, value))
                 self.fields[tag] = value
         if flaws:
             reason, tag, cause = flaws[0]
@@ -149,7 +159,8 @@ class Framer:
         data = self._data = self._data[self._at :] + data
         self._at = 0
         while (start := data.find(_START, self._at)) >= 0:
-            self._skip_to(start)
+            if start > self._at:
+                self._skip_to(start)
             head = _HEAD.match(data, start)
             if head is None:
                 if len(data) - start < _LONGEST_HEAD:
@@ -165,11 +176,11 @@ class Framer:
             if trailer is None:
                 # A wrong length may have reached into the next message, so the search goes on from here.
                 self._skip_to(start + 1)
-            elif int(trailer[1]) != sum(data[start:end]) % 256 or not data.startswith(b"35=", head.end()):
+            elif int(trailer[1]) != _checksum(data[start:end]) or not data.startswith(b"35=", head.end()):
                 self._skip_to(trailer.end())
             else:
                 self._at = trailer.end()
-                yield Message(head[1].decode(), data[head.end() : end].decode("latin-1"))
+                yield Message(head[1].decode(), data[head.end() : end])
         self._skip_to(max(self._at, len(data) - len(_START) + 1))
 
     def _skip_to(self, offset: int) -> None:
@@ -190,7 +201,12 @@ def text(value: object) -> str:
 def encode(msg_type: str, target: str, seq: int, sent_at: str, body: str) -> bytes:
     body = f"35={msg_type}\x0149={OUR_COMP_ID}\x0156={target}\x0134={seq}\x0152={sent_at}\x01{body}"
     data = f"8={VERSION}\x019={len(body)}\x01{body}".encode("latin-1")
-    return b"%b10=%03d\x01" % (data, sum(data) % 256)
+    return b"%b10=%03d\x01" % (data, _checksum(data))
+
+
+def _checksum(data: bytes) -> int:
+    # The low half of Adler-32 is the sum of the bytes, modulo a number that this many ASCII bytes cannot reach.
+    return (zlib.adler32(data, 0) if len(data) <= 515 and data.isascii() else sum(data)) % 256
 
 
 def unicode_of(value: str) -> str:

@@ -84,8 +84,16 @@ class Peer:
         return self.rest()
 
     def try_logon(self, more="", heartbeat=30):
+        if "141=Y" in more:
+            self.seq = 1
         self.connect().send("A", f"98=0|108={heartbeat}|{more}")
         return self.receive()
+
+    def logon_if_open(self, more=""):
+        try:
+            return self.try_logon(more)
+        except OSError:
+            return None
 
     def logon(self, more="", heartbeat=30):
         self.try_logon(more, heartbeat).has("35=A")
@@ -127,9 +135,13 @@ class Peer:
     def rest(self):
         return list(iter(self.receive, None))
 
+    def all_so_far(self):
+        """What comes before the answer to a status request, which follows every report so far."""
+        self.send("H", "11=mark|55=X|54=1")
+        return list(itertools.takewhile(lambda message: message.get(11) != "mark", iter(self.receive, "no end")))
+
     def is_quiet(self):
-        """Whether nothing comes before the answer to a status request, which follows every report so far."""
-        return self.ask("H", "11=nothing|55=X|54=1").get(11) == "nothing"
+        return self.all_so_far() == []
 
     def _split(self, data):
         at = 0

@@ -148,7 +148,7 @@ def test_reports_add_up_while_another_door_trades_against_them(engine, peer):
     dice, live, received = random.Random(2), [], []
     try:
         for burst in range(100):
-            for step in range(dice.randint(1, 20)):
+            for step in range(dice.randint(1, 20) if burst % 40 else 2500):
                 name = f"{burst}-{step}"
                 if not live or dice.random() < 0.4:
                     live.append((name, side := dice.randint(1, 2)))
@@ -160,15 +160,11 @@ def test_reports_add_up_while_another_door_trades_against_them(engine, peer):
                 else:
                     peer.send("G", peer.order(name, side, dice.randint(1, 30), dice.randint(8, 12), f"41={former}"))
                     live.append((name, side))
-            peer.send("H", "11=mark|55=X|54=1")
-            while (message := peer.receive())[11] != "mark":
-                received.append(message)
+            received += peer.all_so_far()
     finally:
         is_over.set()
         other.join()
-    peer.send("H", "11=mark|55=X|54=1")
-    while (message := peer.receive())[11] != "mark":
-        received.append(message)
+    received += peer.all_so_far()
     assert {message.get(150) for message in received} == {"0", "4", "5", "F", None}
     assert not any(message.get(58, "").startswith(("estimated", "forgotten")) for message in received)
     last = check_story(received)

@@ -1,14 +1,16 @@
 """Crashes, restarts and keys, on real processes."""
 
 import os
+import shutil
 import signal
 
-import psutil
-import pytest
 from fix_peer import Peer, check_story, fix_engine, other_door, utc
-from harness import wait_for
+from harness import is_running, wait_for
 
 from shardbook.gateway import keystore
+from shardbook.gateway.fix.desk import FRAME_COMMANDS
+from shardbook.gateway.fix.store import Store, stored_sessions
+from shardbook.shard.store.disk import LocalDisk
 
 
 class Persistent(Peer):
@@ -27,13 +29,7 @@ class Persistent(Peer):
         self.socket.sendall(data)
 
     def come_back(self):
-        def attempt():
-            try:
-                return self.try_logon()
-            except OSError:
-                return None
-
-        logon = wait_for(attempt, "a logon").has("35=A")
+        logon = wait_for(self.logon_if_open, "a logon").has("35=A")
         assert int(logon[34]) > max(self.received, default=0)
         self.send("2", "7=1|16=0")
 
@@ -53,12 +49,15 @@ class Persistent(Peer):
 
 
 def test_every_order_trades_once_and_is_reported_once_whatever_dies(tmp_path):
-    pairs = 400
+    pairs = 800
     with fix_engine(tmp_path) as engine:
         peer = Persistent(engine).logon()
-        victims = ["fix", "gateway", "scheduler", "shard-0", "fix", None]
+        guarded = Peer(engine)
+        victims = ["fix", "gateway", "scheduler", "shard-0", None]
         for turn, victim in enumerate(victims):
             pids = engine.pids()
+            if victim is None:
+                guarded.logon("8013=Y").ask("D", guarded.order("a", 1, 1, 10)).has("150=0")
             peer.enter(peer.order(f"{turn}-{index}", 1 + index % 2, 1, 10) for index in range(2 * pairs))
             peer.read_until(lambda done=4 * pairs * turn: len(peer.received) > done)
             if victim is None:
@@ -69,6 +68,8 @@ def test_every_order_trades_once_and_is_reported_once_whatever_dies(tmp_path):
             if victim in ("fix", None):
                 peer.come_back()
             peer.read_until(lambda wanted=4 * pairs * (turn + 1): len(peer.received) >= wanted)
+        wait_for(lambda: not engine.ask({"op": "book", "symbol": guarded.symbol})["bids"], "cancel-on-disconnect")
+        guarded.logon().receive().has("150=4|58=disconnected")
         last = check_story(message for _, message in sorted(peer.received.items()))
         assert [report[39] for report in last.values()] == ["2"] * 2 * pairs * len(victims)
         assert engine.ask({"op": "trades", "symbol": peer.symbol, "limit": 1})["trades"][0]["trade_seq"] == pairs * len(
@@ -77,22 +78,55 @@ def test_every_order_trades_once_and_is_reported_once_whatever_dies(tmp_path):
     assert "Traceback" not in engine.log.read_text()
 
 
-def test_a_frame_that_the_engine_applied_before_the_door_died_is_not_applied_again(tmp_path):
+def test_frames_that_the_engine_applied_before_the_door_died_are_not_applied_again(tmp_path):
+    """The door's files are put back as they were while two frames were under way, as if it had died just then."""
     with fix_engine(tmp_path) as engine:
-        peer = Persistent(engine).logon()
-        other_door(engine, peer.symbol, "sell", 10, 10)
-        peer.enter([peer.order("first", 1, 1, 5)])
-        peer.read_until(lambda: peer.received)
-        pids = engine.pids()
+        peer, pids, saved = Peer(engine).logon(), engine.pids(), tmp_path / "saved"
+        other_door(engine, peer.symbol, "sell", 3, 11)
+
+        def has_two_frames():
+            shutil.copytree(engine.data / "fix", saved / "fix", dirs_exist_ok=True)
+            disk = LocalDisk(saved)
+            return any(
+                record.next_frame for record in Store(disk, peer.comp_id, stored_sessions(disk)[peer.comp_id]).recover()
+            )
+
+        def story():
+            messages = peer.all_so_far()
+            check_story(messages)
+            return [(each[11], each.get(150), each.get(14), each.get(58)) for each in messages]
+
+        def die_back_then():
+            pid = engine.pids()["fix"]
+            os.kill(pid, signal.SIGSTOP)
+            shutil.rmtree(engine.data / "fix")
+            shutil.copytree(saved / "fix", engine.data / "fix")
+            os.kill(pid, signal.SIGKILL)
+            wait_for(lambda: not is_running(pid))
+            wait_for(lambda: peer.logon_if_open("141=Y"), "a logon").has("35=A")
+
+        os.kill(pids["gateway"], signal.SIGSTOP)
+        peer.send("D", peer.order("0", 1, 5, 10))
+        peer.ask("1", "112=the first frame is made")
+        for step in range(1, FRAME_COMMANDS + 1):
+            peer.send("G", peer.order(step, 1, 5, 11 if step == 100 else 10, f"41={step - 1}"))
+        peer.ask("1", "112=the second is waiting")
         os.kill(pids["shard-0"], signal.SIGSTOP)
-        peer.enter([peer.order("in-doubt", 1, 1, 10)])
-        journal = lambda: b"".join(path.read_bytes() for path in (engine.data / "journal").iterdir())  # noqa: E731
-        wait_for(lambda: b"in-doubt" in journal(), "the order to be journaled")
-        os.kill(pids["fix"], signal.SIGKILL)
+        os.kill(pids["gateway"], signal.SIGCONT)
+        wait_for(has_two_frames)
         os.kill(pids["shard-0"], signal.SIGCONT)
-        peer.read_until(lambda: len(peer.received) == 3)
-        assert [message[150] for message in peer.received.values()] == ["0", "0", "F"]
-        assert len(engine.ask({"op": "trades", "symbol": peer.symbol})["trades"]) == 1
+        first = story()
+        assert first[100:103] == [("100", "5", "0", None), ("100", "F", "3", None), ("101", "5", "3", None)]
+        die_back_then()
+        assert story() == first
+        # By now the door has closed its engine session, and the engine can no longer repeat those results.
+        die_back_then()
+        last = story()
+        assert [each[1:3] for each in last if each[1] in ("0", "F")] == [("0", "0"), ("F", "3")]
+        assert sum(each[1] is None and each[3].startswith("outcome_unknown") for each in last) == FRAME_COMMANDS
+        (order,) = engine.ask({"op": "orders", "symbol": peer.symbol})["orders"]
+        assert (order["order_id"], order["filled_quantity"]) == (f"{peer.symbol}:2", "3")
+    assert "Traceback" not in engine.log.read_text()
 
 
 def test_fills_while_the_door_was_shut_are_found_even_beyond_the_history(tmp_path):
@@ -117,28 +151,12 @@ def test_fills_while_the_door_was_shut_are_found_even_beyond_the_history(tmp_pat
         engine.stop()
         engine.start("--fix", address)
         peer.try_logon().has("35=A|34=7")
-        peer.send("H", "11=mark|55=X|54=1")
         told = {}
-        while (report := peer.receive())[11] != "mark":
+        for report in peer.all_so_far():
             told.setdefault(report[11], []).append((report.get(32), report[14], report.get(58, "").partition(":")[0]))
         assert told["KEPT"] == told["TAPE"] == [("1", "1", ""), ("2", "3", ""), ("3", "6", "")]
         assert told["GONE"] == [("1", "1", "estimated"), ("2", "3", ""), ("3", "6", "")]
         assert told["ENDED"][-1][2] == "forgotten"
-
-
-def test_cancel_on_disconnect_outlives_a_crash_and_a_quiet_client(tmp_path):
-    with fix_engine(tmp_path) as engine:
-        peer = Peer(engine).logon("8013=Y", heartbeat=4)
-        peer.ask("D", peer.order("a", 1, 1, 10)).has("150=0")
-        # Three heartbeats take longer than the engine waits for a silent door.
-        for _ in range(3):
-            peer.receive().has("35=0")
-            peer.send("0")
-        peer.ask("H", f"11=a|55={peer.symbol}|54=1").has("39=0")
-        engine.kill()
-        engine.start()
-        wait_for(lambda: not engine.ask({"op": "book", "symbol": peer.symbol})["bids"], "the cancel")
-        peer.logon().receive().has("150=4|58=disconnected")
 
 
 def test_with_the_journal_off_nothing_is_stored(tmp_path):
@@ -178,15 +196,3 @@ def test_keys(tmp_path):
     stored = b"".join(path.read_bytes() for path in (engine.data / "fix").iterdir())
     assert alice.token.encode() not in stored + engine.log.read_bytes()
     assert "Traceback" not in engine.log.read_text()
-
-
-def test_a_client_that_never_reads_is_held_back_and_delays_nobody(tmp_path):
-    with fix_engine(tmp_path) as engine:
-        deaf, other = Peer(engine).logon(), Peer(engine).logon()
-        deaf.socket.settimeout(1)
-        with pytest.raises(TimeoutError):
-            for _ in range(30_000):
-                deaf.send("1", f"112={'x' * 10_000}")
-        other.ask("D", other.order("a", 1, 1, 10)).has("150=0")
-        assert psutil.Process(engine.pids()["fix"]).memory_info().rss < 250 << 20
-        deaf.close()

@@ -2,6 +2,7 @@
 
 import time
 
+import psutil
 import pytest
 from fix_peer import Peer, fix_engine, framed, other_door, utc
 from harness import shardbook
@@ -10,8 +11,11 @@ from harness import shardbook
 @pytest.fixture(scope="module")
 def engine(tmp_path_factory):
     with fix_engine(tmp_path_factory.mktemp("fix")) as engine:
-        # Opened now, so that its time runs out while the other tests run.
+        # Opened now, so that their time passes while the other tests run.
         engine.stranger = Peer(engine).connect()
+        quiet = engine.quiet = Peer(engine).logon("8013=Y", heartbeat=3600)
+        quiet.ask("D", quiet.order("a", 1, 1, 10)).has("150=0")
+        quiet.since = time.monotonic()
         yield engine
     assert "Traceback" not in engine.log.read_text()
 
@@ -173,7 +177,6 @@ def test_a_fill_while_away_survives_a_reset(engine, peer):
     peer.ask("D", peer.order("a", 1, 5, 10))
     peer.drop()
     other_door(engine, peer.symbol, "sell", 2, 10)
-    peer.seq = 1
     peer.logon("141=Y").receive().has("34=2|150=F|14=2|151=3")
 
 
@@ -220,6 +223,28 @@ def test_an_address_that_cannot_be_used_is_one_line(engine, tmp_path):
     for address, cause in ((engine.doors["fix"], "in use"), ("127.0.0.1:port", "HOST:PORT")):
         run = shardbook("serve", *flags, "--fix", address)
         assert run.returncode == 1 and cause in run.stderr and "Traceback" not in run.stderr
+
+
+def test_a_client_that_never_reads_is_held_back_and_delays_nobody(engine, peer):
+    deaf = Peer(engine).logon()
+    deaf.socket.settimeout(1)
+    with pytest.raises(TimeoutError):
+        for _ in range(30_000):
+            deaf.send("1", f"112={'x' * 10_000}")
+    peer.ask("D", peer.order("a", 1, 1, 10)).has("150=0")
+    assert psutil.Process(engine.pids()["fix"]).memory_info().rss < 250 << 20
+    deaf.close()
+
+
+def test_a_client_may_reconnect_at_once(peer):
+    for _ in range(20):
+        peer.logon()
+
+
+def test_cancel_on_disconnect_spares_a_client_that_is_only_quiet(engine):
+    # The engine gives a silent door ten seconds.
+    time.sleep(max(0, engine.quiet.since + 11 - time.monotonic()))
+    engine.quiet.ask("H", "11=a|55=X|54=1").has("150=I|39=0")
 
 
 def test_a_connection_that_never_logs_on_is_closed(engine):

@@ -94,7 +94,7 @@ def test_reports_for_an_absent_client_are_held_or_numbered_but_never_dropped(tmp
 
 def test_only_the_latest_ended_orders_are_remembered(monkeypatch):
     monkeypatch.setattr(orders, "MAX_ENDED_ORDERS", 2)
-    stored = [Order(f"A:{n}", str(n), [str(n)], "me", "A", "", "1", "1", None, ended_at=n) for n in range(5)]
+    stored = [Order(f"A:{n}", str(n), (str(n),), "me", "A", "", "1", "1", None, ended_at=n) for n in range(5)]
     table = orders.Orders(stored, Claims())
     assert table.by_cl_ord_id.keys() == {"0", "3", "4"} and len(table.by_id) == 3 and table.live == {"me": 1}
 
@@ -116,10 +116,10 @@ def test_the_first_format_still_opens(tmp_path):
     session = opened(tmp_path)
     assert (session.head.next_in, session.head.next_out, session.head.engine_seq) == (5, 6, 2)
     order = session.orders.by_cl_ord_id["second"]
-    assert (order.order_id, order.chain, order.quantity) == ("ABC:1", ["first", "second"], "6")
+    assert (order.order_id, order.chain, order.quantity) == ("ABC:1", ("first", "second"), "6")
     assert (order.filled, order.notional, order.status) == ("3", Decimal("31.5"), "1")
-    assert [request.cl_ord_id for request in session.frame.requests] == ["pending"]
-    assert session.frame.commands[0]["price"] == "9"
+    assert [request.cl_ord_id for request in session.frames[0].requests] == ["pending"]
+    assert session.frames[0].commands[0]["price"] == "9"
     assert stored_seqs(session) == [2, 3, 4]
     commit(session, lambda: session.attach(None, ""))
     assert "\x0114=3\x01" in session.store.sent(session.store.segments[-1], 7, 7)[0].body
