@@ -175,6 +175,8 @@ class Parcel(Message):
 
     symbol: str
     data: bytes
+    # Set by the scheduler.
+    shipment: int = 0
 
 
 class Given(Message):
@@ -184,7 +186,7 @@ class Given(Message):
 class Unpacked(Message):
     """Answers a parcel."""
 
-    symbol: str
+    shipment: int
 
 
 class Due(Message):

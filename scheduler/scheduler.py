@@ -107,7 +107,7 @@ class Scheduler(Node):
             case messages.Given():
                 self.router.finish_fetching()
             case messages.Unpacked():
-                self.router.transit.note_unpacked(message.symbol)
+                self.router.transit.note_unpacked(message.shipment)
             case messages.Saved():
                 self._checkpoints.saved(message)
             case messages.Due():

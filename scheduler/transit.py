@@ -27,57 +27,57 @@ class Shipment:
 
 
 class Transit:
+    """The target unpacks while the source still packs. If the source is lost, the next try replaces what had come."""
+
     def __init__(self, node: Node) -> None:
         self._node = node
-        # The shard that is packing. Until it has finished, the books still count as its own.
+        self._shipments: dict[int, Shipment] = {}
+        self._last_number = 0
+        # The shard that is packing, and the shipment of each of those books. Until it has finished, they are its own.
         self.giver: int | None = None
-        self._packing: list[Shipment] = []
-        self._packed: list[Shipment] = []
-        self._shipment_of: dict[str, Shipment] = {}
+        self._packing: dict[str, int] = {}
 
     def fetch(self, source: int, shipments: list[Shipment]) -> None:
-        self.giver, self._packing = source, shipments
-        symbols = {symbol: shipment for shipment in shipments for symbol in shipment.symbols}
-        self._shipment_of |= symbols
-        self._node.send(shard_name(source), Give(list(symbols)))
+        self.giver = source
+        for shipment in shipments:
+            self._last_number += 1
+            self._shipments[self._last_number] = shipment
+            self._packing |= dict.fromkeys(shipment.symbols, self._last_number)
+        self._node.send(shard_name(source), Give(list(self._packing)))
 
     def receive(self, parcel: Parcel) -> None:
-        self._shipment_of[parcel.symbol].parcels.append(parcel)
+        parcel.shipment = self._packing[parcel.symbol]
+        self._shipments[parcel.shipment].parcels.append(parcel)
 
     def finish_fetching(self) -> list[str]:
         """The symbols that have left their shard."""
-        shipments, self._packing, self.giver = self._packing, [], None
-        self._packed += shipments
-        return [symbol for shipment in shipments for symbol in shipment.symbols]
+        symbols, self._packing, self.giver = list(self._packing), {}, None
+        return symbols
 
-    def note_unpacked(self, symbol: str) -> None:
-        self._shipment_of[symbol].unpacked += 1
+    def note_unpacked(self, number: int) -> None:
+        if number in self._shipments:
+            self._shipments[number].unpacked += 1
 
     def lose_shard(self, shard: int) -> None:
         if shard == self.giver:
-            for shipment in self._packing:
-                self._forget(shipment)
-            self._packing, self.giver = [], None
-        for shipment in self._packed:
+            for number in set(self._packing.values()):
+                del self._shipments[number]
+            self._packing, self.giver = {}, None
+        for shipment in self._shipments.values():
             if shipment.target == shard:
                 shipment.sent = shipment.unpacked = 0
 
     def deliver(self, is_up: Callable[[int], bool]) -> Iterator[Shipment]:
         """Send what the targets have room for. Gives the shipments that have arrived."""
-        for shipment in list(self._packed):
-            if shipment.unpacked == len(shipment.parcels):
-                self._packed.remove(shipment)
-                self._forget(shipment)
+        for number, shipment in list(self._shipments.items()):
+            if shipment.unpacked == len(shipment.parcels) and shipment.symbols[0] not in self._packing:
+                del self._shipments[number]
                 _log_arrival(shipment)
                 yield shipment
             elif is_up(shipment.target):
                 for parcel in shipment.parcels[shipment.sent : shipment.unpacked + _PARCELS_AT_ONCE]:
                     self._node.send(shard_name(shipment.target), parcel)
                     shipment.sent += 1
-
-    def _forget(self, shipment: Shipment) -> None:
-        for symbol in shipment.symbols:
-            del self._shipment_of[symbol]
 
 
 def _log_arrival(shipment: Shipment) -> None:

@@ -124,7 +124,7 @@ class Shard(Node):
             self.venue.keep(book)
             if self._meter is not None:
                 self._meter.welcome(book)
-        self.send(SCHEDULER, messages.Unpacked(parcel.symbol))
+        self.send(SCHEDULER, messages.Unpacked(parcel.shipment))
 
 
 def in_fork(task: Callable[[], None], on_start: Callable[[], None]) -> Callable[[], str | None]:

@@ -9,7 +9,7 @@ from .order cimport Account, Level, Order
 from .side cimport Walk
 from .terms cimport Terms
 
-cdef int64_t _ROW_SIZE, _HAS_NAME, _NO_LIMIT
+cdef int64_t _ROW_SIZE, _HAS_NAME, _NO_LIMIT, _LISTS_AT_ONCE
 
 @cython.final
 cdef class _Words:
@@ -22,12 +22,11 @@ cdef class _Words:
 @cython.final
 cdef class Dumper:
     cdef Book _book
-    cdef list _accounts, _walks
+    cdef list _unread, _walks, _oldest, _fronts
     cdef dict _places
-    cdef Order _order, _queued
-    cdef Py_ssize_t _place
+    cdef Order _ended
 
-    @cython.locals(order=Order, has_ended=bint)
+    @cython.locals(order=Order)
     cpdef tuple rows(self, int64_t most)
     @cython.locals(order=Order, level=Level)
     cpdef bytes queues(self, int64_t most)
@@ -47,4 +46,5 @@ cdef _put_order(Buffer rows, list names, dict terms, Order order, int64_t accoun
 cdef Account _restore_account(Book book, bytes name, ledger)
 @cython.locals(account=Account)
 cdef _restore_orders(Book book, bytes data, list accounts, list names_backwards, dict terms)
+@cython.locals(order=Order)
 cdef _restore_queues(Book book, bytes data)

@@ -13,6 +13,7 @@ from .terms import Terms
 _ROW_SIZE = 80
 _HAS_NAME = -2
 _NO_LIMIT = 10**18
+_LISTS_AT_ONCE = 1024
 
 
 def dump(book: Book) -> bytes:
@@ -32,17 +33,20 @@ def restore(data: bytes) -> Book:
 
 
 class Dumper:
-    """Reads out a book that does not change meanwhile, any number of orders at a time."""
+    """Reads out a book that does not change meanwhile, any number of orders at a time.
+
+    Accounts take turns, and so do queues. That visits orders roughly as they lie in memory, which is far quicker.
+    """
 
     def __init__(self, book: Book) -> None:
         self._book = book
-        self._accounts = list(book.orders.accounts.values())
         self._places = {name: place for place, name in enumerate(book.orders.accounts)}
-        # The next order for a row, and the place of its account: -1 while the ended orders last.
-        self._order = book.orders.first_ended
-        self._place = -1
-        self._walks = [Walk(side, _NO_LIMIT * side.sign) for side in (book.asks, book.bids)]
-        self._queued: Order | None = None
+        self._ended = book.orders.first_ended
+        self._unread = list(book.orders.accounts.values())
+        self._walks = [Walk(side, _NO_LIMIT * side.sign) for side in (book.bids, book.asks)]
+        # The next order of each account, and of each queue, that is being read.
+        self._oldest: list[Order | None] = []
+        self._fronts: list[Order | None] = []
 
     def outline(self) -> BookState:
         """Everything but the orders."""
@@ -63,7 +67,9 @@ class Dumper:
             orders=b"",
             names=[],
             queues=b"",
-            ledgers={each.name: each.ledger.dump() for each in self._accounts if each.ledger is not None},
+            ledgers={
+                name: each.ledger.dump() for name, each in book.orders.accounts.items() if each.ledger is not None
+            },
             reached=[] if book.stops is None else list(book.stops.queue),
             phase=book.phase,
             reopens_at=book.reopens_at,
@@ -72,37 +78,40 @@ class Dumper:
         )
 
     def rows(self, most: int) -> tuple[bytes, list[bytes], dict[int, TermsState]]:
-        """The next orders, with their names and terms. Empty at the end."""
+        """About this many more orders, with their names and terms. Empty at the end."""
         rows = Buffer()
         names: list[bytes] = []
         terms: dict[int, TermsState] = {}
-        order = self._order
-        while most and (order is not None or self._place + 1 < len(self._accounts)):
-            if order is None:
-                self._place += 1
-                order = self._accounts[self._place].oldest
-                continue
-            has_ended = self._place < 0
-            _put_order(rows, names, terms, order, self._places[order.account.name] if has_ended else self._place)
-            order = order.behind if has_ended else order.newer
+        while most > 0 and (order := self._ended) is not None:
+            _put_order(rows, names, terms, order, self._places[order.account.name])
+            self._ended = order.behind
             most -= 1
-        self._order = order
+        while most > 0 and (self._oldest or self._unread):
+            while self._unread and len(self._oldest) < _LISTS_AT_ONCE:
+                self._oldest.append(self._unread.pop().oldest)
+            oldest, self._oldest = self._oldest, []
+            for order in oldest:
+                if order is not None:
+                    _put_order(rows, names, terms, order, self._places[order.account.name])
+                    self._oldest.append(order.newer)
+            most -= len(self._oldest)
         return rows.take(), names, terms
 
     def queues(self, most: int) -> bytes:
-        """The numbers of the next resting orders. Empty at the end."""
+        """The numbers of about this many more resting orders. Empty at the end."""
         numbers = Buffer()
-        order = self._queued
-        while most and self._walks:
-            if order is not None:
-                numbers.put_word(order.number)
-                order = order.behind
-                most -= 1
-            elif (level := self._walks[len(self._walks) - 1].step()) is not None:
-                order = level.first
-            else:
-                self._walks.pop()
-        self._queued = order
+        while most > 0 and (self._fronts or self._walks):
+            while self._walks and len(self._fronts) < _LISTS_AT_ONCE:
+                if (level := self._walks[0].step()) is None:
+                    del self._walks[0]
+                else:
+                    self._fronts.append(level.first)
+            fronts, self._fronts = self._fronts, []
+            for order in fronts:
+                if order is not None:
+                    numbers.put_word(order.number)
+                    self._fronts.append(order.behind)
+            most -= len(self._fronts)
         return numbers.take()
 
 
@@ -236,6 +245,11 @@ def _restore_orders(
 def _restore_queues(book: Book, data: bytes) -> None:
     numbers = _Words(data)
     while numbers.has_more():
-        order = book.orders.remembered(numbers.take())
-        book.largest = max(book.largest, order.remaining)
-        book.side(order.side).part(order.options).level_at(order.price).append(order)
+        # In a short loop of their own, the lookups wait for memory all at once.
+        found: list[Order] = []
+        while numbers.has_more() and len(found) < _LISTS_AT_ONCE:
+            order = book.orders.remembered(numbers.take())
+            book.largest = max(book.largest, order.remaining)
+            found.append(order)
+        for order in found:
+            book.side(order.side).part(order.options).level_at(order.price).append(order)

@@ -27,10 +27,10 @@ class BookState(msgspec.Struct):
     last_trade: int
     trades: bytes
     accounts: list[bytes]
-    # Ended orders, oldest first, then each account's live ones. See state.py for a row.
+    # Ended orders, oldest first, then the live ones, each account's oldest first. See state.py for a row.
     orders: bytes
     names: list[bytes]
-    # The numbers of the resting orders: bids then asks, best price first, each queue from its front.
+    # The numbers of the resting orders: each queue from its front, with the queues interleaved in any way.
     queues: bytes
     # By order number, and by account.
     terms: dict[int, TermsState] = {}

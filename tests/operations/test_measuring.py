@@ -90,7 +90,7 @@ def test_a_book_is_the_same_after_a_move_in_parcels(size, monkeypatch):
     runner.run(list(venue_commands(size, 3000, ("AAA", "BBB", "CCC"), "trader")))
     for book in runner.venue.books:
         *unfinished, moved = map(unpacker.add, parcels.pack(book))
-        assert not any(unfinished) and len(unfinished) * size >= book.orders.live_count + book.orders.ended_count
+        assert not any(unfinished) and len(unfinished) * size >= book.orders.ended_count
         assert state.dump(moved) == state.dump(book)
         live = book.orders.live_count
         assert len(list(parcels.free(book))) == live // size
