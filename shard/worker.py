@@ -13,6 +13,7 @@ from ..protocol.link import Clock, Fatal, Node, Transport
 from ..protocol.messages import SCHEDULER, AnyMessage
 from . import parcels
 from .book import state
+from .book.book import Book
 from .meter import Meter
 from .publisher import Audience
 from .store import snapshot
@@ -21,6 +22,8 @@ from .venue import Venue
 
 # Results go back once this much has built up, so that the other stages need not wait for a long run of jobs.
 _BYTES_BEFORE_FLUSH = 128 << 10
+# Freeing a book that has left would take the processor from the shard that is still unpacking it.
+_FREE_AFTER_SECONDS = 1.0
 
 # Starts a task on a frozen copy of the process. Polling gives None while it runs, then "" or what went wrong.
 Aside = Callable[[Callable[[], None]], Callable[[], str | None]]
@@ -38,6 +41,7 @@ class Shard(Node):
         # Long tasks, done a step at a time between jobs.
         self._chores: deque[Iterator[None]] = deque()
         self._unpacker = parcels.Unpacker()
+        self._given: deque[tuple[float, Book]] = deque()
         self._unflushed = 0
         self._is_broken = False
         self.call(SCHEDULER)
@@ -85,6 +89,8 @@ class Shard(Node):
                 self.send(SCHEDULER, saved)
         if self._meter is not None:
             self._meter.tick()
+        while self._given and self._given[0][0] <= self._clock.seconds():
+            self._chores.append(parcels.free(self._given.popleft()[1]))
         if due := self.venue.due(self._clock.timestamp()):
             self.post(SCHEDULER, messages.Due(due))
         super().tick()
@@ -92,6 +98,7 @@ class Shard(Node):
     def _load(self, load: messages.Load) -> None:
         self.venue, self._meter, self._unpacker = Venue(), None, parcels.Unpacker()
         self._chores.clear()
+        self._given.clear()
         gc.collect()
         self._is_broken = False
         try:
@@ -116,7 +123,7 @@ class Shard(Node):
             for parcel in parcels.pack(book):
                 self.send(SCHEDULER, parcel)
                 yield
-            self._chores.append(parcels.free(book))
+            self._given.append((self._clock.seconds() + _FREE_AFTER_SECONDS, book))
         self.send(SCHEDULER, messages.Given())
 
     def _unpack(self, parcel: messages.Parcel) -> None:

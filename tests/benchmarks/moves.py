@@ -26,7 +26,7 @@ from shardbook.client import Batch, Client
 from shardbook.client.link import is_readable
 
 # Resting orders, how often the book is moved, the seconds between moves, and the target for its pause.
-BOOKS = ((10_000, 30, 0.1, 0.02), (1_000_000, 5, 0.5, 1.0))
+BOOKS = ((10_000, 30, 0.1, 0.02), (1_000_000, 5, 1.0, 1.0))
 ACCOUNTS = 20
 PROBES_A_SECOND = 500
 ZIPF_SHARDS = 4

@@ -18,6 +18,7 @@ if "SIMULATION_SEED" in os.environ:
 MUST_HAPPEN = (
     *(f"{role} killed" for role in ("gateway", "injector", "scheduler", "shard")),
     *("scheduler killed in a move", "shard killed in a move", "power lost", "crash in a write"),
+    *("source killed between parcels", "target killed between parcels"),
     *("books saved", "move", "shards"),
 )
 

@@ -82,6 +82,8 @@ class World:
         dice = self.dice
         if dice.random() < self.kill_rate:
             self.lose_power() if dice.random() < 0.2 else self.kill(dice.choice(self.wanted()))
+        if self.is_shipping and dice.random() < 2 * self.kill_rate:
+            self.kill(shard_name(dice.choice(self.nodes[SCHEDULER].router.shards())))
         choices = [
             *(partial(self.deliver, *pair) for pair, q in self.network.queues.items() if q and pair[1] in self.nodes),
             *(partial(self.take_request, identity) for identity, q in self.requests.items() if q and self.has_gateway),
@@ -118,6 +120,10 @@ class World:
     @property
     def has_gateway(self):
         return GATEWAY in self.nodes
+
+    @property
+    def is_shipping(self):
+        return SCHEDULER in self.nodes and bool(self.nodes[SCHEDULER].router.transit._shipments)
 
     def wanted(self):
         return [GATEWAY, SCHEDULER, *INJECTORS, *map(shard_name, self.wanted_shards)]
@@ -162,6 +168,9 @@ class World:
         scheduler = self.nodes.get(SCHEDULER)
         if scheduler is not None and not scheduler.router.is_settled:
             self.counts[f"{name.partition('-')[0]} killed in a move"] += 1
+            for shipment in scheduler.router.transit._shipments.values():
+                for role, shard in (("source", shipment.source), ("target", shipment.target)):
+                    self.counts[f"{role} killed between parcels"] += name == shard_name(shard) and shipment.sent > 0
         self.counts[f"{name.partition('-')[0]} killed"] += 1
         self.nodes.pop(name, None)
         self.busy.discard(name)
@@ -251,6 +260,9 @@ class World:
             for book in self.nodes[shard_name(shard)].venue.books:
                 assert books.setdefault(book.symbol, book) is book, f"{book.symbol} has two owners"
                 assert scheduler.directory.owner(book.instrument.group) == shard, f"{book.symbol} is misplaced"
+        for symbol, book in books.items():
+            counted = scheduler._monitor.qualities.get(symbol)
+            assert not counted or counted.figures(self.clock.now)["trades"] <= book.log.trades.last, "counted twice"
         states = {symbol: state.dump(book) for symbol, book in books.items()}
         audit = Audit(self.disk)
         for _ in audit.steps(lambda _: Audience()):
