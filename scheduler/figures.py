@@ -3,6 +3,7 @@
 import heapq
 from collections import Counter
 from collections.abc import Callable, Container
+from functools import lru_cache
 
 import psutil
 
@@ -33,7 +34,8 @@ class Figures:
         self._router = router
         self._monitor = monitor
         self._clock = clock
-        self._memory = memory
+        # Asking the system is slow, so each answer serves for the rest of its second.
+        self._memory = lru_cache(maxsize=1024)(lambda pid, second: memory(pid))
         self.processes: dict[str, tuple[int, int]] = {}
         self.down: list[str] = []
 
@@ -74,7 +76,8 @@ class Figures:
 
     def _process(self, name: str) -> dict[str, object]:
         pid, restarts = self.processes.get(name, (None, 0))
-        return {"pid": pid, "restarts": restarts, "memory_bytes": None if pid is None else self._memory(pid)}
+        memory = None if pid is None else self._memory(pid, int(self._clock.seconds()))
+        return {"pid": pid, "restarts": restarts, "memory_bytes": memory}
 
     def _shard(self, shard: int, symbols: list[str], held: int) -> dict[str, object]:
         monitor = self._monitor

@@ -96,10 +96,12 @@ class Shard(Node):
         super().tick()
 
     def _load(self, load: messages.Load) -> None:
+        had_books = len(self.venue.books) > 0
         self.venue, self._meter, self._unpacker = Venue(), None, parcels.Unpacker()
         self._chores.clear()
         self._given.clear()
-        gc.collect()
+        if had_books:
+            gc.collect()
         self._is_broken = False
         try:
             for data in snapshot.read_books(self._disk, load.files, set(load.symbols)):
