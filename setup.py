@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import runpy
 import shutil
 import sys
@@ -54,6 +55,13 @@ def declare_codes():
         target.write_text(text)
 
 
+def is_cimported(name, sources):
+    """Whether other modules may compile in what this file declares."""
+    declared = "".join(Path(source).read_text() for source in sources if source.endswith(".pxd"))
+    is_named = re.search(rf"^from .*\b{Path(name).stem}\b", declared, re.MULTILINE)
+    return name.endswith("codes.py") or (name.endswith(".pxd") and is_named is not None)
+
+
 @contextmanager
 def sources_by_content():
     """Start afresh after a change that Cython would miss.
@@ -66,7 +74,7 @@ def sources_by_content():
         before = json.loads(record.read_text())
         changed = [name for name in sums if sums[name] != before.get(name)]
         is_backdated = any(os.stat(name).st_mtime <= record.stat().st_mtime for name in changed)
-        if is_backdated or any(name.endswith((".pxd", "codes.py")) for name in changed):
+        if is_backdated or any(is_cimported(name, sums) for name in changed):
             shutil.rmtree(GENERATED)
     try:
         yield
