@@ -19,6 +19,7 @@ SUBCOMMANDS: tuple[str, ...] = (
     "move",
     "shards",
     "rebalance",
+    "keys",
     "send",
     "watch",
     "demo",

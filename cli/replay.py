@@ -9,6 +9,7 @@ from typer import Option
 
 from ..protocol.fields import read_symbol
 from ..protocol.refusal import excerpt
+from .connection import KeyPath
 from .errors import Failure, warn_if_uncompiled
 from .files.engines import LocalEngine, RemoteEngine
 from .files.formats import Batches, Format, detect
@@ -37,6 +38,7 @@ def command(
     file: Annotated[str, typer.Argument(metavar="FILE", help="Plain, gzip, xz, bzip2 or zip; - is standard input.")],
     file_format: Annotated[Format | None, Option("--format", help="By default, told from the first lines.")] = None,
     connect: Annotated[str | None, Option(metavar="ADDRESS", help="Send the commands to a running engine.")] = None,
+    key: KeyPath = None,
     results: Annotated[bool, Option("--results", help="Print only each command's result, as a JSON line.")] = False,
     trades: Annotated[bool, Option("--trades", help="Print only the trades, as CSV.")] = False,
     symbol: Annotated[str | None, Option("--symbol", help="The symbol of the rows that have none.")] = None,
@@ -71,7 +73,7 @@ def command(
         timezone=None if timezone is None else find_timezone(timezone),
     )
     warn_if_uncompiled()
-    engine = LocalEngine(wants_trades=trades) if connect is None else RemoteEngine(connect)
+    engine = LocalEngine(wants_trades=trades) if connect is None else RemoteEngine(connect, key)
     with Source(file, encoding) as source:
         _replay(source, file_format or detect(source, options), options, engine, results, trades)
 

@@ -12,7 +12,7 @@ from ..client.core import DEFAULT_ADDRESS
 from ..protocol import codes
 from ..protocol.jsontext import decode_fields, decode_frame
 from ..protocol.refusal import Refusal, excerpt
-from .connection import Connect, one_line_failures
+from .connection import Connect, KeyPath, one_line_failures
 from .errors import Failure
 
 _ORDER_FORM = "an order is: buy|sell QUANTITY SYMBOL @ PRICE|market [FIELD=VALUE ...]"
@@ -23,6 +23,7 @@ def command(
         list[str], typer.Argument(metavar="COMMAND...", help="Words, JSON, or - for JSON Lines on stdin.")
     ],
     connect: Connect = DEFAULT_ADDRESS,
+    key: KeyPath = None,
     timeout: Annotated[float, typer.Option(min=0.001, help="Seconds to wait for a result.")] = 10,
 ) -> None:
     """Send commands to a running engine.
@@ -39,7 +40,7 @@ def command(
       shardbook send '{"op":"trades","symbol":"BTC-USDT"}'
     """
     all_accepted = True
-    with one_line_failures(), Client(connect, timeout=timeout) as client:
+    with one_line_failures(), Client(connect, timeout=timeout, key=key) as client:
         results: Iterable[bytes]
         if words == ["-"]:
             # A line at a time, so that whoever writes the next one can read this one's result first.

@@ -7,7 +7,7 @@ import typer
 from ..client import Client, Subscriber
 from ..client.core import DEFAULT_ADDRESS
 from ..client.subscriber import DEFAULT_FEED
-from .connection import Connect, one_line_failures
+from .connection import Connect, KeyPath, one_line_failures
 from .errors import Failure
 from .screen import CHANNELS, Screen
 
@@ -18,6 +18,7 @@ _TIMEOUT_S = 5
 def command(
     symbols: Annotated[list[str] | None, typer.Argument(help="[default: the engine's first four]")] = None,
     connect: Connect = DEFAULT_ADDRESS,
+    key: KeyPath = None,
     feed: Annotated[str, typer.Option(metavar="ADDRESS", help="The engine's feed address.")] = DEFAULT_FEED,
     depth: Annotated[int, typer.Option(min=1, help="Levels on each side, as far as the window has room.")] = 10,
     seconds: Annotated[float | None, typer.Option(min=0, help="Stop after this long.  [default: Ctrl-C]")] = None,
@@ -28,11 +29,11 @@ def command(
 
     Example: shardbook watch BTC-USDT ETH-USDT --depth 5
     """
-    with one_line_failures(), Client(connect, timeout=_TIMEOUT_S, session=False) as client:
+    with one_line_failures(), Client(connect, timeout=_TIMEOUT_S, session=False, key=key) as client:
         if not symbols:
             symbols = sorted(symbol for shard in client.status()["shards"] for symbol in shard["symbols"])
             del symbols[_USUAL_SYMBOLS:]
         if not symbols:
             raise Failure("the engine has no books yet: name a symbol to wait for, as in `shardbook watch BTC-USDT`")
-        with Subscriber(symbols, feed=feed, orders=connect, channels=CHANNELS) as subscriber:
+        with Subscriber(symbols, feed=feed, orders=connect, channels=CHANNELS, key=key) as subscriber:
             Screen(client, subscriber, depth).run(seconds)

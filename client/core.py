@@ -61,6 +61,9 @@ class Core:
             while (frame := link.receive()) is not None:
                 self._take(frame, now)
             self._drop(now)
+            if link.rejection is not None:
+                session.turn_away(link.rejection)
+                self.watch.end(link.rejection)
         if not link.is_up:
             return seconds_until(now, link.wake_at())
         for _ in range(_FRAMES_PER_TURN):
@@ -77,6 +80,8 @@ class Core:
     def expire(self, request: Request) -> None:
         if not self.link.is_up:
             cause = f"no engine answered at {self.link.address} within {self.timeout:g} s"
+            if self.link.suspicion is not None:
+                cause += f" ({self.link.suspicion})"
         elif self.session.last_refusal is not None:
             cause = f"the engine still answered {self.session.last_refusal} after {self.timeout:g} s"
         else:

@@ -11,9 +11,11 @@ from collections.abc import Sequence
 import zmq
 from zmq.utils.monitor import parse_monitor_message
 
-from .keyfile import Credentials
+from ..protocol.refusal import Refusal
+from .keyfile import Credentials, KeyFile
 
-_EVENTS = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CLOSED
+_FAILED = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+_EVENTS = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CLOSED | _FAILED
 _HANDSHAKE_S = 5.0
 _FIRST_PAUSE_S = 0.02
 _LONGEST_PAUSE_S = 0.25
@@ -40,9 +42,13 @@ def open_socket(kind: int, address: str, reconnects: bool, credentials: Credenti
     return socket
 
 
+def endpoint_of(address: str) -> str:
+    return address if "://" in address else f"tcp://{address}"
+
+
 def connect(socket: Socket, address: str) -> None:
     try:
-        socket.connect(address if "://" in address else f"tcp://{address}")
+        socket.connect(endpoint_of(address))
     except (zmq.ZMQError, UnicodeError):
         raise BadAddress(f"{address!r} is not an address such as tcp://127.0.0.1:5555") from None
 
@@ -66,6 +72,10 @@ class Link:
         self.credentials = credentials
         self.address = address
         self.is_up = False
+        # Why the engine turned the latest attempt away.
+        self.rejection: Refusal | None = None
+        # A likely reason why handshakes fail, where trying again may still help.
+        self.suspicion: str | None = None
         # The connection's socket and its monitor, or nothing between attempts.
         self.sockets: tuple[Socket, ...] = ()
         self._pause_s = _FIRST_PAUSE_S
@@ -82,9 +92,11 @@ class Link:
             self._open(now)
         monitor = self.sockets[1]
         while is_readable(monitor):
-            if parse_monitor_message(monitor.recv_multipart())["event"] != zmq.EVENT_HANDSHAKE_SUCCEEDED:
+            event = parse_monitor_message(monitor.recv_multipart())
+            if event["event"] != zmq.EVENT_HANDSHAKE_SUCCEEDED:
+                self._diagnose(event["event"], event["value"])
                 return True
-            self.is_up = True
+            self.is_up, self.suspicion = True, None
             self._pause_s = _FIRST_PAUSE_S
         return not self.is_up and now >= self._retry_at
 
@@ -111,7 +123,25 @@ class Link:
         for socket in sockets:
             socket.close(linger=0)
 
+    def _diagnose(self, event: int, detail: int) -> None:
+        has_key = isinstance(self.credentials, KeyFile)
+        is_mismatch = (
+            event == zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL and detail == zmq.PROTOCOL_ERROR_ZMTP_MECHANISM_MISMATCH
+        )
+        if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
+            self.rejection = Refusal(
+                "unauthorized", f"the engine at {self.address} has revoked or does not know this key"
+            )
+        elif is_mismatch and not has_key:
+            self.rejection = Refusal("unauthorized", f"the engine at {self.address} requires a key")
+        elif is_mismatch:
+            # Its first key may have been added a moment ago.
+            self.suspicion = "the engine there has no keys, so it cannot prove that it is this key's"
+        elif event & _FAILED and has_key:
+            self.suspicion = self.suspicion or "the handshake failed, as it does with another engine's key"
+
     def _open(self, now: float) -> None:
+        self.rejection = None
         socket = open_socket(zmq.DEALER, self.address, reconnects=False, credentials=self.credentials)
         # The default name holds the descriptor's number, which the next socket may get while the name is still bound.
         self.sockets = socket, socket.get_monitor_socket(_EVENTS, f"inproc://monitor-{secrets.token_hex(8)}")

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import msgspec
 
 from ..protocol.command import OTHER_BOOKS
+from ..protocol.refusal import Refusal
 from ..protocol.typed import Report
 from .batch import Batch, Results
 from .errors import ReportsMissed
@@ -18,6 +19,8 @@ _RETRY_S = 0.1
 class _Frame(msgspec.Struct):
     reports: list[msgspec.Raw]
     ok: bool = True
+    code: str = ""
+    message: str = ""
 
 
 class _Head(msgspec.Struct, gc=False):
@@ -53,9 +56,10 @@ class Watch:
         self._latest: dict[tuple[str, str], tuple[int, int]] = {}
         self._resume_at: float | None = None
         self._asking: Request | None = None
+        self._ended_by: Refusal | None = None
 
     def check_on(self) -> None:
-        if not self._began:
+        if not self._began and not self.has_news():
             raise ValueError("there are no reports before watch() has been called")
 
     def opening(self, account: str | None, after_seq: Mapping[str, int]) -> Request:
@@ -76,10 +80,13 @@ class Watch:
         if self._missed:
             symbols, self._missed = sorted(self._missed), set()
             raise ReportsMissed(symbols)
+        if self._ended_by is not None and not self._unread:
+            refusal, self._ended_by = self._ended_by, None
+            raise refusal
         return self._unread.popleft() if self._unread else None
 
     def has_news(self) -> bool:
-        return bool(self._unread or self._missed)
+        return bool(self._unread or self._missed or self._ended_by)
 
     def receive(self, data: bytes, now: float) -> None:
         frame = _decode_frame(data)
@@ -92,8 +99,16 @@ class Watch:
                 self._unread.append(bytes(report))
             else:
                 self._missed.add(head.symbol)
-        if not frame.ok:
+        if frame.code == "unauthorized":
+            self.end(Refusal(frame.code, frame.message))
+        elif not frame.ok:
             self.interrupted(now)
+
+    def end(self, refusal: Refusal) -> None:
+        """The key no longer holds, so there is no use in resuming."""
+        if self._began:
+            self._ended_by = refusal
+            self._began, self._latest, self._resume_at, self._asking = {}, {}, None, None
 
     def interrupted(self, now: float) -> None:
         if self._began:
@@ -106,6 +121,9 @@ class Watch:
         """The request that resumes every watch, when one is due."""
         if self._asking is not None and self._asking.outcome is not None:
             outcome, self._asking = self._asking.outcome, None
+            if isinstance(outcome, Refusal) and outcome.code == "unauthorized":
+                self.end(outcome)
+                return None
             answers = list(map(msgspec.json.decode, outcome.json_lines())) if isinstance(outcome, Results) else []
             self._missed.update(symbol for answer in answers for symbol in answer.get("too_old", ()))
             if not answers or not all(answer["ok"] for answer in answers):

@@ -84,6 +84,8 @@ class Session:
         self._resume_at = 0.0
         self._pause_s = _FIRST_PAUSE_S
         self._sent_at = 0.0
+        # A rate limit shrinks this, or each try would send a whole window only to have it refused.
+        self._window_frames = WINDOW_FRAMES
 
     def submit(self, request: Request) -> None:
         if len(self._waiting) >= _MAX_WAITING_FRAMES:
@@ -133,12 +135,14 @@ class Session:
         if is_packed(reply):
             self._unanswered.pop(request.seq, None)
             self._pause_s = _FIRST_PAUSE_S
+            self._window_frames = min(self._window_frames + 1, WINDOW_FRAMES)
             self.last_refusal = None
             request.finish(Results(request.batch, reply))
         else:
             self._refused(request, _decode_refusal(reply))
         if self._is_rewinding and not self._in_flight:
-            self._resume_at = now + self._pause_s
+            # Even a refused frame is a sign of life, so the pause is never longer than that between heartbeats.
+            self._resume_at = now + min(self._pause_s, self.heartbeat_s or self._pause_s)
             self._pause_s = min(2 * self._pause_s, _LONGEST_PAUSE_S)
             self._rewind()
 
@@ -156,6 +160,11 @@ class Session:
         for request in (*self._unanswered.values(), *self._in_flight, *self._waiting):
             request.finish(kind(cause, self.may_have_applied(request)))
 
+    def turn_away(self, refusal: Refusal) -> None:
+        """The engine refused the connection itself."""
+        for request in tuple(self._waiting):
+            _refuse(request, Refusal(refusal.code, refusal.message))
+
     def _next_heartbeat(self) -> float | None:
         return self._sent_at + self.heartbeat_s if self.heartbeat_s and not self._waiting else None
 
@@ -164,7 +173,7 @@ class Session:
             return True
         oldest = next(iter(self._unanswered), self.last_seq + 1)
         return (
-            len(self._in_flight) < WINDOW_FRAMES
+            len(self._in_flight) < self._window_frames
             and (request.seq or self.last_seq + 1) - oldest < WINDOW_FRAMES
             and self._commands_in_flight + len(request.batch) <= WINDOW_COMMANDS
         )
@@ -182,10 +191,12 @@ class Session:
                 self._is_forgotten |= (refused.next_seq or 0) < next(iter(self._unanswered))
             elif refused.code in _RETRIED:
                 self.last_refusal = refused.code
-            elif request.in_doubt:
-                request.finish(Unanswered(f"the engine refused a frame sent again ({refusal})", outcome_unknown=True))
+                if refused.code == "rate_limited":
+                    self._window_frames = 1
             else:
-                request.finish(refusal)
+                _refuse(request, refusal)
+                # With no valid key, not even an empty frame can use up the seq.
+                self._is_forgotten |= refused.code == "unauthorized"
 
     def _rewind(self) -> None:
         """Go back to the oldest frame that has no answer."""
@@ -211,6 +222,13 @@ class Session:
 def is_far_ahead(requests: deque[Request]) -> bool:
     """Whether a pipeline has enough on its way to fill the window."""
     return len(requests) >= WINDOW_FRAMES or sum(len(request.batch) for request in requests) >= WINDOW_COMMANDS
+
+
+def _refuse(request: Request, refusal: Refusal) -> None:
+    if request.in_doubt:
+        request.finish(Unanswered(f"the engine refused a frame sent again ({refusal})", outcome_unknown=True))
+    else:
+        request.finish(refusal)
 
 
 def _sections_of(request: Request) -> list[bytes]:

@@ -1,6 +1,7 @@
 """Subscribers to the feed, blocking and for asyncio. Their books move on only while `events` is being read."""
 
 import asyncio
+import contextlib
 import math
 import time
 from collections.abc import AsyncIterator, Iterable, Iterator, Mapping
@@ -9,15 +10,19 @@ from typing import Self
 import zmq
 
 from ..protocol.fields import read_symbol
+from ..protocol.refusal import Refusal
+from .batch import Batch
 from .core import DEFAULT_ADDRESS, Core, seconds_until
-from .keyfile import KeySource
-from .link import Socket, connect, is_readable, open_socket, wait_for
+from .keyfile import KeyFile, KeySource
+from .link import Socket, connect, endpoint_of, is_readable, open_socket, wait_for
 from .mirror import Event, LocalBook, Mirror
+from .session import Request
 
 DEFAULT_FEED = "tcp://127.0.0.1:5556"
 _CHANNELS = ("trades", "bbo", "depth", "orders", "status")
 # The orders connection is looked after at least this often, however busy the feed is.
 _TURN_S = 0.005
+_KEY_CHECK_S = 1.0
 
 
 class _Follower:
@@ -39,6 +44,12 @@ class _Follower:
         self._core = Core(orders, timeout=None, session=False, cancel_after_ms=None, key=key)
         self._core.before_drop = self._mirror.lose_all
         self._turn_at = 0.0
+        self._feed_address = feed
+        self._must_redial = False
+        self._key_check = Request(Batch())
+        self._key_check_at = (
+            time.monotonic() + _KEY_CHECK_S if isinstance(self._core.link.credentials, KeyFile) else None
+        )
         self._feed = open_socket(zmq.SUB, feed, reconnects=True, credentials=self._core.link.credentials)
         for channel in channels:
             for topic in [f"{channel}|"] if names is None else [f"{channel}|{name}|" for name in names]:
@@ -72,11 +83,31 @@ class _Follower:
         self._turn_at = now + _TURN_S
         if (request := self._mirror.next_request(now)) is not None:
             self._core.submit(request)
-        waits = self._core.turn(), seconds_until(now, self._mirror.wake_at())
+        if self._key_check_at is not None and now >= self._key_check_at:
+            self._key_check_at = now + _KEY_CHECK_S
+            if self._core.link.is_up:
+                self._key_check = self._core.submit(Request(Batch()))
+        waits = self._core.turn(), seconds_until(now, self._mirror.wake_at(), self._key_check_at)
+        self._follow_access()
         if is_readable(self._feed) and not self._mirror.events:
             self._mirror.receive(*self._feed.recv_multipart())
             return 0
         return min((wait for wait in waits if wait is not None), default=math.inf)
+
+    def _follow_access(self) -> None:
+        """A feed that turns a subscriber away only falls silent, so the orders connection speaks for both."""
+        link = self._core.link
+        for refusal in (link.rejection, self._key_check.outcome):
+            if isinstance(refusal, Refusal) and refusal.code == "unauthorized":
+                self._must_redial = True
+                raise Refusal(refusal.code, refusal.message)
+        self._must_redial |= link.suspicion is not None
+        if self._must_redial and link.is_up:
+            # ZeroMQ does not try again after a failed handshake.
+            self._must_redial = False
+            with contextlib.suppress(zmq.ZMQError):
+                self._feed.disconnect(endpoint_of(self._feed_address))
+            connect(self._feed, self._feed_address)
 
 
 class Subscriber(_Follower):

@@ -14,6 +14,7 @@ import zmq
 
 from ..client.keyfile import FORMAT_VERSION, KeyFile
 from ..protocol.fields import read_text
+from ..protocol.link import Fatal
 from ..protocol.refusal import Refusal, excerpt, invalid
 from ..protocol.roles import Role
 from ..shard.store.disk import Damage, LocalDisk, read_small, sync_folder, write_small
@@ -92,6 +93,9 @@ def revoke(data: Path, key_id: str) -> StoredKey:
 def _changing(data: Path) -> Iterator[Stored]:
     """One change at a time. The lock is on the keys' own folder, since a running engine holds the data folder's."""
     folder = (data / FILE).parent
+    # Only root can write into another user's folder by mistake.
+    if os.geteuid() == 0 and data.exists() and (folder if folder.exists() else data).stat().st_uid != 0:
+        raise Fatal(f"{data} belongs to another user; change keys as that user, or the engine could not read them")
     for each in (data, folder):
         each.mkdir(mode=0o700, parents=True, exist_ok=True)
         sync_folder(each.parent)

@@ -3,11 +3,13 @@
 from collections import deque
 from collections.abc import Iterator
 from itertools import islice
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import msgspec
 
 from ...client import Client, Unanswered
+from ...client.keyfile import BadKeyFile
 from ...embedded.runner import Runner
 from ...protocol.command import QUERY_OPS, parse
 from ...protocol.fields import read_time
@@ -62,7 +64,8 @@ _decode_traded = msgspec.json.Decoder(_Traded).decode
 class RemoteEngine:
     """Its trades are those in the commands' own results: the feed would add every other sender's."""
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, key: Path | None = None) -> None:
+        self._key = key
         self._address = address
         self._trade_count = self._timestamps = self._clocks = 0
 
@@ -98,7 +101,9 @@ class RemoteEngine:
 
     def _connect(self) -> Client:
         try:
-            return Client(self._address)
+            return Client(self._address, key=self._key)
+        except BadKeyFile as error:
+            raise Failure(str(error)) from None
         except ValueError as error:
             raise Failure(f"--connect: {error}") from None
 

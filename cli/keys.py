@@ -1,0 +1,121 @@
+"""`shardbook keys add | list | revoke`. They change the data folder, and a running engine follows within a second."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from enum import StrEnum
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import typer
+from typer import Option
+
+from ..client.keyfile import KeyFile
+from ..gateway import keystore
+from ..protocol.link import Fatal
+from .errors import Failure
+from .settings import DEFAULT_DATA, load
+
+command = typer.Typer(help="Add, list and revoke the keys that the engine asks for.", no_args_is_help=True)
+
+Data = Annotated[str | None, Option(metavar="DIR", help=f"The engine's data folder [{DEFAULT_DATA}].")]
+Config = Annotated[Path | None, Option(metavar="FILE", help="The engine's settings file, to find its data folder.")]
+_SHOWN = ("id", "account", "role", "rate_limit", "created_at", "revoked_at")
+
+
+class RoleName(StrEnum):
+    TRADER = "trader"
+    OPERATOR = "operator"
+    READ_ONLY = "read-only"
+
+
+@command.command()
+def add(
+    account: Annotated[str, typer.Argument(metavar="ACCOUNT", help="The account that the key acts for.")],
+    role: Annotated[RoleName, Option(case_sensitive=False, help="What the key may do.")] = RoleName.TRADER,
+    rate_limit: Annotated[
+        int | None, Option(metavar="N", min=1, max=10**9, help="Commands a second [no limit].")
+    ] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write the key file here, not to standard output.")] = None,
+    data: Data = None,
+    config: Config = None,
+) -> None:
+    """Make a key. Its secrets are given once, and from the first key on every door asks for one.
+
+    Example: shardbook keys add alice --rate-limit 1000 --out alice.key
+    """
+    with _folder(data, config) as folder:
+        is_first = keystore.read(folder) is None
+        key = keystore.add(folder, account, role.value, rate_limit, partial(_hand_over, out))
+    print(f"added {key.role} key {key.id} for account {key.account!r} to {folder}", file=sys.stderr)
+    if is_first:
+        print("it is the folder's first key: from now on, every connection needs one", file=sys.stderr)
+
+
+@command.command("list")
+def list_keys(
+    json: Annotated[bool, Option("--json", help="Print a JSON array.")] = False,
+    data: Data = None,
+    config: Config = None,
+) -> None:
+    """Show the keys, without their secrets."""
+    with _folder(data, config) as folder:
+        stored = keystore.read(folder)
+    keys = [] if stored is None else stored.keys
+    if json:
+        print(msgspec.json.encode([{name: getattr(key, name) for name in _SHOWN} for key in keys]).decode())
+    elif not keys:
+        print(f"{folder} has no keys")
+    else:
+        rows = [("id", "account", "role", "rate limit", "created", "revoked"), *map(_row, keys)]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        for row in rows:
+            print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+@command.command()
+def revoke(
+    key_id: Annotated[str, typer.Argument(metavar="ID", help="The key's id, from `keys list`.")],
+    data: Data = None,
+    config: Config = None,
+) -> None:
+    """End a key for good, on open connections too. The account's orders stay in the books."""
+    with _folder(data, config) as folder:
+        key = keystore.revoke(folder, key_id)
+    print(f"revoked {key.role} key {key.id} of account {key.account!r}")
+
+
+@contextlib.contextmanager
+def _folder(data: str | None, config: Path | None) -> Iterator[Path]:
+    try:
+        yield Path(load(config, {"data": data}).data).resolve()
+    except Fatal as fatal:
+        raise Failure(str(fatal)) from None
+
+
+def _hand_over(out: Path | None, key: KeyFile) -> None:
+    text = msgspec.json.format(msgspec.json.encode(key)).decode()
+    if out is None:
+        print(text, flush=True)
+        return
+    try:
+        fd = os.open(out, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+    except FileExistsError:
+        raise Failure(f"{out} exists already, and may hold a key that is in use; choose another --out") from None
+    with open(fd, "w", encoding="utf-8") as file:
+        print(text, file=file, flush=True)
+        os.fsync(fd)
+
+
+def _row(key: keystore.StoredKey) -> tuple[str, ...]:
+    account = key.account if key.account.isprintable() else ascii(key.account)
+    rate = "" if key.rate_limit is None else f"{key.rate_limit}/s"
+    return key.id, account, key.role, rate, _time(key.created_at), _time(key.revoked_at)
+
+
+def _time(timestamp: int | None) -> str:
+    return "" if timestamp is None else f"{datetime.fromtimestamp(timestamp // 10**6, UTC):%Y-%m-%dT%H:%M:%SZ}"
