@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from ..client.core import DEFAULT_ADDRESS
-from .connection import Connect
+from .connection import Connect, KeyPath
 from .operating import MOVE_SECONDS, Json, Timeout, operating, print_json
 from .tables import few
 
@@ -14,6 +14,7 @@ def command(
     symbol: Annotated[str, typer.Argument(help="The book to move, with the rest of its group.")],
     to: Annotated[int, typer.Option(metavar="SHARD", help="The shard's number, as in `shardbook status`.")],
     connect: Connect = DEFAULT_ADDRESS,
+    key: KeyPath = None,
     json: Json = False,
     timeout: Timeout = MOVE_SECONDS,
 ) -> None:
@@ -21,7 +22,7 @@ def command(
 
     Example: shardbook move BTC-USDT --to 1
     """
-    with operating(connect, timeout) as client:
+    with operating(connect, key, timeout) as client:
         result = client.move(symbol, to)
     if json:
         print_json(result)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Annotated, Any
 
 import msgspec
@@ -17,9 +18,9 @@ MOVE_SECONDS = 120.0
 
 
 @contextmanager
-def operating(address: str, timeout: float) -> Iterator[Client]:
+def operating(address: str, key: Path | None, timeout: float) -> Iterator[Client]:
     """Outside a session, so that looking at an engine writes nothing to its journal."""
-    with one_line_failures(), Client(address, timeout=timeout, session=False) as client:
+    with one_line_failures(), Client(address, timeout=timeout, session=False, key=key) as client:
         yield client
 
 

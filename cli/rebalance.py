@@ -6,13 +6,14 @@ import typer
 
 from ..client.core import DEFAULT_ADDRESS
 from . import tables
-from .connection import Connect
+from .connection import Connect, KeyPath
 from .operating import MOVE_SECONDS, Json, Timeout, operating, print_json
 
 
 def command(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the plan, and move nothing.")] = False,
     connect: Connect = DEFAULT_ADDRESS,
+    key: KeyPath = None,
     json: Json = False,
     timeout: Timeout = MOVE_SECONDS,
 ) -> None:
@@ -20,7 +21,7 @@ def command(
 
     Example: shardbook rebalance --dry-run
     """
-    with operating(connect, timeout) as client:
+    with operating(connect, key, timeout) as client:
         result = client.rebalance(dry_run=dry_run)
     if json:
         print_json(result)

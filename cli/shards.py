@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from ..client.core import DEFAULT_ADDRESS
-from .connection import Connect
+from .connection import Connect, KeyPath
 from .operating import MOVE_SECONDS, Json, Timeout, operating, print_json
 
 Shard = Annotated[int, typer.Argument(help="The shard's number, as in `shardbook status`.")]
@@ -25,6 +25,7 @@ def _group() -> None:
 def add(
     shard: Annotated[int | None, typer.Argument(help="[default: the lowest free number]")] = None,
     connect: Connect = DEFAULT_ADDRESS,
+    key: KeyPath = None,
     json: Json = False,
     timeout: Timeout = MOVE_SECONDS,
 ) -> None:
@@ -32,33 +33,43 @@ def add(
 
     Example: shardbook shards add
     """
-    _resize("add", shard, "is at work", connect, json, timeout)
+    _resize("add", shard, "is at work", connect, key, json, timeout)
 
 
 @command.command()
 def drain(
-    shard: Shard, connect: Connect = DEFAULT_ADDRESS, json: Json = False, timeout: Timeout = MOVE_SECONDS
+    shard: Shard,
+    connect: Connect = DEFAULT_ADDRESS,
+    key: KeyPath = None,
+    json: Json = False,
+    timeout: Timeout = MOVE_SECONDS,
 ) -> None:
     """Move every book off a shard, and give it no new ones.
 
     Example: shardbook shards drain 2
     """
-    _resize("drain", shard, "is drained", connect, json, timeout)
+    _resize("drain", shard, "is drained", connect, key, json, timeout)
 
 
 @command.command()
 def remove(
-    shard: Shard, connect: Connect = DEFAULT_ADDRESS, json: Json = False, timeout: Timeout = MOVE_SECONDS
+    shard: Shard,
+    connect: Connect = DEFAULT_ADDRESS,
+    key: KeyPath = None,
+    json: Json = False,
+    timeout: Timeout = MOVE_SECONDS,
 ) -> None:
     """Drain a shard, and stop its process.
 
     Example: shardbook shards remove 2
     """
-    _resize("remove", shard, "is removed", connect, json, timeout)
+    _resize("remove", shard, "is removed", connect, key, json, timeout)
 
 
-def _resize(action: str, shard: int | None, outcome: str, connect: str, json: bool, timeout: float) -> None:
-    with operating(connect, timeout) as client:
+def _resize(
+    action: str, shard: int | None, outcome: str, connect: str, key: KeyPath, json: bool, timeout: float
+) -> None:
+    with operating(connect, key, timeout) as client:
         result = client.shards(action, shard)
     if json:
         print_json(result)

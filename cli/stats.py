@@ -6,7 +6,7 @@ import typer
 
 from ..client.core import DEFAULT_ADDRESS
 from . import tables
-from .connection import Connect
+from .connection import Connect, KeyPath
 from .operating import QUERY_SECONDS, Json, Timeout, operating, print_json
 
 
@@ -14,6 +14,7 @@ def command(
     symbol: Annotated[str | None, typer.Argument(help="[default: the busiest symbols]")] = None,
     limit: Annotated[int, typer.Option(metavar="N", help="How many symbols.")] = 20,
     connect: Connect = DEFAULT_ADDRESS,
+    key: KeyPath = None,
     json: Json = False,
     timeout: Timeout = QUERY_SECONDS,
 ) -> None:
@@ -21,7 +22,7 @@ def command(
 
     Example: shardbook stats BTC-USDT --json
     """
-    with operating(connect, timeout) as client:
+    with operating(connect, key, timeout) as client:
         stats = client.stats(symbol, limit=limit)
     if json:
         print_json(stats)

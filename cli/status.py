@@ -2,16 +2,18 @@
 
 from ..client.core import DEFAULT_ADDRESS
 from . import tables
-from .connection import Connect
+from .connection import Connect, KeyPath
 from .operating import QUERY_SECONDS, Json, Timeout, operating, print_json
 
 
-def command(connect: Connect = DEFAULT_ADDRESS, json: Json = False, timeout: Timeout = QUERY_SECONDS) -> None:
+def command(
+    connect: Connect = DEFAULT_ADDRESS, key: KeyPath = None, json: Json = False, timeout: Timeout = QUERY_SECONDS
+) -> None:
     """Show a running engine's processes, and each shard's load and symbols.
 
     Example: shardbook status --json
     """
-    with operating(connect, timeout) as client:
+    with operating(connect, key, timeout) as client:
         status = client.status()
     if json:
         print_json(status)

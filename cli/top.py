@@ -14,7 +14,7 @@ from rich.text import Text
 from ..client import Client, Unanswered
 from ..client.core import DEFAULT_ADDRESS
 from . import tables
-from .connection import Connect
+from .connection import Connect, KeyPath
 from .operating import QUERY_SECONDS, operating
 
 _FEWEST_SYMBOLS = 3
@@ -23,6 +23,7 @@ _SYMBOLS_IN_A_PIPE = 20
 
 def command(
     connect: Connect = DEFAULT_ADDRESS,
+    key: KeyPath = None,
     interval: Annotated[float, typer.Option(metavar="SECONDS", min=0.1, max=3600, help="Between updates.")] = 1.0,
     seconds: Annotated[float | None, typer.Option(min=0, help="Stop after this long.  [default: Ctrl-C]")] = None,
 ) -> None:
@@ -33,7 +34,7 @@ def command(
     Example: shardbook top --interval 2
     """
     console = Console(highlight=False, markup=False, emoji=False)
-    with operating(connect, QUERY_SECONDS) as client, contextlib.suppress(KeyboardInterrupt):
+    with operating(connect, key, QUERY_SECONDS) as client, contextlib.suppress(KeyboardInterrupt):
         client.stats(limit=0)  # A wrong address or key fails here, before the screen is taken over.
         pages = _pages(client, connect, console, interval, math.inf if seconds is None else seconds)
         if not console.is_terminal:

@@ -11,6 +11,9 @@ from ..protocol.roles import Grant
 MAX_UNREAD_FRAMES = 20_000
 MAX_UNREAD_BYTES = 64 << 20
 OVERLOADED = Refusal("overloaded", "this connection has too many unread replies; read them, then send this again")
+CHOSEN_ID = Refusal(
+    "forbidden", "with keys, a socket must not set its routing id: the next one to take it would get its replies"
+)._as_json()
 
 # What comes before a frame's body on a ROUTER socket: the connection's identity, then any envelope.
 Route = list[bytes]

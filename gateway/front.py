@@ -16,9 +16,9 @@ from ..protocol.roles import Grant
 from ..protocol.runtime import NOBLOCK, SNDMORE, Mesh, Pulse, SystemClock, has_input, new_life
 from . import inner
 from .access import Keys
-from .connection import Blocked, Gone, Route
+from .connection import CHOSEN_ID, Blocked, Gone, Route
 from .gateway import Gateway
-from .guard import CHOSEN_ID, Guard
+from .guard import Guard
 
 _log = logging.getLogger(__name__)
 # Frames from this size up are followed until ZeroMQ lets go of them, so that unread replies are bounded in bytes.

@@ -7,7 +7,7 @@ from ..protocol.messages import GATEWAY, SCHEDULER, AnyMessage, Request, injecto
 from ..protocol.refusal import Refusal
 from ..protocol.roles import Grant
 from .audience import Audience, Watch
-from .connection import OVERLOADED, Connection, Front, Outgoing, Route
+from .connection import CHOSEN_ID, OVERLOADED, Connection, Front, Outgoing, Route
 from .timing import Stopwatch
 
 # With this much unanswered, the gateway stops reading, and TCP holds the senders back.
@@ -64,7 +64,13 @@ class Gateway(Node):
         connection = self._connections.get(route[0])
         if connection is None:
             connection = self._connections[route[0]] = Connection(route[0])
-        connection.grant = grant
+        if grant is not None:
+            if connection.grant not in (None, grant):
+                # Another key's socket has taken over the routing id, and must not take over the watches too.
+                self.audience.drop(connection)
+                self.turn_away(route, CHOSEN_ID)
+                return
+            connection.grant = grant
         fullness = 1.0 if self._is_crowded and route[0] in self.blocked else 0.0
         fullness = max(fullness, connection.fullness())
         if fullness >= _FAR_TOO_FULL or len(frame) > MAX_FRAME_BYTES:

@@ -14,9 +14,6 @@ _HANDSHAKES_AT_ONCE = 64
 _SYSTEM_GRANT = Grant(inner.SYSTEM, b"default", OBSERVER)
 NO_KEY = Refusal("unauthorized", "this engine requires a key")._as_json()
 REVOKED = Refusal("unauthorized", "this key has been revoked")._as_json()
-CHOSEN_ID = Refusal(
-    "forbidden", "with keys, a socket must not set its routing id: the next one to take it would get its replies"
-)._as_json()
 
 
 class Guard:
@@ -32,7 +29,7 @@ class Guard:
     @property
     def is_outdated(self) -> bool:
         """Whether the public sockets must be opened anew: the first key has come, or the store was replaced."""
-        return self.keys.is_required and self.keys.secret_key != self._secret_key
+        return self.keys.is_required and (not self.is_locked or self.keys.secret_key != self._secret_key)
 
     def lock(self, socket: "zmq.Socket[bytes]", door: str) -> None:
         """Require a key at the addresses that the socket binds from now on."""

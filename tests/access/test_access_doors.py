@@ -56,6 +56,8 @@ def test_what_each_role_may_do(engine, key, role, form):
         {"op": "configure", "symbol": "R", "history": 1000},
         {"op": "phase", "symbol": "R", "phase": "open"},
         {"op": "move", "symbol": "R", "shard": 0},
+        {"op": "rebalance", "dry_run": True},
+        {"op": "stats"},
         {"op": "shards", "action": "drain", "shard": 0},
     ]
     foreign = [command | {"account": "other"} for command in trading + own]
@@ -129,6 +131,23 @@ def test_a_chosen_routing_id_gets_nothing_to_pass_on(wire):
         reply = chooser.ask(frame)
         assert reply["code"] == "forbidden" and "routing id" in reply["message"]
     assert wire("chooser").ask({"op": "orders"})["orders"] == []
+
+
+def test_a_routing_id_like_zeromqs_own_passes_no_watch_to_another_key(engine, key, wire):
+    first, heir = wire("owner", routing_id=b"\0abcd"), key("heir")
+    assert first.ask({"op": "watch"})["ok"]
+    first.socket.close()
+
+    def take_over():
+        # ZeroMQ ignores a socket whose id is still in use.
+        second = engine.wire(**curve(heir), routing_id=b"\0abcd")
+        second.send({"op": "orders"})
+        return second if second.socket.poll(1000) else second.socket.close()
+
+    second = wait_for(take_over)
+    assert second.receive()["code"] == "forbidden"
+    assert wire("owner").ask(buy("HEIR"))["ok"]
+    assert second.ask({"op": "orders"}) == {"ok": True, "orders": []}
 
 
 def test_a_watch_tells_only_of_its_account(engine, key, wire):
@@ -213,6 +232,8 @@ def test_the_commands_take_a_key_file(engine, key, tmp_path, monkeypatch):
     assert "C-1" in shardbook("replay", tmp_path / "orders.jsonl", "--results", *connect, "--key", path).stdout
     monkeypatch.setenv("SHARDBOOK_KEY_FILE", str(path))
     assert shardbook("status", *connect).stdout.split()[:5] == ["shard", "state", "symbols", "0", "up"]
+    assert "needs an operator key" in shardbook("move", "C", "--to", 0, *connect).stderr
+    assert shardbook("move", "C", "--to", 0, *connect, "--key", saved(key("ops", "operator"), tmp_path)).returncode == 0
     watched = shardbook("watch", "C", *connect, "--feed", engine.feed, "--seconds", 0.2)
     assert (watched.returncode, watched.stderr) == (0, "")
 
