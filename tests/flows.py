@@ -6,6 +6,13 @@ import random
 from shardbook.embedded.runner import Runner
 
 SYMBOLS = ("AAA", "BBB", "CCC", "DDD", "EEE", "FFF")
+SIDES = ("buy", "sell")
+OPTIONS = (
+    {"display_quantity": "1"},
+    {"hidden": True},
+    {"stp": "decrement"},
+    {"order_type": "stop_limit", "trigger_price": "100"},
+)
 
 
 def mixed_commands(seed, count, symbols=SYMBOLS):
@@ -17,7 +24,7 @@ def mixed_commands(seed, count, symbols=SYMBOLS):
         if roll < 0.6 or not placed:
             order = {"symbol": dice.choice(symbols), "client_order_id": f"{seed}-{number}"}
             placed.append(order)
-            side = dice.choice(("buy", "sell"))
+            side = dice.choice(SIDES)
             price = 100 + dice.randint(-2, 6) * (1 if side == "sell" else -1)
             yield {"op": "new", **order, "side": side, "price": str(price), "quantity": str(dice.randint(1, 9))}
         elif roll < 0.85:
@@ -46,7 +53,7 @@ def order(symbol, side, quantity, price, **more):
 
 
 def venue_commands(seed, count, symbols, account):
-    """`mixed_commands` for one account, with a group made on the way and commands that reach past one book."""
+    """`mixed_commands` for one account, with rarer options, a group, and commands that reach past one book."""
     dice = random.Random(seed)
     grouped_at = {dice.randrange(4): symbols[0], 4 + dice.randrange(2): symbols[1]}
     for number, command in enumerate(mixed_commands(seed, count, symbols)):
@@ -57,4 +64,12 @@ def venue_commands(seed, count, symbols, account):
             command = {"op": "orders"}
         elif roll < 0.07:
             command = {"op": "cancel", "symbol": "no symbol"}
+        elif roll < 0.08:
+            command = {"op": "cancel_all", "side": "sell"}
+        elif roll < 0.2:
+            legs = [order(symbol, side, 1, {"buy": 110, "sell": 90}[side]) for symbol in symbols[:2] for side in SIDES]
+            legs = [{name: value for name, value in leg.items() if name != "op"} for leg in legs]
+            command = {"op": "multi", "legs": [dice.choice(legs[:2]), dice.choice(legs[2:])]}
+        elif roll < 0.3 and command["op"] == "new":
+            command |= dice.choice(OPTIONS)
         yield command | {"account": account}
