@@ -4,7 +4,6 @@ import csv
 import sys
 from collections.abc import Iterator
 from enum import StrEnum
-from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -66,7 +65,7 @@ def _rows(audit: Audit, symbols: set[str], start: int) -> Iterator[dict[str, Any
     """A row for each order event, and one for each trade ahead of its two fills."""
     listening, deaf = Audience(all_reports=True), Audience()
     last_trades: dict[str, int] = {}
-    for publication in chain.from_iterable(audit.steps(lambda entry: listening if entry.timestamp >= start else deaf)):
+    for publication in audit.publications(lambda entry: listening if entry.timestamp >= start else deaf):
         if symbols and publication.symbol not in symbols:
             continue
         for report in msgspec.json.decode(b"[%b]" % publication.reports.get(b"", b"")):

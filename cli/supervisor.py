@@ -54,6 +54,8 @@ class Child:
         self.name = name
         self.restarts = -1
         self.deaths: deque[float] = deque(maxlen=_LOOP_DEATHS)
+        # The frame that the gateway was waiting for at the last death.
+        self.died_before: tuple[int, int] | None = None
 
     def start(self, plan: Plan, keep_fds: tuple[int, ...]) -> None:
         # -P keeps the current folder off the path, where a file could shadow one of the engine's modules.
@@ -95,6 +97,7 @@ class Supervisor(Node):
         self._children: dict[str, Child] = {}
         self._doors: dict[str, str] = {}
         self._signals = 0
+        self._waiting_for: tuple[int, int] | None = None
         self._stop_by: float | None = None
 
     def run(self) -> None:
@@ -132,6 +135,8 @@ class Supervisor(Node):
             return
         was_down = child.is_down()
         child.heard_at, child.is_ready = time.monotonic(), message.is_ready
+        if sender == GATEWAY:
+            self._waiting_for = None if message.waiting_for is None else (message.pid, message.waiting_for)
         if was_down:
             self._send_roster()
         if message.doors:
@@ -207,7 +212,10 @@ class Supervisor(Node):
         how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
         if self._plan.settings.store.journal == "off" and child.name.startswith((SCHEDULER, "shard-")):
             raise Failure(f"{child.name} {how}, and with the journal off its books cannot be recovered")
-        if child.serving_since is not None and now - child.serving_since > _GOOD_SECONDS:
+        # Being up is no service if the same frame has gone unanswered all the while: it may be the cause.
+        is_stuck = self._waiting_for is not None and self._waiting_for == child.died_before
+        child.died_before = self._waiting_for
+        if not is_stuck and child.serving_since is not None and child.heard_at - child.serving_since > _GOOD_SECONDS:
             child.deaths.clear()
         child.deaths.append(now)
         if len(child.deaths) == _LOOP_DEATHS and now - child.deaths[0] < _LOOP_SECONDS:

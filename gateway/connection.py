@@ -74,8 +74,10 @@ class Connection:
 
     def add_repeated(self, route: Route, frame: bytes) -> None:
         """A run of the same reply costs one entry, however long it grows."""
-        if self.queue and self.queue[-1].frame is frame:
-            self.queue[-1].count += 1
+        last = self.queue[-1] if self.queue else None
+        # Behind a broker each frame has its own route. Those too are run together in the end, to keep the bound.
+        if last and last.frame is frame and (last.route == route or len(self.queue) > 4 * MAX_UNREAD_FRAMES):
+            last.count += 1
         else:
             self.add(route, frame)
 

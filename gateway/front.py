@@ -186,7 +186,7 @@ class GatewayLoop:
         self._mesh = mesh
         self._front = front
         self._gateway = Gateway(new_life(), mesh.send, SystemClock(), front, injectors)
-        self._pulse = Pulse(self._gateway, lambda: Beat(os.getpid(), self._gateway.is_ready, front.doors))
+        self._pulse = Pulse(self._gateway, self._beat)
         self._loop = uvloop.new_event_loop()
         self._next_pump: asyncio.Handle | None = None
         self._retry: asyncio.TimerHandle | None = None
@@ -211,6 +211,9 @@ class GatewayLoop:
         for socket in (self._front.orders, self._front.inner, self._front.feed):
             socket.close(linger=int(_LINGER_SECONDS * 1000))
         self._mesh.close()
+
+    def _beat(self) -> Beat:
+        return Beat(os.getpid(), self._gateway.is_ready, self._front.doors, waiting_for=self._gateway.waiting_for)
 
     def _fail(self, loop: asyncio.AbstractEventLoop, context: dict[str, object]) -> None:
         error = context.get("exception")

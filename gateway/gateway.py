@@ -60,6 +60,10 @@ class Gateway(Node):
     def is_idle(self) -> bool:
         return not self._unanswered
 
+    @property
+    def waiting_for(self) -> int | None:
+        return next(iter(self._unanswered), None)
+
     def request(self, route: Route, frame: bytes, *, grant: Grant | None = None, can_watch: bool = True) -> None:
         connection = self._connections.get(route[0])
         if connection is None:
@@ -105,7 +109,9 @@ class Gateway(Node):
                 if (waiting := self._unanswered.pop(message.frame_id, None)) is not None:
                     request, connection, outgoing = waiting
                     self._unanswered_bytes -= len(request.frame)
-                    connection.fill(outgoing, message.reply)
+                    # A few bytes of queries can ask for far more than the connection had unread when they came.
+                    is_dropped = message.is_query and connection.fullness() >= _FAR_TOO_FULL
+                    connection.fill(outgoing, _OVERLOADED_FRAME if is_dropped else message.reply)
                     self._wake(connection)
                     if request.weight:
                         self._frame_watch.stop(request.frame_id)

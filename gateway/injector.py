@@ -1,4 +1,4 @@
-"""The injector process: parses and checks frames. It keeps no state, so any injector can take any frame."""
+"""The injector process: parses and checks frames. Any injector can take any frame."""
 
 import logging
 from collections.abc import Sequence
@@ -12,6 +12,9 @@ from ..protocol.refusal import Refusal, invalid
 from ..protocol.runtime import SystemClock
 
 _log = logging.getLogger(__name__)
+_SLOW_SECONDS = 0.005
+_SLOW_FRAMES_KEPT = 10_000
+_COPY_IDLE_SECONDS = 0.5
 
 
 class Injector(Node):
@@ -26,12 +29,17 @@ class Injector(Node):
         super().__init__(name, life, transport)
         self._intake = Intake(validators)
         self._clock = clock or SystemClock()
+        self._busy_seconds = 0.0
+        # The frames that took long, each with the time that had been spent idle when it was done.
+        self._slow: dict[tuple[tuple[int, int], int], float] = {}
 
     def handle(self, sender: str, message: AnyMessage) -> None:
         if not isinstance(message, Request):
             return
+        began = self._clock.seconds()
+        if self._is_needless_copy(message, began):
+            return
         parsed = Parsed(message.lives, message.turn, message.frame_id, message.account, None, None, message.grant)
-        started = self._clock.seconds() if message.weight else 0.0
         try:
             parsed.batch = self._read(message)
         except FrameRefusal as refusal:
@@ -40,9 +48,20 @@ class Injector(Node):
             # The gateway would deal the same frame to each injector in turn, so a crash here would stop them all.
             _log.exception("a frame could not be parsed")
             parsed.refused = Refused("invalid", f"the frame could not be parsed ({type(error).__name__})", None)
+        seconds = self._clock.seconds() - began
+        self._busy_seconds += seconds
+        if seconds > _SLOW_SECONDS:
+            self._slow[message.lives, message.turn] = began + seconds - self._busy_seconds
+            if len(self._slow) > _SLOW_FRAMES_KEPT:
+                del self._slow[next(iter(self._slow))]
         if message.weight:
-            parsed.timing = "parse", self._clock.seconds() - started, message.weight
+            parsed.timing = "parse", seconds, message.weight
         self.post(SCHEDULER, parsed)
+
+    def _is_needless_copy(self, request: Request, now: float) -> bool:
+        """The gateway deals a slow frame again, in case its injector died. A copy that queued behind it is one such."""
+        idle_then = self._slow.get((request.lives, request.turn)) if self._slow else None
+        return idle_then is not None and now - self._busy_seconds - idle_then < _COPY_IDLE_SECONDS
 
     def _read(self, request: Request) -> Batch:
         batch = self._intake.read_frame(request.frame, request.account, request.grant)

@@ -6,6 +6,7 @@ import msgspec
 
 from . import codes
 from .command import Command, encode_command
+from .limits import MAX_QUERY_BYTES
 from .packed import Envelope, pack_frame
 from .packer import interleave
 from .refusal import Refusal
@@ -29,6 +30,8 @@ class Section(msgspec.Struct, array_like=True, gc=False):
     others: tuple[str, ...] = ()
     # It may create its book in a group, and so on another shard.
     may_regroup: bool = False
+    # It holds nothing but queries.
+    is_query: bool = False
 
 
 class Batch(msgspec.Struct, array_like=True, gc=False):
@@ -68,10 +71,17 @@ class Batch(msgspec.Struct, array_like=True, gc=False):
             writer.add_text_record(codes.JSON_RESULT, result)
         return writer.finish(symbol)
 
+    def only_asks(self) -> bool:
+        return all(section.is_query for section in self.sections)
+
     def refused(self, section: Section, refusal: Refusal) -> Section:
         """What stands in for a section whose commands are all refused."""
         results = self.output(section.symbol, [refusal._as_json()] * section.count)
         return Section(ANSWERED, section.symbol, results, section.count)
+
+
+def too_many_results() -> Refusal:
+    return Refusal("too_large", f"the queries before this one in its frame gave over {MAX_QUERY_BYTES} bytes")
 
 
 def section_of(command: Command) -> bytes:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from decimal import Decimal
 from difflib import get_close_matches
+from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -268,7 +269,7 @@ def _read_fields(what: str, readers: dict[str, Reader], fields: dict[Any, object
     values = {}
     for name, value in fields.items():
         if name not in readers:
-            near = get_close_matches(name[:64].lower(), readers, n=1) if isinstance(name, str) else []
+            near = _nearest(name[:64].lower(), tuple(readers)) if isinstance(name, str) else []
             hint = f"; did you mean {near[0]}?" if near else ""
             raise invalid(f"unknown field {excerpt(name)} for {what}{hint}")
         if value is not None:
@@ -278,6 +279,12 @@ def _read_fields(what: str, readers: dict[str, Reader], fields: dict[Any, object
 
 def _setting_text(value: str | int | Decimal | None) -> str | None:
     return value if value is None or isinstance(value, str) else plain(Decimal(value))
+
+
+@lru_cache(maxsize=256)
+def _nearest(name: str, names: tuple[str, ...]) -> list[str]:
+    """The search is slow, and a misspelling is usually in every command of its frame."""
+    return get_close_matches(name, names, n=1)
 
 
 def _require(what: str, values: dict[str, Any], *names: str) -> None:

@@ -7,7 +7,7 @@ import msgspec
 
 from . import codes
 from .batch import ANSWERED, ARRAY, FOR_BOOK, FOR_ENGINE, FOR_EVERY_BOOK, PACKED, SINGLE, Batch, Section, section_of
-from .command import ENGINE_OPS, Command, Validator, encode_command, naming_leg, parse
+from .command import ENGINE_OPS, QUERY_OPS, Command, Validator, encode_command, naming_leg, parse
 from .fields import integer, read_flag, read_symbol, read_text
 from .jsontext import decode_fields, decode_frame
 from .limits import MAX_COMMANDS, MAX_FRAME_BYTES
@@ -72,6 +72,7 @@ class Intake:
     ) -> Batch:
         packer = Packer()
         plans: dict[int, Section] = {}
+        queries: dict[int, int] = {}
         add_plain = self._fast_lane(packer, grant)
         for fields in commands:
             if add_plain is not None and add_plain(fields):
@@ -86,13 +87,14 @@ class Intake:
             else:
                 lane = packer.lane_for(str(command.symbol))
                 _write(lane, command)
+                queries[lane.index] = queries.get(lane.index, 0) + (command.op in QUERY_OPS)
                 if _may_regroup(command):
                     plans[lane.index] = Section(FOR_BOOK, lane.symbol, b"", 0, may_regroup=True)
         batch = Batch(ARRAY, [], packer.order(), account=account)
         for lane in packer.lanes:
             plan = plans.get(lane.index)
             if lane.symbol:
-                batch.sections.append(_book_section(lane, may_regroup=plan is not None))
+                batch.sections.append(_book_section(lane, plan is not None, queries.get(lane.index, 0)))
             else:
                 refusals = lane.writer.texts
                 batch.sections.append(plan or Section(ANSWERED, "", batch.output("", refusals), len(refusals)))
@@ -142,7 +144,7 @@ class Intake:
         if is_fast and reader.count and ticket.skip_plain(reader, 0, reader.count) == reader.count:
             return Section(FOR_BOOK, symbol, data, reader.count)
         lane = Lane(symbol, 0)
-        may_regroup = False
+        may_regroup, queries = False, 0
         for index in range(reader.count):
             is_plain = is_fast and ticket.skip_plain(reader, index, index + 1) > index
             ticket.read(data, reader.offset(index))
@@ -162,10 +164,11 @@ class Intake:
                     raise invalid(f"symbol {command.symbol} is not that of its section, {excerpt(symbol)}")
                 _write(lane, command)
                 may_regroup |= _may_regroup(command)
+                queries += command.op in QUERY_OPS
             except Refusal as refusal:
                 lane.writer.add_text_record(codes.REFUSED_COMMAND, refusal._as_json())
         if symbol and reader.count:
-            return _book_section(lane, may_regroup)
+            return _book_section(lane, may_regroup, queries)
         return Section(ANSWERED, symbol, batch.output(symbol, lane.writer.texts), reader.count)
 
 
@@ -192,12 +195,14 @@ def _lone_section(command: Command) -> Section:
     if command.legs is not None:
         first, *others = (str(leg.symbol) for leg in command.legs)
         return Section(FOR_BOOK, first, section_of(command), 1, tuple(others))
-    return Section(FOR_ENGINE if command.op in ENGINE_OPS else FOR_EVERY_BOOK, "", encode_command(command), 1)
+    if command.op in ENGINE_OPS:
+        return Section(FOR_ENGINE, "", encode_command(command), 1)
+    return Section(FOR_EVERY_BOOK, "", encode_command(command), 1, is_query=command.op in QUERY_OPS)
 
 
-def _book_section(lane: Lane, may_regroup: bool) -> Section:
+def _book_section(lane: Lane, may_regroup: bool, queries: int) -> Section:
     count = len(lane)
-    return Section(FOR_BOOK, lane.symbol, lane.finish(), count, may_regroup=may_regroup)
+    return Section(FOR_BOOK, lane.symbol, lane.finish(), count, may_regroup=may_regroup, is_query=queries == count)
 
 
 def _may_regroup(command: Command) -> bool:

@@ -10,7 +10,11 @@ MAX_LIVE_ORDERS = 20_000_000
 MAX_ACCOUNTS = 1_000_000
 MAX_HISTORY = 10_000_000
 MAX_QUERY_BYTES = 64 << 20
+MAX_WIDE_COMMANDS = 1000
 MAX_SLICES = 1000
+# These two bound the trades that a few bytes of commands can cause, since a replay must be able to make them again.
+MAX_RESERVE_SLICES = 2_000_000
+MAX_SECTION_TRADES = 2_000_000
 MAX_LEGS = 8
 MAX_SHARDS = 256
 MAX_STATS_SYMBOLS = 10_000

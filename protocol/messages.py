@@ -127,6 +127,8 @@ class Progress(Message):
 class Answer(Message):
     frame_id: int
     reply: bytes
+    # The frame changed nothing and is in no session, so its reply may still give way to a refusal.
+    is_query: bool = False
 
 
 class Publish(Message):
@@ -233,6 +235,8 @@ class Beat(Message):
     doors: dict[str, str] = {}
     # From the scheduler: the shards that should be running.
     shards: list[int] | None = None
+    # From the gateway: the oldest frame that it has had no answer to.
+    waiting_for: int | None = None
 
 
 class Roster(Message):

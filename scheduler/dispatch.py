@@ -1,12 +1,12 @@
 """Splits safe frames into work for the router, and puts the results together into replies."""
 
 from collections import Counter, deque
-from itertools import chain
 
 import msgspec
 
-from ..protocol.batch import ANSWERED, FOR_BOOK, FOR_ENGINE, PACKED, Section, add_up
+from ..protocol.batch import ANSWERED, FOR_BOOK, FOR_ENGINE, PACKED, Section, add_up, too_many_results
 from ..protocol.command import decode_command
+from ..protocol.limits import MAX_QUERY_BYTES
 from ..protocol.link import Node
 from ..protocol.messages import GATEWAY, Answer, Done, Interest, Publish, Watching
 from ..registry.directory import Directory
@@ -14,6 +14,7 @@ from ..shard.store.digests import DigestCheck, combine
 from ..shard.store.journal import Journal
 from ..shard.store.replay import book_commands
 from ..shard.store.snapshot import Manifest
+from .budget import MAX_JOBS_UNDER_WAY, count_jobs
 from .frame import Frame, Work
 from .router import Router
 from .sessions import Sessions
@@ -28,7 +29,7 @@ class Dispatch:
         self.router = Router(node, directory, journal, base, self._on_done)
         # The frames under way, by position.
         self.frames: dict[int, Frame] = {}
-        self.frame_bytes = 0
+        self.frame_bytes = self._jobs = 0
         # The symbols of all journaled sections that have not finished.
         self.expected: Counter[str] = Counter()
         # Set while the journal is being replayed.
@@ -39,7 +40,18 @@ class Dispatch:
         self._new_watches: deque[bytes] = deque()
         self._watches_seen = 0
 
+    @property
+    def book_count(self) -> int:
+        """No fewer than the books that the frames so far can have made."""
+        return len(self._directory.groups) + len(self.expected)
+
+    @property
+    def has_room(self) -> bool:
+        return self._jobs < MAX_JOBS_UNDER_WAY
+
     def expect(self, frame: Frame) -> None:
+        frame.jobs = count_jobs(frame.entry.batch, self.book_count)
+        self._jobs += frame.jobs
         for section in frame.entry.batch.sections:
             if section.kind == FOR_BOOK:
                 self.expected[section.symbol] += 1
@@ -71,9 +83,9 @@ class Dispatch:
                 self._count_down(frame)
         return has_more
 
-    def answer(self, gateway: int, frame_id: int, reply: bytes) -> None:
+    def answer(self, gateway: int, frame_id: int, reply: bytes, *, is_query: bool = False) -> None:
         if self._is_for_this_gateway(gateway):
-            self._node.send(GATEWAY, Answer(frame_id, reply))
+            self._node.send(GATEWAY, Answer(frame_id, reply, is_query))
 
     def meet_gateway(self) -> None:
         self._new_watches.clear()
@@ -98,7 +110,7 @@ class Dispatch:
         command = decode_command(section.data)
         entry = frame.entry
         members: dict[str, object] = {}
-        shares = book_commands(section, dict.fromkeys(chain(self._directory.groups, self.expected)))
+        shares = book_commands(section, self.router.symbols())
         if section.kind == FOR_ENGINE:
             account = entry.batch.account if command.account is None else command.account.encode()
             members = {"account": account.decode(), "timestamp": entry.timestamp}
@@ -117,6 +129,13 @@ class Dispatch:
             frame_id = frame.entry.frame_id if self._is_for_this_gateway(frame.entry.gateway) else -1
             self._node.send(GATEWAY, Publish(frame_id, done.publications))
         frame.digest = combine(frame.digest, done.digest)
+        section = frame.entry.batch.sections[work.index]
+        if section.is_query:
+            if frame.query_bytes > MAX_QUERY_BYTES:
+                # A query changes nothing, so it can still be refused after it has run.
+                refused = frame.entry.batch.refused(section, too_many_results())
+                done.results = too_many_results()._as_json() if work.index in frame.parts else refused.data
+            frame.query_bytes += len(done.results)
         if work.index in frame.parts:
             frame.parts[work.index][2][symbol] = done.results
         else:
@@ -132,6 +151,7 @@ class Dispatch:
             return
         entry = frame.entry
         del self.frames[frame.position]
+        self._jobs -= frame.jobs
         self.frame_bytes -= sum(len(section.data) for section in entry.batch.sections)
         if self.digest_check is None:
             self._journal.note_digest(frame.position, frame.digest)
@@ -146,7 +166,8 @@ class Dispatch:
             frame.outputs[index] = entry.batch.output("", [total])
         reply = entry.batch.reply(frame.outputs)
         if frame.is_told:
-            self.answer(entry.gateway, entry.frame_id, reply)
+            is_query = frame.query_bytes > 0 and frame.slot is None and entry.batch.only_asks()
+            self.answer(entry.gateway, entry.frame_id, reply, is_query=is_query)
         if frame.slot is not None:
             self._sessions.fill(frame.slot, reply)
             for gateway, frame_id in frame.slot.waiters:

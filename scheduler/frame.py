@@ -18,6 +18,8 @@ class Frame:
         "waiting",
         "digest",
         "awaits_moves",
+        "jobs",
+        "query_bytes",
     )
 
     def __init__(self, position: int, entry: Entry, slot: Slot | None, *, is_told: bool = True) -> None:
@@ -34,6 +36,7 @@ class Frame:
         self.waiting = 0
         self.digest = 0
         self.awaits_moves = False
+        self.jobs = self.query_bytes = 0
 
 
 class Work(msgspec.Struct, gc=False):

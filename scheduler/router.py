@@ -71,6 +71,10 @@ class Router:
         leaving = {*self._lingering.values(), *(self.holder[symbol] for symbol in self._misplaced)}
         return sorted({*self._directory.placement.shards, *leaving} - {_NOWHERE})
 
+    def symbols(self) -> list[str]:
+        """Every book, and every symbol for which the work routed so far may yet make one."""
+        return [*self.holder, *sorted(self._held_symbols - self.holder.keys())]
+
     def route(self, work: Work) -> None:
         symbols = work.symbols
         shard = self._holder_of(symbols[0])

@@ -20,6 +20,7 @@ from ..registry.directory import Directory
 from ..shard.store.replay import owner_mark
 from ..shard.store.segment import Entry
 from .allowance import Allowances
+from .budget import refuse_excess
 from .checkpoints import Checkpoints
 from .control import Control, Oversight, may_move_books
 from .dispatch import Dispatch
@@ -126,13 +127,15 @@ class Scheduler(Node):
 
     def flush(self) -> bool:
         has_more = self._recover()
+        if self._early:
+            self._take_turns()
         if self._unsafe:
             # Replies and jobs that are ready need not wait for the disk.
             self._release()
             super().flush()
         self._journal.commit(is_idle=not self._dispatch.frames)
         self._release()
-        has_more |= self._dispatch.step()
+        has_more |= self._dispatch.step() or (self._turn in self._early and self._can_admit())
         if self._recovery is None:
             self._keep_snapshots()
         else:
@@ -144,7 +147,8 @@ class Scheduler(Node):
         if self._recovery is None and not self._is_stopping:
             self._report_progress()
             for account, session in self._sessions.silent(self._clock.seconds()):
-                self._cancel_silent(account, session)
+                if self._dispatch.has_room:
+                    self._cancel_silent(account, session)
             self._sessions.expire(self._clock.timestamp())
             self._control.tick()
         super().tick()
@@ -193,8 +197,11 @@ class Scheduler(Node):
         if self._gateway and not any(isinstance(each, messages.Progress) for each in link.unconfirmed):
             self.send(GATEWAY, messages.Progress(self._turn, list(self._early)))
 
+    def _can_admit(self) -> bool:
+        return self._dispatch.has_room and not self._is_stopping
+
     def _take_turns(self) -> None:
-        while self._turn in self._early and not self._is_stopping:
+        while self._turn in self._early and self._can_admit():
             parsed = self._early.pop(self._turn)
             self._turn += 1
             if parsed.frame_id in self._recovered:
@@ -221,6 +228,7 @@ class Scheduler(Node):
                 return
         if parsed.grant is not None and self._is_over_limit(parsed, batch, parsed.grant):
             return
+        refuse_excess(batch, self._dispatch.book_count)
         moves = False
         for index, section in enumerate(batch.sections):
             if section.kind == FOR_ENGINE and (command := decode_command(section.data)).op != "watch":
@@ -250,7 +258,7 @@ class Scheduler(Node):
 
     def _check_room(self, batch: Batch, index: int) -> None:
         section, expected = batch.sections[index], self._dispatch.expected
-        if section.symbol not in expected and len(self.directory.groups) + len(expected) + index >= MAX_SYMBOLS:
+        if section.symbol not in expected and self._dispatch.book_count + index >= MAX_SYMBOLS:
             refusal = Refusal("too_large", f"symbol {section.symbol}: an engine holds at most {MAX_SYMBOLS} books")
             batch.sections[index] = batch.refused(section, refusal)
 

@@ -10,7 +10,7 @@ from ..shard.store.snapshot import StoredFrame, StoredSession
 
 KEPT_FRAMES = 64
 MAX_SESSIONS = 100_000
-# Past this many bytes of kept replies, no new session starts.
+# Past this many bytes of kept replies, the sessions that hold most lose their oldest early.
 MAX_REPLY_BYTES = 1 << 30
 IDLE_MICROSECONDS = 24 * 3600 * 10**6
 # A closed session lingers, so that a copy of one of its frames still on the way is not taken for a new session's.
@@ -88,7 +88,7 @@ class Sessions:
             if _is_receipt(envelope.session):
                 if self._receipts_fullness() >= 1:
                     raise Refusal("overloaded", "the engine has no room for another idempotency key just now")
-            elif len(self) >= MAX_SESSIONS or self.reply_bytes > MAX_REPLY_BYTES:
+            elif len(self) >= MAX_SESSIONS:
                 raise Refusal("overloaded", "the engine has no room for another session")
             return None
         if envelope.seq == next_seq:
@@ -147,6 +147,8 @@ class Sessions:
                     break
                 del sessions[key], self._sessions[key]
                 self._trim(session, 0)
+        if self.reply_bytes > MAX_REPLY_BYTES:
+            self._make_room()
 
     def freeze(self) -> Callable[[], list[StoredSession]]:
         """Note how the sessions stand. Call the result once their frames so far have all been answered."""
@@ -161,6 +163,15 @@ class Sessions:
             return [session for session, _ in frozen]
 
         return stored
+
+    def _make_room(self) -> None:
+        """A frame whose reply has gone is still never applied twice: it gets `sequence_expired`."""
+        sessions = sorted(self._open.values(), key=lambda each: -sum(len(slot.reply or b"") for slot in each.slots))
+        for session in sessions:
+            while session.slots and session.slots[0].reply is not None:
+                if self.reply_bytes <= MAX_REPLY_BYTES * 3 // 4:
+                    return
+                self._trim(session, len(session.slots) - 1)
 
     def _receipts_fullness(self) -> float:
         return max(len(self._receipts) / MAX_RECEIPTS, self._receipt_bytes / MAX_RECEIPT_BYTES)

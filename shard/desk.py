@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from ..protocol import codes
+from ..protocol.batch import too_many_results
 from ..protocol.command import QUERY_OPS, Command, decode_command
 from ..protocol.limits import MAX_QUERY_BYTES
 from ..protocol.messages import Publication
@@ -26,7 +27,7 @@ def dispatch(run: "Run", matcher: Matcher, text: bytes) -> None:
         _CHANGES[command.op](run, matcher, command)
     elif not run.job.is_quiet:
         if run.query_bytes > MAX_QUERY_BYTES:
-            raise Refusal("too_large", f"the queries before this one in its frame gave over {MAX_QUERY_BYTES} bytes")
+            raise too_many_results()
         result = _QUERIES[command.op](run, matcher, command)
         run.query_bytes += len(result)
         matcher.put_json(result)

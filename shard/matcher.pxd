@@ -18,6 +18,7 @@ cdef class Matcher:
     cdef object _desk
     cdef Ticket _ticket
     cdef Py_ssize_t _at
+    cdef int64_t _last_trade
 
     @cython.locals(accounts=list)
     cpdef bytes run(self, Book book, bytes data, bytes default_account, Quotes quotes)

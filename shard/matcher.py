@@ -3,6 +3,7 @@
 from typing import Protocol
 
 from ..protocol import codes, words
+from ..protocol.limits import MAX_SECTION_TRADES
 from ..protocol.refusal import Refusal, invalid
 from ..protocol.section import SectionReader, SectionWriter
 from ..protocol.ticket import Ticket
@@ -27,7 +28,7 @@ class Matcher:
         self.owner: bytes | None = None
         self._desk = desk
         self._ticket = Ticket()
-        self._at = 0
+        self._at = self._last_trade = 0
 
     def run(self, book: Book, data: bytes, default_account: bytes, quotes: Quotes | None) -> bytes:
         """The records must have passed the injector's checks. `quotes`, if given, looks after each command."""
@@ -37,6 +38,7 @@ class Matcher:
         self.put_units()
         accounts: list[Account | None] = [None] * (len(section.texts) + 1)
         self._at = section.offset(0)
+        self._last_trade = book.log.trades.last + MAX_SECTION_TRADES
         # A refusal changes nothing, so the run goes on from the next record. This keeps `try` off each command.
         while True:
             try:
@@ -52,6 +54,8 @@ class Matcher:
         while self._at < end:
             ticket.read(section.data, self._at)
             self._at += codes.COMMAND_SIZE
+            if book.log.trades.last > self._last_trade:
+                raise _too_many_trades()
             if ticket.op == codes.JSON_COMMAND:
                 self._desk(self, section.text(ticket.identity))
             elif ticket.op == codes.REFUSED_COMMAND:
@@ -172,6 +176,11 @@ class Matcher:
         for seq in range(traded + 1, trades.last + 1):
             price, quantity = trades.read(seq, codes.TRADE_PRICE), trades.read(seq, codes.TRADE_QUANTITY)
             self.results.add_result(head, seq, price, quantity, trades.read(seq, codes.TRADE_MAKER), taker.number)
+
+
+def _too_many_trades() -> Refusal:
+    made = f"the commands before this one in its frame made over {MAX_SECTION_TRADES} trades"
+    return Refusal("too_large", f"{made}; send it in a later frame")
 
 
 def no_price(order: Order) -> Refusal:

@@ -261,6 +261,7 @@ class Book:
         self.limits.check_quantity(quantity)
         if terms is not None and terms.display:
             self.limits.check_slices(quantity, terms.display)
+            self.limits.check_reserves(order, (quantity - 1) // terms.display, self.orders.accounts)
         if not words.in_range(order.filled + quantity):
             raise Refusal("out_of_range", "quantity, with what has been filled, is 10^18 or more times the lot size")
         if self.phase != codes.TRADING:

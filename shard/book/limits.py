@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from ...protocol import codes
 from ...protocol.decimals import plain
-from ...protocol.limits import MAX_SLICES
+from ...protocol.limits import MAX_RESERVE_SLICES, MAX_SLICES
 from ...protocol.refusal import Refusal
 from ...protocol.units import Units
 from ...registry.instrument import Instrument
@@ -23,6 +23,8 @@ class Limits:
         self._min_quantity = _clamp(math.ceil(_steps(instrument.least_quantity, instrument.lot_size)))
         most = instrument.max_quantity
         self._max_quantity = _BEYOND if most is None else _clamp(math.floor(_steps(most, instrument.lot_size)))
+        # It only ever rises, and is counted afresh when it reaches the limit, so other orders pay nothing for it.
+        self._reserves_at_most = MAX_RESERVE_SLICES
         self.has_max_position = instrument.max_position is not None
         self._max_position: Fraction | int = 0
         if instrument.max_position is not None:
@@ -45,6 +47,22 @@ class Limits:
         if (quantity - 1) // display >= MAX_SLICES:
             whole, part = self._units.lot.text(quantity), self._units.lot.text(display)
             raise Refusal("quantity_limit", f"quantity {whole} is over {MAX_SLICES} slices of display_quantity {part}")
+
+    def check_reserves(self, order: Order, slices: int, accounts: dict[bytes, Account]) -> None:
+        """Refuse if the book's icebergs, with this many more slices, would hold too many in reserve."""
+        if self._reserves_at_most + slices > MAX_RESERVE_SLICES:
+            self._reserves_at_most = others = 0
+            for account in accounts.values():
+                for live in account.orders():
+                    if live.terms is not None and live.terms.display:
+                        reserve = (live.remaining - 1) // live.terms.display
+                        self._reserves_at_most += reserve
+                        others += 0 if live is order else reserve
+            if others + slices > MAX_RESERVE_SLICES:
+                raise Refusal(
+                    "too_large", f"display_quantity: a book holds at most {MAX_RESERVE_SLICES} further slices"
+                )
+        self._reserves_at_most += slices
 
     def check_position(self, order: Order, added: int, eras: list[Units], era: int) -> None:
         """Refuse if the account would pass its limit once its live orders on that side, and `added` lots, filled."""

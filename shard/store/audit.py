@@ -1,6 +1,8 @@
 """Replays a data folder in this process, reading it without changing it."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
+from itertools import chain
 
 from ...protocol.messages import Job, Publication
 from ..publisher import Audience
@@ -24,6 +26,8 @@ class Audit:
         for state in snapshot.read_books(disk, self.base.files, self.base.groups):
             self.venue.adopt(state)
         self.position = self.base.position
+        # The last entry known to have been durable. A running engine may not yet have synced those after it.
+        self.answered = self.position
         self.commands = 0
 
     def steps(self, audience_for: Callable[[Entry], Audience]) -> Iterator[list[Publication]]:
@@ -32,12 +36,22 @@ class Audit:
         for _, block in read_blocks(self._disk, self.position):
             for position, digest in block.digests:
                 check.recorded(position, digest)
+                self.answered = max(self.answered, position)
             for entry in block.entries:
                 self.venue.audience = audience_for(entry)
                 digest, publications = self._run(entry)
                 self.position += 1
                 check.replayed(self.position, digest)
                 yield publications
+
+    def publications(self, audience_for: Callable[[Entry], Audience]) -> Iterator[Publication]:
+        """What the audience asked for, of the entries that no power cut can take back."""
+        unsure: deque[tuple[int, list[Publication]]] = deque()
+        # The last digests come after the last entry, so one more turn follows it.
+        for step in chain(self.steps(audience_for), [[]]):
+            unsure.append((self.position, step))
+            while unsure and unsure[0][0] <= self.answered:
+                yield from unsure.popleft()[1]
 
     def _run(self, entry: Entry) -> tuple[int, list[Publication]]:
         digest, publications = 0, []

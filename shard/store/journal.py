@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import secrets
+import threading
 from collections.abc import Callable, Iterator
 from typing import Protocol
 
@@ -86,6 +87,8 @@ class FileJournal:
         self._waits_for_sync = waits_for_sync
         self._block = Block([], [])
         self._syncing: File | None = None
+        self._sync_lock = threading.Lock()
+        self._sync_error: OSError | None = None
         self.last = self.bytes_written = 0
         with self._failing():
             starts = segment_starts(disk)
@@ -120,16 +123,17 @@ class FileJournal:
     def settle(self) -> None:
         self._write()
         with self._failing():
-            self._file.sync()
+            self._sync(self._file)
         self._mark_synced(self._size, self._written)
 
     def cut(self) -> None:
         self.settle()
         if self._first <= self.last:
-            if self._syncing is not self._file:
-                self._file.close()
+            full = self._file
             with self._failing():
                 self._start_segment()
+            if self._syncing is not full:
+                full.close()
 
     def read(self, after: int) -> Iterator[tuple[int, Block]]:
         return read_blocks(self._disk, after)
@@ -159,9 +163,9 @@ class FileJournal:
         self._use(self.last + 1, salt, FIRST_BLOCK)
 
     def _use(self, first: int, salt: int, size: int) -> None:
+        self._file = self._disk.open(segment_name(first))
         self._first, self._salt = first, salt
         self._size = self._synced = size
-        self._file = self._disk.open(segment_name(first))
 
     def _write(self) -> None:
         if self._block.entries or self._block.digests:
@@ -188,7 +192,18 @@ class FileJournal:
             else:
                 file.close()
 
-        self._background(file.sync, synced)
+        self._background(lambda: self._sync(file), synced)
+
+    def _sync(self, file: File) -> None:
+        # A write-back error is reported to one sync only, so two must not overlap, and none may follow a failure.
+        with self._sync_lock:
+            if self._sync_error is None:
+                try:
+                    file.sync()
+                except OSError as error:
+                    self._sync_error = error
+            if self._sync_error is not None:
+                raise self._sync_error
 
     def _mark_synced(self, size: int, position: int) -> None:
         self._synced = max(self._synced, size)

@@ -1,6 +1,7 @@
 """Senders and subscribers that do not keep up, and far more load than the engine can take."""
 
 import json
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -8,7 +9,16 @@ import zmq
 from flows import order
 from harness import Engine, wait_for
 
-from shardbook.gateway.connection import MAX_UNREAD_FRAMES
+from shardbook.client.batch import batches_of
+from shardbook.gateway.connection import MAX_UNREAD_BYTES, MAX_UNREAD_FRAMES
+from shardbook.gateway.injector import Injector
+from shardbook.protocol.batch import ANSWERED, FOR_EVERY_BOOK
+from shardbook.protocol.codes import RESULT_SIZE
+from shardbook.protocol.intake import Intake
+from shardbook.protocol.messages import Request
+from shardbook.protocol.packed import pack_frame, unpack_sections
+from shardbook.protocol.results import ResultReader
+from shardbook.scheduler.budget import count_jobs, refuse_excess
 
 SMALL_BUFFERS = {"rcvhwm": 1, "rcvbuf": 4096}
 
@@ -44,25 +54,81 @@ def test_a_sender_that_does_not_read_is_answered_overloaded_and_delays_nobody(en
 
 
 def test_memory_stays_flat_under_a_flood_with_deaf_listeners(engine):
-    engine.subscriber("", **SMALL_BUFFERS)
-    watcher = engine.wire(**SMALL_BUFFERS)
-    watcher.ask({"op": "watch"})
-    # The sender queues all its frames at once, so the offered load has no ceiling. It never reads a reply.
-    flood = engine.wire(sndhwm=0, **SMALL_BUFFERS)
-    frame = zmq.Frame(json.dumps([order("FLOOD", side, 1, 1) for side in ("buy", "sell")] * 1000).encode())
+    engine.subscriber("depth|", **SMALL_BUFFERS)
+    flood = engine.wire(sndhwm=0)
+    commands = [order("FLOOD", side, 1, 1) for side in ("buy", "sell")] * 2500
+    frame = zmq.Frame(pack_frame(next(batches_of(commands, len(commands)))._seal(), None))
 
-    def peak_after(frames, marker):
+    def peak_during(frames):
+        """Every frame is offered at once, so only the engine's own bounds hold them back."""
         for _ in range(frames):
             flood.socket.send(frame, copy=False)
-        # A refused frame changes nothing, so progress is told by the gateway having read the sender's last byte.
-        flood.socket.send(marker, copy=False, track=True).wait(200)
-        wait_for(lambda: engine.ask({"op": "status"})["journal"]["lag"] == 0)
-        engine.ask({"op": "book", "symbol": "FLOOD"})
-        return megabytes(engine)
+        peak = 0
+        for answered in range(frames):
+            (section,) = unpack_sections(flood.socket.recv(), RESULT_SIZE)
+            assert ResultReader(section).tally() == (5000, 0, 2500)
+            peak = max(peak, megabytes(engine)) if answered % 50 == 0 else peak
+        return peak
 
-    marker = b" " * (32 << 20)
-    first = peak_after(800, marker)
-    assert peak_after(8000, marker) < first + 64
+    # The second flood is 320 MB of requests, and twice that of replies.
+    assert peak_during(500) + 150 > peak_during(2000)
+
+
+def test_a_watcher_that_does_not_read_is_cut_off(engine):
+    watcher = engine.wire(**SMALL_BUFFERS)
+    watcher.ask({"op": "watch", "account": "busy"})
+    for _ in range(40):
+        engine.ask([order("CUT", side, 1, 1, account="busy") for side in ("buy", "sell")] * 1500)
     while "code" not in (last := watcher.receive()):
         pass
     assert last["code"] == "overloaded"
+
+
+def test_small_queries_with_large_results_cannot_pile_up_unread(engine):
+    engine.ask([order("TAPE", side, 1, 1) for side in ("buy", "sell")] * 10_000)
+    deaf, query = engine.wire(**SMALL_BUFFERS), {"op": "trades", "symbol": "TAPE", "limit": 10_000}
+    first = engine.ask({"op": "status"})["journal"]["position"]
+    for _ in range(80):
+        deaf.send(query)
+    wait_for(lambda: engine.ask({"op": "status"})["journal"]["position"] > first)
+    engine.ask({"op": "book", "symbol": "TAPE"})
+    replies = [deaf.socket.recv() for _ in range(80)]
+    assert b"overloaded" in replies[-1] and sum(map(len, replies)) < 2 * MAX_UNREAD_BYTES
+
+
+def test_the_queries_of_a_frame_share_one_bound_however_they_are_split(engine):
+    engine.ask([order("SPLIT", side, 1, 1) for side in ("buy", "sell")] * 10_000)
+    results = engine.ask([{"op": "trades", "symbol": "SPLIT", "limit": 10_000}, {"op": "status"}] * 35)
+    assert (results[0]["ok"], results[-2]["code"], results[-1]["ok"]) == (True, "too_large", True)
+
+
+def test_a_frame_cannot_multiply_itself_by_the_books(engine):
+    engine.ask([order(f"MANY{number}", "buy", 1, 1, account="many") for number in range(10)])
+    results = engine.ask([{"op": "cancel_all", "account": "many"}] * 20_000)
+    assert [result.get("cancelled") for result in results[:2]] == [10, 0]
+    assert [result.get("code") for result in results] == [None] * 1000 + ["too_large"] * 19_000
+
+
+def test_the_books_that_a_frame_makes_count_towards_its_reach():
+    batch = Intake().read_commands([*(order(f"S{n}", "buy", 1, 1) for n in range(20_000)), *[{"op": "orders"}] * 5])
+    refuse_excess(batch, 10_000)
+    assert [section.kind for section in batch.sections[-5:]] == [FOR_EVERY_BOOK] * 3 + [ANSWERED] * 2
+    assert count_jobs(batch, 10_000) == 110_000
+
+
+def test_an_injector_does_not_parse_the_copies_of_a_slow_frame():
+    clock, seen = SimpleNamespace(now=0.0), []
+    clock.seconds = lambda: clock.now
+
+    def slow(command):
+        seen.append(command)
+        clock.now += 6
+
+    injector = Injector("injector-0", 1, None, [slow], clock)
+    requests = [Request((1, 1), turn, turn, b'{"op":"status"}', b"default", True) for turn in (0, 1)]
+    for request in requests * 3:
+        injector.handle("gateway", request)
+    assert len(seen) == 2
+    clock.now += 1
+    injector.handle("gateway", requests[0])
+    assert len(seen) == 3

@@ -4,13 +4,18 @@ import json
 import os
 import signal
 import socket
+from types import SimpleNamespace
 
 import psutil
 import pytest
 from flows import in_frames, mixed_commands, order
 from harness import Engine, is_running, shardbook, wait_for
 
+from shardbook.cli.child import Plan
+from shardbook.cli.errors import Failure
 from shardbook.cli.launch import ANY_PORTS
+from shardbook.cli.settings import Settings
+from shardbook.cli.supervisor import Child, Supervisor
 
 
 def serve(tmp_path, *flags):
@@ -104,6 +109,25 @@ def test_a_crash_loop_ends_in_a_clear_stop(tmp_path):
     run = serve(tmp_path, "--config", tmp_path / "s.toml")
     assert run.returncode == 1
     assert "injector-0 is in a crash loop" in run.stderr.splitlines()[-1]
+
+
+def test_a_frame_that_kills_each_injector_after_a_while_is_a_crash_loop_too():
+    """The deaths are far enough apart to pass for good service, but for the frame that stays unanswered."""
+    supervisor = Supervisor.__new__(Supervisor)
+    supervisor._plan, supervisor._waiting_for = Plan(Settings(), "", 0), None
+    supervisor._start = supervisor._send_roster = lambda *_: None
+    child = Child("injector-0")
+    child.process = SimpleNamespace(returncode=-9)
+
+    def die(times):
+        for turn in range(times):
+            child.serving_since, child.heard_at = turn * 10.0, turn * 10.0 + 5
+            supervisor._restart(child, child.heard_at)
+
+    die(20)
+    supervisor._waiting_for = (1, 1)
+    with pytest.raises(Failure, match="crash loop"):
+        die(8)
 
 
 def test_without_a_journal_a_lost_shard_stops_the_engine(tmp_path):

@@ -8,6 +8,11 @@ import pytest
 from flows import order
 from harness import Engine, shardbook
 
+from shardbook.protocol.intake import Intake
+from shardbook.shard.store.disk import LocalDisk
+from shardbook.shard.store.journal import FileJournal
+from shardbook.shard.store.segment import Entry
+
 
 @pytest.fixture(scope="module")
 def traded(tmp_path_factory):
@@ -65,3 +70,11 @@ def test_a_folder_with_no_journal_is_named(tmp_path):
         shardbook("verify", "--data", tmp_path).stderr
         == f"shardbook: {tmp_path} is not a data folder: it has no journal\n"
     )
+
+
+def test_an_entry_that_may_not_be_durable_yet_is_left_out(tmp_path):
+    journal = FileJournal(LocalDisk(tmp_path), None, waits_for_sync=True)
+    journal.append(Entry(1, Intake().read_commands([order("A", "buy", 1, 1)])))
+    journal.settle()
+    assert shardbook("export", "--data", tmp_path, "--format", "jsonl").stdout == ""
+    assert shardbook("verify", "--data", tmp_path).stdout.startswith("A ")

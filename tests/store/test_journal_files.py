@@ -124,3 +124,16 @@ def test_a_later_format_is_refused_by_name(tmp_path, monkeypatch):
         opened(tmp_path)
     with pytest.raises(Fatal, match="has format 99, from a later Shardbook"):
         opened(tmp_path)
+
+
+def test_a_sync_that_failed_in_the_background_is_not_papered_over_by_the_next(tmp_path, monkeypatch):
+    later = Later()
+    journal = opened(tmp_path, later)
+    journal.append(entry(1))
+    journal.commit(is_idle=False)
+    with monkeypatch.context() as patch, pytest.raises(OSError):
+        patch.setattr(os, "fdatasync", lambda _: os.close(-1))
+        later[0][0]()
+    with pytest.raises(Fatal):
+        journal.settle()
+    assert journal.safe == 0

@@ -47,9 +47,8 @@ def test_accounts_do_not_share_a_name():
         use(sessions, "s", 2, 0, account=b"b")
 
 
-@pytest.mark.parametrize(("bound", "value"), [("MAX_SESSIONS", 2), ("MAX_REPLY_BYTES", 9)])
-def test_a_full_table_refuses_only_new_sessions(monkeypatch, bound, value):
-    monkeypatch.setattr(module, bound, value)
+def test_a_full_table_refuses_only_new_sessions(monkeypatch):
+    monkeypatch.setattr(module, "MAX_SESSIONS", 2)
     sessions = Sessions([])
     use(sessions, "one", 1, 0)
     use(sessions, "two", 1, 0)
@@ -81,3 +80,16 @@ def test_idempotency_keys_have_a_room_of_their_own_in_which_the_oldest_give_way(
     use(sessions, receipt(4), 1, 23 * HOUR)
     sessions.expire(25 * HOUR)
     assert [each.name for each in sessions.freeze()()] == [receipt(4)]
+
+
+def test_when_kept_replies_fill_their_room_the_largest_session_loses_its_oldest(monkeypatch):
+    monkeypatch.setattr(module, "MAX_REPLY_BYTES", 40)
+    sessions = Sessions([])
+    use(sessions, "small", 1, 0)
+    for seq in range(1, 11):
+        use(sessions, "large", seq, 0)
+    sessions.expire(0)
+    assert {each.name: len(each.frames) for each in sessions.freeze()()} == {"small": 1, "large": 5}
+    with pytest.raises(Refusal, match="sequence_expired"):
+        use(sessions, "large", 5, 0)
+    use(sessions, "new", 1, 0)
