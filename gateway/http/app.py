@@ -1,16 +1,18 @@
 """The Litestar applications: everything on the HTTP port, and the WebSocket alone on a port of its own."""
 
+import logging
 from collections.abc import Awaitable, Callable, Iterator
 from functools import partial
 from importlib.resources import files
+from itertools import chain, starmap
 from typing import Any
 
 import msgspec
-from litestar import Litestar, Request, Response, WebSocket
+from litestar import HttpMethod, Litestar, Request, Response, WebSocket
 from litestar.config.cors import CORSConfig
 from litestar.exceptions import HTTPException
-from litestar.handlers import HTTPRouteHandler, WebsocketRouteHandler
-from litestar.types import ASGIApp, Receive, Scope
+from litestar.handlers import ASGIRouteHandler, HTTPRouteHandler, WebsocketRouteHandler
+from litestar.types import ASGIApp, Receive, Scope, Send
 
 from ...protocol.refusal import Refusal, excerpt
 from .. import metrics
@@ -26,6 +28,7 @@ from .websockets import WebSockets
 
 Answer = Callable[[Scope, Receive], Awaitable[Reply]]
 
+_log = logging.getLogger(__name__)
 _PAGES = {"dashboard.html": "/", "docs.html": "/docs"}
 _CONTENT_TYPES = {
     "html": "text/html; charset=utf-8",
@@ -41,19 +44,16 @@ def http_app(callers: Callers, sockets: WebSockets, health: Health, settings: We
     async def check_health(scope: Scope, receive: Receive) -> Reply:
         return Reply(await health.check())
 
-    handlers = [
-        *(
-            _handler(route.method, route.path.replace("}", ":path}"), partial(run_route, route, callers))
-            for routes in ROUTES.values()
-            for route in routes
-        ),
-        _handler("GET", "/account", partial(_account, callers)),
-        _handler("GET", "/metrics", partial(_metrics, callers)),
-        _handler("GET", "/health", check_health),
-        _handler("GET", "/openapi.json", _fixed(msgspec.json.encode(openapi.document()), JSON)),
-        *_static_files(),
-    ]
-    return _app([*handlers, _socket_handler(["/ws"], sockets)], callers, settings)
+    paths: dict[str, dict[str, Answer]] = {
+        "/account": {"GET": partial(_account, callers)},
+        "/metrics": {"GET": partial(_metrics, callers)},
+        "/health": {"GET": check_health},
+        "/openapi.json": {"GET": _fixed(msgspec.json.encode(openapi.document()), JSON)},
+        **{path: {"GET": answer} for path, answer in _static_files()},
+    }
+    for route in chain(*ROUTES.values()):
+        paths.setdefault(route.path.replace("}", ":path}"), {})[route.method] = partial(run_route, route, callers)
+    return _app([*starmap(_handler, paths.items()), _socket_handler(["/ws"], sockets)], callers, settings)
 
 
 def websocket_app(callers: Callers, sockets: WebSockets, settings: WebSettings) -> ASGIApp:
@@ -66,20 +66,36 @@ def _app(handlers: list[Any], callers: Callers, settings: WebSettings) -> ASGIAp
         handlers,
         cors_config=CORSConfig(allow_origins=origins) if origins else None,
         exception_handlers={HTTPException: _misdirected},
+        after_exception=[_log_fault],
         logging_config=None,
         openapi_config=None,
     )
     return OriginCheck(app, callers.keys, settings)
 
 
-def _handler(method: Any, path: str, answer: Answer) -> HTTPRouteHandler:
-    async def handle(request: Request[Any, Any, Any]) -> ASGIApp:
-        try:
-            return await answer(request.scope, request.receive)
-        except Refusal as refusal:
-            return refused(refusal)
+def _handler(path: str, answers: dict[str, Answer]) -> ASGIRouteHandler | HTTPRouteHandler:
+    if "GET" in answers:
+        answers["HEAD"] = answers["GET"]
+    allowed = ", ".join(answers)
 
-    return HTTPRouteHandler(path, http_method=method, status_code=200)(handle)
+    async def handle(scope: Scope, receive: Receive, send: Send) -> None:
+        if (answer := answers.get(str(scope.get("method")))) is None:
+            reply = refused(Refusal("method_not_allowed", f"{excerpt(scope['path'])} takes only {allowed}"))
+            reply.headers.append((b"allow", allowed.encode()))
+        else:
+            try:
+                reply = await answer(scope, receive)
+            except Refusal as refusal:
+                reply = refused(refusal)
+        await reply(scope, receive, send)
+
+    async def delegate() -> ASGIApp:
+        return handle
+
+    # A bare ASGI handler costs less, but Litestar cannot route to one whose path has a parameter.
+    if "{" in path:
+        return HTTPRouteHandler(path, http_method=[HttpMethod(method) for method in answers], status_code=200)(delegate)
+    return ASGIRouteHandler(path, copy_scope=False)(handle)
 
 
 def _socket_handler(paths: list[str], sockets: WebSockets) -> WebsocketRouteHandler:
@@ -100,6 +116,11 @@ def _misdirected(request: Request[Any, Any, Any], error: HTTPException) -> Respo
     return Response(body, status_code=error.status_code, headers=error.headers, media_type=JSON)
 
 
+async def _log_fault(error: Exception, scope: Scope) -> None:
+    if not isinstance(error, HTTPException):
+        _log.error("could not serve %s", excerpt(scope["path"]), exc_info=error)
+
+
 def _fixed(body: bytes, content_type: str) -> Answer:
     async def answer(scope: Scope, receive: Receive) -> Reply:
         reply = Reply(body, content_type=content_type)
@@ -109,12 +130,10 @@ def _fixed(body: bytes, content_type: str) -> Answer:
     return answer
 
 
-def _static_files() -> Iterator[HTTPRouteHandler]:
+def _static_files() -> Iterator[tuple[str, Answer]]:
     for file in (files(__package__) / "static").iterdir():
         if content_type := _CONTENT_TYPES.get(file.name.rpartition(".")[2]):
-            yield _handler(
-                "GET", _PAGES.get(file.name, f"/static/{file.name}"), _fixed(file.read_bytes(), content_type)
-            )
+            yield _PAGES.get(file.name, f"/static/{file.name}"), _fixed(file.read_bytes(), content_type)
 
 
 async def _account(callers: Callers, scope: Scope, receive: Receive) -> Reply:

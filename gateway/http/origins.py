@@ -4,6 +4,7 @@ import ipaddress
 import re
 from functools import lru_cache
 
+from litestar.enums import ScopeType
 from litestar.types import ASGIApp, Receive, Scope, Send
 
 from ...protocol.refusal import Refusal, excerpt
@@ -16,8 +17,7 @@ _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:]+))(?::[0-9]+)?")
 
 def header(scope: Scope, name: bytes) -> str | None:
     for each, value in scope["headers"]:
-        # Only in a WebSocket's handshake do names keep their case.
-        if each == name or each.lower() == name:
+        if each == name:
             return value.decode("latin-1")
     return None
 
@@ -34,6 +34,9 @@ class OriginCheck:
         self._origins = allowed_origins(settings)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == ScopeType.WEBSOCKET:
+            # uvicorn leaves the case of these to the client.
+            scope["headers"] = [(name.lower(), value) for name, value in scope["headers"]]
         refusal = self._check((header(scope, b"host") or "").lower(), header(scope, b"origin"))
         await (self._app if refusal is None else refused(refusal))(scope, receive, send)
 

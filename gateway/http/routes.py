@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import msgspec
@@ -27,7 +28,7 @@ class Route:
     prepare: Callable[[Fields], Fields] | None = None
     reshape: Callable[[bytes], bytes] | None = None
 
-    @property
+    @cached_property
     def parameter(self) -> str:
         """The field that the end of the path holds, if any."""
         return self.path.partition("{")[2].removesuffix("}")

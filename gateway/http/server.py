@@ -11,14 +11,14 @@ from collections.abc import Iterator
 
 import uvicorn
 from litestar.types import ASGIApp
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from ...protocol.link import Fatal
 from ..adapter import Adapter
 from .app import http_app, websocket_app
 from .callers import Callers
+from .connection import Connection
 from .health import Health
-from .limits import MAX_BODY_BYTES, MAX_CONNECTIONS, MAX_HEAD_BYTES, REQUEST_SECONDS
+from .limits import MAX_BODY_BYTES, MAX_CONNECTIONS, REQUEST_SECONDS
 from .market import Market
 from .settings import WebSettings
 from .websockets import WebSockets
@@ -30,34 +30,6 @@ _DRAIN_SECONDS = 5
 _STALLED_MS = 60_000
 
 
-class _BoundedHttp(HttpToolsProtocol):
-    """uvicorn bounds neither the size of a request's head nor the time that a request may take to arrive."""
-
-    awaited_since: float | None = None
-    _head_bytes: int | None = 0
-
-    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
-        super().connection_made(transport)
-        self.awaited_since = time.monotonic()
-
-    def data_received(self, data: bytes) -> None:
-        if self.awaited_since is None:
-            self.awaited_since = time.monotonic()
-        if self._head_bytes is not None:
-            self._head_bytes += len(data)
-        super().data_received(data)
-        if (self._head_bytes or 0) > MAX_HEAD_BYTES and not self.transport.is_closing():
-            self.send_400_response(f"The request's line and headers are larger than {MAX_HEAD_BYTES} bytes.")
-
-    def on_headers_complete(self) -> None:
-        self._head_bytes = None
-        super().on_headers_complete()
-
-    def on_message_complete(self) -> None:
-        self._head_bytes, self.awaited_since = 0, None
-        super().on_message_complete()
-
-
 class _Server(uvicorn.Server):
     @contextlib.contextmanager
     def capture_signals(self) -> Iterator[None]:
@@ -67,7 +39,7 @@ class _Server(uvicorn.Server):
     def sweep(self) -> None:
         too_early = time.monotonic() - REQUEST_SECONDS
         for connection in list(self.server_state.connections):
-            if isinstance(connection, _BoundedHttp) and (connection.awaited_since or too_early) < too_early:
+            if isinstance(connection, Connection) and (connection.awaited_since or too_early) < too_early:
                 connection.transport.abort()
 
 
@@ -119,7 +91,7 @@ def _server(app: ASGIApp, settings: WebSettings) -> _Server:
     config = uvicorn.Config(
         app,
         interface="asgi3",
-        http=_BoundedHttp,
+        http=Connection,
         ws="websockets-sansio",
         ws_max_size=MAX_BODY_BYTES,
         # Compression would be done anew for each socket.

@@ -95,7 +95,7 @@ async def closed_loop(senders, messages):
 
 async def orders(client, connect):
     flow = commands_of(mixed_flow(2 * ORDERS, SYMBOLS).steps)
-    entries = [each | {"client_order_id": None} for each in flow if each["op"] == "new"][:ORDERS]
+    entries = [each for each in flow if each["op"] == "new"][:ORDERS]
     posters = [(await connect(Poster))[1] for _ in range(CONNECTIONS)]
     over_http = [poster.post for poster in posters]
     runs = {}

@@ -166,6 +166,12 @@ def test_an_idempotency_key_applies_its_request_once(engine, http):
     assert ok(http.get("/status"))["sessions"] == 0
 
 
+def test_head_is_answered_as_get(http):
+    for path in ("/health", "/orderbook/A"):
+        response = http.head(path)
+        assert (response.status_code, response.content) == (200, b"")
+
+
 @pytest.mark.parametrize(
     ("headers", "is_let_in"),
     [

@@ -137,6 +137,13 @@ def test_books_are_not_asked_for_while_nobody_listens(engine):
     wait_for(lambda: journaled_for_an_order() == 1)
 
 
+@pytest.mark.parametrize(("door", "path"), [("http", "/orders"), ("http", "/bbo/A"), ("http", "/x"), ("ws", "/orders")])
+def test_no_other_path_is_a_socket(engine, door, path):
+    with pytest.raises(InvalidStatus) as refused, engine.socket(url=f"ws://{engine.doors[door]}{path}"):
+        pass
+    assert 400 <= refused.value.response.status_code < 500
+
+
 @pytest.mark.parametrize("door", ["http", "ws"])
 def test_a_foreign_page_gets_no_socket(engine, door):
     with (

@@ -16,10 +16,13 @@ NOT_SOURCES = shutil.ignore_patterns(
 )
 ENVIRONMENT = {name: value for name, value in os.environ.items() if name not in ("SHARDBOOK_UNCOMPILED", "PYTHONPATH")}
 SERVE_AND_REPLAY = """
-import subprocess, sys
+import http.client, subprocess, sys
 from shardbook.cli.launch import ANY_PORTS, launched
-with launched(*ANY_PORTS, "--http", "off", "--data", "data", "--shards", "1", "--injectors", "1") as engine:
+with launched(*ANY_PORTS, "--http", "127.0.0.1:0", "--data", "data", "--shards", "1", "--injectors", "1") as engine:
     subprocess.run([sys.argv[1], "replay", "orders.csv", "--connect", engine.orders], check=True)
+    web = http.client.HTTPConnection(engine.doors["http"])
+    web.request("GET", "/static/dashboard.js")
+    assert web.getresponse().status == 200
 """
 
 pytestmark = pytest.mark.timeout(900)
