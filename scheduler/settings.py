@@ -22,7 +22,7 @@ class RebalanceSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True)
     """The `[rebalance]` table. docs/operations.md explains each setting."""
 
     automatic: bool = False
-    threshold: Annotated[float, Meta(gt=1, le=100)] = 1.15
+    threshold: Annotated[float, Meta(gt=1, le=100)] = 1.1
     cooldown_seconds: Annotated[float, Meta(ge=0, le=10**7)] = 60.0
     window_seconds: Annotated[float, Meta(ge=1, le=300)] = 10.0
     min_load: Annotated[float, Meta(ge=0, le=1)] = 0.1

@@ -1,11 +1,13 @@
 """Measures a shard's jobs and books. It only looks: nothing here changes a book's state."""
 
+import struct
+from collections import defaultdict
 from itertools import islice
 
+from ..protocol import codes
 from ..protocol.link import Clock
 from ..protocol.measures import Market, Sampler, Timing
 from ..protocol.messages import Done, Job, Usage
-from ..protocol.section import HEADER
 from .book.book import Book
 from .book.side import Side
 from .venue import Venue
@@ -15,17 +17,27 @@ TOUCH_LEVELS = 5
 _MARKETS_A_SURVEY = 200
 # The processor's clock is too slow to read for every job, so it only checks one this long for having been preempted.
 _LONG_SECONDS = 0.00025
+_read_count = struct.Struct(f"<{codes.SECTION_COUNTS}xI").unpack_from
+
+
+class _Load:
+    __slots__ = ("commands", "seconds")
+
+    def __init__(self) -> None:
+        self.commands = 0
+        self.seconds = 0.0
 
 
 class Meter:
     def __init__(self, venue: Venue, clock: Clock) -> None:
         self._venue = venue
         self._clock = clock
+        self._now = clock.seconds
         self._sampler = Sampler()
         self._timings: list[Timing] = []
-        # Since the last survey: each symbol's commands and seconds.
-        self._commands: dict[str, int] = {}
-        self._seconds: dict[str, float] = {}
+        # Since the last survey: each symbol's load, and books that may have changed with no job of their own.
+        self._loads: defaultdict[str, _Load] = defaultdict(_Load)
+        self._touched: set[str] = set()
         # The books that have changed since they were looked at, and how many orders each book had accepted then.
         self._changed: dict[str, None] = {}
         self._accepted: dict[str, int] = {}
@@ -35,34 +47,34 @@ class Meter:
             self.welcome(book)
 
     def run(self, job: Job) -> Done:
-        clock, symbol = self._clock, job.symbol
-        started = clock.seconds()
+        started = self._now()
         if started - self._marked_at > _LONG_SECONDS:
-            self._marked_at, self._cpu_at_mark = started, clock.cpu_seconds()
+            self._marked_at, self._cpu_at_mark = started, self._clock.cpu_seconds()
         done = self._venue.run(job)
-        seconds = clock.seconds() - started
+        seconds = self._now() - started
         if weight := self._sampler.pick():
             self._timings.append(("match", seconds, weight))
         if seconds > _LONG_SECONDS:
-            seconds = min(seconds, clock.cpu_seconds() - self._cpu_at_mark)
-        self._commands[symbol] = self._commands.get(symbol, 0) + HEADER.unpack_from(job.data)[1]
-        self._seconds[symbol] = self._seconds.get(symbol, 0.0) + seconds
-        if len(touched := self._venue.touched) > 1:
-            for leg in touched:
-                self._commands.setdefault(leg, 0)
+            seconds = min(seconds, self._clock.cpu_seconds() - self._cpu_at_mark)
+        (commands,) = _read_count(job.data)
+        load = self._loads[job.symbol]
+        load.commands += commands
+        load.seconds += seconds
+        if commands == 1:  # A multi-leg order goes alone.
+            self._touched.update(self._venue.touched)
         return done
 
     def welcome(self, book: Book) -> None:
         """What a book did before now, here in a replay or on another shard, is not counted."""
         book.log.tally.clear()
         self._accepted[book.symbol] = book.last_number
-        self._commands.setdefault(book.symbol, 0)
+        self._touched.add(book.symbol)
 
     def see_off(self, book: Book) -> Usage:
         """What has not been told of a book that is leaving."""
         symbol = book.symbol
-        load = self._commands.pop(symbol, 0), self._seconds.pop(symbol, 0.0), book.orders.live_count
-        usage = Usage({symbol: load}, {symbol: self._look(book)})
+        load = self._loads.pop(symbol, _Load())
+        usage = Usage({symbol: (load.commands, load.seconds, book.orders.live_count)}, {symbol: self._look(book)})
         del self._accepted[symbol]
         return usage
 
@@ -72,9 +84,10 @@ class Meter:
     def survey(self) -> Usage:
         books = self._venue.books
         usage = Usage({}, {}, self._timings)
-        for symbol, commands in self._commands.items():
+        for symbol in sorted(self._touched.union(self._loads)):
             if (book := books.get(symbol)) is not None:
-                usage.loads[symbol] = commands, self._seconds.get(symbol, 0.0), book.orders.live_count
+                load = self._loads[symbol]
+                usage.loads[symbol] = load.commands, load.seconds, book.orders.live_count
                 self._changed[symbol] = None
         for symbol in list(islice(self._changed, _MARKETS_A_SURVEY)):
             if (book := books.get(symbol)) is not None:
@@ -84,7 +97,7 @@ class Meter:
             usage.busy = min((cpu - self._cpu_at_survey) / (now - self._surveyed_at), 1.0)
         usage.has_more = bool(self._changed)
         self._surveyed_at, self._cpu_at_survey = now, cpu
-        self._commands, self._seconds, self._timings = {}, {}, []
+        self._loads, self._touched, self._timings = defaultdict(_Load), set(), []
         return usage
 
     def _look(self, book: Book) -> Market:

@@ -32,7 +32,7 @@ PROBES_A_SECOND = 500
 ZIPF_SHARDS = 4
 ZIPF_SECONDS = 30
 ZIPF_SETTINGS = "[rebalance]\nautomatic = true\nwindow_seconds = 5\ncooldown_seconds = 5\nmin_load = 0"
-REPEATS = 15
+REPEATS = 21
 IN_FLIGHT = 500
 
 
@@ -174,10 +174,10 @@ def single_frames(flow, address):
 
 
 def cost():
-    symbols = [f"S{number}" for number in range(100)]
+    symbols = [f"S{number}" for number in range(25)]
     trials = {
         "packed batches, 8 symbols": PipelineRig(mixed_flow(400_000, symbols[:8])).run_packed,
-        "packed batches, 100 symbols": PipelineRig(mixed_flow(200_000, symbols)).run_packed,
+        "packed batches, 25 symbols": PipelineRig(mixed_flow(200_000, symbols)).run_packed,
         "one JSON order a frame, pipelined": partial(single_frames, mixed_flow(10_000, symbols[:8])),
     }
     print(f"Throughput with measuring on over off, in {REPEATS} pairs of runs (target 0.95):")

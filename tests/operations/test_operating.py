@@ -112,6 +112,15 @@ def test_market_quality_follows_a_book_through_a_move_and_a_crash(engine, client
     assert (figures["commands"], figures["trades"], figures["vwap"], figures["resting_orders"]) == (1, 1, "104", 6)
 
 
+def test_each_leg_of_a_multi_leg_order_is_counted(client):
+    for symbol in ("LEG1", "LEG2"):
+        client.configure(symbol, group="LEGS")
+        client.limit(symbol, "sell", 3, 10)
+    figures_after(client, "LEG2", 2)
+    client.multi({"symbol": symbol, "side": "buy", "quantity": 2, "price": 10} for symbol in ("LEG1", "LEG2"))
+    assert figures_after(client, "LEG1", 3)["volume"] == figures_after(client, "LEG2", 2)["volume"] == "2"
+
+
 def test_looking_writes_nothing_to_the_journal(engine, client):
     client.send(churn("SEEN"))
     figures_after(client, "SEEN", 1000)
