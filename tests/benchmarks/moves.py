@@ -17,6 +17,7 @@ from functools import partial
 from pathlib import Path
 
 import msgspec
+import psutil
 
 from shardbook.cli.benchmark.flow import as_array, check_results, commands_of, mixed_flow
 from shardbook.cli.benchmark.latency import percentiles
@@ -173,6 +174,10 @@ def single_frames(flow, address):
     return seconds
 
 
+def cpu_seconds(engine):
+    return sum(sum(each.cpu_times()[:2]) for each in psutil.Process(engine.process.pid).children())
+
+
 def cost():
     symbols = [f"S{number}" for number in range(25)]
     trials = {
@@ -181,15 +186,16 @@ def cost():
         "one JSON order a frame, pipelined": partial(single_frames, mixed_flow(10_000, symbols[:8])),
     }
     print(f"Throughput with measuring on over off, in {REPEATS} pairs of runs (target 0.95):")
-    print(f"{'':<44}{'median':>9}{'quartiles':>14}")
+    print(f"{'':<44}{'median':>9}{'quartiles':>14}{'by processor time':>19}")
     with running(2, "measure = true") as on, running(2, "measure = false") as off:
         for label, trial in trials.items():
-            ratios = []
+            ratios, cpu_on, cpu_off = [], cpu_seconds(on), cpu_seconds(off)
             for repeat in range(REPEATS):
                 seconds = {each.orders: trial(each.orders) for each in ((on, off) if repeat % 2 else (off, on))}
                 ratios.append(seconds[off.orders] / seconds[on.orders])
             low, median, high = statistics.quantiles(ratios)
-            print(f"  {label:<42}{median:>9.3f}{low:>9.2f}{high:>5.2f}", flush=True)
+            by_cpu = (cpu_seconds(off) - cpu_off) / (cpu_seconds(on) - cpu_on)
+            print(f"  {label:<42}{median:>9.3f}{low:>9.2f}{high:>5.2f}{by_cpu:>19.3f}", flush=True)
 
 
 def main(names=()):
