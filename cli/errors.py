@@ -1,5 +1,6 @@
 """What the command line tells its user on standard error."""
 
+import logging
 import sys
 
 from .. import _WHY_UNCOMPILED
@@ -9,6 +10,11 @@ class Failure(Exception):
     """Ends the command with this one line and exit status 1."""
 
 
-def warn_if_uncompiled() -> None:
-    if _WHY_UNCOMPILED is not None:
-        print(f"shardbook: running uncompiled, and many times slower, because {_WHY_UNCOMPILED}", file=sys.stderr)
+def warn_if_uncompiled(*, in_log: bool = False) -> None:
+    if _WHY_UNCOMPILED is None:
+        return
+    warning = f"running uncompiled, and many times slower, because {_WHY_UNCOMPILED}"
+    if in_log:
+        logging.warning("%s", warning)
+    else:
+        print(f"shardbook: {warning}", file=sys.stderr)

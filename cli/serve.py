@@ -68,8 +68,8 @@ def command(
         check_doors(settings, has_keys=Keys(Path(settings.data)).is_required)
     except Fatal as fatal:
         raise Failure(str(fatal)) from None
-    warn_if_uncompiled()
     set_up_logs("supervisor", settings.log_format)
+    warn_if_uncompiled(in_log=settings.log_format == "json")
     if stop_with_stdin:
         threading.Thread(target=_stop_at_end_of_input, daemon=True).start()
     temp = tempfile.gettempdir() if len(tempfile.gettempdir()) <= _MAX_TEMP_PATH else "/tmp"
