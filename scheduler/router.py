@@ -78,9 +78,10 @@ class Router:
     def route(self, work: Work) -> None:
         symbols = work.symbols
         shard = self._holder_of(symbols[0])
-        if not self.is_up(shard) or (
-            (self._held_symbols or self._misplaced or self._regrouping) and any(map(self._must_wait, symbols))
-        ):
+        may_wait = self._held_symbols or self._misplaced or self._regrouping
+        # An earlier multi-leg order may be on another shard. If that dies, the order must not find this book joined.
+        joins_early = work.may_regroup and symbols[0] in self.under_way and symbols[0] not in self._directory.groups
+        if joins_early or not self.is_up(shard) or (may_wait and any(map(self._must_wait, symbols))):
             self.held.append(work)
             self._held_symbols.update(symbols)
             return
@@ -184,6 +185,7 @@ class Router:
             self.under_way[symbol] -= 1
             if not self.under_way[symbol]:
                 del self.under_way[symbol]
+                self._may_release |= symbol in self._held_symbols and symbol not in self._misplaced
                 if symbol not in self._directory.groups:
                     del self.holder[symbol]
                     if symbol in self._misplaced:

@@ -46,6 +46,10 @@ class Shard(Node):
         self._is_broken = False
         self.call(SCHEDULER)
 
+    def greet(self, peer: str) -> None:
+        # A new scheduler knows nothing of a move that the last one began.
+        self._chores.clear()
+
     def handle(self, sender: str, message: AnyMessage) -> None:
         if isinstance(message, messages.Load):
             self._load(message)

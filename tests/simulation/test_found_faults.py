@@ -1,0 +1,46 @@
+"""Faults that the simulation found, pinned here because a seed does not survive a change to the code."""
+
+from types import SimpleNamespace
+
+import msgspec
+from fakes import FakeClock
+from flows import order
+
+from shardbook.protocol.batch import ARRAY, Batch
+from shardbook.protocol.intake import Intake
+from shardbook.protocol.link import Packet
+from shardbook.protocol.messages import SCHEDULER, Done, Give, Job
+from shardbook.registry.directory import Directory, Placement
+from shardbook.scheduler.frame import Frame, Work
+from shardbook.scheduler.router import Router
+from shardbook.shard.store.journal import NoJournal
+from shardbook.shard.store.segment import Entry
+from shardbook.shard.store.snapshot import Manifest
+from shardbook.shard.worker import Shard
+
+
+def test_a_book_joins_its_group_only_after_the_multi_leg_orders_before_that():
+    sent = []
+    node = SimpleNamespace(send=lambda peer, message: sent.append(message))
+    directory = Directory(Placement((0, 1), moved={"A": 0, "B": 1}))
+    router = Router(node, directory, NoJournal(), Manifest(), lambda *_: None)
+    for shard in (0, 1):
+        router.start_shard(shard)
+    router.step()
+    frame = Frame(1, Entry(0, Batch(ARRAY, [])), None)
+    router.route(Work(frame, 0, ("A", "B"), b"multi", as_json=True))
+    router.route(Work(frame, 1, ("B",), b"configure", as_json=True, may_regroup=True))
+    assert [each.data for each in sent if isinstance(each, Job)] == [b"multi"]
+    router.finish(0, Done(1, b"", 0, []))
+    router.step()
+    assert [each.data for each in sent if isinstance(each, Job)] == [b"multi", b"configure"]
+
+
+def test_a_new_scheduler_is_sent_no_part_of_a_move_that_the_last_one_began():
+    shard = Shard("shard-0", 1, lambda *_: None, FakeClock(), None, None)
+    job = Job(1, "A", Intake().read_commands([order("A", "buy", 1, 1)]).sections[0].data, 0, b"default")
+    shard.receive(msgspec.msgpack.encode(Packet(SCHEDULER, [job, Give(["A"])], life=2, peer_life=1)))
+    assert shard.flush()
+    shard.receive(msgspec.msgpack.encode(Packet(SCHEDULER, [], life=3)))
+    shard.flush()
+    assert shard.links[SCHEDULER].count == 0
