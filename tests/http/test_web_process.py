@@ -5,6 +5,7 @@ import re
 import signal
 import socket
 import ssl
+from concurrent.futures import ThreadPoolExecutor
 
 import httpx
 import pytest
@@ -63,6 +64,23 @@ def test_health_fails_while_a_part_is_down_and_sockets_carry_on(tmp_path):
             ok(http.post("/orders", json=order("A", "buy", 1, price)))
             assert ws.next("report")["order"]["price"] == str(price)
             ws.next("orderbook", lambda book, price=price: book["best_bid"] == str(price))
+
+
+def test_an_order_caught_by_a_crash_is_a_503_and_safe_to_retry(tmp_path):
+    def buy():
+        return http.post("/orders", json=order("A", "buy", 1, 1), headers={"Idempotency-Key": "once"})
+
+    engine = WebEngine(tmp_path, "--shards", 1, settings="hang_seconds = 600")
+    with engine, engine.http() as http, ThreadPoolExecutor(1) as pool:
+        pids, position = engine.pids(), engine.ask({"op": "status"})["journal"]["position"]
+        os.kill(pids["shard-0"], signal.SIGSTOP)
+        first = pool.submit(buy)
+        wait_for(lambda: engine.ask({"op": "status"})["journal"]["position"] > position)
+        for name in ("gateway", "shard-0"):
+            os.kill(pids[name], signal.SIGKILL)
+        assert refusal(first.result()) == (503, "unanswered")
+        wait_for(lambda: is_healthy(http))
+        assert [ok(buy())["order"]] == ok(http.get("/orders"))["orders"]
 
 
 def test_tls_covers_both_doors(tmp_path):
