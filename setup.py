@@ -22,6 +22,19 @@ CONSTANTS = Path("build/constants")
 GENERATED = Path("build/c")
 LOADER = runpy.run_path(str(ROOT / "_loader.py"))
 PACKAGES = find_packages(exclude=["tests*", "build*"])
+# Vector stores of values that were just computed one by one stall the processor.
+FLAGS = ["-g0", "-fno-plt", "-fno-semantic-interposition", "-fno-tree-vectorize"]
+# Error paths make functions look too large to inline. That is overruled in the modules that every order goes through.
+INLINED_INTO = {"book", "index", "log", "matcher", "order", "side"}
+INLINING = [
+    f"--param={name}"
+    for name in (
+        "max-inline-insns-auto=600",
+        "inline-unit-growth=200",
+        "large-function-growth=2000",
+        "large-function-insns=50000",
+    )
+]
 DIRECTIVES = {
     "language_level": 3,
     "annotation_typing": False,
@@ -91,7 +104,7 @@ def extensions():
         Extension(
             ".".join(("shardbook", *path.with_suffix("").parts)),
             [str(VIEW / "shardbook" / path)],
-            extra_compile_args=[*optimise, "-g0", "-fno-plt", "-fno-tree-vectorize", "-fno-semantic-interposition"],
+            extra_compile_args=[*optimise, *FLAGS, *(INLINING if path.stem in INLINED_INTO else ())],
         )
         for path in LOADER["hot_modules"]()
     ]

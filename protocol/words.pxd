@@ -10,6 +10,7 @@ cdef extern from *:
         10000000000LL, 100000000000LL, 1000000000000LL, 10000000000000LL, 100000000000000LL,
         1000000000000000LL, 10000000000000000LL, 100000000000000000LL, 1000000000000000000LL};
     #define SHARDBOOK_STIR(word) ((uint64_t)(word) * 0x9E3779B97F4A7C15ULL)
+    #define SHARDBOOK_SHARE(value, count) ((int64_t)((unsigned __int128)SHARDBOOK_STIR(value) * (uint64_t)(count) >> 64))
     #define SHARDBOOK_WEIGH(a, b, c, d, e, f) \
         ((a) + (b) * 0x4F1BBCDDULL + (c) * 0x2545F491ULL + (d) * 0x5851F42DULL + (e) * 0x3C6EF373ULL + (f) * 0x6A09E667ULL)
     #define SHARDBOOK_RAISED(word, place) ((int64_t)((uint64_t)(word) << 8 * (place)))
@@ -19,6 +20,12 @@ cdef extern from *:
     typedef int64_t __attribute__((aligned(1))) shardbook_word;
     #define SHARDBOOK_WORDS(start, offset) ((shardbook_word *)((uintptr_t)(start) + (offset)))
 
+    #define shardbook_fetch(order) \
+        (__builtin_prefetch(order), __builtin_prefetch((char *)(order) + 64), \
+         __builtin_prefetch((char *)(order) + 128), __builtin_prefetch((char *)(order) + 168))
+    #define shardbook_fetch_place(items, index) __builtin_prefetch(((PyListObject *)(items))->ob_item + (index))
+    #define shardbook_fetch_item(items, index) shardbook_fetch(((PyListObject *)(items))->ob_item[index])
+
     static inline PyObject *shardbook_swap(PyObject *items, Py_ssize_t index, PyObject *item) {
         PyObject *old = PyList_GET_ITEM(items, index);
         PyList_SET_ITEM(items, index, Py_NewRef(item));
@@ -27,11 +34,11 @@ cdef extern from *:
 
     static inline void shardbook_add_product(char *wide, int64_t left, int64_t right) {
         __int128 product = (__int128)left * right;
-        unsigned __int128 halves[2];
-        memcpy(halves, wide, 32);
-        halves[0] += product;
-        halves[1] += (halves[0] < (unsigned __int128)product) - (product < 0);
-        memcpy(wide, halves, 32);
+        shardbook_word *limbs = (shardbook_word *)wide;
+        unsigned __int128 low = ((unsigned __int128)limbs[1] << 64 | (uint64_t)limbs[0]) + product;
+        unsigned __int128 high = (unsigned __int128)limbs[3] << 64 | (uint64_t)limbs[2];
+        high += (low < (unsigned __int128)product) - (product < 0);
+        limbs[0] = low, limbs[1] = low >> 64, limbs[2] = high, limbs[3] = high >> 64;
     }
 
     static inline void shardbook_take_share(char *wide, uint64_t part, uint64_t whole) {
@@ -55,11 +62,15 @@ cdef extern from *:
     word *words_at "SHARDBOOK_WORDS"(char *start, Py_ssize_t offset)
     char *start_of "SHARDBOOK_START"(bytearray data)
     object shardbook_swap(list items, Py_ssize_t index, object item)
+    void shardbook_fetch(object order)
+    void shardbook_fetch_place(list items, Py_ssize_t index)
+    void shardbook_fetch_item(list items, Py_ssize_t index)
     void Py_FatalError(const char *message)
     void shardbook_add_product(char *wide, int64_t left, int64_t right)
     void shardbook_take_share(char *wide, uint64_t part, uint64_t whole)
     const int64_t POWERS "SHARDBOOK_POWERS"[19]
     uint64_t stir "SHARDBOOK_STIR"(int64_t value)
+    int64_t share_of "SHARDBOOK_SHARE"(int64_t value, int64_t count)
     int64_t weigh "SHARDBOOK_WEIGH"(int64_t a, int64_t b, int64_t c, int64_t d, int64_t e, int64_t f)
     int64_t raised "SHARDBOOK_RAISED"(int64_t value, int place)
     int64_t lowered "SHARDBOOK_LOWERED"(int64_t value, int place)
@@ -160,6 +171,9 @@ cdef inline int64_t mix(int64_t state, int64_t value) noexcept:
     cdef uint64_t product = stir(state ^ value)
     return (product ^ product >> 32) & 0x3FFFFFFFFFFFFFFFULL
 
+cdef inline int64_t spread(int64_t value, int64_t count) noexcept:
+    return share_of(value, count)
+
 cdef inline int64_t power_of_ten(int64_t exponent) except -1:
     if outside(exponent, 1, 19):
         raise OverflowError
@@ -178,3 +192,13 @@ cdef inline bint sum_fits(int64_t left, int64_t right) noexcept:
 
 cdef inline int64_t fold(int64_t state, int64_t a, int64_t b, int64_t c, int64_t d, int64_t e, int64_t f) noexcept:
     return mix(state, weigh(a, b, c, d, e, f))
+
+cdef inline void fetch(order) noexcept:
+    shardbook_fetch(order)
+
+cdef inline void fetch_place(list items, Py_ssize_t index) noexcept:
+    shardbook_fetch_place(items, index)
+
+cdef inline void fetch_item(list items, Py_ssize_t index) noexcept:
+    if not outside(index, 1, Py_SIZE(items)):
+        shardbook_fetch_item(items, index)

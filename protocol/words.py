@@ -107,6 +107,11 @@ def mix(state: int, value: int) -> int:
     return (product ^ product >> 32) & (_MASK >> 2)
 
 
+def spread(value: int, count: int) -> int:
+    """One of `count` places. Evenly spaced values, such as prices, seldom share one."""
+    return (value * 0x9E3779B97F4A7C15 & _MASK) * count >> 64
+
+
 def power_of_ten(exponent: int) -> int:
     power: int = 10**exponent
     return power
@@ -128,3 +133,15 @@ def sum_fits(left: int, right: int) -> bool:
 def fold(state: int, a: int, b: int, c: int, d: int, e: int, f: int) -> int:
     """Stir six values into a 62-bit hash. A change to any one of them changes their weighted sum."""
     return mix(state, a + b * 0x4F1BBCDD + c * 0x2545F491 + d * 0x5851F42D + e * 0x3C6EF373 + f * 0x6A09E667)
+
+
+def fetch(order: object) -> None:
+    """Ask the processor to start loading an order that will be needed soon. Most of a command is waiting for that."""
+
+
+def fetch_place(items: list[_T], index: int) -> None:
+    """As `fetch`, for a place in a list."""
+
+
+def fetch_item(items: list[_T], index: int) -> None:
+    """As `fetch`, for the order at a place in a list."""

@@ -9,6 +9,8 @@ from .book.order cimport Account, Order
 from .book.terms cimport Terms
 from .feeds cimport Quotes
 
+cdef Py_ssize_t _ID_AHEAD
+
 @cython.final
 cdef class Matcher:
     cdef readonly SectionWriter results

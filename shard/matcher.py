@@ -12,6 +12,9 @@ from .book.order import Account, Order
 from .book.terms import Terms
 from .feeds import Quotes
 
+# From the next record to the id of the third after it.
+_ID_AHEAD = 3 * codes.COMMAND_SIZE + codes.COMMAND_ID
+
 
 class Desk(Protocol):
     def __call__(self, matcher: "Matcher", command: bytes) -> None:
@@ -65,6 +68,9 @@ class Matcher:
                 if account is None or not account.is_known:
                     name = section.text(ticket.account_text) if ticket.account_text else self.default_account
                     account = accounts[ticket.account_text] = book.orders.account(name)
+                if self._at + _ID_AHEAD < end:
+                    # A guess, which is right for one account's numeric ids and harmless otherwise.
+                    book.orders.expect(account, words.load(section.data, self._at + _ID_AHEAD))
                 if ticket.op == codes.NEW:
                     self._enter(section, account)
                 else:

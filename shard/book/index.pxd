@@ -12,7 +12,7 @@ cdef class OrderIndex:
     cdef readonly int64_t live_count, ended_count
     cdef readonly Order first_ended
     cdef Order _last_ended, _spare
-    cdef int64_t _spare_count, _bits, _mask, _room
+    cdef int64_t _spare_count, _bits, _mask, _room, _sooner, _later
     cdef list _by_number, _by_client
 
     cpdef Account account(self, bytes name)
@@ -22,6 +22,7 @@ cdef class OrderIndex:
     cpdef Order remembered(self, int64_t number)
     @cython.locals(order=Order)
     cpdef Order by_client(self, Account account, int64_t client_id, bytes name)
+    cdef int expect(self, Account account, int64_t client_id) except -1
     cdef int check_room(self, Account account) except -1
     cdef int admit(self, Order order, Order earlier) except -1
     cdef int retire(self, Order order) except -1

@@ -30,6 +30,7 @@ class OrderIndex:
         self._bits = 3
         self._mask = 7
         self._room = 2
+        self._sooner = self._later = 0
         self._by_number: list[Order | None] = [None] * 8
         self._by_client: list[Order | None] = [None] * 8
 
@@ -43,6 +44,7 @@ class OrderIndex:
         if order is None:
             return Order()
         self._spare = order.behind
+        words.fetch(self._spare)
         self._spare_count -= 1
         order.behind = None
         return order
@@ -69,6 +71,12 @@ class OrderIndex:
                     return order
             order = order.next_by_client
         return None
+
+    def expect(self, account: Account, client_id: int) -> None:
+        """Start loading what a coming command's lookup will read: its place now, and what is there two calls on."""
+        words.fetch_item(self._by_client, self._sooner)
+        self._sooner, self._later = self._later, self._slot(account.salt ^ _SEED, client_id)
+        words.fetch_place(self._by_client, self._later)
 
     def check_room(self, account: Account) -> None:
         if self.live_count >= _MAX_LIVE:
@@ -107,6 +115,8 @@ class OrderIndex:
         while self.ended_count > keep and self.first_ended is not None:
             order = self.first_ended
             self.first_ended = order.behind
+            if self.first_ended is not None:
+                words.fetch(self.first_ended.behind)
             order.behind = None
             self.ended_count -= 1
             self._unchain_number(order)

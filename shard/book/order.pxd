@@ -10,9 +10,11 @@ cdef class Account
 
 @cython.final
 cdef class Order:
+    # The links come first, so that unlinking a neighbour touches one line of this order's memory.
+    cdef readonly Order ahead, behind, older, newer
+    cdef Order next_by_number, next_by_client
     cdef public int64_t number, client_id
     cdef readonly Account account
-    cdef Order next_by_number, next_by_client
     cdef public bytes name
     cdef readonly uint8_t side, order_type, status, reason
     cdef readonly uint16_t era
@@ -20,7 +22,6 @@ cdef class Order:
     cdef public Terms terms
     cdef readonly int64_t price, remaining, filled, shown, arrival, arrived_at
     cdef readonly Level level
-    cdef readonly Order ahead, behind, older, newer
 
     cpdef int start(self, Account account, int64_t side, int64_t order_type, int64_t price, int64_t quantity) except -1
     cpdef bint is_live(self) noexcept

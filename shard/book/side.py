@@ -1,7 +1,7 @@
 """One side of a book: its price levels, linked from best to worst.
 
 A treap finds a new level's place in logarithmic time, however far it is from the touch. A small cache by price
-spares most orders that search. Neither affects an outcome, so their random seed need not be stored.
+spares most orders that search. Neither affects an outcome, so the treap's random seed need not be stored.
 """
 
 import secrets
@@ -105,7 +105,7 @@ class Side:
             level = worse
 
     def _slot(self, price: int) -> int:
-        return words.mix(_SEED, price) & (len(self._cache) - 1)
+        return words.spread(price, len(self._cache))
 
 
 class Walk:

@@ -18,7 +18,7 @@ class Tally:
 
     def count(self, maker: Order, taker: Order, price: int, quantity: int, aggressor: int, now: int) -> None:
         """A trade that is about to fill its orders."""
-        lots = float(quantity)
+        lots = 1.0 * quantity
         self._trades += 1
         self._volume += lots
         self._notional += lots * price
@@ -27,7 +27,7 @@ class Tally:
         self._longest_wait = max(self._longest_wait, now - maker.arrived_at)
         if aggressor != codes.NO_SIDE and taker.has_limit():
             self._priced_volume += lots
-            self._improvement += lots * abs(taker.price - price)
+            self._improvement += lots * max(taker.price - price, price - taker.price)
 
     def use_steps(self, tick: float, lot: float) -> None:
         self._volume *= self._lot / lot
