@@ -1,22 +1,25 @@
 """Sessions: each frame is applied once, and a resent one gets its first reply."""
 
-from collections import OrderedDict, deque
+from collections import Counter, OrderedDict, defaultdict, deque
 from collections.abc import Callable
 
 from ..protocol.batch import Batch
+from ..protocol.limits import MAX_TEXT_CHARS
 from ..protocol.packed import RECEIPT_PREFIX, Envelope
 from ..protocol.refusal import Refusal
 from ..shard.store.snapshot import StoredFrame, StoredSession
+from .room import Holder, Room
 
 KEPT_FRAMES = 64
+# The limit of a Room, as are those of receipts.
 MAX_SESSIONS = 100_000
-# Past this many bytes of kept replies, the sessions that hold most lose their oldest early.
+# Past this many bytes of kept replies, the account that holds most loses its oldest early.
 MAX_REPLY_BYTES = 1 << 30
 IDLE_MICROSECONDS = 24 * 3600 * 10**6
 # A closed session lingers, so that a copy of one of its frames still on the way is not taken for a new session's.
 CLOSED_MICROSECONDS = 60 * 10**6
-# Receipts, the sessions of idempotency keys, have a room of their own with these bounds. While it is more than
-# half full, the oldest go as early as a closed session would.
+# Receipts, the sessions of idempotency keys, have rooms of their own. While an account has used over half of
+# what it may, its oldest go as early as a closed session would.
 MAX_RECEIPTS = 200_000
 MAX_RECEIPT_BYTES = 256 << 20
 
@@ -26,14 +29,15 @@ Key = tuple[bytes, str]
 class Slot:
     """A used `seq`. `waiters` are the repeats that came before its reply was ready."""
 
-    __slots__ = ("fingerprints", "reply", "waiters", "is_kept", "is_receipt")
+    __slots__ = ("fingerprints", "reply", "waiters", "is_kept", "is_receipt", "holder")
 
-    def __init__(self, fingerprints: tuple[int, int], session: str) -> None:
+    def __init__(self, fingerprints: tuple[int, int], key: Key) -> None:
         self.fingerprints = fingerprints
         self.reply: bytes | None = None
         self.waiters: list[tuple[int, int]] = []
         self.is_kept = True
-        self.is_receipt = _is_receipt(session)
+        self.is_receipt = _is_receipt(key[1])
+        self.holder = _holder(key)
 
 
 class Session:
@@ -57,15 +61,18 @@ class Sessions:
         self._closed: OrderedDict[Key, Session] = OrderedDict()
         self._receipts: OrderedDict[Key, Session] = OrderedDict()
         self._guarded: dict[Key, Session] = {}
-        self.reply_bytes = self._receipt_bytes = 0
+        self._receipts_of: defaultdict[Holder, OrderedDict[Key, Session]] = defaultdict(OrderedDict)
+        self._session_room = Room(MAX_SESSIONS)
+        self._receipt_room, self._receipt_bytes = Room(MAX_RECEIPTS), Room(MAX_RECEIPT_BYTES)
+        self.reply_bytes = 0
         for each in sorted(stored, key=lambda each: each.used_at):
-            session = Session()
+            key, session = (each.account, each.name), Session()
             session.next_seq, session.used_at, session.is_closed = each.next_seq, each.used_at, each.is_closed
             session.cancel_after_ms = each.cancel_after_ms
             for frame in each.frames:
-                session.slots.append(Slot(frame.fingerprints, each.name))
+                session.slots.append(Slot(frame.fingerprints, key))
                 self.fill(session.slots[-1], frame.reply)
-            self._file((each.account, each.name), session)
+            self._file(key, session)
 
     def __len__(self) -> int:
         return len(self._sessions) - len(self._receipts)
@@ -80,16 +87,18 @@ class Sessions:
 
     def check(self, batch: Batch, envelope: Envelope) -> Slot | None:
         """The slot of a frame that was sent before, or None for the next new one. Any other is refused."""
-        session = self._sessions.get((batch.account, envelope.scoped_name))
+        key = batch.account, envelope.scoped_name
+        session = self._sessions.get(key)
         next_seq = 1 if session is None else session.next_seq
         if envelope.seq > next_seq:
             raise Refusal("sequence_gap", f"seq {envelope.seq} skips ahead: the session expects {next_seq}")
         if session is None:
+            holder = _holder(key)
             if _is_receipt(envelope.session):
-                if self._receipts_fullness() >= 1:
-                    raise Refusal("overloaded", "the engine has no room for another idempotency key just now")
-            elif len(self) >= MAX_SESSIONS:
-                raise Refusal("overloaded", "the engine has no room for another session")
+                if self._receipt_room.is_full_for(holder) or self._receipt_bytes.is_full_for(holder):
+                    raise Refusal("overloaded", "this account has no room for another idempotency key just now")
+            elif self._session_room.is_full_for(holder):
+                raise Refusal("overloaded", "this account has no room for another session")
             return None
         if envelope.seq == next_seq:
             return None
@@ -107,7 +116,7 @@ class Sessions:
         self._line(key, session).pop(key, None)
         # A replay meets seq 1 again where the session had expired in between.
         self._trim(session, 0 if envelope.close or envelope.seq != session.next_seq else KEPT_FRAMES - 1)
-        slot = Slot(batch.fingerprints, envelope.session)
+        slot = Slot(batch.fingerprints, key)
         session.slots.append(slot)
         session.next_seq = envelope.seq + 1
         session.used_at, session.heard_at, session.is_closed = timestamp, now, envelope.close
@@ -138,15 +147,14 @@ class Sessions:
             session.heard_at = now
 
     def expire(self, timestamp: int) -> None:
-        for sessions in (self._open, self._closed, self._receipts):
-            while sessions:
-                key, session = next(iter(sessions.items()))
-                is_brief = self._receipts_fullness() > 0.5 if sessions is self._receipts else session.is_closed
-                lifetime = CLOSED_MICROSECONDS if is_brief else IDLE_MICROSECONDS
-                if timestamp - session.used_at <= lifetime or key in self._guarded:
-                    break
-                del sessions[key], self._sessions[key]
-                self._trim(session, 0)
+        self._expire(self._open, timestamp - IDLE_MICROSECONDS)
+        self._expire(self._closed, timestamp - CLOSED_MICROSECONDS)
+        self._expire(self._receipts, timestamp - IDLE_MICROSECONDS)
+        for room in (self._receipt_room, self._receipt_bytes):
+            for holder in room.tight_holders():
+                receipts = self._receipts_of[holder]
+                while room.is_tight_for(holder) and self._drop_oldest(receipts, timestamp - CLOSED_MICROSECONDS):
+                    pass
         if self.reply_bytes > MAX_REPLY_BYTES:
             self._make_room()
 
@@ -164,17 +172,46 @@ class Sessions:
 
         return stored
 
+    def _expire(self, line: OrderedDict[Key, Session], used_before: int) -> None:
+        while self._drop_oldest(line, used_before):
+            pass
+
+    def _drop_oldest(self, line: OrderedDict[Key, Session], used_before: int) -> bool:
+        """False if none is old enough. A guarded session stays, and holds up nobody behind it."""
+        for key, session in line.items():
+            if session.used_at >= used_before:
+                break
+            if key not in self._guarded:
+                self._drop(key)
+                return True
+        return False
+
+    def _drop(self, key: Key) -> None:
+        session, holder = self._sessions.pop(key), _holder(key)
+        del self._line(key, session)[key]
+        self._trim(session, 0)
+        self._room(key).add(holder, -1)
+        if _is_receipt(key[1]):
+            del self._receipts_of[holder][key]
+            if not self._receipts_of[holder]:
+                del self._receipts_of[holder]
+
     def _make_room(self) -> None:
         """A frame whose reply has gone is still never applied twice: it gets `sequence_expired`."""
-        sessions = sorted(self._open.values(), key=lambda each: -sum(len(slot.reply or b"") for slot in each.slots))
+        sessions = [each for line in (self._open, self._closed) for each in line.values() if each.slots]
+        sizes = {each: sum(len(slot.reply or b"") for slot in each.slots) for each in sessions}
+        held: Counter[Holder] = Counter()
+        for session, size in sizes.items():
+            held[session.slots[0].holder] += size
+        sessions.sort(key=lambda each: (held[each.slots[0].holder], sizes[each]), reverse=True)
         for session in sessions:
             while session.slots and session.slots[0].reply is not None:
                 if self.reply_bytes <= MAX_REPLY_BYTES * 3 // 4:
                     return
                 self._trim(session, len(session.slots) - 1)
 
-    def _receipts_fullness(self) -> float:
-        return max(len(self._receipts) / MAX_RECEIPTS, self._receipt_bytes / MAX_RECEIPT_BYTES)
+    def _room(self, key: Key) -> Room:
+        return self._receipt_room if _is_receipt(key[1]) else self._session_room
 
     def _line(self, key: Key, session: Session) -> OrderedDict[Key, Session]:
         if _is_receipt(key[1]):
@@ -183,11 +220,17 @@ class Sessions:
 
     def _count(self, slot: Slot, size: int) -> None:
         if slot.is_receipt:
-            self._receipt_bytes += size
+            self._receipt_bytes.add(slot.holder, size)
         else:
             self.reply_bytes += size
 
     def _file(self, key: Key, session: Session) -> None:
+        if key not in self._sessions:
+            self._room(key).add(_holder(key), 1)
+        if _is_receipt(key[1]):
+            receipts = self._receipts_of[_holder(key)]
+            receipts[key] = session
+            receipts.move_to_end(key)
         self._sessions[key] = self._line(key, session)[key] = session
         if session.cancel_after_ms:
             self._guarded[key] = session
@@ -197,6 +240,11 @@ class Sessions:
             slot = session.slots.popleft()
             slot.is_kept = False
             self._count(slot, -len(slot.reply or b""))
+
+
+def _holder(key: Key) -> Holder:
+    """The role is what follows the padding of a scoped name."""
+    return key[0], key[1][MAX_TEXT_CHARS:].lstrip()
 
 
 def _is_receipt(session: str) -> bool:

@@ -4,6 +4,7 @@ from urllib.parse import parse_qsl, unquote
 
 from litestar.types import Receive, Scope
 
+from ...protocol.command import QUERY_OPS
 from ...protocol.jsontext import decode_fields
 from ...protocol.refusal import Refusal, excerpt, invalid
 from .callers import Callers
@@ -11,6 +12,8 @@ from .limits import MAX_BODY_BYTES
 from .origins import header
 from .replies import Reply, accepted
 from .routes import Fields, Route
+
+_CHANGE_NOTHING = QUERY_OPS | {"status", "stats"}
 
 
 async def run_route(route: Route, callers: Callers, scope: Scope, receive: Receive) -> Reply:
@@ -29,6 +32,7 @@ async def run_route(route: Route, callers: Callers, scope: Scope, receive: Recei
         fields["op"] = route.op
     if route.prepare is not None:
         fields = route.prepare(fields)
+    is_query = is_query or str(fields.get("op")).lower() in _CHANGE_NOTHING
     result = accepted(await callers.execute(key, fields, None if is_query else header(scope, b"idempotency-key")))
     return Reply(result if route.reshape is None else route.reshape(result))
 

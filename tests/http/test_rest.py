@@ -166,6 +166,13 @@ def test_an_idempotency_key_applies_its_request_once(engine, http):
     assert ok(http.get("/status"))["sessions"] == 0
 
 
+def test_a_query_ignores_an_idempotency_key(http):
+    key = {"Idempotency-Key": "query"}
+    for count in range(2):
+        assert len(ok(http.post("/commands", json={"op": "Orders", "symbol": "FRESH"}, headers=key))["orders"]) == count
+        ok(http.post("/orders", json=order("FRESH", "buy", 1, 1)))
+
+
 def test_head_is_answered_as_get(http):
     for path in ("/health", "/orderbook/A"):
         response = http.head(path)

@@ -93,3 +93,37 @@ def test_when_kept_replies_fill_their_room_the_largest_session_loses_its_oldest(
     with pytest.raises(Refusal, match="sequence_expired"):
         use(sessions, "large", 5, 0)
     use(sessions, "new", 1, 0)
+
+
+@pytest.mark.parametrize("greedy", [{"account": b"greedy"}, {"scope": "read-only"}])
+@pytest.mark.parametrize(
+    ("bound", "value", "name"),
+    [("MAX_RECEIPTS", 8, receipt), ("MAX_RECEIPT_BYTES", 40, receipt), ("MAX_SESSIONS", 8, str)],
+)
+def test_one_key_neither_pushes_out_nor_shuts_out_another(monkeypatch, bound, value, name, greedy):
+    monkeypatch.setattr(module, bound, value)
+    sessions = Sessions([])
+    use(sessions, name(100), 1, 0)
+    with pytest.raises(Refusal, match="overloaded"):
+        for number in range(9):
+            use(sessions, name(number), 1, 1, **greedy)
+    sessions = Sessions(sessions.freeze()())
+    use(sessions, name(101), 1, 2)
+    sessions.expire(HOUR)
+    assert {name(100), name(101)} <= {each.name for each in sessions.freeze()()}
+    sessions.expire(25 * HOUR)
+    for number in range(8):
+        use(sessions, name(number), 1, 25 * HOUR, **greedy)
+
+
+@pytest.mark.parametrize("close", [False, True])
+def test_many_small_sessions_do_not_cost_another_account_its_replies(monkeypatch, close):
+    monkeypatch.setattr(module, "MAX_REPLY_BYTES", 40)
+    sessions = Sessions([])
+    for seq in (1, 2):
+        use(sessions, "modest", seq, 0)
+    for number in range(10):
+        use(sessions, str(number), 1, 0, account=b"greedy", close=close)
+    sessions.expire(0)
+    assert sessions.reply_bytes == 30
+    use(sessions, "modest", 1, 0)
