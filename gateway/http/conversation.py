@@ -15,7 +15,7 @@ from ..access import Key
 from .callers import Callers, refusal_of
 from .limits import MAX_COMMANDS_UNDER_WAY, MAX_SUBSCRIPTIONS
 from .market import CHANNELS, EVERY_SYMBOL, ORDERBOOK, Market, Subject
-from .outbox import Outbox
+from .outbox import GOING_AWAY, Outbox
 
 _AT_FIRST = ("trades", EVERY_SYMBOL), (ORDERBOOK, EVERY_SYMBOL)
 _read_channel = choice(tuple(CHANNELS))
@@ -24,13 +24,14 @@ _read_channel = choice(tuple(CHANNELS))
 class Conversation:
     def __init__(self, key: Key | None, callers: Callers, market: Market) -> None:
         self.key = key
-        self.outbox = Outbox()
+        self.outbox = Outbox(on_room=self._send_results)
         self._callers = callers
         self._market = market
         self._subjects: set[Subject] = set()
         self._has_chosen = False
         # The start of each result that is due, and its end or the promise of that.
         self._due: deque[tuple[bytes, asyncio.Future[bytes] | bytes]] = deque()
+        self._has_answered = asyncio.Event()
         self._watcher: AsyncClient | None = None
         self._reporting: asyncio.Task[None] | None = None
         for subject in _AT_FIRST:
@@ -38,6 +39,7 @@ class Conversation:
 
     async def close(self) -> None:
         self._remove(set(self._subjects))
+        self.outbox.end(GOING_AWAY, "closed")
         if self._reporting is not None:
             self._reporting.cancel()
         if self._watcher is not None:
@@ -59,9 +61,10 @@ class Conversation:
             self._send_results()
         else:
             result.add_done_callback(self._send_results)
-        if len(self._due) >= MAX_COMMANDS_UNDER_WAY and not isinstance(oldest := self._due[0][1], bytes):
-            # Not reading holds the client back.
-            await asyncio.wait([oldest])
+        # Not reading holds the client back.
+        while len(self._due) >= MAX_COMMANDS_UNDER_WAY or not self.outbox.has_room.is_set():
+            self._has_answered.clear()
+            await self._has_answered.wait()
 
     async def _run(self, fields: Any) -> asyncio.Future[bytes] | bytes:
         op = str(fields.get("op")).lower() if isinstance(fields, dict) else None
@@ -72,7 +75,8 @@ class Conversation:
         return self._callers.shared_client(self.key).execute_json(fields)
 
     def _send_results(self, _: object = None) -> None:
-        while self._due:
+        self._has_answered.set()
+        while self._due and self.outbox.has_room.is_set():
             head, result = self._due[0]
             if not isinstance(result, bytes):
                 if not result.done():
@@ -80,7 +84,7 @@ class Conversation:
                 failure = result.exception()
                 result = result.result() if failure is None else refusal_of(failure)._as_json()
             self._due.popleft()
-            self.outbox.add_one(head + result[1:])
+            self.outbox.add_own(head + result[1:])
 
     def _choose(self, op: str, fields: dict[str, Any]) -> bytes:
         for name in sorted(fields.keys() - {"op", "channel", "symbol"}):
@@ -121,10 +125,12 @@ class Conversation:
         while True:
             try:
                 async for report in watcher._reports_json():
-                    self.outbox.add_one(b'{"type":"report","data":%b}' % report)
+                    await self._tell(b'{"type":"report","data":%b}' % report)
             except ReportsMissed as missed:
-                self.outbox.add_one(
-                    msgspec.json.encode({"type": "reports_missed", "data": {"symbols": missed.symbols}})
-                )
+                await self._tell(msgspec.json.encode({"type": "reports_missed", "data": {"symbols": missed.symbols}}))
             else:
                 return
+
+    async def _tell(self, message: bytes) -> None:
+        await self.outbox.has_room.wait()
+        self.outbox.add_own(message)

@@ -12,3 +12,5 @@ MAX_UNSENT_BYTES = 8 << 20
 # How long a client may take to send a request, and the engine to answer it.
 REQUEST_SECONDS = 30
 ENGINE_SECONDS = 10
+# How long a WebSocket may read nothing while its results and reports fill their room.
+STALL_SECONDS = 30

@@ -42,9 +42,11 @@ class Market:
         self._client = adapter.system_client(session=False, timeout=ENGINE_SECONDS)
         self._listeners: dict[Subject, set[Outbox]] = {}
         self._topics: Counter[str] = Counter()
-        # The books that have been sent and are still wanted, and those to send next, oldest first.
+        # The books that have changed, been sent and are still wanted, and those to send next, oldest first.
         self._followed: set[str] = set()
         self._changed: dict[str, None] = {}
+        # The books that each subscriber is owed whether or not they change, or exist. Subscribers take turns.
+        self._owed: dict[Outbox, set[str]] = {}
         self._has_changes = asyncio.Event()
         self._may_have_missed = False
         self._next_turn: asyncio.Handle | None = None
@@ -71,7 +73,7 @@ class Market:
             self._count_topics(subject, 1)
         self._listeners.setdefault(subject, set()).add(outbox)
         if subject[0] == ORDERBOOK and subject[1] != EVERY_SYMBOL:
-            self._note_change(subject[1])
+            self._owe(outbox, subject[1])
 
     def unsubscribe(self, outbox: Outbox, subject: Subject) -> None:
         self._listeners[subject].remove(outbox)
@@ -79,12 +81,19 @@ class Market:
             del self._listeners[subject]
             self._count_topics(subject, -1)
         if subject[0] == ORDERBOOK:
-            outbox.drop_books(lambda symbol: outbox not in self._audience(ORDERBOOK, symbol))
+            self._owed.get(outbox, set()).discard(subject[1])
+            if not self._owed.get(outbox):
+                self._owed.pop(outbox, None)
+            outbox.drop_books(lambda symbol: not self._still_gets_book(outbox, symbol))
             symbols = list(self._followed) if subject[1] == EVERY_SYMBOL else [subject[1]]
             for symbol in symbols:
                 if not self._wants_book(symbol):
                     self._followed.discard(symbol)
                     self._changed.pop(symbol, None)
+
+    def _still_gets_book(self, outbox: Outbox, symbol: str) -> bool:
+        names = (symbol, EVERY_SYMBOL) if symbol in self._followed else (symbol,)
+        return any(outbox in self._listeners.get((ORDERBOOK, name), ()) for name in names)
 
     def _count_topics(self, subject: Subject, change: int) -> None:
         channel, symbol = subject
@@ -125,6 +134,10 @@ class Market:
             self._may_have_missed = False
             for symbol in self._followed:
                 self._note_change(symbol)
+            for (channel, symbol), outboxes in self._listeners.items():
+                if channel == ORDERBOOK and symbol != EVERY_SYMBOL and symbol not in self._followed:
+                    for outbox in outboxes:
+                        self._owe(outbox, symbol)
 
     def _relay(self, topic: bytes, payload: bytes) -> None:
         channel, symbol, _ = topic.decode().split("|")
@@ -144,25 +157,57 @@ class Market:
             self._changed[symbol] = None
             self._has_changes.set()
 
+    def _owe(self, outbox: Outbox, symbol: str) -> None:
+        self._owed.setdefault(outbox, set()).add(symbol)
+        self._has_changes.set()
+
+    def _take_owed(self) -> dict[str, set[Outbox]]:
+        taken: dict[str, set[Outbox]] = {}
+        while self._owed and len(taken) < _BOOKS_A_ROUND:
+            outbox = next(iter(self._owed))
+            symbols = self._owed.pop(outbox)
+            taken.setdefault(symbols.pop(), set()).add(outbox)
+            if symbols:
+                self._owed[outbox] = symbols
+        return taken
+
     async def _send_books(self) -> None:
         while True:
-            while not self._changed:
+            while not self._changed and not self._owed:
                 self._has_changes.clear()
                 await self._has_changes.wait()
-            symbols = list(islice(self._changed, _BOOKS_A_ROUND))
-            for symbol in symbols:
+            changed, owed = list(islice(self._changed, _BOOKS_A_ROUND)), self._take_owed()
+            for symbol in changed:
                 del self._changed[symbol]
-            queries = [self._client.execute_json({"op": "book", "symbol": s, "depth": BOOK_LEVELS}) for s in symbols]
-            for symbol, query in zip(symbols, queries, strict=True):
-                self._send_book(symbol, await answer(query))
+            queries = {
+                symbol: self._client.execute_json({"op": "book", "symbol": symbol, "depth": BOOK_LEVELS})
+                for symbol in dict.fromkeys([*changed, *owed])
+            }
+            for symbol, query in queries.items():
+                message = _book_message(await answer(query))
+                if symbol in changed:
+                    self._send_change(symbol, message)
+                else:
+                    self._send_owed(symbol, message, owed[symbol])
             await asyncio.sleep(_ROUND_SECONDS)
 
-    def _send_book(self, symbol: str, result: bytes) -> None:
-        members = result.removeprefix(b'{"ok":true,')
-        if members == result:
+    def _send_change(self, symbol: str, message: str | None) -> None:
+        if message is None:
             self._note_change(symbol)
             return
-        message = (b'{"type":"orderbook","data":{%b}' % members).decode()
         for outbox in self._audience(ORDERBOOK, symbol):
             outbox.add_book(symbol, message)
             self._followed.add(symbol)
+
+    def _send_owed(self, symbol: str, message: str | None, outboxes: set[Outbox]) -> None:
+        for outbox in outboxes & self._listeners.get((ORDERBOOK, symbol), set()):
+            if message is None:
+                self._owe(outbox, symbol)
+            else:
+                outbox.add_book(symbol, message)
+
+
+def _book_message(result: bytes) -> str | None:
+    """None if the query failed."""
+    members = result.removeprefix(b'{"ok":true,')
+    return None if members == result else (b'{"type":"orderbook","data":{%b}' % members).decode()

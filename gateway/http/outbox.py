@@ -4,17 +4,24 @@ import asyncio
 from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
 
-from .limits import MAX_UNSENT_BYTES
+from .limits import MAX_UNSENT_BYTES, STALL_SECONDS
 
+GOING_AWAY = 1001
 POLICY_VIOLATION = 1008
 _MESSAGES_A_TURN = 32
 
 
 class Outbox:
-    def __init__(self) -> None:
-        # Runs of messages with their sizes. A run is shared by all who listen to its channel.
-        self._runs: deque[tuple[Sequence[str], int]] = deque()
-        self._size = 0
+    """The feed cannot wait, so too much of it ends the socket. The client's own results and reports wait for room."""
+
+    def __init__(self, on_room: Callable[[], None] = lambda: None) -> None:
+        # Runs of messages, with their sizes as feed and as the client's own. A feed's run is shared by its listeners.
+        self._runs: deque[tuple[Sequence[str], int, int]] = deque()
+        self._size = self._own_size = 0
+        self.has_room = asyncio.Event()
+        self.has_room.set()
+        self._on_room = on_room
+        self._stall: asyncio.TimerHandle | None = None
         # Only each symbol's latest book.
         self._books: dict[str, str] = {}
         self._has_news = asyncio.Event()
@@ -27,12 +34,17 @@ class Outbox:
                 POLICY_VIOLATION, f"too slow: over {MAX_UNSENT_BYTES >> 20} MiB of messages were waiting to be read"
             )
         elif not self.ended.done():
-            self._runs.append((messages, size))
+            self._runs.append((messages, size, 0))
             self._size += size
             self._has_news.set()
 
-    def add_one(self, message: bytes) -> None:
-        self.add((message.decode(),), len(message))
+    def add_own(self, message: bytes) -> None:
+        """Call this while `has_room` is set."""
+        if not self.ended.done():
+            self._runs.append(((message.decode(),), 0, len(message)))
+            self._own_size += len(message)
+            self._has_news.set()
+            self._check_room()
 
     def add_book(self, symbol: str, message: str) -> None:
         self._books[symbol] = message
@@ -45,6 +57,20 @@ class Outbox:
         if not self.ended.done():
             self.ended.set_result((code, reason))
             self._runs.clear()
+            self._own_size = 0
+            self._check_room()
+
+    def _check_room(self) -> None:
+        if self._stall is not None:
+            self._stall.cancel()
+            self._stall = None
+        if self._own_size > MAX_UNSENT_BYTES:
+            self.has_room.clear()
+            reason = f"too slow: results or reports were left unread for {STALL_SECONDS} s"
+            self._stall = self.ended.get_loop().call_later(STALL_SECONDS, self.end, POLICY_VIOLATION, reason)
+        elif not self.has_room.is_set():
+            self.has_room.set()
+            self._on_room()
 
     async def pour(self, send: Callable[[str], Awaitable[None]]) -> None:
         """Send for ever. Runs and books take turns, so that neither starves the other."""
@@ -55,8 +81,10 @@ class Outbox:
                 await self._has_news.wait()
             messages: Sequence[str] = ()
             if self._runs:
-                messages, size = self._runs.popleft()
+                messages, size, own_size = self._runs.popleft()
                 self._size -= size
+                self._own_size -= own_size
+                self._check_room()
             elif self._books:
                 messages = (self._books.pop(next(iter(self._books))),)
             for message in messages:

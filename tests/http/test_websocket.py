@@ -53,6 +53,30 @@ def test_a_subscription_narrows_what_is_pushed(engine):
         assert not [each for each in ws.passed if each["type"] == "trade" or each["data"]["symbol"] != "NARROW"]
 
 
+def test_a_first_book_goes_to_its_subscriber_alone(engine):
+    with engine.socket() as bystander, engine.socket(max_queue=None) as ws:
+        for number in range(300):
+            ws.send(subscribe("orderbook", f"PHANTOM{number}"))
+            ws.send({"op": "unsubscribe"})
+        ws.send(subscribe("orderbook", "PHANTOM"))
+        assert ws.next("orderbook", lambda book: book["symbol"] == "PHANTOM")["bids"] == []
+        engine.ask(new("REAL", "buy", 1, 1))
+        bystander.next("orderbook", lambda book: book["symbol"] == "REAL")
+        assert "PHANTOM" not in str(bystander.passed)
+
+
+def test_large_results_wait_for_room(engine):
+    for _ in range(10):
+        engine.ask(new("LARGE", "sell", 1000, 1, display_quantity=1))
+        engine.ask(new("LARGE", "buy", 1000, 1))
+    with engine.socket(max_size=None) as ws:
+        for _ in range(8):
+            ws.send({"op": "trades", "symbol": "LARGE", "limit": 10_000})
+        ws.send(new("LARGE", "buy", 1, 1))
+        assert [len(ws.next("result")["trades"]) for _ in range(8)] == [10_000] * 8
+        assert ws.next("result")["order"]["status"] == "open"
+
+
 def test_results_come_in_order_with_their_ids_and_a_bad_message_fails_alone(engine):
     bad = [
         "{",
