@@ -27,6 +27,7 @@ _READ_BYTES = 1 << 16
 _TICK_SECONDS = 0.25
 _ASK_AGAIN_SECONDS = 5.0
 _CLOSE_SECONDS = 5.0
+_AS_ASKED = "logged out as asked"
 _UNSUPPORTED_MESSAGE_TYPE = 3
 _MSG_TYPES = frozenset(
     (*string.digits, *string.ascii_letters, *(f"A{c}" for c in string.ascii_uppercase), *(f"B{c}" for c in "ABCDEFGH"))
@@ -52,6 +53,8 @@ class Connection:
         # None while the socket is not being read, since the silence is then not the client's.
         self._heard_at: float | None = None
         self._is_tested = False
+        # The present, less the time that the next message may have lain unread through no fault of its sender.
+        self._read_up_to = wire.now()
         # Messages from beyond a gap. None stands for one that has been dealt with.
         self._early: dict[int, Message | None] = {}
         self._gap_end = 0
@@ -111,6 +114,8 @@ class Connection:
             self._session.detach(self._outlet)
 
     async def _log_out(self, cause: str) -> None:
+        if cause != _AS_ASKED:
+            self._session.abandon()
         # The answers to what came before go first, if the engine gives them in time.
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(_CLOSE_SECONDS if self._keys.is_valid(self._key) else 0):
@@ -128,8 +133,10 @@ class Connection:
             await self._outlet.drain()
             # A read that finds data does not give way by itself.
             await asyncio.sleep(0)
+            idle_from = wire.now()
             if not (data := await reader.read(_READ_BYTES)):
                 return
+            self._read_up_to += wire.now() - idle_from
 
     async def _until(self, condition: Callable[[], bool]) -> None:
         while not condition():
@@ -144,6 +151,9 @@ class Connection:
                 raise Logout(
                     "unauthorized: a key is now required" if self._key is None else "unauthorized: key revoked"
                 )
+            # While the socket is left unread, only a failed write shows that the client has gone.
+            if self._is_guarded and self._outlet.is_closed:
+                raise ConnectionResetError("the connection broke")
             if not self._heartbeat_s:
                 continue
             now = time.monotonic()
@@ -209,7 +219,7 @@ class Connection:
         try:
             if message.flaw is not None:
                 raise message.flaw
-            check_clock(message)
+            self._read_up_to = check_clock(message, self._read_up_to)
             if tags.POSS_DUP_FLAG in message.fields:
                 _check_duplicate(message)
             if message.type in ORDER_MESSAGES:
@@ -235,7 +245,7 @@ class Connection:
                 seq, cause = (wire.text(message.fields.get(tag, "")) for tag in (tags.REF_SEQ_NUM, tags.TEXT))
                 _log.warning("%s rejected message %s: %s", self._outlet.name, seq, cause)
             case tags.LOGOUT:
-                raise Logout("logged out as asked")
+                raise Logout(_AS_ASKED)
             case tags.LOGON:
                 if not message.flag(tags.RESET_SEQ_NUM_FLAG):
                     raise Logout("the session is already logged on")
@@ -272,10 +282,14 @@ class Connection:
         return Logout(f"MsgSeqNum too low, expecting {self._head.next_in} but received {seq}")
 
 
-def check_clock(message: Message) -> None:
-    if abs(message.time(tags.SENDING_TIME) - wire.now()) > MAX_CLOCK_GAP_SECONDS * 10**6:
+def check_clock(message: Message, unread_since: int | None = None) -> int:
+    """Returns the time since which the messages behind this one may have been waiting."""
+    sent_at, now, gap = message.time(tags.SENDING_TIME), wire.now(), MAX_CLOCK_GAP_SECONDS * 10**6
+    earliest = unread_since or now
+    if not earliest - gap <= sent_at <= now + gap:
         cause = f"SendingTime is over {MAX_CLOCK_GAP_SECONDS} seconds from the engine's clock"
         raise Malformed(wire.WRONG_TIME, tags.SENDING_TIME, cause)
+    return min(now, max(earliest, sent_at))
 
 
 def _is_reset(message: Message) -> bool:

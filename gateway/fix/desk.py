@@ -20,7 +20,7 @@ from ...protocol.refusal import Refusal
 from ..access import Key
 from ..adapter import Adapter
 from . import tags, wire
-from .draft import Command, Draft
+from .draft import Command, Draft, Unconfirmed
 from .line import RETRY_SECONDS, TRY_AGAIN, Line
 from .lookout import Lookout, Place
 from .news import Result, State, refused
@@ -150,12 +150,19 @@ class Desk:
         self._is_guarded = inbox[0].is_guarded
         # A frame above the rate limit would pass, and leave a debt that holds up the cancels behind it.
         size = min(FRAME_COMMANDS, (self._key and self._key.rate_limit) or FRAME_COMMANDS)
-        while inbox and (message := inbox[0].message) and max(len(draft.requests), len(draft.commands)) < size:
-            inbox.popleft()
+        while (
+            inbox
+            and (message := inbox[0].message)
+            and len(draft.requests) < FRAME_COMMANDS
+            and len(draft.commands) < size
+        ):
             try:
-                draft.add(message)
+                draft.add(message, inbox[0].is_abandoned)
             except wire.Malformed as flaw:
                 session.reject(message, flaw)
+            except Unconfirmed:
+                break
+            inbox.popleft()
         frame = Frame(draft.requests, draft.commands, now, False, _SILENCE_MS if self._is_guarded else 0)
         for claim in _claims(frame):
             session.orders.claims.add(*claim)

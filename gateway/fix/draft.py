@@ -5,7 +5,7 @@ import msgspec
 from ...protocol.limits import MAX_TEXT_CHARS
 from ...protocol.refusal import Refusal, invalid
 from . import tags, wire
-from .orders import MAX_LIVE_ORDERS, Orders
+from .orders import MAX_LIVE_ORDERS, Orders, suffixed
 from .records import Order, Request
 from .wire import SOH, Malformed, Message
 
@@ -35,6 +35,12 @@ class _Target(msgspec.Struct, gc=False):
     naming: Command
     terms: str
     stop_price: object
+    # The command that enters it, while its client order id is one that an order from another door could have.
+    entry: Command | None = None
+
+
+class Unconfirmed(Exception):
+    """The message cannot name its order safely until the frame before has been answered."""
 
 
 class Draft:
@@ -51,17 +57,22 @@ class Draft:
         # The accounts of the live orders, and of those on their way.
         self._accounts = orders.live.keys() | (earlier.new_accounts if earlier else ())
         self.new_accounts: set[str] = set()
+        self._is_abandoned = False
         self._named_earlier: dict[str, _Target] = earlier._named if earlier else {}
         self._named: dict[str, _Target] = {}
+        # Every ClOrdID that waits for its answer, those of refusals and mass cancels too.
+        self._asked_earlier: set[str] = earlier._asked if earlier else set()
+        self._asked: set[str] = set()
 
-    def add(self, message: Message) -> None:
-        """Raises Malformed, and then adds nothing."""
+    def add(self, message: Message, is_abandoned: bool = False) -> None:
+        """Raises Malformed or Unconfirmed, and then adds nothing."""
+        self._is_abandoned = is_abandoned
         request = Request(message.type, message.need(tags.CL_ORD_ID))
         try:
             commands = _TRANSLATORS[message.type](self, message, request)
         except Refusal as refusal:
             request.refusal = refusal.code, refusal.message
-            if refusal.code == "duplicate_order" and _is_resent(message):
+            if refusal.code == "duplicate_order" and _is_resent(message) and self._names_an_order(request):
                 request = Request(
                     tags.ORDER_STATUS_REQUEST, request.cl_ord_id, _echo(message, _NAMING), request.cl_ord_id
                 )
@@ -69,6 +80,8 @@ class Draft:
             request.commands = len(commands)
             self.commands += commands
         self.requests.append(request)
+        if request.type != tags.ORDER_STATUS_REQUEST:
+            self._asked.add(request.cl_ord_id)
 
     def _new(self, message: Message, request: Request) -> list[Command]:
         symbol = message.need(tags.SYMBOL)
@@ -91,8 +104,9 @@ class Draft:
         name = self._orders.claims.unused(account, wire.unicode_of(request.cl_ord_id))
         naming: Command = {"symbol": symbol, "account": account, "client_order_id": name}
         request.terms = _echo(message, _TERMS)
-        self._named[request.cl_ord_id] = _Target(naming, request.terms, command.get("trigger_price"))
-        return [command | naming]
+        command |= naming
+        self._named[request.cl_ord_id] = _Target(naming, request.terms, command.get("trigger_price"), command)
+        return [command]
 
     def _order_of(self, message: Message) -> Command:
         fields = message.fields
@@ -167,6 +181,14 @@ class Draft:
             target = _Target(naming, order.terms, order.stop_price)
         if not target.terms.startswith(_echo(message, unchanged)):
             self._check_unchanged(message, target.terms, unchanged)
+        if target.entry is not None:
+            if request.about not in self._named:
+                raise Unconfirmed
+            # If the order is refused or ends at once, its plain id could lead to an order from another door.
+            target.entry["client_order_id"] = target.naming["client_order_id"] = suffixed(
+                wire.unicode_of(request.about)
+            )
+            target.entry = None
         return target
 
     def _check_unchanged(self, message: Message, terms: str, unchanged: tuple[str, ...]) -> None:
@@ -194,6 +216,8 @@ class Draft:
             _check_side(message.fields[tags.SIDE])
         request.about = scope
         request.terms = _echo(message, (tags.MASS_CANCEL_REQUEST_TYPE, tags.SYMBOL, tags.SIDE))
+        _check_length(request.cl_ord_id)
+        self._check_not_answered(message, request)
         if scope not in (_ONE_SYMBOL, _EVERYTHING):
             raise _unsupported("MassCancelRequestType must be 1 (one symbol) or 7 (all orders)")
         command: Command = {"op": "cancel_all"}
@@ -213,13 +237,34 @@ class Draft:
         return self._orders.by_id.get(message.fields.get(tags.ORDER_ID, ""))
 
     def _check_unused(self, message: Message, request: Request) -> None:
-        if len(request.cl_ord_id) > MAX_TEXT_CHARS:
-            raise invalid(f"ClOrdID must have at most {MAX_TEXT_CHARS} characters")
+        _check_length(request.cl_ord_id)
         order = self._orders.by_cl_ord_id.get(request.cl_ord_id)
         # FIX wants a ClOrdID unique only within a day.
         is_used = order is not None and (not 0 < order.ended_at < self._today or _is_resent(message))
         if is_used or request.cl_ord_id in self._named or request.cl_ord_id in self._named_earlier:
             raise Refusal("duplicate_order", "this ClOrdID has already been used")
+        self._check_not_answered(message, request)
+        if self._is_abandoned and request.type != tags.ORDER_CANCEL_REQUEST:
+            raise Refusal("disconnected", "the connection had cancel-on-disconnect, and ended before this was sent on")
+
+    def _check_not_answered(self, message: Message, request: Request) -> None:
+        """PossDup needs no such check: its MsgSeqNum has shown that the message is new here."""
+        if message.fields.get(tags.POSS_RESEND) != "Y":
+            return
+        name = request.cl_ord_id
+        if (spent := self._orders.spent.get(name)) is not None:
+            is_unknown = not spent.is_outcome_known
+        else:
+            # A second cancel of one order does no harm.
+            is_unknown = self._orders.forgotten_until >= self._today and request.type != tags.ORDER_CANCEL_REQUEST
+        if is_unknown:
+            raise Refusal("outcome_unknown", "this may have been applied before, so it was not applied now")
+        if spent is not None or name in self._asked or name in self._asked_earlier:
+            raise Refusal("duplicate_order", "this ClOrdID has already had its answer, which stands")
+
+    def _names_an_order(self, request: Request) -> bool:
+        tables = self._orders.by_cl_ord_id, self._named, self._named_earlier
+        return request.type != tags.ORDER_MASS_CANCEL_REQUEST and any(request.cl_ord_id in each for each in tables)
 
 
 _TRANSLATORS = {
@@ -246,6 +291,11 @@ def _amounts(message: Message, op: str, quantity_field: str) -> Command:
 def _echo(message: Message, echoed: tuple[str, ...]) -> str:
     fields = message.fields
     return "".join([f"{tag}={fields[tag]}\x01" for tag in echoed if tag in fields])
+
+
+def _check_length(cl_ord_id: str) -> None:
+    if len(cl_ord_id) > MAX_TEXT_CHARS:
+        raise invalid(f"ClOrdID must have at most {MAX_TEXT_CHARS} characters")
 
 
 def _check_side(side: str) -> None:

@@ -114,6 +114,7 @@ class Executions:
             self._tell_of_nothing(request, ORDER_STATUS, "0", timestamp, more)
 
     def refuse_order(self, request: Request, code: str, message: str, timestamp: int) -> None:
+        self._spend(request, code)
         more = _cause(tags.ORD_REJ_REASON, _ORD_REJ_REASONS.get(code, _OTHER), code, message)
         exec_id = secrets.token_hex(12)
         order = self._orders.by_cl_ord_id.get(request.cl_ord_id)
@@ -125,6 +126,7 @@ class Executions:
             self._session.report(tags.EXECUTION_REPORT, body + more)
 
     def refuse_change(self, request: Request, code: str, message: str) -> None:
+        self._spend(request, code)
         order = self._orders.by_cl_ord_id.get(request.about)
         reason = _CXL_REJ_REASONS.get(code, _OTHER)
         if order is not None and order.ended_at and code == "unknown_order":
@@ -139,14 +141,21 @@ class Executions:
         self._session.report(tags.ORDER_CANCEL_REJECT, body)
 
     def mass_cancel(self, request: Request, cancelled: int) -> None:
+        self._orders.spend(request.cl_ord_id)
         outcome = {tags.MASS_CANCEL_RESPONSE: request.about, tags.TOTAL_AFFECTED_ORDERS: cancelled}
         self._tell_of_mass_cancel(request, wire.join(outcome))
 
     def refuse_mass_cancel(self, request: Request, code: str, message: str) -> None:
+        self._spend(request, code)
         # FIX44.xml makes this reason one character, so a client that validates would reject its own 99 for "other".
         reason = 0 if code == "unsupported" else None
         cause = _cause(tags.MASS_CANCEL_REJECT_REASON, reason, code, message)
         self._tell_of_mass_cancel(request, wire.join({tags.MASS_CANCEL_RESPONSE: 0}) + cause)
+
+    def _spend(self, request: Request, code: str) -> None:
+        # The door's refusal of a duplicate says nothing of the first message with that ClOrdID.
+        if request.refusal is None or code != "duplicate_order":
+            self._orders.spend(request.cl_ord_id, is_outcome_known=code != "outcome_unknown")
 
     def _rename(self, order: Order, request: Request) -> str:
         former = order.chain[-1]

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import time
+from collections import Counter
 
 import msgspec
 import zmq
@@ -21,6 +22,7 @@ from .views import BID, OFFER, TRADE, View
 from .wire import Message
 
 MAX_VIEWS = 1000
+MAX_VIEWS_OF_A_SYMBOL = 4
 _CHANNELS = ("depth", "trades")
 _EVENTS_AT_ONCE = 100
 _SNAPSHOT, _SUBSCRIBE, _UNSUBSCRIBE = "0", "1", "2"
@@ -52,6 +54,8 @@ class Market:
         self.adapter = adapter
         self._views: dict[str, list[View]] = {}
         self._mirror = Mirror(())
+        # The symbols whose full refreshes are due. One covers all that a pass over the feed brought.
+        self._stale: set[str] = set()
         self._stirred = asyncio.Event()
         self._feed = open_socket(zmq.SUB, adapter.feed, reconnects=True)
         self._feed.connect(adapter.feed)
@@ -108,6 +112,7 @@ class Market:
             channel, symbol, _ = topic.decode().split("|")
             if symbol not in self._views:
                 continue
+            self._stale.add(symbol)
             if channel == "trades":
                 trades = _decode_trades(payload)
                 for view in self._views[symbol]:
@@ -122,7 +127,8 @@ class Market:
                     OFFER: [quote.price for change in changes for quote in change.asks],
                 }
                 for view in self._views[symbol]:
-                    view.follow(book, touched)
+                    if view.is_incremental:
+                        view.follow(book, touched)
 
     def _show_snapshots(self) -> None:
         mirror = self._mirror
@@ -130,6 +136,11 @@ class Market:
             _, symbol, book = mirror.events.popleft()
             for view in self._views.get(symbol, ()):
                 view.follow(book, None)
+        while self._stale:
+            symbol = self._stale.pop()
+            for view in self._views[symbol]:
+                if not view.is_incremental and mirror.books[symbol].is_synced:
+                    view.follow(mirror.books[symbol], None)
 
 
 class Viewer:
@@ -186,6 +197,9 @@ class Viewer:
             raise Refusal("duplicate_request", "a subscription already has this MDReqID")
         if len(symbols) + sum(map(len, self._views.values())) > MAX_VIEWS:
             raise Refusal("too_large", f"a connection follows at most {MAX_VIEWS} symbols, over all its requests")
+        followed = Counter(view.symbol for views in self._views.values() for view in views)
+        if kind == _SUBSCRIBE and any(followed[symbol] >= MAX_VIEWS_OF_A_SYMBOL for symbol in symbols):
+            raise Refusal("too_large", f"a connection has at most {MAX_VIEWS_OF_A_SYMBOL} subscriptions to one symbol")
         views = [View(self._session, request_id, symbol, types, depth) for symbol in symbols]
         for view in views:
             view.is_incremental = update_type == "1"

@@ -1,15 +1,22 @@
 """A session's orders, by every name that they go by."""
 
 import secrets
-from collections import deque
+from collections import OrderedDict, deque
 from collections.abc import Iterable
 
 from ...protocol.limits import MAX_TEXT_CHARS
-from .records import Order
+from . import wire
+from .records import Order, Spent
 
 MAX_LIVE_ORDERS = 200_000
 MAX_ENDED_ORDERS = 50_000
+MAX_SPENT = 50_000
 MAX_CHAIN = 8
+
+
+def suffixed(name: str) -> str:
+    """A client order id that no other order has, from any door."""
+    return f"{name[: MAX_TEXT_CHARS - 17]}~{secrets.token_hex(8)}"
 
 
 class Claims:
@@ -19,7 +26,7 @@ class Claims:
         self._uses: dict[tuple[str, str], int] = {}
 
     def unused(self, account: str, name: str) -> str:
-        return f"{name[: MAX_TEXT_CHARS - 17]}~{secrets.token_hex(8)}" if (account, name) in self._uses else name
+        return suffixed(name) if (account, name) in self._uses else name
 
     def add(self, account: str, name: str) -> None:
         self._uses[account, name] = self._uses.get((account, name), 0) + 1
@@ -30,7 +37,9 @@ class Claims:
 
 
 class Orders:
-    def __init__(self, stored: Iterable[Order], claims: Claims) -> None:
+    def __init__(
+        self, stored: Iterable[Order], claims: Claims, spent: Iterable[Spent] = (), forgotten_until: int = 0
+    ) -> None:
         self.claims = claims
         self.by_id: dict[str, Order] = {}
         self.by_cl_ord_id: dict[str, Order] = {}
@@ -38,7 +47,12 @@ class Orders:
         self.live: dict[str, int] = {}
         # The orders that the next commit must store.
         self.changed: dict[str, Order] = {}
+        self.spent: OrderedDict[str, Spent] = OrderedDict()
+        self.newly_spent: list[Spent] = []
+        self.forgotten_until = forgotten_until
         self._ended: deque[Order] = deque()
+        for each in spent:
+            self._remember(each)
         # Where a ClOrdID was used again, it means the live order, or else the one that ended last.
         for order in sorted(stored, key=lambda order: (not order.ended_at, order.ended_at)):
             self.add(order)
@@ -55,9 +69,15 @@ class Orders:
     def rename(self, order: Order, cl_ord_id: str) -> None:
         first, *later = order.chain
         if len(order.chain) == MAX_CHAIN:
+            self.spend(later[0])
             self._unname(order, later.pop(0))
         order.chain = (first, *later, cl_ord_id)
         self.by_cl_ord_id[cl_ord_id] = order
+
+    def spend(self, cl_ord_id: str, *, is_outcome_known: bool = True) -> None:
+        if len(cl_ord_id) <= MAX_TEXT_CHARS:
+            self.newly_spent.append(Spent(cl_ord_id, wire.now(), is_outcome_known))
+            self._remember(self.newly_spent[-1])
 
     def end(self, order: Order, timestamp: int) -> None:
         order.ended_at = timestamp
@@ -67,6 +87,7 @@ class Orders:
         self._ended.append(order)
         if len(self._ended) > MAX_ENDED_ORDERS:
             oldest = self._ended.popleft()
+            self.forgotten_until = max(self.forgotten_until, oldest.ended_at)
             if self.by_id.get(oldest.order_id) is oldest:
                 del self.by_id[oldest.order_id]
             for cl_ord_id in oldest.chain:
@@ -81,6 +102,13 @@ class Orders:
 
     def all_live(self) -> list[Order]:
         return [order for order in self.by_id.values() if not order.ended_at]
+
+    def _remember(self, spent: Spent) -> None:
+        self.spent[spent.cl_ord_id] = spent
+        self.spent.move_to_end(spent.cl_ord_id)
+        if len(self.spent) > MAX_SPENT:
+            _, oldest = self.spent.popitem(last=False)
+            self.forgotten_until = max(self.forgotten_until, oldest.at)
 
     def _unname(self, order: Order, cl_ord_id: str) -> None:
         if self.by_cl_ord_id.get(cl_ord_id) is order:

@@ -85,6 +85,14 @@ class Sent(msgspec.Struct, array_like=True, gc=False):
     body: str
 
 
+class Spent(msgspec.Struct, array_like=True, gc=False):
+    """A ClOrdID that has had its answer and names no order."""
+
+    cl_ord_id: str
+    at: int
+    is_outcome_known: bool = True
+
+
 class Record(msgspec.Struct, omit_defaults=True):
     """One commit: what changed since the record before it. The first of a file has everything but earlier `sent`."""
 
@@ -97,3 +105,6 @@ class Record(msgspec.Struct, omit_defaults=True):
     # The two frames that may be under way, oldest first.
     frame: Frame | msgspec.UnsetType | None = msgspec.UNSET
     next_frame: Frame | None = None
+    spent: list[Spent] = []
+    # The time of the latest ended order or spent ClOrdID that is no longer remembered.
+    forgotten_until: int = 0

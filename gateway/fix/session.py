@@ -6,6 +6,7 @@ changes between awaits, so each commit sees a whole one.
 
 import asyncio
 from collections import deque
+from itertools import takewhile
 
 import msgspec
 
@@ -27,6 +28,7 @@ class Inbound(msgspec.Struct, gc=False):
     message: Message | None
     is_guarded: bool = False
     resets: int = 0
+    is_abandoned: bool = False
 
 
 class Session:
@@ -44,7 +46,8 @@ class Session:
                 self._held.popleft()
             if record.frame is not msgspec.UNSET:
                 self.frames = [frame for frame in (record.frame, record.next_frame) if frame is not None]
-        self.orders = Orders(orders.values(), claims)
+        spent = (each for record in records for each in record.spent)
+        self.orders = Orders(orders.values(), claims, spent, records[-1].forgotten_until)
         self.outlet: Outlet | None = None
         self.inbox: deque[Inbound] = deque()
         self.has_work = asyncio.Event()
@@ -71,8 +74,17 @@ class Session:
     def detach(self, outlet: Outlet) -> None:
         if self.outlet is outlet:
             self.outlet = None
+            self.abandon()
             if not self.inbox or self.inbox[-1].message is not None:
                 self.take(None)
+
+    def abandon(self) -> None:
+        """A connection is ending. Its cancel-on-disconnect overtakes its waiting messages, which then enter nothing."""
+        waiting = list(takewhile(lambda each: each.is_guarded and not each.is_abandoned, reversed(self.inbox)))
+        for inbound in waiting:
+            inbound.is_abandoned = True
+        if waiting:
+            self.inbox.insert(len(self.inbox) - len(waiting), Inbound(None))
 
     def reset(self) -> None:
         self.head.next_in = self.head.next_out = 1
@@ -156,12 +168,15 @@ class Session:
         record.head = msgspec.structs.replace(self.head, next_in=self._first_unstored())
         record.orders = list(self.orders.changed.values())
         self.orders.changed.clear()
+        record.spent, self.orders.newly_spent = self.orders.newly_spent, []
+        record.forgotten_until = self.orders.forgotten_until
         if not self.store.is_full and not self._must_restate:
             await asyncio.to_thread(self.store.append, pack(record))
             return
         first_seq = 1 if self._must_restate else record.sent[0].seq if record.sent else self.head.next_out
         self._must_restate = False
         state = Record(record.head, record.sent, list(self.orders.by_id.values()), list(self._held))
+        state.spent, state.forgotten_until = list(self.orders.spent.values()), record.forgotten_until
         self._put_frames(state)
         await asyncio.to_thread(self.store.begin, pack(state), first_seq)
 

@@ -85,8 +85,7 @@ class Settlement:
         assert state is not None
         order = self._orders.by_id.get(state.order_id)
         if order is None or order.ended_at:
-            message = f"it reached {state.order_id}, which has the same client order id but came by another door"
-            self._tell.refuse_change(request, "unknown_order", message)
+            self._tell.refuse_change(request, "unknown_order", f"this FIX session no longer follows {state.order_id}")
             return
         is_cancel = state.reason == "requested"
         filled = EXACT.subtract(Decimal(state.filled_quantity), _total(result.trades))

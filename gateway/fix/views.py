@@ -31,10 +31,12 @@ class View:
         self._request_id = request_id
         self._sides = [side for side in (BID, OFFER) if side in types]
         self._shown: Levels | None = None
+        self._has_unshown_trade = False
 
     def show(self, levels: Levels) -> None:
         """A whole snapshot."""
         self._shown = {side: levels[side] for side in self._sides}
+        self._has_unshown_trade = False
         entries = [(side, price, size) for side, sizes in self._shown.items() for price, size in sizes.items()]
         if self.last_trade is not None:
             entries.append((TRADE, self.last_trade.price, self.last_trade.quantity))
@@ -48,7 +50,7 @@ class View:
     def follow(self, book: LocalBook, touched: Touched | None) -> None:
         """`touched` are the only prices that may have changed, if that is known."""
         if self._shown is None or not self.is_incremental:
-            if (levels := self._levels(book)) != self._shown:
+            if (levels := self._levels(book)) != self._shown or self._has_unshown_trade:
                 self.show(levels)
             return
         changes: list[tuple[str, str, str | None]] = []
@@ -80,8 +82,7 @@ class View:
             return
         for trade in (trades := [each for each in trades if self._is_new(each)]):
             self.last_trade = trade
-            if self._shown is not None and not self.is_incremental:
-                self.show(self._shown)
+            self._has_unshown_trade = True
         if self._shown is not None and self.is_incremental:
             self._send_changes([self._entry(_NEW, TRADE, each.price, each.quantity) for each in trades])
 

@@ -106,9 +106,11 @@ def test_frames_that_the_engine_applied_before_the_door_died_are_not_applied_aga
             wait_for(lambda: peer.logon_if_open("141=Y"), "a logon").has("35=A")
 
         os.kill(pids["gateway"], signal.SIGSTOP)
-        peer.send("D", peer.order("0", 1, 5, 10))
+        peer.socket.sendall(
+            peer.message("D", peer.order(0, 1, 5, 10)) + peer.message("G", peer.order(1, 1, 5, 10, "41=0"))
+        )
         peer.ask("1", "112=the first frame is made")
-        for step in range(1, FRAME_COMMANDS + 1):
+        for step in range(2, FRAME_COMMANDS + 2):
             peer.send("G", peer.order(step, 1, 5, 11 if step == 100 else 10, f"41={step - 1}"))
         peer.ask("1", "112=the second is waiting")
         os.kill(pids["shard-0"], signal.SIGSTOP)
@@ -123,7 +125,7 @@ def test_frames_that_the_engine_applied_before_the_door_died_are_not_applied_aga
         die_back_then()
         last = story()
         assert [each[1:3] for each in last if each[1] in ("0", "F")] == [("0", "0"), ("F", "3")]
-        assert sum(each[1] is None and each[3].startswith("outcome_unknown") for each in last) == FRAME_COMMANDS
+        assert sum(each[1] is None and each[3].startswith("outcome_unknown") for each in last) == FRAME_COMMANDS + 1
         (order,) = engine.ask({"op": "orders", "symbol": peer.symbol})["orders"]
         assert (order["order_id"], order["filled_quantity"]) == (f"{peer.symbol}:2", "3")
     assert "Traceback" not in engine.log.read_text()

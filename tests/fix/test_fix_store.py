@@ -6,9 +6,11 @@ from decimal import Decimal
 from pathlib import Path
 
 import pytest
+from fix_peer import framed, utc
 
-from shardbook.gateway.fix import orders, store
+from shardbook.gateway.fix import orders, store, wire
 from shardbook.gateway.fix import session as sessions
+from shardbook.gateway.fix.draft import DAY, Draft
 from shardbook.gateway.fix.orders import Claims
 from shardbook.gateway.fix.records import Head, Order, Record
 from shardbook.gateway.fix.session import Session
@@ -99,6 +101,36 @@ def test_only_the_latest_ended_orders_are_remembered(monkeypatch):
     assert table.by_cl_ord_id.keys() == {"0", "3", "4"} and len(table.by_id) == 3 and table.live == {"me": 1}
 
 
+@pytest.mark.parametrize("file_bytes", [1, 10**6])
+@pytest.mark.parametrize("forgets", ["order", "spent"])
+def test_what_may_have_been_forgotten_is_not_applied_again(tmp_path, monkeypatch, file_bytes, forgets):
+    monkeypatch.setattr(orders, "MAX_ENDED_ORDERS", 1)
+    monkeypatch.setattr(orders, "MAX_SPENT", 1)
+    monkeypatch.setattr(store, "FILE_BYTES", file_bytes)
+    session, now = opened(tmp_path), wire.now()
+
+    def use(name):
+        if forgets == "spent":
+            return session.orders.spend(name)
+        order = session.orders.changed[name] = Order(name, name, (name,), "me", "A", "", "1", "1", None)
+        session.orders.add(order)
+        return session.orders.end(order, now)
+
+    def refusal(name, flag="97=Y", at=now):
+        draft = Draft(opened(tmp_path).orders, "me", at)
+        data = framed(f"35=D|34=1|{flag}|11={name}|55=A|54=1|60={utc()}|38=1|40=1|")
+        draft.add(*wire.Framer().feed(data))
+        return None if draft.commands else (draft.requests[0].refusal or ["status"])[0]
+
+    commit(session, lambda: use("old"))
+    assert refusal("old") is not None and refusal("new") is None
+    session = opened(tmp_path)
+    commit(session, lambda: use("later"), session.reset)
+    assert refusal("old") == refusal("new") == "outcome_unknown"
+    assert refusal("later") == {"order": "status", "spent": "duplicate_order"}[forgets]
+    assert refusal("new", "43=Y") is None and refusal("new", at=now + 2 * DAY) is None
+
+
 def test_a_failed_sync_stops_the_door(tmp_path, monkeypatch):
     def fail(self):
         raise OSError("No space left on device")
@@ -121,5 +153,6 @@ def test_the_first_format_still_opens(tmp_path):
     assert [request.cl_ord_id for request in session.frames[0].requests] == ["pending"]
     assert session.frames[0].commands[0]["price"] == "9"
     assert stored_seqs(session) == [2, 3, 4]
+    assert (list(session.orders.spent), session.orders.forgotten_until) == (["refused"], 1)
     commit(session, lambda: session.attach(None, ""))
     assert "\x0114=3\x01" in session.store.sent(session.store.segments[-1], 7, 7)[0].body
