@@ -10,6 +10,7 @@ import signal
 import sys
 import threading
 import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -20,13 +21,15 @@ from ..protocol import runtime
 from ..protocol.command import Validator
 from ..protocol.link import Fatal
 from ..protocol.messages import Beat
-from ..protocol.runtime import Background, Mesh, SystemClock, new_life
+from ..protocol.runtime import Background, Mesh, SystemClock
 from .exposure import check_doors
 from .logs import set_up_logs
 from .settings import Settings, default_injectors, default_shards
 
 if TYPE_CHECKING:
     from ..gateway.adapter import Serve
+    from ..scheduler.store import Store
+    from ..shard.store.disk import Disk
 
 # The exit status that tells the supervisor not to restart, since the process has said why it cannot go on.
 FATAL_STATUS = 3
@@ -38,6 +41,7 @@ class Plan(msgspec.Struct):
     # The folder of the inner sockets.
     sockets: str
     parent: int
+    in_cluster: bool = False
 
 
 def _die_with(parent: int) -> None:
@@ -98,22 +102,28 @@ def _fix(name: str, mesh: Mesh, settings: Settings) -> None:
 def _injector(name: str, mesh: Mesh, settings: Settings) -> None:
     from ..gateway.injector import Injector
 
-    injector = Injector(name, new_life(), mesh.send, [_load_validator(each) for each in settings.validators])
+    injector = Injector(name, mesh.life, mesh.send, [_load_validator(each) for each in settings.validators])
     gc.freeze()
     runtime.run(injector, mesh)
 
 
 def _scheduler(name: str, mesh: Mesh, settings: Settings) -> None:
-    from ..scheduler.control import Oversight
-    from ..scheduler.figures import resident_bytes
-    from ..scheduler.scheduler import Restart, Scheduler
     from ..scheduler.store import Store
     from ..shard.store.disk import LocalDisk
 
+    disk = LocalDisk(Path(settings.data))
+    run_scheduler(mesh, settings, lambda tasks: Store(disk, tasks, settings.store, settings.shards, default_shards()))
+
+
+def run_scheduler(mesh: Mesh, settings: Settings, open_store: "Callable[[Background], Store]") -> None:
+    from ..scheduler.control import Oversight
+    from ..scheduler.figures import resident_bytes
+    from ..scheduler.scheduler import Restart, Scheduler
+
     background = Background()
-    store = Store(LocalDisk(Path(settings.data)), background, settings.store, settings.shards, default_shards())
+    store = open_store(background)
     oversight = Oversight(settings.measure, settings.rebalance, resident_bytes)
-    scheduler = Scheduler(new_life(), mesh.send, SystemClock(), store, oversight)
+    scheduler = Scheduler(mesh.life, mesh.send, SystemClock(), store, oversight)
     gc.freeze()
     try:
         runtime.run(
@@ -126,10 +136,15 @@ def _scheduler(name: str, mesh: Mesh, settings: Settings) -> None:
 
 def _shard(name: str, mesh: Mesh, settings: Settings) -> None:
     from ..shard.store.disk import LocalDisk
+
+    run_shard(name, mesh, LocalDisk(Path(settings.data)))
+
+
+def run_shard(name: str, mesh: Mesh, disk: "Disk") -> None:
     from ..shard.worker import Shard, in_fork
 
     aside = partial(in_fork, on_start=partial(_die_with, os.getpid()))
-    shard = Shard(name, new_life(), mesh.send, SystemClock(), LocalDisk(Path(settings.data)), aside)
+    shard = Shard(name, mesh.life, mesh.send, SystemClock(), disk, aside)
     gc.freeze()
     runtime.run(shard, mesh)
 
@@ -157,8 +172,14 @@ def main(name: str, plan_json: str) -> None:
     plan = msgspec.json.decode(plan_json, type=Plan)
     _die_with(plan.parent)
     set_up_logs(name, plan.settings.log_format)
+    role = _ROLES[name.partition("-")[0]]
     try:
-        _ROLES[name.partition("-")[0]](name, Mesh(Path(plan.sockets), name), plan.settings)
+        if plan.in_cluster:
+            from .clustered.roles import play
+
+            play(name, Path(plan.sockets), plan.settings, role)
+        else:
+            role(name, Mesh(Path(plan.sockets), name), plan.settings)
     except Fatal as fatal:
         if plan.settings.log_format == "json":
             logging.critical("%s", fatal)

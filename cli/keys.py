@@ -1,4 +1,4 @@
-"""`shardbook keys add | list | revoke`. They change the data folder, and a running engine follows within a second."""
+"""`shardbook keys add | list | revoke`. A running engine or cluster follows the change within a second."""
 
 import contextlib
 import os
@@ -17,6 +17,7 @@ from typer import Option
 from ..client.keyfile import KeyFile
 from ..gateway import keystore
 from ..protocol.link import Fatal
+from .clustered import Servers, connected, is_node_folder, servers_in
 from .errors import Failure
 from .settings import DEFAULT_DATA, load
 
@@ -43,17 +44,18 @@ def add(
     out: Annotated[Path | None, Option(metavar="FILE", help="Write the key file here, not to standard output.")] = None,
     data: Data = None,
     config: Config = None,
+    cluster: Servers = None,
 ) -> None:
     """Make a key. Its secrets are given once, and from the first key on every door asks for one.
 
     Example: shardbook keys add alice --rate-limit 1000 --out alice.key
     """
-    with _folder(data, config) as folder:
+    with _folder(data, config, cluster) as (folder, place):
         is_first = keystore.read(folder) is None
         key = keystore.add(folder, account, role.value, rate_limit, partial(_hand_over, out))
-    print(f"added {key.role} key {key.id} for account {key.account!r} to {folder}", file=sys.stderr)
+    print(f"added {key.role} key {key.id} for account {key.account!r} to {place}", file=sys.stderr)
     if is_first:
-        print("it is the folder's first key: from now on, every connection needs one", file=sys.stderr)
+        print("it is the first key there: from now on, every connection needs one", file=sys.stderr)
 
 
 @command.command("list")
@@ -61,15 +63,16 @@ def list_keys(
     json: Annotated[bool, Option("--json", help="Print a JSON array.")] = False,
     data: Data = None,
     config: Config = None,
+    cluster: Servers = None,
 ) -> None:
     """Show the keys, without their secrets."""
-    with _folder(data, config) as folder:
+    with _folder(data, config, cluster) as (folder, place):
         stored = keystore.read(folder)
     keys = [] if stored is None else stored.keys
     if json:
         print(msgspec.json.encode([{name: getattr(key, name) for name in _SHOWN} for key in keys]).decode())
     elif not keys:
-        print(f"{folder} has no keys")
+        print(f"{place} has no keys")
     else:
         rows = [("id", "account", "role", "rate limit", "created", "revoked"), *map(_row, keys)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -82,17 +85,30 @@ def revoke(
     key_id: Annotated[str, typer.Argument(metavar="ID", help="The key's id, from `keys list`.")],
     data: Data = None,
     config: Config = None,
+    cluster: Servers = None,
 ) -> None:
     """End a key for good, on open connections too. The account's orders stay in the books."""
-    with _folder(data, config) as folder:
+    with _folder(data, config, cluster) as (folder, _):
         key = keystore.revoke(folder, key_id)
     print(f"revoked {key.role} key {key.id} of account {key.account!r}")
 
 
 @contextlib.contextmanager
-def _folder(data: str | None, config: Path | None) -> Iterator[Path]:
+def _folder(data: str | None, config: Path | None, cluster: str | None) -> Iterator[tuple[Path, str]]:
+    """A folder with the keys, and what to call it."""
+    settings = load(config, {"data": data, "cluster.servers": servers_in(cluster)})
+    if settings.cluster.servers:
+        with connected(settings.cluster) as bus:
+            from ..cluster.keys import checked_out
+
+            with checked_out(bus) as folder:
+                yield folder, f"cluster {settings.cluster.name}"
+        return
+    folder = Path(settings.data).resolve()
+    if is_node_folder(folder):
+        raise Failure(f"{folder} is a node's folder, with only a copy of the keys; use --cluster or its --config")
     try:
-        yield Path(load(config, {"data": data}).data).resolve()
+        yield folder, str(folder)
     except Fatal as fatal:
         raise Failure(str(fatal)) from None
 

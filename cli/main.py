@@ -13,6 +13,8 @@ from .errors import Failure
 # Each is a module of this package with a `command` function, or a `command` Typer app for a group.
 SUBCOMMANDS: tuple[str, ...] = (
     "serve",
+    "node",
+    "cluster",
     "status",
     "top",
     "stats",

@@ -17,6 +17,7 @@ import typer
 from ..gateway.access import Keys
 from ..protocol.link import Fatal
 from ..shard.store.disk import sync_folder
+from .clustered import is_node_folder
 from .errors import Failure, warn_if_uncompiled
 from .exposure import check_doors
 from .logs import set_up_logs
@@ -64,6 +65,8 @@ def command(
     flags |= {"ws": ws, "fix": fix, "web.tls_cert": tls_cert, "web.tls_key": tls_key}
     settings = load(config, {**flags, "store.journal": journal, "allow_keyless": allow_keyless or None})
     settings = msgspec.structs.replace(settings, data=str(Path(settings.data).resolve()))
+    if settings.cluster.servers or is_node_folder(Path(settings.data)):
+        raise Failure(f"these settings or {settings.data} are for a node of a cluster; start it with `shardbook node`")
     try:
         check_doors(settings, has_keys=Keys(Path(settings.data)).is_required)
     except Fatal as fatal:
@@ -71,29 +74,33 @@ def command(
     set_up_logs("supervisor", settings.log_format)
     warn_if_uncompiled(in_log=settings.log_format == "json")
     if stop_with_stdin:
-        threading.Thread(target=_stop_at_end_of_input, daemon=True).start()
-    temp = tempfile.gettempdir() if len(tempfile.gettempdir()) <= _MAX_TEMP_PATH else "/tmp"
+        threading.Thread(target=stop_at_end_of_input, daemon=True).start()
     with contextlib.ExitStack() as stack:
-        lock = () if settings.store.journal == "off" else (stack.enter_context(_locked(Path(settings.data))),)
-        sockets = stack.enter_context(tempfile.TemporaryDirectory(prefix="shardbook-", dir=temp))
+        lock = () if settings.store.journal == "off" else (stack.enter_context(locked(Path(settings.data))),)
+        sockets = stack.enter_context(sockets_folder())
         try:
-            Supervisor(settings, Path(sockets), lock, _say_ready).run()
+            Supervisor(settings, Path(sockets), lock, say_ready).run()
         except Stopped:
             raise typer.Exit(1) from None
 
 
-def _stop_at_end_of_input() -> None:
+def sockets_folder() -> "tempfile.TemporaryDirectory[str]":
+    temp = tempfile.gettempdir() if len(tempfile.gettempdir()) <= _MAX_TEMP_PATH else "/tmp"
+    return tempfile.TemporaryDirectory(prefix="shardbook-", dir=temp)
+
+
+def stop_at_end_of_input() -> None:
     while os.read(0, 1024):
         pass
     os.kill(os.getpid(), signal.SIGTERM)
 
 
-def _say_ready(doors: dict[str, str]) -> None:
+def say_ready(doors: dict[str, str]) -> None:
     print("ready", *(f"{door}={address}" for door, address in doors.items()), flush=True)
 
 
 @contextlib.contextmanager
-def _locked(folder: Path) -> Iterator[int]:
+def locked(folder: Path) -> Iterator[int]:
     """Lock the data folder. The scheduler inherits the lock, so it lasts for as long as anything can write."""
     if not folder.exists():
         folder.mkdir(mode=0o700, parents=True)

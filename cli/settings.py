@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta
 
+from ..cluster.settings import FILES, ClusterSettings
 from ..gateway.http.settings import WebSettings
 from ..protocol.limits import MAX_SHARDS
 from ..scheduler.settings import RebalanceSettings, StoreSettings
@@ -42,6 +43,7 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     web: WebSettings = msgspec.field(default_factory=WebSettings)
     store: StoreSettings = msgspec.field(default_factory=StoreSettings)
     rebalance: RebalanceSettings = msgspec.field(default_factory=RebalanceSettings)
+    cluster: ClusterSettings = msgspec.field(default_factory=ClusterSettings)
 
     def __post_init__(self) -> None:
         if self.rebalance.automatic and not self.measure:
@@ -104,6 +106,9 @@ def _read(file: Path) -> dict[str, Any]:
     for name in ("tls_cert", "tls_key"):
         if isinstance(web := values.get("web"), dict) and isinstance(web.get(name), str):
             web[name] = str(folder / Path(web[name]).expanduser())
+    for name in FILES:
+        if isinstance(cluster := values.get("cluster"), dict) and isinstance(cluster.get(name), str):
+            cluster[name] = str(folder / Path(cluster[name]).expanduser())
     if isinstance(values.get("validators"), list):
         values["validators"] = [
             str(folder / v) if isinstance(v, str) and ".py:" in v else v for v in values["validators"]

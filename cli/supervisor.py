@@ -87,9 +87,14 @@ class Child:
 
 class Supervisor(Node):
     def __init__(
-        self, settings: Settings, sockets: Path, keep_fds: tuple[int, ...], on_ready: Callable[[dict[str, str]], None]
+        self,
+        settings: Settings,
+        sockets: Path,
+        keep_fds: tuple[int, ...],
+        on_ready: Callable[[dict[str, str]], None],
+        mesh: Mesh | None = None,
     ) -> None:
-        self._mesh = Mesh(sockets, SUPERVISOR)
+        self._mesh = mesh or Mesh(sockets, SUPERVISOR)
         super().__init__(SUPERVISOR, 0, self._mesh.send)
         self._plan = Plan(settings, str(sockets), os.getpid())
         self._keep_fds = keep_fds
@@ -101,7 +106,6 @@ class Supervisor(Node):
         self._stop_by: float | None = None
 
     def run(self) -> None:
-        settings = self._plan.settings
         woken, wake = os.pipe()
         os.set_blocking(wake, False)
         signal.set_wakeup_fd(wake)
@@ -110,11 +114,7 @@ class Supervisor(Node):
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
                 signal.signal(number, self._count_signal)
         try:
-            injectors = map(injector_name, range(settings.injectors or default_injectors()))
-            shards = map(shard_name, range(settings.shards or default_shards()))
-            doors = {door for door in DOORS if getattr(settings, door, "off") != "off"}
-            adapters = (name for name in ADAPTERS if name in doors or (name == "http" and "ws" in doors))
-            for name in (GATEWAY, SCHEDULER, *injectors, *shards, *adapters):
+            for name in self._processes():
                 self._start(name)
             looked_at = time.monotonic()
             while self._step(was_paused=time.monotonic() - looked_at > 2):
@@ -149,6 +149,14 @@ class Supervisor(Node):
             self._run_shards({shard_name(shard) for shard in message.shards})
             self._send_roster()
 
+    def _processes(self) -> list[str]:
+        settings = self._plan.settings
+        injectors = map(injector_name, range(settings.injectors or default_injectors()))
+        shards = map(shard_name, range(settings.shards or default_shards()))
+        doors = {door for door in DOORS if getattr(settings, door, "off") != "off"}
+        adapters = (name for name in ADAPTERS if name in doors or (name == "http" and "ws" in doors))
+        return [GATEWAY, SCHEDULER, *injectors, *shards, *adapters]
+
     def _count_signal(self, *_: object) -> None:
         self._signals += 1
 
@@ -166,8 +174,11 @@ class Supervisor(Node):
             self._children.pop(name).kill()
 
     def _send_roster(self) -> None:
+        self.post(SCHEDULER, self._roster())
+
+    def _roster(self) -> Roster:
         processes = {name: (child.process.pid, child.restarts) for name, child in self._children.items()}
-        self.post(SCHEDULER, Roster(processes, [name for name, child in self._children.items() if child.is_down()]))
+        return Roster(processes, [name for name, child in self._children.items() if child.is_down()])
 
     def _step(self, *, was_paused: bool) -> bool:
         """Look after the children. False once the engine has stopped."""

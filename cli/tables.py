@@ -61,6 +61,13 @@ def summary(status: Fields) -> Text:
     text.append(f", automatic rebalancing {'on' if rebalance['automatic'] else 'off'}, books moved {moves['done']:,}")
     if moves["under_way"]:
         text.append(", moving now", "yellow")
+    if cluster := status.get("cluster"):
+        text.append(f"\nterm {cluster['term']}, led by {cluster['leader']}")
+        for node in cluster["nodes"]:
+            held = " ".join(str(shard["id"]) for shard in status["shards"] if shard["node"] == node["name"])
+            text.append(f"\nnode {node['name']} at {node['address']}: shards {held}")
+        if cluster["error"] is not None:
+            text.append(f"\nthe cluster is stalled: {cluster['error']!r}", "red")
     if journal["snapshot_error"] is not None:
         text.append(f"\nthe last snapshot failed: {journal['snapshot_error']!r}", "red")
     return text

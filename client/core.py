@@ -57,7 +57,7 @@ class Core:
 
     def _turn(self, now: float) -> float | None:
         link, session = self.link, self.session
-        if link.has_broken(now):
+        if link.has_broken(now) or link.is_superseded(now, is_waiting=session.is_waiting):
             while (frame := link.receive()) is not None:
                 self._take(frame, now)
             self._drop(now)
@@ -73,7 +73,7 @@ class Core:
                 self._drop(now)
                 return 0
             if (frame := link.receive()) is None:
-                return seconds_until(now, session.wake_at(now), self.watch.wake_at())
+                return seconds_until(now, session.wake_at(now), self.watch.wake_at(), link.wake_at())
             self._take(frame, now)
         return 0
 

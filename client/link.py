@@ -6,6 +6,7 @@ ZeroMQ's own reconnection would hide the break, and hand the frames that it stil
 import math
 import secrets
 import time
+from collections import deque
 from collections.abc import Sequence
 
 import zmq
@@ -19,6 +20,11 @@ _EVENTS = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CLO
 _HANDSHAKE_S = 5.0
 _FIRST_PAUSE_S = 0.02
 _LONGEST_PAUSE_S = 0.25
+# Given several addresses, a link that has been silent this long looks for an engine at the others.
+_SILENCE_S = 2.0
+_SCOUT_PAUSE_S = 0.1
+# A leader that is cut off keeps its doors open. For this long, only a wait for a reply leads back to it.
+_SHUN_S = 60.0
 _POLLIN = int(zmq.POLLIN)
 
 Socket = zmq.Socket[bytes]
@@ -42,13 +48,19 @@ def open_socket(kind: int, address: str, reconnects: bool, credentials: Credenti
     return socket
 
 
-def endpoint_of(address: str) -> str:
-    return address if "://" in address else f"tcp://{address}"
+def _addresses_in(text: str) -> list[str]:
+    """A cluster has several, with commas between. A path may hold commas itself."""
+    return [text] if text.startswith("ipc://") else [address.strip() for address in text.split(",")]
+
+
+def endpoints_of(text: str) -> list[str]:
+    return [address if "://" in address else f"tcp://{address}" for address in _addresses_in(text)]
 
 
 def connect(socket: Socket, address: str) -> None:
     try:
-        socket.connect(endpoint_of(address))
+        for endpoint in endpoints_of(address):
+            socket.connect(endpoint)
     except (zmq.ZMQError, UnicodeError):
         raise BadAddress(f"{address!r} is not an address such as tcp://127.0.0.1:5555") from None
 
@@ -79,10 +91,21 @@ class Link:
         # The connection's socket and its monitor, or nothing between attempts.
         self.sockets: tuple[Socket, ...] = ()
         self._pause_s = _FIRST_PAUSE_S
+        # The first is the one in use, or else the one to try next.
+        self._addresses = deque(_addresses_in(address))
+        self._scout: Link | None = None
+        self._scout_at = now
+        self._is_owed_reply = False
+        self._shunned = "", 0.0
+        for other in list(self._addresses)[1:]:
+            with open_socket(zmq.DEALER, other, reconnects=False) as socket:
+                connect(socket, other)  # A mistake must not wait for a failover to show.
         self._open(now)
 
     def wake_at(self) -> float | None:
-        return None if self.is_up else self._retry_at
+        if not self.is_up:
+            return self._retry_at
+        return self._scout_at if len(self._addresses) > 1 else None
 
     def has_broken(self, now: float) -> bool:
         """Follow the connection's progress. When this is true, read what is left and call `drop`."""
@@ -98,9 +121,30 @@ class Link:
                 return True
             self.is_up, self.suspicion = True, None
             self._pause_s = _FIRST_PAUSE_S
+            self._expect_word(is_owed=False)
         return not self.is_up and now >= self._retry_at
 
+    def is_superseded(self, now: float, *, is_waiting: bool) -> bool:
+        """Whether this engine is silent, and another address answers. When this is true, call `drop`.
+
+        Only a leader opens its doors, so a slow one is left in peace, and a frozen one as soon as it is replaced.
+        """
+        if len(self._addresses) == 1 or not self.is_up or now < self._scout_at:
+            return False
+        self._scout_at = now + _SCOUT_PAUSE_S
+        if self._scout is None:
+            self._scout = Link(",".join(list(self._addresses)[1:]), now, self.credentials)
+        if self._scout.has_broken(now):
+            self._scout.drop(now)
+        shunned, until = self._shunned
+        if not self._scout.is_up or (self._scout._addresses[0] == shunned and now < until and not is_waiting):
+            return False
+        self._shunned = self._addresses[0], now + _SHUN_S
+        return not is_readable(self.sockets[0])
+
     def send(self, frame: bytes) -> bool:
+        if not self._is_owed_reply:
+            self._expect_word(is_owed=True)
         try:
             self.sockets[0].send(frame, zmq.NOBLOCK)
         except zmq.Again:
@@ -108,14 +152,20 @@ class Link:
         return True
 
     def receive(self) -> bytes | None:
-        return self.sockets[0].recv() if self.sockets and is_readable(self.sockets[0]) else None
+        if not (self.sockets and is_readable(self.sockets[0])):
+            return None
+        self._expect_word(is_owed=False)
+        return self.sockets[0].recv()
 
     def drop(self, now: float) -> None:
+        found = self._scout._addresses[0] if self._scout is not None and self._scout.is_up else None
+        self._addresses.rotate(-1 if found is None else -self._addresses.index(found))
         self.close()
         self._retry_at = now + self._pause_s
         self._pause_s = min(2 * self._pause_s, _LONGEST_PAUSE_S)
 
     def close(self) -> None:
+        self._recall_scout()
         sockets, self.sockets, self.is_up = self.sockets, (), False
         if sockets and not sockets[0].closed:
             # An event for a monitor that is gone would block ZeroMQ's I/O thread.
@@ -140,14 +190,26 @@ class Link:
         elif event & _FAILED and has_key:
             self.suspicion = self.suspicion or "the handshake failed, as it does with another engine's key"
 
+    def _expect_word(self, *, is_owed: bool) -> None:
+        """Start the count of silence again."""
+        if len(self._addresses) > 1:
+            self._is_owed_reply, self._scout_at = is_owed, time.monotonic() + _SILENCE_S
+            if not is_owed:
+                self._recall_scout()
+
+    def _recall_scout(self) -> None:
+        if self._scout is not None:
+            self._scout.close()
+            self._scout = None
+
     def _open(self, now: float) -> None:
         self.rejection = None
-        socket = open_socket(zmq.DEALER, self.address, reconnects=False, credentials=self.credentials)
+        socket = open_socket(zmq.DEALER, self._addresses[0], reconnects=False, credentials=self.credentials)
         # The default name holds the descriptor's number, which the next socket may get while the name is still bound.
         self.sockets = socket, socket.get_monitor_socket(_EVENTS, f"inproc://monitor-{secrets.token_hex(8)}")
         self._retry_at = now + _HANDSHAKE_S
         try:
-            connect(socket, self.address)
+            connect(socket, self._addresses[0])
         except ValueError:
             self.close()
             raise

@@ -87,6 +87,10 @@ class Session:
         # A rate limit shrinks this, or each try would send a whole window only to have it refused.
         self._window_frames = WINDOW_FRAMES
 
+    @property
+    def is_waiting(self) -> bool:
+        return bool(self._in_flight)
+
     def submit(self, request: Request) -> None:
         if len(self._waiting) >= _MAX_WAITING_FRAMES:
             self._waiting = deque(each for each in self._waiting if each.outcome is None or each.seq)

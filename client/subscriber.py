@@ -14,7 +14,7 @@ from ..protocol.refusal import Refusal
 from .batch import Batch
 from .core import DEFAULT_ADDRESS, Core, seconds_until
 from .keyfile import KeyFile, KeySource
-from .link import Socket, connect, endpoint_of, is_readable, open_socket, wait_for
+from .link import Socket, connect, endpoints_of, is_readable, open_socket, wait_for
 from .mirror import Event, LocalBook, Mirror
 from .session import Request
 
@@ -105,8 +105,9 @@ class _Follower:
         if self._must_redial and link.is_up:
             # ZeroMQ does not try again after a failed handshake.
             self._must_redial = False
-            with contextlib.suppress(zmq.ZMQError):
-                self._feed.disconnect(endpoint_of(self._feed_address))
+            for endpoint in endpoints_of(self._feed_address):
+                with contextlib.suppress(zmq.ZMQError):
+                    self._feed.disconnect(endpoint)
             connect(self._feed, self._feed_address)
 
 

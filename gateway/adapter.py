@@ -48,6 +48,13 @@ class Adapter:
         """A client for `book`, `trades`, `symbols`, `stats` and the whole of `status`, with or without keys."""
         return AsyncClient(self._orders, key=inner.OnBehalfOf(inner.SYSTEM), **options)
 
+    def trouble(self) -> str:
+        """Why the engine may not be answering, if its supervisor knows."""
+        try:
+            return (self.scratch.parent / inner.TROUBLE).read_text(errors="replace")
+        except OSError:
+            return ""
+
     def ready(self, doors: dict[str, str]) -> None:
         """The doors are open. Each is named as its setting, with the address that it got."""
         self._beat = Beat(os.getpid(), is_ready=True, doors=dict(doors))

@@ -13,7 +13,7 @@ from ..protocol.limits import MAX_FRAME_BYTES
 from ..protocol.link import TICK_SECONDS, Fatal
 from ..protocol.messages import Beat
 from ..protocol.roles import Grant
-from ..protocol.runtime import NOBLOCK, SNDMORE, Mesh, Pulse, SystemClock, has_input, new_life
+from ..protocol.runtime import NOBLOCK, SNDMORE, Mesh, Pulse, SystemClock, has_input
 from . import inner
 from .access import Keys
 from .connection import CHOSEN_ID, Blocked, Gone, Route
@@ -185,7 +185,7 @@ class GatewayLoop:
     def __init__(self, mesh: Mesh, front: ZmqFront, injectors: int) -> None:
         self._mesh = mesh
         self._front = front
-        self._gateway = Gateway(new_life(), mesh.send, SystemClock(), front, injectors)
+        self._gateway = Gateway(mesh.life, mesh.send, SystemClock(), front, injectors)
         self._pulse = Pulse(self._gateway, self._beat)
         self._loop = uvloop.new_event_loop()
         self._next_pump: asyncio.Handle | None = None

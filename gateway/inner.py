@@ -7,6 +7,8 @@ import zmq
 
 ORDERS = "gateway-orders"
 FEED = "gateway-feed"
+# A file beside them, in which the supervisor of a cluster's node says why the engine is stalled.
+TROUBLE = "trouble"
 # In place of a key's id: a sender that showed no key, and the adapter itself.
 NOBODY = "nobody"
 SYSTEM = "system"

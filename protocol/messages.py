@@ -239,11 +239,25 @@ class Beat(Message):
     waiting_for: int | None = None
 
 
+class ClusterView(msgspec.Struct, array_like=True, gc=False):
+    """A cluster as its leader's supervisor sees it."""
+
+    term: int
+    # Each node's address. The first is the leader.
+    nodes: dict[str, str]
+    # Each process's node.
+    hosts: dict[str, str]
+    # On the steady clock: until then, no other node can have taken over.
+    leased_until: float
+    trouble: str | None
+
+
 class Roster(Message):
     # Each process's pid and how often it has been restarted.
     processes: dict[str, tuple[int, int]]
     # Those that have died or fallen silent, and are not yet back.
     down: list[str] = []
+    cluster: ClusterView | None = None
 
 
 class Stop(Message):

@@ -33,8 +33,12 @@ class SystemClock:
         return time.time_ns() // 1000
 
 
-def new_life() -> int:
-    return time.monotonic_ns()
+def new_outlet(context: "zmq.Context[zmq.Socket[bytes]]") -> "zmq.Socket[bytes]":
+    outlet = context.socket(zmq.PUSH)
+    outlet.setsockopt(zmq.SNDHWM, _QUEUED_PACKETS)
+    outlet.setsockopt(zmq.RECONNECT_IVL, 20)
+    outlet.setsockopt(zmq.RECONNECT_IVL_MAX, 200)
+    return outlet
 
 
 class Mesh:
@@ -43,6 +47,8 @@ class Mesh:
     def __init__(self, folder: Path, name: str) -> None:
         self.context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self.context.setsockopt(zmq.LINGER, 0)
+        # Higher than that of any earlier process of this name.
+        self.life = time.monotonic_ns()
         self._folder = folder
         self._outlets: dict[str, zmq.Socket[bytes]] = {}
         self.inlet = self.context.socket(zmq.PULL)
@@ -54,10 +60,7 @@ class Mesh:
     def send(self, peer: str, data: bytes) -> None:
         outlet = self._outlets.get(peer)
         if outlet is None:
-            outlet = self._outlets[peer] = self.context.socket(zmq.PUSH)
-            outlet.setsockopt(zmq.SNDHWM, _QUEUED_PACKETS)
-            outlet.setsockopt(zmq.RECONNECT_IVL, 20)
-            outlet.setsockopt(zmq.RECONNECT_IVL_MAX, 200)
+            outlet = self._outlets[peer] = new_outlet(self.context)
             outlet.connect(self.address(peer))
         try:
             outlet.send(data, NOBLOCK)

@@ -26,6 +26,7 @@ class _Attempt:
     # The gateway's link, and how much of it must be confirmed for every reply so far to have arrived.
     replies: tuple[Link | None, int] | None = None
     is_writing: bool = False
+    size: int = 0
 
 
 class Checkpoints:
@@ -40,7 +41,8 @@ class Checkpoints:
         self._not_before = 0.0
         self._bytes_at_last = 0
         self._last_size = 0
-        self._may_prune = False
+        self._is_shared = store.is_shared
+        self._may_prune = self._is_pruning = False
         self.error: str | None = None
 
     @property
@@ -48,7 +50,7 @@ class Checkpoints:
         return self._settings.journal != "off" and self._journal.last > self._router.base.position
 
     def is_due(self) -> bool:
-        if self._attempt is not None or not self.has_news:
+        if self._attempt is not None or self._is_pruning or not self.has_news:
             return False
         settings, now = self._settings, self._clock.seconds()
         # Large books are saved less often, so that snapshots never write more than half as much as the journal.
@@ -57,7 +59,7 @@ class Checkpoints:
             now >= self._not_before
             and (
                 self._journal.bytes_written - self._bytes_at_last >= settings.snapshot_bytes * stretch
-                or self._journal.last - self._router.base.position >= settings.snapshot_frames * stretch
+                or self._journal.safe - self._router.base.position >= settings.snapshot_frames * stretch
                 or now - self._taken_at >= settings.snapshot_seconds
             )
         )
@@ -110,6 +112,8 @@ class Checkpoints:
         attempt.manifest.sessions = attempt.sessions()
         snapshot.write_manifest(self._disk, attempt.manifest)
         attempt.manifest.sessions = []
+        files = *attempt.manifest.files, snapshot.manifest_name(attempt.manifest.position)
+        attempt.size = sum(map(self._disk.size, files))
 
     def _written(self, attempt: _Attempt, error: Exception | None) -> None:
         if error is not None:
@@ -118,13 +122,25 @@ class Checkpoints:
         manifest = self._router.base = attempt.manifest
         self._attempt = self.error = None
         self._taken_at, self._bytes_at_last = self._clock.seconds(), attempt.bytes_written
-        self._last_size = sum(map(self._disk.size, (*manifest.files, snapshot.manifest_name(manifest.position))))
+        self._last_size = attempt.size
         self._may_prune = True
         fields = event("snapshot", position=manifest.position, bytes=self._last_size)
         _log.info("took a snapshot of %d bytes at frame %d", self._last_size, manifest.position, extra=fields)
 
     def _prune(self) -> None:
         self._may_prune = False
+        if self._is_shared:  # Deleting over a network may stall, and `status` must still be answered.
+            self._is_pruning = True
+            self._background(self._delete_old, self._pruned)
+        else:
+            self._delete_old()
+
+    def _pruned(self, error: Exception | None) -> None:
+        self._is_pruning = False
+        if error is not None:
+            raise error
+
+    def _delete_old(self) -> None:
         oldest = snapshot.prune(self._disk, self._router.base, self._settings.keep_snapshots)
         if not self._settings.keep_journal:
             self._journal.drop(oldest)

@@ -8,7 +8,7 @@ from functools import lru_cache
 import psutil
 
 from ..protocol.link import Clock
-from ..protocol.messages import GATEWAY, SCHEDULER, shard_name
+from ..protocol.messages import GATEWAY, SCHEDULER, ClusterView, shard_name
 from ..registry.directory import Directory
 from .load import Rate
 from .monitor import Monitor
@@ -38,6 +38,7 @@ class Figures:
         self._memory = lru_cache(maxsize=1024)(lambda pid, second: memory(pid))
         self.processes: dict[str, tuple[int, int]] = {}
         self.down: list[str] = []
+        self.cluster: ClusterView | None = None
 
     def status(self) -> dict[str, object]:
         router = self._router
@@ -54,6 +55,15 @@ class Figures:
             "since": self._monitor.since,
             "moves": {"done": router.books_moved, "under_way": not router.is_settled},
         }
+
+    def cluster_status(self, journal_trouble: str | None) -> dict[str, object]:
+        if (view := self.cluster) is None:
+            return {}
+        error = journal_trouble or view.trouble
+        if error is None and self._clock.seconds() > view.leased_until:
+            error = "this node's lease has run out, so another may be leading"
+        nodes = [{"name": name, "address": address} for name, address in view.nodes.items()]
+        return {"cluster": {"term": view.term, "leader": nodes[0]["name"], "nodes": nodes, "error": error}}
 
     def stats(self, only: str | None, limit: int) -> dict[str, object]:
         monitor, router = self._monitor, self._router
@@ -76,8 +86,11 @@ class Figures:
 
     def _process(self, name: str) -> dict[str, object]:
         pid, restarts = self.processes.get(name, (None, 0))
-        memory = None if pid is None else self._memory(pid, int(self._clock.seconds()))
-        return {"pid": pid, "restarts": restarts, "memory_bytes": memory}
+        hosts = {} if self.cluster is None else self.cluster.hosts
+        is_here = hosts.get(name) == hosts.get(SCHEDULER)
+        memory = self._memory(pid, int(self._clock.seconds())) if pid is not None and is_here else None
+        node = {"node": hosts.get(name)} if hosts else {}
+        return {"pid": pid, "restarts": restarts, "memory_bytes": memory, **node}
 
     def _shard(self, shard: int, symbols: list[str], held: int) -> dict[str, object]:
         monitor = self._monitor

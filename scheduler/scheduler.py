@@ -122,6 +122,7 @@ class Scheduler(Node):
             case messages.Roster():
                 self._control.figures.processes = message.processes
                 self._control.figures.down = message.down
+                self._control.figures.cluster = message.cluster
             case messages.Stop():
                 self._is_stopping = self._checkpoints.is_stopping = True
 
@@ -239,7 +240,12 @@ class Scheduler(Node):
             elif section.kind == FOR_BOOK and section.symbol not in self.directory.groups:
                 self._check_room(batch, index)
         if envelope is None and not moves and all(section.kind == ANSWERED for section in batch.sections):
-            self._reply(parsed, batch.reply([section.data for section in batch.sections]))
+            reply = batch.reply([section.data for section in batch.sections])
+            if self._store.is_shared:
+                # Not behind the journal, since `status` must be able to say why that is stalled.
+                self._dispatch.answer(self._gateway, parsed.frame_id, reply)
+            else:
+                self._reply(parsed, reply)
         else:
             self._append(Entry(0, batch, self._gateway, parsed.frame_id)).awaits_moves = moves
 
@@ -277,6 +283,9 @@ class Scheduler(Node):
             self._reply(parsed, refusal._as_json())
         else:
             next_seq = self._sessions.hear(parsed.account, envelope, self._clock.seconds())
+            if self._store.is_shared:
+                # Only a write shows that no other scheduler has moved the session on.
+                self._append(Entry(0, Batch(ARRAY, []), self._gateway))
             self._reply(parsed, refusal._as_json(session=envelope.session, seq=envelope.seq, next_seq=next_seq))
 
     def _reply(self, parsed: Parsed, reply: bytes) -> None:
@@ -306,7 +315,7 @@ class Scheduler(Node):
 
     def _keep_snapshots(self) -> None:
         checkpoints = self._checkpoints
-        if checkpoints.is_due() and self.router.is_steady:
+        if checkpoints.is_due() and self.router.is_steady and self._store.trouble is None:
             self._journal.settle()
             self._release()
             if self.router.is_steady:
@@ -322,6 +331,7 @@ class Scheduler(Node):
             "version": __version__,
             "compiled": COMPILED,
             "sessions": len(self._sessions),
+            **self._control.figures.cluster_status(self._store.trouble),
             "journal": {
                 "mode": self._store.settings.journal,
                 "position": journal.last,

@@ -16,6 +16,9 @@ from .settings import StoreSettings
 class Store:
     """`shards` replaces the stored set of shards. If neither is there, `default_shards` is used."""
 
+    # Whether another scheduler may take the journal over while this one still runs.
+    is_shared = False
+
     def __init__(
         self,
         disk: Disk,
@@ -42,6 +45,11 @@ class Store:
             except OSError as error:
                 raise Fatal(f"cannot write in {disk.path('state')}: {error}") from error
 
+    @property
+    def trouble(self) -> str | None:
+        """Why the journal is stalled, where it can stall without failing."""
+        return None
+
     def place(self, placement: Placement) -> None:
         if self.settings.journal != "off":
             write_placement(self.disk, placement)
@@ -55,6 +63,9 @@ class Store:
             if position + 1 not in starts and (position or starts or damaged):
                 raise missing_segment(disk, position + 1)
         self.journal = FileJournal(disk, self.background, waits_for_sync=self.settings.journal == "sync")
+        self._set_aside(damaged)
+
+    def _set_aside(self, damaged: list[int]) -> None:
         for position in damaged:
             name = snapshot.manifest_name(position)
-            disk.rename(name, f"{name}.damaged")
+            self.disk.rename(name, f"{name}.damaged")

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-FOLDERS = ("cli", "gateway", "scheduler", "embedded", "shard", "client", "registry", "protocol")
+FOLDERS = ("cli", "cluster", "gateway", "scheduler", "embedded", "shard", "client", "registry", "protocol")
 ALLOWED = {folder: set(FOLDERS[index:]) for index, folder in enumerate(FOLDERS)} | {"client": {"client", "protocol"}}
 # What the package itself holds, without loading any folder.
 TOP_LEVEL = {"COMPILED", "_WHY_UNCOMPILED", "__version__", "_loader"}
@@ -50,3 +50,9 @@ def test_the_client_loads_only_the_protocol():
     code = "import sys, shardbook.client; print(*(m.split('.')[1] for m in sys.modules if m.startswith('shardbook.')))"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert set(loaded.split()) == {"_loader", "client", "protocol"}
+
+
+def test_nats_is_needed_only_once_a_cluster_is_used():
+    code = "import sys, shardbook.cli.main as m; sys.modules['nats'] = None; m.build_app(); m.main()"
+    command = [sys.executable, "-c", code, "keys", "list", "--cluster", "nats://127.0.0.1:1"]
+    assert "needs the extra `cluster`" in subprocess.run(command, capture_output=True, text=True).stderr

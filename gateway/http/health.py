@@ -17,6 +17,7 @@ class Health:
     def __init__(self, adapter: Adapter) -> None:
         # A connection's replies come in order, so on a shared one this would wait behind the shard that is down.
         self.client = adapter.system_client(session=False, timeout=_PATIENCE_SECONDS)
+        self._adapter = adapter
         self._asking: asyncio.Task[bytes] | None = None
 
     async def check(self) -> bytes:
@@ -24,9 +25,13 @@ class Health:
         if self._asking is None or self._asking.done():
             self._asking = asyncio.create_task(answer(self.client.execute_json({"op": "status"})))
         try:
-            shards = msgspec.json.decode(accepted(await asyncio.shield(self._asking)))["shards"]
+            status = msgspec.json.decode(accepted(await asyncio.shield(self._asking)))
         except Refusal:
-            raise Refusal("unhealthy", "the engine does not answer: it is starting, recovering or overloaded") from None
+            cause = self._adapter.trouble() or "it is starting, recovering or overloaded"
+            raise Refusal("unhealthy", f"the engine does not answer: {cause}") from None
+        if error := status.get("cluster", {}).get("error"):
+            raise Refusal("unhealthy", error)
+        shards = status["shards"]
         if down := [f"shard {each['id']} is {each['state']}" for each in shards if each["state"] not in _SERVING]:
             raise Refusal("unhealthy", ", ".join(down))
         return msgspec.json.encode({"ok": True, "status": "ok", "shards": len(shards)})

@@ -1,0 +1,63 @@
+"""What a node's processes do otherwise than a single machine's."""
+
+import logging
+import os
+import threading
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from ...cluster.mesh import ClusterMesh
+from ...cluster.term import Seat
+from ...protocol.link import Node
+from ...protocol.messages import SCHEDULER, SUPERVISOR, Beat
+from ...protocol.runtime import Mesh
+from ..child import run_scheduler, run_shard
+from ..settings import Settings
+
+
+def play(name: str, sockets: Path, settings: Settings, usual: Callable[[str, Mesh, Settings], None]) -> None:
+    mesh = ClusterMesh(sockets, name, Seat.read(sockets))
+    if name == SCHEDULER:
+        _scheduler(mesh, settings)
+    elif name.startswith("shard-"):
+        _shard(name, mesh, settings)
+    else:
+        usual(name, mesh, settings)
+
+
+def _scheduler(mesh: ClusterMesh, settings: Settings) -> None:
+    from ...cluster.bus import Bus
+    from ...cluster.store import ClusterStore
+    from ...cluster.writer import Deposed
+
+    bus = Bus(mesh.seat.settings, _sign_of_life(SCHEDULER, mesh))
+    # After a restart within the term, the stored set counts, which `shardbook shards` may have changed.
+    shards = None if settings.shards is None else set(mesh.seat.term.shards)
+    try:
+        data = Path(settings.data)
+        run_scheduler(mesh, settings, lambda tasks: ClusterStore(bus, mesh.life, data, tasks, settings.store, shards))
+    except Deposed as deposed:
+        logging.warning("%s, so this one stops", deposed)
+        os._exit(1)
+
+
+def _shard(name: str, mesh: ClusterMesh, settings: Settings) -> None:
+    from ...cluster.bus import Bus
+    from ...cluster.disk import ObjectDisk
+
+    # A connection lasts for one request, so that the fork that writes a snapshot inherits none.
+    connect = partial(Bus, mesh.seat.settings, _sign_of_life(name, mesh))
+    run_shard(name, mesh, ObjectDisk(mesh.seat.settings, connect, Path(settings.data)))
+
+
+def _sign_of_life(name: str, mesh: Mesh) -> Callable[[], None]:
+    """Waiting for NATS is no hang. Only the process's own thread may use its sockets to say so."""
+    node, owner = Node(name, 0, mesh.send), (os.getpid(), threading.get_ident())
+
+    def beat() -> None:
+        if (os.getpid(), threading.get_ident()) == owner:
+            node.post(SUPERVISOR, Beat(os.getpid(), is_ready=False))
+            node.flush()
+
+    return beat

@@ -1,0 +1,170 @@
+"""A node's supervisor. For each term it starts its share of the processes afresh; the leader's includes the doors."""
+
+import logging
+import math
+import re
+import secrets
+import socket
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import msgspec
+
+from ... import __version__
+from ...cluster.bus import Bus
+from ...cluster.membership import Membership, mesh_secret
+from ...cluster.mesh import ClusterMesh, Relay
+from ...cluster.settings import ClusterSettings
+from ...cluster.term import IMPORTING, Member, Seat, Term, supervisor_of
+from ...gateway.access import Keys
+from ...gateway.inner import TROUBLE
+from ...protocol.logs import event
+from ...protocol.messages import SCHEDULER, SUPERVISOR, AnyMessage, Beat, ClusterView, Roster, shard_name
+from ..errors import Failure
+from ..exposure import check_doors
+from ..settings import Settings, default_injectors, default_shards
+from ..supervisor import Supervisor
+from . import begin_leading
+
+_log = logging.getLogger(__name__)
+_WORKERS = ("shard-", "injector-")
+_ANY_HOST = ("0.0.0.0", "*", "[::]")
+_ADDRESS = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9][A-Za-z0-9._-]*):([0-9]{1,5})")
+_ROSTER_SECONDS = 0.5
+# A node that the leader has not heard from for this long is out of its reach.
+_SILENT_SECONDS = 5.0
+
+
+class NodeSupervisor(Supervisor):
+    def __init__(self, bus: Bus, settings: Settings, sockets: Path, on_ready: Callable[[dict[str, str]], None]) -> None:
+        cluster = settings.cluster
+        self._node = cluster.node or re.sub(r"[^A-Za-z0-9_-]", "-", socket.gethostname())[:64]
+        self._bus = bus
+        self._sockets = sockets
+        self._seat = Seat(cluster, self._node, mesh_secret(bus), Term(IMPORTING))
+        self._relay = Relay(sockets, cluster.listen, self._seat.secret_key)
+        self._nodes = ClusterMesh(sockets, SUPERVISOR, self._seat)
+        # The plan goes on command lines, where no password belongs.
+        public = msgspec.structs.replace(settings, cluster=ClusterSettings())
+        super().__init__(public, sockets, (), lambda doors: on_ready(doors | self._role()), self._nodes)
+        self.name, self._plan.in_cluster = supervisor_of(self._node), True
+        # What the other nodes run, and when each last said so.
+        self._rosters: dict[str, tuple[Roster, float]] = {}
+        self._roster_at = 0.0
+        self._shards: set[str] = set()
+        self._said_silent: list[str] = []
+        self._trouble: str | None = None
+        counts = settings.shards or default_shards(), settings.injectors or default_injectors()
+        me = Member(self._node, secrets.token_hex(8), __version__, _reachable(cluster, self._relay.address), *counts)
+        bus.patience_seconds = math.inf
+        self.membership = Membership(bus, me, Path(settings.data))
+
+    @property
+    def _is_seated(self) -> bool:
+        return self.membership.me in self._seat.term.members
+
+    @property
+    def _is_leader(self) -> bool:
+        return self._is_seated and self._seat.term.leader == self._node
+
+    def handle(self, sender: str, message: AnyMessage) -> None:
+        if not sender.startswith(supervisor_of("")):
+            super().handle(sender, message)
+        elif isinstance(message, Roster) and sender in self._rosters:
+            self._rosters[sender] = message, time.monotonic()
+        elif isinstance(message, Beat) and self._is_seated and not self._is_leader:
+            if message.shards is not None:
+                self._run_shards(set(map(shard_name, message.shards)))
+            # Only ever in answer, so that it shows the way to be open in both directions.
+            self.post(sender, self._roster())
+
+    def _role(self) -> dict[str, str]:
+        return {"node": self._node, "role": "leader" if self._is_leader else "standby"}
+
+    def _processes(self) -> list[str]:
+        if not self._is_seated:
+            return []
+        leaders = [name for name in super()._processes() if not name.startswith(_WORKERS)] if self._is_leader else []
+        return leaders + self._seat.term.workers_of(self._node)
+
+    def _run_shards(self, wanted: set[str]) -> None:
+        self._shards = wanted
+        super()._run_shards({name for name in wanted if self._seat.term.node_of(name) == self._node})
+        for other in self._rosters:
+            self.post(other, Beat(0, is_ready=True, shards=[int(name.partition("-")[2]) for name in wanted]))
+
+    def _send_roster(self) -> None:
+        if not self._is_leader:
+            return
+        term, roster = self._seat.term, self._roster()
+        self._roster_at = time.monotonic()
+        for other, (theirs, _) in self._rosters.items():
+            self.post(other, Beat(0, is_ready=True))
+            roster.processes |= theirs.processes
+            roster.down += theirs.down
+        nodes = {member.name: member.address for member in term.members}
+        hosts = {name: term.node_of(name) for name in (*roster.processes, *self._shards)}
+        latest, leased_until = self.membership.standing
+        trouble = self._bus.trouble or self._silence()
+        if trouble != self._trouble:
+            self._trouble = trouble
+            (self._sockets / TROUBLE).write_text(trouble or "")
+        roster.cluster = ClusterView(term.number, nodes, hosts, leased_until if latest == term else 0.0, trouble)
+        self.post(SCHEDULER, roster)
+
+    def _silence(self) -> str | None:
+        too_early = time.monotonic() - _SILENT_SECONDS
+        silent = [self._seat.term.node_of(name) for name, (_, at) in self._rosters.items() if at < too_early]
+        trouble = f"no word from node {', '.join(silent)}: it is down, or the nodes cannot reach each other"
+        if silent and silent != self._said_silent:
+            _log.warning("%s", trouble, extra=event("nodes_silent", nodes=silent))
+        self._said_silent = silent
+        return trouble if silent else None
+
+    def _step(self, *, was_paused: bool) -> bool:
+        self.membership.check()
+        term = self.membership.standing[0]
+        is_new = term.number != self._seat.term.number
+        # Only a leader that can still write has anything to finish.
+        if self._signals and (is_new or not self._is_leader or self._bus.trouble or self._said_silent):
+            return False
+        if is_new:
+            self._begin(term)
+        if not self._is_seated:
+            return True
+        if time.monotonic() - self._roster_at >= _ROSTER_SECONDS:
+            self._send_roster()
+        return super()._step(was_paused=was_paused)
+
+    def _begin(self, term: Term) -> None:
+        while self._children:
+            self._children.popitem()[1].kill()
+        self._posts.clear()
+        self._seat.term = term
+        self._seat.write(self._sockets)
+        self._relay.switch(term.number)
+        self._nodes.take(self._seat)
+        others = term.members[1:] if self._is_leader else ()
+        self._rosters = {supervisor_of(member.name): (Roster({}), time.monotonic()) for member in others}
+        if not self._is_seated:
+            return
+        # A standby's doors are shut, but a mistake in them should not wait for a failover to show.
+        data = Path(self._plan.settings.data)
+        check_doors(self._plan.settings, has_keys=Keys(data).is_required)
+        if self._is_leader:
+            begin_leading(data, self._seat.settings.name, term.since)
+        nodes = [member.name for member in term.members]
+        fields = event("term", term=term.number, leader=term.leader, nodes=nodes)
+        _log.info("term %d: %s leads nodes %s", term.number, term.leader, ", ".join(nodes), extra=fields)
+        self._change_plan(shards=len(term.shards), injectors=len(term.injectors))
+        for name in self._processes():
+            self._start(name)
+
+
+def _reachable(cluster: ClusterSettings, bound: str) -> str:
+    """The address that the other nodes connect to."""
+    form = _ADDRESS.fullmatch(cluster.advertise or bound)
+    if form is None or form[1] in _ANY_HOST or not 0 < int(form[2]) < 65536:
+        raise Failure(f"other nodes cannot connect to {cluster.advertise or bound!r}; give a HOST:PORT in --advertise")
+    return form[0]

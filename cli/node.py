@@ -1,0 +1,74 @@
+"""`shardbook node`."""
+
+import contextlib
+import threading
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import typer
+from typer import Option
+
+from ..protocol.link import Fatal
+from ..shard.store.disk import LocalDisk
+from ..shard.store.segment import segment_starts
+from .clustered import Servers, connected, mark_node_folder, servers_in
+from .errors import Failure, warn_if_uncompiled
+from .logs import set_up_logs
+from .serve import locked, say_ready, sockets_folder, stop_at_end_of_input
+from .settings import DEFAULT_DATA, DEFAULT_FEED, DEFAULT_HTTP, DEFAULT_ORDERS, load
+from .supervisor import Stopped
+
+
+def command(
+    cluster: Servers = None,
+    config: Annotated[Path | None, Option(metavar="FILE", help="A TOML settings file. Flags override it.")] = None,
+    name: Annotated[str | None, Option("--name", metavar="NAME", help="This node's name [the host's].")] = None,
+    listen: Annotated[str | None, Option(metavar="HOST:PORT", help="For the other nodes [127.0.0.1:5557].")] = None,
+    advertise: Annotated[str | None, Option(metavar="HOST:PORT", help="Where they reach that [the same].")] = None,
+    data: Annotated[str | None, Option(metavar="DIR", help=f"This node's own files [{DEFAULT_DATA}].")] = None,
+    shards: Annotated[int | None, Option(metavar="N", help="Matching processes on this node [by cores].")] = None,
+    injectors: Annotated[int | None, Option(metavar="N", help="Parsing processes on this node [by cores].")] = None,
+    orders: Annotated[str | None, Option(metavar="ADDRESS", help=f"Order socket [{DEFAULT_ORDERS}].")] = None,
+    feed: Annotated[str | None, Option(metavar="ADDRESS", help=f"Market data socket [{DEFAULT_FEED}].")] = None,
+    http: Annotated[str | None, Option(metavar="HOST:PORT|off", help=f"The web door [{DEFAULT_HTTP}].")] = None,
+    allow_keyless: Annotated[
+        bool, Option("--allow-keyless", help="Listen beyond loopback with no keys: anyone there can do anything.")
+    ] = False,
+    stop_with_stdin: Annotated[bool, Option("--stop-with-stdin", hidden=True)] = False,
+) -> None:
+    """Join this host to a cluster until Ctrl-C. Its doors are open while it leads.
+
+    Example: shardbook node --cluster nats://10.0.0.1:4222,nats://10.0.0.2:4222 --listen 10.0.0.1:5557
+    """
+    flags = {"data": data, "shards": shards, "injectors": injectors, "orders": orders, "feed": feed, "http": http}
+    joining = {"servers": servers_in(cluster), "node": name, "listen": listen, "advertise": advertise}
+    more = {f"cluster.{key}": value for key, value in joining.items()}
+    settings = load(config, {**flags, **more, "allow_keyless": allow_keyless or None})
+    folder = Path(settings.data).resolve()
+    settings = msgspec.structs.replace(settings, data=str(folder))
+    if settings.store.journal != "sync":
+        raise Failure(f"setting store.journal: a cluster has only the mode sync, not {settings.store.journal}")
+    if segment_starts(LocalDisk(folder)):
+        raise Failure(
+            f"{folder} holds a single machine's journal. Copy it in with `shardbook cluster import`, and give the node"
+            " another --data"
+        )
+    warn_if_uncompiled()
+    set_up_logs("supervisor", settings.log_format)
+    if stop_with_stdin:
+        threading.Thread(target=stop_at_end_of_input, daemon=True).start()
+    with connected(settings.cluster) as bus, locked(folder), sockets_folder() as sockets:
+        from ..cluster.streams import warn_unless_syncing
+        from .clustered.supervisor import NodeSupervisor
+
+        mark_node_folder(folder)
+        warn_unless_syncing(settings.cluster)
+        supervisor = NodeSupervisor(bus, settings, Path(sockets), say_ready)
+        try:
+            supervisor.run()
+        except Stopped:
+            raise typer.Exit(1) from None
+        finally:
+            with contextlib.suppress(Fatal):
+                supervisor.membership.leave()

@@ -1,0 +1,1 @@
+"""Runs the engine on several hosts, with NATS JetStream for all that must outlive one."""

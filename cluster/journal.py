@@ -1,0 +1,135 @@
+"""The journal in a JetStream stream. An entry is safe once a majority of the servers has it."""
+
+import asyncio
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from functools import partial
+
+import msgspec
+from nats.js import JetStreamContext
+from nats.js.api import RawStreamMsg
+
+from ..protocol.link import Fatal
+from ..protocol.runtime import Outcome, Task
+from ..shard.store.disk import Damage
+from ..shard.store.segment import Block, Entry
+from . import records
+from .bus import Bus, find
+from .records import END, MARK
+from .streams import PIECE_BYTES, Names
+from .writer import Writer, cut_subject
+
+# How many messages are asked for at once follows their size, between these bounds.
+_READ_MESSAGES = (8, 128)
+_encode = msgspec.msgpack.Encoder().encode
+_decode = msgspec.msgpack.Decoder(Block).decode
+
+
+class StreamJournal:
+    """Opening it fences the earlier writers. One block holds all that was appended while the last was on its way."""
+
+    def __init__(self, bus: Bus, background: Callable[[Task, Outcome], None], epoch: int, start: int = 0) -> None:
+        self._bus = bus
+        self._background = background
+        self._stream = Names(bus.settings).journal
+        self._writer = Writer(bus, epoch)
+        bus.call(partial(self._writer.claim, start=start))
+        self.last = self.safe = self._writer.last
+        self.bytes_written = 0
+        self._block = Block([], [])
+        # The block on its way, the position of its last entry, and its size.
+        self._flight: tuple[Future[None], int, int] | None = None
+
+    def append(self, entry: Entry) -> int:
+        self._block.entries.append(entry)
+        self.last += 1
+        return self.last
+
+    def note_digest(self, position: int, digest: int) -> None:
+        self._block.digests.append((position, digest))
+
+    def commit(self, *, is_idle: bool) -> None:
+        if self._flight is None and self._block.entries:
+            future = self._send()
+            self._background(future.result, lambda _: self._land(future))
+
+    def settle(self) -> None:
+        if self._flight is not None:
+            self._land(self._flight[0])
+        if self._block.entries or self._block.digests:
+            self._land(self._send())
+
+    def cut(self) -> None:
+        self.settle()
+        self._bus.wait(self._bus.start(self._writer.write_cut()))
+
+    def confirm(self) -> None:
+        """Raise `Deposed` unless this is still the writer. Any thread may ask."""
+        self._bus.wait(self._bus.start(self._writer.confirm()))
+
+    def read(self, after: int) -> Iterator[tuple[int, Block]]:
+        return read_stream(self._bus, after, self._writer.seq)
+
+    def drop(self, through: int) -> None:
+        cut = self._bus.call(lambda js: find(js, self._stream, cut_subject(self._stream, through)))
+        if cut is not None:
+            self.confirm()
+            self._bus.call(lambda js: js.purge_stream(self._stream, seq=cut.seq))
+
+    def _send(self) -> Future[None]:
+        body, self._block = _encode(self._block), Block([], [])
+        future = self._bus.start(self._writer.write_block(body, self.last))
+        self._flight = future, self.last, len(body)
+        return future
+
+    def _land(self, future: Future[None]) -> None:
+        if self._flight is not None and self._flight[0] is future:
+            self._bus.wait(future)
+            _, self.safe, size = self._flight
+            self.bytes_written += size
+            self._flight = None
+
+
+def read_stream(bus: Bus, after: int, through_seq: int) -> Iterator[tuple[int, Block]]:
+    """The blocks after a cut, each with the position of its first entry."""
+    stream = Names(bus.settings).journal
+    cut = bus.call(lambda js: find(js, stream, cut_subject(stream, after)))
+    if cut is None:
+        raise Damage(f"stream {stream} no longer has the entries after {after}; restore it from a backup")
+    last, checksum = after, records.checksum_of(cut.data or b"")
+    parts: list[bytes] = []
+    for seq, data in _messages(bus, stream, (cut.seq or 0) + 1, through_seq):
+        where = f"message {seq} of stream {stream}"
+        record = records.decode(data, where)
+        if record.previous != checksum:
+            raise Damage(f"{where} does not follow the one before it; restore the stream from a backup")
+        checksum = records.checksum_of(data)
+        if record.kind == MARK:
+            parts.clear()  # Their writer died before the block's end, so nobody was told of it.
+        else:
+            parts.append(record.body)
+        if record.kind == END:
+            try:
+                block = _decode(b"".join(parts))
+            except msgspec.DecodeError as error:
+                raise Fatal(f"{where} holds a block that this version cannot read: {error}") from None
+            parts.clear()
+            yield last + 1, block
+            last = record.last
+
+
+def _messages(bus: Bus, stream: str, seq: int, through_seq: int) -> Iterator[tuple[int, bytes]]:
+    async def fetch(seqs: range, js: JetStreamContext) -> list[RawStreamMsg | None]:
+        return await asyncio.gather(*(find(js, stream, None, each) for each in seqs))
+
+    fewest, most = _READ_MESSAGES
+    count = fewest
+    while seq <= through_seq:
+        size = 0
+        for message in bus.call(partial(fetch, range(seq, min(seq + count, through_seq + 1)))):
+            if message is None or message.data is None:
+                raise Damage(f"message {seq} of stream {stream} is missing; restore the stream from a backup")
+            yield seq, message.data
+            seq += 1
+            size += len(message.data)
+        count = min(2 * count, most) if size < 2 * PIECE_BYTES else fewest

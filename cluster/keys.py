@@ -1,0 +1,60 @@
+"""The cluster's keys: the key file of a data folder, held in the bucket and copied to each node."""
+
+import contextlib
+import tempfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from nats.js import JetStreamContext
+
+from ..gateway import keystore
+from ..protocol.link import Fatal
+from ..shard.store.disk import LocalDisk, write_whole
+from .bucket import Bucket, Value
+from .bus import Bus
+from .settings import ClusterSettings
+
+KEYS_KEY = "keys"
+_MAX_BYTES = 700 << 10
+
+
+class KeyMirror:
+    def __init__(self, settings: ClusterSettings, data: Path) -> None:
+        self._bucket = Bucket(settings)
+        self._data = data
+        self._revision = 0
+
+    async def follow(self, js: JetStreamContext) -> None:
+        value = await self._bucket.get(js, KEYS_KEY, newer_than=self._revision)
+        if value is not None:
+            _unpack(value, self._data)
+            self._revision = value.revision
+        elif not self._revision and (self._data / keystore.FILE).exists():
+            raise Fatal(f"{self._data} has keys and the cluster has none; give this node an empty --data")
+
+
+@contextlib.contextmanager
+def checked_out(bus: Bus) -> Iterator[Path]:
+    """A data folder that has the cluster's keys. What is changed there is stored."""
+    bucket = Bucket(bus.settings)
+    old = bus.call(lambda js: bucket.get(js, KEYS_KEY))
+    with tempfile.TemporaryDirectory(prefix="shardbook-keys-") as folder:
+        file = Path(folder, keystore.FILE)
+        before = None if old is None else _unpack(old, Path(folder))
+        yield Path(folder)
+        if file.exists() and file.read_bytes() != before:
+            packed = zlib.compress(file.read_bytes())
+            if len(packed) > _MAX_BYTES:
+                raise Fatal(f"the cluster has no room for so many keys: they may take {_MAX_BYTES} bytes, compressed")
+            if not bus.call(lambda js: bucket.swap(js, KEYS_KEY, old, packed)):
+                raise Fatal("someone else changed the cluster's keys meanwhile, so this change was not made; try again")
+
+
+def _unpack(value: Value, data: Path) -> bytes:
+    content = zlib.decompress(value.decode(bytes))
+    try:
+        write_whole(LocalDisk(data), keystore.FILE, [content])
+    except OSError as error:
+        raise Fatal(f"cannot copy the cluster's keys to {data}: {error}") from None
+    return content

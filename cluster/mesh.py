@@ -1,0 +1,121 @@
+"""Carries packets between hosts. Each node has one TCP port, which admits only the cluster's own CURVE key."""
+
+import contextlib
+import threading
+import time
+from pathlib import Path
+
+import zmq
+from zmq.utils import z85
+
+from ..protocol.link import Fatal
+from ..protocol.messages import SUPERVISOR
+from ..protocol.runtime import NOBLOCK, POLLIN, SNDMORE, Mesh, has_input, new_outlet
+from .term import Seat, supervisor_of
+
+_ZAP_ADDRESS = "inproc://zeromq.zap.01"
+# A life is the term's number above this many bits of the host's milliseconds. In a term, a name stays on one host.
+_LIFE_BITS = 40
+_PACKETS_AT_ONCE = 256
+
+
+class ClusterMesh(Mesh):
+    """Processes on the same node still talk directly."""
+
+    def __init__(self, folder: Path, name: str, seat: Seat) -> None:
+        super().__init__(folder, name)
+        self._nodes: dict[str, zmq.Socket[bytes]] = {}
+        self.take(seat)
+
+    def take(self, seat: Seat) -> None:
+        """Begin a term. Nothing that was sent in the last is delivered."""
+        self.seat = seat
+        self.life = seat.term.number << _LIFE_BITS | time.monotonic_ns() // 10**6
+        self._routes: dict[str, tuple[zmq.Socket[bytes], bytes] | None] = {}
+        for outlets in (self._nodes, self._outlets):
+            while outlets:
+                outlets.popitem()[1].close()
+
+    def send(self, peer: str, data: bytes) -> None:
+        if peer not in self._routes:
+            self._routes[peer] = self._route(peer)
+        if (route := self._routes[peer]) is None:
+            super().send(peer, data)
+            return
+        with contextlib.suppress(zmq.Again):
+            route[0].send(route[1], NOBLOCK | SNDMORE)
+            route[0].send(data, NOBLOCK)
+
+    def close(self) -> None:
+        self.take(self.seat)
+        super().close()
+
+    def _route(self, peer: str) -> tuple["zmq.Socket[bytes]", bytes] | None:
+        seat = self.seat
+        node = seat.node if peer == SUPERVISOR else seat.term.node_of(peer)
+        if node == seat.node:
+            return None
+        if node not in self._nodes:
+            address = next(member.address for member in seat.term.members if member.name == node)
+            outlet = self._nodes[node] = new_outlet(self.context)
+            outlet.ipv6 = "[" in address
+            outlet.curve_secretkey = seat.secret_key
+            outlet.curve_publickey = outlet.curve_serverkey = zmq.curve_public(seat.secret_key)
+            outlet.connect(f"tcp://{address}")
+        return self._nodes[node], f"{seat.term.number} {SUPERVISOR if peer == supervisor_of(node) else peer}".encode()
+
+
+class Relay:
+    """Hands what comes in at the node's port to its processes, on a thread of its own."""
+
+    def __init__(self, folder: Path, listen: str, secret_key: bytes) -> None:
+        self._folder = folder
+        self._public_key = z85.decode(zmq.curve_public(secret_key))
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self._context.setsockopt(zmq.LINGER, 0)
+        self._zap = self._context.socket(zmq.REP)
+        self._zap.bind(_ZAP_ADDRESS)
+        self._inlet = self._context.socket(zmq.PULL)
+        self._inlet.curve_secretkey, self._inlet.curve_server, self._inlet.zap_domain = secret_key, True, b"mesh"
+        self._inlet.ipv6 = "[" in listen
+        # A host that has died never closes its connections.
+        self._inlet.tcp_keepalive = 1
+        try:
+            self._inlet.bind(f"tcp://{listen}")
+        except zmq.ZMQError as error:
+            raise Fatal(f"cannot listen for other nodes at {listen}: {zmq.strerror(error.errno or 0)}") from None
+        self.address = self._inlet.getsockopt_string(zmq.LAST_ENDPOINT).removeprefix("tcp://")
+        self._term = b""
+        self._outlets: dict[bytes, zmq.Socket[bytes]] = {}
+        self._switching = threading.Lock()
+        threading.Thread(target=self._run, daemon=True).start()
+
+    def switch(self, term: int) -> None:
+        """From now on only this term's packets are delivered."""
+        with self._switching:
+            self._term = b"%d" % term
+            while self._outlets:
+                self._outlets.popitem()[1].close()
+
+    def _run(self) -> None:
+        while True:
+            zmq.zmq_poll([(self._inlet, POLLIN), (self._zap, POLLIN)])
+            if has_input(self._zap):
+                version, request_id, *_, credential = self._zap.recv_multipart()
+                status = b"200" if credential == self._public_key else b"400"
+                self._zap.send_multipart([version, request_id, status, b"", b"", b""])
+            with self._switching:
+                for _ in range(_PACKETS_AT_ONCE):
+                    if not has_input(self._inlet):
+                        break
+                    self._pass_on(self._inlet.recv(), self._inlet.recv(copy=False))
+
+    def _pass_on(self, label: bytes, packet: zmq.Frame) -> None:
+        term, _, name = label.partition(b" ")
+        if term != self._term:
+            return
+        if name not in self._outlets:
+            self._outlets[name] = new_outlet(self._context)
+            self._outlets[name].connect(f"ipc://{self._folder / name.decode()}")
+        with contextlib.suppress(zmq.Again):
+            self._outlets[name].send(packet, NOBLOCK, copy=False)

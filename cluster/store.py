@@ -1,0 +1,50 @@
+"""Opens the cluster's journal and snapshots for the scheduler."""
+
+import contextlib
+from collections.abc import Callable
+from pathlib import Path
+
+from ..protocol.runtime import Outcome, Task
+from ..scheduler.settings import StoreSettings
+from ..scheduler.store import Store
+from ..shard.store import snapshot
+from .bus import Bus
+from .disk import ObjectDisk
+from .journal import StreamJournal
+
+
+class ClusterStore(Store):
+    """`shards` replaces the stored set of shards."""
+
+    is_shared = True
+
+    def __init__(
+        self,
+        bus: Bus,
+        epoch: int,
+        spool: Path,
+        background: Callable[[Task, Outcome], None],
+        settings: StoreSettings,
+        shards: set[int] | None,
+    ) -> None:
+        self._bus = bus
+        # First of all, so that no earlier scheduler changes what is read next.
+        self._journal = StreamJournal(bus, background, epoch)
+        disk = ObjectDisk(bus.settings, lambda: contextlib.nullcontext(bus), spool, self._journal.confirm)
+        disk.sweep()
+        super().__init__(disk, background, settings, None, 1)
+        if shards is not None and shards != set(self.placement.shards):
+            drained = set(self.placement.drained)
+            self.placement = self.placement.with_shards(shards, drained if shards - drained else set())
+            self.place(self.placement)
+
+    @property
+    def trouble(self) -> str | None:
+        return self._bus.trouble
+
+    def _open(self) -> None:
+        self.journal = self._journal
+        self.base, damaged = snapshot.newest_whole(self.disk)
+        # This fails if the entries after that snapshot are gone, and then nothing is set aside.
+        next(self.journal.read(self.base.position), None)
+        self._set_aside(damaged)

@@ -1,0 +1,80 @@
+"""What a cluster keeps in JetStream: one stream, one object store and one key-value bucket."""
+
+import logging
+import urllib.request
+from collections.abc import Awaitable, Callable
+from functools import partial
+from http.client import HTTPException
+
+import msgspec
+from nats.js import JetStreamContext
+from nats.js.api import DiscardPolicy
+from nats.js.errors import NotFoundError
+
+from ..protocol.logs import event
+from .bus import Bus
+from .settings import ClusterSettings
+
+_log = logging.getLogger(__name__)
+# Well under the 1 MiB that a server takes by default, also as the base64 in which it is read back.
+PIECE_BYTES = 512 << 10
+_MONITOR_SECONDS = 3
+_MAX_MONITOR_BYTES = 1 << 20
+
+
+class Names:
+    def __init__(self, settings: ClusterSettings) -> None:
+        self.journal = f"{settings.name}-journal"
+        self.files = f"{settings.name}-files"
+        self.state = f"{settings.name}-state"
+
+
+def create_missing(bus: Bus) -> None:
+    names, replicas = Names(bus.settings), bus.settings.replicas
+
+    async def create(js: JetStreamContext) -> None:
+        subjects = [f"{names.journal}.>"]
+        makers: dict[str, Callable[[], Awaitable[object]]] = {
+            # If an operator sets a limit, a full journal refuses new entries and keeps the old.
+            names.journal: partial(
+                js.add_stream, name=names.journal, subjects=subjects, num_replicas=replicas, discard=DiscardPolicy.NEW
+            ),
+            f"OBJ_{names.files}": partial(js.create_object_store, names.files, replicas=replicas),
+            f"KV_{names.state}": partial(js.create_key_value, bucket=names.state, replicas=replicas),
+        }
+        for stream, make in makers.items():
+            try:
+                await js.stream_info(stream)
+            except NotFoundError:
+                await make()
+
+    bus.call(create)
+
+
+class _Config(msgspec.Struct):
+    sync_always: bool = False
+
+
+class _Report(msgspec.Struct):
+    config: _Config
+
+
+def warn_unless_syncing(settings: ClusterSettings) -> None:
+    """A server tells its sync setting only on its monitoring port."""
+    risk = "a power cut may lose acknowledged orders unless it has `sync_interval: always`"
+    if not settings.monitors:
+        _log.warning(
+            "cluster.monitors is not set, so no NATS server was checked: %s", risk, extra=event("sync_unknown")
+        )
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    for monitor in settings.monitors:
+        try:
+            with opener.open(f"{monitor.rstrip('/')}/jsz", timeout=_MONITOR_SECONDS) as reply:
+                report = msgspec.json.decode(reply.read(_MAX_MONITOR_BYTES), type=_Report)
+        except (OSError, ValueError, HTTPException, msgspec.DecodeError) as error:
+            _log.warning(
+                "cannot check the NATS server at %s (%s): %s", monitor, error, risk, extra=event("sync_unknown")
+            )
+            continue
+        if not report.config.sync_always:
+            _log.warning("the NATS server at %s does not sync each write: %s", monitor, risk, extra=event("no_sync"))

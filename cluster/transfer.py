@@ -1,0 +1,117 @@
+"""Copies a single machine's data folder into a new cluster, and a cluster into a new data folder."""
+
+import contextlib
+import secrets
+import tempfile
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+
+from ..gateway import keystore
+from ..protocol.link import Fatal
+from ..shard.store import snapshot
+from ..shard.store.disk import Damage, Disk, LocalDisk, sync_folder, write_whole
+from ..shard.store.journal import FileJournal, Journal
+from ..shard.store.placement import read_placement, write_placement
+from ..shard.store.segment import Block, missing_segment, read_blocks, segment_head, segment_name, segment_starts
+from .bucket import Bucket
+from .bus import Bus, find, state_of
+from .disk import ObjectDisk
+from .journal import StreamJournal, read_stream
+from .keys import KEYS_KEY, checked_out
+from .streams import PIECE_BYTES, Names
+from .term import IMPORTING, TERM_KEY, Term
+from .writer import cut_subject
+
+
+def import_folder(bus: Bus, data: Path) -> int:
+    """Copy the latest snapshot, the journal after it, the placement and the keys. Returns the journal's position."""
+    source, bucket, names = LocalDisk(data), Bucket(bus.settings), Names(bus.settings)
+    base, _ = snapshot.newest_whole(source)
+    if base.position + 1 not in segment_starts(source):
+        raise missing_segment(source, base.position + 1)
+    placement, has_keys = read_placement(source), keystore.read(data) is not None
+    stored = bus.call(lambda js: bucket.get(js, TERM_KEY))
+    is_new = stored is None or stored.decode(Term).number == IMPORTING
+    if stored is None and has_keys and bus.call(lambda js: bucket.get(js, KEYS_KEY)) is not None:
+        raise Fatal(f"cluster {bus.settings.name} has keys, which the folder's would replace; use a new cluster.name")
+    # No node starts while the term is this one, so none can run on half an import.
+    if not is_new or not bus.call(lambda js: bucket.swap(js, TERM_KEY, stored, Term(IMPORTING))):
+        raise Fatal(f"cluster {bus.settings.name} is already in use; import into one with a new cluster.name")
+    held = bus.call(lambda js: bucket.get(js, TERM_KEY))
+    if stored is not None:
+        bus.call(lambda js: js.purge_stream(names.journal))
+        bus.call(lambda js: js.purge_stream(f"OBJ_{names.files}"))
+    target = ObjectDisk(bus.settings, lambda: contextlib.nullcontext(bus), Path(tempfile.gettempdir()))
+    if base.position:
+        _copy_snapshot(source, target, base)
+    if placement is not None:
+        write_placement(target, placement)
+    journal = StreamJournal(bus, lambda task, outcome: None, IMPORTING, base.position)
+    _copy_journal(read_blocks(source, base.position), journal, [])
+    if has_keys:
+        with checked_out(bus) as folder:
+            write_whole(LocalDisk(folder), keystore.FILE, [(data / keystore.FILE).read_bytes()])
+    if not bus.call(lambda js: bucket.swap(js, TERM_KEY, held, Term(IMPORTING + 1))):
+        raise Fatal("another import into this cluster has started meanwhile")
+    return journal.last
+
+
+def copy_out(bus: Bus, data: Path) -> int:
+    """Make a data folder of all that the cluster has, while it runs. Returns the journal's position."""
+    with tempfile.TemporaryDirectory(prefix=f".{data.name}-", dir=data.parent) as parent:
+        draft = Path(parent, "data")
+        draft.mkdir(mode=0o700)
+        position = _fill_folder(bus, draft)
+        draft.rename(data)
+    sync_folder(data.parent)
+    return position
+
+
+def _fill_folder(bus: Bus, data: Path) -> int:
+    source, target = ObjectDisk(bus.settings, lambda: contextlib.nullcontext(bus), data), LocalDisk(data)
+    stream = Names(bus.settings).journal
+    stored = bus.call(lambda js: Bucket(bus.settings).get(js, TERM_KEY))
+    if stored is None or stored.decode(Term).number == IMPORTING:
+        raise Fatal(f"there is no cluster named {bus.settings.name} on these servers")
+    cuts = [
+        position
+        for position in (0, *snapshot.positions(source))
+        if bus.call(partial(find, stream=stream, subject=cut_subject(stream, position))) is not None
+    ]
+    if not cuts:
+        raise Damage(f"stream {stream} has neither its beginning nor the entries after a snapshot")
+    for position in filter(None, cuts):
+        _copy_snapshot(source, target, snapshot.read_manifest(source, position))
+    write_whole(target, segment_name(cuts[0] + 1), [segment_head(secrets.randbits(32))])
+    journal = FileJournal(target, lambda task, outcome: None, waits_for_sync=True)
+    last_seq = bus.call(lambda js: state_of(js, stream)).last_seq
+    _copy_journal(read_stream(bus, cuts[0], last_seq), journal, cuts)
+    if (placement := read_placement(source)) is not None:
+        write_placement(target, placement)
+    with checked_out(bus) as folder:
+        if (folder / keystore.FILE).exists():
+            write_whole(target, keystore.FILE, [(folder / keystore.FILE).read_bytes()])
+    return journal.last
+
+
+def _copy_snapshot(source: Disk, target: Disk, manifest: snapshot.Manifest) -> None:
+    for name in (*manifest.files, snapshot.manifest_name(manifest.position)):
+        offsets = range(0, source.size(name), PIECE_BYTES)
+        write_whole(target, name, (source.read(name, offset, PIECE_BYTES) for offset in offsets))
+
+
+def _copy_journal(blocks: Iterable[tuple[int, Block]], journal: Journal, cuts: list[int]) -> None:
+    size = 0
+    for _, block in blocks:
+        for entry in block.entries:
+            journal.append(entry)
+            size += sum(len(section.data) for section in entry.batch.sections)
+        for position, digest in block.digests:
+            journal.note_digest(position, digest)
+        if journal.last in cuts:
+            journal.cut()
+        elif size >= PIECE_BYTES:
+            journal.settle()
+            size = 0
+    journal.settle()

@@ -1,0 +1,97 @@
+"""Appends to the journal's stream, for as long as no later scheduler has.
+
+JetStream checks a publish's position, not its sender. That fences a writer only because it has one publish in flight,
+and stops for good once another's record has taken its place.
+"""
+
+import asyncio
+from functools import partial
+
+from nats.js import JetStreamContext
+from nats.js.api import Header
+
+from . import records
+from .bus import Bus, Unsettled, find, publish_if, state_of
+from .records import END, MARK, PART, Record
+from .streams import PIECE_BYTES, Names
+
+_EXPECTED = Header.EXPECTED_LAST_SEQUENCE.value
+
+
+class Deposed(Exception):
+    def __init__(self) -> None:
+        super().__init__("a later scheduler has taken over the journal")
+
+
+def cut_subject(stream: str, position: int) -> str:
+    return f"{stream}.cut.{position}"
+
+
+class Writer:
+    """Its coroutines run on the bus."""
+
+    def __init__(self, bus: Bus, epoch: int) -> None:
+        self._bus = bus
+        self._stream = Names(bus.settings).journal
+        self._epoch = epoch
+        self._turn = asyncio.Lock()
+        self._is_deposed = False
+        # Of the last record stored.
+        self.seq = self.last = self._checksum = 0
+
+    async def claim(self, js: JetStreamContext, start: int) -> None:
+        """Fence every earlier writer with a record of this epoch. An empty journal begins after `start`."""
+        subject = f"{self._stream}.epoch"
+        seq = None
+        while seq is None:  # Each miss is a record that an earlier writer got in first.
+            state = await state_of(js, self._stream)
+            newest = await find(js, self._stream, f"{self._stream}.>")
+            if newest is None:
+                data = Record(MARK, self._epoch, start, 0).encode()
+                seq = await publish_if(js, cut_subject(self._stream, start), data, _EXPECTED, state.last_seq)
+                self.last = start
+                continue
+            record = records.decode(newest.data or b"", f"message {newest.seq} of stream {self._stream}")
+            if record.epoch > self._epoch:
+                raise Deposed
+            if (newest.seq or 0) < state.last_seq:
+                raise Unsettled(f"message {state.last_seq} of stream {self._stream} is missing")
+            data = Record(MARK, self._epoch, record.last, records.checksum_of(newest.data or b"")).encode()
+            seq = await publish_if(js, subject, data, _EXPECTED, newest.seq or 0)
+            self.last = record.last
+        self.seq, self._checksum = seq, records.checksum_of(data)
+
+    async def write_block(self, body: bytes, last: int) -> None:
+        async with self._turn:
+            for start in range(0, len(body), PIECE_BYTES):
+                end = start + PIECE_BYTES
+                kind, position = (END, last) if end >= len(body) else (PART, self.last)
+                await self._write(f"{self._stream}.block", kind, position, body[start:end])
+
+    async def write_cut(self) -> None:
+        async with self._turn:
+            await self._write(cut_subject(self._stream, self.last), MARK, self.last)
+
+    async def confirm(self) -> None:
+        """Returns only if this was still the journal's writer when it was called."""
+        async with self._turn:
+            await self._write(f"{self._stream}.epoch", MARK, self.last)
+
+    async def _write(self, subject: str, kind: int, last: int, body: bytes = b"") -> None:
+        if self._is_deposed:
+            raise Deposed
+        data = Record(kind, self._epoch, last, self._checksum, body).encode()
+        await self._bus.persist(partial(self._publish, subject, data))
+        self.last, self._checksum = last, records.checksum_of(data)
+        self.seq += 1
+
+    async def _publish(self, subject: str, data: bytes, js: JetStreamContext) -> None:
+        if await publish_if(js, subject, data, _EXPECTED, self.seq) is not None:
+            return
+        # What took the place may be this very record, from a try whose answer was lost.
+        newest = await find(js, self._stream, f"{self._stream}.>")
+        if newest is None or (newest.seq or 0) <= self.seq:
+            raise Unsettled(f"stream {self._stream} does not take message {self.seq + 1}")
+        if newest.data != data:
+            self._is_deposed = True
+            raise Deposed

@@ -1,0 +1,214 @@
+"""The replicated journal, the object store and the port between nodes, without an engine around them."""
+
+import contextlib
+import logging
+import secrets
+
+import pytest
+import zmq
+from harness import wait_for
+from nats.errors import TimeoutError as NoAnswer
+from nodes import Nats
+
+from shardbook.cluster import records, writer
+from shardbook.cluster.bus import Bus
+from shardbook.cluster.disk import ObjectDisk
+from shardbook.cluster.journal import StreamJournal
+from shardbook.cluster.mesh import ClusterMesh, Relay
+from shardbook.cluster.settings import ClusterSettings
+from shardbook.cluster.store import ClusterStore
+from shardbook.cluster.streams import create_missing, warn_unless_syncing
+from shardbook.cluster.term import Member, Seat, Term
+from shardbook.cluster.writer import Deposed
+from shardbook.protocol.batch import ANSWERED, ARRAY, Batch, Section
+from shardbook.protocol.link import Fatal
+from shardbook.protocol.runtime import Mesh
+from shardbook.scheduler.settings import StoreSettings
+from shardbook.shard.store import snapshot
+from shardbook.shard.store.disk import Damage, write_whole
+from shardbook.shard.store.segment import Entry
+
+pytestmark = pytest.mark.cluster
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    with Nats(tmp_path_factory.mktemp("nats"), size=1, jetstream="") as lone:
+        yield lone
+
+
+@pytest.fixture
+def bus(server):
+    with Bus(ClusterSettings(tuple(server.urls), secrets.token_hex(4), replicas=1), patience_seconds=60) as bus:
+        create_missing(bus)
+        yield bus
+
+
+def opened(bus, epoch):
+    return StreamJournal(bus, lambda task, outcome: None, epoch)
+
+
+def write(journal, *numbers, data=b"x"):
+    for number in numbers:
+        journal.append(Entry(number, Batch(ARRAY, [Section(ANSWERED, "", data, 1)])))
+        journal.settle()
+
+
+def numbers_in(journal, after=0):
+    return [
+        (position, entry.timestamp)
+        for first, block in journal.read(after)
+        for position, entry in enumerate(block.entries, first)
+    ]
+
+
+def test_an_earlier_writer_stops_for_good(bus):
+    old = opened(bus, 1)
+    write(old, 10)
+    new = opened(bus, 2)
+    for attempt in (lambda: write(old, 11), old.confirm, lambda: old.drop(0), lambda: opened(bus, 1)):
+        with pytest.raises(Deposed):
+            attempt()
+    write(new, 20)
+    assert (old.safe, numbers_in(new)) == (1, [(1, 10), (2, 20)])
+
+
+@pytest.mark.parametrize("is_stored", [True, False])
+def test_a_publish_with_no_answer_is_stored_once(bus, monkeypatch, is_stored):
+    journal, publish = opened(bus, 1), writer.publish_if
+
+    async def lose_once(*arguments):
+        monkeypatch.undo()
+        if is_stored:
+            await publish(*arguments)
+        raise NoAnswer
+
+    monkeypatch.setattr(writer, "publish_if", lose_once)
+    write(journal, 10, 11)
+    assert writer.publish_if is publish
+    assert numbers_in(opened(bus, 2)) == [(1, 10), (2, 11)]
+
+
+def test_a_frame_of_many_messages_is_whole_or_absent(bus, monkeypatch):
+    data, journal, publish = secrets.token_bytes(16 << 20), opened(bus, 1), writer.publish_if
+    write(journal, 10, data=data)
+
+    async def die_before_the_end(js, subject, message, *more):
+        if records.decode(message, "").kind == records.END:
+            raise ZeroDivisionError
+        return await publish(js, subject, message, *more)
+
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(writer, "publish_if", die_before_the_end)
+        write(journal, 11, data=data[: 2 << 20])
+    journal = opened(bus, 2)
+    write(journal, 12)
+    found = [(first, block.entries[0].batch.sections[0].data) for first, block in journal.read(0)]
+    assert found == [(1, data), (2, b"x")]
+
+
+def test_a_full_stream_stalls_says_why_and_goes_on(bus):
+    journal, stream = opened(bus, 1), f"{bus.settings.name}-journal"
+
+    def limit(messages):
+        with Bus(bus.settings) as operator:
+            config = operator.call(lambda js: js.stream_info(stream)).config
+            operator.call(lambda js: js.update_stream(config, max_msgs=messages))
+
+    limit(1)
+    journal.append(Entry(10, Batch(ARRAY, [])))
+    journal.commit(is_idle=True)
+    wait_for(lambda: "maximum messages exceeded" in (bus.trouble or ""), "the cause")
+    assert journal.safe == 0
+    limit(-1)
+    journal.settle()
+    assert (journal.safe, bus.trouble, numbers_in(journal)) == (1, None, [(1, 10)])
+
+
+def test_a_dropped_beginning_and_a_hole_are_noticed(bus):
+    journal = opened(bus, 1)
+    write(journal, 10)
+    journal.cut()
+    write(journal, 11, 12)
+    journal.drop(1)
+    assert numbers_in(journal, 1) == [(2, 11), (3, 12)]
+    with pytest.raises(Damage, match="no longer has the entries after 0"):
+        numbers_in(journal)
+    bus.call(lambda js: js.delete_msg(f"{bus.settings.name}-journal", 4))
+    with pytest.raises(Damage, match=r"message 4 of stream .* is missing"):
+        numbers_in(journal, 1)
+
+
+def test_a_record_from_another_history_is_noticed(bus):
+    write(opened(bus, 1), 10)
+    stranger = records.Record(records.MARK, 1, 1, previous=7).encode()
+    bus.call(lambda js: js.publish(f"{bus.settings.name}-journal.epoch", stranger))
+    with pytest.raises(Damage, match=r"message 3 .* does not follow"):
+        numbers_in(opened(bus, 2))
+    with pytest.raises(Damage, match="checksum"):
+        records.decode(stranger[:5] + b"!" + stranger[6:], "it")
+
+
+def test_a_later_format_is_refused(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(records, "_FORMAT_VERSION", 2)
+        later = records.Record(records.MARK, 1, 1, 0).encode()
+    with pytest.raises(Fatal, match="format 2, from a later Shardbook"):
+        records.decode(later, "it")
+
+
+def test_files_come_back_and_leave_nothing_behind(bus, tmp_path):
+    disk, name = ObjectDisk(bus.settings, lambda: contextlib.nullcontext(bus), tmp_path), bus.settings.name
+    data = secrets.token_bytes(1_200_000)
+    write_whole(disk, "snapshots/a", [data])
+    bus.call(lambda js: js.publish(f"$O.{name}-files.C.interrupted", b"half an upload"))
+    disk.sweep()
+    assert (disk.names("snapshots"), disk.size("snapshots/a")) == (["snapshots/a"], len(data))
+    assert disk.read("snapshots/a", 5, len(data)) == data[5:]
+    disk.remove("snapshots/a")
+    assert bus.call(lambda js: js.stream_info(f"OBJ_{name}-files")).state.messages == 0
+
+
+def test_a_damaged_snapshot_is_passed_over_and_a_deposed_store_changes_nothing(bus, tmp_path):
+    old = ClusterStore(bus, 1, tmp_path, None, StoreSettings(), {0})
+    for position, files in ((1, []), (2, ["snapshots/lost.books"])):
+        write(old.journal, position)
+        old.journal.cut()
+        snapshot.write_manifest(old.disk, snapshot.Manifest(position, files=files))
+    new = ClusterStore(bus, 2, tmp_path, None, StoreSettings(), {0, 3})
+    with pytest.raises(Deposed):
+        old.disk.remove(snapshot.manifest_name(1))
+    with pytest.raises(Deposed):
+        old.place(old.placement)
+    assert (new.base.position, snapshot.positions(new.disk), new.placement.shards) == (1, [1], (0, 3))
+
+
+def test_a_server_that_does_not_sync_is_named(server, caplog):
+    with caplog.at_level(logging.WARNING):
+        warn_unless_syncing(ClusterSettings(monitors=tuple(server.monitors)))
+        warn_unless_syncing(ClusterSettings())
+    assert f"{server.monitors[0]} does not sync each write" in caplog.messages[0]
+    assert "no NATS server was checked" in caplog.messages[1]
+
+
+def test_a_node_takes_only_its_clusters_key_and_its_own_term(tmp_path_factory):
+    here, there = tmp_path_factory.mktemp("a"), tmp_path_factory.mktemp("b")
+    secret = zmq.curve_keypair()[1]
+    relay, receiver = Relay(there, "127.0.0.1:0", secret), Mesh(there, "shard-0")
+    relay.switch(5)
+    members = tuple(Member(name, "", "", relay.address, 1, 1) for name in "ab")
+    sender = ClusterMesh(here, "scheduler", Seat(ClusterSettings(), "a", secret, Term(4, members, {0: "b"})))
+    sender.send("shard-0", b"from the term before")
+    with sender.context.socket(zmq.PUSH) as stranger:
+        stranger.curve_publickey, stranger.curve_secretkey = zmq.curve_keypair()
+        stranger.curve_serverkey = zmq.curve_public(secret)
+        stranger.connect(f"tcp://{relay.address}")
+        stranger.send_multipart([b"5 shard-0", b"with another key"])
+        assert not receiver.inlet.poll(1000)
+    earlier_life = sender.life
+    sender.take(Seat(ClusterSettings(), "a", secret, Term(5, members, {0: "b"})))
+    sender.send("shard-0", b"welcome")
+    assert receiver.inlet.poll(60_000) and receiver.inlet.recv() == b"welcome"
+    assert sender.life > earlier_life
+    sender.close()
+    receiver.close()

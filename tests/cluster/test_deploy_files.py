@@ -1,0 +1,55 @@
+"""The files in deploy/ load. Nothing here starts a server or a container."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+import yaml
+
+from shardbook.cli.main import build_app
+from shardbook.cli.settings import load
+from shardbook.cluster.settings import ClusterSettings
+
+ROOT = Path(__file__).parents[2]
+DEPLOY, BIN = ROOT / "deploy", Path(sys.executable).parent
+SERVICES = yaml.safe_load((DEPLOY / "compose.yml").read_text())["services"]
+
+
+@pytest.mark.parametrize("name", ["shardbook.toml", "node.toml", "compose-node.toml"])
+def test_settings_load_with_every_example_switched_on(tmp_path, name):
+    (tmp_path / name).write_text(re.sub(r"(?m)^#(?=\w)", "", (DEPLOY / name).read_text()))
+    for folder in (DEPLOY, tmp_path):
+        assert len(load(folder / name, {}).cluster.servers) == (3 if "node" in name else 0)
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd")
+def test_systemd_finds_no_fault(tmp_path):
+    for unit in (DEPLOY / "systemd").iterdir():
+        (tmp_path / unit.name).write_text(unit.read_text().replace("/opt/shardbook/bin", str(BIN)))
+    units = list(tmp_path.iterdir())
+    done = subprocess.run(["systemd-analyze", "verify", *units], capture_output=True, text=True)
+    faults = [line for line in done.stderr.splitlines() if "shardbook" in line]
+    assert (len(units), done.returncode, faults) == (3, 0, [])
+
+
+def test_nats_accepts_its_settings_as_compose_fills_them_in():
+    command = [BIN / "nats-server", "-t", "--config", DEPLOY / "nats.conf"]
+    done = subprocess.run(command, env=os.environ | SERVICES["nats-1"]["environment"], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def test_compose_gives_each_node_its_own_name_and_real_flags():
+    node = typer.main.get_command(build_app(("node",))).commands["node"]
+    for name in ("node-1", "node-2", "node-3"):
+        given = node.make_context("node", SERVICES[name]["command"][1:]).params
+        assert (given["name"], given["advertise"]) == (name, f"{name}:5557")
+
+
+def test_the_manual_explains_every_setting():
+    manual = (ROOT / "docs/cluster.md").read_text()
+    assert [name for name in ClusterSettings.__struct_fields__ if f"`{name}`" not in manual] == []
