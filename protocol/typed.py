@@ -115,7 +115,8 @@ class Result(msgspec.Struct, frozen=True, kw_only=True, repr_omit_defaults=True)
     cancelled: int | None = None
     position: Position | None = None
     positions: list[Position] = []
-    symbols: list[dict[str, Any]] = []
+    # Settings for `symbols`, figures for `stats`, and names for `move`.
+    symbols: list[dict[str, Any] | str] = []
     legs: "list[Result]" = []
 
     def raise_if_refused(self) -> "Result":

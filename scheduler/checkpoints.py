@@ -41,7 +41,6 @@ class Checkpoints:
         self._not_before = 0.0
         self._bytes_at_last = 0
         self._last_size = 0
-        self._is_shared = store.is_shared
         self._may_prune = self._is_pruning = False
         self.error: str | None = None
 
@@ -127,13 +126,14 @@ class Checkpoints:
         fields = event("snapshot", position=manifest.position, bytes=self._last_size)
         _log.info("took a snapshot of %d bytes at frame %d", self._last_size, manifest.position, extra=fields)
 
+    @property
+    def is_tidy(self) -> bool:
+        return not self._may_prune and not self._is_pruning
+
     def _prune(self) -> None:
         self._may_prune = False
-        if self._is_shared:  # Deleting over a network may stall, and `status` must still be answered.
-            self._is_pruning = True
-            self._background(self._delete_old, self._pruned)
-        else:
-            self._delete_old()
+        self._is_pruning = True
+        self._background(self._delete_old, self._pruned)
 
     def _pruned(self, error: Exception | None) -> None:
         self._is_pruning = False

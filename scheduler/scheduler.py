@@ -321,7 +321,7 @@ class Scheduler(Node):
             if self.router.is_steady:
                 checkpoints.begin(self._timestamp, self._sessions.freeze())
         checkpoints.step(next(iter(self._dispatch.frames), None))
-        if self._is_stopping and not checkpoints.has_news:
+        if self._is_stopping and not checkpoints.has_news and checkpoints.is_tidy:
             self._journal.settle()
             self.is_finished = True
 

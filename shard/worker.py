@@ -170,6 +170,7 @@ def _run_child(task: Callable[[], None], on_start: Callable[[], None], say: int)
     status = 1
     try:
         gc.disable()
+        os.nice(10)
         on_start()
         signal.alarm(3600)
         # Held open here, the shard's sockets would hide its death from its peers.

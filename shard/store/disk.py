@@ -16,6 +16,8 @@ FORMAT_VERSION = 1
 _HEADER = struct.Struct("<12sI")
 _CHECKSUM = struct.Struct("<I")
 HEADER_SIZE = _HEADER.size + _CHECKSUM.size
+# A large file is synced as it grows, since the journal's syncs would queue behind one long one.
+_SYNC_BYTES = 1 << 20
 
 
 class Damage(Fatal):
@@ -69,8 +71,15 @@ def write_whole(disk: Disk, name: str, pieces: Iterable[bytes]) -> None:
     file = disk.open(draft)
     try:
         file.truncate(0)
+        unsynced = 0
         for piece in pieces:
-            file.append(piece)
+            for start in range(0, len(piece), _SYNC_BYTES):
+                part = piece[start : start + _SYNC_BYTES]
+                file.append(part)
+                unsynced += len(part)
+                if unsynced >= _SYNC_BYTES:
+                    file.sync()
+                    unsynced = 0
         file.sync()
     except OSError:
         disk.remove(draft)

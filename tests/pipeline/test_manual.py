@@ -67,3 +67,26 @@ def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
                 slugs = [re.sub(r"[^\w-]", "", each.lower().replace(" ", "-")) for each in headings]
                 assert anchor in slugs, f"{path.name} links to {target}#{anchor}"
     assert [path.name for path in pages if f"(docs/{path.name})" not in page("README.md")] == []
+
+
+def test_the_result_of_every_op_decodes_in_the_client(tmp_path):
+    named = {"symbol": "A", "client_order_id": "a"}
+    legs = [{"symbol": symbol, "side": "sell", "quantity": 1, "price": 1} for symbol in "AB"]
+    commands = [
+        *({"op": "configure", "symbol": symbol, "group": "G"} for symbol in "AB"),
+        *(order(symbol, "buy", 9, 1, client_order_id="a") for symbol in "AB"),
+        {"op": "multi", "legs": legs},
+        *({"op": op, **named, "quantity": 2} for op in ("reduce", "modify")),
+        *({"op": op, **named} for op in ("cancel", "order")),
+        *({"op": op, "symbol": "A"} for op in ("book", "trades", "position", "stats")),
+        *(
+            {"op": op}
+            for op in ("orders", "position", "symbols", "cancel_all", "status", "stats", "rebalance", "watch")
+        ),
+        {"op": "phase", "symbol": "A", "phase": "halted"},
+        {"op": "move", "symbol": "A", "shard": 0},
+        {"op": "shards", "action": "add", "shard": 0},
+    ]
+    assert {command["op"] for command in commands} == OPS.keys() - {"clock"}
+    with Engine(tmp_path) as engine, shardbook.client.Client(engine.orders) as client:
+        assert all(client.execute(command).ok for command in commands)
