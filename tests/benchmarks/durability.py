@@ -37,7 +37,7 @@ def seconds(action):
 
 
 def snapshot_pause(folder):
-    """Single orders go to the large book, one after another, while it is saved three times."""
+    """Single orders go to the large book, one after another, while it is saved again and again."""
     with Engine(folder, "--shards", 1, settings="[store]\nsnapshot_seconds = 2") as engine:
         send(engine, resting(1_000_000))
         wire, trips, positions = engine.wire(), [], set()
