@@ -55,7 +55,7 @@ def connected(settings: ClusterSettings) -> Iterator["Bus"]:
     if not settings.servers:
         raise Failure("name the NATS servers with --cluster nats://HOST:4222, or with the setting cluster.servers")
     if importlib.util.find_spec("nats") is None:
-        raise Failure("a cluster needs the extra `cluster`: pip install 'shardbook[cluster]'")
+        raise Failure("a cluster needs the extra `cluster`: in a checkout, pip install '.[cluster]'")
     from ...cluster.bus import Bus
     from ...cluster.streams import create_missing
 
