@@ -140,8 +140,8 @@ class ClusterNode:
 class Cluster:
     """Nodes `a` and `b`, each with one shard and one injector, not yet started."""
 
-    def __init__(self, folder, nats, settings="", cluster="lease_seconds = 3"):
-        self.folder, self.config, self.name = folder, folder / "node.toml", f"c{next(_names)}"
+    def __init__(self, folder, nats, settings="", cluster="lease_seconds = 3", name=None):
+        self.folder, self.config, self.name = folder, folder / "node.toml", name or f"c{next(_names)}"
         self.key = None
         folder.mkdir(parents=True, exist_ok=True)
         self.config.write_text(
