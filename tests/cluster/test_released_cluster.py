@@ -13,8 +13,7 @@ from pathlib import Path
 import msgspec
 import pytest
 
-TESTS = Path(__file__).parent.parent
-sys.path.insert(0, str(TESTS))
+sys.path.insert(0, str(Path(__file__).parent.parent))
 from flows import SYMBOLS, in_frames, undisturbed, venue_commands
 from harness import Wire, wait_for
 from nodes import Cluster, Nats
@@ -27,7 +26,7 @@ from shardbook.cluster.settings import ClusterSettings
 from shardbook.cluster.streams import create_missing
 
 pytestmark = pytest.mark.cluster
-KEYS = TESTS / "access/format-1"
+KEYS = Path(__file__).parent.parent / "access/format-1"
 NAME = "released"
 STREAMS = f"{NAME}-journal", f"OBJ_{NAME}-files", f"KV_{NAME}-state"
 
