@@ -3,7 +3,7 @@ BIN := .venv/bin
 # `build` compiles in place, so pip need not compile too.
 INSTALL := SHARDBOOK_UNCOMPILED=1 $(BIN)/pip install --quiet --disable-pip-version-check --editable
 
-.PHONY: run test lint build bench soak clean
+.PHONY: run test lint build bench soak surface clean
 
 run: build
 	$(BIN)/shardbook demo
@@ -25,6 +25,9 @@ bench: build
 
 soak: build
 	SIMULATION_SEEDS=5000 $(BIN)/pytest tests/simulation --numprocesses auto --timeout 0
+
+surface: build
+	PYTHONPATH=tests $(BIN)/python tests/surface/surface.py
 
 clean:
 	rm -rf build dist compiled.stamp *.egg-info

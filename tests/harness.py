@@ -9,9 +9,11 @@ import sys
 import time
 
 import psutil
+import typer
 import zmq
 
 from shardbook.cli.launch import ANY_PORTS, launched
+from shardbook.cli.main import build_app
 
 PATIENCE_SECONDS = 60
 SHARDBOOK = (sys.executable, "-m", "shardbook")
@@ -29,6 +31,15 @@ def wait_for(condition, what="the condition"):
 def shardbook(*arguments, **options):
     command = [*SHARDBOOK, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_SECONDS * 2, **options)
+
+
+def subcommands(words=(), command=None):
+    """Every command by the words after `shardbook`, groups and the program itself included."""
+    command = command or typer.main.get_command(build_app())
+    found = {words: command}
+    for name, each in getattr(command, "commands", {}).items():
+        found |= subcommands((*words, name), each)
+    return found
 
 
 def is_running(pid):
