@@ -1,11 +1,15 @@
 """`shardbook bench`: how fast the engine is on this machine."""
 
+import os
+import re
 from pathlib import Path
 from typing import Annotated
 
 import msgspec
 import typer
 
+from ..protocol.limits import MAX_SHARDS
+from .benchmark.chart import chart_of
 from .benchmark.report import describe, progress_line
 from .benchmark.suite import Plan, measure
 from .connection import one_line_failures
@@ -26,13 +30,24 @@ def command(
     seed: Annotated[int, typer.Option(help="Seed of the flow.")] = _USUAL.seed,
     data: Annotated[Path | None, typer.Option(help="A folder on the disk to measure.  [default: temporary]")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
+    sweep_shards: Annotated[
+        str | None, typer.Option(metavar="N,N", help="Shard counts to sweep.  [default: --shards, or by cores]")
+    ] = None,
+    sweep_injectors: Annotated[
+        str | None, typer.Option(metavar="N,N", help="Injector counts to sweep.  [default: --injectors, or by cores]")
+    ] = None,
+    output: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the figures here, as JSON.")] = None,
+    chart: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a chart here, as SVG.")] = None,
 ) -> None:
-    """Measure throughput and latency, on engines of its own.
+    """Measure throughput, latency and each stage's cost, on engines of its own.
 
-    Example: shardbook bench --shards 2 --injectors 2
+    Example: shardbook bench --sweep-shards 1,2,4 --chart bench.svg
     """
     if data is not None and not data.is_dir():
         raise Failure(f"--data {data} is not a folder")
+    for flag, file in (("--output", output), ("--chart", chart)):
+        if file is not None and (file.is_dir() or not os.access(file if file.exists() else file.parent, os.W_OK)):
+            raise Failure(f"{flag} {file} cannot be written")
     warn_if_uncompiled()
     plan = Plan(
         commands=commands,
@@ -43,7 +58,22 @@ def command(
         shards=shards,
         injectors=injectors,
         data=data,
+        sweep_shards=_counts("--sweep-shards", sweep_shards),
+        sweep_injectors=_counts("--sweep-injectors", sweep_injectors),
     )
     with one_line_failures(), progress_line() as progress:
         figures = measure(plan, progress)
     print(msgspec.json.encode(figures).decode() if as_json else describe(figures))
+    if output is not None:
+        output.write_bytes(msgspec.json.encode(figures) + b"\n")
+    if chart is not None:
+        chart.write_text(chart_of(figures), encoding="utf-8")
+
+
+def _counts(flag: str, text: str | None) -> list[int]:
+    if text is None:
+        return []
+    counts = [int(each) if re.fullmatch(r" *[0-9]{1,3} *", each) else 0 for each in text.split(",")]
+    if not all(1 <= count <= MAX_SHARDS for count in counts):
+        raise Failure(f"{flag} takes counts from 1 to {MAX_SHARDS} with commas between, such as 1,2,4, not {text!r}")
+    return sorted(set(counts))

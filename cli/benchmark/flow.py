@@ -1,7 +1,10 @@
 """The seeded mixed flow: 50% passive orders, 40% cancels from anywhere in the queues, 10% crossing orders."""
 
+import heapq
 import random
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from decimal import Decimal
+from functools import lru_cache
 from typing import NamedTuple
 
 import msgspec
@@ -11,10 +14,23 @@ from ...protocol.command import order_number
 from ..errors import Failure
 
 RESTING_ORDERS = 3000
-_MID_TICKS = 10_000
-_LEVELS = 50
-_PRICES = {ticks: f"{ticks // 100}.{ticks % 100:02}" for ticks in range(_MID_TICKS - _LEVELS, _MID_TICKS + _LEVELS + 1)}
-_TICKS = {text.rstrip("0").rstrip("."): ticks for ticks, text in _PRICES.items()}
+LEVELS = 50
+
+
+def near_the_touch(draw: float, number: int, levels: int = LEVELS) -> int:
+    return 1 + int(draw * levels)
+
+
+class Shape(NamedTuple):
+    """What each book of a flow looks like. A tick is 0.01."""
+
+    resting_orders: int = RESTING_ORDERS
+    # How many ticks from the middle an order rests, by a random fraction and the order's number.
+    away: Callable[[float, int], int] = near_the_touch
+    mid_ticks: int = 10_000
+
+
+USUAL_SHAPE = Shape()
 
 
 class Step(NamedTuple):
@@ -57,13 +73,16 @@ class Flow(NamedTuple):
 class _Book:
     """A plain model, from which the flow knows its live orders and the right fills."""
 
-    def __init__(self, symbol: str, chance: random.Random) -> None:
+    def __init__(self, symbol: str, chance: random.Random, shape: Shape) -> None:
         self.symbol = symbol
         self.live: list[Step] = []
         self._random = chance.random
         self._place: dict[int, int] = {}
         # For each side and price, what is left of each order, in the order of arrival.
         self._levels: tuple[dict[int, dict[int, int]], ...] = ({}, {})
+        # For each side, a heap of its prices with the best first. Some may have lost their level.
+        self._ranks: tuple[list[int], ...] = ([], [])
+        self._usual_size, self._away, self._mid = shape
         self._count = 0
 
     def step(self, fills: list[Fill]) -> Step:
@@ -75,12 +94,15 @@ class _Book:
 
     def rest(self, side: int) -> Step:
         self._count += 1
-        away = 1 + int(self._random() * _LEVELS)
-        ticks = _MID_TICKS - away if side == codes.BUY else _MID_TICKS + away
+        away = self._away(self._random(), self._count)
+        ticks = self._mid - away if side == codes.BUY else self._mid + away
         order = Step(self.symbol, self._count, side, ticks, 1 + int(self._random() * 100))
         self._place[order.number] = len(self.live)
         self.live.append(order)
-        self._levels[side].setdefault(ticks, {})[order.number] = order.quantity
+        if ticks not in self._levels[side]:
+            self._levels[side][ticks] = {}
+            heapq.heappush(self._ranks[side], -ticks if side == codes.BUY else ticks)
+        self._levels[side][ticks][order.number] = order.quantity
         return order
 
     def cancel(self, order: Step) -> Step:
@@ -97,10 +119,10 @@ class _Book:
         self._count += 1
         levels = self._levels[1 - side]
         # Larger orders against a larger book hold it near its first size.
-        left = wanted = 1 + int(self._random() * (140 if len(self.live) > RESTING_ORDERS else 60))
+        left = wanted = 1 + int(self._random() * (140 if len(self.live) > self._usual_size else 60))
         ticks = 0
         while left and levels:
-            ticks = min(levels) if side == codes.BUY else max(levels)
+            ticks = self._best(1 - side)
             maker, resting = next(iter(levels[ticks].items()))
             traded = min(left, resting)
             fills.append(Fill(self.symbol, maker, self._count, ticks, traded))
@@ -110,15 +132,31 @@ class _Book:
                 self.cancel(self.live[self._place[maker]])
         return Step(self.symbol, self._count, side, ticks, wanted - left)
 
+    def _best(self, side: int) -> int:
+        ranks = self._ranks[side]
+        while abs(ranks[0]) not in self._levels[side]:
+            heapq.heappop(ranks)
+        return abs(ranks[0])
 
-def mixed_flow(commands: int, symbols: Sequence[str], seed: int = 1) -> Flow:
+
+def mixed_flow(commands: int, symbols: Sequence[str], seed: int = 1, shape: Shape = USUAL_SHAPE) -> Flow:
     chance = random.Random(seed)
-    books = [_Book(symbol, chance) for symbol in symbols]
+    books = [_Book(symbol, chance, shape) for symbol in symbols]
     fills: list[Fill] = []
-    opening = [book.rest(count % 2) for book in books for count in range(RESTING_ORDERS)]
+    opening = [book.rest(count % 2) for book in books for count in range(shape.resting_orders)]
     steps = [book.step(fills) for book in chance.choices(books, k=commands)]
     closing = [Step(book.symbol, order.number) for book in books for order in book.live]
     return Flow(symbols, opening, steps, closing, fills)
+
+
+@lru_cache(maxsize=1024)
+def _price_of(ticks: int) -> str:
+    return f"{ticks // 100}.{ticks % 100:02}"
+
+
+@lru_cache(maxsize=1024)
+def _ticks_of(price: str) -> int:
+    return int(Decimal(price) * 100)
 
 
 def commands_of(steps: Iterable[Step]) -> list[dict[str, object]]:
@@ -128,7 +166,7 @@ def commands_of(steps: Iterable[Step]) -> list[dict[str, object]]:
             "symbol": symbol,
             "side": codes.SIDES[side],
             "quantity": quantity,
-            "price": _PRICES[ticks],
+            "price": _price_of(ticks),
             "client_order_id": number,
         }
         if quantity
@@ -165,7 +203,7 @@ def check_results(flow: Flow, who: str, arrays: Iterable[bytes], earlier_orders:
             for trade in result.trades:
                 maker = order_number(trade.maker_order_id) - earlier_orders[trade.symbol]
                 taker = order_number(trade.taker_order_id) - earlier_orders[trade.symbol]
-                fills.append(Fill(trade.symbol, maker, taker, _TICKS.get(trade.price, 0), int(trade.quantity)))
+                fills.append(Fill(trade.symbol, maker, taker, _ticks_of(trade.price), int(trade.quantity)))
     if count != len(flow.steps):
         raise Failure(f"{who} gave {count} results for {len(flow.steps)} commands, so no figure counts")
     flow.check(who, fills)

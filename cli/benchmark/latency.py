@@ -2,19 +2,26 @@
 
 import select
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import msgspec
 from hdrh.histogram import HdrHistogram
 
-from ...client.link import is_readable
+from ...client.link import Socket, is_readable
 from ..errors import Failure
 from .flow import Flow, as_array, check_results, commands_of
-from .pipeline import books_for, plain_socket
+from .pipeline import MAX_IN_FLIGHT, books_for, plain_socket, single_frames
 
-# The engine never refuses this many unread frames. An order held back by it still counts from its intended time.
-_MAX_IN_FLIGHT = 1000
 _STALL_S = 60
+
+
+class Trips(NamedTuple):
+    replies: list[bytes]
+    # Seconds: each round trip, and in an open loop how much of it passed before the order was sent.
+    took: list[float]
+    late: list[float]
 
 
 class Percentiles(msgspec.Struct):
@@ -46,39 +53,47 @@ def closed_loop_client(flow: Flow, address: str) -> Percentiles:
 
 
 def closed_loop(flow: Flow, address: str) -> Percentiles:
-    replies, took = [], []
-    with books_for(flow, address) as (_, earlier_orders), plain_socket(address) as socket:
-        for frame in _frames(flow):
-            started = time.perf_counter()
-            socket.send(frame)
-            replies.append(socket.recv())
-            took.append(time.perf_counter() - started)
-        check_results(flow, "the engine", [as_array(replies)], earlier_orders)
-    return percentiles(took)
+    return percentiles(on_engine(flow, address, one_by_one).took)
 
 
 def open_loop(flow: Flow, address: str, rate: int) -> Percentiles:
-    """At a fixed rate, each order timed from when it was due, so that a stall counts against all that it delays."""
-    frames, sent = _frames(flow), 0
-    replies: list[bytes] = []
-    took = []
+    return percentiles(on_engine(flow, address, partial(at_rate, rate)).took)
+
+
+def on_engine(flow: Flow, address: str, loop: Callable[[Socket, Sequence[bytes]], Trips]) -> Trips:
+    frames = single_frames(flow)
     with books_for(flow, address) as (_, earlier_orders), plain_socket(address) as socket:
+        trips = loop(socket, frames)
+        check_results(flow, "the engine", [as_array(trips.replies)], earlier_orders)
+    return trips
+
+
+def one_by_one(socket: Socket, frames: Sequence[bytes]) -> Trips:
+    trips = Trips([], [], [])
+    for frame in frames:
         started = time.perf_counter()
-        while len(replies) < len(frames):
-            may_send = sent < len(frames) and sent - len(replies) < _MAX_IN_FLIGHT
-            wait_s = started + sent / rate - time.perf_counter() if may_send else _STALL_S
-            if is_readable(socket):
-                replies.append(socket.recv())
-                took.append(time.perf_counter() - started - (len(replies) - 1) / rate)
-            elif wait_s <= 0:
-                socket.send(frames[sent])
-                sent += 1
-            # ZeroMQ's own poll counts whole milliseconds.
-            elif not select.select([socket.fileno()], [], [], wait_s)[0] and not may_send:
-                raise Failure("the engine stopped answering during the benchmark")
-        check_results(flow, "the engine", [as_array(replies)], earlier_orders)
-    return percentiles(took)
+        socket.send(frame)
+        trips.replies.append(socket.recv())
+        trips.took.append(time.perf_counter() - started)
+    return trips
 
 
-def _frames(flow: Flow) -> list[bytes]:
-    return [msgspec.json.encode(command) for command in commands_of(flow.steps)]
+def at_rate(rate: int, socket: Socket, frames: Sequence[bytes]) -> Trips:
+    """Each order is timed from when it was due, so that a stall counts against all that it delays."""
+    replies, took, late = trips = Trips([], [], [])
+    descriptors = [socket.fileno()]
+    started = time.perf_counter()
+    while len(replies) < len(frames):
+        sent = len(late)
+        may_send = sent < len(frames) and sent - len(replies) < MAX_IN_FLIGHT
+        wait_s = started + sent / rate - time.perf_counter() if may_send else _STALL_S
+        if wait_s <= 0:
+            socket.send(frames[sent])
+            late.append(-wait_s)
+        elif is_readable(socket):
+            replies.append(socket.recv())
+            took.append(time.perf_counter() - started - len(took) / rate)
+        # ZeroMQ's own poll counts whole milliseconds.
+        elif not select.select(descriptors, [], [], wait_s)[0] and not may_send:
+            raise Failure("the engine stopped answering during the benchmark")
+    return trips

@@ -1,9 +1,10 @@
-"""Throughput of a running engine, from the first command sent to the last result received, in a session."""
+"""Throughput of a running engine, from the first command sent to the last result received."""
 
 import secrets
 import time
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import cached_property
 
 import msgspec
 import zmq
@@ -11,12 +12,18 @@ import zmq
 from ...client import Batch, Client
 from ...client.batch import BATCH_COMMANDS, batches_of
 from ...client.link import Socket, open_socket
-from ...client.session import WINDOW_COMMANDS
+from ...client.session import WINDOW_COMMANDS, WINDOW_FRAMES
 from ...protocol.command import order_number
 from ..errors import Failure
 from .flow import Flow, as_array, check_results, commands_of
+from .script import check_sections, deals_of
 
+# The engine never refuses this many unread frames.
+MAX_IN_FLIGHT = 1000
 _REPLY_TIMEOUT_MS = 60_000
+
+# Given a client of the engine, it is entered just before the timing and left just after.
+Observer = Callable[[Client], AbstractContextManager[object]]
 
 
 class _SessionReply(msgspec.Struct):
@@ -35,7 +42,8 @@ def books_for(flow: Flow, address: str) -> Iterator[tuple[Client, dict[str, int]
             assert order is not None
             earlier_orders[step.symbol] = order_number(order.order_id) - step.number
         yield client, earlier_orders
-        client.send(commands_of(flow.closing))
+        for _ in client.pipeline(batches_of(commands_of(flow.closing), BATCH_COMMANDS)):
+            pass
 
 
 @contextmanager
@@ -52,54 +60,77 @@ def plain_socket(address: str) -> Iterator[Socket]:
             raise Failure("the engine stopped answering during the benchmark") from None
 
 
+def exchange(socket: Socket, frames: Sequence[bytes], window: int) -> tuple[list[bytes], float]:
+    """Every frame's reply, with up to `window` frames under way, and the seconds that it all took."""
+    replies: list[bytes] = []
+    started = time.perf_counter()
+    for sent, frame in enumerate(frames):
+        if sent >= window:
+            replies.append(socket.recv())
+        socket.send(frame)
+    while len(replies) < len(frames):
+        replies.append(socket.recv())
+    return replies, time.perf_counter() - started
+
+
+def single_frames(flow: Flow) -> list[bytes]:
+    return [msgspec.json.encode(command) for command in commands_of(flow.steps)]
+
+
 class PipelineRig:
+    """Each run returns its seconds, once its fills have been checked."""
+
     def __init__(self, flow: Flow) -> None:
         self._flow = flow
-        self._commands = commands = commands_of(flow.steps)
-        self._batches = list(batches_of(commands, BATCH_COMMANDS))
-        for batch in self._batches:
+        self._commands = commands_of(flow.steps)
+
+    @cached_property
+    def _batches(self) -> list[Batch]:
+        batches = list(batches_of(self._commands, BATCH_COMMANDS))
+        for batch in batches:
             batch._seal()
-        starts = range(0, len(commands), BATCH_COMMANDS)
-        self._arrays = [msgspec.json.encode(commands[start : start + BATCH_COMMANDS]) for start in starts]
+        return batches
 
-    def run_packed(self, address: str) -> float:
-        return self._run_client(address, self._batches)
+    def run_packed(self, address: str, observer: Observer = nullcontext) -> float:
+        return self._run_client(address, self._batches, observer)
 
-    def run_dicts(self, address: str) -> float:
-        return self._run_client(address, batches_of(self._commands, BATCH_COMMANDS))
+    def run_dicts(self, address: str, observer: Observer = nullcontext) -> float:
+        return self._run_client(address, batches_of(self._commands, BATCH_COMMANDS), observer)
 
-    def run_json(self, address: str) -> float:
-        name = secrets.token_hex(8).encode()
+    def run_json(self, address: str, observer: Observer = nullcontext, size: int = BATCH_COMMANDS) -> float:
+        name = secrets.token_hex(8)
         frames = [
-            b'{"session":"%b","seq":%d,"commands":%b}' % (name, seq, array) for seq, array in enumerate(self._arrays, 1)
+            msgspec.json.encode({"session": name, "seq": seq, "commands": self._commands[start : start + size]})
+            for seq, start in enumerate(range(0, len(self._commands), size), 1)
         ]
-        with books_for(self._flow, address) as (_, earlier_orders), plain_socket(address) as socket:
-            replies: list[bytes] = []
-            started = time.perf_counter()
-            for sent, frame in enumerate(frames):
-                if sent - len(replies) == WINDOW_COMMANDS // BATCH_COMMANDS:
-                    replies.append(socket.recv())
-                socket.send(frame)
-            while len(replies) < len(frames):
-                replies.append(socket.recv())
-            seconds = time.perf_counter() - started
-            socket.send(b'{"session":"%b","seq":%d,"commands":[],"close":true}' % (name, len(frames) + 1))
+        with books_for(self._flow, address) as (client, earlier_orders), plain_socket(address) as socket:
+            with observer(client):
+                replies, seconds = exchange(socket, frames, min(WINDOW_COMMANDS // size, WINDOW_FRAMES))
+            socket.send(msgspec.json.encode({"session": name, "seq": len(frames) + 1, "commands": [], "close": True}))
             socket.recv()
             check_results(self._flow, "the engine", map(_results_of, replies), earlier_orders)
         return seconds
 
-    def _run_client(self, address: str, batches: Iterable[Batch]) -> float:
+    def run_singles(self, address: str, observer: Observer = nullcontext) -> float:
+        """One JSON order a frame, outside any session."""
+        frames = single_frames(self._flow)
+        with books_for(self._flow, address) as (client, earlier_orders), plain_socket(address) as socket:
+            with observer(client):
+                replies, seconds = exchange(socket, frames, MAX_IN_FLIGHT)
+            check_results(self._flow, "the engine", [as_array(replies)], earlier_orders)
+        return seconds
+
+    def _run_client(self, address: str, batches: Iterable[Batch], observer: Observer) -> float:
         with books_for(self._flow, address) as (client, earlier_orders):
             received = []
-            started = time.perf_counter()
-            for results in client.pipeline(batches):
-                results.tally()
-                received.append(results)
-            seconds = time.perf_counter() - started
-            # Each is let go once checked, since its JSON is many times its packed size.
-            received.reverse()
-            arrays = (as_array(received.pop().json_lines()) for _ in range(len(received)))
-            check_results(self._flow, "the engine", arrays, earlier_orders)
+            with observer(client):
+                started = time.perf_counter()
+                for results in client.pipeline(batches):
+                    results.tally()
+                    received.append(results)
+                seconds = time.perf_counter() - started
+            sections = (section for results in received for section in results._sections)
+            check_sections(deals_of(self._flow.fills, earlier_orders), len(self._commands), "the engine", sections)
         return seconds
 
 

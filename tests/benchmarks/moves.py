@@ -13,15 +13,14 @@ import sys
 import tempfile
 import time
 from collections import defaultdict, deque
-from functools import partial
 from pathlib import Path
 
 import msgspec
 import psutil
 
-from shardbook.cli.benchmark.flow import as_array, check_results, commands_of, mixed_flow
+from shardbook.cli.benchmark.flow import mixed_flow
 from shardbook.cli.benchmark.latency import percentiles
-from shardbook.cli.benchmark.pipeline import PipelineRig, books_for, plain_socket
+from shardbook.cli.benchmark.pipeline import PipelineRig, plain_socket
 from shardbook.cli.launch import ANY_PORTS, launched
 from shardbook.client import Batch, Client
 from shardbook.client.link import is_readable
@@ -160,20 +159,6 @@ def zipf():
     print()
 
 
-def single_frames(flow, address):
-    frames, replies = [msgspec.json.encode(command) for command in commands_of(flow.steps)], []
-    with books_for(flow, address) as (_, earlier_orders), plain_socket(address) as socket:
-        started = time.perf_counter()
-        for sent, frame in enumerate(frames):
-            if sent - len(replies) == IN_FLIGHT:
-                replies.append(socket.recv())
-            socket.send(frame)
-        replies += [socket.recv() for _ in range(len(frames) - len(replies))]
-        seconds = time.perf_counter() - started
-        check_results(flow, "the engine", [as_array(replies)], earlier_orders)
-    return seconds
-
-
 def cpu_seconds(engine):
     return sum(sum(each.cpu_times()[:2]) for each in psutil.Process(engine.process.pid).children())
 
@@ -183,7 +168,7 @@ def cost():
     trials = {
         "packed batches, 8 symbols": PipelineRig(mixed_flow(400_000, symbols[:8])).run_packed,
         "packed batches, 25 symbols": PipelineRig(mixed_flow(200_000, symbols)).run_packed,
-        "one JSON order a frame, pipelined": partial(single_frames, mixed_flow(10_000, symbols[:8])),
+        "one JSON order a frame, pipelined": PipelineRig(mixed_flow(10_000, symbols[:8])).run_singles,
     }
     print(f"Throughput with measuring on over off, in {REPEATS} pairs of runs (target 0.95):")
     print(f"{'':<44}{'median':>9}{'quartiles':>14}{'by processor time':>19}")
@@ -198,12 +183,13 @@ def cost():
             print(f"  {label:<42}{median:>9.3f}{low:>9.2f}{high:>5.2f}{by_cpu:>19.3f}", flush=True)
 
 
-def main(names=()):
+def main(only: str = ""):
+    """`only` is pause, zipf or cost."""
     gc.disable()
     for part in (pause, zipf, cost):
-        if not names or part.__name__ in names:
+        if only in ("", part.__name__):
             part()
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main(*sys.argv[1:])

@@ -3,10 +3,9 @@
 Inside the timing they do only what a caller must: make each order, keep what cancels it, and collect the fills.
 """
 
-import time
-
 import liquibook
 import litebook
+from benchmarks.in_process import timed
 
 from shardbook.cli.benchmark.flow import Fill
 from shardbook.protocol.codes import BUY
@@ -73,15 +72,6 @@ def run_liquibook(flow):
     names = dict(enumerate((step[:2] for step in flow.opening + flow.steps if step.quantity), first))
     flow.check("liquibook", [Fill(*names[maker], names[taker][1], *deal) for maker, taker, *deal in traded])
     return seconds
-
-
-def timed(run, flow):
-    run(flow.opening)
-    # Python unpacks an exact tuple faster than a named one, and the peer should not pay for the difference.
-    steps = list(map(tuple, flow.steps))
-    started = time.perf_counter()
-    run(steps)
-    return time.perf_counter() - started
 
 
 PEERS = {"litebook": run_litebook, "liquibook": run_liquibook}

@@ -125,7 +125,7 @@ def indicative(count):
     yield label, statistics.median(bench.run(many) / bench.run(one) for _ in range(REPEATS))
 
 
-def main(count=MANY):
+def main(count: int = MANY):
     gc.disable()
     for rows in (untouched, new_highs, cascade, fok_check, indicative):
         for label, value in rows(count):

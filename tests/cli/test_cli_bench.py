@@ -2,16 +2,20 @@
 
 import json
 from collections import Counter
+from xml.etree import ElementTree
 
 import msgspec
 import pytest
 from harness import shardbook
 
-from shardbook.cli.benchmark.flow import RESTING_ORDERS, mixed_flow
+from shardbook.cli.benchmark.chart import Bar, Panel, draw
+from shardbook.cli.benchmark.flow import RESTING_ORDERS, commands_of, mixed_flow
 from shardbook.cli.benchmark.latency import percentiles
 from shardbook.cli.benchmark.matcher import MatcherRig
 from shardbook.cli.benchmark.report import describe
-from shardbook.cli.benchmark.suite import Figures
+from shardbook.cli.benchmark.script import frames_of, packed
+from shardbook.cli.benchmark.stages import Projection, project
+from shardbook.cli.benchmark.suite import Figures, Plan
 from shardbook.cli.errors import Failure
 
 
@@ -35,20 +39,32 @@ def test_no_figure_comes_from_a_run_with_other_fills_or_a_refusal():
     for wrong in (fills, [*fills, last._replace(maker=last.maker + 1)], [*fills, last._replace(ticks=1)]):
         with pytest.raises(Failure, match="fills do not agree"):
             MatcherRig(flow._replace(fills=wrong))
-    with pytest.raises(Failure, match="refused command 2002"):
+    with pytest.raises(Failure, match=r"refused a command.*unknown_order"):
         MatcherRig(flow._replace(steps=flow.steps + flow.closing[:1] * 2))
 
 
-def test_the_peers_give_the_fills_of_the_flow():
-    pytest.importorskip("litebook")
-    pytest.importorskip("liquibook")
-    from benchmarks.peers import PEERS
+def test_steps_are_packed_as_the_client_packs_them():
+    steps = mixed_flow(3000, ["A", "B"]).steps
+    assert frames_of(steps) == packed(commands_of(steps))
 
-    flow = mixed_flow(2000, ["A", "B"])
-    for name, run in PEERS.items():
-        assert run(flow) > 0
-        with pytest.raises(Failure, match=f"do not agree.*{name}"):
-            run(flow._replace(fills=flow.fills[1:]))
+
+def test_a_projection_splits_the_cores_and_names_the_slowest_stage():
+    costs = {"gateway": 20, "injectors": 100, "scheduler": 40, "shards": 200}
+    assert project("packed", costs, 8) == Projection("packed", 8, 4, 2, 20_000_000, "injectors")
+    most = project("packed", costs, 32)
+    assert (most.commands_per_second, most.limited_by) == (25_000_000, "scheduler")
+
+
+def test_text_in_a_chart_stays_text():
+    nasty = '<script>&"'
+    chart = ElementTree.fromstring(draw(nasty, [Panel(nasty, [Bar(nasty, 0, nasty)], [nasty])]))
+    assert [each.text for each in chart if each.text] == [nasty] * 6
+
+
+@pytest.mark.parametrize(("flag", "value"), [("--sweep-shards", "1,x"), ("--chart", "/no/such/folder/chart.svg")])
+def test_a_bad_flag_is_refused_before_any_run(flag, value):
+    bench = shardbook("bench", flag, value)
+    assert (bench.returncode, bench.stderr.count("\n"), flag in bench.stderr) == (1, 1, True)
 
 
 def test_percentiles():
@@ -64,12 +80,26 @@ def test_percentiles():
 
 
 def test_bench_reports_every_row_as_json(tmp_path):
-    sizes = "--commands", 3000, "--repeats", 1, "--latency-orders", 50
-    bench = shardbook("bench", *sizes, "--shards", 2, "--injectors", 1, "--data", tmp_path, "--json")
+    data, output, chart = tmp_path / "data", tmp_path / "figures.json", tmp_path / "chart.svg"
+    data.mkdir()
+    sizes = "--commands", 3000, "--repeats", 1, "--latency-orders", 50, "--shards", 2, "--injectors", 1
+    bench = shardbook("bench", *sizes, "--data", data, "--json", "--output", output, "--chart", chart)
     assert bench.returncode == 0, bench.stderr
     figures = json.loads(bench.stdout)
     assert (figures["setup"]["shards"], figures["setup"]["injectors"]) == (2, 1)
     assert figures["durable_share"].keys() == {"packed", "dicts", "json"} < figures["throughput"].keys()
     assert [took["orders"] for took in figures["latency"].values()] == [50] * 3
-    assert list(tmp_path.iterdir()) == []
+    (point,) = figures["sweep"]
+    assert (point["shards"], point["injectors"]) == (2, 1)
+    assert list(point["cpu_ns"]["packed"]) == ["sender", "gateway", "injectors", "scheduler", "shards", "serial"]
+    assert all(point["cpu_ns"]["packed"].values())
+    assert [each["cores"] for each in figures["projection"]] == [8, 32] * 2
+    assert json.loads(output.read_text()) == figures
+    assert "Projection, not measured" in "".join(ElementTree.parse(chart).getroot().itertext())
+    assert list(data.iterdir()) == []
     assert f"{figures['throughput']['packed']['median']:,}" in describe(msgspec.convert(figures, Figures))
+
+
+def test_the_sweep_covers_every_pair_of_counts():
+    assert Plan(sweep_shards=[1, 4], sweep_injectors=[1, 2]).counts() == [(1, 1), (1, 2), (4, 1), (4, 2)]
+    assert Plan(injectors=3).counts()[:2] == [(1, 3), (2, 3)]

@@ -1,0 +1,167 @@
+"""The floor: the engine's processes, hops and fsync, doing no work. Each frame comes back as its own reply.
+
+    sender > gateway > injector > scheduler (append, fdatasync) > shard > scheduler > gateway > sender
+
+It runs on the engine's own mesh, loop and files. It parses, numbers and checks nothing, and keeps nothing to resend.
+"""
+
+import multiprocessing
+import os
+import threading
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import msgspec
+import zmq
+
+from shardbook.cli.benchmark.engines import scratch_folder
+from shardbook.cli.benchmark.pipeline import MAX_IN_FLIGHT, exchange, plain_socket
+from shardbook.cli.errors import Failure
+from shardbook.cli.serve import sockets_folder
+from shardbook.protocol import runtime
+from shardbook.protocol.link import Node
+from shardbook.protocol.runtime import NOBLOCK, SNDMORE, Mesh, has_input
+from shardbook.shard.store.disk import LocalDisk
+
+# A packet's first byte says which way it is going.
+OUT, BACK = b">", b"<"
+FRAMES_A_PACKET = 128
+START_SECONDS = 120
+
+
+class Relay(Node):
+    def __init__(self, name, mesh):
+        super().__init__(name, mesh.life, mesh.send)
+        self.mesh = mesh
+
+    def post(self, peer, message):
+        """There is no supervisor to tell."""
+
+    def flush(self):
+        return False
+
+    def serve(self):
+        runtime.run(self, self.mesh)
+
+
+class Gateway(Relay):
+    """It stands in for the loop's `background` too, which is how the loop comes to watch the order socket."""
+
+    def __init__(self, name, mesh):
+        super().__init__(name, mesh)
+        self.door = zmq.Context.instance().socket(zmq.ROUTER)
+        self.door.sndhwm = self.door.rcvhwm = 2 * MAX_IN_FLIGHT
+        self.door.bind("tcp://127.0.0.1:0")
+        self.wake_fd = self.door.fileno()
+
+    def serve(self):
+        runtime.run(self, self.mesh, background=self)
+
+    def collect(self):
+        """`flush` follows every wake-up."""
+
+    def flush(self):
+        door = self.door
+        while has_input(door):
+            parts = [door.recv(), door.recv()]
+            while len(parts) < 2 * FRAMES_A_PACKET and has_input(door):
+                parts += door.recv(), door.recv()
+            self.mesh.send("injector", OUT + msgspec.msgpack.encode(parts))
+        return False
+
+    def receive(self, data):
+        # Below pyzmq's own Python wrapper.
+        send, door = zmq.backend.Socket.send, self.door
+        parts = iter(msgspec.msgpack.decode(data[1:]))
+        for route in parts:
+            send(door, route, SNDMORE | NOBLOCK)
+            send(door, next(parts), NOBLOCK)
+
+
+class Injector(Relay):
+    def receive(self, data):
+        self.mesh.send("scheduler", data)
+
+
+class Scheduler(Relay):
+    """One sync covers all that has arrived. It waits for the shard's answers, so that none sits behind a sync."""
+
+    def __init__(self, name, mesh, data):
+        super().__init__(name, mesh)
+        self.file = LocalDisk(data).open("journal/floor.log")
+        self.waiting = []
+        self.with_shard = 0
+
+    def receive(self, data):
+        if data[:1] == OUT:
+            self.waiting.append(data)
+        else:
+            self.with_shard -= 1
+            self.mesh.send("gateway", data)
+
+    def flush(self):
+        if self.waiting and not self.with_shard:
+            self.file.append(b"".join(self.waiting))
+            self.file.sync()
+            for data in self.waiting:
+                self.mesh.send("shard", data)
+            self.with_shard, self.waiting = len(self.waiting), []
+        return False
+
+
+class Shard(Relay):
+    def receive(self, data):
+        self.mesh.send("scheduler", BACK + data[1:])
+
+
+def play(role, sockets, arguments, parent):
+    name = role.__name__.lower()
+    relay = role(name, Mesh(sockets, name), *arguments)
+    parent.send(relay.door.last_endpoint.decode() if role is Gateway else None)
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    relay.serve()
+
+
+def end_with_parent():
+    multiprocessing.parent_process().join()
+    os._exit(0)
+
+
+@contextmanager
+def running_floor(data=None):
+    """Gives the address of its order socket."""
+    spawn = multiprocessing.get_context("spawn")
+    with ExitStack() as stack:
+        folder, sockets = (Path(stack.enter_context(each)) for each in (scratch_folder(data), sockets_folder()))
+        pipes = []
+        for role, *arguments in ((Shard,), (Scheduler, folder), (Injector,), (Gateway,)):
+            ours, theirs = spawn.Pipe()
+            process = spawn.Process(target=play, args=(role, sockets, arguments, theirs))
+            process.start()
+            theirs.close()
+            stack.callback(process.join)
+            stack.callback(process.kill)
+            pipes.append(ours)
+        if not all(pipe.poll(START_SECONDS) for pipe in pipes):
+            raise Failure("the floor did not start")
+        *_, address = [pipe.recv() for pipe in pipes]
+        yield address
+
+
+def check_echoes(frames, replies):
+    if replies != frames:
+        raise Failure("the floor did not give every frame back in order, so no figure counts")
+
+
+def pipelined(frames, address):
+    with plain_socket(address) as socket:
+        replies, seconds = exchange(socket, frames, MAX_IN_FLIGHT)
+    check_echoes(frames, replies)
+    return seconds
+
+
+def on_floor(frames, address, loop):
+    with plain_socket(address) as socket:
+        trips = loop(socket, frames)
+    check_echoes(frames, trips.replies)
+    return trips

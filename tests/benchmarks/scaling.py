@@ -1,0 +1,67 @@
+"""Matching alone, with the books dealt out among processes as they are among shards."""
+
+import gc
+import multiprocessing
+import time
+from contextlib import ExitStack, contextmanager
+
+from shardbook.cli.benchmark.flow import Flow
+from shardbook.cli.benchmark.matcher import MatcherRig
+from shardbook.cli.benchmark.script import script_of
+from shardbook.protocol.section import symbol_of
+
+# One pass is over so soon that the wake-up of a process would show in it.
+PASSES = 4
+
+
+def share_of(flow, symbols):
+    """These books' part of the flow, in the very sections that a shard with all the books would get."""
+    parts = ([each for each in part if each.symbol in symbols] for part in flow[1:])
+    frames = [[each for each in frame if symbol_of(each) in symbols] for frame in script_of(flow).frames]
+    return script_of(Flow(symbols, *parts))._replace(frames=frames)
+
+
+def match(rig, parent):
+    gc.disable()
+    while True:
+        parent.recv()
+        venues = [rig.open() for _ in range(PASSES)]
+        parent.send(None)
+        parent.recv()
+        for venue in venues:
+            rig.run(venue)
+        parent.send(None)
+        parent.recv()
+        del venues, venue
+        gc.collect()
+        parent.send(None)
+
+
+@contextmanager
+def matching_in(count, flow):
+    """Gives a trial: the seconds from a common start until the last process is done, for one pass of the flow."""
+    spawn, pipes = multiprocessing.get_context("spawn"), []
+
+    def step():
+        started = time.perf_counter()
+        for pipe in pipes:
+            pipe.send(None)
+        for pipe in pipes:
+            pipe.recv()
+        return time.perf_counter() - started
+
+    def trial():
+        _opening, matching, _tidying = step(), step(), step()
+        return matching / PASSES
+
+    with ExitStack() as stack:
+        for index in range(count):
+            ours, theirs = spawn.Pipe()
+            rig = MatcherRig(flow if count == 1 else share_of(flow, flow.symbols[index::count]))
+            process = spawn.Process(target=match, args=(rig, theirs))
+            process.start()
+            theirs.close()
+            stack.callback(process.join)
+            stack.callback(process.kill)
+            pipes.append(ours)
+        yield trial
