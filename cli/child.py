@@ -20,8 +20,9 @@ import msgspec
 from ..protocol import runtime
 from ..protocol.command import Validator
 from ..protocol.link import Fatal
+from ..protocol.mesh import Mesh
 from ..protocol.messages import Beat
-from ..protocol.runtime import Background, Mesh, SystemClock
+from ..protocol.runtime import Background, SystemClock
 from .exposure import check_doors
 from .logs import set_up_logs
 from .settings import Settings, default_injectors, default_shards
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 # The exit status that tells the supervisor not to restart, since the process has said why it cannot go on.
 FATAL_STATUS = 3
 _PR_SET_PDEATHSIG = 1
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 class Plan(msgspec.Struct):
@@ -59,6 +61,15 @@ def _die_with(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def _tune_memory() -> None:
+    # The objects of the frames under way then come and go without setting the collector off.
+    gc.set_threshold(10_000)
+    # glibc would give each large buffer back to the kernel, and fault the next one in page by page.
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)) is not None:
+        mallopt(_M_MMAP_THRESHOLD, 4 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 16 << 20)
+
+
 def _load_validator(name: str) -> Validator:
     source, _, function = name.rpartition(":")
     try:
@@ -76,7 +87,7 @@ def _load_validator(name: str) -> Validator:
 
 def _gateway(name: str, mesh: Mesh, settings: Settings) -> None:
     from ..gateway.access import Keys
-    from ..gateway.front import serve
+    from ..gateway.loop import serve
 
     keys = Keys(Path(settings.data))
     check_doors(settings, has_keys=keys.is_required)
@@ -171,6 +182,7 @@ def main(name: str, plan_json: str) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     plan = msgspec.json.decode(plan_json, type=Plan)
     _die_with(plan.parent)
+    _tune_memory()
     set_up_logs(name, plan.settings.log_format)
     role = _ROLES[name.partition("-")[0]]
     try:

@@ -13,10 +13,10 @@ from pathlib import Path
 
 import msgspec
 import psutil
-import zmq
 
 from ..protocol.link import Node
 from ..protocol.logs import event
+from ..protocol.mesh import Mesh
 from ..protocol.messages import (
     ADAPTERS,
     GATEWAY,
@@ -29,7 +29,6 @@ from ..protocol.messages import (
     injector_name,
     shard_name,
 )
-from ..protocol.runtime import POLLIN, Mesh
 from .child import FATAL_STATUS, Plan
 from .errors import Failure
 from .exposure import DOORS
@@ -109,6 +108,7 @@ class Supervisor(Node):
         woken, wake = os.pipe()
         os.set_blocking(wake, False)
         signal.set_wakeup_fd(wake)
+        self._mesh.watch(woken, lambda: os.read(woken, 1024))
         signal.signal(signal.SIGCHLD, lambda *_: None)
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
@@ -120,10 +120,7 @@ class Supervisor(Node):
             while self._step(was_paused=time.monotonic() - looked_at > 2):
                 looked_at = time.monotonic()
                 self.flush()
-                for source, _ in zmq.zmq_poll([(self._mesh.inlet, POLLIN), (woken, POLLIN)], 500):
-                    if source == woken:
-                        os.read(woken, 1024)
-                self._mesh.deliver(self)
+                self._mesh.deliver(self, 0.5)
         finally:
             for child in self._children.values():
                 child.kill()

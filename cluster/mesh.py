@@ -8,9 +8,11 @@ from pathlib import Path
 import zmq
 from zmq.utils import z85
 
-from ..protocol.link import Fatal
+from ..protocol.link import TICK_SECONDS, Fatal
+from ..protocol.mesh import Mesh, Outlets
 from ..protocol.messages import SUPERVISOR
-from ..protocol.runtime import NOBLOCK, POLLIN, SNDMORE, Mesh, has_input, new_outlet
+from ..protocol.runtime import NOBLOCK, SNDMORE, has_input, new_context
+from ..protocol.streams import QUEUED_PACKETS, Poller
 from .term import Seat, supervisor_of
 
 _ZAP_ADDRESS = "inproc://zeromq.zap.01"
@@ -24,6 +26,7 @@ class ClusterMesh(Mesh):
 
     def __init__(self, folder: Path, name: str, seat: Seat) -> None:
         super().__init__(folder, name)
+        self._context = new_context()
         self._nodes: dict[str, zmq.Socket[bytes]] = {}
         self.take(seat)
 
@@ -32,9 +35,9 @@ class ClusterMesh(Mesh):
         self.seat = seat
         self.life = seat.term.number << _LIFE_BITS | time.monotonic_ns() // 10**6
         self._routes: dict[str, tuple[zmq.Socket[bytes], bytes] | None] = {}
-        for outlets in (self._nodes, self._outlets):
-            while outlets:
-                outlets.popitem()[1].close()
+        self._outlets.clear()
+        while self._nodes:
+            self._nodes.popitem()[1].close()
 
     def send(self, peer: str, data: bytes) -> None:
         if peer not in self._routes:
@@ -48,6 +51,7 @@ class ClusterMesh(Mesh):
 
     def close(self) -> None:
         self.take(self.seat)
+        self._context.term()
         super().close()
 
     def _route(self, peer: str) -> tuple["zmq.Socket[bytes]", bytes] | None:
@@ -57,7 +61,8 @@ class ClusterMesh(Mesh):
             return None
         if node not in self._nodes:
             address = next(member.address for member in seat.term.members if member.name == node)
-            outlet = self._nodes[node] = new_outlet(self.context)
+            outlet = self._nodes[node] = self._context.socket(zmq.PUSH)
+            outlet.sndhwm, outlet.reconnect_ivl, outlet.reconnect_ivl_max = QUEUED_PACKETS, 20, 200
             outlet.ipv6 = "[" in address
             outlet.curve_secretkey = seat.secret_key
             outlet.curve_publickey = outlet.curve_serverkey = zmq.curve_public(seat.secret_key)
@@ -69,10 +74,8 @@ class Relay:
     """Hands what comes in at the node's port to its processes, on a thread of its own."""
 
     def __init__(self, folder: Path, listen: str, secret_key: bytes) -> None:
-        self._folder = folder
         self._public_key = z85.decode(zmq.curve_public(secret_key))
-        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
-        self._context.setsockopt(zmq.LINGER, 0)
+        self._context = new_context()
         self._zap = self._context.socket(zmq.REP)
         self._zap.bind(_ZAP_ADDRESS)
         self._inlet = self._context.socket(zmq.PULL)
@@ -86,36 +89,41 @@ class Relay:
             raise Fatal(f"cannot listen for other nodes at {listen}: {zmq.strerror(error.errno or 0)}") from None
         self.address = self._inlet.getsockopt_string(zmq.LAST_ENDPOINT).removeprefix("tcp://")
         self._term = b""
-        self._outlets: dict[bytes, zmq.Socket[bytes]] = {}
         self._switching = threading.Lock()
+        self._poller = Poller()
+        self._outlets = Outlets(folder, self._poller)
         threading.Thread(target=self._run, daemon=True).start()
 
     def switch(self, term: int) -> None:
         """From now on only this term's packets are delivered."""
         with self._switching:
             self._term = b"%d" % term
-            while self._outlets:
-                self._outlets.popitem()[1].close()
+            self._outlets.clear()
 
     def _run(self) -> None:
+        # Their descriptors signal only a change, so both are asked at each turn.
+        self._poller.watch(self._zap.FD, lambda: None)
+        self._poller.watch(self._inlet.FD, lambda: None)
         while True:
-            zmq.zmq_poll([(self._inlet, POLLIN), (self._zap, POLLIN)])
-            if has_input(self._zap):
-                version, request_id, *_, credential = self._zap.recv_multipart()
-                status = b"200" if credential == self._public_key else b"400"
-                self._zap.send_multipart([version, request_id, status, b"", b"", b""])
             with self._switching:
-                for _ in range(_PACKETS_AT_ONCE):
-                    if not has_input(self._inlet):
-                        break
-                    self._pass_on(self._inlet.recv(), self._inlet.recv(copy=False))
+                self._answer_handshake()
+                self._pass_on()
+                self._outlets.redial()
+            ready = self._poller.wait(0 if has_input(self._zap) or has_input(self._inlet) else TICK_SECONDS)
+            with self._switching:
+                self._poller.call_back(ready)
 
-    def _pass_on(self, label: bytes, packet: zmq.Frame) -> None:
-        term, _, name = label.partition(b" ")
-        if term != self._term:
-            return
-        if name not in self._outlets:
-            self._outlets[name] = new_outlet(self._context)
-            self._outlets[name].connect(f"ipc://{self._folder / name.decode()}")
-        with contextlib.suppress(zmq.Again):
-            self._outlets[name].send(packet, NOBLOCK, copy=False)
+    def _answer_handshake(self) -> None:
+        if has_input(self._zap):
+            version, request_id, *_, credential = self._zap.recv_multipart()
+            status = b"200" if credential == self._public_key else b"400"
+            self._zap.send_multipart([version, request_id, status, b"", b"", b""])
+
+    def _pass_on(self) -> None:
+        for _ in range(_PACKETS_AT_ONCE):
+            if not has_input(self._inlet):
+                return
+            label, packet = self._inlet.recv(), self._inlet.recv()
+            term, name = label.split(b" ", 1)
+            if term == self._term:
+                self._outlets.send(name.decode(), packet)

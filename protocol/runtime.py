@@ -1,4 +1,4 @@
-"""Runs a node for real: ZeroMQ between the processes, the system's clocks, and threads for slow disk work."""
+"""Runs a node for real: the mesh between the processes, the system's clocks, and threads for slow disk work."""
 
 import os
 import queue
@@ -6,18 +6,15 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from pathlib import Path
 
 import zmq
 
 from .link import TICK_SECONDS, Node
+from .mesh import Mesh as Mesh
 from .messages import SUPERVISOR, Beat
 
 # Plain integers: pyzmq's enums cost more than the call that takes them.
 NOBLOCK, SNDMORE, POLLIN, EVENTS = int(zmq.NOBLOCK), int(zmq.SNDMORE), int(zmq.POLLIN), int(zmq.EVENTS)
-_PACKETS_BEFORE_FLUSH = 64
-_BYTES_BEFORE_FLUSH = 256 << 10
-_QUEUED_PACKETS = 20_000
 _TICKS_A_BEAT = 5
 
 Task = Callable[[], None]
@@ -33,55 +30,10 @@ class SystemClock:
         return time.time_ns() // 1000
 
 
-def new_outlet(context: "zmq.Context[zmq.Socket[bytes]]") -> "zmq.Socket[bytes]":
-    outlet = context.socket(zmq.PUSH)
-    outlet.setsockopt(zmq.SNDHWM, _QUEUED_PACKETS)
-    outlet.setsockopt(zmq.RECONNECT_IVL, 20)
-    outlet.setsockopt(zmq.RECONNECT_IVL_MAX, 200)
-    return outlet
-
-
-class Mesh:
-    """Every process takes packets on one PULL socket, in a folder that only the engine's user can enter."""
-
-    def __init__(self, folder: Path, name: str) -> None:
-        self.context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
-        self.context.setsockopt(zmq.LINGER, 0)
-        # Higher than that of any earlier process of this name.
-        self.life = time.monotonic_ns()
-        self._folder = folder
-        self._outlets: dict[str, zmq.Socket[bytes]] = {}
-        self.inlet = self.context.socket(zmq.PULL)
-        self.inlet.bind(self.address(name))
-
-    def address(self, name: str) -> str:
-        return f"ipc://{self._folder / name}"
-
-    def send(self, peer: str, data: bytes) -> None:
-        outlet = self._outlets.get(peer)
-        if outlet is None:
-            outlet = self._outlets[peer] = new_outlet(self.context)
-            outlet.connect(self.address(peer))
-        try:
-            outlet.send(data, NOBLOCK)
-        except zmq.Again:
-            return  # The peer is not reading. Whoever needs the packet will ask for it again.
-
-    def close(self) -> None:
-        for socket in (self.inlet, *self._outlets.values()):
-            socket.close()
-        self.context.term()
-
-    def deliver(self, node: Node) -> bool:
-        """Give the node the packets that are waiting, up to a bound. True if there were any."""
-        size = 0
-        for _ in range(_PACKETS_BEFORE_FLUSH):
-            if size > _BYTES_BEFORE_FLUSH or not has_input(self.inlet):
-                break
-            data = self.inlet.recv(NOBLOCK)
-            size += len(data)
-            node.receive(data)
-        return size > 0
+def new_context() -> "zmq.Context[zmq.Socket[bytes]]":
+    context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+    context.setsockopt(zmq.LINGER, 0)
+    return context
 
 
 def has_input(socket: zmq.Socket[bytes]) -> bool:
@@ -145,18 +97,12 @@ def alive() -> Beat:
 def run(node: Node, mesh: Mesh, beat: Callable[[], Beat] = alive, background: Background | None = None) -> None:
     """Serve until the node has finished."""
     pulse = Pulse(node, beat)
-    watched: list[tuple[zmq.Socket[bytes] | int, int]] = [(mesh.inlet, POLLIN)]
     if background is not None:
-        watched.append((background.wake_fd, POLLIN))
+        mesh.watch(background.wake_fd, background.collect)
     next_tick = 0.0
     while not node.is_finished:
         now = time.monotonic()
         if now >= next_tick:
             next_tick = now + TICK_SECONDS
             pulse.tick()
-        timeout_ms = 0 if node.flush() else int((next_tick - now) * 1000) + 1
-        for source, _ in zmq.zmq_poll(watched, timeout_ms):
-            if source == mesh.inlet:  # type: ignore[comparison-overlap]
-                mesh.deliver(node)
-            elif background is not None:
-                background.collect()
+        mesh.deliver(node, 0 if node.flush() else next_tick - now)

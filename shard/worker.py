@@ -145,7 +145,7 @@ def in_fork(task: Callable[[], None], on_start: Callable[[], None]) -> Callable[
     said, say = os.pipe()
     try:
         with warnings.catch_warnings():
-            # The child touches no socket and no lock, so ZeroMQ's threads cannot leave it stuck.
+            # The child touches no socket and no lock, so other threads cannot leave it stuck.
             warnings.simplefilter("ignore", DeprecationWarning)
             pid = os.fork()
     except OSError as error:

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import secrets
+from types import SimpleNamespace
 
 import pytest
 import zmq
@@ -22,7 +23,7 @@ from shardbook.cluster.term import Member, Seat, Term
 from shardbook.cluster.writer import Deposed
 from shardbook.protocol.batch import ANSWERED, ARRAY, Batch, Section
 from shardbook.protocol.link import Fatal
-from shardbook.protocol.runtime import Mesh
+from shardbook.protocol.mesh import Mesh
 from shardbook.scheduler.settings import StoreSettings
 from shardbook.shard.store import snapshot
 from shardbook.shard.store.disk import Damage, write_whole
@@ -199,16 +200,20 @@ def test_a_node_takes_only_its_clusters_key_and_its_own_term(tmp_path_factory):
     members = tuple(Member(name, "", "", relay.address, 1, 1) for name in "ab")
     sender = ClusterMesh(here, "scheduler", Seat(ClusterSettings(), "a", secret, Term(4, members, {0: "b"})))
     sender.send("shard-0", b"from the term before")
-    with sender.context.socket(zmq.PUSH) as stranger:
+    heard = []
+    node = SimpleNamespace(receive=heard.append)
+    with zmq.Context.instance().socket(zmq.PUSH) as stranger:
+        stranger.linger = 0
         stranger.curve_publickey, stranger.curve_secretkey = zmq.curve_keypair()
         stranger.curve_serverkey = zmq.curve_public(secret)
         stranger.connect(f"tcp://{relay.address}")
         stranger.send_multipart([b"5 shard-0", b"with another key"])
-        assert not receiver.inlet.poll(1000)
+        receiver.deliver(node, 1)
     earlier_life = sender.life
     sender.take(Seat(ClusterSettings(), "a", secret, Term(5, members, {0: "b"})))
     sender.send("shard-0", b"welcome")
-    assert receiver.inlet.poll(60_000) and receiver.inlet.recv() == b"welcome"
+    wait_for(lambda: receiver.deliver(node) or heard)
+    assert heard == [b"welcome"]
     assert sender.life > earlier_life
     sender.close()
     receiver.close()
