@@ -9,9 +9,9 @@ from .stages import ASSUMPTIONS, Projection
 from .suite import Figures
 
 BLUE, GREY = "#2563eb", "#9ca3af"
-_INK, _FAINT_INK = "#111827", "#4b5563"
-_WIDTH, _MARGIN, _ROW = 860, 20, 24
-_BARS_LEFT, _BARS_WIDTH = 290, 340
+_INK, _FAINT_INK, _TRACK = "#111827", "#4b5563", "#f3f4f6"
+_WIDTH, _MARGIN, _ROW = 900, 20, 24
+_BARS_LEFT, _BARS_WIDTH = 290, 310
 
 
 class Bar(NamedTuple):
@@ -87,13 +87,14 @@ def draw(title: str, panels: Iterable[Panel]) -> str:
 
 def _bar(bar: Bar, y: int, scale: float) -> Iterator[str]:
     yield _text(_BARS_LEFT - 10, y, bar.label, 'text-anchor="end"')
+    yield f'<rect x="{_BARS_LEFT}" y="{y - 13}" width="{_BARS_WIDTH}" height="17" fill="{_TRACK}"/>'
     paint = f'fill="{bar.colour}"'
     if bar.is_projected:
         paint += f' fill-opacity="0.15" stroke="{bar.colour}" stroke-dasharray="4 3"'
     yield f'<rect x="{_BARS_LEFT}" y="{y - 13}" width="{bar.value * scale:.1f}" height="17" {paint}/>'
     if bar.target:
         yield f'<rect x="{_BARS_LEFT + bar.target * scale - 1:.1f}" y="{y - 15}" width="2" height="21"/>'
-    yield _text(_BARS_LEFT + max(bar.value, bar.target) * scale + 8, y, bar.text)
+    yield _text(_BARS_LEFT + _BARS_WIDTH + 10, y, bar.text)
 
 
 def _text(x: float, y: int, text: str, style: str = "") -> str:

@@ -64,14 +64,12 @@ def _cpu_seconds(pid: int) -> float:
 
 def project(wire: str, cpu_ns: Mapping[str, float], cores: int) -> Projection:
     """The best split of the cores between injectors and shards, at the pace of its slowest stage."""
-
-    def split(injectors: int) -> Projection:
-        counts = {"gateway": 1, "injectors": injectors, "scheduler": 1, "shards": cores - 2 - injectors}
-        slowest = max(counts, key=lambda stage: cpu_ns[stage] / counts[stage])
-        rate = round(1e9 * counts[slowest] / max(cpu_ns[slowest], 0.1))
-        return Projection(wire, cores, counts["shards"], injectors, rate, slowest)
-
-    return max(map(split, range(1, cores - 2)), key=lambda each: each.commands_per_second)
+    spare = cores - 2
+    injectors = min(range(1, spare), key=lambda n: max(cpu_ns["injectors"] / n, cpu_ns["shards"] / (spare - n)))
+    counts = {"gateway": 1, "injectors": injectors, "scheduler": 1, "shards": spare - injectors}
+    slowest = max(counts, key=lambda stage: cpu_ns[stage] / counts[stage])
+    rate = round(1e9 * counts[slowest] / max(cpu_ns[slowest], 0.1))
+    return Projection(wire, cores, counts["shards"], injectors, rate, slowest)
 
 
 def projections(cpu_ns_by_wire: Mapping[str, Mapping[str, float]]) -> list[Projection]:

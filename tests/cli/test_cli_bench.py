@@ -51,8 +51,7 @@ def test_steps_are_packed_as_the_client_packs_them():
 def test_a_projection_splits_the_cores_and_names_the_slowest_stage():
     costs = {"gateway": 20, "injectors": 100, "scheduler": 40, "shards": 200}
     assert project("packed", costs, 8) == Projection("packed", 8, 4, 2, 20_000_000, "injectors")
-    most = project("packed", costs, 32)
-    assert (most.commands_per_second, most.limited_by) == (25_000_000, "scheduler")
+    assert project("packed", costs, 32) == Projection("packed", 32, 20, 10, 25_000_000, "scheduler")
 
 
 def test_text_in_a_chart_stays_text():
