@@ -18,23 +18,22 @@ from setuptools.errors import BaseError, CCompilerError
 
 ROOT = Path(__file__).parent.resolve()
 VIEW = Path("build/view")
-CONSTANTS = Path("build/constants")
+WRITTEN = Path("build/written")
 GENERATED = Path("build/c")
 LOADER = runpy.run_path(str(ROOT / "_loader.py"))
 PACKAGES = find_packages(exclude=["tests*", "build*"])
+INLINING = ("max-inline-insns-auto=80", "large-function-insns=100000", "inline-unit-growth=100")
 # Vector stores of values that were just computed one by one stall the processor.
-FLAGS = ["-g0", "-fno-plt", "-fno-semantic-interposition", "-fno-tree-vectorize"]
-# Error paths make functions look too large to inline. That is overruled in the modules that every order goes through.
-INLINED_INTO = {"book", "index", "log", "matcher", "order", "side"}
-INLINING = [
-    f"--param={name}"
-    for name in (
-        "max-inline-insns-auto=600",
-        "inline-unit-growth=200",
-        "large-function-growth=2000",
-        "large-function-insns=50000",
-    )
+FLAGS = [
+    "-g0",
+    "-fno-plt",
+    "-fno-semantic-interposition",
+    "-fno-tree-vectorize",
+    *(f"--param={limit}" for limit in INLINING),
 ]
+# Error paths make functions look too large to inline, so for the core's own functions `inline` is made an order.
+OWN_INLINE = re.compile(r"^static CYTHON_INLINE (?=[^(]*\b(__pyx_f_\d+shardbook|__Pyx_TypeTest\())", re.MULTILINE)
+FORCED_INLINE = "static inline __attribute__((always_inline)) "
 DIRECTIVES = {
     "language_level": 3,
     "annotation_typing": False,
@@ -60,7 +59,10 @@ def declare_codes():
     """Give Cython the integers of protocol/codes.py as C constants, so that each is written once."""
     codes = runpy.run_path(str(ROOT / "protocol/codes.py"))
     text = "cdef enum:\n" + "".join(f"    {name} = {value}\n" for name, value in codes.items() if type(value) is int)
-    target = CONSTANTS / "shardbook/protocol/codes.pxd"
+    write_generated(WRITTEN / "shardbook/protocol/codes.pxd", text)
+
+
+def write_generated(target, text):
     target.parent.mkdir(parents=True, exist_ok=True)
     for folder in (target.parent, target.parent.parent):
         (folder / "__init__.py").touch()
@@ -96,23 +98,35 @@ def sources_by_content():
         record.write_text(json.dumps(sums))
 
 
+def join_core():
+    """Returns the path of the joined source."""
+    target = WRITTEN / (LOADER["CORE"].replace(".", "/") + ".py")
+    source, declarations = runpy.run_path(str(ROOT / "_joiner.py"))["join"](ROOT, LOADER["core_modules"]())
+    write_generated(target, source)
+    write_generated(target.with_suffix(".pxd"), declarations)
+    return target
+
+
 def extensions():
     make_view()
     declare_codes()
-    optimise = [] if "-O" in os.environ.get("CFLAGS", "") else ["-O2"]
-    modules = [
-        Extension(
-            ".".join(("shardbook", *path.with_suffix("").parts)),
-            [str(VIEW / "shardbook" / path)],
-            extra_compile_args=[*optimise, *FLAGS, *(INLINING if path.stem in INLINED_INTO else ())],
-        )
+    flags = FLAGS if "-O" in os.environ.get("CFLAGS", "") else ["-O2", *FLAGS]
+    modules = [Extension(LOADER["CORE"], [str(join_core())], extra_compile_args=flags)]
+    modules += [
+        Extension(LOADER["name_of"](path), [str(VIEW / "shardbook" / path)], extra_compile_args=flags)
         for path in LOADER["hot_modules"]()
+        if path not in LOADER["core_modules"]().values()
     ]
-    paths = [str(VIEW), str(CONSTANTS)]
+    paths = [str(VIEW), str(WRITTEN)]
     with sources_by_content():
-        return cythonize(
+        modules = cythonize(
             modules, include_path=paths, build_dir=str(GENERATED), compiler_directives=DIRECTIVES, quiet=True
         )
+    (core,) = (Path(module.sources[0]) for module in modules if module.name == LOADER["CORE"])
+    code, count = OWN_INLINE.subn(FORCED_INLINE, core.read_text())
+    if count:
+        core.write_text(code)
+    return modules
 
 
 class BuildModules(build_ext):

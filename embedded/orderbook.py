@@ -116,9 +116,9 @@ class OrderBook:
         """Strategies ask at every step, so this does without a query."""
         with self.engine._lock:
             book = self.engine._runner.venue.books.get(self.symbol)
-            if book is None or (level := book.side(side).best_shown()) is None:
+            if book is None or not (levels := book.side(side).shown_levels(1)):
                 return None
-            return Decimal(plain(book.units.tick.value(level.price)))
+            return Decimal(plain(book.units.tick.value(levels[0][0])))
 
     def _addressed(self, command: Mapping[str, object]) -> Mapping[str, object]:
         if isinstance(command, Mapping) and "symbol" in OPS.get(str(command.get("op")).lower(), ()):

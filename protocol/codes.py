@@ -165,6 +165,21 @@ TRADE_MAKER = 24
 TRADE_TAKER = 32
 TRADE_TIMESTAMP = 40
 
+# In place of an order's numeric client id. Ids that are texts count down from here.
+NO_CLIENT_ID = -1
+
+# A row of a book's archive of ended orders. It is never stored.
+ENDED_SIZE = 72
+ENDED_HEAD = 0
+ENDED_PLACES = 8
+ENDED_NUMBER = 16
+ENDED_CLIENT_ID = 24
+ENDED_PRICE = 32
+ENDED_REMAINING = 40
+ENDED_FILLED = 48
+ENDED_ARRIVAL = 56
+ENDED_ARRIVED_AT = 64
+
 # An account's running sums, each a wide number. The first is what its position cost, with two of its words after the
 # binary point. Then comes price x quantity over all its trades: bought and sold as maker, bought and sold as taker.
 WIDE_SIZE = 32

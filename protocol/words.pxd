@@ -10,7 +10,7 @@ cdef extern from *:
         10000000000LL, 100000000000LL, 1000000000000LL, 10000000000000LL, 100000000000000LL,
         1000000000000000LL, 10000000000000000LL, 100000000000000000LL, 1000000000000000000LL};
     #define SHARDBOOK_STIR(word) ((uint64_t)(word) * 0x9E3779B97F4A7C15ULL)
-    #define SHARDBOOK_SHARE(value, count) ((int64_t)((unsigned __int128)SHARDBOOK_STIR(value) * (uint64_t)(count) >> 64))
+    #define SHARDBOOK_TIMES(left, right) ((left) * (right))
     #define SHARDBOOK_WEIGH(a, b, c, d, e, f) \
         ((a) + (b) * 0x4F1BBCDDULL + (c) * 0x2545F491ULL + (d) * 0x5851F42DULL + (e) * 0x3C6EF373ULL + (f) * 0x6A09E667ULL)
     #define SHARDBOOK_RAISED(word, place) ((int64_t)((uint64_t)(word) << 8 * (place)))
@@ -20,16 +20,9 @@ cdef extern from *:
     typedef int64_t __attribute__((aligned(1))) shardbook_word;
     #define SHARDBOOK_WORDS(start, offset) ((shardbook_word *)((uintptr_t)(start) + (offset)))
 
-    #define shardbook_fetch(order) \
-        (__builtin_prefetch(order), __builtin_prefetch((char *)(order) + 64), \
-         __builtin_prefetch((char *)(order) + 128), __builtin_prefetch((char *)(order) + 168))
-    #define shardbook_fetch_place(items, index) __builtin_prefetch(((PyListObject *)(items))->ob_item + (index))
-    #define shardbook_fetch_item(items, index) shardbook_fetch(((PyListObject *)(items))->ob_item[index])
-
-    static inline PyObject *shardbook_swap(PyObject *items, Py_ssize_t index, PyObject *item) {
-        PyObject *old = PyList_GET_ITEM(items, index);
-        PyList_SET_ITEM(items, index, Py_NewRef(item));
-        return old;
+    static inline int64_t shardbook_blend(uint64_t left, uint64_t right) {
+        unsigned __int128 product = (unsigned __int128)left * right;
+        return ((uint64_t)product ^ (uint64_t)(product >> 64)) & INT64_MAX;
     }
 
     static inline void shardbook_add_product(char *wide, int64_t left, int64_t right) {
@@ -61,16 +54,14 @@ cdef extern from *:
     ctypedef int64_t word "shardbook_word"
     word *words_at "SHARDBOOK_WORDS"(char *start, Py_ssize_t offset)
     char *start_of "SHARDBOOK_START"(bytearray data)
-    object shardbook_swap(list items, Py_ssize_t index, object item)
-    void shardbook_fetch(object order)
-    void shardbook_fetch_place(list items, Py_ssize_t index)
-    void shardbook_fetch_item(list items, Py_ssize_t index)
+    int64_t shardbook_blend(int64_t left, int64_t right)
+    void PyObject_GC_UnTrack(void *item)
     void Py_FatalError(const char *message)
     void shardbook_add_product(char *wide, int64_t left, int64_t right)
     void shardbook_take_share(char *wide, uint64_t part, uint64_t whole)
     const int64_t POWERS "SHARDBOOK_POWERS"[19]
     uint64_t stir "SHARDBOOK_STIR"(int64_t value)
-    int64_t share_of "SHARDBOOK_SHARE"(int64_t value, int64_t count)
+    int64_t times "SHARDBOOK_TIMES"(int64_t left, int64_t right)
     int64_t weigh "SHARDBOOK_WEIGH"(int64_t a, int64_t b, int64_t c, int64_t d, int64_t e, int64_t f)
     int64_t raised "SHARDBOOK_RAISED"(int64_t value, int place)
     int64_t lowered "SHARDBOOK_LOWERED"(int64_t value, int place)
@@ -119,20 +110,43 @@ cdef inline int store_six(
     at[0], at[1], at[2], at[3], at[4], at[5] = a, b, c, d, e, f
     return 0
 
-cdef inline int store_eight(
-    bytearray data, Py_ssize_t offset,
-    int64_t a, int64_t b, int64_t c, int64_t d, int64_t e, int64_t f, int64_t g, int64_t h,
+cdef struct Span:
+    char *start
+    Py_ssize_t size
+
+cdef inline Span span(bytearray data) noexcept:
+    cdef Span whole
+    whole.start, whole.size = start_of(data), Py_SIZE(data)
+    return whole
+
+cdef inline int64_t peek_one(Span data, Py_ssize_t offset) except? -1:
+    if outside(offset, 8, data.size):
+        raise IndexError
+    return words_at(data.start, offset)[0]
+
+cdef inline int store_one(Span data, Py_ssize_t offset, int64_t value) except -1:
+    if outside(offset, 8, data.size):
+        raise IndexError
+    words_at(data.start, offset)[0] = value
+    return 0
+
+cdef inline int store_six_in(
+    Span data, Py_ssize_t offset, int64_t a, int64_t b, int64_t c, int64_t d, int64_t e, int64_t f
 ) except -1:
-    cdef word *at = words_at(start_of(data), offset)
-    if not holds(data, offset, 64):
+    cdef word *at = words_at(data.start, offset)
+    if outside(offset, 48, data.size):
+        raise IndexError
+    at[0], at[1], at[2], at[3], at[4], at[5] = a, b, c, d, e, f
+    return 0
+
+cdef inline int store_eight(
+    Span data, Py_ssize_t offset, int64_t a, int64_t b, int64_t c, int64_t d, int64_t e, int64_t f, int64_t g, int64_t h
+) except -1:
+    cdef word *at = words_at(data.start, offset)
+    if outside(offset, 64, data.size):
         raise IndexError
     at[0], at[1], at[2], at[3], at[4], at[5], at[6], at[7] = a, b, c, d, e, f, g, h
     return 0
-
-cdef inline object swap(list items, Py_ssize_t index, item):
-    if outside(index, 1, Py_SIZE(items)):
-        raise IndexError
-    return shardbook_swap(items, index, item)
 
 cdef inline object peek_wide(bytearray data, Py_ssize_t offset):
     return int.from_bytes(data[offset : offset + 32], "little", signed=True)
@@ -171,8 +185,14 @@ cdef inline int64_t mix(int64_t state, int64_t value) noexcept:
     cdef uint64_t product = stir(state ^ value)
     return (product ^ product >> 32) & 0x3FFFFFFFFFFFFFFFULL
 
-cdef inline int64_t spread(int64_t value, int64_t count) noexcept:
-    return share_of(value, count)
+cdef inline int64_t blend(int64_t left, int64_t right) noexcept:
+    return shardbook_blend(left, right)
+
+cdef inline int64_t spread(int64_t value, int64_t bits) noexcept:
+    return stir(value) >> (bits ^ 63) >> 1
+
+cdef inline int64_t with_sign(int64_t value, int64_t sign) noexcept:
+    return times(value, sign)
 
 cdef inline int64_t power_of_ten(int64_t exponent) except -1:
     if outside(exponent, 1, 19):
@@ -193,12 +213,5 @@ cdef inline bint sum_fits(int64_t left, int64_t right) noexcept:
 cdef inline int64_t fold(int64_t state, int64_t a, int64_t b, int64_t c, int64_t d, int64_t e, int64_t f) noexcept:
     return mix(state, weigh(a, b, c, d, e, f))
 
-cdef inline void fetch(order) noexcept:
-    shardbook_fetch(order)
-
-cdef inline void fetch_place(list items, Py_ssize_t index) noexcept:
-    shardbook_fetch_place(items, index)
-
-cdef inline void fetch_item(list items, Py_ssize_t index) noexcept:
-    if not outside(index, 1, Py_SIZE(items)):
-        shardbook_fetch_item(items, index)
+cdef inline void hide_from_collector(list items) noexcept:
+    PyObject_GC_UnTrack(<void *>items)

@@ -53,14 +53,18 @@ def store_six(data: bytearray, offset: int, *values: int) -> None:
     _SIX_WORDS.pack_into(data, offset, *values)
 
 
+# A span is a view of a bytearray that is never resized. Passing one on counts no reference.
+
+
+def span(data: bytearray) -> bytearray:
+    return data
+
+
+peek_one, store_one, store_six_in = peek, store, store_six
+
+
 def store_eight(data: bytearray, offset: int, *values: int) -> None:
     _EIGHT_WORDS.pack_into(data, offset, *values)
-
-
-def swap(items: list[_T], index: int, item: _T) -> _T:
-    """Put an item in a list, and return the one that was there."""
-    old, items[index] = items[index], item
-    return old
 
 
 def peek_wide(data: bytearray, offset: int) -> int:
@@ -107,9 +111,20 @@ def mix(state: int, value: int) -> int:
     return (product ^ product >> 32) & (_MASK >> 2)
 
 
-def spread(value: int, count: int) -> int:
-    """One of `count` places. Evenly spaced values, such as prices, seldom share one."""
-    return (value * 0x9E3779B97F4A7C15 & _MASK) * count >> 64
+def blend(left: int, right: int) -> int:
+    """Both halves of the product of two words, as a 63-bit hash."""
+    product = (left & _MASK) * (right & _MASK)
+    return (product ^ product >> 64) & (_MASK >> 1)
+
+
+def spread(value: int, bits: int) -> int:
+    """One of 2^bits places. Evenly spaced values, such as prices, seldom share one."""
+    return (value * 0x9E3779B97F4A7C15 & _MASK) >> 64 - bits
+
+
+def with_sign(value: int, sign: int) -> int:
+    """Times 1 or -1, which cannot overflow for a value that is `in_range`."""
+    return value * sign
 
 
 def power_of_ten(exponent: int) -> int:
@@ -135,13 +150,5 @@ def fold(state: int, a: int, b: int, c: int, d: int, e: int, f: int) -> int:
     return mix(state, a + b * 0x4F1BBCDD + c * 0x2545F491 + d * 0x5851F42D + e * 0x3C6EF373 + f * 0x6A09E667)
 
 
-def fetch(order: object) -> None:
-    """Ask the processor to start loading an order that will be needed soon. Most of a command is waiting for that."""
-
-
-def fetch_place(items: list[_T], index: int) -> None:
-    """As `fetch`, for a place in a list."""
-
-
-def fetch_item(items: list[_T], index: int) -> None:
-    """As `fetch`, for the order at a place in a list."""
+def hide_from_collector(items: list[_T]) -> None:
+    """For a long list that is in no cycle, so that the garbage collector need not pause to walk it."""

@@ -13,7 +13,7 @@ from ..protocol.messages import Publication
 from ..protocol.refusal import Refusal, excerpt
 from . import entry, feeds
 from .book.position import Position
-from .entry import account_of, find, named, ok
+from .entry import account_of, named, ok
 from .history import History
 from .matcher import Matcher
 
@@ -55,17 +55,16 @@ def _clock(run: "Run", matcher: Matcher, command: Command) -> None:
 
 
 def _order(run: "Run", matcher: Matcher, command: Command) -> bytes:
-    order = find(matcher, command)
+    order = entry.describe_order(matcher, command)
     if order is None:
         field, value = named(command)
         known = f"no live or recent order with {field} {excerpt(value)} in {matcher.book.symbol}"
         raise Refusal("unknown_order", f"the account has {known}")
-    return ok(order=msgspec.Raw(History(matcher.book).order(order)))
+    return ok(order=msgspec.Raw(order))
 
 
 def _orders(run: "Run", matcher: Matcher, command: Command) -> bytes:
-    history = History(matcher.book)
-    return ok(orders=[msgspec.Raw(history.order(order)) for order in account_of(matcher, command).orders()])
+    return ok(orders=list(map(msgspec.Raw, History(matcher.book).orders(account_of(matcher, command)))))
 
 
 def _book(run: "Run", matcher: Matcher, command: Command) -> bytes:
@@ -106,10 +105,10 @@ def _watch(run: "Run", matcher: Matcher, command: Command) -> bytes:
 
 
 _CHANGES: dict[str, Callable[["Run", Matcher, Command], None]] = {
-    "new": entry.new,
-    "cancel": entry.change,
-    "reduce": entry.change,
-    "modify": entry.change,
+    "new": entry.new_order,
+    "cancel": entry.change_order,
+    "reduce": entry.change_order,
+    "modify": entry.change_order,
     "cancel_all": entry.cancel_all,
     "cancel_owned": entry.cancel_owned,
     "multi": entry.multi,

@@ -9,8 +9,10 @@ from ..protocol.command import Command, naming_leg, order_number
 from ..protocol.refusal import invalid
 from ..protocol.results import unknown_order
 from ..protocol.ticket import numeric_id
+from .book.account import Account
 from .book.book import Book
-from .book.order import Account, Order
+from .book.order import has_limit, start_order
+from .book.records import NULL, Order
 from .book.terms import Terms
 from .history import History
 from .matcher import Matcher, no_price
@@ -28,9 +30,19 @@ def account_of(matcher: Matcher, command: Command, book: Book | None = None) -> 
     return (book or matcher.book).orders.account(name)
 
 
-def find(matcher: Matcher, command: Command) -> Order | None:
-    number = 0 if command.order_id is None else order_number(command.order_id)
-    return matcher.find(account_of(matcher, command), number, *_client_id(command))
+def describe_order(matcher: Matcher, command: Command) -> bytes | None:
+    """The account's order, live or ended, as JSON."""
+    order = _live_order(matcher, command)
+    if order is NULL:
+        account, ended = account_of(matcher, command).place, matcher.book.orders.ended
+        if command.order_id is None:
+            client_id, name = _client_id(command)
+            order = ended.by_client(account, client_id, name)
+        else:
+            order = ended.by_number(order_number(command.order_id))
+        if order is NULL or order.account != account:
+            return None
+    return History(matcher.book).order(order)
 
 
 def named(command: Command) -> tuple[str, str]:
@@ -40,21 +52,22 @@ def named(command: Command) -> tuple[str, str]:
     return "client_order_id", str(command.client_order_id)
 
 
-def new(run: "Run", matcher: Matcher, command: Command) -> None:
+def new_order(run: "Run", matcher: Matcher, command: Command) -> None:
     book = matcher.book
-    order = _order_of(book, account_of(matcher, command), command)
+    account = account_of(matcher, command)
+    order = _order_of(book, account, command)
     matcher.mark_owner(order)
     traded = book.log.trades.last
-    book.submit(order)
+    book.submit(order, account)
     matcher.put_order(order, traded)
 
 
-def change(run: "Run", matcher: Matcher, command: Command) -> None:
+def change_order(run: "Run", matcher: Matcher, command: Command) -> None:
     book = matcher.book
-    order = find(matcher, command)
-    if order is None or not order.is_live():
+    order = _live_order(matcher, command)
+    if order is NULL:
         raise unknown_order(book.symbol, *named(command))
-    if command.price is not None and not order.has_limit():
+    if command.price is not None and not has_limit(order):
         raise no_price(order)
     trigger = None
     if command.trigger_price is not None:
@@ -74,10 +87,15 @@ def change(run: "Run", matcher: Matcher, command: Command) -> None:
 
 
 def cancel_all(run: "Run", matcher: Matcher, command: Command) -> None:
-    orders = [each for each in account_of(matcher, command).orders() if command.side in (None, codes.SIDES[each.side])]
-    for order in orders:
-        matcher.book.cancel(order)
-    matcher.put_json(ok(cancelled=len(orders)))
+    count = 0
+    order = account_of(matcher, command).oldest
+    while order is not NULL:
+        newer = order.newer
+        if command.side in (None, codes.SIDES[order.side]):
+            matcher.book.cancel(order)
+            count += 1
+        order = newer
+    matcher.put_json(ok(cancelled=count))
 
 
 def cancel_owned(run: "Run", matcher: Matcher, command: Command) -> None:
@@ -96,15 +114,16 @@ def multi(run: "Run", matcher: Matcher, command: Command) -> None:
         if group is None or run.group_of(str(leg.symbol)) != group:
             raise invalid(f"legs must be on books of one group, and {legs[0].symbol} and {leg.symbol} are not")
     books = [run.open(str(leg.symbol)) for leg in legs]
-    checked = []
     for index, (book, leg) in enumerate(zip(books, legs, strict=True)):
         with naming_leg(index):
-            order = _order_of(book, account_of(matcher, command, book), leg)
-            checked.append((book, order, book.check_new(order)))
+            account = account_of(matcher, command, book)
+            book.check_new(_order_of(book, account, leg), account)
     results = []
-    for book, order, earlier in checked:
+    for book, leg in zip(books, legs, strict=True):
+        account = account_of(matcher, command, book)
+        order = _order_of(book, account, leg)
         traded = book.log.trades.last
-        book.accept(order, earlier)
+        book.accept(order, account)
         history = History(book)
         trades = history.trades(traded + 1, book.log.trades.last)
         results.append(msgspec.Raw(ok(order=msgspec.Raw(history.order(order)), trades=msgspec.Raw(trades))))
@@ -116,12 +135,20 @@ def multi(run: "Run", matcher: Matcher, command: Command) -> None:
         matcher.book.log.digest = words.mix(matcher.book.log.digest, book.log.digest)
 
 
+def _live_order(matcher: Matcher, command: Command) -> Order | None:
+    account = account_of(matcher, command).place
+    if command.order_id is not None:
+        return matcher.find(account, codes.ORDER_NUMBER, order_number(command.order_id), None)
+    client_id, name = _client_id(command)
+    return matcher.find(account, codes.NUMERIC_ID if name is None else codes.TEXT_ID, client_id, name)
+
+
 def _client_id(command: Command) -> tuple[int, bytes | None]:
     if command.client_order_id is None:
-        return -1, None
+        return codes.NO_CLIENT_ID, None
     name = command.client_order_id.encode()
     number = numeric_id(name)
-    return (number, None) if number >= 0 else (-1, name)
+    return (number, None) if number >= 0 else (codes.NO_CLIENT_ID, name)
 
 
 def _order_of(book: Book, account: Account, command: Command) -> Order:
@@ -129,17 +156,21 @@ def _order_of(book: Book, account: Account, command: Command) -> Order:
     price = 0 if command.price is None else book.units.tick.count("price", command.price)
     quantity = 0 if command.quantity is None else book.units.lot.count("quantity", command.quantity)
     order = book.orders.blank()
-    order.start(account, codes.SIDES.index(command.side), codes.ORDER_TYPES.index(command.order_type), price, quantity)
-    order.client_id, order.name = _client_id(command)
+    side, order_type = codes.SIDES.index(command.side), codes.ORDER_TYPES.index(command.order_type)
+    start_order(order, account.place, side, order_type, price, quantity)
+    order.client_id, name = _client_id(command)
+    if name is not None:
+        book.extras.give_name(order, name)
     stp = codes.STP_MODES.index(command.stp) << codes.STP_SHIFT
     order.options = stp | command.post_only * codes.POST_ONLY | command.hidden * codes.HIDDEN
-    order.terms = _terms_of(book, command)
+    if (terms := _terms_of(book, command)) is not None:
+        book.extras.give_terms(order, terms)
     return order
 
 
 def _terms_of(book: Book, command: Command) -> Terms | None:
-    given = (command.trigger_price, command.trail_amount, command.display_quantity, command.expire_at)
-    if command.quote_quantity is None and all(value is None for value in given):
+    prices = command.trigger_price, command.trail_amount, command.quote_quantity
+    if prices == (None, None, None) and command.display_quantity is None and command.expire_at is None:
         return None
     terms = Terms()
     terms.amount = command.quote_quantity

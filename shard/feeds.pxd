@@ -5,7 +5,7 @@ from ..protocol cimport codes, words
 from ..protocol.buffer cimport Buffer
 from ..protocol.printer cimport Printer
 from .book.book cimport Book
-from .book.order cimport Level
+from .book.records cimport Level
 
 cdef list _DISPLAYS
 
@@ -20,13 +20,13 @@ cdef class Quotes:
     @cython.locals(bid=int64_t, bid_size=int64_t, ask=int64_t, ask_size=int64_t)
     cdef bint _refresh(self)
 
-@cython.locals(side=int64_t, level=Level, label=bytes)
+@cython.locals(side=int64_t, label=bytes)
 cpdef bytes snapshot(Book book, int64_t depth)
 @cython.locals(seq=int64_t, side=int64_t, price=int64_t, label=bytes)
 cpdef bytes depth_event(Book book, int64_t after_seq, int64_t prev_seq)
 @cython.locals(seq=int64_t)
 cpdef bytes order_events(Book book, int64_t after_seq, int64_t prev_seq)
-@cython.locals(side=int64_t, level=Level)
+@cython.locals(side=int64_t)
 cpdef int64_t checksum(Book book) except -1
 cdef _print_touch(Printer printer, Book book)
 cdef _print_price(Printer printer, bytes label, Level level)

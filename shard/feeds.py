@@ -9,7 +9,7 @@ from ..protocol.buffer import Buffer
 from ..protocol.decimals import EXACT, plain
 from ..protocol.printer import Printer
 from .book.book import Book
-from .book.order import Level
+from .book.records import NULL, Level
 from .status import auction_outlook
 
 CHECKSUM_LEVELS = 10
@@ -42,11 +42,11 @@ class Quotes:
         return self._printer.out.take() + b"]" if self._printer.out.size else b""
 
     def _refresh(self) -> bool:
-        best_bid, best_ask = self._book.bids.best_shown(), self._book.asks.best_shown()
+        best_bid, best_ask = self._book.bids.best, self._book.asks.best
         bid = bid_size = ask = ask_size = 0
-        if best_bid is not None:
+        if best_bid is not NULL:
             bid, bid_size = best_bid.price, best_bid.shown
-        if best_ask is not None:
+        if best_ask is not NULL:
             ask, ask_size = best_ask.price, best_ask.shown
         changed = bid != self._bid or bid_size != self._bid_size or ask != self._ask or ask_size != self._ask_size
         self._bid, self._bid_size, self._ask, self._ask_size = bid, bid_size, ask, ask_size
@@ -61,10 +61,10 @@ def snapshot(book: Book, depth: int) -> bytes:
     for side in range(2):
         out.put(b'],"asks":[' if side == codes.SELL else b',"bids":[')
         label = b'{"price":'
-        for level in book.side(side).shown_levels(depth):
-            printer.price(label, level.price)
-            printer.quantity(b',"quantity":', level.shown)
-            out.put(f',"total":"{plain(book.units.notional(level.price, level.shown))}"}}'.encode())
+        for price, shown in book.side(side).shown_levels(depth):
+            printer.price(label, price)
+            printer.quantity(b',"quantity":', shown)
+            out.put(f',"total":"{plain(book.units.notional(price, shown))}"}}'.encode())
             label = b',{"price":'
     out.put(b"]")
     _print_touch(printer, book)
@@ -100,7 +100,7 @@ def depth_event(book: Book, after_seq: int, prev_seq: int) -> bytes:
         for price in sorted(asks) if side == codes.SELL else sorted(bids, reverse=True):
             level = book.side(side).find(price)
             printer.price(label, price)
-            printer.quantity(b',"quantity":', 0 if level is None else level.shown)
+            printer.quantity(b',"quantity":', 0 if level is NULL else level.shown)
             printer.out.put(b"}")
             label = b',{"price":'
     printer.out.put(b"]}")
@@ -137,19 +137,19 @@ def checksum(book: Book) -> int:
     for side in range(2):
         if side == codes.SELL:
             out.put(b"|")
-        for level in book.side(side).shown_levels(CHECKSUM_LEVELS):
-            book.units.tick.write(out, level.price)
+        for price, shown in book.side(side).shown_levels(CHECKSUM_LEVELS):
+            book.units.tick.write(out, price)
             out.put(b":")
-            book.units.lot.write(out, level.shown)
+            book.units.lot.write(out, shown)
             out.put(b",")
     return zlib.crc32(out.take())
 
 
 def _print_touch(printer: Printer, book: Book) -> None:
-    bid, ask = book.bids.best_shown(), book.asks.best_shown()
+    bid, ask = book.bids.best, book.asks.best
     _print_price(printer, b',"best_bid":', bid)
     _print_price(printer, b',"best_ask":', ask)
-    if bid is None or ask is None:
+    if bid is NULL or ask is NULL:
         printer.out.put(b',"spread":null,"mid_price":null')
         return
     printer.price(b',"spread":', ask.price - bid.price)
@@ -161,7 +161,7 @@ def _print_touch(printer: Printer, book: Book) -> None:
 
 
 def _print_price(printer: Printer, label: bytes, level: Level | None) -> None:
-    if level is None:
+    if level is NULL:
         printer.out.put(label + b"null")
     else:
         printer.price(label, level.price)

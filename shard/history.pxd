@@ -3,8 +3,9 @@ from libc.stdint cimport int64_t
 
 from ..protocol cimport codes, words
 from ..protocol.printer cimport Printer
+from .book.account cimport Account
 from .book.book cimport Book
-from .book.order cimport Order
+from .book.records cimport Order
 
 cdef list _REPORTS
 
@@ -13,12 +14,13 @@ cdef class History:
     cdef Book _book
     cdef Printer _printer
 
-    cpdef bytes order(self, Order order)
+    cdef bytes order(self, Order order)
+    cpdef list orders(self, Account account)
     @cython.locals(seq=int64_t)
     cpdef bytes trades(self, int64_t first, int64_t last)
     @cython.locals(seq=int64_t)
     cpdef dict reports(self, int64_t after_seq, accounts)
     @cython.locals(trigger=int64_t)
-    cdef _print_report(self, int64_t seq, Order order)
+    cdef _print_report(self, int64_t seq, Order order, bytes account)
     cdef bytes _terms(self, Order order, int64_t trigger)
     cdef _print_trade(self, int64_t seq)

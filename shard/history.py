@@ -4,8 +4,10 @@ from collections.abc import Container
 
 from ..protocol import codes, words
 from ..protocol.printer import Printer
+from .book.account import Account
 from .book.book import Book
-from .book.order import Order
+from .book.order import head_of
+from .book.records import NULL, Order
 
 _REPORTS = [f',"event":"{name}"'.encode() for name in codes.REPORTS]
 
@@ -18,10 +20,19 @@ class History:
     def order(self, order: Order) -> bytes:
         printer = self._printer
         printer.units = self._book.eras[order.era]
-        printer.begin_order(order.number, order.client_id, order.name)
-        terms = self._terms(order, 0 if order.terms is None else order.terms.trigger_price())
-        printer.end_order(order.head(), order.price, order.filled + order.remaining, order.filled, terms)
+        printer.begin_order(order.number, order.client_id, self._book.extras.name(order.client_id))
+        terms = self._terms(order, self._book.extras.terms(order).trigger_price() if order.terms else 0)
+        printer.end_order(head_of(order), order.price, order.filled + order.remaining, order.filled, terms)
         return printer.out.take()
+
+    def orders(self, account: Account) -> list[bytes]:
+        """Its live orders, oldest first."""
+        found = []
+        order = account.oldest
+        while order is not NULL:
+            found.append(self.order(order))
+            order = order.newer
+        return found
 
     def trades(self, first: int, last: int) -> bytes:
         """An array of the trades with these numbers and those between."""
@@ -45,12 +56,13 @@ class History:
             if words.byte_of(events.read(seq, codes.EVENT_HEAD), codes.HEAD_REPORT) == codes.NO_REPORT:
                 continue
             order = self._book.orders.remembered(events.read(seq, codes.EVENT_NUMBER))
-            if accounts is None or order.account.name in accounts:
-                self._print_report(seq, order)
-                found.setdefault(b"" if accounts is None else order.account.name, []).append(self._printer.out.take())
+            account = self._book.orders.account_of(order).name
+            if accounts is None or account in accounts:
+                self._print_report(seq, order, account)
+                found.setdefault(b"" if accounts is None else account, []).append(self._printer.out.take())
         return {account: b",".join(reports) for account, reports in found.items()}
 
-    def _print_report(self, seq: int, order: Order) -> None:
+    def _print_report(self, seq: int, order: Order, account: bytes) -> None:
         printer = self._printer
         events = self._book.log.events
         head = events.read(seq, codes.EVENT_HEAD)
@@ -61,12 +73,12 @@ class History:
         printer.out.put(_REPORTS[report])
         printer.integer(b',"timestamp":', events.read(seq, codes.EVENT_TIMESTAMP))
         printer.out.put(b',"account":')
-        printer.text(order.account.name)
+        printer.text(account)
         printer.out.put(b',"order":')
-        printer.begin_order(order.number, order.client_id, order.name)
+        printer.begin_order(order.number, order.client_id, self._book.extras.name(order.client_id))
         price = events.read(seq, codes.EVENT_PRICE)
         quantity = events.read(seq, codes.EVENT_QUANTITY)
-        trigger = 0 if order.terms is None else order.terms.trigger
+        trigger = self._book.extras.terms(order).trigger if order.terms else 0
         if words.byte_of(head, codes.RESULT_STATUS) == codes.WAITING:
             trigger = events.read(seq, codes.EVENT_TRIGGER)
         printer.end_order(head, price, quantity, events.read(seq, codes.EVENT_FILLED), self._terms(order, trigger))
@@ -78,9 +90,9 @@ class History:
         printer.out.put(b"}")
 
     def _terms(self, order: Order, trigger: int) -> bytes | None:
-        if order.terms is None:
+        if not order.terms:
             return None
-        return order.terms.as_json(self._printer.units, order.order_type >= codes.STOP, trigger)
+        return self._book.extras.terms(order).as_json(self._printer.units, order.order_type >= codes.STOP, trigger)
 
     def _print_trade(self, seq: int) -> None:
         trades = self._book.log.trades

@@ -6,9 +6,10 @@ from ..protocol import codes, words
 from ..protocol.limits import MAX_SECTION_TRADES
 from ..protocol.refusal import Refusal, invalid
 from ..protocol.section import SectionReader, SectionWriter
-from ..protocol.ticket import Ticket
+from .book.account import Account
 from .book.book import Book
-from .book.order import Account, Order
+from .book.order import can_rest, has_limit, head_of, start_order
+from .book.records import NULL, Order
 from .book.terms import Terms
 from .feeds import Quotes
 
@@ -22,6 +23,8 @@ class Desk(Protocol):
 
 
 class Matcher:
+    """A command record is four words: its `head`, `identity`, `price` and `quantity`. docs/packed.md has the layout."""
+
     def __init__(self, desk: Desk) -> None:
         self.results = SectionWriter(codes.RESULT_SIZE)
         self.book = Book("")
@@ -30,7 +33,7 @@ class Matcher:
         # The session whose silence cancels the orders that are entered, if any.
         self.owner: bytes | None = None
         self._desk = desk
-        self._ticket = Ticket()
+        self._records = self.results.records
         self._at = self._last_trade = 0
 
     def run(self, book: Book, data: bytes, default_account: bytes, quotes: Quotes | None) -> bytes:
@@ -51,105 +54,114 @@ class Matcher:
                 self.put_json(refusal._as_json())
 
     def _run_records(self, section: SectionReader, accounts: list[Account | None], quotes: Quotes | None) -> None:
-        book = self.book
-        ticket = self._ticket
+        book, data = self.book, section.data
         end = section.offset(section.count)
+        account, last_text = None, 0
         while self._at < end:
-            ticket.read(section.data, self._at)
+            head, identity, price, quantity = words.load_four(data, self._at)
             self._at += codes.COMMAND_SIZE
+            op = words.byte_of(head, codes.COMMAND_OP)
             if book.log.trades.last > self._last_trade:
                 raise _too_many_trades()
-            if ticket.op == codes.JSON_COMMAND:
-                self._desk(self, section.text(ticket.identity))
-            elif ticket.op == codes.REFUSED_COMMAND:
-                self.put_json(section.text(ticket.identity))
-            else:
-                account = accounts[ticket.account_text]
-                if account is None or not account.is_known:
-                    name = section.text(ticket.account_text) if ticket.account_text else self.default_account
-                    account = accounts[ticket.account_text] = book.orders.account(name)
+            if op <= codes.MODIFY:
+                text = words.pair_of(head, codes.COMMAND_ACCOUNT)
+                if text != last_text or account is None or not account.is_known:
+                    account, last_text = self._account(section, accounts, text), text
                 if self._at + _ID_AHEAD < end:
                     # A guess, which is right for one account's numeric ids and harmless otherwise.
-                    book.orders.expect(account, words.load(section.data, self._at + _ID_AHEAD))
-                if ticket.op == codes.NEW:
-                    self._enter(section, account)
+                    book.orders.expect(account.place, words.load(data, self._at + _ID_AHEAD))
+                name = section.text(identity) if _id_kind(head) == codes.TEXT_ID else None
+                traded = book.log.trades.last
+                order = self.apply(account, head, identity, name, price, quantity)
+                if order is NULL:
+                    self._put_unknown(head, identity, name)
                 else:
-                    self._change(section, account)
+                    self.put_order(order, traded)
+            elif op == codes.JSON_COMMAND:
+                self._desk(self, section.text(identity))
+            else:
+                self.put_json(section.text(identity))
             if book.stops is not None:
                 book.run_stops()
             if quotes is not None:
                 quotes.look()
 
-    def _enter(self, section: SectionReader, account: Account) -> None:
-        book = self.book
-        ticket = self._ticket
-        price = self._price(0)
-        order = book.orders.blank()
-        order.start(account, ticket.side, ticket.order_type, price, self._quantity(0))
-        if ticket.flags & codes.ID_KIND == codes.NUMERIC_ID:
-            order.client_id = ticket.identity
-        elif ticket.flags & codes.ID_KIND == codes.TEXT_ID:
-            order.name = section.text(ticket.identity)
-        order.options = ticket.flags & codes.OPTIONS
+    def _account(self, section: SectionReader, accounts: list[Account | None], text: int) -> Account:
+        account = accounts[text]
+        if account is None or not account.is_known:
+            account = accounts[text] = self.book.orders.account(section.text(text) if text else self.default_account)
+        return account
+
+    def apply(
+        self, account: Account, head: int, identity: int, name: bytes | None, price: int, quantity: int
+    ) -> Order | None:
+        """Run one record. Returns its order, unless that is unknown."""
+        op = words.byte_of(head, codes.COMMAND_OP)
+        if op == codes.NEW:
+            return self._enter(account, head, identity, name, price, quantity)
+        order = self.find(account.place, _id_kind(head), identity, name)
+        if order is not NULL:
+            if op == codes.CANCEL:
+                self.book.cancel(order)
+            else:
+                self._change(order, head, price, quantity)
+        return order
+
+    def _enter(
+        self, account: Account, head: int, identity: int, name: bytes | None, price: int, quantity: int
+    ) -> Order:
+        side, order_type = words.byte_of(head, codes.COMMAND_SIDE), words.byte_of(head, codes.COMMAND_ORDER_TYPE)
+        price = self._ticks(head, price, 0)
+        quantity = self._lots(head, quantity, 0)
+        order = self.book.orders.blank()
+        start_order(order, account.place, side, order_type, price, quantity)
+        if _id_kind(head) == codes.NUMERIC_ID:
+            order.client_id = identity
+        elif name is not None:
+            self.book.extras.give_name(order, name)
+        order.options = words.byte_of(head, codes.COMMAND_FLAGS) & codes.OPTIONS
         if self.owner is not None:
             self.mark_owner(order)
-        traded = book.log.trades.last
-        book.submit(order)
-        self.put_order(order, traded)
+        self.book.submit(order, account)
+        return order
 
-    def _change(self, section: SectionReader, account: Account) -> None:
-        book = self.book
-        ticket = self._ticket
-        id_kind = ticket.flags & codes.ID_KIND
-        client_id = ticket.identity if id_kind == codes.NUMERIC_ID else -1
-        name = section.text(ticket.identity) if id_kind == codes.TEXT_ID else None
-        order = self.find(account, ticket.identity if id_kind == codes.ORDER_NUMBER else 0, client_id, name)
-        if order is None or not order.is_live():
-            head = codes.UNKNOWN_ORDER_RESULT | words.at_byte(id_kind, codes.RESULT_FLAGS)
-            identity = ticket.identity if name is None else self.results.add_text(name)
-            self.results.add_result(head, identity, 0, 0, 0, 0)
-        else:
-            traded = book.log.trades.last
-            if ticket.op == codes.CANCEL:
-                book.cancel(order)
-            elif ticket.op == codes.REDUCE:
-                book.modify(order, order.price, order.remaining - self._quantity(0))
-            else:
-                self._modify(order)
-            self.put_order(order, traded)
-
-    def _modify(self, order: Order) -> None:
-        if self._ticket.price_scale != codes.ABSENT and not order.has_limit():
+    def _change(self, order: Order, head: int, price: int, quantity: int) -> None:
+        if words.byte_of(head, codes.COMMAND_OP) == codes.REDUCE:
+            self.book.modify(order, order.price, order.remaining - self._lots(head, quantity, 0))
+        elif words.byte_of(head, codes.COMMAND_PRICE_SCALE) != codes.ABSENT and not has_limit(order):
             raise no_price(order)
-        price = self._price(order.price)
-        counted = order.filled if self._ticket.flags & codes.TOTAL_QUANTITY else 0
-        self.book.modify(order, price, self._quantity(order.remaining) - counted)
+        else:
+            price = self._ticks(head, price, order.price)
+            counted = order.filled if words.byte_of(head, codes.COMMAND_FLAGS) & codes.TOTAL_QUANTITY else 0
+            self.book.modify(order, price, self._lots(head, quantity, order.remaining) - counted)
 
-    def _price(self, otherwise: int) -> int:
-        ticket = self._ticket
-        if ticket.price_scale == codes.ABSENT:
-            return otherwise
-        return self.book.units.tick.count_scaled("price", ticket.price, ticket.price_scale)
+    def _ticks(self, head: int, price: int, otherwise: int) -> int:
+        scale = words.byte_of(head, codes.COMMAND_PRICE_SCALE)
+        if scale == self.book.units.tick.scale and self.book.units.tick.mantissa == 1:
+            return price
+        return otherwise if scale == codes.ABSENT else self.book.units.tick.count_scaled("price", price, scale)
 
-    def _quantity(self, otherwise: int) -> int:
-        ticket = self._ticket
-        if ticket.quantity_scale == codes.ABSENT:
-            return otherwise
-        field = "total_quantity" if ticket.flags & codes.TOTAL_QUANTITY else "quantity"
-        return self.book.units.lot.count_scaled(field, ticket.quantity, ticket.quantity_scale)
+    def _lots(self, head: int, quantity: int, otherwise: int) -> int:
+        scale = words.byte_of(head, codes.COMMAND_QUANTITY_SCALE)
+        if scale == self.book.units.lot.scale and self.book.units.lot.mantissa == 1:
+            return quantity
+        field = "total_quantity" if words.byte_of(head, codes.COMMAND_FLAGS) & codes.TOTAL_QUANTITY else "quantity"
+        return otherwise if scale == codes.ABSENT else self.book.units.lot.count_scaled(field, quantity, scale)
 
-    def find(self, account: Account, number: int, client_id: int, name: bytes | None) -> Order | None:
-        """The account's order, live or ended: by number unless that is zero, else by client id."""
-        if number == 0:
-            return self.book.orders.by_client(account, client_id, name)
-        order = self.book.orders.by_number(number)
-        return order if order is not None and order.account is account else None
+    def find(self, account: int, id_kind: int, identity: int, name: bytes | None) -> Order | None:
+        """One of the account's live orders."""
+        if name is not None:
+            return self.book.orders.by_text_id(account, name)
+        if id_kind == codes.NUMERIC_ID:
+            return self.book.orders.by_numeric_id(account, identity)
+        order = self.book.orders.by_number(identity)
+        return order if order is not NULL and order.account == account else NULL
 
     def mark_owner(self, order: Order) -> None:
-        if self.owner is not None and (order.can_rest() or order.status == codes.WAITING):
-            if order.terms is None:
-                order.terms = Terms()
-            order.terms.owner = self.owner
+        if self.owner is not None and (can_rest(order) or order.status == codes.WAITING):
+            if not order.terms:
+                self.book.extras.give_terms(order, Terms())
+            self.book.extras.terms(order).owner = self.owner
 
     # Results
 
@@ -157,31 +169,50 @@ class Matcher:
         self.results.add_text_record(codes.JSON_RESULT, result)
 
     def put_units(self) -> None:
-        text = self.results.add_text(self.book.units.text)
-        self.results.add_result(codes.UNITS_RESULT, text, self.book.log.now, 0, 0, 0)
+        self._put(codes.UNITS_RESULT, self.results.add_text(self.book.units.text), self.book.log.now, 0, 0, 0)
 
     def put_order(self, order: Order, traded: int) -> None:
         """The order as it stands, with the book's trades after number `traded`."""
-        id_kind, identity = codes.NO_ID, 0
-        if order.name is not None:
-            id_kind, identity = codes.TEXT_ID, self.results.add_text(order.name)
-        elif order.client_id >= 0:
-            id_kind, identity = codes.NUMERIC_ID, order.client_id
-        head = codes.ORDER_RESULT | order.head() | words.at_byte(id_kind, codes.RESULT_FLAGS)
-        self.results.add_result(head, identity, order.price, order.filled + order.remaining, order.number, order.filled)
-        if order.terms is not None:
-            terms = order.terms.as_json(self.book.units, order.order_type >= codes.STOP, order.terms.trigger_price())
-            if terms is not None:
-                self.results.add_text_record(codes.TERMS_RESULT, terms)
+        id_kind, identity = codes.NUMERIC_ID, order.client_id
+        if identity < 0:
+            name = self.book.extras.name(identity)
+            id_kind = codes.NO_ID if name is None else codes.TEXT_ID
+            identity = 0 if name is None else self.results.add_text(name)
+        head = codes.ORDER_RESULT | head_of(order) | words.at_byte(id_kind, codes.RESULT_FLAGS)
+        self._put(head, identity, order.price, order.filled + order.remaining, order.number, order.filled)
+        if order.terms:
+            self._put_terms(order, self.book.extras.terms(order))
         if self.book.log.trades.last > traded:
             self._put_trades(order, traded)
+
+    def _put_terms(self, order: Order, terms: Terms) -> None:
+        fields = terms.as_json(self.book.units, order.order_type >= codes.STOP, terms.trigger_price())
+        if fields is not None:
+            self.results.add_text_record(codes.TERMS_RESULT, fields)
 
     def _put_trades(self, taker: Order, traded: int) -> None:
         trades = self.book.log.trades
         head = codes.TRADE_RESULT | words.at_byte(taker.side, codes.RESULT_SIDE)
         for seq in range(traded + 1, trades.last + 1):
             price, quantity = trades.read(seq, codes.TRADE_PRICE), trades.read(seq, codes.TRADE_QUANTITY)
-            self.results.add_result(head, seq, price, quantity, trades.read(seq, codes.TRADE_MAKER), taker.number)
+            self._put(head, seq, price, quantity, trades.read(seq, codes.TRADE_MAKER), taker.number)
+
+    def _put_unknown(self, head: int, identity: int, name: bytes | None) -> None:
+        head = codes.UNKNOWN_ORDER_RESULT | words.at_byte(_id_kind(head), codes.RESULT_FLAGS)
+        self._put(head, identity if name is None else self.results.add_text(name), 0, 0, 0, 0)
+
+    def _put(self, head: int, identity: int, price: int, quantity: int, number: int, filled: int) -> None:
+        """`add_result`, without the call to another module while there is room."""
+        at = self._records.size
+        if words.holds(self._records.data, at, codes.RESULT_SIZE):
+            words.store_six(self._records.data, at, head, identity, price, quantity, number, filled)
+            self._records.size = at + codes.RESULT_SIZE
+        else:
+            self.results.add_result(head, identity, price, quantity, number, filled)
+
+
+def _id_kind(head: int) -> int:
+    return words.byte_of(head, codes.COMMAND_FLAGS) & codes.ID_KIND
 
 
 def _too_many_trades() -> Refusal:

@@ -111,5 +111,5 @@ class Meter:
 def _touch(book: Book, side: Side) -> tuple[str | None, str]:
     """The best price, and the quantity that the public sees near it."""
     levels = side.shown_levels(TOUCH_LEVELS)
-    price = book.units.tick.text(levels[0].price) if levels else None
-    return price, book.units.lot.text(sum(level.shown for level in levels))
+    price = book.units.tick.text(levels[0][0]) if levels else None
+    return price, book.units.lot.text(sum(shown for _, shown in levels))

@@ -57,10 +57,6 @@ class Unpacker:
 
 
 def free(book: Book) -> Iterator[None]:
-    left = ORDERS_A_PARCEL
-    for account in book.orders.accounts.values():
-        while account.oldest is not None:
-            left -= state.shed(book, account, left)
-            if not left:
-                left = ORDERS_A_PARCEL
-                yield
+    """Its records go at once, in blocks. Only its orders' texts and terms are freed one by one."""
+    while book.extras.shed(ORDERS_A_PARCEL):
+        yield

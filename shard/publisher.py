@@ -53,7 +53,7 @@ class Publisher:
                 payloads["depth"] = feeds.depth_event(book, self._event_seq, self._shown_seq)
             if "orders" in channels:
                 payloads["orders"] = feeds.order_events(book, self._event_seq, self._shown_seq)
-        if "status" in channels and (events := status.events(book, self._event_seq, self._clearing)):
+        if "status" in channels and (events := status.status_events(book, self._event_seq, self._clearing)):
             payloads["status"] = events
         if self.quotes is not None:
             self.quotes.look()

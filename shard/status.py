@@ -20,7 +20,7 @@ def auction_outlook(book: Book) -> dict[str, object]:
     }
 
 
-def events(book: Book, after_seq: int, before: Clearing | None) -> bytes:
+def status_events(book: Book, after_seq: int, before: Clearing | None) -> bytes:
     """The phase changes after an event, then the indicative price unless it is still `before`. Empty if nothing."""
     log = book.log
     found: list[dict[str, object]] = []

@@ -1,14 +1,12 @@
 """The call auction: its one price, and who trades with whom. The indicative price comes from the same code."""
 
 from collections import Counter
-from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
-from .order import Level, Order
+from .order import BEYOND
+from .records import NULL
 from .side import Side, Walk
-
-_ANY_PRICE = 10**18
 
 
 class Clearing(NamedTuple):
@@ -16,12 +14,15 @@ class Clearing(NamedTuple):
     volume: int
 
 
-def clearing(bids: Side, asks: Side, reference: Fraction | int | None) -> Clearing | None:
+def find_clearing(bids: Side, asks: Side, reference: Fraction | int | None) -> Clearing | None:
     """What opening now would trade, if anything. It reads only the levels that cross."""
-    best_bid, best_ask = Walk(bids, -_ANY_PRICE).step(), Walk(asks, _ANY_PRICE).step()
-    if best_bid is None or best_ask is None or best_bid.price < best_ask.price:
+    best_bid, best_ask = Walk(bids, -BEYOND).step(), Walk(asks, BEYOND).step()
+    if best_bid is NULL or best_ask is NULL or best_bid.price < best_ask.price:
         return None
-    buying, selling = _totals(bids, best_ask.price), _totals(asks, best_bid.price)
+    return _choose_price(_totals(bids, best_ask.price), _totals(asks, best_bid.price), reference)
+
+
+def _choose_price(buying: Counter[int], selling: Counter[int], reference: Fraction | int | None) -> Clearing:
     demand, supply = buying.total(), 0
     candidates = []
     for price in sorted(buying.keys() | selling.keys()):
@@ -38,35 +39,21 @@ def clearing(bids: Side, asks: Side, reference: Fraction | int | None) -> Cleari
     return Clearing(min(surpluses, key=lambda price: (abs(price - reference), price)), volume)
 
 
-def pairs(bids: Side, asks: Side, price: int) -> Iterator[tuple[Order, Order]]:
-    """The maker and taker of each trade, by priority as it stands now. The caller fills one pair before the next."""
-    buys, sells = _queue(bids, price)[::-1], _queue(asks, price)[::-1]
-    while buys and sells:
-        buy, sell = buys[-1], sells[-1]
-        yield (buy, sell) if buy.arrival < sell.arrival else (sell, buy)
-        for queue in (buys, sells):
-            if not queue[-1].is_live():
-                queue.pop()
-
-
-def _levels(side: Side, limit: int) -> Iterator[Level]:
+def auction_queue(side: Side, limit: int) -> list[int]:
+    """The numbers of the orders within the limit, by priority as it stands now, with the first one last."""
+    numbers = []
     walk = Walk(side, limit)
-    while (level := walk.step()) is not None:
-        yield level
+    while (level := walk.step()) is not NULL:
+        order = level.first
+        while order is not NULL:
+            numbers.append(order.number)
+            order = order.behind
+    return numbers[::-1]
 
 
 def _totals(side: Side, limit: int) -> Counter[int]:
     totals: Counter[int] = Counter()
-    for level in _levels(side, limit):
+    walk = Walk(side, limit)
+    while (level := walk.step()) is not NULL:
         totals[level.price] += level.total
     return totals
-
-
-def _queue(side: Side, limit: int) -> list[Order]:
-    orders = []
-    for level in _levels(side, limit):
-        order = level.first
-        while order is not None:
-            orders.append(order)
-            order = order.behind
-    return orders

@@ -4,13 +4,11 @@ from libc.stdint cimport int64_t
 from ...protocol cimport codes, words
 from .log cimport Log
 
-cdef int64_t _ANY_PRICE
-
 @cython.final
 cdef class Zone:
     cdef readonly int64_t low, high
 
-    cdef bint holds(self, int64_t price) noexcept
+    cdef inline bint holds(self, int64_t price) noexcept
 
 @cython.final
 cdef class Bands:

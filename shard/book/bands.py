@@ -8,8 +8,7 @@ from ...protocol.refusal import Refusal
 from ...protocol.units import Units
 from ...registry.instrument import Instrument
 from .log import Log
-
-_ANY_PRICE = 10**18
+from .order import BEYOND
 
 
 class Zone:
@@ -23,7 +22,7 @@ class Zone:
         return self.low <= price <= self.high
 
 
-_EVERYWHERE = Zone(-_ANY_PRICE, _ANY_PRICE)
+_EVERYWHERE = Zone(-BEYOND, BEYOND)
 
 
 class Bands:
@@ -114,4 +113,4 @@ def _around(centre: Fraction | int | None, ratio: Fraction | None) -> Zone:
     middle, width = centre.numerator * ratio.denominator, abs(centre.numerator) * ratio.numerator
     denominator = centre.denominator * ratio.denominator
     low, high = -((width - middle) // denominator), (middle + width) // denominator
-    return Zone(max(-_ANY_PRICE, min(low, _ANY_PRICE)), max(-_ANY_PRICE, min(high, _ANY_PRICE)))
+    return Zone(max(-BEYOND, min(low, BEYOND)), max(-BEYOND, min(high, BEYOND)))

@@ -3,13 +3,13 @@ from libc.stdint cimport int64_t
 
 from ...protocol cimport codes, words
 from ...protocol.units cimport Units
-from . cimport liquidity
+from .account cimport Account
 from .bands cimport Bands
+from .extras cimport Extras
 from .index cimport OrderIndex
-from .ledger cimport Ledger
 from .limits cimport Limits
 from .log cimport Log
-from .order cimport Account, Level, Order
+from .records cimport Order
 from .side cimport Side
 from .stops cimport Stops
 from .terms cimport Terms
@@ -19,6 +19,7 @@ cdef class Book:
     cdef readonly str symbol
     cdef readonly Side bids, asks
     cdef readonly OrderIndex orders
+    cdef readonly Extras extras
     cdef readonly Log log
     cdef readonly int64_t last_number, history, phase, reopens_at
     cdef int64_t largest
@@ -29,39 +30,47 @@ cdef class Book:
     cdef readonly Limits limits
     cdef readonly Bands bands
     cdef readonly Stops stops
-    cdef tuple _clearing
+    cdef tuple _clearing, _sides
 
     cpdef bint exists(self)
     cpdef inline Side side(self, int64_t side)
-    cpdef inline Side opposite(self, int64_t side)
-    @cython.locals(limit=int64_t)
-    cdef enter(self, Order order, int64_t report)
-    @cython.locals(level=Level)
-    cdef match(self, Order incoming, int64_t limit)
-    cdef int trade(self, Order maker, Order taker, int64_t price, int64_t quantity, int64_t aggressor) except -1
-    cdef fill(self, Order order, bint is_taker, int64_t price, int64_t quantity)
-    @cython.locals(order=Order)
+    cdef inline Side opposite(self, int64_t side)
+    cdef inline int enter(self, Order order, int64_t report) except -1
+    cdef int match(self, Order incoming, int64_t limit) except -1
+    cdef inline int trade(self, Order maker, Order taker, int64_t price, int64_t quantity, int64_t aggressor) except -1
+    cdef int fill(self, Order order, bint is_taker, int64_t price, int64_t quantity) except -1
     cdef int prevent_self_trade(self, Order resting, Order incoming) except -1
-    cpdef int end(self, Order order, int64_t status, int64_t reason) except -1
+    cdef int give_way(self, Order order, int64_t quantity) except -1
+    cdef int end(self, Order order, int64_t status, int64_t reason) except -1
     cdef inline int64_t shrink(self, Order order, int64_t quantity, int64_t shown) except -1
     cdef int reduce(self, Order order, int64_t quantity) except -1
     cdef inline int64_t lift(self, Order order) except -1
-    cpdef int run_stops(self) except -1
+    cdef inline int show(self, Order order, int64_t report) except -1
+    cdef inline int rest(self, Order order) except -1
+    @cython.locals(display=int64_t)
+    cdef inline int64_t full_slice(self, Order order) except -1
+    cdef int run_stops(self) except -1
     cdef int hold(self, Order order) except -1
-    cdef inline track(self, Order order)
+    @cython.locals(terms=Terms)
+    cdef int track(self, Order order) except -1
 
-    cpdef int submit(self, Order order) except -1
-    @cython.locals(earlier=Order)
-    cpdef Order check_new(self, Order order)
-    cpdef int accept(self, Order order, Order earlier) except -1
-    cpdef int cancel(self, Order order) except -1
-    cpdef int modify(self, Order order, int64_t price, int64_t remaining, trigger=*) except -1
-    cdef int check_arrival(self, Order order, int64_t price, int64_t quantity, int64_t added, trigger) except -1
+    cdef inline int submit(self, Order order, Account account) except -1
+    cdef inline int check_new(self, Order order, Account account) except -1
+    cdef inline int accept(self, Order order, Account account) except -1
+    cdef inline int cancel(self, Order order) except -1
+    cdef int modify(self, Order order, int64_t price, int64_t remaining, trigger=*) except -1
+    @cython.locals(display=int64_t)
+    cdef inline int check_arrival(self, Order order, int64_t price, int64_t quantity, int64_t added, trigger) except -1
     cdef int check_phase(self, Order order) except -1
-    cdef inline bint overflows(self, Order order, int64_t price, int64_t quantity)
+    cdef inline bint overflows(self, Order order, int64_t price, int64_t quantity) except -1
     @cython.locals(is_short=bint, quantity=int64_t)
-    cdef int size_by_amount(self, Order order, Terms terms) except -1
-    @cython.locals(maker=Order, taker=Order)
+    cdef int size_by_amount(self, Order order, Account account, Terms terms) except -1
+    @cython.locals(account=Account)
+    cpdef configure(self, settings)
     cpdef set_phase(self, int64_t phase, int64_t reason, int64_t reopens_at)
+    cdef int uncross(self, int64_t price) except -1
     cpdef int advance(self, int64_t now) except -1
+    cpdef deadline(self)
     cpdef int forget(self) except -1
+
+cdef _duplicate(int64_t client_id, bytes name)

@@ -7,17 +7,21 @@ from ...protocol import codes, words
 from ...protocol.refusal import Refusal, excerpt, invalid
 from ...protocol.units import Units
 from ...registry.instrument import Instrument
-from . import auction, liquidity, triggers
+from .account import Account
+from .auction import Clearing, auction_queue, find_clearing
 from .bands import Bands
 from .index import OrderIndex
 from .ledger import Ledger
 from .lifetimes import Lifetimes
 from .limits import Limits
+from .liquidity import can_fill, lots_for_amount
 from .log import Log
-from .order import Order
+from .order import can_rest, has_limit, is_live, join_queue, leave_queue, seen, shrink_in_queue
+from .records import NULL, Order
 from .side import Side
 from .stops import Stops
 from .terms import Terms
+from .triggers import check_trigger
 
 # Records name an era in 16 bits.
 _MAX_ERAS = 1 << 16
@@ -28,8 +32,11 @@ class Book:
         self.symbol = symbol
         self.bids = Side(codes.BUY)
         self.asks = Side(codes.SELL)
+        # Indexing spares a branch on the side, which the processor would guess wrong half the time.
+        self._sides = (self.bids, self.asks)
         self.orders = OrderIndex()
-        self.log = Log()
+        self.extras = self.orders.extras
+        self.log = Log(self.extras)
         self.bands = Bands(self.log)
         # Most books never need these two.
         self.stops: Stops | None = None
@@ -37,7 +44,7 @@ class Book:
         self.phase = codes.TRADING
         # When a breaker's auction ends. Zero if there is none.
         self.reopens_at = 0
-        self._clearing: tuple[int, auction.Clearing | None] = (0, None)
+        self._clearing: tuple[int, Clearing | None] = (0, None)
         self.last_number = 0
         self.is_configured = False
         # No order is larger than this. It spares most books the search for a level that could overflow.
@@ -46,19 +53,14 @@ class Book:
         self.eras: list[Units] = []
         self.adopt(Instrument(symbol, symbol))
 
-    def __del__(self) -> None:
-        self.orders.dismantle()
-        self.bids.dismantle()
-        self.asks.dismantle()
-
     def exists(self) -> bool:
         return self.is_configured or self.last_number > 0
 
     def side(self, side: int) -> Side:
-        return self.bids if side == codes.BUY else self.asks
+        return self._sides[side]
 
     def opposite(self, side: int) -> Side:
-        return self.asks if side == codes.BUY else self.bids
+        return self._sides[side ^ 1]
 
     # Matching
 
@@ -69,34 +71,29 @@ class Book:
         if order.status == codes.WAITING:
             self.hold(order)
             self.log.note(order, report, codes.UNSEEN)
-            return
-        limit = order.price if order.has_limit() else self.bands.market_limit(order.side)
-        if not order.can_rest() or (self.phase == codes.TRADING and self.opposite(order.side).front(limit) is not None):
-            self.log.note(order, report, codes.UNSEEN)
-            report = codes.NO_REPORT
-            if order.remaining:
-                self.match(order, limit)
-        if not order.is_live():
-            return
-        if order.can_rest():
-            order.shown = order.full_slice()
-            self.side(order.side).part(order.options).level_at(order.price).append(order)
-            self.log.note(order, report, order.seen(codes.ADDED))
+        elif can_rest(order) and (self.phase != codes.TRADING or self.opposite(order.side).front(order.price) is NULL):
+            self.show(order, report)
         else:
-            self.end(order, codes.CANCELLED, codes.UNFILLED)
+            self.log.note(order, report, codes.UNSEEN)
+            if order.remaining:
+                self.match(order, order.price if has_limit(order) else self.bands.market_limit(order.side))
+            if is_live(order) and can_rest(order):
+                self.show(order, codes.NO_REPORT)
+            elif is_live(order):
+                self.end(order, codes.CANCELLED, codes.UNFILLED)
 
     def match(self, incoming: Order, limit: int) -> None:
         opposite = self.opposite(incoming.side)
-        while incoming.is_live() and (level := opposite.front(limit)) is not None:
+        while is_live(incoming) and (level := opposite.front(limit)) is not NULL:
             resting = level.first
-            assert resting is not None
-            if incoming.options & codes.STP and resting.account is incoming.account:
+            assert resting is not NULL
+            if incoming.options & codes.STP and resting.account == incoming.account:
                 self.prevent_self_trade(resting, incoming)
             elif self.bands.breaker.holds(level.price):
                 self.trade(resting, incoming, level.price, min(incoming.remaining, resting.shown), incoming.side)
             else:
                 self.set_phase(codes.AUCTION, codes.BREAKER, self.log.now + self.instrument.breaker_seconds * 1_000_000)
-                return
+                break
 
     def trade(self, maker: Order, taker: Order, price: int, quantity: int, aggressor: int) -> None:
         self.log.trade(maker, taker, price, quantity, aggressor)
@@ -108,41 +105,46 @@ class Book:
             self.stops.observe(price)
 
     def fill(self, order: Order, is_taker: bool, price: int, quantity: int) -> None:
-        if order.account.ledger is None:
-            order.account.ledger = Ledger(self.eras, self.log.era)
-        order.account.ledger.record(self.eras, self.log.era, order.side, is_taker, price, quantity)
+        account = self.orders.account_of(order)
+        if account.ledger is None:
+            account.ledger = Ledger(self.eras, self.log.era)
+        account.ledger.record(self.eras, self.log.era, order.side, is_taker, price, quantity)
         order.filled += quantity
         display = self.shrink(order, quantity, max(order.shown - quantity, 0))
-        if order.remaining == 0 and not order.is_short():
-            self.end(order, codes.FILLED, codes.NO_REASON)
-            return
         order.status = codes.PARTIALLY_FILLED
         level = order.level
-        if level is None or order.shown:
+        if order.remaining == 0 and not (order.terms and self.extras.terms(order).is_short):
+            self.end(order, codes.FILLED, codes.NO_REASON)
+        elif level is NULL or order.shown:
             self.log.note(order, codes.FILL, display)
         else:  # An iceberg's next slice joins the back of the queue.
-            level.remove(order)
+            leave_queue(level, order)
             self.log.note(order, codes.FILL, codes.REMOVED)
-            order.shown = order.full_slice()
-            level.append(order)
+            order.shown = self.full_slice(order)
+            join_queue(level, order)
             self.log.note(order, codes.NO_REPORT, codes.ADDED)
 
     def prevent_self_trade(self, resting: Order, incoming: Order) -> None:
         mode = incoming.options & codes.STP
         quantity = min(resting.remaining, incoming.remaining)
-        for order in (resting, incoming):
-            if mode == codes.DECREMENT and order.remaining > quantity:
-                self.reduce(order, quantity)
-            elif mode != (codes.CANCEL_TAKER if order is resting else codes.CANCEL_MAKER):
-                self.end(order, codes.CANCELLED, codes.SELF_TRADE)
+        if mode != codes.CANCEL_TAKER:
+            self.give_way(resting, quantity if mode == codes.DECREMENT else resting.remaining)
+        if mode != codes.CANCEL_MAKER:
+            self.give_way(incoming, quantity if mode == codes.DECREMENT else incoming.remaining)
+
+    def give_way(self, order: Order, quantity: int) -> None:
+        if quantity < order.remaining:
+            self.reduce(order, quantity)
+        else:
+            self.end(order, codes.CANCELLED, codes.SELF_TRADE)
 
     def end(self, order: Order, status: int, reason: int) -> None:
         """The one way out: leave the queue and the indexes, and say so."""
         display = self.lift(order)
-        if order.terms is not None and self.lifetimes is not None:
-            self.lifetimes.remove(order.number, order.terms)
+        if order.terms and self.lifetimes is not None:
+            self.lifetimes.remove(order.number, self.extras.terms(order))
         if self.limits.has_max_position:
-            self.limits.commit(order, -order.remaining)
+            self.orders.account_of(order).commit(order.side, -order.remaining)
         order.status = status
         order.reason = reason
         self.orders.retire(order)
@@ -155,44 +157,58 @@ class Book:
     def shrink(self, order: Order, quantity: int, shown: int) -> int:
         """Take quantity off an order, which keeps its place and `shown` in its slice. Returns what the public sees."""
         if self.limits.has_max_position:
-            self.limits.commit(order, -quantity)
-        display = codes.UNSEEN if shown == order.shown else order.seen(codes.CHANGED)
-        if order.level is None:
+            self.orders.account_of(order).commit(order.side, -quantity)
+        display = codes.UNSEEN if shown == order.shown else seen(order, codes.CHANGED)
+        if order.level is NULL:
             order.remaining -= quantity
         else:
-            order.level.shrink(order, quantity, shown)
+            shrink_in_queue(order.level, order, quantity, shown)
         return display
 
     def lift(self, order: Order) -> int:
         """Take an order out of wherever it rests or waits. Returns what the public sees of that."""
         level = order.level
-        if level is None:
+        if level is NULL:
             if order.status == codes.WAITING and self.stops is not None:
                 self.stops.remove(order)
             return codes.UNSEEN
-        level.remove(order)
-        if level.first is None:
+        leave_queue(level, order)
+        if level.first is NULL:
             self.side(order.side).part(order.options).close(level)
-        return order.seen(codes.REMOVED)
+        return seen(order, codes.REMOVED)
+
+    def show(self, order: Order, report: int) -> None:
+        order.shown = self.full_slice(order)
+        self.rest(order)
+        self.log.note(order, report, seen(order, codes.ADDED))
+
+    def rest(self, order: Order) -> None:
+        join_queue(self.side(order.side).part(order.options).level_for(order.price), order)
+
+    def full_slice(self, order: Order) -> int:
+        """How much of an order stands in the queue at a time."""
+        display = self.extras.terms(order).display if order.terms else 0
+        return display if 0 < display < order.remaining else order.remaining
 
     def hold(self, order: Order) -> None:
         if self.stops is None:
-            self.stops = Stops()
+            self.stops = Stops(self.orders)
         self.stops.add(order)
 
     def track(self, order: Order) -> None:
         """Count a live order towards the things that `end` takes it out of."""
-        if order.terms is not None and (order.terms.expire_at or order.terms.owner is not None):
+        terms = self.extras.terms(order) if order.terms else None
+        if terms is not None and (terms.expire_at or terms.owner is not None):
             if self.lifetimes is None:
                 self.lifetimes = Lifetimes()
-            self.lifetimes.add(order.number, order.terms)
+            self.lifetimes.add(order.number, terms)
         if self.limits.has_max_position:
-            self.limits.commit(order, order.remaining)
+            self.orders.account_of(order).commit(order.side, order.remaining)
 
     def run_stops(self) -> None:
         """Run the stops that trades have reached. It follows each command, once the command's result is written."""
         while self.stops is not None and self.stops.has_queue and self.phase == codes.TRADING:
-            order = self.stops.next_due()
+            order = self.orders.remembered(self.stops.next_due())
             order.status = codes.OPEN
             if self.overflows(order, order.price, order.remaining):
                 self.end(order, codes.CANCELLED, codes.LEVEL_FULL)
@@ -201,34 +217,30 @@ class Book:
 
     # Commands
 
-    def submit(self, order: Order) -> None:
+    def submit(self, order: Order, account: Account) -> None:
         """A new order."""
-        self.accept(order, self.check_new(order))
+        self.check_new(order, account)
+        self.accept(order, account)
 
-    def check_new(self, order: Order) -> Order | None:
-        """Refuse unless the order may be accepted. Returns the ended order that last used its client id, if any."""
-        terms = order.terms
-        if terms is not None and terms.amount is not None:
-            self.size_by_amount(order, terms)
+    def check_new(self, order: Order, account: Account) -> None:
+        """Refuse unless the order may be accepted."""
+        if order.terms and self.extras.terms(order).amount is not None:
+            self.size_by_amount(order, account, self.extras.terms(order))
         else:
             self.check_arrival(order, order.price, order.remaining, order.remaining, None)
-        self.orders.check_room(order.account)
-        earlier = None
-        if order.client_id >= 0 or order.name is not None:
-            earlier = self.orders.by_client(order.account, order.client_id, order.name)
-            if earlier is not None and earlier.is_live():
-                name = str(order.client_id) if order.name is None else order.name.decode()
-                raise Refusal("duplicate_order", f"client_order_id {excerpt(name)} belongs to a live order")
-        if order.order_type == codes.FOK and not liquidity.can_fill(order, self.opposite(order.side), self.bands):
-            raise Refusal("insufficient_liquidity", "the book cannot fill the whole quantity within the price")
-        return earlier
+        self.orders.check_room(account)
+        if order.client_id != codes.NO_CLIENT_ID and self.orders.has_id_of(order):
+            raise _duplicate(order.client_id, self.extras.name(order.client_id))
+        if order.order_type == codes.FOK:
+            if not can_fill(order, self.opposite(order.side), self.bands, account.live_count > 0):
+                raise Refusal("insufficient_liquidity", "the book cannot fill the whole quantity within the price")
 
-    def accept(self, order: Order, earlier: Order | None) -> None:
+    def accept(self, order: Order, account: Account) -> None:
         self.last_number += 1
         order.number = self.last_number
         order.era = self.log.era
-        self.orders.admit(order, earlier)
-        if order.terms is not None or self.limits.has_max_position:
+        self.orders.admit(order, account)
+        if order.terms or self.limits.has_max_position:
             self.track(order)
         self.enter(order, codes.ACCEPTED)
 
@@ -237,7 +249,7 @@ class Book:
 
     def modify(self, order: Order, price: int, remaining: int, trigger: int | None = None) -> None:
         """Give a live order this price and remaining quantity. Only less, or no change, keeps its place."""
-        moves = price != order.price or (order.terms is not None and trigger not in (None, order.terms.trigger))
+        moves = price != order.price or (trigger is not None and trigger != self.extras.terms(order).trigger)
         if remaining <= 0:
             self.cancel(order)
         elif not moves and remaining <= order.remaining:
@@ -246,41 +258,40 @@ class Book:
             self.check_arrival(order, price, remaining, remaining - order.remaining, trigger)
             self.log.note(order, codes.NO_REPORT, self.lift(order))
             if self.limits.has_max_position:
-                self.limits.commit(order, remaining - order.remaining)
+                self.orders.account_of(order).commit(order.side, remaining - order.remaining)
             order.price = price
             order.remaining = remaining
-            if order.terms is not None and trigger is not None:
-                order.terms.trigger = trigger
+            if trigger is not None:
+                self.extras.terms(order).trigger = trigger
             self.enter(order, codes.MODIFIED)
 
     def check_arrival(self, order: Order, price: int, quantity: int, added: int, trigger: int | None) -> None:
         """Refuse unless the order may arrive, new or modified, with these values. `added` of the quantity is new."""
-        terms = order.terms
-        if order.has_limit():
+        if has_limit(order):
             self.limits.check_price("price", price)
         self.limits.check_quantity(quantity)
-        if terms is not None and terms.display:
-            self.limits.check_slices(quantity, terms.display)
-            self.limits.check_reserves(order, (quantity - 1) // terms.display, self.orders.accounts)
+        if order.terms and (display := self.extras.terms(order).display):
+            self.limits.check_slices(quantity, display)
+            self.limits.check_reserves(order, (quantity - 1) // display, self.orders)
         if not words.in_range(order.filled + quantity):
             raise Refusal("out_of_range", "quantity, with what has been filled, is 10^18 or more times the lot size")
         if self.phase != codes.TRADING:
             self.check_phase(order)
-        if self.bands.has_band and order.has_limit():
+        if self.bands.has_band and has_limit(order):
             self.bands.check(price)
         if order.status == codes.WAITING:
-            triggers.check(order, trigger, self.bands.last_price(), self.limits, self.units)
+            check_trigger(order, self.extras.terms(order), trigger, self.bands.last_price(), self.limits, self.units)
         elif self.overflows(order, price, quantity):
             raise Refusal("out_of_range", "quantity would overflow the total resting at its price")
-        if order.options & codes.POST_ONLY and self.opposite(order.side).front(price) is not None:
+        if order.options & codes.POST_ONLY and self.opposite(order.side).front(price) is not NULL:
             raise Refusal("would_cross", f"post_only: price {self.units.tick.text(price)} would meet a resting order")
         if self.limits.has_max_position and added > 0:
-            self.limits.check_position(order, added, self.eras, self.log.era)
+            self.limits.check_position(self.orders.account_of(order), order.side, added, self.eras, self.log.era)
 
     def check_phase(self, order: Order) -> None:
         if self.phase == codes.HALTED:
             raise Refusal("phase", f"{self.symbol} is halted, and takes only cancels and reductions")
-        trades_at_once = not order.can_rest() and order.status != codes.WAITING
+        trades_at_once = not can_rest(order) and order.status != codes.WAITING
         if self.phase == codes.AUCTION and (trades_at_once or order.options & codes.POST_ONLY):
             kind = codes.ORDER_TYPES[order.order_type] if trades_at_once else "post_only"
             raise Refusal("phase", f"{self.symbol} is in an auction, and takes no {kind} orders")
@@ -288,18 +299,18 @@ class Book:
     def overflows(self, order: Order, price: int, quantity: int) -> bool:
         """Whether resting would take a level's total past a machine word."""
         self.largest = max(self.largest, quantity)
-        if not order.can_rest() or words.product_fits(self.largest, self.orders.live_count + 1):
+        if not can_rest(order) or words.product_fits(self.largest, self.orders.live_count + 1):
             return False
         level = self.side(order.side).part(order.options).find(price)
         added = quantity - order.remaining if level is order.level else quantity
-        return level is not None and not words.sum_fits(level.total, added)
+        return level is not NULL and not words.sum_fits(level.total, added)
 
-    def size_by_amount(self, order: Order, terms: Terms) -> None:
+    def size_by_amount(self, order: Order, account: Account, terms: Terms) -> None:
         """Give a market order the quantity that its amount pays for, and check that as any other."""
         assert terms.amount is not None
         self.check_phase(order)
         opposite, limit = self.opposite(order.side), self.bands.market_limit(order.side)
-        quantity, is_short = liquidity.size_by_amount(order, terms.amount, opposite, limit, self.units)
+        quantity, is_short = lots_for_amount(order, terms.amount, opposite, limit, self.units, account.live_count > 0)
         if quantity:
             self.check_arrival(order, 0, quantity, quantity, None)
         order.remaining, terms.is_short = quantity, is_short
@@ -311,13 +322,13 @@ class Book:
             raise invalid(f"group is {old.group}, and only the configure that creates a book can set it")
         if (new.tick_size, new.lot_size) != (old.tick_size, old.lot_size) and self.orders.live_count:
             raise Refusal("book_not_empty", "tick_size and lot_size cannot change while orders are open")
-        if len(self.eras) == _MAX_ERAS and all(era.text != new.units().text for era in self.eras):
+        if len(self.eras) == _MAX_ERAS and new.units().text not in [era.text for era in self.eras]:
             raise Refusal("too_large", f"a book can have {_MAX_ERAS} different sets of steps and fee rates in its life")
         self.is_configured = True
         self.adopt(new)
         if new.max_position is not None and old.max_position is None:
             for account in self.orders.accounts.values():
-                self.limits.recount(account)
+                account.recount()
         if self.phase == codes.AUCTION:  # A new reference price can move the indicative one.
             self.log.note_phase(self.phase, codes.NO_REASON, self.reopens_at)
 
@@ -344,14 +355,24 @@ class Book:
         self.phase, self.reopens_at = phase, reopens_at
         self.log.note_phase(phase, reason, reopens_at)
         if clearing is not None:
-            for maker, taker in auction.pairs(self.bids, self.asks, clearing.price):
-                self.trade(maker, taker, clearing.price, min(maker.remaining, taker.remaining), codes.NO_SIDE)
+            self.uncross(clearing.price)
             self.bands.note_auction(clearing.price)
 
-    def clearing(self) -> auction.Clearing | None:
+    def uncross(self, price: int) -> None:
+        buys, sells = auction_queue(self.bids, price), auction_queue(self.asks, price)
+        while buys and sells:
+            buy, sell = self.orders.remembered(buys[len(buys) - 1]), self.orders.remembered(sells[len(sells) - 1])
+            maker, taker = buy if buy.arrival < sell.arrival else sell, sell if buy.arrival < sell.arrival else buy
+            self.trade(maker, taker, price, min(buy.remaining, sell.remaining), codes.NO_SIDE)
+            if not is_live(buy):
+                buys.pop()
+            if not is_live(sell):
+                sells.pop()
+
+    def clearing(self) -> Clearing | None:
         """What opening now would trade. In an auction it is worked out at most once between two events."""
         if self._clearing[0] != self.log.events.last or self.phase != codes.AUCTION:
-            self._clearing = (self.log.events.last, auction.clearing(self.bids, self.asks, self.bands.reference()))
+            self._clearing = (self.log.events.last, find_clearing(self.bids, self.asks, self.bands.reference()))
         return self._clearing[1]
 
     def advance(self, now: int) -> None:
@@ -378,6 +399,11 @@ class Book:
 
         Each ended order has an event, so every event that is kept still has its order.
         """
-        self.orders.forget(self.history)
+        self.orders.ended.forget(self.history)
         self.log.events.forget(self.history)
         self.log.trades.forget(self.history)
+
+
+def _duplicate(client_id: int, name: bytes | None) -> Refusal:
+    text = str(client_id) if name is None else name.decode()
+    return Refusal("duplicate_order", f"client_order_id {excerpt(text)} belongs to a live order")

@@ -1,41 +1,53 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from ...protocol cimport words
-from .order cimport Account, Order
+from ...protocol cimport codes, words
+from .account cimport Account
+from .archive cimport Archive
+from .extras cimport Extras
+from .records cimport Order, Table
 
-cdef int64_t _SEED, _MAX_LIVE, _MAX_SPARES, _SPARSE_UP_TO
+cdef int64_t _MAX_LIVE, _MAX_BLOCK_ORDERS, _SPARSE_UP_TO
 
 @cython.final
 cdef class OrderIndex:
     cdef readonly dict accounts
-    cdef readonly int64_t live_count, ended_count
-    cdef readonly Order first_ended
-    cdef Order _last_ended, _spare
-    cdef int64_t _spare_count, _bits, _mask, _room, _sooner, _later
-    cdef list _by_number, _by_client
+    cdef readonly int64_t live_count
+    cdef readonly Extras extras
+    cdef Archive ended
+    cdef list _places, _blocks
+    cdef Order _spare, _draft
+    cdef int64_t _bits, _room, _sooner, _later
+    cdef bint _is_numbered
+    cdef bytearray _number_block, _client_block
+    cdef Table _by_number, _by_client
 
+    @cython.locals(account=Account)
     cpdef Account account(self, bytes name)
-    cpdef Order blank(self)
-    @cython.locals(order=Order)
-    cpdef Order by_number(self, int64_t number)
-    cpdef Order remembered(self, int64_t number)
-    @cython.locals(order=Order)
-    cpdef Order by_client(self, Account account, int64_t client_id, bytes name)
-    cdef int expect(self, Account account, int64_t client_id) except -1
-    cdef int check_room(self, Account account) except -1
-    cdef int admit(self, Order order, Order earlier) except -1
-    cdef int retire(self, Order order) except -1
-    cdef int forget(self, int64_t keep) except -1
-    @cython.locals(order=Order, following=Order)
-    cdef grow(self, int64_t count)
-    @cython.locals(order=Order, account=Account)
-    cdef int dismantle(self) except -1
-    cdef inline Py_ssize_t _slot(self, int64_t salt, int64_t key) except -1
-    cdef inline Py_ssize_t _client_slot(self, Account account, int64_t client_id, bytes name) except -1
-    cdef int _chain_number(self, Order order) except -1
-    cdef int _chain_client(self, Order order) except -1
-    @cython.locals(link=Order)
-    cdef int _unchain_number(self, Order order) except -1
-    @cython.locals(link=Order)
-    cdef int _unchain_client(self, Order order) except -1
+    cdef int keep(self, Account account) except -1
+    cdef inline Account account_of(self, Order order)
+    cdef inline Order blank(self) except NULL
+    cdef inline Order by_number(self, int64_t number) except? NULL
+    cdef inline Order by_numeric_id(self, int64_t account, int64_t client_id) noexcept
+    cdef Order by_text_id(self, int64_t account, bytes name) except? NULL
+    cdef inline bint has_id_of(self, Order order) except -1
+    cdef Order remembered(self, int64_t number) except NULL
+    cdef inline void expect(self, int64_t account, int64_t client_id) noexcept
+    cdef inline int check_room(self, Account account) except -1
+    cdef inline int admit(self, Order order, Account account) except -1
+    cdef inline int retire(self, Order order) except -1
+    cdef int grow(self, int64_t count) except -1
+    cdef int stop_numbering(self) except -1
+    cdef int start_numbering(self) except -1
+    @cython.locals(block=bytearray, index=Py_ssize_t, order=Order)
+    cdef int _make_tables(self, int64_t bits) except -1
+    @cython.locals(index=int64_t, count=int64_t)
+    cdef Order _add_block(self) except NULL
+    cdef inline int64_t _slot(self, int64_t account, int64_t key) noexcept
+    cdef inline int64_t _client_slot(self, Order order) except? -1
+    cdef inline int _chain(self, Order order) except -1
+    cdef inline void _unchain_number(self, Order order) noexcept
+    cdef inline int _unchain_client(self, Order order) except -1
+
+@cython.locals(size=int64_t)
+cdef int64_t _room_in(int64_t bits) except -1

@@ -1,82 +1,128 @@
-"""Finds a book's orders by number and by client id, and remembers the ones that ended last.
+"""Holds a book's orders and accounts, and finds an order by its number or its client id.
 
-Two hash tables chain through the orders themselves, so a lookup makes no key object. Their hash has a random
-key, so that senders cannot choose ids that collide. No outcome depends on it.
+Two hash tables chain through the live orders themselves. The one by number is started when it is first needed, since
+many books only ever hear of client ids. Ended orders go to the archive.
 """
 
-import secrets
-
-from ...protocol import words
+from ...protocol import codes
 from ...protocol.limits import MAX_ACCOUNTS, MAX_LIVE_ORDERS
 from ...protocol.refusal import Refusal
-from .order import Account, Order
+from .account import Account
+from .archive import Archive
+from .extras import Extras
+from .hashing import scatter
+from .order import is_live
+from .records import (
+    NULL,
+    Block,
+    Order,
+    fetch_order,
+    fetch_slot,
+    order_at,
+    order_block,
+    order_in,
+    orders_in,
+    set_slot,
+    table_block,
+    table_in,
+)
 
-_SEED = secrets.randbits(62)
 _MAX_LIVE = MAX_LIVE_ORDERS
-_MAX_SPARES = 4096
+_MAX_BLOCK_ORDERS = 512
 _SPARSE_UP_TO = 1 << 15
 
 
 class OrderIndex:
     def __init__(self) -> None:
         self.accounts: dict[bytes, Account] = {}
+        # The accounts by place. The last may be one that is not yet known.
+        self._places: list[Account] = []
+        self.extras = Extras()
+        self.ended = Archive(self.extras)
         self.live_count = 0
-        self.ended_count = 0
-        # Ended orders queue up through `behind`, oldest first. So do the spare objects.
-        self.first_ended: Order | None = None
-        self._last_ended: Order | None = None
-        self._spare: Order | None = None
-        self._spare_count = 0
-        self._bits = 3
-        self._mask = 7
-        self._room = 2
+        self._blocks: list[Block] = []
+        # Spare records queue up through `behind`. The draft is the one that has been handed out but not admitted.
+        self._spare: Order | None = NULL
+        self._draft: Order | None = NULL
         self._sooner = self._later = 0
-        self._by_number: list[Order | None] = [None] * 8
-        self._by_client: list[Order | None] = [None] * 8
+        self._is_numbered = False
+        self._make_tables(3)
+
+    @property
+    def ended_count(self) -> int:
+        return self.ended.rows.count()
 
     def account(self, name: bytes) -> Account:
         """The account of that name. A new one is only kept once an order of its is admitted."""
         account = self.accounts.get(name)
-        return Account(name) if account is None else account
+        if account is None:
+            account = Account(name, len(self.accounts))
+            self._places[account.place :] = [account]
+        return account
+
+    def keep(self, account: Account) -> None:
+        account.is_known = True
+        self.accounts[account.name] = account
+
+    def account_of(self, order: Order) -> Account:
+        return self._places[order.account]
 
     def blank(self) -> Order:
+        """A record for a new order. It may be that of the order that ended last."""
+        order = self._draft
+        if order is not NULL:  # The last order was refused.
+            self.extras.release(order.client_id, order.terms)
+            return order
         order = self._spare
-        if order is None:
-            return Order()
-        self._spare = order.behind
-        words.fetch(self._spare)
-        self._spare_count -= 1
-        order.behind = None
+        if order is NULL:
+            order = self._add_block()
+        self._spare, self._draft = order.behind, order
         return order
 
     def by_number(self, number: int) -> Order | None:
-        order = self._by_number[self._slot(_SEED, number)]
-        while order is not None and order.number != number:
+        """A live order."""
+        if not self._is_numbered:
+            self.start_numbering()
+        order = order_at(self._by_number, self._slot(0, number))
+        while order is not NULL and order.number != number:
             order = order.next_by_number
         return order
 
+    def by_numeric_id(self, account: int, client_id: int) -> Order | None:
+        """A live order."""
+        order = order_at(self._by_client, self._slot(account, client_id))
+        while order is not NULL and (order.client_id != client_id or order.account != account):
+            order = order.next_by_client
+        return order
+
+    def by_text_id(self, account: int, name: bytes) -> Order | None:
+        """A live order."""
+        order = order_at(self._by_client, self._slot(account, hash(name)))
+        while order is not NULL and (order.account != account or self.extras.name(order.client_id) != name):
+            order = order.next_by_client
+        return order
+
+    def has_id_of(self, order: Order) -> bool:
+        """Whether a live order already has this one's client id."""
+        if order.client_id >= 0:
+            return self.by_numeric_id(order.account, order.client_id) is not NULL
+        name = self.extras.name(order.client_id)
+        return name is not None and self.by_text_id(order.account, name) is not NULL
+
     def remembered(self, number: int) -> Order:
-        """An order that a remembered event names. Orders are kept at least as long as their events."""
+        """An order, live or ended, that a remembered event names. Orders are kept at least as long as their events."""
         order = self.by_number(number)
-        if order is None:
+        if order is NULL:
+            order = self.ended.by_number(number)
+        if order is NULL:
             raise LookupError(number)
         return order
 
-    def by_client(self, account: Account, client_id: int, name: bytes | None) -> Order | None:
-        """The order that last used this id."""
-        order = self._by_client[self._client_slot(account, client_id, name)]
-        while order is not None:
-            if order.client_id == client_id and order.account is account and (name is None) == (order.name is None):
-                if name is None or order.name == name:
-                    return order
-            order = order.next_by_client
-        return None
-
-    def expect(self, account: Account, client_id: int) -> None:
-        """Start loading what a coming command's lookup will read: its place now, and what is there two calls on."""
-        words.fetch_item(self._by_client, self._sooner)
-        self._sooner, self._later = self._later, self._slot(account.salt ^ _SEED, client_id)
-        words.fetch_place(self._by_client, self._later)
+    def expect(self, account: int, client_id: int) -> None:
+        """Start loading what a coming command's lookup will read: its slot now, and the order there two calls on."""
+        fetch_order(order_at(self._by_client, self._sooner))
+        self._sooner, self._later = self._later, self._slot(account, client_id)
+        fetch_slot(self._by_client, self._later)
 
     def check_room(self, account: Account) -> None:
         if self.live_count >= _MAX_LIVE:
@@ -84,117 +130,108 @@ class OrderIndex:
         if not account.is_known and len(self.accounts) >= MAX_ACCOUNTS:
             raise Refusal("too_large", f"account: the book already knows {MAX_ACCOUNTS} accounts")
 
-    def admit(self, order: Order, earlier: Order | None) -> None:
-        """Take in a live order. `earlier` is the ended order that last used its client id, if any."""
-        account = order.account
+    def admit(self, order: Order, account: Account) -> None:
+        """Take in the order that `blank` gave."""
+        self._draft = NULL
         if not account.is_known:
-            account.is_known = True
-            self.accounts[account.name] = account
+            self.keep(account)
         account.append(order)
         self.live_count += 1
-        if self.live_count + self.ended_count > self._room:
-            self.grow(self.live_count + self.ended_count)
-        if earlier is not None:
-            self._unchain_client(earlier)
-        self._chain_number(order)
-        if order.client_id >= 0 or order.name is not None:
-            self._chain_client(order)
+        if self.live_count > self._room:
+            self.grow(self.live_count)
+        else:
+            self._chain(order)
 
     def retire(self, order: Order) -> None:
-        order.account.remove(order)
+        """Its record can still be read until the next `blank`."""
+        self.account_of(order).remove(order)
         self.live_count -= 1
-        self.ended_count += 1
-        if self._last_ended is None:
-            self.first_ended = order
-        else:
-            self._last_ended.behind = order
-        self._last_ended = order
-
-    def forget(self, keep: int) -> None:
-        """Drop the oldest ended orders until `keep`, at least one, are left."""
-        while self.ended_count > keep and self.first_ended is not None:
-            order = self.first_ended
-            self.first_ended = order.behind
-            if self.first_ended is not None:
-                words.fetch(self.first_ended.behind)
-            order.behind = None
-            self.ended_count -= 1
+        if self._is_numbered:
             self._unchain_number(order)
+        if order.client_id != codes.NO_CLIENT_ID:
             self._unchain_client(order)
-            if self._spare_count < _MAX_SPARES:
-                order.behind = self._spare
-                self._spare = order
-                self._spare_count += 1
+        self.ended.add(order)
+        order.behind, self._spare = self._spare, order
 
     def grow(self, count: int) -> None:
-        """Make room for this many orders in all."""
-        if count <= self._room:
-            return
-        by_number, by_client = self._by_number, self._by_client
-        while count > self._room:
-            self._bits += 1
-            self._mask = (1 << self._bits) - 1
-            # Each order passed on a chain is a cache miss, so tables are kept sparse until memory matters more.
-            self._room = max(min(1 << self._bits - 2, _SPARSE_UP_TO), self._mask + 1 - 3 * _SPARSE_UP_TO)
-        self._by_number = [None] * (1 << self._bits)
-        self._by_client = [None] * (1 << self._bits)
-        for order in by_number:
-            while order is not None:
-                following = order.next_by_number
-                self._chain_number(order)
-                order = following
-        for order in by_client:
-            while order is not None:
-                following = order.next_by_client
-                self._chain_client(order)
-                order = following
+        """Make room for this many live orders."""
+        bits = self._bits
+        while count > _room_in(bits):
+            bits += 1
+        if bits > self._bits:
+            self._make_tables(bits)
 
-    def dismantle(self) -> None:
-        """Cut every link in a loop. Freeing a long queue link by link would overflow the C stack."""
-        for account in self.accounts.values():
-            account.oldest = account.newest = None
-        for order in self._by_number:
-            while order is not None:
-                order.level = order.ahead = order.behind = order.older = order.newer = order.next_by_client = None
-                order.terms = None
-                order = order.next_by_number
-        while self._spare is not None:
-            self.blank()
+    def start_numbering(self) -> None:
+        self._is_numbered = True
+        self._make_tables(self._bits)
 
-    def _slot(self, salt: int, key: int) -> int:
+    def stop_numbering(self) -> None:
+        self._is_numbered = False
+        self._number_block = table_block(0)
+        self._by_number = table_in(self._number_block)
+
+    def _make_tables(self, bits: int) -> None:
+        self._number_block, self._client_block = table_block(bits if self._is_numbered else 0), table_block(bits)
+        self._by_number, self._by_client = table_in(self._number_block), table_in(self._client_block)
+        self._bits, self._room = bits, _room_in(bits)
+        for block in self._blocks:
+            for index in range(orders_in(block)):
+                # A record that has no number has never been admitted.
+                if is_live(order := order_in(block, index)) and order.number:
+                    self._chain(order)
+
+    def _add_block(self) -> Order:
+        """Returns the first of some new records, each with the next behind it."""
+        count = min(self.live_count // 4 + 2, _MAX_BLOCK_ORDERS)
+        block = order_block(count)
+        self._blocks.append(block)
+        for index in range(1, count):
+            order_in(block, index - 1).behind = order_in(block, index)
+        return order_in(block, 0)
+
+    def _slot(self, account: int, key: int) -> int:
         # Keys that count up land side by side, which the processor's cache rewards.
-        return ((key & self._mask) + words.mix(salt, key >> self._bits)) & self._mask
+        return key ^ scatter(account, key >> self._bits)
 
-    def _client_slot(self, account: Account, client_id: int, name: bytes | None) -> int:
-        return self._slot(account.salt ^ _SEED, client_id if name is None else hash(name))
+    def _client_slot(self, order: Order) -> int:
+        if order.client_id >= 0:
+            return self._slot(order.account, order.client_id)
+        return self._slot(order.account, hash(self.extras.name(order.client_id)))
 
-    def _chain_number(self, order: Order) -> None:
-        order.next_by_number = words.swap(self._by_number, self._slot(_SEED, order.number), order)
-
-    def _chain_client(self, order: Order) -> None:
-        slot = self._client_slot(order.account, order.client_id, order.name)
-        order.next_by_client = words.swap(self._by_client, slot, order)
+    def _chain(self, order: Order) -> None:
+        if self._is_numbered:
+            slot = self._slot(0, order.number)
+            order.next_by_number = order_at(self._by_number, slot)
+            set_slot(self._by_number, slot, order)
+        if order.client_id != codes.NO_CLIENT_ID:
+            slot = self._client_slot(order)
+            order.next_by_client = order_at(self._by_client, slot)
+            set_slot(self._by_client, slot, order)
 
     def _unchain_number(self, order: Order) -> None:
-        slot = self._slot(_SEED, order.number)
-        link = self._by_number[slot]
+        slot = self._slot(0, order.number)
+        link = order_at(self._by_number, slot)
         if link is order:
-            words.swap(self._by_number, slot, order.next_by_number)
+            set_slot(self._by_number, slot, order.next_by_number)
         else:
-            while link is not None and link.next_by_number is not order:
+            while link is not NULL and link.next_by_number is not order:
                 link = link.next_by_number
-            if link is not None:
+            if link is not NULL:
                 link.next_by_number = order.next_by_number
-        order.next_by_number = None
 
     def _unchain_client(self, order: Order) -> None:
-        slot = self._client_slot(order.account, order.client_id, order.name)
-        link = self._by_client[slot]
+        slot = self._client_slot(order)
+        link = order_at(self._by_client, slot)
         if link is order:
-            words.swap(self._by_client, slot, order.next_by_client)
+            set_slot(self._by_client, slot, order.next_by_client)
         else:
-            while link is not None and link.next_by_client is not order:
+            while link is not NULL and link.next_by_client is not order:
                 link = link.next_by_client
-            if link is not None:
+            if link is not NULL:
                 link.next_by_client = order.next_by_client
-        order.next_by_client = None
+
+
+def _room_in(bits: int) -> int:
+    """Each order passed on a chain is a cache miss, so tables are kept sparse until memory matters more."""
+    size = 1 << bits
+    return max(min(size // 4, _SPARSE_UP_TO), size - 3 * _SPARSE_UP_TO)

@@ -40,21 +40,24 @@ class Ledger:
         self._settled = _FLAT
 
     def record(self, eras: list[Units], era: int, side: int, is_taker: bool, price: int, quantity: int) -> None:
-        if era != self._era or not words.sum_fits(max(self._lots, -self._lots), quantity):
+        if era == self._era and words.sum_fits(abs(self._lots), quantity):
+            self._add(side, is_taker, price, quantity)
+        else:
             self._record_slowly(eras, era, side, is_taker, price, quantity)
-            return
+
+    def _add(self, side: int, is_taker: bool, price: int, quantity: int) -> None:
         turnover = codes.SUMS_AS_TAKER if is_taker else codes.SUMS_AS_MAKER
-        words.add_product(self._sums, turnover if side == codes.BUY else turnover + codes.WIDE_SIZE, price, quantity)
-        held = self._lots if side == codes.BUY else -self._lots
-        self._lots += quantity if side == codes.BUY else -quantity
-        if held + quantity <= 0:
-            return
-        if held <= 0:
-            words.store_four(self._sums, codes.SUMS_COST, 0, 0, 0, 0)
-        elif held < self._costed_lots:
-            words.take_share(self._sums, codes.SUMS_COST, held, self._costed_lots)
-        self._costed_lots = held + quantity
-        words.add_product(self._sums, codes.SUMS_WHOLE_COST, price + _LIFT, min(quantity, self._costed_lots))
+        words.add_product(self._sums, turnover + side * codes.WIDE_SIZE, price, quantity)
+        sign = 1 - 2 * side
+        held = self._lots * sign
+        self._lots += quantity * sign
+        if held + quantity > 0:
+            if held <= 0:
+                words.store_four(self._sums, codes.SUMS_COST, 0, 0, 0, 0)
+            elif held < self._costed_lots:
+                words.take_share(self._sums, codes.SUMS_COST, held, self._costed_lots)
+            self._costed_lots = held + quantity
+            words.add_product(self._sums, codes.SUMS_WHOLE_COST, price + _LIFT, min(quantity, self._costed_lots))
 
     def held(self, eras: list[Units], era: int) -> Fraction | int:
         """The net quantity in the lots of this era."""

@@ -10,9 +10,10 @@ from ...protocol.limits import MAX_RESERVE_SLICES, MAX_SLICES
 from ...protocol.refusal import Refusal
 from ...protocol.units import Units
 from ...registry.instrument import Instrument
-from .order import Account, Order
-
-_BEYOND = 10**18
+from .account import Account
+from .index import OrderIndex
+from .order import BEYOND
+from .records import NULL, Order
 
 
 class Limits:
@@ -22,7 +23,7 @@ class Limits:
         self._min_price = _clamp(math.ceil(_steps(instrument.lowest_price, instrument.tick_size)))
         self._min_quantity = _clamp(math.ceil(_steps(instrument.least_quantity, instrument.lot_size)))
         most = instrument.max_quantity
-        self._max_quantity = _BEYOND if most is None else _clamp(math.floor(_steps(most, instrument.lot_size)))
+        self._max_quantity = BEYOND if most is None else _clamp(math.floor(_steps(most, instrument.lot_size)))
         # It only ever rises, and is counted afresh when it reaches the limit, so other orders pay nothing for it.
         self._reserves_at_most = MAX_RESERVE_SLICES
         self.has_max_position = instrument.max_position is not None
@@ -33,57 +34,52 @@ class Limits:
 
     def check_price(self, field: str, price: int) -> None:
         if price < self._min_price:
-            lowest = plain(self._instrument.lowest_price)
-            raise Refusal("price_limit", f"{field} {self._units.tick.text(price)} is below min_price {lowest}")
+            raise self._wrong_price(field, price)
 
     def check_quantity(self, quantity: int) -> None:
         if not self._min_quantity <= quantity <= self._max_quantity:
-            described = self._instrument.describe()
-            limit = "below min_quantity" if quantity < self._min_quantity else "above max_quantity"
-            bound = described[limit.split()[1]]
-            raise Refusal("quantity_limit", f"quantity {self._units.lot.text(quantity)} is {limit} {bound}")
+            raise self._wrong_quantity(quantity)
 
     def check_slices(self, quantity: int, display: int) -> None:
         if (quantity - 1) // display >= MAX_SLICES:
             whole, part = self._units.lot.text(quantity), self._units.lot.text(display)
             raise Refusal("quantity_limit", f"quantity {whole} is over {MAX_SLICES} slices of display_quantity {part}")
 
-    def check_reserves(self, order: Order, slices: int, accounts: dict[bytes, Account]) -> None:
+    def check_reserves(self, order: Order, slices: int, orders: OrderIndex) -> None:
         """Refuse if the book's icebergs, with this many more slices, would hold too many in reserve."""
         if self._reserves_at_most + slices > MAX_RESERVE_SLICES:
             self._reserves_at_most = others = 0
-            for account in accounts.values():
-                for live in account.orders():
-                    if live.terms is not None and live.terms.display:
-                        reserve = (live.remaining - 1) // live.terms.display
+            for account in orders.accounts.values():
+                live = account.oldest
+                while live is not NULL:
+                    if live.terms and (display := orders.extras.terms(live).display):
+                        reserve = (live.remaining - 1) // display
                         self._reserves_at_most += reserve
                         others += 0 if live is order else reserve
+                    live = live.newer
             if others + slices > MAX_RESERVE_SLICES:
                 raise Refusal(
                     "too_large", f"display_quantity: a book holds at most {MAX_RESERVE_SLICES} further slices"
                 )
         self._reserves_at_most += slices
 
-    def check_position(self, order: Order, added: int, eras: list[Units], era: int) -> None:
+    def check_position(self, account: Account, side: int, added: int, eras: list[Units], era: int) -> None:
         """Refuse if the account would pass its limit once its live orders on that side, and `added` lots, filled."""
-        account = order.account
         held = 0 if account.ledger is None else account.ledger.held(eras, era)
-        committed = 0 if account.committed is None else account.committed[order.side]
-        if (held if order.side == codes.BUY else -held) + committed + added > self._max_position:
+        committed = 0 if account.committed is None else account.committed[side]
+        if (held if side == codes.BUY else -held) + committed + added > self._max_position:
             most = plain(self._instrument.max_position or Decimal(0))
-            counted = f"the account's position and live {codes.SIDES[order.side]} orders"
+            counted = f"the account's position and live {codes.SIDES[side]} orders"
             raise Refusal("position_limit", f"quantity, with {counted}, would pass max_position {most}")
 
-    def recount(self, account: Account) -> None:
-        account.committed = None
-        for order in account.orders():
-            self.commit(order, order.remaining)
+    def _wrong_price(self, field: str, price: int) -> Refusal:
+        lowest = plain(self._instrument.lowest_price)
+        return Refusal("price_limit", f"{field} {self._units.tick.text(price)} is below min_price {lowest}")
 
-    def commit(self, order: Order, change: int) -> None:
-        """Count a change in what a live order has left."""
-        if order.account.committed is None:
-            order.account.committed = [0, 0]
-        order.account.committed[order.side] += change
+    def _wrong_quantity(self, quantity: int) -> Refusal:
+        limit = "below min_quantity" if quantity < self._min_quantity else "above max_quantity"
+        bound = self._instrument.describe()[limit.split()[1]]
+        return Refusal("quantity_limit", f"quantity {self._units.lot.text(quantity)} is {limit} {bound}")
 
 
 def _steps(value: Decimal, step: Decimal) -> Fraction:
@@ -91,4 +87,4 @@ def _steps(value: Decimal, step: Decimal) -> Fraction:
 
 
 def _clamp(steps: int) -> int:
-    return max(-_BEYOND, min(steps, _BEYOND))
+    return max(-BEYOND, min(steps, BEYOND))

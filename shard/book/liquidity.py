@@ -7,19 +7,18 @@ from ...protocol.decimals import EXACT, plain
 from ...protocol.refusal import Refusal
 from ...protocol.units import Units
 from .bands import Bands
-from .order import Level, Order
+from .order import BEYOND
+from .records import NULL, Level, Order
 from .side import Side, Walk
 
-_TOO_MANY_LOTS = 10**18
 
-
-def can_fill(incoming: Order, opposite: Side, bands: Bands) -> bool:
-    """Whether the order would trade its entire quantity."""
-    stp = incoming.options & codes.STP
+def can_fill(incoming: Order, opposite: Side, bands: Bands, has_own: bool) -> bool:
+    """Whether the order would trade its entire quantity. `has_own`: its account has live orders."""
+    stp = incoming.options & codes.STP if has_own else 0
     wanted = incoming.remaining
     breaker = None
     walk = Walk(opposite, incoming.price)
-    while (level := walk.step()) is not None:
+    while (level := walk.step()) is not NULL:
         offered = _offered(level, incoming, wanted) if stp else level.total
         if offered:
             if breaker is None:
@@ -34,17 +33,19 @@ def can_fill(incoming: Order, opposite: Side, bands: Bands) -> bool:
     return False
 
 
-def size_by_amount(incoming: Order, amount: Decimal, opposite: Side, limit: int, units: Units) -> tuple[int, bool]:
+def lots_for_amount(
+    incoming: Order, amount: Decimal, opposite: Side, limit: int, units: Units, has_own: bool
+) -> tuple[int, bool]:
     """How many lots a market order's amount pays for, and whether that leaves it short: unspent for want of orders."""
     budget = int(EXACT.divide_int(amount, units.notional(1, 1)))
-    skips_own = incoming.options & codes.STP == codes.CANCEL_MAKER
+    skips_own = has_own and incoming.options & codes.STP == codes.CANCEL_MAKER
     quantity = price = 0
     walk = Walk(opposite, limit)
-    while (level := walk.step()) is not None:
-        lots = budget // level.price if level.price > 0 else _TOO_MANY_LOTS
-        offered = _offered(level, incoming, min(lots + 1, _TOO_MANY_LOTS)) if skips_own else level.total
+    while (level := walk.step()) is not NULL:
+        lots = budget // level.price if level.price > 0 else BEYOND
+        offered = _offered(level, incoming, min(lots + 1, BEYOND)) if skips_own else level.total
         quantity += min(lots, offered)
-        if quantity >= _TOO_MANY_LOTS:
+        if quantity >= BEYOND:
             raise Refusal("out_of_range", f"quote_quantity {plain(amount)} pays for 10^18 or more times the lot size")
         if lots < offered:
             return quantity, False
@@ -56,13 +57,11 @@ def size_by_amount(incoming: Order, amount: Decimal, opposite: Side, limit: int,
 
 def _offered(level: Level, incoming: Order, enough: int) -> int:
     """How much of a level can trade with an order that must not meet its own account. It stops counting at `enough`."""
-    if incoming.account.oldest is None:
-        return level.total
     skips_own = incoming.options & codes.STP == codes.CANCEL_MAKER
     others = ahead = 0
     resting = level.first
-    while resting is not None and (others if skips_own else ahead) < enough:
-        if resting.account is not incoming.account:
+    while resting is not NULL and (others if skips_own else ahead) < enough:
+        if resting.account != incoming.account:
             others += resting.remaining
             ahead += resting.shown
         elif not skips_own:

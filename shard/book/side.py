@@ -4,29 +4,31 @@ A treap finds a new level's place in logarithmic time, however far it is from th
 spares most orders that search. Neither affects an outcome, so the treap's random seed need not be stored.
 """
 
-import secrets
-
 from ...protocol import codes, words
-from .order import Level
+from .hashing import scatter_well
+from .records import NULL, Block, Level, level_at, level_block, level_in, set_slot, table_block, table_in
 
-_SEED = secrets.randbits(62)
+_MAX_BLOCK_LEVELS = 512
 
 
 class Side:
     def __init__(self, side: int) -> None:
         # A level's rank is its price times this, so that lower is better on both sides.
         self.sign = -1 if side == codes.BUY else 1
-        self.best: Level | None = None
+        self.best: Level | None = NULL
         self.count = 0
         # Hidden orders rest in a side of their own, so that what reads these levels cannot give them away.
         self.hidden: Side | None = None
-        self._root: Level | None = None
-        self._cache: list[Level | None] = [None] * 8
+        self._root: Level | None = NULL
+        self._blocks: list[Block] = []
+        # Spare records queue up through `worse`.
+        self._spare: Level | None = NULL
+        self._make_cache(3)
 
     def front(self, limit: int) -> Level | None:
         """The level, hidden or not, that an incoming order with this limit meets first."""
         level = self.best if self.hidden is None else _first_of(self.best, self.hidden.best)
-        return level if level is not None and level.rank <= limit * self.sign else None
+        return level if level is not NULL and level.rank <= words.with_sign(limit, self.sign) else NULL
 
     def part(self, options: int) -> "Side":
         """Where an order with these options rests."""
@@ -37,89 +39,99 @@ class Side:
         return self.hidden
 
     def find(self, price: int) -> Level | None:
-        slot = self._slot(price)
-        level = self._cache[slot]
-        if level is not None and level.price == price:
+        slot = words.spread(price, self._bits)
+        level = level_at(self._cache, slot)
+        if level is not NULL and level.price == price:
             return level
-        rank = price * self.sign
+        rank = words.with_sign(price, self.sign)
         level = self._root
-        while level is not None:
+        while level is not NULL:
             if level.rank == rank:
-                self._cache[slot] = level
+                set_slot(self._cache, slot, level)
                 return level
             level = level.left if rank < level.rank else level.right
-        return None
+        return NULL
 
-    def level_at(self, price: int) -> Level:
+    def level_for(self, price: int) -> Level:
         """The level at this price, opened if need be."""
         level = self.find(price)
-        if level is None:
-            level = Level(price, price * self.sign, words.mix(words.mix(_SEED, price), _SEED))
-            self._root = _insert(self._root, level)
-            if level.better is None:
-                self.best = level
-            else:
-                level.better.worse = level
-            if level.worse is not None:
-                level.worse.better = level
-            self.count += 1
-            if 8 * self.count > len(self._cache):
-                self._cache = [None] * (2 * len(self._cache))
-            self._cache[self._slot(price)] = level
-        return level
+        return self._open(price) if level is NULL else level
 
     def close(self, level: Level) -> None:
-        if level.better is None:
+        if level.better is NULL:
             self.best = level.worse
         else:
             level.better.worse = level.worse
-        if level.worse is not None:
+        if level.worse is not NULL:
             level.worse.better = level.better
         self._root = _remove(self._root, level)
-        level.better = level.worse = level.left = level.right = None
         self.count -= 1
-        slot = self._slot(level.price)
-        if self._cache[slot] is level:
-            self._cache[slot] = None
+        slot = words.spread(level.price, self._bits)
+        if level_at(self._cache, slot) is level:
+            set_slot(self._cache, slot, NULL)
+        level.worse, self._spare = self._spare, level
 
-    def best_shown(self) -> Level | None:
-        """The best level that the public can see."""
-        return self.best
-
-    def shown_levels(self, most: int) -> list[Level]:
-        """The best levels that the public can see. Zero means all."""
-        levels: list[Level] = []
+    def shown_levels(self, most: int) -> list[tuple[int, int]]:
+        """The price and quantity of the best levels that the public can see. Zero means all."""
+        levels: list[tuple[int, int]] = []
         level = self.best
-        while level is not None and (most == 0 or len(levels) < most):
-            levels.append(level)
+        while level is not NULL and (most == 0 or len(levels) < most):
+            levels.append((level.price, level.shown))
             level = level.worse
         return levels
 
-    def dismantle(self) -> None:
-        if self.hidden is not None:
-            self.hidden.dismantle()
-        level = self.best
-        while level is not None:
-            worse = level.worse
-            level.first = level.last = level.better = level.worse = None
-            level = worse
+    def _open(self, price: int) -> Level:
+        level = self._spare
+        if level is NULL:
+            level = self._add_block()
+        self._spare = level.worse
+        level.price, level.rank, level.weight = price, price * self.sign, scatter_well(0, price)
+        level.better = level.worse = level.left = level.right = NULL
+        self._root = _insert(self._root, level)
+        self._link(level)
+        self.count += 1
+        if 8 * self.count > 1 << self._bits:
+            self._make_cache(self._bits + 1)
+        set_slot(self._cache, words.spread(price, self._bits), level)
+        return level
 
-    def _slot(self, price: int) -> int:
-        return words.spread(price, len(self._cache))
+    def _link(self, level: Level) -> None:
+        if level.better is NULL:
+            self.best = level
+        else:
+            level.better.worse = level
+        if level.worse is not NULL:
+            level.worse.better = level
+
+    def _add_block(self) -> Level:
+        """Returns the first of some new records, each with the next as its `worse`."""
+        count = min(self.count // 4 + 1, _MAX_BLOCK_LEVELS)
+        block = level_block(count)
+        self._blocks.append(block)
+        for index in range(1, count):
+            level_in(block, index - 1).worse = level_in(block, index)
+        return level_in(block, 0)
+
+    def _make_cache(self, bits: int) -> None:
+        self._bits, self._cache_block = bits, table_block(bits)
+        self._cache = table_in(self._cache_block)
 
 
 class Walk:
     """Steps through a side's levels within a limit, hidden ones too, in the order that they would trade."""
 
     def __init__(self, side: Side, limit: int) -> None:
-        self._displayed = side.best
-        self._hidden = None if side.hidden is None else side.hidden.best
+        self._side = side
+        self._displayed = self._side.best
+        self._hidden: Level | None = NULL
+        if self._side.hidden is not None:
+            self._hidden = self._side.hidden.best
         self._last_rank = limit * side.sign
 
     def step(self) -> Level | None:
         level = _first_of(self._displayed, self._hidden)
-        if level is None or level.rank > self._last_rank:
-            return None
+        if level is NULL or level.rank > self._last_rank:
+            return NULL
         if level is self._displayed:
             self._displayed = level.worse
         else:
@@ -128,14 +140,14 @@ class Walk:
 
 
 def _first_of(displayed: Level | None, hidden: Level | None) -> Level | None:
-    if displayed is None or (hidden is not None and hidden.rank < displayed.rank):
+    if displayed is NULL or (hidden is not NULL and hidden.rank < displayed.rank):
         return hidden
     return displayed
 
 
 def _insert(node: Level | None, level: Level) -> Level:
     """Put the level under `node`, noting its neighbours on the way down. Returns the subtree's new top."""
-    if node is None:
+    if node is NULL:
         return level
     if level.rank < node.rank:
         level.worse = node
@@ -153,7 +165,7 @@ def _insert(node: Level | None, level: Level) -> Level:
 
 
 def _remove(node: Level | None, level: Level) -> Level | None:
-    if node is None or node is level:
+    if node is NULL or node is level:
         return _join(level.left, level.right)
     if level.rank < node.rank:
         node.left = _remove(node.left, level)
@@ -163,9 +175,9 @@ def _remove(node: Level | None, level: Level) -> Level | None:
 
 
 def _join(left: Level | None, right: Level | None) -> Level | None:
-    if left is None:
+    if left is NULL:
         return right
-    if right is None:
+    if right is NULL:
         return left
     if left.weight > right.weight:
         left.right = _join(left.right, right)

@@ -3,13 +3,12 @@ from libc.stdint cimport int64_t
 
 from ...protocol cimport codes, words
 from ...protocol.buffer cimport Buffer
+from .account cimport Account
 from .book cimport Book
-from .ledger cimport Ledger
-from .order cimport Account, Level, Order
+from .records cimport Order, Table
 from .side cimport Walk
-from .terms cimport Terms
 
-cdef int64_t _ROW_SIZE, _HAS_NAME, _NO_LIMIT, _LISTS_AT_ONCE
+cdef int64_t _ROW_SIZE, _HAS_NAME, _LISTS_AT_ONCE
 
 @cython.final
 cdef class _Words:
@@ -20,31 +19,37 @@ cdef class _Words:
     cdef int64_t take(self) except? -1
 
 @cython.final
+cdef class _Cursors:
+    cdef bytearray _block
+    cdef Table _orders
+    cdef int64_t count
+
+    cdef int add(self, Order order) except -1
+    cdef Order at(self, int64_t place) noexcept
+    cdef int64_t restart(self) noexcept
+
+@cython.final
 cdef class Dumper:
     cdef Book _book
-    cdef list _unread, _walks, _oldest, _fronts
-    cdef dict _places
-    cdef Order _ended
+    cdef list _unread, _walks
+    cdef _Cursors _oldest, _fronts
+    cdef int64_t _ended
 
-    @cython.locals(order=Order)
+    @cython.locals(each=Account)
+    cpdef outline(self)
+    @cython.locals(account=Account, place=int64_t, order=Order)
     cpdef tuple rows(self, int64_t most)
-    @cython.locals(order=Order, level=Level)
+    @cython.locals(walk=Walk, place=int64_t, order=Order)
     cpdef bytes queues(self, int64_t most)
 
 @cython.final
 cdef class Restorer:
     cdef Book _book
-    cdef list _accounts, _reached
+    cdef list _reached
 
-cpdef bytes dump(Book book)
-cpdef Book restore(bytes data)
-@cython.locals(order=Order, count=int64_t)
-cpdef int64_t shed(Book book, Account account, int64_t most) except -1
-@cython.locals(own=Terms)
-cdef _put_order(Buffer rows, list names, dict terms, Order order, int64_t account_place)
-@cython.locals(account=Account)
-cdef Account _restore_account(Book book, bytes name, ledger)
-@cython.locals(account=Account)
-cdef _restore_orders(Book book, bytes data, list accounts, list names_backwards, dict terms)
-@cython.locals(order=Order)
+@cython.locals(client_id=int64_t)
+cdef _put_row(Book book, Order order, Buffer rows, list names, dict terms)
+cdef _restore_account(Book book, bytes name, ledger)
+cdef _restore_orders(Book book, bytes data, list names_backwards, dict terms)
+@cython.locals(place=int64_t)
 cdef _restore_queues(Book book, bytes data)

@@ -5,22 +5,23 @@ from ...protocol.buffer import Buffer
 from ...protocol.units import units_of
 from .book import Book
 from .ledger import Ledger, LedgerState
-from .order import Account, Order
+from .order import BEYOND, is_live, restart_order, stored_head
+from .records import NULL, Order, order_at, set_slot, table_block, table_in
 from .side import Walk
 from .stored import BookState, TermsState, decode_state, encode_state
 from .terms import Terms
 
 _ROW_SIZE = 80
 _HAS_NAME = -2
-_NO_LIMIT = 10**18
-_LISTS_AT_ONCE = 1024
+_LISTS_AT_ONCE_BITS = 10
+_LISTS_AT_ONCE = 1 << _LISTS_AT_ONCE_BITS
 
 
 def dump(book: Book) -> bytes:
     dumper = Dumper(book)
     state = dumper.outline()
-    state.orders, state.names, state.terms = dumper.rows(_NO_LIMIT)
-    state.queues = dumper.queues(_NO_LIMIT)
+    state.orders, state.names, state.terms = dumper.rows(BEYOND)
+    state.queues = dumper.queues(BEYOND)
     return encode_state(state)
 
 
@@ -40,13 +41,11 @@ class Dumper:
 
     def __init__(self, book: Book) -> None:
         self._book = book
-        self._places = {name: place for place, name in enumerate(book.orders.accounts)}
-        self._ended = book.orders.first_ended
+        self._ended = self._book.orders.ended.rows.first
         self._unread = list(book.orders.accounts.values())
-        self._walks = [Walk(side, _NO_LIMIT * side.sign) for side in (book.bids, book.asks)]
+        self._walks = [Walk(book.bids, -BEYOND), Walk(book.asks, BEYOND)]
         # The next order of each account, and of each queue, that is being read.
-        self._oldest: list[Order | None] = []
-        self._fronts: list[Order | None] = []
+        self._oldest, self._fronts = _Cursors(), _Cursors()
 
     def outline(self) -> BookState:
         """Everything but the orders."""
@@ -63,7 +62,7 @@ class Dumper:
             events=log.events.dump(),
             last_trade=log.trades.last,
             trades=log.trades.dump(),
-            accounts=list(self._places),
+            accounts=list(book.orders.accounts),
             orders=b"",
             names=[],
             queues=b"",
@@ -82,37 +81,58 @@ class Dumper:
         rows = Buffer()
         names: list[bytes] = []
         terms: dict[int, TermsState] = {}
-        while most > 0 and (order := self._ended) is not None:
-            _put_order(rows, names, terms, order, self._places[order.account.name])
-            self._ended = order.behind
+        book, oldest = self._book, self._oldest
+        while most > 0 and self._ended <= book.orders.ended.rows.last:
+            _put_row(book, book.orders.ended.recall(self._ended), rows, names, terms)
+            self._ended += 1
             most -= 1
-        while most > 0 and (self._oldest or self._unread):
-            while self._unread and len(self._oldest) < _LISTS_AT_ONCE:
-                self._oldest.append(self._unread.pop().oldest)
-            oldest, self._oldest = self._oldest, []
-            for order in oldest:
-                if order is not None:
-                    _put_order(rows, names, terms, order, self._places[order.account.name])
-                    self._oldest.append(order.newer)
-            most -= len(self._oldest)
+        while most > 0 and (oldest.count or self._unread):
+            while self._unread and oldest.count < _LISTS_AT_ONCE:
+                account = self._unread.pop()
+                oldest.add(account.oldest)
+            for place in range(oldest.restart()):
+                if (order := oldest.at(place)) is not NULL:
+                    _put_row(book, order, rows, names, terms)
+                    oldest.add(order.newer)
+            most -= oldest.count
         return rows.take(), names, terms
 
     def queues(self, most: int) -> bytes:
         """The numbers of about this many more resting orders. Empty at the end."""
-        numbers = Buffer()
-        while most > 0 and (self._fronts or self._walks):
-            while self._walks and len(self._fronts) < _LISTS_AT_ONCE:
-                if (level := self._walks[0].step()) is None:
+        numbers, fronts = Buffer(), self._fronts
+        while most > 0 and (fronts.count or self._walks):
+            while self._walks and fronts.count < _LISTS_AT_ONCE:
+                walk = self._walks[0]
+                if (level := walk.step()) is NULL:
                     del self._walks[0]
                 else:
-                    self._fronts.append(level.first)
-            fronts, self._fronts = self._fronts, []
-            for order in fronts:
-                if order is not None:
+                    fronts.add(level.first)
+            for place in range(fronts.restart()):
+                if (order := fronts.at(place)) is not NULL:
                     numbers.put_word(order.number)
-                    self._fronts.append(order.behind)
-            most -= len(self._fronts)
+                    fronts.add(order.behind)
+            most -= fronts.count
         return numbers.take()
+
+
+class _Cursors:
+    """A place in each of up to `_LISTS_AT_ONCE` lists of orders. A round reads them as it writes the next round's."""
+
+    def __init__(self) -> None:
+        self._block = table_block(_LISTS_AT_ONCE_BITS)
+        self._orders = table_in(self._block)
+        self.count = 0
+
+    def add(self, order: Order | None) -> None:
+        set_slot(self._orders, self.count, order)
+        self.count += 1
+
+    def at(self, place: int) -> Order | None:
+        return order_at(self._orders, place)
+
+    def restart(self) -> int:
+        count, self.count = self.count, 0
+        return count
 
 
 class Restorer:
@@ -131,11 +151,13 @@ class Restorer:
         log.events.restore(state.last_event, state.events)
         log.trades.restore(state.last_trade, state.trades)
         self._reached = state.reached
-        self._accounts = [_restore_account(book, name, state.ledgers.get(name)) for name in state.accounts]
+        for name in state.accounts:
+            _restore_account(book, name, state.ledgers.get(name))
         book.orders.grow(order_count)
+        book.orders.start_numbering()
 
     def add_rows(self, rows: bytes, names: list[bytes], terms: dict[int, TermsState]) -> None:
-        _restore_orders(self._book, rows, self._accounts, names[::-1], terms)
+        _restore_orders(self._book, rows, names[::-1], terms)
 
     def add_queues(self, queues: bytes) -> None:
         _restore_queues(self._book, queues)
@@ -145,38 +167,24 @@ class Restorer:
         for number in self._reached:
             assert book.stops is not None
             book.stops.remove(book.orders.remembered(number))
-            book.stops.enqueue(book.orders.remembered(number))
+            book.stops.enqueue(number)
+        book.orders.stop_numbering()
         return book
 
 
-def shed(book: Book, account: Account, most: int) -> int:
-    """Free some of an account's orders, in a book that is being thrown away. Returns how many."""
-    count = 0
-    while count < most and (order := account.oldest) is not None:
-        book.lift(order)
-        book.orders.retire(order)
-        count += 1
-    book.orders.forget(1)
-    return count
-
-
-def _put_order(
-    rows: Buffer, names: list[bytes], terms: dict[int, TermsState], order: Order, account_place: int
-) -> None:
-    if (own := order.terms) is not None:
+def _put_row(book: Book, order: Order, rows: Buffer, names: list[bytes], terms: dict[int, TermsState]) -> None:
+    if order.terms:
+        own = book.extras.terms(order)
         terms[order.number] = (own.trigger_price(), own.trail, own.display, own.expire_at, own.amount, own.owner)
-    if order.name is not None:
-        names.append(order.name)
-    rows.put_word(order.head() | words.at_byte(order.era, codes.HEAD_ERA))
-    rows.put_word(account_place)
-    rows.put_word(order.price)
-    rows.put_word(order.remaining)
-    rows.put_word(order.number)
-    rows.put_word(order.client_id if order.name is None else _HAS_NAME)
-    rows.put_word(order.filled)
-    rows.put_word(order.shown)
-    rows.put_word(order.arrival)
-    rows.put_word(order.arrived_at)
+    name = book.extras.name(order.client_id)
+    if name is not None:
+        names.append(name)
+    at = rows.reserve(_ROW_SIZE)
+    client_id = order.client_id if name is None else _HAS_NAME
+    words.store_four(rows.data, at, stored_head(order), order.account, order.price, order.remaining)
+    words.store_six(
+        rows.data, at + 32, order.number, client_id, order.filled, order.shown, order.arrival, order.arrived_at
+    )
 
 
 class _Words:
@@ -194,48 +202,39 @@ class _Words:
         return words.load(self.data, self.at - 8)
 
 
-def _restore_account(book: Book, name: bytes, ledger: LedgerState | None) -> Account:
-    account = Account(name)
-    account.is_known = True
-    book.orders.accounts[name] = account
+def _restore_account(book: Book, name: bytes, ledger: LedgerState | None) -> None:
+    account = book.orders.account(name)
+    book.orders.keep(account)
     if ledger is not None:
         account.ledger = Ledger(book.eras, book.log.era)
         account.ledger.restore(ledger)
-    return account
 
 
-def _restore_orders(
-    book: Book, data: bytes, accounts: list[Account], names_backwards: list[bytes], terms: dict[int, TermsState]
-) -> None:
-    index = book.orders
+def _restore_orders(book: Book, data: bytes, names_backwards: list[bytes], terms: dict[int, TermsState]) -> None:
     rows = _Words(data)
     while rows.has_more():
         head = rows.take()
-        account = accounts[rows.take()]
+        account = rows.take()
         price = rows.take()
-        remaining = rows.take()
-        order = index.blank()
-        side = words.byte_of(head, codes.RESULT_SIDE)
-        order.start(account, side, words.byte_of(head, codes.RESULT_ORDER_TYPE), price, remaining)
-        order.options = words.byte_of(head, codes.RESULT_FLAGS)
-        order.status = words.byte_of(head, codes.RESULT_STATUS)
-        order.reason = words.byte_of(head, codes.RESULT_REASON)
-        order.era = words.pair_of(head, codes.HEAD_ERA)
+        order = book.orders.blank()
+        restart_order(order, head, account, price, rows.take())
         order.number = rows.take()
-        order.client_id = rows.take()
+        client_id = rows.take()
         order.filled = rows.take()
         order.shown = rows.take()
         order.arrival = rows.take()
         order.arrived_at = rows.take()
+        if client_id == _HAS_NAME:
+            book.extras.give_name(order, names_backwards.pop())
+        else:
+            order.client_id = max(client_id, codes.NO_CLIENT_ID)
         if terms and order.number in terms:
-            own = order.terms = Terms()
+            own = Terms()
             own.trigger, own.trail, own.display, own.expire_at, own.amount, own.owner = terms[order.number]
-        if order.client_id == _HAS_NAME:
-            order.client_id = -1
-            order.name = names_backwards.pop()
-        index.admit(order, index.by_client(account, order.client_id, order.name))
-        if not order.is_live():
-            index.retire(order)
+            book.extras.give_terms(order, own)
+        book.orders.admit(order, book.orders.account_of(order))
+        if not is_live(order):
+            book.orders.retire(order)
             continue
         book.track(order)
         if order.status == codes.WAITING:
@@ -243,13 +242,14 @@ def _restore_orders(
 
 
 def _restore_queues(book: Book, data: bytes) -> None:
-    numbers = _Words(data)
+    numbers, found = _Words(data), _Cursors()
     while numbers.has_more():
         # In a short loop of their own, the lookups wait for memory all at once.
-        found: list[Order] = []
-        while numbers.has_more() and len(found) < _LISTS_AT_ONCE:
-            order = book.orders.remembered(numbers.take())
+        while numbers.has_more() and found.count < _LISTS_AT_ONCE:
+            found.add(book.orders.by_number(numbers.take()))
+        for place in range(found.restart()):
+            order = found.at(place)
+            if order is NULL or order.level is not NULL:
+                raise LookupError("a queue names an order that is not live, or names it twice")
             book.largest = max(book.largest, order.remaining)
-            found.append(order)
-        for order in found:
-            book.side(order.side).part(order.options).level_at(order.price).append(order)
+            book.rest(order)

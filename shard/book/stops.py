@@ -6,32 +6,32 @@ it came. Stops with one anchor form a cohort, so a new low moves them all withou
 """
 
 from collections import OrderedDict
-from operator import attrgetter
 
 from sortedcontainers import SortedDict, SortedList
 
 from ...protocol import codes
-from .order import Order
-from .terms import Cohort, Terms
+from .index import OrderIndex
+from .records import Order
+from .terms import Cohort
 
 _NEVER = 1 << 62
-_by_arrival = attrgetter("arrival")
 
 
 class _Ladder:
     """One side's stops. A mark from `worst_anchor` up to just below `nearest` does nothing to them."""
 
-    def __init__(self, sign: int) -> None:
+    def __init__(self, sign: int, orders: OrderIndex) -> None:
         self._sign = sign
-        # Each stop's threshold and number, then the stop.
-        self._fixed: SortedList[tuple[int, int, Order]] = SortedList()
+        self._orders = orders
+        # Each stop's threshold and number.
+        self._fixed: SortedList[tuple[int, int]] = SortedList()
         self._cohorts: SortedDict[int, Cohort] = SortedDict()
         # Each cohort's nearest threshold, and its anchor.
         self._fronts: SortedList[tuple[int, int]] = SortedList()
         self._measure()
 
     def add(self, order: Order) -> None:
-        terms = _terms_of(order)
+        terms = self._orders.extras.terms(order)
         threshold = terms.trigger * self._sign
         if terms.trail:
             cohort = self._cohorts.get(threshold - terms.trail)
@@ -39,35 +39,37 @@ class _Ladder:
                 cohort = Cohort(self._sign, threshold - terms.trail)
             else:
                 self._delist(cohort)
-            cohort.members.add((terms.trail, order.number, order))
+            cohort.members.add((terms.trail, order.number))
             terms.cohort = cohort
             self._enlist(cohort)
         else:
-            self._fixed.add((threshold, order.number, order))
+            self._fixed.add((threshold, order.number))
         self._measure()
 
     def remove(self, order: Order) -> None:
-        terms = _terms_of(order)
+        terms = self._orders.extras.terms(order)
         cohort = terms.cohort
         if cohort is None:
-            self._fixed.remove((terms.trigger * self._sign, order.number, order))
+            self._fixed.remove((terms.trigger * self._sign, order.number))
         else:
             terms.trigger = terms.trigger_price()
             terms.cohort = None
             self._delist(cohort)
-            cohort.members.remove((terms.trail, order.number, order))
+            cohort.members.remove((terms.trail, order.number))
             self._enlist(cohort)
         self._measure()
 
-    def take_reached(self, mark: int, reached: list[Order]) -> None:
+    def take_reached(self, mark: int, reached: list[tuple[int, int]]) -> None:
+        """Adds the arrival and the number of each."""
         while mark >= self.nearest:
             if self._fixed and self._fixed[0][0] <= mark:
-                order = self._fixed[0][2]
+                number = self._fixed[0][1]
             else:
                 cohort = self._cohorts[self._fronts[0][1]]
-                order = cohort.members[0][2]
+                number = cohort.members[0][1]
+            order = self._orders.remembered(number)
             self.remove(order)
-            reached.append(order)
+            reached.append((order.arrival, number))
 
     def follow(self, mark: int) -> None:
         """Anchor the cohorts above a new low at it. The largest takes in the others, so no stop moves often."""
@@ -79,8 +81,8 @@ class _Ladder:
                 largest = cohort
         for cohort in cohorts:
             if cohort is not largest:
-                for _, _, order in cohort.members:
-                    _terms_of(order).cohort = largest
+                for _, number in cohort.members:
+                    self._orders.extras.terms(self._orders.remembered(number)).cohort = largest
                 largest.members.update(cohort.members)
         largest.anchor = mark
         self._enlist(largest)
@@ -104,10 +106,11 @@ class _Ladder:
 
 
 class Stops:
-    def __init__(self) -> None:
-        self._buys = _Ladder(1)
-        self._sells = _Ladder(-1)
-        self.queue: OrderedDict[int, Order] = OrderedDict()
+    def __init__(self, orders: OrderIndex) -> None:
+        self._buys = _Ladder(1, orders)
+        self._sells = _Ladder(-1, orders)
+        # The numbers of the stops that have been reached.
+        self.queue: OrderedDict[int, bool] = OrderedDict()
         self.has_queue = False
 
     def add(self, order: Order) -> None:
@@ -115,7 +118,7 @@ class Stops:
         ladder.add(order)
 
     def remove(self, order: Order) -> None:
-        if self.queue.pop(order.number, None) is None:
+        if not self.queue.pop(order.number, False):
             ladder = self._buys if order.side == codes.BUY else self._sells
             ladder.remove(order)
         self.has_queue = bool(self.queue)
@@ -123,26 +126,21 @@ class Stops:
     def observe(self, price: int) -> None:
         """Test a trade against the waiting stops."""
         if price >= self._buys.nearest or -price >= self._sells.nearest:
-            reached: list[Order] = []
+            reached: list[tuple[int, int]] = []
             self._buys.take_reached(price, reached)
             self._sells.take_reached(-price, reached)
-            for order in sorted(reached, key=_by_arrival):
-                self.enqueue(order)
+            for _, number in sorted(reached):
+                self.enqueue(number)
         if price < self._buys.worst_anchor:
             self._buys.follow(price)
         if -price < self._sells.worst_anchor:
             self._sells.follow(-price)
 
-    def enqueue(self, order: Order) -> None:
-        self.queue[order.number] = order
+    def enqueue(self, number: int) -> None:
+        self.queue[number] = True
         self.has_queue = True
 
-    def next_due(self) -> Order:
-        _, order = self.queue.popitem(last=False)
+    def next_due(self) -> int:
+        number, _ = self.queue.popitem(last=False)
         self.has_queue = bool(self.queue)
-        return order
-
-
-def _terms_of(order: Order) -> Terms:
-    assert order.terms is not None
-    return order.terms
+        return number

@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from ...protocol cimport codes
-from .order cimport Order
+from .records cimport Order
 
 @cython.final
 cdef class Tally:
@@ -10,7 +10,7 @@ cdef class Tally:
     cdef int64_t _trades, _first_fills, _longest_wait
 
     @cython.locals(lots=double)
-    cdef int count(
+    cdef inline int count(
         self, Order maker, Order taker, int64_t price, int64_t quantity, int64_t aggressor, int64_t now
     ) except -1
     cpdef use_steps(self, double tick, double lot)

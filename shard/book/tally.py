@@ -2,7 +2,8 @@
 
 from ...protocol import codes
 from ...protocol.measures import Traded
-from .order import Order
+from .order import has_limit
+from .records import Order
 
 
 class Tally:
@@ -25,9 +26,9 @@ class Tally:
         self._first_fills += (maker.filled == 0) + (taker.filled == 0)
         self._waited += now - maker.arrived_at
         self._longest_wait = max(self._longest_wait, now - maker.arrived_at)
-        if aggressor != codes.NO_SIDE and taker.has_limit():
+        if aggressor != codes.NO_SIDE and has_limit(taker):
             self._priced_volume += lots
-            self._improvement += lots * max(taker.price - price, price - taker.price)
+            self._improvement += lots * abs(1.0 * (taker.price - price))
 
     def use_steps(self, tick: float, lot: float) -> None:
         self._volume *= self._lot / lot

@@ -1,7 +1,6 @@
-"""The options that few orders have. A plain order pays one empty pointer for them all."""
+"""The options that few orders have. A plain order pays four bytes for them all."""
 
 from decimal import Decimal
-from typing import Any
 
 import msgspec
 from sortedcontainers import SortedList
@@ -21,8 +20,8 @@ class Cohort:
     def __init__(self, sign: int, anchor: int) -> None:
         self.sign = sign
         self.anchor = anchor
-        # Each stop's trail and number, then the stop.
-        self.members: SortedList[tuple[int, int, Any]] = SortedList()
+        # Each stop's trail and number.
+        self.members: SortedList[tuple[int, int]] = SortedList()
 
 
 @cython.no_gc

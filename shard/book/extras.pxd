@@ -1,0 +1,22 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from ...protocol cimport codes, words
+from .records cimport Order
+from .terms cimport Terms
+
+@cython.final
+cdef class Extras:
+    cdef list _items, _vacant
+
+    cdef bint is_empty(self) except -1
+    cdef bytes name(self, int64_t client_id)
+    @cython.locals(terms=Terms)
+    cdef Terms terms(self, Order order)
+    cdef int give_name(self, Order order, bytes name) except -1
+    cdef int give_terms(self, Order order, Terms terms) except -1
+    cdef int release(self, int64_t client_id, int64_t terms) except -1
+    cpdef bint shed(self, Py_ssize_t most) except -1
+    @cython.locals(place=int64_t)
+    cdef int64_t _put(self, item) except -1
+    cdef int _vacate(self, int64_t place) except -1

@@ -1,0 +1,17 @@
+"""A hash with a random key, so that senders cannot choose ids or prices that collide. No outcome depends on it."""
+
+import secrets
+
+from ...protocol import words
+
+_VALUE_KEY = secrets.randbits(63)
+_SALT_KEY = secrets.randbits(62) | 1 << 62
+
+
+def scatter(salt: int, value: int) -> int:
+    return words.blend(value ^ _VALUE_KEY, salt ^ _SALT_KEY)
+
+
+def scatter_well(salt: int, value: int) -> int:
+    """One round leaves evenly spaced values evenly spaced, which a few keys would make a poor spread."""
+    return scatter(salt, scatter(salt, value))

@@ -1,0 +1,86 @@
+from cpython.bytearray cimport PyByteArray_AS_STRING
+from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
+
+cdef extern from *:
+    """
+    #define SHARDBOOK_LAST_SLOT(block) (PyByteArray_GET_SIZE(block) / (Py_ssize_t)sizeof(void *) - 1)
+    """
+    int64_t last_slot "SHARDBOOK_LAST_SLOT"(bytearray block)
+    void __builtin_prefetch(void *address)
+
+ctypedef OrderRecord *Order
+ctypedef LevelRecord *Level
+
+cdef struct OrderRecord:
+    OrderRecord *ahead
+    OrderRecord *behind
+    OrderRecord *older
+    OrderRecord *newer
+    LevelRecord *level
+    OrderRecord *next_by_number
+    OrderRecord *next_by_client
+    int64_t number, client_id
+    uint32_t account, terms
+    uint8_t side, order_type, options, status, reason
+    uint16_t era
+    int64_t price, remaining, filled, shown, arrival, arrived_at
+
+cdef struct LevelRecord:
+    int64_t price, total, shown
+    OrderRecord *first
+    OrderRecord *last
+    int64_t rank, weight
+    LevelRecord *better
+    LevelRecord *worse
+    LevelRecord *left
+    LevelRecord *right
+
+cdef struct Table:
+    void **slots
+    int64_t mask
+
+cdef inline bytearray order_block(Py_ssize_t count):
+    return bytearray(count * sizeof(OrderRecord))
+
+cdef inline bytearray level_block(Py_ssize_t count):
+    return bytearray(count * sizeof(LevelRecord))
+
+cdef inline void *_record_in(bytearray block, Py_ssize_t index, Py_ssize_t size) except NULL:
+    if not 0 <= index < len(block) // size:
+        raise IndexError
+    return PyByteArray_AS_STRING(block) + index * size
+
+cdef inline Py_ssize_t orders_in(bytearray block) except -1:
+    return len(block) // sizeof(OrderRecord)
+
+cdef inline Order order_in(bytearray block, Py_ssize_t index) except NULL:
+    return <Order>_record_in(block, index, sizeof(OrderRecord))
+
+cdef inline Level level_in(bytearray block, Py_ssize_t index) except NULL:
+    return <Level>_record_in(block, index, sizeof(LevelRecord))
+
+cdef inline bytearray table_block(int bits):
+    return bytearray(sizeof(void *) << bits)
+
+cdef inline Table table_in(bytearray block) noexcept:
+    cdef Table table
+    table.slots = <void **>PyByteArray_AS_STRING(block)
+    table.mask = last_slot(block)
+    return table
+
+cdef inline Order order_at(Table table, int64_t key) noexcept:
+    return <Order>table.slots[key & table.mask]
+
+cdef inline Level level_at(Table table, int64_t key) noexcept:
+    return <Level>table.slots[key & table.mask]
+
+cdef inline void set_slot(Table table, int64_t key, void *record) noexcept:
+    table.slots[key & table.mask] = record
+
+cdef inline void fetch_order(Order order) noexcept:
+    __builtin_prefetch(order)
+    __builtin_prefetch(<char *>order + 64)
+    __builtin_prefetch(<char *>order + sizeof(OrderRecord) - 1)
+
+cdef inline void fetch_slot(Table table, int64_t key) noexcept:
+    __builtin_prefetch(table.slots + (key & table.mask))

@@ -1,0 +1,10 @@
+cimport cython
+
+from ...protocol cimport codes
+from ...protocol.units cimport Units
+from .limits cimport Limits
+from .records cimport Order
+from .terms cimport Terms
+
+@cython.locals(sign=object)
+cdef check_trigger(Order order, Terms terms, trigger, last, Limits limits, Units units)
