@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-import threading
 import warnings
 from collections.abc import Callable, Coroutine, Iterable, Mapping, Sequence
 from datetime import datetime
@@ -26,8 +25,8 @@ class Engine(Calls[Result, Depth, dict[str, Any]]):
             warnings.warn(f"shardbook runs uncompiled, and slower, because {_WHY_UNCOMPILED}", stacklevel=1)
         self._runner = Runner(validators)
         self._listeners = Listeners(self._runner)
-        # Reentrant, because listeners run inside a call and may make calls of their own.
-        self._lock = threading.RLock()
+        self._direct = self._runner.direct
+        self._lock = self._direct.lock
 
     @property
     def now(self) -> int:
@@ -60,6 +59,8 @@ class Engine(Calls[Result, Depth, dict[str, Any]]):
         return unsubscribe
 
     def _call(self, command: object, decode: Callable[[bytes], object]) -> object:
+        if type(command) is dict and (outcome := self._direct.call(command)) is not None:
+            return outcome
         with self._lock:
             result = self._runner.run_one(command)
             if self._listeners.waiting:

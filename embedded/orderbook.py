@@ -28,14 +28,35 @@ class OrderBook:
         if settings:
             self.configure(**settings)
 
-    def limit(self, side: str, quantity: Amount, price: Amount, **options: object) -> Result:
-        return self.engine.limit(self.symbol, side, quantity, price, **options)
+    def limit(
+        self,
+        side: str,
+        quantity: Amount,
+        price: Amount,
+        *,
+        client_order_id: object = None,
+        account: object = None,
+        **options: object,
+    ) -> Result:
+        result: Result | None = None
+        if not options:
+            result = self.engine._direct.limit(self.symbol, side, quantity, price, client_order_id, account)
+        return result or self.engine.limit(
+            self.symbol, side, quantity, price, client_order_id=client_order_id, account=account, **options
+        )
 
     def market(self, side: str, quantity: Amount | None = None, **options: object) -> Result:
         return self.engine.market(self.symbol, side, quantity, **options)
 
-    def cancel(self, order_id: str | None = None, **options: object) -> Result:
-        return self.engine.cancel(order_id, symbol=self.symbol, **options)
+    def cancel(
+        self, order_id: str | None = None, *, client_order_id: object = None, account: object = None, **options: object
+    ) -> Result:
+        result: Result | None = None
+        if not options:
+            result = self.engine._direct.cancel(self.symbol, order_id, client_order_id, account)
+        return result or self.engine.cancel(
+            order_id, symbol=self.symbol, client_order_id=client_order_id, account=account, **options
+        )
 
     def reduce(self, order_id: str | None = None, quantity: Amount | None = None, **options: object) -> Result:
         return self.engine.reduce(order_id, quantity, symbol=self.symbol, **options)

@@ -14,6 +14,7 @@ from ..protocol.refusal import Refusal, invalid
 from ..protocol.ticket import Ticket
 from ..shard.publisher import Audience
 from ..shard.venue import Venue
+from .direct import Direct
 
 _TICK = section_of(Command("clock"))
 _BATCH_COMMANDS = 2000
@@ -25,16 +26,22 @@ class Runner:
 
     def __init__(self, validators: Sequence[Validator] = ()) -> None:
         self.venue = Venue()
-        self.now = 0
+        self.direct = Direct(self.venue.matcher, self.venue.books.get, self.venue.keep)
         self._intake = Intake(validators)
         self._has_validators = bool(validators)
+        self.direct.is_open = not validators
         self._ticket = Ticket()
         self._listener: Callable[[Publication], None] | None = None
+
+    @property
+    def now(self) -> int:
+        return self.direct.now
 
     def listen(self, audience: Audience, listener: Callable[[Publication], None] | None) -> None:
         """Publications then come in the order of the commands that caused them, across symbols too."""
         self.venue.audience = audience
         self._listener = listener
+        self.direct.is_open = listener is None and not self._has_validators
 
     def run(self, commands: Iterable[object]) -> list[bytes]:
         """Each command's result as JSON. A Refusal in a command's place is its result."""
@@ -62,10 +69,10 @@ class Runner:
     def advance(self, now: int) -> None:
         """Move the clock, letting each book do what falls due on the way at its own time."""
         while (deadline := self.venue.next_deadline()) is not None and deadline <= now:
-            self.now = max(self.now, deadline)
+            self.direct.now = max(self.now, deadline)
             for symbol in self.venue.due(self.now):
                 self._run_job(symbol, _TICK, b"")
-        self.now = max(self.now, now)
+        self.direct.now = max(self.now, now)
 
     def _take_time(self, fields: dict[str, object]) -> object:
         """Set the clock from a command. Returns what is left to run: nothing for `clock`."""

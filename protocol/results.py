@@ -13,6 +13,13 @@ def unknown_order(symbol: str, field: str, value: str) -> Refusal:
     return Refusal("unknown_order", f"the account has no live order with {field} {excerpt(value)} in {symbol}")
 
 
+def unknown_id(symbol: str, id_kind: int, identity: int, name: bytes | None) -> Refusal:
+    """As `unknown_order`, for an id as a record holds it."""
+    if id_kind == codes.ORDER_NUMBER:
+        return unknown_order(symbol, "order_id", f"{symbol}:{identity}")
+    return unknown_order(symbol, "client_order_id", str(identity) if name is None else name.decode())
+
+
 class ResultReader:
     def __init__(self, data: bytes) -> None:
         self._section = SectionReader(data, codes.RESULT_SIZE)
@@ -115,9 +122,5 @@ class ResultReader:
         data = self._section.data
         id_kind = words.byte_of(words.load(data, at), codes.RESULT_FLAGS) & codes.ID_KIND
         identity = words.load(data, at + codes.RESULT_ID)
-        if id_kind == codes.ORDER_NUMBER:
-            refusal = unknown_order(self._symbol, "order_id", f"{self._symbol}:{identity}")
-        else:
-            name = self._text(at).decode() if id_kind == codes.TEXT_ID else str(identity)
-            refusal = unknown_order(self._symbol, "client_order_id", name)
-        self._printer.out.put(refusal._as_json())
+        name = self._text(at) if id_kind == codes.TEXT_ID else None
+        self._printer.out.put(unknown_id(self._symbol, id_kind, identity, name)._as_json())

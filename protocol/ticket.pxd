@@ -4,6 +4,7 @@ from libc.stdint cimport int64_t
 from . cimport codes, words
 from .section cimport SectionReader, SectionWriter
 
+cdef object _TOO_LARGE
 cdef dict _OPS, _SIDES, _ORDER_TYPES, _STP_BITS
 
 @cython.final
@@ -16,6 +17,7 @@ cdef class Ticket:
 
     @cython.locals(head=int64_t)
     cpdef void read(self, bytes data, Py_ssize_t at) noexcept
+    cdef int64_t head(self) noexcept
     @cython.locals(identity=int64_t)
     cpdef int write(self, SectionWriter section, int64_t account_text) except -1
     cpdef bint is_plain(self)
@@ -23,6 +25,10 @@ cdef class Ticket:
     cpdef Py_ssize_t skip_plain(self, SectionReader section, Py_ssize_t index, Py_ssize_t stop) except -1
     @cython.locals(taken=Py_ssize_t)
     cpdef bint fill(self, dict fields)
+    cdef bint fill_limit(self, side, quantity, price, client_id, account) except -1
+    cdef bint fill_cancel(self, order_id, client_id, account) except -1
+    cdef int _clear(self, int64_t op) except -1
+    cdef bint _take_owner(self, client_id, account) except -1
     @cython.locals(taken=Py_ssize_t)
     cdef Py_ssize_t _take_options(self, dict fields) except -1
     cdef bint _take_client_id(self, value)

@@ -12,6 +12,7 @@ from .refusal import invalid
 from .section import SectionReader, SectionWriter
 
 _OPS = {name: code for code, name in enumerate(codes.OPS) if name}
+_TOO_LARGE = 10**18
 _SIDES = {name: code for code, name in enumerate(codes.SIDES)}
 _ORDER_TYPES = {name: code for code, name in enumerate(codes.ORDER_TYPES) if code <= codes.FOK}
 _STP_BITS = {name: code << codes.STP_SHIFT for code, name in enumerate(codes.STP_MODES)}
@@ -37,16 +38,19 @@ class Ticket:
         self.quantity_scale = words.byte_of(head, codes.COMMAND_QUANTITY_SCALE)
         self.account_text = words.pair_of(head, codes.COMMAND_ACCOUNT)
 
-    def write(self, section: SectionWriter, account_text: int) -> None:
-        head = (
+    def head(self) -> int:
+        """The first word of its record, less the account."""
+        return (
             self.op
             | words.at_byte(self.side, codes.COMMAND_SIDE)
             | words.at_byte(self.order_type, codes.COMMAND_ORDER_TYPE)
             | words.at_byte(self.flags, codes.COMMAND_FLAGS)
             | words.at_byte(self.price_scale, codes.COMMAND_PRICE_SCALE)
             | words.at_byte(self.quantity_scale, codes.COMMAND_QUANTITY_SCALE)
-            | words.at_byte(account_text, codes.COMMAND_ACCOUNT)
         )
+
+    def write(self, section: SectionWriter, account_text: int) -> None:
+        head = self.head() | words.at_byte(account_text, codes.COMMAND_ACCOUNT)
         is_text = self.flags & codes.ID_KIND == codes.TEXT_ID
         identity = section.add_text(self.name) if is_text else self.identity
         section.add_command(head, identity, self.price, self.quantity)
@@ -112,11 +116,8 @@ class Ticket:
 
     def fill(self, fields: dict[Any, Any]) -> bool:
         """Take a command's fields. False unless it is plain; its symbol is left for the caller to check."""
-        self.side = self.order_type = self.flags = self.identity = self.price = self.quantity = 0
-        self.price_scale = self.quantity_scale = codes.ABSENT
+        self._clear(_code(_OPS, fields.get("op")))
         self.symbol = fields.get("symbol")
-        self.account = None
-        self.op = _code(_OPS, fields.get("op"))
         taken = 1 if self.symbol is None else 2
         if self.op == codes.NEW:
             self.side = _code(_SIDES, fields.get("side"))
@@ -142,6 +143,24 @@ class Ticket:
         if taken < len(fields) and self.op == codes.NEW:
             taken += self._take_options(fields)
         return taken == len(fields) and self.is_plain()
+
+    def fill_limit(self, side: object, quantity: object, price: object, client_id: object, account: object) -> bool:
+        """As `fill`, for a limit order with no other fields."""
+        self._clear(codes.NEW)
+        self.side = _code(_SIDES, side)
+        if not self._take_decimal(price):
+            return False
+        self.price, self.price_scale = self._mantissa, self._scale
+        if not self._take_decimal(quantity):
+            return False
+        self.quantity, self.quantity_scale = self._mantissa, self._scale
+        return self._take_owner(client_id, account)
+
+    def fill_cancel(self, order_id: object, client_id: object, account: object) -> bool:
+        self._clear(codes.CANCEL)
+        if order_id is not None and (client_id is not None or not self._take_order_id(order_id)):
+            return False
+        return self._take_owner(client_id, account)
 
     def fields(self, section: SectionReader, symbol: str) -> dict[str, Any]:
         """The record last read as a command's fields, for the parser to judge."""
@@ -178,6 +197,20 @@ class Ticket:
             fields[name] = scaled(self.quantity, self.quantity_scale)
         return fields
 
+    def _clear(self, op: int) -> None:
+        self.op = op
+        self.side = self.order_type = self.flags = self.identity = self.price = self.quantity = 0
+        self.price_scale = self.quantity_scale = codes.ABSENT
+        self.symbol = self.account = None
+
+    def _take_owner(self, client_id: object, account: object) -> bool:
+        """The last fields. False unless the whole is then plain."""
+        if account is not None:
+            self.account = _short_text(account)
+            if self.account is None:
+                return False
+        return (client_id is None or self._take_client_id(client_id)) and self.is_plain()
+
     def _take_options(self, fields: dict[Any, Any]) -> int:
         """Returns how many fields that took."""
         post_only, hidden, stp = fields.get("post_only"), fields.get("hidden"), _code(_STP_BITS, fields.get("stp"))
@@ -193,7 +226,7 @@ class Ticket:
 
     def _take_client_id(self, value: object) -> bool:
         if type(value) is int:
-            if not 0 <= value < 10**18:
+            if not 0 <= value < _TOO_LARGE:
                 return False
             self.identity = value
             self.flags |= codes.NUMERIC_ID
@@ -222,7 +255,7 @@ class Ticket:
         if type(value) is str:
             text = value
         elif type(value) is int:
-            if not 0 <= value < 10**18:
+            if not 0 <= value < _TOO_LARGE:
                 return False
             self._mantissa, self._scale = value, 0
             return True

@@ -59,7 +59,7 @@ class Venue:
     def __init__(self) -> None:
         self.books = BookRegistry(Book)
         self.audience = _NOBODY
-        self._matcher = Matcher(self._dispatch)
+        self.matcher = Matcher(self._dispatch)
         self._run: Run | None = None
         self._deadline_of: dict[str, int] = {}
         self._deadlines: SortedList[tuple[int, str]] = SortedList()
@@ -69,8 +69,8 @@ class Venue:
         book = run.open(job.symbol)
         existed = book.exists()
         publisher = run.publishers.get(job.symbol)
-        self._matcher.owner = job.owner or None
-        results = self._matcher.run(book, job.data, job.account, publisher.quotes if publisher else None)
+        self.matcher.owner = job.owner or None
+        results = self.matcher.run(book, job.data, job.account, publisher.quotes if publisher else None)
         if job.is_quiet:
             results = b""
         elif job.as_json:

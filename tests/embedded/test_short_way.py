@@ -1,0 +1,75 @@
+"""Everyday calls skip the batch, the job and the JSON. Nobody may be able to tell."""
+
+import copy
+import pickle
+import random
+
+import pytest
+from reference_flow import SYMBOLS, Flow
+
+from shardbook import Engine, OrderBook, Refusal
+from shardbook.client import Result
+from shardbook.shard.book import state
+
+
+def call(engine, command):
+    """Through the book's own method where it has one."""
+    fields = dict(command)
+    op, book = fields.pop("op"), OrderBook(fields.pop("symbol", None) or "A", engine=engine)
+    try:
+        if op == "new" and "price" in fields and "quantity" in fields:
+            return book.limit(**fields)
+        return book.cancel(**fields) if op == "cancel" and "symbol" in command else engine.execute(command)
+    except Refusal as refusal:
+        return refusal.code, refusal.message
+
+
+def books(engine):
+    return {book.symbol: state.dump(book) for book in engine._runner.venue.books}
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_both_ways_give_the_same_results_and_the_same_books(seed):
+    flow = Flow(random.Random(seed), is_plain=seed < 2)
+    short, long = Engine(), Engine(validators=[lambda _: None])
+    short_ways = 0
+    for command in flow.setup() + [flow.command() for _ in range(1500)]:
+        now = flow.wait()
+        short.clock(now)
+        long.clock(now)
+        got, expected = call(short, command), call(long, command)
+        assert got == expected and repr(got) == repr(expected), command
+        short_ways += type(got) is not type(expected)
+    assert short_ways > 50
+    assert books(short) == books(long) and set(books(short)) == set(SYMBOLS)
+
+
+def test_a_short_ways_result_behaves_as_any_other():
+    book = OrderBook("X", taker_fee_rate="0.001")
+    book.limit("sell", 2, "10.50", client_order_id="é")
+    result = book.limit("buy", "0.5", 11, client_order_id=7, account="me")
+    book.cancel(client_order_id="é")
+    book.configure(tick_size=5)
+    assert isinstance(result, Result) and type(result) is not Result
+    assert (result.ok, result.code, result.legs, result.raise_if_refused()) == (True, None, [], result)
+    assert (str(result.order.price), str(result.trades[0].taker_fee)) == ("11", "0.00525")
+    assert pickle.loads(pickle.dumps(result)) == copy.deepcopy(result) == copy.copy(result) == result
+    assert result != book.limit("buy", 1, 5)
+    for name in ("ok", "order", "code", "other"):
+        with pytest.raises(AttributeError):
+            setattr(result, name, None)
+    assert not hasattr(result, "other")
+
+
+@pytest.mark.parametrize(
+    ("fields", "code"),
+    [({"order_id": "Y:1"}, "unknown_order"), ({"order_id": "X:1", "client_order_id": 1}, "invalid"), ({}, "invalid")],
+)
+def test_a_cancel_that_names_its_order_wrongly_is_left_to_the_parser(fields, code):
+    engine = Engine()
+    book, other = OrderBook("X", engine=engine), OrderBook("Y", engine=engine)
+    book.limit("buy", 1, 1, client_order_id=1)
+    other.limit("buy", 1, 1)
+    with pytest.raises(Refusal) as refused:
+        book.cancel(**fields)
+    assert (refused.value.code, len(book), len(other)) == (code, 1, 1)
