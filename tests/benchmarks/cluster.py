@@ -18,17 +18,15 @@ from shardbook.cli.benchmark.pipeline import PipelineRig
 from shardbook.cli.benchmark.suite import SYMBOLS
 from shardbook.client import Client
 
-COMMANDS = 500_000
-REPEATS = 3
 ROUND_TRIPS = 1000
 ORDER = {"op": "new", "symbol": "PROBE", "side": "buy", "quantity": "1", "price": "1"}
 
 
-def throughput(local, replicated):
-    rig = PipelineRig(mixed_flow(COMMANDS, SYMBOLS))
+def throughput(local, replicated, commands, repeats):
+    rig = PipelineRig(mixed_flow(commands, SYMBOLS))
     print(f"{'commands/s, median':<34}{'local':>12}{'replicated':>12}{'share':>8}")
     for label, run in (("packed", rig.run_packed), ("JSON", rig.run_json)):
-        pairs = [(COMMANDS / run(local), COMMANDS / run(replicated)) for _ in range(REPEATS)]
+        pairs = [(commands / run(local), commands / run(replicated)) for _ in range(repeats)]
         rates = "".join(f"{statistics.median(side):>12,.0f}" for side in zip(*pairs, strict=True))
         print(f"{label:<34}{rates}{statistics.median(theirs / ours for ours, theirs in pairs):>8.0%}", flush=True)
 
@@ -66,14 +64,14 @@ def failovers(cluster, nats):
         report("the journal's NATS server is killed", lambda: nats.kill(server))
 
 
-def main():
+def main(commands: int = 500_000, repeats: int = 3):
     gc.disable()
     with tempfile.TemporaryDirectory(prefix="shardbook-bench-") as name:
         folder = Path(name)
         with Nats(folder / "nats") as nats, Cluster(folder / "cluster", nats, cluster="") as cluster:
             cluster.start()
             with Engine(folder / "local", "--shards", 2, "--injectors", 2) as engine:
-                throughput(engine.orders, cluster.leader_and_standby()[0].orders)
+                throughput(engine.orders, cluster.leader_and_standby()[0].orders, commands, repeats)
                 times = (round_trip_us(address) for address in (engine.orders, cluster.orders))
                 print(f"{'one order, median microseconds':<34}" + "".join(f"{each:>12,.0f}" for each in times))
             failovers(cluster, nats)

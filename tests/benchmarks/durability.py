@@ -36,19 +36,21 @@ def seconds(action):
     return time.perf_counter() - started
 
 
-def snapshot_pause(folder):
+def snapshot_pause(folder, orders):
     """Single orders go to the large book, one after another, while it is saved again and again."""
     with Engine(folder, "--shards", 1, settings="[store]\nsnapshot_seconds = 2") as engine:
-        send(engine, resting(1_000_000))
+        send(engine, resting(orders))
         wire, trips, positions = engine.wire(), [], set()
         while len(positions) < 5:
             trips += [seconds(lambda: wire.ask(PROBE)) for _ in range(200)]
             positions.add(wire.ask({"op": "status"})["journal"]["snapshot_position"])
     usual, longest = statistics.median(trips) * 1e3, max(trips) * 1e3
-    return f"longest round trip through snapshots of 1M resting orders: {longest:.0f} ms (median {usual:.2f} ms)"
+    return (
+        f"longest round trip through snapshots of {orders:,} resting orders: {longest:.0f} ms (median {usual:.2f} ms)"
+    )
 
 
-def recovery(folder, commands=4_000_000):
+def recovery(folder, commands):
     flow = mixed_flow(commands, SYMBOLS)
     with Engine(folder, "--shards", 2, settings=NO_SNAPSHOTS) as engine:
         engine.kill()
@@ -96,12 +98,13 @@ def journals(folder, files, frames=500, frame_bytes=32_000):
     return statistics.median(times)
 
 
-def main():
+def main(orders: int = 1_000_000, commands: int = 4_000_000, shard_commands: int = 1_800_000):
+    """`orders` rest through snapshots. `commands` are replayed by a start, and `shard-commands` by a killed shard."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        print(snapshot_pause(folder / "pause"), flush=True)
-        print(recovery(folder / "recovery"), flush=True)
-        for traffic in (0, 1_800_000):
+        print(snapshot_pause(folder / "pause", orders), flush=True)
+        print(recovery(folder / "recovery", commands), flush=True)
+        for traffic in (0, shard_commands):
             print(killed_shard(folder / f"killed-{traffic}", traffic), flush=True)
         one, two, eight = (journals(folder / f"journals-{files}", files) for files in (1, 2, 8))
         ratios = f"{two / one:.1f} and {eight / one:.1f} times that in 2 and 8"

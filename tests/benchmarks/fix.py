@@ -13,18 +13,16 @@ from pathlib import Path
 import psutil
 from harness import Engine
 
-ORDERS = 50_000
 ROUND_TRIPS = 1000
-REPEATS = 3
 TARGET = 10_000
 JSON_BATCH = 500
 FLOWS = {"new orders, half of which trade": 0.0, "the same with 40% cancels": 0.4}
 
 
-def flow(symbol, cancel_share):
+def flow(symbol, cancel_share, orders):
     """Commands whose orders have one lot each, so that half of them cross and fill one other."""
     dice, resting, commands = random.Random(1), [], []
-    for number in range(ORDERS):
+    for number in range(orders):
         name = f"{symbol}-{number}"
         if resting and dice.random() < cancel_share:
             commands.append(resting.pop(dice.randrange(len(resting))) | {"op": "cancel"})
@@ -121,24 +119,26 @@ def round_trips(engine):
     return [statistics.median(times) * 1e6 for times in (fix_times, json_times)]
 
 
-def main():
+def main(orders: int = 50_000, repeats: int = 3):
     # Not the system's temporary folder, which may be in memory, where a sync costs nothing.
     with (
         tempfile.TemporaryDirectory(prefix="bench-", dir=".") as folder,
         Engine(Path(folder), "--fix", "127.0.0.1:0") as engine,
     ):
-        print(f"{ORDERS:,} messages on one connection, Day orders, journal synced, every report received and counted.")
-        print(f"Rates are medians of {REPEATS}; the target is {TARGET:,}/s.\n")
+        print(f"{orders:,} messages on one connection, Day orders, journal synced, every report received and counted.")
+        print(f"Rates are medians of {repeats}; the target is {TARGET:,}/s.\n")
         print(f"{'messages/s':<36}{'FIX':>10}{'slowest':>10}{'JSON door':>11}{'FIX/JSON':>10}{'door CPU us':>13}")
         door = psutil.Process(engine.pids()["fix"])
         for index, (label, share) in enumerate(FLOWS.items()):
             fix, plain, cpu_before = [], [], sum(door.cpu_times()[:2])
-            for repeat in range(REPEATS):
-                fix.append(fix_rate(engine, flow(f"FIX{index}-{repeat}", share)))
+            for repeat in range(repeats):
+                fix.append(fix_rate(engine, flow(f"FIX{index}-{repeat}", share, orders)))
                 plain.append(
-                    json_rate(engine, [each | {"account": "json"} for each in flow(f"JSON{index}-{repeat}", share)])
+                    json_rate(
+                        engine, [each | {"account": "json"} for each in flow(f"JSON{index}-{repeat}", share, orders)]
+                    )
                 )
-            cpu_us = (sum(door.cpu_times()[:2]) - cpu_before) / (ORDERS * REPEATS) * 1e6
+            cpu_us = (sum(door.cpu_times()[:2]) - cpu_before) / (orders * repeats) * 1e6
             rate, beside = statistics.median(fix), statistics.median(plain)
             print(f"{label:<36}{rate:>10,.0f}{min(fix):>10,.0f}{beside:>11,.0f}{rate / beside:>10.2f}{cpu_us:>13.0f}")
         fix_us, json_us = round_trips(engine)

@@ -98,7 +98,7 @@ def rigs_of(make, *sizes):
     return rigs
 
 
-def main(commands: int = 100_000, repeats: int = 3, resting: int = RESTING_ORDERS, times: str = "1,10,100"):
+def main(commands: int = 100_000, repeats: int = 5, resting: int = RESTING_ORDERS, times: str = "1,10,100"):
     """`resting` is the usual number of orders in a book, and `times` lists the multiples of the usual size."""
     sizes = [int(each) for each in times.split(",")]
     rows = {}

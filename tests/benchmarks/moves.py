@@ -30,10 +30,7 @@ BOOKS = ((10_000, 30, 0.1, 0.02), (1_000_000, 5, 1.0, 1.0))
 ACCOUNTS = 20
 PROBES_A_SECOND = 500
 ZIPF_SHARDS = 4
-ZIPF_SECONDS = 30
 ZIPF_SETTINGS = "[rebalance]\nautomatic = true\nwindow_seconds = 5\ncooldown_seconds = 5\nmin_load = 0"
-REPEATS = 21
-IN_FLIGHT = 500
 
 
 @contextlib.contextmanager
@@ -90,8 +87,8 @@ def probe_a_move(sockets, operator, target, rest_seconds):
     return moved - asked, took
 
 
-def pause():
-    for size, moves, rest_seconds, target in BOOKS:
+def pause(most_orders):
+    for size, moves, rest_seconds, target in (each for each in BOOKS if each[0] <= most_orders):
         with running(3) as engine, Client(engine.orders, timeout=120) as client, contextlib.ExitStack() as stack:
             assert all(result.ok for result in client.stream(resting("BIG", size)))
             homes = {"BIG": 0, "ON0": 0, "ON1": 1, "ON2": 2}
@@ -125,7 +122,7 @@ def pause():
         print(flush=True)
 
 
-def zipf():
+def zipf(run_seconds):
     weights = {f"S{rank}": 1 / rank for rank in range(1, 101)}
     batches = {s: Batch([order(s, side, 100) for side in ("buy", "sell") for _ in range(250)]) for s in weights}
     bound = max(sum(weights.values()) / ZIPF_SHARDS, max(weights.values()))
@@ -141,7 +138,7 @@ def zipf():
         while time.monotonic() < stop_at:
             yield from (batches[symbol] for symbol in dice.choices(list(weights), list(weights.values()), k=100))
 
-    print(f"Zipf flow, 100 symbols, {ZIPF_SHARDS} shards, {ZIPF_SECONDS} s, with a window and cool-down of 5 s.")
+    print(f"Zipf flow, 100 symbols, {ZIPF_SHARDS} shards, {run_seconds} s, with a window and cool-down of 5 s.")
     print("The busiest shard's share of the commands, over a bound that no placement can beat (target 1.15):")
     print(f"{'':<44}{'before':>9}{'after':>9}{'measured':>10}{'books moved, by thirds':>25}")
     for label, crowded in (("placed by the hash", 0), ("the ten hottest on one shard", 10)):
@@ -151,7 +148,7 @@ def zipf():
                 client.move(symbol, 0)
             before, moved = imbalance(client), [client.status()["moves"]["done"]]
             for _ in range(3):
-                deque(client.pipeline(flow(ZIPF_SECONDS / 3)), maxlen=0)
+                deque(client.pipeline(flow(run_seconds / 3)), maxlen=0)
                 moved.append(client.status()["moves"]["done"])
             measured = client.status()["rebalance"]["imbalance"]
             thirds = " ".join(str(later - earlier) for earlier, later in itertools.pairwise(moved))
@@ -163,19 +160,19 @@ def cpu_seconds(engine):
     return sum(sum(each.cpu_times()[:2]) for each in psutil.Process(engine.process.pid).children())
 
 
-def cost():
+def cost(repeats):
     symbols = [f"S{number}" for number in range(25)]
     trials = {
         "packed batches, 8 symbols": PipelineRig(mixed_flow(400_000, symbols[:8])).run_packed,
         "packed batches, 25 symbols": PipelineRig(mixed_flow(200_000, symbols)).run_packed,
         "one JSON order a frame, pipelined": PipelineRig(mixed_flow(10_000, symbols[:8])).run_singles,
     }
-    print(f"Throughput with measuring on over off, in {REPEATS} pairs of runs (target 0.95):")
+    print(f"Throughput with measuring on over off, in {repeats} pairs of runs (target 0.95):")
     print(f"{'':<44}{'median':>9}{'quartiles':>14}{'by processor time':>19}")
     with running(2, "measure = true") as on, running(2, "measure = false") as off:
         for label, trial in trials.items():
             ratios, cpu_on, cpu_off = [], cpu_seconds(on), cpu_seconds(off)
-            for repeat in range(REPEATS):
+            for repeat in range(repeats):
                 seconds = {each.orders: trial(each.orders) for each in ((on, off) if repeat % 2 else (off, on))}
                 ratios.append(seconds[off.orders] / seconds[on.orders])
             low, median, high = statistics.quantiles(ratios)
@@ -183,12 +180,12 @@ def cost():
             print(f"  {label:<42}{median:>9.3f}{low:>9.2f}{high:>5.2f}{by_cpu:>19.3f}", flush=True)
 
 
-def main(only: str = ""):
-    """`only` is pause, zipf or cost."""
+def main(only: str = "", most_orders: int = 1_000_000, zipf_seconds: int = 30, repeats: int = 21):
+    """`only` is pause, zipf or cost. The other options are the sizes of those, in that order."""
     gc.disable()
-    for part in (pause, zipf, cost):
+    for part, size in ((pause, most_orders), (zipf, zipf_seconds), (cost, repeats)):
         if only in ("", part.__name__):
-            part()
+            part(size)
 
 
 if __name__ == "__main__":

@@ -67,7 +67,9 @@ def peer_panel(rates, books, title, notes=()):
     bars = [charts.Bar(label, peer.median, charts.millions(peer.median), charts.GREY)]
     for row, (label, its_books, target) in BESIDE_PEER.items():
         if its_books == books and target is not None:
-            text = f"{charts.millions(rates[row].median)}, {rates[row].against(peer):.2f} times the peer (target {target})"
+            text = (
+                f"{charts.millions(rates[row].median)}, {rates[row].against(peer):.2f} times the peer (target {target})"
+            )
             bars.append(charts.Bar(label, rates[row].median, text, target=target * peer.median))
     return charts.Panel(title, bars, notes)
 

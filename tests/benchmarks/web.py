@@ -21,7 +21,7 @@ from shardbook.cli.benchmark.suite import SYMBOLS
 from shardbook.cli.launch import ANY_PORTS, launched
 from shardbook.client import AsyncClient
 
-CONNECTIONS, ORDERS, REPEATS, TARGET = 32, 20_000, 3, 5000
+CONNECTIONS, TARGET = 32, 5000
 SOCKETS, SINGLE_TRADES, BURST_TRADES = 200, 300, 2000
 PATIENCE_SECONDS = 600
 TRADE = b'{"type":"trade"'
@@ -93,13 +93,13 @@ async def closed_loop(senders, messages):
     return len(took) / (time.perf_counter() - started), took
 
 
-async def orders(client, connect):
-    flow = commands_of(mixed_flow(2 * ORDERS, SYMBOLS).steps)
-    entries = [each for each in flow if each["op"] == "new"][:ORDERS]
+async def post_orders(client, connect, orders, repeats):
+    flow = commands_of(mixed_flow(2 * orders, SYMBOLS).steps)
+    entries = [each for each in flow if each["op"] == "new"][:orders]
     posters = [(await connect(Poster))[1] for _ in range(CONNECTIONS)]
     over_http = [poster.post for poster in posters]
     runs = {}
-    for repeat in range(REPEATS):
+    for repeat in range(repeats):
         rows = {
             "POST /orders": (over_http, [request_for(each) for each in entries]),
             "with Idempotency-Key": (over_http, [request_for(each, f"{repeat}-{n}") for n, each in enumerate(entries)]),
@@ -143,21 +143,21 @@ async def fan_out(client, connect):
     print(f"a burst of {BURST_TRADES:,} trades: {SOCKETS * BURST_TRADES / burst:,.0f} messages/s")
 
 
-async def measure(engine):
+async def measure(engine, orders, repeats):
     host, port = engine.doors["http"].split(":")
     connect = partial(asyncio.get_running_loop().create_connection, host=host, port=int(port))
     async with asyncio.timeout(PATIENCE_SECONDS), AsyncClient(engine.orders) as client:
-        await orders(client, connect)
+        await post_orders(client, connect, orders, repeats)
         await fan_out(client, connect)
 
 
-def main():
+def main(orders: int = 20_000, repeats: int = 3):
     # In the working folder, since the system's temporary one may be in memory, where a sync costs nothing.
     with (
         tempfile.TemporaryDirectory(prefix="shardbook-bench-", dir=".") as folder,
         launched(*ANY_PORTS, "--http", "127.0.0.1:0", "--data", folder) as engine,
     ):
-        uvloop.run(measure(engine))
+        uvloop.run(measure(engine, orders, repeats))
 
 
 if __name__ == "__main__":
