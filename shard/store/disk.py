@@ -5,9 +5,11 @@ import os
 import struct
 import sys
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, TypeVar
+
+import msgspec
 
 from ...protocol.link import Fatal
 
@@ -18,6 +20,8 @@ _CHECKSUM = struct.Struct("<I")
 HEADER_SIZE = _HEADER.size + _CHECKSUM.size
 # A large file is synced as it grows, since the journal's syncs would queue behind one long one.
 _SYNC_BYTES = 1 << 20
+
+T = TypeVar("T")
 
 
 class Damage(Fatal):
@@ -63,6 +67,14 @@ def with_checksum(data: bytes, salt: int = 0) -> bytes:
 def without_checksum(data: bytes, salt: int = 0) -> bytes | None:
     body = data[: -_CHECKSUM.size]
     return body if body and _CHECKSUM.pack(zlib.crc32(body, salt)) == data[-_CHECKSUM.size :] else None
+
+
+def decoded(decode: Callable[[bytes], T], data: bytes, where: str) -> T:
+    """Of data whose checksum is right. msgspec raises more than its own error, as for bad text and deep nesting."""
+    try:
+        return decode(data)
+    except (msgspec.DecodeError, ValueError, OverflowError, RecursionError) as error:
+        raise Fatal(f"{where} holds something that this version cannot read: {error}") from None
 
 
 def write_whole(disk: Disk, name: str, pieces: Iterable[bytes]) -> None:

@@ -3,7 +3,7 @@
 import msgspec
 
 from ...registry.directory import Placement
-from .disk import Damage, Disk, read_small, write_small
+from .disk import Damage, Disk, decoded, read_small, write_small
 
 _NAME, _KIND = "state/placement", b"placement"
 
@@ -12,7 +12,7 @@ def read_placement(disk: Disk) -> Placement | None:
     if _NAME not in disk.names("state"):
         return None
     try:
-        return msgspec.msgpack.decode(read_small(disk, _NAME, _KIND), type=Placement)
+        return decoded(msgspec.msgpack.Decoder(Placement).decode, read_small(disk, _NAME, _KIND), disk.path(_NAME))
     except Damage as damage:
         raise Damage(f"{damage}; delete it to place every book by its hash again, which loses no order") from None
 

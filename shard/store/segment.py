@@ -8,8 +8,7 @@ from collections.abc import Iterator
 import msgspec
 
 from ...protocol.batch import Batch
-from ...protocol.link import Fatal
-from .disk import HEADER_SIZE, Damage, Disk, check_header, header, with_checksum, without_checksum
+from .disk import HEADER_SIZE, Damage, Disk, check_header, decoded, header, with_checksum, without_checksum
 
 _KIND = b"journal"
 _SALT = struct.Struct("<I")
@@ -100,11 +99,7 @@ class SegmentReader:
             yield first, block
 
     def decode(self, body: bytes) -> Block:
-        try:
-            return _decode(body)
-        except msgspec.DecodeError as error:
-            where = f"{self._disk.path(self.name)} at offset {self.offset}"
-            raise Fatal(f"{where} holds a block that this version cannot read: {error}") from None
+        return decoded(_decode, body, f"{self._disk.path(self.name)} at offset {self.offset}")
 
     def check_end(self, *, is_last: bool) -> None:
         """What follows the last whole block may be a torn write, but only if it was never synced."""

@@ -5,6 +5,7 @@ import re
 import struct
 import zlib
 from collections.abc import Container, Iterable, Iterator
+from typing import Annotated
 
 import msgspec
 
@@ -13,6 +14,7 @@ from .disk import (
     Damage,
     Disk,
     check_header,
+    decoded,
     header,
     read_small,
     with_checksum,
@@ -52,6 +54,11 @@ class Manifest(msgspec.Struct):
     sessions: list[StoredSession] = []
 
 
+_Offset = Annotated[int, msgspec.Meta(ge=0, le=1 << 40)]
+_decode_manifest = msgspec.msgpack.Decoder(Manifest).decode
+_decode_index = msgspec.msgpack.Decoder(dict[str, tuple[_Offset, _Offset, int]]).decode
+
+
 def manifest_name(position: int) -> str:
     return f"snapshots/{position:020}.manifest"
 
@@ -70,7 +77,8 @@ def write_manifest(disk: Disk, manifest: Manifest) -> None:
 
 
 def read_manifest(disk: Disk, position: int) -> Manifest:
-    return msgspec.msgpack.decode(read_small(disk, manifest_name(position), _MANIFEST_KIND), type=Manifest)
+    name = manifest_name(position)
+    return decoded(_decode_manifest, read_small(disk, name, _MANIFEST_KIND), disk.path(name))
 
 
 def write_books(disk: Disk, name: str, states: Iterable[tuple[str, bytes]]) -> None:
@@ -91,9 +99,10 @@ def write_books(disk: Disk, name: str, states: Iterable[tuple[str, bytes]]) -> N
 def read_books(disk: Disk, files: list[str], symbols: Container[str]) -> Iterator[bytes]:
     for name in files:
         try:
+            most = disk.size(name)
             for symbol, (offset, size, checksum) in _read_index(disk, name).items():
                 if symbol in symbols:
-                    state = disk.read(name, offset, size)
+                    state = disk.read(name, offset, min(size, most))
                     if zlib.crc32(state) != checksum:
                         raise Damage(f"{disk.path(name)} is damaged in book {symbol}, after offset {offset}")
                     yield state
@@ -108,7 +117,7 @@ def _read_index(disk: Disk, name: str) -> dict[str, tuple[int, int, int]]:
     index = without_checksum(disk.read(name, start, end - start)) if start < end else None
     if index is None:
         raise Damage(f"{disk.path(name)} is damaged in its index, before offset {end}")
-    return msgspec.msgpack.decode(index, type=dict[str, tuple[int, int, int]])
+    return decoded(_decode_index, index, disk.path(name))
 
 
 def read_checked(disk: Disk, position: int) -> Manifest:
