@@ -8,6 +8,8 @@ from pathlib import Path
 import zmq
 from zmq.utils import z85
 
+from ..gateway.crowd import Capacity, Turnstile
+from ..protocol.limits import MAX_CONNECTIONS
 from ..protocol.link import TICK_SECONDS, Fatal
 from ..protocol.mesh import Mesh, Outlets
 from ..protocol.messages import SUPERVISOR
@@ -83,6 +85,7 @@ class Relay:
         self._inlet.ipv6 = "[" in listen
         # A host that has died never closes its connections.
         self._inlet.tcp_keepalive = 1
+        self._turnstile = Turnstile(self._inlet, Capacity("node", MAX_CONNECTIONS))
         try:
             self._inlet.bind(f"tcp://{listen}")
         except zmq.ZMQError as error:
@@ -101,15 +104,17 @@ class Relay:
             self._outlets.clear()
 
     def _run(self) -> None:
-        # Their descriptors signal only a change, so both are asked at each turn.
-        self._poller.watch(self._zap.FD, lambda: None)
-        self._poller.watch(self._inlet.FD, lambda: None)
+        # Their descriptors signal only a change, so all are asked at each turn.
+        sockets = self._zap, self._inlet, self._turnstile.events
+        for socket in sockets:
+            self._poller.watch(socket.FD, lambda: None)
         while True:
+            self._turnstile.count()
             with self._switching:
                 self._answer_handshake()
                 self._pass_on()
                 self._outlets.redial()
-            ready = self._poller.wait(0 if has_input(self._zap) or has_input(self._inlet) else TICK_SECONDS)
+            ready = self._poller.wait(0 if any(map(has_input, sockets)) else TICK_SECONDS)
             with self._switching:
                 self._poller.call_back(ready)
 

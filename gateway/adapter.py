@@ -1,9 +1,7 @@
 """What a door in a process of its own, such as HTTP or FIX, gets from the engine, and the loop that runs it."""
 
 import asyncio
-import contextlib
 import os
-import resource
 from collections.abc import Callable, Coroutine
 from pathlib import Path
 from typing import Any
@@ -17,11 +15,11 @@ from ..protocol.messages import AnyMessage, Beat, Stop
 from ..protocol.runtime import Mesh, Pulse
 from . import inner
 from .access import Key, Keys
+from .crowd import raise_file_limit
 
 _STOP_SECONDS = 10.0
 # A client takes three sockets, and ZeroMQ allows only about a thousand unless told otherwise.
 _MAX_SOCKETS = 32_000
-_MAX_FILES = 65_536
 
 
 class Adapter:
@@ -73,10 +71,7 @@ class _Supervised(Node):
 def run(name: str, mesh: Mesh, adapter: Adapter, serve: Serve) -> None:
     """Run `serve` until the engine stops. It is then cancelled, and can still reach the gateway as it cleans up."""
     zmq.Context.instance().set(zmq.MAX_SOCKETS, _MAX_SOCKETS)
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    with contextlib.suppress(ValueError, OSError):
-        wanted = _MAX_FILES if hard == resource.RLIM_INFINITY else min(hard, _MAX_FILES)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
+    raise_file_limit()
     # Not asyncio.run, which would wait without a bound for tasks that ignore being cancelled.
     uvloop.new_event_loop().run_until_complete(_supervise(_Supervised(name, 0, mesh.send), mesh, adapter, serve))
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import zmq
 
-from ..protocol.limits import MAX_FRAME_BYTES
+from ..protocol.limits import MAX_CONNECTIONS, MAX_FRAME_BYTES, MAX_TOPIC_BYTES
 from ..protocol.link import Fatal
 from ..protocol.mesh import Mesh
 from ..protocol.roles import Grant
@@ -13,6 +13,7 @@ from ..protocol.runtime import NOBLOCK, SNDMORE, has_input, new_context
 from . import inner
 from .access import Keys
 from .connection import CHOSEN_ID, Blocked, Gone, Route
+from .crowd import Capacity, Turnstile
 from .gateway import Gateway
 from .guard import Guard
 
@@ -54,13 +55,17 @@ class ZmqFront:
         self._orders, self._inner = _Door(_router(context), mesh), _Door(_router(context), mesh)
         self._inner.socket.bind(mesh.address(inner.ORDERS))
         self._feed = _Door(context.socket(zmq.XPUB), mesh)
-        self._feed.socket.setsockopt(zmq.MAXMSGSIZE, 1024)
+        self._feed.socket.setsockopt(zmq.MAXMSGSIZE, MAX_TOPIC_BYTES)
         # Each address keeps the options that it was bound with, so this one asks for no key.
         self._feed.socket.bind(mesh.address(inner.FEED))
         self.is_feed_open = True
         self._routers = [self._orders, self._inner]
         self.doors = {}
+        self._turnstiles: dict[str, Turnstile] = {}
+        self._has_arrivals = True
         for name, door, address in (("orders", self._orders, orders), ("feed", self._feed, feed)):
+            self._turnstiles[name] = Turnstile(door.socket, Capacity(name, MAX_CONNECTIONS), mesh.address(inner.FEED))
+            mesh.watch(self._turnstiles[name].events.FD, self._count_arrivals)
             self.guard.lock(door.socket, name)
             self.doors[name] = _bind(door.socket, name, address)
 
@@ -89,6 +94,8 @@ class ZmqFront:
 
     def serve(self, gateway: Gateway, *, takes_requests: bool) -> bool:
         """Take what is waiting, up to a bound, and flush the gateway. True if more can be taken at once."""
+        if self._has_arrivals:
+            self._count_arrivals()
         if self._handshakes.is_stirred:
             self._handshakes.is_stirred = self.guard.answer_handshakes()
         # Subscriptions go first, so that one made before an order is sent hears of that order.
@@ -102,16 +109,21 @@ class ZmqFront:
                     self._read_requests(door, gateway)
         gateway.flush()
         has_requests = takes_requests and self.has_requests() and gateway.has_room
-        return has_requests or self._feed.has_input() or self._handshakes.is_stirred
+        return has_requests or self._feed.has_input() or self._handshakes.is_stirred or self._has_arrivals
 
     def has_requests(self) -> bool:
         return self._orders.has_input() or self._inner.has_input()
 
     def close(self, linger_seconds: float) -> None:
         self.guard.zap.close()
+        for turnstile in self._turnstiles.values():
+            turnstile.close()
         for door in (self._orders, self._inner, self._feed):
             door.socket.close(linger=int(linger_seconds * 1000))
         self._context.term()
+
+    def _count_arrivals(self) -> None:
+        self._has_arrivals = self._turnstiles["orders"].count() | self._turnstiles["feed"].count()
 
     def _read_requests(self, door: _Door, gateway: Gateway) -> None:
         is_keyless = door is self._orders and not self.guard.is_locked
@@ -156,6 +168,7 @@ class ZmqFront:
         if self.is_feed_open and self.guard.must_clear_feed():
             # ZeroMQ cannot drop one subscriber. The others reconnect by themselves.
             self._feed.socket.unbind(self.doors["feed"])
+            self._turnstiles["feed"].clear()
             self._feed.is_stirred = True
             self.is_feed_open = False
 

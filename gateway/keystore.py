@@ -17,7 +17,7 @@ from ..protocol.fields import read_text
 from ..protocol.link import Fatal
 from ..protocol.refusal import Refusal, excerpt, invalid
 from ..protocol.roles import Role
-from ..shard.store.disk import Damage, LocalDisk, read_small, sync_folder, write_small
+from ..shard.store.disk import LocalDisk, decoded, read_small, sync_folder, write_small
 
 FILE = "access/keys"
 MAX_KEYS = 100_000
@@ -50,11 +50,9 @@ def hash_token(token: str) -> str:
 def read(data: Path) -> Stored | None:
     """None if the folder has never had a key."""
     try:
-        return msgspec.json.decode(read_small(LocalDisk(data), FILE, _KIND), type=Stored)
+        return decoded(msgspec.json.Decoder(Stored).decode, read_small(LocalDisk(data), FILE, _KIND), str(data / FILE))
     except (FileNotFoundError, NotADirectoryError):
         return None
-    except msgspec.DecodeError as error:
-        raise Damage(f"{data / FILE} is damaged: {error}") from None
 
 
 def add(

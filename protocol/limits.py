@@ -1,7 +1,10 @@
-"""Bounds on what a sender can ask for. docs/protocol.md lists them."""
+"""Bounds on what a sender can ask for. docs/limits.md lists them."""
 
 MAX_FRAME_BYTES = 16 << 20
 MAX_COMMANDS = 100_000
+# At each ZeroMQ door.
+MAX_CONNECTIONS = 20_000
+MAX_TOPIC_BYTES = 1024
 MAX_TEXT_CHARS = 64
 MAX_DECIMAL_CHARS = 100
 MAX_DECIMAL_PLACES = 40

@@ -14,6 +14,7 @@ from ...protocol.refusal import excerpt
 from ...shard.store.disk import LocalDisk
 from ..access import Key
 from ..adapter import Adapter
+from ..listener import BACKLOG, address_of, listen
 from . import tags, wire
 from .connection import Connection, Logout, check_clock
 from .desk import Desk, new_engine_session
@@ -29,7 +30,7 @@ _log = logging.getLogger(__name__)
 LOGON_SECONDS = 10.0
 MAX_SESSIONS = 1000
 MAX_SESSIONS_PER_ACCOUNT = 100
-# Connections that have not logged on. One more ends the oldest, so that idle ones cannot keep a client out.
+# Connections that are not logged on. One more ends the oldest, so that idle ones cannot keep a client out.
 MAX_STRANGERS = 256
 _STOP_SECONDS = 7.0
 _CLOSE_SECONDS = 5.0
@@ -37,7 +38,6 @@ _LINGER_SECONDS = 0.5
 _LOOK_SECONDS = 0.02
 _LEAVING_LOOKS = 25
 _COMP_ID = re.compile(r"[ -~]{1,64}")
-_ADDRESS = re.compile(r"(?:\[(.+)\]|([^\[\]]+)):([0-9]{1,5})")
 
 
 class Acceptor:
@@ -56,7 +56,9 @@ class Acceptor:
         self._failure: asyncio.Future[None] = loop.create_future()
 
     async def run(self, address: str) -> None:
-        listener = _listen(address)
+        listener = listen("fix", address, 9878)
+        # Accepted sockets inherit this. A client that has vanished would otherwise hold its CompID.
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
         try:
             for comp_id, segments in stored_sessions(self._disk).items():
                 store = Store(self._disk, comp_id, segments)
@@ -65,9 +67,8 @@ class Acceptor:
         except OSError as error:
             raise Fatal(f"cannot read the FIX sessions: {error}") from error
         self._spawn(self._market.run())
-        server = await asyncio.start_server(self._accept, sock=listener)
-        host, port = listener.getsockname()[:2]
-        self._adapter.ready({"fix": f"[{host}]:{port}" if ":" in host else f"{host}:{port}"})
+        server = await asyncio.start_server(self._accept, sock=listener, backlog=BACKLOG)
+        self._adapter.ready({"fix": address_of(listener)})
         try:
             await asyncio.shield(self._failure)
         except asyncio.CancelledError:
@@ -108,14 +109,17 @@ class Acceptor:
         self._spawn(Desk(session, self._adapter).run())
 
     def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        if len(self._strangers) >= MAX_STRANGERS:
-            oldest = next(iter(self._strangers))
-            del self._strangers[oldest]
-            oldest.transport.abort()
-        self._strangers[writer] = None
+        self._add_stranger(writer)
         task = asyncio.create_task(self._serve(reader, writer))
         self._connections.add(task)
         task.add_done_callback(self._connections.discard)
+
+    def _add_stranger(self, writer: asyncio.StreamWriter) -> None:
+        self._strangers[writer] = None
+        if len(self._strangers) > MAX_STRANGERS:
+            oldest = next(iter(self._strangers))
+            del self._strangers[oldest]
+            oldest.transport.abort()
 
     async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         peer, framer = (writer.get_extra_info("peername") or ("?",))[0], Framer()
@@ -130,8 +134,10 @@ class Acceptor:
         except Exception:
             _log.exception("the connection from %s failed", peer)
         finally:
-            self._strangers.pop(writer, None)
+            if not writer.is_closing():
+                self._add_stranger(writer)
             await _close(reader, writer)
+            self._strangers.pop(writer, None)
 
     async def _log_on(self, logon: Message, writer: asyncio.StreamWriter, peer: str) -> Connection | None:
         comp_id = logon.fields.get(tags.SENDER_COMP_ID, "")
@@ -231,20 +237,6 @@ async def _close(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> 
             writer.close()
             await writer.wait_closed()
     writer.transport.abort()
-
-
-def _listen(address: str) -> socket.socket:
-    form = _ADDRESS.fullmatch(address)
-    if form is None or "/" in address or int(form[3]) > 65535:
-        raise Fatal(f"the FIX address must be HOST:PORT, such as 127.0.0.1:9878, or off, not {address!r}")
-    try:
-        family = socket.AF_INET6 if form[1] else socket.AF_INET
-        listener = socket.create_server((form[1] or form[2], int(form[3])), family=family)
-    except (OSError, UnicodeError, TypeError) as error:
-        raise Fatal(f"cannot open the FIX door at {address}: {error}") from None
-    # Accepted sockets inherit this. A client that has vanished would otherwise hold its CompID.
-    listener.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-    return listener
 
 
 async def serve(address: str, adapter: Adapter) -> None:

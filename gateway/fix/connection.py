@@ -10,10 +10,11 @@ from collections.abc import Callable
 from ..access import Key, Keys
 from . import tags, wire
 from .draft import ORDER_MESSAGES
-from .market import Market, Viewer
+from .market import Market
 from .outlet import Outlet
 from .resend import resend
 from .session import Session
+from .viewer import Viewer
 from .wire import Framer, Malformed, Message, Oversized
 
 _log = logging.getLogger(__name__)

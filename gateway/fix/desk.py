@@ -21,6 +21,7 @@ from ..access import Key
 from ..adapter import Adapter
 from . import tags, wire
 from .draft import Command, Draft, Unconfirmed
+from .inquest import LOST, Inquest
 from .line import RETRY_SECONDS, TRY_AGAIN, Line
 from .lookout import Lookout, Place
 from .news import Result, State, refused
@@ -35,8 +36,6 @@ _SILENCE_MS = 10_000
 _BEAT_SECONDS = _SILENCE_MS / 4000
 # The engine forgets a session after 24 idle hours, and would then take a first frame for a new one.
 _REPEATABLE = 23 * 3600 * 10**6
-_LOST = Refusal("outcome_unknown", "the engine no longer has this request's result; reports of its effect follow")
-_NOT_FOUND = Refusal("outcome_unknown", "the engine no longer has this request's result, and has no such order")
 
 
 @dataclass
@@ -208,7 +207,7 @@ class Desk:
                     raise
             await asyncio.sleep(RETRY_SECONDS)
         flight.is_forgotten = True
-        return [await self._look_up(command, line) for command in frame.commands]
+        return await self._look_up(frame) if frame.commands else []
 
     def _post(self, flight: _Flight, line: Line) -> Request:
         frame, seq = flight.frame, self._head.engine_seq + 1
@@ -217,15 +216,9 @@ class Desk:
         self._spoke_at = time.monotonic()
         return line.post(frame.commands, Envelope(self._head.engine_session, seq, frame.closes, frame.cancel_after_ms))
 
-    async def _look_up(self, command: Command, line: Line) -> Result:
-        """Stand in for a result that the engine cannot repeat. The command is never sent again."""
-        if command["op"] != "new":
-            return refused(_LOST)
-        query = {name: command[name] for name in ("symbol", "account", "client_order_id")}
-        (found,) = await line.ask([{"op": "order", **query}])
-        if found.order is None or found.order.order_id in self._session.orders.by_id:
-            return refused(_NOT_FOUND)
-        return Result(True, order=found.order, is_late=True)
+    async def _look_up(self, frame: Frame) -> list[Result]:
+        async with Line(self._adapter, self._key) as line:
+            return await Inquest(line, self._session.orders, frame).results()
 
     def _land(self, flights: list[_Flight]) -> None:
         """These frames' answers have been told."""
@@ -258,8 +251,7 @@ class Desk:
             await self._hang_up()
         if self._line is None:
             self._key = None if key_id is None else self._adapter.keys.by_id(key_id)
-            client = self._adapter.client(self._key, session=False, timeout=None)
-            self._line = Line(client, self._session.has_work.set)
+            self._line = Line(self._adapter, self._key, self._session.has_work.set)
         return self._line
 
     async def _hang_up(self) -> None:
@@ -284,6 +276,6 @@ def _places(commands: list[Command], results: list[Result]) -> tuple[list[tuple[
     for command, result in zip(commands, results, strict=True):
         if command["op"] == "new" and result.order is not None:
             entered.append((str(command["account"]), result.order))
-        if (result.is_late or result.code == _LOST.code) and "symbol" in command:
+        if (result.is_late or result.code == LOST.code) and "symbol" in command:
             doubted.add((str(command["account"]), str(command["symbol"]).upper()))
     return entered, doubted

@@ -2,12 +2,15 @@
 
 import asyncio
 from collections.abc import Callable, Sequence
+from typing import Self
 
-from ...client import AsyncClient, Batch, Unanswered
+from ...client import Batch, Unanswered
 from ...client.reports import Watch
 from ...client.session import Request
 from ...protocol.packed import Envelope
 from ...protocol.refusal import Refusal
+from ..access import Key
+from ..adapter import Adapter
 from .news import Report, Result, decode_reports, decode_result
 
 MAX_UNREAD_REPORTS = 1_000_000
@@ -49,10 +52,15 @@ class Tap(Watch):
 
 
 class Line:
-    def __init__(self, client: AsyncClient, wake: Callable[[], None]) -> None:
-        """The client must have no session and no timeout."""
-        self._client = client
-        self.tap = client._core.watch = Tap(wake)
+    def __init__(self, adapter: Adapter, key: Key | None, wake: Callable[[], None] = lambda: None) -> None:
+        self._client = adapter.client(key, session=False, timeout=None)
+        self.tap = self._client._core.watch = Tap(wake)
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
 
     async def send(self, commands: Sequence[object], envelope: Envelope | None = None) -> list[Result]:
         """One try. Raises Unanswered if the connection breaks, and Refusal if the whole frame is refused."""

@@ -17,6 +17,9 @@ class State(msgspec.Struct, gc=False):
     filled_quantity: str
     reason: str | None = None
     trigger_price: str | None = None
+    side: str = ""
+    order_type: str = ""
+    expire_at: int | None = None
 
 
 class Trade(msgspec.Struct, gc=False):
@@ -43,6 +46,7 @@ class Report(msgspec.Struct, gc=False):
     timestamp: int
     order: State
     trade: Trade | None = None
+    account: str = ""
 
 
 class Result(msgspec.Struct, gc=False):

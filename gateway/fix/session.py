@@ -42,7 +42,7 @@ class Session:
         for record in records:
             orders.update((order.order_id, order) for order in record.orders)
             self._held.extend(record.held)
-            for _ in range(record.released):
+            for _ in range(min(record.released, len(self._held))):
                 self._held.popleft()
             if record.frame is not msgspec.UNSET:
                 self.frames = [frame for frame in (record.frame, record.next_frame) if frame is not None]

@@ -12,6 +12,7 @@ from ...shard.store.disk import (
     Damage,
     Disk,
     check_header,
+    decoded,
     header,
     with_checksum,
     without_checksum,
@@ -91,7 +92,7 @@ class Store:
             file.close()
         self._room = max(FILE_BYTES, found[0][1]) - (found[-1][1] - found[0][1])
         self._trim()
-        return [_decode_record(body) for body, _ in found]
+        return [decoded(_decode_record, body, self._disk.path(name)) for body, _ in found]
 
     def append(self, record: bytes) -> None:
         file = self._disk.open(self.segments[-1].name)
@@ -123,7 +124,8 @@ class Store:
             bodies = [body for body, _ in self._read(segment.name)]
         except FileNotFoundError:
             return []  # It has just left the resend window.
-        return [sent for body in bodies for sent in _decode_messages(body).sent if first <= sent.seq <= last]
+        records = (decoded(_decode_messages, body, self._disk.path(segment.name)) for body in bodies)
+        return [sent for record in records for sent in record.sent if first <= sent.seq <= last]
 
     def _trim(self) -> None:
         """Remove the files that are outside the resend window, or from before the numbers were reset."""

@@ -82,7 +82,7 @@ LAST_LIQUIDITY_IND = "851"
 # Not in the standard, which has no such field: a Logon's own.
 CANCEL_ON_DISCONNECT = "8013"
 
-# Every tag above. None stands in a repeating group of an order message, so a second one is a mistake.
+# Every tag above. A second one is a mistake, except as IN_GROUPS says.
 KNOWN = frozenset(value for name, value in dict(globals()).items() if name.isupper())
 
 # Each tag that gives the length of a field which may hold any bytes, and that field's tag.
@@ -110,3 +110,6 @@ MARKET_DATA_REQUEST_REJECT = "Y"
 BUSINESS_MESSAGE_REJECT = "j"
 ORDER_MASS_CANCEL_REQUEST = "q"
 ORDER_MASS_CANCEL_REPORT = "r"
+
+# The known tags that stand in a repeating group, by the type of a message that the door reads.
+IN_GROUPS = {LOGON: (REF_MSG_TYPE,), MARKET_DATA_REQUEST: (SYMBOL, MD_ENTRY_TYPE)}

@@ -120,7 +120,7 @@ class Message:
     def _read_with_care(self, body: str) -> None:
         self._pairs, self.fields = [], {}
         flaws = []
-        in_groups = (tags.SYMBOL, tags.MD_ENTRY_TYPE) if body.startswith(f"35={tags.MARKET_DATA_REQUEST}{SOH}") else ()
+        in_groups = tags.IN_GROUPS.get(body.partition(SOH)[0].removeprefix("35="), ())
         start = 0
         while start < len(body):
             end = body.index(SOH, start)

@@ -9,7 +9,7 @@ from ...protocol.packed import RECEIPT_PREFIX
 from ...protocol.refusal import Refusal, invalid
 from ..access import Key
 from ..adapter import Adapter
-from .limits import ENGINE_SECONDS, MAX_IDEMPOTENCY_KEY_CHARS
+from .limits import ENGINE_SECONDS, MAX_IDEMPOTENCY_KEY_CHARS, MAX_KEYS_IN_USE
 
 _IDLE_SWEEPS = 10 * ENGINE_SECONDS
 
@@ -36,8 +36,12 @@ class Callers:
         return key
 
     def shared_client(self, key: Key | None) -> AsyncClient:
+        if key not in self._clients:
+            if len(self._clients) >= MAX_KEYS_IN_USE:
+                raise Refusal("overloaded", f"the web doors are already serving {MAX_KEYS_IN_USE} keys")
+            self._clients[key] = self.own_client(key)
         self._used_at[key] = self._sweeps
-        return self._clients.get(key) or self._clients.setdefault(key, self.own_client(key))
+        return self._clients[key]
 
     def own_client(self, key: Key | None) -> AsyncClient:
         # A session would hold back and retry what the caller should see as 429 or 503.
@@ -56,9 +60,12 @@ class Callers:
     async def sweep(self) -> None:
         """Called each second. Closes the connections of keys that have gone quiet."""
         self._sweeps += 1
-        for key in [key for key, used_at in self._used_at.items() if self._sweeps - used_at > _IDLE_SWEEPS]:
+        quiet = [key for key, used_at in self._used_at.items() if self._sweeps - used_at > _IDLE_SWEEPS]
+        # All leave the table first, since a key may come back while another's connection closes.
+        clients = [self._clients.pop(key) for key in quiet]
+        for key in quiet:
             del self._used_at[key]
-            await self._clients.pop(key).close()
+        await asyncio.gather(*(client.close() for client in clients))
 
     async def close(self) -> None:
         await asyncio.gather(*(client.close() for client in self._clients.values()))

@@ -1,10 +1,12 @@
-"""Bounds on what a web client can ask for. docs/http.md lists them."""
+"""Bounds on what a web client can ask for. docs/limits.md lists them."""
 
 # A request's body or a WebSocket message, and a request's line and headers.
 MAX_BODY_BYTES = 64 << 10
 MAX_HEAD_BYTES = 64 << 10
 MAX_IDEMPOTENCY_KEY_CHARS = 255
 MAX_CONNECTIONS = 4000
+# Each key that is in use has a connection to the gateway.
+MAX_KEYS_IN_USE = 5000
 MAX_WEBSOCKETS = 1000
 MAX_SUBSCRIPTIONS = 1000
 MAX_COMMANDS_UNDER_WAY = 256

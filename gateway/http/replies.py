@@ -1,5 +1,7 @@
 """Results and refusals as HTTP responses."""
 
+from http import HTTPStatus
+
 import msgspec
 from litestar.enums import ScopeType
 from litestar.types import Receive, Scope, Send
@@ -63,6 +65,11 @@ class Reply:
             (b"cache-control", b"no-store"),
             (b"x-content-type-options", b"nosniff"),
         ]
+
+    def as_last_bytes(self) -> bytes:
+        """For a connection that the server does not get to answer, and that then closes."""
+        head = b"".join(b"%b: %b\r\n" % header for header in (*self.headers, (b"connection", b"close")))
+        return b"HTTP/1.1 %d %b\r\n%b\r\n%b" % (self.status, HTTPStatus(self.status).phrase.encode(), head, self.body)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         kind = "http.response" if scope["type"] == ScopeType.HTTP else "websocket.http.response"

@@ -13,7 +13,7 @@ from harness import wait_for
 
 from shardbook.gateway.fix import outlet
 from shardbook.gateway.fix.desk import FRAME_COMMANDS
-from shardbook.gateway.fix.market import MAX_VIEWS_OF_A_SYMBOL
+from shardbook.gateway.fix.viewer import MAX_VIEWS_OF_A_SYMBOL
 
 
 @pytest.fixture(scope="module")

@@ -3,13 +3,16 @@
 import os
 import shutil
 import signal
+import time
 
 from fix_peer import Peer, check_story, fix_engine, other_door, utc
-from harness import is_running, wait_for
+from flows import order as new_order
+from harness import Engine, is_running, wait_for
 
 from shardbook.gateway import keystore
 from shardbook.gateway.fix.desk import FRAME_COMMANDS
-from shardbook.gateway.fix.store import Store, stored_sessions
+from shardbook.gateway.fix.records import Frame, Head, Record, Request
+from shardbook.gateway.fix.store import Store, pack, stored_sessions
 from shardbook.shard.store.disk import LocalDisk
 
 
@@ -129,6 +132,38 @@ def test_frames_that_the_engine_applied_before_the_door_died_are_not_applied_aga
         (order,) = engine.ask({"op": "orders", "symbol": peer.symbol})["orders"]
         assert (order["order_id"], order["filled_quantity"]) == (f"{peer.symbol}:2", "3")
     assert "Traceback" not in engine.log.read_text()
+
+
+def test_a_lost_result_is_not_replaced_by_another_doors_order_with_the_same_id(tmp_path):
+    def enter(name, symbol="A", **terms):
+        command = sent(name, symbol) | terms
+        return engine.ask(command)["order"]["order_id"]
+
+    def sent(name, symbol="A"):
+        return new_order(symbol, "buy", "2.0", 10, order_type="limit", account="default", client_order_id=name)
+
+    with Engine(tmp_path) as engine:
+        engine.ask({"op": "configure", "symbol": "SHORT", "history": 1})
+        enter("earlier")
+        made_at = time.time_ns() // 1000
+        enter("unlike", side="sell", price="99")
+        own = {name: enter(name) for name in ("changed", "reused")}
+        engine.ask({"op": "modify", "order_id": own["changed"], "price": 9})
+        engine.ask({"op": "cancel", "order_id": own["reused"]})
+        enter("reused", price="8")
+        own["old"] = enter("old", "SHORT")
+        for name in ("old-unlike", "later"):
+            enter(name, "SHORT", quantity="3")
+        engine.stop()
+        commands = [*map(sent, ("earlier", "unlike", "changed", "reused"))]
+        commands += [sent(name, "SHORT") for name in ("old", "old-unlike")]
+        frame = Frame([Request("D", each["client_order_id"], commands=1) for each in commands], commands, made_at)
+        head = Head("FIRM", "default", "", engine_session="forgotten", engine_seq=5)
+        Store(LocalDisk(engine.data), "FIRM", []).begin(pack(Record(head, frame=frame)), 1)
+        told = Peer(engine.start("--fix", "127.0.0.1:0"), "FIRM").logon().all_so_far()
+    assert {each[11]: each[37] for each in told if each[150] == "0"} == own
+    lost = [(each[11], each[58].partition(":")[0]) for each in told if each[150] == "8"]
+    assert lost == [(name, "outcome_unknown") for name in ("earlier", "unlike", "old-unlike")]
 
 
 def test_fills_while_the_door_was_shut_are_found_even_beyond_the_history(tmp_path):

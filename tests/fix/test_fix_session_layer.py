@@ -90,6 +90,10 @@ def test_data_fields_and_groups_that_are_not_read_pass(peer):
     assert 1 not in peer.ask("D", peer.order("a", 1, 1, 10, more)).has("150=0")
 
 
+def test_a_logon_may_list_its_message_types(engine):
+    Peer(engine).try_logon("384=2|372=D|385=S|372=8|385=R").has("35=A")
+
+
 def test_a_low_number_ends_the_session_unless_it_is_a_duplicate(peer):
     order = peer.order("a", 1, 1, 10)
     peer.ask("D", order).has("150=0")

@@ -1,5 +1,6 @@
 """The REST routes, on an engine without keys."""
 
+import json
 import socket
 from concurrent.futures import ThreadPoolExecutor
 
@@ -147,6 +148,15 @@ def test_a_head_without_end_is_cut_off(engine):
     with socket.create_connection((host, int(port)), PATIENCE_SECONDS) as connection:
         connection.sendall(b"GET / HTTP/1.1\r\nX-Long: ".ljust(65_537, b"a"))
         assert connection.recv(100).startswith(b"HTTP/1.1 400")
+
+
+@pytest.mark.parametrize("is_chunked", [False, True])
+def test_an_offer_of_http_2_is_declined_and_the_body_still_counts(http, is_chunked):
+    offer = {"Connection": "Upgrade, HTTP2-Settings", "Upgrade": "h2c", "HTTP2-Settings": "AAMAAABk"}
+    for price in "12":
+        body = json.dumps(order("OFFER", "buy", 1, price)).encode()
+        response = http.post("/orders", content=iter([body[:9], body[9:]]) if is_chunked else body, headers=offer)
+        assert ok(response)["order"]["price"] == price
 
 
 def test_an_idempotency_key_applies_its_request_once(engine, http):
