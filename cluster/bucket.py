@@ -4,15 +4,16 @@ from typing import NamedTuple
 
 import msgspec
 from nats.js import JetStreamContext
-from nats.js.api import Header
 
 from ..protocol.link import Fatal
-from ..shard.store.disk import Damage
-from .bus import T, find, publish_if, state_of
+from ..shard.store.disk import decoded
+from .bus import T
+from .requests import find, follow, state_of
 from .settings import ClusterSettings
 from .streams import Names
 
 _FORMAT_VERSION = 1
+_decode_versioned = msgspec.msgpack.Decoder(tuple[int, msgspec.Raw]).decode
 
 
 class Value(NamedTuple):
@@ -21,13 +22,10 @@ class Value(NamedTuple):
     data: bytes
 
     def decode(self, kind: type[T]) -> T:
-        try:
-            version, body = msgspec.msgpack.decode(self.data, type=tuple[int, msgspec.Raw])
-            if version > _FORMAT_VERSION:
-                raise Fatal(f"{self.where} has format {version}, from a later Shardbook")
-            return msgspec.msgpack.decode(body, type=kind)
-        except msgspec.DecodeError as error:
-            raise Damage(f"{self.where} is damaged: {error}") from None
+        version, body = decoded(_decode_versioned, self.data, self.where)
+        if version > _FORMAT_VERSION:
+            raise Fatal(f"{self.where} has format {version}, from a later Shardbook")
+        return decoded(msgspec.msgpack.Decoder(kind).decode, bytes(body), self.where)
 
 
 class Bucket:
@@ -47,12 +45,7 @@ class Bucket:
     async def swap(self, js: JetStreamContext, key: str, old: Value | None, new: object) -> bool:
         """Store `new` unless the key has changed since `old` was read."""
         data = msgspec.msgpack.encode((_FORMAT_VERSION, new))
-        header, revision = Header.EXPECTED_LAST_SUBJECT_SEQUENCE.value, 0 if old is None else old.revision
-        if await publish_if(js, self._prefix + key, data, header, revision) is not None:
-            return True
-        # An earlier try may have been stored after all.
-        found = await self.get(js, key)
-        return found is not None and found.revision > revision and found.data == data
+        return await follow(js, self._stream, self._prefix + key, 0 if old is None else old.revision, data) is not None
 
     async def remove(self, js: JetStreamContext, key: str, old: Value) -> None:
         """A value newer than `old` stays."""

@@ -5,6 +5,7 @@ import concurrent.futures
 import contextlib
 import logging
 import math
+import os
 import ssl
 import threading
 import time
@@ -15,8 +16,6 @@ from urllib.parse import urlsplit
 import nats.errors
 from nats.aio.client import Client
 from nats.js import JetStreamContext
-from nats.js.api import RawStreamMsg, StreamState
-from nats.js.errors import APIError
 
 from ..protocol.link import Fatal
 from ..protocol.logs import event
@@ -28,9 +27,6 @@ _PAUSE_SECONDS = 0.2
 _WAIT_SECONDS = 0.5
 # Passing over a server that is down takes less than this, and is not worth a word.
 _TROUBLE_SECONDS = 1.0
-# JetStream's codes.
-_NO_MESSAGE = 10037
-_WRONG_SEQUENCE = (10071, 10164)
 
 T = TypeVar("T")
 Attempt = Callable[[JetStreamContext], Awaitable[T]]
@@ -53,6 +49,8 @@ class Bus:
         self._on_wait = on_wait
         self._hosts = [_host_of(server) for server in settings.servers]
         self._tls = _tls_context(settings)
+        if settings.credentials and not os.access(settings.credentials, os.R_OK):
+            raise Fatal(f"cannot read the NATS credentials in {settings.credentials}")
         self._server = 0
         self._client: Client | None = None
         self._connecting = asyncio.Lock()
@@ -69,6 +67,11 @@ class Bus:
         self._loop.call_soon_threadsafe(self._loop.stop)
         self._thread.join()
         self._loop.close()
+
+    @property
+    def max_payload(self) -> int | None:
+        """The largest message that the present server takes."""
+        return None if self._client is None else self._client.max_payload
 
     def start(self, work: Coroutine[Any, Any, T]) -> concurrent.futures.Future[T]:
         return asyncio.run_coroutine_threadsafe(work, self._loop)
@@ -158,36 +161,6 @@ class Bus:
                 task.cancel()
             await asyncio.wait(tasks, timeout=_REQUEST_SECONDS)
         await self._loop.shutdown_default_executor()
-
-
-async def find(js: JetStreamContext, stream: str, subject: str | None, seq: int | None = None) -> RawStreamMsg | None:
-    """A subject's last message, or its first from `seq` on; with no subject, the one at `seq`.
-
-    Only the stream's leader answers these, so they are never a lagging replica's view.
-    """
-    try:
-        return await js.get_msg(stream, seq, subject, next=bool(subject and seq))
-    except APIError as error:
-        if error.err_code != _NO_MESSAGE:
-            raise
-        return None
-
-
-async def state_of(js: JetStreamContext, stream: str, subjects: str | None = None) -> StreamState:
-    info = await js.stream_info(stream, subjects)
-    if info.cluster is not None and info.cluster.replicas and not info.cluster.leader:
-        raise Unsettled(f"stream {stream} has no leader")
-    return info.state
-
-
-async def publish_if(js: JetStreamContext, subject: str, data: bytes, header: str, expected: int) -> int | None:
-    """The message's sequence, or None if the one in `header` was not as expected."""
-    try:
-        return (await js.publish(subject, data, headers={header: str(expected)})).seq
-    except APIError as error:
-        if error.err_code not in _WRONG_SEQUENCE:
-            raise
-        return None
 
 
 def _is_rejection(error: Exception) -> bool:

@@ -1,23 +1,44 @@
-"""The store's whole files, snapshots and the placement, in JetStream's object store."""
+"""The store's whole files, snapshots and the placement, in JetStream's object store.
+
+The library's own calls are not used. Its upload deletes the chunks when the answer to its last step is lost, though
+that step may have replaced the file. Its download waits for ever for a lost chunk, and its delete leaves a marker.
+"""
 
 import base64
-import io
+import hashlib
 import os
+import secrets
 import tempfile
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, NamedTuple
 
-from nats.js import JetStreamContext
-from nats.js.api import ObjectInfo, ObjectMeta, ObjectMetaOptions
-from nats.js.errors import ObjectNotFoundError
+import msgspec
 
-from ..shard.store.disk import Damage
-from .bus import Attempt, Bus, T, find, state_of
+from ..shard.store.disk import Damage, decoded
+from .bus import Attempt, Bus, T
+from .requests import find, follow, state_of
 from .settings import ClusterSettings
 from .streams import PIECE_BYTES, Names
+
+
+class _Info(msgspec.Struct):
+    """The object store's own description of a file, so that other NATS tools can read it too."""
+
+    name: str
+    bucket: str
+    nuid: str
+    size: int = 0
+    chunks: int = 0
+    digest: str | None = None
+    deleted: bool | None = None
+
+
+class _Stored(NamedTuple):
+    seq: int
+    info: _Info
 
 
 class _Draft:
@@ -64,7 +85,7 @@ class ObjectDisk:
     def size(self, name: str) -> int:
         if self._fetched is not None and self._fetched[0] == name:
             return os.fstat(self._fetched[1].fileno()).st_size
-        return self._info(name).size or 0
+        return self._info(name).size
 
     def read(self, name: str, offset: int, size: int) -> bytes:
         if self._fetched is None or self._fetched[0] != name:
@@ -80,21 +101,19 @@ class ObjectDisk:
     def rename(self, name: str, new_name: str) -> None:
         is_draft = name in self._drafts
         with self._drafts.pop(name) if is_draft else self._download(name) as file:
-            self._guard()
-            self._call(partial(self._upload, new_name, file))
+            self._upload(new_name, file)
         if self._fetched is not None and self._fetched[0] == new_name:
-            self._fetched = None
+            self._forget()
         if not is_draft:
             self.remove(name)
 
     def remove(self, name: str) -> None:
         if name in self._drafts:
             self._drafts.pop(name).close()
-        elif (info := self._call(partial(self._look_up, name))) is not None:
+        elif (stored := self._look_up(name)) is not None:
             self._guard()
-            # The library's own delete would leave a marker behind for every snapshot ever taken.
-            self._purge(self._subject("M", base64.urlsafe_b64encode(name.encode()).decode()))
-            self._purge(self._subject("C", str(info.nuid)))
+            self._call(lambda js: js.purge_stream(self._stream, seq=stored.seq + 1, subject=self._name_subject(name)))
+            self._purge_chunks(stored.info.nuid)
 
     def path(self, name: str) -> str:
         return f"{name} in object store {self._bucket}"
@@ -102,10 +121,9 @@ class ObjectDisk:
     def sweep(self) -> None:
         """Delete what interrupted uploads have left. None that counts may be under way."""
         chunks = self._subjects("C")
-        infos = (self._call(partial(self._look_up, name)) for name in self._all_names())
-        for nuid in set(chunks) - {info.nuid for info in infos if info is not None}:
+        for nuid in set(chunks) - {stored.info.nuid for stored in map(self._look_up, self._all_names()) if stored}:
             self._guard()
-            self._purge(self._subject("C", nuid))
+            self._purge_chunks(nuid)
 
     def _call(self, attempt: Attempt[T]) -> T:
         with self._connect() as bus:
@@ -115,6 +133,9 @@ class ObjectDisk:
         """An object is a message of kind M, under its name, and chunks of kind C, under its `nuid`."""
         return f"$O.{self._bucket}.{kind}.{token}"
 
+    def _name_subject(self, name: str) -> str:
+        return self._subject("M", base64.urlsafe_b64encode(name.encode()).decode())
+
     def _subjects(self, kind: str) -> list[str]:
         state = self._call(lambda js: state_of(js, self._stream, self._subject(kind, ">")))
         return [subject.rpartition(".")[2] for subject in state.subjects or ()]
@@ -122,8 +143,8 @@ class ObjectDisk:
     def _all_names(self) -> list[str]:
         return [base64.urlsafe_b64decode(token).decode() for token in self._subjects("M")]
 
-    def _purge(self, subject: str) -> None:
-        self._call(lambda js: js.purge_stream(self._stream, subject=subject))
+    def _purge_chunks(self, nuid: str) -> None:
+        self._call(lambda js: js.purge_stream(self._stream, subject=self._subject("C", nuid)))
 
     def _new_file(self) -> IO[bytes]:
         return tempfile.TemporaryFile(dir=self._spool)
@@ -133,30 +154,46 @@ class ObjectDisk:
             self._fetched[1].close()
             self._fetched = None
 
-    def _info(self, name: str) -> ObjectInfo:
-        if (info := self._call(partial(self._look_up, name))) is None:
+    def _info(self, name: str) -> _Info:
+        if (stored := self._look_up(name)) is None or stored.info.deleted:
             raise FileNotFoundError(f"{self.path(name)} is missing")
-        return info
+        return stored.info
 
-    async def _look_up(self, name: str, js: JetStreamContext) -> ObjectInfo | None:
-        try:
-            return await (await js.object_store(self._bucket)).get_info(name)
-        except ObjectNotFoundError:
+    def _look_up(self, name: str) -> _Stored | None:
+        found = self._call(lambda js: find(js, self._stream, self._name_subject(name)))
+        if found is None:
             return None
+        return _Stored(found.seq or 0, decoded(msgspec.json.Decoder(_Info).decode, found.data or b"", self.path(name)))
 
-    async def _upload(self, name: str, file: IO[bytes], js: JetStreamContext) -> None:
+    def _upload(self, name: str, file: IO[bytes]) -> None:
+        """The file's description goes last, and only in place of the one from before the guard was asked."""
+        old, info, digest = self._look_up(name), _Info(name, self._bucket, secrets.token_hex(11)), hashlib.sha256()
+        self._guard()
         file.seek(0)
-        meta = ObjectMeta(options=ObjectMetaOptions(max_chunk_size=PIECE_BYTES))
-        await (await js.object_store(self._bucket)).put(name, cast(io.BufferedIOBase, file), meta)
+        with self._connect() as bus:
+
+            def store(subject: str, seq: int, data: bytes, *, replaces: bool = False) -> int:
+                stored = bus.call(lambda js: follow(js, self._stream, subject, seq, data, replaces=replaces))
+                if stored is None:
+                    raise OSError(f"{self.path(name)} was changed by another node while it was being stored")
+                return stored
+
+            seq = 0
+            while chunk := file.read(PIECE_BYTES):
+                seq = store(self._subject("C", info.nuid), seq, chunk)
+                digest.update(chunk)
+                info.size += len(chunk)
+                info.chunks += 1
+            info.digest = f"SHA-256={base64.urlsafe_b64encode(digest.digest()).decode()}"
+            store(self._name_subject(name), 0 if old is None else old.seq, msgspec.json.encode(info), replaces=True)
+        if old is not None:
+            self._purge_chunks(old.info.nuid)
 
     def _download(self, name: str) -> IO[bytes]:
-        """Chunk by chunk, since the library's own download waits for ever for one that is lost."""
         info, file, seq = self._info(name), self._new_file(), 1
         with self._connect() as bus:
-            for _ in range(info.chunks or 0):
-                chunk = bus.call(
-                    partial(find, stream=self._stream, subject=self._subject("C", str(info.nuid)), seq=seq)
-                )
+            for _ in range(info.chunks):
+                chunk = bus.call(partial(find, stream=self._stream, subject=self._subject("C", info.nuid), seq=seq))
                 if chunk is None:
                     file.close()
                     raise Damage(f"{self.path(name)} is damaged: part of it is missing")

@@ -9,13 +9,13 @@ import msgspec
 from nats.js import JetStreamContext
 from nats.js.api import RawStreamMsg
 
-from ..protocol.link import Fatal
 from ..protocol.runtime import Outcome, Task
-from ..shard.store.disk import Damage
+from ..shard.store.disk import Damage, decoded
 from ..shard.store.segment import Block, Entry
 from . import records
-from .bus import Bus, find
+from .bus import Bus
 from .records import END, MARK
+from .requests import find
 from .streams import PIECE_BYTES, Names
 from .writer import Writer, cut_subject
 
@@ -109,27 +109,29 @@ def read_stream(bus: Bus, after: int, through_seq: int) -> Iterator[tuple[int, B
         else:
             parts.append(record.body)
         if record.kind == END:
-            try:
-                block = _decode(b"".join(parts))
-            except msgspec.DecodeError as error:
-                raise Fatal(f"{where} holds a block that this version cannot read: {error}") from None
+            block = decoded(_decode, b"".join(parts), where)
             parts.clear()
             yield last + 1, block
             last = record.last
 
 
 def _messages(bus: Bus, stream: str, seq: int, through_seq: int) -> Iterator[tuple[int, bytes]]:
-    async def fetch(seqs: range, js: JetStreamContext) -> list[RawStreamMsg | None]:
-        return await asyncio.gather(*(find(js, stream, None, each) for each in seqs))
-
     fewest, most = _READ_MESSAGES
     count = fewest
+
+    async def fetch(js: JetStreamContext) -> list[RawStreamMsg | None]:
+        # Too much at once is late, or gets a slow reader cut off, however often it is asked. So a retry asks for one.
+        nonlocal count
+        asked, count = count, 1
+        seqs = range(seq, min(seq + asked, through_seq + 1))
+        messages = await asyncio.gather(*(find(js, stream, None, each) for each in seqs))
+        size = sum(len(message.data or b"") for message in messages if message is not None)
+        count = min(2 * asked, most if size < 2 * PIECE_BYTES else fewest)
+        return messages
+
     while seq <= through_seq:
-        size = 0
-        for message in bus.call(partial(fetch, range(seq, min(seq + count, through_seq + 1)))):
+        for message in bus.call(fetch):
             if message is None or message.data is None:
                 raise Damage(f"message {seq} of stream {stream} is missing; restore the stream from a backup")
             yield seq, message.data
             seq += 1
-            size += len(message.data)
-        count = min(2 * count, most) if size < 2 * PIECE_BYTES else fewest

@@ -10,13 +10,13 @@ from nats.js import JetStreamContext
 
 from ..gateway import keystore
 from ..protocol.link import Fatal
-from ..shard.store.disk import LocalDisk, write_whole
+from ..shard.store.disk import Damage, LocalDisk, write_whole
 from .bucket import Bucket, Value
 from .bus import Bus
 from .settings import ClusterSettings
 
 KEYS_KEY = "keys"
-_MAX_BYTES = 700 << 10
+MAX_KEY_BYTES = 700 << 10
 
 
 class KeyMirror:
@@ -45,16 +45,18 @@ def checked_out(bus: Bus) -> Iterator[Path]:
         yield Path(folder)
         if file.exists() and file.read_bytes() != before:
             packed = zlib.compress(file.read_bytes())
-            if len(packed) > _MAX_BYTES:
-                raise Fatal(f"the cluster has no room for so many keys: they may take {_MAX_BYTES} bytes, compressed")
+            if len(packed) > MAX_KEY_BYTES:
+                raise Fatal(f"the cluster has room for only {MAX_KEY_BYTES} bytes of keys, compressed")
             if not bus.call(lambda js: bucket.swap(js, KEYS_KEY, old, packed)):
                 raise Fatal("someone else changed the cluster's keys meanwhile, so this change was not made; try again")
 
 
 def _unpack(value: Value, data: Path) -> bytes:
-    content = zlib.decompress(value.decode(bytes))
     try:
+        content = zlib.decompress(value.decode(bytes))
         write_whole(LocalDisk(data), keystore.FILE, [content])
+    except zlib.error as error:
+        raise Damage(f"{value.where} is damaged: {error}") from None
     except OSError as error:
         raise Fatal(f"cannot copy the cluster's keys to {data}: {error}") from None
     return content

@@ -9,8 +9,9 @@ from http.client import HTTPException
 import msgspec
 from nats.js import JetStreamContext
 from nats.js.api import DiscardPolicy
-from nats.js.errors import NotFoundError
+from nats.js.errors import APIError, NotFoundError
 
+from ..protocol.link import Fatal
 from ..protocol.logs import event
 from .bus import Bus
 from .settings import ClusterSettings
@@ -18,6 +19,10 @@ from .settings import ClusterSettings
 _log = logging.getLogger(__name__)
 # Well under the 1 MiB that a server takes by default, also as the base64 in which it is read back.
 PIECE_BYTES = 512 << 10
+# Its headers count too.
+_LEAST_PAYLOAD_BYTES = PIECE_BYTES + 256
+# JetStream's code for replicas on a server that stands alone.
+_NOT_CLUSTERED = 10074
 _MONITOR_SECONDS = 3
 _MAX_MONITOR_BYTES = 1 << 20
 
@@ -33,6 +38,8 @@ def create_missing(bus: Bus) -> None:
     names, replicas = Names(bus.settings), bus.settings.replicas
 
     async def create(js: JetStreamContext) -> None:
+        if (payload := bus.max_payload) is not None and payload < _LEAST_PAYLOAD_BYTES:
+            raise Fatal(f"a NATS server takes messages of only {payload} bytes; set its max_payload to 1MB")
         subjects = [f"{names.journal}.>"]
         makers: dict[str, Callable[[], Awaitable[object]]] = {
             # If an operator sets a limit, a full journal refuses new entries and keeps the old.
@@ -46,7 +53,12 @@ def create_missing(bus: Bus) -> None:
             try:
                 await js.stream_info(stream)
             except NotFoundError:
-                await make()
+                try:
+                    await make()
+                except APIError as error:
+                    if error.err_code != _NOT_CLUSTERED:
+                        raise
+                    raise Fatal(f"a lone NATS server cannot keep {replicas} copies; set cluster.replicas = 1") from None
 
     bus.call(create)
 

@@ -56,7 +56,7 @@ class Term(msgspec.Struct, frozen=True):
 
     def followed_by(self, members: list[Member]) -> "Term":
         """The nodes that stay keep their shards' numbers, and so the books that were moved to them."""
-        staying = {member.name for member in members if member in self.members}
+        staying = {member.name for member in members if member in self.members} & set(self.shards.values())
         shards = {shard: node for shard, node in self.shards.items() if node in staying}
         free = (shard for shard in count() if shard not in shards)
         for member in members:

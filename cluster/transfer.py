@@ -15,13 +15,16 @@ from ..shard.store.journal import FileJournal, Journal
 from ..shard.store.placement import read_placement, write_placement
 from ..shard.store.segment import Block, missing_segment, read_blocks, segment_head, segment_name, segment_starts
 from .bucket import Bucket
-from .bus import Bus, find, state_of
+from .bus import Bus
 from .disk import ObjectDisk
 from .journal import StreamJournal, read_stream
 from .keys import KEYS_KEY, checked_out
+from .requests import find, state_of
 from .streams import PIECE_BYTES, Names
 from .term import IMPORTING, TERM_KEY, Term
-from .writer import cut_subject
+from .writer import Deposed, cut_subject
+
+_OVERTAKEN = "another import into this cluster has started meanwhile; let it end, and run this one again"
 
 
 def import_folder(bus: Bus, data: Path) -> int:
@@ -48,12 +51,18 @@ def import_folder(bus: Bus, data: Path) -> int:
     if placement is not None:
         write_placement(target, placement)
     journal = StreamJournal(bus, lambda task, outcome: None, IMPORTING, base.position)
-    _copy_journal(read_blocks(source, base.position), journal, [])
+    beginning = bus.call(lambda js: find(js, names.journal, cut_subject(names.journal, base.position)))
+    if beginning is None or journal.last != base.position:
+        raise Fatal(_OVERTAKEN)
+    try:
+        _copy_journal(read_blocks(source, base.position), journal, [])
+    except Deposed:
+        raise Fatal(_OVERTAKEN) from None
     if has_keys:
         with checked_out(bus) as folder:
             write_whole(LocalDisk(folder), keystore.FILE, [(data / keystore.FILE).read_bytes()])
     if not bus.call(lambda js: bucket.swap(js, TERM_KEY, held, Term(IMPORTING + 1))):
-        raise Fatal("another import into this cluster has started meanwhile")
+        raise Fatal(_OVERTAKEN)
     return journal.last
 
 

@@ -8,14 +8,14 @@ import asyncio
 from functools import partial
 
 from nats.js import JetStreamContext
-from nats.js.api import Header
 
+from ..shard.store.disk import Damage
 from . import records
-from .bus import Bus, Unsettled, find, publish_if, state_of
+from .bus import Bus, Unsettled
 from .records import END, MARK, PART, Record
+from .requests import after, find, publish_if, state_of
 from .streams import PIECE_BYTES, Names
-
-_EXPECTED = Header.EXPECTED_LAST_SEQUENCE.value
+from .term import IMPORTING
 
 
 class Deposed(Exception):
@@ -47,8 +47,10 @@ class Writer:
             state = await state_of(js, self._stream)
             newest = await find(js, self._stream, f"{self._stream}.>")
             if newest is None:
+                if state.last_seq and self._epoch != IMPORTING:
+                    raise Damage(f"stream {self._stream} has been emptied; restore it from a backup")
                 data = Record(MARK, self._epoch, start, 0).encode()
-                seq = await publish_if(js, cut_subject(self._stream, start), data, _EXPECTED, state.last_seq)
+                seq = await publish_if(js, cut_subject(self._stream, start), data, after(state.last_seq))
                 self.last = start
                 continue
             record = records.decode(newest.data or b"", f"message {newest.seq} of stream {self._stream}")
@@ -57,7 +59,7 @@ class Writer:
             if (newest.seq or 0) < state.last_seq:
                 raise Unsettled(f"message {state.last_seq} of stream {self._stream} is missing")
             data = Record(MARK, self._epoch, record.last, records.checksum_of(newest.data or b"")).encode()
-            seq = await publish_if(js, subject, data, _EXPECTED, newest.seq or 0)
+            seq = await publish_if(js, subject, data, after(newest.seq or 0))
             self.last = record.last
         self.seq, self._checksum = seq, records.checksum_of(data)
 
@@ -86,7 +88,7 @@ class Writer:
         self.seq += 1
 
     async def _publish(self, subject: str, data: bytes, js: JetStreamContext) -> None:
-        if await publish_if(js, subject, data, _EXPECTED, self.seq) is not None:
+        if await publish_if(js, subject, data, after(self.seq)) is not None:
             return
         # What took the place may be this very record, from a try whose answer was lost.
         newest = await find(js, self._stream, f"{self._stream}.>")

@@ -9,6 +9,8 @@ import pytest
 import zmq
 from harness import wait_for
 from nats.errors import TimeoutError as NoAnswer
+from nats.js import JetStreamContext
+from nats.js.errors import NotFoundError
 from nodes import Nats
 
 from shardbook.cluster import records, writer
@@ -217,3 +219,72 @@ def test_a_node_takes_only_its_clusters_key_and_its_own_term(tmp_path_factory):
     assert sender.life > earlier_life
     sender.close()
     receiver.close()
+
+
+@pytest.mark.parametrize("lost", [".C.", ".M."])
+def test_an_upload_whose_answer_is_lost_never_leaves_the_file_broken(bus, tmp_path, monkeypatch, lost):
+    def disk():
+        return ObjectDisk(bus.settings, lambda: contextlib.nullcontext(bus), tmp_path)
+
+    data, publish = secrets.token_bytes(1_200_000), JetStreamContext.publish
+
+    async def lose_once(js, subject, *arguments, **options):
+        answer = await publish(js, subject, *arguments, **options)
+        if lost not in subject:
+            return answer
+        monkeypatch.setattr(JetStreamContext, "publish", publish)
+        raise NoAnswer
+
+    write_whole(disk(), "state/a", [b"old"])
+    with monkeypatch.context() as patch, pytest.raises(Fatal):
+        patch.setattr(bus, "patience_seconds", 0)
+        monkeypatch.setattr(JetStreamContext, "publish", lose_once)
+        write_whole(disk(), "state/a", [b"new"])
+    assert disk().read("state/a", 0, 9) == (b"old" if lost == ".C." else b"new")
+    monkeypatch.setattr(JetStreamContext, "publish", lose_once)
+    write_whole(disk(), "state/a", [data])
+
+    async def download(js):
+        return (await (await js.object_store(f"{bus.settings.name}-files")).get("state/a")).data
+
+    assert disk().read("state/a", 0, 2 * len(data)) == bus.call(download) == data
+
+
+def test_a_stream_that_is_briefly_not_found_loses_no_file(bus, tmp_path, monkeypatch):
+    disk = ObjectDisk(bus.settings, lambda: contextlib.nullcontext(bus), tmp_path)
+    write_whole(disk, "state/a", [b"kept"])
+
+    async def not_found_once(*_, **__):
+        monkeypatch.undo()
+        raise NotFoundError(404, 10059, "stream not found")
+
+    monkeypatch.setattr(JetStreamContext, "get_msg", not_found_once)
+    disk.sweep()
+    assert disk.read("state/a", 0, 9) == b"kept"
+
+
+def test_an_emptied_journal_is_not_taken_for_a_new_one(bus):
+    write(opened(bus, 1), 10)
+    bus.call(lambda js: js.purge_stream(f"{bus.settings.name}-journal"))
+    with pytest.raises(Damage, match="has been emptied"):
+        opened(bus, 2)
+
+
+def test_large_frames_after_many_small_ones_are_read_from_a_server_with_little_room(tmp_path):
+    nats = Nats(tmp_path, size=1, jetstream="", more="max_pending: 6MB")
+    with nats, Bus(ClusterSettings(tuple(nats.urls), replicas=1), patience_seconds=20) as bus:
+        create_missing(bus)
+        journal = opened(bus, 1)
+        write(journal, *range(120))
+        write(journal, 120, data=bytes(16 << 20))
+        assert numbers_in(journal) == list(enumerate(range(121), 1))
+
+
+def test_servers_and_settings_that_can_never_work_are_named_at_once(server, tmp_path):
+    with Bus(ClusterSettings(tuple(server.urls))) as bus, pytest.raises(Fatal, match=r"cluster\.replicas = 1"):
+        create_missing(bus)
+    nats = Nats(tmp_path, size=1, more="max_payload: 256KB")
+    with nats, Bus(ClusterSettings(tuple(nats.urls))) as bus, pytest.raises(Fatal, match="max_payload"):
+        create_missing(bus)
+    with pytest.raises(Fatal, match="cannot read the NATS credentials"):
+        Bus(ClusterSettings(tuple(server.urls), credentials=str(tmp_path / "absent")))

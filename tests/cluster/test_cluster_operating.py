@@ -13,6 +13,7 @@ from sessions import run_session
 
 from shardbook.client import Client, Refusal, Subscriber
 from shardbook.cluster.term import Member, Term
+from shardbook.protocol.limits import MAX_SHARDS
 
 pytestmark = pytest.mark.cluster
 
@@ -130,6 +131,8 @@ def test_a_node_that_stays_keeps_its_shards_and_its_spell_as_leader():
     assert (term.since, term.shards) == (2, {0: "a", 1: "a", 4: "c", 5: "c"})
     term = term.followed_by([c, b])
     assert (term.since, term.workers_of("b")) == (6, ["injector-1", "shard-0", "shard-1"])
+    whole = Member("whole", "", "", "", MAX_SHARDS, 1)
+    assert Term(1).followed_by([whole, a]).followed_by([a]).shards == {0: "a", 1: "a"}
 
 
 @pytest.mark.parametrize(

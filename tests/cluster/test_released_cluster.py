@@ -20,8 +20,9 @@ from nodes import Cluster, Nats
 from sessions import run_session
 
 from shardbook.client.keyfile import read_key_file
-from shardbook.cluster.bus import Bus, find
+from shardbook.cluster.bus import Bus
 from shardbook.cluster.keys import checked_out
+from shardbook.cluster.requests import find
 from shardbook.cluster.settings import ClusterSettings
 from shardbook.cluster.streams import create_missing
 
