@@ -131,15 +131,6 @@ def test_slices_in_reserve(engine):
     assert [result.get("code") for result in results] == [None] * count + ["too_large"]
 
 
-def test_watches(engine):
-    wire = engine.wire()
-    for first in range(0, MAX_WATCHES, 1000):
-        assert len(wire.ask([{"op": "watch", "account": number} for number in range(first, first + 1000)])) == 1000
-    frames = [wire.ask({"op": "watch", "account": "one more"}), wire.receive()]
-    assert [frame["code"] for frame in frames if "reports" in frame] == ["overloaded"]
-    wire.socket.close()
-
-
 def test_topics(engine):
     greedy = engine.subscriber(*(f"bbo|S{number}|" for number in range(MAX_TOPICS)), "trades|LAST|", sndhwm=0)
     wait_for(lambda: engine.ask([order("LAST", side, 1, 1) for side in ("buy", "sell")]) and greedy.socket.poll(100))
@@ -200,6 +191,15 @@ def test_a_head_a_body_and_trailers(engine):
         assert word in request(engine, post % (size, json.dumps(LEG).encode().ljust(size)))
     chunked = b"POST /orders HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n0\r\nX: "
     assert b"too_large" in request(engine, chunked.ljust(2 * web.MAX_HEAD_BYTES + 1, b"a"))
+
+
+def test_watches(engine):
+    wire = engine.wire()
+    for first in range(0, MAX_WATCHES, 1000):
+        assert len(wire.ask([{"op": "watch", "account": number} for number in range(first, first + 1000)])) == 1000
+    frames = [wire.ask({"op": "watch", "account": "one more"}), wire.receive()]
+    assert [frame["code"] for frame in frames if "reports" in frame] == ["overloaded"]
+    wire.socket.close()
 
 
 def test_keys_in_use():
