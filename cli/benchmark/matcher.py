@@ -1,7 +1,7 @@
 """The matcher alone, as a shard runs it: packed sections in, events and packed results written."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from ...protocol.intake import Intake
 from ...protocol.messages import Job
@@ -34,12 +34,12 @@ class MatcherRig:
             venue.run(job)
         return venue
 
-    def run(self, opened: Venue | None = None) -> float:
+    def run(self, opened: Venue | None = None, clock: Callable[[], float] = time.perf_counter) -> float:
         venue, digests = opened or self.open(), {}
-        started = time.perf_counter()
+        started = clock()
         for job in self._timed:
             digests[job.symbol] = venue.run(job).digest
-        seconds = time.perf_counter() - started
+        seconds = clock() - started
         if digests != self._digests:
             raise Failure("the matcher's outcomes differ from one run to the next, so no figure counts")
         return seconds

@@ -65,7 +65,7 @@ def _measure_one_engine(plan: Plan, rig: PipelineRig, progress: Progress) -> Fig
     engine = partial(own_engine, plan.data, plan.shards, plan.injectors)
     progress("starting the engines")
     with engine() as durable, engine(journal="off") as volatile:
-        # These go first: after the batches, the disk is still busy with their snapshots.
+        # These go first: after the batches, the disk may still be busy with their snapshots.
         progress("timing single orders")
         singles = mixed_flow(plan.latency_orders, SYMBOLS, plan.seed)
         round_trips = {

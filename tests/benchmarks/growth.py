@@ -3,6 +3,7 @@
 import gc
 import math
 import random
+import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
@@ -109,12 +110,17 @@ def main(commands: int = 100_000, repeats: int = 5, resting: int = RESTING_ORDER
             made = [
                 (size, pool.submit(rigs_of, make, commands, resting, size)) for size in sizes[::-1] for make in makers
             ]
-        trials = {(label, size): rig.run for size, rigs in made for label, rig in rigs.result().items()}
+        # By processor time, since a run is so short that one turn of another process would swamp it.
+        trials = {
+            (label, size): partial(rig.run, clock=time.process_time)
+            for size, rigs in made
+            for label, rig in rigs.result().items()
+        }
         for (label, size), rate in take_turns(trials, commands, repeats, progress).items():
             rows.setdefault(label, {})[size] = rate
     first, *larger = sizes
     heads = [f"{f'{size} x':>9}" for size in sizes] + [f"{f'{size} / {first}':>10}" for size in larger]
-    print(f"{'ns a command, at multiples of the usual size':<58}", *heads, sep="")
+    print(f"{'processor ns a command, at multiples of the usual size':<58}", *heads, sep="")
     for label, rates in rows.items():
         costs = [f"{1e9 / rates[size].median:>9,.0f}" for size in sizes]
         print(f"{label:<58}", *costs, *(f"{rates[first].against(rates[size]):>10.2f}" for size in larger), sep="")
