@@ -3,7 +3,7 @@ BIN := .venv/bin
 # `build` compiles in place, so pip need not compile too.
 INSTALL := SHARDBOOK_UNCOMPILED=1 $(BIN)/pip install --quiet --disable-pip-version-check --editable
 
-.PHONY: run test lint build bench soak surface clean
+.PHONY: run test lint build bench soak fuzz limits surface clean
 
 run: build
 	$(BIN)/shardbook demo
@@ -25,6 +25,15 @@ bench: build
 
 soak: build
 	SIMULATION_SEEDS=5000 $(BIN)/pytest tests/simulation --numprocesses auto --timeout 0
+
+FUZZ_SECONDS ?= 60
+FUZZ := $(BIN)/python tests/fuzzing/fuzz.py build/fuzz $(TARGETS) -max_total_time=$(FUZZ_SECONDS)
+fuzz: build
+	SHARDBOOK_UNCOMPILED=1 $(FUZZ)
+	$(FUZZ)
+
+limits: build
+	LIMITS_AT_FULL_SIZE=1 $(BIN)/pytest tests/limits --timeout 3600
 
 surface: build
 	PYTHONPATH=tests $(BIN)/python tests/surface/surface.py

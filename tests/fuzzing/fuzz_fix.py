@@ -1,0 +1,76 @@
+"""FIX, from a stream's bytes to the matcher and to the reports."""
+
+import contextlib
+import json
+
+from fuzz_frames import NOW, run_commands, stocked
+
+from shardbook.gateway.fix import tags, wire
+from shardbook.gateway.fix.draft import ORDER_MESSAGES, Draft
+from shardbook.gateway.fix.news import decode_result
+from shardbook.gateway.fix.orders import Claims
+from shardbook.gateway.fix.records import Head, Record
+from shardbook.gateway.fix.session import Session
+from shardbook.gateway.fix.settlement import Settlement
+
+WORDS = [b"\x01%b=" % tag.encode() for tag in sorted(tags.KNOWN | {"95", "96"})] + [b"8=FIX.4.4\x019=", b"\x0110="]
+_ORDER = "55=A|54=1|60=20270131-16:30:00|38=2|40=2|44=101.5|"
+_BODIES = [
+    f"35=D|34=2|11=a|{_ORDER}59=6|126=20370131-16:30:00.123|111=1|1=me|",
+    f"35=D|34=2|11=a|{_ORDER}18=6|\n35=G|34=3|11=b|41=a|{_ORDER}\n35=F|34=4|11=c|41=b|{_ORDER}97=Y|",
+    "35=D|34=2|11=s|55=A|54=2|60=x|38=1|40=4|44=9|99=10|59=6|432=20370131|354=3|355=a|b|\n35=H|11=s|55=A|54=2|",
+    "35=q|34=2|11=q|530=1|55=A|54=1|60=x|",
+    "35=V|34=2|262=m|263=1|264=0|267=2|269=0|269=1|146=1|55=A|",
+    "35=A|34=1|52=20270131-16:30:00|98=0|108=30|141=Y|384=2|372=D|372=8|",
+]
+
+
+def framed(body):
+    data = b"8=FIX.4.4\x019=%d\x01%b" % (len(body), body)
+    return b"%b10=%03d\x01" % (data, sum(data) % 256)
+
+
+def read(*pieces):
+    framer, found = wire.Framer(), []
+    with contextlib.suppress(wire.Oversized):
+        for piece in pieces:
+            for message in framer.feed(piece):
+                found.append(message)
+    return found
+
+
+def messages(data):
+    """A stream, or else a body on each line, whose length and checksum are then made right."""
+    stream = data if data.startswith(b"8=") else b"".join(map(framed, data.split(b"\n")))
+    found, cut = read(stream), sum(data) % (len(stream) + 1)
+    assert [each.pairs for each in found] == [each.pairs for each in read(stream[:cut], stream[cut:])]
+    session, venue = Session(None, [Record(Head("FIRM", "default", ""))], Claims()), stocked()
+    for message in found:
+        try:
+            if message.flaw is not None:
+                raise message.flaw
+            _take(session, venue, message)
+        except wire.Malformed as flaw:
+            session.reject(message, flaw)
+    for kind, body in (*session._held, *((sent.type, sent.body) for sent in session._changes.sent)):
+        (answer,) = read(wire.encode(kind, "FIRM", 1, "20270131-16:30:00", body))
+        assert answer.flaw is None, body
+
+
+def _take(session, venue, message):
+    if message.type in ORDER_MESSAGES:
+        draft = Draft(session.orders, "default", NOW)
+        draft.add(message)
+        results = [decode_result(json.dumps(run_commands(venue, [each])[0])) for each in draft.commands]
+        Settlement(session, [], {}).run(draft.requests, draft.commands, results)
+    elif message.type == tags.MARKET_DATA_REQUEST:
+        assert len(message.group(tags.NO_RELATED_SYM, tags.SYMBOL)) == message.count(tags.NO_RELATED_SYM)
+    else:
+        wire.write_time(message.time(tags.SENDING_TIME))
+
+
+def seeds():
+    for text in _BODIES:
+        bodies = text.replace("|", "\x01").encode()
+        yield bodies
+        yield b"".join(map(framed, bodies.split(b"\n")))

@@ -1,0 +1,163 @@
+"""Frames, from their bytes to the matcher and back."""
+
+import json
+import re
+import struct
+from fractions import Fraction
+from functools import cache
+
+from flows import order, venue_commands
+
+from shardbook.protocol import codes
+from shardbook.protocol.batch import ANSWERED, FOR_BOOK, PACKED
+from shardbook.protocol.command import OPS, Command
+from shardbook.protocol.decimals import plain, read_decimal
+from shardbook.protocol.intake import FrameRefusal, Intake
+from shardbook.protocol.messages import Job
+from shardbook.protocol.packed import Envelope, is_packed, pack_frame
+from shardbook.protocol.refusal import Refusal
+from shardbook.protocol.results import ResultReader
+from shardbook.protocol.section import HEADER
+from shardbook.shard.book import state
+from shardbook.shard.publisher import Audience
+from shardbook.shard.store.replay import book_commands
+from shardbook.shard.venue import Venue
+
+NOW = 10**15
+EDGES = [struct.pack("<q", value) for value in (0, 1, -1, 10**18 - 1, 10**18, 2**31, 2**63 - 1, -(2**63))]
+_NAMES = (*OPS, *Command.__struct_fields__, *codes.ORDER_TYPES, *codes.STP_MODES, *codes.PHASES, "tick_size")
+WORDS = [f'"{name}"'.encode() for name in _NAMES] + [b"null", b"true", b"1e17", b"9" * 18, b"\\u0031", b"\\ud800"]
+STOCK = [
+    {"op": "configure", "symbol": "A", "tick_size": "0.5", "lot_size": "1", "taker_fee_rate": "0.001", "history": 8},
+    order("A", "sell", 30, 101, display_quantity="10", account="maker"),
+    order("A", "buy", 12, 101, client_order_id="filled"),
+    order("A", "sell", 5, 102, client_order_id=7),
+    order("A", "buy", 5, 99, expire_at=2 * NOW, client_order_id="a"),
+    order("A", "buy", 5, 99, hidden=True, account="maker"),
+    order("A", "buy", 2, 103, order_type="stop_limit", trigger_price="102"),
+    {"op": "new", "symbol": "A", "side": "sell", "quantity": "2", "order_type": "trailing_stop", "trail_amount": "1"},
+]
+MORE = [
+    order("A", "buy", 40, 102, stp="decrement"),
+    {"op": "new", "symbol": "A", "side": "sell", "quantity": 9, "order_type": "market"},
+    {"op": "modify", "symbol": "A", "client_order_id": "a", "price": "100.5", "total_quantity": 9},
+    {"op": "reduce", "order_id": "A:3", "quantity": 1},
+    {"op": "cancel", "symbol": "A", "client_order_id": 7},
+    {"op": "phase", "symbol": "A", "phase": "auction"},
+    {"op": "phase", "symbol": "A", "phase": "open"},
+    {"op": "watch", "after_seq": {"*": 0}},
+    *({"op": op, "symbol": "A"} for op in ("orders", "book", "trades", "position", "cancel_all")),
+]
+# A validator keeps every command out of the fast lanes.
+_FAST, _CAREFUL = Intake(), Intake([lambda command: None])
+EVERYONE = Audience(everything=True)
+_BETWEEN = b"\xfe\xfe"
+
+
+def run(venue, batch, now=NOW):
+    """Every result, in the order of the sections. What only a scheduler answers is left out."""
+    lines = []
+    for section in batch.sections:
+        if section.kind == ANSWERED:
+            outputs = [ResultReader(section.data).json_lines() if batch.shape == PACKED else section.data]
+        else:
+            shares = book_commands(section, sorted(book.symbol for book in venue.books))
+            outputs = [venue.run(Job(0, *share, now, batch.account, as_json=True)).results for share in shares]
+        results = [json.loads(line) for output in outputs for line in output.split(b"\n") if line]
+        assert len(results) == section.count or section.kind not in (FOR_BOOK, ANSWERED)
+        assert all(result["ok"] or (result["code"] and result["message"]) for result in results)
+        lines += results
+    return lines
+
+
+def run_commands(venue, commands, now=NOW):
+    return run(venue, _FAST.read_commands(commands), now)
+
+
+@cache
+def stocked_state():
+    venue = Venue()
+    assert all(result["ok"] for result in run_commands(venue, STOCK))
+    return state.dump(venue.books.get("A"))
+
+
+def stocked():
+    venue = Venue()
+    venue.adopt(stocked_state())
+    venue.audience = EVERYONE
+    return venue
+
+
+def outcome(intake, frame):
+    try:
+        batch = intake.read_frame(frame)
+    except FrameRefusal as refusal:
+        assert refusal.code in ("invalid", "too_large") and json.loads(refusal._as_json())
+        return refusal.code
+    venue = Venue() if all(section.kind == ANSWERED for section in batch.sections) else stocked()
+    results = sorted(json.dumps(result) for result in run(venue, batch))
+    states = {book.symbol: state.dump(book) for book in venue.books}
+    for symbol, dumped in states.items():
+        assert state.dump(Venue().adopt(dumped)) == dumped
+        (book,) = run_commands(venue, [{"op": "book", "symbol": symbol}])
+        assert book["phase"] != "open" or book["spread"] is None or Fraction(book["spread"]) > 0
+    return batch.envelope, results, states
+
+
+def check_frame(frame):
+    """It is refused whole or each command gets a result, the books stay sound, and the fast lanes change nothing."""
+    assert outcome(_FAST, frame) == outcome(_CAREFUL, frame)
+
+
+def packed(data):
+    """A whole frame, or else one section's records and texts, whose lengths are then made right."""
+    if not is_packed(data):
+        records, _, texts = data.partition(_BETWEEN)
+        count = len(records) // codes.COMMAND_SIZE
+        data = pack_frame([HEADER.pack(b"A", count, len(texts)) + records[: count * codes.COMMAND_SIZE] + texts], None)
+    check_frame(data)
+
+
+def _command_lists():
+    flow = list(venue_commands(1, 40, ("A", "B", "C"), "default"))
+    return [*([each] for each in STOCK + MORE), MORE[:5], *(flow[start : start + 8] for start in range(0, 40, 8))]
+
+
+def packed_seeds():
+    for number, commands in enumerate(_command_lists()):
+        sections = [each for each in _FAST.read_commands(commands).sections if each.kind == FOR_BOOK]
+        yield pack_frame([each.data for each in sections], Envelope("s", 1) if number % 2 else None)
+        for each in sections:
+            end = HEADER.size + each.count * codes.COMMAND_SIZE
+            yield each.data[HEADER.size : end] + _BETWEEN + each.data[end:]
+
+
+def json_seeds():
+    for commands in _command_lists():
+        yield json.dumps(commands, separators=(",", ":")).encode()
+        yield json.dumps(commands[0]).encode()
+    yield json.dumps({"session": "s", "seq": 1, "cancel_after_ms": 100, "commands": MORE[:3]}).encode()
+
+
+def decimal(data):
+    """What is taken is read exactly, by the parser and by the fast lane, as text and as a JSON number."""
+    text = data.decode(errors="replace")
+    try:
+        number = read_decimal("price", text)
+    except Refusal as refusal:
+        assert refusal.code in ("invalid", "out_of_range")
+        number = None
+    else:
+        assert Fraction(number) == Fraction(text) and re.fullmatch(r"0|-?(?!0$)\d+(\.\d*[1-9])?", plain(number))
+    is_number = re.fullmatch(rb"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?", data)
+    for value in (json.dumps(text).encode(), *([data] if is_number else ())):
+        frame = b'{"op":"new","symbol":"D","side":"buy","quantity":1,"price":%b}' % value
+        (result,) = run(Venue(), _FAST.read_frame(frame))
+        if number is not None and 0 < number < 10**10 and (Fraction(number) * 10**8).denominator == 1:
+            assert result["order"]["price"] == plain(number)
+        elif value != data or number is not None:
+            assert not result["ok"]
+
+
+def decimal_seeds():
+    return [b"1", b"0.00000001", b"-12.50", b"+.5E+3", b"9999999999.99999999", b"1e-40", b"0e999"]
