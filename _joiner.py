@@ -22,7 +22,7 @@ def join(root: Path, modules: dict[str, Path]) -> tuple[str, str]:
     ordered = [parts[name] for name in order]
     source = "".join(part.source for part in ordered)
     declarations = "".join(part.declarations for part in ordered)
-    return f"from cython import NULL\n{source}", f"from {RECORDS} cimport *\n{declarations}"
+    return f"from cython import NULL, cast\n{source}", f"from {RECORDS} cimport *\n{declarations}"
 
 
 class _Part:
@@ -47,6 +47,10 @@ class _Part:
 
     def _import(self, node: ast.ImportFrom) -> str:
         module = resolve_name("." * node.level + (node.module or ""), self._package)
+        # Cython's own `cast` takes its place, and spares a check of the type.
+        node.names = [alias for alias in node.names if (module, alias.name) != ("typing", "cast")]
+        if not node.names:
+            return ""
         if module in self._joined:
             self.needs.add(module)
             return ""

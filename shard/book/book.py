@@ -3,6 +3,8 @@
 Every command checks everything first, then changes things. Orders come in through `enter` and go out through `end`.
 """
 
+from typing import cast
+
 from ...protocol import codes, words
 from ...protocol.refusal import Refusal, excerpt, invalid
 from ...protocol.units import Units
@@ -33,7 +35,7 @@ class Book:
         self.bids = Side(codes.BUY)
         self.asks = Side(codes.SELL)
         # Indexing spares a branch on the side, which the processor would guess wrong half the time.
-        self._sides = (self.bids, self.asks)
+        self._sides: tuple[object, object] = (self.bids, self.asks)
         self.orders = OrderIndex()
         self.extras = self.orders.extras
         self.log = Log(self.extras)
@@ -57,10 +59,10 @@ class Book:
         return self.is_configured or self.last_number > 0
 
     def side(self, side: int) -> Side:
-        return self._sides[side]
+        return cast(Side, self._sides[side])
 
     def opposite(self, side: int) -> Side:
-        return self._sides[side ^ 1]
+        return cast(Side, self._sides[side ^ 1])
 
     # Matching
 

@@ -4,6 +4,8 @@ Two hash tables chain through the live orders themselves. The one by number is s
 many books only ever hear of client ids. Ended orders go to the archive.
 """
 
+from typing import cast
+
 from ...protocol import codes
 from ...protocol.limits import MAX_ACCOUNTS, MAX_LIVE_ORDERS
 from ...protocol.refusal import Refusal
@@ -36,7 +38,7 @@ class OrderIndex:
     def __init__(self) -> None:
         self.accounts: dict[bytes, Account] = {}
         # The accounts by place. The last may be one that is not yet known.
-        self._places: list[Account] = []
+        self._places: list[object] = []
         self.extras = Extras()
         self.ended = Archive(self.extras)
         self.live_count = 0
@@ -65,7 +67,7 @@ class OrderIndex:
         self.accounts[account.name] = account
 
     def account_of(self, order: Order) -> Account:
-        return self._places[order.account]
+        return cast(Account, self._places[order.account])
 
     def blank(self) -> Order:
         """A record for a new order. It may be that of the order that ended last."""

@@ -40,7 +40,7 @@ class Ledger:
         self._settled = _FLAT
 
     def record(self, eras: list[Units], era: int, side: int, is_taker: bool, price: int, quantity: int) -> None:
-        if era == self._era and words.sum_fits(abs(self._lots), quantity):
+        if era == self._era and words.sum_fits(max(self._lots, -self._lots), quantity):
             self._add(side, is_taker, price, quantity)
         else:
             self._record_slowly(eras, era, side, is_taker, price, quantity)
