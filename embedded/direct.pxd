@@ -3,28 +3,36 @@ from libc.stdint cimport int64_t
 
 from ..protocol cimport codes
 from ..protocol.ticket cimport Ticket
+from ..shard.book.account cimport Account
 from ..shard.book.book cimport Book
 from ..shard.book.records cimport Order
 from ..shard.matcher cimport Matcher
 from .outcome cimport Typist
+from .turns cimport Turns
 
 @cython.final
 cdef class _Counter:
     cdef Book book
+    cdef object symbol
     cdef Typist typist
+    cdef Account usual
 
 @cython.final
 cdef class Direct:
     cdef public int64_t now
     cdef public bint is_open
-    cdef readonly object lock
-    cdef object _acquire, _release, _find_book, _keep
+    cdef readonly Turns turns
+    cdef _Counter _last
+    cdef object _find_book, _keep
     cdef Matcher _matcher
     cdef Ticket _ticket
     cdef dict _counters
 
+    cdef limit(self, symbol, side, quantity, price, client_id, account)
+    cdef cancel(self, symbol, order_id, client_id, account)
+    cdef inline _run(self, symbol)
     @cython.locals(counter=_Counter)
-    cdef _run(self, symbol)
+    cdef _Counter _counter(self, symbol)
     @cython.locals(name=bytes)
     cdef _serve(self, _Counter counter)
 

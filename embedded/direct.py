@@ -1,17 +1,18 @@
 """The short way for one everyday command: from its fields to the matcher, with no batch, job or JSON."""
 
-import threading
 from collections.abc import Callable
 from typing import Any
 
 from ..protocol import codes, typed
 from ..protocol.results import unknown_id
 from ..protocol.ticket import Ticket
+from ..shard.book.account import Account
 from ..shard.book.book import Book
 from ..shard.book.records import NULL, Order
 from ..shard.history import History
 from ..shard.matcher import Matcher
 from .outcome import Typist
+from .turns import Turns
 
 
 class _Counter:
@@ -19,7 +20,10 @@ class _Counter:
 
     def __init__(self, book: Book) -> None:
         self.book = book
+        # The very object that last named it.
+        self.symbol = book.symbol
         self.typist = Typist(book.symbol, book.units)
+        self.usual: Account = book.orders.account(b"default")
 
 
 class Direct:
@@ -29,55 +33,59 @@ class Direct:
         self.now = 0
         # Validators and listeners are served only on the long way.
         self.is_open = True
-        # Reentrant, because listeners run inside a call and may make calls of their own.
-        self.lock = threading.RLock()
-        self._acquire, self._release = self.lock.acquire, self.lock.release
+        self.turns = Turns()
         self._matcher = matcher
         self._find_book, self._keep = find_book, keep
         self._ticket = Ticket()
         self._counters: dict[str, _Counter] = {}
+        self._last: _Counter | None = None
 
     def limit(
         self, symbol: str, side: object, quantity: object, price: object, client_id: object, account: object
     ) -> Any:
-        self._acquire()
+        is_locked = self.turns.begin()
         try:
             return self._run(symbol) if self._ticket.fill_limit(side, quantity, price, client_id, account) else None
         finally:
-            self._release()
+            self.turns.end(is_locked)
 
     def cancel(self, symbol: str, order_id: object, client_id: object, account: object) -> Any:
-        self._acquire()
+        is_locked = self.turns.begin()
         try:
-            is_plain = self._ticket.fill_cancel(order_id, client_id, account)
-            return self._run(symbol) if is_plain and (order_id is None or self._ticket.symbol == symbol) else None
+            return self._run(symbol) if self._ticket.fill_cancel(symbol, order_id, client_id, account) else None
         finally:
-            self._release()
+            self.turns.end(is_locked)
 
     def call(self, fields: dict[str, object]) -> Any:
-        self._acquire()
+        is_locked = self.turns.begin()
         try:
             return self._run(self._ticket.symbol) if self._ticket.fill(fields) else None
         finally:
-            self._release()
+            self.turns.end(is_locked)
 
     def _run(self, symbol: object) -> Any:
-        if not self.is_open or type(symbol) is not str:
-            return None
+        if self._last is None or self._last.symbol is not symbol:
+            self._last = self._counter(symbol) if type(symbol) is str else None
+        return None if self._last is None or not self.is_open else self._serve(self._last)
+
+    def _counter(self, symbol: str) -> _Counter | None:
         counter = self._counters.get(symbol)
         if counter is None:
             book = self._find_book(symbol)
             if book is None:
                 return None
             counter = self._counters[symbol] = _Counter(book)
-        return self._serve(counter)
+        counter.symbol = symbol
+        return counter
 
     def _serve(self, counter: _Counter) -> Any:
         book, ticket = counter.book, self._ticket
         # Whatever fell due was done when the clock moved.
         book.log.now = max(book.log.now, self.now)
         self._matcher.book = book
-        account = book.orders.account(b"default" if ticket.account is None else ticket.account)
+        if ticket.account is None and not counter.usual.is_known:
+            counter.usual = book.orders.account(b"default")
+        account = counter.usual if ticket.account is None else book.orders.account(ticket.account)
         name = ticket.name if ticket.flags & codes.ID_KIND == codes.TEXT_ID else None
         traded = book.log.trades.last
         order = self._matcher.apply(account, ticket.head(), ticket.identity, name, ticket.price, ticket.quantity)
@@ -86,7 +94,8 @@ class Direct:
         if counter.typist.units is not book.units:
             counter.typist = Typist(book.symbol, book.units)
         result = _decoded(book, order, traded) if order.terms else counter.typist.outcome(book, order, traded)
-        book.run_stops()
+        if book.stops is not None:
+            book.run_stops()
         book.forget()
         if book.lifetimes is not None or book.reopens_at:
             self._keep(book)

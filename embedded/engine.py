@@ -26,7 +26,8 @@ class Engine(Calls[Result, Depth, dict[str, Any]]):
         self._runner = Runner(validators)
         self._listeners = Listeners(self._runner)
         self._direct = self._runner.direct
-        self._lock = self._direct.lock
+        # Reentrant, because listeners run inside a call and may make calls of their own.
+        self._lock = self._direct.turns
 
     @property
     def now(self) -> int:

@@ -10,13 +10,14 @@ from ..protocol.decimals import plain
 from ..protocol.fields import read_symbol
 from ..protocol.typed import Depth, Result
 from .engine import Engine, Time
+from .everyday import Everyday
 from .ladder import ladder
 from .listeners import Listener
 
 _LADDER_LEVELS = 10
 
 
-class OrderBook:
+class OrderBook(Everyday):
     """An Engine's calls without the symbol. It has an engine of its own, unless it is given one to share.
 
     Further keyword arguments are the instrument's settings, or a command's fields. A refusal raises Refusal.
@@ -24,39 +25,12 @@ class OrderBook:
 
     def __init__(self, symbol: str = "BOOK", *, engine: Engine | None = None, **settings: object) -> None:
         self.symbol = read_symbol("symbol", symbol)
-        self.engine = Engine() if engine is None else engine
+        self.engine: Engine = Engine() if engine is None else engine
         if settings:
             self.configure(**settings)
 
-    def limit(
-        self,
-        side: str,
-        quantity: Amount,
-        price: Amount,
-        *,
-        client_order_id: object = None,
-        account: object = None,
-        **options: object,
-    ) -> Result:
-        result: Result | None = None
-        if not options:
-            result = self.engine._direct.limit(self.symbol, side, quantity, price, client_order_id, account)
-        return result or self.engine.limit(
-            self.symbol, side, quantity, price, client_order_id=client_order_id, account=account, **options
-        )
-
     def market(self, side: str, quantity: Amount | None = None, **options: object) -> Result:
         return self.engine.market(self.symbol, side, quantity, **options)
-
-    def cancel(
-        self, order_id: str | None = None, *, client_order_id: object = None, account: object = None, **options: object
-    ) -> Result:
-        result: Result | None = None
-        if not options:
-            result = self.engine._direct.cancel(self.symbol, order_id, client_order_id, account)
-        return result or self.engine.cancel(
-            order_id, symbol=self.symbol, client_order_id=client_order_id, account=account, **options
-        )
 
     def reduce(self, order_id: str | None = None, quantity: Amount | None = None, **options: object) -> Result:
         return self.engine.reduce(order_id, quantity, symbol=self.symbol, **options)

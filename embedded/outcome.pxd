@@ -19,18 +19,28 @@ cdef class Typist:
     cdef str symbol
     cdef Units units
     cdef _Decimals prices, quantities
+    cdef bytes _order_prefix, _trade_prefix
 
-    @cython.locals(outcome=Outcome, seq=int64_t)
+    cdef inline str order_id(self, int64_t number)
+    @cython.locals(outcome=Outcome, copy=_OrderCopy, seq=int64_t)
     cdef Outcome outcome(self, Book book, Order order, int64_t traded)
     cdef _trade(self, Book book, int64_t seq, Order taker)
 
-@cython.final
-cdef class Outcome:
+cdef class _StandIn:
+    cdef object _made
+
+    cdef _real(self)
+    cdef _make(self)
+
+cdef class Outcome(_StandIn):
+    cdef _OrderCopy _order
+    cdef list _trades
+
+    cdef _make(self)
+
+cdef class _OrderCopy(_StandIn):
     cdef Typist _typist
     cdef int64_t _head, _number, _client_id, _price, _remaining, _filled
     cdef bytes _name
-    cdef object _order
-    cdef list _trades
 
-    cdef _result(self)
-    cdef _make_order(self)
+    cdef _make(self)

@@ -45,15 +45,20 @@ class Typist:
         self.symbol = symbol
         self.units = units
         self.prices, self.quantities = _Decimals(units.tick), _Decimals(units.lot)
+        self._order_prefix, self._trade_prefix = f"{symbol}:".encode(), f"{symbol}-".encode()
+
+    def order_id(self, number: int) -> str:
+        return words.numbered(self._order_prefix, number)
 
     def outcome(self, book: Book, order: Order, traded: int) -> "Outcome":
         """An order that has no terms, as it stands, with the book's trades after number `traded`."""
+        copy: _OrderCopy = _OrderCopy.__new__(_OrderCopy)
+        copy._typist, copy._head, copy._number = self, head_of(order), order.number
+        copy._client_id, copy._name = order.client_id, book.extras.name(order.client_id)
+        copy._price, copy._remaining, copy._filled = order.price, order.remaining, order.filled
         outcome: Outcome = Outcome.__new__(Outcome)
-        outcome._typist, outcome._head, outcome._number = self, head_of(order), order.number
-        outcome._client_id, outcome._name = order.client_id, book.extras.name(order.client_id)
-        outcome._price, outcome._remaining, outcome._filled = order.price, order.remaining, order.filled
-        outcome._order = None
-        outcome._trades = []
+        outcome._made = copy._made = None
+        outcome._order, outcome._trades = copy, []
         for seq in range(traded + 1, book.log.trades.last + 1):
             outcome._trades.append(self._trade(book, seq, order))
         return outcome
@@ -67,14 +72,14 @@ class Typist:
             maker_fee = Decimal(plain(EXACT.multiply(self.units.maker_rate, notional)))
             taker_fee = Decimal(plain(EXACT.multiply(self.units.taker_rate, notional)))
         return typed.Trade(
-            trade_id=f"{self.symbol}-{seq}",
+            trade_id=words.numbered(self._trade_prefix, seq),
             trade_seq=seq,
             symbol=self.symbol,
             price=self.prices.of(price),
             quantity=self.quantities.of(quantity),
             aggressor_side="buy" if taker.side == codes.BUY else "sell",
-            maker_order_id=f"{self.symbol}:{tape.read(seq, codes.TRADE_MAKER)}",
-            taker_order_id=f"{self.symbol}:{taker.number}",
+            maker_order_id=self.order_id(tape.read(seq, codes.TRADE_MAKER)),
+            taker_order_id=self.order_id(taker.number),
             maker_fee=maker_fee,
             taker_fee=taker_fee,
             timestamp=book.log.now,
@@ -83,13 +88,67 @@ class Typist:
 
 @cython.no_gc
 @cython.cclass
-class Outcome:
-    """Stands for a Result, which takes longer to make than the order does to match. `order` is made when asked for."""
+class _StandIn:
+    """Stands for an object that takes longer to make than an order does to match, and makes it only if it must."""
 
-    __slots__ = (
-        *("_typist", "_head", "_number", "_client_id", "_name"),
-        *("_price", "_remaining", "_filled", "_order", "_trades"),
-    )
+    __slots__ = ("_made",)
+    _made: Any
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._real(), name)
+
+    def __eq__(self, other: object) -> bool:
+        return bool(self._real() == other)
+
+    def __hash__(self) -> int:
+        return hash(self._real())
+
+    def __repr__(self) -> str:
+        return repr(self._real())
+
+    def __reduce_ex__(self, protocol: object) -> Any:
+        return self._real().__reduce__()
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        return type(self._real())
+
+    def _real(self) -> Any:
+        if self._made is None:
+            self._made = self._make()
+        return self._made
+
+    def _make(self) -> Any:
+        raise NotImplementedError
+
+
+@cython.no_gc
+@cython.cclass
+class Outcome(_StandIn):
+    __slots__ = ("_order", "_trades")
+    _order: "_OrderCopy"
+    _trades: list[typed.Trade]
+
+    @property
+    def ok(self) -> bool:
+        return True
+
+    @property
+    def order(self) -> Any:
+        return self._order
+
+    @property
+    def trades(self) -> list[typed.Trade]:
+        return self._trades
+
+    def _make(self) -> Any:
+        return typed.Result(ok=True, order=self._order._real(), trades=self._trades)
+
+
+@cython.no_gc
+@cython.cclass
+class _OrderCopy(_StandIn):
+    __slots__ = ("_typist", "_head", "_number", "_client_id", "_name", "_price", "_remaining", "_filled")
     _typist: Typist
     _head: int
     _number: int
@@ -98,54 +157,27 @@ class Outcome:
     _price: int
     _remaining: int
     _filled: int
-    _order: typed.Order | None
-    _trades: list[typed.Trade]
 
     @property
-    def ok(self) -> bool:
-        return True
+    def order_id(self) -> str:
+        return self._typist.order_id(self._number)
 
     @property
-    def trades(self) -> list[typed.Trade]:
-        return self._trades
+    def status(self) -> str:
+        return codes.STATUSES[words.byte_of(self._head, codes.RESULT_STATUS)]
 
-    @property
-    def order(self) -> typed.Order:
-        if self._order is None:
-            self._order = self._make_order()
-        return self._order
-
-    @property  # type: ignore[misc]
-    def __class__(self) -> type:
-        return typed.Result
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._result(), name)
-
-    def __eq__(self, other: object) -> bool:
-        return self._result() == other
-
-    def __repr__(self) -> str:
-        return repr(self._result())
-
-    def __reduce_ex__(self, protocol: object) -> Any:
-        return self._result().__reduce__()
-
-    def _result(self) -> typed.Result:
-        return typed.Result(ok=True, order=self.order, trades=self._trades)
-
-    def _make_order(self) -> typed.Order:
+    def _make(self) -> Any:
         typist, head = self._typist, self._head
         order_type, status = words.byte_of(head, codes.RESULT_ORDER_TYPE), words.byte_of(head, codes.RESULT_STATUS)
         options = words.byte_of(head, codes.RESULT_FLAGS)
         client_order_id = None if self._name is None else self._name.decode()
         return typed.Order(
-            order_id=f"{typist.symbol}:{self._number}",
+            order_id=self.order_id,
             client_order_id=f"{self._client_id}" if self._client_id >= 0 else client_order_id,
             symbol=typist.symbol,
             side=codes.SIDES[words.byte_of(head, codes.RESULT_SIDE)],
             order_type=codes.ORDER_TYPES[order_type],
-            status=codes.STATUSES[status],
+            status=self.status,
             reason=codes.REASONS[words.byte_of(head, codes.RESULT_REASON)] or None,
             price=typist.prices.of(self._price) if codes.PRICED_TYPES >> order_type & 1 else None,
             quantity=typist.quantities.of(self._filled + self._remaining),

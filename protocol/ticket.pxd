@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t
 from . cimport codes, words
 from .section cimport SectionReader, SectionWriter
 
-cdef object _TOO_LARGE
+cdef object _BUY, _SELL
 cdef dict _OPS, _SIDES, _ORDER_TYPES, _STP_BITS
 
 @cython.final
@@ -26,12 +26,13 @@ cdef class Ticket:
     @cython.locals(taken=Py_ssize_t)
     cpdef bint fill(self, dict fields)
     cdef bint fill_limit(self, side, quantity, price, client_id, account) except -1
-    cdef bint fill_cancel(self, order_id, client_id, account) except -1
+    cdef bint fill_cancel(self, symbol, order_id, client_id, account) except -1
     cdef int _clear(self, int64_t op) except -1
     cdef bint _take_owner(self, client_id, account) except -1
     @cython.locals(taken=Py_ssize_t)
     cdef Py_ssize_t _take_options(self, dict fields) except -1
     cdef bint _take_client_id(self, value)
+    @cython.locals(text=str, symbol=str, character=Py_UCS4, start=Py_ssize_t, place=Py_ssize_t)
     cdef bint _take_order_id(self, value)
     @cython.locals(text=str, character=Py_UCS4, mantissa=int64_t, digits=int64_t, point=int64_t)
     cdef bint _take_decimal(self, value)

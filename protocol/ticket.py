@@ -12,7 +12,7 @@ from .refusal import invalid
 from .section import SectionReader, SectionWriter
 
 _OPS = {name: code for code, name in enumerate(codes.OPS) if name}
-_TOO_LARGE = 10**18
+_BUY, _SELL = codes.SIDES
 _SIDES = {name: code for code, name in enumerate(codes.SIDES)}
 _ORDER_TYPES = {name: code for code, name in enumerate(codes.ORDER_TYPES) if code <= codes.FOK}
 _STP_BITS = {name: code << codes.STP_SHIFT for code, name in enumerate(codes.STP_MODES)}
@@ -147,7 +147,7 @@ class Ticket:
     def fill_limit(self, side: object, quantity: object, price: object, client_id: object, account: object) -> bool:
         """As `fill`, for a limit order with no other fields."""
         self._clear(codes.NEW)
-        self.side = _code(_SIDES, side)
+        self.side = codes.BUY if side is _BUY else codes.SELL if side is _SELL else _code(_SIDES, side)
         if not self._take_decimal(price):
             return False
         self.price, self.price_scale = self._mantissa, self._scale
@@ -156,8 +156,9 @@ class Ticket:
         self.quantity, self.quantity_scale = self._mantissa, self._scale
         return self._take_owner(client_id, account)
 
-    def fill_cancel(self, order_id: object, client_id: object, account: object) -> bool:
+    def fill_cancel(self, symbol: str, order_id: object, client_id: object, account: object) -> bool:
         self._clear(codes.CANCEL)
+        self.symbol = symbol
         if order_id is not None and (client_id is not None or not self._take_order_id(order_id)):
             return False
         return self._take_owner(client_id, account)
@@ -226,11 +227,9 @@ class Ticket:
 
     def _take_client_id(self, value: object) -> bool:
         if type(value) is int:
-            if not 0 <= value < _TOO_LARGE:
-                return False
-            self.identity = value
+            self.identity = words.natural(value)
             self.flags |= codes.NUMERIC_ID
-            return True
+            return self.identity >= 0
         name = _short_text(value)
         if name is None:
             return False
@@ -241,24 +240,31 @@ class Ticket:
         return True
 
     def _take_order_id(self, value: object) -> bool:
-        if type(value) is not str or not value.isascii():
+        if type(value) is not str:
             return False
-        symbol, _, number = value.rpartition(":")
-        self.identity = numeric_id(number.encode())
-        self.flags |= codes.ORDER_NUMBER
+        text = value
         if self.symbol is None:
-            self.symbol = symbol
-        return bool(self.symbol == symbol)
+            self.symbol = text.rpartition(":")[0]
+        if type(self.symbol) is not str:
+            return False
+        symbol = self.symbol
+        start = len(symbol) + 1
+        if not start < len(text) <= start + 18 or text[start - 1] != ":" or text[start] == "0":
+            return False
+        for place in range(start, len(text)):
+            if not "0" <= (character := text[place]) <= "9":
+                return False
+            self.identity = self.identity * 10 + (ord(character) - ord("0"))
+        self.flags |= codes.ORDER_NUMBER
+        return text.startswith(symbol)
 
     def _take_decimal(self, value: object) -> bool:
         """Read digits with at most one point, if there are no more than 18 of them."""
         if type(value) is str:
             text = value
         elif type(value) is int:
-            if not 0 <= value < _TOO_LARGE:
-                return False
-            self._mantissa, self._scale = value, 0
-            return True
+            self._mantissa, self._scale = words.natural(value), 0
+            return self._mantissa >= 0
         elif type(value) in (Number, Decimal, float):
             text = str(value)
         else:

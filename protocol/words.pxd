@@ -25,6 +25,18 @@ cdef extern from *:
         return ((uint64_t)product ^ (uint64_t)(product >> 64)) & INT64_MAX;
     }
 
+    static inline PyObject *shardbook_numbered(PyObject *prefix, uint64_t number) {
+        char digits[20], *first = digits + sizeof digits;
+        do *--first = '0' + number % 10; while (number /= 10);
+        Py_ssize_t count = digits + sizeof digits - first, size = Py_SIZE(prefix);
+        PyObject *text = PyUnicode_New(size + count, 127);
+        if (text != NULL) {
+            memcpy(PyUnicode_1BYTE_DATA(text), PyBytes_AS_STRING(prefix), size);
+            memcpy(PyUnicode_1BYTE_DATA(text) + size, first, count);
+        }
+        return text;
+    }
+
     static inline void shardbook_add_product(char *wide, int64_t left, int64_t right) {
         __int128 product = (__int128)left * right;
         shardbook_word *limbs = (shardbook_word *)wide;
@@ -55,7 +67,10 @@ cdef extern from *:
     word *words_at "SHARDBOOK_WORDS"(char *start, Py_ssize_t offset)
     char *start_of "SHARDBOOK_START"(bytearray data)
     int64_t shardbook_blend(int64_t left, int64_t right)
+    long long PyLong_AsLongLongAndOverflow(object value, int *overflow)
+    str shardbook_numbered(bytes prefix, int64_t number)
     void PyObject_GC_UnTrack(void *item)
+    unsigned long PyThread_get_thread_ident()
     void Py_FatalError(const char *message)
     void shardbook_add_product(char *wide, int64_t left, int64_t right)
     void shardbook_take_share(char *wide, uint64_t part, uint64_t whole)
@@ -202,6 +217,14 @@ cdef inline int64_t power_of_ten(int64_t exponent) except -1:
 cdef inline bint in_range(int64_t value) noexcept:
     return -1000000000000000000LL < value < 1000000000000000000LL
 
+cdef inline str numbered(bytes prefix, int64_t number):
+    return shardbook_numbered(prefix, number)
+
+cdef inline int64_t natural(value) noexcept:
+    cdef int overflow
+    cdef int64_t number = PyLong_AsLongLongAndOverflow(value, &overflow)
+    return number if number >= 0 and in_range(number) else -1
+
 cdef inline bint product_fits(int64_t left, int64_t right) noexcept:
     cdef int64_t product
     return not __builtin_mul_overflow(left, right, &product) and product != INT64_MIN
@@ -215,3 +238,9 @@ cdef inline int64_t fold(int64_t state, int64_t a, int64_t b, int64_t c, int64_t
 
 cdef inline void hide_from_collector(list items) noexcept:
     PyObject_GC_UnTrack(<void *>items)
+
+cdef inline bint is_uninterrupted() noexcept:
+    return True
+
+cdef inline int64_t thread_id() noexcept:
+    return PyThread_get_thread_ident()

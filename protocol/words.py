@@ -1,6 +1,7 @@
 """Machine-word tricks. words.pxd holds the same functions as inline C, which the compiled modules use instead."""
 
 import struct
+import threading
 from typing import TypeVar
 
 _T = TypeVar("_T")
@@ -137,6 +138,16 @@ def in_range(value: int) -> bool:
     return -(10**18) < value < 10**18
 
 
+def numbered(prefix: bytes, number: int) -> str:
+    """An ASCII prefix with the digits of a number that is not negative."""
+    return f"{prefix.decode()}{number}"
+
+
+def natural(value: int) -> int:
+    """A Python integer as a word, or -1 unless it is from 0 up to just below 10^18."""
+    return value if 0 <= value < 10**18 else -1
+
+
 def product_fits(left: int, right: int) -> bool:
     return -(1 << 63) < left * right < 1 << 63
 
@@ -152,3 +163,11 @@ def fold(state: int, a: int, b: int, c: int, d: int, e: int, f: int) -> int:
 
 def hide_from_collector(items: list[_T]) -> None:
     """For a long list that is in no cycle, so that the garbage collector need not pause to walk it."""
+
+
+def is_uninterrupted() -> bool:
+    """Whether statements on machine words run with no other thread between them, as they do only when compiled."""
+    return False
+
+
+thread_id = threading.get_ident

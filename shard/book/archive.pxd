@@ -32,7 +32,7 @@ cdef class Archive:
     @cython.locals(seq=int64_t, chains=_Chains)
     cdef Order by_client(self, int64_t account, int64_t client_id, bytes name) except? NULL
     @cython.locals(seq=int64_t)
-    cdef int forget(self, int64_t keep) except -1
+    cdef inline int forget(self, int64_t keep) except -1
     cdef int64_t _account(self, int64_t seq) except -1
     cdef int64_t _terms(self, int64_t seq) except -1
 

@@ -71,6 +71,6 @@ cdef class Book:
     cdef int uncross(self, int64_t price) except -1
     cpdef int advance(self, int64_t now) except -1
     cpdef deadline(self)
-    cpdef int forget(self) except -1
+    cpdef inline int forget(self) except -1
 
 cdef _duplicate(int64_t client_id, bytes name)

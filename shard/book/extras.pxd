@@ -9,8 +9,8 @@ from .terms cimport Terms
 cdef class Extras:
     cdef list _items, _vacant
 
-    cdef bint is_empty(self) except -1
-    cdef bytes name(self, int64_t client_id)
+    cdef inline bint is_empty(self) except -1
+    cdef inline bytes name(self, int64_t client_id)
     @cython.locals(terms=Terms)
     cdef Terms terms(self, Order order)
     cdef int give_name(self, Order order, bytes name) except -1

@@ -3,6 +3,8 @@
 import copy
 import pickle
 import random
+import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from reference_flow import SYMBOLS, Flow
@@ -73,3 +75,24 @@ def test_a_cancel_that_names_its_order_wrongly_is_left_to_the_parser(fields, cod
     with pytest.raises(Refusal) as refused:
         book.cancel(**fields)
     assert (refused.value.code, len(book), len(other)) == (code, 1, 1)
+
+
+def test_threads_take_turns_whichever_way_they_go():
+    """Expiries and bands run Python code in the middle of a short way, where another thread could get in."""
+    book, threads, count = OrderBook("X", band_percent=50, reference_price=10), 4, 1500
+
+    def trade(number):
+        for turn in range(count):
+            book.limit("sell", 1, 10, account=f"{number}", **{"expire_at": 10**9} if turn % 3 == number else {})
+            assert book.limit("buy", 1, 10, account=f"{number}").order.status == "filled"
+            assert book.best_bid is None
+
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)
+    try:
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(trade, range(threads)))
+    finally:
+        sys.setswitchinterval(interval)
+    assert len(book) == 0 and book.trades(limit=1).trades[0].trade_seq == threads * count
+    assert [book.position(account=f"{number}").position.quantity for number in range(threads)] == [0] * threads

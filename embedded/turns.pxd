@@ -1,0 +1,12 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from ..protocol cimport words
+
+@cython.final
+cdef class Turns:
+    cdef object _lock
+    cdef int64_t _wanting, _unlocked
+
+    cdef inline bint begin(self) except -1
+    cdef inline int end(self, bint is_locked) except -1
