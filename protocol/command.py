@@ -24,7 +24,7 @@ from .fields import (
     read_text,
     read_time,
 )
-from .limits import MAX_HISTORY, MAX_LEGS, MAX_SHARDS, MAX_STATS_SYMBOLS, MAX_SYMBOLS
+from .limits import MAX_HISTORY, MAX_LEGS, MAX_LIVE_ORDERS, MAX_SHARDS, MAX_STATS_SYMBOLS, MAX_SYMBOLS
 from .refusal import Refusal, excerpt, invalid
 
 _ORDER_ID = re.compile(r"(.{1,32}):([1-9][0-9]{0,17})")
@@ -146,6 +146,7 @@ SETTINGS: dict[str, Reader] = {
     "breaker_percent": read_not_negative,
     "breaker_seconds": integer(1, 10**9),
     "max_position": read_not_negative,
+    "max_orders": integer(1, MAX_LIVE_ORDERS),
     "history": integer(1, MAX_HISTORY),
     "group": read_symbol,
 }

@@ -30,6 +30,8 @@ class Instrument(msgspec.Struct, frozen=True, omit_defaults=True):
     breaker_percent: Decimal | None = None
     breaker_seconds: int = 300
     max_position: Decimal | None = None
+    # The live orders that one account may have.
+    max_orders: int | None = None
 
     @property
     def lowest_price(self) -> Decimal:
@@ -56,4 +58,7 @@ class Instrument(msgspec.Struct, frozen=True, omit_defaults=True):
 
     def describe(self) -> dict[str, object]:
         values = msgspec.structs.asdict(self) | {"min_price": self.lowest_price, "min_quantity": self.least_quantity}
+        if self.max_orders is None:
+            # A result that is made again from an older journal must be the one that was first sent.
+            del values["max_orders"]
         return {name: plain(value) if isinstance(value, Decimal) else value for name, value in values.items()}

@@ -4,7 +4,7 @@ from typing import Any
 
 from ...protocol import codes
 from ...protocol.command import OPS, SETTINGS
-from ...protocol.limits import MAX_HISTORY, MAX_LEGS, MAX_SHARDS, MAX_TEXT_CHARS
+from ...protocol.limits import MAX_HISTORY, MAX_LEGS, MAX_LIVE_ORDERS, MAX_SHARDS, MAX_TEXT_CHARS
 
 Schema = dict[str, Any]
 
@@ -77,6 +77,7 @@ _FIELDS: dict[str, tuple[Schema, str]] = {
     "dry_run": (_FLAG, "Only plan."),
     "group": (_SYMBOL, "Books of one group live and move together."),
     "history": (_whole(1, MAX_HISTORY), "How many ended orders and trades the book remembers."),
+    "max_orders": (_whole(1, MAX_LIVE_ORDERS), "The live orders that one account may have."),
     "breaker_seconds": (_whole(1, 10**9), ""),
 }
 
@@ -194,6 +195,7 @@ COMPONENTS: dict[str, Schema] = {
             "breaker_seconds": _COUNT,
             "history": _COUNT,
         },
+        max_orders=_COUNT,
         phase=_PHASE,
     ),
     "Ok": _result(),

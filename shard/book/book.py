@@ -231,6 +231,7 @@ class Book:
         else:
             self.check_arrival(order, order.price, order.remaining, order.remaining, None)
         self.orders.check_room(account)
+        self.limits.check_count(account)
         if order.client_id != codes.NO_CLIENT_ID and self.orders.has_id_of(order):
             raise _duplicate(order.client_id, self.extras.name(order.client_id))
         if order.order_type == codes.FOK:

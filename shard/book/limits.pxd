@@ -10,10 +10,11 @@ from .records cimport Order
 cdef class Limits:
     cdef object _instrument, _units, _max_position
     cdef readonly bint has_max_position
-    cdef int64_t _min_price, _min_quantity, _max_quantity, _reserves_at_most
+    cdef int64_t _min_price, _min_quantity, _max_quantity, _max_orders, _reserves_at_most
 
     cdef inline int check_price(self, str field, int64_t price) except -1
     cdef inline int check_quantity(self, int64_t quantity) except -1
+    cdef inline int check_count(self, Account account) except -1
     cdef int check_slices(self, int64_t quantity, int64_t display) except -1
     @cython.locals(account=Account, others=int64_t, display=int64_t)
     cdef int check_reserves(self, Order order, int64_t slices, OrderIndex orders) except -1

@@ -26,6 +26,7 @@ class Limits:
         self._max_quantity = BEYOND if most is None else _clamp(math.floor(_steps(most, instrument.lot_size)))
         # It only ever rises, and is counted afresh when it reaches the limit, so other orders pay nothing for it.
         self._reserves_at_most = MAX_RESERVE_SLICES
+        self._max_orders = instrument.max_orders or BEYOND
         self.has_max_position = instrument.max_position is not None
         self._max_position: Fraction | int = 0
         if instrument.max_position is not None:
@@ -39,6 +40,12 @@ class Limits:
     def check_quantity(self, quantity: int) -> None:
         if not self._min_quantity <= quantity <= self._max_quantity:
             raise self._wrong_quantity(quantity)
+
+    def check_count(self, account: Account) -> None:
+        if account.live_count >= self._max_orders:
+            raise Refusal(
+                "too_large", f"the account has {account.live_count} live orders, and max_orders allows no more"
+            )
 
     def check_slices(self, quantity: int, display: int) -> None:
         if (quantity - 1) // display >= MAX_SLICES:

@@ -52,12 +52,13 @@ def test_sets_of_fee_rates(engine):
 
 
 def test_live_orders(engine):
-    size = 50_000
+    size, each = 50_000, limits.MAX_LIVE_ORDERS // 2
+    assert engine.ask({"op": "configure", "symbol": "A", "max_orders": each})["ok"]
     with Client(engine.orders, session=False, timeout=600) as client:
-        for account in range(limits.MAX_LIVE_ORDERS // limits.MAX_ACCOUNT_ORDERS):
+        for account in range(2):
             buy = order("A", "buy", 1, 1, account=str(account))
             batch = Batch([buy] * size)
-            assert all(client.send(batch)[-1].ok for _ in range(limits.MAX_ACCOUNT_ORDERS // size))
+            assert all(client.send(batch)[-1].ok for _ in range(each // size))
             assert engine.ask(buy)["code"] == "too_large"
     assert engine.ask(order("A", "buy", 1, 1))["code"] == "too_large"
 

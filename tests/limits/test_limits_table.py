@@ -27,7 +27,7 @@ ROWS = {
     "The `limit`": ["MAX_STATS_SYMBOLS"],
     "Symbols of": ["MAX_SYMBOLS"],
     "Live orders in": ["MAX_LIVE_ORDERS"],
-    "Live orders of one": [getattr(limits, "MAX_ACCOUNT_ORDERS", 10_000_000)],
+    "Live orders of one": ["MAX_LIVE_ORDERS"],
     "Accounts": ["MAX_ACCOUNTS"],
     "Slices that": ["MAX_RESERVE_SLICES"],
     "Sets of": ["shard.book.book._MAX_ERAS"],

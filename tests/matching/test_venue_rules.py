@@ -345,6 +345,21 @@ def test_the_position_limit_counts_the_position_and_one_sides_live_orders():
     pit.do("modify", "fits", price=3)
 
 
+def test_max_orders_counts_one_accounts_live_orders():
+    pit = Pit(max_orders=2)
+    pit.buy("first", 1, 5)
+    pit.buy("stop", 1, order_type="stop", trigger_price=9)
+    pit.reload()
+    pit.buy("third", 1, 5, refused="too_large")
+    pit.do("modify", "first", price=4)
+    pit.sell("other", 1, 4, account="them")
+    pit.buy("third", 1, 5)
+    pit.do("configure", max_orders=0, refused="invalid")
+    assert pit.do("configure")["instrument"]["max_orders"] == 2
+    assert "max_orders" not in pit.do("configure", max_orders=None)["instrument"]
+    pit.buy("fourth", 1, 5)
+
+
 # Many orders at once
 
 
