@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 # `build` compiles in place, so pip need not compile too.
 INSTALL := SHARDBOOK_UNCOMPILED=1 $(BIN)/pip install --quiet --disable-pip-version-check --editable
+COMPILE := $(BIN)/python setup.py --quiet build_ext --inplace
 
 .PHONY: run test lint build bench soak fuzz limits surface clean
 
-run: build
+# The demo does not wait for the test tools.
+run: .venv/runnable
+	$(COMPILE)
 	$(BIN)/shardbook demo
 
 test: build
@@ -17,7 +20,7 @@ lint: build
 	$(BIN)/mypy
 
 build: .venv/installed
-	$(BIN)/python setup.py --quiet build_ext --inplace
+	$(COMPILE)
 
 bench: build
 	$(INSTALL) '.[peers]'
@@ -42,7 +45,12 @@ clean:
 	rm -rf build dist compiled.stamp *.egg-info
 	find . -name '*.so' -not -path './.venv/*' -delete
 
+.venv/runnable: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(INSTALL) '.[build]'
+	touch $@
+
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(INSTALL) '.[dev]'
-	touch $@
+	touch $@ .venv/runnable

@@ -7,9 +7,13 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
-import quickfix
 from fix_peer import check_story, fix_engine, other_door, parsed, unique, utc
 from harness import PATIENCE_SECONDS, wait_for
+
+if sys.version_info < (3, 13):
+    import quickfix
+else:
+    quickfix = pytest.importorskip("quickfix", reason="pip install quickfix-py, which compiles on this Python")
 
 pytestmark = pytest.mark.fix
 MANUAL = Path(__file__).parents[2] / "docs" / "fix.md"
