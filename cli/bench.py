@@ -12,7 +12,6 @@ from ..protocol.limits import MAX_SHARDS
 from .benchmark.chart import chart_of
 from .benchmark.report import describe, progress_line
 from .benchmark.suite import Plan, measure
-from .connection import one_line_failures
 from .errors import Failure, warn_if_uncompiled
 
 _USUAL = Plan()
@@ -61,7 +60,7 @@ def command(
         sweep_shards=_counts("--sweep-shards", sweep_shards),
         sweep_injectors=_counts("--sweep-injectors", sweep_injectors),
     )
-    with one_line_failures(), progress_line() as progress:
+    with progress_line() as progress:
         figures = measure(plan, progress)
     print(msgspec.json.encode(figures).decode() if as_json else describe(figures))
     if output is not None:

@@ -10,8 +10,7 @@ import typer
 from ..client import Client, Subscriber
 from ..client.core import DEFAULT_ADDRESS
 from ..client.subscriber import DEFAULT_FEED
-from .connection import one_line_failures
-from .launch import Launched, launched
+from .launch import Launched, NotStarted, launched
 from .screen import CHANNELS, Screen
 from .settings import DEFAULT_HTTP
 from .traders import demo_markets
@@ -43,13 +42,14 @@ def command(
     flags = [*doors, "--http", http or free(DEFAULT_HTTP), "--shards", "2"]
     try:
         with (
-            one_line_failures(),
             tempfile.TemporaryDirectory(prefix="shardbook-demo-") as folder,
             launched("--data", folder, *flags) as engine,
         ):
             _trade(engine, seconds)
     except KeyboardInterrupt:
         pass
+    except NotStarted as failure:
+        raise typer.Exit(1) if failure.has_said_why else failure from None
 
 
 def free(address: str) -> str:

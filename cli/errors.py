@@ -10,6 +10,15 @@ class Failure(Exception):
     """Ends the command with this one line and exit status 1."""
 
 
+def note(text: str) -> None:
+    print(f"shardbook: {printable(text)}", file=sys.stderr)
+
+
+def printable(text: str) -> str:
+    """Text from outside can neither start a line of its own nor drive a terminal."""
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
 def warn_if_uncompiled(*, in_log: bool = False) -> None:
     if _WHY_UNCOMPILED is None:
         return
@@ -17,4 +26,4 @@ def warn_if_uncompiled(*, in_log: bool = False) -> None:
     if in_log:
         logging.warning("%s", warning)
     else:
-        print(f"shardbook: {warning}", file=sys.stderr)
+        note(warning)

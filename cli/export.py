@@ -1,6 +1,5 @@
 """`shardbook export`."""
 
-import csv
 import sys
 from collections.abc import Iterator
 from enum import StrEnum
@@ -12,12 +11,11 @@ import typer
 
 from ..protocol.fields import read_symbol, read_time
 from ..protocol.limits import MAX_TIMESTAMP
-from ..protocol.link import Fatal
 from ..protocol.typed import Order, Trade
 from ..shard.publisher import Audience
 from ..shard.store.audit import Audit
-from .errors import Failure
-from .files.output import as_text
+from .errors import note
+from .files.spreadsheet import CsvOutput
 from .settings import DEFAULT_DATA
 from .verify import DataFolder, open_folder
 
@@ -39,26 +37,21 @@ def command(
     until: Annotated[str | None, typer.Option(metavar="TIME", help="Up to, but not at, this time.")] = None,
     output: Annotated[Format, typer.Option("--format", help="What to write.")] = Format.csv,
 ) -> None:
-    """Write every order event and trade in a data folder to standard output. The engine may be running.
+    """Print every order event and trade in a data folder. The engine may be running.
 
     Example: shardbook export --data ./market --symbol BTC-USDT --since 2026-01-05T09:00:00Z > audit.csv
     """
     symbols = {read_symbol("--symbol", each) for each in symbol or ()}
     start = 0 if since is None else read_time("--since", since)
     end = MAX_TIMESTAMP if until is None else read_time("--until", until)
-    try:
-        audit = Audit(open_folder(data))
-        if audit.base.position and start <= audit.base.timestamp:
-            print(f"shardbook: the journal was deleted up to time {audit.base.timestamp}", file=sys.stderr)
-        rows = (row for row in _rows(audit, symbols, start) if start <= row["timestamp"] < end)
-        if output is Format.jsonl:
-            sys.stdout.buffer.writelines(msgspec.json.encode(row) + b"\n" for row in rows)
-        else:
-            writer = csv.writer(sys.stdout, lineterminator="\n")
-            writer.writerow(_COLUMNS)
-            writer.writerows([as_text(row.get(name)) for name in _COLUMNS] for row in rows)
-    except Fatal as fatal:
-        raise Failure(str(fatal)) from None
+    audit = Audit(open_folder(data))
+    if audit.base.position and start <= audit.base.timestamp:
+        note(f"the journal was deleted up to time {audit.base.timestamp}")
+    rows = (row for row in _rows(audit, symbols, start) if start <= row["timestamp"] < end)
+    if output is Format.jsonl:
+        sys.stdout.buffer.writelines(msgspec.json.encode(row) + b"\n" for row in rows)
+    else:
+        CsvOutput(_COLUMNS).write(rows)
 
 
 def _rows(audit: Audit, symbols: set[str], start: int) -> Iterator[dict[str, Any]]:

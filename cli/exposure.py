@@ -1,20 +1,23 @@
 """Refuses to open a keyless engine to other machines."""
 
 import ipaddress
+import re
 
 from ..protocol.link import Fatal
-from .settings import Settings
+from .settings import DOORS, ZEROMQ_DOORS, Settings
 
-# The settings that open a public door, in the order of the `ready` line.
-DOORS = ("orders", "feed", "http", "ws", "fix")
+_HOST_AND_PORT = re.compile(r"(?:tcp://)?[^/]+:[^/]+")
 
 
 def check_doors(settings: Settings, *, has_keys: bool) -> None:
     if has_keys or settings.allow_keyless:
         return
     for door in DOORS:
-        address = getattr(settings, door, None)
-        if address not in (None, "off") and not is_local(str(address)):
+        address = getattr(settings, door)
+        if address != "off" and not is_local(address):
+            if not _HOST_AND_PORT.fullmatch(address):
+                example = "tcp://127.0.0.1:5555" if door in ZEROMQ_DOORS else "127.0.0.1:8080"
+                raise Fatal(f"the {door} door must be HOST:PORT, such as {example}, not {address!r}")
             raise Fatal(
                 f"cannot open the {door} door at {address}: it is not a loopback address, and {settings.data} has no "
                 "keys, so anyone could trade. Add one with `shardbook keys add`, or pass --allow-keyless"

@@ -16,12 +16,11 @@ from typer import Option
 
 from ..client.keyfile import KeyFile
 from ..gateway import keystore
-from ..protocol.link import Fatal
 from .clustered import Servers, connected, is_node_folder, servers_in
-from .errors import Failure
+from .errors import Failure, printable
 from .settings import DEFAULT_DATA, load
 
-command = typer.Typer(help="Add, list and revoke the keys that the engine asks for.", no_args_is_help=True)
+command = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
 
 Data = Annotated[str | None, Option(metavar="DIR", help=f"The engine's data folder [{DEFAULT_DATA}].")]
 Config = Annotated[Path | None, Option(metavar="FILE", help="The engine's settings file, to find its data folder.")]
@@ -32,6 +31,14 @@ class RoleName(StrEnum):
     TRADER = "trader"
     OPERATOR = "operator"
     READ_ONLY = "read-only"
+
+
+@command.callback()
+def _group() -> None:
+    """Add, list and revoke the keys that the engine asks for.
+
+    Example: shardbook keys add alice --out alice.key
+    """
 
 
 @command.command()
@@ -65,7 +72,10 @@ def list_keys(
     config: Config = None,
     cluster: Servers = None,
 ) -> None:
-    """Show the keys, without their secrets."""
+    """Show the keys, without their secrets.
+
+    Example: shardbook keys list --data ./market
+    """
     with _folder(data, config, cluster) as (folder, place):
         stored = keystore.read(folder)
     keys = [] if stored is None else stored.keys
@@ -87,7 +97,10 @@ def revoke(
     config: Config = None,
     cluster: Servers = None,
 ) -> None:
-    """End a key for good, on open connections too. The account's orders stay in the books."""
+    """End a key for good, on open connections too. The account's orders stay in the books.
+
+    Example: shardbook keys revoke k3f9a1c0b7d2e --data ./market
+    """
     with _folder(data, config, cluster) as (folder, _):
         key = keystore.revoke(folder, key_id)
     print(f"revoked {key.role} key {key.id} of account {key.account!r}")
@@ -107,10 +120,7 @@ def _folder(data: str | None, config: Path | None, cluster: str | None) -> Itera
     folder = Path(settings.data).resolve()
     if is_node_folder(folder):
         raise Failure(f"{folder} is a node's folder, with only a copy of the keys; use --cluster or its --config")
-    try:
-        yield folder, str(folder)
-    except Fatal as fatal:
-        raise Failure(str(fatal)) from None
+    yield folder, str(folder)
 
 
 def _hand_over(out: Path | None, key: KeyFile) -> None:
@@ -128,9 +138,8 @@ def _hand_over(out: Path | None, key: KeyFile) -> None:
 
 
 def _row(key: keystore.StoredKey) -> tuple[str, ...]:
-    account = key.account if key.account.isprintable() else ascii(key.account)
     rate = "" if key.rate_limit is None else f"{key.rate_limit}/s"
-    return key.id, account, key.role, rate, _time(key.created_at), _time(key.revoked_at)
+    return key.id, printable(key.account), key.role, rate, _time(key.created_at), _time(key.revoked_at)
 
 
 def _time(timestamp: int | None) -> str:

@@ -14,6 +14,13 @@ from .errors import Failure
 ANY_PORTS = ("--orders", "tcp://127.0.0.1:0", "--feed", "tcp://127.0.0.1:0")
 _START_SECONDS = 120
 _STOP_SECONDS = 60
+_EXIT_SECONDS = 10
+
+
+class NotStarted(Failure):
+    def __init__(self, *, has_said_why: bool) -> None:
+        super().__init__("the engine did not start")
+        self.has_said_why = has_said_why
 
 
 @dataclass
@@ -41,7 +48,7 @@ def launched(*flags: str, stderr: IO[bytes] | int | None = None, subcommand: str
             assert process.stdout is not None
             line = process.stdout.readline() if select.select([process.stdout], [], [], _START_SECONDS)[0] else ""
             if not line.startswith("ready"):
-                raise Failure("the engine did not start")
+                raise NotStarted(has_said_why=_has_failed(process))
             yield Launched(process, dict(pair.split("=", 1) for pair in line.split()[1:]))
         finally:
             process.send_signal(signal.SIGTERM)
@@ -49,3 +56,9 @@ def launched(*flags: str, stderr: IO[bytes] | int | None = None, subcommand: str
                 process.wait(_STOP_SECONDS)
             except subprocess.TimeoutExpired:
                 process.kill()
+
+
+def _has_failed(process: "subprocess.Popen[str]") -> bool:
+    with contextlib.suppress(subprocess.TimeoutExpired):
+        process.wait(_EXIT_SECONDS)
+    return process.returncode == 1

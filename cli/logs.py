@@ -5,14 +5,16 @@ import logging
 import sys
 from datetime import UTC, datetime
 
+from .errors import printable
+
 
 class _TextLines(logging.Formatter):
     def __init__(self, process: str) -> None:
         super().__init__(f"%(asctime)s %(levelname)s {process}: %(message)s")
 
     def format(self, record: logging.LogRecord) -> str:
-        """Text from outside can neither pass for a record of its own nor drive a terminal."""
-        return "\n    ".join(map(_printable, super().format(record).split("\n")))
+        """Indented, so that text from outside cannot pass for a record of its own."""
+        return "\n    ".join(map(printable, super().format(record).split("\n")))
 
 
 class _JsonLines(logging.Formatter):
@@ -31,10 +33,6 @@ class _JsonLines(logging.Formatter):
         if record.exc_info:
             line["traceback"] = self.formatException(record.exc_info)
         return json.dumps(line, default=str)
-
-
-def _printable(text: str) -> str:
-    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
 
 
 def set_up_logs(process: str, log_format: str = "text") -> None:

@@ -9,7 +9,6 @@ import msgspec
 import typer
 
 from ..client import Client
-from .connection import one_line_failures
 
 Json = Annotated[bool, typer.Option("--json", help="Print the whole result as JSON.")]
 Timeout = Annotated[float, typer.Option(metavar="SECONDS", min=0.001, max=3600, help="How long to wait.")]
@@ -20,7 +19,7 @@ MOVE_SECONDS = 120.0
 @contextmanager
 def operating(address: str, key: Path | None, timeout: float) -> Iterator[Client]:
     """Outside a session, so that looking at an engine writes nothing to its journal."""
-    with one_line_failures(), Client(address, timeout=timeout, session=False, key=key) as client:
+    with Client(address, timeout=timeout, session=False, key=key) as client:
         yield client
 
 

@@ -9,15 +9,18 @@ from typer import Option
 
 from ..protocol.fields import read_symbol
 from ..protocol.refusal import excerpt
+from ..protocol.typed import Trade
 from .connection import KeyPath
-from .errors import Failure, warn_if_uncompiled
-from .files.engines import LocalEngine, RemoteEngine
+from .errors import Failure, note, warn_if_uncompiled
 from .files.formats import Batches, Format, detect
 from .files.jsonfile import read_json
 from .files.lobster import Lobster
-from .files.output import Tally, TradesCsv, progress_bar
-from .files.rows import Options, note
+from .files.local import LocalEngine
+from .files.output import Tally, progress_bar
+from .files.remote import RemoteEngine
+from .files.rows import Options
 from .files.source import Source
+from .files.spreadsheet import CsvOutput
 from .files.table import read_table
 from .files.times import find_timezone
 
@@ -39,6 +42,10 @@ def command(
     file_format: Annotated[Format | None, Option("--format", help="By default, told from the first lines.")] = None,
     connect: Annotated[str | None, Option(metavar="ADDRESS", help="Send the commands to a running engine.")] = None,
     key: KeyPath = None,
+    timeout: Annotated[
+        float | None,
+        Option(metavar="SECONDS", min=0.001, help="How long to wait for the engine [5 to connect, 30 for a result]."),
+    ] = None,
     results: Annotated[bool, Option("--results", help="Print only each command's result, as a JSON line.")] = False,
     trades: Annotated[bool, Option("--trades", help="Print only the trades, as CSV.")] = False,
     symbol: Annotated[str | None, Option("--symbol", help="The symbol of the rows that have none.")] = None,
@@ -73,8 +80,10 @@ def command(
         timezone=None if timezone is None else find_timezone(timezone),
     )
     warn_if_uncompiled()
-    engine = LocalEngine(wants_trades=trades) if connect is None else RemoteEngine(connect, key)
+    engine = LocalEngine(wants_trades=trades) if connect is None else RemoteEngine(connect, key, timeout, trades)
     with Source(file, encoding) as source:
+        if isinstance(engine, RemoteEngine):
+            engine.check_reachable()
         _replay(source, file_format or detect(source, options), options, engine, results, trades)
 
 
@@ -85,7 +94,7 @@ def _replay(
     rows = lobster.rows() if lobster else (read_table if form is Format.CSV else read_json)(source, options)
     batches = Batches(rows, source)
     tally = Tally(source.label)
-    export = TradesCsv() if trades else None
+    export = CsvOutput(Trade.__struct_fields__) if trades else None
     is_summary = not (results or trades)
     with progress_bar(source, sys.stderr.isatty() and (is_summary or not sys.stdout.isatty())) as show_progress:
         for outcome in engine.run(iter(batches)):

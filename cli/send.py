@@ -12,7 +12,7 @@ from ..client.core import DEFAULT_ADDRESS
 from ..protocol import codes
 from ..protocol.jsontext import decode_fields, decode_frame
 from ..protocol.refusal import Refusal, excerpt
-from .connection import Connect, KeyPath, one_line_failures
+from .connection import Connect, KeyPath
 from .errors import Failure
 
 _ORDER_FORM = "an order is: buy|sell QUANTITY SYMBOL @ PRICE|market [FIELD=VALUE ...]"
@@ -30,17 +30,17 @@ def command(
 
     Each result is printed as a line of JSON. The exit status is 1 if any is a refusal.
 
-    \b
     Examples:
       shardbook send buy 1.5 BTC-USDT @ 50000 client_order_id=a1
       shardbook send sell 1 BTC-USDT @ market
+      shardbook send sell 1 POWER @-5
       shardbook send modify BTC-USDT:1 price=50001
       shardbook send cancel BTC-USDT client_order_id=a1
       shardbook send book BTC-USDT depth=5
       shardbook send '{"op":"trades","symbol":"BTC-USDT"}'
     """
     all_accepted = True
-    with one_line_failures(), Client(connect, timeout=timeout, key=key) as client:
+    with Client(connect, timeout=timeout, key=key) as client:
         results: Iterable[bytes]
         if words == ["-"]:
             # A line at a time, so that whoever writes the next one can read this one's result first.

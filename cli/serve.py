@@ -15,7 +15,6 @@ import msgspec
 import typer
 
 from ..gateway.access import Keys
-from ..protocol.link import Fatal
 from ..shard.store.disk import sync_folder
 from .clustered import is_node_folder
 from .errors import Failure, warn_if_uncompiled
@@ -67,10 +66,7 @@ def command(
     settings = msgspec.structs.replace(settings, data=str(Path(settings.data).resolve()))
     if settings.cluster.servers or is_node_folder(Path(settings.data)):
         raise Failure(f"these settings or {settings.data} are for a node of a cluster; start it with `shardbook node`")
-    try:
-        check_doors(settings, has_keys=Keys(Path(settings.data)).is_required)
-    except Fatal as fatal:
-        raise Failure(str(fatal)) from None
+    check_doors(settings, has_keys=Keys(Path(settings.data)).is_required)
     set_up_logs("supervisor", settings.log_format)
     warn_if_uncompiled(in_log=settings.log_format == "json")
     if stop_with_stdin:

@@ -31,8 +31,7 @@ from ..protocol.messages import (
 )
 from .child import FATAL_STATUS, Plan
 from .errors import Failure
-from .exposure import DOORS
-from .settings import Settings, default_injectors, default_shards
+from .settings import DOORS, Settings, default_injectors, default_shards
 
 _log = logging.getLogger(__name__)
 # A crash loop is this many deaths of one process in this time, none of them after a spell of good service.

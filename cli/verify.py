@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-from ..protocol.link import Fatal
 from ..shard.book import state
 from ..shard.publisher import Audience
 from ..shard.store import snapshot
@@ -23,22 +22,21 @@ DataFolder = Annotated[Path, typer.Option("--data", metavar="DIR", help="The eng
 def command(data: DataFolder = Path(DEFAULT_DATA)) -> None:
     """Check a data folder's files, replay its journal against its snapshots, and print each book's state hash.
 
-    It changes nothing. Example: shardbook verify --data ./market
+    It changes nothing.
+
+    Example: shardbook verify --data ./market
     """
     disk = open_folder(data)
-    try:
-        read_placement(disk)
-        manifests = {position: snapshot.read_checked(disk, position) for position in snapshot.positions(disk)}
-        for position in manifests:
-            if position + 1 not in segment_starts(disk):
-                raise missing_segment(disk, position + 1)
-        audit = Audit(disk)
-        nobody = Audience()
-        for _ in audit.steps(lambda _: nobody):
-            if audit.position in manifests:
-                _compare(disk, manifests[audit.position], audit)
-    except Fatal as fatal:
-        raise Failure(str(fatal)) from None
+    read_placement(disk)
+    manifests = {position: snapshot.read_checked(disk, position) for position in snapshot.positions(disk)}
+    for position in manifests:
+        if position + 1 not in segment_starts(disk):
+            raise missing_segment(disk, position + 1)
+    audit = Audit(disk)
+    nobody = Audience()
+    for _ in audit.steps(lambda _: nobody):
+        if audit.position in manifests:
+            _compare(disk, manifests[audit.position], audit)
     for book in sorted(audit.venue.books, key=lambda book: book.symbol):
         counts = f"orders={book.orders.live_count} trades={book.log.trades.last}"
         print(book.symbol, sha256(state.dump(book)).hexdigest(), counts)

@@ -7,7 +7,7 @@ import typer
 from ..client import Client, Subscriber
 from ..client.core import DEFAULT_ADDRESS
 from ..client.subscriber import DEFAULT_FEED
-from .connection import Connect, KeyPath, one_line_failures
+from .connection import Connect, KeyPath
 from .errors import Failure
 from .screen import CHANNELS, Screen
 
@@ -29,7 +29,7 @@ def command(
 
     Example: shardbook watch BTC-USDT ETH-USDT --depth 5
     """
-    with one_line_failures(), Client(connect, timeout=_TIMEOUT_S, session=False, key=key) as client:
+    with Client(connect, timeout=_TIMEOUT_S, session=False, key=key) as client:
         if not symbols:
             symbols = sorted(symbol for shard in client.status()["shards"] for symbol in shard["symbols"])
             del symbols[_USUAL_SYMBOLS:]

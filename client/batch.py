@@ -16,6 +16,7 @@ from ..protocol.results import ResultReader
 from ..protocol.typed import Result, decode_result
 
 BATCH_COMMANDS = 2000
+MAX_STREAM_BATCH = 20_000
 # What is left of a frame after the longest envelope.
 _MAX_SECTION_BYTES = MAX_FRAME_BYTES - 1024
 # With this bound on one command's JSON, a batch that is not yet full can always take another.
@@ -110,8 +111,8 @@ def _encode(command: dict[str, object]) -> bytes:
 
 def batches_of(commands: Iterable[object], size: int) -> Iterator[Batch]:
     """If reading the commands fails, those read so far still come out first."""
-    if not 0 < size <= 20_000:
-        raise ValueError(f"batch_size must be from 1 to 20000, not {size}")
+    if not 0 < size <= MAX_STREAM_BATCH:
+        raise ValueError(f"batch_size must be from 1 to {MAX_STREAM_BATCH}, not {size}")
     remaining = iter(commands)
     while True:
         batch = Batch()

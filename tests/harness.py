@@ -9,11 +9,10 @@ import sys
 import time
 
 import psutil
-import typer
 import zmq
 
 from shardbook.cli.launch import ANY_PORTS, launched
-from shardbook.cli.main import build_app
+from shardbook.cli.main import build_command
 
 PATIENCE_SECONDS = 60
 SHARDBOOK = (sys.executable, "-m", "shardbook")
@@ -35,7 +34,7 @@ def shardbook(*arguments, **options):
 
 def subcommands(words=(), command=None):
     """Every command by the words after `shardbook`, groups and the program itself included."""
-    command = command or typer.main.get_command(build_app())
+    command = command or build_command()
     found = {words: command}
     for name, each in getattr(command, "commands", {}).items():
         found |= subcommands((*words, name), each)

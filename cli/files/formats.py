@@ -10,6 +10,7 @@ from .rows import Options, Row, Rows
 from .source import Source
 
 _BATCH_ROWS = 2000
+_TAR_MARK_AT = 257
 
 
 class Format(StrEnum):
@@ -20,6 +21,8 @@ class Format(StrEnum):
 
 def detect(source: Source, options: Options) -> Format:
     suffixes = set(source.name.lower().split(".")[1:])
+    if source.head(1)[0][_TAR_MARK_AT:].startswith("ustar"):
+        raise Failure(f"{source.label} is a tar archive; unpack the file that you mean")
     is_named_table = bool(suffixes & {"csv", "tsv"})
     if source.head(1)[-1].lstrip().startswith("{" if is_named_table else ("{", "[")):
         return Format.JSONL

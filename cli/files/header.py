@@ -28,7 +28,7 @@ _OTHER_NAMES = {
     "timestamp": "time ts datetime date",
     "trigger_price": "stop_price stop_px",
 }
-_NO_NAME = re.compile(r"(?:unnamed[0-9]+|index|row)?")
+_NO_NAME = re.compile(r"(?:unnamed[0-9]+|level[0-9]|index|row)?")
 
 
 def squash(name: str) -> str:

@@ -21,6 +21,7 @@ _GAP = re.compile(r"[\s,]*+")
 _WHOLE = re.compile(r"([0-9]{1,19})\.0+")
 # pandas writes a column of integers with gaps in it as floats.
 _NOT_FRACTIONS = ("client_order_id", "account", "timestamp", "expire_at", "depth", "limit")
+_FLAGS = ("post_only", "hidden")
 
 
 def read_json(source: Source, options: Options) -> Rows:
@@ -87,13 +88,18 @@ def _end_of_value(text: str, start: int) -> int:
     return 0
 
 
-def _tidy(fields: dict[str, Any], options: Options) -> dict[str, Any]:
+def _tidy(fields: dict[str, Any], options: Options) -> object:
     for name in options.ignored_columns:
         fields.pop(name, None)
     if not _PLAIN.issuperset(map(type, fields.values())):
         # A table saved as JSON has every column in every row. Only a setting's null means something.
         kept = SETTINGS if str(fields.get("op")).lower() == "configure" else ()
         fields = {name: value for name, value in fields.items() if value is not None or name in kept}
+        for name in _FLAGS:
+            if fields.get(name) is False:
+                del fields[name]
+        if len(fields) > 1 and all(type(value) is dict for value in fields.values()):
+            return invalid('this is a table by columns, not a command; pandas saves commands with orient="records"')
         for name in _NOT_FRACTIONS:
             if type(value := fields.get(name)) is Number and (whole := _WHOLE.fullmatch(value.text)):
                 fields[name] = int(whole[1])

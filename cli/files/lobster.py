@@ -26,14 +26,14 @@ _NAME = re.compile(r"([A-Za-z0-9.]{1,32})_([0-9]{4}-[0-9]{2}-[0-9]{2})_")
 # A replayed message just as LOBSTER writes it, which one match can check.
 _CLEAN = re.compile(r"([0-9]{1,6})\.([0-9]{6})[0-9]*,([1-4]),([0-9]{1,18}),([1-9][0-9]{0,17}),([1-9][0-9]{0,17}),(-?1)")
 _IN_ORDER = (0, 1, 2, 3, 4, 5)
-# Each column's name, then the others that a header may give it.
+# Each column's name, then the others that a header may give it. pandas numbers those that have none.
 _COLUMNS = (
-    ("time", "timestamp", "seconds", "timesec"),
-    ("type", "eventtype", "event"),
-    ("id", "orderid"),
-    ("size", "quantity", "qty", "shares", "volume"),
-    ("price",),
-    ("direction", "side", "tradedirection"),
+    ("time", "timestamp", "seconds", "timesec", "0"),
+    ("type", "eventtype", "event", "1"),
+    ("id", "orderid", "2"),
+    ("size", "quantity", "qty", "shares", "volume", "3"),
+    ("price", "4"),
+    ("direction", "side", "tradedirection", "5"),
 )
 _NAMES = [names[0] for names in _COLUMNS]
 
@@ -92,7 +92,7 @@ def find_layout(lines: list[str], options: Options) -> tuple[Layout, int] | None
     """The layout by which one of the lines is a message, and how many lines of title and header there are."""
     for separator in SEPARATORS:
         rows = [split(line, separator) for line in lines]
-        is_data = [sum(cell.lstrip("-")[:1].isdigit() for cell in row) >= 3 for row in rows]
+        is_data = list(map(_is_data, rows))
         if True not in is_data:
             continue
         above = is_data.index(True)
@@ -108,6 +108,11 @@ def find_layout(lines: list[str], options: Options) -> tuple[Layout, int] | None
                 layout.read(line)
                 return layout, above
     return None
+
+
+def _is_data(cells: list[str]) -> bool:
+    numbers = [cell for cell in cells if cell.lstrip("-")[:1].isdigit()]
+    return len(numbers) >= 3 and numbers[:6] != [names[-1] for names in _COLUMNS]
 
 
 class _Placed(msgspec.Struct):

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from ...protocol.refusal import excerpt, invalid
-from .rows import note
+from ..errors import note
 
 _SPACES = " '\u00a0\u202f\u2019"
 _FORMS = {
@@ -14,7 +14,8 @@ _FORMS = {
     )
     for mark, other in (".,", ",.")
 }
-_WHOLE = re.compile(r"([0-9]+)[.,]0{1,2}")
+# Three zeros may be thousands.
+_WHOLE = re.compile(r"([0-9]+)[.,](?:0{1,2}|0{4,})")
 _SHORTENED = re.compile(r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]+")
 
 

@@ -1,37 +1,14 @@
-"""What a replay prints: trades as CSV, the bad rows, the summary and the progress bar."""
+"""What a replay tells its user: the bad rows, the summary and the progress bar."""
 
-import csv
-import re
-import sys
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import msgspec
 
-from ...protocol.typed import Trade
-from .rows import Row, note
+from ..errors import note, printable
+from .rows import Row
 from .source import Source
-
-_FORMULA = re.compile(r"(?!-[0-9]+(?:\.[0-9]+)?\Z)(?:[\t\r\n]|\s*[=+@-])")
-
-
-def as_text(value: object) -> object:
-    """A cell that no spreadsheet will run. Negative numbers stay numbers."""
-    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
-
-
-class TradesCsv:
-    def __init__(self) -> None:
-        self._writer = csv.writer(sys.stdout, lineterminator="\n")
-        self._writer.writerow(Trade.__struct_fields__)
-
-    def write(self, trades: list[dict[str, object]]) -> None:
-        self._writer.writerows(_cells(trade) for trade in trades)
-
-
-def _cells(trade: Mapping[str, object]) -> list[object]:
-    return [as_text(trade.get(name)) for name in Trade.__struct_fields__]
 
 
 class _Refused(msgspec.Struct):
@@ -57,23 +34,19 @@ class Tally:
                 refused = _decode_refused(result)
                 if refused.code == "invalid":
                     self.bad_rows += 1
-                    note(f"{self._label}, line {line}: {_printable(refused.message)}")
+                    note(f"{self._label}, line {line}: {refused.message}")
                 else:
                     self._refusals[refused.code] += 1
 
     def summary(self) -> list[tuple[str, str]]:
         refused = self._refusals.total()
-        codes = ", ".join(f"{count:,} {_printable(code)}" for code, count in self._refusals.most_common())
+        codes = ", ".join(f"{count:,} {printable(code)}" for code, count in self._refusals.most_common())
         return [
             ("commands", f"{self.commands:,}"),
             ("accepted", f"{self.commands - refused - self.bad_rows:,}"),
             ("refused", f"{refused:,} ({codes})" if refused else "0"),
             ("bad rows", f"{self.bad_rows:,}"),
         ]
-
-
-def _printable(text: str) -> str:
-    return text if text.isprintable() else repr(text)[1:-1]
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """A file or standard input as text: unpacked, decoded and read a block at a time."""
 
 import bz2
-import codecs
 import gzip
 import io
 import lzma
@@ -17,8 +16,8 @@ from pathlib import PurePath
 from typing import IO, Any, cast
 
 from ...protocol.refusal import Refusal, excerpt, invalid
-from ..errors import Failure
-from .rows import note
+from ..errors import Failure, note
+from .decoding import Decoder, marked_encoding
 
 MAX_LINE_CHARS = 1 << 16
 # Stands in for a line that is longer than that.
@@ -27,13 +26,8 @@ TOO_LONG = "\0too long"
 _BLOCK_BYTES = 1 << 18
 _HEAD_CHARS = 1 << 20
 _PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open, b"BZh": bz2.open}
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+_WORKBOOK_PARTS = frozenset({"xl/workbook.xml", "xl/workbook.bin", "content.xml"})
 _DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
@@ -115,7 +109,9 @@ class Source(ExitStack):
         try:
             stream = self._unpack()
             data = stream.read(4)
-            decoder = _Decoder(self.label, self._encoding or self._marked_encoding(data))
+            if data == _OLD_WORKBOOK:
+                raise self._workbook()
+            decoder = Decoder(self._encoding or marked_encoding(data), self._tell_encoding)
             while data:
                 # A byte-order mark starts a later line too where files were joined.
                 text = (last + newlines.decode(decoder.decode(data))).replace("\n\ufeff", "\n")[1:]
@@ -128,17 +124,8 @@ class Source(ExitStack):
         except _DAMAGE as error:
             raise Failure(f"{self.label} is damaged or cut short from line {line} on ({error})") from None
 
-    def _marked_encoding(self, start: bytes) -> str | None:
-        if start == b"\xd0\xcf\x11\xe0":
-            raise self._workbook()
-        for mark, encoding in _MARKS:
-            if start.startswith(mark):
-                return encoding
-        # Text that starts in ASCII gives UTF-16 away by its zero bytes.
-        zeros = [byte == 0 for byte in start]
-        if zeros == [False, True] * 2:
-            return "utf-16-le"
-        return "utf-16-be" if zeros == [True, False] * 2 else None
+    def _tell_encoding(self, news: str) -> None:
+        note(f"{self.label} {news}; --encoding names another")
 
     def _unpack(self) -> io.BufferedIOBase:
         start = cast(io.BufferedReader, self._file).peek(8)
@@ -155,7 +142,7 @@ class Source(ExitStack):
             shutil.copyfileobj(self._file, copy)
             self._file = copy
         archive = self.enter_context(zipfile.ZipFile(self._file))
-        if "xl/workbook.xml" in archive.namelist():
+        if not _WORKBOOK_PARTS.isdisjoint(archive.namelist()):
             raise self._workbook()
         names = [name for name in archive.namelist() if not name.endswith("/") and PurePath(name).name[:1] != "."]
         # LOBSTER's archives hold the book's states and a read-me beside the messages.
@@ -170,29 +157,4 @@ class Source(ExitStack):
             raise Failure(f"{self.label} cannot be unpacked: {error}") from None
 
     def _workbook(self) -> Failure:
-        return Failure(f"{self.label} is an Excel workbook; save the sheet as CSV")
-
-
-class _Decoder:
-    """With no encoding given: UTF-8, unless the first byte outside ASCII shows that it is not.
-
-    Bytes that cannot be decoded become lone surrogates, so that the parser refuses just their rows.
-    """
-
-    def __init__(self, label: str, encoding: str | None) -> None:
-        self._label = label
-        self._is_settled = encoding is not None
-        self._decoder = codecs.getincrementaldecoder(encoding or "utf-8")("surrogateescape")
-
-    def decode(self, data: bytes) -> str:
-        """Empty data ends the text."""
-        held = self._decoder.getstate()[0]
-        text = self._decoder.decode(data, final=not data)
-        if self._is_settled or text.isascii():
-            return text
-        self._is_settled = True
-        if "\udc80" <= next(character for character in text if not character.isascii()) <= "\udcff":
-            note(f"{self._label} is not UTF-8, so it is read as Windows-1252; --encoding names another")
-            self._decoder = codecs.getincrementaldecoder("cp1252")("surrogateescape")
-            return self._decoder.decode(held + data)
-        return text
+        return Failure(f"{self.label} is a spreadsheet's workbook; save the sheet as CSV")

@@ -11,10 +11,10 @@ from itertools import islice
 from ...protocol.fields import read_text, read_time
 from ...protocol.jsontext import decode_fields
 from ...protocol.refusal import Refusal, excerpt, invalid
-from ..errors import Failure
+from ..errors import Failure, note
 from .header import FIELDS, HEADER_LINES, IGNORED, UNNAMED, Header, fields_of, find_header, split
 from .numbers import Numbers, read_id
-from .rows import SIDES, Options, Rows, add_symbol, note
+from .rows import SIDES, Options, Rows, add_symbol
 from .source import TOO_LONG, Source, too_long
 from .times import Times
 
@@ -24,8 +24,11 @@ Convert = Callable[[str], object]
 _SAMPLE_LINES = 1000
 _REMEMBERED_CELLS = 1024
 _ORDER_TYPES = {"lmt": "limit", "mkt": "market"}
+# Spreadsheets write these in their own language.
+_TRUE = "true t yes y 1 wahr vrai verdadero verdadeiro vero waar sant prawda"
+_FALSE = "false f no n 0 falsch faux falso onwaar falskt fałsz"
 # False is left out, because a table has it also in the rows whose op takes no such field.
-_FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1"), True) | dict.fromkeys(("false", "f", "no", "n", "0"))
+_FLAGS = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split())
 
 
 def read_table(source: Source, options: Options) -> Rows:

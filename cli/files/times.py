@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 from ...protocol.decimals import EXACT, read_decimal
 from ...protocol.fields import read_time
 from ...protocol.refusal import excerpt, invalid
-from ..errors import Failure
+from ..errors import Failure, note
 from .numbers import Numbers
-from .rows import Options, note
+from .rows import Options
 
 # The power of ten that turns each unit into microseconds.
 UNITS = {"s": 6, "ms": 3, "us": 0, "ns": -3}

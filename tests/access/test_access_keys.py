@@ -10,8 +10,8 @@ import psutil
 import pytest
 from harness import Engine, shardbook, wait_for
 
-from shardbook.cli.exposure import DOORS, check_doors, is_local
-from shardbook.cli.settings import Settings, load
+from shardbook.cli.exposure import check_doors, is_local
+from shardbook.cli.settings import DOORS, Settings, load
 from shardbook.client.keyfile import read_key_file
 from shardbook.gateway import keystore
 from shardbook.gateway.access import Key, Keys

@@ -12,12 +12,10 @@ import httpx
 import psutil
 import pytest
 from harness import PATIENCE_SECONDS, SHARDBOOK, Engine, is_running, shardbook
-from typer.testing import CliRunner
 
 from shardbook.cli.demo import free
 from shardbook.cli.errors import Failure
 from shardbook.cli.launch import ANY_PORTS
-from shardbook.cli.main import build_app
 from shardbook.cli.send import read_words
 
 
@@ -61,17 +59,6 @@ def test_short_forms(words, fields):
 def test_mistakes_in_short_forms(words, complaint):
     with pytest.raises(Failure, match=complaint):
         read_words(words.split())
-
-
-@pytest.mark.parametrize("name", ["send", "watch", "demo", "bench"])
-def test_help_has_an_example(name):
-    assert re.search(rf"Examples?:\s+shardbook {name}", CliRunner().invoke(build_app((name,)), [name, "--help"]).output)
-
-
-def test_a_mistake_in_the_arguments_is_one_line():
-    watched = shardbook("watch", "--depth", "deep")
-    assert watched.returncode == 2
-    assert re.fullmatch(r"shardbook: .*--depth.*; see shardbook watch --help\n", watched.stderr)
 
 
 def test_send_prints_results_and_fails_on_a_refusal(engine):

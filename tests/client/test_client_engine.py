@@ -26,12 +26,6 @@ def engine(tmp_path_factory):
         yield engine
 
 
-@pytest.fixture
-def client(engine):
-    with Client(engine.orders, timeout=PATIENCE_SECONDS) as client:
-        yield client
-
-
 def kill_gateway(engine):
     os.kill(engine.pids()["gateway"], signal.SIGKILL)
 

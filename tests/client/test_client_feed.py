@@ -12,19 +12,13 @@ import zmq
 from harness import PATIENCE_SECONDS, Engine
 
 from shardbook.cli.benchmark.flow import commands_of, mixed_flow
-from shardbook.client import AsyncSubscriber, Client, Subscriber
+from shardbook.client import AsyncSubscriber, Subscriber
 
 
 @pytest.fixture(scope="module")
 def engine(tmp_path_factory):
     with Engine(tmp_path_factory.mktemp("feed"), "--shards", 1, "--injectors", 1) as engine:
         yield engine
-
-
-@pytest.fixture
-def client(engine):
-    with Client(engine.orders, timeout=PATIENCE_SECONDS) as client:
-        yield client
 
 
 class Relay(threading.Thread):

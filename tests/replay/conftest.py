@@ -1,39 +1,13 @@
-import json
-import sys
-from typing import NamedTuple
-
 import pytest
-
-from shardbook.cli.main import main
-
-
-class Run(NamedTuple):
-    status: int
-    out: str
-    err: str
-
-    @property
-    def results(self):
-        return [json.loads(line) for line in self.out.splitlines()]
-
-    @property
-    def summary(self):
-        return {line[:12].strip(): line[12:] for line in self.out.splitlines()}
 
 
 @pytest.fixture
-def replay(tmp_path, monkeypatch, capfd):
-    """Saves text or bytes under a name, and runs the command line on it in this process."""
-    monkeypatch.chdir(tmp_path)
+def replay(tmp_path, command_line):
+    """Saves text or bytes under a name, and replays it."""
 
     def run(content, *flags, name="orders.csv"):
         if content is not None:
             (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        monkeypatch.setattr(sys, "argv", ["shardbook", "replay", str(name), *flags])
-        with pytest.raises(SystemExit) as ending:
-            main()
-        out, err = capfd.readouterr()
-        code = ending.value.code
-        return Run(1, out, f"{err}{code}\n") if isinstance(code, str) else Run(code or 0, out, err)
+        return command_line("replay", name, *flags)
 
     return run

@@ -33,6 +33,7 @@ SAME = {
     "an array a line": as_lines([COMMANDS[:2], COMMANDS[2:]]),
     "utf-16 and crlf": as_lines(COMMANDS).replace("\n", "\r\n\r\n").encode("utf-16"),
     "byte-order mark": json.dumps(COMMANDS).encode("utf-8-sig"),
+    "false in every row": as_lines(each | {"post_only": False} for each in COMMANDS),
     "from a data frame": as_lines(dict.fromkeys(COMMANDS[0]) | each for each in COMMANDS).replace(": 7", ": 7.0"),
 }
 
@@ -57,6 +58,7 @@ BAD = {
     "open brace": ("{", "not valid JSON"),
     "text": ("hello", "not valid JSON"),
     "list": ("[1, 2]", "must be a JSON object"),
+    "by columns": ('{"op": {"0": "new"}, "symbol": {"0": "X"}}', 'orient="records"'),
     "deep": ("[" * 20_000, "nested too deeply"),
     "long": (GOOD.replace("X", "X" * 600_000), "longer than 65536"),
     "nan": (GOOD.replace('"price": 1', '"price": NaN'), "price must be"),

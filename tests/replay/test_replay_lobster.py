@@ -49,6 +49,7 @@ SAME = {
     "header of other names": "Messages of 2012-06-21\nt,k,o,s,p,d\n" + MESSAGES,
     "seventh column": MESSAGES.replace("\n", ",null\n"),
     "index": ",time,type,id,size,price,direction\n" + "".join(f"1,{row}\n" for row in MESSAGES.split()),
+    "from a data frame": ",0,1,2,3,4,5\n" + "".join(f"1,{row}\n" for row in MESSAGES.split()),
     "semicolons": MESSAGES.replace(",", ";").replace(".", ",").replace("\n", "\r\n").encode("utf-16"),
     "floats": MESSAGES.replace(",100,", ",100.0,").replace("5794000", "5.794E+06"),
     "empty column": MESSAGES.replace(",579", ",,579").replace(",-1,", ",,-1,"),

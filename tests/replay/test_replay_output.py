@@ -1,6 +1,8 @@
 """The summary, the trades, and `replay` among pipes and terminals."""
 
 import contextlib
+import csv
+import io
 import json
 import os
 import pty
@@ -12,7 +14,7 @@ from pathlib import Path
 
 import pytest
 
-from shardbook.cli.files.output import as_text
+from shardbook.cli.files.spreadsheet import CsvOutput
 
 REPLAY = (sys.executable, "-m", "shardbook", "replay")
 ORDERS = """\
@@ -45,9 +47,21 @@ def test_trades_come_in_the_order_that_they_happened(replay):
     ]
 
 
-@pytest.mark.parametrize("cell", ["=1+1", "+1", "-1+1", "@SUM(A1)", " =1", "\tx", "-1\n=2"])
-def test_exported_text_cannot_run_as_a_formula(cell):
-    assert as_text(cell) == f"'{cell}"
+FORMULAS = ["=1+1", "+1", "-1+1", "@SUM(A1)", " =1", "\uff1d1", "-1\n=2", "a\r=1", "a;=1", "a\t@b", 'a;"=1']
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+def test_no_exported_cell_is_a_formula_however_a_spreadsheet_splits_the_rows(capfd, separator):
+    CsvOutput(("id", "text")).write({"id": "x", "text": text} for text in FORMULAS)
+    rows = list(csv.reader(io.StringIO(capfd.readouterr().out, newline=""), delimiter=separator))
+    assert len(rows) > len(FORMULAS)
+    assert [cell for row in rows for cell in row if cell.strip().startswith(tuple("=+-@\uff1d"))] == []
+
+
+def test_other_exported_text_is_unchanged(capfd):
+    texts = ["-2.5", "a-b=c", 'say "a,b"', "a\rb", "a\nb", "a;b", "Łódź", ""]
+    CsvOutput(("id", "text")).write({"id": 1, "text": text} for text in texts)
+    assert [row["text"] for row in csv.DictReader(io.StringIO(capfd.readouterr().out, newline=""))] == texts
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import tarfile
 import zipfile
 
 import pytest
@@ -79,6 +80,8 @@ SAME = {
     "named index": lines(f"Unnamed: 0,{HEADER}", *(f"{index},{row}" for index, row in enumerate(ROWS))),
     "joined files": lines(HEADER, *ROWS[:2], f"\ufeff{HEADER}", *ROWS[2:]),
     "floats": CLEAN.replace(",100,", ",100.0,"),
+    "floats with six places": CLEAN.replace("USDT,100,", "USDT,100.000000,", 1),
+    "two indexes": lines(f"level_0,index,{HEADER}", *(f"{index},{index},{row}" for index, row in enumerate(ROWS))),
     "exponent": CLEAN.replace("0.00001", "1E-05"),
     "both marks": CLEAN.replace("50000.5", '"50,000.5"'),
     "seconds": with_times("177261660{}"),
@@ -172,6 +175,11 @@ def test_a_clock_that_starts_near_zero(replay, flags, times, expected):
     assert ("read as microseconds" in run.err) == (not flags)
 
 
+@pytest.mark.parametrize(("cell", "value"), [("WAHR", True), ("FALSCH", False), ("VRAI", True), ("FAŁSZ", False)])
+def test_a_flag_in_the_spreadsheet_s_language(replay, cell, value):
+    assert one_order(replay, post_only=cell).results[0]["order"].get("post_only", False) is value
+
+
 def test_a_small_time_among_dates_is_refused(replay):
     run = replay(lines("op,symbol,time", "book,X,1772616600", "book,X,5"))
     assert run.status == 1 and "line 3: column 'time': '5' is ambiguous" in run.err
@@ -217,11 +225,13 @@ def test_bad_rows_are_reported_by_line_and_the_rest_run(replay):
         ("1,2\n3,4\n", "has no header"),
         (zipped(("a.csv", CLEAN), ("b.csv", CLEAN)), "holds 'a.csv', 'b.csv'"),
         (zipped(("xl/workbook.xml", "")), "save the sheet as CSV"),
+        (zipped(("mimetype", ""), ("content.xml", "")), "save the sheet as CSV"),
+        (tarfile.TarInfo("orders.csv").tobuf() + CLEAN.encode(), "is a tar archive"),
         (zipped(("a.csv", CLEAN))[:-30], "damaged"),
         (lzma.compress(CLEAN.encode())[:40], "damaged"),
         (None, "cannot read orders.csv: No such file"),
     ],
-    ids=["no header", "two members", "workbook", "cut zip", "cut xz", "absent"],
+    ids=["no header", "two members", "workbook", "open document", "tar", "cut zip", "cut xz", "absent"],
 )
 def test_a_file_that_cannot_be_read(replay, content, cause):
     run = replay(content)

@@ -1,14 +1,11 @@
 """The whole vocabulary from a table, in this process and through a running engine."""
 
-import functools
 import json
 import re
 
 import pytest
 from harness import Engine
 from test_replay_lobster import GOOG
-
-from shardbook.client import Client
 
 ORDERS = """\
 op,symbol,id,side,type,price,qty,Stop Price,Post Only,display_quantity,expire_at,phase,taker_fee_rate,time
@@ -67,7 +64,7 @@ def test_a_running_engine_gives_the_same_results(replay, connect):
 def test_the_summary_says_what_was_dropped(replay, connect):
     summary = replay(ORDERS.format("B"), *connect).summary
     assert summary["dropped"].startswith("2 timestamps and 1 clock commands")
-    assert (summary["commands"], summary["trades"]) == ("12", "2")
+    assert (summary["commands"], summary["trades"]) == ("12", "3")
 
 
 def test_the_legs_of_a_multi(replay, connect):
@@ -89,9 +86,48 @@ def test_a_day_of_nasdaq_through_the_engine(replay, connect):
     assert replay(None, *connect, name=GOOG).summary["same maker"] == "7,219 of 7,227 executions (99.89%)"
 
 
+STOPS = """\
+op,symbol,side,type,price,qty,stop_price,history
+configure,{0}1,,,,,,{1}
+new,{0}1,S,,10,9
+new,{0}2,S,,20,9
+new,{0}1,B,stop,,2,10
+new,{0}2,B,stop,,3,20
+new,{0}1,B,,10,1
+new,{0}2,B,,20,1
+new,{0}1,B,,10,4
+"""
+
+
+def test_a_running_engine_gives_the_trades_of_stops_and_not_those_of_other_senders(replay, connect):
+    earlier = "symbol,side,price,qty\nS1,B,5,1\nS1,S,5,1\n"
+    assert replay(earlier, *connect).summary["trades"] == "1"
+    run = replay(STOPS.format("S", ""), "--trades", *connect)
+    assert [line.split(",")[:5:4] for line in run.out.splitlines()[1:]] == [
+        ["S1-2", "1"],
+        ["S2-1", "1"],
+        ["S1-3", "2"],
+        ["S1-4", "4"],
+        ["S2-2", "3"],
+    ]
+
+
+def test_trades_of_stops_that_the_book_has_forgotten_are_counted_and_fail_the_replay(replay, connect):
+    run = replay(STOPS.format("T", 1), "--trades", *connect)
+    assert (run.status, len(run.out.splitlines()[1:])) == (1, 4)
+    assert "1 trades of stops could not be fetched" in run.err
+
+
 def test_an_engine_that_is_not_there(replay, monkeypatch):
-    monkeypatch.setattr("shardbook.cli.files.engines.Client", functools.partial(Client, timeout=0.2))
-    run = replay(MULTI, "--connect", "ipc://nothing")
+    monkeypatch.setattr("shardbook.cli.files.remote.CONNECT_S", 0.2)
+    run = replay(MULTI, "--connect", "ipc://nothing", "--trades")
+    assert (run.status, run.out) == (1, "")
+    assert "no engine answered at ipc://nothing within 0.2 s" in run.err
+
+
+def test_an_engine_that_goes_away(replay, monkeypatch):
+    monkeypatch.setattr("shardbook.cli.files.remote.RemoteEngine.check_reachable", lambda self: None)
+    run = replay(MULTI, "--connect", "ipc://nothing", "--timeout", 0.2)
     assert run.status == 1
     assert "no results from line 2 on: no engine answered at ipc://nothing" in run.err
 

@@ -25,7 +25,7 @@ def test_nothing_public_has_gone_and_nothing_new_is_unrecorded():
             r"gone(?s:.*)bids\(depth\) at 1",
         ),
         (lambda patch: patch.delitem(OPS["new"], "hidden"), r"gone(?s:.*)op new takes hidden"),
-        (lambda patch: patch.setattr(main.build_app, "__defaults__", (("serve",),)), r"gone(?s:.*)replay --trades"),
+        (lambda patch: patch.setattr(main.build_command, "__defaults__", (("serve",),)), r"gone(?s:.*)replay --trades"),
         (lambda patch: patch.setattr(tags, "STOP_PX", "9999"), r"gone(?s:.*)fix tag 99\b"),
         (lambda patch: patch.setattr(Client, "buy", lambda self: None, raising=False), r"make surface(?s:.*)\.buy"),
     ],
