@@ -1,48 +1,18 @@
-"""The manual's examples and tables, held against the engine."""
+"""The manual's tables, flags and links, held against the product."""
 
-import os
 import re
-import subprocess
-import sys
 import tomllib
-from pathlib import Path
 
 import msgspec
 from flows import order
-from harness import Engine
+from harness import Engine, subcommands
+from pages import PAGES, ROOT, blocks, page
 
 import shardbook
 import shardbook.client
 from shardbook.cli.settings import Settings
 from shardbook.protocol.command import OPS
 from shardbook.scheduler.settings import StoreSettings
-
-ROOT = Path(__file__).parents[2]
-
-
-def page(name):
-    return (ROOT / name).read_text()
-
-
-def blocks(name, language):
-    found = re.findall(rf"```{language}\n(.*?)```", page(name), re.DOTALL)
-    assert found
-    return found
-
-
-def test_the_examples_run(tmp_path):
-    (tmp_path / "checks.py").write_text(*blocks("docs/serving.md", "python"))
-    with Engine(tmp_path, settings='validators = ["checks.py:no_large_orders"]') as engine:
-        assert engine.ask(order("A", "buy", 1001, 1))["code"] == "too_big"
-        for example in (*blocks("docs/protocol.md", "python"), *blocks("README.md", "python")):
-            exec(example.replace("tcp://127.0.0.1:5555", engine.orders), {})
-        engine.stop()
-        engine.start().ask(order("LAST", "buy", 1, 1))
-        (tmp_path / "market").symlink_to(engine.data)
-        path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-        for script in blocks("docs/durability.md", "sh"):
-            run = subprocess.run(["sh", "-ec", script], cwd=tmp_path, env=os.environ | path, capture_output=True)
-            assert run.returncode == 0 and b"LAST " in run.stdout, run.stderr
 
 
 def test_every_op_setting_and_public_name_is_listed():
@@ -54,6 +24,16 @@ def test_every_op_setting_and_public_name_is_listed():
     for module in (shardbook, shardbook.client):
         (row,) = re.findall(rf"\| `{module.__name__}` \|(.*?)\|", page("docs/python.md"))
         assert sorted(re.findall(r"`(\w+)`", row)) == sorted(module.__all__)
+
+
+def test_every_command_is_in_the_manual_and_every_flag_there_is_real():
+    manual = "\n".join(map(page, PAGES))
+    commands = {" ".join(words): command for words, command in subcommands().items() if words}
+    assert [name for name in commands if " " not in name and f"shardbook {name}" not in manual] == []
+    for line in re.findall(r"(?:^|`|\$ )shardbook ([a-z][^`\n]*)", manual, re.MULTILINE):
+        name = max((name for name in commands if f"{line} ".startswith(f"{name} ")), key=len)
+        flags = {flag for option in commands[name].params for flag in option.opts}
+        assert set(re.findall(r"--[\w-]+", line)) <= flags | {"--help"}, line
 
 
 def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
