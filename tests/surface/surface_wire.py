@@ -114,7 +114,7 @@ def _messages(engine, socket):
         topic, events = feed.event()
         yield from fields(f"feed {topic.partition('|')[0]}", events)
     for kind in ("trade", "bbo", "depth", "order", "status", "report"):
-        yield from (f"websocket {kind} .{name}" for name in socket.next(kind, lambda data: data["symbol"] == "A"))
+        yield from (f"websocket {kind} .{name}" for name in socket.next(kind, lambda data: data.get("symbol") == "A"))
     # Of this channel only the latest state is sent, so it is taken from a book that keeps its phase.
     book = socket.next("orderbook", lambda data: data["symbol"] == "WARM")
     yield from (f"websocket orderbook .{name}" for name in book)
