@@ -74,7 +74,7 @@ ROWS = {
     "A FIX session's files": ["gateway.fix.store.KEPT_BYTES"],
     "Output": ["gateway.fix.outlet.PAUSE_BYTES", "gateway.fix.outlet.MAX_UNREAD_BYTES"],
     "A line": ["cli.files.source.MAX_LINE_CHARS"],
-    "A settings file": ["cli.settings._MAX_FILE_BYTES"],
+    "A settings file": ["cli.files.tomlfile._MAX_FILE_BYTES"],
     "Reports that": ["client.reports.MAX_UNREAD_REPORTS"],
     "Keys, revoked": ["gateway.keystore.MAX_KEYS"],
     "A cluster's keys": ["cluster.keys.MAX_KEY_BYTES"],
