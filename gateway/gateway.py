@@ -172,6 +172,8 @@ class Gateway(Node):
             self.audience.drop(connection)
         if connection.is_idle and not self.audience.is_watching(connection):
             self._connections.pop(connection.identity, None)
+            # Drained again, it would take with it the record of its sender's next frames.
+            self._to_drain.pop(connection.identity, None)
 
     def _watch(self, watching: messages.Watching) -> None:
         self.audience.watches_seen += 1
