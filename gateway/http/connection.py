@@ -1,4 +1,4 @@
-"""uvicorn's HTTP connection, with bounds on a request's arrival, and with fewer system calls."""
+"""uvicorn's HTTP connection, with bounds on a request's arrival."""
 
 import asyncio
 import time
@@ -10,39 +10,12 @@ from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 from ...protocol.refusal import Refusal
 from .limits import MAX_HEAD_BYTES
 from .replies import Reply
+from .transport import Transport
 
 _LONG_HEAD = Refusal("too_large", f"the request's line and headers are larger than {MAX_HEAD_BYTES} bytes")
 _LONG_HEAD_REPLY = Reply(_LONG_HEAD._as_json(), 400).as_last_bytes()
-
-
-class _Gathering:
-    """A transport that sends all that one turn of the loop wrote at once.
-
-    uvicorn writes a response's head and body apart, and each WebSocket message, and the writes cost more than the rest.
-    """
-
-    def __init__(self, transport: asyncio.Transport) -> None:
-        self._transport = transport
-        self._call_soon = asyncio.get_running_loop().call_soon
-        self._pieces: list[bytes] = []
-        self.is_closing = transport.is_closing
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._transport, name)
-
-    def write(self, data: bytes) -> None:
-        if not self._pieces:
-            self._call_soon(self._flush)
-        self._pieces.append(data)
-
-    def close(self) -> None:
-        self._flush()
-        self._transport.close()
-
-    def _flush(self) -> None:
-        pieces, self._pieces = self._pieces, []
-        if pieces and not self.is_closing():
-            self._transport.write(b"".join(pieces))
+# The parser makes a request of all that it is given, so it is given little at a time.
+_PIECE_BYTES = 4096
 
 
 class _Parser(httptools.HttpRequestParser):
@@ -58,27 +31,31 @@ class _Parser(httptools.HttpRequestParser):
 
 
 class Connection(HttpToolsProtocol):
-    """uvicorn bounds neither the size of a request's head nor the time that a request may take to arrive.
+    """uvicorn bounds neither a request's head, nor the time that it takes, nor how many are sent ahead of their turn.
 
     It also drops the body of a request that offers another protocol, as Java's client and `curl --http2` do.
     """
 
     awaited_since: float | None = None
+    # What has arrived behind a request that waits for its turn.
+    _unparsed = b""
     # Since a head, a piece of a body or a request last ended. The parser holds these, trailers too.
     _held_bytes = 0
     # The head of a request whose offer is declined, without that, to be parsed again.
     _plain_head: bytes | None = None
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
-        super().connection_made(cast(asyncio.Transport, _Gathering(transport)))
+        self._wrapped = Transport(transport)
+        super().connection_made(cast(asyncio.Transport, self._wrapped))
         self.awaited_since = time.monotonic()
         self._renew_parser()
 
     def data_received(self, data: bytes) -> None:
-        if self.awaited_since is None:
-            self.awaited_since = time.monotonic()
-        while data and not self.transport.is_closing() and self in self.connections:
-            room = MAX_HEAD_BYTES - self._held_bytes
+        data = self._unparsed + data
+        while data and not self.pipeline and not self.transport.is_closing() and self in self.connections:
+            if self.awaited_since is None:
+                self.awaited_since = time.monotonic()
+            room = min(MAX_HEAD_BYTES - self._held_bytes, _PIECE_BYTES)
             if not room:
                 self.transport.write(_LONG_HEAD_REPLY)
                 self.transport.close()
@@ -89,6 +66,13 @@ class Connection(HttpToolsProtocol):
             if self._plain_head is not None:
                 data, self._plain_head = self._plain_head + cast(_Parser, self.parser).rest + data, None
                 self._renew_parser()
+        self._unparsed = data if self.pipeline else b""
+        self._wrapped.hold(bool(self._unparsed))
+
+    def on_response_complete(self) -> None:
+        super().on_response_complete()
+        if self._unparsed:
+            self.data_received(b"")
 
     def on_headers_complete(self) -> None:
         self._held_bytes = 0

@@ -16,3 +16,6 @@ REQUEST_SECONDS = 30
 ENGINE_SECONDS = 10
 # How long a WebSocket may read nothing while its results and reports fill their room.
 STALL_SECONDS = 30
+# How often a WebSocket is pinged, and how long it has to answer.
+PING_SECONDS = 20
+MAX_UNREAD_PONGS = 10_000

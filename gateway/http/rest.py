@@ -19,9 +19,9 @@ _CHANGE_NOTHING = QUERY_OPS | {"status", "stats"}
 async def run_route(route: Route, callers: Callers, scope: Scope, receive: Receive) -> Reply:
     key = callers.identify(header(scope, b"authorization"))
     is_query = route.method == "GET"
-    fields = {} if is_query else _read_object(await _read_body(receive))
+    fields = {} if is_query else _read_object(await _read_body(scope, receive))
     if scope["query_string"]:
-        for name, value in parse_qsl(scope["query_string"].decode("latin-1"), keep_blank_values=True):
+        for name, value in _read_query(scope["query_string"]):
             _add(fields, name, value)
     if parameter := route.parameter:
         # From the raw path, since the router folds a run of slashes, and a symbol may hold one.
@@ -37,7 +37,17 @@ async def run_route(route: Route, callers: Callers, scope: Scope, receive: Recei
     return Reply(result if route.reshape is None else route.reshape(result))
 
 
-async def _read_body(receive: Receive) -> bytes:
+def _read_query(query: bytes) -> list[tuple[str, str]]:
+    try:
+        return parse_qsl(query.decode("latin-1"), keep_blank_values=True, errors="strict")
+    except UnicodeError:
+        raise invalid("the query string has an escape that is not UTF-8") from None
+
+
+async def _read_body(scope: Scope, receive: Receive) -> bytes:
+    # The parser has checked that it is a number, but lets it start with any number of zeros.
+    if int((header(scope, b"content-length") or "").strip().lstrip("0") or 0) > MAX_BODY_BYTES:
+        raise _too_large()
     body = b""
     while True:
         event = await receive()
@@ -45,9 +55,13 @@ async def _read_body(receive: Receive) -> bytes:
             raise invalid("the connection closed before the body ended")
         body += event["body"]
         if len(body) > MAX_BODY_BYTES:
-            raise Refusal("too_large", f"the body is larger than {MAX_BODY_BYTES} bytes")
+            raise _too_large()
         if not event["more_body"]:
             return body
+
+
+def _too_large() -> Refusal:
+    return Refusal("too_large", f"the body is larger than {MAX_BODY_BYTES} bytes")
 
 
 def _read_object(body: bytes) -> Fields:

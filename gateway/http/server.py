@@ -13,8 +13,9 @@ from ..listener import address_of, listen
 from .app import http_app, websocket_app
 from .callers import Callers
 from .connection import Connection
+from .frames import Frames, is_our_fault
 from .health import Health
-from .limits import MAX_BODY_BYTES
+from .limits import MAX_BODY_BYTES, PING_SECONDS
 from .market import Market
 from .port import Port
 from .settings import WebSettings
@@ -33,6 +34,7 @@ async def serve(adapter: Adapter, http: str, ws: str, settings: WebSettings) -> 
     apps = {"http": http_app(callers, sockets, health, settings), "ws": websocket_app(callers, sockets, settings)}
     ports = [Port(door, listener, _config(apps[door], settings)) for door, listener in listeners.items()]
     running = [asyncio.create_task(port.serve()) for port in ports]
+    logging.getLogger("uvicorn.error").addFilter(is_our_fault)
     gc.freeze()
     adapter.ready({door: address_of(listener) for door, listener in listeners.items()})
     try:
@@ -55,7 +57,9 @@ def _config(app: ASGIApp, settings: WebSettings) -> uvicorn.Config:
         app,
         interface="asgi3",
         http=Connection,
-        ws="websockets-sansio",
+        ws=Frames,
+        ws_ping_interval=PING_SECONDS,
+        ws_ping_timeout=PING_SECONDS,
         ws_max_size=MAX_BODY_BYTES,
         # Compression would be done anew for each socket.
         ws_per_message_deflate=False,

@@ -131,6 +131,7 @@ BUY = '{"symbol":"BAD","side":"buy","quantity":1,"price":1'
         ("DELETE /orders/nonsense", "", 404, "unknown_order", "nonsense"),
         ("DELETE /orders/", "", 405, "method_not_allowed", "/orders"),
         ("GET /orderbook/BAD?depth=-1", "", 400, "invalid", "depth"),
+        ("GET /orders?account=%e9", "", 400, "invalid", "UTF-8"),
         ("GET /orderbook/%00%ff", "", 400, "invalid", "symbol"),
         ("GET /static/%2E%2E/app.py", "", 404, "not_found", "/docs"),
         ("GET /ws", "", 405, "method_not_allowed", "/ws"),

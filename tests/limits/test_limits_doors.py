@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import json
+import re
 import select
 import sys
 from types import SimpleNamespace
@@ -189,8 +190,56 @@ def test_a_head_a_body_and_trailers(engine):
     post = b"POST /orders HTTP/1.0\r\nContent-Length: %d\r\n\r\n%b"
     for size, word in ((web.MAX_BODY_BYTES, b"200 OK"), (web.MAX_BODY_BYTES + 1, b"too_large")):
         assert word in request(engine, post % (size, json.dumps(LEG).encode().ljust(size)))
+    assert b"too_large" in request(engine, post % (10**15, b""))
     chunked = b"POST /orders HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n0\r\nX: "
     assert b"too_large" in request(engine, chunked.ljust(2 * web.MAX_HEAD_BYTES + 1, b"a"))
+
+
+def flood(connection, unit):
+    """Send without reading, until the door stops taking it. Returns how many bytes it took."""
+    connection.settimeout(1)
+    data, taken = unit * (50_000 // len(unit)), 0
+    with contextlib.suppress(TimeoutError, ConnectionError):
+        while taken < 64 << 20:
+            connection.sendall(data)
+            taken += len(data)
+    return taken
+
+
+def test_requests_sent_ahead_and_never_read(engine):
+    with connect(engine.doors["http"]) as connection:
+        assert flood(connection, b"GET /openapi.json HTTP/1.1\r\n\r\n") < 16 << 20
+
+
+def test_requests_sent_ahead_are_all_answered_in_order(engine):
+    bodies = [json.dumps(LEG | {"symbol": "AHEAD"}).encode().ljust(number % 9 * 700) for number in range(120)]
+    posts = b"".join(b"POST /orders HTTP/1.1\r\nContent-Length: %d\r\n\r\n%b" % (len(each), each) for each in bodies)
+    answers = request(engine, posts + b"GET /health HTTP/1.0\r\n\r\n")
+    assert re.findall(rb'"AHEAD:(\d+)"', answers) == [b"%d" % number for number in range(1, 121)]
+
+
+@contextlib.contextmanager
+def plain_websocket(engine):
+    with connect(engine.doors["http"]) as connection:
+        connection.sendall(UPGRADE)
+        assert b" 101 " in connection.recv(4096)
+        yield connection
+
+
+@pytest.mark.parametrize("kind", [b"\x89", pytest.param(b"\x81", marks=full_size)], ids=["pings", "messages"])
+def test_a_websocket_that_never_reads(engine, kind):
+    with plain_websocket(engine) as connection:
+        assert flood(connection, kind + b"\xfd" + bytes(129)) < 48 << 20
+
+
+def test_empty_pieces_of_a_message_and_text_that_is_not_utf_8(engine):
+    mask = bytes(4)
+    with plain_websocket(engine) as connection:
+        connection.sendall(b"\x01\x81" + mask + b"{" + (b"\x00\x80" + mask) * 1000 + b"\x80\x81" + mask + b"}")
+        wait_for(lambda: b"op is required" in connection.recv(1 << 16))
+        connection.sendall(b"\x81\x81" + mask + b"\xff")
+        assert (1007).to_bytes(2) in until_closed(connection)
+    assert "UTF-8" not in engine.log.read_text()
 
 
 def test_watches(engine):

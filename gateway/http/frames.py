@@ -1,0 +1,29 @@
+"""uvicorn's WebSocket connection, with bounds on the frames that never reach the application."""
+
+import logging
+
+from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
+from websockets.frames import Frame
+
+from .limits import MAX_UNREAD_PONGS
+
+
+class Frames(WebSocketsSansIOProtocol):
+    _unread_pongs = 0
+
+    def handle_ping(self) -> None:
+        self._unread_pongs = 0 if self.writable.is_set() else self._unread_pongs + 1
+        if self._unread_pongs > MAX_UNREAD_PONGS:
+            self.transport.abort()
+        else:
+            super().handle_ping()
+
+    def handle_cont(self, event: Frame) -> None:
+        # An empty piece would be kept, and count for nothing towards the message's size.
+        if event.data or event.fin:
+            super().handle_cont(event)
+
+
+def is_our_fault(record: logging.LogRecord) -> bool:
+    """uvicorn logs a traceback for a client's text that is not UTF-8."""
+    return not (record.exc_info and isinstance(record.exc_info[1], UnicodeDecodeError) and "client" in record.msg)
