@@ -10,7 +10,6 @@ from ..protocol.roles import Grant
 # A sender with this much unread is answered `overloaded`, in the shape of each frame.
 MAX_UNREAD_FRAMES = 20_000
 MAX_UNREAD_BYTES = 64 << 20
-OVERLOADED = Refusal("overloaded", "this connection has too many unread replies; read them, then send this again")
 CHOSEN_ID = Refusal(
     "forbidden", "with keys, a socket must not set its routing id: the next one to take it would get its replies"
 )._as_json()
@@ -37,12 +36,13 @@ class Front(Protocol):
 class Outgoing:
     """A reply that is awaited (`frame` is None) or ready. It is sent `count` times."""
 
-    __slots__ = ("route", "frame", "count")
+    __slots__ = ("route", "frame", "count", "size")
 
-    def __init__(self, route: Route, frame: bytes | None) -> None:
+    def __init__(self, route: Route) -> None:
         self.route = route
-        self.frame = frame
+        self.frame: bytes | None = None
         self.count = 1
+        self.size = len(route[0]) if len(route) == 1 else sum(map(len, route))
 
 
 class Connection:
@@ -62,12 +62,13 @@ class Connection:
 
     def fullness(self) -> float:
         """1 at the bound on unread replies."""
-        return max(len(self.queue) / MAX_UNREAD_FRAMES, self.unread_bytes / MAX_UNREAD_BYTES)
+        by_frames, by_bytes = len(self.queue) / MAX_UNREAD_FRAMES, self.unread_bytes / MAX_UNREAD_BYTES
+        return by_frames if by_frames > by_bytes else by_bytes
 
     def add(self, route: Route, frame: bytes | None = None) -> Outgoing:
-        outgoing = Outgoing(route, None)
+        outgoing = Outgoing(route)
         self.queue.append(outgoing)
-        self.unread_bytes += sum(map(len, route))
+        self.unread_bytes += outgoing.size
         if frame is not None:
             self.fill(outgoing, frame)
         return outgoing
@@ -83,6 +84,7 @@ class Connection:
 
     def fill(self, outgoing: Outgoing, frame: bytes) -> None:
         outgoing.frame = frame
+        outgoing.size += len(frame)
         self.unread_bytes += len(frame)
 
     def drain(self, front: Front) -> bool:
@@ -100,7 +102,7 @@ class Connection:
             outgoing.count -= 1
             if not outgoing.count:
                 self.queue.popleft()
-                self.unread_bytes -= len(frame) + sum(map(len, outgoing.route))
+                self.unread_bytes -= outgoing.size
             if has_left is not None:
                 self._leaving.append((has_left, len(frame)))
                 self.unread_bytes += len(frame)

@@ -4,10 +4,11 @@ from ..protocol import messages
 from ..protocol.limits import MAX_FRAME_BYTES
 from ..protocol.link import Clock, Node, Transport
 from ..protocol.messages import GATEWAY, SCHEDULER, AnyMessage, Request, injector_name
-from ..protocol.refusal import Refusal
+from ..protocol.refusal import UNREAD_REPLIES, Refusal
 from ..protocol.roles import Grant
 from .audience import Audience, Watch
-from .connection import CHOSEN_ID, OVERLOADED, Connection, Front, Outgoing, Route
+from .connection import CHOSEN_ID, Connection, Front, Route
+from .convoy import Convoy, Place, may_join, share_out
 from .timing import Stopwatch
 
 # With this much unanswered, the gateway stops reading, and TCP holds the senders back.
@@ -17,7 +18,10 @@ WINDOW_BYTES = 16 << 20
 MAX_UNREAD_BYTES_IN_ALL = 512 << 20
 # This far past its bound, a connection's frames are no longer parsed to give the refusal their shape.
 _FAR_TOO_FULL = 1.5
-_OVERLOADED_FRAME = OVERLOADED._as_json()
+# A session's reply should be the same each time, so its queries give way only as a last resort.
+_FAR_TOO_FULL_IN_SESSION = 4.0
+_OVERLOADED = UNREAD_REPLIES.code, UNREAD_REPLIES.message
+_OVERLOADED_FRAME = UNREAD_REPLIES._as_json()
 _TOO_LARGE_FRAME = Refusal("too_large", f"the frame is larger than {MAX_FRAME_BYTES} bytes")._as_json()
 _RESEND_SECONDS = (0.3, 5.0)
 _PROBE_SECONDS = 60.0
@@ -31,8 +35,9 @@ class Gateway(Node):
         self._injectors = [injector_name(injector) for injector in range(injectors)]
         self._dealt = 0
         self._last_id = 0
-        self._unanswered: dict[int, tuple[Request, Connection, Outgoing]] = {}
-        self._unanswered_bytes = 0
+        self._unanswered: dict[int, tuple[Request, list[Place]]] = {}
+        self._unanswered_frames = self._unanswered_bytes = 0
+        self._convoy: Convoy | None = None
         self._connections: dict[bytes, Connection] = {}
         self._to_drain: dict[bytes, Connection] = {}
         self.blocked: dict[bytes, Connection] = {}
@@ -54,11 +59,11 @@ class Gateway(Node):
 
     @property
     def has_room(self) -> bool:
-        return len(self._unanswered) < WINDOW_FRAMES and self._unanswered_bytes < WINDOW_BYTES
+        return self._unanswered_frames < WINDOW_FRAMES and self._unanswered_bytes < WINDOW_BYTES
 
     @property
     def is_idle(self) -> bool:
-        return not self._unanswered
+        return not self._unanswered_frames
 
     @property
     def waiting_for(self) -> int | None:
@@ -75,21 +80,23 @@ class Gateway(Node):
                 self.turn_away(route, CHOSEN_ID)
                 return
             connection.grant = grant
-        fullness = 1.0 if self._is_crowded and route[0] in self.blocked else 0.0
-        fullness = max(fullness, connection.fullness())
+        fullness = connection.fullness()
         if fullness >= _FAR_TOO_FULL or len(frame) > MAX_FRAME_BYTES:
             connection.add_repeated(route, _OVERLOADED_FRAME if fullness >= _FAR_TOO_FULL else _TOO_LARGE_FRAME)
             self._wake(connection)
             return
-        self._last_id += 1
-        refusal = (OVERLOADED.code, OVERLOADED.message) if fullness >= 1 else None
-        account = b"default" if grant is None else grant.account
-        request = Request((0, 0), 0, self._last_id, frame, account, can_watch, refusal, grant)
-        request.weight = self._frame_watch.start(request.frame_id)
-        self._unanswered[request.frame_id] = request, connection, connection.add(route)
-        self._unanswered_bytes += len(frame)
-        if self._lives is not None:
-            self._number(request, self._lives)
+        is_full = fullness >= 1 or (self._is_crowded and route[0] in self.blocked)
+        place = connection, connection.add(route)
+        self._unanswered_frames += 1
+        if is_full or not may_join(frame, grant):
+            self._send_convoy()
+            self._submit(frame, [place], grant, can_watch, _OVERLOADED if is_full else None)
+            return
+        if self._convoy is None or not self._convoy.has_room_for(grant):
+            self._send_convoy()
+            self._convoy = Convoy(grant)
+        self._convoy.frames.append(frame)
+        self._convoy.places.append(place)
 
     def turn_away(self, route: Route, refusal: bytes) -> None:
         """Answer a frame without reading it."""
@@ -106,15 +113,7 @@ class Gateway(Node):
     def handle(self, sender: str, message: AnyMessage) -> None:
         match message:
             case messages.Answer():
-                if (waiting := self._unanswered.pop(message.frame_id, None)) is not None:
-                    request, connection, outgoing = waiting
-                    self._unanswered_bytes -= len(request.frame)
-                    # A few bytes of queries can ask for far more than the connection had unread when they came.
-                    is_dropped = message.is_query and connection.fullness() >= _FAR_TOO_FULL
-                    connection.fill(outgoing, _OVERLOADED_FRAME if is_dropped else message.reply)
-                    self._wake(connection)
-                    if request.weight:
-                        self._frame_watch.stop(request.frame_id)
+                self._answer(message)
             case messages.Publish():
                 self._publish_watch.start()
                 for publication in message.publications:
@@ -130,6 +129,7 @@ class Gateway(Node):
                 self.is_stopping = True
 
     def flush(self) -> bool:
+        self._send_convoy()
         if self._to_drain:
             connections, self._to_drain = self._to_drain, {}
             for connection in connections.values():
@@ -159,6 +159,39 @@ class Gateway(Node):
             self.send(SCHEDULER, messages.Timed(timings))
         super().tick()
 
+    def _send_convoy(self) -> None:
+        convoy, self._convoy = self._convoy, None
+        if convoy is not None:
+            self._submit(convoy.as_one_frame(), convoy.places, convoy.grant, can_watch=False, refusal=None)
+
+    def _submit(
+        self, frame: bytes, places: list[Place], grant: Grant | None, can_watch: bool, refusal: tuple[str, str] | None
+    ) -> None:
+        self._last_id += 1
+        account = b"default" if grant is None else grant.account
+        request = Request((0, 0), 0, self._last_id, frame, account, can_watch, refusal, grant)
+        request.weight = self._frame_watch.start(request.frame_id)
+        self._unanswered[request.frame_id] = request, places
+        self._unanswered_bytes += len(frame)
+        if self._lives is not None:
+            self._number(request, self._lives)
+
+    def _answer(self, answer: messages.Answer) -> None:
+        if answer.frame_id not in self._unanswered:
+            return
+        request, places = self._unanswered.pop(answer.frame_id)
+        self._unanswered_frames -= len(places)
+        self._unanswered_bytes -= len(request.frame)
+        replies = [answer.reply] if len(places) == 1 else share_out(answer.reply, len(places))
+        if answer.lean is not None:
+            if places[0][0].fullness() >= (_FAR_TOO_FULL_IN_SESSION if answer.is_in_session else _FAR_TOO_FULL):
+                replies = [answer.lean]
+        for (connection, outgoing), reply in zip(places, replies, strict=True):
+            connection.fill(outgoing, reply)
+            self._to_drain[connection.identity] = connection
+        if request.weight:
+            self._frame_watch.stop(request.frame_id)
+
     def _wake(self, connection: Connection) -> None:
         self._to_drain[connection.identity] = connection
 
@@ -179,7 +212,7 @@ class Gateway(Node):
         self.audience.watches_seen += 1
         self.audience.has_changed = True
         if (waiting := self._unanswered.get(watching.frame_id)) is not None:
-            _, connection, outgoing = waiting
+            _, [(connection, outgoing)] = waiting
             watch = Watch(connection, outgoing.route, watching.frame_id, watching.resumed)
             self.audience.watch(watching.account, watch)
 
@@ -197,7 +230,7 @@ class Gateway(Node):
         if self._lives is None:
             self._lives, self._next_turn = (self.life, self.links[SCHEDULER].peer_life), 0
             self._stuck = -1, 0.0, 0.0
-            for request, _, _ in self._unanswered.values():
+            for request, _ in self._unanswered.values():
                 self._number(request, self._lives)
         turn, resend_at, wait = self._stuck
         if progress.turn == self._next_turn:
@@ -209,6 +242,6 @@ class Gateway(Node):
             wait = min(2 * wait, _RESEND_SECONDS[1])
             self._stuck = turn, now + wait, wait
             arrived = set(progress.early)
-            for request, _, _ in self._unanswered.values():
+            for request, _ in self._unanswered.values():
                 if request.turn >= turn and request.turn not in arrived:
                     self._deal(request)

@@ -8,7 +8,7 @@ from . import codes
 from .command import Command, encode_command
 from .limits import MAX_QUERY_BYTES
 from .packed import Envelope, pack_frame
-from .packer import interleave
+from .packer import weave
 from .refusal import Refusal
 from .section import SectionWriter, one_text_section
 
@@ -53,14 +53,13 @@ class Batch(msgspec.Struct, array_like=True, gc=False):
             return pack_frame(outputs, self.envelope)
         if self.shape == SINGLE:
             return outputs[0]
+        head, tail = b"[", b"]"
+        if self.envelope is not None:
+            session = msgspec.json.encode(self.envelope.session)
+            head, tail = b'{"session":%b,"seq":%d,"results":[' % (session, self.envelope.seq), b"]}"
         if self.order:
-            results = b",".join(interleave(self.order, [output.split(b"\n") for output in outputs]))
-        else:
-            results = b"".join(outputs).replace(b"\n", b",")
-        if self.envelope is None:
-            return b"[%b]" % results
-        session = msgspec.json.encode(self.envelope.session)
-        return b'{"session":%b,"seq":%d,"results":[%b]}' % (session, self.envelope.seq, results)
+            return weave(head, self.order, outputs, tail)
+        return b"".join((head, b"".join(outputs).replace(b"\n", b","), tail))
 
     def output(self, symbol: str, results: list[bytes]) -> bytes:
         """JSON results that no shard gave, as a section's output."""
@@ -70,9 +69,6 @@ class Batch(msgspec.Struct, array_like=True, gc=False):
         for result in results:
             writer.add_text_record(codes.JSON_RESULT, result)
         return writer.finish(symbol)
-
-    def only_asks(self) -> bool:
-        return all(section.is_query for section in self.sections)
 
     def refused(self, section: Section, refusal: Refusal) -> Section:
         """What stands in for a section whose commands are all refused."""

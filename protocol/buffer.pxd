@@ -8,11 +8,12 @@ cdef class Buffer:
     cdef public bytearray data
     cdef public Py_ssize_t size
 
-    cpdef Py_ssize_t reserve(self, Py_ssize_t count) except -1
+    cpdef inline Py_ssize_t reserve(self, Py_ssize_t count) except -1
     cdef int _grow(self) except -1
     cpdef int put(self, bytes text) except -1
+    cpdef Py_ssize_t put_line(self, bytes lines, Py_ssize_t start) except -1
     cpdef int put_word(self, int64_t value) except -1
-    @cython.locals(digits=int64_t, place=int64_t)
+    @cython.locals(digits=int64_t, point=Py_ssize_t, at=Py_ssize_t)
     cpdef int put_decimal(self, int64_t mantissa, int64_t scale) except -1
     cpdef int put_integer(self, int64_t value) except -1
     cpdef bytes take(self)

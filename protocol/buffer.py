@@ -4,8 +4,8 @@ from . import words
 
 
 class Buffer:
-    def __init__(self) -> None:
-        self.data = bytearray()
+    def __init__(self, expected_bytes: int = 0) -> None:
+        self.data = bytearray(expected_bytes)
         self.size = 0
 
     def reserve(self, count: int) -> int:
@@ -17,11 +17,18 @@ class Buffer:
         return start
 
     def _grow(self) -> None:
-        self.data.extend(bytes(self.size + self.size // 2 - len(self.data)))
+        self.data.extend(bytes(self.size + self.size // 2 + 64 - len(self.data)))
 
     def put(self, text: bytes) -> None:
         start = self.reserve(len(text))
         words.copy(self.data, start, text)
+
+    def put_line(self, lines: bytes, start: int) -> int:
+        """Write the line that starts here, without its newline. Returns where the next one starts."""
+        size = words.line_end(lines, start) - start
+        at = self.reserve(size)
+        words.copy_part(self.data, at, lines, start, size)
+        return start + size + 1
 
     def put_word(self, value: int) -> None:
         start = self.reserve(8)
@@ -29,6 +36,8 @@ class Buffer:
 
     def put_decimal(self, mantissa: int, scale: int) -> None:
         """Write mantissa / 10^scale as plain text."""
+        if mantissa == 0:
+            scale = 0
         while scale >= 4 and mantissa % 10_000 == 0:
             mantissa //= 10_000
             scale -= 4
@@ -41,15 +50,15 @@ class Buffer:
         digits = scale + 1
         while digits <= 18 and mantissa >= words.power_of_ten(digits):
             digits += 1
-        self.reserve(digits + 1 if scale else digits)
-        at = self.size
-        for place in range(digits):
-            if scale and place == scale:
-                at -= 1
-                self.data[at] = ord(".")
-            at -= 1
-            self.data[at] = ord("0") + mantissa % 10
-            mantissa //= 10
+        first = self.reserve(digits + 1 if scale else digits)
+        data = self.data
+        point = self.size - scale - 1 if scale else -1
+        for at in range(self.size - 1, first - 1, -1):
+            if at == point:
+                data[at] = ord(".")
+            else:
+                data[at] = ord("0") + mantissa % 10
+                mantissa //= 10
 
     def put_integer(self, value: int) -> None:
         self.put_decimal(value, 0)
@@ -59,7 +68,7 @@ class Buffer:
         return self.take_between(b"", b"")
 
     def take_between(self, head: bytes, tail: bytes) -> bytes:
-        written = b"".join((head, memoryview(self.data)[: self.size], tail))
+        written = words.between(head, self.data, self.size, tail)
         self.size = 0
         if len(self.data) > 1 << 22:
             self.data = bytearray()

@@ -84,6 +84,13 @@ CANCEL_BOTH = 96
 DECREMENT = 128
 STP_MODES = ("none", "cancel_taker", "cancel_maker", "cancel_both", "decrement")
 
+# The fields of a JSON command that a record can hold, commonest first. These numbers are never stored or sent.
+FIELD_OP, FIELD_SYMBOL, FIELD_CLIENT_ORDER_ID, FIELD_SIDE, FIELD_QUANTITY, FIELD_PRICE, FIELD_ORDER_ID = range(7)
+FIELD_ACCOUNT, FIELD_ORDER_TYPE, FIELD_TOTAL_QUANTITY, FIELD_POST_ONLY, FIELD_HIDDEN, FIELD_STP = range(7, 13)
+FIELDS: tuple[str, ...] = ("op", "symbol", "client_order_id", "side", "quantity", "price", "order_id")
+FIELDS += ("account", "order_type", "total_quantity", "post_only", "hidden", "stp")
+FIELDS_OF_NEW = 1 << FIELD_SIDE | 1 << FIELD_ORDER_TYPE | 1 << FIELD_POST_ONLY | 1 << FIELD_HIDDEN | 1 << FIELD_STP
+
 MAX_SCALE = 18
 ABSENT = 255  # As a scale: the command has no such value.
 

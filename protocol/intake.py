@@ -8,13 +8,14 @@ import msgspec
 from . import codes
 from .batch import ANSWERED, ARRAY, FOR_BOOK, FOR_ENGINE, FOR_EVERY_BOOK, PACKED, SINGLE, Batch, Section, section_of
 from .command import ENGINE_OPS, QUERY_OPS, Command, Validator, encode_command, naming_leg, parse
-from .fields import integer, read_flag, read_symbol, read_text
+from .fields import integer, read_flag, read_text
 from .jsontext import decode_fields, decode_frame
 from .limits import MAX_COMMANDS, MAX_FRAME_BYTES
 from .packed import Envelope, is_packed, too_many_commands, unpack_envelope, unpack_sections
-from .packer import Lane, Packer
+from .packer import Lane, Packer, read_known_symbol
 from .refusal import Refusal, excerpt, invalid
 from .roles import Grant
+from .scanner import Scanner
 from .section import SectionReader, symbol_of
 from .ticket import Ticket, text_field
 
@@ -51,9 +52,14 @@ class Intake:
                 batch = Batch(PACKED, [], account=account)
                 sections = unpack_sections(frame, codes.COMMAND_SIZE)
                 batch.sections = [self._read_section(batch, section, grant) for section in sections]
+            elif self._has_fast_lane(grant) and (scanned := _scan(frame, account, grant)) is not None:
+                batch, session = scanned
+                if session is not None:
+                    envelope = _read_envelope(session)
+                    _read_commands(session)
             else:
                 decoded = decode_frame(frame)
-                if isinstance(decoded, dict) and "op" not in decoded and decoded.keys() & _SESSION_FIELDS:
+                if isinstance(decoded, dict) and _is_session(decoded):
                     envelope = _read_envelope(decoded)
                     decoded = _read_commands(decoded)
                 if isinstance(decoded, list) and len(decoded) > MAX_COMMANDS:
@@ -137,7 +143,7 @@ class Intake:
         reader = SectionReader(data, codes.COMMAND_SIZE)
         ticket = Ticket()
         try:
-            symbol = symbol_of(data) and read_symbol("symbol", symbol_of(data))
+            symbol = symbol_of(data) and read_known_symbol(symbol_of(data))
         except Refusal as refusal:
             return Section(ANSWERED, "", batch.output("", [refusal._as_json()] * reader.count), reader.count)
         is_fast = symbol and self._has_fast_lane(grant) and (grant is None or _names_only(reader, grant.account))
@@ -170,6 +176,29 @@ class Intake:
         if symbol and reader.count:
             return _book_section(lane, may_regroup, queries)
         return Section(ANSWERED, symbol, batch.output(symbol, lane.writer.texts), reader.count)
+
+
+def _scan(frame: bytes, account: bytes, grant: Grant | None) -> tuple[Batch, dict[str, object] | None] | None:
+    """A JSON frame's batch and its session's fields, if all its commands are plain."""
+    packer = Packer()
+    bracket = frame.find(b"[")
+    start = max(bracket, 0)
+    end = Scanner(frame, packer, None if grant is None else grant.account).scan(start, MAX_COMMANDS)
+    if not end:
+        return None
+    session: dict[str, object] | None = None
+    if around := (frame[:start] + frame[end:]).strip(b" \t\r\n"):
+        # With no other bracket left, a list of commands can only be the array that was scanned.
+        fields = None if bracket < 0 or b"[" in around else decode_fields(frame[:start] + b"[]" + frame[end:])
+        if not isinstance(fields, dict) or not _is_session(fields) or fields.get("commands") != []:
+            return None
+        session = fields
+    sections = [_book_section(lane, False, 0) for lane in packer.lanes]
+    return Batch(SINGLE if bracket < 0 else ARRAY, sections, packer.order(), account=account), session
+
+
+def _is_session(fields: dict[str, object]) -> bool:
+    return "op" not in fields and not _SESSION_FIELDS.isdisjoint(fields)
 
 
 def stands_alone(command: Command) -> bool:

@@ -79,7 +79,7 @@ class Request(Message):
     # The gateway's and the scheduler's lives. `turn` counts the frames dealt while both have lived.
     lives: tuple[int, int]
     turn: int
-    # Names the frame for as long as the gateway lives.
+    # Names the frame, or convoy of frames, for as long as the gateway lives.
     frame_id: int
     frame: bytes
     account: bytes
@@ -127,8 +127,9 @@ class Progress(Message):
 class Answer(Message):
     frame_id: int
     reply: bytes
-    # The frame changed nothing and is in no session, so its reply may still give way to a refusal.
-    is_query: bool = False
+    # What may be sent instead, if the connection has far too much unread.
+    lean: bytes | None = None
+    is_in_session: bool = False
 
 
 class Publish(Message):

@@ -2,6 +2,7 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from . cimport codes
+from .buffer cimport Buffer
 from .section cimport SectionWriter
 from .ticket cimport Ticket
 
@@ -16,7 +17,7 @@ cdef class Lane:
 
     cpdef bint has_room(self)
     @cython.locals(account_text=int64_t)
-    cpdef add_ticket(self, Ticket ticket)
+    cpdef int add_ticket(self, Ticket ticket) except -1
 
 @cython.final
 cdef class Packer:
@@ -28,3 +29,6 @@ cdef class Packer:
     cpdef bint add_plain(self, fields)
     @cython.locals(lane=Lane)
     cpdef Lane lane_for(self, str symbol)
+
+@cython.locals(out=Buffer, starts=list, index=Py_ssize_t)
+cpdef bytes weave(bytes head, bytes order, list sections, bytes tail)

@@ -1,9 +1,11 @@
 """Sorts a batch's commands into sections by symbol, and remembers the order that they came in."""
 
 from array import array
+from functools import lru_cache, partial
 from typing import Any
 
 from . import codes
+from .buffer import Buffer
 from .fields import read_symbol
 from .refusal import Refusal
 from .section import SectionWriter
@@ -11,6 +13,7 @@ from .ticket import Ticket
 
 # A record names its account by a 16-bit text number.
 _MAX_TEXTS = 65_000
+read_known_symbol = lru_cache(maxsize=1 << 14)(partial(read_symbol, "symbol"))
 
 
 class Lane:
@@ -63,7 +66,7 @@ class Packer:
         """The section that takes the next command, which is for this symbol, or "" for none."""
         lane = self._open.get(symbol)
         if lane is None and symbol:
-            symbol = read_symbol("symbol", symbol)
+            symbol = read_known_symbol(symbol)
             lane = self._open.get(symbol)
         if lane is None or not lane.has_room():
             lane = self._open[symbol] = Lane(symbol, len(self.lanes))
@@ -92,3 +95,14 @@ def interleave(order: bytes, sections: list[list[bytes]]) -> list[bytes]:
         return [result for section in sections for result in section]
     streams = [iter(section) for section in sections]
     return [next(streams[index]) for index in memoryview(order).cast("I")]
+
+
+def weave(head: bytes, order: bytes, sections: list[bytes], tail: bytes) -> bytes:
+    """As `interleave`, from each section's lines straight to one text, with commas between them."""
+    out = Buffer(sum(map(len, sections)) + len(sections))
+    starts = [0] * len(sections)
+    for index in memoryview(order).cast("I"):
+        if out.size:
+            out.put(b",")
+        starts[index] = out.put_line(sections[index], starts[index])
+    return out.take_between(head, tail)

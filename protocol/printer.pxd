@@ -5,13 +5,14 @@ from . cimport codes, words
 from .buffer cimport Buffer
 from .units cimport Units
 
-cdef list _SIDES, _ORDER_TYPES, _STATUSES, _REASONS, _STP_MODES
+cdef list _SIDES, _ORDER_TYPES, _STATUSES, _REASONS, _STP_MODES, _STATES
 
 @cython.final
 cdef class Printer:
     cdef readonly Buffer out
     cdef readonly bytes symbol
     cdef public Units units
+    cdef bytes _quoted_symbol, _id_start
 
     @cython.locals(byte=cython.uchar)
     cpdef text(self, bytes text)
@@ -22,7 +23,9 @@ cdef class Printer:
     cpdef int order_id(self, bytes label, int64_t number) except -1
     cpdef int symbol_member(self, bytes label) except -1
     cpdef int begin_order(self, int64_t number, int64_t client_id, bytes name) except -1
+    @cython.locals(key=int64_t, state=bytes)
     cpdef int end_order(self, int64_t head, int64_t price, int64_t quantity, int64_t filled, bytes terms) except -1
+    cdef int _lots(self, bytes before, int64_t lots) except -1
     cdef int _options(self, int64_t options) except -1
     cpdef int trade(
         self, int64_t seq, int64_t price, int64_t quantity, int64_t side, int64_t maker, int64_t taker, int64_t timestamp

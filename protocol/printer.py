@@ -19,10 +19,23 @@ _REASONS = _quoted(codes.REASONS)
 _STP_MODES = _quoted(codes.STP_MODES)
 
 
+def _state(side: int, order_type: int, status: int, reason: int) -> bytes:
+    """An order's members from its side to the name of its price."""
+    text = b',"side":%b,"order_type":%b,"status":%b' % (_SIDES[side], _ORDER_TYPES[order_type], _STATUSES[status])
+    return text + (b',"reason":%b,"price":' % _REASONS[reason] if reason else b',"price":')
+
+
+# Each piece costs more than its bytes, so what can be joined beforehand is. Each of the four codes has three bits.
+_STATES: list[bytes | None] = [None] * (1 << 12)
+
+
 class Printer:
     def __init__(self, symbol: str, units: Units) -> None:
         self.out = Buffer()
+        # No symbol needs escaping.
         self.symbol = symbol.encode()
+        self._quoted_symbol = b'"' + self.symbol + b'"'
+        self._id_start = b'"' + self.symbol + b":"
         self.units = units
 
     def text(self, text: bytes) -> None:
@@ -57,28 +70,27 @@ class Printer:
 
     def order_id(self, label: bytes, number: int) -> None:
         self.out.put(label)
-        self.out.put(b'"')
-        self.out.put(self.symbol)
-        self.integer(b":", number)
+        self.integer(self._id_start, number)
         self.out.put(b'"')
 
     def symbol_member(self, label: bytes) -> None:
         self.out.put(label)
-        self.text(self.symbol)
+        self.out.put(self._quoted_symbol)
 
     def begin_order(self, number: int, client_id: int, name: bytes | None) -> None:
         """An order's ids. It has `name` if that is given, else `client_id` unless that is negative."""
         out = self.out
-        self.order_id(b'{"order_id":', number)
-        out.put(b',"client_order_id":')
+        out.put(b'{"order_id":')
+        self.integer(self._id_start, number)
         if name is not None:
+            out.put(b'","client_order_id":')
             self.text(name)
+            self.symbol_member(b',"symbol":')
         elif client_id >= 0:
-            self.integer(b'"', client_id)
-            out.put(b'"')
+            self.integer(b'","client_order_id":"', client_id)
+            self.symbol_member(b'","symbol":')
         else:
-            out.put(b"null")
-        self.symbol_member(b',"symbol":')
+            self.symbol_member(b'","client_order_id":null,"symbol":')
 
     def end_order(self, head: int, price: int, quantity: int, filled: int, terms: bytes | None) -> None:
         """An order's state. `head` is laid out as in a result record; `terms` is a JSON object of further fields."""
@@ -86,24 +98,31 @@ class Printer:
         order_type = words.byte_of(head, codes.RESULT_ORDER_TYPE)
         status = words.byte_of(head, codes.RESULT_STATUS)
         reason = words.byte_of(head, codes.RESULT_REASON)
-        self.side(b',"side":', words.byte_of(head, codes.RESULT_SIDE))
-        out.put(b',"order_type":')
-        out.put(_ORDER_TYPES[order_type])
-        out.put(b',"status":')
-        out.put(_STATUSES[status])
-        if reason:
-            out.put(b',"reason":')
-            out.put(_REASONS[reason])
+        side = words.byte_of(head, codes.RESULT_SIDE)
+        key = side << 9 | order_type << 6 | status << 3 | reason
+        state = _STATES[key]
+        if state is None:
+            state = _STATES[key] = _state(side, order_type, status, reason)
+        out.put(state)
         if codes.PRICED_TYPES >> order_type & 1:
-            self.price(b',"price":', price)
+            out.put(b'"')
+            self.units.tick.write(out, price)
+            self._lots(b'","quantity":"', quantity)
         else:
-            out.put(b',"price":null')
-        self.quantity(b',"quantity":', quantity)
-        self.quantity(b',"filled_quantity":', filled)
-        self.quantity(b',"remaining_quantity":', quantity - filled if status < codes.FILLED else 0)
-        if options := words.byte_of(head, codes.RESULT_FLAGS) & codes.OPTIONS:
+            self._lots(b'null,"quantity":"', quantity)
+        self._lots(b'","filled_quantity":"', filled)
+        self._lots(b'","remaining_quantity":"', quantity - filled if status < codes.FILLED else 0)
+        options = words.byte_of(head, codes.RESULT_FLAGS) & codes.OPTIONS
+        if options or terms is not None:
+            out.put(b'"')
             self._options(options)
-        out.put(b"}" if terms is None else b"," + terms[1:])
+            out.put(b"}" if terms is None else b"," + terms[1:])
+        else:
+            out.put(b'"}')
+
+    def _lots(self, before: bytes, lots: int) -> None:
+        self.out.put(before)
+        self.units.lot.write(self.out, lots)
 
     def _options(self, options: int) -> None:
         if options & codes.POST_ONLY:
@@ -122,9 +141,10 @@ class Printer:
         self.integer(b"-", seq)
         self.integer(b'","trade_seq":', seq)
         self.symbol_member(b',"symbol":')
-        self.price(b',"price":', price)
-        self.quantity(b',"quantity":', quantity)
-        self.side(b',"aggressor_side":', side)
+        out.put(b',"price":"')
+        units.tick.write(out, price)
+        self._lots(b'","quantity":"', quantity)
+        self.side(b'","aggressor_side":', side)
         self.order_id(b',"maker_order_id":', maker)
         self.order_id(b',"taker_order_id":', taker)
         if units.has_fees:

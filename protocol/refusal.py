@@ -19,6 +19,9 @@ class Refusal(Exception):
         return msgspec.json.encode({"ok": False, "code": self.code, "message": message, **more})
 
 
+UNREAD_REPLIES = Refusal("overloaded", "this connection has too many unread replies; read them, then send this again")
+
+
 def invalid(message: str) -> Refusal:
     return Refusal("invalid", message)
 

@@ -2,6 +2,7 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from . cimport codes, words
+from .buffer cimport Buffer
 from .printer cimport Printer
 from .section cimport SectionReader
 
@@ -12,7 +13,7 @@ cdef class ResultReader:
     cdef Printer _printer
     cdef int64_t _timestamp
 
-    @cython.locals(index=Py_ssize_t)
+    @cython.locals(index=Py_ssize_t, out=Buffer)
     cpdef bytes json_lines(self)
     @cython.locals(index=Py_ssize_t, results=Py_ssize_t, refusals=Py_ssize_t, trades=Py_ssize_t)
     cpdef tuple tally(self)

@@ -1,12 +1,14 @@
 """Reads a section of packed results."""
 
 from . import codes, words
+from .buffer import Buffer
 from .printer import Printer
 from .refusal import Refusal, excerpt
 from .section import SectionReader, symbol_of
 from .units import units_of
 
 _NO_UNITS = units_of(b"1 1 0 0")
+_USUAL_LINE_BYTES = 288
 
 
 def unknown_order(symbol: str, field: str, value: str) -> Refusal:
@@ -30,7 +32,7 @@ class ResultReader:
     def json_lines(self) -> bytes:
         """Each command's result as a line of JSON, with no newline after the last."""
         section = self._section
-        out = self._printer.out
+        out = self._printer.out = Buffer(section.count * _USUAL_LINE_BYTES)
         index = 0
         while index < section.count:
             at = section.offset(index)
@@ -69,9 +71,7 @@ class ResultReader:
         return results, refusals, trades
 
     def _kind(self, index: int) -> int:
-        if index == self._section.count:
-            return 0
-        return words.byte_of(words.load(self._section.data, self._section.offset(index)), codes.RESULT_KIND)
+        return 0 if index == self._section.count else self._section.kind(index)
 
     def _text(self, at: int) -> bytes:
         return self._section.text(words.load(self._section.data, at + codes.RESULT_ID))

@@ -25,5 +25,7 @@ cdef class SectionReader:
     cdef readonly list texts
 
     cpdef Py_ssize_t offset(self, Py_ssize_t index) except -1
+    cpdef int64_t kind(self, Py_ssize_t index) except -1
+    cpdef int64_t identity(self, Py_ssize_t index) except? -1
     cpdef bint has_text(self, int64_t number)
     cpdef bytes text(self, int64_t number)

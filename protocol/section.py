@@ -57,6 +57,13 @@ class SectionReader:
     def offset(self, index: int) -> int:
         return codes.SECTION_SIZE + index * self.record_size
 
+    def kind(self, index: int) -> int:
+        """A command's op, or a result's kind."""
+        return words.byte_of(words.load(self.data, self.offset(index)), codes.RESULT_KIND)
+
+    def identity(self, index: int) -> int:
+        return words.load(self.data, self.offset(index) + codes.RESULT_ID)
+
     def has_text(self, number: int) -> bool:
         return 0 < number <= len(self.texts)
 
@@ -66,6 +73,15 @@ class SectionReader:
 
 def symbol_of(section: bytes) -> str:
     return section[: codes.SECTION_SYMBOL_SIZE].rstrip(b"\0").decode("latin-1")
+
+
+def replace_texts(section: SectionReader, numbers: list[int], text: bytes) -> bytes:
+    writer = SectionWriter(section.record_size)
+    writer.records.put(section.data[codes.SECTION_SIZE : section.offset(section.count)])
+    writer.texts.extend(section.texts)
+    for number in numbers:
+        writer.texts[number - 1] = text
+    return writer.finish(symbol_of(section.data))
 
 
 def one_text_section(symbol: str, record_size: int, kind: int, text: bytes) -> bytes:

@@ -11,6 +11,8 @@ from contextlib import suppress
 _SIZE = struct.Struct("<Q")
 # One read, and so about the most that a node takes from one peer before it sends anything on.
 _READ_BYTES = 256 << 10
+# A buffer that has grown for a large packet is kept for the next, up to this size.
+_KEPT_BYTES = 2 << 20
 # What the kernel is asked to hold for a peer that is busy, and what is kept here beyond that.
 _SOCKET_BYTES = 1 << 20
 QUEUED_PACKETS = 20_000
@@ -47,13 +49,13 @@ class Inlet:
         self.socket = connection
         # Starts with the part of a packet that has come so far.
         self._buffer = memoryview(bytearray(_READ_BYTES))
-        self._filled = 0
+        self._filled = self._wanted = 0
 
     def read(self, receive: Callable[[bytes], object]) -> bool:
         """Hand on the packets that one read completes. False once the peer has gone."""
         buffer = self._buffer
         try:
-            count = self.socket.recv_into(buffer[self._filled :])
+            count = self.socket.recv_into(buffer[self._filled : max(self._wanted, _READ_BYTES)])
         except BlockingIOError:
             return True
         except ConnectionError:
@@ -66,8 +68,8 @@ class Inlet:
                 break
             receive(buffer[start + _SIZE.size : end].tobytes())
             start = end
-        self._filled = filled - start
-        if (wanted > _READ_BYTES or len(buffer) > _READ_BYTES) and wanted != len(buffer):
+        self._filled, self._wanted = filled - start, wanted
+        if wanted > len(buffer) or len(buffer) > max(wanted, _KEPT_BYTES):
             self._buffer = memoryview(bytearray(max(wanted, _READ_BYTES)))
         if self._filled and (start or self._buffer is not buffer):
             self._buffer[: self._filled] = buffer[start:filled]

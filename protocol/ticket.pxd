@@ -23,11 +23,12 @@ cdef class Ticket:
     cpdef bint is_plain(self)
     @cython.locals(checked_account=int64_t)
     cpdef Py_ssize_t skip_plain(self, SectionReader section, Py_ssize_t index, Py_ssize_t stop) except -1
+    cdef int name_by(self, bytes client_order_id) except -1
     @cython.locals(taken=Py_ssize_t)
     cpdef bint fill(self, dict fields)
     cdef bint fill_limit(self, side, quantity, price, client_id, account) except -1
     cdef bint fill_cancel(self, symbol, order_id, client_id, account) except -1
-    cdef int _clear(self, int64_t op) except -1
+    cdef int clear(self, int64_t op) except -1
     cdef bint _take_owner(self, client_id, account) except -1
     @cython.locals(taken=Py_ssize_t)
     cdef Py_ssize_t _take_options(self, dict fields) except -1

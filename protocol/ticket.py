@@ -114,9 +114,15 @@ class Ticket:
         if self.flags & codes.ID_KIND == codes.TEXT_ID:
             self.name = section.text(self.identity)
 
+    def name_by(self, client_order_id: bytes) -> None:
+        number = numeric_id(client_order_id)
+        self.flags |= codes.NUMERIC_ID if number >= 0 else codes.TEXT_ID
+        self.identity = max(number, 0)
+        self.name = client_order_id
+
     def fill(self, fields: dict[Any, Any]) -> bool:
         """Take a command's fields. False unless it is plain; its symbol is left for the caller to check."""
-        self._clear(_code(_OPS, fields.get("op")))
+        self.clear(_code(_OPS, fields.get("op")))
         self.symbol = fields.get("symbol")
         taken = 1 if self.symbol is None else 2
         if self.op == codes.NEW:
@@ -146,7 +152,7 @@ class Ticket:
 
     def fill_limit(self, side: object, quantity: object, price: object, client_id: object, account: object) -> bool:
         """As `fill`, for a limit order with no other fields."""
-        self._clear(codes.NEW)
+        self.clear(codes.NEW)
         self.side = codes.BUY if side is _BUY else codes.SELL if side is _SELL else _code(_SIDES, side)
         if not self._take_decimal(price):
             return False
@@ -157,7 +163,7 @@ class Ticket:
         return self._take_owner(client_id, account)
 
     def fill_cancel(self, symbol: str, order_id: object, client_id: object, account: object) -> bool:
-        self._clear(codes.CANCEL)
+        self.clear(codes.CANCEL)
         self.symbol = symbol
         if order_id is not None and (client_id is not None or not self._take_order_id(order_id)):
             return False
@@ -198,7 +204,7 @@ class Ticket:
             fields[name] = scaled(self.quantity, self.quantity_scale)
         return fields
 
-    def _clear(self, op: int) -> None:
+    def clear(self, op: int) -> None:
         self.op = op
         self.side = self.order_type = self.flags = self.identity = self.price = self.quantity = 0
         self.price_scale = self.quantity_scale = codes.ABSENT
@@ -233,10 +239,7 @@ class Ticket:
         name = _short_text(value)
         if name is None:
             return False
-        number = numeric_id(name)
-        self.flags |= codes.NUMERIC_ID if number >= 0 else codes.TEXT_ID
-        self.identity = max(number, 0)
-        self.name = name
+        self.name_by(name)
         return True
 
     def _take_order_id(self, value: object) -> bool:

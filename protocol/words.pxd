@@ -1,7 +1,7 @@
-from cpython.bytes cimport PyBytes_AS_STRING
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.object cimport Py_SIZE
 from libc.stdint cimport INT64_MIN, int64_t, uint64_t
-from libc.string cimport memcpy
+from libc.string cimport memchr, memcpy
 
 cdef extern from *:
     """
@@ -186,6 +186,28 @@ cdef inline int take_share(bytearray data, Py_ssize_t offset, int64_t part, int6
         raise IndexError
     shardbook_take_share(start_of(data) + offset, part, whole)
     return 0
+
+cdef inline int copy_part(bytearray data, Py_ssize_t offset, bytes source, Py_ssize_t start, Py_ssize_t size) except -1:
+    if size < 0 or outside(offset, size, Py_SIZE(data)) or outside(start, size, Py_SIZE(source)):
+        raise IndexError
+    memcpy(start_of(data) + offset, PyBytes_AS_STRING(source) + start, size)
+    return 0
+
+cdef inline bytes between(bytes head, bytearray data, Py_ssize_t size, bytes tail):
+    if outside(size, 0, Py_SIZE(data)):
+        raise IndexError
+    cdef bytes whole = PyBytes_FromStringAndSize(NULL, Py_SIZE(head) + size + Py_SIZE(tail))
+    memcpy(PyBytes_AS_STRING(whole), PyBytes_AS_STRING(head), Py_SIZE(head))
+    memcpy(PyBytes_AS_STRING(whole) + Py_SIZE(head), start_of(data), size)
+    memcpy(PyBytes_AS_STRING(whole) + Py_SIZE(head) + size, PyBytes_AS_STRING(tail), Py_SIZE(tail))
+    return whole
+
+cdef inline Py_ssize_t line_end(bytes text, Py_ssize_t start) except -1:
+    cdef char *first = PyBytes_AS_STRING(text)
+    if outside(start, 0, Py_SIZE(text)):
+        raise IndexError
+    cdef char *found = <char *>memchr(first + start, 10, Py_SIZE(text) - start)
+    return <Py_ssize_t>found - <Py_ssize_t>first if found else Py_SIZE(text)
 
 cdef inline int64_t byte_of(int64_t value, int place) noexcept:
     return lowered(value, place) & 0xFF

@@ -91,6 +91,21 @@ def copy(data: bytearray, offset: int, source: bytes) -> None:
     data[offset : offset + len(source)] = source
 
 
+def copy_part(data: bytearray, offset: int, source: bytes, start: int, size: int) -> None:
+    data[offset : offset + size] = source[start : start + size]
+
+
+def between(head: bytes, data: bytearray, size: int, tail: bytes) -> bytes:
+    """The first `size` bytes of the data, with a head and a tail."""
+    return head + data[:size] + tail
+
+
+def line_end(text: bytes, start: int) -> int:
+    """Where the next newline is, or else the end."""
+    found = text.find(b"\n", start)
+    return len(text) if found < 0 else found
+
+
 def byte_of(word: int, place: int) -> int:
     return word >> 8 * place & 0xFF
 

@@ -18,6 +18,7 @@ from .budget import MAX_JOBS_UNDER_WAY, count_jobs
 from .frame import Frame, Work
 from .router import Router
 from .sessions import Sessions
+from .shedding import first_answer, repeated_answer
 
 
 class Dispatch:
@@ -83,9 +84,9 @@ class Dispatch:
                 self._count_down(frame)
         return has_more
 
-    def answer(self, gateway: int, frame_id: int, reply: bytes, *, is_query: bool = False) -> None:
+    def answer(self, gateway: int, answer: Answer) -> None:
         if self._is_for_this_gateway(gateway):
-            self._node.send(GATEWAY, Answer(frame_id, reply, is_query))
+            self._node.send(GATEWAY, answer)
 
     def meet_gateway(self) -> None:
         self._new_watches.clear()
@@ -166,10 +167,9 @@ class Dispatch:
             frame.outputs[index] = entry.batch.output("", [total])
         reply = entry.batch.reply(frame.outputs)
         if frame.is_told:
-            is_query = frame.query_bytes > 0 and frame.slot is None and entry.batch.only_asks()
-            self.answer(entry.gateway, entry.frame_id, reply, is_query=is_query)
+            self.answer(entry.gateway, first_answer(entry.frame_id, reply, entry.batch, frame.outputs))
         if frame.slot is not None:
             self._sessions.fill(frame.slot, reply)
             for gateway, frame_id in frame.slot.waiters:
-                self.answer(gateway, frame_id, reply)
+                self.answer(gateway, repeated_answer(frame_id, reply))
             frame.slot.waiters.clear()

@@ -27,6 +27,7 @@ from .dispatch import Dispatch
 from .frame import Frame
 from .recovery import Recovery
 from .sessions import Sessions
+from .shedding import first_answer, repeated_answer
 from .store import Store
 
 _log = logging.getLogger(__name__)
@@ -225,7 +226,7 @@ class Scheduler(Node):
                 if earlier.reply is None:
                     earlier.waiters.append((self._gateway, parsed.frame_id))
                 else:
-                    self._reply(parsed, earlier.reply)
+                    self._answer(repeated_answer(parsed.frame_id, earlier.reply))
                 return
         if parsed.grant is not None and self._is_over_limit(parsed, batch, parsed.grant):
             return
@@ -235,17 +236,19 @@ class Scheduler(Node):
             if section.kind == FOR_ENGINE and (command := decode_command(section.data)).op != "watch":
                 # The journal keeps the answer, since the engine may stand otherwise when it is replayed.
                 result = self._control.run(command, parsed.grant)
-                batch.sections[index] = Section(ANSWERED, "", batch.output("", [result]), 1)
-                moves |= may_move_books(command)
+                is_query = not may_move_books(command)
+                batch.sections[index] = Section(ANSWERED, "", batch.output("", [result]), 1, is_query=is_query)
+                moves |= not is_query
             elif section.kind == FOR_BOOK and section.symbol not in self.directory.groups:
                 self._check_room(batch, index)
         if envelope is None and not moves and all(section.kind == ANSWERED for section in batch.sections):
-            reply = batch.reply([section.data for section in batch.sections])
+            outputs = [section.data for section in batch.sections]
+            answer = first_answer(parsed.frame_id, batch.reply(outputs), batch, outputs)
             if self._store.is_shared:
                 # Not behind the journal, since `status` must be able to say why that is stalled.
-                self._dispatch.answer(self._gateway, parsed.frame_id, reply)
+                self._dispatch.answer(self._gateway, answer)
             else:
-                self._reply(parsed, reply)
+                self._answer(answer)
         else:
             self._append(Entry(0, batch, self._gateway, parsed.frame_id)).awaits_moves = moves
 
@@ -289,8 +292,11 @@ class Scheduler(Node):
             self._reply(parsed, refusal._as_json(session=envelope.session, seq=envelope.seq, next_seq=next_seq))
 
     def _reply(self, parsed: Parsed, reply: bytes) -> None:
+        self._answer(messages.Answer(parsed.frame_id, reply))
+
+    def _answer(self, answer: messages.Answer) -> None:
         """Even a refusal tells of the frames before it, through `next_seq`, so it waits for them."""
-        self._unsafe.append((self._journal.last, partial(self._dispatch.answer, self._gateway, parsed.frame_id, reply)))
+        self._unsafe.append((self._journal.last, partial(self._dispatch.answer, self._gateway, answer)))
 
     def _release(self) -> None:
         while self._unsafe and self._unsafe[0][0] <= self._journal.safe:

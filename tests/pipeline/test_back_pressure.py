@@ -9,7 +9,7 @@ import zmq
 from flows import order
 from harness import Engine, wait_for
 
-from shardbook.client.batch import batches_of
+from shardbook.client.batch import Batch, Results, batches_of
 from shardbook.gateway.connection import MAX_UNREAD_BYTES, MAX_UNREAD_FRAMES
 from shardbook.gateway.injector import Injector
 from shardbook.protocol.batch import ANSWERED, FOR_EVERY_BOOK
@@ -19,6 +19,7 @@ from shardbook.protocol.messages import Request
 from shardbook.protocol.packed import pack_frame, unpack_sections
 from shardbook.protocol.results import ResultReader
 from shardbook.scheduler.budget import count_jobs, refuse_excess
+from shardbook.scheduler.shedding import first_answer
 
 SMALL_BUFFERS = {"rcvhwm": 1, "rcvbuf": 4096}
 
@@ -94,6 +95,31 @@ def test_small_queries_with_large_results_cannot_pile_up_unread(engine):
     engine.ask({"op": "book", "symbol": "TAPE"})
     replies = [deaf.socket.recv() for _ in range(80)]
     assert b"overloaded" in replies[-1] and sum(map(len, replies)) < 2 * MAX_UNREAD_BYTES
+
+
+@pytest.mark.parametrize("is_packed", [False, True])
+def test_queries_cannot_pile_up_behind_an_order_in_their_frame(engine, is_packed):
+    symbol = f"MIXED{is_packed:d}"
+    engine.ask([order(symbol, side, 1, 1) for side in ("buy", "sell")] * 10_000)
+    commands = [{"op": "trades", "symbol": symbol, "limit": 10_000}, order(symbol, "buy", 1, 1, client_order_id="x")]
+    commands.append({"op": "cancel", "symbol": symbol, "client_order_id": "x"})
+    batch, deaf = Batch(commands), engine.wire(**SMALL_BUFFERS)
+    for _ in range(80):
+        deaf.send(pack_frame(batch._seal(), None) if is_packed else commands)
+    wait_for(lambda: engine.ask({"op": "order", "order_id": f"{symbol}:20080"})["ok"])
+    replies = [deaf.socket.recv() for _ in range(80)]
+    assert sum(map(len, replies)) < 2 * MAX_UNREAD_BYTES
+    last = map(json.loads, Results(batch, replies[-1]).json_lines()) if is_packed else json.loads(replies[-1])
+    assert [each.get("code") or each["order"]["status"] for each in last] == ["overloaded", "open", "cancelled"]
+
+
+def test_a_sessions_large_replies_have_a_lean_form_too():
+    frame = {"session": "s", "seq": 1, "commands": [{"op": "orders"}, order("A", "buy", 1, 1)]}
+    batch, outputs = Intake().read_frame(json.dumps(frame).encode()), [b"[%b]" % (b" " * 5000), b'{"ok":true}']
+    answer = first_answer(1, batch.reply(outputs), batch, outputs)
+    lean = json.loads(answer.lean)
+    assert answer.is_in_session and lean["seq"] == 1
+    assert [each.get("code") for each in lean["results"]] == ["overloaded", None]
 
 
 def test_the_queries_of_a_frame_share_one_bound_however_they_are_split(engine):

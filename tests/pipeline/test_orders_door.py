@@ -80,6 +80,23 @@ def test_unread_frames_keep_their_order_across_injectors(engine):
     assert all(set(shard["symbols"]) & set(SYMBOLS) for shard in shards)
 
 
+def test_pipelined_single_commands_each_get_their_own_reply(engine):
+    wires = engine.wire(), engine.wire()
+    flows = [list(mixed_commands(seed, 900, (f"ONE{seed}", f"TWO{seed}", "no symbol"))) for seed in (2, 3)]
+    # Joined with commas, these would be two commands, and then the halves of one.
+    cancel = b'{"op":"cancel","order_id":"ONE2:1"}'
+    odd = [cancel + b"," + cancel, b'{"op":"cancel"', b'"order_id":"ONE2:1"}']
+    for number, commands in enumerate(zip(*flows, strict=True)):
+        for wire, command in zip(wires, commands, strict=True):
+            wire.send(command)
+        for frame in odd if number == 450 else ():
+            wires[0].send(frame)
+    first = [timeless(wires[0].receive()) for _ in range(903)]
+    assert [result["code"] for result in first[451:454]] == ["invalid"] * 3
+    assert first[:451] + first[454:] == undisturbed(flows[0])
+    assert [timeless(wires[1].receive()) for _ in range(900)] == undisturbed(flows[1])
+
+
 def test_a_small_frame_does_not_overtake_a_large_one(engine):
     wire = engine.wire()
     for turn in range(5):

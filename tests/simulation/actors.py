@@ -83,6 +83,8 @@ class PlainTrader(Actor):
         symbols = [f"{self.name}{self.connections}.{number}" for number in range(3)]
         commands = list(venue_commands(self.dice.getrandbits(32), self.budget * 3, symbols, self.identity.decode()))
         self.frames, self.expected = in_frames(commands, 3), in_frames(undisturbed(commands), 3)
+        if self.dice.random() < 0.5:
+            self.frames, self.expected = commands[: self.budget * 2], undisturbed(commands[: self.budget * 2])
         self.sent = self.heard = 0
 
     @property
@@ -90,6 +92,10 @@ class PlainTrader(Actor):
         return self.heard == len(self.frames)
 
     def act(self):
+        for _ in range(self.dice.randint(1, 3)):
+            self.send_next()
+
+    def send_next(self):
         if self.sent < min(len(self.frames), self.heard + 8) and self.world.has_gateway:
             self.send(self.frames[self.sent])
             self.sent += 1

@@ -19,7 +19,7 @@ MUST_HAPPEN = (
     *(f"{role} killed" for role in ("gateway", "injector", "scheduler", "shard")),
     *("scheduler killed in a move", "shard killed in a move", "power lost", "crash in a write"),
     *("source killed between parcels", "target killed between parcels"),
-    *("books saved", "move", "shards"),
+    *("books saved", "move", "shards", "convoy"),
 )
 
 

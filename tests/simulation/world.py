@@ -222,8 +222,15 @@ class World:
         self.requests[identity].append(frame)
 
     def take_request(self, identity):
-        frame = self.requests[identity].popleft()
-        self.on(GATEWAY, lambda gateway: gateway.request([identity], frame))
+        waiting = self.requests[identity]
+        frames = [waiting.popleft() for _ in range(self.dice.randint(1, len(waiting)))]
+
+        def take(gateway):
+            for frame in frames:
+                gateway.request([identity], frame)
+            self.counts["convoy"] += gateway._convoy is not None and len(gateway._convoy.frames) > 1
+
+        self.on(GATEWAY, take)
 
     def reply(self, route, frame):
         if self.dice.random() < self.network.fault_rate:
