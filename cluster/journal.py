@@ -48,7 +48,7 @@ class StreamJournal:
     def note_digest(self, position: int, digest: int) -> None:
         self._block.digests.append((position, digest))
 
-    def commit(self, *, is_idle: bool) -> None:
+    def commit(self, *, is_idle: bool, before_waiting: Task | None = None) -> None:
         if self._flight is None and self._block.entries:
             future = self._send()
             self._background(future.result, lambda _: self._land(future))

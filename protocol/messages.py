@@ -1,5 +1,7 @@
 """What the engine's processes say to each other. None of it is public or stored."""
 
+from functools import cache
+
 import msgspec
 
 from .batch import Batch
@@ -14,6 +16,7 @@ SUPERVISOR = "supervisor"
 ADAPTERS = ("http", "fix")
 
 
+@cache
 def shard_name(shard: int) -> str:
     return f"shard-{shard}"
 

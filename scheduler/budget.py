@@ -17,10 +17,9 @@ _TOO_WIDE = Refusal(
 
 def count_jobs(batch: Batch, books: int) -> int:
     """At most how many jobs the batch becomes, when there are this many books before it."""
-    if len(batch.sections) == 1 and batch.sections[0].kind == FOR_BOOK:
-        return 1
-    own = sum(section.kind == FOR_BOOK for section in batch.sections)
-    return own + sum(_reach(section, books + own) for section in batch.sections if _is_wide(section))
+    wide = [section for section in batch.sections if section.kind != FOR_BOOK]
+    own = len(batch.sections) - len(wide)
+    return own + sum(_reach(section, books + own) for section in wide if _is_wide(section)) if wide else own
 
 
 def refuse_excess(batch: Batch, books: int) -> None:

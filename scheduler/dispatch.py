@@ -1,6 +1,6 @@
 """Splits safe frames into work for the router, and puts the results together into replies."""
 
-from collections import Counter, deque
+from collections import deque
 
 import msgspec
 
@@ -32,7 +32,7 @@ class Dispatch:
         self.frames: dict[int, Frame] = {}
         self.frame_bytes = self._jobs = 0
         # The symbols of all journaled sections that have not finished.
-        self.expected: Counter[str] = Counter()
+        self.expected: dict[str, int] = {}
         # Set while the journal is being replayed.
         self.digest_check: DigestCheck | None = None
         self._awaiting_moves: list[Frame] = []
@@ -55,14 +55,14 @@ class Dispatch:
         self._jobs += frame.jobs
         for section in frame.entry.batch.sections:
             if section.kind == FOR_BOOK:
-                self.expected[section.symbol] += 1
+                self.expected[section.symbol] = self.expected.get(section.symbol, 0) + 1
 
     def start(self, frame: Frame) -> None:
         self.frames[frame.position] = frame
         batch = frame.entry.batch
         frame.waiting = 1
         for index, section in enumerate(batch.sections):
-            self.frame_bytes += len(section.data)
+            frame.size += len(section.data)
             if section.kind == FOR_BOOK:
                 frame.waiting += 1
                 symbols = section.symbol, *section.others
@@ -71,6 +71,7 @@ class Dispatch:
                 frame.outputs[index] = section.data
             else:
                 self._start_wide(frame, index, section)
+        self.frame_bytes += frame.size
         if frame.awaits_moves:
             self._awaiting_moves.append(frame)
         else:
@@ -153,7 +154,7 @@ class Dispatch:
         entry = frame.entry
         del self.frames[frame.position]
         self._jobs -= frame.jobs
-        self.frame_bytes -= sum(len(section.data) for section in entry.batch.sections)
+        self.frame_bytes -= frame.size
         if self.digest_check is None:
             self._journal.note_digest(frame.position, frame.digest)
         else:

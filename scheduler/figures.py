@@ -120,7 +120,7 @@ class Figures:
             "shard": shard,
             "commands": monitor.commands_of_symbol[symbol],
             **_rate(monitor.window.of_symbol(symbol)),
-            "queue": self._router.under_way[symbol] + held,
+            "queue": self._router.under_way.get(symbol, 0) + held,
             "resting_orders": monitor.resting.get(symbol, 0),
             **(monitor.qualities.get(symbol) or Quality()).figures(self._clock.seconds()),
         }

@@ -2,24 +2,18 @@
 
 import msgspec
 
+from ..shard.store.replay import session_owner
 from ..shard.store.segment import Entry
 from .sessions import Slot
+
+# When a timed stage began, and how many frames it stands for.
+Stamp = tuple[float, int]
 
 
 class Frame:
     __slots__ = (
-        "position",
-        "entry",
-        "is_told",
-        "is_quiet",
-        "slot",
-        "outputs",
-        "parts",
-        "waiting",
-        "digest",
-        "awaits_moves",
-        "jobs",
-        "query_bytes",
+        *("position", "entry", "slot", "is_told", "is_quiet", "owner", "outputs", "parts", "waiting", "digest"),
+        *("awaits_moves", "jobs", "size", "query_bytes", "stamp"),
     )
 
     def __init__(self, position: int, entry: Entry, slot: Slot | None, *, is_told: bool = True) -> None:
@@ -30,13 +24,15 @@ class Frame:
         self.is_told = is_told
         # Then only its session can still want its results.
         self.is_quiet = not is_told and slot is None
+        self.owner = session_owner(entry)
         self.outputs = [b""] * len(entry.batch.sections)
         # For each section that went to many books: its op, the members that its result starts with, and each book's.
         self.parts: dict[int, tuple[str, dict[str, object], dict[str, bytes]]] = {}
         self.waiting = 0
         self.digest = 0
         self.awaits_moves = False
-        self.jobs = self.query_bytes = 0
+        self.jobs = self.size = self.query_bytes = 0
+        self.stamp: Stamp | None = None
 
 
 class Work(msgspec.Struct, gc=False):

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from ..protocol.link import Clock, Node
 from ..protocol.measures import STAGES, Sampler, Timing
 from ..protocol.messages import GATEWAY, Measure, Survey, Usage, shard_name
+from .frame import Stamp
 from .latency import Latency
 from .load import LoadWindow
 from .quality import Quality
@@ -48,19 +49,14 @@ class Monitor:
             self._measuring.add(shard)
             self._node.send(shard_name(shard), Measure())
 
-    def timed(self, start: Callable[[], None]) -> Callable[[], None]:
-        """Times, now and then, a frame's wait for the journal and then its routing."""
+    def pick(self) -> Stamp | None:
+        """Now and then, the start of a frame's timing."""
         weight = self.is_on and self._sampler.pick()
-        if not weight:
-            return start
-        appended_at = self._clock.seconds()
+        return (self._clock.seconds(), weight) if weight else None
 
-        def timed_start() -> None:
-            safe_at = self._clock.seconds()
-            start()
-            self.record([("fsync", safe_at - appended_at, weight), ("route", self._clock.seconds() - safe_at, weight)])
-
-        return timed_start
+    def time(self, stage: str, stamp: Stamp) -> None:
+        """Record a stage that has just ended."""
+        self.latencies[stage].record(self._clock.seconds() - stamp[0], stamp[1])
 
     def record(self, timings: list[Timing]) -> None:
         for stage, seconds, weight in timings:

@@ -4,14 +4,12 @@ A book is unavailable while its shard is being rebuilt, while it is not where it
 that may give it a group is under way.
 """
 
-from collections import Counter
 from collections.abc import Callable
 
 from ..protocol.link import Node
 from ..protocol.messages import Done, Interest, Job, Load, shard_name
 from ..registry.directory import Directory, Placement
 from ..shard.store.journal import Journal
-from ..shard.store.replay import session_owner
 from ..shard.store.snapshot import Manifest
 from .frame import Work
 from .rebuild import Mark, Rebuild
@@ -40,7 +38,7 @@ class Router:
         self.rebuilds: dict[int, Rebuild] = {}
         self.held: list[Work] = []
         self._held_symbols: set[str] = set()
-        self.under_way: Counter[str] = Counter()
+        self.under_way: dict[str, int] = {}
         self._marks: dict[str, Mark] = {}
         self._last_job = 0
         self._regrouping: set[str] = set()
@@ -88,14 +86,14 @@ class Router:
         for symbol in symbols:
             if symbol not in self.holder:
                 self.holder[symbol] = self._home(symbol)
-            self.under_way[symbol] += 1
+            self.under_way[symbol] = self.under_way.get(symbol, 0) + 1
         if work.may_regroup and symbols[0] not in self._directory.groups:
             self._regrouping.add(symbols[0])
         self._last_job += 1
         self.sent[shard][self._last_job] = work
-        entry = work.frame.entry
-        job = Job(self._last_job, symbols[0], work.data, entry.timestamp, entry.batch.account, work.as_json)
-        job.is_quiet, job.owner = work.frame.is_quiet, session_owner(entry)
+        frame, entry = work.frame, work.frame.entry
+        stamps = entry.timestamp, entry.batch.account
+        job = Job(self._last_job, symbols[0], work.data, *stamps, work.as_json, frame.is_quiet, frame.owner)
         self._node.send(shard_name(shard), job)
 
     def finish(self, shard: int, done: Done) -> None:
@@ -150,6 +148,8 @@ class Router:
 
     def step(self) -> bool:
         """Carry rebuilds and moves forward. True if there is more to do at once."""
+        if not (self.rebuilds or self._may_release) and self.is_settled:
+            return False
         for shard, rebuild in list(self.rebuilds.items()):
             for job in rebuild.step():
                 self._node.send(shard_name(shard), job)

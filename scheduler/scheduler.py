@@ -2,8 +2,7 @@
 
 import logging
 from collections import deque
-from collections.abc import Callable
-from functools import partial
+from functools import cache
 
 from .. import COMPILED, __version__
 from ..protocol import messages
@@ -67,8 +66,8 @@ class Scheduler(Node):
         self._turn = 0
         self._early: dict[int, Parsed] = {}
         self._recovered: set[int] = set()
-        # Frames and bare replies, each with the position that must be safe before it goes on.
-        self._unsafe: deque[tuple[int, Callable[[], None]]] = deque()
+        # Frames, and bare answers for a gateway, each with the position that must be safe before it goes on.
+        self._unsafe: deque[tuple[int, Frame | tuple[int, messages.Answer]]] = deque()
         self._is_stopping = False
         self.call(GATEWAY)
         for shard in self.router.shards():
@@ -131,11 +130,10 @@ class Scheduler(Node):
         has_more = self._recover()
         if self._early:
             self._take_turns()
-        if self._unsafe:
-            # Replies and jobs that are ready need not wait for the disk.
-            self._release()
-            super().flush()
-        self._journal.commit(is_idle=not self._dispatch.frames)
+        # Replies and jobs that are ready need not wait for the disk.
+        self._release()
+        super().flush()
+        self._journal.commit(is_idle=not self._dispatch.frames, before_waiting=self._run_ahead)
         self._release()
         has_more |= self._dispatch.step() or (self._turn in self._early and self._can_admit())
         if self._recovery is None:
@@ -230,6 +228,9 @@ class Scheduler(Node):
                 return
         if parsed.grant is not None and self._is_over_limit(parsed, batch, parsed.grant):
             return
+        if self._is_for_known_books(batch):
+            self._append(Entry(0, batch, self._gateway, parsed.frame_id))
+            return
         refuse_excess(batch, self._dispatch.book_count)
         moves = False
         for index, section in enumerate(batch.sections):
@@ -251,6 +252,12 @@ class Scheduler(Node):
                 self._answer(answer)
         else:
             self._append(Entry(0, batch, self._gateway, parsed.frame_id)).awaits_moves = moves
+
+    def _is_for_known_books(self, batch: Batch) -> bool:
+        for section in batch.sections:
+            if section.kind != FOR_BOOK or section.symbol not in self.directory.groups:
+                return False
+        return bool(batch.sections)
 
     def _is_over_limit(self, parsed: Parsed, batch: Batch, grant: Grant) -> bool:
         """If so, the whole frame has been refused."""
@@ -278,7 +285,8 @@ class Scheduler(Node):
             slot = self._sessions.use(batch, batch.envelope, entry.timestamp, self._clock.seconds())
         frame = Frame(self._journal.append(entry), entry, slot)
         self._dispatch.expect(frame)
-        self._unsafe.append((frame.position, self._monitor.timed(partial(self._dispatch.start, frame))))
+        frame.stamp = self._monitor.pick()
+        self._unsafe.append((frame.position, frame))
         return frame
 
     def _refuse(self, parsed: Parsed, refusal: Refusal, envelope: Envelope | None) -> None:
@@ -296,11 +304,35 @@ class Scheduler(Node):
 
     def _answer(self, answer: messages.Answer) -> None:
         """Even a refusal tells of the frames before it, through `next_seq`, so it waits for them."""
-        self._unsafe.append((self._journal.last, partial(self._dispatch.answer, self._gateway, answer)))
+        self._unsafe.append((self._journal.last, (self._gateway, answer)))
 
     def _release(self) -> None:
         while self._unsafe and self._unsafe[0][0] <= self._journal.safe:
-            self._unsafe.popleft()[1]()
+            _, held = self._unsafe.popleft()
+            if not isinstance(held, Frame):
+                self._dispatch.answer(*held)
+                continue
+            if held.stamp is not None:
+                self._monitor.time("fsync", held.stamp)
+            if held.position not in self._dispatch.frames:
+                self._start(held)
+
+    def _run_ahead(self) -> None:
+        """Let the shards match during a sync that this thread waits for, and so hears nothing from them until it ends.
+
+        Only work for single books may, since any other can be answered without a shard.
+        """
+        for _, held in self._unsafe:
+            if not isinstance(held, Frame) or {section.kind for section in held.entry.batch.sections} != {FOR_BOOK}:
+                break
+            self._start(held)
+        super().flush()
+
+    def _start(self, frame: Frame) -> None:
+        stamp = frame.stamp and (self._clock.seconds(), frame.stamp[1])
+        self._dispatch.start(frame)
+        if stamp is not None:
+            self._monitor.time("route", stamp)
 
     # The scheduler's own frames
 
@@ -348,5 +380,6 @@ class Scheduler(Node):
         }
 
 
+@cache
 def _shard_of(name: str) -> int:
     return int(name.rpartition("-")[2])

@@ -1,4 +1,4 @@
-"""The one ordered record of every command. Shards are given only what it has made durable."""
+"""The one ordered record of every command. Nothing is told of an entry before it is durable."""
 
 import contextlib
 import logging
@@ -42,8 +42,11 @@ class Journal(Protocol):
     def note_digest(self, position: int, digest: int) -> None:
         """Record how an entry came out. This needs no sync of its own."""
 
-    def commit(self, *, is_idle: bool) -> None:
-        """Start making all that was appended safe, without waiting unless there is nothing else to do."""
+    def commit(self, *, is_idle: bool, before_waiting: Task | None = None) -> None:
+        """Start making all that was appended safe, without waiting unless there is nothing else to do.
+
+        If `before_waiting` is called, all is durable by the time that this returns.
+        """
 
     def settle(self) -> None:
         """Make all that was appended durable before returning."""
@@ -69,7 +72,7 @@ class NoJournal:
         return self.last
 
     def note_digest(self, position: int, digest: int) -> None: ...
-    def commit(self, *, is_idle: bool) -> None: ...
+    def commit(self, *, is_idle: bool, before_waiting: Task | None = None) -> None: ...
     def settle(self) -> None: ...
     def cut(self) -> None: ...
     def drop(self, through: int) -> None: ...
@@ -106,7 +109,7 @@ class FileJournal:
     def note_digest(self, position: int, digest: int) -> None:
         self._block.digests.append((position, digest))
 
-    def commit(self, *, is_idle: bool) -> None:
+    def commit(self, *, is_idle: bool, before_waiting: Task | None = None) -> None:
         self._write()
         unsynced = self._size - self._synced
         if not self._waits_for_sync and unsynced < _ASYNC_BYTES:
@@ -116,14 +119,18 @@ class FileJournal:
         if self._size > SEGMENT_BYTES:
             self.cut()
         elif is_idle and self._waits_for_sync and unsynced < _INLINE_BYTES:
+            if before_waiting is not None:
+                before_waiting()
             self.settle()
         else:
             self._sync_in_background()
 
     def settle(self) -> None:
         self._write()
-        with self._failing():
+        try:
             self._sync(self._file)
+        except OSError as error:
+            raise self._sync_failure(error) from error
         self._mark_synced(self._size, self._written)
 
     def cut(self) -> None:
