@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 
 from . cimport words
 
@@ -13,7 +13,7 @@ cdef class Buffer:
     cpdef int put(self, bytes text) except -1
     cpdef Py_ssize_t put_line(self, bytes lines, Py_ssize_t start) except -1
     cpdef int put_word(self, int64_t value) except -1
-    @cython.locals(digits=int64_t, point=Py_ssize_t, at=Py_ssize_t)
+    @cython.locals(digits=int64_t, rest=uint64_t, point=Py_ssize_t, at=Py_ssize_t)
     cpdef int put_decimal(self, int64_t mantissa, int64_t scale) except -1
     cpdef int put_integer(self, int64_t value) except -1
     cpdef bytes take(self)

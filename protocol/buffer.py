@@ -51,14 +51,14 @@ class Buffer:
         while digits <= 18 and mantissa >= words.power_of_ten(digits):
             digits += 1
         first = self.reserve(digits + 1 if scale else digits)
-        data = self.data
+        data, rest = self.data, mantissa
         point = self.size - scale - 1 if scale else -1
         for at in range(self.size - 1, first - 1, -1):
             if at == point:
                 data[at] = ord(".")
             else:
-                data[at] = ord("0") + mantissa % 10
-                mantissa //= 10
+                data[at] = ord("0") + rest % 10
+                rest //= 10
 
     def put_integer(self, value: int) -> None:
         self.put_decimal(value, 0)

@@ -26,6 +26,7 @@ cdef class Scanner:
     @cython.locals(byte=cython.uchar)
     cdef inline int _peek(self) except -1
     cdef inline int _expect(self, int byte) except -1
+    @cython.locals(is_closed=bint)
     cdef inline bint _is_closed_by(self, int bracket) except -1
     @cython.locals(at=Py_ssize_t, byte=cython.uchar)
     cdef int _string(self) except -1

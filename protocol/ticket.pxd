@@ -20,6 +20,7 @@ cdef class Ticket:
     cdef int64_t head(self) noexcept
     @cython.locals(identity=int64_t)
     cpdef int write(self, SectionWriter section, int64_t account_text) except -1
+    @cython.locals(has_price=bint, has_quantity=bint)
     cpdef bint is_plain(self)
     @cython.locals(checked_account=int64_t)
     cpdef Py_ssize_t skip_plain(self, SectionReader section, Py_ssize_t index, Py_ssize_t stop) except -1
