@@ -13,8 +13,8 @@ from ..protocol.limits import MAX_CONNECTIONS
 from ..protocol.link import TICK_SECONDS, Fatal
 from ..protocol.mesh import Mesh, Outlets
 from ..protocol.messages import SUPERVISOR
-from ..protocol.runtime import NOBLOCK, SNDMORE, has_input, new_context
 from ..protocol.streams import QUEUED_PACKETS, Poller
+from ..protocol.zeromq import NOBLOCK, SNDMORE, has_input, new_context
 from .term import Seat, supervisor_of
 
 _ZAP_ADDRESS = "inproc://zeromq.zap.01"

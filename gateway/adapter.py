@@ -11,8 +11,9 @@ import zmq
 
 from ..client import AsyncClient
 from ..protocol.link import TICK_SECONDS, Node
+from ..protocol.mesh import Mesh
 from ..protocol.messages import AnyMessage, Beat, Stop
-from ..protocol.runtime import Mesh, Pulse
+from ..protocol.runtime import Pulse
 from . import inner
 from .access import Key, Keys
 from .crowd import raise_file_limit

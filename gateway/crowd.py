@@ -11,7 +11,7 @@ import time
 import zmq
 
 from ..protocol.logs import event
-from ..protocol.runtime import has_input
+from ..protocol.zeromq import has_input
 
 _log = logging.getLogger(__name__)
 _WANTED_FILES = 65_536

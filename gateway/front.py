@@ -9,7 +9,7 @@ from ..protocol.limits import MAX_CONNECTIONS, MAX_FRAME_BYTES, MAX_TOPIC_BYTES
 from ..protocol.link import Fatal
 from ..protocol.mesh import Mesh
 from ..protocol.roles import Grant
-from ..protocol.runtime import NOBLOCK, SNDMORE, has_input, new_context
+from ..protocol.zeromq import NOBLOCK, SNDMORE, has_input, new_context
 from . import inner
 from .access import Keys
 from .connection import CHOSEN_ID, Blocked, Gone, Route
@@ -34,6 +34,8 @@ class _Door:
 
     def __init__(self, socket: "zmq.Socket[bytes]", mesh: Mesh) -> None:
         self.socket = socket
+        # Below pyzmq's Python wrapper, which would double the cost of a small reply.
+        self.send = zmq.backend.Socket.send.__get__(socket)
         # Asking for input takes system calls, so a socket is asked only after a signal or a send.
         self.is_stirred = True
         mesh.watch(socket.FD, self._stir)
@@ -43,8 +45,7 @@ class _Door:
         return self.is_stirred
 
     def _stir(self) -> None:
-        # Asking at once clears the signal, which would not let a gateway with no room sleep.
-        self.is_stirred = has_input(self.socket)
+        self.is_stirred = True
 
 
 class ZmqFront:
@@ -71,7 +72,7 @@ class ZmqFront:
 
     def reply(self, route: Route, frame: bytes) -> Callable[[], bool] | None:
         door = self._inner if type(route) is _InnerRoute else self._orders
-        door.is_stirred, send = True, door.socket.send
+        door.is_stirred, send = True, door.send
         try:
             for part in route:
                 send(part, SNDMORE | NOBLOCK)
@@ -89,8 +90,8 @@ class ZmqFront:
 
     def publish(self, topic: bytes, payload: bytes) -> None:
         self._feed.is_stirred = True
-        self._feed.socket.send(topic, SNDMORE | NOBLOCK)
-        self._feed.socket.send(payload, NOBLOCK)
+        self._feed.send(topic, SNDMORE | NOBLOCK)
+        self._feed.send(payload, NOBLOCK)
 
     def serve(self, gateway: Gateway, *, takes_requests: bool) -> bool:
         """Take what is waiting, up to a bound, and flush the gateway. True if more can be taken at once."""
@@ -108,11 +109,12 @@ class ZmqFront:
                 if door.is_stirred:
                     self._read_requests(door, gateway)
         gateway.flush()
-        has_requests = takes_requests and self.has_requests() and gateway.has_room
-        return has_requests or self._feed.has_input() or self._handshakes.is_stirred or self._has_arrivals
+        # Each door is asked even if it cannot be read, as that clears its signal and lets the gateway sleep.
+        has_requests = self.has_requests() and takes_requests and gateway.has_room
+        return self._feed.has_input() or has_requests or self._handshakes.is_stirred or self._has_arrivals
 
     def has_requests(self) -> bool:
-        return self._orders.has_input() or self._inner.has_input()
+        return self._orders.has_input() | self._inner.has_input()
 
     def close(self, linger_seconds: float) -> None:
         self.guard.zap.close()

@@ -5,7 +5,7 @@ from zmq.utils import z85
 
 from ..protocol.refusal import Refusal
 from ..protocol.roles import OBSERVER, Grant
-from ..protocol.runtime import NOBLOCK, has_input
+from ..protocol.zeromq import NOBLOCK, has_input
 from . import inner
 from .access import Keys
 

@@ -102,7 +102,8 @@ class Node:
         """Send outside any link: the message may be lost or repeated."""
         self._posts.setdefault(peer, []).append(message)
 
-    def receive(self, data: bytes) -> None:
+    def receive(self, data: bytes | memoryview) -> None:
+        """A view lasts only for the call."""
         packet = _decode(data)
         for message in self._accept(packet) if packet.life else packet.messages:
             self.handle(packet.sender, message)

@@ -7,14 +7,10 @@ import time
 from collections import deque
 from collections.abc import Callable
 
-import zmq
-
 from .link import TICK_SECONDS, Node
-from .mesh import Mesh as Mesh
+from .mesh import Mesh
 from .messages import SUPERVISOR, Beat
 
-# Plain integers: pyzmq's enums cost more than the call that takes them.
-NOBLOCK, SNDMORE, POLLIN, EVENTS = int(zmq.NOBLOCK), int(zmq.SNDMORE), int(zmq.POLLIN), int(zmq.EVENTS)
 _TICKS_A_BEAT = 5
 
 Task = Callable[[], None]
@@ -28,16 +24,6 @@ class SystemClock:
     @staticmethod
     def timestamp() -> int:
         return time.time_ns() // 1000
-
-
-def new_context() -> "zmq.Context[zmq.Socket[bytes]]":
-    context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
-    context.setsockopt(zmq.LINGER, 0)
-    return context
-
-
-def has_input(socket: zmq.Socket[bytes]) -> bool:
-    return bool(socket.get(EVENTS) & POLLIN)  # type: ignore[operator]
 
 
 class Background:

@@ -51,7 +51,7 @@ class Inlet:
         self._buffer = memoryview(bytearray(_READ_BYTES))
         self._filled = self._wanted = 0
 
-    def read(self, receive: Callable[[bytes], object]) -> bool:
+    def read(self, receive: Callable[[memoryview], object]) -> bool:
         """Hand on the packets that one read completes. False once the peer has gone."""
         buffer = self._buffer
         try:
@@ -66,7 +66,7 @@ class Inlet:
             if end > filled:
                 wanted = end - start
                 break
-            receive(buffer[start + _SIZE.size : end].tobytes())
+            receive(buffer[start + _SIZE.size : end])
             start = end
         self._filled, self._wanted = filled - start, wanted
         if wanted > len(buffer) or len(buffer) > max(wanted, _KEPT_BYTES):

@@ -10,8 +10,8 @@ from pathlib import Path
 from ...cluster.mesh import ClusterMesh
 from ...cluster.term import Seat
 from ...protocol.link import Node
+from ...protocol.mesh import Mesh
 from ...protocol.messages import SCHEDULER, SUPERVISOR, Beat
-from ...protocol.runtime import Mesh
 from ..child import run_scheduler, run_shard
 from ..settings import Settings
 

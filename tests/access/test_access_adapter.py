@@ -14,8 +14,8 @@ from shardbook.client import Refusal
 from shardbook.gateway import keystore
 from shardbook.gateway.adapter import Adapter, run
 from shardbook.protocol.link import Fatal, Node
+from shardbook.protocol.mesh import Mesh
 from shardbook.protocol.messages import SUPERVISOR, Beat, Stop
-from shardbook.protocol.runtime import Mesh
 
 BUY = {"op": "new", "symbol": "X", "side": "buy", "quantity": 1, "price": 1}
 

@@ -20,7 +20,8 @@ from shardbook.cli.errors import Failure
 from shardbook.cli.serve import sockets_folder
 from shardbook.protocol import runtime
 from shardbook.protocol.link import Node
-from shardbook.protocol.runtime import NOBLOCK, SNDMORE, Mesh, has_input
+from shardbook.protocol.mesh import Mesh
+from shardbook.protocol.zeromq import NOBLOCK, SNDMORE, has_input
 from shardbook.shard.store.disk import LocalDisk
 
 # A packet's first byte says which way it is going.
@@ -80,7 +81,7 @@ class Gateway(Relay):
 
 class Injector(Relay):
     def receive(self, data):
-        self.mesh.send("scheduler", data)
+        self.mesh.send("scheduler", bytes(data))
 
 
 class Scheduler(Relay):
@@ -94,10 +95,10 @@ class Scheduler(Relay):
 
     def receive(self, data):
         if data[:1] == OUT:
-            self.waiting.append(data)
+            self.waiting.append(bytes(data))
         else:
             self.with_shard -= 1
-            self.mesh.send("gateway", data)
+            self.mesh.send("gateway", bytes(data))
 
     def flush(self):
         if self.waiting and not self.with_shard:

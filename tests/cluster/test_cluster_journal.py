@@ -203,7 +203,7 @@ def test_a_node_takes_only_its_clusters_key_and_its_own_term(tmp_path_factory):
     sender = ClusterMesh(here, "scheduler", Seat(ClusterSettings(), "a", secret, Term(4, members, {0: "b"})))
     sender.send("shard-0", b"from the term before")
     heard = []
-    node = SimpleNamespace(receive=heard.append)
+    node = SimpleNamespace(receive=lambda packet: heard.append(bytes(packet)))
     with zmq.Context.instance().socket(zmq.PUSH) as stranger:
         stranger.linger = 0
         stranger.curve_publickey, stranger.curve_secretkey = zmq.curve_keypair()

@@ -9,7 +9,8 @@ from shardbook.protocol.streams import QUEUED_PACKETS
 
 
 class Ear(list):
-    receive = list.append
+    def receive(self, packet):
+        self.append(bytes(packet))
 
 
 @pytest.fixture

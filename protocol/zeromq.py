@@ -1,0 +1,17 @@
+"""What the public doors and the links between hosts both need of pyzmq."""
+
+import zmq
+
+# Plain integers: pyzmq's enums cost more than the call that takes them.
+NOBLOCK, SNDMORE, _POLLIN, _EVENTS = int(zmq.NOBLOCK), int(zmq.SNDMORE), int(zmq.POLLIN), int(zmq.EVENTS)
+
+
+def new_context() -> "zmq.Context[zmq.Socket[bytes]]":
+    context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+    context.setsockopt(zmq.LINGER, 0)
+    return context
+
+
+def has_input(socket: zmq.Socket[bytes]) -> bool:
+    """Asking also clears the socket's file descriptor, which only signals changes."""
+    return bool(socket.get(_EVENTS) & _POLLIN)  # type: ignore[operator]
