@@ -131,6 +131,8 @@ def run_scheduler(mesh: Mesh, settings: Settings, open_store: "Callable[[Backgro
     from ..scheduler.figures import resident_bytes
     from ..scheduler.scheduler import Restart, Scheduler
 
+    # The scheduler's own thread would otherwise wait 5 ms at a time for a snapshot's writer to let it run.
+    sys.setswitchinterval(0.0002)
     background = Background()
     store = open_store(background)
     oversight = Oversight(settings.measure, settings.rebalance, resident_bytes)

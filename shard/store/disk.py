@@ -5,7 +5,7 @@ import os
 import struct
 import sys
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Protocol, TypeVar
 
@@ -102,7 +102,21 @@ def write_whole(disk: Disk, name: str, pieces: Iterable[bytes]) -> None:
 
 
 def write_small(disk: Disk, name: str, kind: bytes, body: bytes) -> None:
-    write_whole(disk, name, (header(kind), with_checksum(body)))
+    write_in_parts(disk, name, kind, [body])
+
+
+def write_in_parts(disk: Disk, name: str, kind: bytes, parts: Iterable[bytes]) -> None:
+    """The same file as `write_small` makes of the parts joined."""
+
+    def pieces() -> Iterator[bytes]:
+        yield header(kind)
+        checksum = 0
+        for part in parts:
+            checksum = zlib.crc32(part, checksum)
+            yield part
+        yield _CHECKSUM.pack(checksum)
+
+    write_whole(disk, name, pieces())
 
 
 def read_small(disk: Disk, name: str, kind: bytes) -> bytes:

@@ -8,6 +8,7 @@ from collections.abc import Container, Iterable, Iterator
 from typing import Annotated
 
 import msgspec
+from msgspec.structs import replace
 
 from .disk import (
     HEADER_SIZE,
@@ -19,7 +20,7 @@ from .disk import (
     read_small,
     with_checksum,
     without_checksum,
-    write_small,
+    write_in_parts,
     write_whole,
 )
 
@@ -27,6 +28,9 @@ _log = logging.getLogger(__name__)
 _MANIFEST_KIND, _BOOKS_KIND = b"snapshot", b"books"
 _MANIFEST = re.compile(r"snapshots/(\d{20})\.manifest")
 _INDEX_START = struct.Struct("<Q")
+_PART_BYTES = 256 << 10
+# MessagePack's marks.
+_EMPTY_LIST, _LONG_LIST = b"\x90", b"\xdd"
 
 
 class StoredFrame(msgspec.Struct, array_like=True, gc=False):
@@ -45,7 +49,7 @@ class StoredSession(msgspec.Struct, array_like=True):
 
 
 class Manifest(msgspec.Struct):
-    """The engine's state after the journal's entry at `position`. A new field needs a default."""
+    """The engine's state after the journal's entry at `position`. New fields have defaults, before `sessions`."""
 
     position: int = 0
     timestamp: int = 0
@@ -73,7 +77,27 @@ def positions(disk: Disk) -> list[int]:
 
 
 def write_manifest(disk: Disk, manifest: Manifest) -> None:
-    write_small(disk, manifest_name(manifest.position), _MANIFEST_KIND, msgspec.msgpack.encode(manifest))
+    write_in_parts(disk, manifest_name(manifest.position), _MANIFEST_KIND, _manifest_parts(manifest))
+
+
+def _manifest_parts(manifest: Manifest) -> Iterator[bytes]:
+    """Kept replies can be many megabytes, and the scheduler's own thread stands still while any are encoded."""
+    part = bytearray(_opening(replace(manifest, sessions=[]), len(manifest.sessions)))
+    for session in manifest.sessions:
+        part += _opening(replace(session, frames=[]), len(session.frames))
+        for frame in session.frames:
+            part += msgspec.msgpack.encode(frame)
+            if len(part) >= _PART_BYTES:
+                yield bytes(part)
+                part.clear()
+    yield bytes(part)
+
+
+def _opening(record: msgspec.Struct, count: int) -> bytes:
+    """A record whose last field is an empty list, encoded so that this many items are to follow."""
+    encoded = msgspec.msgpack.encode(record)
+    assert encoded.endswith(_EMPTY_LIST)
+    return encoded.removesuffix(_EMPTY_LIST) + _LONG_LIST + count.to_bytes(4)
 
 
 def read_manifest(disk: Disk, position: int) -> Manifest:
