@@ -7,10 +7,9 @@ import typer
 
 from .clustered import Servers, connected, servers_in
 from .errors import Failure
+from .folder import locked, open_folder
 from .logs import set_up_logs
-from .serve import locked
 from .settings import load
-from .verify import open_folder
 
 Config = Annotated[Path | None, typer.Option(metavar="FILE", help="A node's settings file, for its [cluster] table.")]
 

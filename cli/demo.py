@@ -10,6 +10,7 @@ import typer
 from ..client import Client, Subscriber
 from ..client.core import DEFAULT_ADDRESS
 from ..client.subscriber import DEFAULT_FEED
+from .connection import Seconds
 from .launch import Launched, NotStarted, launched
 from .screen import CHANNELS, Screen
 from .settings import DEFAULT_HTTP
@@ -19,7 +20,7 @@ _DEPTH = 10
 
 
 def command(
-    seconds: Annotated[float | None, typer.Option(min=0, help="Stop after this long.  [default: Ctrl-C]")] = None,
+    seconds: Seconds = None,
     orders: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help=f"[default: {DEFAULT_ADDRESS}, or a free port]")
     ] = None,

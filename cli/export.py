@@ -16,8 +16,8 @@ from ..shard.publisher import Audience
 from ..shard.store.audit import Audit
 from .errors import note
 from .files.spreadsheet import CsvOutput
+from .folder import DataFolder, open_folder
 from .settings import DEFAULT_DATA
-from .verify import DataFolder, open_folder
 
 _EVENT_COLUMNS = ("type", "timestamp", "symbol", "seq", "event", "account", "liquidity")
 _COLUMNS = tuple(dict.fromkeys((*_EVENT_COLUMNS, *Order.__struct_fields__, *Trade.__struct_fields__)))

@@ -1,7 +1,6 @@
 """`shardbook node`."""
 
 import contextlib
-import threading
 from pathlib import Path
 from typing import Annotated
 
@@ -14,28 +13,27 @@ from ..shard.store.disk import LocalDisk
 from ..shard.store.segment import segment_starts
 from .clustered import Servers, connected, mark_node_folder, servers_in
 from .errors import Failure, warn_if_uncompiled
+from .folder import locked
+from .hosting import AllowKeyless, Config, Feed, Orders, StopWithStdin, say_ready, sockets_folder, stop_at_end_of_input
 from .logs import set_up_logs
-from .serve import locked, say_ready, sockets_folder, stop_at_end_of_input
-from .settings import DEFAULT_DATA, DEFAULT_FEED, DEFAULT_HTTP, DEFAULT_ORDERS, load
+from .settings import DEFAULT_DATA, DEFAULT_HTTP, load
 from .supervisor import Stopped
 
 
 def command(
     cluster: Servers = None,
-    config: Annotated[Path | None, Option(metavar="FILE", help="A TOML settings file. Flags override it.")] = None,
+    config: Config = None,
     name: Annotated[str | None, Option("--name", metavar="NAME", help="This node's name [the host's].")] = None,
     listen: Annotated[str | None, Option(metavar="HOST:PORT", help="For the other nodes [127.0.0.1:5557].")] = None,
     advertise: Annotated[str | None, Option(metavar="HOST:PORT", help="Where they reach that [the same].")] = None,
     data: Annotated[str | None, Option(metavar="DIR", help=f"This node's own files [{DEFAULT_DATA}].")] = None,
     shards: Annotated[int | None, Option(metavar="N", help="Matching processes on this node [by cores].")] = None,
     injectors: Annotated[int | None, Option(metavar="N", help="Parsing processes on this node [by cores].")] = None,
-    orders: Annotated[str | None, Option(metavar="ADDRESS", help=f"Order socket [{DEFAULT_ORDERS}].")] = None,
-    feed: Annotated[str | None, Option(metavar="ADDRESS", help=f"Market data socket [{DEFAULT_FEED}].")] = None,
+    orders: Orders = None,
+    feed: Feed = None,
     http: Annotated[str | None, Option(metavar="HOST:PORT|off", help=f"The web door [{DEFAULT_HTTP}].")] = None,
-    allow_keyless: Annotated[
-        bool, Option("--allow-keyless", help="Listen beyond loopback with no keys: anyone there can do anything.")
-    ] = False,
-    stop_with_stdin: Annotated[bool, Option("--stop-with-stdin", hidden=True)] = False,
+    allow_keyless: AllowKeyless = False,
+    stop_with_stdin: StopWithStdin = False,
 ) -> None:
     """Join this host to a cluster until Ctrl-C. Its doors are open while it leads.
 
@@ -57,7 +55,7 @@ def command(
     warn_if_uncompiled()
     set_up_logs("supervisor", settings.log_format)
     if stop_with_stdin:
-        threading.Thread(target=stop_at_end_of_input, daemon=True).start()
+        stop_at_end_of_input()
     with connected(settings.cluster) as bus, locked(folder), sockets_folder() as sockets:
         from ..cluster.streams import warn_unless_syncing
         from .clustered.supervisor import NodeSupervisor

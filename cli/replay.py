@@ -12,7 +12,8 @@ from ..protocol.refusal import excerpt
 from ..protocol.typed import Trade
 from .connection import KeyPath
 from .errors import Failure, note, warn_if_uncompiled
-from .files.formats import Batches, Format, detect
+from .files.batches import Batches
+from .files.formats import Format, detect
 from .files.jsonfile import read_json
 from .files.lobster import Lobster
 from .files.local import LocalEngine

@@ -14,7 +14,7 @@ from rich.text import Text
 from ..client import Client, Unanswered
 from ..client.core import DEFAULT_ADDRESS
 from . import tables
-from .connection import Connect, KeyPath
+from .connection import Connect, KeyPath, Seconds
 from .operating import QUERY_SECONDS, operating
 
 _FEWEST_SYMBOLS = 3
@@ -25,7 +25,7 @@ def command(
     connect: Connect = DEFAULT_ADDRESS,
     key: KeyPath = None,
     interval: Annotated[float, typer.Option(metavar="SECONDS", min=0.1, max=3600, help="Between updates.")] = 1.0,
-    seconds: Annotated[float | None, typer.Option(min=0, help="Stop after this long.  [default: Ctrl-C]")] = None,
+    seconds: Seconds = None,
 ) -> None:
     """Show the shards and the busiest symbols, live.
 

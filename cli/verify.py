@@ -2,9 +2,6 @@
 
 from hashlib import sha256
 from pathlib import Path
-from typing import Annotated
-
-import typer
 
 from ..shard.book import state
 from ..shard.publisher import Audience
@@ -14,9 +11,8 @@ from ..shard.store.disk import LocalDisk
 from ..shard.store.placement import read_placement
 from ..shard.store.segment import missing_segment, segment_starts
 from .errors import Failure
+from .folder import DataFolder, open_folder
 from .settings import DEFAULT_DATA
-
-DataFolder = Annotated[Path, typer.Option("--data", metavar="DIR", help="The engine's data folder.")]
 
 
 def command(data: DataFolder = Path(DEFAULT_DATA)) -> None:
@@ -42,13 +38,6 @@ def command(data: DataFolder = Path(DEFAULT_DATA)) -> None:
         print(book.symbol, sha256(state.dump(book)).hexdigest(), counts)
     unsaved = audit.position - max(manifests, default=0)
     print(f"ok: {audit.commands} commands replayed, {len(manifests)} snapshots, {unsaved} frames after the last")
-
-
-def open_folder(data: Path) -> LocalDisk:
-    disk = LocalDisk(data)
-    if not segment_starts(disk):
-        raise Failure(f"{data} is not a data folder: it has no journal")
-    return disk
 
 
 def _compare(disk: LocalDisk, manifest: snapshot.Manifest, audit: Audit) -> None:

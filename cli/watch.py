@@ -7,7 +7,7 @@ import typer
 from ..client import Client, Subscriber
 from ..client.core import DEFAULT_ADDRESS
 from ..client.subscriber import DEFAULT_FEED
-from .connection import Connect, KeyPath
+from .connection import Connect, KeyPath, Seconds
 from .errors import Failure
 from .screen import CHANNELS, Screen
 
@@ -21,7 +21,7 @@ def command(
     key: KeyPath = None,
     feed: Annotated[str, typer.Option(metavar="ADDRESS", help="The engine's feed address.")] = DEFAULT_FEED,
     depth: Annotated[int, typer.Option(min=1, help="Levels on each side, as far as the window has room.")] = 10,
-    seconds: Annotated[float | None, typer.Option(min=0, help="Stop after this long.  [default: Ctrl-C]")] = None,
+    seconds: Seconds = None,
 ) -> None:
     """Show live ladders and a tape of trades.
 

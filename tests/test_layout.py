@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -15,17 +16,22 @@ ALLOWED = {folder: set(FOLDERS[index:]) for index, folder in enumerate(FOLDERS)}
 TOP_LEVEL = {"COMPILED", "_WHY_UNCOMPILED", "__version__", "_loader"}
 
 
-def wrong_imports(path, source):
+def imports(path, nodes):
+    """Each name that these statements import, and whether they do so relatively."""
     package = ".".join(("shardbook", *path.parent.parts))
-    for node in ast.walk(ast.parse(source)):
+    for node in nodes:
         if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names if alias.name.split(".")[0] == "shardbook")
+            yield from ((alias.name, False) for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             module = resolve_name("." * node.level + (node.module or ""), package)
-            for name in (f"{module}.{alias.name}" for alias in node.names):
-                top, folder, *_ = name.split(".")
-                if top == "shardbook" and (not node.level or folder not in ALLOWED[path.parts[0]] | TOP_LEVEL):
-                    yield name
+            yield from ((f"{module}.{alias.name}", node.level > 0) for alias in node.names)
+
+
+def wrong_imports(path, source):
+    for name, is_relative in imports(path, ast.walk(ast.parse(source))):
+        top, *rest = name.split(".")
+        if top == "shardbook" and (not is_relative or rest[0] not in ALLOWED[path.parts[0]] | TOP_LEVEL):
+            yield name
 
 
 @pytest.mark.parametrize("folder", FOLDERS)
@@ -40,6 +46,16 @@ def test_imports_are_relative_and_point_down(folder):
 )
 def test_a_wrong_import_is_noticed(line):
     assert list(wrong_imports(Path("client/core.py"), line))
+
+
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_no_modules_import_each_other_in_a_circle(folder):
+    order = TopologicalSorter()
+    for path in (path.relative_to(ROOT) for path in (ROOT / folder).rglob("*.py")):
+        module = ".".join(("shardbook", *path.with_suffix("").parts))
+        for name, _ in imports(path, ast.parse((ROOT / path).read_text()).body):
+            order.add(module, name, name.rpartition(".")[0])
+    assert list(order.static_order())
 
 
 def test_every_folder_has_its_place():

@@ -1,15 +1,13 @@
-"""Tells a file's format from its first lines, and cuts its rows into batches."""
+"""Tells a file's format from its first lines."""
 
-from collections.abc import Iterator
 from enum import StrEnum
 
 from ..errors import Failure
 from .header import HEADER_LINES, find_header
-from .lobster import find_layout
-from .rows import Options, Row, Rows
+from .messages import find_layout
+from .rows import Options
 from .source import Source
 
-_BATCH_ROWS = 2000
 _TAR_MARK_AT = 257
 
 
@@ -32,26 +30,3 @@ def detect(source: Source, options: Options) -> Format:
     if any(line.lstrip().startswith("{") for line in head):
         return Format.JSONL
     return Format.CSV if is_named_table or find_header(head) else Format.JSONL
-
-
-class Batches:
-    """If the file turns out to be damaged, the rows before that still come, and `failure` says what happened."""
-
-    def __init__(self, rows: Rows, source: Source) -> None:
-        self.failure: Failure | None = None
-        self._rows = rows
-        self._source = source
-
-    def __iter__(self) -> Iterator[list[Row]]:
-        batch: list[Row] = []
-        source = self._source
-        try:
-            for row in self._rows:
-                batch.append(row)
-                if source.is_drained or len(batch) == _BATCH_ROWS:
-                    yield batch
-                    batch = []
-        except Failure as failure:
-            self.failure = failure
-        if batch:
-            yield batch

@@ -17,7 +17,7 @@ import zmq
 from shardbook.cli.benchmark.engines import scratch_folder
 from shardbook.cli.benchmark.pipeline import MAX_IN_FLIGHT, exchange, plain_socket
 from shardbook.cli.errors import Failure
-from shardbook.cli.serve import sockets_folder
+from shardbook.cli.hosting import sockets_folder
 from shardbook.protocol import runtime
 from shardbook.protocol.link import Node
 from shardbook.protocol.mesh import Mesh

@@ -26,6 +26,12 @@ def test_every_op_setting_and_public_name_is_listed():
         assert sorted(re.findall(r"`(\w+)`", row)) == sorted(module.__all__)
 
 
+def test_every_public_method_is_in_the_manual():
+    methods = set(re.findall(r"\.([a-z]\w+)\(\)$", page("tests/surface/surface.txt"), re.MULTILINE))
+    assert "limit" in methods
+    assert methods - set(re.findall(r"`(\w+)[`(]", "".join(map(page, PAGES)))) == set()
+
+
 def test_every_command_is_in_the_manual_and_every_flag_there_is_real():
     manual = "\n".join(map(page, PAGES))
     commands = {" ".join(words): command for words, command in subcommands().items() if words}

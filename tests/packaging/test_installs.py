@@ -87,7 +87,10 @@ def test_a_wheel_from_the_sdist_runs_compiled_and_an_edit_is_never_shadowed(tmp_
         "py.typed"
     }
 
-    # From here on the installed package is the source tree, as in a checkout.
+    # From here on the installed package is the source tree, as in a checkout. The core, which takes most of a
+    # build's time, is left uncompiled: the edits below are to other modules.
+    for declarations in (*source.glob("shard/**/*.pxd"), *source.glob("embedded/*.pxd")):
+        declarations.unlink()
     build_in_place(source)
     shutil.rmtree(install.package)
     install.package.symlink_to(source)
@@ -110,7 +113,7 @@ def test_a_wheel_from_the_sdist_runs_compiled_and_an_edit_is_never_shadowed(tmp_
     assert install.evaluate(ask).stdout == "ABC .py\n"
     build_in_place(source)
     assert install.evaluate(ask).stdout == "ABC .so\n"
-    with open(source / "shard/book/order.pxd", "a") as declarations:
+    with open(source / "protocol/section.pxd", "a") as declarations:
         declarations.write("\n")
     assert "uncompiled" in install.version()
 
