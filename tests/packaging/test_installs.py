@@ -11,6 +11,8 @@ from pathlib import Path
 
 import pytest
 
+from shardbook._loader import core_modules
+
 ROOT = Path(__file__).parents[2]
 NOT_SOURCES = shutil.ignore_patterns(
     ".*", "build", "dist", "*.so", "*.egg-info", "__pycache__", "compiled.stamp", "shardbook-data"
@@ -89,8 +91,8 @@ def test_a_wheel_from_the_sdist_runs_compiled_and_an_edit_is_never_shadowed(tmp_
 
     # From here on the installed package is the source tree, as in a checkout. The core, which takes most of a
     # build's time, is left uncompiled: the edits below are to other modules.
-    for declarations in (*source.glob("shard/**/*.pxd"), *source.glob("embedded/*.pxd")):
-        declarations.unlink()
+    for module in core_modules().values():
+        (source / module).with_suffix(".pxd").unlink()
     build_in_place(source)
     shutil.rmtree(install.package)
     install.package.symlink_to(source)
