@@ -18,16 +18,20 @@ _USUAL = Plan()
 
 
 def command(
-    shards: Annotated[int | None, typer.Option(min=1, help="Shards.  [default: as serve]")] = None,
-    injectors: Annotated[int | None, typer.Option(min=1, help="Injectors.  [default: as serve]")] = None,
-    commands: Annotated[int, typer.Option(min=1, max=10**7, help="Commands in each run.")] = _USUAL.commands,
-    repeats: Annotated[int, typer.Option(min=1, help="Runs of each measurement.")] = _USUAL.repeats,
+    shards: Annotated[int | None, typer.Option(metavar="N", min=1, help="Shards.  [default: as serve]")] = None,
+    injectors: Annotated[int | None, typer.Option(metavar="N", min=1, help="Injectors.  [default: as serve]")] = None,
+    commands: Annotated[
+        int, typer.Option(metavar="N", min=1, max=10**7, help="Commands in each run.")
+    ] = _USUAL.commands,
+    repeats: Annotated[int, typer.Option(metavar="N", min=1, help="Runs of each measurement.")] = _USUAL.repeats,
     latency_orders: Annotated[
-        int, typer.Option(min=1, max=10**7, help="Orders in each latency measurement.")
+        int, typer.Option(metavar="N", min=1, max=10**7, help="Orders in each latency measurement.")
     ] = _USUAL.latency_orders,
-    rate: Annotated[int, typer.Option(min=1, help="Orders a second in the open loop.")] = _USUAL.rate,
-    seed: Annotated[int, typer.Option(help="Seed of the flow.")] = _USUAL.seed,
-    data: Annotated[Path | None, typer.Option(help="A folder on the disk to measure.  [default: temporary]")] = None,
+    rate: Annotated[int, typer.Option(metavar="N", min=1, help="Orders a second in the open loop.")] = _USUAL.rate,
+    seed: Annotated[int, typer.Option(metavar="N", help="Seed of the flow.")] = _USUAL.seed,
+    data: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A folder on the disk to measure.  [default: temporary]")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
     sweep_shards: Annotated[
         str | None, typer.Option(metavar="N,N", help="Shard counts to sweep.  [default: --shards, or by cores]")

@@ -49,7 +49,9 @@ def command(
     ] = None,
     results: Annotated[bool, Option("--results", help="Print only each command's result, as a JSON line.")] = False,
     trades: Annotated[bool, Option("--trades", help="Print only the trades, as CSV.")] = False,
-    symbol: Annotated[str | None, Option("--symbol", help="The symbol of the rows that have none.")] = None,
+    symbol: Annotated[
+        str | None, Option("--symbol", metavar="SYMBOL", help="The symbol of the rows that have none.")
+    ] = None,
     ignore_column: Annotated[
         list[str] | None, Option(metavar="NAME", help="Skip a column, by name or number. May be repeated.")
     ] = None,

@@ -19,12 +19,10 @@ _ORDER_FORM = "an order is: buy|sell QUANTITY SYMBOL @ PRICE|market [FIELD=VALUE
 
 
 def command(
-    words: Annotated[
-        list[str], typer.Argument(metavar="COMMAND...", help="Words, JSON, or - for JSON Lines on stdin.")
-    ],
+    words: Annotated[list[str], typer.Argument(metavar="COMMAND", help="Words, JSON, or - for JSON Lines on stdin.")],
     connect: Connect = DEFAULT_ADDRESS,
     key: KeyPath = None,
-    timeout: Annotated[float, typer.Option(min=0.001, help="Seconds to wait for a result.")] = 10,
+    timeout: Annotated[float, typer.Option(metavar="SECONDS", min=0.001, help="Seconds to wait for a result.")] = 10,
 ) -> None:
     """Send commands to a running engine.
 

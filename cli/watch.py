@@ -20,7 +20,9 @@ def command(
     connect: Connect = DEFAULT_ADDRESS,
     key: KeyPath = None,
     feed: Annotated[str, typer.Option(metavar="ADDRESS", help="The engine's feed address.")] = DEFAULT_FEED,
-    depth: Annotated[int, typer.Option(min=1, help="Levels on each side, as far as the window has room.")] = 10,
+    depth: Annotated[
+        int, typer.Option(metavar="N", min=1, help="Levels on each side, as far as the window has room.")
+    ] = 10,
     seconds: Seconds = None,
 ) -> None:
     """Show live ladders and a tape of trades.

@@ -1,9 +1,11 @@
 """The whole vocabulary from a table, in this process and through a running engine."""
 
 import json
+import random
 import re
 
 import pytest
+from flows import mixed_commands
 from harness import Engine
 from test_replay_lobster import GOOG
 
@@ -135,3 +137,17 @@ def test_an_engine_that_goes_away(replay, monkeypatch):
 def test_an_address_that_is_none(replay):
     run = replay(MULTI, "--connect", "nonsense")
     assert run.status == 1 and "nonsense" in run.err
+
+
+def test_a_long_flow_with_stops_makes_the_same_trades_here_and_there(replay, connect):
+    dice = random.Random(1)
+    commands = list(mixed_commands(1, 6000, ("F1", "F2", "F3")))
+    for command in commands:
+        if command["op"] == "new" and dice.random() < 0.2:
+            command |= {"order_type": "stop_limit", "trigger_price": dice.randint(98, 102)}
+    flow = "\n".join(map(json.dumps, commands))
+    here, there = (replay(flow, "--trades", *flags, name="flow.jsonl").out.splitlines()[1:] for flags in ((), connect))
+    assert len(here) > sum(len(result.get("trades", ())) for result in replay(flow, "--results", name="f").results)
+    for symbol in ("F1", "F2", "F3"):
+        ours, theirs = ([row.rpartition(",")[0] for row in rows if row.startswith(symbol)] for rows in (here, there))
+        assert ours == theirs
