@@ -43,5 +43,10 @@ class BookState(msgspec.Struct):
     auction_price: Decimal | None = None
 
 
-encode_state = msgspec.msgpack.Encoder().encode
+_encode = msgspec.msgpack.Encoder().encode
 decode_state = msgspec.msgpack.Decoder(BookState).decode
+
+
+def encode_state(state: BookState) -> bytes:
+    # A struct's header is sized for all of its fields, so a new setting would change every book's checksum.
+    return _encode(msgspec.structs.replace(state, instrument=msgspec.to_builtins(state.instrument)))

@@ -79,6 +79,13 @@ def test_a_released_folder_opens_whole(tmp_path, version):
     assert shardbook("verify", "--data", engine.data).returncode == 0
 
 
+def test_a_released_folders_books_keep_the_hashes_that_its_release_printed(tmp_path):
+    shutil.copytree(FORMATS / "1" / "data", tmp_path / "data")
+    printed = shardbook("verify", "--data", tmp_path / "data").stdout
+    assert "AAA cadeedeb54faebe36128c58ecab64161da370d6e933acb6c7bd238b63226001d" in printed
+    assert "RARE 13e4e49747a91a9091de5153243363eeb1592f84c4ade1e923a8e372e7538094" in printed
+
+
 def write_folder(target):
     """A snapshot, a journal that goes on after it, a session and a moved book."""
     frames = in_frames(venue_commands(1, 200, SYMBOLS, "trader"), 25)
