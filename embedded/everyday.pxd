@@ -1,6 +1,5 @@
 from .direct cimport Direct
 
 cdef class Everyday:
-    cdef public object symbol, engine
-
-    cdef inline Direct _direct(self)
+    cdef public object _symbol
+    cdef public Direct _direct

@@ -1,15 +1,19 @@
 """The two calls of an OrderBook that are made most. They are here to be compiled."""
 
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..protocol import typed
 from .direct import Direct
 
 
 class Everyday:
-    symbol: str
-    engine: Any
+    if TYPE_CHECKING:
+        symbol: str
+        engine: Any
+    # The subclass keeps these in step with the two above. With no `_direct`, every call goes to the engine.
+    _symbol: str
+    _direct: Direct | None
 
     def limit(
         self,
@@ -22,10 +26,10 @@ class Everyday:
         **options: object,
     ) -> typed.Result:
         result: typed.Result | None = None
-        if not options:
-            result = self._direct().limit(self.symbol, side, quantity, price, client_order_id, account)
+        if not options and (direct := self._direct) is not None:
+            result = direct.limit(self._symbol, side, quantity, price, client_order_id, account)
         if result is None:
-            options.update(client_order_id=client_order_id, account=account)
+            _add_given(options, client_order_id, account)
             result = self.engine.limit(self.symbol, side, quantity, price, **options)
         return result
 
@@ -33,13 +37,16 @@ class Everyday:
         self, order_id: str | None = None, *, client_order_id: object = None, account: object = None, **options: object
     ) -> typed.Result:
         result: typed.Result | None = None
-        if not options:
-            result = self._direct().cancel(self.symbol, order_id, client_order_id, account)
+        if not options and (direct := self._direct) is not None:
+            result = direct.cancel(self._symbol, order_id, client_order_id, account)
         if result is None:
-            options.update(client_order_id=client_order_id, account=account)
+            _add_given(options, client_order_id, account)
             result = self.engine.cancel(order_id, symbol=self.symbol, **options)
         return result
 
-    def _direct(self) -> Direct:
-        direct: Direct = self.engine._direct
-        return direct
+
+def _add_given(options: dict[str, object], client_order_id: object, account: object) -> None:
+    if client_order_id is not None:
+        options["client_order_id"] = client_order_id
+    if account is not None:
+        options["account"] = account

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
+from typing import Any, Self
 
 from ..client.calls import Amount
 from ..protocol import codes
@@ -28,6 +29,20 @@ class OrderBook(Everyday):
         self.engine: Engine = Engine() if engine is None else engine
         if settings:
             self.configure(**settings)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if name == "symbol":
+            self._symbol = value
+        elif name == "engine":
+            # A subclass, or a wrapper, may have a `limit` or a `cancel` of its own.
+            self._direct = value._direct if type(value) is Engine else None
+
+    def __copy__(self) -> Self:
+        twin = type(self).__new__(type(self))
+        for name, value in vars(self).items():
+            setattr(twin, name, value)
+        return twin
 
     def market(self, side: str, quantity: Amount | None = None, **options: object) -> Result:
         return self.engine.market(self.symbol, side, quantity, **options)

@@ -1,5 +1,6 @@
 """Everyday calls skip the batch, the job and the JSON. Nobody may be able to tell."""
 
+import asyncio
 import copy
 import pickle
 import random
@@ -9,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from reference_flow import SYMBOLS, Flow
 
-from shardbook import Engine, OrderBook, Refusal
+from shardbook import AsyncEngine, Engine, OrderBook, Refusal
 from shardbook.client import Result
 from shardbook.shard.book import state
 
@@ -96,3 +97,39 @@ def test_threads_take_turns_whichever_way_they_go():
         sys.setswitchinterval(interval)
     assert len(book) == 0 and book.trades(limit=1).trades[0].trade_seq == threads * count
     assert [book.position(account=f"{number}").position.quantity for number in range(threads)] == [0] * threads
+
+
+class Recording(Engine):
+    def limit(self, *fields, **options):
+        self.last = "limit", options
+        return super().limit(*fields, **options)
+
+    def cancel(self, *fields, **options):
+        self.last = "cancel", options
+        return super().cancel(*fields, **options)
+
+
+def test_an_engines_subclass_is_given_its_books_calls():
+    book = OrderBook("X", engine=Recording(), tick_size=1)
+    order = book.limit("buy", 1, 1).order
+    assert book.engine.last == ("limit", {})
+    assert book.cancel(order.order_id, account="default").order.status == "cancelled"
+    assert book.engine.last == ("cancel", {"symbol": "X", "account": "default"})
+
+
+def test_a_book_works_on_anything_with_an_engines_calls():
+    book = OrderBook("X", engine=AsyncEngine())
+    assert asyncio.run(book.limit("buy", 1, 1)).order.order_id == "X:1"
+    assert asyncio.run(book.cancel("X:1")).order.status == "cancelled"
+
+
+def test_a_books_symbol_and_engine_are_ordinary_attributes():
+    class Named(OrderBook):
+        symbol = "unset"
+
+    book = Named("X", tick_size=1)
+    twin = copy.copy(book)
+    assert [each.limit("buy", 1, 1).order.order_id for each in (book, twin)] == ["X:1", "X:2"]
+    twin.symbol, book.engine = "Y", Engine()
+    assert [each.limit("buy", 1, 1).order.order_id for each in (book, twin) * 2] == ["X:1", "Y:1", "X:2", "Y:2"]
+    assert (vars(twin)["symbol"], len(twin.engine.orders("X").orders)) == ("Y", 2)
