@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import threading
 import warnings
 from collections.abc import Callable, Coroutine, Iterable, Mapping, Sequence
 from datetime import datetime
@@ -25,9 +26,10 @@ class Engine(Calls[Result, Depth, dict[str, Any]]):
             warnings.warn(f"shardbook runs uncompiled, and slower, because {_WHY_UNCOMPILED}", stacklevel=1)
         self._runner = Runner(validators)
         self._listeners = Listeners(self._runner)
-        self._direct = self._runner.direct
+        # Uncompiled, a KeyboardInterrupt between two of the short way's lines could leave its lock held for good.
+        self._direct = self._runner.direct if _WHY_UNCOMPILED is None else None
         # Reentrant, because listeners run inside a call and may make calls of their own.
-        self._lock = self._direct.turns
+        self._lock = threading.RLock() if self._direct is None else self._direct.turns
 
     @property
     def now(self) -> int:
@@ -60,7 +62,7 @@ class Engine(Calls[Result, Depth, dict[str, Any]]):
         return unsubscribe
 
     def _call(self, command: object, decode: Callable[[bytes], object]) -> object:
-        if type(command) is dict and (outcome := self._direct.call(command)) is not None:
+        if type(command) is dict and self._direct is not None and (outcome := self._direct.call(command)) is not None:
             return outcome
         with self._lock:
             result = self._runner.run_one(command)

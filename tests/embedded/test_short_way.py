@@ -2,15 +2,17 @@
 
 import asyncio
 import copy
+import os
 import pickle
 import random
+import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from reference_flow import SYMBOLS, Flow
 
-from shardbook import AsyncEngine, Engine, OrderBook, Refusal
+from shardbook import COMPILED, AsyncEngine, Engine, OrderBook, Refusal
 from shardbook.client import Result
 from shardbook.shard.book import state
 
@@ -43,7 +45,7 @@ def test_both_ways_give_the_same_results_and_the_same_books(seed):
         got, expected = call(short, command), call(long, command)
         assert got == expected and repr(got) == repr(expected), command
         short_ways += type(got) is not type(expected)
-    assert short_ways > 50
+    assert short_ways > 50 or not COMPILED
     assert books(short) == books(long) and set(books(short)) == set(SYMBOLS)
 
 
@@ -53,7 +55,7 @@ def test_a_short_ways_result_behaves_as_any_other():
     result = book.limit("buy", "0.5", 11, client_order_id=7, account="me")
     book.cancel(client_order_id="é")
     book.configure(tick_size=5)
-    assert isinstance(result, Result) and type(result) is not Result
+    assert isinstance(result, Result) and (type(result) is not Result) == COMPILED
     assert (result.ok, result.code, result.legs, result.raise_if_refused()) == (True, None, [], result)
     assert (str(result.order.price), str(result.trades[0].taker_fee)) == ("11", "0.00525")
     assert pickle.loads(pickle.dumps(result)) == copy.deepcopy(result) == copy.copy(result) == result
@@ -133,3 +135,35 @@ def test_a_books_symbol_and_engine_are_ordinary_attributes():
     twin.symbol, book.engine = "Y", Engine()
     assert [each.limit("buy", 1, 1).order.order_id for each in (book, twin) * 2] == ["X:1", "Y:1", "X:2", "Y:2"]
     assert (vars(twin)["symbol"], len(twin.engine.orders("X").orders)) == ("Y", 2)
+
+
+INTERRUPTED = """
+import itertools, sys, threading
+from shardbook import OrderBook
+
+for place in itertools.count():
+    book, calls = OrderBook("X", tick_size=1), itertools.count()
+
+    def interrupt(*_):
+        if next(calls) == place:
+            raise KeyboardInterrupt
+
+    try:
+        sys.settrace(interrupt)
+        book.limit("buy", 1, 1), len(book)
+        sys.settrace(None)
+        break
+    except KeyboardInterrupt:
+        other = threading.Thread(target=len, args=[book], daemon=True)
+        other.start()
+        other.join(30)
+        assert not other.is_alive(), place
+assert place > 0
+"""
+
+
+@pytest.mark.parametrize("uncompiled", "01")
+def test_an_interrupt_in_any_function_leaves_the_engine_free_for_other_threads(uncompiled):
+    subprocess.run(
+        [sys.executable, "-Pc", INTERRUPTED], env=os.environ | {"SHARDBOOK_UNCOMPILED": uncompiled}, check=True
+    )
