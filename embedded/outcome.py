@@ -30,7 +30,7 @@ class _Decimals:
     def of(self, steps: int) -> Decimal:
         value = self._made.get(steps)
         if value is None:
-            if len(self._made) == _KEPT_DECIMALS:
+            if len(self._made) >= _KEPT_DECIMALS:
                 self._made.clear()
             out = Buffer()
             self._step.write(out, steps)
