@@ -54,6 +54,10 @@ class Monitor:
         weight = self.is_on and self._sampler.pick()
         return (self._clock.seconds(), weight) if weight else None
 
+    def restart(self, stamp: Stamp) -> Stamp:
+        """For the same frame's next stage."""
+        return self._clock.seconds(), stamp[1]
+
     def time(self, stage: str, stamp: Stamp) -> None:
         """Record a stage that has just ended."""
         self.latencies[stage].record(self._clock.seconds() - stamp[0], stamp[1])

@@ -1,7 +1,6 @@
 """The scheduler process: the one place where frames get their order, their time and their place in the journal."""
 
 import logging
-from collections import deque
 from functools import cache
 
 from .. import COMPILED, __version__
@@ -24,6 +23,7 @@ from .checkpoints import Checkpoints
 from .control import Control, Oversight, may_move_books
 from .dispatch import Dispatch
 from .frame import Frame
+from .gate import Gate
 from .recovery import Recovery
 from .sessions import Sessions
 from .shedding import first_answer, repeated_answer
@@ -66,8 +66,7 @@ class Scheduler(Node):
         self._turn = 0
         self._early: dict[int, Parsed] = {}
         self._recovered: set[int] = set()
-        # Frames, and bare answers for a gateway, each with the position that must be safe before it goes on.
-        self._unsafe: deque[tuple[int, Frame | tuple[int, messages.Answer]]] = deque()
+        self._gate = Gate(self._journal, self._dispatch, self._monitor)
         self._is_stopping = False
         self.call(GATEWAY)
         for shard in self.router.shards():
@@ -131,10 +130,10 @@ class Scheduler(Node):
         if self._early:
             self._take_turns()
         # Replies and jobs that are ready need not wait for the disk.
-        self._release()
+        self._gate.release()
         super().flush()
         self._journal.commit(is_idle=not self._dispatch.frames, before_waiting=self._run_ahead)
-        self._release()
+        self._gate.release()
         has_more |= self._dispatch.step() or (self._turn in self._early and self._can_admit())
         if self._recovery is None:
             self._keep_snapshots()
@@ -224,7 +223,7 @@ class Scheduler(Node):
                 if earlier.reply is None:
                     earlier.waiters.append((self._gateway, parsed.frame_id))
                 else:
-                    self._answer(repeated_answer(parsed.frame_id, earlier.reply))
+                    self._gate.hold_answer(self._gateway, repeated_answer(parsed.frame_id, earlier.reply))
                 return
         if parsed.grant is not None and self._is_over_limit(parsed, batch, parsed.grant):
             return
@@ -249,7 +248,7 @@ class Scheduler(Node):
                 # Not behind the journal, since `status` must be able to say why that is stalled.
                 self._dispatch.answer(self._gateway, answer)
             else:
-                self._answer(answer)
+                self._gate.hold_answer(self._gateway, answer)
         else:
             self._append(Entry(0, batch, self._gateway, parsed.frame_id)).awaits_moves = moves
 
@@ -285,8 +284,7 @@ class Scheduler(Node):
             slot = self._sessions.use(batch, batch.envelope, entry.timestamp, self._clock.seconds())
         frame = Frame(self._journal.append(entry), entry, slot)
         self._dispatch.expect(frame)
-        frame.stamp = self._monitor.pick()
-        self._unsafe.append((frame.position, frame))
+        self._gate.hold_frame(frame)
         return frame
 
     def _refuse(self, parsed: Parsed, refusal: Refusal, envelope: Envelope | None) -> None:
@@ -300,39 +298,12 @@ class Scheduler(Node):
             self._reply(parsed, refusal._as_json(session=envelope.session, seq=envelope.seq, next_seq=next_seq))
 
     def _reply(self, parsed: Parsed, reply: bytes) -> None:
-        self._answer(messages.Answer(parsed.frame_id, reply))
-
-    def _answer(self, answer: messages.Answer) -> None:
-        """Even a refusal tells of the frames before it, through `next_seq`, so it waits for them."""
-        self._unsafe.append((self._journal.last, (self._gateway, answer)))
-
-    def _release(self) -> None:
-        while self._unsafe and self._unsafe[0][0] <= self._journal.safe:
-            _, held = self._unsafe.popleft()
-            if not isinstance(held, Frame):
-                self._dispatch.answer(*held)
-                continue
-            if held.stamp is not None:
-                self._monitor.time("fsync", held.stamp)
-            if held.position not in self._dispatch.frames:
-                self._start(held)
+        self._gate.hold_answer(self._gateway, messages.Answer(parsed.frame_id, reply))
 
     def _run_ahead(self) -> None:
-        """Let the shards match during a sync that this thread waits for, and so hears nothing from them until it ends.
-
-        Only work for single books may, since any other can be answered without a shard.
-        """
-        for _, held in self._unsafe:
-            if not isinstance(held, Frame) or {section.kind for section in held.entry.batch.sections} != {FOR_BOOK}:
-                break
-            self._start(held)
+        """The shards match during a sync that this thread waits for, and their results wait in its sockets."""
+        self._gate.run_ahead()
         super().flush()
-
-    def _start(self, frame: Frame) -> None:
-        stamp = frame.stamp and (self._clock.seconds(), frame.stamp[1])
-        self._dispatch.start(frame)
-        if stamp is not None:
-            self._monitor.time("route", stamp)
 
     # The scheduler's own frames
 
@@ -355,7 +326,7 @@ class Scheduler(Node):
         checkpoints = self._checkpoints
         if checkpoints.is_due() and self.router.is_steady and self._store.trouble is None:
             self._journal.settle()
-            self._release()
+            self._gate.release()
             if self.router.is_steady:
                 checkpoints.begin(self._timestamp, self._sessions.freeze())
         checkpoints.step(next(iter(self._dispatch.frames), None))

@@ -1,0 +1,54 @@
+"""Holds frames and answers back, in order, until the journal has made safe all that they could tell of."""
+
+from collections import deque
+
+from ..protocol.batch import FOR_BOOK
+from ..protocol.messages import Answer
+from ..shard.store.journal import Journal
+from .dispatch import Dispatch
+from .frame import Frame
+from .monitor import Monitor
+
+
+class Gate:
+    def __init__(self, journal: Journal, dispatch: Dispatch, monitor: Monitor) -> None:
+        self._journal = journal
+        self._dispatch = dispatch
+        self._monitor = monitor
+        # Frames, and bare answers for a gateway, each with the position that must be safe before it goes on.
+        self._held: deque[tuple[int, Frame | tuple[int, Answer]]] = deque()
+
+    def hold_frame(self, frame: Frame) -> None:
+        frame.stamp = self._monitor.pick()
+        self._held.append((frame.position, frame))
+
+    def hold_answer(self, gateway: int, answer: Answer) -> None:
+        """Even a refusal tells of the frames before it, through `next_seq`, so it waits for them."""
+        self._held.append((self._journal.last, (gateway, answer)))
+
+    def release(self) -> None:
+        while self._held and self._held[0][0] <= self._journal.safe:
+            _, held = self._held.popleft()
+            if not isinstance(held, Frame):
+                self._dispatch.answer(*held)
+                continue
+            if held.stamp is not None:
+                self._monitor.time("fsync", held.stamp)
+            if held.position not in self._dispatch.frames:
+                self._start(held)
+
+    def run_ahead(self) -> None:
+        """Start frames before they are safe. The caller must take in no shard's results until they are.
+
+        Only frames for single books go, since any other may be answered without a shard.
+        """
+        for _, held in self._held:
+            if not isinstance(held, Frame) or {section.kind for section in held.entry.batch.sections} != {FOR_BOOK}:
+                return
+            self._start(held)
+
+    def _start(self, frame: Frame) -> None:
+        stamp = frame.stamp and self._monitor.restart(frame.stamp)
+        self._dispatch.start(frame)
+        if stamp is not None:
+            self._monitor.time("route", stamp)
