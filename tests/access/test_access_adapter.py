@@ -35,7 +35,11 @@ def test_an_adapters_clients_are_held_to_their_keys(tmp_path):
     async def scenario(adapter):
         async with adapter.client(None) as nobody, adapter.system_client() as system:
             assert await code_of(nobody, BUY | {"account": "bob"}) is None
+            keyless = engine.pids()["gateway"]
             file = keystore.add(engine.data, "alice", "trader")
+            # The first key restarts the gateway. A frame that was refused across that would have an unknown outcome.
+            while engine.pids().get("gateway", keyless) == keyless:
+                await asyncio.sleep(0.05)
             key = adapter.keys.by_token(file.token)
             assert (key.id, key.account, key.role, adapter.keys.is_required) == (file.id, "alice", "trader", True)
             async with adapter.client(key) as alice:
