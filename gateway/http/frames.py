@@ -1,5 +1,6 @@
 """uvicorn's WebSocket connection, with bounds on the frames that never reach the application."""
 
+import asyncio
 import logging
 
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
@@ -25,5 +26,7 @@ class Frames(WebSocketsSansIOProtocol):
 
 
 def is_our_fault(record: logging.LogRecord) -> bool:
-    """uvicorn logs a traceback for a client's text that is not UTF-8."""
-    return not (record.exc_info and isinstance(record.exc_info[1], UnicodeDecodeError) and "client" in record.msg)
+    """uvicorn logs a traceback for a client's text that is not UTF-8, and for a client that a stop must cut off."""
+    error = record.exc_info[1] if record.exc_info else None
+    is_bad_text = isinstance(error, UnicodeDecodeError) and "client" in record.msg
+    return not is_bad_text and not isinstance(error, asyncio.CancelledError)

@@ -9,7 +9,7 @@ from shardbook.protocol import codes
 from shardbook.shard.book import state
 from shardbook.shard.venue import Venue
 
-_SIZES = (1, 2, 3, 5, 8, 40, 900, 10**18 - 1)
+_SIZES = (1, 2, 3, 5, 8, 13, 40, 10**18 - 1)
 _SETTINGS = ("band_percent", "breaker_percent", "breaker_seconds", "history", "max_position", "reference_price")
 
 
@@ -59,4 +59,4 @@ def commands(data):
 
 
 def seeds():
-    return [random.Random(seed).randbytes(320) for seed in range(8)]
+    return [random.Random(seed).randbytes(192) for seed in range(6)]

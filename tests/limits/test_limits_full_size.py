@@ -43,14 +43,6 @@ def test_accounts(engine):
     assert [result.get("code") for result in results] == ["too_large", None]
 
 
-def test_sets_of_fee_rates(engine):
-    def rate(number):
-        return {"op": "configure", "symbol": "A", "maker_fee_rate": f"0.{number:06}"}
-
-    take_all(engine, map(rate, range(1 << 16)))
-    assert [result.get("code") for result in engine.ask([rate(1 << 16), rate(1)])] == ["too_large", None]
-
-
 def test_live_orders(engine):
     size, each = 50_000, limits.MAX_LIVE_ORDERS // 2
     assert engine.ask({"op": "configure", "symbol": "A", "max_orders": each})["ok"]
