@@ -65,7 +65,9 @@ def read_key_file(path: Path) -> KeyFile:
         text = data.decode("utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig")
         version = msgspec.json.decode(text, type=_Version).format
         key = msgspec.json.decode(text, type=KeyFile) if version <= FORMAT_VERSION else None
-    except (msgspec.DecodeError, UnicodeError, RecursionError):
+    except UnicodeError:
+        raise BadKeyFile(f"{path} is not a key file, or has been saved as something other than UTF-8") from None
+    except (msgspec.DecodeError, RecursionError):
         raise BadKeyFile(f"{path} is not a key file from `shardbook keys add`") from None
     if key is None:
         raise BadKeyFile(f"{path} has format {version}, from a later Shardbook; this one reads {FORMAT_VERSION}")

@@ -77,6 +77,9 @@ def test_key_files_as_saved_and_as_broken(tmp_path):
     for encoding in ("utf-8-sig", "utf-16"):
         path.write_text(json.dumps(fields, indent=2, ensure_ascii=False), encoding, newline="\r\n")
         assert read_key_file(path) == key
+    path.write_text(json.dumps(fields, ensure_ascii=False), "cp1252")
+    with pytest.raises(ValueError, match="other than UTF-8"):
+        read_key_file(path)
     for text, cause in [
         (key.token, "not a key file"),
         (json.dumps({"format": 2}), "from a later Shardbook"),
