@@ -16,7 +16,8 @@ from typer import Option
 
 from ..client.keyfile import KeyFile
 from ..gateway import keystore
-from .clustered import Servers, connected, is_node_folder, servers_in
+from .clustered import Servers, connected, servers_in
+from .clustered.folder import is_node_folder
 from .errors import Failure, printable
 from .settings import DEFAULT_DATA, load
 

@@ -11,7 +11,8 @@ from typer import Option
 from ..protocol.link import Fatal
 from ..shard.store.disk import LocalDisk
 from ..shard.store.segment import segment_starts
-from .clustered import Servers, connected, mark_node_folder, servers_in
+from .clustered import Servers, connected, servers_in
+from .clustered.folder import mark_node_folder
 from .errors import Failure, warn_if_uncompiled
 from .folder import locked
 from .hosting import AllowKeyless, Config, Feed, Orders, StopWithStdin, say_ready, sockets_folder, stop_at_end_of_input

@@ -9,7 +9,7 @@ import typer
 from typer import Option
 
 from ..gateway.access import Keys
-from .clustered import is_node_folder
+from .clustered.folder import is_node_folder
 from .errors import Failure, warn_if_uncompiled
 from .exposure import check_doors
 from .folder import locked

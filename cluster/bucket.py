@@ -31,7 +31,7 @@ class Value(NamedTuple):
 class Bucket:
     def __init__(self, settings: ClusterSettings) -> None:
         self._name = Names(settings).state
-        self._stream = f"KV_{self._name}"
+        self._stream = Names(settings).state_stream
         self._prefix = f"$KV.{self._name}."
 
     async def get(self, js: JetStreamContext, key: str, newer_than: int = 0) -> Value | None:

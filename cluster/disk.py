@@ -71,7 +71,7 @@ class ObjectDisk:
         guard: Callable[[], None] = lambda: None,
     ) -> None:
         self._bucket = Names(settings).files
-        self._stream = f"OBJ_{self._bucket}"
+        self._stream = Names(settings).files_stream
         self._connect = connect
         self._spool = spool
         self._guard = guard

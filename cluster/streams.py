@@ -32,6 +32,8 @@ class Names:
         self.journal = f"{settings.name}-journal"
         self.files = f"{settings.name}-files"
         self.state = f"{settings.name}-state"
+        # The streams behind those two.
+        self.files_stream, self.state_stream = f"OBJ_{self.files}", f"KV_{self.state}"
 
 
 def create_missing(bus: Bus) -> None:
@@ -46,8 +48,8 @@ def create_missing(bus: Bus) -> None:
             names.journal: partial(
                 js.add_stream, name=names.journal, subjects=subjects, num_replicas=replicas, discard=DiscardPolicy.NEW
             ),
-            f"OBJ_{names.files}": partial(js.create_object_store, names.files, replicas=replicas),
-            f"KV_{names.state}": partial(js.create_key_value, bucket=names.state, replicas=replicas),
+            names.files_stream: partial(js.create_object_store, names.files, replicas=replicas),
+            names.state_stream: partial(js.create_key_value, bucket=names.state, replicas=replicas),
         }
         for stream, make in makers.items():
             try:

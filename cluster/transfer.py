@@ -44,7 +44,7 @@ def import_folder(bus: Bus, data: Path) -> int:
     held = bus.call(lambda js: bucket.get(js, TERM_KEY))
     if stored is not None:
         bus.call(lambda js: js.purge_stream(names.journal))
-        bus.call(lambda js: js.purge_stream(f"OBJ_{names.files}"))
+        bus.call(lambda js: js.purge_stream(names.files_stream))
     target = ObjectDisk(bus.settings, lambda: contextlib.nullcontext(bus), Path(tempfile.gettempdir()))
     if base.position:
         _copy_snapshot(source, target, base)

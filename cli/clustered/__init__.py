@@ -1,17 +1,14 @@
-"""The command line's part in a cluster. This module loads without the `cluster` extra; the others here need it."""
+"""The command line's part in a cluster. This module and `folder` load without the `cluster` extra."""
 
 import contextlib
 import importlib.util
-import shutil
 from collections.abc import Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ...cluster.settings import ClusterSettings
 from ...protocol.link import Fatal
-from ...shard.store.disk import LocalDisk, read_small, write_small
 from ..errors import Failure
 
 if TYPE_CHECKING:
@@ -20,33 +17,11 @@ if TYPE_CHECKING:
 Servers = Annotated[
     str | None, typer.Option("--cluster", metavar="URLS", help="The cluster's NATS servers, with commas between.")
 ]
-_MARK, _KIND = "state/node", b"node"
 _PATIENCE_SECONDS = 60.0
 
 
 def servers_in(flag: str | None) -> list[str] | None:
     return None if flag is None else [server.strip() for server in flag.split(",")]
-
-
-def is_node_folder(data: Path) -> bool:
-    return (data / _MARK).exists()
-
-
-def mark_node_folder(data: Path) -> None:
-    if not is_node_folder(data):
-        write_small(LocalDisk(data), _MARK, _KIND, b"has not led")
-
-
-def begin_leading(data: Path, cluster: str, since: int) -> None:
-    """Set aside a FIX store from before another node led: its door would send the orders that it held back then."""
-    from ...gateway.fix.store import FOLDER
-
-    disk, spell = LocalDisk(data), f"has led {cluster} since term {since}".encode()
-    if read_small(disk, _MARK, _KIND) != spell:
-        if (data / FOLDER).exists():
-            shutil.rmtree(data / f"{FOLDER}.previous", ignore_errors=True)
-            disk.rename(FOLDER, f"{FOLDER}.previous")
-        write_small(disk, _MARK, _KIND, spell)
 
 
 @contextlib.contextmanager

@@ -25,7 +25,7 @@ from ..errors import Failure
 from ..exposure import check_doors
 from ..settings import Settings, default_injectors, default_shards
 from ..supervisor import Supervisor
-from . import begin_leading
+from .folder import begin_leading
 
 _log = logging.getLogger(__name__)
 _WORKERS = ("shard-", "injector-")

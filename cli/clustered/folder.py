@@ -1,0 +1,29 @@
+"""A node's data folder, which holds no books, and the mark that says so."""
+
+import shutil
+from pathlib import Path
+
+from ...shard.store.disk import LocalDisk, read_small, write_small
+
+_MARK, _KIND = "state/node", b"node"
+
+
+def is_node_folder(data: Path) -> bool:
+    return (data / _MARK).exists()
+
+
+def mark_node_folder(data: Path) -> None:
+    if not is_node_folder(data):
+        write_small(LocalDisk(data), _MARK, _KIND, b"has not led")
+
+
+def begin_leading(data: Path, cluster: str, since: int) -> None:
+    """Set aside a FIX store from before another node led: its door would send the orders that it held back then."""
+    from ...gateway.fix.store import FOLDER
+
+    disk, spell = LocalDisk(data), f"has led {cluster} since term {since}".encode()
+    if read_small(disk, _MARK, _KIND) != spell:
+        if (data / FOLDER).exists():
+            shutil.rmtree(data / f"{FOLDER}.previous", ignore_errors=True)
+            disk.rename(FOLDER, f"{FOLDER}.previous")
+        write_small(disk, _MARK, _KIND, spell)
