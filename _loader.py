@@ -55,7 +55,7 @@ def _why_uncompiled() -> str | None:
     if os.environ.get("SHARDBOOK_UNCOMPILED") == "1":
         return "SHARDBOOK_UNCOMPILED is set"
     if not (ROOT / STAMP).exists():
-        return "it was installed without a working C compiler"
+        return "it was installed without a working C compiler, or its build has not finished"
     if (ROOT / STAMP).read_text() != source_checksum():
         return "the sources changed after the last build; run `make build`"
     return None

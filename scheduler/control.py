@@ -171,7 +171,12 @@ class Control:
     def _known(self, shard: int | None) -> int:
         shards = self._directory.placement.shards
         if shard is None or shard not in shards:
-            raise invalid(f"shard {shard} does not exist: the shards are {', '.join(map(str, shards))}")
+            known = (
+                f"the only one is {min(shards)}"
+                if len(shards) == 1
+                else f"the shards are {', '.join(map(str, shards))}"
+            )
+            raise invalid(f"shard {shard} does not exist: {known}")
         return shard
 
     def _place(self, placement: Placement, groups: list[str] | None) -> None:
