@@ -11,9 +11,9 @@ from ..protocol.command import QUERY_OPS, Command, decode_command
 from ..protocol.limits import MAX_QUERY_BYTES
 from ..protocol.messages import Publication
 from ..protocol.refusal import Refusal, excerpt
-from . import entry, feeds
 from .book.position import Position
-from .entry import account_of, named, ok
+from .entry import account_of, cancel_all, cancel_owned, change_order, describe_order, multi, named, new_order, ok
+from .feeds import snapshot
 from .history import History
 from .matcher import Matcher
 
@@ -55,7 +55,7 @@ def _clock(run: "Run", matcher: Matcher, command: Command) -> None:
 
 
 def _order(run: "Run", matcher: Matcher, command: Command) -> bytes:
-    order = entry.describe_order(matcher, command)
+    order = describe_order(matcher, command)
     if order is None:
         field, value = named(command)
         known = f"no live or recent order with {field} {excerpt(value)} in {matcher.book.symbol}"
@@ -68,7 +68,7 @@ def _orders(run: "Run", matcher: Matcher, command: Command) -> bytes:
 
 
 def _book(run: "Run", matcher: Matcher, command: Command) -> bytes:
-    return feeds.snapshot(matcher.book, 10 if command.depth is None else command.depth)
+    return snapshot(matcher.book, 10 if command.depth is None else command.depth)
 
 
 def _trades(run: "Run", matcher: Matcher, command: Command) -> bytes:
@@ -105,13 +105,13 @@ def _watch(run: "Run", matcher: Matcher, command: Command) -> bytes:
 
 
 _CHANGES: dict[str, Callable[["Run", Matcher, Command], None]] = {
-    "new": entry.new_order,
-    "cancel": entry.change_order,
-    "reduce": entry.change_order,
-    "modify": entry.change_order,
-    "cancel_all": entry.cancel_all,
-    "cancel_owned": entry.cancel_owned,
-    "multi": entry.multi,
+    "new": new_order,
+    "cancel": change_order,
+    "reduce": change_order,
+    "modify": change_order,
+    "cancel_all": cancel_all,
+    "cancel_owned": cancel_owned,
+    "multi": multi,
     "phase": _phase,
     "configure": _configure,
     "clock": _clock,

@@ -1,9 +1,10 @@
 """Turns what a book logged into feed messages and order reports, for those who asked."""
 
 from ..protocol.messages import Interest, Publication
-from . import feeds, status
 from .book.book import Book
+from .feeds import Quotes, depth_event, order_events
 from .history import History
+from .status import indicative, status_events
 
 CHANNELS = ("trades", "bbo", "depth", "orders", "status")
 
@@ -37,7 +38,7 @@ class Publisher:
         self.publications: list[Publication] = []
         self._accounts = audience.accounts
         self._channels = audience.channels(book)
-        self.quotes = feeds.Quotes(book) if "bbo" in self._channels else None
+        self.quotes = Quotes(book) if "bbo" in self._channels else None
         self._mark()
 
     def publish(self) -> None:
@@ -50,10 +51,10 @@ class Publisher:
             payloads["trades"] = History(book).trades(self._trade_seq + 1, log.trades.last)
         if log.shown_seq > self._shown_seq:
             if "depth" in channels:
-                payloads["depth"] = feeds.depth_event(book, self._event_seq, self._shown_seq)
+                payloads["depth"] = depth_event(book, self._event_seq, self._shown_seq)
             if "orders" in channels:
-                payloads["orders"] = feeds.order_events(book, self._event_seq, self._shown_seq)
-        if "status" in channels and (events := status.status_events(book, self._event_seq, self._clearing)):
+                payloads["orders"] = order_events(book, self._event_seq, self._shown_seq)
+        if "status" in channels and (events := status_events(book, self._event_seq, self._clearing)):
             payloads["status"] = events
         if self.quotes is not None:
             self.quotes.look()
@@ -68,4 +69,4 @@ class Publisher:
     def _mark(self) -> None:
         log = self.book.log
         self._event_seq, self._trade_seq, self._shown_seq = log.events.last, log.trades.last, log.shown_seq
-        self._clearing = status.indicative(self.book) if "status" in self._channels else None
+        self._clearing = indicative(self.book) if "status" in self._channels else None

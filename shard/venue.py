@@ -10,9 +10,9 @@ from sortedcontainers import SortedList
 from ..protocol.messages import Done, Job, Publication
 from ..protocol.results import ResultReader
 from ..registry.books import BookRegistry
-from . import desk
-from .book import state
 from .book.book import Book
+from .book.state import restore
+from .desk import dispatch
 from .matcher import Matcher
 from .publisher import Audience, Publisher
 
@@ -70,18 +70,25 @@ class Venue:
         existed = book.exists()
         publisher = run.publishers.get(job.symbol)
         self.matcher.owner = job.owner or None
-        results = self.matcher.run(book, job.data, job.account, publisher.quotes if publisher else None)
+        results = self.matcher.run(book, job.data, job.account, None if publisher is None else publisher.quotes)
         if job.is_quiet:
             results = b""
         elif job.as_json:
             results = ResultReader(results).json_lines()
-        run.publish()
-        publications = [each for publisher in run.publishers.values() for each in publisher.publications]
+        publications = run.missed
+        if run.publishers:
+            run.publish()
+            publications = [
+                each for publisher in run.publishers.values() for each in publisher.publications
+            ] + run.missed
         for touched in run.books.values():
             touched.forget()
-            self.keep(touched)
+            if existed and touched is book:
+                self._schedule(book.symbol, book.deadline())
+            else:
+                self.keep(touched)
         group = book.instrument.group if book.exists() and not existed else None
-        return Done(job.number, results, book.log.digest, publications + run.missed, group)
+        return Done(job.number, results, book.log.digest, publications, group)
 
     @property
     def touched(self) -> Collection[str]:
@@ -96,7 +103,7 @@ class Venue:
         return [symbol for _, symbol in self._deadlines.irange(maximum=(now + 1, ""))]
 
     def adopt(self, data: bytes) -> Book:
-        book = state.restore(data)
+        book = restore(data)
         self.keep(book)
         return book
 
@@ -118,4 +125,4 @@ class Venue:
 
     def _dispatch(self, matcher: Matcher, command: bytes) -> None:
         assert self._run is not None
-        desk.dispatch(self._run, matcher, command)
+        dispatch(self._run, matcher, command)

@@ -1,0 +1,3 @@
+from .matcher cimport Matcher
+
+cpdef dispatch(run, Matcher matcher, bytes text)
