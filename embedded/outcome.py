@@ -1,7 +1,11 @@
 """An order's result straight from its book, with no JSON between. A test holds it equal to the decoded one."""
 
+from dataclasses import make_dataclass
 from decimal import Decimal
+from functools import cache
 from typing import Any
+
+import msgspec
 
 from ..protocol import codes, typed, words
 from ..protocol.buffer import Buffer
@@ -86,6 +90,11 @@ class Typist:
         )
 
 
+@cache
+def _fields_named(names: tuple[str, ...]) -> Any:
+    return make_dataclass("Fields", names).__dataclass_fields__  # type: ignore[attr-defined]
+
+
 @cython.no_gc
 @cython.cclass
 class _StandIn:
@@ -112,6 +121,11 @@ class _StandIn:
     @property  # type: ignore[misc]
     def __class__(self) -> type:
         return type(self._real())
+
+    @property
+    def __dataclass_fields__(self) -> Any:
+        """By this, msgspec encodes it as it would the real one."""
+        return _fields_named(tuple(msgspec.to_builtins(self._real())))
 
     def _real(self) -> Any:
         if self._made is None:

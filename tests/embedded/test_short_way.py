@@ -9,6 +9,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import msgspec
 import pytest
 from reference_flow import SYMBOLS, Flow
 
@@ -44,6 +45,7 @@ def test_both_ways_give_the_same_results_and_the_same_books(seed):
         long.clock(now)
         got, expected = call(short, command), call(long, command)
         assert got == expected and repr(got) == repr(expected), command
+        assert msgspec.json.encode(got) == msgspec.json.encode(expected)
         short_ways += type(got) is not type(expected)
     assert short_ways > 50 or not COMPILED
     assert books(short) == books(long) and set(books(short)) == set(SYMBOLS)
@@ -59,6 +61,9 @@ def test_a_short_ways_result_behaves_as_any_other():
     assert (result.ok, result.code, result.legs, result.raise_if_refused()) == (True, None, [], result)
     assert (str(result.order.price), str(result.trades[0].taker_fee)) == ("11", "0.00525")
     assert pickle.loads(pickle.dumps(result)) == copy.deepcopy(result) == copy.copy(result) == result
+    assert msgspec.to_builtins([result, result.order]) == msgspec.to_builtins(
+        [copy.copy(result), copy.copy(result.order)]
+    )
     assert result != book.limit("buy", 1, 5)
     for name in ("ok", "order", "code", "other"):
         with pytest.raises(AttributeError):
