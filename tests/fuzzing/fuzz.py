@@ -7,6 +7,7 @@ grows the corpus on their sources, with SHARDBOOK_UNCOMPILED=1, and then goes on
 """
 
 import os
+import resource
 import sys
 from pathlib import Path
 
@@ -16,7 +17,9 @@ sys.path.insert(0, str(Path(__file__).parent.parent))
 with atheris.instrument_imports(include=["shardbook"]):
     from fuzz_targets import TARGETS
 
-_BOUNDS = ["-timeout=60", "-rss_limit_mb=1024", "-max_len=16384"]
+_BOUNDS = ["-timeout=60", "-max_len=16384"]
+# libFuzzer looks at the memory only once a second, and then blames whichever input is running.
+_MEMORY_BYTES = 1 << 30
 
 
 def fuzz(folder, name, flags, inputs):
@@ -27,6 +30,7 @@ def fuzz(folder, name, flags, inputs):
         (corpus / f"seed-{number}").write_bytes(seed)
     dictionary.write_text("".join('"{}"\n'.format("".join(f"\\x{byte:02x}" for byte in word)) for word in words))
     places = [f"-dict={dictionary}", f"-artifact_prefix={folder / name}-", *(inputs or [str(corpus)])]
+    resource.setrlimit(resource.RLIMIT_AS, (_MEMORY_BYTES, _MEMORY_BYTES))
     atheris.Setup([name, *_BOUNDS, *flags, *places], target)
     atheris.Fuzz()
 
