@@ -13,6 +13,7 @@ import zmq
 from zmq.utils.monitor import parse_monitor_message
 
 from ..protocol.refusal import Refusal
+from ..protocol.zeromq import has_input
 from .keyfile import Credentials, KeyFile
 
 _FAILED = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
@@ -65,11 +66,6 @@ def connect(socket: Socket, address: str) -> None:
         raise BadAddress(f"{address!r} is not an address such as tcp://127.0.0.1:5555") from None
 
 
-def is_readable(socket: Socket) -> bool:
-    """Asking also re-arms the socket's file descriptor, which only signals changes."""
-    return bool(socket.getsockopt(zmq.EVENTS) & _POLLIN)  # type: ignore[operator]
-
-
 def wait_for(sockets: Sequence[Socket], seconds: float) -> None:
     """Block until one of these has something to read, but no longer than this, nor than a minute."""
     seconds = max(0, min(seconds, 60))
@@ -114,7 +110,7 @@ class Link:
                 return False
             self._open(now)
         monitor = self.sockets[1]
-        while is_readable(monitor):
+        while has_input(monitor):
             event = parse_monitor_message(monitor.recv_multipart())
             if event["event"] != zmq.EVENT_HANDSHAKE_SUCCEEDED:
                 self._diagnose(event["event"], event["value"])
@@ -140,7 +136,7 @@ class Link:
         if not self._scout.is_up or (self._scout._addresses[0] == shunned and now < until and not is_waiting):
             return False
         self._shunned = self._addresses[0], now + _SHUN_S
-        return not is_readable(self.sockets[0])
+        return not has_input(self.sockets[0])
 
     def send(self, frame: bytes) -> bool:
         if not self._is_owed_reply:
@@ -152,7 +148,7 @@ class Link:
         return True
 
     def receive(self) -> bytes | None:
-        if not (self.sockets and is_readable(self.sockets[0])):
+        if not (self.sockets and has_input(self.sockets[0])):
             return None
         self._expect_word(is_owed=False)
         return self.sockets[0].recv()

@@ -11,10 +11,11 @@ import zmq
 
 from ..protocol.fields import read_symbol
 from ..protocol.refusal import Refusal
+from ..protocol.zeromq import has_input
 from .batch import Batch
 from .core import DEFAULT_ADDRESS, Core, seconds_until
 from .keyfile import KeyFile, KeySource
-from .link import Socket, connect, endpoints_of, is_readable, open_socket, wait_for
+from .link import Socket, connect, endpoints_of, open_socket, wait_for
 from .mirror import Event, LocalBook, Mirror
 from .session import Request
 
@@ -77,7 +78,7 @@ class _Follower:
     def _step(self) -> float:
         """Take in one message, so that a book is as its event left it. Returns how long it is safe to wait."""
         now = time.monotonic()
-        if now < self._turn_at and is_readable(self._feed):
+        if now < self._turn_at and has_input(self._feed):
             self._mirror.receive(*self._feed.recv_multipart())
             return 0
         self._turn_at = now + _TURN_S
@@ -89,7 +90,7 @@ class _Follower:
                 self._key_check = self._core.submit(Request(Batch()))
         waits = self._core.turn(), seconds_until(now, self._mirror.wake_at(), self._key_check_at)
         self._follow_access()
-        if is_readable(self._feed) and not self._mirror.events:
+        if has_input(self._feed) and not self._mirror.events:
             self._mirror.receive(*self._feed.recv_multipart())
             return 0
         return min((wait for wait in waits if wait is not None), default=math.inf)

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import msgspec
 from hdrh.histogram import HdrHistogram
 
-from ...client.link import Socket, is_readable
+from ...client.link import Socket
+from ...protocol.zeromq import has_input
 from ..errors import Failure
 from .flow import Flow, as_array, check_results, commands_of
 from .pipeline import MAX_IN_FLIGHT, books_for, plain_socket, single_frames
@@ -90,7 +91,7 @@ def at_rate(rate: int, socket: Socket, frames: Sequence[bytes]) -> Trips:
         if wait_s <= 0:
             socket.send(frames[sent])
             late.append(-wait_s)
-        elif is_readable(socket):
+        elif has_input(socket):
             replies.append(socket.recv())
             took.append(time.perf_counter() - started - len(took) / rate)
         # ZeroMQ's own poll counts whole milliseconds.

@@ -7,8 +7,9 @@ import time
 import msgspec
 import zmq
 
-from ...client.link import is_readable, open_socket
+from ...client.link import open_socket
 from ...client.mirror import Mirror
+from ...protocol.zeromq import has_input
 from ..adapter import Adapter
 from .news import Quote, Trade
 from .views import BID, OFFER, View
@@ -76,14 +77,14 @@ class Market:
 
     async def _wait(self, until: float | None) -> None:
         await asyncio.sleep(0)
-        if not is_readable(self._feed):
+        if not has_input(self._feed):
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(None if until is None else until - time.monotonic()):
                     await self._stirred.wait()
 
     def _read_feed(self) -> None:
         for _ in range(_EVENTS_AT_ONCE):
-            if not is_readable(self._feed):
+            if not has_input(self._feed):
                 return
             topic, payload = self._feed.recv_multipart()
             channel, symbol, _ = topic.decode().split("|")

@@ -7,7 +7,8 @@ from itertools import islice
 import msgspec
 import zmq
 
-from ...client.link import is_readable, open_socket
+from ...client.link import open_socket
+from ...protocol.zeromq import has_input
 from ..adapter import Adapter
 from .callers import answer
 from .limits import ENGINE_SECONDS
@@ -118,11 +119,11 @@ class Market:
 
     def _read(self) -> None:
         self._next_turn = None
-        while is_readable(self._reconnections):
+        while has_input(self._reconnections):
             self._reconnections.recv_multipart()
             self._may_have_missed = True
         for _ in range(_FEED_MESSAGES_A_TURN):
-            if not is_readable(self._feed):
+            if not has_input(self._feed):
                 break
             self._relay(*self._feed.recv_multipart())
         else:

@@ -23,7 +23,7 @@ from shardbook.cli.benchmark.latency import percentiles
 from shardbook.cli.benchmark.pipeline import PipelineRig, plain_socket
 from shardbook.cli.launch import ANY_PORTS, launched
 from shardbook.client import Batch, Client
-from shardbook.client.link import is_readable
+from shardbook.protocol.zeromq import has_input
 
 # Resting orders, how often the book is moved, the seconds between moves, and the target for its pause.
 BOOKS = ((10_000, 30, 0.1, 0.02), (1_000_000, 5, 1.0, 1.0))
@@ -74,11 +74,11 @@ def probe_a_move(sockets, operator, target, rest_seconds):
         if asked is None and now - began > rest_seconds:
             operator.send_json({"op": "move", "symbol": "BIG", "shard": target})
             asked = now
-        if is_readable(operator):
+        if has_input(operator):
             assert operator.recv_json()["ok"]
             moved = time.perf_counter()
         for symbol, socket in sockets.items():
-            while is_readable(socket):
+            while has_input(socket):
                 assert socket.recv().startswith(b'{"ok":true')
                 sent = waiting[symbol].popleft()
                 took[symbol, asked is not None and sent >= asked].append(time.perf_counter() - sent)
