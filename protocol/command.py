@@ -116,7 +116,7 @@ def _read_legs(field: str, value: object) -> tuple[Command, ...]:
         with naming_leg(index):
             if not isinstance(fields, dict):
                 raise invalid(f"a leg must be a JSON object, not {excerpt(fields)}")
-            values = {"order_type": "fok"} | _read_fields("a leg", _LEG, fields)
+            values: dict[str, Any] = {"order_type": "fok"} | _read_fields("a leg", _LEG, fields)
             _require("a leg", values, "symbol", "side", "quantity", "price")
         legs.append(Command("new", **values))
     if len({leg.symbol for leg in legs}) < len(legs):
