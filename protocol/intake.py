@@ -256,12 +256,20 @@ def _fields_of(ticket: Ticket, reader: SectionReader, symbol: str) -> object:
 def _validate(validator: Validator, command: Command) -> None:
     try:
         validator(command)
-    except Refusal:
-        raise
     except Exception as error:
-        # A user's broken check must neither let the command through nor take the injector down.
+        if isinstance(error, Refusal) and _can_be_told(error):
+            raise
+        # A user's broken check must neither let the command through nor fail the other senders' in its convoy.
         name = getattr(validator, "__name__", type(validator).__name__)
         raise invalid(f"the validator {name} failed on this command: {error!r:.200}") from error
+
+
+def _can_be_told(refusal: Refusal) -> bool:
+    try:
+        refusal._as_json()
+    except Exception:
+        return False
+    return True
 
 
 def _read_envelope(fields: dict[str, object]) -> Envelope:

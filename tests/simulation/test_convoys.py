@@ -1,0 +1,122 @@
+"""Single orders that travel together get the replies that they would have had alone."""
+
+import json
+import random
+from collections import defaultdict
+
+import pytest
+from flows import mixed_commands, order, timeless
+from world import INJECTORS, World
+
+from shardbook.protocol.intake import Intake
+from shardbook.protocol.messages import GATEWAY, SCHEDULER
+from shardbook.protocol.refusal import Refusal
+from shardbook.protocol.roles import Grant
+from shardbook.scheduler.allowance import Allowances
+
+TRADER = Grant("1", b"ann", "trader")
+GRANTS = {
+    b"ann": TRADER,
+    b"ann again": TRADER,
+    b"bob": Grant("2", b"bob", "trader"),
+    b"reader": Grant("3", b"ann", "read-only"),
+    b"operator": Grant("4", b"desk", "operator"),
+    b"limited": Grant("5", b"cat", "trader", 10),
+    b"keyless": None,
+}
+SETUP = [
+    {"op": "configure", "symbol": "A", "history": 1, "max_orders": 9, "taker_fee_rate": "0.001"},
+    {"op": "configure", "symbol": "B", "tick_size": "2", "max_position": "30"},
+    *(order("A", "buy", 2, 104, order_type="stop_limit", trigger_price=str(price)) for price in range(99, 104)),
+    order("B", "sell", 50, 102, display_quantity="2"),
+]
+CHANGES = [
+    {"account": "ann"},
+    {"account": "bob"},
+    {"symbol": "no..symbol"},
+    {"symbol": "c"},
+    {"client_order_id": "[{same}],"},
+    {"post_only": True},
+    {"order_type": "fok"},
+    {"stp": "cancel_both"},
+    {"price": "100.000000001"},
+    {"quantity": "9" * 18},
+    {"display_quantity": "1"},
+    {"misspelt": 1},
+]
+
+
+def picky(command):
+    if command.quantity == 7:
+        raise Refusal("unlucky", f'no "7",\nnot for {command.account}]')
+    if command.quantity == 8:
+        raise KeyError(command.symbol)
+
+
+def careless(command):
+    if command.quantity == 7:
+        raise Refusal("risk", ValueError("not a text"))
+    if command.quantity == 8:
+        raise Refusal("\ud800", "not a code")
+
+
+class Stage(World):
+    def __init__(self, seed, validators):
+        super().__init__(seed)
+        self.calm()
+        self.validators = validators
+        self.actors[:] = [self.watcher]
+        self.watcher.act = lambda: None
+        self.replies = defaultdict(list)
+        while not (GATEWAY in self.nodes and self.nodes[GATEWAY].is_ready):
+            self.step()
+        self.play([(b"keyless", SETUP)])
+
+    def start(self, name):
+        super().start(name)
+        if name in INJECTORS:
+            self.nodes[name]._intake = Intake(self.validators)
+
+    def reply(self, route, frame):
+        self.replies[route[0]].append(timeless(json.loads(frame)))
+
+    def play(self, frames, kill_rate=0.0):
+        """The frames arrive at once, and are all answered."""
+        gateway = self.nodes[GATEWAY]
+        for sender, command in frames:
+            gateway.request([sender], json.dumps(command).encode(), grant=GRANTS[sender])
+        self.counts["frames saved"] += len(frames) - len(gateway._unanswered)
+        gateway.flush()
+        while not gateway.is_idle:
+            if self.dice.random() < kill_rate:
+                self.kill(self.dice.choice([name for name in self.wanted() if name != GATEWAY]))
+            self.step()
+        gateway.flush()
+
+
+def flow(seed, senders):
+    dice, sender = random.Random(seed), b"ann"
+    for command in mixed_commands(seed, 300, "ABC"):
+        sender = dice.choice(senders) if dice.random() < 0.2 else sender
+        yield sender, command | dice.choice(CHANGES) if dice.random() < 0.3 else command
+
+
+@pytest.fixture(autouse=True)
+def allowances_never_grow(monkeypatch):
+    spend = Allowances.spend
+    monkeypatch.setattr(Allowances, "spend", lambda *arguments: spend(*arguments[:-1], now=0.0))
+
+
+@pytest.mark.parametrize("validators", [(), (picky,), (careless,)], ids=["none", "picky", "careless"])
+@pytest.mark.parametrize(("seed", "kill_rate"), [(1, 0), (2, 0.03), (3, 0.03)])
+def test_each_frame_gets_the_reply_that_it_would_have_had_alone(seed, kill_rate, validators):
+    # A new scheduler gives every key a fresh allowance.
+    frames = list(flow(seed, [sender for sender in GRANTS if not (kill_rate and sender == b"limited")]))
+    alone, together = Stage(seed, validators), Stage(seed, validators)
+    for frame in frames:
+        alone.play([frame])
+    for start in range(0, len(frames), 30):
+        together.play(frames[start : start + 30], kill_rate)
+    assert together.counts["frames saved"] > 100
+    assert not kill_rate or together.counts[f"{SCHEDULER} killed"]
+    assert together.replies == alone.replies
