@@ -85,7 +85,7 @@ class Mesh:
     def _accept(self) -> None:
         try:
             inlet = Inlet(self._listener.accept()[0])
-        except (BlockingIOError, ConnectionError):
+        except OSError:  # If no file was left for it, the peer still waits, and is tried again.
             return
         self._inlets.add(inlet)
         self.watch(inlet.socket.fileno(), partial(self._read, inlet))

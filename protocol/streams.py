@@ -140,7 +140,10 @@ class Outlet:
         self._is_full = bool(queue)
 
     def _connect(self) -> socket.socket | None:
-        connection = socket.socket(socket.AF_UNIX)
+        try:
+            connection = socket.socket(socket.AF_UNIX)
+        except OSError:  # A crowd at a door can take every file for a moment.
+            return None
         connection.setblocking(False)
         with suppress(OSError):
             connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SOCKET_BYTES)

@@ -1,6 +1,9 @@
 """Packets between real sockets: whole and in order, however the kernel cuts them up."""
 
+import contextlib
+import os
 import random
+import resource
 
 import pytest
 
@@ -75,4 +78,38 @@ def test_half_a_packet_from_a_sender_that_died_is_dropped(folder):
         receiver.deliver(ear)
     assert ear == [b"end"]
     second.close()
+    receiver.close()
+
+
+@contextlib.contextmanager
+def no_files_left():
+    """As when a crowd comes to a door faster than it is turned away."""
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(map(int, os.listdir("/dev/fd"))) + 1, limits[1]))
+    with contextlib.ExitStack() as files:
+        files.callback(resource.setrlimit, resource.RLIMIT_NOFILE, limits)
+        with contextlib.suppress(OSError):
+            while True:
+                files.callback(os.close, os.open(os.devnull, os.O_RDONLY))
+        yield
+
+
+def test_a_packet_waits_while_its_sender_has_no_file_left(folder):
+    sender, receiver = Mesh(folder, "a"), Mesh(folder, "b")
+    with no_files_left():
+        sender.send("b", b"end")
+        sender.deliver(None)
+    assert hear(sender, receiver, b"end") == [b"end"]
+    sender.close()
+    receiver.close()
+
+
+def test_a_packet_waits_while_its_receiver_has_no_file_left(folder):
+    sender, receiver = Mesh(folder, "a"), Mesh(folder, "b")
+    sender.send("b", b"end")
+    ear = Ear()
+    with no_files_left():
+        receiver.deliver(ear, 0.01)
+    assert (ear or hear(sender, receiver, b"end")) == [b"end"]
+    sender.close()
     receiver.close()
