@@ -7,8 +7,11 @@ from unittest.mock import patch
 import pytest
 
 from shardbook.protocol import intake
+from shardbook.protocol.batch import Batch
 from shardbook.protocol.intake import FrameRefusal, Intake
+from shardbook.protocol.messages import Job
 from shardbook.protocol.roles import Grant
+from shardbook.shard.venue import Venue
 
 DECIMALS = ['"1.50"', "7", "0.25", '"100"', '".5"', '"5."', '"007"', "10.0", "9" * 18, '"0.00000000000000001"']
 ODD_DECIMALS = ["0", "01", "1.", ".5", "-1", "1e2", '"1e2"', '"."', '""', '"1.2.3"', "1" * 19, f'"{"1" * 19}"', "0.0"]
@@ -99,6 +102,20 @@ def test_scanned_frames_are_those_that_the_decoder_gives(grant):
         decoded = [outcome(data, grant) for data in frames]
     for data, expected in zip(frames, decoded, strict=True):
         assert outcome(data, grant) == expected, data
+
+
+def results(venue, batch):
+    jobs = (Job(0, section.symbol, section.data, 1, batch.account, as_json=True) for section in batch.sections)
+    return batch.envelope, batch.reply([venue.run(job).results for job in jobs])
+
+
+@pytest.mark.parametrize("grant", [None, Grant("k", b"me", "trader")])
+def test_scanned_frames_come_out_as_they_do_through_the_parser(grant):
+    """With a validator there is no fast lane of any kind."""
+    dice, parser, venues = random.Random(2), Intake([lambda command: None]), (Venue(), Venue())
+    for data in (frame(dice) for _ in range(10_000)):
+        if intake._scan(data, b"me", grant) is not None and isinstance(scanned := outcome(data, grant), Batch):
+            assert results(venues[0], scanned) == results(venues[1], parser.read_frame(data, b"me", grant)), data
 
 
 def test_what_usual_libraries_write_is_scanned():
