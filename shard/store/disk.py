@@ -6,6 +6,7 @@ import struct
 import sys
 import zlib
 from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Protocol, TypeVar
 
@@ -13,7 +14,10 @@ import msgspec
 
 from ...protocol.link import Fatal
 
-FORMAT_VERSION = 1
+# Raise it for any new stored field, since a reader passes over those that it does not know.
+FORMAT_VERSION = 2
+# The other kinds are still written as format 1, which every version reads.
+_CHANGED_KINDS = (b"journal", b"books")
 # Every stored file starts with what it is, its format version, and a checksum of those.
 _HEADER = struct.Struct("<12sI")
 _CHECKSUM = struct.Struct("<I")
@@ -48,7 +52,7 @@ class Disk(Protocol):
 
 
 def header(kind: bytes) -> bytes:
-    return with_checksum(_HEADER.pack(kind, FORMAT_VERSION))
+    return with_checksum(_HEADER.pack(kind, FORMAT_VERSION if kind in _CHANGED_KINDS else 1))
 
 
 def check_header(disk: Disk, name: str, kind: bytes) -> None:
@@ -58,6 +62,13 @@ def check_header(disk: Disk, name: str, kind: bytes) -> None:
     version = _HEADER.unpack(data)[1]
     if version > FORMAT_VERSION:
         raise Fatal(f"{disk.path(name)} has format {version}, from a later Shardbook; this one reads {FORMAT_VERSION}")
+
+
+def relabel(disk: Disk, name: str, kind: bytes) -> None:
+    """Give a file of an earlier format today's header, before it is added to."""
+    if disk.read(name, 0, HEADER_SIZE) != header(kind):
+        rest = (disk.read(name, at, _SYNC_BYTES) for at in range(HEADER_SIZE, disk.size(name), _SYNC_BYTES))
+        write_whole(disk, name, chain([header(kind)], rest))
 
 
 def with_checksum(data: bytes, salt: int = 0) -> bytes:

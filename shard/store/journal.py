@@ -17,6 +17,7 @@ from .segment import (
     SegmentReader,
     encode_block,
     read_blocks,
+    relabel_segment,
     segment_head,
     segment_name,
     segment_starts,
@@ -92,6 +93,7 @@ class FileJournal:
         self._syncing: File | None = None
         self._sync_lock = threading.Lock()
         self._sync_error: OSError | None = None
+        self._is_labelled = False
         self.last = self.bytes_written = 0
         with self._failing():
             starts = segment_starts(disk)
@@ -174,8 +176,18 @@ class FileJournal:
         self._first, self._salt = first, salt
         self._size = self._synced = size
 
+    def _label(self) -> None:
+        """Not before the first new entry, so that after a replay that failed the earlier version can still start."""
+        self._is_labelled = True
+        with self._failing():
+            relabel_segment(self._disk, self._first)
+            replaced, self._file = self._file, self._disk.open(segment_name(self._first))
+        replaced.close()
+
     def _write(self) -> None:
         if self._block.entries or self._block.digests:
+            if not self._is_labelled and self._block.entries:
+                self._label()
             data = encode_block(self._block, self._written + 1, self._synced, self._salt)
             self._block = Block([], [])
             try:

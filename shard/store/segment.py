@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import msgspec
 
 from ...protocol.batch import Batch
-from .disk import HEADER_SIZE, Damage, Disk, check_header, decoded, header, with_checksum, without_checksum
+from .disk import HEADER_SIZE, Damage, Disk, check_header, decoded, header, relabel, with_checksum, without_checksum
 
 _KIND = b"journal"
 _SALT = struct.Struct("<I")
@@ -56,6 +56,10 @@ def segment_starts(disk: Disk) -> list[int]:
 def segment_head(salt: int) -> bytes:
     """The salt enters each block's checksum, so that a sender cannot plant what looks like a block."""
     return header(_KIND) + with_checksum(_SALT.pack(salt))
+
+
+def relabel_segment(disk: Disk, first: int) -> None:
+    relabel(disk, segment_name(first), _KIND)
 
 
 def encode_block(block: Block, first: int, synced: int, salt: int) -> bytes:

@@ -15,9 +15,23 @@ sys.path.insert(0, str(Path(__file__).parent.parent))
 from flows import SYMBOLS, in_frames, order, timeless, venue_commands
 from harness import Engine, shardbook
 
-from shardbook.shard.store.disk import FORMAT_VERSION
+from shardbook.protocol.batch import Batch, Section
+from shardbook.protocol.command import Command
+from shardbook.protocol.link import Fatal
+from shardbook.protocol.packed import Envelope
+from shardbook.registry.directory import Placement
+from shardbook.registry.instrument import Instrument
+from shardbook.shard.book.stored import BookState
+from shardbook.shard.store import disk
+from shardbook.shard.store.disk import FORMAT_VERSION, HEADER_SIZE, LocalDisk
+from shardbook.shard.store.journal import FileJournal
+from shardbook.shard.store.segment import Block, Entry
+from shardbook.shard.store.snapshot import Manifest, StoredFrame, StoredSession
 
 FORMATS = Path(__file__).parent / "formats"
+IN_THE_JOURNAL = Block, Entry, Batch, Section, Envelope, Command
+IN_OTHER_FILES = Manifest, StoredSession, StoredFrame, BookState, Instrument, Placement
+FIELDS = {record.__name__: list(record.__struct_fields__) for record in IN_THE_JOURNAL + IN_OTHER_FILES}
 FAR_AHEAD = 7_000_000_000_000_000
 TRADER = {"account": "trader"}
 RARE = [
@@ -35,7 +49,7 @@ RARE = [
         "order_type": "trailing_stop",
         "trail_amount": "1",
     },
-    {"op": "configure", "symbol": "RARE", "taker_fee_rate": "0.002"},
+    {"op": "configure", "symbol": "RARE", "taker_fee_rate": "0.002", "max_orders": 50},
     {"op": "phase", "symbol": "CALL", "phase": "auction"},
     order("CALL", "buy", 5, 11, **TRADER),
     order("CALL", "sell", 3, 10, account="other"),
@@ -46,6 +60,7 @@ CHECKS = [
     {"op": "phase", "symbol": "CALL", "phase": "open"},
     *(order(symbol, "sell", 8, 90, account="other") for symbol in (*SYMBOLS, "RARE")),
     {"op": "trades", "symbol": "RARE"},
+    {"op": "symbols", "symbol": "RARE"},
 ]
 
 
@@ -60,6 +75,39 @@ def holds(found, expected):
 
 def test_the_present_format_has_a_folder():
     assert (FORMATS / str(FORMAT_VERSION)).is_dir()
+
+
+def test_a_new_stored_field_needs_a_new_format():
+    """An earlier version would pass over the field without a word, and trade on without it."""
+    assert json.loads((FORMATS / str(FORMAT_VERSION) / "expected.json").read_text()).get("fields") == FIELDS
+
+
+@pytest.mark.parametrize("has_entries", [True, False])
+def test_an_earlier_version_refuses_a_journal_that_this_one_has_added_to(tmp_path, monkeypatch, has_entries):
+    def opened(version):
+        monkeypatch.setattr(disk, "FORMAT_VERSION", version)
+        return FileJournal(LocalDisk(tmp_path), None, waits_for_sync=True)
+
+    journal = opened(1)
+    journal.append(Entry(1, Batch(0, [Section(0, "A", bytes(3 << 20), 1)])))
+    if not has_entries:
+        journal.cut()
+    journal.note_digest(1, 7)
+    journal.settle()
+    path = max((tmp_path / "journal").iterdir())
+    whole = path.read_bytes()
+    path.write_bytes(whole + b"torn")
+    journal = opened(FORMAT_VERSION)
+    # This is all that a replay writes. If it fails, the advice is to go back to the earlier version.
+    journal.note_digest(1, 7)
+    journal.settle()
+    assert path.read_bytes().startswith(whole)
+    journal.append(Entry(2, Batch(0, [])))
+    journal.settle()
+    assert path.read_bytes()[HEADER_SIZE:].startswith(whole[HEADER_SIZE:])
+    assert [entry.timestamp for _, block in journal.read(0) for entry in block.entries] == [1, 2]
+    with pytest.raises(Fatal, match="from a later Shardbook"):
+        opened(1)
 
 
 @pytest.mark.parametrize("version", sorted(path.name for path in FORMATS.glob("*")))
@@ -105,7 +153,8 @@ def write_folder(target):
         verified = shardbook("verify", "--data", engine.data).stdout.splitlines()[-1]
         placement = [shard["symbols"] for shard in engine.start().ask({"op": "status"})["shards"]]
         expected = {"verified": verified, "placement": placement, "resent": sent[4:6], "checks": CHECKS}
-        (target / "expected.json").write_text(json.dumps(expected | {"results": timeless(engine.ask(CHECKS))}) + "\n")
+        expected |= {"results": timeless(engine.ask(CHECKS)), "fields": FIELDS}
+        (target / "expected.json").write_text(json.dumps(expected) + "\n")
 
 
 if __name__ == "__main__":
