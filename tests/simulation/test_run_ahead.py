@@ -4,7 +4,7 @@ import json
 
 import msgspec
 import pytest
-from fakes import FakeFile
+from fakes import Crash, FakeFile
 from flows import order
 from world import World
 
@@ -47,3 +47,31 @@ def test_what_leaves_the_scheduler_before_a_sync(world, monkeypatch, frame, sent
     while Answer not in events:
         world.step()
     assert events[: events.index("sync")] == sent_early
+
+
+@pytest.mark.parametrize("is_lost", [True, False])
+def test_an_order_that_was_matched_when_the_scheduler_died_in_its_sync_counts_once(world, monkeypatch, is_lost):
+    def die(file):
+        if is_lost:
+            del file.stored.data[file.stored.synced :]
+        raise Crash
+
+    replies, gateway = [], world.nodes[GATEWAY]
+    world.crashed, world.reply = world.kill, lambda _, frame: replies.append(json.loads(frame))
+    # All that the scheduler had sent arrives, and all that it was sent goes to its successor.
+    world.network.cut = lambda _: None
+    world.request(b"sender", json.dumps(order("A", "sell", 5, 1)).encode())
+    while not replies:
+        world.step()
+    (book,) = (book for name, node in world.nodes.items() if name.startswith("shard") for book in node.venue.books)
+    with monkeypatch.context() as patch:
+        patch.setattr(FakeFile, "sync", die)
+        world.request(b"sender", json.dumps(order("A", "buy", 1, 1)).encode())
+        while not book.log.trades.last or SCHEDULER in world.nodes:
+            world.step()
+    assert len(replies) == 1 and not world.subscriber.trades
+    world.request(b"sender", b'{"op":"book","symbol":"A"}')
+    while len(replies) < 3 or not gateway.is_idle:
+        world.step()
+    assert replies[1]["order"]["order_id"] == "A:2" and replies[2]["asks"][0]["quantity"] == "4"
+    assert list(world.subscriber.trades.values()) == replies[1]["trades"]
