@@ -31,6 +31,11 @@ class Mark(StrEnum):
     COMMA = "comma"
 
 
+class CancelQuantity(StrEnum):
+    IGNORE = "ignore"
+    REDUCE = "reduce"
+
+
 class Unit(StrEnum):
     SECONDS = "s"
     MILLISECONDS = "ms"
@@ -55,6 +60,13 @@ def command(
     ignore_column: Annotated[
         list[str] | None, Option(metavar="NAME", help="Skip a column, by name or number. May be repeated.")
     ] = None,
+    empty: Annotated[
+        list[str] | None, Option(metavar="TEXT", help="Read cells such as NULL as empty. May be repeated.")
+    ] = None,
+    cancel_quantity: Annotated[
+        CancelQuantity | None,
+        Option(help="Whether a table's cancel with a quantity takes the whole order, or that much."),
+    ] = None,
     encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1250. By default, detected.")] = None,
     decimal: Annotated[Mark | None, Option(help="The decimal mark, which settles what 1,234 means.")] = None,
     time_unit: Annotated[Unit | None, Option(help="The unit of a table's numeric times.")] = None,
@@ -77,6 +89,8 @@ def command(
     options = Options(
         symbol=None if symbol is None else read_symbol("--symbol", symbol),
         ignored_columns=tuple(ignore_column or ()),
+        empty_marks=frozenset(empty or ()),
+        cancel_quantity=cancel_quantity,
         decimal_mark=decimal and {Mark.POINT: ".", Mark.COMMA: ","}[decimal],
         time_unit=time_unit,
         time_format=time_format,

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from decimal import Decimal
 from typing import Any
 
 from ...protocol.command import SETTINGS
@@ -88,13 +89,23 @@ def _end_of_value(text: str, start: int) -> int:
     return 0
 
 
+def _is_nan(value: object) -> bool:
+    """Python's json module writes a data frame's gaps so."""
+    return type(value) is Decimal and value.is_nan()
+
+
 def _tidy(fields: dict[str, Any], options: Options) -> object:
     for name in options.ignored_columns:
         fields.pop(name, None)
+    if options.empty_marks:
+        marks = options.empty_marks
+        fields = {name: value for name, value in fields.items() if type(value) is not str or value not in marks}
     if not _PLAIN.issuperset(map(type, fields.values())):
         # A table saved as JSON has every column in every row. Only a setting's null means something.
         kept = SETTINGS if str(fields.get("op")).lower() == "configure" else ()
-        fields = {name: value for name, value in fields.items() if value is not None or name in kept}
+        fields = {
+            name: value for name, value in fields.items() if (value is not None or name in kept) and not _is_nan(value)
+        }
         for name in _FLAGS:
             if fields.get(name) is False:
                 del fields[name]

@@ -31,6 +31,8 @@ class Options:
 
     symbol: str | None = None
     ignored_columns: tuple[str, ...] = ()
+    empty_marks: frozenset[str] = frozenset()
+    cancel_quantity: str | None = None
     decimal_mark: str | None = None
     time_unit: str | None = None
     time_format: str | None = None

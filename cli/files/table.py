@@ -12,6 +12,7 @@ from ...protocol.fields import read_text, read_time
 from ...protocol.jsontext import decode_fields
 from ...protocol.refusal import Refusal, excerpt, invalid
 from ..errors import Failure, note
+from .changes import Changes
 from .header import FIELDS, HEADER_LINES, IGNORED, UNNAMED, Header, fields_of, find_header, split
 from .numbers import Numbers, read_id
 from .rows import SIDES, Options, Rows, add_symbol
@@ -29,6 +30,10 @@ _TRUE = "true t yes y 1 wahr vrai verdadero verdadeiro vero waar sant prawda"
 _FALSE = "false f no n 0 falsch faux falso onwaar falskt fałsz"
 # False is left out, because a table has it also in the rows whose op takes no such field.
 _FLAGS = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split())
+# What pandas and R write for a missing value. Not Excel's #N/A, which is a formula that failed.
+_MISSING = frozenset({"NaN", "nan", "NA", "<NA>", "NaT", "N/A", "n/a"})
+# These could hold any of those as a name.
+_NAMES = ("symbol", "group", "account", "client_order_id")
 
 
 def read_table(source: Source, options: Options) -> Rows:
@@ -77,7 +82,11 @@ class _Table:
         sample = (row[index] for row in rows for index in amounts if index < len(row))
         self._numbers = Numbers(options.decimal_mark, header.separator, sample)
         self._times = Times(options, self._numbers)
+        self._changes = Changes(options.cancel_quantity)
         self._columns = [(index, field, self._converter(index, field)) for index, field in enumerate(fields)]
+        self._empty_marks = options.empty_marks
+        self._marks = options.empty_marks | _MISSING
+        self._told: set[int] = set()
 
     def read(self, cells: list[str]) -> dict[str, object]:
         """Empty for a row that holds no command."""
@@ -93,7 +102,7 @@ class _Table:
             return {}
         fields: dict[str, object] = {}
         for (index, field, convert), cell in zip(self._columns, cells, strict=False):
-            if cell := cell.strip():
+            if (cell := cell.strip()) and not (cell in self._marks and self._is_empty(index, field, cell)):
                 try:
                     value = cell if convert is None else convert(cell)
                 except Refusal as refusal:
@@ -103,9 +112,19 @@ class _Table:
                     fields[field] = value
         if fields and not self._has_op:
             fields["op"] = "new"
+        self._changes.trim(fields)
         if fields and self._symbol is not None:
             add_symbol(fields, self._symbol)
         return fields
+
+    def _is_empty(self, index: int, field: str, mark: str) -> bool:
+        if field not in _NAMES or mark in self._empty_marks:
+            return True
+        if index not in self._told:
+            self._told.add(index)
+            column = excerpt(self._header.names[index])
+            note(f"column {column}: {excerpt(mark)} is read as a name; --empty {excerpt(mark)} reads it as empty")
+        return False
 
     def _converter(self, index: int, field: str) -> Convert | None:
         if field == UNNAMED:

@@ -33,6 +33,7 @@ SAME = {
     "an array a line": as_lines([COMMANDS[:2], COMMANDS[2:]]),
     "utf-16 and crlf": as_lines(COMMANDS).replace("\n", "\r\n\r\n").encode("utf-16"),
     "byte-order mark": json.dumps(COMMANDS).encode("utf-8-sig"),
+    "NaN in the gaps": as_lines(dict.fromkeys(COMMANDS[0], float("nan")) | each for each in COMMANDS),
     "false in every row": as_lines(each | {"post_only": False} for each in COMMANDS),
     "from a data frame": as_lines(dict.fromkeys(COMMANDS[0]) | each for each in COMMANDS).replace(": 7", ": 7.0"),
 }
@@ -49,6 +50,11 @@ def test_symbol_and_ignored_fields(results):
     assert run.results == [*results(as_lines(COMMANDS)).results, {"ok": True, "timestamp": 10}]
 
 
+def test_a_text_that_stands_for_nothing(results):
+    filled = as_lines(dict.fromkeys(COMMANDS[0], "NULL") | each for each in COMMANDS)
+    assert results(filled, "--empty", "NULL")[:2] == results(as_lines(COMMANDS))[:2]
+
+
 def test_a_null_setting_goes_back_to_its_default(results):
     run = results(as_lines({"op": "configure", "symbol": "X", "max_quantity": most} for most in (5, None)))
     assert [result["instrument"]["max_quantity"] for result in run.results] == ["5", None]
@@ -61,7 +67,8 @@ BAD = {
     "by columns": ('{"op": {"0": "new"}, "symbol": {"0": "X"}}', 'orient="records"'),
     "deep": ("[" * 20_000, "nested too deeply"),
     "long": (GOOD.replace("X", "X" * 600_000), "longer than 65536"),
-    "nan": (GOOD.replace('"price": 1', '"price": NaN'), "price must be"),
+    "nan": (GOOD.replace('"price": 1', '"price": NaN'), "price is required"),
+    "infinity": (GOOD.replace('"price": 1', '"price": Infinity'), "price must be"),
     "misspelt": (GOOD.replace("quantity", "quantiy"), "unknown field 'quantiy'"),
     "escape codes": (GOOD.replace("buy", "\\u001b[2J"), "side must be"),
     "time": (GOOD.replace("{", '{"timestamp": "soon",'), "timestamp must be"),

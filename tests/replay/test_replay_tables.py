@@ -79,6 +79,11 @@ SAME = {
     "index": lines(f",{HEADER}", *(f"{index},{row}" for index, row in enumerate(ROWS))),
     "named index": lines(f"Unnamed: 0,{HEADER}", *(f"{index},{row}" for index, row in enumerate(ROWS))),
     "joined files": lines(HEADER, *ROWS[:2], f"\ufeff{HEADER}", *ROWS[2:]),
+    **{
+        f"{mark} in the gaps": lines(HEADER, *(",".join(cell or mark for cell in row.split(",")) for row in ROWS))
+        for mark in ("NaN", "NA", "<NA>")
+    },
+    "a cancel that repeats its order": CLEAN.replace("Zoë,,,,,", "Zoë,sell,limit,50000.5,,"),
     "floats": CLEAN.replace(",100,", ",100.0,"),
     "floats with six places": CLEAN.replace("USDT,100,", "USDT,100.000000,", 1),
     "two indexes": lines(f"level_0,index,{HEADER}", *(f"{index},{index},{row}" for index, row in enumerate(ROWS))),
@@ -109,6 +114,7 @@ SETTLED = {
     "notes": (lines(f"{HEADER},Notes", *(f'{row},"a\nb"' for row in ROWS)), "'Notes'", "--ignore-column", "notes"),
     "no name": (lines(f"{HEADER},", *(f"{row},1" for row in ROWS)), "column 10", "--ignore-column", "10"),
     "twice": (lines(f"{HEADER},size", *(f"{row},1" for row in ROWS)), "both mean quantity", "--ignore-column", "size"),
+    "cancel's quantity": (CLEAN.replace("Zoë,,,,,", "Zoë,,,,100,"), "is ambiguous", "--cancel-quantity", "ignore"),
     "no symbol": (CLEAN.replace("symbol,", "").replace("BTC-USDT,", ""), "no symbol column", "--symbol", "btc-usdt"),
 }
 
@@ -150,7 +156,8 @@ def test_a_number_with_one_reading(replay, cell, value):
         ({"quantity": "1.234", "price": "10,5"}, (), "is ambiguous"),
         ({"quantity": "10,5"}, ("--decimal", "point"), "decimal mark"),
         ({"quantity": "12,34,5"}, (), "quantity must be a decimal number"),
-        ({"quantity": "NaN"}, (), "quantity must be a decimal number"),
+        ({"quantity": "NaN"}, (), "quantity is required"),
+        ({"display_quantity": "#N/A"}, (), "display_quantity must be a decimal number"),
         ({"id": "1.23457E+17"}, (), "lost digits"),
         ({"time": "1.77262E+15"}, (), "lost digits"),
         ({"time": "34200.5"}, (), "--time-unit"),
@@ -178,6 +185,22 @@ def test_a_clock_that_starts_near_zero(replay, flags, times, expected):
 @pytest.mark.parametrize(("cell", "value"), [("WAHR", True), ("FALSCH", False), ("VRAI", True), ("FAŁSZ", False)])
 def test_a_flag_in_the_spreadsheet_s_language(replay, cell, value):
     assert one_order(replay, post_only=cell).results[0]["order"].get("post_only", False) is value
+
+
+def test_na_is_a_name_where_it_can_be_one_and_a_note_says_so(replay):
+    text = lines("symbol,side,price,qty,id,time", "NA,B,1,1,nan,NaT", "NA,B,1,1,nan,NaT")
+    run = replay(text, "--results")
+    assert (run.results[0]["order"]["order_id"], run.results[0]["order"]["client_order_id"]) == ("NA:1", "nan")
+    assert run.err.count("column 'symbol': 'NA' is read as a name") == run.err.count("--empty 'nan'") == 1
+    run = replay(text, "--results", "--empty", "nan")
+    assert [result["order"]["client_order_id"] for result in run.results] == [None, None]
+
+
+def test_rows_that_change_an_order_may_repeat_its_terms(replay):
+    rows = ["new,X,a,B,LMT,5,10", "modify,X,a,B,LMT,6,9", "cancel,X,a,B,LMT,6,2", "modify,X,a,B,MKT,,1"]
+    run = replay(lines("op,symbol,id,side,type,price,qty", *rows), "--results", "--cancel-quantity", "reduce")
+    assert (run.results[2]["order"]["price"], run.results[2]["order"]["quantity"]) == ("6", "7")
+    assert "the side in cancel rows is skipped" in run.err and "line 5: a modify cannot change" in run.err
 
 
 def test_a_small_time_among_dates_is_refused(replay):

@@ -1,0 +1,37 @@
+"""Rows that change an order. A log of orders fills every column in them too, with terms that their ops do not take."""
+
+from ...protocol.refusal import invalid
+from ..errors import note
+from .rows import Fields
+
+# The id names the order, so these only describe it.
+_DESCRIBING = {
+    "cancel": ("side", "order_type", "price"),
+    "reduce": ("side", "order_type", "price"),
+    "modify": ("side", "order_type"),
+}
+
+
+class Changes:
+    def __init__(self, cancel_quantity: str | None) -> None:
+        self._cancel_quantity = cancel_quantity
+        self._told: set[tuple[str, str]] = set()
+
+    def trim(self, fields: Fields) -> None:
+        op = fields.get("op", "")
+        if op not in _DESCRIBING:
+            return
+        if op == "cancel" and "quantity" in fields:
+            if self._cancel_quantity is None:
+                both = "the whole order (--cancel-quantity ignore) or only that much (--cancel-quantity reduce)"
+                raise invalid(f"a cancel with a quantity is ambiguous: it can mean {both}")
+            if self._cancel_quantity == "reduce":
+                fields["op"] = "reduce"
+            else:
+                del fields["quantity"]
+        if op == "modify" and fields.get("order_type", "limit") != "limit":
+            raise invalid("a modify cannot change an order's type; leave that cell empty")
+        for name in _DESCRIBING[op]:
+            if fields.pop(name, None) is not None and (op, name) not in self._told:
+                self._told.add((op, name))
+                note(f"the {name} in {op} rows is skipped, and not compared with the order's")
