@@ -5,7 +5,6 @@ import concurrent.futures
 import contextlib
 import logging
 import math
-import os
 import ssl
 import threading
 import time
@@ -16,9 +15,11 @@ from urllib.parse import urlsplit
 import nats.errors
 from nats.aio.client import Client
 from nats.js import JetStreamContext
+from nats.js.errors import ServiceUnavailableError
 
 from ..protocol.link import Fatal
 from ..protocol.logs import event
+from .credentials import read_credentials
 from .settings import ClusterSettings
 
 _log = logging.getLogger(__name__)
@@ -27,6 +28,7 @@ _PAUSE_SECONDS = 0.2
 _WAIT_SECONDS = 0.5
 # Passing over a server that is down takes less than this, and is not worth a word.
 _TROUBLE_SECONDS = 1.0
+_FORBIDDEN = "permissions violation"
 
 T = TypeVar("T")
 Attempt = Callable[[JetStreamContext], Awaitable[T]]
@@ -49,8 +51,11 @@ class Bus:
         self._on_wait = on_wait
         self._hosts = [_host_of(server) for server in settings.servers]
         self._tls = _tls_context(settings)
-        if settings.credentials and not os.access(settings.credentials, os.R_OK):
-            raise Fatal(f"cannot read the NATS credentials in {settings.credentials}")
+        if settings.credentials:
+            try:
+                read_credentials(settings.credentials)
+            except OSError as error:
+                raise Fatal(str(error)) from None
         self._server = 0
         self._client: Client | None = None
         self._connecting = asyncio.Lock()
@@ -93,7 +98,8 @@ class Bus:
             try:
                 client = await self._connect()
                 result = await attempt(client.jetstream(timeout=_REQUEST_SECONDS))
-            except (nats.errors.Error, OSError, Unsettled) as error:
+            except (nats.errors.Error, OSError, Unsettled) as failure:
+                error = _cause_of(failure, client)
                 waited = time.monotonic() - started
                 if waited > self.patience_seconds or (_is_rejection(error) and self.patience_seconds < math.inf):
                     raise Fatal(self._describe(error)) from None
@@ -113,6 +119,8 @@ class Bus:
 
     def _describe(self, error: Exception) -> str:
         detail = getattr(error, "description", None) or str(error) or "timeout"
+        if isinstance(error, ServiceUnavailableError) and error.code is None:
+            detail = "JetStream does not answer: it is still starting, or is not switched on"
         where = f"NATS at {', '.join(self._hosts)}"
         if _is_rejection(error):
             return f"{where} cannot be entered with these credentials and TLS settings ({detail})"
@@ -141,7 +149,8 @@ class Bus:
                         user=settings.user,
                         password=settings.password,
                         token=settings.token,
-                        user_credentials=settings.credentials,
+                        # Read each time, since the file may have been renewed.
+                        user_credentials=read_credentials(settings.credentials) if settings.credentials else None,
                     )
                 except nats.errors.NoServersError as error:
                     raise (errors or [error])[0] from None
@@ -163,9 +172,17 @@ class Bus:
         await self._loop.shutdown_default_executor()
 
 
+def _cause_of(failure: Exception, client: Client | None) -> Exception:
+    """A request that the server's permissions forbid only times out. The reason comes apart from it."""
+    latest = None if client is None else client.last_error
+    return latest if latest is not None and _FORBIDDEN in str(latest) else failure
+
+
 def _is_rejection(error: Exception) -> bool:
     kinds = (ssl.SSLError, nats.errors.SecureConnRequiredError, nats.errors.SecureConnWantedError)
-    return isinstance(error, kinds) or "authorization" in str(error).lower()
+    return isinstance(error, kinds) or any(
+        word in str(error).lower() for word in ("authorization", _FORBIDDEN)
+    )
 
 
 def _host_of(server: str) -> str:

@@ -9,11 +9,15 @@ import pytest
 from flows import SYMBOLS, in_frames, order, undisturbed, venue_commands
 from harness import Engine, Wire, shardbook, wait_for
 from nodes import Cluster, Nats
+from operators import settings_and_credentials
 from sessions import run_session
 
 from shardbook.client import Client, Refusal, Subscriber
+from shardbook.cluster import bus
+from shardbook.cluster.settings import ClusterSettings
 from shardbook.cluster.term import Member, Term
 from shardbook.protocol.limits import MAX_SHARDS
+from shardbook.protocol.link import Fatal
 
 pytestmark = pytest.mark.cluster
 
@@ -123,6 +127,31 @@ def test_keys_tls_and_a_password(tmp_path):
                 return True
 
             wait_for(is_refused, f"the revocation to reach {standby.name}")
+
+
+def enter(nats, **settings):
+    with bus.Bus(ClusterSettings(tuple(nats.urls), **settings), patience_seconds=10) as connection:
+        return connection.call(lambda js: js.account_info())
+
+
+def test_a_creds_file_is_read_as_editors_save_it_or_named_as_wrong(tmp_path):
+    settings, text = settings_and_credentials()
+    file = tmp_path / "user.creds"
+    with Nats(tmp_path / "nats", size=1, more=settings) as nats:
+        for saved in (text, text.replace("\n", " \r\n")):
+            file.write_bytes(saved.encode())
+            assert enter(nats, credentials=str(file)).streams == 0
+        for half, missing in zip(text.split("\n\n"), ("SEED", "JWT"), strict=True):
+            file.write_text(half)
+            with pytest.raises(Fatal, match=f"{missing} is missing"):
+                enter(nats, credentials=str(file))
+
+
+def test_a_missing_permission_is_not_taken_for_an_outage(tmp_path, monkeypatch):
+    monkeypatch.setattr(bus, "_REQUEST_SECONDS", 0.3)
+    users = "authorization { users: [{user: u, password: p, permissions: {publish: other}}] }"
+    with Nats(tmp_path, size=1, more=users) as nats, pytest.raises(Fatal, match=r"credentials.*permissions violation"):
+        enter(nats, user="u", password="p")
 
 
 def test_a_node_that_stays_keeps_its_shards_and_its_spell_as_leader():
