@@ -1,6 +1,7 @@
 """The settings of `shardbook serve`: a TOML file, with flags on top."""
 
 import os
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, cast
 
@@ -75,6 +76,9 @@ def load(file: Path | None, flags: dict[str, object]) -> Settings:
             table, _, key = name.rpartition(".")
             (values.setdefault(table, {}) if table else values)[key] = value
     settings = _convert(fitted(values, _SHAPE))
+    for door in ZEROMQ_DOORS:
+        _check_port(door, getattr(settings, door))
+    _check_port("cluster.listen", settings.cluster.listen)
     return msgspec.structs.replace(settings, **{door: _address(door, getattr(settings, door)) for door in DOORS})
 
 
@@ -84,6 +88,13 @@ def _convert(values: dict[str, Any]) -> Settings:
     except msgspec.ValidationError as error:
         cause, _, where = str(error).partition(" - at `$.")
         raise Failure(f"setting {where.rstrip('`')}: {cause}" if where else cause) from None
+
+
+def _check_port(name: str, address: str) -> None:
+    """ZeroMQ would wrap one that is too high round, and listen at another."""
+    port = re.fullmatch(r"(?:tcp://)?[^/]*:([0-9]{1,20})", address.strip())
+    if port and int(port[1]) > 65535:
+        raise Failure(f"setting {name}: {address!r} has a port above 65535")
 
 
 def _address(door: str, text: str) -> str:

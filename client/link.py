@@ -4,6 +4,7 @@ ZeroMQ's own reconnection would hide the break, and hand the frames that it stil
 """
 
 import math
+import re
 import secrets
 import time
 from collections import deque
@@ -27,6 +28,7 @@ _SCOUT_PAUSE_S = 0.1
 # A leader that is cut off keeps its doors open. For this long, only a wait for a reply leads back to it.
 _SHUN_S = 60.0
 _POLLIN = int(zmq.POLLIN)
+_PORT = re.compile(r"tcp://.*:([0-9]{1,20})")
 
 Socket = zmq.Socket[bytes]
 
@@ -61,6 +63,9 @@ def endpoints_of(text: str) -> list[str]:
 def connect(socket: Socket, address: str) -> None:
     try:
         for endpoint in endpoints_of(address):
+            # ZeroMQ would wrap it round, and send the orders to another port.
+            if (port := _PORT.match(endpoint)) and int(port[1]) > 65535:
+                raise BadAddress(f"{address!r} has a port above 65535")
             socket.connect(endpoint)
     except (zmq.ZMQError, UnicodeError):
         raise BadAddress(f"{address!r} is not an address such as tcp://127.0.0.1:5555") from None

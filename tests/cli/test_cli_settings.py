@@ -66,6 +66,12 @@ def test_a_flag_s_choice_may_be_in_any_case_too(settings_of):
     assert settings_of(CLEAN, **{"store.journal": "OFF"}).store.journal == "off"
 
 
+@pytest.mark.parametrize("name", ["orders", "feed", "cluster.listen"])
+def test_a_port_that_zeromq_would_wrap_round_is_refused(settings_of, name):
+    with pytest.raises(Failure, match=f"{name}.*above 65535"):
+        settings_of("", **{name: "127.0.0.1:75555"})
+
+
 def test_a_code_page_is_never_assumed_silently(settings_of, capsys):
     settings_of(CLEAN.encode("cp1252"))
     assert "read as Windows-1252" in capsys.readouterr().err

@@ -28,6 +28,12 @@ def test_a_mistake_in_a_later_address_shows_at_once(doors):
         Client(f"{address_of(doors[0])},nonsense")
 
 
+def test_a_port_that_zeromq_would_wrap_round_is_refused(doors):
+    host, _, port = address_of(doors[0]).rpartition(":")
+    with pytest.raises(BadAddress, match="above 65535"):
+        Client(f"{host}:{int(port) + 65536}")
+
+
 def test_a_silent_engine_is_not_left_while_no_other_is_open(doors):
     address = address_of(*doors)
     doors[1].close()
