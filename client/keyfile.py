@@ -67,8 +67,8 @@ def read_key_file(path: Path) -> KeyFile:
         key = msgspec.json.decode(text, type=KeyFile) if version <= FORMAT_VERSION else None
     except UnicodeError:
         raise BadKeyFile(f"{path} is not a key file, or has been saved as something other than UTF-8") from None
-    except (msgspec.DecodeError, RecursionError):
-        raise BadKeyFile(f"{path} is not a key file from `shardbook keys add`") from None
+    except (msgspec.DecodeError, RecursionError) as error:
+        raise BadKeyFile(f"{path} is not a key file from `shardbook keys add` ({error})") from None
     if key is None:
         raise BadKeyFile(f"{path} has format {version}, from a later Shardbook; this one reads {FORMAT_VERSION}")
     for name in ("public_key", "secret_key", "server_key"):

@@ -82,6 +82,7 @@ def test_key_files_as_saved_and_as_broken(tmp_path):
         read_key_file(path)
     for text, cause in [
         (key.token, "not a key file"),
+        (json.dumps(fields | {"token": [key.token]}), r"got `array` - at `\$.token`\)$"),
         (json.dumps({"format": 2}), "from a later Shardbook"),
         (json.dumps(fields | {"secret_key": key.secret_key[1:]}), "secret_key is not 40"),
         (json.dumps(fields | {"server_key": "#" * 40}), "server_key is not 40"),
