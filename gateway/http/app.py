@@ -64,7 +64,7 @@ def _app(handlers: list[Any], callers: Callers, settings: WebSettings) -> ASGIAp
     origins = allowed_origins(settings)
     app = Litestar(
         handlers,
-        cors_config=CORSConfig(allow_origins=origins) if origins else None,
+        cors_config=CORSConfig(allow_origins=origins, expose_headers=["Retry-After"]) if origins else None,
         exception_handlers={HTTPException: _misdirected},
         after_exception=[_log_fault],
         logging_config=None,

@@ -74,10 +74,13 @@ def _config(app: ASGIApp, settings: WebSettings) -> uvicorn.Config:
         timeout_graceful_shutdown=_DRAIN_SECONDS,
         ssl_certfile=settings.tls_cert,
         ssl_keyfile=settings.tls_key,
+        # With none, OpenSSL would ask the terminal for an encrypted key's, and the process would seem to hang.
+        ssl_keyfile_password="none",
     )
     try:
         config.load()
     except OSError as error:
         files = " and ".join(filter(None, (settings.tls_cert, settings.tls_key)))
-        raise Fatal(f"cannot load a TLS certificate and its key, in PEM form, from {files}: {error}") from None
+        wanted = "a TLS certificate and its key, in PEM form and with no passphrase,"
+        raise Fatal(f"cannot load {wanted} from {files}: {error}") from None
     return config

@@ -216,4 +216,5 @@ def test_a_listed_origin_passes_its_preflight(http):
     response = http.options("/orders/A:1", headers=asked | {"Origin": "https://app.test"})
     assert response.headers["access-control-allow-origin"] == "https://app.test"
     assert "authorization" in response.headers["access-control-allow-headers"].lower()
+    assert http.get("/account", headers={"Origin": "https://app.test"}).headers["access-control-expose-headers"]
     assert "frame-ancestors 'none'" in http.get("/").headers["content-security-policy"]

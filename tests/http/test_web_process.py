@@ -5,6 +5,7 @@ import re
 import signal
 import socket
 import ssl
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 import httpx
@@ -97,6 +98,15 @@ def test_tls_covers_both_doors(tmp_path):
             assert ws.next("orderbook")["best_bid"] == "7"
         with pytest.raises(httpx.TransportError), engine.http() as plain:
             plain.get("/health")
+
+
+def test_an_encrypted_key_is_refused_without_a_prompt(tmp_path):
+    certificate, key = tmp_path / "cert.pem", tmp_path / "key.pem"
+    request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -passout pass:secret -subj /CN=web"
+    subprocess.run([*request.split(), "-out", certificate, "-keyout", key], check=True, capture_output=True)
+    flags = ("--http", ANY_PORT, "--tls-cert", certificate, "--tls-key", key)
+    run = shardbook("serve", *ANY_PORTS, "--data", tmp_path / "data", "--shards", 1, *flags)
+    assert run.returncode == 1 and "with no passphrase" in run.stderr and "Enter PEM" not in run.stderr
 
 
 def test_the_websocket_port_works_with_http_off(tmp_path):
