@@ -180,9 +180,7 @@ def _cause_of(failure: Exception, client: Client | None) -> Exception:
 
 def _is_rejection(error: Exception) -> bool:
     kinds = (ssl.SSLError, nats.errors.SecureConnRequiredError, nats.errors.SecureConnWantedError)
-    return isinstance(error, kinds) or any(
-        word in str(error).lower() for word in ("authorization", _FORBIDDEN)
-    )
+    return isinstance(error, kinds) or any(word in str(error).lower() for word in ("authorization", _FORBIDDEN))
 
 
 def _host_of(server: str) -> str:
