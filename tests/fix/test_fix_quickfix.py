@@ -2,6 +2,7 @@
 
 import queue
 import re
+import subprocess
 import sys
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -110,6 +111,14 @@ def connected(engine, tmp_path_factory):
 def trader(connected):
     connected.symbol = unique("QF")
     return connected
+
+
+def test_the_manual_s_program(engine, tmp_path):
+    settings, program = (re.search(rf"```{kind}\n(.*?)```", MANUAL.read_text(), re.S)[1] for kind in ("ini", "python"))
+    (tmp_path / "client.cfg").write_text(settings.replace("9878", engine.doors["fix"].rpartition(":")[2]))
+    (tmp_path / "FIX44.xml").symlink_to(DICTIONARY)
+    printed = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, timeout=PATIENCE_SECONDS)
+    assert b"|35=8|" in printed and b"|150=0|" in printed
 
 
 def test_fills_as_taker_and_maker(engine, trader):
