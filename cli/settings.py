@@ -23,6 +23,8 @@ DEFAULT_DATA = "shardbook-data"
 # The settings that open a public door, in the order of the `ready` line.
 ZEROMQ_DOORS = ("orders", "feed")
 DOORS = (*ZEROMQ_DOORS, "http", "ws", "fix")
+# In seconds, for TOML's `inf`. The processes get their settings as JSON, where msgspec would write that as null.
+_NEVER = 1e12
 
 
 class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -76,6 +78,8 @@ def load(file: Path | None, flags: dict[str, object]) -> Settings:
             table, _, key = name.rpartition(".")
             (values.setdefault(table, {}) if table else values)[key] = value
     settings = _convert(fitted(values, _SHAPE))
+    store = msgspec.structs.replace(settings.store, snapshot_seconds=min(settings.store.snapshot_seconds, _NEVER))
+    settings = msgspec.structs.replace(settings, store=store, hang_seconds=min(settings.hang_seconds, _NEVER))
     for door in ZEROMQ_DOORS:
         _check_port(door, getattr(settings, door))
     _check_port("cluster.listen", settings.cluster.listen)

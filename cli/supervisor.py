@@ -56,8 +56,12 @@ class Child:
         self.died_before: tuple[int, int] | None = None
 
     def start(self, plan: Plan, keep_fds: tuple[int, ...]) -> None:
+        try:
+            text = msgspec.json.encode(plan).decode()
+        except UnicodeEncodeError as error:
+            raise Failure(f"{error.object!r} is not UTF-8, as every path and setting must be") from None
         # -P keeps the current folder off the path, where a file could shadow one of the engine's modules.
-        command = [sys.executable, "-P", "-m", f"{__package__}.child", self.name, msgspec.json.encode(plan).decode()]
+        command = [sys.executable, "-P", "-m", f"{__package__}.child", self.name, text]
         self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=sys.stderr, pass_fds=keep_fds)
         self.restarts += 1
         self.is_ready = False
@@ -160,7 +164,10 @@ class Supervisor(Node):
         self._plan.settings = msgspec.structs.replace(self._plan.settings, **changes)
 
     def _start(self, name: str) -> None:
-        self._children.setdefault(name, Child(name)).start(self._plan, self._keep_fds if name == SCHEDULER else ())
+        child = self._children.get(name) or Child(name)
+        child.start(self._plan, self._keep_fds if name == SCHEDULER else ())
+        # Only now, since one that could not start has no process to kill.
+        self._children[name] = child
 
     def _run_shards(self, wanted: set[str]) -> None:
         running = {name for name in self._children if name.startswith("shard-")}

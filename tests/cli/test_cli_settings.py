@@ -1,9 +1,12 @@
 """A settings file as people save and type it gives the settings of the clean one, or one line with the cause."""
 
+import msgspec
 import pytest
+from harness import shardbook
 
 from shardbook.cli.errors import Failure
-from shardbook.cli.settings import load
+from shardbook.cli.launch import ANY_PORTS
+from shardbook.cli.settings import Settings, load
 
 CLEAN = """\
 # Réglages: "True" isn't read here
@@ -70,6 +73,16 @@ def test_a_flag_s_choice_may_be_in_any_case_too(settings_of):
 def test_a_port_that_zeromq_would_wrap_round_is_refused(settings_of, name):
     with pytest.raises(Failure, match=f"{name}.*above 65535"):
         settings_of("", **{name: "127.0.0.1:75555"})
+
+
+def test_a_time_of_inf_reaches_the_processes(settings_of):
+    settings = settings_of("hang_seconds = inf\n[store]\nsnapshot_seconds = inf")
+    assert msgspec.json.decode(msgspec.json.encode(settings), type=Settings) == settings
+
+
+def test_a_path_that_is_not_utf_8_is_one_line(tmp_path):
+    run = shardbook("serve", *ANY_PORTS, "--data", tmp_path / "caf\udce9")
+    assert run.returncode == 1 and "is not UTF-8" in run.stderr and "Traceback" not in run.stderr
 
 
 def test_a_code_page_is_never_assumed_silently(settings_of, capsys):
