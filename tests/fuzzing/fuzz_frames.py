@@ -8,6 +8,7 @@ from functools import cache
 
 from flows import order, venue_commands
 
+from shardbook.gateway.convoy import may_join
 from shardbook.protocol import codes
 from shardbook.protocol.batch import ANSWERED, FOR_BOOK, PACKED
 from shardbook.protocol.command import OPS, Command
@@ -17,6 +18,7 @@ from shardbook.protocol.messages import Job
 from shardbook.protocol.packed import Envelope, is_packed, pack_frame
 from shardbook.protocol.refusal import Refusal
 from shardbook.protocol.results import ResultReader
+from shardbook.protocol.roles import Grant
 from shardbook.protocol.section import HEADER
 from shardbook.shard.book import state
 from shardbook.shard.publisher import Audience
@@ -51,6 +53,7 @@ MORE = [
 # A validator keeps every command out of the fast lanes.
 _FAST, _CAREFUL = Intake(), Intake([lambda command: None])
 EVERYONE = Audience(everything=True)
+_TRADER = Grant("k", b"maker", "trader", None)
 _BETWEEN = b"\xfe\xfe"
 
 
@@ -88,9 +91,9 @@ def stocked():
     return venue
 
 
-def outcome(intake, frame):
+def outcome(intake, frame, grant=None):
     try:
-        batch = intake.read_frame(frame)
+        batch = intake.read_frame(frame, b"default" if grant is None else grant.account, grant=grant)
     except FrameRefusal as refusal:
         assert refusal.code in ("invalid", "too_large") and json.loads(refusal._as_json())
         return refusal.code
@@ -107,6 +110,16 @@ def outcome(intake, frame):
 def check_frame(frame):
     """It is refused whole or each command gets a result, the books stay sound, and the fast lanes change nothing."""
     assert outcome(_FAST, frame) == outcome(_CAREFUL, frame)
+
+
+def json_frame(frame):
+    """The scanner also holds a key to its account, and tells the gateway which frames can share an array."""
+    check_frame(frame)
+    assert outcome(_FAST, frame, _TRADER) == outcome(_CAREFUL, frame, _TRADER)
+    if may_join(frame, None):
+        venue = stocked()
+        apart = [result for _ in range(2) for result in run(venue, _CAREFUL.read_frame(frame))]
+        assert run(stocked(), _FAST.read_frame(b"[%b,%b]" % (frame, frame))) == apart
 
 
 def packed(data):

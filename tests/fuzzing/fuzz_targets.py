@@ -7,7 +7,7 @@ import fuzz_frames as frames
 
 TARGETS = {
     "packed": (frames.packed, frames.packed_seeds, frames.EDGES + frames.WORDS),
-    "json": (frames.check_frame, frames.json_seeds, frames.WORDS),
+    "json": (frames.json_frame, frames.json_seeds, frames.WORDS),
     "flow": (flow.commands, flow.seeds, [bytes(4)]),
     "decimal": (frames.decimal, frames.decimal_seeds, [b"9" * 9, b"0" * 9, b"e-", b"E+", b".", b"_", b"NaN"]),
     "fix": (fix.messages, fix.seeds, fix.WORDS),
