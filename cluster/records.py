@@ -1,13 +1,15 @@
-"""The messages of the replicated journal. Each names the checksum of the one before it, so a hole is noticed."""
+"""The messages of the replicated journal. Each names the checksum of the one before it, so a hole is noticed.
+
+They hold the blocks of a local journal, and so share its format version.
+"""
 
 import struct
 import zlib
 from typing import NamedTuple
 
 from ..protocol.link import Fatal
-from ..shard.store.disk import Damage
+from ..shard.store.disk import FORMAT_VERSION, Damage
 
-_FORMAT_VERSION = 1
 _HEAD = struct.Struct("<HBQQI")
 _CHECKSUM = struct.Struct("<I")
 # A mark holds nothing. A block is any number of parts and then an end, and counts only once that is stored.
@@ -24,7 +26,7 @@ class Record(NamedTuple):
     body: bytes = b""
 
     def encode(self) -> bytes:
-        head = _HEAD.pack(_FORMAT_VERSION, self.kind, self.epoch, self.last, self.previous)
+        head = _HEAD.pack(FORMAT_VERSION, self.kind, self.epoch, self.last, self.previous)
         return b"".join((head, self.body, _CHECKSUM.pack(zlib.crc32(self.body, zlib.crc32(head)))))
 
 
@@ -36,6 +38,6 @@ def decode(data: bytes, where: str) -> Record:
     if len(data) < _HEAD.size + _CHECKSUM.size or zlib.crc32(data[: -_CHECKSUM.size]) != checksum_of(data):
         raise Damage(f"{where} is damaged: its checksum is wrong")
     version, kind, epoch, last, previous = _HEAD.unpack_from(data)
-    if version > _FORMAT_VERSION:
-        raise Fatal(f"{where} has format {version}, from a later Shardbook; this one reads {_FORMAT_VERSION}")
+    if version > FORMAT_VERSION:
+        raise Fatal(f"{where} has format {version}, from a later Shardbook; this one reads {FORMAT_VERSION}")
     return Record(kind, epoch, last, previous, data[_HEAD.size : -_CHECKSUM.size])

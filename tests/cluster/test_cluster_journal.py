@@ -154,9 +154,9 @@ def test_a_record_from_another_history_is_noticed(bus):
 
 def test_a_later_format_is_refused(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(records, "_FORMAT_VERSION", 2)
+        patch.setattr(records, "FORMAT_VERSION", records.FORMAT_VERSION + 1)
         later = records.Record(records.MARK, 1, 1, 0).encode()
-    with pytest.raises(Fatal, match="format 2, from a later Shardbook"):
+    with pytest.raises(Fatal, match=f"format {records.FORMAT_VERSION + 1}, from a later Shardbook"):
         records.decode(later, "it")
 
 

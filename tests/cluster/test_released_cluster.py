@@ -25,6 +25,7 @@ from shardbook.cluster.keys import checked_out
 from shardbook.cluster.requests import find
 from shardbook.cluster.settings import ClusterSettings
 from shardbook.cluster.streams import create_missing
+from shardbook.shard.store.disk import FORMAT_VERSION
 
 pytestmark = pytest.mark.cluster
 KEYS = Path(__file__).parent.parent / "access/format-1"
@@ -77,6 +78,10 @@ def test_a_node_goes_on_from_a_released_cluster(tmp_path, file):
         journal = cluster.start("b")["journal"]
         assert journal["position"] == left.sent and journal["snapshot_position"] > 0
         assert with_only(left.results, converse(cluster, left.frames)) == left.results
+
+
+def test_the_present_format_has_a_file():
+    assert (Path(__file__).parent / f"format-{FORMAT_VERSION}.gz").is_file()
 
 
 def write_file(target):
