@@ -2,6 +2,7 @@
 
 from ...protocol import codes, words
 from ...protocol.buffer import Buffer
+from ...protocol.limits import MAX_SLICES
 from ...protocol.units import units_of
 from .book import Book
 from .ledger import Ledger, LedgerState
@@ -236,9 +237,19 @@ def _restore_orders(book: Book, data: bytes, names_backwards: list[bytes], terms
         if not is_live(order):
             book.orders.retire(order)
             continue
+        _check_sizes(book, order)
         book.track(order)
         if order.status == codes.WAITING:
             book.hold(order)
+
+
+def _check_sizes(book: Book, order: Order) -> None:
+    """A match ends only because each trade takes a slice off an order that has a bounded number of them."""
+    display = book.extras.terms(order).display if order.terms else 0
+    has_slice = order.shown > 0 or (order.shown == 0 and order.status == codes.WAITING)
+    has_few_slices = display <= 0 or (order.remaining - 1) // display < MAX_SLICES
+    if not (has_slice and has_few_slices and order.shown <= order.remaining):
+        raise ValueError(f"order {order.number} has sizes that no live order can have")
 
 
 def _restore_queues(book: Book, data: bytes) -> None:

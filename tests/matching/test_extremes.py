@@ -2,6 +2,7 @@
 
 import json
 import random
+import struct
 import subprocess
 import sys
 from fractions import Fraction
@@ -15,11 +16,28 @@ from shardbook.embedded.runner import Runner
 from shardbook.protocol.batch import section_of
 from shardbook.protocol.command import Command
 from shardbook.protocol.messages import Job
-from shardbook.shard.book import state
+from shardbook.shard.book import state, stored
 from shardbook.shard.publisher import Audience
 
 MOST = 10**18 - 1
 only_compiled = pytest.mark.skipif(not shardbook.COMPILED, reason="it is about the C stack, and slow uncompiled")
+
+
+@pytest.mark.parametrize(("remaining", "shown"), [(10, -1), (10, 0), (10, 11), (2001, 2)])
+def test_a_stored_order_that_could_trade_for_ever_is_refused(remaining, shown):
+    book = shardbook.OrderBook("X", tick_size=1, lot_size=1)
+    book.limit("buy", 10, 5, display_quantity=2)
+    saved = stored.decode_state(state.dump(book.engine._runner.venue.books.get("X")))
+    row = list(struct.unpack("<10q", saved.orders))
+
+    def restored(remaining, shown):
+        row[3], row[7] = remaining, shown
+        saved.orders = struct.pack("<10q", *row)
+        return state.restore(stored.encode_state(saved))
+
+    assert (row[3], row[7]) == (10, 2) and restored(2000, 2).orders.live_count == 1
+    with pytest.raises(ValueError, match="order 1 has sizes"):
+        restored(remaining, shown)
 
 
 def test_history_keeps_the_latest_and_says_when_a_watcher_is_too_late():
