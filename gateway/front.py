@@ -213,6 +213,8 @@ def _property(part: zmq.Frame, name: str) -> str:
 
 def _bind(socket: "zmq.Socket[bytes]", door: str, address: str) -> str:
     socket.setsockopt(zmq.IPV6, "[" in address)
+    # A peer whose host has vanished sends no reset, and would keep its place at the door.
+    socket.setsockopt(zmq.TCP_KEEPALIVE, 1)
     try:
         socket.bind(address)
     except zmq.ZMQError as error:

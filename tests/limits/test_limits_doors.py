@@ -6,6 +6,7 @@ import json
 import re
 import select
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import httpx
@@ -263,3 +264,14 @@ def test_keys_in_use():
         assert table.shared_client(0) is clients[0]
         asyncio.run(table.sweep())
     assert table.shared_client("one more") and table.shared_client(0) is clients[0]
+
+
+@pytest.mark.parametrize("door", ["orders", "feed"])
+def test_an_idle_connection_is_probed_so_that_a_vanished_host_gives_up_its_place(engine, door):
+    def has_keepalive_timer():
+        ours, theirs = (f":{port:04X}" for _, port in (connection.getsockname(), connection.getpeername()))
+        rows = [line.split() for line in Path("/proc/net/tcp").read_text().splitlines()]
+        return any(row[1].endswith(theirs) and row[2].endswith(ours) and row[5].startswith("02") for row in rows)
+
+    with connect(engine.doors[door].removeprefix("tcp://")) as connection:
+        wait_for(has_keepalive_timer, "the door's end to have a keepalive timer")
