@@ -20,6 +20,9 @@ from .router import Router
 from .sessions import Sessions
 from .shedding import first_answer, repeated_answer
 
+# A few dozen orders.
+_BRIEF_BYTES = 2048
+
 
 class Dispatch:
     def __init__(self, node: Node, directory: Directory, journal: Journal, base: Manifest, sessions: Sessions) -> None:
@@ -49,6 +52,11 @@ class Dispatch:
     @property
     def has_room(self) -> bool:
         return self._jobs < MAX_JOBS_UNDER_WAY
+
+    @property
+    def is_nearly_idle(self) -> bool:
+        """Whether all that is under way should be done within one sync. Held work waits for this thread instead."""
+        return self.frame_bytes < _BRIEF_BYTES and not self.router.held
 
     def expect(self, frame: Frame) -> None:
         frame.jobs = count_jobs(frame.entry.batch, self.book_count)

@@ -132,7 +132,7 @@ class Scheduler(Node):
         # Replies and jobs that are ready need not wait for the disk.
         self._gate.release()
         super().flush()
-        self._journal.commit(is_idle=not self._dispatch.frames, before_waiting=self._run_ahead)
+        self._journal.commit(is_idle=self._dispatch.is_nearly_idle, before_waiting=self._run_ahead)
         self._gate.release()
         has_more |= self._dispatch.step() or (self._turn in self._early and self._can_admit())
         if self._recovery is None:

@@ -49,6 +49,26 @@ def test_what_leaves_the_scheduler_before_a_sync(world, monkeypatch, frame, sent
     assert events[: events.index("sync")] == sent_early
 
 
+@pytest.mark.parametrize(("under_way", "steps"), [(3, [Job, "sync"]), (100, ["sync", Job])])
+def test_an_order_goes_ahead_behind_a_few_others_but_not_behind_a_batch(world, monkeypatch, under_way, steps):
+    events, scheduler = [], world.nodes[SCHEDULER]
+    send = scheduler._transport
+
+    def keep_from_shards(peer, data):
+        if peer == GATEWAY:
+            send(peer, data)
+        events.extend(Job for each in msgspec.msgpack.decode(data, type=Packet).messages if type(each) is Job)
+
+    monkeypatch.setattr(scheduler, "_transport", keep_from_shards)
+    monkeypatch.setattr(FakeFile, "sync", lambda _: events.append("sync"))
+    for count in (under_way, 1):
+        events.clear()
+        world.request(b"sender", json.dumps([order("A", "buy", 1, 1)] * count).encode())
+        while Job not in events:
+            world.step()
+    assert events == steps
+
+
 @pytest.mark.parametrize("is_lost", [True, False])
 def test_an_order_that_was_matched_when_the_scheduler_died_in_its_sync_counts_once(world, monkeypatch, is_lost):
     def die(file):
