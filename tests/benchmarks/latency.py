@@ -49,10 +49,10 @@ def compare(title, engine, floor_address, orders, loop, repeats):
 
 
 def main(
-    orders: int = 2000,
+    orders: int = 1000,
     rates: str = "1000,2000,5000",
     seconds: float = 2.5,
-    repeats: int = 3,
+    repeats: int = 8,
     snapshot_seconds: float = 1,
     shards: int | None = None,
     injectors: int | None = None,
