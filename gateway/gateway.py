@@ -8,7 +8,7 @@ from ..protocol.refusal import UNREAD_REPLIES, Refusal
 from ..protocol.roles import Grant
 from .audience import Audience, Watch
 from .connection import CHOSEN_ID, Connection, Front, Route
-from .convoy import Convoy, Place, may_join, share_out
+from .convoy import Convoy, Place, share_out, symbol_if_joinable
 from .timing import Stopwatch
 
 # With this much unanswered, the gateway stops reading, and TCP holds the senders back.
@@ -88,15 +88,13 @@ class Gateway(Node):
         is_full = fullness >= 1 or (self._is_crowded and route[0] in self.blocked)
         place = connection, connection.add(route)
         self._unanswered_frames += 1
-        if is_full or not may_join(frame, grant):
+        symbol = None if is_full else symbol_if_joinable(frame, grant)
+        if symbol is None:
             self._send_convoy()
             self._submit(frame, [place], grant, can_watch, _OVERLOADED if is_full else None)
-            return
-        if self._convoy is None or not self._convoy.has_room_for(grant):
+        elif self._convoy is None or not self._convoy.take(frame, place, symbol, grant):
             self._send_convoy()
-            self._convoy = Convoy(grant)
-        self._convoy.frames.append(frame)
-        self._convoy.places.append(place)
+            self._convoy = Convoy(frame, place, symbol, grant)
 
     def turn_away(self, route: Route, refusal: bytes) -> None:
         """Answer a frame without reading it."""

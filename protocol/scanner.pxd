@@ -41,3 +41,6 @@ cdef class Scanner:
         mantissa=int64_t, digits=int64_t, point=int64_t, whole=int64_t,
     )
     cdef int64_t _decimal(self) except -1
+
+@cython.locals(scanner=Scanner)
+cpdef symbol_if_plain(bytes frame)

@@ -224,5 +224,7 @@ class Scanner:
         return mantissa
 
 
-def is_one_plain_command(frame: bytes) -> bool:
-    return frame.startswith(b"{") and Scanner(frame, None, None).scan(0, 1) == len(frame)
+def symbol_if_plain(frame: bytes) -> object:
+    """None unless the frame is one plain command."""
+    scanner = Scanner(frame, None, None)
+    return scanner._ticket.symbol if frame.startswith(b"{") and scanner.scan(0, 1) == len(frame) else None

@@ -8,7 +8,7 @@ from functools import cache
 
 from flows import order, venue_commands
 
-from shardbook.gateway.convoy import may_join
+from shardbook.gateway.convoy import symbol_if_joinable
 from shardbook.protocol import codes
 from shardbook.protocol.batch import ANSWERED, FOR_BOOK, PACKED
 from shardbook.protocol.command import OPS, Command
@@ -116,7 +116,7 @@ def json_frame(frame):
     """The scanner also holds a key to its account, and tells the gateway which frames can share an array."""
     check_frame(frame)
     assert outcome(_FAST, frame, _TRADER) == outcome(_CAREFUL, frame, _TRADER)
-    if may_join(frame, None):
+    if symbol_if_joinable(frame, None) is not None:
         venue = stocked()
         apart = [result for _ in range(2) for result in run(venue, _CAREFUL.read_frame(frame))]
         assert run(stocked(), _FAST.read_frame(b"[%b,%b]" % (frame, frame))) == apart

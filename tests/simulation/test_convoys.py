@@ -120,3 +120,23 @@ def test_each_frame_gets_the_reply_that_it_would_have_had_alone(seed, kill_rate,
     assert together.counts["frames saved"] > 100
     assert not kill_rate or together.counts[f"{SCHEDULER} killed"]
     assert together.replies == alone.replies
+
+
+@pytest.mark.parametrize(
+    ("arrivals", "answered", "convoys"),
+    [("aS bF aS bF", "bb", 4), ("bF aF aS bF", "bab", 3), ("aS bS aS cF", "c", 2), ("aF aS bF", "b", 2)],
+)
+def test_no_sender_waits_for_a_book_that_only_another_has_sent_to(monkeypatch, arrivals, answered, convoys):
+    """Senders a to c, and the books F and S, of which S is stalled."""
+    stage = Stage(1, ())
+    stage.replies.clear()
+    gateway, router = stage.nodes[GATEWAY], stage.nodes[SCHEDULER].router
+    route = router.route
+    monkeypatch.setattr(router, "route", lambda work: work.symbols == ("S",) or route(work))
+    for sender, symbol in arrivals.split():
+        gateway.request([sender.encode()], json.dumps(order(symbol, "buy", 1, 1)).encode())
+    gateway.flush()
+    assert len(gateway._unanswered) == convoys
+    for _ in range(2000):
+        stage.step()
+    assert sorted(sender.decode() for sender, replies in stage.replies.items() for _ in replies) == sorted(answered)
