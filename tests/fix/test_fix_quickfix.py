@@ -119,6 +119,8 @@ def test_the_manual_s_program(engine, tmp_path):
     (tmp_path / "FIX44.xml").symlink_to(DICTIONARY)
     printed = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, timeout=PATIENCE_SECONDS)
     assert b"|35=8|" in printed and b"|150=0|" in printed
+    # Left resting, it would count in another session's mass cancel.
+    assert engine.ask({"op": "cancel_all", "symbol": "BTC-USDT"})["cancelled"] == 1
 
 
 def test_fills_as_taker_and_maker(engine, trader):
