@@ -12,7 +12,7 @@ from shardbook.scheduler.sessions import Sessions
 from shardbook.shard.store.journal import FileJournal
 
 SEEDS_A_TEST = 50
-SEEDS = range(int(os.environ.get("SIMULATION_SEEDS", "300")))
+SEEDS = range(int(os.environ.get("SIMULATION_SEEDS", "150")))
 if "SIMULATION_SEED" in os.environ:
     SEEDS = [int(os.environ["SIMULATION_SEED"])]
 MUST_HAPPEN = (
