@@ -226,5 +226,7 @@ class Scanner:
 
 def symbol_if_plain(frame: bytes) -> object:
     """None unless the frame is one plain command."""
+    if not frame.startswith(b"{"):
+        return None
     scanner = Scanner(frame, None, None)
-    return scanner._ticket.symbol if frame.startswith(b"{") and scanner.scan(0, 1) == len(frame) else None
+    return scanner._ticket.symbol if scanner.scan(0, 1) == len(frame) else None
