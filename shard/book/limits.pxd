@@ -6,6 +6,8 @@ from .account cimport Account
 from .index cimport OrderIndex
 from .records cimport Order
 
+cdef bint has_too_many_slices(int64_t quantity, int64_t display) except -1
+
 @cython.final
 cdef class Limits:
     cdef object _instrument, _units, _max_position

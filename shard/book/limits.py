@@ -16,6 +16,10 @@ from .order import BEYOND
 from .records import NULL, Order
 
 
+def has_too_many_slices(quantity: int, display: int) -> bool:
+    return (quantity - 1) // display >= MAX_SLICES
+
+
 class Limits:
     def __init__(self, instrument: Instrument) -> None:
         self._instrument = instrument
@@ -48,7 +52,7 @@ class Limits:
             )
 
     def check_slices(self, quantity: int, display: int) -> None:
-        if (quantity - 1) // display >= MAX_SLICES:
+        if has_too_many_slices(quantity, display):
             whole, part = self._units.lot.text(quantity), self._units.lot.text(display)
             raise Refusal("quantity_limit", f"quantity {whole} is over {MAX_SLICES} slices of display_quantity {part}")
 

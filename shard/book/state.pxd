@@ -51,7 +51,7 @@ cdef class Restorer:
 cdef _put_row(Book book, Order order, Buffer rows, list names, dict terms)
 cdef _restore_account(Book book, bytes name, ledger)
 cdef _restore_orders(Book book, bytes data, list names_backwards, dict terms)
-@cython.locals(display=int64_t, has_slice=bint, has_few_slices=bint)
+@cython.locals(display=int64_t, has_slice=bint, is_too_deep=bint)
 cdef int _check_sizes(Book book, Order order) except -1
 @cython.locals(place=int64_t)
 cdef _restore_queues(Book book, bytes data)

@@ -2,10 +2,10 @@
 
 from ...protocol import codes, words
 from ...protocol.buffer import Buffer
-from ...protocol.limits import MAX_SLICES
 from ...protocol.units import units_of
 from .book import Book
 from .ledger import Ledger, LedgerState
+from .limits import has_too_many_slices
 from .order import BEYOND, is_live, restart_order, stored_head
 from .records import NULL, Order, order_at, set_slot, table_block, table_in
 from .side import Walk
@@ -247,8 +247,8 @@ def _check_sizes(book: Book, order: Order) -> None:
     """A match ends only because each trade takes a slice off an order that has a bounded number of them."""
     display = book.extras.terms(order).display if order.terms else 0
     has_slice = order.shown > 0 or (order.shown == 0 and order.status == codes.WAITING)
-    has_few_slices = display <= 0 or (order.remaining - 1) // display < MAX_SLICES
-    if not (has_slice and has_few_slices and order.shown <= order.remaining):
+    is_too_deep = display > 0 and has_too_many_slices(order.remaining, display)
+    if not has_slice or is_too_deep or order.shown > order.remaining:
         raise ValueError(f"order {order.number} has sizes that no live order can have")
 
 
