@@ -63,13 +63,9 @@ def careless(command):
 class Stage(World):
     def __init__(self, seed, validators):
         super().__init__(seed)
-        self.calm()
         self.validators = validators
-        self.actors[:] = [self.watcher]
-        self.watcher.act = lambda: None
         self.replies = defaultdict(list)
-        while not (GATEWAY in self.nodes and self.nodes[GATEWAY].is_ready):
-            self.step()
+        self.start_idle()
         self.play([(b"keyless", SETUP)])
 
     def start(self, name):

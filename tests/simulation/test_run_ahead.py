@@ -15,11 +15,7 @@ from shardbook.protocol.messages import GATEWAY, SCHEDULER, Answer, Job, Publish
 @pytest.fixture
 def world():
     world = World(1)
-    world.calm()
-    world.actors[:] = [world.watcher]
-    world.watcher.act = lambda: None
-    while not (len(world.nodes) == len(world.wanted()) > 4 and world.nodes[GATEWAY].is_ready):
-        world.step()
+    world.start_idle()
     return world
 
 

@@ -22,11 +22,7 @@ class Reader(World):
 
     def __init__(self):
         super().__init__(1)
-        self.calm()
-        self.actors[:] = [self.watcher]
-        self.watcher.act = lambda: None
-        while not (GATEWAY in self.nodes and self.nodes[GATEWAY].is_ready):
-            self.step()
+        self.start_idle()
         self.ask([[order("S0", side, 1, 1) for side in ("buy", "sell")] * 50])
         self.ask([[order(f"S{number}-{'X' * 20}", "buy", 1, 1) for number in range(100)]])
 

@@ -78,6 +78,14 @@ class World:
     def calm(self):
         self.kill_rate = self.write_crash_rate = self.network.fault_rate = 0
 
+    def start_idle(self):
+        """Bring every process up, with no faults and no senders, for a test that sends frames of its own."""
+        self.calm()
+        self.actors[:] = [self.watcher]
+        self.watcher.act = lambda: None
+        while not (len(self.nodes) == len(self.wanted()) > 4 and self.nodes[GATEWAY].is_ready):
+            self.step()
+
     def step(self):
         dice = self.dice
         if dice.random() < self.kill_rate:
