@@ -8,6 +8,7 @@ from .batch import Batch
 from .measures import Market, Timing
 from .packed import Envelope
 from .roles import Grant
+from .rules import CURRENT_RULES
 
 GATEWAY = "gateway"
 SCHEDULER = "scheduler"
@@ -51,6 +52,7 @@ class Job(Message):
     is_quiet: bool = False
     # Marks the orders of a session that asked for cancel-on-disconnect. Empty otherwise.
     owner: bytes = b""
+    rules: int = CURRENT_RULES
 
 
 class Publication(msgspec.Struct, array_like=True, gc=False):

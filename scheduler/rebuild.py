@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ..protocol.messages import Done, Job
 from ..shard.store.digests import divergence
 from ..shard.store.journal import Journal
-from ..shard.store.replay import book_commands, session_owner
+from ..shard.store.replay import book_commands, replay_job
 
 _WINDOW_JOBS = 2000
 _WINDOW_BYTES = 4 << 20
@@ -60,8 +60,7 @@ class Rebuild:
                             number += 1
                             self._sent[number] = len(data), symbol if (position, index) == mark[:2] else None
                             self._sent_bytes += len(data)
-                            account, owner = entry.batch.account, session_owner(entry)
-                            jobs.append(Job(number, symbol, data, entry.timestamp, account, is_quiet=True, owner=owner))
+                            jobs.append(replay_job(number, symbol, data, entry, is_quiet=True))
                     yield jobs
                 if position == last:
                     return

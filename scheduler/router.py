@@ -93,7 +93,7 @@ class Router:
         self.sent[shard][self._last_job] = work
         frame, entry = work.frame, work.frame.entry
         stamps = entry.timestamp, entry.batch.account
-        job = Job(self._last_job, symbols[0], work.data, *stamps, work.as_json, frame.is_quiet, frame.owner)
+        job = Job(self._last_job, symbols[0], work.data, *stamps, work.as_json, frame.is_quiet, frame.owner, entry.rules)
         self._node.send(shard_name(shard), job)
 
     def finish(self, shard: int, done: Done) -> None:

@@ -14,6 +14,7 @@ from ..protocol.messages import GATEWAY, SCHEDULER, AnyMessage, Parsed, shard_na
 from ..protocol.packed import Envelope
 from ..protocol.refusal import Refusal
 from ..protocol.roles import Grant
+from ..protocol.rules import CURRENT_RULES
 from ..registry.directory import Directory
 from ..shard.store.replay import owner_mark
 from ..shard.store.segment import Entry
@@ -279,6 +280,7 @@ class Scheduler(Node):
 
     def _append(self, entry: Entry) -> Frame:
         entry.timestamp = self._timestamp = max(self._timestamp, self._clock.timestamp())
+        entry.rules = CURRENT_RULES
         batch, slot = entry.batch, None
         if batch.envelope is not None:
             slot = self._sessions.use(batch, batch.envelope, entry.timestamp, self._clock.seconds())

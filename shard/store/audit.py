@@ -4,13 +4,13 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from itertools import chain
 
-from ...protocol.messages import Job, Publication
+from ...protocol.messages import Publication
 from ..publisher import Audience
 from ..venue import Venue
 from . import snapshot
 from .digests import DigestCheck, combine
 from .disk import Disk
-from .replay import book_commands, session_owner
+from .replay import book_commands, replay_job
 from .segment import Entry, read_blocks, segment_starts
 
 
@@ -55,11 +55,10 @@ class Audit:
 
     def _run(self, entry: Entry) -> tuple[int, list[Publication]]:
         digest, publications = 0, []
-        account, owner, is_quiet = entry.batch.account, session_owner(entry), self.venue.audience.is_empty
         for section in entry.batch.sections:
             self.commands += section.count
             for symbol, data in book_commands(section, (book.symbol for book in self.venue.books)):
-                done = self.venue.run(Job(0, symbol, data, entry.timestamp, account, is_quiet=is_quiet, owner=owner))
+                done = self.venue.run(replay_job(0, symbol, data, entry, is_quiet=self.venue.audience.is_empty))
                 digest = combine(digest, done.digest)
                 publications += [each for each in done.publications if not each.is_catch_up]
         return digest, publications

@@ -15,7 +15,7 @@ import msgspec
 from ...protocol.link import Fatal
 
 # Raise it for any new stored field, since a reader passes over those that it does not know.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # The other kinds are still written as format 1, which every version reads.
 _CHANGED_KINDS = (b"journal", b"books")
 # Every stored file starts with what it is, its format version, and a checksum of those.

@@ -6,6 +6,7 @@ import msgspec
 
 from ...protocol.batch import FOR_BOOK, FOR_ENGINE, FOR_EVERY_BOOK, Section, section_of
 from ...protocol.command import OTHER_BOOKS, decode_command
+from ...protocol.messages import Job
 from .segment import Entry
 
 
@@ -24,6 +25,11 @@ def book_commands(section: Section, symbols: Iterable[str]) -> list[tuple[str, b
             resumed = dict.fromkeys(symbols, resumed.pop(OTHER_BOOKS)) | resumed
         return [(symbol, section_of(msgspec.structs.replace(watch, after_seq=seq))) for symbol, seq in resumed.items()]
     return []
+
+
+def replay_job(number: int, symbol: str, data: bytes, entry: Entry, *, is_quiet: bool) -> Job:
+    owner = session_owner(entry)
+    return Job(number, symbol, data, entry.timestamp, entry.batch.account, False, is_quiet, owner, entry.rules)
 
 
 def session_owner(entry: Entry) -> bytes:

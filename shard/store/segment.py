@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import msgspec
 
 from ...protocol.batch import Batch
+from ...protocol.rules import FIRST_RULES
 from .disk import HEADER_SIZE, Damage, Disk, check_header, decoded, header, relabel, with_checksum, without_checksum
 
 _KIND = b"journal"
@@ -31,6 +32,8 @@ class Entry(msgspec.Struct, array_like=True, gc=False):
     frame_id: int = -1
     # The session whose orders this entry cancels because it fell silent.
     silenced: str | None = None
+    # The version of the matching rules that it runs under, in every replay too.
+    rules: int = FIRST_RULES
 
 
 class Block(msgspec.Struct, array_like=True, gc=False):
