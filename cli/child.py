@@ -21,7 +21,7 @@ from ..protocol import runtime
 from ..protocol.command import Validator
 from ..protocol.link import Fatal
 from ..protocol.mesh import Mesh
-from ..protocol.messages import Beat
+from ..protocol.messages import Handover
 from ..protocol.runtime import Background, SystemClock
 from .exposure import check_doors
 from .logs import set_up_logs
@@ -44,6 +44,7 @@ class Plan(msgspec.Struct):
     sockets: str
     parent: int
     in_cluster: bool = False
+    handover: Handover = Handover()
 
 
 def _die_with(parent: int) -> None:
@@ -85,14 +86,14 @@ def _load_validator(name: str) -> Validator:
 # Each role imports its own code, so that a restart loads no more than it must.
 
 
-def _gateway(name: str, mesh: Mesh, settings: Settings) -> None:
+def _gateway(name: str, mesh: Mesh, plan: Plan) -> None:
     from ..gateway.access import Keys
     from ..gateway.loop import serve
 
-    keys = Keys(Path(settings.data))
-    check_doors(settings, has_keys=keys.is_required)
+    keys = Keys(Path(plan.settings.data))
+    check_doors(plan.settings, has_keys=keys.is_required)
     gc.freeze()
-    serve(mesh, settings.orders, settings.feed, settings.injectors or default_injectors(), keys)
+    serve(mesh, plan.settings.orders, plan.settings.feed, plan.settings.injectors or default_injectors(), keys)
 
 
 def _adapt(name: str, mesh: Mesh, settings: Settings, serve: "Serve") -> None:
@@ -104,29 +105,29 @@ def _adapt(name: str, mesh: Mesh, settings: Settings, serve: "Serve") -> None:
     run(name, mesh, adapter, serve)
 
 
-def _fix(name: str, mesh: Mesh, settings: Settings) -> None:
+def _fix(name: str, mesh: Mesh, plan: Plan) -> None:
     from ..gateway.fix.acceptor import serve
 
-    _adapt(name, mesh, settings, partial(serve, settings.fix))
+    _adapt(name, mesh, plan.settings, partial(serve, plan.settings.fix))
 
 
-def _injector(name: str, mesh: Mesh, settings: Settings) -> None:
+def _injector(name: str, mesh: Mesh, plan: Plan) -> None:
     from ..gateway.injector import Injector
 
-    injector = Injector(name, mesh.life, mesh.send, [_load_validator(each) for each in settings.validators])
+    injector = Injector(name, mesh.life, mesh.send, [_load_validator(each) for each in plan.settings.validators])
     gc.freeze()
     runtime.run(injector, mesh)
 
 
-def _scheduler(name: str, mesh: Mesh, settings: Settings) -> None:
+def _scheduler(name: str, mesh: Mesh, plan: Plan) -> None:
     from ..scheduler.store import Store
     from ..shard.store.disk import LocalDisk
 
-    disk = LocalDisk(Path(settings.data))
-    run_scheduler(mesh, settings, lambda tasks: Store(disk, tasks, settings.store, settings.shards, default_shards()))
+    settings, disk = plan.settings, LocalDisk(Path(plan.settings.data))
+    run_scheduler(mesh, plan, lambda tasks: Store(disk, tasks, settings.store, settings.shards, default_shards()))
 
 
-def run_scheduler(mesh: Mesh, settings: Settings, open_store: "Callable[[Background], Store]") -> None:
+def run_scheduler(mesh: Mesh, plan: Plan, open_store: "Callable[[Background], Store]") -> None:
     from ..scheduler.control import Oversight
     from ..scheduler.figures import resident_bytes
     from ..scheduler.scheduler import Restart, Scheduler
@@ -135,37 +136,41 @@ def run_scheduler(mesh: Mesh, settings: Settings, open_store: "Callable[[Backgro
     sys.setswitchinterval(0.0002)
     background = Background()
     store = open_store(background)
-    oversight = Oversight(settings.measure, settings.rebalance, resident_bytes)
-    scheduler = Scheduler(mesh.life, mesh.send, SystemClock(), store, oversight)
+    oversight = Oversight(plan.settings.measure, plan.settings.rebalance, resident_bytes)
+    scheduler = Scheduler(mesh.life, mesh.send, SystemClock(), store, oversight, plan.handover)
     gc.freeze()
     try:
-        runtime.run(
-            scheduler, mesh, lambda: Beat(os.getpid(), scheduler.is_ready, shards=scheduler.router.shards()), background
-        )
+        runtime.run(scheduler, mesh, partial(scheduler.beat, os.getpid()), background)
     except Restart as cause:
         logging.warning("%s; recovering again", cause)
         sys.exit(1)
 
 
-def _shard(name: str, mesh: Mesh, settings: Settings) -> None:
+def _shard(name: str, mesh: Mesh, plan: Plan) -> None:
     from ..shard.store.disk import LocalDisk
 
-    run_shard(name, mesh, LocalDisk(Path(settings.data)))
+    run_shard(name, mesh, plan, LocalDisk(Path(plan.settings.data)))
 
 
-def run_shard(name: str, mesh: Mesh, disk: "Disk") -> None:
+def run_shard(name: str, mesh: Mesh, plan: Plan, disk: "Disk") -> None:
+    from ..shard.crashes import CrashNote
     from ..shard.worker import Shard, in_fork
 
     aside = partial(in_fork, on_start=partial(_die_with, os.getpid()))
-    shard = Shard(name, mesh.life, mesh.send, SystemClock(), disk, aside)
+    shard = Shard(name, mesh.life, mesh.send, SystemClock(), disk, aside, CrashNote(Path(plan.sockets, f"{name}.job")))
     gc.freeze()
     runtime.run(shard, mesh)
 
 
-def _http(name: str, mesh: Mesh, settings: Settings) -> None:
+def _http(name: str, mesh: Mesh, plan: Plan) -> None:
     from ..gateway.http.server import serve
 
-    _adapt(name, mesh, settings, partial(serve, http=settings.http, ws=settings.ws, settings=settings.web))
+    _adapt(
+        name,
+        mesh,
+        plan.settings,
+        partial(serve, http=plan.settings.http, ws=plan.settings.ws, settings=plan.settings.web),
+    )
 
 
 _ROLES = {
@@ -191,9 +196,9 @@ def main(name: str, plan_json: str) -> None:
         if plan.in_cluster:
             from .clustered.roles import play
 
-            play(name, Path(plan.sockets), plan.settings, role)
+            play(name, plan, role)
         else:
-            role(name, Mesh(Path(plan.sockets), name), plan.settings)
+            role(name, Mesh(Path(plan.sockets), name), plan)
     except Fatal as fatal:
         if plan.settings.log_format == "json":
             logging.critical("%s", fatal)

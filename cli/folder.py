@@ -27,7 +27,7 @@ def open_folder(data: Path) -> LocalDisk:
 
 
 @contextlib.contextmanager
-def locked(folder: Path) -> Iterator[int]:
+def locked(folder: Path, advice: str = "give this one its own --data") -> Iterator[int]:
     """Lock the data folder. The scheduler inherits the lock, so it lasts for as long as anything can write."""
     if not folder.exists():
         folder.mkdir(mode=0o700, parents=True)
@@ -37,7 +37,7 @@ def locked(folder: Path) -> Iterator[int]:
         give_up_at = time.monotonic() + _LOCK_WAIT_SECONDS
         while not _try_lock(fd):
             if time.monotonic() > give_up_at:
-                raise Failure(f"another engine is using {folder}; stop it, or give this one its own --data")
+                raise Failure(f"another engine is using {folder}; stop it, or {advice}")
             time.sleep(0.05)
         yield fd
     finally:

@@ -28,6 +28,8 @@ SUBCOMMANDS: tuple[str, ...] = (
     "move",
     "shards",
     "rebalance",
+    "clock",
+    "repair",
     "keys",
     "send",
     "watch",
@@ -36,6 +38,7 @@ SUBCOMMANDS: tuple[str, ...] = (
     "replay",
     "export",
     "verify",
+    "backup",
 )
 
 

@@ -103,7 +103,7 @@ class Supervisor(Node):
         self._on_ready: Callable[[dict[str, str]], None] | None = on_ready
         self._children: dict[str, Child] = {}
         self._doors: dict[str, str] = {}
-        self._signals = 0
+        self._signals = self._outages = 0
         self._waiting_for: tuple[int, int] | None = None
         self._stop_by: float | None = None
 
@@ -143,6 +143,13 @@ class Supervisor(Node):
             # A restarted process must get the ports that the system chose for the first.
             self._doors |= message.doors
             self._change_plan(**message.doors)
+        if message.handover is not None:
+            self._plan.handover = message.handover
+        if message.outages > self._outages:
+            # The cause of the shards' deaths has been found, and will not be run again.
+            self._outages = message.outages
+            for each in self._children.values():
+                each.deaths.clear()
         if message.shards is not None:
             # From here on the stored set of shards counts, which `shardbook shards` may change.
             self._change_plan(shards=None)

@@ -1,6 +1,7 @@
 """The results of `status` and `stats` as tables."""
 
 from collections.abc import Iterable
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
@@ -68,6 +69,10 @@ def summary(status: Fields) -> Text:
             text.append(f"\nnode {node['name']} at {node['address']}: shards {held}")
         if cluster["error"] is not None:
             text.append(f"\nthe cluster is stalled: {cluster['error']!r}", "red")
+    if step := status["clock"]["step_us"]:
+        text.append(f"\nthe system clock is {clock_gap(step)} the engine's time; see `shardbook clock`", "red")
+    if symbols := status["out_of_service"]:
+        text.append(f"\nout of service: {few(symbols)}; see `shardbook repair`", "red")
     if journal["snapshot_error"] is not None:
         text.append(f"\nthe last snapshot failed: {journal['snapshot_error']!r}", "red")
     return text
@@ -97,6 +102,14 @@ def qualities(symbols: list[Fields]) -> Table:
         ratios = "-" if filled is None else f"{filled:.1%}", "-" if queued is None else f"{queued / 1000:,.1f}"
         made.add_row(each["symbol"], *(_amount(each[name], 6) for name in amounts.values()), *ratios)
     return made
+
+
+def clock_gap(step_us: int) -> str:
+    return f"{timedelta(seconds=round(abs(step_us) / 1e6))} {'ahead of' if step_us > 0 else 'behind'}"
+
+
+def time_of(timestamp: int) -> str:
+    return f"{datetime.fromtimestamp(timestamp // 10**6, UTC):%Y-%m-%dT%H:%M:%SZ}"
 
 
 def few(symbols: list[str]) -> str:

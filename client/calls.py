@@ -78,6 +78,14 @@ class Calls(ABC, Generic[ResultT, DepthT, FieldsT]):
     def rebalance(self, *, dry_run: bool = False) -> FieldsT:
         return self._fields("rebalance", dry_run=dry_run)
 
+    def accept_clock(self) -> FieldsT:
+        """Set the engine's time to the system clock's, after a step that it would not follow."""
+        return self._fields("accept_clock")
+
+    def repair(self, symbol: str | None = None, *, set_aside: bool = False) -> FieldsT:
+        """The journal entries that crashed a book. With `set_aside`, their books go back into service without them."""
+        return self._fields("repair", symbol=symbol, action="set_aside" if set_aside else None)
+
     def execute(self, command: Mapping[str, object]) -> ResultT:
         """Any command, as its fields."""
         return cast(ResultT, self._call(dict(command), _accepted))

@@ -18,6 +18,7 @@ _RETRY_S = 0.1
 
 class _Frame(msgspec.Struct):
     reports: list[msgspec.Raw]
+    catch_up: bool = False
     ok: bool = True
     code: str = ""
     message: str = ""
@@ -92,7 +93,7 @@ class Watch:
         frame = _decode_frame(data)
         for report in frame.reports:
             head = _decode_head(report)
-            if not self._is_new(head):
+            if not self._is_new(head, is_catch_up=frame.catch_up):
                 continue
             self._latest[head.account, head.symbol] = head.seq, head.timestamp
             if len(self._unread) < MAX_UNREAD_REPORTS:
@@ -131,16 +132,24 @@ class Watch:
         if self._resume_at is None or now < self._resume_at:
             return None
         self._resume_at, self._asking = None, _outside_session(*map(self._resumption, self._began))
+        self._asking.on_done.append(self._check_clock)
         return self._asking
+
+    def _check_clock(self, request: Request) -> None:
+        """Once the engine's time has been set back, it cannot tell which reports are from before the watch."""
+        if isinstance(request.outcome, Results):
+            for answer in map(msgspec.json.decode, request.outcome.json_lines()):
+                if answer["ok"] and answer["timestamp"] < self._began.get(answer["account"], 0):
+                    self._began[answer["account"]] = 0
 
     def _resumption(self, account: str) -> dict[str, object]:
         latest = {symbol: seq for (owner, symbol), (seq, _) in self._latest.items() if owner == account}
         return {"op": "watch", "account": account, "after_seq": {OTHER_BOOKS: 0} | latest}
 
-    def _is_new(self, head: _Head) -> bool:
+    def _is_new(self, head: _Head, *, is_catch_up: bool) -> bool:
         latest = self._latest.get((head.account, head.symbol))
         if latest is None:
             # A book that had reported nothing is resumed from its start, which may be before the watch.
-            return head.timestamp >= self._began.get(head.account, 0)
+            return not is_catch_up or head.timestamp >= self._began.get(head.account, 0)
         # An engine that restarts with no journal counts from 1 again, but its time goes on.
         return head.seq > latest[0] or head.timestamp > latest[1]

@@ -32,6 +32,7 @@ class StreamJournal:
         self._bus = bus
         self._background = background
         self._stream = Names(bus.settings).journal
+        self.path = f"stream {self._stream}"
         self._writer = Writer(bus, epoch)
         bus.call(partial(self._writer.claim, start=start))
         self.last = self.safe = self._writer.last

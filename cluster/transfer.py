@@ -12,8 +12,9 @@ from ..protocol.link import Fatal
 from ..shard.store import snapshot
 from ..shard.store.disk import Damage, Disk, LocalDisk, sync_folder, write_whole
 from ..shard.store.journal import FileJournal, Journal
+from ..shard.store.outages import Outages
 from ..shard.store.placement import read_placement, write_placement
-from ..shard.store.segment import Block, missing_segment, read_blocks, segment_head, segment_name, segment_starts
+from ..shard.store.segment import Block, read_blocks, require_segments, segment_head, segment_name
 from .bucket import Bucket
 from .bus import Bus
 from .disk import ObjectDisk
@@ -31,8 +32,7 @@ def import_folder(bus: Bus, data: Path) -> int:
     """Copy the latest snapshot, the journal after it, the placement and the keys. Returns the journal's position."""
     source, bucket, names = LocalDisk(data), Bucket(bus.settings), Names(bus.settings)
     base, _ = snapshot.newest_whole(source)
-    if base.position + 1 not in segment_starts(source):
-        raise missing_segment(source, base.position + 1)
+    require_segments(source, [base.position])
     placement, has_keys = read_placement(source), keystore.read(data) is not None
     stored = bus.call(lambda js: bucket.get(js, TERM_KEY))
     is_new = stored is None or stored.decode(Term).number == IMPORTING
@@ -50,6 +50,7 @@ def import_folder(bus: Bus, data: Path) -> int:
         _copy_snapshot(source, target, base)
     if placement is not None:
         write_placement(target, placement)
+    Outages.read(source).write(target)
     journal = StreamJournal(bus, lambda task, outcome: None, IMPORTING, base.position)
     beginning = bus.call(lambda js: find(js, names.journal, cut_subject(names.journal, base.position)))
     if beginning is None or journal.last != base.position:
@@ -94,7 +95,11 @@ def _fill_folder(bus: Bus, data: Path) -> int:
         _copy_snapshot(source, target, snapshot.read_manifest(source, position))
     write_whole(target, segment_name(cuts[0] + 1), [segment_head(secrets.randbits(32))])
     journal = FileJournal(target, lambda task, outcome: None, waits_for_sync=True)
+    outages = Outages.read(source)
     last_seq = bus.call(lambda js: state_of(js, stream)).last_seq
+    if Outages.read(source).records != outages.records:
+        raise Fatal("a book went out of service or came back during the copy; run it again")
+    outages.write(target)
     _copy_journal(read_stream(bus, cuts[0], last_seq), journal, cuts)
     if (placement := read_placement(source)) is not None:
         write_placement(target, placement)

@@ -61,3 +61,14 @@ groups:
         labels: {severity: page}
         annotations:
           summary: A move has not finished, and its symbols wait.
+      - alert: ShardbookBooksOutOfService
+        expr: shardbook_books_out_of_service > 0
+        labels: {severity: page}
+        annotations:
+          summary: A command crashed its book, which refuses all others. See `shardbook repair`.
+      - alert: ShardbookClockStepped
+        expr: shardbook_clock_step_seconds != 0
+        for: 1m
+        labels: {severity: page}
+        annotations:
+          summary: The system clock and the engine's time disagree. See `shardbook clock`.

@@ -115,7 +115,7 @@ class Audience:
                 if watch.frame_id == frame_id and publication.symbol in watch.resuming:
                     watch.resuming.remove(publication.symbol)
                     if reports:
-                        self._report(watch, b'{"reports":[%b]}' % reports)
+                        self._report(watch, b'{"reports":[%b],"catch_up":true}' % reports)
 
     def _report(self, watch: Watch, frame: bytes) -> None:
         if watch.connection.fullness() >= 1:

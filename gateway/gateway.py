@@ -1,6 +1,7 @@
 """The gateway process: numbers frames, deals them to the injectors, and keeps each until it is answered."""
 
 from ..protocol import messages
+from ..protocol.clock import SteadyClock
 from ..protocol.limits import MAX_FRAME_BYTES
 from ..protocol.link import Clock, Node, Transport
 from ..protocol.messages import GATEWAY, SCHEDULER, AnyMessage, Request, injector_name
@@ -30,7 +31,7 @@ _PROBE_SECONDS = 60.0
 class Gateway(Node):
     def __init__(self, life: int, transport: Transport, clock: Clock, front: Front, injectors: int) -> None:
         super().__init__(GATEWAY, life, transport)
-        self._clock = clock
+        self._clock = SteadyClock(clock)
         self._front = front
         self._injectors = [injector_name(injector) for injector in range(injectors)]
         self._dealt = 0
@@ -121,6 +122,8 @@ class Gateway(Node):
                 self._follow(message)
             case messages.Watching():
                 self._watch(message)
+            case messages.Now():
+                self._clock.set(message.timestamp)
             case messages.Measure():
                 self._frame_watch.is_on = self._publish_watch.is_on = True
             case messages.Stop():

@@ -52,6 +52,11 @@ _JOURNAL: Table = {
 }
 _ENGINE: Table = {
     "sessions": ("sessions", "Sessions known."),
+    "clock_step_seconds": (
+        "clock_step",
+        "The system clock less the engine's time, if that is too much to follow.",
+    ),
+    "books_out_of_service": ("books_out", "Books that refuse all commands until they are repaired."),
     "books_moved_total": ("moved", "Books moved between shards."),
     "moving": ("moving", "1 while a book is not yet where it belongs."),
     "imbalance_ratio": ("imbalance", "The busiest shard's load over the least that it could be."),
@@ -92,7 +97,8 @@ class _Results(Collector):
         }
         yield from _families("journal_", _JOURNAL, [], [([], {**journal, **derived})])
         moves = {"moved": status["moves"]["done"], "moving": status["moves"]["under_way"]}
-        yield from _families("", _ENGINE, [], [([], {**status, **moves, **status["rebalance"]})])
+        faults = {"clock_step": status["clock"]["step_us"] / 1e6, "books_out": len(status["out_of_service"])}
+        yield from _families("", _ENGINE, [], [([], {**status, **moves, **faults, **status["rebalance"]})])
         yield self._latencies()
 
     def _latencies(self) -> Metric:

@@ -103,5 +103,6 @@ _NOTHING = {
     "symbols": b'{"symbols":[]}',
     "cancel_all": b'{"cancelled":0}',
     "cancel_owned": b'{"cancelled":0}',
+    "clock_back": b"{}",
     "watch": b'{"too_old":[]}',
 }

@@ -217,12 +217,14 @@ OPS: dict[str, dict[str, Reader]] = {
     "move": _BOOK | {"shard": _read_shard},
     "shards": _ANY | {"action": choice(("add", "drain", "remove")), "shard": _read_shard},
     "rebalance": _ANY | {"dry_run": read_flag},
+    "accept_clock": _ANY,
+    "repair": _BOOK | {"action": choice(("show", "set_aside"))},
     "stats": _BOOK | {"limit": integer(0, MAX_STATS_SYMBOLS)},
 }
 # Without a symbol these go to every book, and their results are added up.
 EVERY_BOOK_OPS = frozenset({"orders", "cancel_all", "position", "symbols"})
 # These are for the engine as a whole, not for a book.
-ENGINE_OPS = frozenset({"clock", "watch", "status", "move", "shards", "rebalance", "stats"})
+ENGINE_OPS = frozenset({"clock", "watch", "status", "move", "shards", "rebalance", "stats", "accept_clock", "repair"})
 # These change nothing, so a replay may skip them.
 QUERY_OPS = frozenset({"order", "orders", "book", "trades", "position", "symbols", "watch"})
 

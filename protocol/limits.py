@@ -23,3 +23,7 @@ MAX_SHARDS = 256
 MAX_STATS_SYMBOLS = 10_000
 # The end of the year 9999, in microseconds.
 MAX_TIMESTAMP = 253_402_300_799_999_999
+# The engine's time follows a step of the system clock up to this size, which covers a leap second.
+MAX_CLOCK_CORRECTION_SECONDS = 2
+# The entries that may have been set aside in one data folder.
+MAX_OUTAGES = 1000

@@ -25,6 +25,9 @@ class Clock(Protocol):
     def timestamp(self) -> int:
         """Microseconds since the epoch."""
 
+    def uptime_us(self) -> int:
+        """A steady clock that all of a host's processes share, and that goes on while the host sleeps."""
+
     def cpu_seconds(self) -> float:
         """The processor time that this thread has used."""
 

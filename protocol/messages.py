@@ -39,6 +39,12 @@ class Interest(Message):
     watches_seen: int = 0
 
 
+class Now(Message):
+    """The engine's time, which only the scheduler keeps. It is posted at each tick."""
+
+    timestamp: int
+
+
 class Job(Message):
     """One section for the shard that owns its symbol."""
 
@@ -53,6 +59,8 @@ class Job(Message):
     # Marks the orders of a session that asked for cancel-on-disconnect. Empty otherwise.
     owner: bytes = b""
     rules: int = CURRENT_RULES
+    # The position of its journal entry, and the index of its section.
+    source: tuple[int, int] = (0, 0)
 
 
 class Publication(msgspec.Struct, array_like=True, gc=False):
@@ -154,13 +162,21 @@ class Watching(Message):
 
 
 class Load(Message):
-    """Drop every book, and read these from a snapshot's files."""
+    """Drop every book, and read these from a snapshot's files, which must have them all."""
 
     files: list[str]
     symbols: list[str]
 
 
 class Unloadable(Message):
+    cause: str
+
+
+class Crashed(Message):
+    """A job cannot be run, and may have left its books half changed. The shard waits for a `Load`."""
+
+    symbol: str
+    source: tuple[int, int]
     cause: str
 
 
@@ -234,6 +250,15 @@ class Timed(Message):
 # With the supervisor. Each is repeated for as long as it holds, so a lost one does no harm.
 
 
+class Handover(msgspec.Struct, frozen=True):
+    """What the supervisor passes from one scheduler to the next, since the disk cannot show it."""
+
+    # The journal has at least this many entries.
+    position: int = 0
+    # The engine's time less the host's uptime, in microseconds.
+    clock_offset: int | None = None
+
+
 class Beat(Message):
     pid: int
     is_ready: bool
@@ -241,6 +266,9 @@ class Beat(Message):
     doors: dict[str, str] = {}
     # From the scheduler: the shards that should be running.
     shards: list[int] | None = None
+    # From the scheduler too: how far it has got, and how many outages it has recorded.
+    handover: Handover | None = None
+    outages: int = 0
     # From the gateway: the oldest frame that it has had no answer to.
     waiting_for: int | None = None
 
@@ -272,6 +300,7 @@ class Stop(Message):
 
 AnyMessage = (
     Interest
+    | Now
     | Job
     | Done
     | Request
@@ -283,6 +312,7 @@ AnyMessage = (
     | Watching
     | Load
     | Unloadable
+    | Crashed
     | Save
     | Saved
     | Give

@@ -12,6 +12,7 @@ from .mesh import Mesh
 from .messages import SUPERVISOR, Beat
 
 _TICKS_A_BEAT = 5
+_UPTIME = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
 
 Task = Callable[[], None]
 Outcome = Callable[[Exception | None], None]
@@ -24,6 +25,10 @@ class SystemClock:
     @staticmethod
     def timestamp() -> int:
         return time.time_ns() // 1000
+
+    @staticmethod
+    def uptime_us() -> int:
+        return time.clock_gettime_ns(_UPTIME) // 1000
 
 
 class Background:

@@ -1,4 +1,4 @@
-"""The commands for the engine as a whole: `status`, `stats`, `move`, `shards` and `rebalance`."""
+"""The commands for the engine as a whole: `status`, `stats`, `move`, `shards`, `rebalance` and the like."""
 
 import logging
 from collections import defaultdict
@@ -36,7 +36,11 @@ class Oversight:
 
 
 def may_move_books(command: Command) -> bool:
-    return command.op not in ("status", "stats") and not command.dry_run
+    return command.op in ("move", "shards", "rebalance") and not command.dry_run
+
+
+def changes_nothing(command: Command) -> bool:
+    return not (may_move_books(command) or command.op == "accept_clock" or command.action == "set_aside")
 
 
 class Control:
@@ -61,7 +65,7 @@ class Control:
         self._rebalancer = Rebalancer(oversight.rebalance)
         self.monitor = Monitor(node, clock, oversight.rebalance.window_seconds, is_on=oversight.measure)
         self.figures = Figures(directory, self._router, self.monitor, clock, oversight.memory)
-        self._ops = {
+        self.ops: dict[str, Callable[[Command], dict[str, object]]] = {
             "status": self._status,
             "stats": self._stats,
             "move": self._move,
@@ -71,7 +75,7 @@ class Control:
 
     def run(self, command: Command, grant: Grant | None = None) -> bytes:
         try:
-            members = self._ops[command.op](command)
+            members = self.ops[command.op](command)
         except Refusal as refusal:
             return refusal._as_json()
         if command.op == "status" and grant is not None and not grant.sees_processes:
@@ -192,7 +196,7 @@ class Control:
 def _public_status(status: dict[str, Any]) -> dict[str, object]:
     """What a trader needs: the symbols, and whether they are being served."""
     shards = [{name: shard[name] for name in ("id", "state", "symbols")} for shard in status["shards"]]
-    return {"shards": shards, "version": status["version"]}
+    return {"shards": shards, "out_of_service": status["out_of_service"], "version": status["version"]}
 
 
 def _balance(plan: Plan, loads: dict[int, float]) -> dict[str, object]:

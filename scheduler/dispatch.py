@@ -1,6 +1,7 @@
 """Splits safe frames into work for the router, and puts the results together into replies."""
 
 from collections import deque
+from typing import Any
 
 import msgspec
 
@@ -8,29 +9,29 @@ from ..protocol.batch import ANSWERED, FOR_BOOK, FOR_ENGINE, PACKED, Section, ad
 from ..protocol.command import decode_command
 from ..protocol.limits import MAX_QUERY_BYTES
 from ..protocol.link import Node
-from ..protocol.messages import GATEWAY, Answer, Done, Interest, Publish, Watching
+from ..protocol.messages import GATEWAY, Answer, Done, Interest, Publication, Publish, Watching
 from ..registry.directory import Directory
 from ..shard.store.digests import DigestCheck, combine
-from ..shard.store.journal import Journal
+from ..shard.store.outages import Outage, out_of_service
 from ..shard.store.replay import book_commands
-from ..shard.store.snapshot import Manifest
 from .budget import MAX_JOBS_UNDER_WAY, count_jobs
 from .frame import Frame, Work
 from .router import Router
 from .sessions import Sessions
 from .shedding import first_answer, repeated_answer
+from .store import Store
 
 # A few dozen orders.
 _BRIEF_BYTES = 2048
 
 
 class Dispatch:
-    def __init__(self, node: Node, directory: Directory, journal: Journal, base: Manifest, sessions: Sessions) -> None:
+    def __init__(self, node: Node, directory: Directory, store: Store, sessions: Sessions) -> None:
         self._node = node
         self._directory = directory
-        self._journal = journal
+        self._journal = store.journal
         self._sessions = sessions
-        self.router = Router(node, directory, journal, base, self._on_done)
+        self.router = Router(node, directory, store, self._on_done, self._on_refused)
         # The frames under way, by position.
         self.frames: dict[int, Frame] = {}
         self.frame_bytes = self._jobs = 0
@@ -119,7 +120,7 @@ class Dispatch:
     def _start_wide(self, frame: Frame, index: int, section: Section) -> None:
         command = decode_command(section.data)
         entry = frame.entry
-        members: dict[str, object] = {}
+        members: dict[str, Any] = {}
         shares = book_commands(section, self.router.symbols())
         if section.kind == FOR_ENGINE:
             account = entry.batch.account if command.account is None else command.account.encode()
@@ -132,6 +133,20 @@ class Dispatch:
         frame.waiting += len(shares)
         for symbol, data in shares:
             self.router.route(Work(frame, index, (symbol,), data, as_json=True))
+
+    def _on_refused(self, work: Work, outage: Outage) -> None:
+        frame, symbol = work.frame, work.symbols[0]
+        batch = frame.entry.batch
+        if work.index not in frame.parts:
+            refused = batch.refused(batch.sections[work.index], out_of_service(symbol, outage))
+            self._on_done(work, Done(0, refused.data, 0, []))
+            return
+        # The other books have done their part, so the command as a whole is no refusal.
+        op, members, _ = frame.parts[work.index]
+        members.setdefault("out_of_service", []).append(symbol)
+        # A watcher waits for each book's missed reports before it takes that book's new ones.
+        nothing_missed = Publication(symbol, 0, {}, {members.get("account", "").encode(): b""}, is_catch_up=True)
+        self._on_done(work, Done(0, b'{"ok":true}', 0, [nothing_missed] if op == "watch" else []))
 
     def _on_done(self, work: Work, done: Done) -> None:
         frame, symbol = work.frame, work.symbols[0]

@@ -1,5 +1,7 @@
 """A journaled frame on its way through the shards."""
 
+from typing import Any
+
 import msgspec
 
 from ..shard.store.replay import session_owner
@@ -27,7 +29,7 @@ class Frame:
         self.owner = session_owner(entry)
         self.outputs = [b""] * len(entry.batch.sections)
         # For each section that went to many books: its op, the members that its result starts with, and each book's.
-        self.parts: dict[int, tuple[str, dict[str, object], dict[str, bytes]]] = {}
+        self.parts: dict[int, tuple[str, dict[str, Any], dict[str, bytes]]] = {}
         self.waiting = 0
         self.digest = 0
         self.awaits_moves = False

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from ..protocol.messages import Done, Job
 from ..shard.store.digests import divergence
-from ..shard.store.journal import Journal
+from ..shard.store.journal import Journal, read_through
+from ..shard.store.outages import Outages
 from ..shard.store.replay import book_commands, replay_job
 
 _WINDOW_JOBS = 2000
@@ -17,7 +18,10 @@ Mark = tuple[int, int, int]
 
 
 class Rebuild:
-    def __init__(self, journal: Journal, after: int, marks: dict[str, Mark]) -> None:
+    """It finishes only once each book has run the job of its mark, and has come to the same digest."""
+
+    def __init__(self, journal: Journal, outages: Outages, after: int, marks: dict[str, Mark]) -> None:
+        self._outages = outages
         self._marks = {symbol: mark for symbol, mark in marks.items() if mark[0] > after}
         self._jobs = self._read(journal, after)
         self._is_read = not self._marks
@@ -49,18 +53,23 @@ class Rebuild:
 
     def _read(self, journal: Journal, after: int) -> Iterator[list[Job]]:
         last = max(mark[0] for mark in self._marks.values())
+        unreached = set(self._marks)
         number = 0
-        for first, block in journal.read(after):
+        for first, block in read_through(journal, after, last):
             for position, entry in enumerate(block.entries, first):
                 for index, section in enumerate(entry.batch.sections):
-                    jobs = []
+                    jobs, source = [], (position, index)
                     for symbol, data in book_commands(section, self._marks):
-                        mark = self._marks.get(symbol)
-                        if mark is not None and (position, index) <= mark[:2]:
+                        if symbol in unreached and self._outages.covering(symbol, *source) is None:
+                            is_last = source == self._marks[symbol][:2]
+                            if is_last:
+                                unreached.remove(symbol)
                             number += 1
-                            self._sent[number] = len(data), symbol if (position, index) == mark[:2] else None
+                            self._sent[number] = len(data), symbol if is_last else None
                             self._sent_bytes += len(data)
-                            jobs.append(replay_job(number, symbol, data, entry, is_quiet=True))
+                            jobs.append(replay_job(number, symbol, data, entry, source, is_quiet=True))
                     yield jobs
                 if position == last:
+                    if unreached:
+                        raise divergence(f"book {min(unreached)}")
                     return

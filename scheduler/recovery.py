@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 from ..shard.store.digests import DigestCheck
-from ..shard.store.journal import Journal
+from ..shard.store.journal import Journal, read_through
 from ..shard.store.segment import Entry
+from ..shard.store.snapshot import Manifest
 from .dispatch import Dispatch
 from .frame import Frame
 from .sessions import Sessions
@@ -15,14 +16,15 @@ _FRAMES_A_STEP = 500
 
 
 class Recovery:
-    def __init__(self, journal: Journal, after: int, dispatch: Dispatch, sessions: Sessions) -> None:
+    def __init__(self, journal: Journal, base: Manifest, dispatch: Dispatch, sessions: Sessions) -> None:
         self._journal = journal
         self._dispatch = dispatch
         self._sessions = sessions
-        self._check = dispatch.digest_check = DigestCheck(after)
-        self._entries = self._read(after)
+        self._check = dispatch.digest_check = DigestCheck(base.position)
+        self._entries = self._read(base.position)
         self._is_read = False
-        self.timestamp = 0
+        # That of the last entry.
+        self.timestamp = base.timestamp
         # The gateway that outlived the last scheduler, the frames that it waits for, and those found so far.
         self.gateway = 0
         self.unanswered: set[int] = set()
@@ -52,13 +54,15 @@ class Recovery:
         return True
 
     def _read(self, after: int) -> Iterator[tuple[int, Entry]]:
-        for first, block in self._journal.read(after):
+        for first, block in read_through(self._journal, after, self._journal.last):
             for position, digest in block.digests:
                 self._check.recorded(position, digest)
             yield from enumerate(block.entries, first)
 
     def _replay(self, position: int, entry: Entry) -> None:
         self.timestamp = entry.timestamp
+        if entry.clock_step:
+            self._sessions.shift(entry.clock_step)
         batch = entry.batch
         slot = None if batch.envelope is None else self._sessions.use(batch, batch.envelope, entry.timestamp, 0.0)
         if entry.silenced is not None:

@@ -9,10 +9,10 @@ from collections.abc import Callable
 from ..protocol.link import Node
 from ..protocol.messages import Done, Interest, Job, Load, shard_name
 from ..registry.directory import Directory, Placement
-from ..shard.store.journal import Journal
-from ..shard.store.snapshot import Manifest
+from ..shard.store.outages import Outage
 from .frame import Work
 from .rebuild import Mark, Rebuild
+from .store import Store
 from .transit import Shipment, Transit
 
 # A resize moves this many groups at a time, so that each pauses only for its own turn.
@@ -22,14 +22,21 @@ _NOWHERE = -1
 
 class Router:
     def __init__(
-        self, node: Node, directory: Directory, journal: Journal, base: Manifest, on_done: Callable[[Work, Done], None]
+        self,
+        node: Node,
+        directory: Directory,
+        store: Store,
+        on_done: Callable[[Work, Done], None],
+        on_refused: Callable[[Work, Outage], None],
     ) -> None:
         self._node = node
         self._directory = directory
-        self._journal = journal
+        self._journal = store.journal
+        self._outages = store.outages
         self._on_done = on_done
+        self._on_refused = on_refused
         # The snapshot that a rebuild starts from.
-        self.base = base
+        self.base = store.base
         self.interest = Interest([], [])
         # Where each book is. A symbol with no book is here only while it has work under way.
         self.holder = {symbol: directory.owner(group) for symbol, group in directory.groups.items()}
@@ -74,7 +81,10 @@ class Router:
         return [*self.holder, *sorted(self._held_symbols - self.holder.keys())]
 
     def route(self, work: Work) -> None:
-        symbols = work.symbols
+        symbols, source = work.symbols, (work.frame.position, work.index)
+        if symbols[0] in self._outages.of_symbol and (outage := self._outages.covering(symbols[0], *source)):
+            self._on_refused(work, outage)
+            return
         shard = self._holder_of(symbols[0])
         may_wait = self._held_symbols or self._misplaced or self._regrouping
         # An earlier multi-leg order may be on another shard. If that dies, the order must not find this book joined.
@@ -92,8 +102,8 @@ class Router:
         self._last_job += 1
         self.sent[shard][self._last_job] = work
         frame, entry = work.frame, work.frame.entry
-        stamps = entry.timestamp, entry.batch.account
-        job = Job(self._last_job, symbols[0], work.data, *stamps, work.as_json, frame.is_quiet, frame.owner, entry.rules)
+        terms = entry.timestamp, entry.batch.account, work.as_json, frame.is_quiet, frame.owner, entry.rules, source
+        job = Job(self._last_job, symbols[0], work.data, *terms)
         self._node.send(shard_name(shard), job)
 
     def finish(self, shard: int, done: Done) -> None:
@@ -110,13 +120,17 @@ class Router:
         self._end(work)
         self._on_done(work, done)
 
+    def last_run(self, symbol: str) -> tuple[int, int]:
+        """The position and section of the last job that a book has finished since this scheduler started."""
+        return self._marks.get(symbol, (0, 0, 0))[:2]
+
     def set_interest(self, interest: Interest) -> None:
         self.interest = interest
         for shard in self.shards():
             self._node.send(shard_name(shard), interest)
 
     def start_shard(self, shard: int) -> None:
-        """A new process has this shard's name, and none of its books."""
+        """The shard has none of its books: it is a new process, or has given them up after a crash in a job."""
         unfinished = list(self.sent.get(shard, {}).values())
         self.sent[shard] = {}
         for work in unfinished:
@@ -125,10 +139,12 @@ class Router:
         self.held[:0] = unfinished
         self.transit.lose_shard(shard)
         symbols = [symbol for symbol in self._directory.groups if self.holder[symbol] == shard]
-        self._node.send(shard_name(shard), Load(self.base.files, symbols))
+        self._node.send(
+            shard_name(shard), Load(self.base.files, [each for each in symbols if each in self.base.groups])
+        )
         self._node.send(shard_name(shard), self.interest)
         marks = {symbol: self._marks[symbol] for symbol in symbols if symbol in self._marks}
-        self.rebuilds[shard] = Rebuild(self._journal, self.base.position, marks)
+        self.rebuilds[shard] = Rebuild(self._journal, self._outages, self.base.position, marks)
 
     def place(self, placement: Placement, groups: list[str] | None = None) -> None:
         """Adopt a new placement, which changes the owner of no group outside `groups`, if they are given."""

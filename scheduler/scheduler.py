@@ -10,22 +10,25 @@ from ..protocol.command import Command, decode_command, encode_command
 from ..protocol.limits import MAX_SYMBOLS
 from ..protocol.link import Clock, Node, Transport
 from ..protocol.logs import event
-from ..protocol.messages import GATEWAY, SCHEDULER, AnyMessage, Parsed, shard_name
+from ..protocol.messages import ADAPTERS, GATEWAY, SCHEDULER, AnyMessage, Beat, Handover, Parsed, shard_name
 from ..protocol.packed import Envelope
 from ..protocol.refusal import Refusal
 from ..protocol.roles import Grant
 from ..protocol.rules import CURRENT_RULES
 from ..registry.directory import Directory
+from ..shard.store.journal import ends_early
 from ..shard.store.replay import owner_mark
 from ..shard.store.segment import Entry
 from .allowance import Allowances
 from .budget import refuse_excess
 from .checkpoints import Checkpoints
-from .control import Control, Oversight, may_move_books
+from .control import Control, Oversight, changes_nothing, may_move_books
 from .dispatch import Dispatch
+from .engine_clock import EngineClock
 from .frame import Frame
 from .gate import Gate
 from .recovery import Recovery
+from .repairs import Repairs
 from .sessions import Sessions
 from .shedding import first_answer, repeated_answer
 from .store import Store
@@ -40,12 +43,22 @@ class Restart(Exception):
 
 class Scheduler(Node):
     def __init__(
-        self, life: int, transport: Transport, clock: Clock, store: Store, oversight: Oversight | None = None
+        self,
+        life: int,
+        transport: Transport,
+        clock: Clock,
+        store: Store,
+        oversight: Oversight | None = None,
+        handover: Handover | None = None,
     ) -> None:
         super().__init__(SCHEDULER, life, transport)
-        self._clock = clock
+        handover = handover or Handover()
+        clock = self._clock = EngineClock(clock, handover.clock_offset)
         self._store = store
         self._journal = store.journal
+        self._outages = store.outages
+        if self._journal.last < handover.position:
+            raise ends_early(self._journal.path, self._journal.last, handover.position)
         base = store.base
         self.directory = Directory(store.placement)
         for symbol, group in base.groups.items():
@@ -53,15 +66,16 @@ class Scheduler(Node):
         self._sessions = Sessions(base.sessions)
         base.sessions = []
         self._allowances = Allowances()
-        self._dispatch = Dispatch(self, self.directory, self._journal, base, self._sessions)
+        self._dispatch = Dispatch(self, self.directory, store, self._sessions)
         self.router = self._dispatch.router
         self._control = Control(
             self, clock, self.directory, self._dispatch, store.place, self._figures, oversight or Oversight()
         )
+        self._repairs = Repairs(store, self.directory, self.router, clock, self._append_own)
+        self._control.ops |= {"accept_clock": self._accept_clock, "repair": self._repairs.run}
         self._monitor = self._control.monitor
         self._checkpoints = Checkpoints(self, self.router, clock, store)
-        self._recovery: Recovery | None = Recovery(self._journal, base.position, self._dispatch, self._sessions)
-        self._timestamp = base.timestamp
+        self._recovery: Recovery | None = Recovery(self._journal, base, self._dispatch, self._sessions)
         # The gateway's life once it has said hello, the turn that is next, and the frames that came before theirs.
         self._gateway = 0
         self._turn = 0
@@ -77,6 +91,12 @@ class Scheduler(Node):
     def is_ready(self) -> bool:
         return self._recovery is None and bool(self._control.figures.processes)
 
+    def beat(self, pid: int) -> Beat:
+        handover = Handover(self._journal.safe, self._clock.offset)
+        return Beat(
+            pid, self.is_ready, shards=self.router.shards(), handover=handover, outages=len(self._outages.records)
+        )
+
     def greet(self, peer: str) -> None:
         if peer == GATEWAY:
             self._gateway = self._turn = 0
@@ -85,9 +105,7 @@ class Scheduler(Node):
             self._dispatch.meet_gateway()
             self._monitor.meet_gateway()
             return
-        self._checkpoints.abandon()
-        self._monitor.lose_shard(_shard_of(peer))
-        self.router.start_shard(_shard_of(peer))
+        self._start_shard(_shard_of(peer))
 
     def handle(self, sender: str, message: AnyMessage) -> None:
         match message:
@@ -117,6 +135,9 @@ class Scheduler(Node):
                 self._monitor.take(_shard_of(sender), message)
             case messages.Timed():
                 self._monitor.record(message.timings)
+            case messages.Crashed():
+                self._repairs.take_out(_shard_of(sender), message, is_replay=self._recovery is not None)
+                self._start_shard(_shard_of(sender))
             case messages.Unloadable():
                 raise Restart(message.cause)
             case messages.Roster():
@@ -146,6 +167,7 @@ class Scheduler(Node):
     def tick(self) -> None:
         if self._recovery is None and not self._is_stopping:
             self._report_progress()
+            self._keep_time()
             for account, session in self._sessions.silent(self._clock.seconds()):
                 if self._dispatch.has_room:
                     self._cancel_silent(account, session)
@@ -163,6 +185,11 @@ class Scheduler(Node):
             recovery = self._recovery
             recovery.gateway, recovery.unanswered, recovery.found = self._gateway, set(hello.unanswered), set()
 
+    def _start_shard(self, shard: int) -> None:
+        self._checkpoints.abandon()
+        self._monitor.lose_shard(shard)
+        self.router.start_shard(shard)
+
     def _can_recover(self) -> bool:
         return bool(self._gateway) and all(map(self.router.is_up, self.router.shards()))
 
@@ -179,7 +206,9 @@ class Scheduler(Node):
         for shard in self.router.shards():
             self._monitor.start_shard(shard)
         self._recovered = recovery.found
-        self._timestamp = max(self._timestamp, recovery.timestamp)
+        self._clock.resume(recovery.timestamp)
+        self._clock.check()
+        self._repairs.resume()
         self._sessions.hear_all(self._clock.seconds())
         self._report_progress()
         return False
@@ -228,21 +257,24 @@ class Scheduler(Node):
                 return
         if parsed.grant is not None and self._is_over_limit(parsed, batch, parsed.grant):
             return
+        if self._outages.current:
+            self._repairs.refuse_sections(batch)
         if self._is_for_known_books(batch):
             self._append(Entry(0, batch, self._gateway, parsed.frame_id))
             return
         refuse_excess(batch, self._dispatch.book_count)
-        moves = False
+        moves = changes = False
         for index, section in enumerate(batch.sections):
             if section.kind == FOR_ENGINE and (command := decode_command(section.data)).op != "watch":
                 # The journal keeps the answer, since the engine may stand otherwise when it is replayed.
                 result = self._control.run(command, parsed.grant)
-                is_query = not may_move_books(command)
+                is_query = changes_nothing(command)
                 batch.sections[index] = Section(ANSWERED, "", batch.output("", [result]), 1, is_query=is_query)
-                moves |= not is_query
+                moves |= may_move_books(command)
+                changes |= not is_query
             elif section.kind == FOR_BOOK and section.symbol not in self.directory.groups:
                 self._check_room(batch, index)
-        if envelope is None and not moves and all(section.kind == ANSWERED for section in batch.sections):
+        if envelope is None and not changes and all(section.kind == ANSWERED for section in batch.sections):
             outputs = [section.data for section in batch.sections]
             answer = first_answer(parsed.frame_id, batch.reply(outputs), batch, outputs)
             if self._store.is_shared:
@@ -279,7 +311,7 @@ class Scheduler(Node):
             batch.sections[index] = batch.refused(section, refusal)
 
     def _append(self, entry: Entry) -> Frame:
-        entry.timestamp = self._timestamp = max(self._timestamp, self._clock.timestamp())
+        entry.timestamp = self._clock.timestamp()
         entry.rules = CURRENT_RULES
         batch, slot = entry.batch, None
         if batch.envelope is not None:
@@ -296,7 +328,7 @@ class Scheduler(Node):
             next_seq = self._sessions.hear(parsed.account, envelope, self._clock.seconds())
             if self._store.is_shared:
                 # Only a write shows that no other scheduler has moved the session on.
-                self._append(Entry(0, Batch(ARRAY, []), self._gateway))
+                self._append_own(Batch(ARRAY, []))
             self._reply(parsed, refusal._as_json(session=envelope.session, seq=envelope.seq, next_seq=next_seq))
 
     def _reply(self, parsed: Parsed, reply: bytes) -> None:
@@ -309,12 +341,29 @@ class Scheduler(Node):
 
     # The scheduler's own frames
 
+    def _append_own(self, batch: Batch) -> int:
+        return self._append(Entry(0, batch, self._gateway)).position
+
+    def _keep_time(self) -> None:
+        self._clock.check()
+        now = messages.Now(self._clock.timestamp())
+        adapters = (name for name in ADAPTERS if name in self._control.figures.processes)
+        for name in (GATEWAY, *adapters, *map(shard_name, self.router.shards())):
+            self.post(name, now)
+
+    def _accept_clock(self, command: Command) -> dict[str, object]:
+        was, step = self._clock.timestamp(), self._clock.accept()
+        if step:
+            self._sessions.shift(step)
+            back = Section(FOR_EVERY_BOOK, "", encode_command(Command("clock_back", timestamp=was)), 1)
+            self._append(Entry(0, Batch(ARRAY, [back] if step < 0 else []), self._gateway, clock_step=step))
+        return {"timestamp": self._clock.timestamp(), "step_us": step}
+
     def _wake(self, symbols: list[str]) -> None:
         # A book with work under way will do what is due when it gets to that.
-        idle = [symbol for symbol in symbols if symbol not in self._dispatch.expected]
+        idle = [each for each in symbols if each not in self._dispatch.expected and each not in self._outages.current]
         if idle and self._recovery is None and not self._is_stopping:
-            batch = Batch(ARRAY, [Section(FOR_BOOK, symbol, _TICK, 1) for symbol in idle])
-            self._append(Entry(0, batch, self._gateway))
+            self._append_own(Batch(ARRAY, [Section(FOR_BOOK, symbol, _TICK, 1) for symbol in idle]))
 
     def _cancel_silent(self, account: bytes, session: str) -> None:
         self._sessions.unguard((account, session))
@@ -330,7 +379,7 @@ class Scheduler(Node):
             self._journal.settle()
             self._gate.release()
             if self.router.is_steady:
-                checkpoints.begin(self._timestamp, self._sessions.freeze())
+                checkpoints.begin(self._clock.timestamp(), self._sessions.freeze())
         checkpoints.step(next(iter(self._dispatch.frames), None))
         if self._is_stopping and not checkpoints.has_news and checkpoints.is_tidy:
             self._journal.settle()
@@ -342,6 +391,8 @@ class Scheduler(Node):
             "version": __version__,
             "compiled": COMPILED,
             "sessions": len(self._sessions),
+            "clock": self._clock.status(),
+            "out_of_service": sorted(self._outages.current),
             **self._control.figures.cluster_status(self._store.trouble),
             "journal": {
                 "mode": self._store.settings.journal,

@@ -146,6 +146,11 @@ class Sessions:
         for session in self._guarded.values():
             session.heard_at = now
 
+    def shift(self, step: int) -> None:
+        """The engine's time was set, but none has passed, so each session keeps its age."""
+        for session in self._sessions.values():
+            session.used_at += step
+
     def expire(self, timestamp: int) -> None:
         self._expire(self._open, timestamp - IDLE_MICROSECONDS)
         self._expire(self._closed, timestamp - CLOSED_MICROSECONDS)

@@ -8,8 +8,9 @@ from ..registry.directory import Placement
 from ..shard.store import snapshot
 from ..shard.store.disk import Disk
 from ..shard.store.journal import FileJournal, Journal, NoJournal
+from ..shard.store.outages import Outages
 from ..shard.store.placement import read_placement, write_placement
-from ..shard.store.segment import missing_segment, segment_starts
+from ..shard.store.segment import require_segments, segment_starts
 from .settings import StoreSettings
 
 
@@ -32,10 +33,12 @@ class Store:
         self.settings = settings
         self.base = snapshot.Manifest()
         self.journal: Journal = NoJournal()
+        self.outages = Outages()
         stored = None
         if settings.journal != "off":
             self._open()
             stored = read_placement(disk)
+            self.outages = Outages.read(disk)
         self.placement = stored or Placement(tuple(range(default_shards)))
         if shards is not None and self.placement.shards != tuple(range(shards)):
             self.placement = self.placement.with_shards(set(range(shards)), set())
@@ -57,11 +60,9 @@ class Store:
     def _open(self) -> None:
         disk = self.disk
         self.base, damaged = snapshot.newest_whole(disk)
-        starts = segment_starts(disk)
-        # Each snapshot started a file. Without it, what followed is gone, and a start would hide that.
-        for position in (self.base.position, *damaged):
-            if position + 1 not in starts and (position or starts or damaged):
-                raise missing_segment(disk, position + 1)
+        # The placement is first written once there is a journal.
+        if self.base.position or damaged or segment_starts(disk) or disk.names("state"):
+            require_segments(disk, (self.base.position, *damaged))
         self.journal = FileJournal(disk, self.background, waits_for_sync=self.settings.journal == "sync")
         self._set_aside(damaged)
 

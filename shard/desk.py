@@ -54,6 +54,18 @@ def _clock(run: "Run", matcher: Matcher, command: Command) -> None:
     matcher.put_json(ok())
 
 
+def _clock_back(run: "Run", matcher: Matcher, command: Command) -> None:
+    """The engine's time was set back, from the command's timestamp to the job's."""
+    matcher.book.set_clock_back(command.timestamp or matcher.book.log.now, run.job.timestamp)
+    matcher.put_json(ok())
+
+
+def _resume(run: "Run", matcher: Matcher, command: Command) -> None:
+    """Out of service, the book heard of no session that fell silent, and of no change of the clock."""
+    matcher.book.set_clock_back(matcher.book.log.now, run.job.timestamp)
+    cancel_owned(run, matcher, command)
+
+
 def _order(run: "Run", matcher: Matcher, command: Command) -> bytes:
     order = describe_order(matcher, command)
     if order is None:
@@ -115,6 +127,8 @@ _CHANGES: dict[str, Callable[["Run", Matcher, Command], None]] = {
     "phase": _phase,
     "configure": _configure,
     "clock": _clock,
+    "clock_back": _clock_back,
+    "resume": _resume,
 }
 _QUERIES: dict[str, Callable[["Run", Matcher, Command], bytes]] = {
     "order": _order,

@@ -100,7 +100,8 @@ def cancel_all(run: "Run", matcher: Matcher, command: Command) -> None:
 
 def cancel_owned(run: "Run", matcher: Matcher, command: Command) -> None:
     book = matcher.book
-    numbers = [] if book.lifetimes is None else book.lifetimes.owned_by(str(command.owner).encode())
+    owner = None if command.owner is None else command.owner.encode()
+    numbers = [] if book.lifetimes is None else book.lifetimes.owned_by(owner)
     for number in numbers:
         book.end(book.orders.remembered(number), codes.CANCELLED, codes.DISCONNECTED)
     matcher.put_json(ok(cancelled=len(numbers)))

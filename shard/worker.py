@@ -1,6 +1,7 @@
 """The shard process: runs the scheduler's jobs on the books that it owns."""
 
 import gc
+import logging
 import os
 import signal
 import warnings
@@ -14,12 +15,15 @@ from ..protocol.messages import SCHEDULER, AnyMessage
 from . import parcels
 from .book import state
 from .book.book import Book
+from .crashes import DEATHS, CrashNote
 from .meter import Meter
 from .publisher import Audience
 from .store import snapshot
 from .store.disk import Disk
 from .venue import Venue
 
+_log = logging.getLogger(__name__)
+_CAUSE_CHARS = 300
 # Results go back once this much has built up, so that the other stages need not wait for a long run of jobs.
 _BYTES_BEFORE_FLUSH = 128 << 10
 # Freeing a book that has left would take the processor from the shard that is still unpacking it.
@@ -30,12 +34,22 @@ Aside = Callable[[Callable[[], None]], Callable[[], str | None]]
 
 
 class Shard(Node):
-    def __init__(self, name: str, life: int, transport: Transport, clock: Clock, disk: Disk, aside: Aside) -> None:
+    def __init__(
+        self,
+        name: str,
+        life: int,
+        transport: Transport,
+        clock: Clock,
+        disk: Disk,
+        aside: Aside,
+        note: CrashNote | None = None,
+    ) -> None:
         super().__init__(name, life, transport)
         self.venue = Venue()
         self._clock = clock
         self._disk = disk
         self._aside = aside
+        self._note = note or CrashNote()
         self._saves: list[tuple[messages.Saved, Callable[[], str | None]]] = []
         self._meter: Meter | None = None
         # Long tasks, done a step at a time between jobs.
@@ -56,10 +70,10 @@ class Shard(Node):
         elif self._is_broken:
             return
         elif isinstance(message, messages.Job):
-            self.send(SCHEDULER, (self._meter or self.venue).run(message))
-            self._unflushed += len(message.data)
-            if self._unflushed > _BYTES_BEFORE_FLUSH:
-                self.flush()
+            self._run(message)
+        elif isinstance(message, messages.Now):
+            if due := self.venue.due(message.timestamp):
+                self.post(SCHEDULER, messages.Due(due))
         elif isinstance(message, messages.Interest):
             self.venue.audience = Audience(message)
         elif isinstance(message, messages.Save):
@@ -95,9 +109,28 @@ class Shard(Node):
             self._meter.tick()
         while self._given and self._given[0][0] <= self._clock.seconds():
             self._chores.append(parcels.free(self._given.popleft()[1]))
-        if due := self.venue.due(self._clock.timestamp()):
-            self.post(SCHEDULER, messages.Due(due))
         super().tick()
+
+    def _run(self, job: messages.Job) -> None:
+        if not self._note.begin(job):
+            self._give_up(job, f"the shard's process died or hung in it {DEATHS} times")
+            return
+        try:
+            self.send(SCHEDULER, (self._meter or self.venue).run(job))
+        except MemoryError:  # This may pass, so it counts as one death.
+            raise
+        except Exception as error:
+            _log.exception("entry %d of the journal failed in book %s", job.source[0], job.symbol)
+            self._give_up(job, ascii(error)[:_CAUSE_CHARS])
+        self._note.end()
+        self._unflushed += len(job.data)
+        if self._unflushed > _BYTES_BEFORE_FLUSH:
+            self.flush()
+
+    def _give_up(self, job: messages.Job, cause: str) -> None:
+        self._is_broken = True
+        self._chores.clear()
+        self.send(SCHEDULER, messages.Crashed(job.symbol, job.source, cause))
 
     def _load(self, load: messages.Load) -> None:
         had_books = len(self.venue.books) > 0
@@ -108,7 +141,7 @@ class Shard(Node):
             gc.collect()
         self._is_broken = False
         try:
-            for data in snapshot.read_books(self._disk, load.files, set(load.symbols)):
+            for data in snapshot.read_books(self._disk, load.files, load.symbols):
                 self.venue.adopt(data)
         except (Fatal, OSError) as error:
             self._is_broken = True

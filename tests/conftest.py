@@ -3,6 +3,7 @@ import sys
 from typing import NamedTuple
 
 import pytest
+from planted import Planted
 
 from shardbook.cli.main import main
 
@@ -35,3 +36,8 @@ def command_line(tmp_path, monkeypatch, capfd):
         return Run(1, out, f"{err}{code}\n") if isinstance(code, str) else Run(code or 0, out, err)
 
     return run
+
+
+@pytest.fixture
+def planted(tmp_path, monkeypatch):
+    return Planted(tmp_path / "planted", monkeypatch)

@@ -12,43 +12,44 @@ from ...cluster.term import Seat
 from ...protocol.link import Node
 from ...protocol.mesh import Mesh
 from ...protocol.messages import SCHEDULER, SUPERVISOR, Beat
-from ..child import run_scheduler, run_shard
-from ..settings import Settings
+from ..child import Plan, run_scheduler, run_shard
 
 
-def play(name: str, sockets: Path, settings: Settings, usual: Callable[[str, Mesh, Settings], None]) -> None:
+def play(name: str, plan: Plan, usual: Callable[[str, Mesh, Plan], None]) -> None:
+    sockets = Path(plan.sockets)
     mesh = ClusterMesh(sockets, name, Seat.read(sockets))
     if name == SCHEDULER:
-        _scheduler(mesh, settings)
+        _scheduler(mesh, plan)
     elif name.startswith("shard-"):
-        _shard(name, mesh, settings)
+        _shard(name, mesh, plan)
     else:
-        usual(name, mesh, settings)
+        usual(name, mesh, plan)
 
 
-def _scheduler(mesh: ClusterMesh, settings: Settings) -> None:
+def _scheduler(mesh: ClusterMesh, plan: Plan) -> None:
     from ...cluster.bus import Bus
     from ...cluster.store import ClusterStore
     from ...cluster.writer import Deposed
 
+    settings = plan.settings
     bus = Bus(mesh.seat.settings, _sign_of_life(SCHEDULER, mesh))
     # After a restart within the term, the stored set counts, which `shardbook shards` may have changed.
     shards = None if settings.shards is None else set(mesh.seat.term.shards)
     try:
         data = Path(settings.data)
-        run_scheduler(mesh, settings, lambda tasks: ClusterStore(bus, mesh.life, data, tasks, settings.store, shards))
+        run_scheduler(mesh, plan, lambda tasks: ClusterStore(bus, mesh.life, data, tasks, settings.store, shards))
     except Deposed as deposed:
         logging.warning("%s, so this one stops", deposed)
         os._exit(1)
 
 
-def _shard(name: str, mesh: ClusterMesh, settings: Settings) -> None:
+def _shard(name: str, mesh: ClusterMesh, plan: Plan) -> None:
     from ...cluster.bus import Bus
     from ...cluster.disk import ObjectDisk
 
     # A connection lasts for one request, so that the fork that writes a snapshot inherits none.
     connect = partial(Bus, mesh.seat.settings, _sign_of_life(name, mesh))
-    run_shard(name, mesh, ObjectDisk(mesh.seat.settings, connect, Path(settings.data)))
+    run_shard(name, mesh, plan, ObjectDisk(mesh.seat.settings, connect, Path(plan.settings.data)))
 
 
 def _sign_of_life(name: str, mesh: Mesh) -> Callable[[], None]:

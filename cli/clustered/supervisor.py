@@ -19,8 +19,10 @@ from ...cluster.settings import ClusterSettings
 from ...cluster.term import IMPORTING, Member, Seat, Term, supervisor_of
 from ...gateway.access import Keys
 from ...gateway.inner import TROUBLE
+from ...protocol.clock import SteadyClock
 from ...protocol.logs import event
-from ...protocol.messages import SCHEDULER, SUPERVISOR, AnyMessage, Beat, ClusterView, Roster, shard_name
+from ...protocol.messages import SCHEDULER, SUPERVISOR, AnyMessage, Beat, ClusterView, Handover, Now, Roster, shard_name
+from ...protocol.runtime import SystemClock
 from ..errors import Failure
 from ..exposure import check_doors
 from ..settings import Settings, default_injectors, default_shards
@@ -34,6 +36,8 @@ _ADDRESS = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9][A-Za-z0-9._-]*):([0-9]{1
 _ROSTER_SECONDS = 0.5
 # A node that the leader has not heard from for this long is out of its reach.
 _SILENT_SECONDS = 5.0
+# Word of the leader's time can come late, so a smaller gap proves nothing.
+_CLOCK_GAP_US = 60 * 10**6
 
 
 class NodeSupervisor(Supervisor):
@@ -55,6 +59,8 @@ class NodeSupervisor(Supervisor):
         self._shards: set[str] = set()
         self._said_silent: list[str] = []
         self._trouble: str | None = None
+        # The engine's time less this host's uptime, as last heard from a leader.
+        self._leaders_offset: int | None = None
         counts = settings.shards or default_shards(), settings.injectors or default_injectors()
         me = Member(self._node, secrets.token_hex(8), __version__, _reachable(cluster, self._relay.address), *counts)
         bus.patience_seconds = math.inf
@@ -73,6 +79,8 @@ class NodeSupervisor(Supervisor):
             super().handle(sender, message)
         elif isinstance(message, Roster) and sender in self._rosters:
             self._rosters[sender] = message, time.monotonic()
+        elif isinstance(message, Now):
+            self._leaders_offset = message.timestamp - SystemClock.uptime_us()
         elif isinstance(message, Beat) and self._is_seated and not self._is_leader:
             if message.shards is not None:
                 self._run_shards(set(map(shard_name, message.shards)))
@@ -101,6 +109,8 @@ class NodeSupervisor(Supervisor):
         self._roster_at = time.monotonic()
         for other, (theirs, _) in self._rosters.items():
             self.post(other, Beat(0, is_ready=True))
+            if (offset := self._plan.handover.clock_offset) is not None:
+                self.post(other, Now(SystemClock.uptime_us() + offset))
             roster.processes |= theirs.processes
             roster.down += theirs.down
         nodes = {member.name: member.address for member in term.members}
@@ -137,11 +147,20 @@ class NodeSupervisor(Supervisor):
             self._send_roster()
         return super()._step(was_paused=was_paused)
 
+    def _inherited_offset(self) -> int | None:
+        """A new leader goes by its system clock, unless that is far from the time that the last one kept."""
+        offset, self._leaders_offset = self._leaders_offset, None
+        is_far = offset is not None and abs(SteadyClock(SystemClock()).offset - offset) > _CLOCK_GAP_US
+        return offset if is_far else None
+
     def _begin(self, term: Term) -> None:
         while self._children:
             self._children.popitem()[1].kill()
         self._posts.clear()
+        was_leader = self._is_leader
         self._seat.term = term
+        if not (was_leader and self._is_leader):
+            self._plan.handover = Handover(clock_offset=self._inherited_offset() if self._is_leader else None)
         self._seat.write(self._sockets)
         self._relay.switch(term.number)
         self._nodes.take(self._seat)

@@ -31,7 +31,7 @@ CODES_BY_STATUS = {
     ),
     413: ("too_large",),
     429: ("rate_limited",),
-    503: ("overloaded", "unanswered", "unhealthy"),
+    503: ("out_of_service", "overloaded", "unanswered", "unhealthy"),
 }
 _STATUSES = {code: status for status, codes in CODES_BY_STATUS.items() for code in codes}
 

@@ -70,6 +70,7 @@ cdef class Book:
     cpdef set_phase(self, int64_t phase, int64_t reason, int64_t reopens_at)
     cdef int uncross(self, int64_t price) except -1
     cpdef int advance(self, int64_t now) except -1
+    cpdef set_clock_back(self, int64_t was, int64_t now)
     cpdef deadline(self)
     cpdef inline int forget(self) except -1
 

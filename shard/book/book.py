@@ -379,7 +379,7 @@ class Book:
         return self._clearing[1]
 
     def advance(self, now: int) -> None:
-        """Move the book's clock, which never runs backwards. What falls due on the way happens at its own time."""
+        """Move the book's clock forward. What falls due on the way happens at its own time."""
         while (deadline := self.deadline()) is not None and deadline <= now:
             self.log.now = deadline
             expiry = None if self.lifetimes is None else self.lifetimes.next_expiry()
@@ -389,6 +389,13 @@ class Book:
                 self.set_phase(codes.TRADING, codes.BREAKER, 0)
                 self.run_stops()
         self.log.now = max(self.log.now, now)
+
+    def set_clock_back(self, was: int, now: int) -> None:
+        """A breaker's pause keeps what was left of it. Expiries stay, since their senders named the times."""
+        self.log.now = now
+        if self.reopens_at and was > now:
+            self.reopens_at = now + max(self.reopens_at - was, 1)
+            self.log.note_phase(self.phase, codes.BREAKER, self.reopens_at)
 
     def deadline(self) -> int | None:
         """When the book next has something to do by itself."""

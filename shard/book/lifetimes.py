@@ -30,5 +30,8 @@ class Lifetimes:
         """The soonest expiry's time and order."""
         return self._expiries[0] if self._expiries else None
 
-    def owned_by(self, owner: bytes) -> list[int]:
+    def owned_by(self, owner: bytes | None) -> list[int]:
+        """None stands for every owner."""
+        if owner is None:
+            return sorted(number for numbers in self._owned.values() for number in numbers)
         return sorted(self._owned.get(owner, ()))

@@ -9,7 +9,7 @@ cdef class Tally:
     cdef double _tick, _lot, _volume, _notional, _waited, _priced_volume, _improvement
     cdef int64_t _trades, _first_fills, _longest_wait
 
-    @cython.locals(lots=double)
+    @cython.locals(lots=double, wait=int64_t)
     cdef inline int count(
         self, Order maker, Order taker, int64_t price, int64_t quantity, int64_t aggressor, int64_t now
     ) except -1

@@ -24,8 +24,9 @@ class Tally:
         self._volume += lots
         self._notional += lots * price
         self._first_fills += (maker.filled == 0) + (taker.filled == 0)
-        self._waited += now - maker.arrived_at
-        self._longest_wait = max(self._longest_wait, now - maker.arrived_at)
+        wait = max(now - maker.arrived_at, 0)  # The clock may have been set back.
+        self._waited += wait
+        self._longest_wait = max(self._longest_wait, wait)
         if aggressor != codes.NO_SIDE and has_limit(taker):
             self._priced_volume += lots
             self._improvement += lots * abs(1.0 * (taker.price - price))

@@ -4,14 +4,16 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from itertools import chain
 
+from ...protocol.link import Fatal
 from ...protocol.messages import Publication
 from ..publisher import Audience
 from ..venue import Venue
 from . import snapshot
 from .digests import DigestCheck, combine
 from .disk import Disk
+from .outages import Outages
 from .replay import book_commands, replay_job
-from .segment import Entry, read_blocks, segment_starts
+from .segment import Entry, read_blocks, require_segments, segment_starts
 
 
 class Audit:
@@ -20,6 +22,8 @@ class Audit:
     def __init__(self, disk: Disk) -> None:
         self._disk = disk
         self.venue = Venue()
+        self._outages = Outages.read(disk)
+        require_segments(disk, ())
         starts = segment_starts(disk)
         bases = [position for position in snapshot.positions(disk) if position + 1 in starts]
         self.base = snapshot.read_manifest(disk, bases[0]) if bases and 1 not in starts else snapshot.Manifest()
@@ -55,10 +59,19 @@ class Audit:
 
     def _run(self, entry: Entry) -> tuple[int, list[Publication]]:
         digest, publications = 0, []
-        for section in entry.batch.sections:
+        for index, section in enumerate(entry.batch.sections):
             self.commands += section.count
+            source = self.position + 1, index
             for symbol, data in book_commands(section, (book.symbol for book in self.venue.books)):
-                done = self.venue.run(replay_job(0, symbol, data, entry, is_quiet=self.venue.audience.is_empty))
+                if self._outages.covering(symbol, *source) is not None:
+                    continue
+                try:
+                    done = self.venue.run(
+                        replay_job(0, symbol, data, entry, source, is_quiet=self.venue.audience.is_empty)
+                    )
+                except Exception as error:
+                    what = f"entry {source[0]} of the journal crashes book {symbol} ({error!a:.300})"
+                    raise Fatal(f"{what}; start the engine on this folder, then see `shardbook repair`") from error
                 digest = combine(digest, done.digest)
                 publications += [each for each in done.publications if not each.is_catch_up]
         return digest, publications

@@ -3,6 +3,10 @@
 from ...protocol.link import Fatal
 
 _MASK = (1 << 62) - 1
+GO_BACK = (
+    "If Shardbook was upgraded, start the earlier version, stop it with Ctrl-C (which leaves nothing to replay),"
+    " then upgrade again"
+)
 
 
 def combine(total: int, digest: int) -> int:
@@ -11,10 +15,7 @@ def combine(total: int, digest: int) -> int:
 
 
 def divergence(what: str) -> Fatal:
-    return Fatal(
-        f"replaying {what} gave other results than the first time, so history would change. If Shardbook was upgraded,"
-        " start the earlier version, stop it with Ctrl-C (which leaves nothing to replay), then upgrade again"
-    )
+    return Fatal(f"replaying {what} gave other results than the first time, so history would change. {GO_BACK}")
 
 
 class DigestCheck:

@@ -9,13 +9,15 @@ from typing import Protocol
 
 from ...protocol.link import Fatal
 from ...protocol.runtime import Outcome, Task
-from .disk import Disk, File, write_whole
+from .disk import Damage, Disk, File, write_whole
 from .segment import (
     FIRST_BLOCK,
     Block,
     Entry,
     SegmentReader,
     encode_block,
+    newest_segment,
+    note_newest_segment,
     read_blocks,
     relabel_segment,
     segment_head,
@@ -37,6 +39,8 @@ class Journal(Protocol):
     last: int
     safe: int
     bytes_written: int
+    # Where it is kept, for messages.
+    path: str
 
     def append(self, entry: Entry) -> int: ...
 
@@ -62,8 +66,25 @@ class Journal(Protocol):
         """Delete the entries up to a cut."""
 
 
+def read_through(journal: Journal, after: int, last: int) -> Iterator[tuple[int, Block]]:
+    """The journal's blocks, which must reach `last`. One that ends early would pass for books with fewer orders."""
+    reached = after
+    for first, block in journal.read(after):
+        reached = first + len(block.entries) - 1
+        yield first, block
+    if reached < last:
+        raise ends_early(journal.path, reached, last)
+
+
+def ends_early(path: str, reached: int, last: int) -> Damage:
+    lack = f"ends at entry {reached}, but had {last}"
+    return Damage(f"the journal in {path} {lack}; put back the file that is missing or cut short, or restore a backup")
+
+
 class NoJournal:
     """Stores nothing."""
+
+    path = ""
 
     def __init__(self) -> None:
         self.last = self.safe = self.bytes_written = 0
@@ -87,6 +108,7 @@ class FileJournal:
 
     def __init__(self, disk: Disk, background: Callable[[Task, Outcome], None], *, waits_for_sync: bool) -> None:
         self._disk = disk
+        self.path = disk.path("journal")
         self._background = background
         self._waits_for_sync = waits_for_sync
         self._block = Block([], [])
@@ -170,6 +192,7 @@ class FileJournal:
         salt = secrets.randbits(32)
         write_whole(self._disk, segment_name(self.last + 1), [segment_head(salt)])
         self._use(self.last + 1, salt, FIRST_BLOCK)
+        note_newest_segment(self._disk, self.last + 1)
 
     def _use(self, first: int, salt: int, size: int) -> None:
         self._file = self._disk.open(segment_name(first))
@@ -181,6 +204,8 @@ class FileJournal:
         self._is_labelled = True
         with self._failing():
             relabel_segment(self._disk, self._first)
+            if newest_segment(self._disk) != self._first:
+                note_newest_segment(self._disk, self._first)
             replaced, self._file = self._file, self._disk.open(segment_name(self._first))
         replaced.close()
 
@@ -244,7 +269,7 @@ class FileJournal:
         return self._failure(error)
 
     def _failure(self, error: Exception) -> Fatal:
-        return Fatal(f"cannot write the journal in {self._disk.path('journal')}: {error}")
+        return Fatal(f"cannot write the journal in {self.path}: {error}")
 
     def _path(self) -> str:
         return self._disk.path(segment_name(self._first))

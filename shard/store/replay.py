@@ -27,9 +27,9 @@ def book_commands(section: Section, symbols: Iterable[str]) -> list[tuple[str, b
     return []
 
 
-def replay_job(number: int, symbol: str, data: bytes, entry: Entry, *, is_quiet: bool) -> Job:
+def replay_job(number: int, symbol: str, data: bytes, entry: Entry, source: tuple[int, int], *, is_quiet: bool) -> Job:
     owner = session_owner(entry)
-    return Job(number, symbol, data, entry.timestamp, entry.batch.account, False, is_quiet, owner, entry.rules)
+    return Job(number, symbol, data, entry.timestamp, entry.batch.account, False, is_quiet, owner, entry.rules, source)
 
 
 def session_owner(entry: Entry) -> bytes:

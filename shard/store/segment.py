@@ -3,15 +3,28 @@
 import re
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import msgspec
 
 from ...protocol.batch import Batch
 from ...protocol.rules import FIRST_RULES
-from .disk import HEADER_SIZE, Damage, Disk, check_header, decoded, header, relabel, with_checksum, without_checksum
+from .disk import (
+    HEADER_SIZE,
+    Damage,
+    Disk,
+    check_header,
+    decoded,
+    header,
+    read_small,
+    relabel,
+    with_checksum,
+    without_checksum,
+    write_small,
+)
 
 _KIND = b"journal"
+_NEWEST, _NEWEST_KIND = "state/newest-journal", b"newest"
 _SALT = struct.Struct("<I")
 FIRST_BLOCK = HEADER_SIZE + 2 * _SALT.size
 _MARK = b"\xf5SB\x0a"
@@ -34,6 +47,8 @@ class Entry(msgspec.Struct, array_like=True, gc=False):
     silenced: str | None = None
     # The version of the matching rules that it runs under, in every replay too.
     rules: int = FIRST_RULES
+    # How far an operator set the engine's time forward with this entry, or if negative back, in microseconds.
+    clock_step: int = 0
 
 
 class Block(msgspec.Struct, array_like=True, gc=False):
@@ -54,6 +69,27 @@ def segment_name(first: int) -> str:
 
 def segment_starts(disk: Disk) -> list[int]:
     return [int(found[1]) for name in disk.names("journal") if (found := _NAME.fullmatch(name))]
+
+
+def newest_segment(disk: Disk) -> int | None:
+    """Where the newest file is known to start. Nothing else would show that the last of several had gone."""
+    if _NEWEST not in disk.names("state"):
+        return None
+    return decoded(msgspec.msgpack.Decoder(int).decode, read_small(disk, _NEWEST, _NEWEST_KIND), disk.path(_NEWEST))
+
+
+def note_newest_segment(disk: Disk, first: int) -> None:
+    write_small(disk, _NEWEST, _NEWEST_KIND, _encode(first))
+
+
+def require_segments(disk: Disk, snapshots: Iterable[int]) -> None:
+    """Each snapshot started a file. Without it or the newest, what followed is gone, and a start would hide that."""
+    # Read first, since a running engine notes a file only once it is there.
+    newest = newest_segment(disk)
+    starts = segment_starts(disk)
+    for first in (*(position + 1 for position in snapshots), newest):
+        if first is not None and first not in starts:
+            raise missing_segment(disk, first)
 
 
 def segment_head(salt: int) -> bytes:
@@ -140,7 +176,7 @@ class SegmentReader:
 
 
 def missing_segment(disk: Disk, first: int) -> Damage:
-    return Damage(f"{disk.path(segment_name(first))} is missing; restore it from a backup")
+    return Damage(f"{disk.path(segment_name(first))} is missing; put it back, or restore it from a backup")
 
 
 def read_blocks(disk: Disk, after: int) -> Iterator[tuple[int, Block]]:

@@ -4,7 +4,7 @@ import logging
 import re
 import struct
 import zlib
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Annotated
 
 import msgspec
@@ -120,18 +120,23 @@ def write_books(disk: Disk, name: str, states: Iterable[tuple[str, bytes]]) -> N
     write_whole(disk, name, pieces())
 
 
-def read_books(disk: Disk, files: list[str], symbols: Container[str]) -> Iterator[bytes]:
+def read_books(disk: Disk, files: list[str], symbols: Iterable[str]) -> Iterator[bytes]:
+    """Every one of these books must be in the files."""
+    unread = set(symbols)
     for name in files:
         try:
             most = disk.size(name)
             for symbol, (offset, size, checksum) in _read_index(disk, name).items():
-                if symbol in symbols:
+                if symbol in unread:
+                    unread.remove(symbol)
                     state = disk.read(name, offset, min(size, most))
                     if zlib.crc32(state) != checksum:
                         raise Damage(f"{disk.path(name)} is damaged in book {symbol}, after offset {offset}")
                     yield state
         except FileNotFoundError:
             raise Damage(f"{disk.path(name)} is missing") from None
+    if unread:
+        raise Damage(f"book {min(unread)} is in none of the files of its snapshot: {', '.join(map(disk.path, files))}")
 
 
 def _read_index(disk: Disk, name: str) -> dict[str, tuple[int, int, int]]:

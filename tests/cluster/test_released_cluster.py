@@ -21,8 +21,9 @@ from sessions import run_session
 
 from shardbook.client.keyfile import read_key_file
 from shardbook.cluster.bus import Bus
+from shardbook.cluster.journal import read_stream
 from shardbook.cluster.keys import checked_out
-from shardbook.cluster.requests import find
+from shardbook.cluster.requests import find, state_of
 from shardbook.cluster.settings import ClusterSettings
 from shardbook.cluster.streams import create_missing
 from shardbook.shard.store.disk import FORMAT_VERSION
@@ -68,13 +69,18 @@ def with_only(expected, found):
 
 
 @pytest.mark.parametrize("file", sorted(Path(__file__).parent.glob("format-*.gz")), ids=lambda file: file.name)
-def test_a_node_goes_on_from_a_released_cluster(tmp_path, file):
+def test_a_node_goes_on_from_a_released_cluster(tmp_path, planted, file):
     left = msgspec.msgpack.decode(gzip.decompress(file.read_bytes()), type=Left)
     with Nats(tmp_path / "nats", size=1) as nats, released_cluster(tmp_path, nats) as cluster:
         with connect(nats) as bus:
             create_missing(bus)
             for message in left.messages:
                 bus.call(lambda js, message=message: js.publish(*message))
+            last_seq = bus.call(partial(state_of, stream=STREAMS[0])).last_seq
+            # A day later its session would be forgotten.
+            planted.set_clock(
+                max(entry.timestamp for _, block in read_stream(bus, 0, last_seq) for entry in block.entries)
+            )
         journal = cluster.start("b")["journal"]
         assert journal["position"] == left.sent and journal["snapshot_position"] > 0
         assert with_only(left.results, converse(cluster, left.frames)) == left.results

@@ -31,6 +31,7 @@ ROWS = {
     "Accounts": ["MAX_ACCOUNTS"],
     "Slices that": ["MAX_RESERVE_SLICES"],
     "Sets of": ["shard.book.book._MAX_ERAS"],
+    "Entries that": ["MAX_OUTAGES"],
     "A frame |": ["MAX_FRAME_BYTES"],
     "Commands in": ["MAX_COMMANDS"],
     "Results of": ["MAX_QUERY_BYTES"],

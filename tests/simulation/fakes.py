@@ -10,6 +10,8 @@ class Crash(BaseException):
 class FakeClock:
     def __init__(self):
         self.now = 1000.0
+        # How far the system clock has been set.
+        self.step_us = 0
 
     def seconds(self):
         return self.now
@@ -17,6 +19,9 @@ class FakeClock:
     cpu_seconds = seconds
 
     def timestamp(self):
+        return self.uptime_us() + self.step_us
+
+    def uptime_us(self):
         return int(self.now * 1e6)
 
 

@@ -25,12 +25,13 @@ from shardbook.shard.book.stored import BookState
 from shardbook.shard.store import disk
 from shardbook.shard.store.disk import FORMAT_VERSION, HEADER_SIZE, LocalDisk
 from shardbook.shard.store.journal import FileJournal
-from shardbook.shard.store.segment import Block, Entry
+from shardbook.shard.store.outages import Outage
+from shardbook.shard.store.segment import Block, Entry, read_blocks
 from shardbook.shard.store.snapshot import Manifest, StoredFrame, StoredSession
 
 FORMATS = Path(__file__).parent / "formats"
 IN_THE_JOURNAL = Block, Entry, Batch, Section, Envelope, Command
-IN_OTHER_FILES = Manifest, StoredSession, StoredFrame, BookState, Instrument, Placement
+IN_OTHER_FILES = Manifest, StoredSession, StoredFrame, BookState, Instrument, Placement, Outage
 FIELDS = {record.__name__: list(record.__struct_fields__) for record in IN_THE_JOURNAL + IN_OTHER_FILES}
 FAR_AHEAD = 7_000_000_000_000_000
 TRADER = {"account": "trader"}
@@ -73,6 +74,10 @@ def holds(found, expected):
     return found == expected
 
 
+def last_timestamp(data):
+    return max(entry.timestamp for _, block in read_blocks(LocalDisk(data), 0) for entry in block.entries)
+
+
 def test_the_present_format_has_a_folder():
     assert (FORMATS / str(FORMAT_VERSION)).is_dir()
 
@@ -111,8 +116,10 @@ def test_an_earlier_version_refuses_a_journal_that_this_one_has_added_to(tmp_pat
 
 
 @pytest.mark.parametrize("version", sorted(path.name for path in FORMATS.glob("*")))
-def test_a_released_folder_opens_whole(tmp_path, version):
+def test_a_released_folder_opens_whole(tmp_path, planted, version):
     expected = json.loads((FORMATS / version / "expected.json").read_text())
+    # A day later its session would be forgotten.
+    planted.set_clock(last_timestamp(FORMATS / version / "data"))
     engine = Engine(tmp_path)
     shutil.copytree(FORMATS / version / "data", engine.data)
     assert shardbook("verify", "--data", engine.data).stdout.splitlines()[-1] == expected["verified"]

@@ -1,0 +1,40 @@
+"""Checks a data folder: every checksum, and a replay of the journal against its digests and snapshots."""
+
+from hashlib import sha256
+
+from ..book import state
+from ..book.book import Book
+from ..publisher import Audience
+from . import snapshot
+from .audit import Audit
+from .disk import Damage, Disk
+from .placement import read_placement
+from .segment import require_segments
+
+
+def verify(disk: Disk) -> tuple[Audit, list[int]]:
+    """The finished replay, and the positions of the snapshots."""
+    read_placement(disk)
+    manifests = {position: snapshot.read_checked(disk, position) for position in snapshot.positions(disk)}
+    require_segments(disk, manifests)
+    audit = Audit(disk)
+    nobody = Audience()
+    for _ in audit.steps(lambda _: nobody):
+        if audit.position in manifests:
+            _compare(disk, manifests[audit.position], audit)
+    return audit, list(manifests)
+
+
+def state_hash(book: Book) -> str:
+    return sha256(state.dump(book)).hexdigest()
+
+
+def _compare(disk: Disk, manifest: snapshot.Manifest, audit: Audit) -> None:
+    # Read and written again, so that a snapshot of an earlier format compares in today's.
+    books = map(state.restore, snapshot.read_books(disk, manifest.files, manifest.groups))
+    stored = {book.symbol: state_hash(book) for book in books}
+    replayed = {book.symbol: state_hash(book) for book in audit.venue.books}
+    for symbol in sorted(stored.keys() | replayed.keys()):
+        if stored.get(symbol) != replayed.get(symbol):
+            name = disk.path(snapshot.manifest_name(manifest.position))
+            raise Damage(f"book {symbol} in {name} is not what the journal before it gives")

@@ -1,0 +1,46 @@
+"""Python loads this in every process whose PYTHONPATH has this folder. `planted.py` says what each file means."""
+
+import os
+import signal
+import sys
+import time
+from importlib.machinery import PathFinder
+from pathlib import Path
+
+FOLDER = Path(os.environ["PLANTED_FAULTS"])
+true_time_ns = time.time_ns
+
+
+def time_ns():
+    return true_time_ns() + int((FOLDER / "clock").read_text())
+
+
+def poison(worker):
+    """A job that holds the text POISON fails, unless its book is SAFE, in the way that the file `poison` names."""
+
+    class Poisoned(worker.Venue):
+        def run(self, job):
+            done = super().run(job)
+            manner = (FOLDER / "poison").read_text() if b"POISON" in job.data and job.symbol != "SAFE" else ""
+            if manner == "raise":
+                raise IndexError("planted")
+            if manner == "die":
+                os.kill(os.getpid(), signal.SIGKILL)
+            return done
+
+    worker.Venue = Poisoned
+
+
+class Finder:
+    def find_spec(self, name, path, target=None):
+        if name != "shardbook.shard.worker":
+            return None
+        spec = PathFinder.find_spec(name, path)
+        load = spec.loader.exec_module
+        spec.loader.exec_module = lambda module: (load(module), poison(module))
+        return spec
+
+
+time.time_ns = time_ns
+time.time = lambda: time_ns() / 1e9
+sys.meta_path.insert(0, Finder())

@@ -1,0 +1,128 @@
+"""An entry that crashes a shard takes its own group out of service, and nothing else."""
+
+import json
+import os
+import signal
+
+import pytest
+from flows import order
+from harness import Engine, shardbook, wait_for
+
+from shardbook.cli.launch import NotStarted
+from shardbook.protocol import codes
+from shardbook.protocol.batch import ARRAY, FOR_BOOK, Batch, Section
+from shardbook.protocol.section import one_text_section
+from shardbook.shard.store.disk import LocalDisk
+from shardbook.shard.store.journal import FileJournal
+from shardbook.shard.store.segment import Entry
+
+POISON = order("A", "sell", 1, 10, client_order_id="POISON")
+GROUPED = [{"op": "configure", "symbol": symbol, "group": "G"} for symbol in ("A", "A2")]
+
+
+def bids(engine, symbol):
+    return [(level["price"], level["quantity"]) for level in engine.ask({"op": "book", "symbol": symbol})["bids"]]
+
+
+def repair(*words):
+    return shardbook("repair", *words)
+
+
+@pytest.mark.parametrize("manner", ["raise", "die"])
+def test_the_rest_trade_and_the_entry_can_be_set_aside(tmp_path, planted, manner):
+    planted.poison(manner)
+    with Engine(tmp_path, "--shards", 1) as engine:
+        engine.ask([*GROUPED, order("A", "buy", 3, 10), order("B", "buy", 1, 7)])
+        engine.ask({"session": "gone", "seq": 1, "cancel_after_ms": 86_400_000, "commands": [order("A", "buy", 1, 9)]})
+        frame = {"session": "s", "seq": 1, "commands": [order("B", "buy", 1, 7), POISON]}
+        wire = engine.wire()
+        for each in (frame, order("A2", "buy", 1, 1), order("B", "buy", 1, 7)):
+            wire.send(each)
+        first, grouped, other = (wire.receive() for _ in range(3))
+        assert [result.get("code") for result in first["results"]] == [None, "out_of_service"]
+        assert "entry 3 of the journal crashed book A" in grouped["message"]
+        assert other["order"]["order_id"] == "B:3"
+        engine.ask({"session": "gone", "seq": 2, "close": True, "commands": []})
+        for restart in (
+            lambda: os.kill(engine.pids()["shard-0"], signal.SIGKILL),
+            lambda: engine.kill() or engine.start(),
+        ):
+            restart()
+            assert engine.ask(frame) == first
+            everything = engine.ask({"op": "orders"})
+            assert (len(everything["orders"]), sorted(everything["out_of_service"])) == (3, ["A", "A2"])
+            assert engine.ask(order("A", "buy", 1, 1))["code"] == "out_of_service"
+            assert engine.ask({"op": "status"})["out_of_service"] == ["A", "A2"]
+        shown = repair("--connect", engine.orders).stdout
+        assert "entry 3 crashed book A" in shown and '"client_order_id":"POISON"' in shown
+        assert "another engine is using" in repair("--data", engine.data, "--set-aside").stderr
+        assert "set aside at" in repair("A2", "--set-aside", "--connect", engine.orders).stdout
+        # The poisoned trade never happened, and the session that closed meanwhile has lost its order.
+        assert bids(engine, "A") == [("10", "3")]
+        assert engine.ask(order("A", "buy", 1, 8))["order"]["order_id"] == "A:3"
+        os.kill(engine.pids()["shard-0"], signal.SIGKILL)
+        assert bids(engine, "A") == [("10", "3"), ("8", "1")]
+        engine.kill()
+        assert engine.start().ask(frame) == first
+        assert bids(engine, "A") == [("10", "3"), ("8", "1")]
+    assert "entry 3 of the journal crashes book A" in engine.log.read_text()
+    assert shardbook("verify", "--data", engine.data).returncode == 0
+    assert "POISON" not in shardbook("export", "--data", engine.data).stdout
+    (outage,) = json.loads(repair("--data", engine.data, "--json").stdout)["outages"]
+    assert outage["set_aside_at"] >= outage["timestamp"]
+
+
+def test_a_book_of_the_group_keeps_what_it_had_already_run(tmp_path, planted):
+    with Engine(tmp_path, "--shards", 1) as engine:
+        for symbol in ("SAFE", "A"):
+            engine.ask(
+                [{"op": "configure", "symbol": symbol, "group": "G"}, order(symbol, "buy", 1, 1, account="POISON")]
+            )
+        engine.stop()
+        planted.poison("raise")
+        result = engine.start().ask({"op": "cancel_all", "account": "POISON"})
+        assert result == {"ok": True, "cancelled": 1, "out_of_service": ["A"]}
+        engine.ask({"op": "repair", "action": "set_aside"})
+        engine.kill()
+        assert (bids(engine.start(), "SAFE"), bids(engine, "A")) == ([], [("1", "1")])
+
+
+def test_many_such_entries_are_no_crash_loop(tmp_path, planted):
+    planted.poison("die")
+    with Engine(tmp_path, "--shards", 1) as engine:
+        results = engine.ask([*(POISON | {"symbol": symbol} for symbol in "ABC"), order("D", "buy", 1, 1)])
+        assert [result.get("code") for result in results] == [*["out_of_service"] * 3, None]
+
+
+def test_an_entry_at_the_journals_end_is_found_at_the_start_and_repaired_in_the_folder(tmp_path):
+    with Engine(tmp_path) as engine:
+        engine.ask([order("A", "buy", 3, 10), order("B", "buy", 1, 7)])
+        engine.kill()
+        journal = FileJournal(LocalDisk(engine.data), None, waits_for_sync=True)
+        unknown = one_text_section("A", codes.COMMAND_SIZE, codes.JSON_COMMAND, b'{"op":"unheard_of"}')
+        journal.append(Entry(1, Batch(ARRAY, [Section(FOR_BOOK, "A", unknown, 1)])))
+        journal.settle()
+        assert "entry 2 of the journal crashes book A" in shardbook("verify", "--data", engine.data).stderr
+        engine.start()
+        assert bids(engine, "B") == [("7", "1")]
+        watcher = engine.wire()
+        assert watcher.ask({"op": "watch", "after_seq": {"A": 1}})["out_of_service"] == ["A"]
+        engine.stop()
+        assert '{"op":"unheard_of"}' in repair("--data", engine.data, "--set-aside").stdout
+        assert "no entry to set aside" in repair("--data", engine.data, "--set-aside").stderr
+        assert bids(engine.start(), "A") == [("10", "3")]
+    assert shardbook("verify", "--data", engine.data).returncode == 0
+
+
+def test_an_entry_that_was_answered_is_never_set_aside(tmp_path, planted):
+    with Engine(tmp_path, "--shards", 1) as engine:
+        assert engine.ask(POISON)["ok"]
+        engine.ask(order("B", "buy", 1, 1))
+        planted.poison("raise")
+        os.kill(engine.pids()["shard-0"], signal.SIGKILL)
+        wait_for(lambda: engine.process.poll() is not None, "the engine to stop")
+        with pytest.raises(NotStarted):
+            engine.start()
+        assert engine.log.read_text().count("crashes book A (IndexError('planted')), but it ran before") == 2
+        planted.poison("")
+        assert engine.start().ask({"op": "order", "order_id": "A:1"})["order"]["status"] == "open"
