@@ -18,9 +18,20 @@ def time_ns():
 def poison(worker):
     """A job that holds the text POISON fails, unless its book is SAFE, in the way that the file `poison` names."""
 
-    class Poisoned(worker.Venue):
+    class Poisoned:
+        """Compiled classes cannot be subclassed."""
+
+        def __init__(self, real=worker.Venue):
+            vars(self)["real"] = real()
+
+        def __getattr__(self, name):
+            return getattr(self.real, name)
+
+        def __setattr__(self, name, value):
+            setattr(self.real, name, value)
+
         def run(self, job):
-            done = super().run(job)
+            done = self.real.run(job)
             manner = (FOLDER / "poison").read_text() if b"POISON" in job.data and job.symbol != "SAFE" else ""
             if manner == "raise":
                 raise IndexError("planted")

@@ -13,9 +13,9 @@ from shardbook.protocol.messages import SCHEDULER, Done, Give, Job
 from shardbook.registry.directory import Directory, Placement
 from shardbook.scheduler.frame import Frame, Work
 from shardbook.scheduler.router import Router
-from shardbook.shard.store.journal import NoJournal
+from shardbook.scheduler.settings import StoreSettings
+from shardbook.scheduler.store import Store
 from shardbook.shard.store.segment import Entry
-from shardbook.shard.store.snapshot import Manifest
 from shardbook.shard.worker import Shard
 
 
@@ -23,7 +23,7 @@ def test_a_book_joins_its_group_only_after_the_multi_leg_orders_before_that():
     sent = []
     node = SimpleNamespace(send=lambda peer, message: sent.append(message))
     directory = Directory(Placement((0, 1), moved={"A": 0, "B": 1}))
-    router = Router(node, directory, NoJournal(), Manifest(), lambda *_: None)
+    router = Router(node, directory, Store(None, None, StoreSettings(journal="off"), 2, 2), lambda *_: None, None)
     for shard in (0, 1):
         router.start_shard(shard)
     router.step()
