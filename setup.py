@@ -32,7 +32,8 @@ FLAGS = [
     *(f"--param={limit}" for limit in INLINING),
 ]
 # Error paths make functions look too large to inline, so for the core's own functions `inline` is made an order.
-OWN_INLINE = re.compile(r"^static CYTHON_INLINE (?=[^(]*\b(__pyx_f_\d+shardbook|__Pyx_TypeTest\())", re.MULTILINE)
+OWN_FUNCTION = r"[^(]*\b__pyx_f_\d+shardbook"
+OWN_INLINE = re.compile(rf"^static CYTHON_INLINE (?={OWN_FUNCTION}|[^(]*\b__Pyx_TypeTest\()", re.MULTILINE)
 FORCED_INLINE = "static inline __attribute__((always_inline)) "
 DIRECTIVES = {
     "language_level": 3,
@@ -123,10 +124,17 @@ def extensions():
             modules, include_path=paths, build_dir=str(GENERATED), compiler_directives=DIRECTIVES, quiet=True
         )
     (core,) = (Path(module.sources[0]) for module in modules if module.name == LOADER["CORE"])
-    code, count = OWN_INLINE.subn(FORCED_INLINE, core.read_text())
-    if count:
-        core.write_text(code)
+    force_inlining(core)
     return modules
+
+
+def force_inlining(path):
+    """Patch Cython's output, unless an earlier build has. Unpatched it would work, and be slower without a word."""
+    code, count = OWN_INLINE.subn(FORCED_INLINE, path.read_text())
+    if not re.search(re.escape(FORCED_INLINE) + OWN_FUNCTION, code):
+        sys.exit(f"shardbook: OWN_INLINE in setup.py matches no function of the core in {path}; has Cython changed?")
+    if count:
+        path.write_text(code)
 
 
 class BuildModules(build_ext):

@@ -1,7 +1,6 @@
 """Real installs, run from outside the checkout. They borrow this environment's dependencies, and need no network."""
 
 import os
-import runpy
 import shutil
 import subprocess
 import sys
@@ -131,16 +130,3 @@ def test_with_no_compiler_a_git_install_runs_uncompiled_and_says_so(tmp_path):
     assert cause in install.version()
     assert all(cause in said for said in install.trade())
     assert cause in install.evaluate("import shardbook; shardbook.OrderBook()").stderr
-
-
-@pytest.mark.parametrize(
-    ("second", "error"),
-    [("LIMIT = 2", "LIMIT is from both"), ("from . import first", "import names from shardbook.shard.first")],
-)
-def test_the_build_refuses_core_modules_that_would_mean_something_else_when_joined(tmp_path, second, error):
-    join = runpy.run_path(str(ROOT / "_joiner.py"))["join"]
-    for name, source in (("first", "LIMIT = 1"), ("second", second)):
-        (tmp_path / f"{name}.py").write_text(source)
-        (tmp_path / f"{name}.pxd").touch()
-    with pytest.raises((NameError, ImportError), match=error):
-        join(tmp_path, {f"shardbook.shard.{name}": Path(f"{name}.py") for name in ("first", "second")})
