@@ -75,17 +75,20 @@ class Runner:
         self.direct.now = max(self.now, now)
 
     def _take_time(self, fields: dict[str, object]) -> object:
-        """Set the clock from a command. Returns what is left to run: nothing for `clock`."""
+        """Set the clock from a command, if it can be read. Returns what is left to run: nothing for `clock`."""
+        rest = dict(fields)
+        timestamp = rest.pop("timestamp", None)
         try:
             if _is_clock(fields):
                 self.advance(parse(fields).timestamp or 0)
                 return None
-            if fields.get("timestamp") is not None:
-                self.advance(read_time("timestamp", fields["timestamp"]))
+            if timestamp is not None:
+                now = read_time("timestamp", timestamp)
+                if not self._ticket.fill(rest):
+                    parse(rest)
+                self.advance(now)
         except Refusal as refusal:
             return refusal
-        rest = dict(fields)
-        rest.pop("timestamp", None)
         return rest
 
     def _run_plain(self, fields: object) -> bytes | None:

@@ -150,7 +150,7 @@ class Intake:
         if is_fast and reader.count and ticket.skip_plain(reader, 0, reader.count) == reader.count:
             return Section(FOR_BOOK, symbol, data, reader.count)
         lane = Lane(symbol, 0)
-        may_regroup, queries = False, 0
+        may_regroup, queries, refused = False, 0, 0
         for index in range(reader.count):
             is_plain = is_fast and ticket.skip_plain(reader, index, index + 1) > index
             ticket.read(data, reader.offset(index))
@@ -173,7 +173,9 @@ class Intake:
                 queries += command.op in QUERY_OPS
             except Refusal as refusal:
                 lane.writer.add_text_record(codes.REFUSED_COMMAND, refusal._as_json())
-        if symbol and reader.count:
+                refused += 1
+        # A section that reached its book would move the book's clock, even with nothing to run.
+        if symbol and refused < reader.count:
             return _book_section(lane, may_regroup, queries)
         return Section(ANSWERED, symbol, batch.output(symbol, lane.writer.texts), reader.count)
 

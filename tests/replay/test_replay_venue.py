@@ -78,6 +78,12 @@ def test_the_legs_of_a_multi(replay, connect):
         )
 
 
+def test_a_row_that_cannot_be_read_moves_no_clock(replay):
+    rows = '{"op":"new","symbol":"X","side":"up","timestamp":99}\n{"op":"book","symbol":"X","timestamp":5}\n'
+    refusal, book = replay(rows, "--results").results
+    assert (refusal["code"], book["timestamp"]) == ("invalid", 5)
+
+
 def test_a_file_with_nothing_to_send(replay, connect):
     run = replay('{"op":"clock","timestamp":1}\n{"op":"watch"}\n', "--results", *connect)
     assert [result.get("code") for result in run.results] == [None, "invalid"]
