@@ -9,7 +9,6 @@ import msgspec
 
 from ..protocol import codes, typed, words
 from ..protocol.buffer import Buffer
-from ..protocol.decimals import EXACT, plain
 from ..protocol.units import Step, Units
 from ..shard.book.book import Book
 from ..shard.book.order import head_of
@@ -72,9 +71,8 @@ class Typist:
         price, quantity = tape.read(seq, codes.TRADE_PRICE), tape.read(seq, codes.TRADE_QUANTITY)
         maker_fee = taker_fee = _NO_FEE
         if self.units.has_fees:
-            notional = self.units.notional(price, quantity)
-            maker_fee = Decimal(plain(EXACT.multiply(self.units.maker_rate, notional)))
-            taker_fee = Decimal(plain(EXACT.multiply(self.units.taker_rate, notional)))
+            fees = self.units.fees(price, quantity, book.log.trade_flags(price))
+            maker_fee, taker_fee = Decimal(fees[0]), Decimal(fees[1])
         return typed.Trade(
             trade_id=words.numbered(self._trade_prefix, seq),
             trade_seq=seq,

@@ -163,7 +163,10 @@ CHANGED = 2
 REMOVED = 3
 DISPLAYS = ("", "added", "changed", "removed")
 
-# A record on a book's tape of trades. Its head holds the aggressor's side and the era.
+# A trade's flag: its price is negative, and its fees are on the size of that. The first rules never set it.
+ABSOLUTE_FEES = 1
+
+# A record on a book's tape of trades. Its head holds the aggressor's side, the flag and the era.
 TRADE_SIZE = 48
 TRADE_HEAD = 0
 TRADE_PRICE = 8
@@ -195,3 +198,5 @@ SUMS_COST = 0
 SUMS_WHOLE_COST = 16
 SUMS_AS_MAKER = 48
 SUMS_AS_TAKER = 112
+# Two more follow once the account has a trade with ABSOLUTE_FEES: the same over just those, as maker and as taker.
+SUMS_BELOW_ZERO = 176

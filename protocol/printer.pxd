@@ -28,5 +28,5 @@ cdef class Printer:
     cdef int _lots(self, bytes before, int64_t lots) except -1
     cdef int _options(self, int64_t options) except -1
     cpdef int trade(
-        self, int64_t seq, int64_t price, int64_t quantity, int64_t side, int64_t maker, int64_t taker, int64_t timestamp
+        self, int64_t seq, int64_t price, int64_t quantity, int64_t head, int64_t maker, int64_t taker, int64_t timestamp
     ) except -1

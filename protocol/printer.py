@@ -4,7 +4,6 @@ import msgspec
 
 from . import codes, words
 from .buffer import Buffer
-from .decimals import EXACT, plain
 from .units import Units
 
 
@@ -133,7 +132,7 @@ class Printer:
             self.out.put(b',"stp":')
             self.out.put(_STP_MODES[options >> codes.STP_SHIFT])
 
-    def trade(self, seq: int, price: int, quantity: int, side: int, maker: int, taker: int, timestamp: int) -> None:
+    def trade(self, seq: int, price: int, quantity: int, head: int, maker: int, taker: int, timestamp: int) -> None:
         out = self.out
         units = self.units
         out.put(b'{"trade_id":"')
@@ -144,13 +143,11 @@ class Printer:
         out.put(b',"price":"')
         units.tick.write(out, price)
         self._lots(b'","quantity":"', quantity)
-        self.side(b'","aggressor_side":', side)
+        self.side(b'","aggressor_side":', words.byte_of(head, codes.RESULT_SIDE))
         self.order_id(b',"maker_order_id":', maker)
         self.order_id(b',"taker_order_id":', taker)
         if units.has_fees:
-            notional = units.notional(price, quantity)
-            maker_fee = plain(EXACT.multiply(units.maker_rate, notional))
-            taker_fee = plain(EXACT.multiply(units.taker_rate, notional))
+            maker_fee, taker_fee = units.fees(price, quantity, words.byte_of(head, codes.RESULT_FLAGS))
             out.put(f',"maker_fee":"{maker_fee}","taker_fee":"{taker_fee}"'.encode())
         else:
             out.put(b',"maker_fee":"0","taker_fee":"0"')

@@ -109,7 +109,7 @@ class ResultReader:
                 words.load(data, at + codes.RESULT_ID),
                 words.load(data, at + codes.RESULT_PRICE),
                 words.load(data, at + codes.RESULT_QUANTITY),
-                words.byte_of(words.load(data, at), codes.RESULT_SIDE),
+                words.load(data, at),
                 words.load(data, at + codes.RESULT_MAKER),
                 words.load(data, at + codes.RESULT_TAKER),
                 self._timestamp,

@@ -3,7 +3,7 @@
 from decimal import Decimal
 from functools import lru_cache
 
-from . import words
+from . import codes, words
 from .buffer import Buffer
 from .decimals import EXACT, places, plain, scaled
 from .refusal import Refusal
@@ -83,6 +83,11 @@ class Units:
 
     def notional(self, price: int, quantity: int) -> Decimal:
         return EXACT.multiply(self.tick.value(price), self.lot.value(quantity))
+
+    def fees(self, price: int, quantity: int, flags: int) -> tuple[str, str]:
+        """The maker's and the taker's, for a trade with these flags."""
+        amount = self.notional(-price if flags & codes.ABSOLUTE_FEES else price, quantity)
+        return plain(EXACT.multiply(self.maker_rate, amount)), plain(EXACT.multiply(self.taker_rate, amount))
 
 
 @lru_cache(maxsize=1024)

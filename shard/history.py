@@ -52,17 +52,37 @@ class History:
         """
         events = self._book.log.events
         found: dict[bytes, list[bytes]] = {}
-        for seq in range(max(after_seq + 1, events.first), events.last + 1):
+        first = max(after_seq + 1, events.first)
+        triggers = {} if self._book.stops is None else self._past_triggers(first)
+        for seq in range(first, events.last + 1):
             if words.byte_of(events.read(seq, codes.EVENT_HEAD), codes.HEAD_REPORT) == codes.NO_REPORT:
                 continue
             order = self._book.orders.remembered(events.read(seq, codes.EVENT_NUMBER))
             account = self._book.orders.account_of(order).name
             if accounts is None or account in accounts:
-                self._print_report(seq, order, account)
+                self._print_report(seq, order, account, triggers)
                 found.setdefault(b"" if accounts is None else account, []).append(self._printer.out.take())
         return {account: b",".join(reports) for account, reports in found.items()}
 
-    def _print_report(self, seq: int, order: Order, account: bytes) -> None:
+    def _past_triggers(self, first: int) -> dict[int, int]:
+        """By event, the trigger that a stop had then, unless it has not waited since.
+
+        Only a waiting stop's events hold one. It cannot change while the stop runs, so the next such event serves.
+        """
+        events = self._book.log.events
+        by_event: dict[int, int] = {}
+        by_order: dict[int, int] = {}
+        for seq in range(events.last, first - 1, -1):
+            head = events.read(seq, codes.EVENT_HEAD)
+            if words.byte_of(head, codes.RESULT_ORDER_TYPE) >= codes.STOP:
+                number = events.read(seq, codes.EVENT_NUMBER)
+                if words.byte_of(head, codes.RESULT_STATUS) == codes.WAITING:
+                    by_order[number] = events.read(seq, codes.EVENT_TRIGGER)
+                if number in by_order:
+                    by_event[seq] = by_order[number]
+        return by_event
+
+    def _print_report(self, seq: int, order: Order, account: bytes, triggers: dict[int, int]) -> None:
         printer = self._printer
         events = self._book.log.events
         head = events.read(seq, codes.EVENT_HEAD)
@@ -78,9 +98,7 @@ class History:
         printer.begin_order(order.number, order.client_id, self._book.extras.name(order.client_id))
         price = events.read(seq, codes.EVENT_PRICE)
         quantity = events.read(seq, codes.EVENT_QUANTITY)
-        trigger = self._book.extras.terms(order).trigger if order.terms else 0
-        if words.byte_of(head, codes.RESULT_STATUS) == codes.WAITING:
-            trigger = events.read(seq, codes.EVENT_TRIGGER)
+        trigger = triggers.get(seq, self._book.extras.terms(order).trigger) if order.terms else 0
         printer.end_order(head, price, quantity, events.read(seq, codes.EVENT_FILLED), self._terms(order, trigger))
         if report == codes.FILL:
             trade = events.read(seq, codes.EVENT_TRADE)
@@ -102,7 +120,7 @@ class History:
             seq,
             trades.read(seq, codes.TRADE_PRICE),
             trades.read(seq, codes.TRADE_QUANTITY),
-            words.byte_of(head, codes.RESULT_SIDE),
+            head,
             trades.read(seq, codes.TRADE_MAKER),
             trades.read(seq, codes.TRADE_TAKER),
             trades.read(seq, codes.TRADE_TIMESTAMP),

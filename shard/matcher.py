@@ -195,7 +195,8 @@ class Matcher:
         head = codes.TRADE_RESULT | words.at_byte(taker.side, codes.RESULT_SIDE)
         for seq in range(traded + 1, trades.last + 1):
             price, quantity = trades.read(seq, codes.TRADE_PRICE), trades.read(seq, codes.TRADE_QUANTITY)
-            self._put(head, seq, price, quantity, trades.read(seq, codes.TRADE_MAKER), taker.number)
+            flags = words.at_byte(self.book.log.trade_flags(price), codes.RESULT_FLAGS)
+            self._put(head | flags, seq, price, quantity, trades.read(seq, codes.TRADE_MAKER), taker.number)
 
     def _put_unknown(self, head: int, identity: int, name: bytes | None) -> None:
         head = codes.UNKNOWN_ORDER_RESULT | words.at_byte(_id_kind(head), codes.RESULT_FLAGS)

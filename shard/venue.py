@@ -32,10 +32,11 @@ class Run:
         self._audience = audience
 
     def open(self, symbol: str) -> Book:
-        """A book that the job is about to use, with its clock brought up to the job's time."""
+        """A book that the job is about to use, under the job's rules and with its clock at the job's time."""
         book = self.books.get(symbol)
         if book is None:
             book = self.books[symbol] = self._registry.open(symbol)
+            book.use_rules(self.job.rules)
             quotes = None
             if not self._audience.is_empty:
                 publisher = self.publishers[symbol] = Publisher(book, self._audience)

@@ -6,6 +6,7 @@ It takes well-formed commands, and gives results and events as on the wire, less
 
 import copy
 import math
+from collections import Counter
 from dataclasses import dataclass
 from decimal import Context, Decimal
 from fractions import Fraction
@@ -32,10 +33,6 @@ def text(value):
     if value.denominator == 1:
         return str(value.numerator)
     return format(WIDE.normalize(WIDE.divide(Decimal(value.numerator), value.denominator)), "f")
-
-
-def within(price, centre, percent):
-    return centre is None or percent is None or abs(price - centre) <= abs(centre) * percent / 100
 
 
 def first_given(*values):
@@ -91,7 +88,10 @@ class Book:
         self.orders, self.live, self.reached, self.trades = [], [], [], []
         self.positions = {}
         self.phase, self.reopens_at = "open", None
-        self.first = self.last = self.auction_price = None
+        self.first = self.last = self.auction_price = self.tripped_at = None
+        self.has_new_reference = False
+        # How often each of the rarer situations has come up, so that a test can tell that its flow reaches them.
+        self.met = Counter()
         self.quotes = (None, "0", None, "0")
         self.events = {"reports": [], "trades": [], "orders": [], "bbo": [], "status": []}
 
@@ -189,12 +189,23 @@ class Book:
             self.display(order, "changed")
         self.report(order, "modified")
 
+    def within(self, price, centre, zone):
+        percent = self.settings.get(f"{zone}_percent")
+        if centre is None or percent is None or abs(price - centre) <= abs(centre) * percent / 100:
+            return True
+        is_near = abs(price - centre) <= self.settings["tick_size"]
+        self.met[f"{zone} of one tick"] += is_near
+        return is_near
+
     def reachable(self, order):
         """A test of prices: the order's limit, or the far edge of the band as it stands."""
         if order.price is not None:
             return lambda price: order.sign * price <= order.sign * order.price
-        centre, percent = self.reference(), self.settings.get("band_percent")
-        return lambda price: within(price, centre, percent) or order.sign * price < order.sign * centre
+        centre = self.band_centre()
+        return lambda price: self.within(price, centre, "band") or order.sign * price < order.sign * centre
+
+    def band_centre(self):
+        return first_given(self.settings.get("reference_price") if self.has_new_reference else None, self.reference())
 
     def reference(self):
         return first_given(self.last, self.settings.get("reference_price"))
@@ -212,11 +223,20 @@ class Book:
             centre = first_given(self.auction_price, self.settings.get("reference_price"), self.first)
             if resting.account == order.account and order.stp != "none":
                 self.prevent(resting, order)
-            elif within(resting.price, centre, self.settings.get("breaker_percent")):
+            elif self.within(resting.price, centre, "breaker"):
                 self.trade(resting, order, resting.price, min(order.left, resting.slice), order.side)
             else:
+                self.tripped_at = resting.price
+                self.met["breaker at or below zero"] += resting.price <= 0
                 self.set_phase("auction", "breaker", self.now + int(self.settings["breaker_seconds"]) * 10**6)
-        if order.is_live and order.order_type in ("limit", "stop_limit"):
+        if event == "triggered" and self.phase != "open":
+            self.met[f"{order.order_type} trips"] += 1
+            self.met["filled stop trips"] += bool(order.filled)
+            self.met["stop trips ahead of others"] += bool(self.reached)
+            order.status = "waiting"
+            self.reached.insert(0, order)
+            self.report(order, "modified")
+        elif order.is_live and order.order_type in ("limit", "stop_limit"):
             self.rest(order)
         elif order.is_live:
             self.end(order, "cancelled", "unfilled")
@@ -232,7 +252,9 @@ class Book:
 
     def trade(self, maker, taker, price, quantity, aggressor):
         number = len(self.trades) + 1
-        fees = {role: self.settings[f"{role}_fee_rate"] * price * quantity for role in ("maker", "taker")}
+        fees = {role: self.settings[f"{role}_fee_rate"] * abs(price) * quantity for role in ("maker", "taker")}
+        self.met["fee below zero"] += price < 0 and any(fees.values())
+        self.met["auction at or below zero"] += price <= 0 and aggressor is None
         trade = {"trade_id": f"{self.symbol}-{number}", "trade_seq": number, "symbol": self.symbol}
         trade |= {"price": text(price), "quantity": text(quantity), "aggressor_side": aggressor, "timestamp": self.now}
         trade |= {"maker_order_id": maker.order_id, "taker_order_id": taker.order_id}
@@ -253,10 +275,12 @@ class Book:
                 self.display(order, "changed")
             self.report(order, "fill", liquidity=role, trade=trade)
         self.first, self.last = first_given(self.first, price), price
+        self.has_new_reference = False
         for stop in sorted(self.live, key=lambda order: order.arrival):
             if stop.status == "waiting" and stop not in self.reached:
                 if stop.sign * price >= stop.sign * stop.trigger_price:
                     self.reached.append(stop)
+                    self.met[f"{stop.order_type} reached at or below zero"] += price <= 0
                 elif stop.trail_amount:
                     nearer = min if stop.side == "buy" else max
                     stop.trigger_price = nearer(stop.trigger_price, price + stop.sign * stop.trail_amount)
@@ -273,7 +297,7 @@ class Book:
     def run_stops(self):
         while self.reached and self.phase == "open":
             stop = self.reached.pop(0)
-            stop.status = "open"
+            stop.status = "partially_filled" if stop.filled else "open"
             self.arrive(stop, "triggered")
 
     def clearing(self):
@@ -299,6 +323,9 @@ class Book:
         self.phase, self.reopens_at = phase, reopens_at
         self.emit("status", event="phase", phase=phase, reason=reason, reopens_at=reopens_at)
         price, volume = self.clearing() if phase == "open" else (None, 0)
+        if phase == "open" and self.tripped_at is not None:
+            self.met["breaker's auction trades nothing"] += not volume
+            self.auction_price, self.tripped_at = self.tripped_at, None
         buys, sells = self.queue("buy"), self.queue("sell")
         while volume:
             pair = [next(order for order in orders if order.is_live) for orders in (buys, sells)]
@@ -327,16 +354,23 @@ class Book:
     def on_grid(self, value, step):
         need(value is None or value % self.settings[step] == 0, step)
 
-    def check(self, order, added):
+    def check_total(self, order, added):
+        is_enough = order.quantity >= self.settings.get("min_quantity", 0)
+        self.met["total under the minimum by a reduction"] += added < 0 and not is_enough
+        need(is_enough or not added, "quantity_limit")
+        self.met["remainder under the minimum"] += order.left < self.settings.get("min_quantity", 0)
+
+    def check(self, order, added, is_reached=False):
         settings = self.settings
         lowest = settings.get("min_price", settings["tick_size"])
         need(order.price is None or order.price >= lowest, "price_limit")
-        need(settings.get("min_quantity", 0) <= order.left <= settings.get("max_quantity", math.inf), "quantity_limit")
+        self.check_total(order, added)
+        need(order.left <= settings.get("max_quantity", math.inf), "quantity_limit")
         need(order.left <= 1000 * (order.display_quantity or order.left), "quantity_limit")
         can_wait = order.status == "waiting" or (order.order_type in ("limit", "stop_limit") and not order.post_only)
         need(self.phase == "open" or (self.phase == "auction" and can_wait), "phase")
-        need(order.price is None or within(order.price, self.reference(), settings.get("band_percent")), "price_band")
-        if order.status == "waiting":
+        need(order.price is None or self.within(order.price, self.band_centre(), "band"), "price_band")
+        if order.status == "waiting" and not is_reached:
             if order.trigger_price is None:
                 need(self.last is not None, "no_last_trade")
                 ticks = math.ceil(order.sign * self.last / settings["tick_size"])
@@ -355,11 +389,13 @@ class Book:
         lot, money, price = self.settings["lot_size"], order.quote_quantity, 0
         for other in self.facing(order):
             if self.reachable(order)(other.price) and (order.stp != "cancel_maker" or other.account != order.account):
-                price = other.price
-                bought = other.left if price <= 0 else min(other.left, money // (price * lot) * lot)
+                price = abs(other.price)
+                self.met["amount at zero"] += price == 0
+                bought = other.left if price == 0 else min(other.left, money // (price * lot) * lot)
                 order.quantity += bought
                 money -= bought * price
                 if bought < other.left:
+                    self.met[f"amount bounds a {order.side} below zero"] += other.price < 0
                     return
         order.is_short = money >= price * lot
 
@@ -378,12 +414,12 @@ class Book:
         if order.order_type == "fok":
             trial = copy.copy(self)
             trial.live, trial.reached = copy.deepcopy((self.live, self.reached))
-            trial.orders, trial.trades, trial.positions = [], [], {}
+            trial.orders, trial.trades, trial.positions, trial.met = [], [], {}, Counter()
             trial.events = {channel: [] for channel in self.events}
-            need(
-                trial.accept(copy.copy(order))["order"]["filled_quantity"] == text(order.quantity),
-                "insufficient_liquidity",
-            )
+            filled = trial.accept(copy.copy(order))["order"]["filled_quantity"]
+            self.met["fok stopped by the breaker"] += trial.phase != "open"
+            self.met["fok within a breaker of one tick"] += trial.met["breaker of one tick"]
+            need(filled == text(order.quantity), "insufficient_liquidity")
         return order
 
     # Commands
@@ -422,12 +458,17 @@ class Book:
         if op == "cancel" or wanted.left <= 0:
             self.end(order, "cancelled", "requested")
         elif (wanted.price, wanted.trigger_price) == (order.price, order.trigger_price) and wanted.left <= order.left:
+            self.check_total(wanted, wanted.left - order.left)
             self.reduce(order, order.left - wanted.left)
         else:
-            self.check(wanted, wanted.left - order.left)
+            is_reached = order in self.reached and wanted.trigger_price == order.trigger_price
+            self.check(wanted, wanted.left - order.left, is_reached)
+            if order in self.reached:
+                self.met["reached stop modified" if is_reached else "reached stop given a new trigger"] += 1
             self.lift(order)
             order.price, order.trigger_price, order.quantity = wanted.price, wanted.trigger_price, wanted.quantity
             self.arrive(order, "modified")
+            self.reached += [order] * is_reached
         return {"ok": True, "order": self.show(order), "trades": self.trades[traded:]}
 
     def cancel_many(self, orders, reason):
@@ -441,6 +482,9 @@ class Book:
         settings = DEFAULTS | {name: Fraction(value) for name, value in merged.items() if value is not None}
         same_grid = all(settings[step] == self.settings[step] for step in ("tick_size", "lot_size"))
         need(same_grid or not self.live, "book_not_empty")
+        if settings.get("reference_price") not in (None, self.settings.get("reference_price")):
+            self.met["new reference after an auction"] += self.auction_price is not None
+            self.auction_price, self.has_new_reference = None, True
         self.settings, self.group = settings, self.group or command.get("group", self.symbol)
         return {"ok": True}
 

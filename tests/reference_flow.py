@@ -171,3 +171,64 @@ class CrowdedFlow(Flow):
                 "stp": self.rng.choice(STP_MODES),
             }
         return order
+
+
+class HaltingFlow(Flow):
+    """Thin books around and below zero, with narrow zones and many stops, so that breakers keep holding the queue.
+
+    It looks into the naive venue's `books` to aim changes at reached stops and part-filled orders, which are rare.
+    """
+
+    def __init__(self, rng, books):
+        super().__init__(rng)
+        self.books = books
+        self.centre = rng.choice((0, 0, 1, -1, -10))
+        self.settings = {
+            "min_quantity": ("3", None, None),
+            "maker_fee_rate": SETTINGS["maker_fee_rate"],
+            "taker_fee_rate": SETTINGS["taker_fee_rate"],
+            "reference_price": (*(str(self.centre + Decimal(step)) for step in ("0", "-1", "0.3", "1.5")), None),
+            "band_percent": ("0", "300", None, None, None, None),
+            "breaker_percent": ("0", "8", "60"),
+            "breaker_seconds": (1, 2),
+        }
+
+    def setup(self):
+        grid = {"min_price": "-20", "tick_size": "0.5", "lot_size": "0.5", "breaker_percent": "8", "breaker_seconds": 1}
+        return [command | grid for command in super().setup()]
+
+    def configure(self, symbol, count=1):
+        names = self.rng.sample(list(self.settings), max(count, 2))
+        return {"op": "configure", "symbol": symbol} | {name: self.rng.choice(self.settings[name]) for name in names}
+
+    def regrid(self):
+        *cancels, configure = super().regrid()
+        return [*cancels, configure | {"tick_size": self.rng.choice(("0.5", "0.25"))}]
+
+    def price(self, side="buy"):
+        return str(self.centre + Decimal(self.rng.randint(-5, 1) * (1 if side == "buy" else -1)) / 2)
+
+    def new(self, symbol):
+        order = super().new(symbol)
+        if order["order_type"] == "limit" and "client_order_id" in order and self.chance(30):
+            kept = {name: order[name] for name in ("op", "symbol", "side", "account", "quantity", "client_order_id")}
+            limit = {"order_type": "stop_limit", "price": self.price("sell" if order["side"] == "buy" else "buy")}
+            order = self.with_options(kept | self.rng.choice(({"order_type": "stop"}, limit)))
+        if "quote_quantity" in order:
+            order["quote_quantity"] = self.rng.choice(("0.1", "1", "3", "20"))
+        return order
+
+    def target(self):
+        book = self.books[self.rng.choice("AAAB")]
+        rare = book.reached or [order for order in book.live if order.filled]
+        if not rare or self.chance(25):
+            return super().target()
+        order = self.rng.choice(rare)
+        return {"symbol": book.symbol, "account": order.account, "order_id": order.order_id}
+
+    def change(self, symbol):
+        if self.books[symbol].reached and self.chance(30):
+            stop = self.rng.choice(self.books[symbol].reached)
+            target = {"symbol": symbol, "account": stop.account, "order_id": stop.order_id}
+            return {"op": "modify", "trigger_price": str(self.centre + 2 * stop.sign)} | target
+        return super().change(symbol)

@@ -14,7 +14,8 @@ cdef class Zone:
 cdef class Bands:
     cdef readonly Zone breaker
     cdef readonly bint has_band
-    cdef public object first_price, auction_price
+    cdef public object first_price, auction_price, tripped_price
+    cdef public int64_t reference_trade
     cdef Log _log
     cdef object _instrument, _band_ratio
     cdef list _eras
@@ -26,5 +27,5 @@ cdef class Bands:
     cdef check(self, int64_t price)
     cdef int64_t market_limit(self, int64_t side) except? -1
     cdef Zone breaker_after(self, int64_t price)
-
-cdef Zone _around(centre, ratio)
+    cdef _band_centre(self)
+    cdef Zone _around(self, centre, ratio)

@@ -30,9 +30,14 @@ class Bands:
 
     def __init__(self, log: Log) -> None:
         self._log = log
-        # These two are in money.
+        # These three are in money.
         self.first_price: Decimal | None = None
+        # Where the last auction left the breaker's centre, unless a new reference price has come since.
         self.auction_price: Decimal | None = None
+        # The price that tripped the breaker, until the book opens.
+        self.tripped_price: Decimal | None = None
+        # The number of the last trade when the reference price changed. The band is around that price until the next.
+        self.reference_trade = 0
 
     def adopt(self, instrument: Instrument, eras: list[Units]) -> None:
         self._instrument = instrument
@@ -48,9 +53,24 @@ class Bands:
         self.first_price = self._eras[self._log.era].tick.value(price)
         self._set_breaker()
 
-    def note_auction(self, price: int) -> None:
-        self.auction_price = self._eras[self._log.era].tick.value(price)
+    def note_trip(self, price: int) -> None:
+        if not self._log.rules.never_recentres:
+            self.tripped_price = self._eras[self._log.era].tick.value(price)
+
+    def note_opening(self, price: int | None) -> None:
+        """`price` is the auction's, if it traded."""
+        if price is not None:
+            self.auction_price = self._eras[self._log.era].tick.value(price)
+        elif self.tripped_price is not None:
+            self.auction_price = self.tripped_price
+        self.tripped_price = None
         self._set_breaker()
+
+    def note_new_reference(self) -> None:
+        """Call it before `adopt`, which works out the zones."""
+        if not self._log.rules.never_recentres:
+            self.auction_price = None
+            self.reference_trade = self._log.trades.last
 
     def last_price(self) -> Fraction | int | None:
         trades = self._log.trades
@@ -67,7 +87,7 @@ class Bands:
 
     def band(self) -> Zone:
         if self.has_band and self._band_trade != self._log.trades.last:
-            self._band = _around(self.reference(), self._band_ratio)
+            self._band = self._around(self._band_centre(), self._band_ratio)
             self._band_trade = self._log.trades.last
         return self._band
 
@@ -87,10 +107,15 @@ class Bands:
         """The breaker as it would be once the next trade had printed at this price."""
         if self._instrument.breaker_percent is None or self._breaker_centre() is not None:
             return self.breaker
-        return _around(price, _ratio(self._instrument.breaker_percent))
+        return self._around(price, _ratio(self._instrument.breaker_percent))
 
     def _set_breaker(self) -> None:
-        self.breaker = _around(self._breaker_centre(), _ratio(self._instrument.breaker_percent))
+        self.breaker = self._around(self._breaker_centre(), _ratio(self._instrument.breaker_percent))
+
+    def _band_centre(self) -> Fraction | int | None:
+        if self.reference_trade == self._log.trades.last and self._instrument.reference_price is not None:
+            return self._ticks(self._instrument.reference_price)
+        return self.last_price()
 
     def _breaker_centre(self) -> Fraction | None:
         for price in (self.auction_price, self._instrument.reference_price, self.first_price):
@@ -98,19 +123,20 @@ class Bands:
                 return self._ticks(price)
         return None
 
+    def _around(self, centre: Fraction | int | None, ratio: Fraction | None) -> Zone:
+        if centre is None or ratio is None:
+            return _EVERYWHERE
+        # Whole numbers over one denominator, since Fraction's arithmetic is slow and this may follow every trade.
+        middle, width = centre.numerator * ratio.denominator, abs(centre.numerator) * ratio.numerator
+        denominator = centre.denominator * ratio.denominator
+        if not self._log.rules.allows_narrow_zones:
+            width = max(width, denominator)
+        low, high = -((width - middle) // denominator), (middle + width) // denominator
+        return Zone(max(-BEYOND, min(low, BEYOND)), max(-BEYOND, min(high, BEYOND)))
+
     def _ticks(self, price: Decimal | None) -> Fraction | None:
         return None if price is None else Fraction(price) / Fraction(self._instrument.tick_size)
 
 
 def _ratio(percent: Decimal | None) -> Fraction | None:
     return None if percent is None else Fraction(percent) / 100
-
-
-def _around(centre: Fraction | int | None, ratio: Fraction | None) -> Zone:
-    if centre is None or ratio is None:
-        return _EVERYWHERE
-    # Whole numbers over one denominator, since Fraction's arithmetic is slow and this may follow every trade.
-    middle, width = centre.numerator * ratio.denominator, abs(centre.numerator) * ratio.numerator
-    denominator = centre.denominator * ratio.denominator
-    low, high = -((width - middle) // denominator), (middle + width) // denominator
-    return Zone(max(-BEYOND, min(low, BEYOND)), max(-BEYOND, min(high, BEYOND)))

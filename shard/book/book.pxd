@@ -50,6 +50,8 @@ cdef class Book:
     @cython.locals(display=int64_t)
     cdef inline int64_t full_slice(self, Order order) except -1
     cdef int run_stops(self) except -1
+    cdef int requeue(self, Order stop) except -1
+    cdef inline bint stays_reached(self, Order order, new_trigger) except -1
     cdef int hold(self, Order order) except -1
     @cython.locals(terms=Terms)
     cdef int track(self, Order order) except -1
@@ -61,12 +63,15 @@ cdef class Book:
     cdef int modify(self, Order order, int64_t price, int64_t remaining, trigger=*) except -1
     @cython.locals(display=int64_t)
     cdef inline int check_arrival(self, Order order, int64_t price, int64_t quantity, int64_t added, trigger) except -1
+    cdef int check_stop(self, Order order, trigger) except -1
     cdef int check_phase(self, Order order) except -1
     cdef inline bint overflows(self, Order order, int64_t price, int64_t quantity) except -1
     @cython.locals(is_short=bint, quantity=int64_t)
     cdef int size_by_amount(self, Order order, Account account, Terms terms) except -1
     @cython.locals(account=Account)
     cpdef configure(self, settings)
+    cdef int use_rules(self, int64_t version) except -1
+    cdef int trip_breaker(self, int64_t price) except -1
     cpdef set_phase(self, int64_t phase, int64_t reason, int64_t reopens_at)
     cdef int uncross(self, int64_t price) except -1
     cpdef int advance(self, int64_t now) except -1

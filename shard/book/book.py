@@ -20,6 +20,7 @@ from .liquidity import can_fill, lots_for_amount
 from .log import Log
 from .order import can_rest, has_limit, is_live, join_queue, leave_queue, seen, shrink_in_queue
 from .records import NULL, Order
+from .rules import rules_of
 from .side import Side
 from .stops import Stops
 from .terms import Terms
@@ -79,7 +80,9 @@ class Book:
             self.log.note(order, report, codes.UNSEEN)
             if order.remaining:
                 self.match(order, order.price if has_limit(order) else self.bands.market_limit(order.side))
-            if is_live(order) and can_rest(order):
+            if report == codes.TRIGGERED and self.phase != codes.TRADING and not self.log.rules.breaker_ends_stops_turn:
+                self.requeue(order)
+            elif is_live(order) and can_rest(order):
                 self.show(order, codes.NO_REPORT)
             elif is_live(order):
                 self.end(order, codes.CANCELLED, codes.UNFILLED)
@@ -94,7 +97,7 @@ class Book:
             elif self.bands.breaker.holds(level.price):
                 self.trade(resting, incoming, level.price, min(incoming.remaining, resting.shown), incoming.side)
             else:
-                self.set_phase(codes.AUCTION, codes.BREAKER, self.log.now + self.instrument.breaker_seconds * 1_000_000)
+                self.trip_breaker(level.price)
                 break
 
     def trade(self, maker: Order, taker: Order, price: int, quantity: int, aggressor: int) -> None:
@@ -110,7 +113,8 @@ class Book:
         account = self.orders.account_of(order)
         if account.ledger is None:
             account.ledger = Ledger(self.eras, self.log.era)
-        account.ledger.record(self.eras, self.log.era, order.side, is_taker, price, quantity)
+        flags = self.log.trade_flags(price)
+        account.ledger.record(self.eras, self.log.era, order.side, is_taker, price, quantity, flags)
         order.filled += quantity
         display = self.shrink(order, quantity, max(order.shown - quantity, 0))
         order.status = codes.PARTIALLY_FILLED
@@ -211,11 +215,24 @@ class Book:
         """Run the stops that trades have reached. It follows each command, once the command's result is written."""
         while self.stops is not None and self.stops.has_queue and self.phase == codes.TRADING:
             order = self.orders.remembered(self.stops.next_due())
-            order.status = codes.OPEN
+            order.status = codes.PARTIALLY_FILLED if order.filled else codes.OPEN
             if self.overflows(order, order.price, order.remaining):
                 self.end(order, codes.CANCELLED, codes.LEVEL_FULL)
             else:
                 self.enter(order, codes.TRIGGERED)
+
+    def requeue(self, stop: Order) -> None:
+        """A stop that has tripped the breaker is the first to run when the book opens."""
+        assert self.stops is not None
+        stop.status = codes.WAITING
+        self.stops.put_first(stop.number)
+        self.log.note(stop, codes.MODIFIED, codes.UNSEEN)
+
+    def stays_reached(self, order: Order, new_trigger: int | None) -> bool:
+        """Whether the order is a stop that a trade has reached, and is still that after a modify."""
+        if self.stops is None or not self.stops.has_queue or self.log.rules.modify_resets_reached_stop:
+            return False
+        return new_trigger is None and order.number in self.stops.queue
 
     # Commands
 
@@ -252,13 +269,16 @@ class Book:
 
     def modify(self, order: Order, price: int, remaining: int, trigger: int | None = None) -> None:
         """Give a live order this price and remaining quantity. Only less, or no change, keeps its place."""
-        moves = price != order.price or (trigger is not None and trigger != self.extras.terms(order).trigger)
+        if trigger is not None and trigger == self.extras.terms(order).trigger:
+            trigger = None
         if remaining <= 0:
             self.cancel(order)
-        elif not moves and remaining <= order.remaining:
+        elif price == order.price and trigger is None and remaining <= order.remaining:
+            self.limits.check_reduction(order, remaining)
             self.reduce(order, order.remaining - remaining)
         else:
             self.check_arrival(order, price, remaining, remaining - order.remaining, trigger)
+            is_reached = self.stays_reached(order, trigger)
             self.log.note(order, codes.NO_REPORT, self.lift(order))
             if self.limits.has_max_position:
                 self.orders.account_of(order).commit(order.side, remaining - order.remaining)
@@ -267,12 +287,14 @@ class Book:
             if trigger is not None:
                 self.extras.terms(order).trigger = trigger
             self.enter(order, codes.MODIFIED)
+            if is_reached and self.stops is not None:
+                self.stops.mark_reached(order)
 
     def check_arrival(self, order: Order, price: int, quantity: int, added: int, trigger: int | None) -> None:
         """Refuse unless the order may arrive, new or modified, with these values. `added` of the quantity is new."""
         if has_limit(order):
             self.limits.check_price("price", price)
-        self.limits.check_quantity(quantity)
+        self.limits.check_quantity(order, quantity, added)
         if order.terms and (display := self.extras.terms(order).display):
             self.limits.check_slices(quantity, display)
             self.limits.check_reserves(order, (quantity - 1) // display, self.orders)
@@ -283,13 +305,17 @@ class Book:
         if self.bands.has_band and has_limit(order):
             self.bands.check(price)
         if order.status == codes.WAITING:
-            check_trigger(order, self.extras.terms(order), trigger, self.bands.last_price(), self.limits, self.units)
+            self.check_stop(order, trigger)
         elif self.overflows(order, price, quantity):
             raise Refusal("out_of_range", "quantity would overflow the total resting at its price")
         if order.options & codes.POST_ONLY and self.opposite(order.side).front(price) is not NULL:
             raise Refusal("would_cross", f"post_only: price {self.units.tick.text(price)} would meet a resting order")
         if self.limits.has_max_position and added > 0:
             self.limits.check_position(self.orders.account_of(order), order.side, added, self.eras, self.log.era)
+
+    def check_stop(self, order: Order, trigger: int | None) -> None:
+        if not self.stays_reached(order, trigger):
+            check_trigger(order, self.extras.terms(order), trigger, self.bands.last_price(), self.limits, self.units)
 
     def check_phase(self, order: Order) -> None:
         if self.phase == codes.HALTED:
@@ -313,7 +339,8 @@ class Book:
         assert terms.amount is not None
         self.check_phase(order)
         opposite, limit = self.opposite(order.side), self.bands.market_limit(order.side)
-        quantity, is_short = lots_for_amount(order, terms.amount, opposite, limit, self.units, account.live_count > 0)
+        has_own = account.live_count > 0
+        quantity, is_short = lots_for_amount(order, terms.amount, opposite, limit, self.units, has_own, self.log.rules)
         if quantity:
             self.check_arrival(order, 0, quantity, quantity, None)
         order.remaining, terms.is_short = quantity, is_short
@@ -328,6 +355,8 @@ class Book:
         if len(self.eras) == _MAX_ERAS and new.units().text not in [era.text for era in self.eras]:
             raise Refusal("too_large", f"a book can have {_MAX_ERAS} different sets of steps and fee rates in its life")
         self.is_configured = True
+        if new.reference_price is not None and new.reference_price != old.reference_price:
+            self.bands.note_new_reference()
         self.adopt(new)
         if new.max_position is not None and old.max_position is None:
             for account in self.orders.accounts.values():
@@ -338,7 +367,7 @@ class Book:
     def adopt(self, instrument: Instrument) -> None:
         self.instrument = instrument
         self.units = instrument.units()
-        self.limits = Limits(instrument)
+        self.limits = Limits(instrument, self.log.rules)
         self.history = instrument.history
         texts = [era.text for era in self.eras]
         self.log.era = texts.index(self.units.text) if self.units.text in texts else len(texts)
@@ -347,7 +376,16 @@ class Book:
         self.bands.adopt(instrument, self.eras)
         self.log.tally.use_steps(float(instrument.tick_size), float(instrument.lot_size))
 
+    def use_rules(self, version: int) -> None:
+        if version != self.log.rules.version:
+            self.log.rules = rules_of(version)
+            self.adopt(self.instrument)
+
     # Phases and time
+
+    def trip_breaker(self, price: int) -> None:
+        self.bands.note_trip(price)
+        self.set_phase(codes.AUCTION, codes.BREAKER, self.log.now + self.instrument.breaker_seconds * 1_000_000)
 
     def set_phase(self, phase: int, reason: int, reopens_at: int) -> None:
         """Opening uncrosses the book."""
@@ -359,7 +397,8 @@ class Book:
         self.log.note_phase(phase, reason, reopens_at)
         if clearing is not None:
             self.uncross(clearing.price)
-            self.bands.note_auction(clearing.price)
+        if phase == codes.TRADING:
+            self.bands.note_opening(None if clearing is None else clearing.price)
 
     def uncross(self, price: int) -> None:
         buys, sells = auction_queue(self.bids, price), auction_queue(self.asks, price)

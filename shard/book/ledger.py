@@ -39,11 +39,15 @@ class Ledger:
         # Cash and fees from before the sums began. With no era, the whole position.
         self._settled = _FLAT
 
-    def record(self, eras: list[Units], era: int, side: int, is_taker: bool, price: int, quantity: int) -> None:
+    def record(
+        self, eras: list[Units], era: int, side: int, is_taker: bool, price: int, quantity: int, flags: int
+    ) -> None:
         if era == self._era and words.sum_fits(max(self._lots, -self._lots), quantity):
             self._add(side, is_taker, price, quantity)
+            if flags & codes.ABSOLUTE_FEES:
+                self._add_below_zero(is_taker, price, quantity)
         else:
-            self._record_slowly(eras, era, side, is_taker, price, quantity)
+            self._record_slowly(eras, era, side, is_taker, price, quantity, flags)
 
     def _add(self, side: int, is_taker: bool, price: int, quantity: int) -> None:
         turnover = codes.SUMS_AS_TAKER if is_taker else codes.SUMS_AS_MAKER
@@ -59,6 +63,11 @@ class Ledger:
             self._costed_lots = held + quantity
             words.add_product(self._sums, codes.SUMS_WHOLE_COST, price + _LIFT, min(quantity, self._costed_lots))
 
+    def _add_below_zero(self, is_taker: bool, price: int, quantity: int) -> None:
+        if len(self._sums) == codes.SUMS_SIZE:
+            self._sums = self._sums + bytes(2 * codes.WIDE_SIZE)
+        words.add_product(self._sums, codes.SUMS_BELOW_ZERO + is_taker * codes.WIDE_SIZE, price, quantity)
+
     def held(self, eras: list[Units], era: int) -> Fraction | int:
         """The net quantity in the lots of this era."""
         if era == self._era:
@@ -70,13 +79,15 @@ class Ledger:
             return self._settled
         units = eras[self._era]
         tick, lot = Fraction(units.tick.size), Fraction(units.lot.size)
-        maker_bought, maker_sold, taker_bought, taker_sold = [
+        maker_bought, maker_sold, taker_bought, taker_sold, *below_zero = [
             words.peek_wide(self._sums, at) * tick * lot
-            for at in range(codes.SUMS_AS_MAKER, codes.SUMS_SIZE, codes.WIDE_SIZE)
+            for at in range(codes.SUMS_AS_MAKER, len(self._sums), codes.WIDE_SIZE)
         ]
+        # These are in the other sums with their sign, so taking them off twice leaves their size.
+        maker_below, taker_below = below_zero or (Fraction(0), Fraction(0))
         average = Fraction(words.peek_wide(self._sums, codes.SUMS_COST), _ONE * max(self._costed_lots, 1)) - _LIFT
-        maker_fees = Fraction(units.maker_rate) * (maker_bought + maker_sold)
-        taker_fees = Fraction(units.taker_rate) * (taker_bought + taker_sold)
+        maker_fees = Fraction(units.maker_rate) * (maker_bought + maker_sold - 2 * maker_below)
+        taker_fees = Fraction(units.taker_rate) * (taker_bought + taker_sold - 2 * taker_below)
         cash = self._settled.cash + maker_sold + taker_sold - maker_bought - taker_bought
         return Position(lot * self._lots, tick * average, cash, self._settled.fees + maker_fees + taker_fees)
 
@@ -90,12 +101,14 @@ class Ledger:
         if settled:
             self._settled = Position(*map(Fraction, settled))
 
-    def _record_slowly(self, eras: list[Units], era: int, side: int, is_taker: bool, price: int, quantity: int) -> None:
+    def _record_slowly(
+        self, eras: list[Units], era: int, side: int, is_taker: bool, price: int, quantity: int, flags: int
+    ) -> None:
         units = eras[era]
         tick, lot = Fraction(units.tick.size), Fraction(units.lot.size)
         change = lot * (quantity if side == codes.BUY else -quantity)
-        rate = Fraction(units.taker_rate if is_taker else units.maker_rate)
-        self._settled = self.position(eras).after(change, tick * price, rate)
+        maker_fee, taker_fee = units.fees(price, quantity, flags)
+        self._settled = self.position(eras).after(change, tick * price, Fraction(taker_fee if is_taker else maker_fee))
         self._era, self._lots, self._costed_lots, self._sums = _NO_ERA, 0, 0, bytearray(codes.SUMS_SIZE)
         lots, average = self._settled.quantity / lot, self._settled.average / tick
         if _is_fine(units) and lots.denominator == 1 and abs(lots) < 2**62 and abs(average) < _LIFT:

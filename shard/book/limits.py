@@ -14,6 +14,7 @@ from .account import Account
 from .index import OrderIndex
 from .order import BEYOND
 from .records import NULL, Order
+from .rules import Rules
 
 
 def has_too_many_slices(quantity: int, display: int) -> bool:
@@ -21,7 +22,8 @@ def has_too_many_slices(quantity: int, display: int) -> bool:
 
 
 class Limits:
-    def __init__(self, instrument: Instrument) -> None:
+    def __init__(self, instrument: Instrument, rules: Rules) -> None:
+        self._rules = rules
         self._instrument = instrument
         self._units = instrument.units()
         self._min_price = _clamp(math.ceil(_steps(instrument.lowest_price, instrument.tick_size)))
@@ -41,9 +43,25 @@ class Limits:
         if price < self._min_price:
             raise self._wrong_price(field, price)
 
-    def check_quantity(self, quantity: int) -> None:
-        if not self._min_quantity <= quantity <= self._max_quantity:
-            raise self._wrong_quantity(quantity)
+    def check_quantity(self, order: Order, remaining: int, added: int) -> None:
+        """For an order that would arrive with this much left, which changes its total by `added`."""
+        if remaining < self._min_quantity:
+            if self._rules.judges_minimum_on_remainder:
+                self._check_minimum(remaining)
+            elif added:
+                self._check_minimum(order.filled + remaining)
+        if remaining > self._max_quantity:
+            raise self._wrong_quantity(remaining, "above max_quantity")
+
+    def check_reduction(self, order: Order, remaining: int) -> None:
+        """For an order that would keep its place with this much left."""
+        if remaining < self._min_quantity and remaining != order.remaining:
+            if not self._rules.judges_minimum_on_remainder:
+                self._check_minimum(order.filled + remaining)
+
+    def _check_minimum(self, quantity: int) -> None:
+        if quantity < self._min_quantity:
+            raise self._wrong_quantity(quantity, "below min_quantity")
 
     def check_count(self, account: Account) -> None:
         if account.live_count >= self._max_orders:
@@ -87,8 +105,7 @@ class Limits:
         lowest = plain(self._instrument.lowest_price)
         return Refusal("price_limit", f"{field} {self._units.tick.text(price)} is below min_price {lowest}")
 
-    def _wrong_quantity(self, quantity: int) -> Refusal:
-        limit = "below min_quantity" if quantity < self._min_quantity else "above max_quantity"
+    def _wrong_quantity(self, quantity: int, limit: str) -> Refusal:
         bound = self._instrument.describe()[limit.split()[1]]
         return Refusal("quantity_limit", f"quantity {self._units.lot.text(quantity)} is {limit} {bound}")
 

@@ -9,6 +9,7 @@ from ...protocol.units import Units
 from .bands import Bands
 from .order import BEYOND
 from .records import NULL, Level, Order
+from .rules import Rules
 from .side import Side, Walk
 
 
@@ -34,15 +35,16 @@ def can_fill(incoming: Order, opposite: Side, bands: Bands, has_own: bool) -> bo
 
 
 def lots_for_amount(
-    incoming: Order, amount: Decimal, opposite: Side, limit: int, units: Units, has_own: bool
+    incoming: Order, amount: Decimal, opposite: Side, limit: int, units: Units, has_own: bool, rules: Rules
 ) -> tuple[int, bool]:
     """How many lots a market order's amount pays for, and whether that leaves it short: unspent for want of orders."""
     budget = int(EXACT.divide_int(amount, units.notional(1, 1)))
     skips_own = has_own and incoming.options & codes.STP == codes.CANCEL_MAKER
-    quantity = price = 0
+    quantity = last_cost = 0
     walk = Walk(opposite, limit)
     while (level := walk.step()) is not NULL:
-        lots = budget // level.price if level.price > 0 else BEYOND
+        cost = level.price if rules.has_signed_amounts else abs(level.price)
+        lots = budget // cost if cost > 0 else BEYOND
         offered = _offered(level, incoming, min(lots + 1, BEYOND)) if skips_own else level.total
         quantity += min(lots, offered)
         if quantity >= BEYOND:
@@ -50,9 +52,9 @@ def lots_for_amount(
         if lots < offered:
             return quantity, False
         if offered:
-            price = level.price
-            budget -= price * offered
-    return quantity, budget >= price
+            last_cost = cost
+            budget -= cost * offered
+    return quantity, budget >= last_cost
 
 
 def _offered(level: Level, incoming: Order, enough: int) -> int:

@@ -1,9 +1,11 @@
 """What happened in a book: its order events and its trades. Results, feeds and reports are all read from here."""
 
 from ...protocol import codes, words
+from ...protocol.rules import CURRENT_RULES
 from .extras import Extras
 from .order import head_of
 from .records import Order
+from .rules import Rules, rules_of
 from .tally import Tally
 from .tape import Tape
 
@@ -16,6 +18,7 @@ class Log:
         self.now = 0
         # Which of the book's tick sizes, lot sizes and fee rates are in force.
         self.era = 0
+        self.rules: Rules = rules_of(CURRENT_RULES)
         # The last event that the public could see. It numbers the depth feed.
         self.shown_seq = 0
         # The last event of the book itself since it was loaded. It spares the status feed a search.
@@ -49,8 +52,13 @@ class Log:
         self.phase_seq = self.events.last
         self.digest = words.mix(self.digest, words.mix(head | phase, reopens_at))
 
+    def trade_flags(self, price: int) -> int:
+        """Those of a trade that prints now. A trade keeps them, so that its fees always read as they were charged."""
+        return codes.ABSOLUTE_FEES if price < 0 and not self.rules.has_signed_amounts else 0
+
     def trade(self, maker: Order, taker: Order, price: int, quantity: int, aggressor: int) -> None:
         head = words.at_byte(aggressor, codes.RESULT_SIDE) | words.at_byte(self.era, codes.HEAD_ERA)
+        head |= words.at_byte(self.trade_flags(price), codes.RESULT_FLAGS)
         at = self.trades.append()
         words.store_six_in(self.trades.span, at, head, price, quantity, maker.number, taker.number, self.now)
         self.digest = words.mix(self.digest, price)

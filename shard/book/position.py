@@ -19,7 +19,7 @@ class Position(NamedTuple):
     cash: Fraction = Fraction(0)
     fees: Fraction = Fraction(0)
 
-    def after(self, change: Fraction, price: Fraction, fee_rate: Fraction) -> "Position":
+    def after(self, change: Fraction, price: Fraction, fee: Fraction) -> "Position":
         """With one more fill. `change` is negative for a sale."""
         quantity = self.quantity + change
         if quantity * self.quantity <= 0:
@@ -28,7 +28,7 @@ class Position(NamedTuple):
             average = round((self.quantity * self.average + change * price) / quantity, _PLACES_KEPT)
         else:
             average = self.average
-        return Position(quantity, average, self.cash - change * price, self.fees + fee_rate * price * abs(change))
+        return Position(quantity, average, self.cash - change * price, self.fees + fee)
 
     def describe(self) -> dict[str, str | None]:
         return {

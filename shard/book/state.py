@@ -75,6 +75,8 @@ class Dumper:
             reopens_at=book.reopens_at,
             first_price=book.bands.first_price,
             auction_price=book.bands.auction_price,
+            tripped_price=book.bands.tripped_price,
+            reference_trade=book.bands.reference_trade,
         )
 
     def rows(self, most: int) -> tuple[bytes, list[bytes], dict[int, TermsState]]:
@@ -143,6 +145,7 @@ class Restorer:
         self._book = book = Book(state.instrument.symbol)
         book.eras = [units_of(text) for text in state.eras]
         book.bands.first_price, book.bands.auction_price = state.first_price, state.auction_price
+        book.bands.tripped_price, book.bands.reference_trade = state.tripped_price, state.reference_trade
         book.adopt(state.instrument)
         book.phase, book.reopens_at = state.phase, state.reopens_at
         book.is_configured = state.is_configured
@@ -167,8 +170,7 @@ class Restorer:
         book = self._book
         for number in self._reached:
             assert book.stops is not None
-            book.stops.remove(book.orders.remembered(number))
-            book.stops.enqueue(number)
+            book.stops.mark_reached(book.orders.remembered(number))
         book.orders.stop_numbering()
         return book
 

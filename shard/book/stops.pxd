@@ -35,4 +35,6 @@ cdef class Stops:
     cdef remove(self, Order order)
     cdef observe(self, int64_t price)
     cdef enqueue(self, number)
+    cdef put_first(self, number)
+    cdef mark_reached(self, Order order)
     cdef int64_t next_due(self) except -1

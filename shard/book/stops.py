@@ -140,6 +140,15 @@ class Stops:
         self.queue[number] = True
         self.has_queue = True
 
+    def put_first(self, number: int) -> None:
+        self.enqueue(number)
+        self.queue.move_to_end(number, last=False)
+
+    def mark_reached(self, order: Order) -> None:
+        """Move a stop that has just been added to the end of the queue."""
+        self.remove(order)
+        self.enqueue(order.number)
+
     def next_due(self) -> int:
         number, _ = self.queue.popitem(last=False)
         self.has_queue = bool(self.queue)

@@ -41,12 +41,20 @@ class BookState(msgspec.Struct):
     reopens_at: int = 0
     first_price: Decimal | None = None
     auction_price: Decimal | None = None
+    # From here on, a field is stored only if it is not at its default, so that earlier books keep their checksums.
+    tripped_price: Decimal | None = None
+    reference_trade: int = 0
 
 
+_LATER_FIELDS = msgspec.structs.fields(BookState)[BookState.__struct_fields__.index("tripped_price") :]
 _encode = msgspec.msgpack.Encoder().encode
 decode_state = msgspec.msgpack.Decoder(BookState).decode
 
 
 def encode_state(state: BookState) -> bytes:
     # A struct's header is sized for all of its fields, so a new setting would change every book's checksum.
-    return _encode(msgspec.structs.replace(state, instrument=msgspec.to_builtins(state.instrument)))
+    fields = msgspec.structs.asdict(state) | {"instrument": msgspec.to_builtins(state.instrument)}
+    for field in _LATER_FIELDS:
+        if fields[field.name] == field.default:
+            del fields[field.name]
+    return _encode(fields)

@@ -64,6 +64,25 @@ def test_what_is_not_understood_does_not_trade(peer, more, reason, cause):
     peer.ask("D", peer.order("a", 1, 1, 10)).has("150=0")
 
 
+def test_a_commission_at_a_negative_price_is_still_a_charge(engine, peer):
+    engine.ask({"op": "configure", "symbol": peer.symbol, "min_price": -100, "taker_fee_rate": "0.001"})
+    other_door(engine, peer.symbol, "sell", 10, -17)
+    peer.ask("D", peer.order("a", 1, 10, -17)).has("150=0")
+    peer.receive().has("150=F|31=-17|6=-17|12=0.17")
+
+
+def test_a_stop_that_trips_the_breaker_lives_on_and_fills(engine, peer):
+    engine.ask({"op": "configure", "symbol": peer.symbol, "reference_price": 100, "breaker_percent": 5})
+    other_door(engine, peer.symbol, "buy", 2, 96)
+    other_door(engine, peer.symbol, "buy", 9, 94)
+    reports = [peer.ask("D", f"11=a|55={peer.symbol}|54=2|60={utc()}|38=3|40=3|99=96|59=1")]
+    other_door(engine, peer.symbol, "sell", 1, 96)
+    reports.append(peer.receive().has("150=F|39=1|151=2"))
+    engine.ask({"op": "phase", "symbol": peer.symbol, "phase": "open"})
+    reports.append(peer.receive().has("150=F|39=2|31=94"))
+    check_story(reports)
+
+
 def test_an_order_sent_again_under_a_new_number_does_not_trade_again(engine, peer):
     other_door(engine, peer.symbol, "sell", 10, 10)
     order = peer.order("a", 1, 1, 10)

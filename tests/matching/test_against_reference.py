@@ -13,7 +13,7 @@ import pytest
 import reference
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from reference_flow import ACCOUNTS, SYMBOLS, CrowdedFlow, Flow
+from reference_flow import ACCOUNTS, SYMBOLS, CrowdedFlow, Flow, HaltingFlow
 
 import shardbook
 from shardbook.protocol.batch import FOR_BOOK, section_of
@@ -192,6 +192,26 @@ def test_long_sequences_agree_and_reach_every_rule():
         outcomes |= {"multi", "tick_size", "lot_size", "price_limit", "quantity_limit", "price_band", "position_limit"}
         outcomes |= {"phase", "would_trigger", "no_last_trade", "insufficient_liquidity", "duplicate_order"}
     assert outcomes <= seen.keys()
+
+
+def test_sequences_around_zero_and_across_halts_agree_and_reach_every_situation():
+    met = Counter()
+    for seed in range(SEEDS):
+        print("seed", seed)
+        trial = Trial()
+        trial.play(HaltingFlow(random.Random(seed), trial.naive.books), 120, sizes=(1, 2, 8, 20))
+        for book in trial.naive.books.values():
+            met += book.met
+    situations = {"fee below zero", "breaker at or below zero", "breaker of one tick", "stop trips"}
+    if not IS_UNCOMPILED_RUN:
+        situations |= {"amount at zero", "amount bounds a buy below zero", "amount bounds a sell below zero"}
+        situations |= {"band of one tick", "fok stopped by the breaker", "fok within a breaker of one tick"}
+        situations |= {"auction at or below zero", "breaker's auction trades nothing", "new reference after an auction"}
+        situations |= {"stop_limit trips", "trailing_stop trips", "filled stop trips", "stop trips ahead of others"}
+        situations |= {f"{kind} reached at or below zero" for kind in reference.STOPS}
+        situations |= {"reached stop modified", "reached stop given a new trigger"}
+        situations |= {"remainder under the minimum", "total under the minimum by a reduction"}
+    assert situations <= met.keys()
 
 
 def test_this_run_is_compiled_unless_told_otherwise():

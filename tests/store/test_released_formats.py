@@ -110,7 +110,7 @@ def test_an_earlier_version_refuses_a_journal_that_this_one_has_added_to(tmp_pat
         opened(1)
 
 
-@pytest.mark.parametrize("version", sorted(path.name for path in FORMATS.glob("*")))
+@pytest.mark.parametrize("version", sorted(path.name for path in FORMATS.glob("[0-9]*")))
 def test_a_released_folder_opens_whole(tmp_path, version):
     expected = json.loads((FORMATS / version / "expected.json").read_text())
     engine = Engine(tmp_path)
