@@ -87,9 +87,10 @@ def _load_validator(name: str) -> Validator:
 
 def _gateway(name: str, mesh: Mesh, settings: Settings) -> None:
     from ..gateway.access import Keys
+    from ..gateway.inner import HAS_KEYS
     from ..gateway.loop import serve
 
-    keys = Keys(Path(settings.data))
+    keys = Keys(Path(settings.data), mesh.path(HAS_KEYS))
     check_doors(settings, has_keys=keys.is_required)
     gc.freeze()
     serve(mesh, settings.orders, settings.feed, settings.injectors or default_injectors(), keys)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ..shard.store.disk import is_present
 from .clustered import Servers, connected, servers_in
 from .errors import Failure
 from .folder import locked, open_folder
@@ -55,7 +56,7 @@ def copy(
     Example: shardbook cluster copy ./backup --config node.toml
     """
     settings = load(config, {"cluster.servers": servers_in(cluster)})
-    if folder.exists():
+    if is_present(folder):
         raise Failure(f"{folder} exists already; name a folder to make")
     folder.parent.mkdir(parents=True, exist_ok=True)
     set_up_logs("copy", settings.log_format)

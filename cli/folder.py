@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from ..shard.store.disk import LocalDisk, sync_folder
+from ..shard.store.disk import LocalDisk, is_present, sync_folder
 from ..shard.store.segment import segment_starts
 from .errors import Failure
 
@@ -29,7 +29,7 @@ def open_folder(data: Path) -> LocalDisk:
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[int]:
     """Lock the data folder. The scheduler inherits the lock, so it lasts for as long as anything can write."""
-    if not folder.exists():
+    if not is_present(folder):
         folder.mkdir(mode=0o700, parents=True)
         sync_folder(folder.parent)
     fd = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..protocol.link import Fatal
 from ..protocol.roles import Role
+from ..shard.store.disk import is_present
 from . import keystore
 
 _log = logging.getLogger(__name__)
@@ -23,8 +24,11 @@ class Key:
 
 
 class Keys:
-    def __init__(self, data: Path) -> None:
+    """`mark` is a file that lasts as long as the engine runs. It tells a restarted process that there were keys."""
+
+    def __init__(self, data: Path, mark: Path | None = None) -> None:
         self._data = data
+        self._mark = mark
         self._is_required = False
         self._by_id: dict[str, Key] = {}
         self._by_token: dict[str, Key] = {}
@@ -34,10 +38,13 @@ class Keys:
         self._trouble = ""
         # The engine's secret CURVE key, once there are keys.
         self.secret_key: str | None = None
+        had_keys = mark is not None and is_present(mark)
         try:
             self._load()
         except OSError as error:
             raise Fatal(f"cannot read the keys: {error}") from None
+        if had_keys and not self._is_required:
+            raise Fatal(f"{data / keystore.FILE} has gone missing while the engine ran; restore it")
 
     @property
     def is_required(self) -> bool:
@@ -84,11 +91,12 @@ class Keys:
                 _log.error("no key is accepted until the keys can be read again: %s", error)
 
     def _load(self) -> None:
-        try:
-            status = (self._data / keystore.FILE).stat()
+        file, stamp = self._data / keystore.FILE, None
+        if is_present(file):
+            status = file.stat()
             stamp = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-        except (FileNotFoundError, NotADirectoryError):
-            stamp = None
+        elif self.secret_key is not None:
+            raise Fatal(f"{file} is missing")
         if stamp == self._stamp:
             return
         stored = keystore.read(self._data)
@@ -96,6 +104,8 @@ class Keys:
         self._index([] if stored is None else stored.keys)
         if stored is not None:
             self._is_required, self.secret_key = True, stored.secret_key
+            if self._mark is not None:
+                self._mark.touch()
 
     def _index(self, stored: list[keystore.StoredKey]) -> None:
         for table in (self._by_id, self._by_token, self._by_public_key):

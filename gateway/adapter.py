@@ -25,11 +25,11 @@ _MAX_SOCKETS = 32_000
 
 class Adapter:
     def __init__(self, mesh: Mesh, data: Path, *, is_durable: bool) -> None:
-        self.keys = Keys(data)
+        self.keys = Keys(data, mesh.path(inner.HAS_KEYS))
         self.data = data
         self.is_durable = is_durable
         # A private folder that lasts as long as the engine runs, and no longer.
-        self.scratch = Path(mesh.address("scratch").removeprefix("ipc://"))
+        self.scratch = mesh.path("scratch")
         self.scratch.mkdir(exist_ok=True)
         # The feed, which needs no key here.
         self.feed = mesh.address(inner.FEED)

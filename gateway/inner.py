@@ -9,6 +9,8 @@ ORDERS = "gateway-orders"
 FEED = "gateway-feed"
 # A file beside them, in which the supervisor of a cluster's node says why the engine is stalled.
 TROUBLE = "trouble"
+# Another, which is there once any door has seen a key.
+HAS_KEYS = "has-keys"
 # In place of a key's id: a sender that showed no key, and the adapter itself.
 NOBODY = "nobody"
 SYSTEM = "system"

@@ -17,7 +17,7 @@ from ..protocol.fields import read_text
 from ..protocol.link import Fatal
 from ..protocol.refusal import Refusal, excerpt, invalid
 from ..protocol.roles import Role
-from ..shard.store.disk import LocalDisk, decoded, read_small, sync_folder, write_small
+from ..shard.store.disk import LocalDisk, decoded, is_present, read_small, sync_folder, write_small
 
 FILE = "access/keys"
 MAX_KEYS = 100_000
@@ -49,10 +49,9 @@ def hash_token(token: str) -> str:
 
 def read(data: Path) -> Stored | None:
     """None if the folder has never had a key."""
-    try:
-        return decoded(msgspec.json.Decoder(Stored).decode, read_small(LocalDisk(data), FILE, _KIND), str(data / FILE))
-    except (FileNotFoundError, NotADirectoryError):
+    if not is_present(data / FILE):
         return None
+    return decoded(msgspec.json.Decoder(Stored).decode, read_small(LocalDisk(data), FILE, _KIND), str(data / FILE))
 
 
 def add(
@@ -91,8 +90,9 @@ def revoke(data: Path, key_id: str) -> StoredKey:
 def _changing(data: Path) -> Iterator[Stored]:
     """One change at a time. The lock is on the keys' own folder, since a running engine holds the data folder's."""
     folder = (data / FILE).parent
+    is_present(data / FILE)  # Names what is in the way, where `mkdir` would only say that it exists.
     # Only root can write into another user's folder by mistake.
-    if os.geteuid() == 0 and data.exists() and (folder if folder.exists() else data).stat().st_uid != 0:
+    if os.geteuid() == 0 and is_present(data) and (folder if is_present(folder) else data).stat().st_uid != 0:
         raise Fatal(f"{data} belongs to another user; change keys as that user, or the engine could not read them")
     for each in (data, folder):
         each.mkdir(mode=0o700, parents=True, exist_ok=True)

@@ -61,7 +61,11 @@ class Mesh:
 
     def address(self, name: str) -> str:
         """For a ZeroMQ socket in the same folder."""
-        return f"ipc://{self._folder / name}"
+        return f"ipc://{self.path(name)}"
+
+    def path(self, name: str) -> Path:
+        """For a file in that folder, which lasts as long as the engine runs."""
+        return self._folder / name
 
     def send(self, peer: str, data: bytes) -> None:
         self._outlets.send(peer, data)

@@ -3,13 +3,13 @@
 import shutil
 from pathlib import Path
 
-from ...shard.store.disk import LocalDisk, read_small, write_small
+from ...shard.store.disk import LocalDisk, is_present, read_small, write_small
 
 _MARK, _KIND = "state/node", b"node"
 
 
 def is_node_folder(data: Path) -> bool:
-    return (data / _MARK).exists()
+    return is_present(data / _MARK)
 
 
 def mark_node_folder(data: Path) -> None:
@@ -23,7 +23,7 @@ def begin_leading(data: Path, cluster: str, since: int) -> None:
 
     disk, spell = LocalDisk(data), f"has led {cluster} since term {since}".encode()
     if read_small(disk, _MARK, _KIND) != spell:
-        if (data / FOLDER).exists():
+        if is_present(data / FOLDER):
             shutil.rmtree(data / f"{FOLDER}.previous", ignore_errors=True)
             disk.rename(FOLDER, f"{FOLDER}.previous")
         write_small(disk, _MARK, _KIND, spell)

@@ -165,7 +165,11 @@ class LocalDisk:
         self._root = root
 
     def names(self, folder: str) -> list[str]:
-        return sorted(f"{folder}/{path.name}" for path in (self._root / folder).glob("*"))
+        path = self._root / folder
+        try:
+            return sorted(f"{folder}/{name}" for name in os.listdir(path)) if is_present(path) else []
+        except OSError as error:
+            raise _unreadable(path, error) from None
 
     def size(self, name: str) -> int:
         return (self._root / name).stat().st_size
@@ -177,7 +181,7 @@ class LocalDisk:
 
     def open(self, name: str) -> LocalFile:
         path = self._root / name
-        if not path.parent.exists():
+        if not is_present(path.parent):
             path.parent.mkdir(mode=0o700, exist_ok=True)
             sync_folder(self._root)
         return LocalFile(path)
@@ -192,6 +196,26 @@ class LocalDisk:
 
     def path(self, name: str) -> str:
         return str(self._root / name)
+
+
+def is_present(path: Path) -> bool:
+    """False only if it is known not to exist. `Path.exists` also says so of much that it cannot reach."""
+    try:
+        path.stat()
+    except FileNotFoundError:
+        # A link that leads nowhere is most likely to a volume that is not mounted.
+        if os.path.islink(path):
+            raise Fatal(f"cannot read {path}: it is a link to something that is missing") from None
+        if path.parent != path:
+            is_present(path.parent)
+        return False
+    except OSError as error:
+        raise _unreadable(path, error) from None
+    return True
+
+
+def _unreadable(path: Path, error: OSError) -> Fatal:
+    return Fatal(f"cannot read {path}: {error.strerror}")
 
 
 def sync_folder(path: Path) -> None:
