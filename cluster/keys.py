@@ -10,7 +10,7 @@ from nats.js import JetStreamContext
 
 from ..gateway import keystore
 from ..protocol.link import Fatal
-from ..shard.store.disk import Damage, LocalDisk, write_whole
+from ..shard.store.disk import Damage, LocalDisk, is_present, write_whole
 from .bucket import Bucket, Value
 from .bus import Bus
 from .settings import ClusterSettings
@@ -26,11 +26,13 @@ class KeyMirror:
         self._revision = 0
 
     async def follow(self, js: JetStreamContext) -> None:
-        value = await self._bucket.get(js, KEYS_KEY, newer_than=self._revision)
+        has_copy = is_present(self._data / keystore.FILE)
+        # A copy that has gone missing is made again, or the node would take the cluster to have no keys.
+        value = await self._bucket.get(js, KEYS_KEY, newer_than=self._revision if has_copy else 0)
         if value is not None:
             _unpack(value, self._data)
             self._revision = value.revision
-        elif not self._revision and (self._data / keystore.FILE).exists():
+        elif not self._revision and has_copy:
             raise Fatal(f"{self._data} has keys and the cluster has none; give this node an empty --data")
 
 
@@ -43,7 +45,7 @@ def checked_out(bus: Bus) -> Iterator[Path]:
         file = Path(folder, keystore.FILE)
         before = None if old is None else _unpack(old, Path(folder))
         yield Path(folder)
-        if file.exists() and file.read_bytes() != before:
+        if is_present(file) and file.read_bytes() != before:
             packed = zlib.compress(file.read_bytes())
             if len(packed) > MAX_KEY_BYTES:
                 raise Fatal(f"the cluster has room for only {MAX_KEY_BYTES} bytes of keys, compressed")

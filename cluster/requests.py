@@ -21,7 +21,10 @@ async def find(js: JetStreamContext, stream: str, subject: str | None, seq: int 
     except APIError as error:
         if error.err_code != _NO_MESSAGE:
             raise
-        return None
+    # A server gives the same code when it cannot read the message. Its index of subjects tells the two apart.
+    if subject and not seq and (await state_of(js, stream, subject)).subjects:
+        raise Unsettled(f"stream {stream} has a message of {subject}, and does not give it")
+    return None
 
 
 async def state_of(js: JetStreamContext, stream: str, subjects: str | None = None) -> StreamState:

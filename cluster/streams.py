@@ -14,6 +14,7 @@ from nats.js.errors import APIError, NotFoundError
 from ..protocol.link import Fatal
 from ..protocol.logs import event
 from .bus import Bus
+from .requests import state_of
 from .settings import ClusterSettings
 
 _log = logging.getLogger(__name__)
@@ -51,18 +52,29 @@ def create_missing(bus: Bus) -> None:
             names.files_stream: partial(js.create_object_store, names.files, replicas=replicas),
             names.state_stream: partial(js.create_key_value, bucket=names.state, replicas=replicas),
         }
+        # Nothing is stored before all three are made. So once one has been written to, a missing one was lost.
+        is_used = any([await _last_seq(js, stream) for stream in makers])
         for stream, make in makers.items():
+            if await _last_seq(js, stream) is not None:
+                continue
+            if is_used:
+                raise Fatal(f"cluster {bus.settings.name} has lost its stream {stream}; restore it from a backup")
             try:
-                await js.stream_info(stream)
-            except NotFoundError:
-                try:
-                    await make()
-                except APIError as error:
-                    if error.err_code != _NOT_CLUSTERED:
-                        raise
-                    raise Fatal(f"a lone NATS server cannot keep {replicas} copies; set cluster.replicas = 1") from None
+                await make()
+            except APIError as error:
+                if error.err_code != _NOT_CLUSTERED:
+                    raise
+                raise Fatal(f"a lone NATS server cannot keep {replicas} copies; set cluster.replicas = 1") from None
 
     bus.call(create)
+
+
+async def _last_seq(js: JetStreamContext, stream: str) -> int | None:
+    """None if there is no such stream."""
+    try:
+        return (await state_of(js, stream)).last_seq
+    except NotFoundError:
+        return None
 
 
 class _Config(msgspec.Struct):

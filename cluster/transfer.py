@@ -10,7 +10,7 @@ from pathlib import Path
 from ..gateway import keystore
 from ..protocol.link import Fatal
 from ..shard.store import snapshot
-from ..shard.store.disk import Damage, Disk, LocalDisk, sync_folder, write_whole
+from ..shard.store.disk import Damage, Disk, LocalDisk, is_present, sync_folder, write_whole
 from ..shard.store.journal import FileJournal, Journal
 from ..shard.store.placement import read_placement, write_placement
 from ..shard.store.segment import Block, missing_segment, read_blocks, segment_head, segment_name, segment_starts
@@ -99,7 +99,7 @@ def _fill_folder(bus: Bus, data: Path) -> int:
     if (placement := read_placement(source)) is not None:
         write_placement(target, placement)
     with checked_out(bus) as folder:
-        if (folder / keystore.FILE).exists():
+        if is_present(folder / keystore.FILE):
             write_whole(target, keystore.FILE, [(folder / keystore.FILE).read_bytes()])
     return journal.last
 

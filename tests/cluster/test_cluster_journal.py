@@ -17,12 +17,14 @@ from shardbook.cluster import records, writer
 from shardbook.cluster.bus import Bus
 from shardbook.cluster.disk import ObjectDisk
 from shardbook.cluster.journal import StreamJournal
+from shardbook.cluster.keys import KeyMirror, checked_out
 from shardbook.cluster.mesh import ClusterMesh, Relay
 from shardbook.cluster.settings import ClusterSettings
 from shardbook.cluster.store import ClusterStore
 from shardbook.cluster.streams import create_missing, warn_unless_syncing
 from shardbook.cluster.term import Member, Seat, Term
 from shardbook.cluster.writer import Deposed
+from shardbook.gateway import keystore
 from shardbook.protocol.batch import ANSWERED, ARRAY, Batch, Section
 from shardbook.protocol.link import Fatal
 from shardbook.protocol.mesh import Mesh
@@ -250,17 +252,50 @@ def test_an_upload_whose_answer_is_lost_never_leaves_the_file_broken(bus, tmp_pa
     assert disk().read("state/a", 0, 2 * len(data)) == bus.call(download) == data
 
 
-def test_a_stream_that_is_briefly_not_found_loses_no_file(bus, tmp_path, monkeypatch):
+def fail_one_read(monkeypatch, error):
+    async def fail(*_, **__):
+        monkeypatch.undo()
+        raise error
+
+    monkeypatch.setattr(JetStreamContext, "get_msg", fail)
+
+
+# The second is also a server's answer when it cannot read its own disk.
+FAILED_READS = [NotFoundError(404, err_code=10059), NotFoundError(404, err_code=10037), NoAnswer]
+
+
+@pytest.mark.parametrize("error", FAILED_READS)
+def test_a_failed_read_loses_no_file(bus, tmp_path, monkeypatch, error):
     disk = ObjectDisk(bus.settings, lambda: contextlib.nullcontext(bus), tmp_path)
     write_whole(disk, "state/a", [b"kept"])
-
-    async def not_found_once(*_, **__):
-        monkeypatch.undo()
-        raise NotFoundError(404, 10059, "stream not found")
-
-    monkeypatch.setattr(JetStreamContext, "get_msg", not_found_once)
+    fail_one_read(monkeypatch, error)
     disk.sweep()
     assert disk.read("state/a", 0, 9) == b"kept"
+
+
+@pytest.mark.parametrize("error", FAILED_READS)
+def test_neither_a_failed_read_nor_a_lost_copy_leaves_a_node_without_keys(bus, tmp_path, monkeypatch, error):
+    with checked_out(bus) as folder:
+        key = keystore.add(folder, "a", "trader")
+    mirror = KeyMirror(bus.settings, tmp_path)
+    fail_one_read(monkeypatch, error)
+    for _ in range(2):
+        bus.call(mirror.follow)
+        assert [each.id for each in keystore.read(tmp_path).keys] == [key.id]
+        (tmp_path / keystore.FILE).unlink()
+
+
+@pytest.mark.parametrize("stream", ["{}-journal", "OBJ_{}-files", "KV_{}-state"])
+def test_a_missing_stream_is_made_only_while_the_cluster_is_unused(bus, stream):
+    stream = stream.format(bus.settings.name)
+    bus.call(lambda js: js.delete_stream(stream))
+    create_missing(bus)
+    write(opened(bus, 1), 10)
+    with checked_out(bus) as folder:
+        keystore.add(folder, "a", "trader")
+    bus.call(lambda js: js.delete_stream(stream))
+    with pytest.raises(Fatal, match=f"has lost its stream {stream}"):
+        create_missing(bus)
 
 
 def test_an_emptied_journal_is_not_taken_for_a_new_one(bus):
