@@ -16,14 +16,14 @@ from ..access import Key
 from ..adapter import Adapter
 from ..listener import BACKLOG, address_of, listen
 from . import tags, wire
-from .connection import Connection, Logout, check_clock
+from .connection import Connection, Logout, TooLow, check_clock
 from .desk import Desk, new_engine_session
 from .market import Market
 from .orders import Claims
 from .outlet import Outlet
 from .records import Head, Record
 from .session import Session
-from .store import Store, stored_sessions
+from .store import Store, noted_sessions, stored_sessions
 from .wire import Framer, Malformed, Message, Oversized
 
 _log = logging.getLogger(__name__)
@@ -38,6 +38,7 @@ _LINGER_SECONDS = 0.5
 _LOOK_SECONDS = 0.02
 _LEAVING_LOOKS = 25
 _COMP_ID = re.compile(r"[ -~]{1,64}")
+_FILES_MISSING = "the session's files are missing; restore them and restart, or log on with ResetSeqNumFlag"
 
 
 class Acceptor:
@@ -49,6 +50,8 @@ class Acceptor:
         self._claims = Claims()
         self._market = Market(adapter)
         self._sessions: dict[str, Session] = {}
+        # As found at the start: the CompIDs that have had files, and the number of the newest.
+        self._noted: dict[str, int] = {}
         self._strangers: dict[asyncio.StreamWriter, None] = {}
         self._connections: set[asyncio.Task[None]] = set()
         self._workers: set[asyncio.Task[None]] = set()
@@ -60,12 +63,15 @@ class Acceptor:
         # Accepted sockets inherit this. A client that has vanished would otherwise hold its CompID.
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
         try:
+            self._noted = noted_sessions(self._disk)
             for comp_id, segments in stored_sessions(self._disk).items():
-                store = Store(self._disk, comp_id, segments)
+                store = Store(self._disk, comp_id, segments, self._noted.get(comp_id, 0))
                 self._start(Session(store, store.recover(), self._claims))
                 await asyncio.sleep(0)
         except OSError as error:
             raise Fatal(f"cannot read the FIX sessions: {error}") from error
+        for comp_id in sorted(self._noted.keys() - self._sessions.keys()):
+            _log.warning("%s: %s", comp_id, _FILES_MISSING)
         self._spawn(self._market.run())
         server = await asyncio.start_server(self._accept, sock=listener, backlog=BACKLOG)
         self._adapter.ready({"fix": address_of(listener)})
@@ -144,25 +150,25 @@ class Acceptor:
         if logon.type != tags.LOGON or not _COMP_ID.fullmatch(comp_id):
             _log.warning("%s did not start with a Logon that has a SenderCompID of 1 to 64 ASCII characters", peer)
             return None
-        name, session = f"{comp_id} at {peer}", None
+        name = f"{comp_id} at {peer}"
+        # A client counts every Logout, whatever its number. One that no session has counted would cost it a report.
         try:
-            key = self._check_logon(logon)
+            key = self._authenticate(logon)
             await self._wait_if_leaving(comp_id)
-            session = self._session_for(comp_id, key)
-            if session.outlet is not None:
-                # An answer would use up a number of the session that is in use.
-                _log.warning("%s was turned away: that CompID is already logged on", name)
-                return None
+            session = self._session_for(comp_id, key, logon.seq)
+        except (Logout, Malformed) as refusal:
+            _log.warning("%s was turned away: %s", name, wire.text(refusal))
+            return None
+        try:
+            _check_logon(logon)
             connection = Connection(session, Outlet(writer, name), key, self._adapter.keys, self._market)
             connection.log_on(logon)
         except (Logout, Malformed) as refusal:
-            _log.warning("%s was turned away: %s", name, refusal)
-            body = wire.join({tags.TEXT: wire.text(refusal)})
-            seq = 1
-            if session is not None and comp_id in self._sessions:
-                seq = session.head.next_out
-                session.send(tags.LOGOUT, body)
-            writer.write(wire.encode(tags.LOGOUT, comp_id, seq, wire.write_time(wire.now()), body))
+            _log.warning("%s was turned away: %s", name, wire.text(refusal))
+            # Even a counted one can take the place of a report that the client missed, unless there has been none.
+            # FIX demands one all the same for a number that is too low.
+            if session.head.next_in == 1 or isinstance(refusal, TooLow):
+                await self._refuse(session, refusal, writer)
             return None
         if key is not None:
             session.head.account, session.head.role = key.account, key.role
@@ -171,6 +177,17 @@ class Acceptor:
         _log.info("%s has logged on", name)
         return connection
 
+    async def _refuse(self, session: Session, refusal: Exception, writer: asyncio.StreamWriter) -> None:
+        """Send a Logout under the session's next number, once that is stored as used."""
+        head, body = session.head, wire.join({tags.TEXT: wire.text(refusal)})
+        logout = wire.encode(tags.LOGOUT, head.comp_id, head.next_out, wire.write_time(wire.now()), body)
+        session.send(tags.LOGOUT, body)
+        if head.comp_id not in self._sessions:
+            self._start(session)
+        await session.commit()
+        if not writer.is_closing():
+            writer.write(logout)
+
     async def _wait_if_leaving(self, comp_id: str) -> None:
         """A client that reconnects at once can be here before the end of its last connection has been read."""
         for _ in range(_LEAVING_LOOKS):
@@ -178,15 +195,11 @@ class Acceptor:
                 return
             await asyncio.sleep(_LOOK_SECONDS)
 
-    def _check_logon(self, logon: Message) -> Key | None:
+    def _authenticate(self, logon: Message) -> Key | None:
         if logon.version != wire.VERSION:
             raise Logout(f"BeginString must be {wire.VERSION}")
-        if logon.flaw is not None:
-            raise logon.flaw
         if logon.need(tags.TARGET_COMP_ID) != wire.OUR_COMP_ID:
             raise Logout(f"TargetCompID must be {wire.OUR_COMP_ID}, not {excerpt(logon.fields[tags.TARGET_COMP_ID])}")
-        logon.count(tags.MSG_SEQ_NUM)
-        check_clock(logon)
         if not self._adapter.keys.is_required:
             return None
         key = self._adapter.keys.by_token(logon.fields.get(tags.PASSWORD, ""))
@@ -194,20 +207,32 @@ class Acceptor:
             raise Logout("unauthorized: Password must be the token of a key")
         return key
 
-    def _session_for(self, comp_id: str, key: Key | None) -> Session:
+    def _session_for(self, comp_id: str, key: Key | None, seq: int | None) -> Session:
         """The CompID's session, or a new one that is not yet started."""
         account, role = ("default", "") if key is None else (key.account, key.role)
         if (session := self._sessions.get(comp_id)) is not None:
             if (session.head.account, session.head.role) != (account, role) and not _may_inherit(session, key):
                 raise Logout("forbidden: this SenderCompID belongs to another account or role")
+            if session.outlet is not None:
+                raise Logout("that CompID is already logged on")
             return session
+        if comp_id in self._noted and seq != 1:
+            # The door would ask for all the client's messages again, and take its old orders for new ones.
+            raise Logout(_FILES_MISSING)
         own = sum(session.head.account == account for session in self._sessions.values())
         if len(self._sessions) >= MAX_SESSIONS or (key is not None and own >= MAX_SESSIONS_PER_ACCOUNT):
             raise Logout(
                 f"too_large: there can be {MAX_SESSIONS} CompIDs, and {MAX_SESSIONS_PER_ACCOUNT} to an account"
             )
-        head = Head(comp_id, account, role, engine_session=new_engine_session())
-        return Session(Store(self._disk, comp_id, []), [Record(head)], self._claims)
+        head = Head(comp_id, account, role, None if key is None else key.id, engine_session=new_engine_session())
+        return Session(Store(self._disk, comp_id, [], self._noted.get(comp_id, 0)), [Record(head)], self._claims)
+
+
+def _check_logon(logon: Message) -> None:
+    if logon.flaw is not None:
+        raise logon.flaw
+    logon.count(tags.MSG_SEQ_NUM)
+    check_clock(logon)
 
 
 def _may_inherit(session: Session, key: Key | None) -> bool:

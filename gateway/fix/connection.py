@@ -39,6 +39,10 @@ class Logout(Exception):
     """The connection ends with a Logout that gives this cause."""
 
 
+class TooLow(Logout):
+    """The cause is a MsgSeqNum that the session has already had."""
+
+
 class Connection:
     """A connection whose first message has been accepted as a Logon to this session."""
 
@@ -279,8 +283,8 @@ class Connection:
         if flaw.reason == wire.WRONG_TIME:
             raise Logout(str(flaw))
 
-    def _too_low(self, seq: int) -> Logout:
-        return Logout(f"MsgSeqNum too low, expecting {self._head.next_in} but received {seq}")
+    def _too_low(self, seq: int) -> TooLow:
+        return TooLow(f"MsgSeqNum too low, expecting {self._head.next_in} but received {seq}")
 
 
 def check_clock(message: Message, unread_since: int | None = None) -> int:

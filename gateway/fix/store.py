@@ -3,6 +3,7 @@
 import re
 import struct
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import msgspec
@@ -14,8 +15,10 @@ from ...shard.store.disk import (
     check_header,
     decoded,
     header,
+    read_small,
     with_checksum,
     without_checksum,
+    write_small,
     write_whole,
 )
 from .records import Record, Sent
@@ -29,6 +32,9 @@ KEPT_BYTES = 256 << 20
 _KIND = b"shardbookfix"
 # The CompID in hexadecimal, the file's number, and the MsgSeqNum of its first message.
 _NAME = re.compile(rf"{FOLDER}/((?:[0-9a-f]{{2}})+)-([0-9]{{12}})-([0-9]+)\.log")
+# Apart from the files, so that their loss shows: each CompID's note of the number of its newest one.
+_NOTE_KIND = b"fixsession"
+_NOTE = re.compile(r"state/fix-((?:[0-9a-f]{2})+)")
 # No UTF-8 text holds this mark, so a client cannot make part of a record look like the start of one.
 _MARK = b"\xffREC"
 _FRAME = struct.Struct("<4sI")
@@ -56,9 +62,21 @@ def stored_sessions(disk: Disk) -> dict[str, list[Segment]]:
         if name.endswith(".draft"):
             disk.remove(name)
         elif form := _NAME.fullmatch(name):
-            comp_id = bytes.fromhex(form[1]).decode("latin-1")
-            found.setdefault(comp_id, []).append(Segment(int(form[2]), int(form[3]), name))
+            found.setdefault(_comp_id(form[1]), []).append(Segment(int(form[2]), int(form[3]), name))
     return found
+
+
+def noted_sessions(disk: Disk) -> dict[str, int]:
+    """The number of each CompID's newest file, whether or not that is still there."""
+    return {
+        _comp_id(form[1]): int.from_bytes(read_small(disk, name, _NOTE_KIND), "little")
+        for name in disk.names("state")
+        if (form := _NOTE.fullmatch(name))
+    }
+
+
+def _comp_id(hexadecimal: str) -> str:
+    return bytes.fromhex(hexadecimal).decode("latin-1")
 
 
 def pack(record: Record) -> bytes:
@@ -67,11 +85,15 @@ def pack(record: Record) -> bytes:
 
 
 class Store:
-    def __init__(self, disk: Disk, comp_id: str, segments: list[Segment]) -> None:
+    def __init__(self, disk: Disk, comp_id: str, segments: list[Segment], noted: int = 0) -> None:
         self._disk = disk
-        self._prefix = f"{FOLDER}/{comp_id.encode('latin-1').hex()}"
+        hexadecimal = comp_id.encode("latin-1").hex()
+        self._prefix, self._note = f"{FOLDER}/{hexadecimal}", f"state/fix-{hexadecimal}"
         self.segments = segments
+        self._noted = noted
         self._room = 0
+        # Of the last file.
+        self._size = 0
 
     @property
     def is_full(self) -> bool:
@@ -81,6 +103,7 @@ class Store:
         """The records of the last file. A torn one at its end, of which nobody was told, is cut off."""
         if not self.segments:
             return []
+        self._check_none_missing()
         name = self.segments[-1].name
         found = list(self._read(name))
         file = self._disk.open(name)
@@ -90,25 +113,34 @@ class Store:
             file.sync()
         finally:
             file.close()
-        self._room = max(FILE_BYTES, found[0][1]) - (found[-1][1] - found[0][1])
+        self._size = found[-1][1]
+        self._room = max(FILE_BYTES, found[0][1]) - (self._size - found[0][1])
+        self._note_newest()
         self._trim()
         return [decoded(_decode_record, body, self._disk.path(name)) for body, _ in found]
 
     def append(self, record: bytes) -> None:
-        file = self._disk.open(self.segments[-1].name)
+        name = self.segments[-1].name
+        # Opening would make a file that has been moved away anew, and the record would be all that it held.
+        if self._disk.size(name) != self._size:
+            raise Damage(f"{self._disk.path(name)} has been changed by another program")
+        file = self._disk.open(name)
         try:
             file.append(record)
             file.sync()
         finally:
             file.close()
+        self._size += len(record)
         self._room -= len(record)
 
     def begin(self, state: bytes, first_seq: int) -> None:
-        number = self.segments[-1].number + 1 if self.segments else 1
+        number = self._noted + 1
         name = f"{self._prefix}-{number:012}-{first_seq}.log"
         write_whole(self._disk, name, (header(_KIND), state))
         self.segments = [*self.segments, Segment(number, first_seq, name)]
+        self._size = HEADER_SIZE + len(state)
         self._room = max(FILE_BYTES, len(state))
+        self._note_newest()
         self._trim()
 
     def covering(self, first: int, last: int) -> list[Segment]:
@@ -123,9 +155,24 @@ class Store:
         try:
             bodies = [body for body, _ in self._read(segment.name)]
         except FileNotFoundError:
+            if segment in self.segments:
+                raise Damage(f"{self._disk.path(segment.name)} is missing") from None
             return []  # It has just left the resend window.
         records = (decoded(_decode_messages, body, self._disk.path(segment.name)) for body in bodies)
         return [sent for record in records for sent in record.sent if first <= sent.seq <= last]
+
+    def _check_none_missing(self) -> None:
+        """With an older file for its last, a session would use numbers and send orders a second time."""
+        numbers = [segment.number for segment in self.segments]
+        for number, following in pairwise([*numbers, self._noted + 1]):
+            if number + 1 < following:
+                files = self._disk.path(self._prefix)
+                raise Damage(f"{files}-{following - 1:012}-*.log is missing; restore it, or delete {files}-*.log")
+
+    def _note_newest(self) -> None:
+        if self._noted != self.segments[-1].number:
+            self._noted = self.segments[-1].number
+            write_small(self._disk, self._note, _NOTE_KIND, self._noted.to_bytes(8, "little"))
 
     def _trim(self) -> None:
         """Remove the files that are outside the resend window, or from before the numbers were reset."""

@@ -89,6 +89,14 @@ class Peer:
         self.connect().send("A", f"98=0|108={heartbeat}|{more}")
         return self.receive()
 
+    def turned_away(self, more="", **header):
+        """Asserts that a Logon gets no answer, and returns the cause that the engine has logged."""
+        if "141=Y" in more:
+            self.seq = 1
+        self.connect().send("A", more if "108=" in more else f"98=0|108=30|{more}", **header)
+        assert self.rest() == []
+        return logged_causes(self.engine, self.comp_id)[-1]
+
     def logon_if_open(self, more=""):
         try:
             return self.try_logon(more)
@@ -150,6 +158,10 @@ class Peer:
             self._messages.append(parsed(data[at : end + 7].decode("latin-1")))
             at = end + 7
         self._data = data[at:]
+
+
+def logged_causes(engine, comp_id):
+    return re.findall(rf" {comp_id} at \S+ was turned away: (.*)", engine.log.read_text())
 
 
 def other_door(engine, symbol, side, quantity, price, **more):

@@ -8,8 +8,11 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
-from fix_peer import check_story, fix_engine, other_door, parsed, unique, utc
+from fix_peer import check_story, fix_engine, logged_causes, other_door, parsed, unique, utc
 from harness import PATIENCE_SECONDS, wait_for
+
+from shardbook.client import Client
+from shardbook.gateway import keystore
 
 if sys.version_info < (3, 13):
     import quickfix
@@ -22,8 +25,11 @@ DICTIONARY = Path(sys.prefix) / "share" / "quickfix" / "FIX44.xml"
 
 
 class Trader(quickfix.Application):
-    def __init__(self, engine, folder):
+    def __init__(self, engine, folder, token=None):
         super().__init__()
+        self.token = token
+        # Fields that spoil the next Logons, one each.
+        self.mistakes = []
         self.symbol, comp_id = unique("QF"), unique("QUICK")
         self.inbox, self.admin_in, self.admin_out, self.story = queue.Queue(), [], [], []
         self.logons = 0
@@ -63,6 +69,10 @@ class Trader(quickfix.Application):
         pass
 
     def toAdmin(self, message, session):
+        if self.token is not None and message.getHeader().getField(35) == "A":
+            message.setField(554, self.token)
+            if self.mistakes:
+                message.setField(*self.mistakes.pop())
         self.admin_out.append(parsed(message.toString()))
 
     def fromAdmin(self, message, session):
@@ -263,6 +273,24 @@ def test_a_reconnect_with_gaps_both_ways(engine, tmp_path):
         trader.expect("11=rests|150=0|43=Y", "11=rests|150=F|14=2", "11=offline|150=0")
         for messages in (trader.admin_in, trader.admin_out):
             assert {"2", "4", "5"} <= {message[35] for message in messages}
+
+
+def test_a_fill_arrives_after_refused_logons(tmp_path):
+    engine = fix_engine(tmp_path, "--shards", 1)
+    own, other = (keystore.add(engine.data, account, "trader") for account in ("own", "other"))
+    with engine, Trader(engine, tmp_path, own.token) as trader, Client(engine.orders, key=other) as seller:
+        trader.order("D", "11=rests|54=1|38=5|40=2|44=10|59=1")
+        trader.expect("150=0")
+        for filled, mistakes in enumerate(([(554, "wrong")] * 2, [(554, other.token), (98, "1")]), 1):
+            trader.session.logout()
+            wait_for(lambda: not trader.session.isLoggedOn(), "the logout")
+            seller.limit(trader.symbol, "sell", 1, 10)
+            trader.mistakes = mistakes
+            trader.session.logon()
+            trader.expect(f"11=rests|150=F|14={filled}")
+        causes = [cause.split()[0] for cause in logged_causes(engine, trader.id.getSenderCompID().getValue())]
+        assert causes == ["unauthorized:", "unauthorized:", "EncryptMethod", "forbidden:"]
+        assert trader.logons == 3
 
 
 def test_an_engine_killed_mid_flow(engine, tmp_path):

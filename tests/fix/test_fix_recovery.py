@@ -103,6 +103,7 @@ def test_frames_that_the_engine_applied_before_the_door_died_are_not_applied_aga
             pid = engine.pids()["fix"]
             os.kill(pid, signal.SIGSTOP)
             shutil.rmtree(engine.data / "fix")
+            (engine.data / "state" / f"fix-{peer.comp_id.encode().hex()}").unlink()
             shutil.copytree(saved / "fix", engine.data / "fix")
             os.kill(pid, signal.SIGKILL)
             wait_for(lambda: not is_running(pid))
@@ -203,6 +204,22 @@ def test_with_the_journal_off_nothing_is_stored(tmp_path):
         assert not (engine.data / "fix").exists()
 
 
+def test_a_session_whose_files_are_gone_starts_again_only_when_asked_to(tmp_path):
+    with fix_engine(tmp_path, "--shards", 1) as engine:
+        peer = Peer(engine).logon()
+        peer.ask("D", peer.order("a", 1, 1, 10)).has("150=0")
+        engine.stop()
+        (engine.data / "fix").rename(tmp_path / "away")
+        engine.start()
+        assert f"{peer.comp_id}: the session's files are missing" in engine.log.read_text()
+        assert "files are missing" in peer.turned_away()
+        peer.try_logon("141=Y").has("35=A|34=1")
+        peer.ask("5").has("35=5|34=2")
+        engine.stop()
+        engine.start()
+        peer.try_logon().has("35=A|34=3")
+
+
 def test_keys(tmp_path):
     with fix_engine(tmp_path) as engine:
         early = Peer(engine).logon()
@@ -211,9 +228,9 @@ def test_keys(tmp_path):
         alice, spare, bob, reader = (keystore.add(engine.data, *each) for each in roles)
         assert "unauthorized" in early.rest()[-1].has("35=5")[58]
         for password in ("", "554=wrong"):
-            assert "unauthorized" in Peer(engine).try_logon(password).has("35=5")[58]
+            assert "unauthorized" in Peer(engine).turned_away(password)
         for key in (bob, reader):
-            assert "forbidden" in Peer(engine, early.comp_id).try_logon(f"141=Y|554={key.token}").has("35=5")[58]
+            assert "forbidden" in Peer(engine, early.comp_id).turned_away(f"141=Y|554={key.token}")
         early.logon(f"554={alice.token}").ask("D", early.order("b", 1, 1, 11)).has("150=0")
         assert "forbidden" in early.ask("D", early.order("c", 1, 1, 11, "1=bob")).has("150=8")[58]
         watcher = Peer(engine).logon(f"554={reader.token}")
@@ -223,7 +240,7 @@ def test_keys(tmp_path):
         keystore.revoke(engine.data, alice.id)
         assert "unauthorized" in early.rest()[-1].has("35=5")[58]
         for key in (bob, reader):
-            assert "forbidden" in Peer(engine, early.comp_id).try_logon(f"141=Y|554={key.token}").has("35=5")[58]
+            assert "forbidden" in Peer(engine, early.comp_id).turned_away(f"141=Y|554={key.token}")
         slow = keystore.add(engine.data, "carol", "trader", rate_limit=20)
         seller = Peer(engine).logon(f"554={slow.token}")
         seller.symbol = early.symbol

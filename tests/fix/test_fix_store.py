@@ -14,14 +14,14 @@ from shardbook.gateway.fix.draft import DAY, Draft
 from shardbook.gateway.fix.orders import Claims
 from shardbook.gateway.fix.records import Head, Order, Record
 from shardbook.gateway.fix.session import Session
-from shardbook.gateway.fix.store import Store, stored_sessions
+from shardbook.gateway.fix.store import Store, noted_sessions, stored_sessions
 from shardbook.protocol.link import Fatal
 from shardbook.shard.store.disk import Damage, LocalDisk, LocalFile
 
 
 def opened(folder):
     disk = LocalDisk(folder)
-    files = Store(disk, "FIRM", stored_sessions(disk).get("FIRM", []))
+    files = Store(disk, "FIRM", stored_sessions(disk).get("FIRM", []), noted_sessions(disk).get("FIRM", 0))
     return Session(files, files.recover() or [Record(Head("FIRM", "default", ""))], Claims())
 
 
@@ -141,6 +141,34 @@ def test_a_failed_sync_stops_the_door(tmp_path, monkeypatch):
     with pytest.raises(ExceptionGroup) as raised:
         commit(session, lambda: session.send("0", ""))
     assert raised.group_contains(Fatal, match="No space left")
+
+
+@pytest.mark.parametrize("loss", ["file moved", "folder moved", "older copy"])
+def test_a_file_that_is_lost_in_use_stops_the_door_and_is_not_made_anew(tmp_path, loss):
+    older = write(tmp_path, 1)[0].read_bytes()
+    (path,) = write(tmp_path, 1)
+    session = opened(tmp_path)
+    if loss == "older copy":
+        path.write_bytes(older)
+    else:
+        (path if loss == "file moved" else path.parent).rename(tmp_path / "away")
+    with pytest.raises(ExceptionGroup) as raised:
+        commit(session, lambda: session.send("0", ""))
+    assert raised.group_contains(Fatal, match=path.name)
+    assert path.read_bytes() == older if loss == "older copy" else not path.exists()
+
+
+@pytest.mark.parametrize("lost", [1, -1])
+def test_a_missing_file_is_neither_passed_over_nor_gap_filled(tmp_path, monkeypatch, lost):
+    monkeypatch.setattr(store, "FILE_BYTES", 1)
+    paths = write(tmp_path, 12)
+    session = opened(tmp_path)
+    assert len(paths) > 2
+    paths[lost].unlink()
+    with pytest.raises(Damage, match=f"{paths[lost].name} is missing"):
+        stored_seqs(session)
+    with pytest.raises(Damage, match=rf"{paths[lost].name.rpartition('-')[0]}-\*\.log is missing"):
+        opened(tmp_path)
 
 
 def test_the_first_format_still_opens(tmp_path):

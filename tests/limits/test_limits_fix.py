@@ -7,7 +7,7 @@ import pytest
 from capped import ANY_PORT, IS_FULL_SIZE, capped_engine, crowd, full_size, until_closed
 
 sys.path.append(str(Path(__file__).parent.parent / "fix"))
-from fix_peer import Peer, framed, utc
+from fix_peer import Peer, framed, logged_causes, utc
 
 from shardbook.gateway import keystore
 from shardbook.gateway.fix import draft
@@ -117,8 +117,8 @@ def fill_account(engine, account):
         peer = Peer(engine)
         answer = peer.try_logon(password)
         peer.close()
-        if answer[35] == "5":
-            assert answer[58].startswith("too_large")
+        if answer is None:
+            assert logged_causes(engine, peer.comp_id)[0].startswith("too_large")
             return count
     raise AssertionError
 
@@ -132,4 +132,4 @@ def test_comp_ids(tmp_path):
     with capped_engine(tmp_path, "--fix", ANY_PORT) as engine:
         for _ in range(MAX_SESSIONS):
             Peer(engine).logon().close()
-        assert Peer(engine).try_logon().has("35=5")[58].startswith("too_large")
+        assert Peer(engine).turned_away().startswith("too_large")
