@@ -54,7 +54,7 @@ class AsyncClient(
 
     async def close(self) -> None:
         """Calls that are under way get a moment to finish."""
-        if self._core.is_closed:
+        if self._core.is_closed or self._core.is_inherited:
             return
         try:
             self._turn()
@@ -129,10 +129,12 @@ class AsyncClient(
 
     async def _reports_json(self, timeout: float | None = None) -> AsyncIterator[bytes]:
         watch = self._core.watch
+        self._core.check_process()
         watch.check_on()
         while True:
             if (report := watch.pop()) is not None:
                 yield report
+                self._core.check_process()
                 continue
             if self._core.is_closed:
                 return
@@ -176,6 +178,7 @@ class AsyncClient(
         self._core.expire(request)
 
     def _future_of(self, request: Request) -> asyncio.Future[None]:
+        self._core.check_process()
         future: asyncio.Future[None] = self._loop.create_future()
         if request.outcome is None:
             request.on_done.append(lambda _: None if future.done() else future.set_result(None))
@@ -190,7 +193,7 @@ class AsyncClient(
 
     def _turn(self) -> None:
         self._is_turn_due = False
-        if self._core.is_closed:
+        if self._core.is_closed or self._core.is_inherited:
             return
         if self._alarm is not None:
             self._alarm.cancel()

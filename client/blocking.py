@@ -47,7 +47,9 @@ class Client(Calls[Result, Depth, dict[str, Any]]):
         self.close()
 
     def close(self) -> None:
-        with self._lock:
+        if self._core.is_inherited:
+            return
+        with self._checked_lock():
             if self._core.is_closed:
                 return
             try:
@@ -72,7 +74,7 @@ class Client(Calls[Result, Depth, dict[str, Any]]):
         failures: list[Exception] = []
         try:
             for batch in up_to_failure(batches, failures):
-                with self._lock:
+                with self._checked_lock():
                     ahead.append(self._core.submit(Request(batch)))
                     self._core.turn()
                 while ahead and (ahead[0].outcome is not None or is_far_ahead(ahead)):
@@ -103,13 +105,14 @@ class Client(Calls[Result, Depth, dict[str, Any]]):
     def reports(self, timeout: float | None = None) -> Iterator[Report]:
         """The watched accounts' reports. It ends when none has come for `timeout` seconds, or the client closes."""
         watch = self._core.watch
+        self._core.check_process()
         watch.check_on()
         while True:
             deadline = time.monotonic() + (math.inf if timeout is None else timeout)
             while not watch.has_news():
                 if self._core.is_closed:
                     return
-                with self._lock:
+                with self._checked_lock():
                     self._turn_until(watch.has_news, min(deadline - time.monotonic(), _SHARE_S))
                 if not watch.has_news():
                     if time.monotonic() >= deadline:
@@ -117,18 +120,24 @@ class Client(Calls[Result, Depth, dict[str, Any]]):
                     time.sleep(_HANDOVER_S)
             if (report := watch.pop()) is not None:
                 yield decode_report(report)
+                self._core.check_process()
+
+    def _checked_lock(self) -> threading.Lock:
+        # A fork's copy of the lock may be held by a thread that the fork does not have.
+        self._core.check_process()
+        return self._lock
 
     def _call(self, command: object, decode: Callable[[bytes], object]) -> object:
         return decode(self.execute_json(command))
 
     def _exchange(self, request: Request) -> Results:
-        with self._lock:
+        with self._checked_lock():
             self._await(self._core.submit(request))
         return request.results()
 
     def _next_results(self, ahead: deque[Request]) -> Results:
         if ahead[0].outcome is None:
-            with self._lock:
+            with self._checked_lock():
                 self._await(ahead[0])
         return self._core.first_results(ahead)
 
@@ -151,7 +160,7 @@ class Client(Calls[Result, Depth, dict[str, Any]]):
         return is_done()
 
     def _beat(self) -> bool:
-        with self._lock:
+        with self._checked_lock():
             if not self._core.is_closed:
                 self._core.turn()
             return not self._core.is_closed

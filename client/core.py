@@ -1,5 +1,6 @@
 """Moves frames between a link and a session, never blocking. The two clients differ only in how they wait."""
 
+import os
 import time
 from collections import deque
 from collections.abc import Callable
@@ -23,6 +24,7 @@ class Core:
         self, address: str, timeout: float | None, session: bool, cancel_after_ms: int | None, key: KeySource = None
     ) -> None:
         self.is_closed = True
+        self._pid = os.getpid()
         if timeout is not None and not timeout > 0:
             raise ValueError(f"timeout must be above zero, or None, not {timeout}")
         self.timeout = timeout
@@ -33,8 +35,19 @@ class Core:
         self.is_closed = self._is_leaving = False
 
     def __del__(self) -> None:
-        if not self.is_closed:
+        if not self.is_closed and not self.is_inherited:
             self.link.close()
+
+    @property
+    def is_inherited(self) -> bool:
+        """Whether this is a fork's copy. Its sockets and its session are the parent's, and must be left alone."""
+        return os.getpid() != self._pid
+
+    def check_process(self) -> None:
+        if self.is_inherited:
+            raise RuntimeError(
+                f"this client belongs to process {self._pid}, and cannot be used after a fork; make a new one here"
+            )
 
     def submit(self, request: Request) -> Request:
         self.check_open()
@@ -42,6 +55,7 @@ class Core:
         return request
 
     def check_open(self) -> None:
+        self.check_process()
         if self.is_closed or self._is_leaving:
             raise ValueError("the client is closed")
 

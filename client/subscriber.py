@@ -68,7 +68,7 @@ class _Follower:
         return self._mirror.books
 
     def _close(self) -> None:
-        if not self._core.is_closed:
+        if not self._core.is_closed and not self._core.is_inherited:
             self._core.close()
             self._feed.close()
 
@@ -128,6 +128,7 @@ class Subscriber(_Follower):
         """It ends when no event has come for `timeout` seconds."""
         events, deadline = self._mirror.events, _deadline(timeout)
         while not self._core.is_closed:
+            self._core.check_process()
             if events:
                 yield events.popleft()
                 deadline = _deadline(timeout)
@@ -157,6 +158,7 @@ class AsyncSubscriber(_Follower):
         """It ends when no event has come for `timeout` seconds."""
         events, deadline = self._mirror.events, _deadline(timeout)
         while not self._core.is_closed:
+            self._core.check_process()
             if events:
                 yield events.popleft()
                 deadline = _deadline(timeout)
@@ -181,6 +183,8 @@ class AsyncSubscriber(_Follower):
             self._stop_waiting()
 
     def _stop_waiting(self) -> None:
+        if self._core.is_inherited:
+            return  # A fork shares its parent's epoll set.
         descriptors, self._descriptors = self._descriptors, ()
         for descriptor in descriptors:
             asyncio.get_running_loop().remove_reader(descriptor)
