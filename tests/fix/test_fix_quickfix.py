@@ -28,8 +28,8 @@ class Trader(quickfix.Application):
     def __init__(self, engine, folder, token=None):
         super().__init__()
         self.token = token
-        # Fields that spoil the next Logons, one each.
-        self.mistakes = []
+        # A field that spoils each Logon.
+        self.mistake = None
         self.symbol, comp_id = unique("QF"), unique("QUICK")
         self.inbox, self.admin_in, self.admin_out, self.story = queue.Queue(), [], [], []
         self.logons = 0
@@ -71,8 +71,8 @@ class Trader(quickfix.Application):
     def toAdmin(self, message, session):
         if self.token is not None and message.getHeader().getField(35) == "A":
             message.setField(554, self.token)
-            if self.mistakes:
-                message.setField(*self.mistakes.pop())
+            if mistake := self.mistake:
+                message.setField(*mistake)
         self.admin_out.append(parsed(message.toString()))
 
     def fromAdmin(self, message, session):
@@ -281,16 +281,18 @@ def test_a_fill_arrives_after_refused_logons(tmp_path):
     with engine, Trader(engine, tmp_path, own.token) as trader, Client(engine.orders, key=other) as seller:
         trader.order("D", "11=rests|54=1|38=5|40=2|44=10|59=1")
         trader.expect("150=0")
-        for filled, mistakes in enumerate(([(554, "wrong")] * 2, [(554, other.token), (98, "1")]), 1):
+        comp_id = trader.id.getSenderCompID().getValue()
+        mistakes = {"unauthorized": (554, "wrong"), "forbidden": (554, other.token), "EncryptMethod": (98, "1")}
+        for filled, (cause, mistake) in enumerate(mistakes.items(), 1):
             trader.session.logout()
             wait_for(lambda: not trader.session.isLoggedOn(), "the logout")
             seller.limit(trader.symbol, "sell", 1, 10)
-            trader.mistakes = mistakes
+            trader.mistake = mistake
             trader.session.logon()
+            wait_for(lambda cause=cause: " ".join(logged_causes(engine, comp_id)).count(cause) >= 2, "two refusals")
+            trader.mistake = None
             trader.expect(f"11=rests|150=F|14={filled}")
-        causes = [cause.split()[0] for cause in logged_causes(engine, trader.id.getSenderCompID().getValue())]
-        assert causes == ["unauthorized:", "unauthorized:", "EncryptMethod", "forbidden:"]
-        assert trader.logons == 3
+        assert trader.logons == 4
 
 
 def test_an_engine_killed_mid_flow(engine, tmp_path):
