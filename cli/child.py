@@ -88,9 +88,10 @@ def _load_validator(name: str) -> Validator:
 
 def _gateway(name: str, mesh: Mesh, plan: Plan) -> None:
     from ..gateway.access import Keys
+    from ..gateway.inner import HAS_KEYS
     from ..gateway.loop import serve
 
-    keys = Keys(Path(plan.settings.data))
+    keys = Keys(Path(plan.settings.data), mesh.path(HAS_KEYS))
     check_doors(plan.settings, has_keys=keys.is_required)
     gc.freeze()
     serve(mesh, plan.settings.orders, plan.settings.feed, plan.settings.injectors or default_injectors(), keys)

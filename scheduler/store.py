@@ -61,8 +61,8 @@ class Store:
         disk = self.disk
         self.base, damaged = snapshot.newest_whole(disk)
         # The placement is first written once there is a journal.
-        if self.base.position or damaged or segment_starts(disk) or disk.names("state"):
-            require_segments(disk, (self.base.position, *damaged))
+        is_used = self.base.position or damaged or segment_starts(disk) or read_placement(disk)
+        require_segments(disk, (self.base.position, *damaged) if is_used else ())
         self.journal = FileJournal(disk, self.background, waits_for_sync=self.settings.journal == "sync")
         self._set_aside(damaged)
 

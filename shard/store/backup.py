@@ -13,7 +13,7 @@ from .segment import newest_segment, segment_starts
 from .verification import verify
 
 # Each folder may refer only to what the later ones had by then, so the journal goes last.
-_FOLDERS = ("access", "fix", "state", "snapshots", "journal")
+_FOLDERS = ("access", "state", "fix", "snapshots", "journal")
 _PASSES = 10
 
 
