@@ -191,6 +191,8 @@ def main(name: str, plan_json: str) -> None:
     plan = msgspec.json.decode(plan_json, type=Plan)
     _die_with(plan.parent)
     _tune_memory()
+    if plan.handover.clock_offset is not None:
+        runtime.ENGINE_TIME.offset = plan.handover.clock_offset
     set_up_logs(name, plan.settings.log_format)
     role = _ROLES[name.partition("-")[0]]
     try:

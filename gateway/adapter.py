@@ -12,8 +12,8 @@ import zmq
 from ..client import AsyncClient
 from ..protocol.link import TICK_SECONDS, Node
 from ..protocol.mesh import Mesh
-from ..protocol.messages import AnyMessage, Beat, Stop
-from ..protocol.runtime import Pulse
+from ..protocol.messages import AnyMessage, Beat, Now, Stop
+from ..protocol.runtime import ENGINE_TIME, Pulse
 from . import inner
 from .access import Key, Keys
 from .crowd import raise_file_limit
@@ -67,6 +67,8 @@ class _Supervised(Node):
 
     def handle(self, sender: str, message: AnyMessage) -> None:
         self.is_stopping |= isinstance(message, Stop)
+        if isinstance(message, Now):
+            ENGINE_TIME.offset = message.offset
 
 
 def run(name: str, mesh: Mesh, adapter: Adapter, serve: Serve) -> None:

@@ -123,7 +123,7 @@ class Gateway(Node):
             case messages.Watching():
                 self._watch(message)
             case messages.Now():
-                self._clock.set(message.timestamp)
+                self._clock.offset = message.offset
             case messages.Measure():
                 self._frame_watch.is_on = self._publish_watch.is_on = True
             case messages.Stop():

@@ -8,7 +8,7 @@ import time
 from ..protocol.link import TICK_SECONDS
 from ..protocol.mesh import Mesh
 from ..protocol.messages import Beat
-from ..protocol.runtime import Pulse, SystemClock
+from ..protocol.runtime import ENGINE_TIME, Pulse
 from .access import Keys
 from .front import ZmqFront
 from .gateway import Gateway
@@ -25,7 +25,7 @@ class GatewayLoop:
     def __init__(self, mesh: Mesh, front: ZmqFront, injectors: int) -> None:
         self._mesh = mesh
         self._front = front
-        self._gateway = Gateway(mesh.life, mesh.send, SystemClock(), front, injectors)
+        self._gateway = Gateway(mesh.life, mesh.send, ENGINE_TIME, front, injectors)
         self._pulse = Pulse(self._gateway, self._beat)
         self._tick_at = 0.0
         self._retry_at = self._stop_by = math.inf

@@ -14,6 +14,3 @@ class SteadyClock:
 
     def timestamp(self) -> int:
         return self.uptime_us() + self.offset
-
-    def set(self, timestamp: int) -> None:
-        self.offset = timestamp - self.uptime_us()

@@ -43,6 +43,8 @@ class Now(Message):
     """The engine's time, which only the scheduler keeps. It is posted at each tick."""
 
     timestamp: int
+    # For a process on the same host, this does not age on the way: the time less the host's uptime.
+    offset: int
 
 
 class Job(Message):

@@ -7,6 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 
+from .clock import SteadyClock
 from .link import TICK_SECONDS, Node
 from .mesh import Mesh
 from .messages import SUPERVISOR, Beat
@@ -29,6 +30,10 @@ class SystemClock:
     @staticmethod
     def uptime_us() -> int:
         return time.clock_gettime_ns(_UPTIME) // 1000
+
+
+# The engine's time as the gateway's or an adapter's process has last heard it.
+ENGINE_TIME = SteadyClock(SystemClock())
 
 
 class Background:

@@ -31,7 +31,7 @@ class EngineClock(SteadyClock):
     def resume(self, journaled: int) -> None:
         """Go on from the journal's last time, if that is later."""
         if journaled > self.timestamp():
-            self.set(journaled)
+            self.offset = journaled - self.uptime_us()
 
     def check(self) -> None:
         difference, reported = self._difference(), self.step

@@ -346,7 +346,7 @@ class Scheduler(Node):
 
     def _keep_time(self) -> None:
         self._clock.check()
-        now = messages.Now(self._clock.timestamp())
+        now = messages.Now(self._clock.timestamp(), self._clock.offset)
         adapters = (name for name in ADAPTERS if name in self._control.figures.processes)
         for name in (GATEWAY, *adapters, *map(shard_name, self.router.shards())):
             self.post(name, now)

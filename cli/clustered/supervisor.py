@@ -110,7 +110,7 @@ class NodeSupervisor(Supervisor):
         for other, (theirs, _) in self._rosters.items():
             self.post(other, Beat(0, is_ready=True))
             if (offset := self._plan.handover.clock_offset) is not None:
-                self.post(other, Now(SystemClock.uptime_us() + offset))
+                self.post(other, Now(SystemClock.uptime_us() + offset, offset))
             roster.processes |= theirs.processes
             roster.down += theirs.down
         nodes = {member.name: member.address for member in term.members}

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from functools import lru_cache
 
+from ...protocol.runtime import ENGINE_TIME
 from . import tags
 
 VERSION = "FIX.4.4"
@@ -218,7 +219,7 @@ def unicode_of(value: str) -> str:
 
 
 def now() -> int:
-    return time.time_ns() // 1000
+    return ENGINE_TIME.timestamp()
 
 
 @lru_cache(maxsize=256)

@@ -2,10 +2,12 @@
 
 import random
 import threading
+import time
 
 import pytest
 from fix_peer import Peer, check_story, fix_engine, other_door, utc
-from harness import Wire
+from harness import Wire, wait_for
+from planted import DAY_US
 
 VALIDATOR = """
 from shardbook.protocol.refusal import Refusal
@@ -223,3 +225,14 @@ def test_a_subscriber_keeps_the_engines_book(engine, peer, depth, update_type):
     sides = {"0": engines["bids"], "1": engines["asks"]}
     while book != {(side, level["price"]): level["quantity"] for side, levels in sides.items() for level in levels}:
         apply(peer.receive())
+
+
+def test_a_step_of_the_system_clock_ends_no_session_and_dates_no_order(tmp_path, planted):
+    with fix_engine(tmp_path) as engine:
+        peer = Peer(engine).logon()
+        planted.shift_clock(365 * DAY_US)
+        wait_for(lambda: engine.ask({"op": "status"})["clock"]["step_us"])
+        peer.ask("D", peer.order("day", 1, 1, 10, "59=0")).has("35=8|150=0")
+        order = engine.ask({"op": "order", "order_id": f"{peer.symbol}:1"})["order"]
+        assert order["expire_at"] <= time.time_ns() // 1000 + DAY_US
+        peer.close()
