@@ -5,9 +5,10 @@ import os
 import signal
 
 import pytest
-from flows import SYMBOLS, in_frames, timeless, undisturbed, venue_commands
+from flows import SYMBOLS, in_frames, order, timeless, undisturbed, venue_commands
 from harness import Wire, shardbook, wait_for
 from nodes import Cluster, free_port, get_json
+from planted import DAY_US
 
 from shardbook.client import Batch, Client
 
@@ -143,3 +144,22 @@ def test_losing_the_streams_leader_and_then_the_quorum(tmp_path, nats, expected)
         assert run_flow(cluster, events) == expected
         cluster.settled()
         assert not any("being restarted" in node.log.read_text() for node in cluster.nodes.values())
+
+
+def test_an_outage_and_the_engines_time_pass_to_the_next_leader(tmp_path, nats, planted):
+    planted.poison("raise")
+    with Cluster(tmp_path, nats) as cluster:
+        cluster.start()
+        leader, _ = cluster.leader_and_standby()
+        with Client(cluster.orders, timeout=120) as client:
+            commands = [order("A", "buy", 1, 1), order("A", "buy", 1, 2, client_order_id="POISON")]
+            assert [client.send([each])[0].code for each in commands] == [None, "out_of_service"]
+            planted.shift_clock(365 * DAY_US)
+            wait_for(lambda: cluster.status()["clock"]["step_us"])
+            leader.kill()
+            status = cluster.settled()
+            assert status["out_of_service"] == ["A"] and status["clock"]["step_us"] > 364 * DAY_US
+            client.repair(set_aside=True)
+            assert client.book("A").best_bid == 1
+        assert shardbook("cluster", "copy", tmp_path / "copy", "--config", cluster.config).returncode == 0
+        assert shardbook("verify", "--data", tmp_path / "copy").returncode == 0
