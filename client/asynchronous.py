@@ -6,7 +6,6 @@ from collections.abc import AsyncIterator, Callable, Coroutine, Iterable, Mappin
 from functools import partial
 from typing import Any, Self
 
-from ..protocol.packed import Envelope
 from ..protocol.typed import Depth, Report, Result
 from .batch import BATCH_COMMANDS, Batch, Results, batches_of, up_to_failure
 from .calls import Calls, accepted_fields
@@ -142,12 +141,6 @@ class AsyncClient(
                     await self._news.wait()
             except TimeoutError:
                 return
-
-    async def _execute_once(self, command: object, session: str) -> bytes:
-        """Send a command as the only frame of a session, so that a repeat from any connection gets its result."""
-        request = Request(Batch([command]))
-        request.in_session, request.envelope = False, Envelope(session, 1)
-        return (await self._exchange(request)).json_lines()[0]
 
     async def _call(self, command: object, decode: Callable[[bytes], object]) -> object:
         return decode(await self.execute_json(command))

@@ -10,9 +10,10 @@ from ..protocol.command import ENGINE_OPS, parse
 from ..protocol.jsontext import encode_fields
 from ..protocol.limits import MAX_COMMANDS, MAX_FRAME_BYTES
 from ..protocol.packed import too_many_commands, unpack_sections
-from ..protocol.packer import Lane, Packer, interleave
+from ..protocol.packer import Lane, Packer, interleave, read_known_symbol
 from ..protocol.refusal import Refusal, invalid
 from ..protocol.results import ResultReader
+from ..protocol.scalars import all_built_in
 from ..protocol.typed import Result, decode_result
 
 BATCH_COMMANDS = 2000
@@ -76,6 +77,7 @@ class Batch:
         try:
             if not isinstance(command, dict) or not _FAITHFUL.issuperset(map(type, command.values())):
                 parse(command)
+                command = all_built_in(command)
             assert isinstance(command, dict)
             text = _encode(command)
         except Refusal as refusal:
@@ -85,16 +87,23 @@ class Batch:
             self._lane_of(command).writer.add_text_record(codes.JSON_COMMAND, text)
 
     def _lane_of(self, command: dict[str, object]) -> Lane:
-        symbol, order_id, op = command.get("symbol"), command.get("order_id"), command.get("op")
-        if symbol is None and isinstance(order_id, str):
-            symbol = order_id.rpartition(":")[0]
-        is_for_one_book = isinstance(op, str) and op.lower() not in ENGINE_OPS and "legs" not in command
-        if symbol and isinstance(symbol, str) and is_for_one_book:
-            try:
-                return self._packer.lane_for(symbol)
-            except Refusal:
-                pass  # The engine names what is wrong with it.
-        return self._packer.lane_alone()
+        symbol = book_of(command)
+        return self._packer.lane_alone() if symbol is None else self._packer.lane_for(symbol)
+
+
+def book_of(command: object) -> str | None:
+    """The symbol of the one book that a command is for. None if it is for more or for none, or does not say."""
+    if not isinstance(command, dict):
+        return None
+    symbol, op = command.get("symbol"), command.get("op")
+    if symbol is None and isinstance(order_id := command.get("order_id"), str):
+        symbol = order_id.rpartition(":")[0]
+    if not isinstance(symbol, str) or not isinstance(op, str) or op.lower() in ENGINE_OPS or "legs" in command:
+        return None
+    try:
+        return read_known_symbol(symbol)
+    except Refusal:
+        return None  # The engine names what is wrong with it.
 
 
 def _encode(command: dict[str, object]) -> bytes:

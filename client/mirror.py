@@ -2,7 +2,7 @@
 
 import zlib
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from itertools import islice
 from typing import Any, NamedTuple
@@ -129,7 +129,20 @@ def _level(quote: _Quote) -> Level:
     return Level(price, quantity, EXACT.multiply(price, quantity))
 
 
+class Query(NamedTuple):
+    """A question about a book: for a snapshot, or only for a look at its seq."""
+
+    book: LocalBook
+    is_look: bool
+
+    @property
+    def command(self) -> dict[str, object]:
+        return {"op": "book", "symbol": self.book.symbol, "depth": int(self.is_look)}
+
+
 class Mirror:
+    """Its queries go in one frame at a time, by `next_request`, or apart, by `next_queries` and `take_answer`."""
+
     def __init__(self, symbols: Iterable[str]) -> None:
         self.books = {symbol: LocalBook(symbol) for symbol in symbols}
         self.events: deque[Event] = deque()
@@ -137,8 +150,7 @@ class Mirror:
         self._unsure = dict.fromkeys(self.books)
         self._heard: set[str] = set()
         self._asking: Request | None = None
-        # The books in that request, and whether each is only being looked at.
-        self._asked: list[tuple[LocalBook, bool]] = []
+        self._asked: dict[LocalBook, Query] = {}
         self._check_at = self._ask_at = 0.0
 
     def add(self, symbol: str) -> None:
@@ -171,44 +183,55 @@ class Mirror:
     def wake_at(self) -> float | None:
         if self._asking is not None:
             return None if self._asking.outcome is None else 0
-        return self._ask_at if self._unsure else self._check_at
+        return self._ask_at if any(self._to_ask()) else self._check_at
 
     def next_request(self, now: float) -> Request | None:
         if self._asking is not None:
             if self._asking.outcome is None:
                 return None
-            self._take_answers(self._asking, now)
-            self._asking = None
+            outcome, self._asking = self._asking.outcome, None
+            answers = outcome.json_lines() if isinstance(outcome, Results) else [b""] * len(self._asked)
+            for query, answer in zip(list(self._asked.values()), answers, strict=True):
+                self.take_answer(query, answer, now)
+        if queries := self.next_queries(now):
+            self._asking = Request(Batch(query.command for query in queries))
+        return self._asking
+
+    def next_queries(self, now: float) -> list[Query]:
+        """Those that are due. A book is not asked about again until its answer has been taken."""
         if now >= self._check_at:
             self._unsure |= dict.fromkeys(self.books.keys() - self._heard)
             self._heard.clear()
             self._check_at = now + _QUIET_S
         if not self._unsure or now < self._ask_at:
-            return None
-        self._asked = [(self.books[symbol], self.books[symbol].is_synced) for symbol in self._unsure][:BATCH_COMMANDS]
-        queries = [{"op": "book", "symbol": book.symbol, "depth": int(is_look)} for book, is_look in self._asked]
-        for book, _ in self._asked:
+            return []
+        queries = [Query(book, book.is_synced) for book in islice(self._to_ask(), BATCH_COMMANDS)]
+        for query in queries:
+            book = query.book
+            self._asked[book] = query
             del self._unsure[book.symbol]
             self._heard.discard(book.symbol)
             # A snapshot covers the events that came before it was asked for, even those of an engine that is gone.
             book._held.clear()
-        self._asking = Request(Batch(queries))
-        return self._asking
+        return queries
 
-    def _take_answers(self, request: Request, now: float) -> None:
-        answers = request.outcome.json_lines() if isinstance(request.outcome, Results) else [b""] * len(self._asked)
-        for (book, is_look), answer in zip(self._asked, answers, strict=True):
-            if self.books.get(book.symbol) is not book:
-                continue
-            snapshot = _decode_snapshot(answer) if answer.startswith(b'{"ok":true') else None
-            if is_look:
-                if snapshot is not None and book.symbol not in self._heard:
-                    if (snapshot.seq, snapshot.checksum) != (book.seq, book._checksum()):
-                        book._lose()
-            elif snapshot is not None and book._load(snapshot):
-                self._unsure.pop(book.symbol, None)
-                self.events.append(Event("depth", book.symbol, book))
-            else:
-                self._ask_at = now + _RETRY_S
-            if not book.is_synced:
-                self._unsure[book.symbol] = None
+    def take_answer(self, query: Query, answer: bytes, now: float) -> None:
+        """The answer is empty if none came."""
+        book, is_look = self._asked.pop(query.book)
+        if self.books.get(book.symbol) is not book:
+            return
+        snapshot = _decode_snapshot(answer) if answer.startswith(b'{"ok":true') else None
+        if is_look:
+            if snapshot is not None and book.symbol not in self._heard:
+                if (snapshot.seq, snapshot.checksum) != (book.seq, book._checksum()):
+                    book._lose()
+        elif snapshot is not None and book._load(snapshot):
+            self._unsure.pop(book.symbol, None)
+            self.events.append(Event("depth", book.symbol, book))
+        else:
+            self._ask_at = now + _RETRY_S
+        if not book.is_synced:
+            self._unsure[book.symbol] = None
+
+    def _to_ask(self) -> Iterator[LocalBook]:
+        return (book for symbol in self._unsure if (book := self.books[symbol]) not in self._asked)

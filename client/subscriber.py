@@ -11,8 +11,11 @@ import zmq
 
 from ..protocol.fields import read_symbol
 from ..protocol.refusal import Refusal
+from ..protocol.scalars import built_in
+from ..protocol.topics import HEARTBEAT_TOPIC
 from ..protocol.zeromq import has_input
 from .batch import Batch
+from .confirmation import Confirmations
 from .core import DEFAULT_ADDRESS, Core, seconds_until
 from .keyfile import KeyFile, KeySource
 from .link import Socket, connect, endpoints_of, open_socket, wait_for
@@ -23,7 +26,11 @@ DEFAULT_FEED = "tcp://127.0.0.1:5556"
 _CHANNELS = ("trades", "bbo", "depth", "orders", "status")
 # The orders connection is looked after at least this often, however busy the feed is.
 _TURN_S = 0.005
+# Of the events that come before the feed is live, this many are kept for a reader that waits.
+_MAX_EARLY_EVENTS = 100_000
 _KEY_CHECK_S = 1.0
+# Snapshots wait this long for the feed to be live. Without a feed, the books then follow the engine by asking.
+_FEED_PATIENCE_S = 2.0
 
 
 class _Follower:
@@ -36,7 +43,7 @@ class _Follower:
         channels: Iterable[str] = ("depth", "trades"),
         key: KeySource = None,
     ) -> None:
-        channels = _listed(channels)
+        channels = [str(built_in(channel)) for channel in _listed(channels)]
         for channel in channels:
             if channel not in _CHANNELS:
                 raise ValueError(f"a channel must be one of {', '.join(_CHANNELS)}, not {channel!r}")
@@ -52,16 +59,21 @@ class _Follower:
             time.monotonic() + _KEY_CHECK_S if isinstance(self._core.link.credentials, KeyFile) else None
         )
         self._feed = open_socket(zmq.SUB, feed, reconnects=True, credentials=self._core.link.credentials)
+        self._confirmations = Confirmations(self._feed)
+        self._wants_heartbeats = "status" in channels
+        # When snapshots stop waiting for the feed. None until the engine has been reached.
+        self._patient_until: float | None = None
         for channel in channels:
             for topic in [f"{channel}|"] if names is None else [f"{channel}|{name}|" for name in names]:
                 self._feed.subscribe(topic)
-        if "status" in channels:
-            self._feed.subscribe("status||")
+        if self._wants_heartbeats:
+            self._feed.subscribe(HEARTBEAT_TOPIC)
         try:
             connect(self._feed, feed)
         except ValueError:
             self._close()
             raise
+        self._confirmations.ask()
 
     @property
     def books(self) -> Mapping[str, LocalBook]:
@@ -75,25 +87,55 @@ class _Follower:
     def _sockets(self) -> tuple[Socket, ...]:
         return self._feed, *self._core.link.sockets
 
+    def _receive(self) -> None:
+        topic, payload = self._feed.recv_multipart()
+        if topic != HEARTBEAT_TOPIC or (self._confirmations.hear(payload) and self._wants_heartbeats):
+            self._mirror.receive(topic, payload)
+
+    def _may_ask(self, now: float) -> bool:
+        """A book's snapshot tells its reader that the feed is live, so it is not asked for until that is so."""
+        if not self._core.link.is_up:
+            return False
+        if self._patient_until is None:
+            self._patient_until = now + _FEED_PATIENCE_S
+        return self._confirmations.is_live or now >= self._patient_until
+
     def _step(self) -> float:
         """Take in one message, so that a book is as its event left it. Returns how long it is safe to wait."""
         now = time.monotonic()
         if now < self._turn_at and has_input(self._feed):
-            self._mirror.receive(*self._feed.recv_multipart())
+            self._receive()
             return 0
         self._turn_at = now + _TURN_S
-        if (request := self._mirror.next_request(now)) is not None:
+        if self._may_ask(now) and (request := self._mirror.next_request(now)) is not None:
             self._core.submit(request)
         if self._key_check_at is not None and now >= self._key_check_at:
             self._key_check_at = now + _KEY_CHECK_S
             if self._core.link.is_up:
                 self._key_check = self._core.submit(Request(Batch()))
-        waits = self._core.turn(), seconds_until(now, self._mirror.wake_at(), self._key_check_at)
+        due_s = self._core.turn()
+        if self._patient_until is not None and not self._core.link.is_up:
+            # The feed's connection has most likely broken too.
+            self._patient_until = None
+            self._confirmations.ask()
+        ask_at = self._mirror.wake_at() if self._may_ask(now) else self._patient_until
+        waits = due_s, seconds_until(now, ask_at, self._key_check_at)
         self._follow_access()
         if has_input(self._feed) and not self._mirror.events:
-            self._mirror.receive(*self._feed.recv_multipart())
+            self._receive()
             return 0
         return min((wait for wait in waits if wait is not None), default=math.inf)
+
+    def _step_towards_live(self) -> float | None:
+        """None once the feed is live. Until then, how long it is safe to wait."""
+        self._core.check_open()
+        wait_s = self._step()
+        if has_input(self._feed) and not self._confirmations.is_live:
+            self._receive()
+            wait_s = 0
+        while len(self._mirror.events) > _MAX_EARLY_EVENTS:
+            self._mirror.events.popleft()
+        return None if self._confirmations.is_live else wait_s
 
     def _follow_access(self) -> None:
         """A feed that turns a subscriber away only falls silent, so the orders connection speaks for both."""
@@ -124,6 +166,15 @@ class Subscriber(_Follower):
     def close(self) -> None:
         self._close()
 
+    def wait_until_live(self, timeout: float | None = None) -> bool:
+        """True once every later command's events will arrive, and false if `timeout` seconds pass first."""
+        deadline = _deadline(timeout)
+        while (wait_s := self._step_towards_live()) is not None:
+            if time.monotonic() >= deadline:
+                return False
+            wait_for(self._sockets(), min(wait_s, deadline - time.monotonic()))
+        return True
+
     def events(self, timeout: float | None = None) -> Iterator[Event]:
         """It ends when no event has come for `timeout` seconds."""
         events, deadline = self._mirror.events, _deadline(timeout)
@@ -152,6 +203,15 @@ class AsyncSubscriber(_Follower):
     async def close(self) -> None:
         self._stop_waiting()
         self._close()
+
+    async def wait_until_live(self, timeout: float | None = None) -> bool:
+        """True once every later command's events will arrive, and false if `timeout` seconds pass first."""
+        deadline = _deadline(timeout)
+        while (wait_s := self._step_towards_live()) is not None:
+            if time.monotonic() >= deadline:
+                return False
+            await self._wait(min(wait_s, deadline - time.monotonic(), 60))
+        return True
 
     async def events(self, timeout: float | None = None) -> AsyncIterator[Event]:
         """It ends when no event has come for `timeout` seconds."""

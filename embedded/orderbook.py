@@ -9,6 +9,7 @@ from ..protocol import codes
 from ..protocol.command import OPS
 from ..protocol.decimals import plain
 from ..protocol.fields import read_symbol
+from ..protocol.ignored import NO_EFFECT
 from ..protocol.typed import Depth, Result
 from .engine import Engine, Time
 from .everyday import Everyday
@@ -16,6 +17,7 @@ from .ladder import ladder
 from .listeners import Listener
 
 _LADDER_LEVELS = 10
+_OPS_FOR_A_SYMBOL = {op for op, fields in OPS.items() if "symbol" in fields and "symbol" not in NO_EFFECT.get(op, ())}
 
 
 class OrderBook(Everyday):
@@ -131,7 +133,8 @@ class OrderBook(Everyday):
             return Decimal(plain(book.units.tick.value(levels[0][0])))
 
     def _addressed(self, command: Mapping[str, object]) -> Mapping[str, object]:
-        if isinstance(command, Mapping) and "symbol" in OPS.get(str(command.get("op")).lower(), ()):
-            if command.get("symbol") is None:
+        if isinstance(command, Mapping) and command.get("symbol") is None:
+            op = command.get("op")
+            if (op.lower() if isinstance(op, str) else None) in _OPS_FOR_A_SYMBOL:
                 return {**command, "symbol": self.symbol}
         return command

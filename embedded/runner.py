@@ -7,10 +7,12 @@ import msgspec
 from ..protocol.batch import ANSWERED, FOR_BOOK, FOR_EVERY_BOOK, Batch, Section, add_up, section_of
 from ..protocol.command import Command, Validator, decode_command, parse
 from ..protocol.fields import read_time
+from ..protocol.ignored import with_ignored
 from ..protocol.intake import Intake
 from ..protocol.messages import Job, Publication
 from ..protocol.packer import Lane, interleave
 from ..protocol.refusal import Refusal, invalid
+from ..protocol.scalars import built_in
 from ..protocol.ticket import Ticket
 from ..shard.publisher import Audience
 from ..shard.venue import Venue
@@ -57,8 +59,8 @@ class Runner:
                 waiting = []
             if not is_routine and isinstance(fields, dict):
                 fields = self._take_time(fields)
-                if fields is None:
-                    results.append(b'{"ok":true,"timestamp":%d}' % self.now)
+                if isinstance(fields, Command):
+                    results.append(with_ignored(b'{"ok":true,"timestamp":%d}' % self.now, fields.ignored))
                     continue
             waiting.append(fields)
         return results + self._run_batch(waiting) if waiting else results
@@ -75,11 +77,12 @@ class Runner:
         self.direct.now = max(self.now, now)
 
     def _take_time(self, fields: dict[str, object]) -> object:
-        """Set the clock from a command. Returns what is left to run: nothing for `clock`."""
+        """Set the clock from a command. Returns the fields that are left to run, or a `clock` as its Command."""
         try:
             if _is_clock(fields):
-                self.advance(parse(fields).timestamp or 0)
-                return None
+                clock = parse(fields)
+                self.advance(clock.timestamp or 0)
+                return clock
             if fields.get("timestamp") is not None:
                 self.advance(read_time("timestamp", fields["timestamp"]))
         except Refusal as refusal:
@@ -111,6 +114,9 @@ class Runner:
         if section.kind == ANSWERED:
             return section.data
         command = decode_command(section.data)
+        return with_ignored(self._run_wide(batch, section, command), command.ignored)
+
+    def _run_wide(self, batch: Batch, section: Section, command: Command) -> bytes:
         if section.kind == FOR_EVERY_BOOK:
             data = section_of(command)
             symbols = sorted(book.symbol for book in self.venue.books)
@@ -136,4 +142,4 @@ def _is_clock(fields: dict[str, object]) -> bool:
 def _book_of(fields: object) -> object:
     if not isinstance(fields, dict):
         return None
-    return fields.get("symbol") or str(fields.get("order_id")).rpartition(":")[0]
+    return fields.get("symbol") or str(built_in(fields.get("order_id"))).rpartition(":")[0]

@@ -17,6 +17,7 @@ from ..protocol.runtime import Pulse
 from . import inner
 from .access import Key, Keys
 from .crowd import raise_file_limit
+from .multiplexer import Multiplexer
 
 _STOP_SECONDS = 10.0
 # A client takes three sockets, and ZeroMQ allows only about a thousand unless told otherwise.
@@ -41,11 +42,15 @@ class Adapter:
 
         With None it may do everything while no keys are required, and nothing after.
         """
-        return AsyncClient(self._orders, key=inner.OnBehalfOf(inner.NOBODY if key is None else key.id), **options)
+        return AsyncClient(self._orders, key=_on_behalf_of(key), **options)
 
-    def system_client(self, **options: Any) -> AsyncClient:
-        """A client for `book`, `trades`, `symbols`, `stats` and the whole of `status`, with or without keys."""
-        return AsyncClient(self._orders, key=inner.OnBehalfOf(inner.SYSTEM), **options)
+    def multiplexer(self, key: Key | None, timeout: float) -> Multiplexer:
+        """As `client`, for callers that must not wait for each other's books."""
+        return Multiplexer(self._orders, _on_behalf_of(key), timeout)
+
+    def system_multiplexer(self, timeout: float) -> Multiplexer:
+        """For `book`, `trades`, `symbols`, `stats` and the whole of `status`, with or without keys."""
+        return Multiplexer(self._orders, inner.OnBehalfOf(inner.SYSTEM), timeout)
 
     def trouble(self) -> str:
         """Why the engine may not be answering, if its supervisor knows."""
@@ -57,6 +62,10 @@ class Adapter:
     def ready(self, doors: dict[str, str]) -> None:
         """The doors are open. Each is named as its setting, with the address that it got."""
         self._beat = Beat(os.getpid(), is_ready=True, doors=dict(doors))
+
+
+def _on_behalf_of(key: Key | None) -> inner.OnBehalfOf:
+    return inner.OnBehalfOf(inner.NOBODY if key is None else key.id)
 
 
 Serve = Callable[[Adapter], Coroutine[Any, Any, None]]

@@ -1,10 +1,12 @@
 """Who has asked for which feeds and reports, and the delivery of those."""
 
+import re
 from collections.abc import Callable
 
 from ..protocol.messages import Interest, Publication
 from ..protocol.refusal import Refusal
 from ..protocol.roles import Grant
+from ..protocol.topics import CONFIRM_PREFIX, HEARTBEAT_TOPIC
 from .connection import Connection, Front, Route
 
 # Past this many topics, every channel is encoded rather than the table growing.
@@ -15,6 +17,7 @@ _CUT_OFF_FRAME = b'{"reports":[],' + _CUT_OFF._as_json()[1:]
 _EXPELLED = Refusal("unauthorized", "the watch has ended, as it has no valid key")
 _EXPELLED_FRAME = b'{"reports":[],' + _EXPELLED._as_json()[1:]
 _NO_REPORTS = b'{"reports":[]}'
+_MARKER = re.compile(rb"[\w-]{1,64}")
 
 
 class Watch:
@@ -39,12 +42,20 @@ class Audience:
         self._published: dict[str, int] = {}
         self.watches_seen = 0
         self.has_changed = False
+        # Of the subscribers that have asked, since the last flush, to be told when their topics are live.
+        self.markers: list[str] = []
 
     def interest(self) -> Interest:
         self.has_changed = False
         return Interest([b""] if self._wants_all else list(self._topics), list(self._watches), self.watches_seen)
 
     def subscribe(self, topic: bytes, *, is_wanted: bool) -> None:
+        if topic.startswith(CONFIRM_PREFIX):
+            if is_wanted and (marker := _MARKER.fullmatch(topic, len(CONFIRM_PREFIX))):
+                self.markers.append(marker[0].decode())
+            return
+        if topic == HEARTBEAT_TOPIC:
+            return  # No shard has a part in it.
         if not is_wanted:
             self._topics.discard(topic)
         elif len(self._topics) < MAX_TOPICS:

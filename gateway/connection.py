@@ -18,6 +18,10 @@ CHOSEN_ID = Refusal(
 Route = list[bytes]
 
 
+class TaggedRoute(Route):
+    """Its envelope tells the sender which frame a reply is for, so the reply need not wait for earlier ones."""
+
+
 class Blocked(Exception):
     """The connection's socket is full."""
 
@@ -46,7 +50,7 @@ class Outgoing:
 
 
 class Connection:
-    __slots__ = ("identity", "grant", "queue", "unread_bytes", "is_gone", "_leaving")
+    __slots__ = ("identity", "grant", "queue", "unread_bytes", "is_gone", "_awaited", "_leaving")
 
     def __init__(self, identity: bytes) -> None:
         self.identity = identity
@@ -54,11 +58,13 @@ class Connection:
         self.queue: deque[Outgoing] = deque()
         self.unread_bytes = 0
         self.is_gone = False
+        # Tagged replies that are not yet ready. They join the queue when they are.
+        self._awaited = 0
         self._leaving: deque[tuple[Callable[[], bool], int]] = deque()
 
     @property
     def is_idle(self) -> bool:
-        return not self.queue and not self._leaving
+        return not self.queue and not self._leaving and not self._awaited
 
     def fullness(self) -> float:
         """1 at the bound on unread replies."""
@@ -67,7 +73,10 @@ class Connection:
 
     def add(self, route: Route, frame: bytes | None = None) -> Outgoing:
         outgoing = Outgoing(route)
-        self.queue.append(outgoing)
+        if type(route) is TaggedRoute:
+            self._awaited += 1
+        else:
+            self.queue.append(outgoing)
         self.unread_bytes += outgoing.size
         if frame is not None:
             self.fill(outgoing, frame)
@@ -86,6 +95,9 @@ class Connection:
         outgoing.frame = frame
         outgoing.size += len(frame)
         self.unread_bytes += len(frame)
+        if type(outgoing.route) is TaggedRoute:
+            self._awaited -= 1
+            self.queue.append(outgoing)
 
     def drain(self, front: Front) -> bool:
         """Send what is ready. False if the socket must be tried again later."""

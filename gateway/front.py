@@ -12,7 +12,7 @@ from ..protocol.roles import Grant
 from ..protocol.zeromq import NOBLOCK, SNDMORE, has_input, new_context
 from . import inner
 from .access import Keys
-from .connection import CHOSEN_ID, Blocked, Gone, Route
+from .connection import CHOSEN_ID, Blocked, Gone, Route, TaggedRoute
 from .crowd import Capacity, Turnstile
 from .gateway import Gateway
 from .guard import Guard
@@ -26,7 +26,7 @@ _OWN_ID_BYTES = 5
 
 
 class _InnerRoute(Route):
-    """A route on the adapters' socket."""
+    """A route on the adapters' socket, with no tag."""
 
 
 class _Door:
@@ -71,7 +71,7 @@ class ZmqFront:
             self.doors[name] = _bind(door.socket, name, address)
 
     def reply(self, route: Route, frame: bytes) -> Callable[[], bool] | None:
-        door = self._inner if type(route) is _InnerRoute else self._orders
+        door = self._orders if type(route) is list else self._inner
         door.is_stirred, send = True, door.send
         try:
             for part in route:
@@ -149,7 +149,8 @@ class ZmqFront:
             if is_keyless:
                 gateway.request(route, frame, can_watch=can_watch)
                 continue
-            route = _InnerRoute(route) if door is self._inner else route
+            if door is self._inner:
+                route = _InnerRoute(route) if len(route) == 1 else TaggedRoute(route)
             grant = self._identify(route, part)
             if isinstance(grant, bytes):
                 gateway.turn_away(route, grant)
@@ -157,7 +158,7 @@ class ZmqFront:
                 gateway.request(route, frame, grant=grant, can_watch=can_watch)
 
     def _identify(self, route: Route, part: zmq.Frame) -> Grant | bytes | None:
-        if type(route) is _InnerRoute:
+        if type(route) is not list:
             return self.guard.grant(inner.key_id_of(route[0]))
         # ZeroMQ does not say when a routing id passes to another connection, so only its own, never reused, are safe.
         if route[0][0] or len(route[0]) != _OWN_ID_BYTES:

@@ -1,13 +1,16 @@
 """The gateway process: numbers frames, deals them to the injectors, and keeps each until it is answered."""
 
+import msgspec
+
 from ..protocol import messages
 from ..protocol.limits import MAX_FRAME_BYTES
 from ..protocol.link import Clock, Node, Transport
 from ..protocol.messages import GATEWAY, SCHEDULER, AnyMessage, Request, injector_name
 from ..protocol.refusal import UNREAD_REPLIES, Refusal
 from ..protocol.roles import Grant
+from ..protocol.topics import HEARTBEAT_TOPIC
 from .audience import Audience, Watch
-from .connection import CHOSEN_ID, Connection, Front, Route
+from .connection import CHOSEN_ID, Connection, Front, Route, TaggedRoute
 from .convoy import Convoy, Place, share_out, symbol_if_joinable
 from .timing import Stopwatch
 
@@ -119,6 +122,8 @@ class Gateway(Node):
                 self._publish_watch.stop()
             case messages.Progress():
                 self._follow(message)
+            case messages.Confirm():
+                self._send_heartbeat(confirmed=message.markers)
             case messages.Watching():
                 self._watch(message)
             case messages.Measure():
@@ -134,6 +139,9 @@ class Gateway(Node):
                 self._drain(connection)
         if self.audience.has_changed:
             self.send(SCHEDULER, self.audience.interest())
+        if self.audience.markers:
+            self.send(SCHEDULER, messages.Confirm(self.audience.markers))
+            self.audience.markers = []
         return super().flush()
 
     def retry_blocked(self) -> int:
@@ -149,13 +157,17 @@ class Gateway(Node):
         now = self._clock.seconds()
         if now >= self._heartbeat_at:
             self._heartbeat_at = now + 0.95
-            self._front.publish(b"status||", b'[{"event":"heartbeat","timestamp":%d}]' % self._clock.timestamp())
+            self._send_heartbeat()
         if now >= self._probe_at:
             self._probe_at = now + _PROBE_SECONDS
             self.audience.probe()
         if timings := self._frame_watch.take() + self._publish_watch.take():
             self.send(SCHEDULER, messages.Timed(timings))
         super().tick()
+
+    def _send_heartbeat(self, **more: object) -> None:
+        heartbeat = {"event": "heartbeat", "timestamp": self._clock.timestamp(), **more}
+        self._front.publish(HEARTBEAT_TOPIC, msgspec.json.encode([heartbeat]))
 
     def _send_convoy(self) -> None:
         convoy, self._convoy = self._convoy, None
@@ -169,6 +181,7 @@ class Gateway(Node):
         account = b"default" if grant is None else grant.account
         request = Request((0, 0), 0, self._last_id, frame, account, can_watch, refusal, grant)
         request.weight = self._frame_watch.start(request.frame_id)
+        request.is_tagged = type(places[0][1].route) is TaggedRoute
         self._unanswered[request.frame_id] = request, places
         self._unanswered_bytes += len(frame)
         if self._lives is not None:

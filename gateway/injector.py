@@ -40,6 +40,7 @@ class Injector(Node):
         if self._is_needless_copy(message, began):
             return
         parsed = Parsed(message.lives, message.turn, message.frame_id, message.account, None, None, message.grant)
+        parsed.is_tagged = message.is_tagged
         try:
             parsed.batch = self._read(message)
         except FrameRefusal as refusal:

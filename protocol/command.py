@@ -24,8 +24,10 @@ from .fields import (
     read_text,
     read_time,
 )
+from .ignored import NO_EFFECT
 from .limits import MAX_HISTORY, MAX_LEGS, MAX_LIVE_ORDERS, MAX_SHARDS, MAX_STATS_SYMBOLS, MAX_SYMBOLS
 from .refusal import Refusal, excerpt, invalid
+from .scalars import built_in, quoted
 
 _ORDER_ID = re.compile(r"(.{1,32}):([1-9][0-9]{0,17})")
 # In a watch's `after_seq`, every book that it does not name.
@@ -70,6 +72,8 @@ class Command(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     # For `cancel_owned`, which only the engine itself can send.
     owner: str | None = None
     dry_run: bool = False
+    # The given fields that have no effect on this op, for its result to name.
+    ignored: tuple[str, ...] = ()
 
 
 Validator = Callable[[Command], None]
@@ -94,9 +98,9 @@ def _read_order_id(field: str, value: object) -> str:
 
 def _read_seqs(field: str, value: object) -> dict[str, int]:
     if not isinstance(value, dict) or len(value) > MAX_SYMBOLS:
-        raise invalid(f"{field} must map symbols to sequence numbers, not {excerpt(value)}")
+        raise invalid(f"{field} must map symbols to sequence numbers, not {quoted(value)}")
     return {
-        symbol if symbol == OTHER_BOOKS else read_symbol(f"a symbol in {field}", symbol): read_count(field, seq)
+        OTHER_BOOKS if symbol == OTHER_BOOKS else read_symbol(f"a symbol in {field}", symbol): read_count(field, seq)
         for symbol, seq in value.items()
     }
 
@@ -110,12 +114,13 @@ def _read_rate(field: str, value: object) -> Decimal:
 
 def _read_legs(field: str, value: object) -> tuple[Command, ...]:
     if not isinstance(value, list | tuple) or not 2 <= len(value) <= MAX_LEGS:
-        raise invalid(f"{field} must be a list of 2 to {MAX_LEGS} orders")
+        given = len(value) if isinstance(value, list | tuple) else quoted(value)
+        raise invalid(f"{field} must be a list of 2 to {MAX_LEGS} orders, not {given}")
     legs = []
     for index, fields in enumerate(value):
         with naming_leg(index):
             if not isinstance(fields, dict):
-                raise invalid(f"a leg must be a JSON object, not {excerpt(fields)}")
+                raise invalid(f"a leg must be a JSON object, not {quoted(fields)}")
             values: dict[str, Any] = {"order_type": "fok"} | _read_fields("a leg", _LEG, fields)
             _require("a leg", values, "symbol", "side", "quantity", "price")
         legs.append(Command("new", **values))
@@ -234,18 +239,21 @@ def parse(fields: object) -> Command:
     if isinstance(fields, Refusal):  # What the JSON decoder leaves in place of a broken command.
         raise fields
     if not isinstance(fields, dict):
-        raise invalid(f"a command must be a JSON object, not {excerpt(fields)}")
+        raise invalid(f"a command must be a JSON object, not {quoted(fields)}")
     if fields.get("op") is None:
         raise invalid(f"op is required: one of {', '.join(OPS)}")
     op = _read_op("op", fields["op"])
     readers = OPS[op]
     values = _read_fields(f"op {op}", readers, {name: value for name, value in fields.items() if name != "op"})
+    if op in NO_EFFECT and not values.keys().isdisjoint(NO_EFFECT[op]):
+        values["ignored"] = tuple(name for name in NO_EFFECT[op] if name in values)
     if op == "new":
         _check_new(values)
     elif "order_id" in readers:
         _check_change(op, values)
     elif op == "configure":
-        values["settings"] = {name: _setting_text(values.pop(name, None)) for name in fields if name in SETTINGS}
+        names = (str(built_in(name)) for name in fields if name in SETTINGS)
+        values["settings"] = {name: _setting_text(values.pop(name, None)) for name in names}
     elif op == "phase":
         _require("op phase", values, "phase")
     elif op == "multi":

@@ -5,6 +5,7 @@ from decimal import Context, Decimal, Inexact, InvalidOperation
 
 from .limits import MAX_DECIMAL_CHARS, MAX_DECIMAL_PLACES
 from .refusal import Refusal, excerpt, invalid
+from .scalars import built_in, quoted
 
 # Wide enough for a product of any values that read_decimal lets in. It raises rather than rounds.
 EXACT = Context(prec=1000, traps=[Inexact, InvalidOperation])
@@ -16,6 +17,8 @@ class Number:
     """A JSON number with a fraction or exponent, kept as its text so that no float touches it."""
 
     __slots__ = ("text",)
+    # What a message calls it.
+    json_name = "float"
 
     def __init__(self, text: str) -> None:
         self.text = text
@@ -24,10 +27,16 @@ class Number:
         return self.text
 
 
+_USUAL = frozenset({str, int, float, Decimal, Number})
+
+
 def read_decimal(field: str, value: object) -> Decimal:
     """Read text or a number. A Python float counts as its shortest form, so 0.1 is one tenth."""
-    if isinstance(value, bool | dict | list) or value is None:
-        raise invalid(f"{field} must be a decimal number, not {excerpt(value)}")
+    given = value
+    if type(value) not in _USUAL:
+        value = built_in(value)
+        if isinstance(value, bool | dict | list) or value is None:
+            raise invalid(f"{field} must be a decimal number, not {quoted(given)}")
     if isinstance(value, int) and value.bit_length() > 256:
         raise _out_of_range(field, value)
     text = str(value)
@@ -35,7 +44,7 @@ def read_decimal(field: str, value: object) -> Decimal:
         raise invalid(f"{field} is longer than {MAX_DECIMAL_CHARS} characters")
     form = _DECIMAL.fullmatch(text)
     if form is None:
-        raise invalid(f"{field} must be a decimal number, not {excerpt(value)}")
+        raise invalid(f"{field} must be a decimal number, not {quoted(given, *_USUAL)}")
     if len((form[1] or "").lstrip("0")) > 3:
         raise _out_of_range(field, value)
     number = EXACT.normalize(Decimal(text))

@@ -94,6 +94,8 @@ class Request(Message):
     grant: Grant | None = None
     # Zero unless the frame is to be timed, and then how many frames it stands for.
     weight: int = 0
+    # It came through a multiplexer, which sends on however many of its frames wait for a stalled book.
+    is_tagged: bool = False
 
 
 class Refused(msgspec.Struct, array_like=True, gc=False):
@@ -111,6 +113,7 @@ class Parsed(Message):
     refused: Refused | None = None
     grant: Grant | None = None
     timing: Timing | None = None
+    is_tagged: bool = False
 
 
 # Between gateway and scheduler.
@@ -140,6 +143,12 @@ class Answer(Message):
 class Publish(Message):
     frame_id: int
     publications: list[Publication]
+
+
+class Confirm(Message):
+    """Subscribers' markers. They follow the `Interest` that they ask about, and the scheduler sends them back."""
+
+    markers: list[str]
 
 
 class Watching(Message):
@@ -280,6 +289,7 @@ AnyMessage = (
     | Progress
     | Answer
     | Publish
+    | Confirm
     | Watching
     | Load
     | Unloadable

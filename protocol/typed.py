@@ -118,6 +118,8 @@ class Result(msgspec.Struct, frozen=True, kw_only=True, repr_omit_defaults=True)
     # Settings for `symbols`, figures for `stats`, and names for `move`.
     symbols: list[dict[str, Any] | str] = []
     legs: "list[Result]" = []
+    # The command's fields that had no effect.
+    ignored: list[str] = []
 
     def raise_if_refused(self) -> "Result":
         if not self.ok:

@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 
 from ..protocol.command import Command
+from ..protocol.ignored import with_ignored
 from ..protocol.limits import MAX_SHARDS
 from ..protocol.link import Clock, Node
 from ..protocol.logs import event
@@ -76,7 +77,7 @@ class Control:
             return refusal._as_json()
         if command.op == "status" and grant is not None and not grant.sees_processes:
             members = _public_status(members)
-        return msgspec.json.encode({"ok": True, **members})
+        return with_ignored(msgspec.json.encode({"ok": True, **members}), command.ignored)
 
     def tick(self) -> None:
         router = self._router

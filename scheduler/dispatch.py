@@ -54,6 +54,10 @@ class Dispatch:
         return self._jobs < MAX_JOBS_UNDER_WAY
 
     @property
+    def jobs_under_way(self) -> int:
+        return self._jobs
+
+    @property
     def is_nearly_idle(self) -> bool:
         """Whether all that is under way should be done within one sync. Held work waits for this thread instead."""
         return self.frame_bytes < _BRIEF_BYTES and not self.router.held
@@ -119,7 +123,7 @@ class Dispatch:
     def _start_wide(self, frame: Frame, index: int, section: Section) -> None:
         command = decode_command(section.data)
         entry = frame.entry
-        members: dict[str, object] = {}
+        members: dict[str, object] = {"ignored": command.ignored} if command.ignored else {}
         shares = book_commands(section, self.router.symbols())
         if section.kind == FOR_ENGINE:
             account = entry.batch.account if command.account is None else command.account.encode()

@@ -73,6 +73,11 @@ class Router:
         """Every book, and every symbol for which the work routed so far may yet make one."""
         return [*self.holder, *sorted(self._held_symbols - self.holder.keys())]
 
+    def shard_for(self, symbol: str) -> int | None:
+        """The shard that the book's next work would be sent to, or None if that would be held back."""
+        shard = self._holder_of(symbol)
+        return shard if self.is_up(shard) and not self._must_wait(symbol) else None
+
     def route(self, work: Work) -> None:
         symbols = work.symbols
         shard = self._holder_of(symbols[0])
@@ -93,7 +98,9 @@ class Router:
         self.sent[shard][self._last_job] = work
         frame, entry = work.frame, work.frame.entry
         stamps = entry.timestamp, entry.batch.account
-        job = Job(self._last_job, symbols[0], work.data, *stamps, work.as_json, frame.is_quiet, frame.owner, entry.rules)
+        job = Job(
+            self._last_job, symbols[0], work.data, *stamps, work.as_json, frame.is_quiet, frame.owner, entry.rules
+        )
         self._node.send(shard_name(shard), job)
 
     def finish(self, shard: int, done: Done) -> None:

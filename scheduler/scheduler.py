@@ -28,6 +28,7 @@ from .gate import Gate
 from .recovery import Recovery
 from .sessions import Sessions
 from .shedding import first_answer, repeated_answer
+from .stalls import MAX_JOBS_IN_A_STALL, MAX_WAITING_REPEATS, STALLED, STILL_UNDER_WAY, Stalls
 from .store import Store
 
 _log = logging.getLogger(__name__)
@@ -55,6 +56,7 @@ class Scheduler(Node):
         self._allowances = Allowances()
         self._dispatch = Dispatch(self, self.directory, self._journal, base, self._sessions)
         self.router = self._dispatch.router
+        self._stalls = Stalls(self.router)
         self._control = Control(
             self, clock, self.directory, self._dispatch, store.place, self._figures, oversight or Oversight()
         )
@@ -101,6 +103,8 @@ class Scheduler(Node):
                     self._take_turns()
             case messages.Interest():
                 self._dispatch.set_interest(message)
+            case messages.Confirm():
+                self.send(GATEWAY, message)
             case messages.Hello():
                 self._hello(message)
             case messages.Parcel():
@@ -151,6 +155,7 @@ class Scheduler(Node):
                     self._cancel_silent(account, session)
             self._sessions.expire(self._clock.timestamp())
             self._control.tick()
+            self._stalls.tick(self._clock.seconds())
         super().tick()
 
     # Recovery
@@ -221,11 +226,18 @@ class Scheduler(Node):
                 return
             if earlier is not None:
                 self._sessions.hear(batch.account, envelope, self._clock.seconds())
-                if earlier.reply is None:
-                    earlier.waiters.append((self._gateway, parsed.frame_id))
-                else:
+                if earlier.reply is not None:
                     self._gate.hold_answer(self._gateway, repeated_answer(parsed.frame_id, earlier.reply))
+                elif (
+                    parsed.is_tagged and len(earlier.waiters) >= MAX_WAITING_REPEATS and self._stalls.would_hold(batch)
+                ):
+                    self._refuse(parsed, STILL_UNDER_WAY, envelope)
+                else:
+                    earlier.waiters.append((self._gateway, parsed.frame_id))
                 return
+        if parsed.is_tagged and self._dispatch.jobs_under_way >= MAX_JOBS_IN_A_STALL and self._stalls.would_hold(batch):
+            self._refuse(parsed, STALLED, envelope)
+            return
         if parsed.grant is not None and self._is_over_limit(parsed, batch, parsed.grant):
             return
         if self._is_for_known_books(batch):

@@ -8,6 +8,7 @@ import msgspec
 from ..protocol import codes
 from ..protocol.batch import too_many_results
 from ..protocol.command import QUERY_OPS, Command, decode_command
+from ..protocol.ignored import with_ignored
 from ..protocol.limits import MAX_QUERY_BYTES
 from ..protocol.messages import Publication
 from ..protocol.refusal import Refusal, excerpt
@@ -30,14 +31,15 @@ def dispatch(run: "Run", matcher: Matcher, text: bytes) -> None:
             raise too_many_results()
         result = _QUERIES[command.op](run, matcher, command)
         run.query_bytes += len(result)
-        matcher.put_json(result)
+        # With no symbol this is one book's share, and whoever adds those up names the ignored fields.
+        matcher.put_json(result if command.symbol is None else with_ignored(result, command.ignored))
 
 
 def _configure(run: "Run", matcher: Matcher, command: Command) -> None:
     # The feeds print in the book's present units, so what came before goes out first.
     run.publish()
     matcher.book.configure(command.settings or {})
-    matcher.put_json(ok(instrument=matcher.book.instrument.describe()))
+    matcher.put_json(with_ignored(ok(instrument=matcher.book.instrument.describe()), command.ignored))
     matcher.put_units()
 
 
@@ -46,7 +48,7 @@ def _phase(run: "Run", matcher: Matcher, command: Command) -> None:
     traded = book.log.trades.last
     book.set_phase(codes.PHASES.index(str(command.phase)), codes.REQUESTED, 0)
     trades = History(book).trades(traded + 1, book.log.trades.last)
-    matcher.put_json(ok(phase=command.phase, trades=msgspec.Raw(trades)))
+    matcher.put_json(with_ignored(ok(phase=command.phase, trades=msgspec.Raw(trades)), command.ignored))
 
 
 def _clock(run: "Run", matcher: Matcher, command: Command) -> None:

@@ -6,6 +6,7 @@ import msgspec
 
 from ..protocol import codes, words
 from ..protocol.command import Command, naming_leg, order_number
+from ..protocol.ignored import with_ignored
 from ..protocol.refusal import invalid
 from ..protocol.results import unknown_order
 from ..protocol.ticket import numeric_id
@@ -127,7 +128,7 @@ def multi(run: "Run", matcher: Matcher, command: Command) -> None:
         history = History(book)
         trades = history.trades(traded + 1, book.log.trades.last)
         results.append(msgspec.Raw(ok(order=msgspec.Raw(history.order(order)), trades=msgspec.Raw(trades))))
-    matcher.put_json(ok(legs=results))
+    matcher.put_json(with_ignored(ok(legs=results), command.ignored))
     for book in books:
         book.run_stops()
     # The job's digest is that of its first book.

@@ -3,19 +3,22 @@
 import asyncio
 import contextlib
 import time
+from collections.abc import Iterable
+from functools import partial
 
 import msgspec
-import zmq
 
-from ...client.link import open_socket
-from ...client.mirror import Mirror
+from ...client.mirror import Mirror, Query
 from ...protocol.zeromq import has_input
 from ..adapter import Adapter
+from ..feed import Feed
 from .news import Quote, Trade
 from .views import BID, OFFER, View
 
 _CHANNELS = ("depth", "trades")
 _EVENTS_AT_ONCE = 100
+# A book that has not answered in this time is asked again.
+_QUERY_SECONDS = 10.0
 
 
 class _Changes(msgspec.Struct):
@@ -27,6 +30,10 @@ _decode_changes = msgspec.json.Decoder(list[_Changes]).decode
 _decode_trades = msgspec.json.Decoder(list[Trade]).decode
 
 
+def _topics_of(symbol: str) -> list[str]:
+    return [f"{channel}|{symbol}|" for channel in _CHANNELS]
+
+
 class Market:
     def __init__(self, adapter: Adapter) -> None:
         self.adapter = adapter
@@ -34,15 +41,21 @@ class Market:
         self._mirror = Mirror(())
         # The symbols whose full refreshes are due. One covers all that a pass over the feed brought.
         self._stale: set[str] = set()
+        self._answers: list[tuple[Query, bytes]] = []
         self._stirred = asyncio.Event()
-        self._feed = open_socket(zmq.SUB, adapter.feed, reconnects=True)
+        self._source = Feed(adapter.feed, self._stirred.set)
+        self._feed = self._source.socket
         self._feed.connect(adapter.feed)
+
+    def live(self, symbols: Iterable[str]) -> contextlib.AbstractAsyncContextManager[None]:
+        """A view that joins within this block misses no trade after its snapshot."""
+        return self._source.live([topic for symbol in symbols for topic in _topics_of(symbol)])
 
     def join(self, view: View) -> None:
         symbol = view.symbol
         if symbol not in self._views:
-            for channel in _CHANNELS:
-                self._feed.subscribe(f"{channel}|{symbol}|")
+            for topic in _topics_of(symbol):
+                self._feed.subscribe(topic)
             self._mirror.add(symbol)
         self._views.setdefault(symbol, []).append(view)
         if (book := self._mirror.books[symbol]).is_synced:
@@ -54,8 +67,8 @@ class Market:
         self._views[symbol].remove(view)
         if not self._views[symbol]:
             del self._views[symbol]
-            for channel in _CHANNELS:
-                self._feed.unsubscribe(f"{channel}|{symbol}|")
+            for topic in _topics_of(symbol):
+                self._feed.unsubscribe(topic)
             self._mirror.remove(symbol)
             self._stirred.set()
 
@@ -63,17 +76,27 @@ class Market:
         loop, mirror = asyncio.get_running_loop(), self._mirror
         loop.add_reader(self._feed.fileno(), self._stirred.set)
         try:
-            async with self.adapter.system_client(session=False, timeout=None) as client:
+            with contextlib.closing(self.adapter.system_multiplexer(_QUERY_SECONDS)) as client:
                 while True:
                     self._stirred.clear()
                     self._read_feed()
-                    if (request := mirror.next_request(time.monotonic())) is not None:
-                        client._submit(request).on_done.append(lambda _: self._stirred.set())
+                    self._take_answers()
+                    for query in mirror.next_queries(time.monotonic()):
+                        client.execute_json(query.command).add_done_callback(partial(self._note_answer, query))
                     self._show_snapshots()
                     await self._wait(mirror.wake_at() if self._views else None)
         finally:
             loop.remove_reader(self._feed.fileno())
             self._feed.close()
+
+    def _note_answer(self, query: Query, answer: asyncio.Future[bytes]) -> None:
+        self._answers.append((query, b"" if answer.exception() else answer.result()))
+        self._stirred.set()
+
+    def _take_answers(self) -> None:
+        answers, self._answers = self._answers, []
+        for query, answer in answers:
+            self._mirror.take_answer(query, answer, time.monotonic())
 
     async def _wait(self, until: float | None) -> None:
         await asyncio.sleep(0)
@@ -86,7 +109,9 @@ class Market:
         for _ in range(_EVENTS_AT_ONCE):
             if not has_input(self._feed):
                 return
-            topic, payload = self._feed.recv_multipart()
+            if (message := self._source.receive()) is None:
+                continue
+            topic, payload = message
             channel, symbol, _ = topic.decode().split("|")
             if symbol not in self._views:
                 continue

@@ -43,22 +43,25 @@ class Viewer:
         try:
             if kind == _UNSUBSCRIBE:
                 self._unsubscribe(request_id)
-                return
-            views = self._views_of(message, request_id, kind)
-            await self._look(views, wants_books=kind == _SNAPSHOT)
+            elif kind == _SNAPSHOT:
+                await self._look(self._views_of(message, request_id, kind), wants_books=True)
+            else:
+                await self._subscribe(request_id, self._views_of(message, request_id, kind))
         except Refusal as refusal:
             reason = _REASONS.get(refusal.code)
             fields = {tags.MD_REQ_ID: request_id, tags.MD_REQ_REJ_REASON: reason, tags.TEXT: wire.text(refusal.message)}
             self._session.send(tags.MARKET_DATA_REQUEST_REJECT, wire.join(fields))
-            return
-        if kind == _SUBSCRIBE:
-            self._views[request_id] = views
-            for view in views:
-                self._market.join(view)
 
     def close(self) -> None:
         for request_id in list(self._views):
             self._unsubscribe(request_id)
+
+    async def _subscribe(self, request_id: str, views: list[View]) -> None:
+        await self._look(views, wants_books=False)
+        async with self._market.live(view.symbol for view in views):
+            self._views[request_id] = views
+            for view in views:
+                self._market.join(view)
 
     def _unsubscribe(self, request_id: str) -> None:
         if request_id not in self._views:

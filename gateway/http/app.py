@@ -19,6 +19,7 @@ from .. import metrics
 from . import openapi
 from .callers import Callers
 from .health import Health
+from .ignored import HEADER, ignored_header, unread_parts
 from .origins import OriginCheck, allowed_origins, header
 from .replies import JSON, Reply, accepted, refused
 from .rest import run_route
@@ -44,12 +45,15 @@ def http_app(callers: Callers, sockets: WebSockets, health: Health, settings: We
     async def check_health(scope: Scope, receive: Receive) -> Reply:
         return Reply(await health.check())
 
+    without_fields: dict[str, Answer] = {
+        "/account": partial(_account, callers),
+        "/metrics": partial(_metrics, callers),
+        "/health": check_health,
+        "/openapi.json": _fixed(msgspec.json.encode(openapi.document()), JSON),
+        **dict(_static_files()),
+    }
     paths: dict[str, dict[str, Answer]] = {
-        "/account": {"GET": partial(_account, callers)},
-        "/metrics": {"GET": partial(_metrics, callers)},
-        "/health": {"GET": check_health},
-        "/openapi.json": {"GET": _fixed(msgspec.json.encode(openapi.document()), JSON)},
-        **{path: {"GET": answer} for path, answer in _static_files()},
+        path: {"GET": partial(_take_no_fields, answer)} for path, answer in without_fields.items()
     }
     for route in chain(*ROUTES.values()):
         paths.setdefault(route.path.replace("}", ":path}"), {})[route.method] = partial(run_route, route, callers)
@@ -64,7 +68,7 @@ def _app(handlers: list[Any], callers: Callers, settings: WebSettings) -> ASGIAp
     origins = allowed_origins(settings)
     app = Litestar(
         handlers,
-        cors_config=CORSConfig(allow_origins=origins, expose_headers=["Retry-After"]) if origins else None,
+        cors_config=CORSConfig(allow_origins=origins, expose_headers=["Retry-After", HEADER]) if origins else None,
         exception_handlers={HTTPException: _misdirected},
         after_exception=[_log_fault],
         logging_config=None,
@@ -119,6 +123,12 @@ def _misdirected(request: Request[Any, Any, Any], error: HTTPException) -> Respo
 async def _log_fault(error: Exception, scope: Scope) -> None:
     if not isinstance(error, HTTPException):
         _log.error("could not serve %s", excerpt(scope["path"]), exc_info=error)
+
+
+async def _take_no_fields(answer: Answer, scope: Scope, receive: Receive) -> Reply:
+    reply = await answer(scope, receive)
+    reply.headers += ignored_header(unread_parts(scope))
+    return reply
 
 
 def _fixed(body: bytes, content_type: str) -> Answer:

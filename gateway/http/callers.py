@@ -1,6 +1,5 @@
 """Who a request is from, and the connection that carries its commands. The engine decides what each key may do."""
 
-import asyncio
 import hashlib
 from collections.abc import Awaitable
 
@@ -9,6 +8,7 @@ from ...protocol.packed import RECEIPT_PREFIX
 from ...protocol.refusal import Refusal, invalid
 from ..access import Key
 from ..adapter import Adapter
+from ..multiplexer import Multiplexer
 from .limits import ENGINE_SECONDS, MAX_IDEMPOTENCY_KEY_CHARS, MAX_KEYS_IN_USE
 
 _IDLE_SWEEPS = 10 * ENGINE_SECONDS
@@ -18,8 +18,7 @@ class Callers:
     def __init__(self, adapter: Adapter) -> None:
         self._adapter = adapter
         self.keys = adapter.keys
-        # One client a key, so that its concurrent requests share frames and fsyncs.
-        self._clients: dict[Key | None, AsyncClient] = {}
+        self._clients: dict[Key | None, Multiplexer] = {}
         self._used_at: dict[Key | None, int] = {}
         self._sweeps = 0
 
@@ -35,11 +34,11 @@ class Callers:
             raise Refusal("unauthorized", "the token is unknown, or has been revoked")
         return key
 
-    def shared_client(self, key: Key | None) -> AsyncClient:
+    def shared_client(self, key: Key | None) -> Multiplexer:
         if key not in self._clients:
             if len(self._clients) >= MAX_KEYS_IN_USE:
                 raise Refusal("overloaded", f"the web doors are already serving {MAX_KEYS_IN_USE} keys")
-            self._clients[key] = self.own_client(key)
+            self._clients[key] = self._adapter.multiplexer(key, ENGINE_SECONDS)
         self._used_at[key] = self._sweeps
         return self._clients[key]
 
@@ -55,20 +54,19 @@ class Callers:
             raise invalid(f"Idempotency-Key must have 1 to {MAX_IDEMPOTENCY_KEY_CHARS} characters")
         session = RECEIPT_PREFIX + hashlib.sha256(idempotency_key.encode()).hexdigest()[:40]
         # The engine compares a repeat's bytes, and the order of a body's fields means nothing.
-        return await answer(client._execute_once(_in_order(command), session))
+        return await answer(client.execute_json(_in_order(command), session))
 
-    async def sweep(self) -> None:
+    def sweep(self) -> None:
         """Called each second. Closes the connections of keys that have gone quiet."""
         self._sweeps += 1
         quiet = [key for key, used_at in self._used_at.items() if self._sweeps - used_at > _IDLE_SWEEPS]
-        # All leave the table first, since a key may come back while another's connection closes.
-        clients = [self._clients.pop(key) for key in quiet]
         for key in quiet:
             del self._used_at[key]
-        await asyncio.gather(*(client.close() for client in clients))
+            self._clients.pop(key).close()
 
-    async def close(self) -> None:
-        await asyncio.gather(*(client.close() for client in self._clients.values()))
+    def close(self) -> None:
+        for client in self._clients.values():
+            client.close()
 
 
 async def answer(result: Awaitable[bytes]) -> bytes:

@@ -9,11 +9,12 @@ import msgspec
 from ...client import AsyncClient, ReportsMissed, Unanswered
 from ...protocol.command import parse
 from ...protocol.fields import choice, read_symbol, read_text
+from ...protocol.ignored import with_ignored
 from ...protocol.jsontext import decode_fields
 from ...protocol.refusal import Refusal, excerpt, invalid
 from ..access import Key
 from .callers import Callers, refusal_of
-from .limits import MAX_COMMANDS_UNDER_WAY, MAX_SUBSCRIPTIONS
+from .limits import ENGINE_SECONDS, MAX_COMMANDS_UNDER_WAY, MAX_SUBSCRIPTIONS
 from .market import CHANNELS, EVERY_SYMBOL, ORDERBOOK, Market, Subject
 from .outbox import GOING_AWAY, Outbox
 
@@ -69,7 +70,7 @@ class Conversation:
     async def _run(self, fields: Any) -> asyncio.Future[bytes] | bytes:
         op = str(fields.get("op")).lower() if isinstance(fields, dict) else None
         if op in ("subscribe", "unsubscribe"):
-            return self._choose(op, fields)
+            return await self._choose(op, fields)
         if op == "watch":
             return await self._watch(fields)
         return self._callers.shared_client(self.key).execute_json(fields)
@@ -86,7 +87,7 @@ class Conversation:
             self._due.popleft()
             self.outbox.add_own(head + result[1:])
 
-    def _choose(self, op: str, fields: dict[str, Any]) -> bytes:
+    async def _choose(self, op: str, fields: dict[str, Any]) -> bytes:
         for name in sorted(fields.keys() - {"op", "channel", "symbol"}):
             raise invalid(f"unknown field {excerpt(name)} for op {op}, which takes channel and symbol")
         symbol = None if fields.get("symbol") is None else read_symbol("symbol", fields["symbol"])
@@ -97,7 +98,11 @@ class Conversation:
             subject = _read_channel("channel", fields.get("channel")), symbol or EVERY_SYMBOL
             if len(self._subjects) >= MAX_SUBSCRIPTIONS and subject not in self._subjects:
                 raise Refusal("too_large", f"a WebSocket has at most {MAX_SUBSCRIPTIONS} subscriptions")
-            self._add(subject)
+            try:
+                async with asyncio.timeout(ENGINE_SECONDS), self._market.live(subject):
+                    self._add(subject)
+            except TimeoutError:
+                raise Unanswered("the feed did not confirm the subscription", outcome_unknown=False) from None
             if not self._has_chosen:
                 self._remove(self._subjects - {subject})
         self._has_chosen = True
@@ -119,7 +124,8 @@ class Conversation:
         after_seq = command.after_seq if isinstance(command.after_seq, dict) else None
         too_old = await self._watcher.watch(command.account, after_seq)
         self._reporting = self._reporting or asyncio.create_task(self._report(self._watcher))
-        return msgspec.json.encode({"ok": True, "too_old": too_old})
+        ignored = () if command.timestamp is None else ("timestamp",)
+        return with_ignored(msgspec.json.encode({"ok": True, "too_old": too_old}), ignored)
 
     async def _report(self, watcher: AsyncClient) -> None:
         while True:

@@ -15,8 +15,7 @@ _SERVING = ("up", "drained")
 
 class Health:
     def __init__(self, adapter: Adapter) -> None:
-        # A connection's replies come in order, so on a shared one this would wait behind the shard that is down.
-        self.client = adapter.system_client(session=False, timeout=_PATIENCE_SECONDS)
+        self.client = adapter.system_multiplexer(_PATIENCE_SECONDS)
         self._adapter = adapter
         self._asking: asyncio.Task[bytes] | None = None
 

@@ -2,15 +2,16 @@
 
 import asyncio
 from collections import Counter
+from contextlib import AbstractAsyncContextManager
+from functools import partial
 from itertools import islice
 
 import msgspec
 import zmq
 
-from ...client.link import open_socket
 from ...protocol.zeromq import has_input
 from ..adapter import Adapter
-from .callers import answer
+from ..feed import Feed
 from .limits import ENGINE_SECONDS
 from .outbox import Outbox
 
@@ -40,7 +41,7 @@ Subject = tuple[str, str]
 class Market:
     def __init__(self, adapter: Adapter) -> None:
         self._loop = asyncio.get_running_loop()
-        self._client = adapter.system_client(session=False, timeout=ENGINE_SECONDS)
+        self._client = adapter.system_multiplexer(ENGINE_SECONDS)
         self._listeners: dict[Subject, set[Outbox]] = {}
         self._topics: Counter[str] = Counter()
         # The books that have changed, been sent and are still wanted, and those to send next, oldest first.
@@ -48,10 +49,13 @@ class Market:
         self._changed: dict[str, None] = {}
         # The books that each subscriber is owed whether or not they change, or exist. Subscribers take turns.
         self._owed: dict[Outbox, set[str]] = {}
+        # The books that have been asked for. Each waits for its own answer before it is asked for again.
+        self._asked: set[str] = set()
         self._has_changes = asyncio.Event()
         self._may_have_missed = False
         self._next_turn: asyncio.Handle | None = None
-        self._feed = open_socket(zmq.SUB, adapter.feed, reconnects=True)
+        self.feed = Feed(adapter.feed, self._read_soon)
+        self._feed = self.feed.socket
         self._reconnections = self._feed.get_monitor_socket(zmq.EVENT_HANDSHAKE_SUCCEEDED)
         self._feed.connect(adapter.feed)
         for socket in (self._feed, self._reconnections):
@@ -59,7 +63,7 @@ class Market:
         self._read_soon()
         self._sending_books = asyncio.create_task(self._send_books())
 
-    async def close(self) -> None:
+    def close(self) -> None:
         self._sending_books.cancel()
         if self._next_turn is not None:
             self._next_turn.cancel()
@@ -67,7 +71,11 @@ class Market:
         for socket in (self._feed, self._reconnections):
             self._loop.remove_reader(socket.fileno())
             socket.close(linger=0)
-        await self._client.close()
+        self._client.close()
+
+    def live(self, subject: Subject) -> AbstractAsyncContextManager[None]:
+        """A subscription made within this block is live from the start."""
+        return self.feed.live(_topics_of(subject))
 
     def subscribe(self, outbox: Outbox, subject: Subject) -> None:
         if subject not in self._listeners:
@@ -97,9 +105,7 @@ class Market:
         return any(outbox in self._listeners.get((ORDERBOOK, name), ()) for name in names)
 
     def _count_topics(self, subject: Subject, change: int) -> None:
-        channel, symbol = subject
-        for name in _BOOK_NEWS if channel == ORDERBOOK else (channel,):
-            topic = f"{name}|{symbol}|" if symbol else f"{name}|"
+        for topic in _topics_of(subject):
             self._topics[topic] += change
             if not self._topics[topic]:
                 del self._topics[topic]
@@ -125,7 +131,8 @@ class Market:
         for _ in range(_FEED_MESSAGES_A_TURN):
             if not has_input(self._feed):
                 break
-            self._relay(*self._feed.recv_multipart())
+            if (message := self.feed.receive()) is not None:
+                self._relay(*message)
         else:
             # The feed drops what a subscriber is too far behind for.
             self._may_have_missed = True
@@ -164,12 +171,16 @@ class Market:
 
     def _take_owed(self) -> dict[str, set[Outbox]]:
         taken: dict[str, set[Outbox]] = {}
+        passed: dict[Outbox, set[str]] = {}
         while self._owed and len(taken) < _BOOKS_A_ROUND:
             outbox = next(iter(self._owed))
             symbols = self._owed.pop(outbox)
-            taken.setdefault(symbols.pop(), set()).add(outbox)
+            if (symbol := next((each for each in symbols if each not in self._asked), None)) is not None:
+                symbols.remove(symbol)
+                taken.setdefault(symbol, set()).add(outbox)
             if symbols:
-                self._owed[outbox] = symbols
+                (passed if symbol is None else self._owed)[outbox] = symbols
+        self._owed |= passed
         return taken
 
     async def _send_books(self) -> None:
@@ -177,20 +188,23 @@ class Market:
             while not self._changed and not self._owed:
                 self._has_changes.clear()
                 await self._has_changes.wait()
-            changed, owed = list(islice(self._changed, _BOOKS_A_ROUND)), self._take_owed()
+            changed = list(islice((each for each in self._changed if each not in self._asked), _BOOKS_A_ROUND))
             for symbol in changed:
                 del self._changed[symbol]
-            queries = {
-                symbol: self._client.execute_json({"op": "book", "symbol": symbol, "depth": BOOK_LEVELS})
-                for symbol in dict.fromkeys([*changed, *owed])
-            }
-            for symbol, query in queries.items():
-                message = _book_message(await answer(query))
-                if symbol in changed:
-                    self._send_change(symbol, message)
-                else:
-                    self._send_owed(symbol, message, owed[symbol])
+            for symbol, owed in (self._take_owed() | dict.fromkeys(changed)).items():
+                self._asked.add(symbol)
+                query = self._client.execute_json({"op": "book", "symbol": symbol, "depth": BOOK_LEVELS})
+                query.add_done_callback(partial(self._send_book, symbol, owed))
             await asyncio.sleep(_ROUND_SECONDS)
+
+    def _send_book(self, symbol: str, owed: set[Outbox] | None, query: asyncio.Future[bytes]) -> None:
+        """With no `owed`, the book has changed, and goes to all its subscribers."""
+        self._asked.remove(symbol)
+        message = None if query.exception() else _book_message(query.result())
+        if owed is None:
+            self._send_change(symbol, message)
+        else:
+            self._send_owed(symbol, message, owed)
 
     def _send_change(self, symbol: str, message: str | None) -> None:
         if message is None:
@@ -206,6 +220,12 @@ class Market:
                 self._owe(outbox, symbol)
             else:
                 outbox.add_book(symbol, message)
+
+
+def _topics_of(subject: Subject) -> list[str]:
+    channel, symbol = subject
+    names = _BOOK_NEWS if channel == ORDERBOOK else (channel,)
+    return [f"{name}|{symbol}|" if symbol else f"{name}|" for name in names]
 
 
 def _book_message(result: bytes) -> str | None:

@@ -4,6 +4,7 @@ import re
 
 from ... import __version__
 from . import schemas
+from .ignored import HEADER
 from .limits import MAX_IDEMPOTENCY_KEY_CHARS
 from .replies import CODES_BY_STATUS, JSON, OTHER_STATUS
 from .routes import ROUTES, Route
@@ -19,6 +20,11 @@ _IDEMPOTENCY_KEY = {
     "in": "header",
     "description": "Makes a retry safe: a repeat gets the first result, and is not applied again.",
     "schema": {"type": "string", "minLength": 1, "maxLength": MAX_IDEMPOTENCY_KEY_CHARS},
+}
+
+_IGNORED = {
+    "description": "What the request gave to no effect: fields, query parameters, `body` or `Idempotency-Key`.",
+    "schema": {"type": "string"},
 }
 
 
@@ -66,13 +72,13 @@ def _operation(tag: str, method: str, path: str, summary: str, content: Schema) 
         "tags": [tag],
         "operationId": "_".join(re.findall(r"\w+", method.lower() + path)),
         "summary": summary,
-        "responses": {"200": {"description": "Done.", "content": content}, **refusals},
+        "responses": {"200": {"description": "Done.", "headers": {HEADER: _IGNORED}, "content": content}, **refusals},
     }
 
 
 def _command(tag: str, route: Route) -> Schema:
     operation = _operation(tag, route.method, route.path, route.summary, _json(reference(route.gives)))
-    request = schemas.request(route.takes or str(route.op), route.parameter)
+    request = schemas.request(route.takes or str(route.op), route.parameter, route.op)
     parameters = operation["parameters"] = []
     if name := route.parameter:
         parameters.append({"name": name, "in": "path", "required": True, "schema": schemas.field(name)})

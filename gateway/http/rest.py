@@ -5,9 +5,11 @@ from urllib.parse import parse_qsl, unquote
 from litestar.types import Receive, Scope
 
 from ...protocol.command import QUERY_OPS
+from ...protocol.ignored import ignored_in
 from ...protocol.jsontext import decode_fields
 from ...protocol.refusal import Refusal, excerpt, invalid
 from .callers import Callers
+from .ignored import ignored_header, unread_parts
 from .limits import MAX_BODY_BYTES
 from .origins import header
 from .replies import Reply, accepted
@@ -34,7 +36,10 @@ async def run_route(route: Route, callers: Callers, scope: Scope, receive: Recei
         fields = route.prepare(fields)
     is_query = is_query or str(fields.get("op")).lower() in _CHANGE_NOTHING
     result = accepted(await callers.execute(key, fields, None if is_query else header(scope, b"idempotency-key")))
-    return Reply(result if route.reshape is None else route.reshape(result))
+    reply = Reply(result if route.reshape is None else route.reshape(result))
+    unread = unread_parts(scope, reads_query=True, reads_body=route.method != "GET") if is_query else []
+    reply.headers += ignored_header(ignored_in(result) + unread)
+    return reply
 
 
 def _read_query(query: bytes) -> list[tuple[str, str]]:

@@ -1,10 +1,13 @@
 """JSON Schemas of what the REST routes take and give. They describe; only the engine checks."""
 
+from itertools import chain
 from typing import Any
 
 from ...protocol import codes
 from ...protocol.command import OPS, SETTINGS
+from ...protocol.ignored import NO_EFFECT
 from ...protocol.limits import MAX_HISTORY, MAX_LEGS, MAX_LIVE_ORDERS, MAX_SHARDS, MAX_TEXT_CHARS
+from .routes import ROUTES
 
 Schema = dict[str, Any]
 
@@ -46,6 +49,8 @@ _AMOUNT: Schema = {"type": ["string", "number"], "pattern": r"^-?[0-9]+(\.[0-9]+
 _DECIMAL = _TEXT | {"pattern": r"^-?[0-9]+(\.[0-9]*[1-9])?$"}
 _TIME = _COUNT | {"description": "Microseconds since the epoch."}
 _SIDE = _enum(*codes.SIDES)
+_IGNORED = _list(_TEXT) | {"description": "The command's fields that had no effect, if it had any."}
+_NO_EFFECT = {"description": "It has no effect here, and the response names it in `ignored`."}
 
 # Each field of a request. A setting that is not listed is an amount.
 _FIELDS: dict[str, tuple[Schema, str]] = {
@@ -94,7 +99,7 @@ _TAKEN = {
         "stp",
         "account",
     ],
-    "Symbol": ["symbol"],
+    "Symbol": ["symbol", "account"],
 }
 _REQUIRED = {
     "new": ["symbol", "side"],
@@ -119,17 +124,22 @@ def field(name: str) -> Schema:
     return schema | ({"description": description} if description else {})
 
 
-def request(name: str, in_path: str) -> Schema:
+def request(name: str, in_path: str, op: str | None) -> Schema:
     """The fields of this op or named request, apart from those that the path settles."""
     if name == "Command":
         ops = _enum(*(op for op in OPS if op not in ("clock", "watch")))
         examples = [{"op": "cancel_all", "symbol": "BTC-USDT"}]
-        return _object({"op": ops}, symbol=field("symbol"), legs=field("legs")) | {"examples": examples}
+        idle = "; ".join(f"`{each}` on `{op}`" for op in ops["enum"] for each in NO_EFFECT.get(op, ()))
+        about = {"description": f"These have no effect, and the response names them in `ignored`: {idle}."}
+        return _object({"op": ops}, symbol=field("symbol"), legs=field("legs")) | about | {"examples": examples}
     settled = {"timestamp", in_path, *(("symbol", "client_order_id") if in_path == "order_id" else ())}
+    properties = {each: field(each) for each in _TAKEN.get(name) or OPS[name] if each not in settled}
+    for each in NO_EFFECT.get(str(op), ()):
+        properties[each] |= _NO_EFFECT
     return {
         "type": "object",
         "required": _REQUIRED.get(name, []),
-        "properties": {each: field(each) for each in _TAKEN.get(name) or OPS[name] if each not in settled},
+        "properties": properties,
         "additionalProperties": False,
     } | ({"examples": [_EXAMPLES[name]]} if name in _EXAMPLES else {})
 
@@ -220,3 +230,6 @@ COMPONENTS: dict[str, Schema] = {
     "Moved": _result(shard=_COUNT, symbols=_list(_TEXT)),
     "Rebalanced": _result(dry_run=_FLAG, moves=_list(_OBJECT), before=_OBJECT, after=_OBJECT),
 }
+for _route in chain(*ROUTES.values()):
+    if _route.op is None or _route.op in NO_EFFECT:
+        COMPONENTS[_route.gives]["properties"]["ignored"] = _IGNORED

@@ -40,14 +40,15 @@ async def serve(adapter: Adapter, http: str, ws: str, settings: WebSettings) -> 
     try:
         while not (await asyncio.wait(running, timeout=1))[0]:
             sockets.sweep()
-            await callers.sweep()
+            callers.sweep()
             for port in ports:
                 port.sweep()
     finally:
         for port in ports:
             port.should_exit = True
         await asyncio.gather(*running)
-        await asyncio.gather(callers.close(), market.close(), health.client.close())
+        for part in (callers, market, health.client):
+            part.close()
 
 
 def _config(app: ASGIApp, settings: WebSettings) -> uvicorn.Config:

@@ -10,6 +10,7 @@ from litestar.exceptions import WebSocketDisconnect
 from ...protocol.refusal import Refusal
 from .callers import Callers
 from .conversation import Conversation
+from .ignored import ignored_header, unread_parts
 from .limits import MAX_WEBSOCKETS
 from .market import Market
 from .origins import header
@@ -21,6 +22,8 @@ SUBPROTOCOL = "shardbook"
 _TOKEN_PREFIX = "bearer."
 # How long a client that is cut off has to read as far as the reason.
 _CLOSE_SECONDS = 30.0
+# How long a handshake waits for the feed. A socket can still be opened while the engine does not answer.
+_FEED_SECONDS = 2.0
 
 Socket = WebSocket[Any, Any, Any]
 
@@ -41,13 +44,17 @@ class WebSockets:
         except Refusal as refusal:
             await refused(refusal)(socket.scope, socket.receive, socket.send)
             return
-        # It subscribes before the handshake ends, so the client hears of whatever it does next.
         conversation = Conversation(key, self._callers, self._market)
         self._open.add(conversation)
         try:
+            # Its first subscriptions are live before the handshake ends, so the client hears of whatever it does next.
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(_FEED_SECONDS):
+                    await self._market.feed.until_live()
             # These only say that the client has gone.
             with contextlib.suppress(WebSocketDisconnect, OSError):
-                await socket.accept(SUBPROTOCOL if SUBPROTOCOL in offered else None)
+                headers = ignored_header(unread_parts(socket.scope))
+                await socket.accept(SUBPROTOCOL if SUBPROTOCOL in offered else None, headers or None)
                 await _converse(socket, conversation)
         finally:
             self._open.remove(conversation)

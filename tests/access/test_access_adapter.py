@@ -1,6 +1,7 @@
 """What an adapter gets from the engine, tried from this process through the gateway's inner doors."""
 
 import asyncio
+import contextlib
 import json
 import os
 import stat
@@ -33,7 +34,7 @@ async def code_of(client, command):
 
 def test_an_adapters_clients_are_held_to_their_keys(tmp_path):
     async def scenario(adapter):
-        async with adapter.client(None) as nobody, adapter.system_client() as system:
+        async with adapter.client(None) as nobody:
             assert await code_of(nobody, BUY | {"account": "bob"}) is None
             keyless = engine.pids()["gateway"]
             file = keystore.add(engine.data, "alice", "trader")
@@ -46,8 +47,11 @@ def test_an_adapters_clients_are_held_to_their_keys(tmp_path):
                 assert await code_of(alice, BUY) is None
                 assert await code_of(alice, BUY | {"account": "bob"}) == "forbidden"
                 assert await code_of(nobody, {"op": "book", "symbol": "X"}) == "unauthorized"
-                assert await code_of(system, BUY) == await code_of(system, {"op": "orders"}) == "forbidden"
-                assert (await system.status())["shards"][0]["pid"] == engine.pids()["shard-0"]
+                with contextlib.closing(adapter.system_multiplexer(60)) as system:
+                    asked = map(system.execute_json, (BUY, {"op": "orders"}, {"op": "status"}))
+                    *refused, status = map(json.loads, await asyncio.gather(*asked))
+                assert [each["code"] for each in refused] == ["forbidden"] * 2
+                assert status["shards"][0]["pid"] == engine.pids()["shard-0"]
                 keystore.revoke(engine.data, key.id)
                 while await code_of(alice, {"op": "orders"}) != "unauthorized":
                     await asyncio.sleep(0.05)

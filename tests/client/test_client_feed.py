@@ -132,3 +132,40 @@ def test_the_asyncio_subscriber_gives_books_trades_and_quotes(engine, client):
             assert agrees(latest["depth"], client.book("TAPE"))
 
     asyncio.run(main())
+
+
+def test_the_first_book_waits_for_the_feed(engine, client):
+    relay = Relay(engine.feed)
+    client.limit("LATE", "sell", 1, 1)
+    with Subscriber("LATE", feed=relay.address, orders=engine.orders) as subscriber:
+        try:
+            assert next(subscriber.events(0.3), None) is None
+            assert not subscriber.wait_until_live(0)
+        finally:
+            relay.start()
+        try:
+            assert next(subscriber.events(PATIENCE_SECONDS)).channel == "depth"
+            client.market("LATE", "buy", 1)
+            assert next(subscriber.events(PATIENCE_SECONDS)).channel == "trades"
+        finally:
+            relay.is_done = True
+            relay.join()
+
+
+def test_without_a_feed_the_books_follow_by_asking(engine, client, tmp_path):
+    client.limit("DEAF", "sell", 1, 1)
+    with Subscriber("DEAF", feed=f"ipc://{tmp_path}/nothing", orders=engine.orders) as subscriber:
+        assert next(subscriber.events(PATIENCE_SECONDS)).data.best_ask == 1
+
+
+def test_a_live_subscriber_has_every_topic_however_many(engine, client):
+    async def main():
+        symbols = [f"MANY{number}" for number in range(3000)]
+        async with AsyncSubscriber(symbols, feed=engine.feed, orders=engine.orders, channels="trades") as subscriber:
+            assert await subscriber.wait_until_live(PATIENCE_SECONDS)
+            for symbol in (symbols[0], symbols[999], symbols[-1]):
+                client.limit(symbol, "sell", 1, 1)
+                client.market(symbol, "buy", 1)
+                assert (await anext(subscriber.events(PATIENCE_SECONDS))).symbol == symbol
+
+    asyncio.run(main())

@@ -1,5 +1,7 @@
 """The WebSocket, on an engine without keys."""
 
+import os
+import signal
 import socket
 
 import pytest
@@ -51,6 +53,40 @@ def test_a_subscription_narrows_what_is_pushed(engine):
         assert ws.next("status")["phase"] == "halted"
         assert ws.next("orderbook", lambda book: book["phase"] == "halted")["asks"][0]["quantity"] == "3"
         assert not [each for each in ws.passed if each["type"] == "trade" or each["data"]["symbol"] != "NARROW"]
+
+
+@pytest.mark.parametrize("kind", ["trade", "report"])
+def test_an_ok_means_that_the_next_commands_events_arrive(engine, kind):
+    wire = engine.wire()
+    with engine.socket() as ws:
+        ws.ask({"op": "unsubscribe"})
+        for number in range(200):
+            name = f"{kind}{number}".upper()
+            wire.ask(new(name, "sell", 3, 1))
+            ws.send(subscribe("trades", name) if kind == "trade" else {"op": "watch", "account": name})
+            # On the socket itself, a command can follow the ok with no delay at all.
+            if number % 2:
+                ws.send(new(name, "buy", 1, account=name))
+            assert ws.next("result")["ok"]
+            assert (ws.next("result") if number % 2 else wire.ask(new(name, "buy", 1, account=name)))["ok"]
+            wire.ask(new(name, "buy", 2, account=name))
+            first = ws.next(kind, lambda data, name=name: data["symbol"] == name)
+            assert first.get("order", first)["quantity"] == "1"
+
+
+def test_a_subscription_is_not_answered_until_the_engine_has_it(engine):
+    with engine.socket() as ws:
+        pid = engine.pids()["gateway"]
+        os.kill(pid, signal.SIGSTOP)
+        try:
+            ws.send(subscribe("status"))
+            with pytest.raises(TimeoutError):
+                ws.connection.recv(0.2)
+        finally:
+            os.kill(pid, signal.SIGCONT)
+        assert ws.next("result")["ok"]
+        with engine.socket():
+            assert ws.next("status").keys() == {"event", "timestamp"}
 
 
 def test_a_first_book_goes_to_its_subscriber_alone(engine):

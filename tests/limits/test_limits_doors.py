@@ -1,6 +1,5 @@
 """Each limit of the ZeroMQ and web doors is reached, and then passed."""
 
-import asyncio
 import contextlib
 import json
 import re
@@ -253,16 +252,13 @@ def test_watches(engine):
 
 
 def test_keys_in_use():
-    async def close():
-        pass
-
-    table = callers.Callers(SimpleNamespace(keys=None, client=lambda *_, **__: SimpleNamespace(close=close)))
+    table = callers.Callers(SimpleNamespace(keys=None, multiplexer=lambda *_: SimpleNamespace(close=lambda: None)))
     clients = [table.shared_client(key) for key in range(web.MAX_KEYS_IN_USE)]
     with pytest.raises(Refusal, match="overloaded"):
         table.shared_client("one more")
     for _ in range(callers._IDLE_SWEEPS + 1):
         assert table.shared_client(0) is clients[0]
-        asyncio.run(table.sweep())
+        table.sweep()
     assert table.shared_client("one more") and table.shared_client(0) is clients[0]
 
 

@@ -39,6 +39,7 @@ ACCEPTED = [
     {"op": "book", "symbol": "A"},
     {"op": "phase", "symbol": "A", "phase": "open"},
     {"op": "cancel_all"},
+    {"op": "trades", "symbol": "A", "account": "anyone"},
     {"op": "move", "symbol": "A", "shard": 0},
     {"op": "shards", "action": "add", "shard": 0},
 ]
@@ -95,8 +96,7 @@ def _messages(engine, socket):
     for channel in (*CHANNELS, "orderbook"):
         yield from fields("websocket result", socket.ask({"op": "subscribe", "channel": channel}))
     yield from fields("websocket result", socket.ask({"op": "watch", "id": 1}))
-    # The web process subscribes to the feed in the background.
-    wait_for(lambda: socket.ask(order("WARM", "buy", 1, 1)) and _has_every_book_channel(socket), "the feed")
+    socket.ask(order("WARM", "buy", 1, 1))
     for command in ACCEPTED:
         if command["op"] == "stats":
             wait_for(lambda: engine.ask({"op": "stats", "symbol": "A"})["symbols"], "the shard's figures")
@@ -118,10 +118,6 @@ def _messages(engine, socket):
     # Of this channel only the latest state is sent, so it is taken from a book that keeps its phase.
     book = socket.next("orderbook", lambda data: data["symbol"] == "WARM")
     yield from (f"websocket orderbook .{name}" for name in book)
-
-
-def _has_every_book_channel(socket):
-    return {"bbo", "depth", "order"} <= {message["type"] for message in socket.passed}
 
 
 def _sessions(engine):

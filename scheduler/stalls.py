@@ -1,0 +1,42 @@
+"""Finds the books whose work has stopped moving, so that frames for them cannot take the room of all the others."""
+
+from ..protocol.batch import FOR_BOOK, FOR_EVERY_BOOK, Batch
+from ..protocol.refusal import Refusal
+from .router import Router
+
+STALL_MS = 500
+# With this many jobs under way, a web door's frame for a stalled book is refused.
+MAX_JOBS_IN_A_STALL = 200
+# How many repeats of a web door's frame may wait for its first result.
+MAX_WAITING_REPEATS = 8
+STALLED = Refusal("overloaded", "a book that this needs is not answering; nothing was applied, so send this again")
+STILL_UNDER_WAY = Refusal("unanswered", "the first request with this Idempotency-Key still waits for its book")
+# In place of a shard: the work that the router holds back.
+_HELD = -1
+
+
+class Stalls:
+    def __init__(self, router: Router) -> None:
+        self._router = router
+        # For each shard that has work, the oldest, and since when it has been that.
+        self._oldest: dict[int, tuple[object, float]] = {}
+        self._stalled: set[int] = set()
+
+    def tick(self, now: float) -> None:
+        router = self._router
+        oldest = {shard: next(iter(sent.values())) for shard, sent in router.sent.items() if sent}
+        if router.held:
+            oldest[_HELD] = router.held[0]
+        since = {shard: then for shard, (work, then) in self._oldest.items() if oldest.get(shard) is work}
+        self._oldest = {shard: (work, since.get(shard, now)) for shard, work in oldest.items()}
+        self._stalled = {shard for shard, then in since.items() if (now - then) * 1000 >= STALL_MS}
+
+    def would_hold(self, batch: Batch) -> bool:
+        return bool(self._stalled) and any(
+            section.kind == FOR_EVERY_BOOK or (section.kind == FOR_BOOK and self._is_stalled(section.symbol))
+            for section in batch.sections
+        )
+
+    def _is_stalled(self, symbol: str) -> bool:
+        shard = self._router.shard_for(symbol)
+        return (_HELD if shard is None else shard) in self._stalled
