@@ -80,6 +80,11 @@ class Router:
         """Every book, and every symbol for which the work routed so far may yet make one."""
         return [*self.holder, *sorted(self._held_symbols - self.holder.keys())]
 
+    def shard_for(self, symbol: str) -> int | None:
+        """The shard that the book's next work would be sent to, or None if that would be held back."""
+        shard = self._holder_of(symbol)
+        return shard if self.is_up(shard) and not self._must_wait(symbol) else None
+
     def route(self, work: Work) -> None:
         symbols, source = work.symbols, (work.frame.position, work.index)
         if symbols[0] in self._outages.of_symbol and (outage := self._outages.covering(symbols[0], *source)):
