@@ -1,6 +1,5 @@
 """The REST routes that stand for a command: which op each is, and how its fields and its result differ."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +9,7 @@ import msgspec
 
 from ...protocol.fields import choice
 from ...protocol.refusal import invalid
+from ...protocol.runtime import ENGINE_TIME
 from .replies import extended
 
 Fields = dict[str, Any]
@@ -69,7 +69,7 @@ def _stop_accepted(result: bytes) -> bytes:
 
 
 def _cancelled(result: bytes) -> bytes:
-    order, now = _decode_order_result(result).order, time.time_ns() // 1000
+    order, now = _decode_order_result(result).order, ENGINE_TIME.timestamp()
     return extended(result, cancelled=True, order_id=order.order_id, symbol=order.symbol, timestamp=now)
 
 

@@ -40,6 +40,8 @@ TABLE = {
     "shards": (OPERATORS, {"action": "drain", "shard": 0}),
     "rebalance": (OPERATORS, {"dry_run": True}),
     "stats": (OPERATORS, {}),
+    "accept_clock": (OPERATORS, {}),
+    "repair": (OPERATORS, {}),
 }
 # Past the check of roles, these are refused for what they ask: a live engine's clock, and its only shard.
 INVALID = {"clock", "shards"}

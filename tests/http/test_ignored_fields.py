@@ -31,9 +31,11 @@ TABLE = [
     ({"op": "move", "symbol": "A", "shard": 0}, "account", ["POST /admin/move"]),
     ({"op": "shards", "action": "add", "shard": 0}, "account", []),
     ({"op": "rebalance", "dry_run": True}, "account", ["POST /admin/rebalance"]),
+    ({"op": "accept_clock"}, "account", []),
+    ({"op": "repair"}, "account", []),
     ({"op": "clock", "timestamp": 0}, "account", []),
 ]
-ONLY_SERVED, ONLY_EMBEDDED = {"stats", "move", "shards", "rebalance"}, {"clock"}
+ONLY_SERVED, ONLY_EMBEDDED = {"stats", "move", "shards", "rebalance", "accept_clock", "repair"}, {"clock"}
 HEADER = "Ignored-Fields"
 
 
