@@ -5,10 +5,11 @@ from typing import Annotated
 import typer
 
 from ..client.core import DEFAULT_ADDRESS
+from ..protocol.clock import gap_text
 from .connection import Connect, KeyPath
 from .errors import Failure
 from .operating import QUERY_SECONDS, Json, Timeout, operating, print_json
-from .tables import clock_gap, time_of
+from .tables import time_of
 
 
 def command(
@@ -35,6 +36,6 @@ def command(
     if not clock["step_us"]:
         print("the system clock agrees")
     elif accept:
-        print(f"it now follows the system clock, which was {clock_gap(clock['step_us'])} it")
+        print(f"it now follows the system clock, which was {gap_text(clock['step_us'])} it")
     else:
-        print(f"the system clock is {clock_gap(clock['step_us'])} it. If the system clock is right, add --accept")
+        print(f"the system clock is {gap_text(clock['step_us'])} it. If the system clock is right, add --accept")

@@ -1,13 +1,15 @@
 """The results of `status` and `stats` as tables."""
 
 from collections.abc import Iterable
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any
 
 from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
+
+from ..protocol.clock import gap_text
 
 Fields = dict[str, Any]
 _SYMBOLS_SHOWN = 6
@@ -70,7 +72,7 @@ def summary(status: Fields) -> Text:
         if cluster["error"] is not None:
             text.append(f"\nthe cluster is stalled: {cluster['error']!r}", "red")
     if step := status["clock"]["step_us"]:
-        text.append(f"\nthe system clock is {clock_gap(step)} the engine's time; see `shardbook clock`", "red")
+        text.append(f"\nthe system clock is {gap_text(step)} the engine's time; see `shardbook clock`", "red")
     if symbols := status["out_of_service"]:
         text.append(f"\nout of service: {few(symbols)}; see `shardbook repair`", "red")
     if journal["snapshot_error"] is not None:
@@ -102,10 +104,6 @@ def qualities(symbols: list[Fields]) -> Table:
         ratios = "-" if filled is None else f"{filled:.1%}", "-" if queued is None else f"{queued / 1000:,.1f}"
         made.add_row(each["symbol"], *(_amount(each[name], 6) for name in amounts.values()), *ratios)
     return made
-
-
-def clock_gap(step_us: int) -> str:
-    return f"{timedelta(seconds=round(abs(step_us) / 1e6))} {'ahead of' if step_us > 0 else 'behind'}"
 
 
 def time_of(timestamp: int) -> str:

@@ -77,6 +77,10 @@ class StreamJournal:
             self.confirm()
             self._bus.call(lambda js: js.purge_stream(self._stream, seq=cut.seq))
 
+    def is_in_place(self) -> bool:
+        """Each write names the message before it, and so fails if that has gone."""
+        return True
+
     def _send(self) -> Future[None]:
         body, self._block = _encode(self._block), Block([], [])
         future = self._bus.start(self._writer.write_block(body, self.last))

@@ -1,5 +1,7 @@
 """The time of day as a steady clock carries it forward, whatever is done to the system's."""
 
+from datetime import timedelta
+
 from .link import Clock
 
 
@@ -14,3 +16,7 @@ class SteadyClock:
 
     def timestamp(self) -> int:
         return self.uptime_us() + self.offset
+
+
+def gap_text(step_us: int) -> str:
+    return f"{timedelta(seconds=round(abs(step_us) / 1e6))} {'ahead of' if step_us > 0 else 'behind'}"

@@ -268,6 +268,8 @@ class Handover(msgspec.Struct, frozen=True):
     position: int = 0
     # The engine's time less the host's uptime, in microseconds.
     clock_offset: int | None = None
+    # The position of the latest entry, safe or not, and the engine's time, as this was written.
+    latest: tuple[int, int] = (0, 0)
 
 
 class Beat(Message):

@@ -34,7 +34,7 @@ class Checkpoints:
         self._node, self._router, self._clock = node, router, clock
         self._journal, self._disk, self._background = store.journal, store.disk, store.background
         self._settings = store.settings
-        self.is_stopping = False
+        self.is_stopping = self._is_urgent = False
         self._attempt: _Attempt | None = None
         self._attempts = 0
         self._taken_at = clock.seconds()
@@ -48,6 +48,13 @@ class Checkpoints:
     def has_news(self) -> bool:
         return self._settings.journal != "off" and self._journal.last > self._router.base.position
 
+    def tick(self) -> None:
+        """Orders in a file that has been deleted or replaced are only in memory, until a snapshot starts another."""
+        if self.has_news and not self._is_urgent and not self._journal.is_in_place():
+            self._is_urgent = True
+            lost = "the newest file of the journal in %s was moved or changed; taking a snapshot to keep its orders"
+            _log.error(lost, self._journal.path, extra=event("journal_lost"))
+
     def is_due(self) -> bool:
         if self._attempt is not None or self._is_pruning or not self.has_news:
             return False
@@ -57,7 +64,8 @@ class Checkpoints:
         return self.is_stopping or (
             now >= self._not_before
             and (
-                self._journal.bytes_written - self._bytes_at_last >= settings.snapshot_bytes * stretch
+                self._is_urgent
+                or self._journal.bytes_written - self._bytes_at_last >= settings.snapshot_bytes * stretch
                 or self._journal.safe - self._router.base.position >= settings.snapshot_frames * stretch
                 or now - self._taken_at >= settings.snapshot_seconds
             )
@@ -122,7 +130,7 @@ class Checkpoints:
         self._attempt = self.error = None
         self._taken_at, self._bytes_at_last = self._clock.seconds(), attempt.bytes_written
         self._last_size = attempt.size
-        self._may_prune = True
+        self._may_prune, self._is_urgent = True, False
         fields = event("snapshot", position=manifest.position, bytes=self._last_size)
         _log.info("took a snapshot of %d bytes at frame %d", self._last_size, manifest.position, extra=fields)
 

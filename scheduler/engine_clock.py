@@ -2,7 +2,7 @@
 
 import logging
 
-from ..protocol.clock import SteadyClock
+from ..protocol.clock import SteadyClock, gap_text
 from ..protocol.limits import MAX_CLOCK_CORRECTION_SECONDS
 from ..protocol.link import Clock
 from ..protocol.logs import event
@@ -28,10 +28,13 @@ class EngineClock(SteadyClock):
         self._last = max(self._last, self.uptime_us() + self.offset)
         return self._last
 
-    def resume(self, journaled: int) -> None:
-        """Go on from the journal's last time, if that is later."""
+    def resume(self, journaled: int, *, was_set_back: bool) -> None:
+        """Go on from the journal's last time if that is later, or if the offset is from before a step back."""
+        if was_set_back:
+            self.offset, self._last = self.offset + self._difference(), 0
         if journaled > self.timestamp():
             self.offset = journaled - self.uptime_us()
+        self.check()
 
     def check(self) -> None:
         difference, reported = self._difference(), self.step
@@ -41,10 +44,14 @@ class EngineClock(SteadyClock):
         if reported and not self.step:
             _log.info("the system clock agrees with the engine's time again", extra=event("clock_agrees"))
         elif abs(self.step - reported) > _MAX_CORRECTION_US:
-            gap = f"{abs(difference) / 1e6:,.0f} seconds {'ahead of' if difference > 0 else 'behind'}"
             advice = "Set the system clock right, or if it is, run `shardbook clock --accept`"
             fields = event("clock_step", step_us=difference)
-            _log.warning("the system clock is %s the engine's time, which ignores it. %s", gap, advice, extra=fields)
+            _log.warning(
+                "the system clock is %s the engine's time, which ignores it. %s",
+                gap_text(difference),
+                advice,
+                extra=fields,
+            )
 
     def accept(self) -> int:
         """Follow the system clock. Returns how far that moved the time, or 0 if there was no step."""
@@ -54,7 +61,7 @@ class EngineClock(SteadyClock):
             self.offset += step
             self._last = 0
             _log.warning(
-                "the engine's time was set by %+.0f seconds", step / 1e6, extra=event("clock_set", step_us=step)
+                "accepted a system clock %s the engine's time", gap_text(step), extra=event("clock_set", step_us=step)
             )
         return step
 

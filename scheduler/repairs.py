@@ -50,7 +50,8 @@ class Repairs:
             raise Fatal(f"{what}, and with the journal off the shard's books cannot be recovered")
         outage = None if shard in self._router.rebuilds else self._outage_of(shard, crash)
         if outage is None or (is_replay and self._was_answered(outage)):
-            raise Fatal(f"{what}, but it ran before, so to set it aside would undo answered orders. {GO_BACK}")
+            advice = f"If {self._store.disk.path('state/outages')} was lost, put it back. {GO_BACK}"
+            raise Fatal(f"{what}, but it ran before, so to set it aside would undo answered orders. {advice}")
         if len(self._outages.records) >= MAX_OUTAGES:
             raise Fatal(f"{what}, and this data folder already has its {MAX_OUTAGES} outages")
         self._outages.records.append(outage)
@@ -82,7 +83,9 @@ class Repairs:
                 outage.until = self._append(Batch(ARRAY, sections)) - 1
                 self._save()
                 fields = event("set_aside", position=outage.position, symbols=outage.symbols)
-                _log.warning("entry %d is set aside, and %s trades again", outage.position, outage.symbol, extra=fields)
+                _log.warning(
+                    "entry %d is set aside. In service: %s", outage.position, " ".join(outage.symbols), extra=fields
+                )
 
     def _save(self) -> None:
         # A position that a power cut took back would be given to another entry.

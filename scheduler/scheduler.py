@@ -29,7 +29,7 @@ from .frame import Frame
 from .gate import Gate
 from .recovery import Recovery
 from .repairs import Repairs
-from .sessions import Sessions
+from .sessions import IDLE_MICROSECONDS, Sessions
 from .shedding import first_answer, repeated_answer
 from .stalls import MAX_JOBS_IN_A_STALL, MAX_WAITING_REPEATS, STALLED, STILL_UNDER_WAY, Stalls
 from .store import Store
@@ -53,7 +53,7 @@ class Scheduler(Node):
         handover: Handover | None = None,
     ) -> None:
         super().__init__(SCHEDULER, life, transport)
-        handover = handover or Handover()
+        handover = self._handover = handover or Handover()
         clock = self._clock = EngineClock(clock, handover.clock_offset)
         self._store = store
         self._journal = store.journal
@@ -94,7 +94,10 @@ class Scheduler(Node):
         return self._recovery is None and bool(self._control.figures.processes)
 
     def beat(self, pid: int) -> Beat:
-        handover = Handover(self._journal.safe, self._clock.offset)
+        # Until the journal has been read, what the last scheduler handed over still stands.
+        handover = self._handover
+        if self._recovery is None:
+            handover = Handover(self._journal.safe, self._clock.offset, (self._journal.last, self._clock.timestamp()))
         return Beat(
             pid, self.is_ready, shards=self.router.shards(), handover=handover, outages=len(self._outages.records)
         )
@@ -177,6 +180,7 @@ class Scheduler(Node):
                     self._cancel_silent(account, session)
             self._sessions.expire(self._clock.timestamp())
             self._control.tick()
+            self._checkpoints.tick()
             self._stalls.tick(self._clock.seconds())
         super().tick()
 
@@ -211,8 +215,11 @@ class Scheduler(Node):
         for shard in self.router.shards():
             self._monitor.start_shard(shard)
         self._recovered = recovery.found
-        self._clock.resume(recovery.timestamp)
-        self._clock.check()
+        position, timestamp = self._handover.latest
+        was_set_back = self._journal.last > position and recovery.timestamp < timestamp
+        self._clock.resume(recovery.timestamp, was_set_back=was_set_back)
+        if len(self._sessions) and (idle := self._clock.timestamp() - recovery.timestamp) > IDLE_MICROSECONDS:
+            _log.warning("by the clock the last entry is %d hours old, so all sessions are forgotten", idle // 3.6e9)
         self._repairs.resume()
         self._sessions.hear_all(self._clock.seconds())
         self._report_progress()
@@ -369,6 +376,8 @@ class Scheduler(Node):
             self._sessions.shift(step)
             back = Section(FOR_EVERY_BOOK, "", encode_command(Command("clock_back", timestamp=was)), 1)
             self._append(Entry(0, Batch(ARRAY, [back] if step < 0 else []), self._gateway, clock_step=step))
+            # The supervisor must not hear of the new time before the journal has it.
+            self._journal.settle()
         return {"timestamp": self._clock.timestamp(), "step_us": step}
 
     def _wake(self, symbols: list[str]) -> None:

@@ -9,7 +9,7 @@ from ...protocol.link import Fatal
 from .audit import Audit
 from .disk import LocalDisk, sync_folder
 from .outages import Outages
-from .segment import newest_segment, segment_starts
+from .segment import newest_segment, require_segments, segment_starts
 from .verification import verify
 
 # Each folder may refer only to what the later ones had by then, so the journal goes last.
@@ -19,6 +19,7 @@ _PASSES = 10
 
 def back_up(data: Path, target: Path) -> Audit:
     """The target appears only once it is whole, durable and verified. Returns the copy's replay."""
+    require_segments(LocalDisk(data), ())
     with tempfile.TemporaryDirectory(prefix=f".{target.name}-", dir=target.parent) as parent:
         draft = Path(parent, "data")
         draft.mkdir(mode=0o700)

@@ -65,6 +65,9 @@ class Journal(Protocol):
     def drop(self, through: int) -> None:
         """Delete the entries up to a cut."""
 
+    def is_in_place(self) -> bool:
+        """False if what it has written is no longer where a reader would look."""
+
 
 def read_through(journal: Journal, after: int, last: int) -> Iterator[tuple[int, Block]]:
     """The journal's blocks, which must reach `last`. One that ends early would pass for books with fewer orders."""
@@ -98,6 +101,9 @@ class NoJournal:
     def settle(self) -> None: ...
     def cut(self) -> None: ...
     def drop(self, through: int) -> None: ...
+
+    def is_in_place(self) -> bool:
+        return True
 
     def read(self, after: int) -> Iterator[tuple[int, Block]]:
         return iter(())
@@ -173,6 +179,12 @@ class FileJournal:
         for start in segment_starts(self._disk):
             if start <= through:
                 self._disk.remove(segment_name(start))
+
+    def is_in_place(self) -> bool:
+        try:
+            return self._disk.size(segment_name(self._first)) == self._size
+        except OSError:
+            return False
 
     def _reopen(self, first: int) -> None:
         reader = SegmentReader(self._disk, first)

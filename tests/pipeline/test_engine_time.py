@@ -49,7 +49,7 @@ def test_a_step_forward_is_reported_and_not_followed_even_by_a_new_scheduler(tmp
         assert status_of(engine, "A:1") == "open"
         assert engine.ask(FRAME) == first
     log = engine.log.read_text()
-    assert "the system clock is 31,536,000 seconds ahead of the engine's time" in log and "agrees" in log
+    assert "the system clock is 365 days, 0:00:00 ahead of the engine's time" in log and "agrees" in log
 
 
 def test_orders_expire_and_breakers_end_after_a_step_back(tmp_path, planted):
@@ -106,3 +106,15 @@ def test_the_way_back_from_a_start_with_a_wrong_date(tmp_path, planted, ending):
         assert trade_time(engine) == pytest.approx(now(), abs=SLACK_US)
         assert engine.ask(FRAME) == first
     assert shardbook("verify", "--data", engine.data).returncode == 0
+
+
+def test_a_step_back_holds_though_the_scheduler_dies_before_its_supervisor_has_heard(tmp_path, planted):
+    planted.shift_clock(YEAR_US)
+    with Engine(tmp_path) as engine:
+        first, scheduler = engine.ask(FRAME), engine.pids()["scheduler"]
+        planted.shift_clock(0)
+        engine.ask({"op": "accept_clock"})
+        os.kill(scheduler, signal.SIGKILL)
+        assert trade_time(engine) == pytest.approx(now(), abs=SLACK_US)
+        engine.subscriber()
+        assert engine.ask(FRAME) == first

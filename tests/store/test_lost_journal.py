@@ -70,3 +70,14 @@ def test_a_book_that_a_snapshot_lacks_is_missed(tmp_path):
     snapshot.write_books(disk, "snapshots/x.books", [("A", b"state")])
     with pytest.raises(Damage, match="book B is in none of the files"):
         list(snapshot.read_books(disk, ["snapshots/x.books"], ["A", "B"]))
+
+
+def test_the_orders_in_a_file_that_is_deleted_under_the_engine_are_saved(tmp_path):
+    with Engine(tmp_path) as engine:
+        engine.ask(order("A", "buy", 1, 1))
+        (file,) = (engine.data / "journal").iterdir()
+        file.unlink()
+        wait_for(lambda: engine.ask({"op": "status"})["journal"]["snapshot_position"], "a snapshot")
+        engine.kill()
+        assert engine.start().ask(order("A", "buy", 1, 2))["order"]["order_id"] == "A:2"
+    assert "was moved or changed" in engine.log.read_text()

@@ -32,7 +32,7 @@ ACCEPTED = [
     market("A", "sell", quote_quantity=5),
     *({"op": op, **NAMED, "quantity": 2} for op in ("reduce", "modify")),
     *({"op": op, "symbol": "A"} for op in ("book", "trades", "position", "stats")),
-    *({"op": op} for op in ("orders", "position", "symbols", "status", "rebalance")),
+    *({"op": op} for op in ("orders", "position", "symbols", "status", "rebalance", "accept_clock", "repair")),
     *({"op": op, **NAMED} for op in ("cancel", "order")),
     {"op": "phase", "symbol": "A", "phase": "auction"},
     order("A", "buy", 1, 8),
