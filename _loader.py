@@ -15,7 +15,7 @@ ROOT = Path(__file__).parent
 STAMP = "compiled.stamp"
 _HOT_FOLDERS = ("protocol", "shard", "embedded")
 # These have no binary of their own: their C form is built into the modules that use them.
-_INLINED = (Path("protocol/codes.py"), Path("protocol/words.py"), Path("shard/book/records.py"))
+_INLINED = (Path("protocol/codes.py"), Path("protocol/intrinsics.py"), Path("shard/book/records.py"))
 # These are compiled as one, so that the C compiler can inline across them. Each name then stands for that binary.
 CORE = "shardbook.shard._core"
 _CORE_FOLDERS = ("shard", "embedded")

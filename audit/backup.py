@@ -5,11 +5,11 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from ...protocol.link import Fatal
-from .audit import Audit
-from .disk import LocalDisk, sync_folder
-from .outages import Outages
-from .segment import newest_segment, require_segments, segment_starts
+from ..runtime.link import Fatal
+from .journal_replay import Audit
+from ..storage.disk import LocalDisk, sync_folder
+from ..storage.outages import Outages
+from ..storage.segment import newest_segment, require_segments, segment_starts
 from .verification import verify
 
 # Each folder may refer only to what the later ones had by then, so the journal goes last.

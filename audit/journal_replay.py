@@ -4,16 +4,16 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from itertools import chain
 
-from ...protocol.link import Fatal
-from ...protocol.messages import Publication
-from ..publisher import Audience
-from ..venue import Venue
-from . import snapshot
-from .digests import DigestCheck, combine
-from .disk import Disk
-from .outages import Outages
-from .replay import book_commands, replay_job
-from .segment import Entry, read_blocks, require_segments, segment_starts
+from ..runtime.link import Fatal
+from ..runtime.messages import Publication
+from ..shard.market_data.publisher import Audience
+from ..shard.book_set import Venue
+from ..storage import snapshot
+from ..storage.digests import DigestCheck, combine
+from ..storage.disk import Disk
+from ..storage.outages import Outages
+from ..storage.jobs import book_commands, replay_job
+from ..storage.segment import Entry, read_blocks, require_segments, segment_starts
 
 
 class Audit:

@@ -2,14 +2,14 @@
 
 from hashlib import sha256
 
-from ..book import state
-from ..book.book import Book
-from ..publisher import Audience
-from . import snapshot
-from .audit import Audit
-from .disk import Damage, Disk
-from .placement import read_placement
-from .segment import require_segments
+from ..shard.book import state
+from ..shard.book.book import Book
+from ..shard.market_data.publisher import Audience
+from ..storage import snapshot
+from .journal_replay import Audit
+from ..storage.disk import Damage, Disk
+from ..storage.placement import read_placement
+from ..storage.segment import require_segments
 
 
 def verify(disk: Disk) -> tuple[Audit, list[int]]:

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ...cluster.settings import ClusterSettings
-from ...protocol.link import Fatal
-from ..errors import Failure
+from ..cluster.settings import ClusterSettings
+from ..runtime.link import Fatal
+from ..runtime.errors import Failure
 
 if TYPE_CHECKING:
-    from ...cluster.bus import Bus
+    from ..cluster.bus import Bus
 
 Servers = Annotated[
     str | None, typer.Option("--cluster", metavar="URLS", help="The cluster's NATS servers, with commas between.")
@@ -31,8 +31,8 @@ def connected(settings: ClusterSettings) -> Iterator["Bus"]:
         raise Failure("name the NATS servers with --cluster nats://HOST:4222, or with the setting cluster.servers")
     if importlib.util.find_spec("nats") is None:
         raise Failure("a cluster needs the extra `cluster`: in a checkout, pip install '.[cluster]'")
-    from ...cluster.bus import Bus
-    from ...cluster.streams import create_missing
+    from ..cluster.bus import Bus
+    from ..cluster.streams import create_missing
 
     try:
         with Bus(settings, patience_seconds=_PATIENCE_SECONDS) as bus:

@@ -12,10 +12,10 @@ from typer.core import TyperGroup
 from .. import _WHY_UNCOMPILED, __version__
 from ..client import Unanswered
 from ..client.keyfile import BadKeyFile
-from ..client.link import BadAddress
-from ..protocol.link import Fatal
+from ..client.connection import BadAddress
+from ..runtime.link import Fatal
 from ..protocol.refusal import Refusal
-from .errors import Failure, printable
+from ..runtime.errors import Failure, printable
 
 # Each is a module of this package with a `command` function, or a `command` Typer app for a group.
 SUBCOMMANDS: tuple[str, ...] = (

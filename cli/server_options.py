@@ -9,7 +9,7 @@ from typing import Annotated
 
 from typer import Option
 
-from .settings import DEFAULT_FEED, DEFAULT_ORDERS
+from ..server.settings import DEFAULT_FEED, DEFAULT_ORDERS
 
 Config = Annotated[Path | None, Option(metavar="FILE", help="A TOML settings file. Flags override it.")]
 Orders = Annotated[str | None, Option(metavar="ADDRESS", help=f"Order socket [{DEFAULT_ORDERS}].")]

@@ -6,14 +6,14 @@ from itertools import islice
 from typing import NamedTuple, overload
 
 from ..protocol import codes
-from ..protocol.command import ENGINE_OPS, parse
-from ..protocol.jsontext import encode_fields
+from ..protocol.commands.command import ENGINE_OPS, parse
+from ..protocol.commands.json_text import encode_fields
 from ..protocol.limits import MAX_COMMANDS, MAX_FRAME_BYTES
-from ..protocol.packed import too_many_commands, unpack_sections
-from ..protocol.packer import Lane, Packer, interleave, read_known_symbol
+from ..protocol.packed.frame import too_many_commands, unpack_sections
+from ..protocol.packed.builder import Lane, Packer, interleave, read_known_symbol
 from ..protocol.refusal import Refusal, invalid
-from ..protocol.results import ResultReader
-from ..protocol.scalars import all_built_in
+from ..protocol.results.reader import ResultReader
+from ..protocol.commands.scalars import all_built_in
 from ..protocol.typed import Result, decode_result
 
 BATCH_COMMANDS = 2000

@@ -13,7 +13,7 @@ from .batch import BATCH_COMMANDS, Batch, Results, batches_of, up_to_failure
 from .calls import Calls, accepted_fields
 from .core import CLOSE_S, DEFAULT_ADDRESS, DEFAULT_TIMEOUT_S, Core
 from .keyfile import KeySource
-from .link import wait_for
+from .connection import wait_for
 from .reports import decode_report
 from .session import Request, is_far_ahead
 

@@ -9,7 +9,7 @@ import secrets
 import msgspec
 
 from ..protocol.topics import CONFIRM_PREFIX, HEARTBEAT_TOPIC
-from .link import Socket
+from .connection import Socket
 
 
 class _Heartbeat(msgspec.Struct):

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from .batch import Results
 from .errors import Timeout, Unanswered
 from .keyfile import KeySource, credentials_of
-from .link import Link
+from .connection import Link
 from .reports import Watch, is_reports
 from .session import Request, Session
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import msgspec
 
-from ..protocol.command import OTHER_BOOKS
+from ..protocol.commands.command import OTHER_BOOKS
 from ..protocol.refusal import Refusal
 from ..protocol.typed import Report
 from .batch import Batch, Results

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 
 import msgspec
 
-from ..protocol.packed import Envelope, is_packed, pack_frame
+from ..protocol.packed.frame import Envelope, is_packed, pack_frame
 from ..protocol.refusal import Refusal
 from .batch import Batch, Results
 from .errors import SessionLost, Unanswered

@@ -9,16 +9,16 @@ from typing import Self
 
 import zmq
 
-from ..protocol.fields import read_symbol
+from ..protocol.commands.fields import read_symbol
 from ..protocol.refusal import Refusal
-from ..protocol.scalars import built_in
+from ..protocol.commands.scalars import built_in
 from ..protocol.topics import HEARTBEAT_TOPIC
 from ..protocol.zeromq import has_input
 from .batch import Batch
 from .confirmation import Confirmations
 from .core import DEFAULT_ADDRESS, Core, seconds_until
 from .keyfile import KeyFile, KeySource
-from .link import Socket, connect, endpoints_of, open_socket, wait_for
+from .connection import Socket, connect, endpoints_of, open_socket, wait_for
 from .mirror import Event, LocalBook, Mirror
 from .session import Request
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import msgspec
 from nats.js import JetStreamContext
 
-from ..protocol.link import Fatal
-from ..shard.store.disk import decoded
+from ..runtime.link import Fatal
+from ..storage.disk import decoded
 from .bus import T
 from .requests import find, follow, state_of
 from .settings import ClusterSettings

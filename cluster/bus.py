@@ -17,8 +17,8 @@ from nats.aio.client import Client
 from nats.js import JetStreamContext
 from nats.js.errors import ServiceUnavailableError
 
-from ..protocol.link import Fatal
-from ..protocol.logs import event
+from ..runtime.link import Fatal
+from ..runtime.log_events import event
 from .credentials import read_credentials
 from .settings import ClusterSettings
 

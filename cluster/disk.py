@@ -17,7 +17,7 @@ from typing import IO, NamedTuple
 
 import msgspec
 
-from ..shard.store.disk import Damage, decoded
+from ..storage.disk import Damage, decoded
 from .bus import Attempt, Bus, T
 from .requests import find, follow, state_of
 from .settings import ClusterSettings

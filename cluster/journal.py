@@ -9,9 +9,9 @@ import msgspec
 from nats.js import JetStreamContext
 from nats.js.api import RawStreamMsg
 
-from ..protocol.runtime import Outcome, Task
-from ..shard.store.disk import Damage, decoded
-from ..shard.store.segment import Block, Entry
+from ..runtime.loop import Outcome, Task
+from ..storage.disk import Damage, decoded
+from ..storage.segment import Block, Entry
 from . import records
 from .bus import Bus
 from .records import END, MARK

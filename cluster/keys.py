@@ -8,9 +8,9 @@ from pathlib import Path
 
 from nats.js import JetStreamContext
 
-from ..gateway import keystore
-from ..protocol.link import Fatal
-from ..shard.store.disk import Damage, LocalDisk, is_present, write_whole
+from ..gateway.auth import key_store
+from ..runtime.link import Fatal
+from ..storage.disk import Damage, LocalDisk, is_present, write_whole
 from .bucket import Bucket, Value
 from .bus import Bus
 from .settings import ClusterSettings
@@ -26,7 +26,7 @@ class KeyMirror:
         self._revision = 0
 
     async def follow(self, js: JetStreamContext) -> None:
-        has_copy = is_present(self._data / keystore.FILE)
+        has_copy = is_present(self._data / key_store.FILE)
         # A copy that has gone missing is made again, or the node would take the cluster to have no keys.
         value = await self._bucket.get(js, KEYS_KEY, newer_than=self._revision if has_copy else 0)
         if value is not None:
@@ -42,7 +42,7 @@ def checked_out(bus: Bus) -> Iterator[Path]:
     bucket = Bucket(bus.settings)
     old = bus.call(lambda js: bucket.get(js, KEYS_KEY))
     with tempfile.TemporaryDirectory(prefix="shardbook-keys-") as folder:
-        file = Path(folder, keystore.FILE)
+        file = Path(folder, key_store.FILE)
         before = None if old is None else _unpack(old, Path(folder))
         yield Path(folder)
         if is_present(file) and file.read_bytes() != before:
@@ -56,7 +56,7 @@ def checked_out(bus: Bus) -> Iterator[Path]:
 def _unpack(value: Value, data: Path) -> bytes:
     try:
         content = zlib.decompress(value.decode(bytes))
-        write_whole(LocalDisk(data), keystore.FILE, [content])
+        write_whole(LocalDisk(data), key_store.FILE, [content])
     except zlib.error as error:
         raise Damage(f"{value.where} is damaged: {error}") from None
     except OSError as error:

@@ -8,12 +8,12 @@ from pathlib import Path
 import zmq
 from zmq.utils import z85
 
-from ..gateway.crowd import Capacity, Turnstile
+from ..gateway.connection_limit import Capacity, Turnstile
 from ..protocol.limits import MAX_CONNECTIONS
-from ..protocol.link import TICK_SECONDS, Fatal
-from ..protocol.mesh import Mesh, Outlets
-from ..protocol.messages import SUPERVISOR
-from ..protocol.streams import QUEUED_PACKETS, Poller
+from ..runtime.link import TICK_SECONDS, Fatal
+from ..runtime.mesh import Mesh, Outlets
+from ..runtime.messages import SUPERVISOR
+from ..runtime.streams import QUEUED_PACKETS, Poller
 from ..protocol.zeromq import NOBLOCK, SNDMORE, has_input, new_context
 from .term import Seat, supervisor_of
 

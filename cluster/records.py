@@ -7,8 +7,8 @@ import struct
 import zlib
 from typing import NamedTuple
 
-from ..protocol.link import Fatal
-from ..shard.store.disk import FORMAT_VERSION, Damage
+from ..runtime.link import Fatal
+from ..storage.disk import FORMAT_VERSION, Damage
 
 _HEAD = struct.Struct("<HBQQI")
 _CHECKSUM = struct.Struct("<I")

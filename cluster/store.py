@@ -4,10 +4,10 @@ import contextlib
 from collections.abc import Callable
 from pathlib import Path
 
-from ..protocol.runtime import Outcome, Task
+from ..runtime.loop import Outcome, Task
 from ..scheduler.settings import StoreSettings
 from ..scheduler.store import Store
-from ..shard.store import snapshot
+from ..storage import snapshot
 from .bus import Bus
 from .disk import ObjectDisk
 from .journal import StreamJournal

@@ -11,8 +11,8 @@ from nats.js import JetStreamContext
 from nats.js.api import DiscardPolicy
 from nats.js.errors import APIError, NotFoundError
 
-from ..protocol.link import Fatal
-from ..protocol.logs import event
+from ..runtime.link import Fatal
+from ..runtime.log_events import event
 from .bus import Bus
 from .requests import state_of
 from .settings import ClusterSettings

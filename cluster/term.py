@@ -6,7 +6,7 @@ from pathlib import Path
 import msgspec
 
 from ..protocol.limits import MAX_SHARDS
-from ..protocol.messages import SUPERVISOR, injector_name, shard_name
+from ..runtime.messages import SUPERVISOR, injector_name, shard_name
 from .settings import ClusterSettings
 
 TERM_KEY = "term"

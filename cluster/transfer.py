@@ -7,14 +7,14 @@ from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
-from ..gateway import keystore
-from ..protocol.link import Fatal
-from ..shard.store import snapshot
-from ..shard.store.disk import Damage, Disk, LocalDisk, is_present, sync_folder, write_whole
-from ..shard.store.journal import FileJournal, Journal
-from ..shard.store.outages import Outages
-from ..shard.store.placement import read_placement, write_placement
-from ..shard.store.segment import Block, read_blocks, require_segments, segment_head, segment_name
+from ..gateway.auth import key_store
+from ..runtime.link import Fatal
+from ..storage import snapshot
+from ..storage.disk import Damage, Disk, LocalDisk, is_present, sync_folder, write_whole
+from ..storage.journal import FileJournal, Journal
+from ..storage.outages import Outages
+from ..storage.placement import read_placement, write_placement
+from ..storage.segment import Block, read_blocks, require_segments, segment_head, segment_name
 from .bucket import Bucket
 from .bus import Bus
 from .disk import ObjectDisk
@@ -33,7 +33,7 @@ def import_folder(bus: Bus, data: Path) -> int:
     source, bucket, names = LocalDisk(data), Bucket(bus.settings), Names(bus.settings)
     base, _ = snapshot.newest_whole(source)
     require_segments(source, [base.position])
-    placement, has_keys = read_placement(source), keystore.read(data) is not None
+    placement, has_keys = read_placement(source), key_store.read(data) is not None
     stored = bus.call(lambda js: bucket.get(js, TERM_KEY))
     is_new = stored is None or stored.decode(Term).number == IMPORTING
     if stored is None and has_keys and bus.call(lambda js: bucket.get(js, KEYS_KEY)) is not None:
@@ -61,7 +61,7 @@ def import_folder(bus: Bus, data: Path) -> int:
         raise Fatal(_OVERTAKEN) from None
     if has_keys:
         with checked_out(bus) as folder:
-            write_whole(LocalDisk(folder), keystore.FILE, [(data / keystore.FILE).read_bytes()])
+            write_whole(LocalDisk(folder), key_store.FILE, [(data / key_store.FILE).read_bytes()])
     if not bus.call(lambda js: bucket.swap(js, TERM_KEY, held, Term(IMPORTING + 1))):
         raise Fatal(_OVERTAKEN)
     return journal.last
@@ -104,8 +104,8 @@ def _fill_folder(bus: Bus, data: Path) -> int:
     if (placement := read_placement(source)) is not None:
         write_placement(target, placement)
     with checked_out(bus) as folder:
-        if is_present(folder / keystore.FILE):
-            write_whole(target, keystore.FILE, [(folder / keystore.FILE).read_bytes()])
+        if is_present(folder / key_store.FILE):
+            write_whole(target, key_store.FILE, [(folder / key_store.FILE).read_bytes()])
     return journal.last
 
 

@@ -9,7 +9,7 @@ from functools import partial
 
 from nats.js import JetStreamContext
 
-from ..shard.store.disk import Damage
+from ..storage.disk import Damage
 from . import records
 from .bus import Bus, Unsettled
 from .records import END, MARK, PART, Record

@@ -2,13 +2,13 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from ..protocol cimport codes
-from ..protocol.ticket cimport Ticket
+from ..protocol.commands.record cimport Ticket
 from ..shard.book.account cimport Account
 from ..shard.book.book cimport Book
 from ..shard.book.records cimport Order
-from ..shard.matcher cimport Matcher
-from .outcome cimport Typist
-from .turns cimport Turns
+from ..shard.commands.matcher cimport Matcher
+from .result_builder cimport Typist
+from .lock cimport Turns
 
 @cython.final
 cdef class _Counter:

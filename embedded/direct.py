@@ -4,15 +4,15 @@ from collections.abc import Callable
 from typing import Any
 
 from ..protocol import codes, typed
-from ..protocol.results import unknown_id
-from ..protocol.ticket import Ticket
+from ..protocol.results.reader import unknown_id
+from ..protocol.commands.record import Ticket
 from ..shard.book.account import Account
 from ..shard.book.book import Book
 from ..shard.book.records import NULL, Order
-from ..shard.history import History
-from ..shard.matcher import Matcher
-from .outcome import Typist
-from .turns import Turns
+from ..shard.market_data.history import History
+from ..shard.commands.matcher import Matcher
+from .result_builder import Typist
+from .lock import Turns
 
 
 class _Counter:

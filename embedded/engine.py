@@ -10,7 +10,7 @@ from typing import Any
 
 from .. import _WHY_UNCOMPILED
 from ..client.calls import Calls
-from ..protocol.command import Validator
+from ..protocol.commands.command import Validator
 from ..protocol.typed import Depth, Result, decode_result
 from .listeners import Listener, ListenerError, Listeners
 from .runner import Runner

@@ -8,10 +8,10 @@ from typing import Any
 
 import msgspec
 
-from ..protocol.fields import choice, read_symbol, read_text
-from ..protocol.messages import Interest, Publication
+from ..protocol.commands.fields import choice, read_symbol, read_text
+from ..runtime.messages import Interest, Publication
 from ..protocol.typed import Report, Result, Trade
-from ..shard.publisher import CHANNELS, Audience
+from ..shard.market_data.publisher import CHANNELS, Audience
 from .runner import Runner
 
 Listener = Callable[[Any], object]

@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from ..protocol cimport words
+from ..protocol cimport intrinsics
 
 @cython.final
 cdef class Turns:

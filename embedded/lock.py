@@ -3,7 +3,7 @@
 import threading
 import time
 
-from ..protocol import words
+from ..protocol import intrinsics
 
 _POLL_SECONDS = 0.0001
 
@@ -19,8 +19,8 @@ class Turns:
 
     def begin(self) -> bool:
         """Give what this returns to `end`."""
-        if words.is_uninterrupted() and self._wanting == 0 and self._unlocked == 0:
-            self._unlocked = words.thread_id()
+        if intrinsics.is_uninterrupted() and self._wanting == 0 and self._unlocked == 0:
+            self._unlocked = intrinsics.thread_id()
             return False
         self.__enter__()
         return True
@@ -34,7 +34,7 @@ class Turns:
     def __enter__(self) -> None:
         self._wanting += 1
         try:
-            while self._unlocked != 0 and self._unlocked != words.thread_id():
+            while self._unlocked != 0 and self._unlocked != intrinsics.thread_id():
                 time.sleep(_POLL_SECONDS)
             self._lock.acquire()
         except BaseException:

@@ -6,10 +6,10 @@ from typing import Any, Self
 
 from ..client.calls import Amount
 from ..protocol import codes
-from ..protocol.command import OPS
+from ..protocol.commands.command import OPS
 from ..protocol.decimals import plain
-from ..protocol.fields import read_symbol
-from ..protocol.ignored import NO_EFFECT
+from ..protocol.commands.fields import read_symbol
+from ..protocol.commands.ignored import NO_EFFECT
 from ..protocol.typed import Depth, Result
 from .engine import Engine, Time
 from .everyday import Everyday

@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from ..protocol cimport codes, words
+from ..protocol cimport codes, intrinsics
 from ..protocol.buffer cimport Buffer
 from ..protocol.units cimport Step, Units
 from ..shard.book.book cimport Book

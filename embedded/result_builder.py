@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from ..protocol import codes, typed, words
+from ..protocol import codes, typed, intrinsics
 from ..protocol.buffer import Buffer
 from ..protocol.units import Step, Units
 from ..shard.book.book import Book
@@ -17,7 +17,7 @@ from ..shard.book.records import Order
 try:
     import cython
 except ImportError:
-    from ..protocol import words as cython
+    from ..protocol import intrinsics as cython
 
 _KEPT_DECIMALS = 4096
 _NO_FEE = Decimal(0)
@@ -51,7 +51,7 @@ class Typist:
         self._order_prefix, self._trade_prefix = f"{symbol}:".encode(), f"{symbol}-".encode()
 
     def order_id(self, number: int) -> str:
-        return words.numbered(self._order_prefix, number)
+        return intrinsics.numbered(self._order_prefix, number)
 
     def outcome(self, book: Book, order: Order, traded: int) -> "Outcome":
         """An order that has no terms, as it stands, with the book's trades after number `traded`."""
@@ -74,7 +74,7 @@ class Typist:
             fees = self.units.fees(price, quantity, book.log.trade_flags(price))
             maker_fee, taker_fee = Decimal(fees[0]), Decimal(fees[1])
         return typed.Trade(
-            trade_id=words.numbered(self._trade_prefix, seq),
+            trade_id=intrinsics.numbered(self._trade_prefix, seq),
             trade_seq=seq,
             symbol=self.symbol,
             price=self.prices.of(price),
@@ -176,21 +176,21 @@ class _OrderCopy(_StandIn):
 
     @property
     def status(self) -> str:
-        return codes.STATUSES[words.byte_of(self._head, codes.RESULT_STATUS)]
+        return codes.STATUSES[intrinsics.byte_of(self._head, codes.RESULT_STATUS)]
 
     def _make(self) -> Any:
         typist, head = self._typist, self._head
-        order_type, status = words.byte_of(head, codes.RESULT_ORDER_TYPE), words.byte_of(head, codes.RESULT_STATUS)
-        options = words.byte_of(head, codes.RESULT_FLAGS)
+        order_type, status = intrinsics.byte_of(head, codes.RESULT_ORDER_TYPE), intrinsics.byte_of(head, codes.RESULT_STATUS)
+        options = intrinsics.byte_of(head, codes.RESULT_FLAGS)
         client_order_id = None if self._name is None else self._name.decode()
         return typed.Order(
             order_id=self.order_id,
             client_order_id=f"{self._client_id}" if self._client_id >= 0 else client_order_id,
             symbol=typist.symbol,
-            side=codes.SIDES[words.byte_of(head, codes.RESULT_SIDE)],
+            side=codes.SIDES[intrinsics.byte_of(head, codes.RESULT_SIDE)],
             order_type=codes.ORDER_TYPES[order_type],
             status=self.status,
-            reason=codes.REASONS[words.byte_of(head, codes.RESULT_REASON)] or None,
+            reason=codes.REASONS[intrinsics.byte_of(head, codes.RESULT_REASON)] or None,
             price=typist.prices.of(self._price) if codes.PRICED_TYPES >> order_type & 1 else None,
             quantity=typist.quantities.of(self._filled + self._remaining),
             filled_quantity=typist.quantities.of(self._filled),

@@ -4,18 +4,18 @@ from collections.abc import Callable, Iterable, Sequence
 
 import msgspec
 
-from ..protocol.batch import ANSWERED, FOR_BOOK, FOR_EVERY_BOOK, Batch, Section, add_up, section_of
-from ..protocol.command import Command, Validator, decode_command, parse
-from ..protocol.fields import read_time
-from ..protocol.ignored import with_ignored
-from ..protocol.intake import Intake
-from ..protocol.messages import Job, Publication
-from ..protocol.packer import Lane, interleave
+from ..protocol.commands.parsed_frame import ANSWERED, FOR_BOOK, FOR_EVERY_BOOK, Batch, Section, add_up, section_of
+from ..protocol.commands.command import Command, Validator, decode_command, parse
+from ..protocol.commands.fields import read_time
+from ..protocol.commands.ignored import with_ignored
+from ..protocol.commands.frame_parser import Intake
+from ..runtime.messages import Job, Publication
+from ..protocol.packed.builder import Lane, interleave
 from ..protocol.refusal import Refusal, invalid
-from ..protocol.scalars import built_in
-from ..protocol.ticket import Ticket
-from ..shard.publisher import Audience
-from ..shard.venue import Venue
+from ..protocol.commands.scalars import built_in
+from ..protocol.commands.record import Ticket
+from ..shard.market_data.publisher import Audience
+from ..shard.book_set import Venue
 from .direct import Direct
 
 _TICK = section_of(Command("clock"))

@@ -10,7 +10,7 @@ import time
 
 import zmq
 
-from ..protocol.logs import event
+from ..runtime.log_events import event
 from ..protocol.zeromq import has_input
 
 _log = logging.getLogger(__name__)

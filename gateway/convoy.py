@@ -3,7 +3,7 @@
 import msgspec
 
 from ..protocol.roles import Grant
-from ..protocol.scanner import symbol_if_plain
+from ..protocol.commands.json_scanner import symbol_if_plain
 from .connection import Connection, Outgoing
 
 _MAX_FRAMES = 256

@@ -2,15 +2,15 @@
 
 import msgspec
 
-from ..protocol import messages
-from ..protocol.clock import SteadyClock
+from ..runtime import messages
+from ..runtime.clock import SteadyClock
 from ..protocol.limits import MAX_FRAME_BYTES
-from ..protocol.link import Clock, Node, Transport
-from ..protocol.messages import GATEWAY, SCHEDULER, AnyMessage, Request, injector_name
+from ..runtime.link import Clock, Node, Transport
+from ..runtime.messages import GATEWAY, SCHEDULER, AnyMessage, Request, injector_name
 from ..protocol.refusal import UNREAD_REPLIES, Refusal
 from ..protocol.roles import Grant
 from ..protocol.topics import HEARTBEAT_TOPIC
-from .audience import Audience, Watch
+from .subscriptions import Audience, Watch
 from .connection import CHOSEN_ID, Connection, Front, Route, TaggedRoute
 from .convoy import Convoy, Place, share_out, symbol_if_joinable
 from .timing import Stopwatch

@@ -3,13 +3,13 @@
 import logging
 from collections.abc import Sequence
 
-from ..protocol.batch import FOR_ENGINE, Batch
-from ..protocol.command import Validator, decode_command
-from ..protocol.intake import FrameRefusal, Intake
-from ..protocol.link import Clock, Node, Transport
-from ..protocol.messages import SCHEDULER, AnyMessage, Parsed, Refused, Request
+from ..protocol.commands.parsed_frame import FOR_ENGINE, Batch
+from ..protocol.commands.command import Validator, decode_command
+from ..protocol.commands.frame_parser import FrameRefusal, Intake
+from ..runtime.link import Clock, Node, Transport
+from ..runtime.messages import SCHEDULER, AnyMessage, Parsed, Refused, Request
 from ..protocol.refusal import Refusal, invalid
-from ..protocol.runtime import SystemClock
+from ..runtime.loop import SystemClock
 
 _log = logging.getLogger(__name__)
 _SLOW_SECONDS = 0.005

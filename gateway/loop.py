@@ -5,12 +5,12 @@ import math
 import os
 import time
 
-from ..protocol.link import TICK_SECONDS
-from ..protocol.mesh import Mesh
-from ..protocol.messages import Beat
-from ..protocol.runtime import ENGINE_TIME, Pulse
-from .access import Keys
-from .front import ZmqFront
+from ..runtime.link import TICK_SECONDS
+from ..runtime.mesh import Mesh
+from ..runtime.messages import Beat
+from ..runtime.loop import ENGINE_TIME, Pulse
+from .auth.keys import Keys
+from .zeromq.sockets import ZmqFront
 from .gateway import Gateway
 
 _log = logging.getLogger(__name__)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from ..protocol.messages import Interest, Publication
+from ..runtime.messages import Interest, Publication
 from ..protocol.refusal import Refusal
 from ..protocol.roles import Grant
 from ..protocol.topics import CONFIRM_PREFIX, HEARTBEAT_TOPIC

@@ -1,7 +1,7 @@
 """Times some of the gateway's frames and publications, once the scheduler has asked for that."""
 
-from ..protocol.link import Clock
-from ..protocol.measures import Sampler, Timing
+from ..runtime.link import Clock
+from ..runtime.measures import Sampler, Timing
 
 
 class Stopwatch:

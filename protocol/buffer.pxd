@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t, uint64_t
 
-from . cimport words
+from . cimport intrinsics
 
 @cython.final
 cdef class Buffer:

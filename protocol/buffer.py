@@ -1,6 +1,6 @@
 """A growing byte buffer that takes records and text without making a Python object for each."""
 
-from . import words
+from . import intrinsics
 
 
 class Buffer:
@@ -12,7 +12,7 @@ class Buffer:
         """Make room for `count` more bytes, and return where they start."""
         start = self.size
         self.size = start + count
-        if not words.holds(self.data, start, count):
+        if not intrinsics.holds(self.data, start, count):
             self._grow()
         return start
 
@@ -21,18 +21,18 @@ class Buffer:
 
     def put(self, text: bytes) -> None:
         start = self.reserve(len(text))
-        words.copy(self.data, start, text)
+        intrinsics.copy(self.data, start, text)
 
     def put_line(self, lines: bytes, start: int) -> int:
         """Write the line that starts here, without its newline. Returns where the next one starts."""
-        size = words.line_end(lines, start) - start
+        size = intrinsics.line_end(lines, start) - start
         at = self.reserve(size)
-        words.copy_part(self.data, at, lines, start, size)
+        intrinsics.copy_part(self.data, at, lines, start, size)
         return start + size + 1
 
     def put_word(self, value: int) -> None:
         start = self.reserve(8)
-        words.store(self.data, start, value)
+        intrinsics.store(self.data, start, value)
 
     def put_decimal(self, mantissa: int, scale: int) -> None:
         """Write mantissa / 10^scale as plain text."""
@@ -48,7 +48,7 @@ class Buffer:
             self.put(b"-")
             mantissa = -mantissa
         digits = scale + 1
-        while digits <= 18 and mantissa >= words.power_of_ten(digits):
+        while digits <= 18 and mantissa >= intrinsics.power_of_ten(digits):
             digits += 1
         first = self.reserve(digits + 1 if scale else digits)
         data, rest = self.data, mantissa
@@ -68,7 +68,7 @@ class Buffer:
         return self.take_between(b"", b"")
 
     def take_between(self, head: bytes, tail: bytes) -> bytes:
-        written = words.between(head, self.data, self.size, tail)
+        written = intrinsics.between(head, self.data, self.size, tail)
         self.size = 0
         if len(self.data) > 1 << 22:
             self.data = bytearray()

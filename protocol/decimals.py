@@ -5,7 +5,7 @@ from decimal import Context, Decimal, Inexact, InvalidOperation
 
 from .limits import MAX_DECIMAL_CHARS, MAX_DECIMAL_PLACES
 from .refusal import Refusal, excerpt, invalid
-from .scalars import built_in, quoted
+from .commands.scalars import built_in, quoted
 
 # Wide enough for a product of any values that read_decimal lets in. It raises rather than rounds.
 EXACT = Context(prec=1000, traps=[Inexact, InvalidOperation])

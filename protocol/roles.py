@@ -4,7 +4,7 @@ from typing import Literal
 
 import msgspec
 
-from .command import Command
+from .commands.command import Command
 from .refusal import Refusal, excerpt
 
 Role = Literal["trader", "operator", "read-only"]

@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from . cimport codes, words
+from . cimport codes, intrinsics
 from .buffer cimport Buffer
 
 @cython.final

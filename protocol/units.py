@@ -3,7 +3,7 @@
 from decimal import Decimal
 from functools import lru_cache
 
-from . import codes, words
+from . import codes, intrinsics
 from .buffer import Buffer
 from .decimals import EXACT, places, plain, scaled
 from .refusal import Refusal
@@ -31,8 +31,8 @@ class Step:
     def count_scaled(self, field: str, mantissa: int, scale: int) -> int:
         """As `count`, for mantissa / 10^scale, in machine words where they suffice."""
         if self.mantissa == 1 and scale <= self.scale:
-            factor = words.power_of_ten(self.scale - scale)
-            if words.product_fits(mantissa, factor) and words.in_range(mantissa * factor):
+            factor = intrinsics.power_of_ten(self.scale - scale)
+            if intrinsics.product_fits(mantissa, factor) and intrinsics.in_range(mantissa * factor):
                 return mantissa * factor
         return self._divide(field, mantissa, scale)
 
@@ -40,19 +40,19 @@ class Step:
         steps = mantissa
         divisor = self.mantissa
         if scale <= self.scale:
-            factor = words.power_of_ten(self.scale - scale)
-            fits = words.product_fits(steps, factor)
+            factor = intrinsics.power_of_ten(self.scale - scale)
+            fits = intrinsics.product_fits(steps, factor)
             if fits:
                 steps *= factor
         else:
-            factor = words.power_of_ten(scale - self.scale)
-            fits = words.product_fits(divisor, factor)
+            factor = intrinsics.power_of_ten(scale - self.scale)
+            fits = intrinsics.product_fits(divisor, factor)
             if fits:
                 divisor *= factor
         if fits:
             fits = steps % divisor == 0
             steps //= divisor
-        if fits and words.in_range(steps):
+        if fits and intrinsics.in_range(steps):
             return steps
         return self.count(field, scaled(mantissa, scale))
 
@@ -63,7 +63,7 @@ class Step:
         return plain(self.value(steps))
 
     def write(self, out: Buffer, steps: int) -> None:
-        if words.product_fits(steps, self.mantissa):
+        if intrinsics.product_fits(steps, self.mantissa):
             out.put_decimal(steps * self.mantissa, self.scale)
         else:
             out.put(self.text(steps).encode())

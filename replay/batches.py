@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..errors import Failure
+from ..runtime.errors import Failure
 from .rows import Row, Rows
 from .source import Source
 

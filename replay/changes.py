@@ -1,7 +1,7 @@
 """Rows that change an order. A log of orders fills every column in them too, with terms that their ops do not take."""
 
-from ...protocol.refusal import invalid
-from ..errors import note
+from ..protocol.refusal import invalid
+from ..runtime.errors import note
 from .rows import Fields
 
 # The id names the order, so these only describe it.

@@ -8,10 +8,10 @@ from decimal import Decimal
 from functools import lru_cache
 from itertools import islice
 
-from ...protocol.fields import read_text, read_time
-from ...protocol.jsontext import decode_fields
-from ...protocol.refusal import Refusal, excerpt, invalid
-from ..errors import Failure, note
+from ..protocol.commands.fields import read_text, read_time
+from ..protocol.commands.json_text import decode_fields
+from ..protocol.refusal import Refusal, excerpt, invalid
+from ..runtime.errors import Failure, note
 from .changes import Changes
 from .header import FIELDS, HEADER_LINES, IGNORED, UNNAMED, Header, fields_of, find_header, split
 from .numbers import Numbers, read_id

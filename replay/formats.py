@@ -2,9 +2,9 @@
 
 from enum import StrEnum
 
-from ..errors import Failure
+from ..runtime.errors import Failure
 from .header import HEADER_LINES, find_header
-from .messages import find_layout
+from .lobster_messages import find_layout
 from .rows import Options
 from .source import Source
 

@@ -6,9 +6,9 @@ import unicodedata
 from dataclasses import dataclass
 from difflib import get_close_matches
 
-from ...protocol.command import OPS
-from ...protocol.refusal import excerpt
-from ..errors import Failure
+from ..protocol.commands.command import OPS
+from ..protocol.refusal import excerpt
+from ..runtime.errors import Failure
 from .rows import SEPARATORS, Options
 
 # How far down a header may be.

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
-from ...protocol.command import SETTINGS
-from ...protocol.decimals import Number
-from ...protocol.jsontext import decode_fields
-from ...protocol.refusal import invalid
-from ..errors import Failure
+from ..protocol.commands.command import SETTINGS
+from ..protocol.decimals import Number
+from ..protocol.commands.json_text import decode_fields
+from ..protocol.refusal import invalid
+from ..runtime.errors import Failure
 from .rows import SIDES, Options, Rows, add_symbol
 from .source import MAX_LINE_CHARS, TOO_LONG, Source, too_long
 

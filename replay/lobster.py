@@ -7,10 +7,10 @@ from datetime import datetime
 
 import msgspec
 
-from ...protocol.refusal import Refusal
-from ..errors import Failure
+from ..protocol.refusal import Refusal
+from ..runtime.errors import Failure
 from .header import HEADER_LINES
-from .messages import CANCEL, EXECUTE, NEW, NOT_REPLAYED, REDUCE, Message, find_layout
+from .lobster_messages import CANCEL, EXECUTE, NEW, NOT_REPLAYED, REDUCE, Message, find_layout
 from .rows import Options, Rows
 from .source import Source
 from .times import find_timezone

@@ -6,8 +6,8 @@ from itertools import compress
 
 import msgspec
 
-from ...protocol.decimals import EXACT, read_decimal
-from ...protocol.refusal import Refusal, excerpt, invalid
+from ..protocol.decimals import EXACT, read_decimal
+from ..protocol.refusal import Refusal, excerpt, invalid
 from .header import split, squash
 from .numbers import Numbers, read_id
 from .rows import SEPARATORS, Options

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import msgspec
 
-from ...embedded.runner import Runner
-from ...protocol.messages import Interest, Publication
-from ...shard.publisher import Audience
+from ..embedded.runner import Runner
+from ..runtime.messages import Interest, Publication
+from ..shard.market_data.publisher import Audience
 from .rows import Fields, Outcome, Row
 
 

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 
-from ...protocol.refusal import excerpt, invalid
-from ..errors import note
+from ..protocol.refusal import excerpt, invalid
+from ..runtime.errors import note
 
 _SPACES = " '\u00a0\u202f\u2019"
 _FORMS = {

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import msgspec
 
-from ..errors import note, printable
+from ..runtime.errors import note, printable
 from .rows import Row
 from .source import Source
 

@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import msgspec
 
-from ...client import Batch, Client, Unanswered
-from ...client.batch import MAX_STREAM_BATCH, batches_of
-from ...client.core import DEFAULT_TIMEOUT_S
-from ...protocol.command import parse
-from ...protocol.fields import read_symbol, read_time
-from ...protocol.refusal import Refusal, invalid
-from ..errors import Failure
+from ..client import Batch, Client, Unanswered
+from ..client.batch import MAX_STREAM_BATCH, batches_of
+from ..client.core import DEFAULT_TIMEOUT_S
+from ..protocol.commands.command import parse
+from ..protocol.commands.fields import read_symbol, read_time
+from ..protocol.refusal import Refusal, invalid
+from ..runtime.errors import Failure
 from .rows import Fields, Outcome, Row, op_of
 
 CONNECT_S = 5.0

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Any, NamedTuple
 
-from ...protocol.command import OPS
+from ..protocol.commands.command import OPS
 
 # A line number, and the command that starts there: its fields, or a Refusal if it could not be read.
 Row = tuple[int, object]

@@ -15,9 +15,9 @@ from contextlib import ExitStack
 from pathlib import PurePath
 from typing import IO, Any, cast
 
-from ...protocol.refusal import Refusal, excerpt, invalid
-from ..errors import Failure, note
-from .decoding import Decoder, marked_encoding
+from ..protocol.refusal import Refusal, excerpt, invalid
+from ..runtime.errors import Failure, note
+from ..runtime.text_files import Decoder, marked_encoding
 
 MAX_LINE_CHARS = 1 << 16
 # Stands in for a line that is longer than that.

@@ -5,10 +5,10 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
-from ...protocol.decimals import EXACT, read_decimal
-from ...protocol.fields import read_time
-from ...protocol.refusal import excerpt, invalid
-from ..errors import Failure, note
+from ..protocol.decimals import EXACT, read_decimal
+from ..protocol.commands.fields import read_time
+from ..protocol.refusal import excerpt, invalid
+from ..runtime.errors import Failure, note
 from .numbers import Numbers
 from .rows import Options
 

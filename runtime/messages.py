@@ -4,11 +4,11 @@ from functools import cache
 
 import msgspec
 
-from .batch import Batch
+from ..protocol.commands.parsed_frame import Batch
 from .measures import Market, Timing
-from .packed import Envelope
-from .roles import Grant
-from .rules import CURRENT_RULES
+from ..protocol.packed.frame import Envelope
+from ..protocol.roles import Grant
+from ..protocol.rules import CURRENT_RULES
 
 GATEWAY = "gateway"
 SCHEDULER = "scheduler"

@@ -9,9 +9,9 @@ from typing import Any
 
 from msgspec.inspect import LiteralType, StructType, Type, VarTupleType
 
-from ...protocol.refusal import excerpt
-from ..errors import Failure, note
-from .decoding import Decoder, is_undecoded, marked_encoding
+from ..protocol.refusal import excerpt
+from .errors import Failure, note
+from .text_files import Decoder, is_undecoded, marked_encoding
 
 _MAX_FILE_BYTES = 1 << 20
 # Strings and comments are matched only to be passed over. The rest is what web pages and word processors do to TOML.

@@ -8,20 +8,20 @@ from typing import Any
 
 import msgspec
 
-from ..protocol.command import Command
-from ..protocol.ignored import with_ignored
+from ..protocol.commands.command import Command
+from ..protocol.commands.ignored import with_ignored
 from ..protocol.limits import MAX_SHARDS
-from ..protocol.link import Clock, Node
-from ..protocol.logs import event
+from ..runtime.link import Clock, Node
+from ..runtime.log_events import event
 from ..protocol.refusal import Refusal, invalid
 from ..protocol.roles import Grant
 from ..registry.directory import Directory, Placement
-from . import planner
-from .dispatch import Dispatch
-from .figures import USUAL_SYMBOLS, Figures, Memory
-from .monitor import Monitor
-from .planner import Plan
-from .rebalancer import Rebalancer
+from .balancing import planner
+from .routing.dispatch import Dispatch
+from .monitoring.status import USUAL_SYMBOLS, Figures, Memory
+from .monitoring.monitor import Monitor
+from .balancing.planner import Plan
+from .balancing.rebalancer import Rebalancer
 from .settings import RebalanceSettings
 
 _log = logging.getLogger(__name__)

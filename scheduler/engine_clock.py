@@ -2,10 +2,10 @@
 
 import logging
 
-from ..protocol.clock import SteadyClock, gap_text
+from ..runtime.clock import SteadyClock, gap_text
 from ..protocol.limits import MAX_CLOCK_CORRECTION_SECONDS
-from ..protocol.link import Clock
-from ..protocol.logs import event
+from ..runtime.link import Clock
+from ..runtime.log_events import event
 
 _log = logging.getLogger(__name__)
 _MAX_CORRECTION_US = MAX_CLOCK_CORRECTION_SECONDS * 10**6

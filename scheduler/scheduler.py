@@ -4,34 +4,34 @@ import logging
 from functools import cache
 
 from .. import COMPILED, __version__
-from ..protocol import messages
-from ..protocol.batch import ANSWERED, ARRAY, FOR_BOOK, FOR_ENGINE, FOR_EVERY_BOOK, Batch, Section, section_of
-from ..protocol.command import Command, decode_command, encode_command
+from ..runtime import messages
+from ..protocol.commands.parsed_frame import ANSWERED, ARRAY, FOR_BOOK, FOR_ENGINE, FOR_EVERY_BOOK, Batch, Section, section_of
+from ..protocol.commands.command import Command, decode_command, encode_command
 from ..protocol.limits import MAX_SYMBOLS
-from ..protocol.link import Clock, Node, Transport
-from ..protocol.logs import event
-from ..protocol.messages import ADAPTERS, GATEWAY, SCHEDULER, AnyMessage, Beat, Handover, Parsed, shard_name
-from ..protocol.packed import Envelope
+from ..runtime.link import Clock, Node, Transport
+from ..runtime.log_events import event
+from ..runtime.messages import ADAPTERS, GATEWAY, SCHEDULER, AnyMessage, Beat, Handover, Parsed, shard_name
+from ..protocol.packed.frame import Envelope
 from ..protocol.refusal import Refusal
 from ..protocol.roles import Grant
 from ..protocol.rules import CURRENT_RULES
 from ..registry.directory import Directory
-from ..shard.store.journal import ends_early
-from ..shard.store.replay import owner_mark
-from ..shard.store.segment import Entry
-from .allowance import Allowances
-from .budget import refuse_excess
-from .checkpoints import Checkpoints
+from ..storage.journal import ends_early
+from ..storage.jobs import owner_mark
+from ..storage.segment import Entry
+from .admission.rate_limit import Allowances
+from .admission.frame_limits import refuse_excess
+from .recovery.snapshots import Checkpoints
 from .control import Control, Oversight, changes_nothing, may_move_books
-from .dispatch import Dispatch
+from .routing.dispatch import Dispatch
 from .engine_clock import EngineClock
-from .frame import Frame
-from .gate import Gate
-from .recovery import Recovery
-from .repairs import Repairs
-from .sessions import IDLE_MICROSECONDS, Sessions
-from .shedding import first_answer, repeated_answer
-from .stalls import MAX_JOBS_IN_A_STALL, MAX_WAITING_REPEATS, STALLED, STILL_UNDER_WAY, Stalls
+from .routing.frame import Frame
+from .admission.commit_queue import Gate
+from .recovery.restart import Recovery
+from .recovery.repairs import Repairs
+from .admission.sessions import IDLE_MICROSECONDS, Sessions
+from .routing.lean_replies import first_answer, repeated_answer
+from .admission.stalls import MAX_JOBS_IN_A_STALL, MAX_WAITING_REPEATS, STALLED, STILL_UNDER_WAY, Stalls
 from .store import Store
 
 _log = logging.getLogger(__name__)

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 
-from ..protocol.link import Fatal
-from ..protocol.runtime import Outcome, Task
+from ..runtime.link import Fatal
+from ..runtime.loop import Outcome, Task
 from ..registry.directory import Placement
-from ..shard.store import snapshot
-from ..shard.store.disk import Disk
-from ..shard.store.journal import FileJournal, Journal, NoJournal
-from ..shard.store.outages import Outages
-from ..shard.store.placement import read_placement, write_placement
-from ..shard.store.segment import require_segments, segment_starts
+from ..storage import snapshot
+from ..storage.disk import Disk
+from ..storage.journal import FileJournal, Journal, NoJournal
+from ..storage.outages import Outages
+from ..storage.placement import read_placement, write_placement
+from ..storage.segment import require_segments, segment_starts
 from .settings import StoreSettings
 
 

@@ -3,7 +3,7 @@
 import ipaddress
 import re
 
-from ..protocol.link import Fatal
+from ..runtime.link import Fatal
 from .settings import DOORS, ZEROMQ_DOORS, Settings
 
 _HOST_AND_PORT = re.compile(r"(?:tcp://)?[^/]+:[^/]+")

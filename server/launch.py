@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import IO
 
-from .errors import Failure
+from ..runtime.errors import Failure
 
 ANY_PORTS = ("--orders", "tcp://127.0.0.1:0", "--feed", "tcp://127.0.0.1:0")
 _START_SECONDS = 120

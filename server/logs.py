@@ -5,7 +5,7 @@ import logging
 import sys
 from datetime import UTC, datetime
 
-from .errors import printable
+from ..runtime.errors import printable
 
 
 class _TextLines(logging.Formatter):

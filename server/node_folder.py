@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path
 
-from ...shard.store.disk import LocalDisk, is_present, read_small, write_small
+from ..storage.disk import LocalDisk, is_present, read_small, write_small
 
 _MARK, _KIND = "state/node", b"node"
 
@@ -19,7 +19,7 @@ def mark_node_folder(data: Path) -> None:
 
 def begin_leading(data: Path, cluster: str, since: int) -> None:
     """Set aside a FIX store from before another node led: its door would send the orders that it held back then."""
-    from ...gateway.fix.store import FOLDER
+    from ..gateway.fix.store import FOLDER
 
     disk, spell = LocalDisk(data), f"has led {cluster} since term {since}".encode()
     if read_small(disk, _MARK, _KIND) != spell:

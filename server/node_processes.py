@@ -7,12 +7,12 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from ...cluster.mesh import ClusterMesh
-from ...cluster.term import Seat
-from ...protocol.link import Node
-from ...protocol.mesh import Mesh
-from ...protocol.messages import SCHEDULER, SUPERVISOR, Beat
-from ..child import Plan, run_scheduler, run_shard
+from ..cluster.mesh import ClusterMesh
+from ..cluster.term import Seat
+from ..runtime.link import Node
+from ..runtime.mesh import Mesh
+from ..runtime.messages import SCHEDULER, SUPERVISOR, Beat
+from .processes import Plan, run_scheduler, run_shard
 
 
 def play(name: str, plan: Plan, usual: Callable[[str, Mesh, Plan], None]) -> None:
@@ -27,9 +27,9 @@ def play(name: str, plan: Plan, usual: Callable[[str, Mesh, Plan], None]) -> Non
 
 
 def _scheduler(mesh: ClusterMesh, plan: Plan) -> None:
-    from ...cluster.bus import Bus
-    from ...cluster.store import ClusterStore
-    from ...cluster.writer import Deposed
+    from ..cluster.bus import Bus
+    from ..cluster.store import ClusterStore
+    from ..cluster.writer import Deposed
 
     settings = plan.settings
     bus = Bus(mesh.seat.settings, _sign_of_life(SCHEDULER, mesh))
@@ -44,8 +44,8 @@ def _scheduler(mesh: ClusterMesh, plan: Plan) -> None:
 
 
 def _shard(name: str, mesh: ClusterMesh, plan: Plan) -> None:
-    from ...cluster.bus import Bus
-    from ...cluster.disk import ObjectDisk
+    from ..cluster.bus import Bus
+    from ..cluster.disk import ObjectDisk
 
     # A connection lasts for one request, so that the fork that writes a snapshot inherits none.
     connect = partial(Bus, mesh.seat.settings, _sign_of_life(name, mesh))

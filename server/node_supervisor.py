@@ -11,23 +11,23 @@ from pathlib import Path
 
 import msgspec
 
-from ... import __version__
-from ...cluster.bus import Bus
-from ...cluster.membership import Membership, mesh_secret
-from ...cluster.mesh import ClusterMesh, Relay
-from ...cluster.settings import ClusterSettings
-from ...cluster.term import IMPORTING, Member, Seat, Term, supervisor_of
-from ...gateway.access import Keys
-from ...gateway.inner import TROUBLE
-from ...protocol.clock import SteadyClock
-from ...protocol.logs import event
-from ...protocol.messages import SCHEDULER, SUPERVISOR, AnyMessage, Beat, ClusterView, Handover, Now, Roster, shard_name
-from ...protocol.runtime import SystemClock
-from ..errors import Failure
-from ..exposure import check_doors
-from ..settings import Settings, default_injectors, default_shards
-from ..supervisor import Supervisor
-from .folder import begin_leading
+from .. import __version__
+from ..cluster.bus import Bus
+from ..cluster.membership import Membership, mesh_secret
+from ..cluster.mesh import ClusterMesh, Relay
+from ..cluster.settings import ClusterSettings
+from ..cluster.term import IMPORTING, Member, Seat, Term, supervisor_of
+from ..gateway.auth.keys import Keys
+from ..gateway.zeromq.adapter_endpoints import TROUBLE
+from ..runtime.clock import SteadyClock
+from ..runtime.log_events import event
+from ..runtime.messages import SCHEDULER, SUPERVISOR, AnyMessage, Beat, ClusterView, Handover, Now, Roster, shard_name
+from ..runtime.loop import SystemClock
+from ..runtime.errors import Failure
+from .exposure import check_doors
+from .settings import Settings, default_injectors, default_shards
+from .supervisor import Supervisor
+from .node_folder import begin_leading
 
 _log = logging.getLogger(__name__)
 _WORKERS = ("shard-", "injector-")

@@ -17,20 +17,20 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
-from ..protocol import runtime
-from ..protocol.command import Validator
-from ..protocol.link import Fatal
-from ..protocol.mesh import Mesh
-from ..protocol.messages import Handover
-from ..protocol.runtime import Background, SystemClock
+from ..runtime import loop
+from ..protocol.commands.command import Validator
+from ..runtime.link import Fatal
+from ..runtime.mesh import Mesh
+from ..runtime.messages import Handover
+from ..runtime.loop import Background, SystemClock
 from .exposure import check_doors
 from .logs import set_up_logs
 from .settings import Settings, default_injectors, default_shards
 
 if TYPE_CHECKING:
-    from ..gateway.adapter import Serve
+    from ..gateway.adapters.process import Serve
     from ..scheduler.store import Store
-    from ..shard.store.disk import Disk
+    from ..storage.disk import Disk
 
 # The exit status that tells the supervisor not to restart, since the process has said why it cannot go on.
 FATAL_STATUS = 3
@@ -87,8 +87,8 @@ def _load_validator(name: str) -> Validator:
 
 
 def _gateway(name: str, mesh: Mesh, plan: Plan) -> None:
-    from ..gateway.access import Keys
-    from ..gateway.inner import HAS_KEYS
+    from ..gateway.auth.keys import Keys
+    from ..gateway.zeromq.adapter_endpoints import HAS_KEYS
     from ..gateway.loop import serve
 
     keys = Keys(Path(plan.settings.data), mesh.path(HAS_KEYS))
@@ -98,7 +98,7 @@ def _gateway(name: str, mesh: Mesh, plan: Plan) -> None:
 
 
 def _adapt(name: str, mesh: Mesh, settings: Settings, serve: "Serve") -> None:
-    from ..gateway.adapter import Adapter, run
+    from ..gateway.adapters.process import Adapter, run
 
     adapter = Adapter(mesh, Path(settings.data), is_durable=settings.store.journal != "off")
     check_doors(settings, has_keys=adapter.keys.is_required)
@@ -117,12 +117,12 @@ def _injector(name: str, mesh: Mesh, plan: Plan) -> None:
 
     injector = Injector(name, mesh.life, mesh.send, [_load_validator(each) for each in plan.settings.validators])
     gc.freeze()
-    runtime.run(injector, mesh)
+    loop.run(injector, mesh)
 
 
 def _scheduler(name: str, mesh: Mesh, plan: Plan) -> None:
     from ..scheduler.store import Store
-    from ..shard.store.disk import LocalDisk
+    from ..storage.disk import LocalDisk
 
     settings, disk = plan.settings, LocalDisk(Path(plan.settings.data))
     run_scheduler(mesh, plan, lambda tasks: Store(disk, tasks, settings.store, settings.shards, default_shards()))
@@ -130,7 +130,7 @@ def _scheduler(name: str, mesh: Mesh, plan: Plan) -> None:
 
 def run_scheduler(mesh: Mesh, plan: Plan, open_store: "Callable[[Background], Store]") -> None:
     from ..scheduler.control import Oversight
-    from ..scheduler.figures import resident_bytes
+    from ..scheduler.monitoring.status import resident_bytes
     from ..scheduler.scheduler import Restart, Scheduler
 
     # The scheduler's own thread would otherwise wait 5 ms at a time for a snapshot's writer to let it run.
@@ -141,14 +141,14 @@ def run_scheduler(mesh: Mesh, plan: Plan, open_store: "Callable[[Background], St
     scheduler = Scheduler(mesh.life, mesh.send, SystemClock(), store, oversight, plan.handover)
     gc.freeze()
     try:
-        runtime.run(scheduler, mesh, partial(scheduler.beat, os.getpid()), background)
+        loop.run(scheduler, mesh, partial(scheduler.beat, os.getpid()), background)
     except Restart as cause:
         logging.warning("%s; recovering again", cause)
         sys.exit(1)
 
 
 def _shard(name: str, mesh: Mesh, plan: Plan) -> None:
-    from ..shard.store.disk import LocalDisk
+    from ..storage.disk import LocalDisk
 
     run_shard(name, mesh, plan, LocalDisk(Path(plan.settings.data)))
 
@@ -160,7 +160,7 @@ def run_shard(name: str, mesh: Mesh, plan: Plan, disk: "Disk") -> None:
     aside = partial(in_fork, on_start=partial(_die_with, os.getpid()))
     shard = Shard(name, mesh.life, mesh.send, SystemClock(), disk, aside, CrashNote(Path(plan.sockets, f"{name}.job")))
     gc.freeze()
-    runtime.run(shard, mesh)
+    loop.run(shard, mesh)
 
 
 def _http(name: str, mesh: Mesh, plan: Plan) -> None:
@@ -192,12 +192,12 @@ def main(name: str, plan_json: str) -> None:
     _die_with(plan.parent)
     _tune_memory()
     if plan.handover.clock_offset is not None:
-        runtime.ENGINE_TIME.offset = plan.handover.clock_offset
+        loop.ENGINE_TIME.offset = plan.handover.clock_offset
     set_up_logs(name, plan.settings.log_format)
     role = _ROLES[name.partition("-")[0]]
     try:
         if plan.in_cluster:
-            from .clustered.roles import play
+            from .node_processes import play
 
             play(name, plan, role)
         else:

@@ -13,8 +13,8 @@ from ..cluster.settings import FILES, ClusterSettings
 from ..gateway.http.settings import WebSettings
 from ..protocol.limits import MAX_SHARDS
 from ..scheduler.settings import RebalanceSettings, StoreSettings
-from .errors import Failure
-from .files.tomlfile import fitted, read_toml
+from ..runtime.errors import Failure
+from ..runtime.toml_files import fitted, read_toml
 
 DEFAULT_ORDERS = "tcp://127.0.0.1:5555"
 DEFAULT_FEED = "tcp://127.0.0.1:5556"

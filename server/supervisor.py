@@ -14,23 +14,12 @@ from pathlib import Path
 import msgspec
 import psutil
 
-from ..protocol.link import Node
-from ..protocol.logs import event
-from ..protocol.mesh import Mesh
-from ..protocol.messages import (
-    ADAPTERS,
-    GATEWAY,
-    SCHEDULER,
-    SUPERVISOR,
-    AnyMessage,
-    Beat,
-    Roster,
-    Stop,
-    injector_name,
-    shard_name,
-)
-from .child import FATAL_STATUS, Plan
-from .errors import Failure
+from ..runtime.link import Node
+from ..runtime.log_events import event
+from ..runtime.mesh import Mesh
+from ..runtime.messages import ADAPTERS, GATEWAY, SCHEDULER, SUPERVISOR, AnyMessage, Beat, Roster, Stop, injector_name, shard_name
+from .processes import FATAL_STATUS, Plan
+from ..runtime.errors import Failure
 from .settings import DOORS, Settings, default_injectors, default_shards
 
 _log = logging.getLogger(__name__)

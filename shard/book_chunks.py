@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import msgspec
 
-from ..protocol.messages import Parcel
+from ..runtime.messages import Parcel
 from .book import state
 from .book.book import Book
 from .book.stored import BookState, TermsState

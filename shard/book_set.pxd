@@ -1,9 +1,9 @@
 cimport cython
 
 from .book.book cimport Book
-from .feeds cimport Quotes
-from .matcher cimport Matcher
-from .publisher cimport Audience, Publisher
+from .market_data.feeds cimport Quotes
+from .commands.matcher cimport Matcher
+from .market_data.publisher cimport Audience, Publisher
 
 @cython.final
 cdef class Run:

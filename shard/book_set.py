@@ -7,14 +7,14 @@ from collections.abc import Collection
 
 from sortedcontainers import SortedList
 
-from ..protocol.messages import Done, Job, Publication
-from ..protocol.results import ResultReader
+from ..runtime.messages import Done, Job, Publication
+from ..protocol.results.reader import ResultReader
 from ..registry.books import BookRegistry
 from .book.book import Book
 from .book.state import restore
-from .desk import dispatch
-from .matcher import Matcher
-from .publisher import Audience, Publisher
+from .commands.queries import dispatch
+from .commands.matcher import Matcher
+from .market_data.publisher import Audience, Publisher
 
 _NOBODY = Audience()
 

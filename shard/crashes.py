@@ -5,7 +5,7 @@ import os
 import struct
 from pathlib import Path
 
-from ..protocol.messages import Job
+from ..runtime.messages import Job
 
 # One or two deaths may be someone's `kill`.
 DEATHS = 3

@@ -5,12 +5,12 @@ from collections import defaultdict
 from itertools import islice
 
 from ..protocol import codes
-from ..protocol.link import Clock
-from ..protocol.measures import Market, Sampler, Timing
-from ..protocol.messages import Done, Job, Usage
+from ..runtime.link import Clock
+from ..runtime.measures import Market, Sampler, Timing
+from ..runtime.messages import Done, Job, Usage
 from .book.book import Book
 from .book.side import Side
-from .venue import Venue
+from .book_set import Venue
 
 TOUCH_LEVELS = 5
 # With more books than this changing, each is looked at in its turn.

@@ -9,18 +9,18 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from ..protocol import messages
-from ..protocol.link import Clock, Fatal, Node, Transport
-from ..protocol.messages import SCHEDULER, AnyMessage
-from . import parcels
+from ..runtime import messages
+from ..runtime.link import Clock, Fatal, Node, Transport
+from ..runtime.messages import SCHEDULER, AnyMessage
+from . import book_chunks
 from .book import state
 from .book.book import Book
 from .crashes import DEATHS, CrashNote
 from .meter import Meter
-from .publisher import Audience
-from .store import snapshot
-from .store.disk import Disk
-from .venue import Venue
+from .market_data.publisher import Audience
+from ..storage import snapshot
+from ..storage.disk import Disk
+from .book_set import Venue
 
 _log = logging.getLogger(__name__)
 _CAUSE_CHARS = 300
@@ -54,7 +54,7 @@ class Shard(Node):
         self._meter: Meter | None = None
         # Long tasks, done a step at a time between jobs.
         self._chores: deque[Iterator[None]] = deque()
-        self._unpacker = parcels.Unpacker()
+        self._unpacker = book_chunks.Unpacker()
         self._given: deque[tuple[float, Book]] = deque()
         self._unflushed = 0
         self._is_broken = False
@@ -108,7 +108,7 @@ class Shard(Node):
         if self._meter is not None:
             self._meter.tick()
         while self._given and self._given[0][0] <= self._clock.seconds():
-            self._chores.append(parcels.free(self._given.popleft()[1]))
+            self._chores.append(book_chunks.free(self._given.popleft()[1]))
         super().tick()
 
     def _run(self, job: messages.Job) -> None:
@@ -134,7 +134,7 @@ class Shard(Node):
 
     def _load(self, load: messages.Load) -> None:
         had_books = len(self.venue.books) > 0
-        self.venue, self._meter, self._unpacker = Venue(), None, parcels.Unpacker()
+        self.venue, self._meter, self._unpacker = Venue(), None, book_chunks.Unpacker()
         self._chores.clear()
         self._given.clear()
         if had_books:
@@ -159,7 +159,7 @@ class Shard(Node):
             assert book is not None
             if self._meter is not None:
                 self.send(SCHEDULER, self._meter.see_off(book))
-            for parcel in parcels.pack(book):
+            for parcel in book_chunks.pack(book):
                 self.send(SCHEDULER, parcel)
                 yield
             self._given.append((self._clock.seconds() + _FREE_AFTER_SECONDS, book))

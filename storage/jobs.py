@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import msgspec
 
-from ...protocol.batch import FOR_BOOK, FOR_ENGINE, FOR_EVERY_BOOK, Section, section_of
-from ...protocol.command import OTHER_BOOKS, decode_command
-from ...protocol.messages import Job
+from ..protocol.commands.parsed_frame import FOR_BOOK, FOR_ENGINE, FOR_EVERY_BOOK, Section, section_of
+from ..protocol.commands.command import OTHER_BOOKS, decode_command
+from ..runtime.messages import Job
 from .segment import Entry
 
 

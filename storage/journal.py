@@ -7,23 +7,10 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import Protocol
 
-from ...protocol.link import Fatal
-from ...protocol.runtime import Outcome, Task
+from ..runtime.link import Fatal
+from ..runtime.loop import Outcome, Task
 from .disk import Damage, Disk, File, write_whole
-from .segment import (
-    FIRST_BLOCK,
-    Block,
-    Entry,
-    SegmentReader,
-    encode_block,
-    newest_segment,
-    note_newest_segment,
-    read_blocks,
-    relabel_segment,
-    segment_head,
-    segment_name,
-    segment_starts,
-)
+from .segment import FIRST_BLOCK, Block, Entry, SegmentReader, encode_block, newest_segment, note_newest_segment, read_blocks, relabel_segment, segment_head, segment_name, segment_starts
 
 _log = logging.getLogger(__name__)
 SEGMENT_BYTES = 256 << 20

@@ -7,7 +7,7 @@ passes over the same ones.
 import msgspec
 from msgspec.structs import asdict
 
-from ...protocol.refusal import Refusal, invalid
+from ..protocol.refusal import Refusal, invalid
 from .disk import Disk, decoded, read_small, write_small
 
 _NAME, _KIND = "state/outages", b"outages"

@@ -2,7 +2,7 @@
 
 import msgspec
 
-from ...registry.directory import Placement
+from ..registry.directory import Placement
 from .disk import Damage, Disk, decoded, read_small, write_small
 
 _NAME, _KIND = "state/placement", b"placement"

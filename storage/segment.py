@@ -7,21 +7,9 @@ from collections.abc import Iterable, Iterator
 
 import msgspec
 
-from ...protocol.batch import Batch
-from ...protocol.rules import FIRST_RULES
-from .disk import (
-    HEADER_SIZE,
-    Damage,
-    Disk,
-    check_header,
-    decoded,
-    header,
-    read_small,
-    relabel,
-    with_checksum,
-    without_checksum,
-    write_small,
-)
+from ..protocol.commands.parsed_frame import Batch
+from ..protocol.rules import FIRST_RULES
+from .disk import HEADER_SIZE, Damage, Disk, check_header, decoded, header, read_small, relabel, with_checksum, without_checksum, write_small
 
 _KIND = b"journal"
 _NEWEST, _NEWEST_KIND = "state/newest-journal", b"newest"

@@ -13,7 +13,7 @@ import msgspec
 
 from ... import COMPILED
 from ...client import Client
-from ..launch import ANY_PORTS, launched
+from ...server.launch import ANY_PORTS, launched
 
 _LOG_TAIL_CHARS = 4000
 

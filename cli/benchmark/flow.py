@@ -10,8 +10,8 @@ from typing import NamedTuple
 import msgspec
 
 from ...protocol import codes
-from ...protocol.command import order_number
-from ..errors import Failure
+from ...protocol.commands.command import order_number
+from ...runtime.errors import Failure
 
 RESTING_ORDERS = 3000
 LEVELS = 50

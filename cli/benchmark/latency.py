@@ -9,9 +9,9 @@ from typing import NamedTuple
 import msgspec
 from hdrh.histogram import HdrHistogram
 
-from ...client.link import Socket
+from ...client.connection import Socket
 from ...protocol.zeromq import has_input
-from ..errors import Failure
+from ...runtime.errors import Failure
 from .flow import Flow, as_array, check_results, commands_of
 from .pipeline import MAX_IN_FLIGHT, books_for, plain_socket, single_frames
 

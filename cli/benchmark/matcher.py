@@ -3,11 +3,11 @@
 import time
 from collections.abc import Callable, Iterable
 
-from ...protocol.intake import Intake
-from ...protocol.messages import Job
-from ...protocol.packed import pack_frame
-from ...shard.venue import Venue
-from ..errors import Failure
+from ...protocol.commands.frame_parser import Intake
+from ...runtime.messages import Job
+from ...protocol.packed.frame import pack_frame
+from ...shard.book_set import Venue
+from ...runtime.errors import Failure
 from .flow import Flow
 from .script import Frame, Script, script_of
 

@@ -11,10 +11,10 @@ import zmq
 
 from ...client import Batch, Client
 from ...client.batch import BATCH_COMMANDS, batches_of
-from ...client.link import Socket, open_socket
+from ...client.connection import Socket, open_socket
 from ...client.session import WINDOW_COMMANDS, WINDOW_FRAMES
-from ...protocol.command import order_number
-from ..errors import Failure
+from ...protocol.commands.command import order_number
+from ...runtime.errors import Failure
 from .flow import Flow, as_array, check_results, commands_of
 from .script import check_sections, deals_of
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from ...client.batch import BATCH_COMMANDS, batches_of
 from ...protocol import codes
-from ...protocol.results import ResultReader
-from ...protocol.section import HEADER, TEXT_END, symbol_of
-from ..errors import Failure
+from ...protocol.results.reader import ResultReader
+from ...protocol.packed.section import HEADER, TEXT_END, symbol_of
+from ...runtime.errors import Failure
 from .flow import Fill, Flow, Step
 
 # op, side, order_type, flags, price_scale, quantity_scale, account, id, price, quantity

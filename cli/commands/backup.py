@@ -6,11 +6,11 @@ from typing import Annotated
 
 import typer
 
-from ..shard.store.backup import back_up
-from .clustered.folder import is_node_folder
-from .errors import Failure
-from .folder import DataFolder, open_folder
-from .settings import DEFAULT_DATA
+from ...audit.backup import back_up
+from ...server.node_folder import is_node_folder
+from ...runtime.errors import Failure
+from ..data_folder import DataFolder, open_folder
+from ...server.settings import DEFAULT_DATA
 
 
 def command(

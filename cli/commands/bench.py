@@ -8,11 +8,11 @@ from typing import Annotated
 import msgspec
 import typer
 
-from ..protocol.limits import MAX_SHARDS
-from .benchmark.chart import chart_of
-from .benchmark.report import describe, progress_line
-from .benchmark.suite import Plan, measure
-from .errors import Failure, warn_if_uncompiled
+from ...protocol.limits import MAX_SHARDS
+from ..benchmark.chart import chart_of
+from ..benchmark.report import describe, progress_line
+from ..benchmark.suite import Plan, measure
+from ...runtime.errors import Failure, warn_if_uncompiled
 
 _USUAL = Plan()
 

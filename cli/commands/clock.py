@@ -4,12 +4,12 @@ from typing import Annotated
 
 import typer
 
-from ..client.core import DEFAULT_ADDRESS
-from ..protocol.clock import gap_text
-from .connection import Connect, KeyPath
-from .errors import Failure
-from .operating import QUERY_SECONDS, Json, Timeout, operating, print_json
-from .tables import time_of
+from ...client.core import DEFAULT_ADDRESS
+from ...runtime.clock import gap_text
+from ..client_options import Connect, KeyPath
+from ...runtime.errors import Failure
+from ..operator_options import QUERY_SECONDS, Json, Timeout, operating, print_json
+from ..display.tables import time_of
 
 
 def command(

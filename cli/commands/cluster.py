@@ -5,12 +5,12 @@ from typing import Annotated
 
 import typer
 
-from ..shard.store.disk import is_present
-from .clustered import Servers, connected, servers_in
-from .errors import Failure
-from .folder import locked, open_folder
-from .logs import set_up_logs
-from .settings import load
+from ...storage.disk import is_present
+from ..cluster_options import Servers, connected, servers_in
+from ...runtime.errors import Failure
+from ..data_folder import locked, open_folder
+from ...server.logs import set_up_logs
+from ...server.settings import load
 
 Config = Annotated[Path | None, typer.Option(metavar="FILE", help="A node's settings file, for its [cluster] table.")]
 
@@ -39,7 +39,7 @@ def import_(
     open_folder(folder)
     set_up_logs("import", settings.log_format)
     with locked(folder), connected(settings.cluster) as bus:
-        from ..cluster.transfer import import_folder
+        from ...cluster.transfer import import_folder
 
         position = import_folder(bus, folder)
     print(f"imported {folder} into cluster {settings.cluster.name}, up to frame {position}")
@@ -61,7 +61,7 @@ def copy(
     folder.parent.mkdir(parents=True, exist_ok=True)
     set_up_logs("copy", settings.log_format)
     with connected(settings.cluster) as bus:
-        from ..cluster.transfer import copy_out
+        from ...cluster.transfer import copy_out
 
         position = copy_out(bus, folder)
     print(f"copied cluster {settings.cluster.name} to {folder}, up to frame {position}")

@@ -7,14 +7,14 @@ from typing import Annotated
 
 import typer
 
-from ..client import Client, Subscriber
-from ..client.core import DEFAULT_ADDRESS
-from ..client.subscriber import DEFAULT_FEED
-from .connection import Seconds
-from .launch import Launched, NotStarted, launched
-from .screen import CHANNELS, Screen
-from .settings import DEFAULT_HTTP
-from .traders import demo_markets
+from ...client import Client, Subscriber
+from ...client.core import DEFAULT_ADDRESS
+from ...client.subscriber import DEFAULT_FEED
+from ..client_options import Seconds
+from ...server.launch import Launched, NotStarted, launched
+from ..display.screen import CHANNELS, Screen
+from ...server.settings import DEFAULT_HTTP
+from ..demo_traders import demo_markets
 
 _DEPTH = 10
 

@@ -9,15 +9,15 @@ from typing import Annotated, Any
 import msgspec
 import typer
 
-from ..protocol.fields import read_symbol, read_time
-from ..protocol.limits import MAX_TIMESTAMP
-from ..protocol.typed import Order, Trade
-from ..shard.publisher import Audience
-from ..shard.store.audit import Audit
-from .errors import note
-from .files.spreadsheet import CsvOutput
-from .folder import DataFolder, open_folder
-from .settings import DEFAULT_DATA
+from ...protocol.commands.fields import read_symbol, read_time
+from ...protocol.limits import MAX_TIMESTAMP
+from ...protocol.typed import Order, Trade
+from ...shard.market_data.publisher import Audience
+from ...audit.journal_replay import Audit
+from ...runtime.errors import note
+from ...replay.csv_writer import CsvOutput
+from ..data_folder import DataFolder, open_folder
+from ...server.settings import DEFAULT_DATA
 
 _EVENT_COLUMNS = ("type", "timestamp", "symbol", "seq", "event", "account", "liquidity")
 _COLUMNS = tuple(dict.fromkeys((*_EVENT_COLUMNS, *Order.__struct_fields__, *Trade.__struct_fields__)))

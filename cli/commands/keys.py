@@ -14,12 +14,12 @@ import msgspec
 import typer
 from typer import Option
 
-from ..client.keyfile import KeyFile
-from ..gateway import keystore
-from .clustered import Servers, connected, servers_in
-from .clustered.folder import is_node_folder
-from .errors import Failure, printable
-from .settings import DEFAULT_DATA, load
+from ...client.keyfile import KeyFile
+from ...gateway.auth import key_store
+from ..cluster_options import Servers, connected, servers_in
+from ...server.node_folder import is_node_folder
+from ...runtime.errors import Failure, printable
+from ...server.settings import DEFAULT_DATA, load
 
 command = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
 
@@ -59,8 +59,8 @@ def add(
     Example: shardbook keys add alice --rate-limit 1000 --out alice.key
     """
     with _folder(data, config, cluster) as (folder, place):
-        is_first = keystore.read(folder) is None
-        key = keystore.add(folder, account, role.value, rate_limit, partial(_hand_over, out))
+        is_first = key_store.read(folder) is None
+        key = key_store.add(folder, account, role.value, rate_limit, partial(_hand_over, out))
     print(f"added {key.role} key {key.id} for account {key.account!r} to {place}", file=sys.stderr)
     if is_first:
         print("it is the first key there: from now on, every connection needs one", file=sys.stderr)
@@ -78,7 +78,7 @@ def list_keys(
     Example: shardbook keys list --data ./market
     """
     with _folder(data, config, cluster) as (folder, place):
-        stored = keystore.read(folder)
+        stored = key_store.read(folder)
     keys = [] if stored is None else stored.keys
     if json:
         print(msgspec.json.encode([{name: getattr(key, name) for name in _SHOWN} for key in keys]).decode())
@@ -103,7 +103,7 @@ def revoke(
     Example: shardbook keys revoke k3f9a1c0b7d2e --data ./market
     """
     with _folder(data, config, cluster) as (folder, _):
-        key = keystore.revoke(folder, key_id)
+        key = key_store.revoke(folder, key_id)
     print(f"revoked {key.role} key {key.id} of account {key.account!r}")
 
 
@@ -113,7 +113,7 @@ def _folder(data: str | None, config: Path | None, cluster: str | None) -> Itera
     settings = load(config, {"data": data, "cluster.servers": servers_in(cluster)})
     if settings.cluster.servers:
         with connected(settings.cluster) as bus:
-            from ..cluster.keys import checked_out
+            from ...cluster.keys import checked_out
 
             with checked_out(bus) as folder:
                 yield folder, f"cluster {settings.cluster.name}"
@@ -138,7 +138,7 @@ def _hand_over(out: Path | None, key: KeyFile) -> None:
         os.fsync(fd)
 
 
-def _row(key: keystore.StoredKey) -> tuple[str, ...]:
+def _row(key: key_store.StoredKey) -> tuple[str, ...]:
     rate = "" if key.rate_limit is None else f"{key.rate_limit}/s"
     return key.id, printable(key.account), key.role, rate, _time(key.created_at), _time(key.revoked_at)
 

@@ -4,10 +4,10 @@ from typing import Annotated
 
 import typer
 
-from ..client.core import DEFAULT_ADDRESS
-from .connection import Connect, KeyPath
-from .operating import MOVE_SECONDS, Json, Timeout, operating, print_json
-from .tables import few
+from ...client.core import DEFAULT_ADDRESS
+from ..client_options import Connect, KeyPath
+from ..operator_options import MOVE_SECONDS, Json, Timeout, operating, print_json
+from ..display.tables import few
 
 
 def command(

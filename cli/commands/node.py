@@ -8,17 +8,17 @@ import msgspec
 import typer
 from typer import Option
 
-from ..protocol.link import Fatal
-from ..shard.store.disk import LocalDisk
-from ..shard.store.segment import segment_starts
-from .clustered import Servers, connected, servers_in
-from .clustered.folder import mark_node_folder
-from .errors import Failure, warn_if_uncompiled
-from .folder import locked
-from .hosting import AllowKeyless, Config, Feed, Orders, StopWithStdin, say_ready, sockets_folder, stop_at_end_of_input
-from .logs import set_up_logs
-from .settings import DEFAULT_DATA, DEFAULT_HTTP, load
-from .supervisor import Stopped
+from ...runtime.link import Fatal
+from ...storage.disk import LocalDisk
+from ...storage.segment import segment_starts
+from ..cluster_options import Servers, connected, servers_in
+from ...server.node_folder import mark_node_folder
+from ...runtime.errors import Failure, warn_if_uncompiled
+from ..data_folder import locked
+from ..server_options import AllowKeyless, Config, Feed, Orders, StopWithStdin, say_ready, sockets_folder, stop_at_end_of_input
+from ...server.logs import set_up_logs
+from ...server.settings import DEFAULT_DATA, DEFAULT_HTTP, load
+from ...server.supervisor import Stopped
 
 
 def command(
@@ -58,8 +58,8 @@ def command(
     if stop_with_stdin:
         stop_at_end_of_input()
     with connected(settings.cluster) as bus, locked(folder), sockets_folder() as sockets:
-        from ..cluster.streams import warn_unless_syncing
-        from .clustered.supervisor import NodeSupervisor
+        from ...cluster.streams import warn_unless_syncing
+        from ...server.node_supervisor import NodeSupervisor
 
         mark_node_folder(folder)
         warn_unless_syncing(settings.cluster)

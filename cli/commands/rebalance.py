@@ -4,10 +4,10 @@ from typing import Annotated
 
 import typer
 
-from ..client.core import DEFAULT_ADDRESS
-from . import tables
-from .connection import Connect, KeyPath
-from .operating import MOVE_SECONDS, Json, Timeout, operating, print_json
+from ...client.core import DEFAULT_ADDRESS
+from ..display import tables
+from ..client_options import Connect, KeyPath
+from ..operator_options import MOVE_SECONDS, Json, Timeout, operating, print_json
 
 
 def command(

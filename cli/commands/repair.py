@@ -6,15 +6,15 @@ from typing import Annotated, Any
 import msgspec
 import typer
 
-from ..client.core import DEFAULT_ADDRESS
-from ..protocol.fields import read_symbol
-from ..protocol.runtime import SystemClock
-from ..shard.store.outages import Outages
-from .connection import Connect, KeyPath
-from .errors import printable
-from .folder import locked, open_folder
-from .operating import QUERY_SECONDS, Json, Timeout, operating, print_json
-from .tables import time_of
+from ...client.core import DEFAULT_ADDRESS
+from ...protocol.commands.fields import read_symbol
+from ...runtime.loop import SystemClock
+from ...storage.outages import Outages
+from ..client_options import Connect, KeyPath
+from ...runtime.errors import printable
+from ..data_folder import locked, open_folder
+from ..operator_options import QUERY_SECONDS, Json, Timeout, operating, print_json
+from ..display.tables import time_of
 
 
 def command(

@@ -7,23 +7,23 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from ..protocol.fields import read_symbol
-from ..protocol.refusal import excerpt
-from ..protocol.typed import Trade
-from .connection import KeyPath
-from .errors import Failure, note, warn_if_uncompiled
-from .files.batches import Batches
-from .files.formats import Format, detect
-from .files.jsonfile import read_json
-from .files.lobster import Lobster
-from .files.local import LocalEngine
-from .files.output import Tally, progress_bar
-from .files.remote import RemoteEngine
-from .files.rows import Options
-from .files.source import Source
-from .files.spreadsheet import CsvOutput
-from .files.table import read_table
-from .files.times import find_timezone
+from ...protocol.commands.fields import read_symbol
+from ...protocol.refusal import excerpt
+from ...protocol.typed import Trade
+from ..client_options import KeyPath
+from ...runtime.errors import Failure, note, warn_if_uncompiled
+from ...replay.batches import Batches
+from ...replay.formats import Format, detect
+from ...replay.json_file import read_json
+from ...replay.lobster import Lobster
+from ...replay.local_engine import LocalEngine
+from ...replay.output import Tally, progress_bar
+from ...replay.remote_engine import RemoteEngine
+from ...replay.rows import Options
+from ...replay.source import Source
+from ...replay.csv_writer import CsvOutput
+from ...replay.csv_reader import read_table
+from ...replay.times import find_timezone
 
 
 class Mark(StrEnum):

@@ -7,13 +7,13 @@ from typing import Annotated
 
 import typer
 
-from ..client import Client
-from ..client.core import DEFAULT_ADDRESS
-from ..protocol import codes
-from ..protocol.jsontext import decode_fields, decode_frame
-from ..protocol.refusal import Refusal, excerpt
-from .connection import Connect, KeyPath
-from .errors import Failure
+from ...client import Client
+from ...client.core import DEFAULT_ADDRESS
+from ...protocol import codes
+from ...protocol.commands.json_text import decode_fields, decode_frame
+from ...protocol.refusal import Refusal, excerpt
+from ..client_options import Connect, KeyPath
+from ...runtime.errors import Failure
 
 _ORDER_FORM = "an order is: buy|sell QUANTITY SYMBOL @ PRICE|market [FIELD=VALUE ...]"
 

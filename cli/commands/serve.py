@@ -8,15 +8,15 @@ import msgspec
 import typer
 from typer import Option
 
-from ..gateway.access import Keys
-from .clustered.folder import is_node_folder
-from .errors import Failure, warn_if_uncompiled
-from .exposure import check_doors
-from .folder import locked
-from .hosting import AllowKeyless, Config, Feed, Orders, StopWithStdin, say_ready, sockets_folder, stop_at_end_of_input
-from .logs import set_up_logs
-from .settings import DEFAULT_DATA, DEFAULT_HTTP, load
-from .supervisor import Stopped, Supervisor
+from ...gateway.auth.keys import Keys
+from ...server.node_folder import is_node_folder
+from ...runtime.errors import Failure, warn_if_uncompiled
+from ...server.exposure import check_doors
+from ..data_folder import locked
+from ..server_options import AllowKeyless, Config, Feed, Orders, StopWithStdin, say_ready, sockets_folder, stop_at_end_of_input
+from ...server.logs import set_up_logs
+from ...server.settings import DEFAULT_DATA, DEFAULT_HTTP, load
+from ...server.supervisor import Stopped, Supervisor
 
 
 def command(

@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from ..client.core import DEFAULT_ADDRESS
-from .connection import Connect, KeyPath
-from .operating import MOVE_SECONDS, Json, Timeout, operating, print_json
+from ...client.core import DEFAULT_ADDRESS
+from ..client_options import Connect, KeyPath
+from ..operator_options import MOVE_SECONDS, Json, Timeout, operating, print_json
 
 Shard = Annotated[int, typer.Argument(help="The shard's number, as in `shardbook status`.")]
 

@@ -1,9 +1,9 @@
 """`shardbook status`."""
 
-from ..client.core import DEFAULT_ADDRESS
-from . import tables
-from .connection import Connect, KeyPath
-from .operating import QUERY_SECONDS, Json, Timeout, operating, print_json
+from ...client.core import DEFAULT_ADDRESS
+from ..display import tables
+from ..client_options import Connect, KeyPath
+from ..operator_options import QUERY_SECONDS, Json, Timeout, operating, print_json
 
 
 def command(

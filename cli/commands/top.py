@@ -11,11 +11,11 @@ from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.text import Text
 
-from ..client import Client, Unanswered
-from ..client.core import DEFAULT_ADDRESS
-from . import tables
-from .connection import Connect, KeyPath, Seconds
-from .operating import QUERY_SECONDS, operating
+from ...client import Client, Unanswered
+from ...client.core import DEFAULT_ADDRESS
+from ..display import tables
+from ..client_options import Connect, KeyPath, Seconds
+from ..operator_options import QUERY_SECONDS, operating
 
 _FEWEST_SYMBOLS = 3
 _SYMBOLS_IN_A_PIPE = 20

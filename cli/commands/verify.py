@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from ..shard.store.verification import state_hash, verify
-from .folder import DataFolder, open_folder
-from .settings import DEFAULT_DATA
+from ...audit.verification import state_hash, verify
+from ..data_folder import DataFolder, open_folder
+from ...server.settings import DEFAULT_DATA
 
 
 def command(data: DataFolder = Path(DEFAULT_DATA)) -> None:

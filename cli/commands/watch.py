@@ -4,12 +4,12 @@ from typing import Annotated
 
 import typer
 
-from ..client import Client, Subscriber
-from ..client.core import DEFAULT_ADDRESS
-from ..client.subscriber import DEFAULT_FEED
-from .connection import Connect, KeyPath, Seconds
-from .errors import Failure
-from .screen import CHANNELS, Screen
+from ...client import Client, Subscriber
+from ...client.core import DEFAULT_ADDRESS
+from ...client.subscriber import DEFAULT_FEED
+from ..client_options import Connect, KeyPath, Seconds
+from ...runtime.errors import Failure
+from ..display.screen import CHANNELS, Screen
 
 _USUAL_SYMBOLS = 4
 _TIMEOUT_S = 5

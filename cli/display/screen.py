@@ -13,8 +13,8 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from ..client import Client, Event, Level, LocalBook, Subscriber, Trade
-from ..protocol.decimals import EXACT, places, plain
+from ...client import Client, Event, Level, LocalBook, Subscriber, Trade
+from ...protocol.decimals import EXACT, places, plain
 
 CHANNELS = ("depth", "trades", "status")
 _FRAME_S = 0.1

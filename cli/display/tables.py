@@ -9,7 +9,7 @@ from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from ..protocol.clock import gap_text
+from ...runtime.clock import gap_text
 
 Fields = dict[str, Any]
 _SYMBOLS_SHOWN = 6

@@ -6,9 +6,9 @@ from collections.abc import AsyncIterator, Callable, Sequence
 
 import zmq
 
-from ..client.confirmation import Confirmations
-from ..client.link import open_socket
-from ..protocol.topics import HEARTBEAT_TOPIC
+from ...client.confirmation import Confirmations
+from ...client.connection import open_socket
+from ...protocol.topics import HEARTBEAT_TOPIC
 
 
 class Feed:

@@ -12,13 +12,13 @@ from collections import OrderedDict
 import msgspec
 import zmq
 
-from ..client import Batch, Results, Unanswered
-from ..client.batch import book_of
-from ..client.keyfile import Credentials
-from ..client.link import Link
-from ..protocol.packed import Envelope, is_packed, pack_frame
-from ..protocol.refusal import Refusal
-from ..protocol.zeromq import NOBLOCK, SNDMORE, has_input
+from ...client import Batch, Results, Unanswered
+from ...client.batch import book_of
+from ...client.keyfile import Credentials
+from ...client.connection import Link
+from ...protocol.packed.frame import Envelope, is_packed, pack_frame
+from ...protocol.refusal import Refusal
+from ...protocol.zeromq import NOBLOCK, SNDMORE, has_input
 
 MAX_UNSENT_FRAMES = 10_000
 _REPLIES_A_TURN = 128

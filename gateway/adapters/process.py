@@ -9,14 +9,14 @@ from typing import Any
 import uvloop
 import zmq
 
-from ..client import AsyncClient
-from ..protocol.link import TICK_SECONDS, Node
-from ..protocol.mesh import Mesh
-from ..protocol.messages import AnyMessage, Beat, Now, Stop
-from ..protocol.runtime import ENGINE_TIME, Pulse
-from . import inner
-from .access import Key, Keys
-from .crowd import raise_file_limit
+from ...client import AsyncClient
+from ...runtime.link import TICK_SECONDS, Node
+from ...runtime.mesh import Mesh
+from ...runtime.messages import AnyMessage, Beat, Now, Stop
+from ...runtime.loop import ENGINE_TIME, Pulse
+from ..zeromq import adapter_endpoints
+from ..auth.keys import Key, Keys
+from ..connection_limit import raise_file_limit
 from .multiplexer import Multiplexer
 
 _STOP_SECONDS = 10.0
@@ -26,15 +26,15 @@ _MAX_SOCKETS = 32_000
 
 class Adapter:
     def __init__(self, mesh: Mesh, data: Path, *, is_durable: bool) -> None:
-        self.keys = Keys(data, mesh.path(inner.HAS_KEYS))
+        self.keys = Keys(data, mesh.path(adapter_endpoints.HAS_KEYS))
         self.data = data
         self.is_durable = is_durable
         # A private folder that lasts as long as the engine runs, and no longer.
         self.scratch = mesh.path("scratch")
         self.scratch.mkdir(exist_ok=True)
         # The feed, which needs no key here.
-        self.feed = mesh.address(inner.FEED)
-        self._orders = mesh.address(inner.ORDERS)
+        self.feed = mesh.address(adapter_endpoints.FEED)
+        self._orders = mesh.address(adapter_endpoints.ORDERS)
         self._beat = Beat(os.getpid(), is_ready=False)
 
     def client(self, key: Key | None, **options: Any) -> AsyncClient:
@@ -50,12 +50,12 @@ class Adapter:
 
     def system_multiplexer(self, timeout: float) -> Multiplexer:
         """For `book`, `trades`, `symbols`, `stats` and the whole of `status`, with or without keys."""
-        return Multiplexer(self._orders, inner.OnBehalfOf(inner.SYSTEM), timeout)
+        return Multiplexer(self._orders, adapter_endpoints.OnBehalfOf(adapter_endpoints.SYSTEM), timeout)
 
     def trouble(self) -> str:
         """Why the engine may not be answering, if its supervisor knows."""
         try:
-            return (self.scratch.parent / inner.TROUBLE).read_text(errors="replace")
+            return (self.scratch.parent / adapter_endpoints.TROUBLE).read_text(errors="replace")
         except OSError:
             return ""
 
@@ -64,8 +64,8 @@ class Adapter:
         self._beat = Beat(os.getpid(), is_ready=True, doors=dict(doors))
 
 
-def _on_behalf_of(key: Key | None) -> inner.OnBehalfOf:
-    return inner.OnBehalfOf(inner.NOBODY if key is None else key.id)
+def _on_behalf_of(key: Key | None) -> adapter_endpoints.OnBehalfOf:
+    return adapter_endpoints.OnBehalfOf(adapter_endpoints.NOBODY if key is None else key.id)
 
 
 Serve = Callable[[Adapter], Coroutine[Any, Any, None]]

@@ -3,7 +3,7 @@
 import re
 import socket
 
-from ..protocol.link import Fatal
+from ...runtime.link import Fatal
 
 _ADDRESS = re.compile(r"(?:\[([^\[\]/\s]+)\]|([^\[\]/\s]+)):([0-9]{1,5})")
 BACKLOG = 2048

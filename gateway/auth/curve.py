@@ -3,15 +3,15 @@
 import zmq
 from zmq.utils import z85
 
-from ..protocol.refusal import Refusal
-from ..protocol.roles import OBSERVER, Grant
-from ..protocol.zeromq import NOBLOCK, has_input
-from . import inner
-from .access import Keys
+from ...protocol.refusal import Refusal
+from ...protocol.roles import OBSERVER, Grant
+from ...protocol.zeromq import NOBLOCK, has_input
+from ..zeromq import adapter_endpoints
+from .keys import Keys
 
 _ZAP_ADDRESS = "inproc://zeromq.zap.01"
 _HANDSHAKES_AT_ONCE = 64
-_SYSTEM_GRANT = Grant(inner.SYSTEM, b"default", OBSERVER)
+_SYSTEM_GRANT = Grant(adapter_endpoints.SYSTEM, b"default", OBSERVER)
 NO_KEY = Refusal("unauthorized", "this engine requires a key")._as_json()
 REVOKED = Refusal("unauthorized", "this key has been revoked")._as_json()
 
@@ -55,15 +55,15 @@ class Guard:
 
     def grant(self, key_id: str) -> Grant | bytes | None:
         """What this sender may do (None for anything), or the frame that turns it away."""
-        if key_id == inner.SYSTEM:
+        if key_id == adapter_endpoints.SYSTEM:
             return _SYSTEM_GRANT
-        if key_id == inner.NOBODY:
+        if key_id == adapter_endpoints.NOBODY:
             return NO_KEY if self.keys.is_required else None
         key = self.keys.by_id(key_id)
         return REVOKED if key is None else Grant(key.id, key.account.encode(), key.role, key.rate_limit)
 
     def is_valid(self, grant: Grant | None) -> bool:
-        return not isinstance(self.grant(inner.NOBODY if grant is None else grant.key_id), bytes)
+        return not isinstance(self.grant(adapter_endpoints.NOBODY if grant is None else grant.key_id), bytes)
 
     def must_clear_feed(self) -> bool:
         """Whether a key that has connected to the feed is now revoked. The caller then disconnects everyone."""

@@ -12,12 +12,12 @@ from pathlib import Path
 import msgspec
 import zmq
 
-from ..client.keyfile import FORMAT_VERSION, KeyFile
-from ..protocol.fields import read_text
-from ..protocol.link import Fatal
-from ..protocol.refusal import Refusal, excerpt, invalid
-from ..protocol.roles import Role
-from ..shard.store.disk import LocalDisk, decoded, is_present, read_small, sync_folder, write_small
+from ...client.keyfile import FORMAT_VERSION, KeyFile
+from ...protocol.commands.fields import read_text
+from ...runtime.link import Fatal
+from ...protocol.refusal import Refusal, excerpt, invalid
+from ...protocol.roles import Role
+from ...storage.disk import LocalDisk, decoded, is_present, read_small, sync_folder, write_small
 
 FILE = "access/keys"
 MAX_KEYS = 100_000

@@ -5,10 +5,10 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..protocol.link import Fatal
-from ..protocol.roles import Role
-from ..shard.store.disk import is_present
-from . import keystore
+from ...runtime.link import Fatal
+from ...protocol.roles import Role
+from ...storage.disk import is_present
+from . import key_store
 
 _log = logging.getLogger(__name__)
 _REFRESH_SECONDS = 0.2
@@ -44,7 +44,7 @@ class Keys:
         except OSError as error:
             raise Fatal(f"cannot read the keys: {error}") from None
         if had_keys and not self._is_required:
-            raise Fatal(f"{data / keystore.FILE} has gone missing while the engine ran; restore it")
+            raise Fatal(f"{data / key_store.FILE} has gone missing while the engine ran; restore it")
 
     @property
     def is_required(self) -> bool:
@@ -54,7 +54,7 @@ class Keys:
         return self._is_required
 
     def by_token(self, token: str) -> Key | None:
-        return self._find(keystore.hash_token(token), self._by_token)
+        return self._find(key_store.hash_token(token), self._by_token)
 
     def by_public_key(self, public_key: str) -> Key | None:
         return self._find(public_key, self._by_public_key)
@@ -91,7 +91,7 @@ class Keys:
                 _log.error("no key is accepted until the keys can be read again: %s", error)
 
     def _load(self) -> None:
-        file, stamp = self._data / keystore.FILE, None
+        file, stamp = self._data / key_store.FILE, None
         if is_present(file):
             status = file.stat()
             stamp = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
@@ -99,7 +99,7 @@ class Keys:
             raise Fatal(f"{file} is missing")
         if stamp == self._stamp:
             return
-        stored = keystore.read(self._data)
+        stored = key_store.read(self._data)
         self._stamp = stamp
         self._index([] if stored is None else stored.keys)
         if stored is not None:
@@ -107,7 +107,7 @@ class Keys:
             if self._mark is not None:
                 self._mark.touch()
 
-    def _index(self, stored: list[keystore.StoredKey]) -> None:
+    def _index(self, stored: list[key_store.StoredKey]) -> None:
         for table in (self._by_id, self._by_token, self._by_public_key):
             table.clear()
         for each in stored:

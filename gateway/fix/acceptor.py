@@ -9,18 +9,18 @@ import socket
 from collections.abc import Coroutine
 from typing import Any
 
-from ...protocol.link import Fatal
+from ...runtime.link import Fatal
 from ...protocol.refusal import excerpt
-from ...shard.store.disk import LocalDisk
-from ..access import Key
-from ..adapter import Adapter
-from ..listener import BACKLOG, address_of, listen
+from ...storage.disk import LocalDisk
+from ..auth.keys import Key
+from ..adapters.process import Adapter
+from ..adapters.tcp_listener import BACKLOG, address_of, listen
 from . import tags, wire
 from .connection import Connection, Logout, TooLow, check_clock
-from .desk import Desk, new_engine_session
-from .market import Market
+from .order_entry import Desk, new_engine_session
+from .market_data import Market
 from .orders import Claims
-from .outlet import Outlet
+from .sender import Outlet
 from .records import Head, Record
 from .session import Session
 from .store import Store, noted_sessions, stored_sessions

@@ -7,14 +7,14 @@ import string
 import time
 from collections.abc import Callable
 
-from ..access import Key, Keys
+from ..auth.keys import Key, Keys
 from . import tags, wire
-from .draft import ORDER_MESSAGES
-from .market import Market
-from .outlet import Outlet
+from .translation import ORDER_MESSAGES
+from .market_data import Market
+from .sender import Outlet
 from .resend import resend
 from .session import Session
-from .viewer import Viewer
+from .market_requests import Viewer
 from .wire import Framer, Malformed, Message, Oversized
 
 _log = logging.getLogger(__name__)

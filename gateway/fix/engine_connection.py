@@ -7,11 +7,11 @@ from typing import Self
 from ...client import Batch, Unanswered
 from ...client.reports import Watch
 from ...client.session import Request
-from ...protocol.packed import Envelope
+from ...protocol.packed.frame import Envelope
 from ...protocol.refusal import Refusal
-from ..access import Key
-from ..adapter import Adapter
-from .news import Report, Result, decode_reports, decode_result
+from ..auth.keys import Key
+from ..adapters.process import Adapter
+from .engine_results import Report, Result, decode_reports, decode_result
 
 MAX_UNREAD_REPORTS = 1_000_000
 RETRY_SECONDS = 0.05

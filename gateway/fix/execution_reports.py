@@ -5,7 +5,7 @@ from decimal import ROUND_HALF_EVEN, Context, Decimal
 
 from ...protocol.decimals import EXACT, plain
 from . import records, tags, wire
-from .news import State, Trade
+from .engine_results import State, Trade
 from .records import Order, Request
 from .session import Session
 

@@ -6,9 +6,9 @@ The account may use the same client order id at another door, so the id alone do
 from decimal import Decimal
 
 from ...protocol.refusal import Refusal
-from .draft import Command
-from .line import Line
-from .news import Report, Result, State, refused
+from .translation import Command
+from .engine_connection import Line
+from .engine_results import Report, Result, State, refused
 from .orders import Orders, is_suffixed
 from .records import Frame
 

@@ -10,10 +10,10 @@ import msgspec
 
 from ...client.mirror import Mirror, Query
 from ...protocol.zeromq import has_input
-from ..adapter import Adapter
-from ..feed import Feed
-from .news import Quote, Trade
-from .views import BID, OFFER, View
+from ..adapters.process import Adapter
+from ..adapters.feed import Feed
+from .engine_results import Quote, Trade
+from .market_subscription import BID, OFFER, View
 
 _CHANNELS = ("depth", "trades")
 _EVENTS_AT_ONCE = 100

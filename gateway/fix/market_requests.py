@@ -2,14 +2,14 @@
 
 from collections import Counter
 
-from ...protocol.fields import read_symbol
+from ...protocol.commands.fields import read_symbol
 from ...protocol.refusal import Refusal
-from ..access import Key
+from ..auth.keys import Key
 from . import tags, wire
-from .line import Line
-from .market import Market
+from .engine_connection import Line
+from .market_data import Market
 from .session import Session
-from .views import BID, OFFER, TRADE, View
+from .market_subscription import BID, OFFER, TRADE, View
 from .wire import Message
 
 MAX_VIEWS = 1000

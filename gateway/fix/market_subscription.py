@@ -6,7 +6,7 @@ from itertools import islice
 
 from ...client.mirror import LocalBook
 from . import tags, wire
-from .news import Trade
+from .engine_results import Trade
 from .session import Session
 
 # MDEntryType

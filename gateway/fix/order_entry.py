@@ -15,19 +15,19 @@ from dataclasses import dataclass
 
 from ...client import Unanswered
 from ...client.session import Request
-from ...protocol.packed import Envelope
+from ...protocol.packed.frame import Envelope
 from ...protocol.refusal import Refusal
-from ..access import Key
-from ..adapter import Adapter
+from ..auth.keys import Key
+from ..adapters.process import Adapter
 from . import tags, wire
-from .draft import Command, Draft, Unconfirmed
-from .inquest import LOST, Inquest
-from .line import RETRY_SECONDS, TRY_AGAIN, Line
-from .lookout import Lookout, Place
-from .news import Result, State, refused
+from .translation import Command, Draft, Unconfirmed
+from .lost_results import LOST, Inquest
+from .engine_connection import RETRY_SECONDS, TRY_AGAIN, Line
+from .order_tracker import Lookout, Place
+from .engine_results import Result, State, refused
 from .records import Frame
 from .session import Session
-from .settlement import Settlement
+from .reconciliation import Settlement
 
 _log = logging.getLogger(__name__)
 FRAME_COMMANDS = 500

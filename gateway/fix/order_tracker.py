@@ -4,8 +4,8 @@ import asyncio
 from collections.abc import Iterable
 from operator import attrgetter
 
-from .line import RETRY_SECONDS, Line
-from .news import Finding, Report, State, Trade
+from .engine_connection import RETRY_SECONDS, Line
+from .engine_results import Finding, Report, State, Trade
 from .orders import Orders
 
 # An account and a symbol.

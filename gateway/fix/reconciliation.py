@@ -10,9 +10,9 @@ from decimal import Decimal
 
 from ...protocol.decimals import EXACT, plain
 from . import tags, wire
-from .draft import Command
-from .executions import Executions
-from .news import Finding, Report, Result, State, Trade
+from .translation import Command
+from .execution_reports import Executions
+from .engine_results import Finding, Report, Result, State, Trade
 from .records import Order, Request
 from .session import Session
 

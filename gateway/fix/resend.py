@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 
 from . import tags, wire
-from .outlet import Outlet
+from .sender import Outlet
 from .session import Session
 from .wire import Malformed, Message
 

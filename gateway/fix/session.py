@@ -10,10 +10,10 @@ from itertools import takewhile
 
 import msgspec
 
-from ...protocol.link import Fatal
+from ...runtime.link import Fatal
 from . import tags, wire
 from .orders import Claims, Orders
-from .outlet import Outlet
+from .sender import Outlet
 from .records import Frame, Head, Order, Record, Sent
 from .store import Store, pack
 from .wire import Malformed, Message

@@ -8,19 +8,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from ...shard.store.disk import (
-    HEADER_SIZE,
-    Damage,
-    Disk,
-    check_header,
-    decoded,
-    header,
-    read_small,
-    with_checksum,
-    without_checksum,
-    write_small,
-    write_whole,
-)
+from ...storage.disk import HEADER_SIZE, Damage, Disk, check_header, decoded, header, read_small, with_checksum, without_checksum, write_small, write_whole
 from .records import Record, Sent
 
 FOLDER = "fix"

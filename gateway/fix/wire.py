@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from functools import lru_cache
 
-from ...protocol.runtime import ENGINE_TIME
+from ...runtime.loop import ENGINE_TIME
 from . import tags
 
 VERSION = "FIX.4.4"

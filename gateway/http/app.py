@@ -15,7 +15,7 @@ from litestar.handlers import ASGIRouteHandler, HTTPRouteHandler, WebsocketRoute
 from litestar.types import ASGIApp, Receive, Scope, Send
 
 from ...protocol.refusal import Refusal, excerpt
-from .. import metrics
+from . import metrics
 from . import openapi
 from .callers import Callers
 from .health import Health

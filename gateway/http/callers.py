@@ -4,11 +4,11 @@ import hashlib
 from collections.abc import Awaitable
 
 from ...client import AsyncClient, Unanswered
-from ...protocol.packed import RECEIPT_PREFIX
+from ...protocol.packed.frame import RECEIPT_PREFIX
 from ...protocol.refusal import Refusal, invalid
-from ..access import Key
-from ..adapter import Adapter
-from ..multiplexer import Multiplexer
+from ..auth.keys import Key
+from ..adapters.process import Adapter
+from ..adapters.multiplexer import Multiplexer
 from .limits import ENGINE_SECONDS, MAX_IDEMPOTENCY_KEY_CHARS, MAX_KEYS_IN_USE
 
 _IDLE_SWEEPS = 10 * ENGINE_SECONDS

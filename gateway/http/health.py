@@ -5,7 +5,7 @@ import asyncio
 import msgspec
 
 from ...protocol.refusal import Refusal
-from ..adapter import Adapter
+from ..adapters.process import Adapter
 from .callers import answer
 from .replies import accepted
 

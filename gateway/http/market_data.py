@@ -10,8 +10,8 @@ import msgspec
 import zmq
 
 from ...protocol.zeromq import has_input
-from ..adapter import Adapter
-from ..feed import Feed
+from ..adapters.process import Adapter
+from ..adapters.feed import Feed
 from .limits import ENGINE_SECONDS
 from .outbox import Outbox
 

@@ -8,7 +8,7 @@ from litestar.enums import ScopeType
 from litestar.types import ASGIApp, Receive, Scope, Send
 
 from ...protocol.refusal import Refusal, excerpt
-from ..access import Keys
+from ..auth.keys import Keys
 from .replies import refused
 from .settings import WebSettings
 

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import uvicorn
 
 from ...protocol.refusal import Refusal
-from ..crowd import Capacity
-from .connection import Connection
+from ..connection_limit import Capacity
+from .http_protocol import Connection
 from .limits import MAX_CONNECTIONS, REQUEST_SECONDS
 from .replies import refused
 

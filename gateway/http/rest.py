@@ -4,9 +4,9 @@ from urllib.parse import parse_qsl, unquote
 
 from litestar.types import Receive, Scope
 
-from ...protocol.command import QUERY_OPS
-from ...protocol.ignored import ignored_in
-from ...protocol.jsontext import decode_fields
+from ...protocol.commands.command import QUERY_OPS
+from ...protocol.commands.ignored import ignored_in
+from ...protocol.commands.json_text import decode_fields
 from ...protocol.refusal import Refusal, excerpt, invalid
 from .callers import Callers
 from .ignored import ignored_header, unread_parts

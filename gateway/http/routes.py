@@ -7,9 +7,9 @@ from typing import Any
 
 import msgspec
 
-from ...protocol.fields import choice
+from ...protocol.commands.fields import choice
 from ...protocol.refusal import invalid
-from ...protocol.runtime import ENGINE_TIME
+from ...runtime.loop import ENGINE_TIME
 from .replies import extended
 
 Fields = dict[str, Any]

@@ -4,8 +4,8 @@ from itertools import chain
 from typing import Any
 
 from ...protocol import codes
-from ...protocol.command import OPS, SETTINGS
-from ...protocol.ignored import NO_EFFECT
+from ...protocol.commands.command import OPS, SETTINGS
+from ...protocol.commands.ignored import NO_EFFECT
 from ...protocol.limits import MAX_HISTORY, MAX_LEGS, MAX_LIVE_ORDERS, MAX_SHARDS, MAX_TEXT_CHARS
 from .routes import ROUTES
 

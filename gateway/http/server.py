@@ -7,16 +7,16 @@ import logging
 import uvicorn
 from litestar.types import ASGIApp
 
-from ...protocol.link import Fatal
-from ..adapter import Adapter
-from ..listener import address_of, listen
+from ...runtime.link import Fatal
+from ..adapters.process import Adapter
+from ..adapters.tcp_listener import address_of, listen
 from .app import http_app, websocket_app
 from .callers import Callers
-from .connection import Connection
-from .frames import Frames, is_our_fault
+from .http_protocol import Connection
+from .websocket_protocol import Frames, is_our_fault
 from .health import Health
 from .limits import MAX_BODY_BYTES, PING_SECONDS
-from .market import Market
+from .market_data import Market
 from .port import Port
 from .settings import WebSettings
 from .websockets import WebSockets

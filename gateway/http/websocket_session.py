@@ -7,15 +7,15 @@ from typing import Any
 import msgspec
 
 from ...client import AsyncClient, ReportsMissed, Unanswered
-from ...protocol.command import parse
-from ...protocol.fields import choice, read_symbol, read_text
-from ...protocol.ignored import with_ignored
-from ...protocol.jsontext import decode_fields
+from ...protocol.commands.command import parse
+from ...protocol.commands.fields import choice, read_symbol, read_text
+from ...protocol.commands.ignored import with_ignored
+from ...protocol.commands.json_text import decode_fields
 from ...protocol.refusal import Refusal, excerpt, invalid
-from ..access import Key
+from ..auth.keys import Key
 from .callers import Callers, refusal_of
 from .limits import ENGINE_SECONDS, MAX_COMMANDS_UNDER_WAY, MAX_SUBSCRIPTIONS
-from .market import CHANNELS, EVERY_SYMBOL, ORDERBOOK, Market, Subject
+from .market_data import CHANNELS, EVERY_SYMBOL, ORDERBOOK, Market, Subject
 from .outbox import GOING_AWAY, Outbox
 
 _AT_FIRST = ("trades", EVERY_SYMBOL), (ORDERBOOK, EVERY_SYMBOL)

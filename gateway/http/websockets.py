@@ -9,10 +9,10 @@ from litestar.exceptions import WebSocketDisconnect
 
 from ...protocol.refusal import Refusal
 from .callers import Callers
-from .conversation import Conversation
+from .websocket_session import Conversation
 from .ignored import ignored_header, unread_parts
 from .limits import MAX_WEBSOCKETS
-from .market import Market
+from .market_data import Market
 from .origins import header
 from .outbox import POLICY_VIOLATION
 from .replies import refused

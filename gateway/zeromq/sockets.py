@@ -5,17 +5,17 @@ from collections.abc import Callable
 
 import zmq
 
-from ..protocol.limits import MAX_CONNECTIONS, MAX_FRAME_BYTES, MAX_TOPIC_BYTES
-from ..protocol.link import Fatal
-from ..protocol.mesh import Mesh
-from ..protocol.roles import Grant
-from ..protocol.zeromq import NOBLOCK, SNDMORE, has_input, new_context
-from . import inner
-from .access import Keys
-from .connection import CHOSEN_ID, Blocked, Gone, Route, TaggedRoute
-from .crowd import Capacity, Turnstile
-from .gateway import Gateway
-from .guard import Guard
+from ...protocol.limits import MAX_CONNECTIONS, MAX_FRAME_BYTES, MAX_TOPIC_BYTES
+from ...runtime.link import Fatal
+from ...runtime.mesh import Mesh
+from ...protocol.roles import Grant
+from ...protocol.zeromq import NOBLOCK, SNDMORE, has_input, new_context
+from . import adapter_endpoints
+from ..auth.keys import Keys
+from ..connection import CHOSEN_ID, Blocked, Gone, Route, TaggedRoute
+from ..connection_limit import Capacity, Turnstile
+from ..gateway import Gateway
+from ..auth.curve import Guard
 
 # Frames from this size up are followed until ZeroMQ lets go of them, so that unread replies are bounded in bytes.
 _TRACKED_BYTES = 256 << 10
@@ -54,18 +54,18 @@ class ZmqFront:
         self.guard = Guard(context, keys)
         self._handshakes = _Door(self.guard.zap, mesh)
         self._orders, self._inner = _Door(_router(context), mesh), _Door(_router(context), mesh)
-        self._inner.socket.bind(mesh.address(inner.ORDERS))
+        self._inner.socket.bind(mesh.address(adapter_endpoints.ORDERS))
         self._feed = _Door(context.socket(zmq.XPUB), mesh)
         self._feed.socket.setsockopt(zmq.MAXMSGSIZE, MAX_TOPIC_BYTES)
         # Each address keeps the options that it was bound with, so this one asks for no key.
-        self._feed.socket.bind(mesh.address(inner.FEED))
+        self._feed.socket.bind(mesh.address(adapter_endpoints.FEED))
         self.is_feed_open = True
         self._routers = [self._orders, self._inner]
         self.doors = {}
         self._turnstiles: dict[str, Turnstile] = {}
         self._has_arrivals = True
         for name, door, address in (("orders", self._orders, orders), ("feed", self._feed, feed)):
-            self._turnstiles[name] = Turnstile(door.socket, Capacity(name, MAX_CONNECTIONS), mesh.address(inner.FEED))
+            self._turnstiles[name] = Turnstile(door.socket, Capacity(name, MAX_CONNECTIONS), mesh.address(adapter_endpoints.FEED))
             mesh.watch(self._turnstiles[name].events.FD, self._count_arrivals)
             self.guard.lock(door.socket, name)
             self.doors[name] = _bind(door.socket, name, address)
@@ -159,7 +159,7 @@ class ZmqFront:
 
     def _identify(self, route: Route, part: zmq.Frame) -> Grant | bytes | None:
         if type(route) is not list:
-            return self.guard.grant(inner.key_id_of(route[0]))
+            return self.guard.grant(adapter_endpoints.key_id_of(route[0]))
         # ZeroMQ does not say when a routing id passes to another connection, so only its own, never reused, are safe.
         if route[0][0] or len(route[0]) != _OWN_ID_BYTES:
             return CHOSEN_ID

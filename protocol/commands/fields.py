@@ -6,9 +6,9 @@ from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
-from .decimals import read_decimal
-from .limits import MAX_TEXT_CHARS, MAX_TIMESTAMP
-from .refusal import excerpt, invalid
+from ..decimals import read_decimal
+from ..limits import MAX_TEXT_CHARS, MAX_TIMESTAMP
+from ..refusal import excerpt, invalid
 from .scalars import built_in, quoted
 
 Reader = Callable[[str, object], Any]

@@ -5,19 +5,19 @@ from collections.abc import Callable, Iterable, Sequence
 
 import msgspec
 
-from . import codes
-from .batch import ANSWERED, ARRAY, FOR_BOOK, FOR_ENGINE, FOR_EVERY_BOOK, PACKED, SINGLE, Batch, Section, section_of
+from .. import codes
+from .parsed_frame import ANSWERED, ARRAY, FOR_BOOK, FOR_ENGINE, FOR_EVERY_BOOK, PACKED, SINGLE, Batch, Section, section_of
 from .command import ENGINE_OPS, QUERY_OPS, Command, Validator, encode_command, naming_leg, parse
 from .fields import integer, read_flag, read_text
-from .jsontext import decode_fields, decode_frame
-from .limits import MAX_COMMANDS, MAX_FRAME_BYTES
-from .packed import Envelope, is_packed, too_many_commands, unpack_envelope, unpack_sections
-from .packer import Lane, Packer, read_known_symbol
-from .refusal import Refusal, excerpt, invalid
-from .roles import Grant
-from .scanner import Scanner
-from .section import SectionReader, symbol_of
-from .ticket import Ticket, text_field
+from .json_text import decode_fields, decode_frame
+from ..limits import MAX_COMMANDS, MAX_FRAME_BYTES
+from ..packed.frame import Envelope, is_packed, too_many_commands, unpack_envelope, unpack_sections
+from ..packed.builder import Lane, Packer, read_known_symbol
+from ..refusal import Refusal, excerpt, invalid
+from ..roles import Grant
+from .json_scanner import Scanner
+from ..packed.section import SectionReader, symbol_of
+from .record import Ticket, text_field
 
 _read_seq = integer(1, 10**18 - 1)
 _read_silence = integer(100, 86_400_000)

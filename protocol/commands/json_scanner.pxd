@@ -1,9 +1,9 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from . cimport codes
-from .packer cimport Packer
-from .ticket cimport Ticket, numeric_id
+from .. cimport codes
+from ..packed.builder cimport Packer
+from .record cimport Ticket, numeric_id
 
 cdef list _OPS, _SIDES, _ORDER_TYPES, _STP_MODES, _FIELDS
 

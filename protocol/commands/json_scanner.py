@@ -4,10 +4,10 @@ It takes only plain commands, plainly written, and gives the records that `Ticke
 gives up, and the whole frame goes to the decoder and the parser, which have the last word.
 """
 
-from . import codes
-from .packer import Packer
-from .refusal import Refusal
-from .ticket import Ticket, numeric_id
+from .. import codes
+from ..packed.builder import Packer
+from ..refusal import Refusal
+from .record import Ticket, numeric_id
 
 
 def _encoded(names: tuple[str, ...]) -> list[bytes]:

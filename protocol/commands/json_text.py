@@ -6,9 +6,9 @@ from decimal import Decimal
 
 import msgspec
 
-from .decimals import Number
-from .limits import MAX_COMMANDS
-from .refusal import invalid
+from ..decimals import Number
+from ..limits import MAX_COMMANDS
+from ..refusal import invalid
 
 _decode = msgspec.json.Decoder(float_hook=Number).decode
 _TOKEN = re.compile(rb'"(?:[^"\\]++|\\.)*+"?|[\[{]++|[\]}]++|,', re.DOTALL)

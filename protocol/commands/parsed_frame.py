@@ -4,13 +4,13 @@ from typing import Any
 
 import msgspec
 
-from . import codes
+from .. import codes
 from .command import Command, encode_command
-from .limits import MAX_QUERY_BYTES
-from .packed import Envelope, pack_frame
-from .packer import weave
-from .refusal import Refusal
-from .section import SectionWriter, one_text_section
+from ..limits import MAX_QUERY_BYTES
+from ..packed.frame import Envelope, pack_frame
+from ..packed.builder import weave
+from ..refusal import Refusal
+from ..packed.section import SectionWriter, one_text_section
 
 # The shapes of a request, and so of its reply.
 SINGLE, ARRAY, PACKED = 0, 1, 2

@@ -1,8 +1,8 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from . cimport codes, words
-from .section cimport SectionReader, SectionWriter
+from .. cimport codes, intrinsics
+from ..packed.section cimport SectionReader, SectionWriter
 
 cdef object _BUY, _SELL
 cdef dict _OPS, _SIDES, _ORDER_TYPES, _STP_BITS

@@ -6,10 +6,10 @@ A ticket never refuses. Whatever it does not find plainly right goes to the pars
 from decimal import Decimal
 from typing import Any
 
-from . import codes, words
-from .decimals import Number, scaled
-from .refusal import invalid
-from .section import SectionReader, SectionWriter
+from .. import codes, intrinsics
+from ..decimals import Number, scaled
+from ..refusal import invalid
+from ..packed.section import SectionReader, SectionWriter
 
 _OPS = {name: code for code, name in enumerate(codes.OPS) if name}
 _BUY, _SELL = codes.SIDES
@@ -29,28 +29,28 @@ class Ticket:
         self._mantissa = self._scale = 0
 
     def read(self, data: bytes, at: int) -> None:
-        head, self.identity, self.price, self.quantity = words.load_four(data, at)
-        self.op = words.byte_of(head, codes.COMMAND_OP)
-        self.side = words.byte_of(head, codes.COMMAND_SIDE)
-        self.order_type = words.byte_of(head, codes.COMMAND_ORDER_TYPE)
-        self.flags = words.byte_of(head, codes.COMMAND_FLAGS)
-        self.price_scale = words.byte_of(head, codes.COMMAND_PRICE_SCALE)
-        self.quantity_scale = words.byte_of(head, codes.COMMAND_QUANTITY_SCALE)
-        self.account_text = words.pair_of(head, codes.COMMAND_ACCOUNT)
+        head, self.identity, self.price, self.quantity = intrinsics.load_four(data, at)
+        self.op = intrinsics.byte_of(head, codes.COMMAND_OP)
+        self.side = intrinsics.byte_of(head, codes.COMMAND_SIDE)
+        self.order_type = intrinsics.byte_of(head, codes.COMMAND_ORDER_TYPE)
+        self.flags = intrinsics.byte_of(head, codes.COMMAND_FLAGS)
+        self.price_scale = intrinsics.byte_of(head, codes.COMMAND_PRICE_SCALE)
+        self.quantity_scale = intrinsics.byte_of(head, codes.COMMAND_QUANTITY_SCALE)
+        self.account_text = intrinsics.pair_of(head, codes.COMMAND_ACCOUNT)
 
     def head(self) -> int:
         """The first word of its record, less the account."""
         return (
             self.op
-            | words.at_byte(self.side, codes.COMMAND_SIDE)
-            | words.at_byte(self.order_type, codes.COMMAND_ORDER_TYPE)
-            | words.at_byte(self.flags, codes.COMMAND_FLAGS)
-            | words.at_byte(self.price_scale, codes.COMMAND_PRICE_SCALE)
-            | words.at_byte(self.quantity_scale, codes.COMMAND_QUANTITY_SCALE)
+            | intrinsics.at_byte(self.side, codes.COMMAND_SIDE)
+            | intrinsics.at_byte(self.order_type, codes.COMMAND_ORDER_TYPE)
+            | intrinsics.at_byte(self.flags, codes.COMMAND_FLAGS)
+            | intrinsics.at_byte(self.price_scale, codes.COMMAND_PRICE_SCALE)
+            | intrinsics.at_byte(self.quantity_scale, codes.COMMAND_QUANTITY_SCALE)
         )
 
     def write(self, section: SectionWriter, account_text: int) -> None:
-        head = self.head() | words.at_byte(account_text, codes.COMMAND_ACCOUNT)
+        head = self.head() | intrinsics.at_byte(account_text, codes.COMMAND_ACCOUNT)
         is_text = self.flags & codes.ID_KIND == codes.TEXT_ID
         identity = section.add_text(self.name) if is_text else self.identity
         section.add_command(head, identity, self.price, self.quantity)
@@ -61,11 +61,11 @@ class Ticket:
         options = self.flags - id_kind
         has_price = self.price_scale != codes.ABSENT
         has_quantity = self.quantity_scale != codes.ABSENT
-        if has_price and (self.price_scale > codes.MAX_SCALE or not words.in_range(self.price)):
+        if has_price and (self.price_scale > codes.MAX_SCALE or not intrinsics.in_range(self.price)):
             return False
-        if has_quantity and (self.quantity_scale > codes.MAX_SCALE or not words.in_range(self.quantity)):
+        if has_quantity and (self.quantity_scale > codes.MAX_SCALE or not intrinsics.in_range(self.quantity)):
             return False
-        if self.identity < (id_kind == codes.ORDER_NUMBER) or not words.in_range(self.identity):
+        if self.identity < (id_kind == codes.ORDER_NUMBER) or not intrinsics.in_range(self.identity):
             return False
         if self.op == codes.NEW:
             if self.side > codes.SELL or self.order_type > codes.FOK or id_kind == codes.ORDER_NUMBER:
@@ -233,7 +233,7 @@ class Ticket:
 
     def _take_client_id(self, value: object) -> bool:
         if type(value) is int:
-            self.identity = words.natural(value)
+            self.identity = intrinsics.natural(value)
             self.flags |= codes.NUMERIC_ID
             return self.identity >= 0
         name = _short_text(value)
@@ -266,7 +266,7 @@ class Ticket:
         if type(value) is str:
             text = value
         elif type(value) is int:
-            self._mantissa, self._scale = words.natural(value), 0
+            self._mantissa, self._scale = intrinsics.natural(value), 0
             return self._mantissa >= 0
         elif type(value) in (Number, Decimal, float):
             text = str(value)

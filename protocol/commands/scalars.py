@@ -5,7 +5,7 @@ import operator
 from decimal import Decimal
 from typing import Any
 
-from .refusal import excerpt
+from ..refusal import excerpt
 
 _BUILT_IN = frozenset({str, int, bool, float, Decimal, dict, list, type(None)})
 

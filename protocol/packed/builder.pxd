@@ -1,10 +1,10 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from . cimport codes
-from .buffer cimport Buffer
+from .. cimport codes
+from ..buffer cimport Buffer
 from .section cimport SectionWriter
-from .ticket cimport Ticket
+from ..commands.record cimport Ticket
 
 cdef Py_ssize_t _MAX_TEXTS
 

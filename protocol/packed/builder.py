@@ -4,12 +4,12 @@ from array import array
 from functools import lru_cache, partial
 from typing import Any
 
-from . import codes
-from .buffer import Buffer
-from .fields import read_symbol
-from .refusal import Refusal
+from .. import codes
+from ..buffer import Buffer
+from ..commands.fields import read_symbol
+from ..refusal import Refusal
 from .section import SectionWriter
-from .ticket import Ticket
+from ..commands.record import Ticket
 
 # A record names its account by a 16-bit text number.
 _MAX_TEXTS = 65_000

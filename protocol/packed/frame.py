@@ -4,9 +4,9 @@ import struct
 
 import msgspec
 
-from . import codes
-from .limits import MAX_COMMANDS, MAX_TEXT_CHARS
-from .refusal import Refusal, invalid
+from .. import codes
+from ..limits import MAX_COMMANDS, MAX_TEXT_CHARS
+from ..refusal import Refusal, invalid
 from .section import HEADER
 
 # No JSON text starts with the first byte. The last is the version of the layout.

@@ -1,8 +1,8 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from . cimport codes, words
-from .buffer cimport Buffer
+from .. cimport codes, intrinsics
+from ..buffer cimport Buffer
 
 @cython.final
 cdef class SectionWriter:

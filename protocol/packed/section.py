@@ -2,8 +2,8 @@
 
 import struct
 
-from . import codes, words
-from .buffer import Buffer
+from .. import codes, intrinsics
+from ..buffer import Buffer
 
 HEADER = struct.Struct("<32sII")
 # No UTF-8 text holds this byte, so it can end each one.
@@ -24,12 +24,12 @@ class SectionWriter:
     def add_command(self, head: int, identity: int, price: int, quantity: int) -> None:
         """A command record."""
         at = self.records.reserve(codes.COMMAND_SIZE)
-        words.store_four(self.records.data, at, head, identity, price, quantity)
+        intrinsics.store_four(self.records.data, at, head, identity, price, quantity)
 
     def add_result(self, head: int, identity: int, price: int, quantity: int, number: int, filled: int) -> None:
         """For a trade, the last two are the maker's and the taker's order numbers."""
         at = self.records.reserve(codes.RESULT_SIZE)
-        words.store_six(self.records.data, at, head, identity, price, quantity, number, filled)
+        intrinsics.store_six(self.records.data, at, head, identity, price, quantity, number, filled)
 
     def add_text_record(self, kind: int, text: bytes) -> None:
         if self.record_size == codes.COMMAND_SIZE:
@@ -50,7 +50,7 @@ class SectionReader:
     def __init__(self, data: bytes, record_size: int) -> None:
         self.data = data
         self.record_size = record_size
-        self.count = words.load(data, codes.SECTION_COUNTS) & 0xFFFFFFFF
+        self.count = intrinsics.load(data, codes.SECTION_COUNTS) & 0xFFFFFFFF
         self.texts = data[self.offset(self.count) :].split(TEXT_END)
         self.texts.pop()
 
@@ -59,10 +59,10 @@ class SectionReader:
 
     def kind(self, index: int) -> int:
         """A command's op, or a result's kind."""
-        return words.byte_of(words.load(self.data, self.offset(index)), codes.RESULT_KIND)
+        return intrinsics.byte_of(intrinsics.load(self.data, self.offset(index)), codes.RESULT_KIND)
 
     def identity(self, index: int) -> int:
-        return words.load(self.data, self.offset(index) + codes.RESULT_ID)
+        return intrinsics.load(self.data, self.offset(index) + codes.RESULT_ID)
 
     def has_text(self, number: int) -> bool:
         return 0 < number <= len(self.texts)

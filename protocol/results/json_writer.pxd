@@ -1,9 +1,9 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from . cimport codes, words
-from .buffer cimport Buffer
-from .units cimport Units
+from .. cimport codes, intrinsics
+from ..buffer cimport Buffer
+from ..units cimport Units
 
 cdef list _SIDES, _ORDER_TYPES, _STATUSES, _REASONS, _STP_MODES, _STATES
 

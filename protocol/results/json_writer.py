@@ -2,9 +2,9 @@
 
 import msgspec
 
-from . import codes, words
-from .buffer import Buffer
-from .units import Units
+from .. import codes, intrinsics
+from ..buffer import Buffer
+from ..units import Units
 
 
 def _quoted(names: tuple[str, ...]) -> list[bytes]:
@@ -94,10 +94,10 @@ class Printer:
     def end_order(self, head: int, price: int, quantity: int, filled: int, terms: bytes | None) -> None:
         """An order's state. `head` is laid out as in a result record; `terms` is a JSON object of further fields."""
         out = self.out
-        order_type = words.byte_of(head, codes.RESULT_ORDER_TYPE)
-        status = words.byte_of(head, codes.RESULT_STATUS)
-        reason = words.byte_of(head, codes.RESULT_REASON)
-        side = words.byte_of(head, codes.RESULT_SIDE)
+        order_type = intrinsics.byte_of(head, codes.RESULT_ORDER_TYPE)
+        status = intrinsics.byte_of(head, codes.RESULT_STATUS)
+        reason = intrinsics.byte_of(head, codes.RESULT_REASON)
+        side = intrinsics.byte_of(head, codes.RESULT_SIDE)
         key = side << 9 | order_type << 6 | status << 3 | reason
         state = _STATES[key]
         if state is None:
@@ -111,7 +111,7 @@ class Printer:
             self._lots(b'null,"quantity":"', quantity)
         self._lots(b'","filled_quantity":"', filled)
         self._lots(b'","remaining_quantity":"', quantity - filled if status < codes.FILLED else 0)
-        options = words.byte_of(head, codes.RESULT_FLAGS) & codes.OPTIONS
+        options = intrinsics.byte_of(head, codes.RESULT_FLAGS) & codes.OPTIONS
         if options or terms is not None:
             out.put(b'"')
             self._options(options)
@@ -143,11 +143,11 @@ class Printer:
         out.put(b',"price":"')
         units.tick.write(out, price)
         self._lots(b'","quantity":"', quantity)
-        self.side(b'","aggressor_side":', words.byte_of(head, codes.RESULT_SIDE))
+        self.side(b'","aggressor_side":', intrinsics.byte_of(head, codes.RESULT_SIDE))
         self.order_id(b',"maker_order_id":', maker)
         self.order_id(b',"taker_order_id":', taker)
         if units.has_fees:
-            maker_fee, taker_fee = units.fees(price, quantity, words.byte_of(head, codes.RESULT_FLAGS))
+            maker_fee, taker_fee = units.fees(price, quantity, intrinsics.byte_of(head, codes.RESULT_FLAGS))
             out.put(f',"maker_fee":"{maker_fee}","taker_fee":"{taker_fee}"'.encode())
         else:
             out.put(b',"maker_fee":"0","taker_fee":"0"')

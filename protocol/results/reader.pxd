@@ -1,10 +1,10 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from . cimport codes, words
-from .buffer cimport Buffer
-from .printer cimport Printer
-from .section cimport SectionReader
+from .. cimport codes, intrinsics
+from ..buffer cimport Buffer
+from .json_writer cimport Printer
+from ..packed.section cimport SectionReader
 
 @cython.final
 cdef class ResultReader:

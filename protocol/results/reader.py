@@ -1,11 +1,11 @@
 """Reads a section of packed results."""
 
-from . import codes, words
-from .buffer import Buffer
-from .printer import Printer
-from .refusal import Refusal, excerpt
-from .section import SectionReader, symbol_of
-from .units import units_of
+from .. import codes, intrinsics
+from ..buffer import Buffer
+from .json_writer import Printer
+from ..refusal import Refusal, excerpt
+from ..packed.section import SectionReader, symbol_of
+from ..units import units_of
 
 _NO_UNITS = units_of(b"1 1 0 0")
 _USUAL_LINE_BYTES = 288
@@ -40,7 +40,7 @@ class ResultReader:
             index += 1
             if kind == codes.UNITS_RESULT:
                 self._printer.units = units_of(self._text(at))
-                self._timestamp = words.load(section.data, at + codes.RESULT_PRICE)
+                self._timestamp = intrinsics.load(section.data, at + codes.RESULT_PRICE)
                 continue
             if out.size:
                 out.put(b"\n")
@@ -74,29 +74,29 @@ class ResultReader:
         return 0 if index == self._section.count else self._section.kind(index)
 
     def _text(self, at: int) -> bytes:
-        return self._section.text(words.load(self._section.data, at + codes.RESULT_ID))
+        return self._section.text(intrinsics.load(self._section.data, at + codes.RESULT_ID))
 
     def _print_order(self, at: int, index: int) -> int:
         """Print the order at `at` with the records that add to it from `index` on. Returns the index after them."""
         data = self._section.data
         printer = self._printer
-        head = words.load(data, at)
-        id_kind = words.byte_of(head, codes.RESULT_FLAGS) & codes.ID_KIND
+        head = intrinsics.load(data, at)
+        id_kind = intrinsics.byte_of(head, codes.RESULT_FLAGS) & codes.ID_KIND
         terms = None
         if self._kind(index) == codes.TERMS_RESULT:
             terms = self._text(self._section.offset(index))
             index += 1
         printer.out.put(b'{"ok":true,"order":')
         printer.begin_order(
-            words.load(data, at + codes.RESULT_NUMBER),
-            words.load(data, at + codes.RESULT_ID) if id_kind == codes.NUMERIC_ID else -1,
+            intrinsics.load(data, at + codes.RESULT_NUMBER),
+            intrinsics.load(data, at + codes.RESULT_ID) if id_kind == codes.NUMERIC_ID else -1,
             self._text(at) if id_kind == codes.TEXT_ID else None,
         )
         printer.end_order(
             head,
-            words.load(data, at + codes.RESULT_PRICE),
-            words.load(data, at + codes.RESULT_QUANTITY),
-            words.load(data, at + codes.RESULT_FILLED),
+            intrinsics.load(data, at + codes.RESULT_PRICE),
+            intrinsics.load(data, at + codes.RESULT_QUANTITY),
+            intrinsics.load(data, at + codes.RESULT_FILLED),
             terms,
         )
         printer.out.put(b',"trades":[')
@@ -106,12 +106,12 @@ class ResultReader:
             if index > first:
                 printer.out.put(b",")
             printer.trade(
-                words.load(data, at + codes.RESULT_ID),
-                words.load(data, at + codes.RESULT_PRICE),
-                words.load(data, at + codes.RESULT_QUANTITY),
-                words.load(data, at),
-                words.load(data, at + codes.RESULT_MAKER),
-                words.load(data, at + codes.RESULT_TAKER),
+                intrinsics.load(data, at + codes.RESULT_ID),
+                intrinsics.load(data, at + codes.RESULT_PRICE),
+                intrinsics.load(data, at + codes.RESULT_QUANTITY),
+                intrinsics.load(data, at),
+                intrinsics.load(data, at + codes.RESULT_MAKER),
+                intrinsics.load(data, at + codes.RESULT_TAKER),
                 self._timestamp,
             )
             index += 1
@@ -120,7 +120,7 @@ class ResultReader:
 
     def _print_unknown(self, at: int) -> None:
         data = self._section.data
-        id_kind = words.byte_of(words.load(data, at), codes.RESULT_FLAGS) & codes.ID_KIND
-        identity = words.load(data, at + codes.RESULT_ID)
+        id_kind = intrinsics.byte_of(intrinsics.load(data, at), codes.RESULT_FLAGS) & codes.ID_KIND
+        identity = intrinsics.load(data, at + codes.RESULT_ID)
         name = self._text(at) if id_kind == codes.TEXT_ID else None
         self._printer.out.put(unknown_id(self._symbol, id_kind, identity, name)._as_json())

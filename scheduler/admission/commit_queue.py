@@ -2,12 +2,12 @@
 
 from collections import deque
 
-from ..protocol.batch import FOR_BOOK
-from ..protocol.messages import Answer
-from ..shard.store.journal import Journal
-from .dispatch import Dispatch
-from .frame import Frame
-from .monitor import Monitor
+from ...protocol.commands.parsed_frame import FOR_BOOK
+from ...runtime.messages import Answer
+from ...storage.journal import Journal
+from ..routing.dispatch import Dispatch
+from ..routing.frame import Frame
+from ..monitoring.monitor import Monitor
 
 
 class Gate:

@@ -1,9 +1,9 @@
 """Bounds on the work that a frame can cause. They apply before it is journaled, as a replay would do it all again."""
 
-from ..protocol.batch import ANSWERED, FOR_BOOK, FOR_ENGINE, Batch, Section
-from ..protocol.command import OTHER_BOOKS, decode_command
-from ..protocol.limits import MAX_SYMBOLS, MAX_WIDE_COMMANDS
-from ..protocol.refusal import Refusal
+from ...protocol.commands.parsed_frame import ANSWERED, FOR_BOOK, FOR_ENGINE, Batch, Section
+from ...protocol.commands.command import OTHER_BOOKS, decode_command
+from ...protocol.limits import MAX_SYMBOLS, MAX_WIDE_COMMANDS
+from ...protocol.refusal import Refusal
 
 # No frame is taken while this many jobs are unfinished.
 MAX_JOBS_UNDER_WAY = 50_000

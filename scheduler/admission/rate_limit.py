@@ -1,7 +1,7 @@
 """Rate limits. The scheduler is the first place that sees every door's frames and knows their numbers of commands."""
 
-from ..protocol.batch import Batch
-from ..protocol.refusal import Refusal
+from ...protocol.commands.parsed_frame import Batch
+from ...protocol.refusal import Refusal
 
 # Heartbeats must not use up a low limit, yet each is journaled.
 _EMPTY_FRAME_COST = 0.1

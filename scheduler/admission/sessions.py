@@ -3,12 +3,12 @@
 from collections import Counter, OrderedDict, defaultdict, deque
 from collections.abc import Callable
 
-from ..protocol.batch import Batch
-from ..protocol.limits import MAX_TEXT_CHARS
-from ..protocol.packed import RECEIPT_PREFIX, Envelope
-from ..protocol.refusal import Refusal
-from ..shard.store.snapshot import StoredFrame, StoredSession
-from .room import Holder, Room
+from ...protocol.commands.parsed_frame import Batch
+from ...protocol.limits import MAX_TEXT_CHARS
+from ...protocol.packed.frame import RECEIPT_PREFIX, Envelope
+from ...protocol.refusal import Refusal
+from ...storage.snapshot import StoredFrame, StoredSession
+from .quota import Holder, Room
 
 KEPT_FRAMES = 64
 # The limit of a Room, as are those of receipts.

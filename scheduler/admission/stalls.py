@@ -1,8 +1,8 @@
 """Finds the books whose work has stopped moving, so that frames for them cannot take the room of all the others."""
 
-from ..protocol.batch import FOR_BOOK, FOR_EVERY_BOOK, Batch
-from ..protocol.refusal import Refusal
-from .router import Router
+from ...protocol.commands.parsed_frame import FOR_BOOK, FOR_EVERY_BOOK, Batch
+from ...protocol.refusal import Refusal
+from ..routing.router import Router
 
 STALL_MS = 500
 # With this many jobs under way, a web door's frame for a stalled book is refused.

@@ -4,9 +4,9 @@ import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-from ..protocol.link import Node
-from ..protocol.logs import event
-from ..protocol.messages import Give, Parcel, shard_name
+from ...runtime.link import Node
+from ...runtime.log_events import event
+from ...runtime.messages import Give, Parcel, shard_name
 
 _log = logging.getLogger(__name__)
 # The target's other books have their jobs queued behind this many parcels at most, for each group.

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from .planner import Plan, plan, standing
-from .settings import RebalanceSettings
+from ..settings import RebalanceSettings
 
 
 class Rebalancer:

@@ -3,7 +3,7 @@
 from collections import deque
 from typing import NamedTuple, TypeVar
 
-from ..protocol.messages import Usage
+from ...runtime.messages import Usage
 
 _KeyT = TypeVar("_KeyT", int, str)
 

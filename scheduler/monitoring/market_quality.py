@@ -3,8 +3,8 @@
 import math
 from decimal import Decimal
 
-from ..protocol.decimals import EXACT, plain
-from ..protocol.measures import Market, Traded
+from ...protocol.decimals import EXACT, plain
+from ...runtime.measures import Market, Traded
 
 # A spread's weight in the mean falls by a factor of e in this time.
 _SPREAD_MEMORY_SECONDS = 60.0

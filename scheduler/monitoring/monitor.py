@@ -3,13 +3,13 @@
 from collections import Counter
 from collections.abc import Callable
 
-from ..protocol.link import Clock, Node
-from ..protocol.measures import STAGES, Sampler, Timing
-from ..protocol.messages import GATEWAY, Measure, Survey, Usage, shard_name
-from .frame import Stamp
+from ...runtime.link import Clock, Node
+from ...runtime.measures import STAGES, Sampler, Timing
+from ...runtime.messages import GATEWAY, Measure, Survey, Usage, shard_name
+from ..routing.frame import Stamp
 from .latency import Latency
 from .load import LoadWindow
-from .quality import Quality
+from .market_quality import Quality
 
 # Ticks come a little late, never early.
 _ROUND_SECONDS = 0.95

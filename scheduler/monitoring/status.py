@@ -7,13 +7,13 @@ from functools import lru_cache
 
 import psutil
 
-from ..protocol.link import Clock
-from ..protocol.messages import GATEWAY, SCHEDULER, ClusterView, shard_name
-from ..registry.directory import Directory
+from ...runtime.link import Clock
+from ...runtime.messages import GATEWAY, SCHEDULER, ClusterView, shard_name
+from ...registry.directory import Directory
 from .load import Rate
 from .monitor import Monitor
-from .quality import Quality
-from .router import Router
+from .market_quality import Quality
+from ..routing.router import Router
 
 USUAL_SYMBOLS = 100
 

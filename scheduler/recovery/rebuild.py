@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from ..protocol.messages import Done, Job
-from ..shard.store.digests import divergence
-from ..shard.store.journal import Journal, read_through
-from ..shard.store.outages import Outages
-from ..shard.store.replay import book_commands, replay_job
+from ...runtime.messages import Done, Job
+from ...storage.digests import divergence
+from ...storage.journal import Journal, read_through
+from ...storage.outages import Outages
+from ...storage.jobs import book_commands, replay_job
 
 _WINDOW_JOBS = 2000
 _WINDOW_BYTES = 4 << 20

@@ -5,22 +5,22 @@ from collections.abc import Callable
 
 import msgspec
 
-from ..protocol import codes
-from ..protocol.batch import ARRAY, FOR_BOOK, Batch, Section, section_of
-from ..protocol.command import Command
-from ..protocol.limits import MAX_OUTAGES
-from ..protocol.link import Clock, Fatal
-from ..protocol.logs import event
-from ..protocol.messages import Crashed
-from ..protocol.section import SectionReader
-from ..protocol.ticket import Ticket
-from ..registry.directory import Directory
-from ..shard.store.digests import GO_BACK
-from ..shard.store.outages import Outage, out_of_service
-from ..shard.store.replay import book_commands
-from .frame import Work
-from .router import Router
-from .store import Store
+from ...protocol import codes
+from ...protocol.commands.parsed_frame import ARRAY, FOR_BOOK, Batch, Section, section_of
+from ...protocol.commands.command import Command
+from ...protocol.limits import MAX_OUTAGES
+from ...runtime.link import Clock, Fatal
+from ...runtime.log_events import event
+from ...runtime.messages import Crashed
+from ...protocol.packed.section import SectionReader
+from ...protocol.commands.record import Ticket
+from ...registry.directory import Directory
+from ...storage.digests import GO_BACK
+from ...storage.outages import Outage, out_of_service
+from ...storage.jobs import book_commands
+from ..routing.frame import Work
+from ..routing.router import Router
+from ..store import Store
 
 _log = logging.getLogger(__name__)
 _RESUME = section_of(Command("resume"))

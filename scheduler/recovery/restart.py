@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from ..shard.store.digests import DigestCheck
-from ..shard.store.journal import Journal, read_through
-from ..shard.store.segment import Entry
-from ..shard.store.snapshot import Manifest
-from .dispatch import Dispatch
-from .frame import Frame
-from .sessions import Sessions
+from ...storage.digests import DigestCheck
+from ...storage.journal import Journal, read_through
+from ...storage.segment import Entry
+from ...storage.snapshot import Manifest
+from ..routing.dispatch import Dispatch
+from ..routing.frame import Frame
+from ..admission.sessions import Sessions
 
 _WINDOW_FRAMES = 2000
 _WINDOW_BYTES = 4 << 20

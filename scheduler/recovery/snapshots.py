@@ -4,13 +4,13 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ..protocol.link import Clock, Fatal, Link, Node
-from ..protocol.logs import event
-from ..protocol.messages import GATEWAY, Save, Saved, shard_name
-from ..shard.store import snapshot
-from ..shard.store.snapshot import Manifest, StoredSession
-from .router import Router
-from .store import Store
+from ...runtime.link import Clock, Fatal, Link, Node
+from ...runtime.log_events import event
+from ...runtime.messages import GATEWAY, Save, Saved, shard_name
+from ...storage import snapshot
+from ...storage.snapshot import Manifest, StoredSession
+from ..routing.router import Router
+from ..store import Store
 
 _log = logging.getLogger(__name__)
 _RETRY_SECONDS = 10.0

@@ -5,21 +5,21 @@ from typing import Any
 
 import msgspec
 
-from ..protocol.batch import ANSWERED, FOR_BOOK, FOR_ENGINE, PACKED, Section, add_up, too_many_results
-from ..protocol.command import decode_command
-from ..protocol.limits import MAX_QUERY_BYTES
-from ..protocol.link import Node
-from ..protocol.messages import GATEWAY, Answer, Done, Interest, Publication, Publish, Watching
-from ..registry.directory import Directory
-from ..shard.store.digests import DigestCheck, combine
-from ..shard.store.outages import Outage, out_of_service
-from ..shard.store.replay import book_commands
-from .budget import MAX_JOBS_UNDER_WAY, count_jobs
+from ...protocol.commands.parsed_frame import ANSWERED, FOR_BOOK, FOR_ENGINE, PACKED, Section, add_up, too_many_results
+from ...protocol.commands.command import decode_command
+from ...protocol.limits import MAX_QUERY_BYTES
+from ...runtime.link import Node
+from ...runtime.messages import GATEWAY, Answer, Done, Interest, Publication, Publish, Watching
+from ...registry.directory import Directory
+from ...storage.digests import DigestCheck, combine
+from ...storage.outages import Outage, out_of_service
+from ...storage.jobs import book_commands
+from ..admission.frame_limits import MAX_JOBS_UNDER_WAY, count_jobs
 from .frame import Frame, Work
 from .router import Router
-from .sessions import Sessions
-from .shedding import first_answer, repeated_answer
-from .store import Store
+from ..admission.sessions import Sessions
+from .lean_replies import first_answer, repeated_answer
+from ..store import Store
 
 # A few dozen orders.
 _BRIEF_BYTES = 2048

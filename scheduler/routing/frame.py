@@ -4,9 +4,9 @@ from typing import Any
 
 import msgspec
 
-from ..shard.store.replay import session_owner
-from ..shard.store.segment import Entry
-from .sessions import Slot
+from ...storage.jobs import session_owner
+from ...storage.segment import Entry
+from ..admission.sessions import Slot
 
 # When a timed stage began, and how many frames it stands for.
 Stamp = tuple[float, int]

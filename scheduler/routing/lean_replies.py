@@ -5,12 +5,12 @@ A few bytes of queries can ask for far more than their connection had unread whe
 
 import re
 
-from ..protocol import codes
-from ..protocol.batch import FOR_BOOK, PACKED, Batch, Section
-from ..protocol.command import QUERY_OPS
-from ..protocol.messages import Answer
-from ..protocol.refusal import UNREAD_REPLIES
-from ..protocol.section import SectionReader, replace_texts
+from ...protocol import codes
+from ...protocol.commands.parsed_frame import FOR_BOOK, PACKED, Batch, Section
+from ...protocol.commands.command import QUERY_OPS
+from ...runtime.messages import Answer
+from ...protocol.refusal import UNREAD_REPLIES
+from ...protocol.packed.section import SectionReader, replace_texts
 
 # The gateway's window of frames bounds the replies below this size.
 _SMALL_REPLY_BYTES = 2048

@@ -6,14 +6,14 @@ that may give it a group is under way.
 
 from collections.abc import Callable
 
-from ..protocol.link import Node
-from ..protocol.messages import Done, Interest, Job, Load, shard_name
-from ..registry.directory import Directory, Placement
-from ..shard.store.outages import Outage
+from ...runtime.link import Node
+from ...runtime.messages import Done, Interest, Job, Load, shard_name
+from ...registry.directory import Directory, Placement
+from ...storage.outages import Outage
 from .frame import Work
-from .rebuild import Mark, Rebuild
-from .store import Store
-from .transit import Shipment, Transit
+from ..recovery.rebuild import Mark, Rebuild
+from ..store import Store
+from ..balancing.migration import Shipment, Transit
 
 # A resize moves this many groups at a time, so that each pauses only for its own turn.
 _GROUPS_AT_ONCE = 16

@@ -6,7 +6,7 @@ from .records import NULL, Order
 try:
     import cython
 except ImportError:
-    from ...protocol import words as cython
+    from ...protocol import intrinsics as cython
 
 
 # `no_gc` keeps the garbage collector from pausing to walk every account.

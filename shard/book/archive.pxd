@@ -1,11 +1,11 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from ...protocol cimport codes, words
+from ...protocol cimport codes, intrinsics
 from .extras cimport Extras
 from .order cimport restart_order, stored_head
 from .records cimport Order, order_block, order_in
-from .tape cimport Tape
+from .ring_buffer cimport Tape
 
 @cython.final
 cdef class _Chains:

@@ -3,12 +3,12 @@
 Ending an order only appends a row. Rows are indexed when somebody looks for one, which most never are.
 """
 
-from ...protocol import codes, words
+from ...protocol import codes, intrinsics
 from .extras import Extras
 from .hashing import scatter_well
 from .order import restart_order, stored_head
 from .records import NULL, Order, order_block, order_in
-from .tape import Tape
+from .ring_buffer import Tape
 
 
 class _Chains:
@@ -25,15 +25,15 @@ class _Chains:
         return rows.count() <= self._size
 
     def add(self, seq: int, key: int) -> None:
-        words.store(self._before, self._place(seq), self.newest(key))
-        words.store(self._newest, self._place(key), seq)
+        intrinsics.store(self._before, self._place(seq), self.newest(key))
+        intrinsics.store(self._newest, self._place(key), seq)
         self.last = seq
 
     def newest(self, key: int) -> int:
-        return words.peek(self._newest, self._place(key))
+        return intrinsics.peek(self._newest, self._place(key))
 
     def before(self, seq: int) -> int:
-        return words.peek(self._before, self._place(seq))
+        return intrinsics.peek(self._before, self._place(seq))
 
     def _place(self, key: int) -> int:
         return 8 * (key & self._size - 1)
@@ -51,11 +51,11 @@ class Archive:
 
     def add(self, order: Order) -> None:
         at = self.rows.append()
-        places = order.account | words.at_byte(order.terms, 4)
+        places = order.account | intrinsics.at_byte(order.terms, 4)
         head, number, client_id = stored_head(order), order.number, order.client_id
         price, remaining, filled = order.price, order.remaining, order.filled
-        words.store_eight(self.rows.span, at, head, places, number, client_id, price, remaining, filled, order.arrival)
-        words.store_one(self.rows.span, at + codes.ENDED_ARRIVED_AT, order.arrived_at)
+        intrinsics.store_eight(self.rows.span, at, head, places, number, client_id, price, remaining, filled, order.arrival)
+        intrinsics.store_one(self.rows.span, at + codes.ENDED_ARRIVED_AT, order.arrived_at)
 
     def recall(self, seq: int) -> Order:
         rows, order = self.rows, order_in(self._block, 0)

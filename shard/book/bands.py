@@ -3,7 +3,7 @@
 from decimal import Decimal
 from fractions import Fraction
 
-from ...protocol import codes, words
+from ...protocol import codes, intrinsics
 from ...protocol.refusal import Refusal
 from ...protocol.units import Units
 from ...registry.instrument import Instrument
@@ -77,7 +77,7 @@ class Bands:
         if trades.last == 0:
             return None
         price = trades.read(trades.last, codes.TRADE_PRICE)
-        era = words.pair_of(trades.read(trades.last, codes.TRADE_HEAD), codes.HEAD_ERA)
+        era = intrinsics.pair_of(trades.read(trades.last, codes.TRADE_HEAD), codes.HEAD_ERA)
         return price if era == self._log.era else self._ticks(self._eras[era].tick.value(price))
 
     def reference(self) -> Fraction | int | None:

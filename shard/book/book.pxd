@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from ...protocol cimport codes, words
+from ...protocol cimport codes, intrinsics
 from ...protocol.units cimport Units
 from .account cimport Account
 from .bands cimport Bands

@@ -5,7 +5,7 @@ Every command checks everything first, then changes things. Orders come in throu
 
 from typing import cast
 
-from ...protocol import codes, words
+from ...protocol import codes, intrinsics
 from ...protocol.refusal import Refusal, excerpt, invalid
 from ...protocol.units import Units
 from ...registry.instrument import Instrument
@@ -298,7 +298,7 @@ class Book:
         if order.terms and (display := self.extras.terms(order).display):
             self.limits.check_slices(quantity, display)
             self.limits.check_reserves(order, (quantity - 1) // display, self.orders)
-        if not words.in_range(order.filled + quantity):
+        if not intrinsics.in_range(order.filled + quantity):
             raise Refusal("out_of_range", "quantity, with what has been filled, is 10^18 or more times the lot size")
         if self.phase != codes.TRADING:
             self.check_phase(order)
@@ -328,11 +328,11 @@ class Book:
     def overflows(self, order: Order, price: int, quantity: int) -> bool:
         """Whether resting would take a level's total past a machine word."""
         self.largest = max(self.largest, quantity)
-        if not can_rest(order) or words.product_fits(self.largest, self.orders.live_count + 1):
+        if not can_rest(order) or intrinsics.product_fits(self.largest, self.orders.live_count + 1):
             return False
         level = self.side(order.side).part(order.options).find(price)
         added = quantity - order.remaining if level is order.level else quantity
-        return level is not NULL and not words.sum_fits(level.total, added)
+        return level is not NULL and not intrinsics.sum_fits(level.total, added)
 
     def size_by_amount(self, order: Order, account: Account, terms: Terms) -> None:
         """Give a market order the quantity that its amount pays for, and check that as any other."""

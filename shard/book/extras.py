@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...protocol import codes, words
+from ...protocol import codes, intrinsics
 from .records import Order
 from .terms import Terms
 
@@ -12,8 +12,8 @@ class Extras:
         # Place 0 stands for nothing.
         self._items: list[Any] = [None]
         self._vacant: list[int] = []
-        words.hide_from_collector(self._items)
-        words.hide_from_collector(self._vacant)
+        intrinsics.hide_from_collector(self._items)
+        intrinsics.hide_from_collector(self._vacant)
 
     def is_empty(self) -> bool:
         return len(self._vacant) + 1 == len(self._items)

@@ -1,6 +1,6 @@
 from libc.stdint cimport int64_t
 
-from ...protocol cimport words
+from ...protocol cimport intrinsics
 
 cdef int64_t _VALUE_KEY, _SALT_KEY
 

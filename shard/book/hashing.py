@@ -2,14 +2,14 @@
 
 import secrets
 
-from ...protocol import words
+from ...protocol import intrinsics
 
 _VALUE_KEY = secrets.randbits(63)
 _SALT_KEY = secrets.randbits(62) | 1 << 62
 
 
 def scatter(salt: int, value: int) -> int:
-    return words.blend(value ^ _VALUE_KEY, salt ^ _SALT_KEY)
+    return intrinsics.blend(value ^ _VALUE_KEY, salt ^ _SALT_KEY)
 
 
 def scatter_well(salt: int, value: int) -> int:

@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from ...protocol cimport codes, words
+from ...protocol cimport codes, intrinsics
 from .account cimport Account
 from .archive cimport Archive
 from .extras cimport Extras

@@ -14,20 +14,7 @@ from .archive import Archive
 from .extras import Extras
 from .hashing import scatter
 from .order import is_live
-from .records import (
-    NULL,
-    Block,
-    Order,
-    fetch_order,
-    fetch_slot,
-    order_at,
-    order_block,
-    order_in,
-    orders_in,
-    set_slot,
-    table_block,
-    table_in,
-)
+from .records import NULL, Block, Order, fetch_order, fetch_slot, order_at, order_block, order_in, orders_in, set_slot, table_block, table_in
 
 _MAX_LIVE = MAX_LIVE_ORDERS
 _MAX_BLOCK_ORDERS = 512

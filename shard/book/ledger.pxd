@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from ...protocol cimport codes, words
+from ...protocol cimport codes, intrinsics
 
 cdef int64_t _LIFT, _NO_ERA
 

@@ -6,7 +6,7 @@ a Position, which then moves back into the sums if it fits.
 
 from fractions import Fraction
 
-from ...protocol import codes, words
+from ...protocol import codes, intrinsics
 from ...protocol.decimals import EXACT
 from ...protocol.units import Units
 from .position import Position
@@ -14,7 +14,7 @@ from .position import Position
 try:
     import cython
 except ImportError:
-    from ...protocol import words as cython
+    from ...protocol import intrinsics as cython
 
 # One tick in the cost. `_LIFT` is added to each price there, to keep the cost above zero.
 _ONE = 2**128
@@ -42,7 +42,7 @@ class Ledger:
     def record(
         self, eras: list[Units], era: int, side: int, is_taker: bool, price: int, quantity: int, flags: int
     ) -> None:
-        if era == self._era and words.sum_fits(max(self._lots, -self._lots), quantity):
+        if era == self._era and intrinsics.sum_fits(max(self._lots, -self._lots), quantity):
             self._add(side, is_taker, price, quantity)
             if flags & codes.ABSOLUTE_FEES:
                 self._add_below_zero(is_taker, price, quantity)
@@ -51,22 +51,22 @@ class Ledger:
 
     def _add(self, side: int, is_taker: bool, price: int, quantity: int) -> None:
         turnover = codes.SUMS_AS_TAKER if is_taker else codes.SUMS_AS_MAKER
-        words.add_product(self._sums, turnover + side * codes.WIDE_SIZE, price, quantity)
+        intrinsics.add_product(self._sums, turnover + side * codes.WIDE_SIZE, price, quantity)
         sign = 1 - 2 * side
         held = self._lots * sign
         self._lots += quantity * sign
         if held + quantity > 0:
             if held <= 0:
-                words.store_four(self._sums, codes.SUMS_COST, 0, 0, 0, 0)
+                intrinsics.store_four(self._sums, codes.SUMS_COST, 0, 0, 0, 0)
             elif held < self._costed_lots:
-                words.take_share(self._sums, codes.SUMS_COST, held, self._costed_lots)
+                intrinsics.take_share(self._sums, codes.SUMS_COST, held, self._costed_lots)
             self._costed_lots = held + quantity
-            words.add_product(self._sums, codes.SUMS_WHOLE_COST, price + _LIFT, min(quantity, self._costed_lots))
+            intrinsics.add_product(self._sums, codes.SUMS_WHOLE_COST, price + _LIFT, min(quantity, self._costed_lots))
 
     def _add_below_zero(self, is_taker: bool, price: int, quantity: int) -> None:
         if len(self._sums) == codes.SUMS_SIZE:
             self._sums = self._sums + bytes(2 * codes.WIDE_SIZE)
-        words.add_product(self._sums, codes.SUMS_BELOW_ZERO + is_taker * codes.WIDE_SIZE, price, quantity)
+        intrinsics.add_product(self._sums, codes.SUMS_BELOW_ZERO + is_taker * codes.WIDE_SIZE, price, quantity)
 
     def held(self, eras: list[Units], era: int) -> Fraction | int:
         """The net quantity in the lots of this era."""
@@ -80,12 +80,12 @@ class Ledger:
         units = eras[self._era]
         tick, lot = Fraction(units.tick.size), Fraction(units.lot.size)
         maker_bought, maker_sold, taker_bought, taker_sold, *below_zero = [
-            words.peek_wide(self._sums, at) * tick * lot
+            intrinsics.peek_wide(self._sums, at) * tick * lot
             for at in range(codes.SUMS_AS_MAKER, len(self._sums), codes.WIDE_SIZE)
         ]
         # These are in the other sums with their sign, so taking them off twice leaves their size.
         maker_below, taker_below = below_zero or (Fraction(0), Fraction(0))
-        average = Fraction(words.peek_wide(self._sums, codes.SUMS_COST), _ONE * max(self._costed_lots, 1)) - _LIFT
+        average = Fraction(intrinsics.peek_wide(self._sums, codes.SUMS_COST), _ONE * max(self._costed_lots, 1)) - _LIFT
         maker_fees = Fraction(units.maker_rate) * (maker_bought + maker_sold - 2 * maker_below)
         taker_fees = Fraction(units.taker_rate) * (taker_bought + taker_sold - 2 * taker_below)
         cash = self._settled.cash + maker_sold + taker_sold - maker_bought - taker_bought
@@ -113,7 +113,7 @@ class Ledger:
         lots, average = self._settled.quantity / lot, self._settled.average / tick
         if _is_fine(units) and lots.denominator == 1 and abs(lots) < 2**62 and abs(average) < _LIFT:
             self._era, self._lots, self._costed_lots = era, int(lots), abs(int(lots))
-            words.store_wide(self._sums, codes.SUMS_COST, round((average + _LIFT) * abs(lots) * _ONE))
+            intrinsics.store_wide(self._sums, codes.SUMS_COST, round((average + _LIFT) * abs(lots) * _ONE))
 
 
 def _is_fine(units: Units) -> bool:

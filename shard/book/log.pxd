@@ -1,12 +1,12 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from ...protocol cimport codes, words
+from ...protocol cimport codes, intrinsics
 from .extras cimport Extras
 from .records cimport Order
 from .rules cimport Rules
-from .tally cimport Tally
-from .tape cimport Tape
+from .trade_sums cimport Tally
+from .ring_buffer cimport Tape
 
 @cython.final
 cdef class Log:

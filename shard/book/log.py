@@ -1,13 +1,13 @@
 """What happened in a book: its order events and its trades. Results, feeds and reports are all read from here."""
 
-from ...protocol import codes, words
+from ...protocol import codes, intrinsics
 from ...protocol.rules import CURRENT_RULES
 from .extras import Extras
 from .order import head_of
 from .records import Order
 from .rules import Rules, rules_of
-from .tally import Tally
-from .tape import Tape
+from .trade_sums import Tally
+from .ring_buffer import Tape
 
 
 class Log:
@@ -29,37 +29,37 @@ class Log:
 
     def note(self, order: Order, report: int, display: int) -> None:
         """Log the order as it now stands. `report` is what its owner is told, `display` what the public sees."""
-        head = head_of(order) | report | words.at_byte(display, codes.HEAD_DISPLAY)
+        head = head_of(order) | report | intrinsics.at_byte(display, codes.HEAD_DISPLAY)
         quantity = order.filled + order.remaining
-        stamped = head | words.at_byte(self.era, codes.HEAD_ERA)
+        stamped = head | intrinsics.at_byte(self.era, codes.HEAD_ERA)
         shown = order.shown
         if order.status == codes.WAITING and order.terms:
             shown = self._extras.terms(order).trigger_price()
         at = self.events.append()
         number, price, filled = order.number, order.price, order.filled
-        words.store_eight(
+        intrinsics.store_eight(
             self.events.span, at, stamped, number, price, quantity, filled, shown, self.now, self.trades.last
         )
         if display != codes.UNSEEN:
             self.shown_seq = self.events.last
-        self.digest = words.fold(self.digest, head, number, price, quantity, filled, shown)
+        self.digest = intrinsics.fold(self.digest, head, number, price, quantity, filled, shown)
 
     def note_phase(self, phase: int, reason: int, reopens_at: int) -> None:
         """Log a change of phase or, with no reason, anything else that names no order but may be published."""
-        head = words.at_byte(reason, codes.RESULT_REASON)
+        head = intrinsics.at_byte(reason, codes.RESULT_REASON)
         at = self.events.append()
-        words.store_eight(self.events.span, at, head, 0, phase, reopens_at, 0, 0, self.now, self.trades.last)
+        intrinsics.store_eight(self.events.span, at, head, 0, phase, reopens_at, 0, 0, self.now, self.trades.last)
         self.phase_seq = self.events.last
-        self.digest = words.mix(self.digest, words.mix(head | phase, reopens_at))
+        self.digest = intrinsics.mix(self.digest, intrinsics.mix(head | phase, reopens_at))
 
     def trade_flags(self, price: int) -> int:
         """Those of a trade that prints now. A trade keeps them, so that its fees always read as they were charged."""
         return codes.ABSOLUTE_FEES if price < 0 and not self.rules.has_signed_amounts else 0
 
     def trade(self, maker: Order, taker: Order, price: int, quantity: int, aggressor: int) -> None:
-        head = words.at_byte(aggressor, codes.RESULT_SIDE) | words.at_byte(self.era, codes.HEAD_ERA)
-        head |= words.at_byte(self.trade_flags(price), codes.RESULT_FLAGS)
+        head = intrinsics.at_byte(aggressor, codes.RESULT_SIDE) | intrinsics.at_byte(self.era, codes.HEAD_ERA)
+        head |= intrinsics.at_byte(self.trade_flags(price), codes.RESULT_FLAGS)
         at = self.trades.append()
-        words.store_six_in(self.trades.span, at, head, price, quantity, maker.number, taker.number, self.now)
-        self.digest = words.mix(self.digest, price)
+        intrinsics.store_six_in(self.trades.span, at, head, price, quantity, maker.number, taker.number, self.now)
+        self.digest = intrinsics.mix(self.digest, price)
         self.tally.count(maker, taker, price, quantity, aggressor, self.now)

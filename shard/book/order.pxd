@@ -1,6 +1,6 @@
 from libc.stdint cimport int64_t
 
-from ...protocol cimport codes, words
+from ...protocol cimport codes, intrinsics
 from .records cimport Level, Order
 
 cdef int64_t BEYOND

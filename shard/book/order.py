@@ -1,6 +1,6 @@
 """An order's life in its record, and its place in a price level's queue."""
 
-from ...protocol import codes, words
+from ...protocol import codes, intrinsics
 from .records import NULL, Level, Order
 
 # Further from zero than any price or quantity, in ticks or lots.
@@ -41,26 +41,26 @@ def seen(order: Order, display: int) -> int:
 def head_of(order: Order) -> int:
     """Side, type, options, status and reason, placed as in a result record."""
     return (
-        words.at_byte(order.side, codes.RESULT_SIDE)
-        | words.at_byte(order.order_type, codes.RESULT_ORDER_TYPE)
-        | words.at_byte(order.options, codes.RESULT_FLAGS)
-        | words.at_byte(order.status, codes.RESULT_STATUS)
-        | words.at_byte(order.reason, codes.RESULT_REASON)
+        intrinsics.at_byte(order.side, codes.RESULT_SIDE)
+        | intrinsics.at_byte(order.order_type, codes.RESULT_ORDER_TYPE)
+        | intrinsics.at_byte(order.options, codes.RESULT_FLAGS)
+        | intrinsics.at_byte(order.status, codes.RESULT_STATUS)
+        | intrinsics.at_byte(order.reason, codes.RESULT_REASON)
     )
 
 
 def stored_head(order: Order) -> int:
-    return head_of(order) | words.at_byte(order.era, codes.HEAD_ERA)
+    return head_of(order) | intrinsics.at_byte(order.era, codes.HEAD_ERA)
 
 
 def restart_order(order: Order, head: int, account: int, price: int, remaining: int) -> None:
     """As `start_order`, from a stored head."""
-    side = words.byte_of(head, codes.RESULT_SIDE)
-    start_order(order, account, side, words.byte_of(head, codes.RESULT_ORDER_TYPE), price, remaining)
-    order.options = words.byte_of(head, codes.RESULT_FLAGS)
-    order.status = words.byte_of(head, codes.RESULT_STATUS)
-    order.reason = words.byte_of(head, codes.RESULT_REASON)
-    order.era = words.pair_of(head, codes.HEAD_ERA)
+    side = intrinsics.byte_of(head, codes.RESULT_SIDE)
+    start_order(order, account, side, intrinsics.byte_of(head, codes.RESULT_ORDER_TYPE), price, remaining)
+    order.options = intrinsics.byte_of(head, codes.RESULT_FLAGS)
+    order.status = intrinsics.byte_of(head, codes.RESULT_STATUS)
+    order.reason = intrinsics.byte_of(head, codes.RESULT_REASON)
+    order.era = intrinsics.pair_of(head, codes.HEAD_ERA)
 
 
 def join_queue(level: Level, order: Order) -> None:

@@ -1,13 +1,13 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from ...protocol cimport words
+from ...protocol cimport intrinsics
 
 cdef int64_t _SPARE_RECORDS
 
 @cython.final
 cdef class Tape:
-    cdef words.Span span
+    cdef intrinsics.Span span
     cdef readonly int64_t record_size, first, last
     cdef int64_t _capacity, _end, _stop
     cdef bytearray _data

@@ -1,6 +1,6 @@
 """A ring of fixed-size records."""
 
-from ...protocol import words
+from ...protocol import intrinsics
 
 # Room that a tape may keep after a long batch, for the next.
 _SPARE_RECORDS = 20_000
@@ -11,7 +11,7 @@ class Tape:
 
     def __init__(self, record_size: int) -> None:
         self._data = bytearray()
-        self.span = words.span(self._data)
+        self.span = intrinsics.span(self._data)
         self.record_size = record_size
         self.first = 1
         self.last = 0
@@ -35,7 +35,7 @@ class Tape:
         if not self.first <= seq <= self.last:
             raise IndexError(seq)
         at = self._end - (self.last - seq + 1) * self.record_size
-        return words.peek_one(self.span, field + (at if at >= 0 else at + self._capacity * self.record_size))
+        return intrinsics.peek_one(self.span, field + (at if at >= 0 else at + self._capacity * self.record_size))
 
     def forget(self, keep: int) -> None:
         self.first = max(self.first, self.last - keep + 1)
@@ -61,7 +61,7 @@ class Tape:
 
     def _lay_out(self, records: bytes, capacity: int) -> None:
         self._data = bytearray(capacity * self.record_size)
-        self.span = words.span(self._data)
-        words.copy(self._data, 0, records)
+        self.span = intrinsics.span(self._data)
+        intrinsics.copy(self._data, 0, records)
         self._capacity = capacity
         self._end = self._stop = len(records)

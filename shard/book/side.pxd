@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from ...protocol cimport codes, words
+from ...protocol cimport codes, intrinsics
 from .records cimport Level, Table
 
 cdef int64_t _MAX_BLOCK_LEVELS

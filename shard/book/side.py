@@ -4,7 +4,7 @@ A treap finds a new level's place in logarithmic time, however far it is from th
 spares most orders that search. Neither affects an outcome, so the treap's random seed need not be stored.
 """
 
-from ...protocol import codes, words
+from ...protocol import codes, intrinsics
 from .hashing import scatter_well
 from .records import NULL, Block, Level, level_at, level_block, level_in, set_slot, table_block, table_in
 
@@ -28,7 +28,7 @@ class Side:
     def front(self, limit: int) -> Level | None:
         """The level, hidden or not, that an incoming order with this limit meets first."""
         level = self.best if self.hidden is None else _first_of(self.best, self.hidden.best)
-        return level if level is not NULL and level.rank <= words.with_sign(limit, self.sign) else NULL
+        return level if level is not NULL and level.rank <= intrinsics.with_sign(limit, self.sign) else NULL
 
     def part(self, options: int) -> "Side":
         """Where an order with these options rests."""
@@ -39,11 +39,11 @@ class Side:
         return self.hidden
 
     def find(self, price: int) -> Level | None:
-        slot = words.spread(price, self._bits)
+        slot = intrinsics.spread(price, self._bits)
         level = level_at(self._cache, slot)
         if level is not NULL and level.price == price:
             return level
-        rank = words.with_sign(price, self.sign)
+        rank = intrinsics.with_sign(price, self.sign)
         level = self._root
         while level is not NULL:
             if level.rank == rank:
@@ -66,7 +66,7 @@ class Side:
             level.worse.better = level.better
         self._root = _remove(self._root, level)
         self.count -= 1
-        slot = words.spread(level.price, self._bits)
+        slot = intrinsics.spread(level.price, self._bits)
         if level_at(self._cache, slot) is level:
             set_slot(self._cache, slot, NULL)
         level.worse, self._spare = self._spare, level
@@ -92,7 +92,7 @@ class Side:
         self.count += 1
         if 8 * self.count > 1 << self._bits:
             self._make_cache(self._bits + 1)
-        set_slot(self._cache, words.spread(price, self._bits), level)
+        set_slot(self._cache, intrinsics.spread(price, self._bits), level)
         return level
 
     def _link(self, level: Level) -> None:

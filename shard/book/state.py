@@ -1,6 +1,6 @@
 """A book's whole state as bytes, for snapshots and moves. Equal books give equal bytes."""
 
-from ...protocol import codes, words
+from ...protocol import codes, intrinsics
 from ...protocol.buffer import Buffer
 from ...protocol.units import units_of
 from .book import Book
@@ -184,8 +184,8 @@ def _put_row(book: Book, order: Order, rows: Buffer, names: list[bytes], terms: 
         names.append(name)
     at = rows.reserve(_ROW_SIZE)
     client_id = order.client_id if name is None else _HAS_NAME
-    words.store_four(rows.data, at, stored_head(order), order.account, order.price, order.remaining)
-    words.store_six(
+    intrinsics.store_four(rows.data, at, stored_head(order), order.account, order.price, order.remaining)
+    intrinsics.store_six(
         rows.data, at + 32, order.number, client_id, order.filled, order.shown, order.arrival, order.arrived_at
     )
 
@@ -202,7 +202,7 @@ class _Words:
 
     def take(self) -> int:
         self.at += 8
-        return words.load(self.data, self.at - 8)
+        return intrinsics.load(self.data, self.at - 8)
 
 
 def _restore_account(book: Book, name: bytes, ledger: LedgerState | None) -> None:

@@ -11,7 +11,7 @@ from ...protocol.units import Units
 try:
     import cython
 except ImportError:
-    from ...protocol import words as cython
+    from ...protocol import intrinsics as cython
 
 
 class Cohort:

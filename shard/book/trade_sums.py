@@ -1,7 +1,7 @@
 """Sums over a book's latest trades, for the statistics. They are never stored, and no outcome depends on them."""
 
 from ...protocol import codes
-from ...protocol.measures import Traded
+from ...runtime.measures import Traded
 from .order import has_limit
 from .records import Order
 

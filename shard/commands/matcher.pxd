@@ -1,14 +1,14 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from ..protocol cimport codes, words
-from ..protocol.buffer cimport Buffer
-from ..protocol.section cimport SectionReader, SectionWriter
-from .book.account cimport Account
-from .book.book cimport Book
-from .book.records cimport Order
-from .book.terms cimport Terms
-from .feeds cimport Quotes
+from ...protocol cimport codes, intrinsics
+from ...protocol.buffer cimport Buffer
+from ...protocol.packed.section cimport SectionReader, SectionWriter
+from ..book.account cimport Account
+from ..book.book cimport Book
+from ..book.records cimport Order
+from ..book.terms cimport Terms
+from ..market_data.feeds cimport Quotes
 
 cdef Py_ssize_t _ID_AHEAD
 

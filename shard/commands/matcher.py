@@ -2,16 +2,16 @@
 
 from typing import Protocol
 
-from ..protocol import codes, words
-from ..protocol.limits import MAX_SECTION_TRADES
-from ..protocol.refusal import Refusal, invalid
-from ..protocol.section import SectionReader, SectionWriter
-from .book.account import Account
-from .book.book import Book
-from .book.order import can_rest, has_limit, head_of, start_order
-from .book.records import NULL, Order
-from .book.terms import Terms
-from .feeds import Quotes
+from ...protocol import codes, intrinsics
+from ...protocol.limits import MAX_SECTION_TRADES
+from ...protocol.refusal import Refusal, invalid
+from ...protocol.packed.section import SectionReader, SectionWriter
+from ..book.account import Account
+from ..book.book import Book
+from ..book.order import can_rest, has_limit, head_of, start_order
+from ..book.records import NULL, Order
+from ..book.terms import Terms
+from ..market_data.feeds import Quotes
 
 # From the next record to the id of the third after it.
 _ID_AHEAD = 3 * codes.COMMAND_SIZE + codes.COMMAND_ID
@@ -58,18 +58,18 @@ class Matcher:
         end = section.offset(section.count)
         account, last_text = None, 0
         while self._at < end:
-            head, identity, price, quantity = words.load_four(data, self._at)
+            head, identity, price, quantity = intrinsics.load_four(data, self._at)
             self._at += codes.COMMAND_SIZE
-            op = words.byte_of(head, codes.COMMAND_OP)
+            op = intrinsics.byte_of(head, codes.COMMAND_OP)
             if book.log.trades.last > self._last_trade:
                 raise _too_many_trades()
             if op <= codes.MODIFY:
-                text = words.pair_of(head, codes.COMMAND_ACCOUNT)
+                text = intrinsics.pair_of(head, codes.COMMAND_ACCOUNT)
                 if text != last_text or account is None or not account.is_known:
                     account, last_text = self._account(section, accounts, text), text
                 if self._at + _ID_AHEAD < end:
                     # A guess, which is right for one account's numeric ids and harmless otherwise.
-                    book.orders.expect(account.place, words.load(data, self._at + _ID_AHEAD))
+                    book.orders.expect(account.place, intrinsics.load(data, self._at + _ID_AHEAD))
                 name = section.text(identity) if _id_kind(head) == codes.TEXT_ID else None
                 traded = book.log.trades.last
                 order = self.apply(account, head, identity, name, price, quantity)
@@ -96,7 +96,7 @@ class Matcher:
         self, account: Account, head: int, identity: int, name: bytes | None, price: int, quantity: int
     ) -> Order | None:
         """Run one record. Returns its order, unless that is unknown."""
-        op = words.byte_of(head, codes.COMMAND_OP)
+        op = intrinsics.byte_of(head, codes.COMMAND_OP)
         if op == codes.NEW:
             return self._enter(account, head, identity, name, price, quantity)
         order = self.find(account.place, _id_kind(head), identity, name)
@@ -110,7 +110,7 @@ class Matcher:
     def _enter(
         self, account: Account, head: int, identity: int, name: bytes | None, price: int, quantity: int
     ) -> Order:
-        side, order_type = words.byte_of(head, codes.COMMAND_SIDE), words.byte_of(head, codes.COMMAND_ORDER_TYPE)
+        side, order_type = intrinsics.byte_of(head, codes.COMMAND_SIDE), intrinsics.byte_of(head, codes.COMMAND_ORDER_TYPE)
         price = self._ticks(head, price, 0)
         quantity = self._lots(head, quantity, 0)
         order = self.book.orders.blank()
@@ -119,33 +119,33 @@ class Matcher:
             order.client_id = identity
         elif name is not None:
             self.book.extras.give_name(order, name)
-        order.options = words.byte_of(head, codes.COMMAND_FLAGS) & codes.OPTIONS
+        order.options = intrinsics.byte_of(head, codes.COMMAND_FLAGS) & codes.OPTIONS
         if self.owner is not None:
             self.mark_owner(order)
         self.book.submit(order, account)
         return order
 
     def _change(self, order: Order, head: int, price: int, quantity: int) -> None:
-        if words.byte_of(head, codes.COMMAND_OP) == codes.REDUCE:
+        if intrinsics.byte_of(head, codes.COMMAND_OP) == codes.REDUCE:
             self.book.modify(order, order.price, order.remaining - self._lots(head, quantity, 0))
-        elif words.byte_of(head, codes.COMMAND_PRICE_SCALE) != codes.ABSENT and not has_limit(order):
+        elif intrinsics.byte_of(head, codes.COMMAND_PRICE_SCALE) != codes.ABSENT and not has_limit(order):
             raise no_price(order)
         else:
             price = self._ticks(head, price, order.price)
-            counted = order.filled if words.byte_of(head, codes.COMMAND_FLAGS) & codes.TOTAL_QUANTITY else 0
+            counted = order.filled if intrinsics.byte_of(head, codes.COMMAND_FLAGS) & codes.TOTAL_QUANTITY else 0
             self.book.modify(order, price, self._lots(head, quantity, order.remaining) - counted)
 
     def _ticks(self, head: int, price: int, otherwise: int) -> int:
-        scale = words.byte_of(head, codes.COMMAND_PRICE_SCALE)
+        scale = intrinsics.byte_of(head, codes.COMMAND_PRICE_SCALE)
         if scale == self.book.units.tick.scale and self.book.units.tick.mantissa == 1:
             return price
         return otherwise if scale == codes.ABSENT else self.book.units.tick.count_scaled("price", price, scale)
 
     def _lots(self, head: int, quantity: int, otherwise: int) -> int:
-        scale = words.byte_of(head, codes.COMMAND_QUANTITY_SCALE)
+        scale = intrinsics.byte_of(head, codes.COMMAND_QUANTITY_SCALE)
         if scale == self.book.units.lot.scale and self.book.units.lot.mantissa == 1:
             return quantity
-        field = "total_quantity" if words.byte_of(head, codes.COMMAND_FLAGS) & codes.TOTAL_QUANTITY else "quantity"
+        field = "total_quantity" if intrinsics.byte_of(head, codes.COMMAND_FLAGS) & codes.TOTAL_QUANTITY else "quantity"
         return otherwise if scale == codes.ABSENT else self.book.units.lot.count_scaled(field, quantity, scale)
 
     def find(self, account: int, id_kind: int, identity: int, name: bytes | None) -> Order | None:
@@ -178,7 +178,7 @@ class Matcher:
             name = self.book.extras.name(identity)
             id_kind = codes.NO_ID if name is None else codes.TEXT_ID
             identity = 0 if name is None else self.results.add_text(name)
-        head = codes.ORDER_RESULT | head_of(order) | words.at_byte(id_kind, codes.RESULT_FLAGS)
+        head = codes.ORDER_RESULT | head_of(order) | intrinsics.at_byte(id_kind, codes.RESULT_FLAGS)
         self._put(head, identity, order.price, order.filled + order.remaining, order.number, order.filled)
         if order.terms:
             self._put_terms(order, self.book.extras.terms(order))
@@ -192,28 +192,28 @@ class Matcher:
 
     def _put_trades(self, taker: Order, traded: int) -> None:
         trades = self.book.log.trades
-        head = codes.TRADE_RESULT | words.at_byte(taker.side, codes.RESULT_SIDE)
+        head = codes.TRADE_RESULT | intrinsics.at_byte(taker.side, codes.RESULT_SIDE)
         for seq in range(traded + 1, trades.last + 1):
             price, quantity = trades.read(seq, codes.TRADE_PRICE), trades.read(seq, codes.TRADE_QUANTITY)
-            flags = words.at_byte(self.book.log.trade_flags(price), codes.RESULT_FLAGS)
+            flags = intrinsics.at_byte(self.book.log.trade_flags(price), codes.RESULT_FLAGS)
             self._put(head | flags, seq, price, quantity, trades.read(seq, codes.TRADE_MAKER), taker.number)
 
     def _put_unknown(self, head: int, identity: int, name: bytes | None) -> None:
-        head = codes.UNKNOWN_ORDER_RESULT | words.at_byte(_id_kind(head), codes.RESULT_FLAGS)
+        head = codes.UNKNOWN_ORDER_RESULT | intrinsics.at_byte(_id_kind(head), codes.RESULT_FLAGS)
         self._put(head, identity if name is None else self.results.add_text(name), 0, 0, 0, 0)
 
     def _put(self, head: int, identity: int, price: int, quantity: int, number: int, filled: int) -> None:
         """`add_result`, without the call to another module while there is room."""
         at = self._records.size
-        if words.holds(self._records.data, at, codes.RESULT_SIZE):
-            words.store_six(self._records.data, at, head, identity, price, quantity, number, filled)
+        if intrinsics.holds(self._records.data, at, codes.RESULT_SIZE):
+            intrinsics.store_six(self._records.data, at, head, identity, price, quantity, number, filled)
             self._records.size = at + codes.RESULT_SIZE
         else:
             self.results.add_result(head, identity, price, quantity, number, filled)
 
 
 def _id_kind(head: int) -> int:
-    return words.byte_of(head, codes.COMMAND_FLAGS) & codes.ID_KIND
+    return intrinsics.byte_of(head, codes.COMMAND_FLAGS) & codes.ID_KIND
 
 
 def _too_many_trades() -> Refusal:

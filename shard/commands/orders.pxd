@@ -1,10 +1,10 @@
 cimport cython
 
-from ..protocol cimport codes, words
-from .book.account cimport Account
-from .book.book cimport Book
-from .book.records cimport Order
-from .book.terms cimport Terms
+from ...protocol cimport codes, intrinsics
+from ..book.account cimport Account
+from ..book.book cimport Book
+from ..book.records cimport Order
+from ..book.terms cimport Terms
 from .matcher cimport Matcher
 
 cpdef Account account_of(Matcher matcher, command, Book book=*)

@@ -4,22 +4,22 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
-from ..protocol import codes, words
-from ..protocol.command import Command, naming_leg, order_number
-from ..protocol.ignored import with_ignored
-from ..protocol.refusal import invalid
-from ..protocol.results import unknown_order
-from ..protocol.ticket import numeric_id
-from .book.account import Account
-from .book.book import Book
-from .book.order import has_limit, start_order
-from .book.records import NULL, Order
-from .book.terms import Terms
-from .history import History
+from ...protocol import codes, intrinsics
+from ...protocol.commands.command import Command, naming_leg, order_number
+from ...protocol.commands.ignored import with_ignored
+from ...protocol.refusal import invalid
+from ...protocol.results.reader import unknown_order
+from ...protocol.commands.record import numeric_id
+from ..book.account import Account
+from ..book.book import Book
+from ..book.order import has_limit, start_order
+from ..book.records import NULL, Order
+from ..book.terms import Terms
+from ..market_data.history import History
 from .matcher import Matcher, no_price
 
 if TYPE_CHECKING:
-    from .venue import Run
+    from ..book_set import Run
 
 
 def ok(**members: object) -> bytes:
@@ -134,7 +134,7 @@ def multi(run: "Run", matcher: Matcher, command: Command) -> None:
         book.run_stops()
     # The job's digest is that of its first book.
     for book in books[1:]:
-        matcher.book.log.digest = words.mix(matcher.book.log.digest, book.log.digest)
+        matcher.book.log.digest = intrinsics.mix(matcher.book.log.digest, book.log.digest)
 
 
 def _live_order(matcher: Matcher, command: Command) -> Order | None:

@@ -5,21 +5,21 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
-from ..protocol import codes
-from ..protocol.batch import too_many_results
-from ..protocol.command import QUERY_OPS, Command, decode_command
-from ..protocol.ignored import with_ignored
-from ..protocol.limits import MAX_QUERY_BYTES
-from ..protocol.messages import Publication
-from ..protocol.refusal import Refusal, excerpt
-from .book.position import Position
-from .entry import account_of, cancel_all, cancel_owned, change_order, describe_order, multi, named, new_order, ok
-from .feeds import snapshot
-from .history import History
+from ...protocol import codes
+from ...protocol.commands.parsed_frame import too_many_results
+from ...protocol.commands.command import QUERY_OPS, Command, decode_command
+from ...protocol.commands.ignored import with_ignored
+from ...protocol.limits import MAX_QUERY_BYTES
+from ...runtime.messages import Publication
+from ...protocol.refusal import Refusal, excerpt
+from ..book.position import Position
+from .orders import account_of, cancel_all, cancel_owned, change_order, describe_order, multi, named, new_order, ok
+from ..market_data.feeds import snapshot
+from ..market_data.history import History
 from .matcher import Matcher
 
 if TYPE_CHECKING:
-    from .venue import Run
+    from ..book_set import Run
 
 
 def dispatch(run: "Run", matcher: Matcher, text: bytes) -> None:

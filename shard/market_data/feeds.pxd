@@ -1,11 +1,11 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from ..protocol cimport codes, words
-from ..protocol.buffer cimport Buffer
-from ..protocol.printer cimport Printer
-from .book.book cimport Book
-from .book.records cimport Level
+from ...protocol cimport codes, intrinsics
+from ...protocol.buffer cimport Buffer
+from ...protocol.results.json_writer cimport Printer
+from ..book.book cimport Book
+from ..book.records cimport Level
 
 cdef list _DISPLAYS
 

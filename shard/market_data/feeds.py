@@ -4,13 +4,13 @@ import zlib
 
 import msgspec
 
-from ..protocol import codes, words
-from ..protocol.buffer import Buffer
-from ..protocol.decimals import EXACT, plain
-from ..protocol.printer import Printer
-from .book.book import Book
-from .book.records import NULL, Level
-from .status import auction_outlook
+from ...protocol import codes, intrinsics
+from ...protocol.buffer import Buffer
+from ...protocol.decimals import EXACT, plain
+from ...protocol.results.json_writer import Printer
+from ..book.book import Book
+from ..book.records import NULL, Level
+from .phases import auction_outlook
 
 CHECKSUM_LEVELS = 10
 _DISPLAYS = [f',"event":"{name}"'.encode() for name in codes.DISPLAYS]
@@ -85,8 +85,8 @@ def depth_event(book: Book, after_seq: int, prev_seq: int) -> bytes:
     asks: set[int] = set()
     for seq in range(after_seq + 1, book.log.shown_seq + 1):
         head = events.read(seq, codes.EVENT_HEAD)
-        if words.byte_of(head, codes.HEAD_DISPLAY) & codes.DISPLAY != codes.UNSEEN:
-            touched = bids if words.byte_of(head, codes.RESULT_SIDE) == codes.BUY else asks
+        if intrinsics.byte_of(head, codes.HEAD_DISPLAY) & codes.DISPLAY != codes.UNSEEN:
+            touched = bids if intrinsics.byte_of(head, codes.RESULT_SIDE) == codes.BUY else asks
             touched.add(events.read(seq, codes.EVENT_PRICE))
     printer = Printer(book.symbol, book.units)
     printer.symbol_member(b'{"symbol":')
@@ -113,7 +113,7 @@ def order_events(book: Book, after_seq: int, prev_seq: int) -> bytes:
     printer = Printer(book.symbol, book.units)
     for seq in range(after_seq + 1, book.log.shown_seq + 1):
         head = events.read(seq, codes.EVENT_HEAD)
-        display = words.byte_of(head, codes.HEAD_DISPLAY) & codes.DISPLAY
+        display = intrinsics.byte_of(head, codes.HEAD_DISPLAY) & codes.DISPLAY
         if display == codes.UNSEEN:
             continue
         printer.symbol_member(b',{"symbol":' if printer.out.size else b'[{"symbol":')
@@ -121,7 +121,7 @@ def order_events(book: Book, after_seq: int, prev_seq: int) -> bytes:
         printer.integer(b',"prev_seq":', prev_seq)
         printer.out.put(_DISPLAYS[display])
         printer.order_id(b',"order_id":', events.read(seq, codes.EVENT_NUMBER))
-        printer.side(b',"side":', words.byte_of(head, codes.RESULT_SIDE))
+        printer.side(b',"side":', intrinsics.byte_of(head, codes.RESULT_SIDE))
         printer.price(b',"price":', events.read(seq, codes.EVENT_PRICE))
         printer.quantity(b',"quantity":', events.read(seq, codes.EVENT_SHOWN))
         printer.integer(b',"timestamp":', events.read(seq, codes.EVENT_TIMESTAMP))

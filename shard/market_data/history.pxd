@@ -1,11 +1,11 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from ..protocol cimport codes, words
-from ..protocol.printer cimport Printer
-from .book.account cimport Account
-from .book.book cimport Book
-from .book.records cimport Order
+from ...protocol cimport codes, intrinsics
+from ...protocol.results.json_writer cimport Printer
+from ..book.account cimport Account
+from ..book.book cimport Book
+from ..book.records cimport Order
 
 cdef list _REPORTS
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Container
 
-from ..protocol import codes, words
-from ..protocol.printer import Printer
-from .book.account import Account
-from .book.book import Book
-from .book.order import head_of
-from .book.records import NULL, Order
+from ...protocol import codes, intrinsics
+from ...protocol.results.json_writer import Printer
+from ..book.account import Account
+from ..book.book import Book
+from ..book.order import head_of
+from ..book.records import NULL, Order
 
 _REPORTS = [f',"event":"{name}"'.encode() for name in codes.REPORTS]
 
@@ -55,7 +55,7 @@ class History:
         first = max(after_seq + 1, events.first)
         triggers = {} if self._book.stops is None else self._past_triggers(first)
         for seq in range(first, events.last + 1):
-            if words.byte_of(events.read(seq, codes.EVENT_HEAD), codes.HEAD_REPORT) == codes.NO_REPORT:
+            if intrinsics.byte_of(events.read(seq, codes.EVENT_HEAD), codes.HEAD_REPORT) == codes.NO_REPORT:
                 continue
             order = self._book.orders.remembered(events.read(seq, codes.EVENT_NUMBER))
             account = self._book.orders.account_of(order).name
@@ -74,9 +74,9 @@ class History:
         by_order: dict[int, int] = {}
         for seq in range(events.last, first - 1, -1):
             head = events.read(seq, codes.EVENT_HEAD)
-            if words.byte_of(head, codes.RESULT_ORDER_TYPE) >= codes.STOP:
+            if intrinsics.byte_of(head, codes.RESULT_ORDER_TYPE) >= codes.STOP:
                 number = events.read(seq, codes.EVENT_NUMBER)
-                if words.byte_of(head, codes.RESULT_STATUS) == codes.WAITING:
+                if intrinsics.byte_of(head, codes.RESULT_STATUS) == codes.WAITING:
                     by_order[number] = events.read(seq, codes.EVENT_TRIGGER)
                 if number in by_order:
                     by_event[seq] = by_order[number]
@@ -86,8 +86,8 @@ class History:
         printer = self._printer
         events = self._book.log.events
         head = events.read(seq, codes.EVENT_HEAD)
-        report = words.byte_of(head, codes.HEAD_REPORT)
-        printer.units = self._book.eras[words.pair_of(head, codes.HEAD_ERA)]
+        report = intrinsics.byte_of(head, codes.HEAD_REPORT)
+        printer.units = self._book.eras[intrinsics.pair_of(head, codes.HEAD_ERA)]
         printer.symbol_member(b'{"symbol":')
         printer.integer(b',"seq":', seq)
         printer.out.put(_REPORTS[report])
@@ -115,7 +115,7 @@ class History:
     def _print_trade(self, seq: int) -> None:
         trades = self._book.log.trades
         head = trades.read(seq, codes.TRADE_HEAD)
-        self._printer.units = self._book.eras[words.pair_of(head, codes.HEAD_ERA)]
+        self._printer.units = self._book.eras[intrinsics.pair_of(head, codes.HEAD_ERA)]
         self._printer.trade(
             seq,
             trades.read(seq, codes.TRADE_PRICE),

@@ -1,7 +1,7 @@
 from libc.stdint cimport int64_t
 
-from ..protocol cimport codes, words
-from .book.book cimport Book
+from ...protocol cimport codes, intrinsics
+from ..book.book cimport Book
 
 cpdef indicative(Book book)
 cdef dict auction_outlook(Book book)

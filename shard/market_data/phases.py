@@ -2,9 +2,9 @@
 
 import msgspec
 
-from ..protocol import codes, words
-from .book.auction import Clearing
-from .book.book import Book
+from ...protocol import codes, intrinsics
+from ..book.auction import Clearing
+from ..book.book import Book
 
 
 def indicative(book: Book) -> Clearing | None:
@@ -25,7 +25,7 @@ def status_events(book: Book, after_seq: int, before: Clearing | None) -> bytes:
     log = book.log
     found: list[dict[str, object]] = []
     for seq in range(after_seq + 1, log.phase_seq + 1):
-        reason = words.byte_of(log.events.read(seq, codes.EVENT_HEAD), codes.RESULT_REASON)
+        reason = intrinsics.byte_of(log.events.read(seq, codes.EVENT_HEAD), codes.RESULT_REASON)
         if reason and log.events.read(seq, codes.EVENT_NUMBER) == 0:
             before = None
             found.append(

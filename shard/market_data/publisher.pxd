@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from .book.book cimport Book
+from ..book.book cimport Book
 from .feeds cimport Quotes
 
 @cython.final

@@ -1,10 +1,10 @@
 """Turns what a book logged into feed messages and order reports, for those who asked."""
 
-from ..protocol.messages import Interest, Publication
-from .book.book import Book
+from ...runtime.messages import Interest, Publication
+from ..book.book import Book
 from .feeds import Quotes, depth_event, order_events
 from .history import History
-from .status import indicative, status_events
+from .phases import indicative, status_events
 
 CHANNELS = ("trades", "bbo", "depth", "orders", "status")
 

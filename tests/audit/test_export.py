@@ -8,10 +8,10 @@ import pytest
 from flows import order
 from harness import Engine, shardbook
 
-from shardbook.protocol.intake import Intake
-from shardbook.shard.store.disk import LocalDisk
-from shardbook.shard.store.journal import FileJournal
-from shardbook.shard.store.segment import Entry
+from shardbook.protocol.commands.frame_parser import Intake
+from shardbook.storage.disk import LocalDisk
+from shardbook.storage.journal import FileJournal
+from shardbook.storage.segment import Entry
 
 
 @pytest.fixture(scope="module")

@@ -16,13 +16,13 @@ import zmq
 
 from shardbook.cli.benchmark.engines import scratch_folder
 from shardbook.cli.benchmark.pipeline import MAX_IN_FLIGHT, exchange, plain_socket
-from shardbook.cli.errors import Failure
-from shardbook.cli.hosting import sockets_folder
-from shardbook.protocol import runtime
-from shardbook.protocol.link import Node
-from shardbook.protocol.mesh import Mesh
+from shardbook.runtime.errors import Failure
+from shardbook.cli.server_options import sockets_folder
+from shardbook.runtime import loop
+from shardbook.runtime.link import Node
+from shardbook.runtime.mesh import Mesh
 from shardbook.protocol.zeromq import NOBLOCK, SNDMORE, has_input
-from shardbook.shard.store.disk import LocalDisk
+from shardbook.storage.disk import LocalDisk
 
 # A packet's first byte says which way it is going.
 OUT, BACK = b">", b"<"
@@ -42,7 +42,7 @@ class Relay(Node):
         return False
 
     def serve(self):
-        runtime.run(self, self.mesh)
+        loop.run(self, self.mesh)
 
 
 class Gateway(Relay):
@@ -56,7 +56,7 @@ class Gateway(Relay):
         self.wake_fd = self.door.fileno()
 
     def serve(self):
-        runtime.run(self, self.mesh, background=self)
+        loop.run(self, self.mesh, background=self)
 
     def collect(self):
         """`flush` follows every wake-up."""

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import msgspec
 import zmq
 
-from shardbook.cli.errors import Failure
+from shardbook.runtime.errors import Failure
 
 HEARTBEATS = b"status||"
 # How long it waits for a message that is still owed.

@@ -21,7 +21,7 @@ import psutil
 from shardbook.cli.benchmark.flow import mixed_flow
 from shardbook.cli.benchmark.latency import percentiles
 from shardbook.cli.benchmark.pipeline import PipelineRig, plain_socket
-from shardbook.cli.launch import ANY_PORTS, launched
+from shardbook.server.launch import ANY_PORTS, launched
 from shardbook.client import Batch, Client
 from shardbook.protocol.zeromq import has_input
 

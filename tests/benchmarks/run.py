@@ -12,7 +12,7 @@ from pathlib import Path
 
 import typer
 
-from shardbook.cli.errors import Failure, warn_if_uncompiled
+from shardbook.runtime.errors import Failure, warn_if_uncompiled
 
 HERE = Path(__file__).resolve().parent
 # Each is a module here. The parameters of its `main` are its options.

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from shardbook.cli.benchmark.flow import Flow
 from shardbook.cli.benchmark.matcher import MatcherRig
 from shardbook.cli.benchmark.script import script_of
-from shardbook.protocol.section import symbol_of
+from shardbook.protocol.packed.section import symbol_of
 
 # One pass is over so soon that the wake-up of a process would show in it.
 PASSES = 4

@@ -13,11 +13,11 @@ from shardbook.cli.benchmark.matcher import jobs_of
 from shardbook.cli.benchmark.rates import no_collector
 from shardbook.cli.benchmark.script import check_sections, deals_of, frames_of, packed
 from shardbook.cli.benchmark.suite import SYMBOLS
-from shardbook.cli.errors import Failure
+from shardbook.runtime.errors import Failure
 from shardbook.protocol import codes
-from shardbook.protocol.results import ResultReader
-from shardbook.protocol.section import HEADER
-from shardbook.shard.venue import Venue
+from shardbook.protocol.results.reader import ResultReader
+from shardbook.protocol.packed.section import HEADER
+from shardbook.shard.book_set import Venue
 
 READINGS = 10
 # Flat means this: no reading in the second half is more than so many times the highest in the first.

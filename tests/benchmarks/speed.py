@@ -18,7 +18,7 @@ from shardbook.cli.benchmark.pipeline import PipelineRig, single_frames
 from shardbook.cli.benchmark.rates import no_collector, take_turns
 from shardbook.cli.benchmark.stages import StageMeter, projections
 from shardbook.cli.benchmark.suite import SYMBOLS
-from shardbook.cli.errors import Failure
+from shardbook.runtime.errors import Failure
 from shardbook.client.batch import BATCH_COMMANDS
 
 JSON_BATCH = 500

@@ -1,5 +1,5 @@
 """`shardbook bench` as a section: the sweep, and the journal on against off."""
 
-from shardbook.cli.bench import command as main
+from shardbook.cli.commands.bench import command as main
 
 __all__ = ["main"]

@@ -16,8 +16,8 @@ from shardbook.cli.benchmark.latency import at_rate
 from shardbook.cli.benchmark.matcher import MatcherRig, jobs_of
 from shardbook.cli.benchmark.pipeline import PipelineRig, single_frames
 from shardbook.cli.benchmark.script import script_of
-from shardbook.cli.errors import Failure
-from shardbook.shard.venue import Venue
+from shardbook.runtime.errors import Failure
+from shardbook.shard.book_set import Venue
 
 FLOW = mixed_flow(2000, ["A", "B"], shape=Shape(100))
 

@@ -7,11 +7,11 @@ import gc
 import statistics
 import time
 
-from shardbook.protocol.intake import Intake
-from shardbook.protocol.messages import Interest, Job
-from shardbook.protocol.results import ResultReader
-from shardbook.shard.publisher import Audience
-from shardbook.shard.venue import Venue
+from shardbook.protocol.commands.frame_parser import Intake
+from shardbook.runtime.messages import Interest, Job
+from shardbook.protocol.results.reader import ResultReader
+from shardbook.shard.market_data.publisher import Audience
+from shardbook.shard.book_set import Venue
 
 MANY = 100_000
 REPEATS = 9

@@ -18,7 +18,7 @@ import uvloop
 from shardbook.cli.benchmark.flow import commands_of, mixed_flow
 from shardbook.cli.benchmark.latency import percentiles
 from shardbook.cli.benchmark.suite import SYMBOLS
-from shardbook.cli.launch import ANY_PORTS, launched
+from shardbook.server.launch import ANY_PORTS, launched
 from shardbook.client import AsyncClient
 
 CONNECTIONS, TARGET = 32, 5000

@@ -16,7 +16,7 @@ from shardbook.cli.benchmark.report import describe
 from shardbook.cli.benchmark.script import frames_of, packed
 from shardbook.cli.benchmark.stages import Projection, project
 from shardbook.cli.benchmark.suite import Figures, Plan
-from shardbook.cli.errors import Failure
+from shardbook.runtime.errors import Failure
 
 
 def test_the_flow_has_the_stated_mix_and_keeps_its_book():

@@ -13,10 +13,10 @@ import psutil
 import pytest
 from harness import PATIENCE_SECONDS, SHARDBOOK, Engine, is_running, shardbook
 
-from shardbook.cli.demo import free
-from shardbook.cli.errors import Failure
-from shardbook.cli.launch import ANY_PORTS
-from shardbook.cli.send import read_words
+from shardbook.cli.commands.demo import free
+from shardbook.runtime.errors import Failure
+from shardbook.server.launch import ANY_PORTS
+from shardbook.cli.commands.send import read_words
 
 
 @pytest.fixture(scope="module")

@@ -10,7 +10,7 @@ import pytest
 from flows import order
 from harness import PATIENCE_SECONDS, SHARDBOOK, Engine, subcommands
 
-from shardbook.cli.launch import ANY_PORTS
+from shardbook.server.launch import ANY_PORTS
 
 COMMANDS = {" ".join(words): command for words, command in subcommands().items()}
 LEAVES = [name for name, command in COMMANDS.items() if not hasattr(command, "commands")]

@@ -6,7 +6,7 @@ import pytest
 import zmq
 
 from shardbook.client import Client, Timeout
-from shardbook.client.link import BadAddress, Link, wait_for
+from shardbook.client.connection import BadAddress, Link, wait_for
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ from harness import PATIENCE_SECONDS, Engine
 
 import shardbook
 from shardbook.client import AsyncClient, Batch, Refusal, Subscriber
-from shardbook.protocol.command import OPS, parse
+from shardbook.protocol.commands.command import OPS, parse
 
 
 @pytest.fixture(scope="module")

@@ -11,10 +11,10 @@ from shardbook.client import Batch, Refusal, SessionLost, Timeout, Unanswered
 from shardbook.client.batch import batches_of
 from shardbook.client.session import WINDOW_FRAMES, Request, Session
 from shardbook.embedded.runner import Runner
-from shardbook.protocol.batch import FOR_BOOK
-from shardbook.protocol.intake import Intake
-from shardbook.protocol.messages import Job
-from shardbook.protocol.packed import unpack_envelope
+from shardbook.protocol.commands.parsed_frame import FOR_BOOK
+from shardbook.protocol.commands.frame_parser import Intake
+from shardbook.runtime.messages import Job
+from shardbook.protocol.packed.frame import unpack_envelope
 
 
 class Model:

@@ -24,14 +24,14 @@ from shardbook.cluster.store import ClusterStore
 from shardbook.cluster.streams import create_missing, warn_unless_syncing
 from shardbook.cluster.term import Member, Seat, Term
 from shardbook.cluster.writer import Deposed
-from shardbook.gateway import keystore
-from shardbook.protocol.batch import ANSWERED, ARRAY, Batch, Section
-from shardbook.protocol.link import Fatal
-from shardbook.protocol.mesh import Mesh
+from shardbook.gateway.auth import key_store
+from shardbook.protocol.commands.parsed_frame import ANSWERED, ARRAY, Batch, Section
+from shardbook.runtime.link import Fatal
+from shardbook.runtime.mesh import Mesh
 from shardbook.scheduler.settings import StoreSettings
-from shardbook.shard.store import snapshot
-from shardbook.shard.store.disk import Damage, write_whole
-from shardbook.shard.store.segment import Entry
+from shardbook.storage import snapshot
+from shardbook.storage.disk import Damage, write_whole
+from shardbook.storage.segment import Entry
 
 pytestmark = pytest.mark.cluster
 
@@ -276,13 +276,13 @@ def test_a_failed_read_loses_no_file(bus, tmp_path, monkeypatch, error):
 @pytest.mark.parametrize("error", FAILED_READS)
 def test_neither_a_failed_read_nor_a_lost_copy_leaves_a_node_without_keys(bus, tmp_path, monkeypatch, error):
     with checked_out(bus) as folder:
-        key = keystore.add(folder, "a", "trader")
+        key = key_store.add(folder, "a", "trader")
     mirror = KeyMirror(bus.settings, tmp_path)
     fail_one_read(monkeypatch, error)
     for _ in range(2):
         bus.call(mirror.follow)
-        assert [each.id for each in keystore.read(tmp_path).keys] == [key.id]
-        (tmp_path / keystore.FILE).unlink()
+        assert [each.id for each in key_store.read(tmp_path).keys] == [key.id]
+        (tmp_path / key_store.FILE).unlink()
 
 
 @pytest.mark.parametrize("stream", ["{}-journal", "OBJ_{}-files", "KV_{}-state"])
@@ -292,7 +292,7 @@ def test_a_missing_stream_is_made_only_while_the_cluster_is_unused(bus, stream):
     create_missing(bus)
     write(opened(bus, 1), 10)
     with checked_out(bus) as folder:
-        keystore.add(folder, "a", "trader")
+        key_store.add(folder, "a", "trader")
     bus.call(lambda js: js.delete_stream(stream))
     with pytest.raises(Fatal, match=f"has lost its stream {stream}"):
         create_missing(bus)

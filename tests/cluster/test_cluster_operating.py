@@ -17,7 +17,7 @@ from shardbook.cluster import bus
 from shardbook.cluster.settings import ClusterSettings
 from shardbook.cluster.term import Member, Term
 from shardbook.protocol.limits import MAX_SHARDS
-from shardbook.protocol.link import Fatal
+from shardbook.runtime.link import Fatal
 
 pytestmark = pytest.mark.cluster
 

@@ -12,7 +12,7 @@ import typer
 import yaml
 
 from shardbook.cli.main import build_app
-from shardbook.cli.settings import load
+from shardbook.server.settings import load
 from shardbook.cluster.settings import ClusterSettings
 
 ROOT = Path(__file__).parents[2]

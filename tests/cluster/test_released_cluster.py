@@ -26,7 +26,7 @@ from shardbook.cluster.keys import checked_out
 from shardbook.cluster.requests import find, state_of
 from shardbook.cluster.settings import ClusterSettings
 from shardbook.cluster.streams import create_missing
-from shardbook.shard.store.disk import FORMAT_VERSION
+from shardbook.storage.disk import FORMAT_VERSION
 
 pytestmark = pytest.mark.cluster
 KEYS = Path(__file__).parent.parent / "access/format-1"

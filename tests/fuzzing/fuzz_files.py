@@ -17,16 +17,16 @@ from simulation.fakes import FakeDisk
 from shardbook.gateway.fix import records, store
 from shardbook.gateway.fix.orders import Claims
 from shardbook.gateway.fix.session import Session
-from shardbook.protocol.intake import Intake
-from shardbook.protocol.link import Fatal
-from shardbook.protocol.packed import Envelope
-from shardbook.scheduler.sessions import Sessions
+from shardbook.protocol.commands.frame_parser import Intake
+from shardbook.runtime.link import Fatal
+from shardbook.protocol.packed.frame import Envelope
+from shardbook.scheduler.admission.sessions import Sessions
 from shardbook.shard.book import state
-from shardbook.shard.store import segment, snapshot
-from shardbook.shard.store.audit import Audit
-from shardbook.shard.store.disk import HEADER_SIZE, header, with_checksum, write_small, write_whole
-from shardbook.shard.store.segment import Block, Entry
-from shardbook.shard.venue import Venue
+from shardbook.storage import segment, snapshot
+from shardbook.audit.journal_replay import Audit
+from shardbook.storage.disk import HEADER_SIZE, header, with_checksum, write_small, write_whole
+from shardbook.storage.segment import Block, Entry
+from shardbook.shard.book_set import Venue
 
 # CHANGES are places in a good body, each with its new byte. They keep its lengths right, and so reach furthest.
 WHOLE, BODY, CHANGES, INDEX, MANIFEST = range(5)

@@ -6,12 +6,12 @@ import json
 from fuzz_frames import NOW, run_commands, stocked
 
 from shardbook.gateway.fix import tags, wire
-from shardbook.gateway.fix.draft import ORDER_MESSAGES, Draft
-from shardbook.gateway.fix.news import decode_result
+from shardbook.gateway.fix.translation import ORDER_MESSAGES, Draft
+from shardbook.gateway.fix.engine_results import decode_result
 from shardbook.gateway.fix.orders import Claims
 from shardbook.gateway.fix.records import Head, Record
 from shardbook.gateway.fix.session import Session
-from shardbook.gateway.fix.settlement import Settlement
+from shardbook.gateway.fix.reconciliation import Settlement
 
 WORDS = [b"\x01%b=" % tag.encode() for tag in sorted(tags.KNOWN | {"95", "96"})] + [b"8=FIX.4.4\x019=", b"\x0110="]
 _ORDER = "55=A|54=1|60=20270131-16:30:00|38=2|40=2|44=101.5|"

@@ -7,7 +7,7 @@ from fuzz_frames import EVERYONE, NOW, run_commands
 
 from shardbook.protocol import codes
 from shardbook.shard.book import state
-from shardbook.shard.venue import Venue
+from shardbook.shard.book_set import Venue
 
 _SIZES = (1, 2, 3, 5, 8, 13, 40, 10**18 - 1)
 _SETTINGS = ("band_percent", "breaker_percent", "breaker_seconds", "history", "max_position", "reference_price")

@@ -10,20 +10,20 @@ from flows import order, venue_commands
 
 from shardbook.gateway.convoy import symbol_if_joinable
 from shardbook.protocol import codes
-from shardbook.protocol.batch import ANSWERED, FOR_BOOK, PACKED
-from shardbook.protocol.command import OPS, Command
+from shardbook.protocol.commands.parsed_frame import ANSWERED, FOR_BOOK, PACKED
+from shardbook.protocol.commands.command import OPS, Command
 from shardbook.protocol.decimals import plain, read_decimal
-from shardbook.protocol.intake import FrameRefusal, Intake
-from shardbook.protocol.messages import Job
-from shardbook.protocol.packed import Envelope, is_packed, pack_frame
+from shardbook.protocol.commands.frame_parser import FrameRefusal, Intake
+from shardbook.runtime.messages import Job
+from shardbook.protocol.packed.frame import Envelope, is_packed, pack_frame
 from shardbook.protocol.refusal import Refusal
-from shardbook.protocol.results import ResultReader
+from shardbook.protocol.results.reader import ResultReader
 from shardbook.protocol.roles import Grant
-from shardbook.protocol.section import HEADER
+from shardbook.protocol.packed.section import HEADER
 from shardbook.shard.book import state
-from shardbook.shard.publisher import Audience
-from shardbook.shard.store.replay import book_commands
-from shardbook.shard.venue import Venue
+from shardbook.shard.market_data.publisher import Audience
+from shardbook.storage.jobs import book_commands
+from shardbook.shard.book_set import Venue
 
 NOW = 10**15
 EDGES = [struct.pack("<q", value) for value in (0, 1, -1, 10**18 - 1, 10**18, 2**31, 2**63 - 1, -(2**63))]

@@ -12,14 +12,14 @@ from harness import Engine, wait_for
 from shardbook.client.batch import Batch, Results, batches_of
 from shardbook.gateway.connection import MAX_UNREAD_BYTES, MAX_UNREAD_FRAMES
 from shardbook.gateway.injector import Injector
-from shardbook.protocol.batch import ANSWERED, FOR_EVERY_BOOK
+from shardbook.protocol.commands.parsed_frame import ANSWERED, FOR_EVERY_BOOK
 from shardbook.protocol.codes import RESULT_SIZE
-from shardbook.protocol.intake import Intake
-from shardbook.protocol.messages import Request
-from shardbook.protocol.packed import pack_frame, unpack_sections
-from shardbook.protocol.results import ResultReader
-from shardbook.scheduler.budget import count_jobs, refuse_excess
-from shardbook.scheduler.shedding import first_answer
+from shardbook.protocol.commands.frame_parser import Intake
+from shardbook.runtime.messages import Request
+from shardbook.protocol.packed.frame import pack_frame, unpack_sections
+from shardbook.protocol.results.reader import ResultReader
+from shardbook.scheduler.admission.frame_limits import count_jobs, refuse_excess
+from shardbook.scheduler.routing.lean_replies import first_answer
 
 SMALL_BUFFERS = {"rcvhwm": 1, "rcvbuf": 4096}
 

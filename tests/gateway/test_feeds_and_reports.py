@@ -9,8 +9,8 @@ from flows import in_frames, mixed_commands, order
 from harness import Engine
 
 from shardbook.embedded.runner import Runner
-from shardbook.protocol.messages import Interest
-from shardbook.shard.publisher import Audience
+from shardbook.runtime.messages import Interest
+from shardbook.shard.market_data.publisher import Audience
 
 
 @pytest.fixture(scope="module")

@@ -10,9 +10,9 @@ from harness import Engine
 
 from shardbook.protocol import codes
 from shardbook.protocol.limits import MAX_FRAME_BYTES
-from shardbook.protocol.packed import pack_frame, unpack_sections
-from shardbook.protocol.packer import Packer, interleave
-from shardbook.protocol.results import ResultReader
+from shardbook.protocol.packed.frame import pack_frame, unpack_sections
+from shardbook.protocol.packed.builder import Packer, interleave
+from shardbook.protocol.results.reader import ResultReader
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,7 @@ from reference_flow import ACCOUNTS, SYMBOLS, Flow
 
 from shardbook.client import AsyncClient, Client
 from shardbook.embedded.runner import Runner
-from shardbook.shard.publisher import Audience
+from shardbook.shard.market_data.publisher import Audience
 
 YEAR_3000 = 32_503_680_000_000_000
 

@@ -11,7 +11,7 @@ from unittest import mock
 import pytest
 from harness import PATIENCE_SECONDS, Engine
 
-from shardbook.gateway.crowd import raise_file_limit
+from shardbook.gateway.connection_limit import raise_file_limit
 
 IS_FULL_SIZE = os.environ.get("LIMITS_AT_FULL_SIZE") == "1"
 full_size = pytest.mark.skipif(not IS_FULL_SIZE, reason="`make limits` runs this")

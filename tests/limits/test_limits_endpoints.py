@@ -16,8 +16,8 @@ from flows import order
 from harness import PATIENCE_SECONDS, wait_for
 from websockets.sync.client import connect as open_websocket
 
-from shardbook.gateway.audience import MAX_TOPICS, MAX_WATCHES
-from shardbook.gateway.crowd import DOOR_SHARE
+from shardbook.gateway.subscriptions import MAX_TOPICS, MAX_WATCHES
+from shardbook.gateway.connection_limit import DOOR_SHARE
 from shardbook.gateway.http import callers
 from shardbook.gateway.http import limits as web
 from shardbook.protocol import limits

@@ -9,12 +9,12 @@ from capped import ANY_PORT, IS_FULL_SIZE, capped_engine, crowd, full_size, unti
 sys.path.append(str(Path(__file__).parent.parent / "fix"))
 from fix_peer import Peer, framed, logged_causes, utc
 
-from shardbook.gateway import keystore
-from shardbook.gateway.fix import draft
+from shardbook.gateway.auth import key_store
+from shardbook.gateway.fix import translation
 from shardbook.gateway.fix.acceptor import MAX_SESSIONS, MAX_SESSIONS_PER_ACCOUNT, MAX_STRANGERS
 from shardbook.gateway.fix.connection import MAX_EARLY, MAX_HEARTBEAT_SECONDS
 from shardbook.gateway.fix.orders import MAX_LIVE_ORDERS, Claims, Orders
-from shardbook.gateway.fix.viewer import MAX_VIEWS
+from shardbook.gateway.fix.market_requests import MAX_VIEWS
 from shardbook.gateway.fix.wire import MAX_BODY_BYTES, Framer
 
 pytestmark = pytest.mark.fix
@@ -23,7 +23,7 @@ pytestmark = pytest.mark.fix
 @pytest.fixture(scope="module")
 def engine(tmp_path_factory):
     folder = tmp_path_factory.mktemp("limits")
-    token = keystore.add(folder / "data", "ops", "operator").token
+    token = key_store.add(folder / "data", "ops", "operator").token
     with capped_engine(folder, "--fix", ANY_PORT, cpu_seconds=300 if IS_FULL_SIZE else 60) as engine:
         engine.password = f"554={token}"
         yield engine
@@ -88,8 +88,8 @@ def outcomes(peer, orders):
 
 
 def test_accounts(peer):
-    orders = [peer.order(number, 1, 1, 1, f"1={number}") for number in range(draft.MAX_ACCOUNTS + 1)]
-    assert outcomes(peer, orders) == [""] * draft.MAX_ACCOUNTS + ["too_large"]
+    orders = [peer.order(number, 1, 1, 1, f"1={number}") for number in range(translation.MAX_ACCOUNTS + 1)]
+    assert outcomes(peer, orders) == [""] * translation.MAX_ACCOUNTS + ["too_large"]
 
 
 def test_the_room_for_live_orders_counts_those_on_their_way():
@@ -97,7 +97,7 @@ def test_the_room_for_live_orders_counts_those_on_their_way():
     orders.live["a"] = MAX_LIVE_ORDERS - 2
     frame = None
     for names in ("a", "bc"):
-        frame = draft.Draft(orders, "a", 0, frame)
+        frame = translation.Draft(orders, "a", 0, frame)
         for name in names:
             frame.add(*Framer().feed(framed(f"35=D|11={name}|55=A|54=1|60=x|38=1|40=1|")))
     assert [request.refusal and request.refusal[0] for request in frame.requests] == [None, "too_large"]
@@ -112,7 +112,7 @@ def test_live_orders(peer):
 
 def fill_account(engine, account):
     """Returns how many CompIDs it got."""
-    password = f"554={keystore.add(engine.data, account, 'trader').token}"
+    password = f"554={key_store.add(engine.data, account, 'trader').token}"
     for count in range(MAX_SESSIONS_PER_ACCOUNT + 1):
         peer = Peer(engine)
         answer = peer.try_logon(password)

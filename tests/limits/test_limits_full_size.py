@@ -9,12 +9,12 @@ from capped import ANY_PORT, capped_engine, connect, crowd, full_size, until_clo
 from flows import order
 
 from shardbook.client import Batch, Client
-from shardbook.gateway import keystore
+from shardbook.gateway.auth import key_store
 from shardbook.gateway.http import limits as web
 from shardbook.protocol import limits
 from shardbook.protocol.refusal import Refusal
-from shardbook.scheduler import sessions
-from shardbook.shard.store.disk import LocalDisk, write_small
+from shardbook.scheduler.admission import sessions
+from shardbook.storage.disk import LocalDisk, write_small
 
 pytestmark = full_size
 
@@ -81,10 +81,10 @@ def test_web_connections_and_the_time_for_a_request(tmp_path):
 
 
 def test_keys(tmp_path):
-    keystore.add(tmp_path, "a", "trader")
-    stored = keystore.read(tmp_path)
-    stored.keys *= keystore.MAX_KEYS - 1
-    write_small(LocalDisk(tmp_path), keystore.FILE, b"keys", msgspec.json.encode(stored))
-    keystore.add(tmp_path, "a", "trader")
+    key_store.add(tmp_path, "a", "trader")
+    stored = key_store.read(tmp_path)
+    stored.keys *= key_store.MAX_KEYS - 1
+    write_small(LocalDisk(tmp_path), key_store.FILE, b"keys", msgspec.json.encode(stored))
+    key_store.add(tmp_path, "a", "trader")
     with pytest.raises(Refusal, match="too_large"):
-        keystore.add(tmp_path, "a", "trader")
+        key_store.add(tmp_path, "a", "trader")

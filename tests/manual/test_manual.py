@@ -10,8 +10,8 @@ from pages import PAGES, ROOT, blocks, page
 
 import shardbook
 import shardbook.client
-from shardbook.cli.settings import Settings
-from shardbook.protocol.command import OPS
+from shardbook.server.settings import Settings
+from shardbook.protocol.commands.command import OPS
 from shardbook.scheduler.settings import StoreSettings
 
 

@@ -14,7 +14,7 @@ import pytest
 from harness import PATIENCE_SECONDS
 from pages import PAGES, blocks, examples
 
-from shardbook.cli.settings import load
+from shardbook.server.settings import load
 
 # Stands in for the command, and gives it the ports that the examples leave to the defaults.
 SHIM = """#!/bin/sh

@@ -19,7 +19,7 @@ NOT_SOURCES = shutil.ignore_patterns(
 ENVIRONMENT = {name: value for name, value in os.environ.items() if name not in ("SHARDBOOK_UNCOMPILED", "PYTHONPATH")}
 SERVE_AND_REPLAY = """
 import http.client, subprocess, sys
-from shardbook.cli.launch import ANY_PORTS, launched
+from shardbook.server.launch import ANY_PORTS, launched
 with launched(*ANY_PORTS, "--http", "127.0.0.1:0", "--data", "data", "--shards", "1", "--injectors", "1") as engine:
     subprocess.run([sys.argv[1], "replay", "orders.csv", "--connect", engine.orders], check=True)
     web = http.client.HTTPConnection(engine.doors["http"])
@@ -97,7 +97,7 @@ def test_a_wheel_from_the_sdist_runs_compiled_and_an_edit_is_never_shadowed(tmp_
     install.package.symlink_to(source)
     ask = "import shardbook.protocol.packer as hot; print(getattr(hot, 'EDITED', False), hot.__file__[-3:])"
     assert install.evaluate(ask).stdout == "False .so\n"
-    with open(source / "protocol/packer.py", "a") as module:
+    with open(source / "protocol/packed/builder.py", "a") as module:
         module.write("EDITED = True\n")
     assert install.evaluate(ask).stdout == "True .py\n"
     assert "run `make build`" in install.version()
@@ -114,7 +114,7 @@ def test_a_wheel_from_the_sdist_runs_compiled_and_an_edit_is_never_shadowed(tmp_
     assert install.evaluate(ask).stdout == "ABC .py\n"
     build_in_place(source)
     assert install.evaluate(ask).stdout == "ABC .so\n"
-    with open(source / "protocol/section.pxd", "a") as declarations:
+    with open(source / "protocol/packed/section.pxd", "a") as declarations:
         declarations.write("\n")
     assert "uncompiled" in install.version()
 

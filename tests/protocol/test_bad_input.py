@@ -12,16 +12,16 @@ from pit import answer
 
 from shardbook.embedded.runner import Runner
 from shardbook.protocol import codes
-from shardbook.protocol.command import OPS, parse
+from shardbook.protocol.commands.command import OPS, parse
 from shardbook.protocol.decimals import Number
-from shardbook.protocol.intake import FrameRefusal, Intake
+from shardbook.protocol.commands.frame_parser import FrameRefusal, Intake
 from shardbook.protocol.limits import MAX_COMMANDS, MAX_FRAME_BYTES
-from shardbook.protocol.packed import pack_frame, unpack_sections
-from shardbook.protocol.packer import Packer
+from shardbook.protocol.packed.frame import pack_frame, unpack_sections
+from shardbook.protocol.packed.builder import Packer
 from shardbook.protocol.refusal import Refusal
-from shardbook.protocol.results import ResultReader
-from shardbook.protocol.section import SectionReader
-from shardbook.protocol.ticket import Ticket
+from shardbook.protocol.results.reader import ResultReader
+from shardbook.protocol.packed.section import SectionReader
+from shardbook.protocol.commands.record import Ticket
 
 GOOD = {"op": "new", "symbol": "X", "side": "buy", "quantity": "1", "price": "5"}
 LEG = {"symbol": "X", "side": "buy", "quantity": 1, "price": 1}

@@ -8,7 +8,7 @@ from pathlib import Path
 from pit import answer
 
 from shardbook.protocol import codes
-from shardbook.shard.venue import Venue
+from shardbook.shard.book_set import Venue
 
 PAGE = (Path(__file__).parents[2] / "docs/packed.md").read_text()
 

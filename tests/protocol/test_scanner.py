@@ -6,12 +6,12 @@ from unittest.mock import patch
 
 import pytest
 
-from shardbook.protocol import intake
-from shardbook.protocol.batch import Batch
-from shardbook.protocol.intake import FrameRefusal, Intake
-from shardbook.protocol.messages import Job
+from shardbook.protocol.commands import frame_parser
+from shardbook.protocol.commands.parsed_frame import Batch
+from shardbook.protocol.commands.frame_parser import FrameRefusal, Intake
+from shardbook.runtime.messages import Job
 from shardbook.protocol.roles import Grant
-from shardbook.shard.venue import Venue
+from shardbook.shard.book_set import Venue
 
 DECIMALS = ['"1.50"', "7", "0.25", '"100"', '".5"', '"5."', '"007"', "10.0", "9" * 18, '"0.00000000000000001"']
 ODD_DECIMALS = ["0", "01", "1.", ".5", "-1", "1e2", '"1e2"', '"."', '""', '"1.2.3"', "1" * 19, f'"{"1" * 19}"', "0.0"]
@@ -97,8 +97,8 @@ def outcome(data, grant):
 def test_scanned_frames_are_those_that_the_decoder_gives(grant):
     dice = random.Random(1)
     frames = [frame(dice) for _ in range(15_000)]
-    assert 0.2 < sum(intake._scan(data, b"me", grant) is not None for data in frames) / len(frames) < 0.8
-    with patch.object(intake, "_scan", lambda *_: None):
+    assert 0.2 < sum(frame_parser._scan(data, b"me", grant) is not None for data in frames) / len(frames) < 0.8
+    with patch.object(frame_parser, "_scan", lambda *_: None):
         decoded = [outcome(data, grant) for data in frames]
     for data, expected in zip(frames, decoded, strict=True):
         assert outcome(data, grant) == expected, data
@@ -114,7 +114,7 @@ def test_scanned_frames_come_out_as_they_do_through_the_parser(grant):
     """With a validator there is no fast lane of any kind."""
     dice, parser, venues = random.Random(2), Intake([lambda command: None]), (Venue(), Venue())
     for data in (frame(dice) for _ in range(10_000)):
-        if intake._scan(data, b"me", grant) is not None and isinstance(scanned := outcome(data, grant), Batch):
+        if frame_parser._scan(data, b"me", grant) is not None and isinstance(scanned := outcome(data, grant), Batch):
             assert results(venues[0], scanned) == results(venues[1], parser.read_frame(data, b"me", grant)), data
 
 
@@ -122,4 +122,4 @@ def test_what_usual_libraries_write_is_scanned():
     commands = [{"op": "new", "symbol": "A", "side": "buy", "quantity": 1.5, "price": "2", "client_order_id": "a"}] * 2
     for value in (commands[0], commands, {"session": "s", "seq": 1, "commands": commands}):
         for indent in (None, 2):
-            assert intake._scan(json.dumps(value, indent=indent).encode(), b"me", None) is not None
+            assert frame_parser._scan(json.dumps(value, indent=indent).encode(), b"me", None) is not None

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pytest
 
-from shardbook.cli.files.spreadsheet import CsvOutput
+from shardbook.replay.csv_writer import CsvOutput
 
 REPLAY = (sys.executable, "-m", "shardbook", "replay")
 ORDERS = """\

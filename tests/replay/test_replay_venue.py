@@ -127,14 +127,14 @@ def test_trades_of_stops_that_the_book_has_forgotten_are_counted_and_fail_the_re
 
 
 def test_an_engine_that_is_not_there(replay, monkeypatch):
-    monkeypatch.setattr("shardbook.cli.files.remote.CONNECT_S", 0.2)
+    monkeypatch.setattr("shardbook.replay.remote_engine.CONNECT_S", 0.2)
     run = replay(MULTI, "--connect", "ipc://nothing", "--trades")
     assert (run.status, run.out) == (1, "")
     assert "no engine answered at ipc://nothing within 0.2 s" in run.err
 
 
 def test_an_engine_that_goes_away(replay, monkeypatch):
-    monkeypatch.setattr("shardbook.cli.files.remote.RemoteEngine.check_reachable", lambda self: None)
+    monkeypatch.setattr("shardbook.replay.remote_engine.RemoteEngine.check_reachable", lambda self: None)
     run = replay(MULTI, "--connect", "ipc://nothing", "--timeout", 0.2)
     assert run.status == 1
     assert "no results from line 2 on: no engine answered at ipc://nothing" in run.err

@@ -7,8 +7,8 @@ import resource
 
 import pytest
 
-from shardbook.protocol.mesh import Mesh
-from shardbook.protocol.streams import QUEUED_PACKETS
+from shardbook.runtime.mesh import Mesh
+from shardbook.runtime.streams import QUEUED_PACKETS
 
 
 class Ear(list):

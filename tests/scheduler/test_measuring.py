@@ -7,15 +7,15 @@ import statistics
 import pytest
 from flows import order, venue_commands
 
-from shardbook.cli.logs import _JsonLines, _TextLines
+from shardbook.server.logs import _JsonLines, _TextLines
 from shardbook.embedded.runner import Runner
-from shardbook.protocol.logs import event
-from shardbook.protocol.measures import Market, Sampler, Traded
-from shardbook.protocol.messages import Usage
-from shardbook.scheduler.latency import Latency
-from shardbook.scheduler.load import LoadWindow
-from shardbook.scheduler.quality import Quality
-from shardbook.shard import parcels
+from shardbook.runtime.log_events import event
+from shardbook.runtime.measures import Market, Sampler, Traded
+from shardbook.runtime.messages import Usage
+from shardbook.scheduler.monitoring.latency import Latency
+from shardbook.scheduler.monitoring.load import LoadWindow
+from shardbook.scheduler.monitoring.market_quality import Quality
+from shardbook.shard import book_chunks
 from shardbook.shard.book import state
 
 
@@ -84,20 +84,20 @@ def test_trades_are_tallied_across_a_change_of_units():
 
 
 def unpacked(parcel):
-    return parcels._decode(parcel.data)
+    return book_chunks._decode(parcel.data)
 
 
 @pytest.mark.parametrize("size", [1, 7, 100_000])
 def test_a_book_is_the_same_after_a_move_in_parcels(size, monkeypatch):
-    monkeypatch.setattr(parcels, "ORDERS_A_PARCEL", size)
-    runner, unpacker = Runner(), parcels.Unpacker()
+    monkeypatch.setattr(book_chunks, "ORDERS_A_PARCEL", size)
+    runner, unpacker = Runner(), book_chunks.Unpacker()
     runner.run(list(venue_commands(size, 3000, ("AAA", "BBB", "CCC"), "trader")))
     for book in runner.venue.books:
-        *unfinished, moved = map(unpacker.add, parcels.pack(book))
+        *unfinished, moved = map(unpacker.add, book_chunks.pack(book))
         assert not any(unfinished) and len(unfinished) * size >= book.orders.ended_count
         assert state.dump(moved) == state.dump(book)
-        named = sum(len(contents.names) + len(contents.terms) for contents in map(unpacked, parcels.pack(book)))
-        assert len(list(parcels.free(book))) >= named / size > 0
+        named = sum(len(contents.names) + len(contents.terms) for contents in map(unpacked, book_chunks.pack(book)))
+        assert len(list(book_chunks.free(book))) >= named / size > 0
 
 
 def test_outside_text_stays_text_in_a_log():

@@ -14,7 +14,7 @@ from harness import Engine, is_running, shardbook, wait_for
 from prometheus_client.parser import text_string_to_metric_families
 
 from shardbook.client import AsyncClient, Client
-from shardbook.gateway import metrics
+from shardbook.gateway.http import metrics
 from shardbook.protocol.refusal import Refusal
 
 ROOT = Path(__file__).parents[2]

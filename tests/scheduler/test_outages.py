@@ -8,13 +8,13 @@ import pytest
 from flows import order
 from harness import Engine, shardbook, wait_for
 
-from shardbook.cli.launch import NotStarted
+from shardbook.server.launch import NotStarted
 from shardbook.protocol import codes
-from shardbook.protocol.batch import ARRAY, FOR_BOOK, Batch, Section
-from shardbook.protocol.section import one_text_section
-from shardbook.shard.store.disk import LocalDisk
-from shardbook.shard.store.journal import FileJournal
-from shardbook.shard.store.segment import Entry
+from shardbook.protocol.commands.parsed_frame import ARRAY, FOR_BOOK, Batch, Section
+from shardbook.protocol.packed.section import one_text_section
+from shardbook.storage.disk import LocalDisk
+from shardbook.storage.journal import FileJournal
+from shardbook.storage.segment import Entry
 
 POISON = order("A", "sell", 1, 10, client_order_id="POISON")
 GROUPED = [{"op": "configure", "symbol": symbol, "group": "G"} for symbol in ("A", "A2")]

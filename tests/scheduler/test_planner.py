@@ -5,8 +5,8 @@ import random
 import pytest
 
 from shardbook.registry.directory import hashed_shard
-from shardbook.scheduler.planner import MAX_MOVES, plan, standing
-from shardbook.scheduler.rebalancer import Rebalancer
+from shardbook.scheduler.balancing.planner import MAX_MOVES, plan, standing
+from shardbook.scheduler.balancing.rebalancer import Rebalancer
 from shardbook.scheduler.settings import RebalanceSettings
 
 

@@ -2,11 +2,11 @@
 
 import pytest
 
-from shardbook.protocol.batch import ARRAY, Batch
-from shardbook.protocol.packed import RECEIPT_PREFIX, Envelope
+from shardbook.protocol.commands.parsed_frame import ARRAY, Batch
+from shardbook.protocol.packed.frame import RECEIPT_PREFIX, Envelope
 from shardbook.protocol.refusal import Refusal
-from shardbook.scheduler import sessions as module
-from shardbook.scheduler.sessions import Sessions
+from shardbook.scheduler.admission import sessions as module
+from shardbook.scheduler.admission.sessions import Sessions
 
 HOUR = 3600 * 10**6
 

@@ -11,11 +11,11 @@ import pytest
 from flows import in_frames, mixed_commands, order
 from harness import Engine, is_running, shardbook, wait_for
 
-from shardbook.cli.child import Plan
-from shardbook.cli.errors import Failure
-from shardbook.cli.launch import ANY_PORTS
-from shardbook.cli.settings import Settings
-from shardbook.cli.supervisor import Child, Supervisor
+from shardbook.server.processes import Plan
+from shardbook.runtime.errors import Failure
+from shardbook.server.launch import ANY_PORTS
+from shardbook.server.settings import Settings
+from shardbook.server.supervisor import Child, Supervisor
 
 
 def serve(tmp_path, *flags):

@@ -4,9 +4,9 @@ import msgspec
 import pytest
 from harness import shardbook
 
-from shardbook.cli.errors import Failure
-from shardbook.cli.launch import ANY_PORTS
-from shardbook.cli.settings import Settings, load
+from shardbook.runtime.errors import Failure
+from shardbook.server.launch import ANY_PORTS
+from shardbook.server.settings import Settings, load
 
 CLEAN = """\
 # Réglages: "True" isn't read here

@@ -16,14 +16,14 @@ from hypothesis import strategies as st
 from reference_flow import ACCOUNTS, SYMBOLS, CrowdedFlow, Flow, HaltingFlow
 
 import shardbook
-from shardbook.protocol.batch import FOR_BOOK, section_of
-from shardbook.protocol.command import Command
-from shardbook.protocol.intake import Intake
-from shardbook.protocol.messages import Job
-from shardbook.protocol.packer import interleave
+from shardbook.protocol.commands.parsed_frame import FOR_BOOK, section_of
+from shardbook.protocol.commands.command import Command
+from shardbook.protocol.commands.frame_parser import Intake
+from shardbook.runtime.messages import Job
+from shardbook.protocol.packed.builder import interleave
 from shardbook.shard.book import state
-from shardbook.shard.publisher import Audience
-from shardbook.shard.venue import Venue
+from shardbook.shard.market_data.publisher import Audience
+from shardbook.shard.book_set import Venue
 
 IS_UNCOMPILED_RUN = os.environ.get("SHARDBOOK_UNCOMPILED") == "1"
 SEEDS = int(os.environ.get("REFERENCE_SEEDS", 4 if IS_UNCOMPILED_RUN else 14))

@@ -6,7 +6,7 @@ import pytest
 from flows import order
 
 from shardbook.embedded.runner import Runner
-from shardbook.shard import matcher
+from shardbook.shard.commands import matcher
 from shardbook.shard.book import limits, state
 
 

@@ -13,11 +13,11 @@ from pit import Pit
 
 import shardbook
 from shardbook.embedded.runner import Runner
-from shardbook.protocol.batch import section_of
-from shardbook.protocol.command import Command
-from shardbook.protocol.messages import Job
+from shardbook.protocol.commands.parsed_frame import section_of
+from shardbook.protocol.commands.command import Command
+from shardbook.runtime.messages import Job
 from shardbook.shard.book import state, stored
-from shardbook.shard.publisher import Audience
+from shardbook.shard.market_data.publisher import Audience
 
 MOST = 10**18 - 1
 only_compiled = pytest.mark.skipif(not shardbook.COMPILED, reason="it is about the C stack, and slow uncompiled")
@@ -163,10 +163,10 @@ def test_a_cascade_of_100_000_stops_finishes():
 def test_a_queue_of_a_million_is_stored_and_freed_without_recursion():
     script = """
 import sys
-from shardbook.protocol.intake import Intake
-from shardbook.protocol.messages import Job
+from shardbook.protocol.commands.frame_parser import Intake
+from shardbook.runtime.messages import Job
 from shardbook.shard.book import state
-from shardbook.shard.venue import Venue
+from shardbook.shard.book_set import Venue
 
 def sections(**fields):
     order = {"op": "new", "symbol": "X", "side": "buy", "quantity": 1, "price": 1} | fields

@@ -8,9 +8,9 @@ import pytest
 from pit import Pit
 
 from shardbook.embedded.runner import Runner
-from shardbook.protocol.batch import section_of
-from shardbook.protocol.command import Command
-from shardbook.protocol.messages import Job
+from shardbook.protocol.commands.parsed_frame import section_of
+from shardbook.protocol.commands.command import Command
+from shardbook.runtime.messages import Job
 from shardbook.protocol.refusal import Refusal
 from shardbook.shard.book import state
 

@@ -7,11 +7,11 @@ from pit import Pit, answer
 
 from shardbook import Engine, OrderBook
 from shardbook.protocol import codes
-from shardbook.protocol.packed import pack_frame, unpack_sections
-from shardbook.protocol.results import ResultReader
-from shardbook.protocol.section import one_text_section
+from shardbook.protocol.packed.frame import pack_frame, unpack_sections
+from shardbook.protocol.results.reader import ResultReader
+from shardbook.protocol.packed.section import one_text_section
 from shardbook.shard.book import state
-from shardbook.shard.history import History
+from shardbook.shard.market_data.history import History
 
 MINUTE = 60_000_000
 FEES = {"min_price": -100, "taker_fee_rate": "0.001", "maker_fee_rate": "-0.0002"}

@@ -8,11 +8,11 @@ import pytest
 from flows import mixed_commands, order, timeless
 from world import INJECTORS, World
 
-from shardbook.protocol.intake import Intake
-from shardbook.protocol.messages import GATEWAY, SCHEDULER
+from shardbook.protocol.commands.frame_parser import Intake
+from shardbook.runtime.messages import GATEWAY, SCHEDULER
 from shardbook.protocol.refusal import Refusal
 from shardbook.protocol.roles import Grant
-from shardbook.scheduler.allowance import Allowances
+from shardbook.scheduler.admission.rate_limit import Allowances
 
 TRADER = Grant("1", b"ann", "trader")
 GRANTS = {

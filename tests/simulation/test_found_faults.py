@@ -6,16 +6,16 @@ import msgspec
 from fakes import FakeClock
 from flows import order
 
-from shardbook.protocol.batch import ARRAY, Batch
-from shardbook.protocol.intake import Intake
-from shardbook.protocol.link import Packet
-from shardbook.protocol.messages import SCHEDULER, Done, Give, Job
+from shardbook.protocol.commands.parsed_frame import ARRAY, Batch
+from shardbook.protocol.commands.frame_parser import Intake
+from shardbook.runtime.link import Packet
+from shardbook.runtime.messages import SCHEDULER, Done, Give, Job
 from shardbook.registry.directory import Directory, Placement
-from shardbook.scheduler.frame import Frame, Work
-from shardbook.scheduler.router import Router
+from shardbook.scheduler.routing.frame import Frame, Work
+from shardbook.scheduler.routing.router import Router
 from shardbook.scheduler.settings import StoreSettings
 from shardbook.scheduler.store import Store
-from shardbook.shard.store.segment import Entry
+from shardbook.storage.segment import Entry
 from shardbook.shard.worker import Shard
 
 

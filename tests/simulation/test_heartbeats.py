@@ -7,7 +7,7 @@ from flows import order
 from world import World
 
 from shardbook.protocol.limits import MAX_COMMANDS
-from shardbook.protocol.messages import GATEWAY
+from shardbook.runtime.messages import GATEWAY
 
 SILENCE_SECONDS = 10
 FIRST = {"session": "s", "seq": 1, "cancel_after_ms": SILENCE_SECONDS * 1000, "commands": [order("A", "buy", 1, 1)]}

@@ -8,8 +8,8 @@ from fakes import Crash, FakeFile
 from flows import order
 from world import World
 
-from shardbook.protocol.link import Packet
-from shardbook.protocol.messages import GATEWAY, SCHEDULER, Answer, Job, Publish, Watching
+from shardbook.runtime.link import Packet
+from shardbook.runtime.messages import GATEWAY, SCHEDULER, Answer, Job, Publish, Watching
 
 
 @pytest.fixture

@@ -6,10 +6,10 @@ from collections import Counter
 import pytest
 from world import World
 
-from shardbook.protocol.link import Fatal
-from shardbook.scheduler.recovery import Recovery
-from shardbook.scheduler.sessions import Sessions
-from shardbook.shard.store.journal import FileJournal
+from shardbook.runtime.link import Fatal
+from shardbook.scheduler.recovery.restart import Recovery
+from shardbook.scheduler.admission.sessions import Sessions
+from shardbook.storage.journal import FileJournal
 
 SEEDS_A_TEST = 50
 SEEDS = range(int(os.environ.get("SIMULATION_SEEDS", "150")))

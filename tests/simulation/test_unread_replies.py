@@ -8,7 +8,7 @@ from world import World
 
 from shardbook.gateway import connection
 from shardbook.gateway.connection import Blocked
-from shardbook.protocol.messages import GATEWAY
+from shardbook.runtime.messages import GATEWAY
 
 BOUND = 100_000
 FRAMES = 60

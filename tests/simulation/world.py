@@ -14,17 +14,17 @@ from shardbook.embedded.runner import Runner
 from shardbook.gateway.connection import Blocked
 from shardbook.gateway.gateway import Gateway
 from shardbook.gateway.injector import Injector
-from shardbook.protocol.link import TICK_SECONDS
-from shardbook.protocol.messages import GATEWAY, SCHEDULER, Roster, Stop, shard_name
+from shardbook.runtime.link import TICK_SECONDS
+from shardbook.runtime.messages import GATEWAY, SCHEDULER, Roster, Stop, shard_name
 from shardbook.scheduler.scheduler import Scheduler
 from shardbook.scheduler.settings import StoreSettings
 from shardbook.scheduler.store import Store
-from shardbook.shard import parcels
+from shardbook.shard import book_chunks
 from shardbook.shard.book import state
-from shardbook.shard.history import History
-from shardbook.shard.publisher import Audience
-from shardbook.shard.store import snapshot
-from shardbook.shard.store.audit import Audit
+from shardbook.shard.market_data.history import History
+from shardbook.shard.market_data.publisher import Audience
+from shardbook.storage import snapshot
+from shardbook.audit.journal_replay import Audit
 from shardbook.shard.worker import Shard
 
 INJECTORS = ("injector-0", "injector-1")
@@ -58,7 +58,7 @@ class World:
         self.actors = [*self.traders, self.watcher, PlainTrader(self, "P", 20), Operator(self, "op", symbols, 8)]
 
     def run(self):
-        with patch.object(parcels, "ORDERS_A_PARCEL", self.orders_a_parcel):
+        with patch.object(book_chunks, "ORDERS_A_PARCEL", self.orders_a_parcel):
             return self.run_steps()
 
     def run_steps(self):

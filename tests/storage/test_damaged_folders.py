@@ -8,10 +8,10 @@ import pytest
 from flows import SYMBOLS, in_frames, mixed_commands, order, timeless, undisturbed
 from harness import Engine, shardbook, wait_for
 
-from shardbook.cli.launch import ANY_PORTS
-from shardbook.shard.store import snapshot
-from shardbook.shard.store.disk import LocalDisk
-from shardbook.shard.store.segment import FIRST_BLOCK, SegmentReader, encode_block, segment_starts
+from shardbook.server.launch import ANY_PORTS
+from shardbook.storage import snapshot
+from shardbook.storage.disk import LocalDisk
+from shardbook.storage.segment import FIRST_BLOCK, SegmentReader, encode_block, segment_starts
 
 COMMANDS = list(mixed_commands(4, 900))
 BOOKS = [{"op": "book", "symbol": symbol, "depth": 0} for symbol in SYMBOLS]

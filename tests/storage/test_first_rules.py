@@ -17,13 +17,13 @@ from harness import Engine, shardbook
 
 from shardbook.client import Client
 from shardbook.protocol import codes
-from shardbook.protocol.intake import Intake
-from shardbook.protocol.packed import Envelope, pack_frame, unpack_sections
-from shardbook.protocol.results import ResultReader
-from shardbook.protocol.section import one_text_section
-from shardbook.shard.store.disk import LocalDisk
-from shardbook.shard.store.journal import FileJournal
-from shardbook.shard.store.segment import Entry
+from shardbook.protocol.commands.frame_parser import Intake
+from shardbook.protocol.packed.frame import Envelope, pack_frame, unpack_sections
+from shardbook.protocol.results.reader import ResultReader
+from shardbook.protocol.packed.section import one_text_section
+from shardbook.storage.disk import LocalDisk
+from shardbook.storage.journal import FileJournal
+from shardbook.storage.segment import Entry
 
 FOLDER = Path(__file__).parent / "formats/first-rules"
 # The journal starts at this time, which stops the engine's clock: no session expires, and no breaker's auction ends.

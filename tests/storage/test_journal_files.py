@@ -5,14 +5,14 @@ import os
 
 import pytest
 
-from shardbook.protocol.batch import ANSWERED, ARRAY, Batch, Section
-from shardbook.protocol.link import Fatal
-from shardbook.shard.store import disk as disk_module
-from shardbook.shard.store import journal as journal_module
-from shardbook.shard.store import snapshot
-from shardbook.shard.store.disk import Damage, LocalDisk
-from shardbook.shard.store.journal import FileJournal
-from shardbook.shard.store.segment import Entry, segment_name, segment_starts
+from shardbook.protocol.commands.parsed_frame import ANSWERED, ARRAY, Batch, Section
+from shardbook.runtime.link import Fatal
+from shardbook.storage import disk as disk_module
+from shardbook.storage import journal as journal_module
+from shardbook.storage import snapshot
+from shardbook.storage.disk import Damage, LocalDisk
+from shardbook.storage.journal import FileJournal
+from shardbook.storage.segment import Entry, segment_name, segment_starts
 
 
 class Later(list):

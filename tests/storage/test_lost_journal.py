@@ -7,12 +7,12 @@ import pytest
 from flows import order
 from harness import Engine, shardbook, wait_for
 
-from shardbook.cli.launch import NotStarted
-from shardbook.protocol.batch import Batch
-from shardbook.shard.store import snapshot
-from shardbook.shard.store.disk import Damage, LocalDisk
-from shardbook.shard.store.journal import FileJournal
-from shardbook.shard.store.segment import FIRST_BLOCK, Entry, require_segments
+from shardbook.server.launch import NotStarted
+from shardbook.protocol.commands.parsed_frame import Batch
+from shardbook.storage import snapshot
+from shardbook.storage.disk import Damage, LocalDisk
+from shardbook.storage.journal import FileJournal
+from shardbook.storage.segment import FIRST_BLOCK, Entry, require_segments
 
 
 def move_file(journal):

@@ -15,19 +15,19 @@ sys.path.insert(0, str(Path(__file__).parent.parent))
 from flows import SYMBOLS, in_frames, order, timeless, venue_commands
 from harness import Engine, shardbook
 
-from shardbook.protocol.batch import Batch, Section
-from shardbook.protocol.command import Command
-from shardbook.protocol.link import Fatal
-from shardbook.protocol.packed import Envelope
+from shardbook.protocol.commands.parsed_frame import Batch, Section
+from shardbook.protocol.commands.command import Command
+from shardbook.runtime.link import Fatal
+from shardbook.protocol.packed.frame import Envelope
 from shardbook.registry.directory import Placement
 from shardbook.registry.instrument import Instrument
 from shardbook.shard.book.stored import BookState
-from shardbook.shard.store import disk
-from shardbook.shard.store.disk import FORMAT_VERSION, HEADER_SIZE, LocalDisk
-from shardbook.shard.store.journal import FileJournal
-from shardbook.shard.store.outages import Outage
-from shardbook.shard.store.segment import Block, Entry, read_blocks
-from shardbook.shard.store.snapshot import Manifest, StoredFrame, StoredSession
+from shardbook.storage import disk
+from shardbook.storage.disk import FORMAT_VERSION, HEADER_SIZE, LocalDisk
+from shardbook.storage.journal import FileJournal
+from shardbook.storage.outages import Outage
+from shardbook.storage.segment import Block, Entry, read_blocks
+from shardbook.storage.snapshot import Manifest, StoredFrame, StoredSession
 
 FORMATS = Path(__file__).parent / "formats"
 IN_THE_JOURNAL = Block, Entry, Batch, Section, Envelope, Command

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import pytest
 
-from shardbook.cli.folder import locked
-from shardbook.gateway import keystore
+from shardbook.cli.data_folder import locked
+from shardbook.gateway.auth import key_store
 from shardbook.gateway.fix.store import Store
-from shardbook.protocol.batch import ARRAY, Batch
-from shardbook.shard.store import snapshot
-from shardbook.shard.store.disk import LocalDisk, write_whole
-from shardbook.shard.store.journal import FileJournal
-from shardbook.shard.store.segment import Entry, segment_name
+from shardbook.protocol.commands.parsed_frame import ARRAY, Batch
+from shardbook.storage import snapshot
+from shardbook.storage.disk import LocalDisk, write_whole
+from shardbook.storage.journal import FileJournal
+from shardbook.storage.segment import Entry, segment_name
 
 
 @pytest.fixture
@@ -105,9 +105,9 @@ def test_snapshots(tmp_path, calls):
 
 
 def test_the_key_store(tmp_path, calls):
-    key = keystore.add(tmp_path / "data", "a", "trader")
+    key = key_store.add(tmp_path / "data", "a", "trader")
     assert calls() == new_folder("data") + new_folder("data/access") + whole("data/access/keys")
-    keystore.revoke(tmp_path / "data", key.id)
+    key_store.revoke(tmp_path / "data", key.id)
     assert calls() == ["sync .", "sync data", *whole("data/access/keys")]
 
 

@@ -6,14 +6,14 @@ import signal
 import pytest
 from harness import PATIENCE_SECONDS, Engine, shardbook, wait_for
 
-from shardbook.cli.clustered.folder import begin_leading, is_node_folder, mark_node_folder
-from shardbook.cli.folder import locked, open_folder
-from shardbook.cli.launch import ANY_PORTS
-from shardbook.gateway import keystore
-from shardbook.gateway.access import Keys
+from shardbook.server.node_folder import begin_leading, is_node_folder, mark_node_folder
+from shardbook.cli.data_folder import locked, open_folder
+from shardbook.server.launch import ANY_PORTS
+from shardbook.gateway.auth import key_store
+from shardbook.gateway.auth.keys import Keys
 from shardbook.gateway.fix.store import stored_sessions
-from shardbook.protocol.link import Fatal
-from shardbook.shard.store.disk import LocalDisk
+from shardbook.runtime.link import Fatal
+from shardbook.storage.disk import LocalDisk
 
 # Each works for root too, and goes by the cause that it gives.
 SPOILERS = {
@@ -26,15 +26,15 @@ READERS = {
     "journal": ("journal", open_folder),
     "fix": ("fix", lambda data: stored_sessions(LocalDisk(data))),
     "door's keys": ("access", Keys),
-    "stored keys": ("access", keystore.read),
-    "new key": ("access", lambda data: keystore.add(data, "a", "trader")),
+    "stored keys": ("access", key_store.read),
+    "new key": ("access", lambda data: key_store.add(data, "a", "trader")),
     "node's mark": ("state", is_node_folder),
 }
 
 
 def test_only_a_folder_that_does_not_exist_is_empty(tmp_path):
     assert LocalDisk(tmp_path).names("journal") == LocalDisk(tmp_path / "not" / "yet").names("journal") == []
-    assert keystore.read(tmp_path / "not" / "yet") is None
+    assert key_store.read(tmp_path / "not" / "yet") is None
 
 
 @pytest.mark.parametrize("is_whole_folder", [False, True])
@@ -54,7 +54,7 @@ def test_a_link_that_cannot_be_followed_is_not_a_missing_file(tmp_path, cause):
     (tmp_path / "access").mkdir()
     mark_node_folder(tmp_path)
     for name, read in (
-        (keystore.FILE, lambda: Keys(tmp_path)),
+        (key_store.FILE, lambda: Keys(tmp_path)),
         ("fix", lambda: begin_leading(tmp_path, "cluster", 1)),
         ("data", locked(tmp_path / "data").__enter__),
     ):
@@ -80,7 +80,7 @@ def test_the_engine_does_not_start(tmp_path, folder):
 
 def test_a_door_that_restarts_after_the_keys_have_gone_does_not_open(tmp_path):
     engine = Engine(tmp_path, "--shards", 1)
-    keystore.add(engine.data, "a", "trader")
+    key_store.add(engine.data, "a", "trader")
     with engine:
         (engine.data / "access").rename(tmp_path / "away")
         os.kill(engine.pids()["gateway"], signal.SIGKILL)

@@ -11,7 +11,7 @@ import time
 import psutil
 import zmq
 
-from shardbook.cli.launch import ANY_PORTS, launched
+from shardbook.server.launch import ANY_PORTS, launched
 from shardbook.cli.main import build_command
 
 PATIENCE_SECONDS = 60

@@ -3,12 +3,12 @@
 import json
 
 from shardbook.embedded.runner import Runner
-from shardbook.protocol.batch import FOR_BOOK
-from shardbook.protocol.intake import FrameRefusal, Intake
-from shardbook.protocol.messages import Job
+from shardbook.protocol.commands.parsed_frame import FOR_BOOK
+from shardbook.protocol.commands.frame_parser import FrameRefusal, Intake
+from shardbook.runtime.messages import Job
 from shardbook.shard.book import state
-from shardbook.shard.publisher import Audience
-from shardbook.shard.venue import Venue
+from shardbook.shard.market_data.publisher import Audience
+from shardbook.shard.book_set import Venue
 
 
 class Pit:

@@ -7,11 +7,11 @@ from pathlib import Path
 import msgspec
 from harness import subcommands
 
-from shardbook.cli.files.header import _FIELD_OF
-from shardbook.cli.settings import Settings
+from shardbook.replay.header import _FIELD_OF
+from shardbook.server.settings import Settings
 from shardbook.gateway.fix import tags
 from shardbook.protocol import codes
-from shardbook.protocol.command import OPS
+from shardbook.protocol.commands.command import OPS
 
 ROOT = Path(__file__).parents[2]
 VALUES = ("SIDES", "ORDER_TYPES", "PHASES", "STATUSES", "REASONS", "STP_MODES", "REPORTS", "DISPLAYS")

@@ -9,7 +9,7 @@ from flows import order
 from harness import shardbook, wait_for
 
 from shardbook import Engine
-from shardbook.protocol.command import OPS
+from shardbook.protocol.commands.command import OPS
 
 CHANNELS = ("trades", "bbo", "depth", "orders", "status")
 NAMED = {"symbol": "A", "client_order_id": "a"}

@@ -8,7 +8,7 @@ from surface_tables import table_names
 from shardbook.cli import main
 from shardbook.client import Client, LocalBook
 from shardbook.gateway.fix import tags
-from shardbook.protocol.command import OPS
+from shardbook.protocol.commands.command import OPS
 
 
 def test_nothing_public_has_gone_and_nothing_new_is_unrecorded():
@@ -39,8 +39,8 @@ def test_a_change_is_noticed(monkeypatch, change, complaint):
 
 def test_compiled_classes_and_methods_tell_their_arguments():
     assert "python shardbook.protocol.results.ResultReader(data) at 1" in arguments(
-        "shardbook.protocol.results.ResultReader"
+        "shardbook.protocol.results.reader.ResultReader"
     )
     assert "python shardbook.protocol.packer.Packer.lane_for(symbol=)" in arguments(
-        "shardbook.protocol.packer.Packer.lane_for"
+        "shardbook.protocol.packed.builder.Packer.lane_for"
     )

@@ -12,11 +12,11 @@ import pytest
 from harness import Engine, wait_for
 
 from shardbook.client import Refusal
-from shardbook.gateway import keystore
-from shardbook.gateway.adapter import Adapter, run
-from shardbook.protocol.link import Fatal, Node
-from shardbook.protocol.mesh import Mesh
-from shardbook.protocol.messages import SUPERVISOR, Beat, Stop
+from shardbook.gateway.auth import key_store
+from shardbook.gateway.adapters.process import Adapter, run
+from shardbook.runtime.link import Fatal, Node
+from shardbook.runtime.mesh import Mesh
+from shardbook.runtime.messages import SUPERVISOR, Beat, Stop
 
 BUY = {"op": "new", "symbol": "X", "side": "buy", "quantity": 1, "price": 1}
 
@@ -37,7 +37,7 @@ def test_an_adapters_clients_are_held_to_their_keys(tmp_path):
         async with adapter.client(None) as nobody:
             assert await code_of(nobody, BUY | {"account": "bob"}) is None
             keyless = engine.pids()["gateway"]
-            file = keystore.add(engine.data, "alice", "trader")
+            file = key_store.add(engine.data, "alice", "trader")
             # The first key restarts the gateway. A frame that was refused across that would have an unknown outcome.
             while engine.pids().get("gateway", keyless) == keyless:
                 await asyncio.sleep(0.05)
@@ -52,7 +52,7 @@ def test_an_adapters_clients_are_held_to_their_keys(tmp_path):
                     *refused, status = map(json.loads, await asyncio.gather(*asked))
                 assert [each["code"] for each in refused] == ["forbidden"] * 2
                 assert status["shards"][0]["pid"] == engine.pids()["shard-0"]
-                keystore.revoke(engine.data, key.id)
+                key_store.revoke(engine.data, key.id)
                 while await code_of(alice, {"op": "orders"}) != "unauthorized":
                     await asyncio.sleep(0.05)
                 wait_for(lambda: not adapter.keys.is_valid(key))

@@ -9,7 +9,7 @@ import zmq
 from harness import Engine, Wire, shardbook, wait_for
 
 from shardbook.client import Client, Refusal, Subscriber, Timeout
-from shardbook.gateway import keystore
+from shardbook.gateway.auth import key_store
 
 
 def buy(symbol, **more):
@@ -30,14 +30,14 @@ def saved(key, folder):
 @pytest.fixture(scope="module")
 def engine(tmp_path_factory):
     engine = Engine(tmp_path_factory.mktemp("keyed"), "--shards", 1)
-    keystore.add(engine.data, "first", "operator")
+    key_store.add(engine.data, "first", "operator")
     with engine:
         yield engine
 
 
 @pytest.fixture
 def key(engine):
-    return lambda account, role="trader", rate_limit=None: keystore.add(engine.data, account, role, rate_limit)
+    return lambda account, role="trader", rate_limit=None: key_store.add(engine.data, account, role, rate_limit)
 
 
 @pytest.fixture
@@ -94,7 +94,7 @@ def test_a_trader_reaches_only_its_own_orders(wire):
 def test_sessions_belong_to_an_account_and_a_role_across_a_crash(tmp_path):
     engine = Engine(tmp_path, "--shards", 1)
     terms = [("a", "operator"), ("a", "trader"), ("a", "trader"), ("a", "read-only"), ("b", "trader")]
-    keys = [keystore.add(engine.data, *each) for each in terms]
+    keys = [key_store.add(engine.data, *each) for each in terms]
     peek = {"session": "s", "seq": 1, "commands": [buy("S", account="secret")]}
     own = {"session": "s", "seq": 2, "commands": [buy("S")]}
     with engine:
@@ -162,7 +162,7 @@ def test_a_watch_tells_only_of_its_account(engine, key, wire):
 
 
 def test_no_door_opens_without_a_known_key(engine, key, tmp_path):
-    foreign = keystore.add(tmp_path, "me", "operator")
+    foreign = key_store.add(tmp_path, "me", "operator")
     unknown = msgspec.structs.replace(foreign, server_key=key("me").server_key)
     for held, cause in ((None, "requires a key"), (unknown, "does not know this key")):
         with Client(engine.orders, key=held) as client, pytest.raises(Refusal, match=f"unauthorized.*{cause}"):
@@ -186,7 +186,7 @@ def test_revoking_ends_open_connections_watches_and_feeds(engine, key):
     follower = Subscriber(feed=engine.feed, orders=engine.orders, key=gone, channels="status")
     with client, follower:
         assert socket.ask({"op": "orders"})["ok"] and client.watch() == [] and next(follower.events(timeout=60))
-        keystore.revoke(engine.data, gone.id)
+        key_store.revoke(engine.data, gone.id)
         with pytest.raises(Refusal, match="unauthorized"):
             next(client.reports(timeout=60))
         assert socket.ask(buy("V"))["code"] == "unauthorized"
@@ -249,7 +249,7 @@ def test_the_first_key_locks_a_running_engine_and_revoking_it_opens_nothing(tmp_
     with Engine(tmp_path, "--shards", 1) as engine, Client(engine.orders) as early:
         early.limit("F", "buy", 1, 10)
         early.watch()
-        first = keystore.add(engine.data, "default", "trader")
+        first = key_store.add(engine.data, "default", "trader")
         with (
             Subscriber(feed=engine.feed, orders=engine.orders, key=first, channels="status") as follower,
             Client(engine.orders, key=first) as client,
@@ -259,7 +259,7 @@ def test_the_first_key_locks_a_running_engine_and_revoking_it_opens_nothing(tmp_
         with pytest.raises(Refusal, match="unauthorized"):
             next(early.reports(timeout=60))
         assert is_turned_away()
-        keystore.revoke(engine.data, first.id)
+        key_store.revoke(engine.data, first.id)
         assert engine.stop() == 0
         engine.start()
         assert is_turned_away()

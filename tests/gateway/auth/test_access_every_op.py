@@ -9,11 +9,11 @@ from harness import PATIENCE_SECONDS, Engine
 from test_access_doors import curve
 
 from shardbook.client import Batch, Client
-from shardbook.gateway import keystore
+from shardbook.gateway.auth import key_store
 from shardbook.protocol import codes
-from shardbook.protocol.command import OPS
+from shardbook.protocol.commands.command import OPS
 from shardbook.protocol.roles import Role
-from shardbook.protocol.section import HEADER
+from shardbook.protocol.packed.section import HEADER
 
 ANYONE, TRADERS, OPERATORS = {"read-only", "trader", "operator"}, {"trader", "operator"}, {"operator"}
 BUY = {"symbol": "A", "side": "buy", "quantity": 5, "price": 10}
@@ -50,7 +50,7 @@ INVALID = {"clock", "shards"}
 @pytest.fixture(scope="module")
 def engine(tmp_path_factory):
     engine = Engine(tmp_path_factory.mktemp("roles"), "--shards", 1)
-    engine.keys = {role: keystore.add(engine.data, "me", role) for role in get_args(Role)}
+    engine.keys = {role: key_store.add(engine.data, "me", role) for role in get_args(Role)}
     with engine:
         yield engine
 

@@ -10,12 +10,12 @@ import psutil
 import pytest
 from harness import Engine, shardbook, wait_for
 
-from shardbook.cli.exposure import check_doors, is_local
-from shardbook.cli.settings import DOORS, Settings, load
+from shardbook.server.exposure import check_doors, is_local
+from shardbook.server.settings import DOORS, Settings, load
 from shardbook.client.keyfile import read_key_file
-from shardbook.gateway import keystore
-from shardbook.gateway.access import Key, Keys
-from shardbook.protocol.link import Fatal
+from shardbook.gateway.auth import key_store
+from shardbook.gateway.auth.keys import Key, Keys
+from shardbook.runtime.link import Fatal
 
 
 def test_add_list_and_revoke(tmp_path):
@@ -33,28 +33,28 @@ def test_add_list_and_revoke(tmp_path):
         (odd["id"], "read-only", None, True),
     ]
     assert "\\x1b[2J[bold]" in table and "\x1b" not in table
-    store = tmp_path / "data" / keystore.FILE
+    store = tmp_path / "data" / key_store.FILE
     assert [stat.S_IMODE(path.stat().st_mode) for path in (out, store, store.parent)] == [0o600, 0o600, 0o700]
     seen = store.read_text("latin-1") + written.stdout + written.stderr + table + listed + repr(alice)
     assert alice.token not in seen and alice.secret_key not in seen
     keys = Keys(tmp_path / "data")
     assert keys.by_token(alice.token) == Key(alice.id, "alice", "trader", 5)
-    assert [keys.by_token(text) for text in (odd["token"], "", "\ud800", keystore.hash_token(alice.token))] == [
+    assert [keys.by_token(text) for text in (odd["token"], "", "\ud800", key_store.hash_token(alice.token))] == [
         None
     ] * 4
 
 
 def test_changes_at_the_same_time_lose_no_key(tmp_path):
     with ThreadPoolExecutor(8) as pool:
-        added = list(pool.map(lambda n: keystore.add(tmp_path, f"a{n}", "trader"), range(16)))
+        added = list(pool.map(lambda n: key_store.add(tmp_path, f"a{n}", "trader"), range(16)))
     keys = Keys(tmp_path)
     assert [keys.by_token(each.token).id for each in added] == [each.id for each in added]
     assert len({each.server_key for each in added}) == 1
 
 
 def test_a_damaged_or_lost_store_lets_nobody_in(tmp_path):
-    token = keystore.add(tmp_path, "a", "trader").token
-    keys, store = Keys(tmp_path), tmp_path / keystore.FILE
+    token = key_store.add(tmp_path, "a", "trader").token
+    keys, store = Keys(tmp_path), tmp_path / key_store.FILE
     good = store.read_bytes()
     for bad in (good.replace(b"trader", b"tradex"), good[:30], b""):
         store.write_bytes(bad)
@@ -63,7 +63,7 @@ def test_a_damaged_or_lost_store_lets_nobody_in(tmp_path):
         with pytest.raises(Fatal, match="keys is damaged"):
             Keys(tmp_path)
         with pytest.raises(Fatal, match="keys is damaged"):
-            keystore.add(tmp_path, "b", "operator")
+            key_store.add(tmp_path, "b", "operator")
         store.write_bytes(good)
         wait_for(lambda: keys.by_token(token))
     store.unlink()
@@ -72,7 +72,7 @@ def test_a_damaged_or_lost_store_lets_nobody_in(tmp_path):
 
 
 def test_key_files_as_saved_and_as_broken(tmp_path):
-    key, path = keystore.add(tmp_path, "é", "trader"), tmp_path / "a.key"
+    key, path = key_store.add(tmp_path, "é", "trader"), tmp_path / "a.key"
     fields = msgspec.to_builtins(key)
     for encoding in ("utf-8-sig", "utf-16"):
         path.write_text(json.dumps(fields, indent=2, ensure_ascii=False), encoding, newline="\r\n")

@@ -9,16 +9,16 @@ from hypothesis import strategies as st
 
 from shardbook.client import Batch
 from shardbook.client.session import Request, Session
-from shardbook.protocol import batch as batches
+from shardbook.protocol.commands import parsed_frame as batches
 from shardbook.protocol import codes
-from shardbook.protocol.command import OPS, Command, decode_command
-from shardbook.protocol.intake import Intake
-from shardbook.protocol.packed import pack_frame
+from shardbook.protocol.commands.command import OPS, Command, decode_command
+from shardbook.protocol.commands.frame_parser import Intake
+from shardbook.protocol.packed.frame import pack_frame
 from shardbook.protocol.refusal import Refusal
 from shardbook.protocol.roles import Grant
-from shardbook.protocol.section import HEADER, SectionReader
-from shardbook.protocol.ticket import Ticket
-from shardbook.scheduler.allowance import Allowances
+from shardbook.protocol.packed.section import HEADER, SectionReader
+from shardbook.protocol.commands.record import Ticket
+from shardbook.scheduler.admission.rate_limit import Allowances
 
 TRADER, READER = Grant("k", b"me", "trader"), Grant("k", b"me", "read-only")
 BUY = {"op": "new", "symbol": "X", "side": "buy", "quantity": 1, "price": 1}

@@ -11,9 +11,9 @@ import pytest
 from fix_peer import Peer, fix_engine, other_door, utc
 from harness import wait_for
 
-from shardbook.gateway.fix import outlet
-from shardbook.gateway.fix.desk import FRAME_COMMANDS
-from shardbook.gateway.fix.viewer import MAX_VIEWS_OF_A_SYMBOL
+from shardbook.gateway.fix import sender
+from shardbook.gateway.fix.order_entry import FRAME_COMMANDS
+from shardbook.gateway.fix.market_requests import MAX_VIEWS_OF_A_SYMBOL
 
 
 @pytest.fixture(scope="module")
@@ -127,11 +127,11 @@ def test_full_refreshes_are_few_for_a_symbol_and_cover_a_burst(engine, peer):
 
 
 def test_messages_that_wait_for_their_commit_count_as_unread(monkeypatch):
-    monkeypatch.setattr(outlet, "MAX_UNREAD_BYTES", 100)
+    monkeypatch.setattr(sender, "MAX_UNREAD_BYTES", 100)
     writer = Mock()
     writer.is_closing = lambda: writer.transport.abort.called
     writer.transport.get_write_buffer_size.return_value = 0
-    sending = outlet.Outlet(writer, "FIRM")
+    sending = sender.Outlet(writer, "FIRM")
     sending.add(bytes(60))
     assert not sending.is_closed
     sending.add(bytes(60))

@@ -12,7 +12,7 @@ from fix_peer import check_story, fix_engine, logged_causes, other_door, parsed,
 from harness import PATIENCE_SECONDS, wait_for
 
 from shardbook.client import Client
-from shardbook.gateway import keystore
+from shardbook.gateway.auth import key_store
 
 if sys.version_info < (3, 13):
     import quickfix
@@ -277,7 +277,7 @@ def test_a_reconnect_with_gaps_both_ways(engine, tmp_path):
 
 def test_a_fill_arrives_after_refused_logons(tmp_path):
     engine = fix_engine(tmp_path, "--shards", 1)
-    own, other = (keystore.add(engine.data, account, "trader") for account in ("own", "other"))
+    own, other = (key_store.add(engine.data, account, "trader") for account in ("own", "other"))
     with engine, Trader(engine, tmp_path, own.token) as trader, Client(engine.orders, key=other) as seller:
         trader.order("D", "11=rests|54=1|38=5|40=2|44=10|59=1")
         trader.expect("150=0")

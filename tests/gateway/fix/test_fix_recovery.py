@@ -9,11 +9,11 @@ from fix_peer import Peer, check_story, fix_engine, other_door, utc
 from flows import order as new_order
 from harness import Engine, is_running, wait_for
 
-from shardbook.gateway import keystore
-from shardbook.gateway.fix.desk import FRAME_COMMANDS
+from shardbook.gateway.auth import key_store
+from shardbook.gateway.fix.order_entry import FRAME_COMMANDS
 from shardbook.gateway.fix.records import Frame, Head, Record, Request
 from shardbook.gateway.fix.store import Store, pack, stored_sessions
-from shardbook.shard.store.disk import LocalDisk
+from shardbook.storage.disk import LocalDisk
 
 
 class Persistent(Peer):
@@ -225,7 +225,7 @@ def test_keys(tmp_path):
         early = Peer(engine).logon()
         early.ask("D", early.order("a", 1, 1, 10, "1=alice")).has("150=0")
         roles = [("alice", "trader"), ("alice", "trader"), ("bob", "trader"), ("alice", "read-only")]
-        alice, spare, bob, reader = (keystore.add(engine.data, *each) for each in roles)
+        alice, spare, bob, reader = (key_store.add(engine.data, *each) for each in roles)
         assert "unauthorized" in early.rest()[-1].has("35=5")[58]
         for password in ("", "554=wrong"):
             assert "unauthorized" in Peer(engine).turned_away(password)
@@ -237,11 +237,11 @@ def test_keys(tmp_path):
         assert "forbidden" in watcher.ask("D", watcher.order("a", 1, 1, 10)).has("150=8")[58]
         watcher.ask("V", f"262=m|263=1|264=1|267=1|269=0|146=1|55={early.symbol}").has("35=W|270=11")
 
-        keystore.revoke(engine.data, alice.id)
+        key_store.revoke(engine.data, alice.id)
         assert "unauthorized" in early.rest()[-1].has("35=5")[58]
         for key in (bob, reader):
             assert "forbidden" in Peer(engine, early.comp_id).turned_away(f"141=Y|554={key.token}")
-        slow = keystore.add(engine.data, "carol", "trader", rate_limit=20)
+        slow = key_store.add(engine.data, "carol", "trader", rate_limit=20)
         seller = Peer(engine).logon(f"554={slow.token}")
         seller.symbol = early.symbol
         seller.socket.sendall(b"".join(seller.message("D", seller.order(n, 2, 1, 40 - n)) for n in range(30)))

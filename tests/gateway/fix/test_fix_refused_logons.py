@@ -3,13 +3,13 @@
 import pytest
 from fix_peer import Peer, fix_engine, framed, logged_causes, utc
 
-from shardbook.gateway import keystore
+from shardbook.gateway.auth import key_store
 
 
 @pytest.fixture(scope="module")
 def engine(tmp_path_factory):
     engine = fix_engine(tmp_path_factory.mktemp("logons"), "--shards", 1)
-    engine.own, engine.other = (f"554={keystore.add(engine.data, name, 'trader').token}" for name in ("own", "other"))
+    engine.own, engine.other = (f"554={key_store.add(engine.data, name, 'trader').token}" for name in ("own", "other"))
     with engine:
         yield engine
     assert "Traceback" not in engine.log.read_text()

@@ -10,13 +10,13 @@ from fix_peer import framed, utc
 
 from shardbook.gateway.fix import orders, store, wire
 from shardbook.gateway.fix import session as sessions
-from shardbook.gateway.fix.draft import DAY, Draft
+from shardbook.gateway.fix.translation import DAY, Draft
 from shardbook.gateway.fix.orders import Claims
 from shardbook.gateway.fix.records import Head, Order, Record
 from shardbook.gateway.fix.session import Session
 from shardbook.gateway.fix.store import Store, noted_sessions, stored_sessions
-from shardbook.protocol.link import Fatal
-from shardbook.shard.store.disk import Damage, LocalDisk, LocalFile
+from shardbook.runtime.link import Fatal
+from shardbook.storage.disk import Damage, LocalDisk, LocalFile
 
 
 def opened(folder):

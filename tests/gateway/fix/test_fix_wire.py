@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from shardbook.gateway.fix import tags, wire
-from shardbook.gateway.fix.draft import ORDER_MESSAGES, Draft
+from shardbook.gateway.fix.translation import ORDER_MESSAGES, Draft
 from shardbook.gateway.fix.orders import Claims, Orders
 
 quick = settings(max_examples=100, deadline=None, database=None)

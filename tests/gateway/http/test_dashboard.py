@@ -8,7 +8,7 @@ from doors import WebEngine, new
 from harness import PATIENCE_SECONDS
 from playwright.sync_api import expect, sync_playwright
 
-from shardbook.gateway import keystore
+from shardbook.gateway.auth import key_store
 
 pytestmark = pytest.mark.browser
 CHROMIUM = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
@@ -196,7 +196,7 @@ def test_it_reconnects_by_itself_and_signs_in(tmp_path, page):
         expect(page.locator("#best-bid")).to_have_text("100")
         expect(page.locator("#orders tr")).to_have_count(1)
 
-        trader, reader = (keystore.add(engine.data, "ann", role) for role in ("trader", "read-only"))
+        trader, reader = (key_store.add(engine.data, "ann", role) for role in ("trader", "read-only"))
         for token, said in (("sb_wrong", "That token is unknown"), (trader.token, None)):
             page.get_by_label("Token").fill(token)
             page.keyboard.press("Enter")
@@ -206,7 +206,7 @@ def test_it_reconnects_by_itself_and_signs_in(tmp_path, page):
         expect(page.locator("#orders tr")).to_have_count(0)
         expect(submit(page, "Market", quantity=1)).to_have_text("Bought 1 BACK.")
 
-        keystore.revoke(engine.data, trader.id)
+        key_store.revoke(engine.data, trader.id)
         page.get_by_label("Token").fill(reader.token)
         page.keyboard.press("Enter")
         expect(page.locator("#send")).to_be_disabled()

@@ -8,8 +8,8 @@ from doors import WebEngine, new, ok, order
 
 from shardbook import Engine, OrderBook
 from shardbook.client import Client
-from shardbook.protocol.command import OPS
-from shardbook.protocol.ignored import NO_EFFECT
+from shardbook.protocol.commands.command import OPS
+from shardbook.protocol.commands.ignored import NO_EFFECT
 
 LEGS = [{"symbol": symbol, "side": "buy", "quantity": 1, "price": 5} for symbol in "AB"]
 SETUP = [

@@ -6,14 +6,14 @@ import sys
 
 from doors import WebEngine, ok, order
 
-from shardbook.gateway import keystore
+from shardbook.gateway.auth import key_store
 
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
 
 
 def test_no_input_gives_a_500_or_an_undocumented_response(tmp_path):
     engine = WebEngine(tmp_path)
-    token = keystore.add(engine.data, "ann", "operator").token
+    token = key_store.add(engine.data, "ann", "operator").token
     with engine, engine.http(token) as http:
         # So that the document's examples find orders, trades and positions.
         for side, quantity in (("buy", 5), ("sell", 1)):

@@ -11,7 +11,7 @@ from harness import wait_for
 
 from shardbook.gateway.gateway import WINDOW_FRAMES
 from shardbook.gateway.http.limits import MAX_COMMANDS_UNDER_WAY
-from shardbook.scheduler.stalls import MAX_JOBS_IN_A_STALL, MAX_WAITING_REPEATS
+from shardbook.scheduler.admission.stalls import MAX_JOBS_IN_A_STALL, MAX_WAITING_REPEATS
 
 
 @pytest.fixture(scope="module")

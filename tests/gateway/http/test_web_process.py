@@ -15,8 +15,8 @@ from doors import ANY_PORT, WebEngine, new, ok, order, refusal
 from harness import shardbook, wait_for
 from websockets.exceptions import ConnectionClosed
 
-from shardbook.cli.launch import ANY_PORTS
-from shardbook.cli.settings import Settings
+from shardbook.server.launch import ANY_PORTS
+from shardbook.server.settings import Settings
 
 
 def is_healthy(http):

@@ -5,7 +5,7 @@ from doors import ANY_PORT, WebEngine, new, ok, order, refusal
 from harness import wait_for
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
-from shardbook.gateway import keystore
+from shardbook.gateway.auth import key_store
 
 ROLES = ("read-only", "trader", "operator")
 
@@ -13,8 +13,8 @@ ROLES = ("read-only", "trader", "operator")
 @pytest.fixture(scope="module")
 def engine(tmp_path_factory):
     engine = WebEngine(tmp_path_factory.mktemp("roles"), "--ws", ANY_PORT)
-    engine.tokens = {role: keystore.add(engine.data, "ann", role).token for role in ROLES}
-    engine.tokens["bob"] = keystore.add(engine.data, "bob", "trader").token
+    engine.tokens = {role: key_store.add(engine.data, "ann", role).token for role in ROLES}
+    engine.tokens["bob"] = key_store.add(engine.data, "bob", "trader").token
     with engine:
         yield engine
 
@@ -106,7 +106,7 @@ def test_a_trader_neither_sees_nor_touches_another_account(engine):
 
 
 def test_a_rate_limit_is_a_429(engine):
-    token = keystore.add(engine.data, "eve", "trader", rate_limit=1).token
+    token = key_store.add(engine.data, "eve", "trader", rate_limit=1).token
     with engine.http(token) as http, engine.socket(token) as ws:
         [response] = wait_for(lambda: [each for each in [http.get("/orders")] if each.is_error])
         assert (refusal(response), response.headers["retry-after"]) == ((429, "rate_limited"), "1")
@@ -114,11 +114,11 @@ def test_a_rate_limit_is_a_429(engine):
 
 
 def test_a_revoked_key_loses_its_socket(engine):
-    key = keystore.add(engine.data, "eve", "trader")
+    key = key_store.add(engine.data, "eve", "trader")
     with engine.http(key.token) as http, engine.socket(subprotocols=["shardbook", f"bearer.{key.token}"]) as ws:
         assert ws.connection.subprotocol == "shardbook"
         assert ws.ask({"op": "orders"})["ok"]
-        keystore.revoke(engine.data, key.id)
+        key_store.revoke(engine.data, key.id)
         with pytest.raises(ConnectionClosed, match="revoked"):
             ws.next("result")
         assert refusal(http.get("/orders")) == (401, "unauthorized")
