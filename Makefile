@@ -39,7 +39,7 @@ limits: build
 	LIMITS_AT_FULL_SIZE=1 $(BIN)/pytest tests/limits --timeout 3600
 
 surface: build
-	PYTHONPATH=tests $(BIN)/python tests/surface/surface.py
+	PYTHONPATH=tests/support $(BIN)/python tests/surface/surface.py
 
 clean:
 	rm -rf build dist compiled.stamp *.egg-info

@@ -5,11 +5,11 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from ..runtime.link import Fatal
-from .journal_replay import Audit
+from ..runtime.errors import Fatal
 from ..storage.disk import LocalDisk, sync_folder
 from ..storage.outages import Outages
 from ..storage.segment import newest_segment, require_segments, segment_starts
+from .journal_replay import JournalReplay
 from .verification import verify
 
 # Each folder may refer only to what the later ones had by then, so the journal goes last.
@@ -17,7 +17,7 @@ _FOLDERS = ("access", "state", "fix", "snapshots", "journal")
 _PASSES = 10
 
 
-def back_up(data: Path, target: Path) -> Audit:
+def back_up(data: Path, target: Path) -> JournalReplay:
     """The target appears only once it is whole, durable and verified. Returns the copy's replay."""
     require_segments(LocalDisk(data), ())
     with tempfile.TemporaryDirectory(prefix=f".{target.name}-", dir=target.parent) as parent:

@@ -4,55 +4,55 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from itertools import chain
 
-from ..runtime.link import Fatal
+from ..runtime.errors import Fatal
 from ..runtime.messages import Publication
-from ..shard.market_data.publisher import Audience
-from ..shard.book_set import Venue
+from ..shard.book_set import BookSet
+from ..shard.market_data.publisher import Subscribers
 from ..storage import snapshot
 from ..storage.digests import DigestCheck, combine
 from ..storage.disk import Disk
-from ..storage.outages import Outages
 from ..storage.jobs import book_commands, replay_job
+from ..storage.outages import Outages
 from ..storage.segment import Entry, read_blocks, require_segments, segment_starts
 
 
-class Audit:
+class JournalReplay:
     """Starts as far back as the folder allows: at the beginning, or else at its oldest snapshot."""
 
     def __init__(self, disk: Disk) -> None:
         self._disk = disk
-        self.venue = Venue()
+        self.book_set = BookSet()
         self._outages = Outages.read(disk)
         require_segments(disk, ())
         starts = segment_starts(disk)
         bases = [position for position in snapshot.positions(disk) if position + 1 in starts]
         self.base = snapshot.read_manifest(disk, bases[0]) if bases and 1 not in starts else snapshot.Manifest()
         for state in snapshot.read_books(disk, self.base.files, self.base.groups):
-            self.venue.adopt(state)
+            self.book_set.adopt(state)
         self.position = self.base.position
         # The last entry known to have been durable. A running engine may not yet have synced those after it.
         self.answered = self.position
         self.commands = 0
 
-    def steps(self, audience_for: Callable[[Entry], Audience]) -> Iterator[list[Publication]]:
-        """Run each entry, check it against its recorded outcome, and give what its audience asked for."""
+    def steps(self, subscribers_for: Callable[[Entry], Subscribers]) -> Iterator[list[Publication]]:
+        """Run each entry, check it against its recorded outcome, and give what its subscribers asked for."""
         check = DigestCheck(self.position)
         for _, block in read_blocks(self._disk, self.position):
             for position, digest in block.digests:
                 check.recorded(position, digest)
                 self.answered = max(self.answered, position)
             for entry in block.entries:
-                self.venue.audience = audience_for(entry)
+                self.book_set.subscribers = subscribers_for(entry)
                 digest, publications = self._run(entry)
                 self.position += 1
                 check.replayed(self.position, digest)
                 yield publications
 
-    def publications(self, audience_for: Callable[[Entry], Audience]) -> Iterator[Publication]:
-        """What the audience asked for, of the entries that no power cut can take back."""
+    def publications(self, subscribers_for: Callable[[Entry], Subscribers]) -> Iterator[Publication]:
+        """What the subscribers asked for, of the entries that no power cut can take back."""
         unsure: deque[tuple[int, list[Publication]]] = deque()
         # The last digests come after the last entry, so one more turn follows it.
-        for step in chain(self.steps(audience_for), [[]]):
+        for step in chain(self.steps(subscribers_for), [[]]):
             unsure.append((self.position, step))
             while unsure and unsure[0][0] <= self.answered:
                 yield from unsure.popleft()[1]
@@ -62,12 +62,12 @@ class Audit:
         for index, section in enumerate(entry.batch.sections):
             self.commands += section.count
             source = self.position + 1, index
-            for symbol, data in book_commands(section, (book.symbol for book in self.venue.books)):
+            for symbol, data in book_commands(section, (book.symbol for book in self.book_set.books)):
                 if self._outages.covering(symbol, *source) is not None:
                     continue
                 try:
-                    done = self.venue.run(
-                        replay_job(0, symbol, data, entry, source, is_quiet=self.venue.audience.is_empty)
+                    done = self.book_set.run(
+                        replay_job(0, symbol, data, entry, source, is_quiet=self.book_set.subscribers.is_empty)
                     )
                 except Exception as error:
                     what = f"entry {source[0]} of the journal crashes book {symbol} ({error!a:.300})"

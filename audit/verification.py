@@ -4,21 +4,21 @@ from hashlib import sha256
 
 from ..shard.book import state
 from ..shard.book.book import Book
-from ..shard.market_data.publisher import Audience
+from ..shard.market_data.publisher import Subscribers
 from ..storage import snapshot
-from .journal_replay import Audit
 from ..storage.disk import Damage, Disk
 from ..storage.placement import read_placement
 from ..storage.segment import require_segments
+from .journal_replay import JournalReplay
 
 
-def verify(disk: Disk) -> tuple[Audit, list[int]]:
+def verify(disk: Disk) -> tuple[JournalReplay, list[int]]:
     """The finished replay, and the positions of the snapshots."""
     read_placement(disk)
     manifests = {position: snapshot.read_checked(disk, position) for position in snapshot.positions(disk)}
     require_segments(disk, manifests)
-    audit = Audit(disk)
-    nobody = Audience()
+    audit = JournalReplay(disk)
+    nobody = Subscribers()
     for _ in audit.steps(lambda _: nobody):
         if audit.position in manifests:
             _compare(disk, manifests[audit.position], audit)
@@ -29,11 +29,11 @@ def state_hash(book: Book) -> str:
     return sha256(state.dump(book)).hexdigest()
 
 
-def _compare(disk: Disk, manifest: snapshot.Manifest, audit: Audit) -> None:
+def _compare(disk: Disk, manifest: snapshot.Manifest, audit: JournalReplay) -> None:
     # Read and written again, so that a snapshot of an earlier format compares in today's.
     books = map(state.restore, snapshot.read_books(disk, manifest.files, manifest.groups))
     stored = {book.symbol: state_hash(book) for book in books}
-    replayed = {book.symbol: state_hash(book) for book in audit.venue.books}
+    replayed = {book.symbol: state_hash(book) for book in audit.book_set.books}
     for symbol in sorted(stored.keys() | replayed.keys()):
         if stored.get(symbol) != replayed.get(symbol):
             name = disk.path(snapshot.manifest_name(manifest.position))

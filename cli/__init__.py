@@ -1,1 +1,1 @@
-"""The `shardbook` command: one module for each subcommand, and the supervisor that `serve` runs."""
+"""The `shardbook` command. It may import every other folder, and none imports it."""

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..cluster.settings import ClusterSettings
-from ..runtime.link import Fatal
-from ..runtime.errors import Failure
+from ..runtime.errors import Failure, Fatal
 
 if TYPE_CHECKING:
     from ..cluster.bus import Bus

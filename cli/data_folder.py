@@ -10,9 +10,9 @@ from typing import Annotated
 
 import typer
 
+from ..runtime.errors import Failure
 from ..storage.disk import LocalDisk, is_present, sync_folder
 from ..storage.segment import segment_starts
-from ..runtime.errors import Failure
 
 DataFolder = Annotated[Path, typer.Option("--data", metavar="DIR", help="The engine's data folder.")]
 # The scheduler of an engine that was just killed may hold the lock a moment longer.

@@ -11,7 +11,7 @@ _MAKERS = ("maker-1", "maker-2", "maker-3")
 _TAKERS = ("taker-1", "taker-2")
 
 
-class Market:
+class DemoMarket:
     def __init__(self, symbol: str, price: str, tick_size: str, lot_size: str, chance: random.Random) -> None:
         self.symbol = symbol
         self._tick, self._lot = Decimal(tick_size), Decimal(lot_size)
@@ -48,10 +48,10 @@ class Market:
         return {"op": "new", "symbol": self.symbol, "side": side, "quantity": quantity, "account": account}
 
 
-def demo_markets() -> list[Market]:
+def demo_markets() -> list[DemoMarket]:
     chance = random.Random()
     return [
-        Market("BTC-USDT", "50000", "0.5", "0.01", chance),
-        Market("ETH-USDT", "3000", "0.05", "0.1", chance),
-        Market("AAPL", "190", "0.01", "10", chance),
+        DemoMarket("BTC-USDT", "50000", "0.5", "0.01", chance),
+        DemoMarket("ETH-USDT", "3000", "0.05", "0.1", chance),
+        DemoMarket("AAPL", "190", "0.01", "10", chance),
     ]

@@ -11,13 +11,12 @@ from typer.core import TyperGroup
 
 from .. import _WHY_UNCOMPILED, __version__
 from ..client import Unanswered
-from ..client.keyfile import BadKeyFile
 from ..client.connection import BadAddress
-from ..runtime.link import Fatal
+from ..client.keyfile import BadKeyFile
 from ..protocol.refusal import Refusal
-from ..runtime.errors import Failure, printable
+from ..runtime.errors import Failure, Fatal, printable
 
-# Each is a module of this package with a `command` function, or a `command` Typer app for a group.
+# Each is a module of `commands` with a `command` function, or a `command` Typer app for a group.
 SUBCOMMANDS: tuple[str, ...] = (
     "serve",
     "node",
@@ -62,7 +61,7 @@ def build_app(names: tuple[str, ...] = SUBCOMMANDS) -> typer.Typer:
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback(context_settings={"help_option_names": ["-h", "--help"]})(_options)
     for name in names:
-        command = importlib.import_module(f"{__package__}.{name}").command
+        command = importlib.import_module(f"{__package__}.commands.{name}").command
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:

@@ -36,5 +36,5 @@ def stop_at_end_of_input() -> None:
     threading.Thread(target=wait, daemon=True).start()
 
 
-def say_ready(doors: dict[str, str]) -> None:
-    print("ready", *(f"{door}={address}" for door, address in doors.items()), flush=True)
+def say_ready(endpoints: dict[str, str]) -> None:
+    print("ready", *(f"{endpoint}={address}" for endpoint, address in endpoints.items()), flush=True)

@@ -1,4 +1,7 @@
-"""Clients for a running engine, and subscribers to its feed. docs/client.md describes them."""
+"""Clients for a running engine, and subscribers to its feed. docs/client.md describes them.
+
+It imports only `protocol`.
+"""
 
 from ..protocol.refusal import Refusal
 from ..protocol.typed import Depth, Level, Order, Report, Result, Trade

@@ -12,7 +12,7 @@ from .calls import Calls, accepted_fields
 from .core import CLOSE_S, DEFAULT_ADDRESS, DEFAULT_TIMEOUT_S, Core
 from .keyfile import KeySource
 from .reports import decode_report
-from .session import Request, is_far_ahead
+from .session import ClientRequest, is_far_ahead
 
 # Calls share their frame's timeout, so a frame that has waited this long takes no more of them.
 _JOIN_S = 0.05
@@ -40,7 +40,7 @@ class AsyncClient(
         self._alarm: asyncio.TimerHandle | None = None
         self._news = asyncio.Event()
         # The frame that the next single call joins, and the futures of the calls in it.
-        self._shared: Request | None = None
+        self._shared: ClientRequest | None = None
         self._shared_until = 0.0
         self._callers: list[asyncio.Future[bytes]] = []
         self._turn_soon()
@@ -57,7 +57,7 @@ class AsyncClient(
             return
         try:
             self._turn()
-            last = Request(Batch())
+            last = ClientRequest(Batch())
             if self._core.farewell(last):
                 self._turn_soon()
                 await asyncio.wait([self._future_of(last)], timeout=CLOSE_S)
@@ -72,7 +72,7 @@ class AsyncClient(
         self._core.check_open()
         shared, now = self._shared, self._loop.time()
         if shared is None or not shared.batch._is_open() or shared.outcome is not None or now > self._shared_until:
-            shared = self._shared = self._submit(Request(Batch()))
+            shared = self._shared = self._submit(ClientRequest(Batch()))
             self._shared_until = now + _JOIN_S
             self._callers = []
             shared.on_done.append(partial(_answer, self._callers))
@@ -82,15 +82,15 @@ class AsyncClient(
 
     async def send(self, commands: Batch | Iterable[object]) -> Results:
         """One frame of commands. A refused command is a result like any other."""
-        return await self._exchange(Request(commands if isinstance(commands, Batch) else Batch(commands)))
+        return await self._exchange(ClientRequest(commands if isinstance(commands, Batch) else Batch(commands)))
 
     async def pipeline(self, batches: Iterable[Batch]) -> AsyncIterator[Results]:
         """Each batch's results in order, with later batches already on their way."""
-        ahead: deque[Request] = deque()
+        ahead: deque[ClientRequest] = deque()
         failures: list[Exception] = []
         try:
             for batch in up_to_failure(batches, failures):
-                ahead.append(self._submit(Request(batch)))
+                ahead.append(self._submit(ClientRequest(batch)))
                 await asyncio.sleep(0)
                 while ahead and (ahead[0].outcome is not None or is_far_ahead(ahead)):
                     await self._future_of(ahead[0])
@@ -147,7 +147,7 @@ class AsyncClient(
     async def _call(self, command: object, decode: Callable[[bytes], object]) -> object:
         return decode(await self.execute_json(command))
 
-    async def _exchange(self, request: Request) -> Results:
+    async def _exchange(self, request: ClientRequest) -> Results:
         self._submit(request)
         try:
             await self._future_of(request)
@@ -155,7 +155,7 @@ class AsyncClient(
             self._core.abandon(request)
         return request.results()
 
-    def _submit(self, request: Request) -> Request:
+    def _submit(self, request: ClientRequest) -> ClientRequest:
         self._core.submit(request)
         # A later call must not join a frame that is ahead of this one.
         self._shared = None
@@ -165,12 +165,12 @@ class AsyncClient(
         self._turn_soon()
         return request
 
-    def _expire(self, request: Request) -> None:
+    def _expire(self, request: ClientRequest) -> None:
         # If the loop was held up, the reply may be waiting in the socket.
         self._turn()
         self._core.expire(request)
 
-    def _future_of(self, request: Request) -> asyncio.Future[None]:
+    def _future_of(self, request: ClientRequest) -> asyncio.Future[None]:
         self._core.check_process()
         future: asyncio.Future[None] = self._loop.create_future()
         if request.outcome is None:
@@ -204,7 +204,7 @@ class AsyncClient(
             self._loop.remove_reader(self._descriptors.pop())
 
 
-def _answer(callers: list[asyncio.Future[bytes]], request: Request) -> None:
+def _answer(callers: list[asyncio.Future[bytes]], request: ClientRequest) -> None:
     outcome = request.outcome
     if isinstance(outcome, Results):
         for caller, line in zip(callers, outcome.json_lines(), strict=True):

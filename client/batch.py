@@ -8,12 +8,12 @@ from typing import NamedTuple, overload
 from ..protocol import codes
 from ..protocol.commands.command import ENGINE_OPS, parse
 from ..protocol.commands.json_text import encode_fields
+from ..protocol.commands.scalars import all_built_in
 from ..protocol.limits import MAX_COMMANDS, MAX_FRAME_BYTES
+from ..protocol.packed.builder import FrameBuilder, SectionBuilder, interleave, read_known_symbol
 from ..protocol.packed.frame import too_many_commands, unpack_sections
-from ..protocol.packed.builder import Lane, Packer, interleave, read_known_symbol
 from ..protocol.refusal import Refusal, invalid
 from ..protocol.results.reader import ResultReader
-from ..protocol.commands.scalars import all_built_in
 from ..protocol.typed import Result, decode_result
 
 BATCH_COMMANDS = 2000
@@ -31,7 +31,7 @@ class Batch:
     """Commands for one frame, packed as they are added. Once sent it takes no more, but can be sent again."""
 
     def __init__(self, commands: Iterable[object] = ()) -> None:
-        self._packer = Packer()
+        self._frame_builder = FrameBuilder()
         # The results of commands that cannot be put on the wire, by position.
         self._refused: dict[int, bytes] = {}
         self._text_bytes = 0
@@ -44,17 +44,17 @@ class Batch:
     def extend(self, commands: Iterable[object]) -> None:
         if self._sections is not None:
             raise ValueError("a batch takes no more commands once it has been sent")
-        add_plain = self._packer.add_plain
+        add_plain = self._frame_builder.add_plain
         for command in commands:
             if not add_plain(command):
                 self._add_as_json(command)
 
     def __len__(self) -> int:
-        return len(self._packer) + len(self._refused)
+        return len(self._frame_builder) + len(self._refused)
 
     def _fill(self, commands: Iterator[object], size: int) -> None:
         """Take commands until there are `size` of them, or their text is large."""
-        add_plain = self._packer.add_plain
+        add_plain = self._frame_builder.add_plain
         for command in islice(commands, size):
             if not add_plain(command):
                 self._add_as_json(command)
@@ -66,8 +66,8 @@ class Batch:
 
     def _seal(self) -> list[bytes]:
         if self._sections is None:
-            self._sections = [lane.finish() for lane in self._packer.lanes]
-        if len(self._packer) > MAX_COMMANDS:
+            self._sections = [builder.finish() for builder in self._frame_builder.builders]
+        if len(self._frame_builder) > MAX_COMMANDS:
             raise too_many_commands()
         if sum(map(len, self._sections)) > _MAX_SECTION_BYTES:
             raise Refusal("too_large", f"the batch does not fit a frame of {MAX_FRAME_BYTES} bytes")
@@ -84,11 +84,11 @@ class Batch:
             self._refused[len(self)] = refusal._as_json()
         else:
             self._text_bytes += len(text)
-            self._lane_of(command).writer.add_text_record(codes.JSON_COMMAND, text)
+            self._builder_of(command).writer.add_text_record(codes.JSON_COMMAND, text)
 
-    def _lane_of(self, command: dict[str, object]) -> Lane:
+    def _builder_of(self, command: dict[str, object]) -> SectionBuilder:
         symbol = book_of(command)
-        return self._packer.lane_alone() if symbol is None else self._packer.lane_for(symbol)
+        return self._frame_builder.builder_alone() if symbol is None else self._frame_builder.builder_for(symbol)
 
 
 def book_of(command: object) -> str | None:
@@ -167,7 +167,7 @@ class Results(Sequence[Result]):
         """Each result as the JSON that the engine gives for it, with no newline."""
         if self._lines is None:
             sections = [ResultReader(section).json_lines().split(b"\n") for section in self._sections]
-            self._lines = interleave(self._batch._packer.order(), sections)
+            self._lines = interleave(self._batch._frame_builder.order(), sections)
             for position, refusal in self._batch._refused.items():
                 self._lines.insert(position, refusal)
         return self._lines

@@ -11,11 +11,11 @@ from typing import Any, Self
 from ..protocol.typed import Depth, Report, Result
 from .batch import BATCH_COMMANDS, Batch, Results, batches_of, up_to_failure
 from .calls import Calls, accepted_fields
+from .connection import wait_for
 from .core import CLOSE_S, DEFAULT_ADDRESS, DEFAULT_TIMEOUT_S, Core
 from .keyfile import KeySource
-from .connection import wait_for
 from .reports import decode_report
-from .session import Request, is_far_ahead
+from .session import ClientRequest, is_far_ahead
 
 # A thread that waits for reports gives the other threads a turn this often.
 _SHARE_S = 0.02
@@ -54,7 +54,7 @@ class Client(Calls[Result, Depth, dict[str, Any]]):
                 return
             try:
                 self._core.turn()
-                last = Request(Batch())
+                last = ClientRequest(Batch())
                 if self._core.farewell(last):
                     self._turn_until(lambda: last.outcome is not None or not self._core.link.is_up, CLOSE_S)
             finally:
@@ -66,16 +66,16 @@ class Client(Calls[Result, Depth, dict[str, Any]]):
 
     def send(self, commands: Batch | Iterable[object]) -> Results:
         """One frame of commands. A refused command is a result like any other."""
-        return self._exchange(Request(commands if isinstance(commands, Batch) else Batch(commands)))
+        return self._exchange(ClientRequest(commands if isinstance(commands, Batch) else Batch(commands)))
 
     def pipeline(self, batches: Iterable[Batch]) -> Iterator[Results]:
         """Each batch's results in order, with later batches already on their way."""
-        ahead: deque[Request] = deque()
+        ahead: deque[ClientRequest] = deque()
         failures: list[Exception] = []
         try:
             for batch in up_to_failure(batches, failures):
                 with self._checked_lock():
-                    ahead.append(self._core.submit(Request(batch)))
+                    ahead.append(self._core.submit(ClientRequest(batch)))
                     self._core.turn()
                 while ahead and (ahead[0].outcome is not None or is_far_ahead(ahead)):
                     yield self._next_results(ahead)
@@ -130,18 +130,18 @@ class Client(Calls[Result, Depth, dict[str, Any]]):
     def _call(self, command: object, decode: Callable[[bytes], object]) -> object:
         return decode(self.execute_json(command))
 
-    def _exchange(self, request: Request) -> Results:
+    def _exchange(self, request: ClientRequest) -> Results:
         with self._checked_lock():
             self._await(self._core.submit(request))
         return request.results()
 
-    def _next_results(self, ahead: deque[Request]) -> Results:
+    def _next_results(self, ahead: deque[ClientRequest]) -> Results:
         if ahead[0].outcome is None:
             with self._checked_lock():
                 self._await(ahead[0])
         return self._core.first_results(ahead)
 
-    def _await(self, request: Request) -> None:
+    def _await(self, request: ClientRequest) -> None:
         try:
             if not self._turn_until(lambda: request.outcome is not None, self._core.timeout or math.inf):
                 self._core.expire(request)

@@ -25,7 +25,7 @@ _LONGEST_PAUSE_S = 0.25
 # Given several addresses, a link that has been silent this long looks for an engine at the others.
 _SILENCE_S = 2.0
 _SCOUT_PAUSE_S = 0.1
-# A leader that is cut off keeps its doors open. For this long, only a wait for a reply leads back to it.
+# A leader that is cut off keeps its endpoints open. For this long, only a wait for a reply leads back to it.
 _SHUN_S = 60.0
 _POLLIN = int(zmq.POLLIN)
 _PORT = re.compile(r"tcp://.*:([0-9]{1,20})")
@@ -80,7 +80,7 @@ def wait_for(sockets: Sequence[Socket], seconds: float) -> None:
         time.sleep(seconds)
 
 
-class Link:
+class ClientConnection:
     def __init__(self, address: str, now: float, credentials: Credentials | None = None) -> None:
         self.credentials = credentials
         self.address = address
@@ -94,7 +94,7 @@ class Link:
         self._pause_s = _FIRST_PAUSE_S
         # The first is the one in use, or else the one to try next.
         self._addresses = deque(_addresses_in(address))
-        self._scout: Link | None = None
+        self._scout: ClientConnection | None = None
         self._scout_at = now
         self._is_owed_reply = False
         self._shunned = "", 0.0
@@ -128,13 +128,13 @@ class Link:
     def is_superseded(self, now: float, *, is_waiting: bool) -> bool:
         """Whether this engine is silent, and another address answers. When this is true, call `drop`.
 
-        Only a leader opens its doors, so a slow one is left in peace, and a frozen one as soon as it is replaced.
+        Only a leader opens its endpoints, so a slow one is left in peace, and a frozen one as soon as it is replaced.
         """
         if len(self._addresses) == 1 or not self.is_up or now < self._scout_at:
             return False
         self._scout_at = now + _SCOUT_PAUSE_S
         if self._scout is None:
-            self._scout = Link(",".join(list(self._addresses)[1:]), now, self.credentials)
+            self._scout = ClientConnection(",".join(list(self._addresses)[1:]), now, self.credentials)
         if self._scout.has_broken(now):
             self._scout.drop(now)
         shunned, until = self._shunned

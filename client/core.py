@@ -6,11 +6,11 @@ from collections import deque
 from collections.abc import Callable
 
 from .batch import Results
+from .connection import ClientConnection
 from .errors import Timeout, Unanswered
 from .keyfile import KeySource, credentials_of
-from .connection import Link
-from .reports import Watch, is_reports
-from .session import Request, Session
+from .reports import ReportWatch, is_reports
+from .session import ClientRequest, ClientSession
 
 DEFAULT_ADDRESS = "tcp://127.0.0.1:5555"
 DEFAULT_TIMEOUT_S = 30.0
@@ -28,9 +28,9 @@ class Core:
         if timeout is not None and not timeout > 0:
             raise ValueError(f"timeout must be above zero, or None, not {timeout}")
         self.timeout = timeout
-        self.session = Session(session, cancel_after_ms)
-        self.watch = Watch()
-        self.link = Link(address, time.monotonic(), credentials_of(key))
+        self.session = ClientSession(session, cancel_after_ms)
+        self.watch = ReportWatch()
+        self.link = ClientConnection(address, time.monotonic(), credentials_of(key))
         self.before_drop: Callable[[], None] | None = None
         self.is_closed = self._is_leaving = False
 
@@ -49,7 +49,7 @@ class Core:
                 f"this client belongs to process {self._pid}, and cannot be used after a fork; make a new one here"
             )
 
-    def submit(self, request: Request) -> Request:
+    def submit(self, request: ClientRequest) -> ClientRequest:
         self.check_open()
         self.session.submit(request)
         return request
@@ -91,7 +91,7 @@ class Core:
             self._take(frame, now)
         return 0
 
-    def expire(self, request: Request) -> None:
+    def expire(self, request: ClientRequest) -> None:
         if not self.link.is_up:
             cause = f"no engine answered at {self.link.address} within {self.timeout:g} s"
             if self.link.suspicion is not None:
@@ -102,10 +102,10 @@ class Core:
             cause = f"no reply from {self.link.address} within {self.timeout:g} s"
         request.finish(Timeout(cause, self.session.may_have_applied(request)))
 
-    def abandon(self, request: Request) -> None:
+    def abandon(self, request: ClientRequest) -> None:
         request.finish(Unanswered("the caller stopped waiting", outcome_unknown=True))
 
-    def first_results(self, ahead: deque[Request]) -> Results:
+    def first_results(self, ahead: deque[ClientRequest]) -> Results:
         """Take a pipeline's oldest request, which has its outcome. An error speaks for the later ones too."""
         request = ahead.popleft()
         if isinstance(request.outcome, Unanswered) and any(
@@ -114,7 +114,7 @@ class Core:
             raise type(request.outcome)(request.outcome.cause, outcome_unknown=True)
         return request.results()
 
-    def farewell(self, request: Request) -> bool:
+    def farewell(self, request: ClientRequest) -> bool:
         """Make this empty request the session's last frame, if there is a session to free."""
         request.closes = self.link.is_up and self.session.last_seq > 0 and not self._is_leaving
         self._is_leaving = True

@@ -13,7 +13,7 @@ from sortedcontainers import SortedDict
 from ..protocol.decimals import EXACT
 from ..protocol.typed import Level, Trade
 from .batch import BATCH_COMMANDS, Batch, Results
-from .session import Request
+from .session import ClientRequest
 
 _CHECKSUM_LEVELS = 10
 _MAX_HELD_EVENTS = 10_000
@@ -149,7 +149,7 @@ class Mirror:
         # Books to ask about: those out of step need a snapshot, the others a look at their seq.
         self._unsure = dict.fromkeys(self.books)
         self._heard: set[str] = set()
-        self._asking: Request | None = None
+        self._asking: ClientRequest | None = None
         self._asked: dict[LocalBook, Query] = {}
         self._check_at = self._ask_at = 0.0
 
@@ -185,7 +185,7 @@ class Mirror:
             return None if self._asking.outcome is None else 0
         return self._ask_at if any(self._to_ask()) else self._check_at
 
-    def next_request(self, now: float) -> Request | None:
+    def next_request(self, now: float) -> ClientRequest | None:
         if self._asking is not None:
             if self._asking.outcome is None:
                 return None
@@ -194,7 +194,7 @@ class Mirror:
             for query, answer in zip(list(self._asked.values()), answers, strict=True):
                 self.take_answer(query, answer, now)
         if queries := self.next_queries(now):
-            self._asking = Request(Batch(query.command for query in queries))
+            self._asking = ClientRequest(Batch(query.command for query in queries))
         return self._asking
 
     def next_queries(self, now: float) -> list[Query]:

@@ -10,7 +10,7 @@ from ..protocol.refusal import Refusal
 from ..protocol.typed import Report
 from .batch import Batch, Results
 from .errors import ReportsMissed
-from .session import Request
+from .session import ClientRequest
 
 MAX_UNREAD_REPORTS = 200_000
 _RETRY_S = 0.1
@@ -40,14 +40,14 @@ def is_reports(frame: bytes) -> bool:
     return frame.startswith(b'{"reports"')
 
 
-def _outside_session(*commands: object) -> Request:
+def _outside_session(*commands: object) -> ClientRequest:
     """A session would answer a repeated `watch` from memory, without starting it."""
-    request = Request(Batch(commands))
+    request = ClientRequest(Batch(commands))
     request.in_session = False
     return request
 
 
-class Watch:
+class ReportWatch:
     def __init__(self) -> None:
         self._unread: deque[bytes] = deque()
         self._missed: set[str] = set()
@@ -56,17 +56,17 @@ class Watch:
         # For each account and symbol, the seq and the time of the latest report.
         self._latest: dict[tuple[str, str], tuple[int, int]] = {}
         self._resume_at: float | None = None
-        self._asking: Request | None = None
+        self._asking: ClientRequest | None = None
         self._ended_by: Refusal | None = None
 
     def check_on(self) -> None:
         if not self._began and not self.has_news():
             raise ValueError("there are no reports before watch() has been called")
 
-    def opening(self, account: str | None, after_seq: Mapping[str, int]) -> Request:
+    def opening(self, account: str | None, after_seq: Mapping[str, int]) -> ClientRequest:
         """The request that starts an account's watch."""
 
-        def begin(request: Request) -> None:
+        def begin(request: ClientRequest) -> None:
             result = isinstance(request.outcome, Results) and msgspec.json.decode(request.outcome.json_lines()[0])
             if result and result["ok"]:
                 self._began.setdefault(result["account"], 0 if OTHER_BOOKS in after_seq else result["timestamp"])
@@ -118,7 +118,7 @@ class Watch:
     def wake_at(self) -> float | None:
         return self._resume_at
 
-    def next_request(self, now: float) -> Request | None:
+    def next_request(self, now: float) -> ClientRequest | None:
         """The request that resumes every watch, when one is due."""
         if self._asking is not None and self._asking.outcome is not None:
             outcome, self._asking = self._asking.outcome, None
@@ -135,7 +135,7 @@ class Watch:
         self._asking.on_done.append(self._check_clock)
         return self._asking
 
-    def _check_clock(self, request: Request) -> None:
+    def _check_clock(self, request: ClientRequest) -> None:
         """Once the engine's time has been set back, it cannot tell which reports are from before the watch."""
         if isinstance(request.outcome, Results):
             for answer in map(msgspec.json.decode, request.outcome.json_lines()):

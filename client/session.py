@@ -32,7 +32,7 @@ class FrameRefused(msgspec.Struct):
 _decode_refusal = msgspec.json.Decoder(FrameRefused).decode
 
 
-class Request:
+class ClientRequest:
     """A batch on its way. Once it has an `outcome`, its commands are never sent again."""
 
     def __init__(self, batch: Batch) -> None:
@@ -45,7 +45,7 @@ class Request:
         self.closes = False
         # It was sent on a connection that broke before the reply came.
         self.in_doubt = False
-        self.on_done: list[Callable[[Request], None]] = []
+        self.on_done: list[Callable[[ClientRequest], None]] = []
 
     def finish(self, outcome: Results | Exception) -> None:
         if self.outcome is None:
@@ -60,7 +60,7 @@ class Request:
         return self.outcome
 
 
-class Session:
+class ClientSession:
     """With `is_named` false the frames go outside any session, and nothing is sent twice."""
 
     def __init__(self, is_named: bool = True, cancel_after_ms: int | None = None) -> None:
@@ -73,11 +73,11 @@ class Session:
         self.last_refusal: str | None = None
         self._cancel_after_ms = int(cancel_after_ms or 0)
         self.heartbeat_s = self._cancel_after_ms / 4000
-        self._waiting: deque[Request] = deque()
-        self._in_flight: deque[Request] = deque()
+        self._waiting: deque[ClientRequest] = deque()
+        self._in_flight: deque[ClientRequest] = deque()
         self._commands_in_flight = 0
         # Numbered frames whose seq the engine is not yet known to have used, oldest first.
-        self._unanswered: dict[int, Request] = {}
+        self._unanswered: dict[int, ClientRequest] = {}
         # After a refusal nothing goes out until every reply is in and a pause has passed.
         self._is_rewinding = False
         self._is_forgotten = False
@@ -91,18 +91,18 @@ class Session:
     def is_waiting(self) -> bool:
         return bool(self._in_flight)
 
-    def submit(self, request: Request) -> None:
+    def submit(self, request: ClientRequest) -> None:
         if len(self._waiting) >= _MAX_WAITING_FRAMES:
             self._waiting = deque(each for each in self._waiting if each.outcome is None or each.seq)
             if len(self._waiting) >= _MAX_WAITING_FRAMES:
                 raise Refusal("overloaded", f"the client already has {_MAX_WAITING_FRAMES} frames waiting to be sent")
         self._waiting.append(request)
 
-    def submit_own(self, request: Request) -> None:
+    def submit_own(self, request: ClientRequest) -> None:
         """For the client's own few requests, which are never turned away."""
         self._waiting.append(request)
 
-    def may_have_applied(self, request: Request) -> bool:
+    def may_have_applied(self, request: ClientRequest) -> bool:
         return request.in_doubt or request in self._in_flight
 
     def outgoing(self, now: float) -> Iterator[bytes]:
@@ -110,7 +110,7 @@ class Session:
         if self._is_rewinding or now < self._resume_at:
             return
         if (beat_at := self._next_heartbeat()) is not None and now >= beat_at:
-            self._waiting.append(Request(Batch()))
+            self._waiting.append(ClientRequest(Batch()))
         while self._waiting and self._has_room(self._waiting[0]):
             request = self._waiting.popleft()
             sections = _sections_of(request)
@@ -172,7 +172,7 @@ class Session:
     def _next_heartbeat(self) -> float | None:
         return self._sent_at + self.heartbeat_s if self.heartbeat_s and not self._waiting else None
 
-    def _has_room(self, request: Request) -> bool:
+    def _has_room(self, request: ClientRequest) -> bool:
         if not self._in_flight:
             return True
         oldest = next(iter(self._unanswered), self.last_seq + 1)
@@ -182,7 +182,7 @@ class Session:
             and self._commands_in_flight + len(request.batch) <= WINDOW_COMMANDS
         )
 
-    def _refused(self, request: Request, refused: FrameRefused) -> None:
+    def _refused(self, request: ClientRequest, refused: FrameRefused) -> None:
         refusal = Refusal(refused.code, refused.message)
         if not request.seq:
             request.finish(refusal)
@@ -223,19 +223,19 @@ class Session:
         self.last_seq = 0
 
 
-def is_far_ahead(requests: deque[Request]) -> bool:
+def is_far_ahead(requests: deque[ClientRequest]) -> bool:
     """Whether a pipeline has enough on its way to fill the window."""
     return len(requests) >= WINDOW_FRAMES or sum(len(request.batch) for request in requests) >= WINDOW_COMMANDS
 
 
-def _refuse(request: Request, refusal: Refusal) -> None:
+def _refuse(request: ClientRequest, refusal: Refusal) -> None:
     if request.in_doubt:
         request.finish(Unanswered(f"the engine refused a frame sent again ({refusal})", outcome_unknown=True))
     else:
         request.finish(refusal)
 
 
-def _sections_of(request: Request) -> list[bytes]:
+def _sections_of(request: ClientRequest) -> list[bytes]:
     """A request that was refused or given up has none: an empty frame uses up its seq, so later ones can follow."""
     if request.outcome is None:
         try:

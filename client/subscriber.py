@@ -10,17 +10,17 @@ from typing import Self
 import zmq
 
 from ..protocol.commands.fields import read_symbol
-from ..protocol.refusal import Refusal
 from ..protocol.commands.scalars import built_in
+from ..protocol.refusal import Refusal
 from ..protocol.topics import HEARTBEAT_TOPIC
 from ..protocol.zeromq import has_input
 from .batch import Batch
 from .confirmation import Confirmations
+from .connection import Socket, connect, endpoints_of, open_socket, wait_for
 from .core import DEFAULT_ADDRESS, Core, seconds_until
 from .keyfile import KeyFile, KeySource
-from .connection import Socket, connect, endpoints_of, open_socket, wait_for
 from .mirror import Event, LocalBook, Mirror
-from .session import Request
+from .session import ClientRequest
 
 DEFAULT_FEED = "tcp://127.0.0.1:5556"
 _CHANNELS = ("trades", "bbo", "depth", "orders", "status")
@@ -54,7 +54,7 @@ class _Follower:
         self._turn_at = 0.0
         self._feed_address = feed
         self._must_redial = False
-        self._key_check = Request(Batch())
+        self._key_check = ClientRequest(Batch())
         self._key_check_at = (
             time.monotonic() + _KEY_CHECK_S if isinstance(self._core.link.credentials, KeyFile) else None
         )
@@ -112,7 +112,7 @@ class _Follower:
         if self._key_check_at is not None and now >= self._key_check_at:
             self._key_check_at = now + _KEY_CHECK_S
             if self._core.link.is_up:
-                self._key_check = self._core.submit(Request(Batch()))
+                self._key_check = self._core.submit(ClientRequest(Batch()))
         due_s = self._core.turn()
         if self._patient_until is not None and not self._core.link.is_up:
             # The feed's connection has most likely broken too.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import msgspec
 from nats.js import JetStreamContext
 
-from ..runtime.link import Fatal
+from ..runtime.errors import Fatal
 from ..storage.disk import decoded
 from .bus import T
 from .requests import find, follow, state_of

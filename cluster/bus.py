@@ -17,7 +17,7 @@ from nats.aio.client import Client
 from nats.js import JetStreamContext
 from nats.js.errors import ServiceUnavailableError
 
-from ..runtime.link import Fatal
+from ..runtime.errors import Fatal
 from ..runtime.log_events import event
 from .credentials import read_credentials
 from .settings import ClusterSettings

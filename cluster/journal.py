@@ -9,7 +9,7 @@ import msgspec
 from nats.js import JetStreamContext
 from nats.js.api import RawStreamMsg
 
-from ..runtime.loop import Outcome, Task
+from ..runtime.loop import OnFinished, Task
 from ..storage.disk import Damage, decoded
 from ..storage.segment import Block, Entry
 from . import records
@@ -28,7 +28,7 @@ _decode = msgspec.msgpack.Decoder(Block).decode
 class StreamJournal:
     """Opening it fences the earlier writers. One block holds all that was appended while the last was on its way."""
 
-    def __init__(self, bus: Bus, background: Callable[[Task, Outcome], None], epoch: int, start: int = 0) -> None:
+    def __init__(self, bus: Bus, background: Callable[[Task, OnFinished], None], epoch: int, start: int = 0) -> None:
         self._bus = bus
         self._background = background
         self._stream = Names(bus.settings).journal

@@ -9,7 +9,7 @@ from pathlib import Path
 from nats.js import JetStreamContext
 
 from ..gateway.auth import key_store
-from ..runtime.link import Fatal
+from ..runtime.errors import Fatal
 from ..storage.disk import Damage, LocalDisk, is_present, write_whole
 from .bucket import Bucket, Value
 from .bus import Bus

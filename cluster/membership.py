@@ -12,7 +12,7 @@ from pathlib import Path
 import zmq
 from nats.js import JetStreamContext
 
-from ..runtime.link import Fatal
+from ..runtime.errors import Fatal
 from .bucket import Bucket, Value
 from .bus import Bus
 from .keys import KeyMirror

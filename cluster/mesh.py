@@ -8,18 +8,19 @@ from pathlib import Path
 import zmq
 from zmq.utils import z85
 
-from ..gateway.connection_limit import Capacity, Turnstile
+from ..gateway.connection_limit import ConnectionLimit, ZmqConnectionLimit
 from ..protocol.limits import MAX_CONNECTIONS
-from ..runtime.link import TICK_SECONDS, Fatal
-from ..runtime.mesh import Mesh, Outlets
-from ..runtime.messages import SUPERVISOR
-from ..runtime.streams import QUEUED_PACKETS, Poller
 from ..protocol.zeromq import NOBLOCK, SNDMORE, has_input, new_context
+from ..runtime.errors import Fatal
+from ..runtime.mesh import Mesh, PacketWriters
+from ..runtime.messages import SUPERVISOR
+from ..runtime.node import TICK_SECONDS
+from ..runtime.streams import QUEUED_PACKETS, Poller
 from .term import Seat, supervisor_of
 
 _ZAP_ADDRESS = "inproc://zeromq.zap.01"
 # A life is the term's number above this many bits of the host's milliseconds. In a term, a name stays on one host.
-_LIFE_BITS = 40
+_INCARNATION_BITS = 40
 _PACKETS_AT_ONCE = 256
 
 
@@ -35,9 +36,9 @@ class ClusterMesh(Mesh):
     def take(self, seat: Seat) -> None:
         """Begin a term. Nothing that was sent in the last is delivered."""
         self.seat = seat
-        self.life = seat.term.number << _LIFE_BITS | time.monotonic_ns() // 10**6
+        self.incarnation = seat.term.number << _INCARNATION_BITS | time.monotonic_ns() // 10**6
         self._routes: dict[str, tuple[zmq.Socket[bytes], bytes] | None] = {}
-        self._outlets.clear()
+        self._writers.clear()
         while self._nodes:
             self._nodes.popitem()[1].close()
 
@@ -63,12 +64,12 @@ class ClusterMesh(Mesh):
             return None
         if node not in self._nodes:
             address = next(member.address for member in seat.term.members if member.name == node)
-            outlet = self._nodes[node] = self._context.socket(zmq.PUSH)
-            outlet.sndhwm, outlet.reconnect_ivl, outlet.reconnect_ivl_max = QUEUED_PACKETS, 20, 200
-            outlet.ipv6 = "[" in address
-            outlet.curve_secretkey = seat.secret_key
-            outlet.curve_publickey = outlet.curve_serverkey = zmq.curve_public(seat.secret_key)
-            outlet.connect(f"tcp://{address}")
+            writer = self._nodes[node] = self._context.socket(zmq.PUSH)
+            writer.sndhwm, writer.reconnect_ivl, writer.reconnect_ivl_max = QUEUED_PACKETS, 20, 200
+            writer.ipv6 = "[" in address
+            writer.curve_secretkey = seat.secret_key
+            writer.curve_publickey = writer.curve_serverkey = zmq.curve_public(seat.secret_key)
+            writer.connect(f"tcp://{address}")
         return self._nodes[node], f"{seat.term.number} {SUPERVISOR if peer == supervisor_of(node) else peer}".encode()
 
 
@@ -85,7 +86,7 @@ class Relay:
         self._inlet.ipv6 = "[" in listen
         # A host that has died never closes its connections.
         self._inlet.tcp_keepalive = 1
-        self._turnstile = Turnstile(self._inlet, Capacity("node", MAX_CONNECTIONS))
+        self._limiter = ZmqConnectionLimit(self._inlet, ConnectionLimit("node", MAX_CONNECTIONS))
         try:
             self._inlet.bind(f"tcp://{listen}")
         except zmq.ZMQError as error:
@@ -94,26 +95,26 @@ class Relay:
         self._term = b""
         self._switching = threading.Lock()
         self._poller = Poller()
-        self._outlets = Outlets(folder, self._poller)
+        self._writers = PacketWriters(folder, self._poller)
         threading.Thread(target=self._run, daemon=True).start()
 
     def switch(self, term: int) -> None:
         """From now on only this term's packets are delivered."""
         with self._switching:
             self._term = b"%d" % term
-            self._outlets.clear()
+            self._writers.clear()
 
     def _run(self) -> None:
         # Their descriptors signal only a change, so all are asked at each turn.
-        sockets = self._zap, self._inlet, self._turnstile.events
+        sockets = self._zap, self._inlet, self._limiter.events
         for socket in sockets:
             self._poller.watch(socket.FD, lambda: None)
         while True:
-            self._turnstile.count()
+            self._limiter.count()
             with self._switching:
                 self._answer_handshake()
                 self._pass_on()
-                self._outlets.redial()
+                self._writers.redial()
             ready = self._poller.wait(0 if any(map(has_input, sockets)) else TICK_SECONDS)
             with self._switching:
                 self._poller.call_back(ready)
@@ -131,4 +132,4 @@ class Relay:
             label, packet = self._inlet.recv(), self._inlet.recv()
             term, name = label.split(b" ", 1)
             if term == self._term:
-                self._outlets.send(name.decode(), packet)
+                self._writers.send(name.decode(), packet)

@@ -7,7 +7,7 @@ import struct
 import zlib
 from typing import NamedTuple
 
-from ..runtime.link import Fatal
+from ..runtime.errors import Fatal
 from ..storage.disk import FORMAT_VERSION, Damage
 
 _HEAD = struct.Struct("<HBQQI")
@@ -16,7 +16,7 @@ _CHECKSUM = struct.Struct("<I")
 MARK, PART, END = range(3)
 
 
-class Record(NamedTuple):
+class StreamRecord(NamedTuple):
     kind: int
     # The life of the scheduler that wrote it.
     epoch: int
@@ -34,10 +34,10 @@ def checksum_of(data: bytes) -> int:
     return int.from_bytes(data[-_CHECKSUM.size :], "little")
 
 
-def decode(data: bytes, where: str) -> Record:
+def decode(data: bytes, where: str) -> StreamRecord:
     if len(data) < _HEAD.size + _CHECKSUM.size or zlib.crc32(data[: -_CHECKSUM.size]) != checksum_of(data):
         raise Damage(f"{where} is damaged: its checksum is wrong")
     version, kind, epoch, last, previous = _HEAD.unpack_from(data)
     if version > FORMAT_VERSION:
         raise Fatal(f"{where} has format {version}, from a later Shardbook; this one reads {FORMAT_VERSION}")
-    return Record(kind, epoch, last, previous, data[_HEAD.size : -_CHECKSUM.size])
+    return StreamRecord(kind, epoch, last, previous, data[_HEAD.size : -_CHECKSUM.size])

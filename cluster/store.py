@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Callable
 from pathlib import Path
 
-from ..runtime.loop import Outcome, Task
+from ..runtime.loop import OnFinished, Task
 from ..scheduler.settings import StoreSettings
 from ..scheduler.store import Store
 from ..storage import snapshot
@@ -23,7 +23,7 @@ class ClusterStore(Store):
         bus: Bus,
         epoch: int,
         spool: Path,
-        background: Callable[[Task, Outcome], None],
+        background: Callable[[Task, OnFinished], None],
         settings: StoreSettings,
         shards: set[int] | None,
     ) -> None:

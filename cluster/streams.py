@@ -11,7 +11,7 @@ from nats.js import JetStreamContext
 from nats.js.api import DiscardPolicy
 from nats.js.errors import APIError, NotFoundError
 
-from ..runtime.link import Fatal
+from ..runtime.errors import Fatal
 from ..runtime.log_events import event
 from .bus import Bus
 from .requests import state_of

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from ..gateway.auth import key_store
-from ..runtime.link import Fatal
+from ..runtime.errors import Fatal
 from ..storage import snapshot
 from ..storage.disk import Damage, Disk, LocalDisk, is_present, sync_folder, write_whole
 from ..storage.journal import FileJournal, Journal

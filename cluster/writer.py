@@ -12,7 +12,7 @@ from nats.js import JetStreamContext
 from ..storage.disk import Damage
 from . import records
 from .bus import Bus, Unsettled
-from .records import END, MARK, PART, Record
+from .records import END, MARK, PART, StreamRecord
 from .requests import after, find, publish_if, state_of
 from .streams import PIECE_BYTES, Names
 from .term import IMPORTING
@@ -49,7 +49,7 @@ class Writer:
             if newest is None:
                 if state.last_seq and self._epoch != IMPORTING:
                     raise Damage(f"stream {self._stream} has been emptied; restore it from a backup")
-                data = Record(MARK, self._epoch, start, 0).encode()
+                data = StreamRecord(MARK, self._epoch, start, 0).encode()
                 seq = await publish_if(js, cut_subject(self._stream, start), data, after(state.last_seq))
                 self.last = start
                 continue
@@ -58,7 +58,7 @@ class Writer:
                 raise Deposed
             if (newest.seq or 0) < state.last_seq:
                 raise Unsettled(f"message {state.last_seq} of stream {self._stream} is missing")
-            data = Record(MARK, self._epoch, record.last, records.checksum_of(newest.data or b"")).encode()
+            data = StreamRecord(MARK, self._epoch, record.last, records.checksum_of(newest.data or b"")).encode()
             seq = await publish_if(js, subject, data, after(newest.seq or 0))
             self.last = record.last
         self.seq, self._checksum = seq, records.checksum_of(data)
@@ -82,7 +82,7 @@ class Writer:
     async def _write(self, subject: str, kind: int, last: int, body: bytes = b"") -> None:
         if self._is_deposed:
             raise Deposed
-        data = Record(kind, self._epoch, last, self._checksum, body).encode()
+        data = StreamRecord(kind, self._epoch, last, self._checksum, body).encode()
         await self._bus.persist(partial(self._publish, subject, data))
         self.last, self._checksum = last, records.checksum_of(data)
         self.seq += 1

@@ -12,6 +12,6 @@ USER shardbook
 VOLUME /var/lib/shardbook
 EXPOSE 5555 5556 5557 8080
 ENTRYPOINT ["shardbook"]
-# These doors need a key first: docker run --volume ... shardbook keys add ACCOUNT --data /var/lib/shardbook
+# These endpoints need a key first: docker run --volume ... shardbook keys add ACCOUNT --data /var/lib/shardbook
 CMD ["serve", "--data", "/var/lib/shardbook", \
      "--orders", "tcp://0.0.0.0:5555", "--feed", "tcp://0.0.0.0:5556", "--http", "0.0.0.0:8080"]

@@ -1,1 +1,4 @@
-"""The engine inside the caller's process, with no sockets: for simulation, backtests and replay."""
+"""The engine inside the caller's process, with no sockets: for simulation, backtests and replay.
+
+It may import `shard`, what that may, and `client`.
+"""

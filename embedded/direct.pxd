@@ -2,30 +2,30 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from ..protocol cimport codes
-from ..protocol.commands.record cimport Ticket
+from ..protocol.commands.record cimport CommandRecord
 from ..shard.book.account cimport Account
 from ..shard.book.book cimport Book
-from ..shard.book.records cimport Order
+from ..shard.book.records cimport BookOrder
 from ..shard.commands.matcher cimport Matcher
-from .result_builder cimport Typist
-from .lock cimport Turns
+from .result_builder cimport ResultBuilder
+from .lock cimport EngineLock
 
 @cython.final
 cdef class _Counter:
     cdef Book book
     cdef object symbol
-    cdef Typist typist
+    cdef ResultBuilder result_builder
     cdef Account usual
 
 @cython.final
 cdef class Direct:
     cdef public int64_t now
     cdef public bint is_open
-    cdef readonly Turns turns
+    cdef readonly EngineLock lock
     cdef _Counter _last
     cdef object _find_book, _keep
     cdef Matcher _matcher
-    cdef Ticket _ticket
+    cdef CommandRecord _record
     cdef dict _counters
 
     cdef limit(self, symbol, side, quantity, price, client_id, account)
@@ -36,4 +36,4 @@ cdef class Direct:
     @cython.locals(name=bytes)
     cdef _serve(self, _Counter counter)
 
-cdef _decoded(Book book, Order order, int64_t traded)
+cdef _decoded(Book book, BookOrder order, int64_t traded)

@@ -4,15 +4,15 @@ from collections.abc import Callable
 from typing import Any
 
 from ..protocol import codes, typed
+from ..protocol.commands.record import CommandRecord
 from ..protocol.results.reader import unknown_id
-from ..protocol.commands.record import Ticket
 from ..shard.book.account import Account
 from ..shard.book.book import Book
-from ..shard.book.records import NULL, Order
-from ..shard.market_data.history import History
+from ..shard.book.records import NULL, BookOrder
 from ..shard.commands.matcher import Matcher
-from .result_builder import Typist
-from .lock import Turns
+from ..shard.market_data.history import History
+from .lock import EngineLock
+from .result_builder import ResultBuilder
 
 
 class _Counter:
@@ -22,7 +22,7 @@ class _Counter:
         self.book = book
         # The very object that last named it.
         self.symbol = book.symbol
-        self.typist = Typist(book.symbol, book.units)
+        self.result_builder = ResultBuilder(book.symbol, book.units)
         self.usual: Account = book.orders.account(b"default")
 
 
@@ -33,35 +33,35 @@ class Direct:
         self.now = 0
         # Validators and listeners are served only on the long way.
         self.is_open = True
-        self.turns = Turns()
+        self.lock = EngineLock()
         self._matcher = matcher
         self._find_book, self._keep = find_book, keep
-        self._ticket = Ticket()
+        self._record = CommandRecord()
         self._counters: dict[str, _Counter] = {}
         self._last: _Counter | None = None
 
     def limit(
         self, symbol: str, side: object, quantity: object, price: object, client_id: object, account: object
     ) -> Any:
-        is_locked = self.turns.begin()
+        is_locked = self.lock.begin()
         try:
-            return self._run(symbol) if self._ticket.fill_limit(side, quantity, price, client_id, account) else None
+            return self._run(symbol) if self._record.fill_limit(side, quantity, price, client_id, account) else None
         finally:
-            self.turns.end(is_locked)
+            self.lock.end(is_locked)
 
     def cancel(self, symbol: str, order_id: object, client_id: object, account: object) -> Any:
-        is_locked = self.turns.begin()
+        is_locked = self.lock.begin()
         try:
-            return self._run(symbol) if self._ticket.fill_cancel(symbol, order_id, client_id, account) else None
+            return self._run(symbol) if self._record.fill_cancel(symbol, order_id, client_id, account) else None
         finally:
-            self.turns.end(is_locked)
+            self.lock.end(is_locked)
 
     def call(self, fields: dict[str, object]) -> Any:
-        is_locked = self.turns.begin()
+        is_locked = self.lock.begin()
         try:
-            return self._run(self._ticket.symbol) if self._ticket.fill(fields) else None
+            return self._run(self._record.symbol) if self._record.fill(fields) else None
         finally:
-            self.turns.end(is_locked)
+            self.lock.end(is_locked)
 
     def _run(self, symbol: object) -> Any:
         if self._last is None or self._last.symbol is not symbol:
@@ -79,21 +79,21 @@ class Direct:
         return counter
 
     def _serve(self, counter: _Counter) -> Any:
-        book, ticket = counter.book, self._ticket
+        book, record = counter.book, self._record
         # Whatever fell due was done when the clock moved.
         book.log.now = max(book.log.now, self.now)
         self._matcher.book = book
-        if ticket.account is None and not counter.usual.is_known:
+        if record.account is None and not counter.usual.is_known:
             counter.usual = book.orders.account(b"default")
-        account = counter.usual if ticket.account is None else book.orders.account(ticket.account)
-        name = ticket.name if ticket.flags & codes.ID_KIND == codes.TEXT_ID else None
+        account = counter.usual if record.account is None else book.orders.account(record.account)
+        name = record.name if record.flags & codes.ID_KIND == codes.TEXT_ID else None
         traded = book.log.trades.last
-        order = self._matcher.apply(account, ticket.head(), ticket.identity, name, ticket.price, ticket.quantity)
+        order = self._matcher.apply(account, record.head(), record.identity, name, record.price, record.quantity)
         if order is NULL:
-            raise unknown_id(book.symbol, ticket.flags & codes.ID_KIND, ticket.identity, name)
-        if counter.typist.units is not book.units:
-            counter.typist = Typist(book.symbol, book.units)
-        result = _decoded(book, order, traded) if order.terms else counter.typist.outcome(book, order, traded)
+            raise unknown_id(book.symbol, record.flags & codes.ID_KIND, record.identity, name)
+        if counter.result_builder.units is not book.units:
+            counter.result_builder = ResultBuilder(book.symbol, book.units)
+        result = _decoded(book, order, traded) if order.terms else counter.result_builder.outcome(book, order, traded)
         if book.stops is not None:
             book.run_stops()
         book.forget()
@@ -102,7 +102,7 @@ class Direct:
         return result
 
 
-def _decoded(book: Book, order: Order, traded: int) -> Any:
+def _decoded(book: Book, order: BookOrder, traded: int) -> Any:
     history = History(book)
     trades = history.trades(traded + 1, book.log.trades.last)
     return typed.decode_result(b'{"ok":true,"order":%b,"trades":%b}' % (history.order(order), trades))

@@ -29,7 +29,7 @@ class Engine(Calls[Result, Depth, dict[str, Any]]):
         # Uncompiled, a KeyboardInterrupt between two of the short way's lines could leave its lock held for good.
         self._direct = self._runner.direct if _WHY_UNCOMPILED is None else None
         # Reentrant, because listeners run inside a call and may make calls of their own.
-        self._lock = threading.RLock() if self._direct is None else self._direct.turns
+        self._lock = threading.RLock() if self._direct is None else self._direct.lock
 
     @property
     def now(self) -> int:

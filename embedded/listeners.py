@@ -9,9 +9,9 @@ from typing import Any
 import msgspec
 
 from ..protocol.commands.fields import choice, read_symbol, read_text
-from ..runtime.messages import Interest, Publication
 from ..protocol.typed import Report, Result, Trade
-from ..shard.market_data.publisher import CHANNELS, Audience
+from ..runtime.messages import Interest, Publication
+from ..shard.market_data.publisher import CHANNELS, Subscribers
 from .runner import Runner
 
 Listener = Callable[[Any], object]
@@ -97,11 +97,11 @@ class Listeners:
     def _announce(self) -> None:
         feeds = [each for each in self._subscriptions if each.channel != "reports"]
         topics = [f"{each.channel}|{f'{each.symbol}|' if each.symbol else ''}".encode() for each in feeds]
-        audience = Audience(Interest(topics, []))
+        subscribers = Subscribers(Interest(topics, []))
         if len(feeds) < len(self._subscriptions):
             # Every account's reports, which then come in the order that they happened.
-            audience.accounts, audience.is_empty = None, False
-        self._runner.listen(audience, self._hear if self._subscriptions else None)
+            subscribers.accounts, subscribers.is_empty = None, False
+        self._runner.listen(subscribers, self._hear if self._subscriptions else None)
 
     def _hear(self, publication: Publication) -> None:
         payloads = publication.feeds | {"reports": b"[%b]" % b",".join(publication.reports.values())}

@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t
 from ..protocol cimport intrinsics
 
 @cython.final
-cdef class Turns:
+cdef class EngineLock:
     cdef object _lock
     cdef int64_t _wanting, _unlocked
 

@@ -8,7 +8,7 @@ from ..protocol import intrinsics
 _POLL_SECONDS = 0.0001
 
 
-class Turns:
+class EngineLock:
     """`with` takes a real lock. `begin` goes without one if it can, for a turn that is short and waits for nothing."""
 
     def __init__(self) -> None:

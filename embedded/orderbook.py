@@ -7,9 +7,9 @@ from typing import Any, Self
 from ..client.calls import Amount
 from ..protocol import codes
 from ..protocol.commands.command import OPS
-from ..protocol.decimals import plain
 from ..protocol.commands.fields import read_symbol
 from ..protocol.commands.ignored import NO_EFFECT
+from ..protocol.decimals import plain
 from ..protocol.typed import Depth, Result
 from .engine import Engine, Time
 from .everyday import Everyday
@@ -115,7 +115,7 @@ class OrderBook(Everyday):
     def __len__(self) -> int:
         """The live orders of all accounts."""
         with self.engine._lock:
-            book = self.engine._runner.venue.books.get(self.symbol)
+            book = self.engine._runner.book_set.books.get(self.symbol)
             return 0 if book is None else book.orders.live_count
 
     def __str__(self) -> str:
@@ -127,7 +127,7 @@ class OrderBook(Everyday):
     def _best(self, side: int) -> Decimal | None:
         """Strategies ask at every step, so this does without a query."""
         with self.engine._lock:
-            book = self.engine._runner.venue.books.get(self.symbol)
+            book = self.engine._runner.book_set.books.get(self.symbol)
             if book is None or not (levels := book.side(side).shown_levels(1)):
                 return None
             return Decimal(plain(book.units.tick.value(levels[0][0])))

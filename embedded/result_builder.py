@@ -7,12 +7,12 @@ from typing import Any
 
 import msgspec
 
-from ..protocol import codes, typed, intrinsics
+from ..protocol import codes, intrinsics, typed
 from ..protocol.buffer import Buffer
 from ..protocol.units import Step, Units
 from ..shard.book.book import Book
 from ..shard.book.order import head_of
-from ..shard.book.records import Order
+from ..shard.book.records import BookOrder
 
 try:
     import cython
@@ -41,7 +41,7 @@ class _Decimals:
         return value
 
 
-class Typist:
+class ResultBuilder:
     """Makes the objects of one book's results, for as long as it has these units."""
 
     def __init__(self, symbol: str, units: Units) -> None:
@@ -53,22 +53,22 @@ class Typist:
     def order_id(self, number: int) -> str:
         return intrinsics.numbered(self._order_prefix, number)
 
-    def outcome(self, book: Book, order: Order, traded: int) -> "Outcome":
+    def outcome(self, book: Book, order: BookOrder, traded: int) -> "LazyResult":
         """An order that has no terms, as it stands, with the book's trades after number `traded`."""
         copy: _OrderCopy = _OrderCopy.__new__(_OrderCopy)
-        copy._typist, copy._head, copy._number = self, head_of(order), order.number
+        copy._result_builder, copy._head, copy._number = self, head_of(order), order.number
         copy._client_id, copy._name = order.client_id, book.extras.name(order.client_id)
         copy._price, copy._remaining, copy._filled = order.price, order.remaining, order.filled
-        outcome: Outcome = Outcome.__new__(Outcome)
+        outcome: LazyResult = LazyResult.__new__(LazyResult)
         outcome._made = copy._made = None
         outcome._order, outcome._trades = copy, []
         for seq in range(traded + 1, book.log.trades.last + 1):
             outcome._trades.append(self._trade(book, seq, order))
         return outcome
 
-    def _trade(self, book: Book, seq: int, taker: Order) -> typed.Trade:
-        tape = book.log.trades
-        price, quantity = tape.read(seq, codes.TRADE_PRICE), tape.read(seq, codes.TRADE_QUANTITY)
+    def _trade(self, book: Book, seq: int, taker: BookOrder) -> typed.Trade:
+        ring_buffer = book.log.trades
+        price, quantity = ring_buffer.read(seq, codes.TRADE_PRICE), ring_buffer.read(seq, codes.TRADE_QUANTITY)
         maker_fee = taker_fee = _NO_FEE
         if self.units.has_fees:
             fees = self.units.fees(price, quantity, book.log.trade_flags(price))
@@ -80,7 +80,7 @@ class Typist:
             price=self.prices.of(price),
             quantity=self.quantities.of(quantity),
             aggressor_side="buy" if taker.side == codes.BUY else "sell",
-            maker_order_id=self.order_id(tape.read(seq, codes.TRADE_MAKER)),
+            maker_order_id=self.order_id(ring_buffer.read(seq, codes.TRADE_MAKER)),
             taker_order_id=self.order_id(taker.number),
             maker_fee=maker_fee,
             taker_fee=taker_fee,
@@ -136,7 +136,7 @@ class _StandIn:
 
 @cython.no_gc
 @cython.cclass
-class Outcome(_StandIn):
+class LazyResult(_StandIn):
     __slots__ = ("_order", "_trades")
     _order: "_OrderCopy"
     _trades: list[typed.Trade]
@@ -160,8 +160,8 @@ class Outcome(_StandIn):
 @cython.no_gc
 @cython.cclass
 class _OrderCopy(_StandIn):
-    __slots__ = ("_typist", "_head", "_number", "_client_id", "_name", "_price", "_remaining", "_filled")
-    _typist: Typist
+    __slots__ = ("_result_builder", "_head", "_number", "_client_id", "_name", "_price", "_remaining", "_filled")
+    _result_builder: ResultBuilder
     _head: int
     _number: int
     _client_id: int
@@ -172,29 +172,32 @@ class _OrderCopy(_StandIn):
 
     @property
     def order_id(self) -> str:
-        return self._typist.order_id(self._number)
+        return self._result_builder.order_id(self._number)
 
     @property
     def status(self) -> str:
         return codes.STATUSES[intrinsics.byte_of(self._head, codes.RESULT_STATUS)]
 
     def _make(self) -> Any:
-        typist, head = self._typist, self._head
-        order_type, status = intrinsics.byte_of(head, codes.RESULT_ORDER_TYPE), intrinsics.byte_of(head, codes.RESULT_STATUS)
+        result_builder, head = self._result_builder, self._head
+        order_type, status = (
+            intrinsics.byte_of(head, codes.RESULT_ORDER_TYPE),
+            intrinsics.byte_of(head, codes.RESULT_STATUS),
+        )
         options = intrinsics.byte_of(head, codes.RESULT_FLAGS)
         client_order_id = None if self._name is None else self._name.decode()
         return typed.Order(
             order_id=self.order_id,
             client_order_id=f"{self._client_id}" if self._client_id >= 0 else client_order_id,
-            symbol=typist.symbol,
+            symbol=result_builder.symbol,
             side=codes.SIDES[intrinsics.byte_of(head, codes.RESULT_SIDE)],
             order_type=codes.ORDER_TYPES[order_type],
             status=self.status,
             reason=codes.REASONS[intrinsics.byte_of(head, codes.RESULT_REASON)] or None,
-            price=typist.prices.of(self._price) if codes.PRICED_TYPES >> order_type & 1 else None,
-            quantity=typist.quantities.of(self._filled + self._remaining),
-            filled_quantity=typist.quantities.of(self._filled),
-            remaining_quantity=typist.quantities.of(self._remaining if status < codes.FILLED else 0),
+            price=result_builder.prices.of(self._price) if codes.PRICED_TYPES >> order_type & 1 else None,
+            quantity=result_builder.quantities.of(self._filled + self._remaining),
+            filled_quantity=result_builder.quantities.of(self._filled),
+            remaining_quantity=result_builder.quantities.of(self._remaining if status < codes.FILLED else 0),
             post_only=options & codes.POST_ONLY != 0,
             hidden=options & codes.HIDDEN != 0,
             stp=codes.STP_MODES[options >> codes.STP_SHIFT],

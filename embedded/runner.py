@@ -1,21 +1,29 @@
-"""Runs commands on books in this process, by the same intake and venue as the engine's injectors and shards."""
+"""Runs commands on books in this process, by the same intake and book set as the engine's injectors and shards."""
 
 from collections.abc import Callable, Iterable, Sequence
 
 import msgspec
 
-from ..protocol.commands.parsed_frame import ANSWERED, FOR_BOOK, FOR_EVERY_BOOK, Batch, Section, add_up, section_of
 from ..protocol.commands.command import Command, Validator, decode_command, parse
 from ..protocol.commands.fields import read_time
+from ..protocol.commands.frame_parser import FrameParser
 from ..protocol.commands.ignored import with_ignored
-from ..protocol.commands.frame_parser import Intake
-from ..runtime.messages import Job, Publication
-from ..protocol.packed.builder import Lane, interleave
-from ..protocol.refusal import Refusal, invalid
+from ..protocol.commands.parsed_frame import (
+    ANSWERED,
+    FOR_BOOK,
+    FOR_EVERY_BOOK,
+    ParsedFrame,
+    Section,
+    add_up,
+    section_of,
+)
+from ..protocol.commands.record import CommandRecord
 from ..protocol.commands.scalars import built_in
-from ..protocol.commands.record import Ticket
-from ..shard.market_data.publisher import Audience
-from ..shard.book_set import Venue
+from ..protocol.packed.builder import SectionBuilder, interleave
+from ..protocol.refusal import Refusal, invalid
+from ..runtime.messages import Job, Publication
+from ..shard.book_set import BookSet
+from ..shard.market_data.publisher import Subscribers
 from .direct import Direct
 
 _TICK = section_of(Command("clock"))
@@ -27,21 +35,21 @@ class Runner:
     """Its clock starts at 0 and moves only by a command's `timestamp`, so the same commands give the same results."""
 
     def __init__(self, validators: Sequence[Validator] = ()) -> None:
-        self.venue = Venue()
-        self.direct = Direct(self.venue.matcher, self.venue.books.get, self.venue.keep)
-        self._intake = Intake(validators)
+        self.book_set = BookSet()
+        self.direct = Direct(self.book_set.matcher, self.book_set.books.get, self.book_set.keep)
+        self._frame_parser = FrameParser(validators)
         self._has_validators = bool(validators)
         self.direct.is_open = not validators
-        self._ticket = Ticket()
+        self._record = CommandRecord()
         self._listener: Callable[[Publication], None] | None = None
 
     @property
     def now(self) -> int:
         return self.direct.now
 
-    def listen(self, audience: Audience, listener: Callable[[Publication], None] | None) -> None:
+    def listen(self, subscribers: Subscribers, listener: Callable[[Publication], None] | None) -> None:
         """Publications then come in the order of the commands that caused them, across symbols too."""
-        self.venue.audience = audience
+        self.book_set.subscribers = subscribers
         self._listener = listener
         self.direct.is_open = listener is None and not self._has_validators
 
@@ -70,9 +78,9 @@ class Runner:
 
     def advance(self, now: int) -> None:
         """Move the clock, letting each book do what falls due on the way at its own time."""
-        while (deadline := self.venue.next_deadline()) is not None and deadline <= now:
+        while (deadline := self.book_set.next_deadline()) is not None and deadline <= now:
             self.direct.now = max(self.now, deadline)
-            for symbol in self.venue.due(self.now):
+            for symbol in self.book_set.due(self.now):
                 self._run_job(symbol, _TICK, b"")
         self.direct.now = max(self.now, now)
 
@@ -87,7 +95,7 @@ class Runner:
                 return clock
             if timestamp is not None:
                 now = read_time("timestamp", timestamp)
-                if not self._ticket.fill(rest):
+                if not self._record.fill(rest):
                     parse(rest)
                 self.advance(now)
         except Refusal as refusal:
@@ -96,22 +104,22 @@ class Runner:
 
     def _run_plain(self, fields: object) -> bytes | None:
         """Spares an everyday command for a known book the making of a batch. None if it is not one."""
-        ticket = self._ticket
-        if self._has_validators or type(fields) is not dict or not ticket.fill(fields):
+        record = self._record
+        if self._has_validators or type(fields) is not dict or not record.fill(fields):
             return None
-        if type(ticket.symbol) is not str or self.venue.books.get(ticket.symbol) is None:
+        if type(record.symbol) is not str or self.book_set.books.get(record.symbol) is None:
             return None
-        lane = Lane(ticket.symbol, 0)
-        lane.add_ticket(ticket)
-        return self._run_job(lane.symbol, lane.finish(), b"default")
+        builder = SectionBuilder(record.symbol, 0)
+        builder.add_record(record)
+        return self._run_job(builder.symbol, builder.finish(), b"default")
 
     def _run_batch(self, commands: list[object]) -> list[bytes]:
         if len(commands) == 1 and (result := self._run_plain(commands[0])):
             return [result]
-        batch = self._intake.read_commands(commands)
+        batch = self._frame_parser.read_commands(commands)
         return interleave(batch.order, [self._run_section(batch, each).split(b"\n") for each in batch.sections])
 
-    def _run_section(self, batch: Batch, section: Section) -> bytes:
+    def _run_section(self, batch: ParsedFrame, section: Section) -> bytes:
         if section.kind == FOR_BOOK:
             return self._run_job(section.symbol, section.data, batch.account)
         if section.kind == ANSWERED:
@@ -119,18 +127,18 @@ class Runner:
         command = decode_command(section.data)
         return with_ignored(self._run_wide(batch, section, command), command.ignored)
 
-    def _run_wide(self, batch: Batch, section: Section, command: Command) -> bytes:
+    def _run_wide(self, batch: ParsedFrame, section: Section, command: Command) -> bytes:
         if section.kind == FOR_EVERY_BOOK:
             data = section_of(command)
-            symbols = sorted(book.symbol for book in self.venue.books)
+            symbols = sorted(book.symbol for book in self.book_set.books)
             return add_up(command.op, [self._run_job(symbol, data, batch.account) for symbol in symbols])
         if command.op == "status":
-            symbols = sorted(book.symbol for book in self.venue.books)
+            symbols = sorted(book.symbol for book in self.book_set.books)
             return msgspec.json.encode({"ok": True, "shards": [], "injectors": [], "symbols": symbols})
         return invalid(f"op {command.op} needs a running engine")._as_json()
 
     def _run_job(self, symbol: str, data: bytes, account: bytes) -> bytes:
-        done = self.venue.run(Job(0, symbol, data, self.now, account, as_json=True))
+        done = self.book_set.run(Job(0, symbol, data, self.now, account, as_json=True))
         if self._listener is not None:
             for publication in done.publications:
                 self._listener(publication)

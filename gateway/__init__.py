@@ -1,1 +1,4 @@
-"""The edge: the ZeroMQ doors, and the injectors that parse what comes through them."""
+"""The edge: the process that owns the ZeroMQ endpoints, the injectors, and the HTTP and FIX adapters.
+
+It may import `client`, `storage`, `runtime` and `protocol`, and so does each folder in it.
+"""

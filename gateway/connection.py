@@ -30,7 +30,7 @@ class Gone(Exception):
     """The connection has closed."""
 
 
-class Front(Protocol):
+class Sockets(Protocol):
     def reply(self, route: Route, frame: bytes) -> Callable[[], bool] | None:
         """Send, or raise Blocked or Gone. For a large frame, returns a test of whether it has left memory."""
 
@@ -99,13 +99,13 @@ class Connection:
             self._awaited -= 1
             self.queue.append(outgoing)
 
-    def drain(self, front: Front) -> bool:
+    def drain(self, sockets: Sockets) -> bool:
         """Send what is ready. False if the socket must be tried again later."""
         while self._leaving and self._leaving[0][0]():
             self.unread_bytes -= self._leaving.popleft()[1]
         while self.queue and (frame := (outgoing := self.queue[0]).frame) is not None:
             try:
-                has_left = front.reply(outgoing.route, frame)
+                has_left = sockets.reply(outgoing.route, frame)
             except Blocked:
                 return False
             except Gone:

@@ -1,4 +1,4 @@
-"""Bounds the connections at a door, so that a crowd cannot take the files that its process needs."""
+"""Bounds the connections at an endpoint, so that a crowd cannot take the files that its process needs."""
 
 import contextlib
 import logging
@@ -10,13 +10,13 @@ import time
 
 import zmq
 
-from ..runtime.log_events import event
 from ..protocol.zeromq import has_input
+from ..runtime.log_events import event
 
 _log = logging.getLogger(__name__)
 _WANTED_FILES = 65_536
-# Of a process's open files. It has at most two doors, and the rest is for its own use.
-DOOR_SHARE = 3 / 8
+# Of a process's open files. It has at most two endpoints, and the rest is for its own use.
+ENDPOINT_SHARE = 3 / 8
 _WARNING_SECONDS = 60.0
 _EVENTS_AT_ONCE = 1024
 _EVENT = struct.Struct("=HI")
@@ -34,10 +34,10 @@ def raise_file_limit() -> int:
     return wanted
 
 
-class Capacity:
-    def __init__(self, door: str, most: int) -> None:
-        self.most = min(most, int(raise_file_limit() * DOOR_SHARE))
-        self.cause = f"the {door} door already has {self.most} connections"
+class ConnectionLimit:
+    def __init__(self, endpoint: str, most: int) -> None:
+        self.most = min(most, int(raise_file_limit() * ENDPOINT_SHARE))
+        self.cause = f"the {endpoint} endpoint already has {self.most} connections"
         self._advice = "" if self.most == most else f"; a higher `ulimit -Hn` allows up to {most}"
         self._quiet_until = 0.0
 
@@ -50,17 +50,17 @@ class Capacity:
         return False
 
 
-class Turnstile:
+class ZmqConnectionLimit:
     """ZeroMQ accepts every connection, so this ends those past the bound. Make it before the socket binds."""
 
-    def __init__(self, door: "zmq.Socket[bytes]", capacity: Capacity, exempt: str = "") -> None:
-        self._door = door
+    def __init__(self, endpoint: "zmq.Socket[bytes]", capacity: ConnectionLimit, exempt: str = "") -> None:
+        self._endpoint = endpoint
         self._capacity = capacity
         self._exempt = exempt.encode()
         self._present: set[int] = set()
-        address = f"inproc://turnstile-{id(self)}"
-        door.monitor(address, zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED)
-        self.events = door.context.socket(zmq.PAIR)
+        address = f"inproc://limiter-{id(self)}"
+        endpoint.monitor(address, zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED)
+        self.events = endpoint.context.socket(zmq.PAIR)
         # A full queue would block the thread that serves every connection.
         self.events.rcvhwm = 0
         self.events.connect(address)
@@ -85,7 +85,7 @@ class Turnstile:
         self._present.clear()
 
     def close(self) -> None:
-        self._door.monitor(None, 0)
+        self._endpoint.monitor(None, 0)
         self.events.close()
 
 

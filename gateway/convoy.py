@@ -2,8 +2,8 @@
 
 import msgspec
 
-from ..protocol.roles import Grant
 from ..protocol.commands.json_scanner import symbol_if_plain
+from ..protocol.roles import Grant
 from .connection import Connection, Outgoing
 
 _MAX_FRAMES = 256

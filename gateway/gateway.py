@@ -2,17 +2,17 @@
 
 import msgspec
 
-from ..runtime import messages
-from ..runtime.clock import SteadyClock
 from ..protocol.limits import MAX_FRAME_BYTES
-from ..runtime.link import Clock, Node, Transport
-from ..runtime.messages import GATEWAY, SCHEDULER, AnyMessage, Request, injector_name
 from ..protocol.refusal import UNREAD_REPLIES, Refusal
 from ..protocol.roles import Grant
 from ..protocol.topics import HEARTBEAT_TOPIC
-from .subscriptions import Audience, Watch
-from .connection import CHOSEN_ID, Connection, Front, Route, TaggedRoute
+from ..runtime import messages
+from ..runtime.clock import Clock, SteadyClock
+from ..runtime.messages import GATEWAY, SCHEDULER, AnyMessage, Request, injector_name
+from ..runtime.node import Node, Transport
+from .connection import CHOSEN_ID, Connection, Route, Sockets, TaggedRoute
 from .convoy import Convoy, Place, share_out, symbol_if_joinable
+from .subscriptions import Subscriptions, Watch
 from .timing import Stopwatch
 
 # With this much unanswered, the gateway stops reading, and TCP holds the senders back.
@@ -32,10 +32,10 @@ _PROBE_SECONDS = 60.0
 
 
 class Gateway(Node):
-    def __init__(self, life: int, transport: Transport, clock: Clock, front: Front, injectors: int) -> None:
-        super().__init__(GATEWAY, life, transport)
+    def __init__(self, incarnation: int, transport: Transport, clock: Clock, sockets: Sockets, injectors: int) -> None:
+        super().__init__(GATEWAY, incarnation, transport)
         self._clock = SteadyClock(clock)
-        self._front = front
+        self._sockets = sockets
         self._injectors = [injector_name(injector) for injector in range(injectors)]
         self._dealt = 0
         self._last_id = 0
@@ -46,10 +46,10 @@ class Gateway(Node):
         self._to_drain: dict[bytes, Connection] = {}
         self.blocked: dict[bytes, Connection] = {}
         self._is_crowded = False
-        self.audience = Audience(front, self._wake)
+        self.subscriptions = Subscriptions(sockets, self._wake)
         # Set once the scheduler is taking frames.
-        self._lives: tuple[int, int] | None = None
-        self._next_turn = 0
+        self._incarnations: tuple[int, int] | None = None
+        self._next_sequence = 0
         # The turn that the scheduler has been waiting for, when to deal it again, and the wait after that.
         self._stuck = -1, 0.0, 0.0
         self._heartbeat_at = self._probe_at = 0.0
@@ -59,7 +59,7 @@ class Gateway(Node):
 
     @property
     def is_ready(self) -> bool:
-        return self._lives is not None
+        return self._incarnations is not None
 
     @property
     def has_room(self) -> bool:
@@ -80,7 +80,7 @@ class Gateway(Node):
         if grant is not None:
             if connection.grant not in (None, grant):
                 # Another key's socket has taken over the routing id, and must not take over the watches too.
-                self.audience.drop(connection)
+                self.subscriptions.drop(connection)
                 self.turn_away(route, CHOSEN_ID)
                 return
             connection.grant = grant
@@ -107,9 +107,9 @@ class Gateway(Node):
         self._wake(connection)
 
     def greet(self, peer: str) -> None:
-        self._lives = None
-        self.audience.watches_seen = 0
-        self.send(SCHEDULER, self.audience.interest())
+        self._incarnations = None
+        self.subscriptions.watches_seen = 0
+        self.send(SCHEDULER, self.subscriptions.interest())
         self.send(SCHEDULER, messages.Hello(list(self._unanswered)))
 
     def handle(self, sender: str, message: AnyMessage) -> None:
@@ -119,7 +119,7 @@ class Gateway(Node):
             case messages.Publish():
                 self._publish_watch.start()
                 for publication in message.publications:
-                    self.audience.publish(publication, message.frame_id)
+                    self.subscriptions.publish(publication, message.frame_id)
                 self._publish_watch.stop()
             case messages.Progress():
                 self._follow(message)
@@ -140,11 +140,11 @@ class Gateway(Node):
             connections, self._to_drain = self._to_drain, {}
             for connection in connections.values():
                 self._drain(connection)
-        if self.audience.has_changed:
-            self.send(SCHEDULER, self.audience.interest())
-        if self.audience.markers:
-            self.send(SCHEDULER, messages.Confirm(self.audience.markers))
-            self.audience.markers = []
+        if self.subscriptions.has_changed:
+            self.send(SCHEDULER, self.subscriptions.interest())
+        if self.subscriptions.markers:
+            self.send(SCHEDULER, messages.Confirm(self.subscriptions.markers))
+            self.subscriptions.markers = []
         return super().flush()
 
     def retry_blocked(self) -> int:
@@ -163,14 +163,14 @@ class Gateway(Node):
             self._send_heartbeat()
         if now >= self._probe_at:
             self._probe_at = now + _PROBE_SECONDS
-            self.audience.probe()
+            self.subscriptions.probe()
         if timings := self._frame_watch.take() + self._publish_watch.take():
             self.send(SCHEDULER, messages.Timed(timings))
         super().tick()
 
     def _send_heartbeat(self, **more: object) -> None:
         heartbeat = {"event": "heartbeat", "timestamp": self._clock.timestamp(), **more}
-        self._front.publish(HEARTBEAT_TOPIC, msgspec.json.encode([heartbeat]))
+        self._sockets.publish(HEARTBEAT_TOPIC, msgspec.json.encode([heartbeat]))
 
     def _send_convoy(self) -> None:
         convoy, self._convoy = self._convoy, None
@@ -187,8 +187,8 @@ class Gateway(Node):
         request.is_tagged = type(places[0][1].route) is TaggedRoute
         self._unanswered[request.frame_id] = request, places
         self._unanswered_bytes += len(frame)
-        if self._lives is not None:
-            self._number(request, self._lives)
+        if self._incarnations is not None:
+            self._number(request, self._incarnations)
 
     def _answer(self, answer: messages.Answer) -> None:
         if answer.frame_id not in self._unanswered:
@@ -210,29 +210,29 @@ class Gateway(Node):
         self._to_drain[connection.identity] = connection
 
     def _drain(self, connection: Connection) -> None:
-        if connection.drain(self._front):
+        if connection.drain(self._sockets):
             self.blocked.pop(connection.identity, None)
         else:
             self.blocked[connection.identity] = connection
         if connection.is_gone:
             connection.is_gone = False
-            self.audience.drop(connection)
-        if connection.is_idle and not self.audience.is_watching(connection):
+            self.subscriptions.drop(connection)
+        if connection.is_idle and not self.subscriptions.is_watching(connection):
             self._connections.pop(connection.identity, None)
             # Drained again, it would take with it the record of its sender's next frames.
             self._to_drain.pop(connection.identity, None)
 
     def _watch(self, watching: messages.Watching) -> None:
-        self.audience.watches_seen += 1
-        self.audience.has_changed = True
+        self.subscriptions.watches_seen += 1
+        self.subscriptions.has_changed = True
         if (waiting := self._unanswered.get(watching.frame_id)) is not None:
             _, [(connection, outgoing)] = waiting
             watch = Watch(connection, outgoing.route, watching.frame_id, watching.resumed)
-            self.audience.watch(watching.account, watch)
+            self.subscriptions.watch(watching.account, watch)
 
-    def _number(self, request: Request, lives: tuple[int, int]) -> None:
-        request.lives, request.turn = lives, self._next_turn
-        self._next_turn += 1
+    def _number(self, request: Request, incarnations: tuple[int, int]) -> None:
+        request.incarnations, request.sequence = incarnations, self._next_sequence
+        self._next_sequence += 1
         self._deal(request)
 
     def _deal(self, request: Request) -> None:
@@ -241,21 +241,21 @@ class Gateway(Node):
 
     def _follow(self, progress: messages.Progress) -> None:
         now = self._clock.seconds()
-        if self._lives is None:
-            self._lives, self._next_turn = (self.life, self.links[SCHEDULER].peer_life), 0
+        if self._incarnations is None:
+            self._incarnations, self._next_sequence = (self.incarnation, self.links[SCHEDULER].peer_incarnation), 0
             self._stuck = -1, 0.0, 0.0
             for request, _ in self._unanswered.values():
-                self._number(request, self._lives)
-        turn, resend_at, wait = self._stuck
-        if progress.turn == self._next_turn:
+                self._number(request, self._incarnations)
+        sequence, resend_at, wait = self._stuck
+        if progress.sequence == self._next_sequence:
             self._stuck = -1, 0.0, 0.0
-        elif progress.turn != turn:
-            self._stuck = progress.turn, now + _RESEND_SECONDS[0], _RESEND_SECONDS[0]
+        elif progress.sequence != sequence:
+            self._stuck = progress.sequence, now + _RESEND_SECONDS[0], _RESEND_SECONDS[0]
         elif now >= resend_at:
             # An injector died, or hangs, with these frames. The scheduler drops any that it gets twice.
             wait = min(2 * wait, _RESEND_SECONDS[1])
-            self._stuck = turn, now + wait, wait
+            self._stuck = sequence, now + wait, wait
             arrived = set(progress.early)
             for request, _ in self._unanswered.values():
-                if request.turn >= turn and request.turn not in arrived:
+                if request.sequence >= sequence and request.sequence not in arrived:
                     self._deal(request)

@@ -3,13 +3,13 @@
 import logging
 from collections.abc import Sequence
 
-from ..protocol.commands.parsed_frame import FOR_ENGINE, Batch
 from ..protocol.commands.command import Validator, decode_command
-from ..protocol.commands.frame_parser import FrameRefusal, Intake
-from ..runtime.link import Clock, Node, Transport
-from ..runtime.messages import SCHEDULER, AnyMessage, Parsed, Refused, Request
+from ..protocol.commands.frame_parser import FrameParser, FrameRefusal
+from ..protocol.commands.parsed_frame import FOR_ENGINE, ParsedFrame
 from ..protocol.refusal import Refusal, invalid
-from ..runtime.loop import SystemClock
+from ..runtime.clock import Clock, SystemClock
+from ..runtime.messages import SCHEDULER, AnyMessage, Parsed, Refused, Request
+from ..runtime.node import Node, Transport
 
 _log = logging.getLogger(__name__)
 _SLOW_SECONDS = 0.005
@@ -21,13 +21,13 @@ class Injector(Node):
     def __init__(
         self,
         name: str,
-        life: int,
+        incarnation: int,
         transport: Transport,
         validators: Sequence[Validator] = (),
         clock: Clock | None = None,
     ) -> None:
-        super().__init__(name, life, transport)
-        self._intake = Intake(validators)
+        super().__init__(name, incarnation, transport)
+        self._frame_parser = FrameParser(validators)
         self._clock = clock or SystemClock()
         self._busy_seconds = 0.0
         # The frames that took long, each with the time that had been spent idle when it was done.
@@ -39,7 +39,9 @@ class Injector(Node):
         began = self._clock.seconds()
         if self._is_needless_copy(message, began):
             return
-        parsed = Parsed(message.lives, message.turn, message.frame_id, message.account, None, None, message.grant)
+        parsed = Parsed(
+            message.incarnations, message.sequence, message.frame_id, message.account, None, None, message.grant
+        )
         parsed.is_tagged = message.is_tagged
         try:
             parsed.batch = self._read(message)
@@ -52,7 +54,7 @@ class Injector(Node):
         seconds = self._clock.seconds() - began
         self._busy_seconds += seconds
         if seconds > _SLOW_SECONDS:
-            self._slow[message.lives, message.turn] = began + seconds - self._busy_seconds
+            self._slow[message.incarnations, message.sequence] = began + seconds - self._busy_seconds
             if len(self._slow) > _SLOW_FRAMES_KEPT:
                 del self._slow[next(iter(self._slow))]
         if message.weight:
@@ -61,11 +63,11 @@ class Injector(Node):
 
     def _is_needless_copy(self, request: Request, now: float) -> bool:
         """The gateway deals a slow frame again, in case its injector died. A copy that queued behind it is one such."""
-        idle_then = self._slow.get((request.lives, request.turn)) if self._slow else None
+        idle_then = self._slow.get((request.incarnations, request.sequence)) if self._slow else None
         return idle_then is not None and now - self._busy_seconds - idle_then < _COPY_IDLE_SECONDS
 
-    def _read(self, request: Request) -> Batch:
-        batch = self._intake.read_frame(request.frame, request.account, request.grant)
+    def _read(self, request: Request) -> ParsedFrame:
+        batch = self._frame_parser.read_frame(request.frame, request.account, request.grant)
         if request.refusal is not None and batch.envelope is not None:
             raise FrameRefusal(Refusal(*request.refusal), batch.envelope)
         for index, section in enumerate(batch.sections):

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Callable
 
-from ..runtime.messages import Interest, Publication
 from ..protocol.refusal import Refusal
 from ..protocol.roles import Grant
 from ..protocol.topics import CONFIRM_PREFIX, HEARTBEAT_TOPIC
-from .connection import Connection, Front, Route
+from ..runtime.messages import Interest, Publication
+from .connection import Connection, Route, Sockets
 
 # Past this many topics, every channel is encoded rather than the table growing.
 MAX_TOPICS = 10_000
@@ -29,9 +29,9 @@ class Watch:
         self.resuming = set(resumed)
 
 
-class Audience:
-    def __init__(self, front: Front, wake: Callable[[Connection], None]) -> None:
-        self._front = front
+class Subscriptions:
+    def __init__(self, sockets: Sockets, wake: Callable[[Connection], None]) -> None:
+        self._sockets = sockets
         self._wake = wake
         self._topics: set[bytes] = set()
         self._wants_all = False
@@ -113,7 +113,7 @@ class Audience:
             return
         self._published[symbol] = publication.seq
         for channel, payload in publication.feeds.items():
-            self._front.publish(f"{channel}|{symbol}|".encode(), payload)
+            self._sockets.publish(f"{channel}|{symbol}|".encode(), payload)
         for account, reports in publication.reports.items():
             frame = b'{"reports":[%b]}' % reports
             for watch in list(self._watches.get(account, {}).values()):

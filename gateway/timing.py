@@ -1,6 +1,6 @@
 """Times some of the gateway's frames and publications, once the scheduler has asked for that."""
 
-from ..runtime.link import Clock
+from ..runtime.clock import Clock
 from ..runtime.measures import Sampler, Timing
 
 

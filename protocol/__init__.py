@@ -1,1 +1,4 @@
-"""The vocabulary that every part shares: commands, results, exact decimals, packed records and links."""
+"""What travels between senders and the engine, and nothing else: commands, packed records, results, exact decimals.
+
+It imports no other folder.
+"""

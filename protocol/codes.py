@@ -144,7 +144,7 @@ EVENT_REOPENS_AT = 24
 # The bytes of an event's head. The first six are laid out as in a result record.
 HEAD_REPORT = 0
 HEAD_DISPLAY = 3
-HEAD_ERA = 6
+HEAD_UNITS_VERSION = 6
 
 # What an event tells the order's owner.
 NO_REPORT = 0
@@ -166,7 +166,7 @@ DISPLAYS = ("", "added", "changed", "removed")
 # A trade's flag: its price is negative, and its fees are on the size of that. The first rules never set it.
 ABSOLUTE_FEES = 1
 
-# A record on a book's tape of trades. Its head holds the aggressor's side, the flag and the era.
+# A record on a book's ring buffer of trades. Its head holds the aggressor's side, the flag and the units version.
 TRADE_SIZE = 48
 TRADE_HEAD = 0
 TRADE_PRICE = 8

@@ -3,9 +3,9 @@
 import re
 from decimal import Context, Decimal, Inexact, InvalidOperation
 
+from .commands.scalars import built_in, quoted
 from .limits import MAX_DECIMAL_CHARS, MAX_DECIMAL_PLACES
 from .refusal import Refusal, excerpt, invalid
-from .commands.scalars import built_in, quoted
 
 # Wide enough for a product of any values that read_decimal lets in. It raises rather than rounds.
 EXACT = Context(prec=1000, traps=[Inexact, InvalidOperation])

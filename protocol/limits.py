@@ -2,7 +2,7 @@
 
 MAX_FRAME_BYTES = 16 << 20
 MAX_COMMANDS = 100_000
-# At each ZeroMQ door.
+# At each ZeroMQ endpoint.
 MAX_CONNECTIONS = 20_000
 MAX_TOPIC_BYTES = 1024
 MAX_TEXT_CHARS = 64

@@ -22,7 +22,7 @@ _OPS = {
 
 
 class Grant(msgspec.Struct, frozen=True, array_like=True, gc=False):
-    """What a frame's key allows. A frame with no grant came through a keyless door, and may do anything."""
+    """What a frame's key allows. A frame with no grant came through a keyless endpoint, and may do anything."""
 
     key_id: str
     account: bytes

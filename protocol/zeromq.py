@@ -1,4 +1,4 @@
-"""What the public doors and the links between hosts both need of pyzmq."""
+"""What the public endpoints and the links between hosts both need of pyzmq."""
 
 import zmq
 

@@ -1,1 +1,1 @@
-"""Instruments, the lazy one-book-per-symbol map, and which shard owns which symbol."""
+"""Instruments, the lazy map of books, and which shard owns which symbol. It imports only `protocol`."""

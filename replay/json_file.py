@@ -6,8 +6,8 @@ from decimal import Decimal
 from typing import Any
 
 from ..protocol.commands.command import SETTINGS
-from ..protocol.decimals import Number
 from ..protocol.commands.json_text import decode_fields
+from ..protocol.decimals import Number
 from ..protocol.refusal import invalid
 from ..runtime.errors import Failure
 from .rows import SIDES, Options, Rows, add_symbol

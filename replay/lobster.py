@@ -10,7 +10,7 @@ import msgspec
 from ..protocol.refusal import Refusal
 from ..runtime.errors import Failure
 from .header import HEADER_LINES
-from .lobster_messages import CANCEL, EXECUTE, NEW, NOT_REPLAYED, REDUCE, Message, find_layout
+from .lobster_messages import CANCEL, EXECUTE, NEW, NOT_REPLAYED, REDUCE, LobsterMessage, find_layout
 from .rows import Options, Rows
 from .source import Source
 from .times import find_timezone
@@ -56,14 +56,14 @@ class Lobster:
         self._skipped: Counter[str] = Counter()
         self._executions = self._same_maker = 0
         # For each row that awaits its result: the message, and whether it is its order's last.
-        self._sent: deque[tuple[Message | None, bool]] = deque()
+        self._sent: deque[tuple[LobsterMessage | None, bool]] = deque()
         self._order_ids: dict[int, str] = {}
 
     def rows(self) -> Rows:
         self._source.make_rewindable()
         incomplete: dict[int, int] = {}
         for _, message in self._messages():
-            if isinstance(message, Message) and message.kind <= EXECUTE:
+            if isinstance(message, LobsterMessage) and message.kind <= EXECUTE:
                 _count(incomplete, message)
         self._source.rewind()
         resting: dict[int, int] = {}
@@ -101,7 +101,7 @@ class Lobster:
             ("same maker", f"{self._same_maker:,} of {self._executions:,} executions{share}"),
         ]
 
-    def _messages(self) -> Iterator[tuple[int, Message | Refusal]]:
+    def _messages(self) -> Iterator[tuple[int, LobsterMessage | Refusal]]:
         blank = f' \t"{self._layout.separator}'
         for number, line in enumerate(self._source.lines(), 1):
             if number > self._lines_above and line.strip(blank):
@@ -110,7 +110,7 @@ class Lobster:
                 except Refusal as refusal:
                     yield number, refusal
 
-    def _command(self, message: Message) -> dict[str, object]:
+    def _command(self, message: LobsterMessage) -> dict[str, object]:
         fields: dict[str, object] = {"symbol": self._symbol, "timestamp": self._midnight + message.microseconds}
         if message.kind == CANCEL:
             return fields | {"op": "cancel", "client_order_id": message.order}
@@ -122,7 +122,7 @@ class Lobster:
         return fields | ({"client_order_id": message.order} if message.kind == NEW else {"order_type": "ioc"})
 
 
-def _count(sizes: dict[int, int], message: Message) -> None:
+def _count(sizes: dict[int, int], message: LobsterMessage) -> None:
     """Keep each order's size less what has left it, and forget the order when that is nothing."""
     size = sizes.pop(message.order, 0) + (message.size if message.kind == NEW else -message.size)
     if size:

@@ -31,7 +31,7 @@ _COLUMNS = (
 _NAMES = [names[0] for names in _COLUMNS]
 
 
-class Message(msgspec.Struct, gc=False):
+class LobsterMessage(msgspec.Struct, gc=False):
     microseconds: int
     kind: int
     order: int
@@ -51,16 +51,16 @@ class Layout:
         self._may_be_clean = separator == "," and places == _IN_ORDER
         self._numbers = Numbers(options.decimal_mark, separator, ())
 
-    def read(self, line: str) -> Message:
+    def read(self, line: str) -> LobsterMessage:
         if self._may_be_clean and (clean := _CLEAN.fullmatch(line)):
             second, fraction, kind, order, size, price, direction = clean.groups()
-            return Message(int(second + fraction), int(kind), int(order), int(size), int(price), int(direction))
+            return LobsterMessage(int(second + fraction), int(kind), int(order), int(size), int(price), int(direction))
         if line is TOO_LONG:
             raise too_long()
         cells = split(line, self.separator)
         if len(cells) <= max(self._places) or any(cells[self._width :]):
             raise invalid(f"the row has {len(cells)} cells, but a LOBSTER message has 6 or 7")
-        message = Message(*map(self._read_cell, _NAMES, (cells[place] for place in self._places)))
+        message = LobsterMessage(*map(self._read_cell, _NAMES, (cells[place] for place in self._places)))
         if not NEW <= message.kind <= max(NOT_REPLAYED):
             raise invalid(f"column type: {message.kind} is not from 1 to 7")
         if message.kind <= EXECUTE and abs(message.direction) != 1:

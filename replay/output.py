@@ -11,15 +11,15 @@ from .rows import Row
 from .source import Source
 
 
-class _Refused(msgspec.Struct):
+class _RefusedRow(msgspec.Struct):
     code: str
     message: str
 
 
-_decode_refused = msgspec.json.Decoder(_Refused).decode
+_decode_refused = msgspec.json.Decoder(_RefusedRow).decode
 
 
-class Tally:
+class ReplayCounts:
     """Counts results, and reports each bad row as it comes. A refusal by a book is an outcome, not a bad row."""
 
     def __init__(self, label: str) -> None:

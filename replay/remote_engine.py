@@ -19,7 +19,7 @@ from ..protocol.commands.command import parse
 from ..protocol.commands.fields import read_symbol, read_time
 from ..protocol.refusal import Refusal, invalid
 from ..runtime.errors import Failure
-from .rows import Fields, Outcome, Row, op_of
+from .rows import Fields, Row, RowResult, op_of
 
 CONNECT_S = 5.0
 # Holds a clock command's place among the results. The client answers a Refusal without sending it.
@@ -61,7 +61,7 @@ class RemoteEngine:
                 if not error.outcome_unknown:
                     raise
 
-    def run(self, batches: Iterator[list[Row]]) -> Iterator[Outcome]:
+    def run(self, batches: Iterator[list[Row]]) -> Iterator[RowResult]:
         unanswered: deque[_Sent] = deque()
         with Client(self._address, timeout=self._timeout or DEFAULT_TIMEOUT_S, key=self._key) as client:
             frames = self._frames(batches, unanswered)
@@ -114,7 +114,7 @@ class RemoteEngine:
             return refusal
         return invalid("op watch cannot be replayed") if op == "watch" else fields
 
-    def _outcome(self, client: Client, sent: _Sent, lines: list[bytes]) -> Outcome:
+    def _outcome(self, client: Client, sent: _Sent, lines: list[bytes]) -> RowResult:
         end = len(sent.symbols) + len(sent.rows)
         results = lines[len(sent.symbols) : end]
         trades = []
@@ -134,7 +134,7 @@ class RemoteEngine:
             self._trade_count += len(untold)
             if untold and self._wants_trades:
                 of_stops[symbol] = self._fetch(client, symbol, untold)
-        return Outcome(sent.rows, results, list(_merged(trades, of_stops)))
+        return RowResult(sent.rows, results, list(_merged(trades, of_stops)))
 
     def _fetch(self, client: Client, symbol: str, seqs: list[int]) -> deque[Fields]:
         query = {"op": "trades", "symbol": symbol, "after_seq": seqs[0] - 1, "limit": seqs[-1] - seqs[0] + 1}

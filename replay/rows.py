@@ -18,7 +18,7 @@ SIDES = {"b": "buy", "bid": "buy", "s": "sell", "ask": "sell", "offer": "sell"}
 _BOOK_OPS = frozenset(op for op, readers in OPS.items() if "symbol" in readers and "legs" not in readers)
 
 
-class Outcome(NamedTuple):
+class RowResult(NamedTuple):
     rows: list[Row]
     results: list[bytes]
     # Complete only if they were asked for.

@@ -5,8 +5,8 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
-from ..protocol.decimals import EXACT, read_decimal
 from ..protocol.commands.fields import read_time
+from ..protocol.decimals import EXACT, read_decimal
 from ..protocol.refusal import excerpt, invalid
 from ..runtime.errors import Failure, note
 from .numbers import Numbers

@@ -1,8 +1,37 @@
-"""The time of day as a steady clock carries it forward, whatever is done to the system's."""
+"""What a node may ask of a clock; the system's; and one that keeps the time of day whatever is done to that."""
 
+import time
 from datetime import timedelta
+from typing import Protocol
 
-from .link import Clock
+_UPTIME = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
+
+
+class Clock(Protocol):
+    def seconds(self) -> float:
+        """A steady clock, for timeouts."""
+
+    def timestamp(self) -> int:
+        """Microseconds since the epoch."""
+
+    def uptime_us(self) -> int:
+        """A steady clock that all of a host's processes share, and that goes on while the host sleeps."""
+
+    def cpu_seconds(self) -> float:
+        """The processor time that this thread has used."""
+
+
+class SystemClock:
+    seconds = staticmethod(time.monotonic)
+    cpu_seconds = staticmethod(time.thread_time)
+
+    @staticmethod
+    def timestamp() -> int:
+        return time.time_ns() // 1000
+
+    @staticmethod
+    def uptime_us() -> int:
+        return time.clock_gettime_ns(_UPTIME) // 1000
 
 
 class SteadyClock:
@@ -16,6 +45,10 @@ class SteadyClock:
 
     def timestamp(self) -> int:
         return self.uptime_us() + self.offset
+
+
+# The engine's time as the gateway's or an adapter's process has last heard it.
+ENGINE_TIME = SteadyClock(SystemClock())
 
 
 def gap_text(step_us: int) -> str:

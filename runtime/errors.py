@@ -1,9 +1,13 @@
-"""What the command line tells its user on standard error."""
+"""The errors that end a process or a command, and how they are told on standard error."""
 
 import logging
 import sys
 
 from .. import _WHY_UNCOMPILED
+
+
+class Fatal(Exception):
+    """Restarting the process cannot help, so the engine stops with this message."""
 
 
 class Failure(Exception):

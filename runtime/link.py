@@ -1,61 +1,31 @@
 """Ordered, lossless streams of messages between processes, over a transport that may drop or repeat packets.
 
-Each start of a process is a new, higher `life`. A link joins two lives. When one ends, the stream ends with it, and
-the survivor is told so that it can bring the newcomer up to date.
+Each start of a process is a new, higher `incarnation`, and a link joins two of those. When one ends, the stream ends
+with it, and the survivor is told so that it can bring the newcomer up to date.
 """
 
 from collections import deque
-from collections.abc import Callable
-from itertools import islice
-from typing import Protocol
 
 import msgspec
 
 from .messages import AnyMessage
-
-TICK_SECONDS = 0.2
-_IDLE_TICKS = 5
-_RESEND_AT_ONCE = 256
-
-
-class Clock(Protocol):
-    def seconds(self) -> float:
-        """A steady clock, for timeouts."""
-
-    def timestamp(self) -> int:
-        """Microseconds since the epoch."""
-
-    def uptime_us(self) -> int:
-        """A steady clock that all of a host's processes share, and that goes on while the host sleeps."""
-
-    def cpu_seconds(self) -> float:
-        """The processor time that this thread has used."""
-
-
-class Fatal(Exception):
-    """Restarting the process cannot help, so the engine stops with this message."""
 
 
 class Packet(msgspec.Struct, array_like=True, gc=False):
     sender: str
     messages: list[AnyMessage]
     # Zero outside a link.
-    life: int = 0
-    peer_life: int = 0
+    incarnation: int = 0
+    peer_incarnation: int = 0
     # The number of the first message here, and of the next one that the sender expects from the receiver.
     first: int = 0
     expected: int = 0
     is_missing: bool = False
 
 
-Transport = Callable[[str, bytes], None]
-_encode = msgspec.msgpack.Encoder().encode
-_decode = msgspec.msgpack.Decoder(Packet).decode
-
-
 class Link:
-    def __init__(self, peer_life: int) -> None:
-        self.peer_life = peer_life
+    def __init__(self, peer_incarnation: int) -> None:
+        self.peer_incarnation = peer_incarnation
         # Messages from number `confirmed` on. Their senders' windows bound them.
         self.unconfirmed: deque[AnyMessage] = deque()
         self.unsent: list[AnyMessage] = []
@@ -70,104 +40,3 @@ class Link:
     def count(self) -> int:
         """How many messages have been put on the link."""
         return self.confirmed + len(self.unconfirmed) + len(self.unsent)
-
-
-class Node:
-    """One process's logic, with no I/O of its own. Its runner calls `receive`, then `flush`, and `tick` in between."""
-
-    def __init__(self, name: str, life: int, transport: Transport) -> None:
-        self.name = name
-        self.life = life
-        self.links: dict[str, Link] = {}
-        self.is_finished = False
-        self._transport = transport
-        self._posts: dict[str, list[AnyMessage]] = {}
-
-    def handle(self, sender: str, message: AnyMessage) -> None:
-        raise NotImplementedError
-
-    def greet(self, peer: str) -> None:
-        """A link to a new life of the peer has opened. Whatever was sent to an earlier one may be lost."""
-
-    def call(self, peer: str) -> None:
-        """Ask for a link."""
-        if peer not in self.links:
-            self.links[peer] = Link(0)
-            self._transmit(peer, self.links[peer], [], 0)
-
-    def send(self, peer: str, message: AnyMessage) -> None:
-        """Put a message on the link. With no link it is dropped, since `greet` is still to come."""
-        link = self.links.get(peer)
-        if link is not None and link.peer_life:
-            link.unsent.append(message)
-
-    def post(self, peer: str, message: AnyMessage) -> None:
-        """Send outside any link: the message may be lost or repeated."""
-        self._posts.setdefault(peer, []).append(message)
-
-    def receive(self, data: bytes | memoryview) -> None:
-        """A view lasts only for the call."""
-        packet = _decode(data)
-        for message in self._accept(packet) if packet.life else packet.messages:
-            self.handle(packet.sender, message)
-
-    def flush(self) -> bool:
-        """Send what has built up. True if there is more to do without waiting for input."""
-        for peer, link in self.links.items():
-            if link.unsent:
-                messages, link.unsent = link.unsent, []
-                self._transmit(peer, link, messages, link.count)
-                link.unconfirmed.extend(messages)
-        if self._posts:
-            posts, self._posts = self._posts, {}
-            for peer, messages in posts.items():
-                self._transport(peer, _encode(Packet(self.name, messages)))
-        return False
-
-    def tick(self) -> None:
-        for peer, link in self.links.items():
-            link.may_resend = True
-            link.quiet_ticks += 1
-            # An empty packet confirms what has come, and lets the peer notice a loss at the end of the stream.
-            if link.owes_word or link.unconfirmed or not link.peer_life or link.quiet_ticks >= _IDLE_TICKS:
-                self._transmit(peer, link, [], link.confirmed + len(link.unconfirmed))
-
-    def _accept(self, packet: Packet) -> list[AnyMessage]:
-        peer = packet.sender
-        link = self.links.get(peer)
-        if link is None or packet.life > link.peer_life:
-            link = self.links[peer] = Link(packet.life)
-            self._transmit(peer, link, [], 0)
-            self.greet(peer)
-        if packet.life != link.peer_life:
-            return []
-        if packet.peer_life != self.life:
-            link.owes_word = True
-            return []
-        while link.confirmed < packet.expected:
-            link.unconfirmed.popleft()
-            link.confirmed += 1
-        if packet.is_missing and link.may_resend and packet.expected == link.confirmed:
-            self._resend(peer, link)
-        if packet.first > link.expected:
-            link.is_missing = link.owes_word = True
-            return []
-        fresh = packet.messages[link.expected - packet.first :]
-        if fresh:
-            link.expected += len(fresh)
-            link.is_missing = False
-        if packet.messages:
-            link.owes_word = True
-        return fresh
-
-    def _resend(self, peer: str, link: Link) -> None:
-        link.may_resend = False
-        messages = iter(link.unconfirmed)
-        for first in range(link.confirmed, link.confirmed + len(link.unconfirmed), _RESEND_AT_ONCE):
-            self._transmit(peer, link, list(islice(messages, _RESEND_AT_ONCE)), first)
-
-    def _transmit(self, peer: str, link: Link, messages: list[AnyMessage], first: int) -> None:
-        link.owes_word = link.is_missing
-        link.quiet_ticks = 0
-        packet = Packet(self.name, messages, self.life, link.peer_life, first, link.expected, link.is_missing)
-        self._transport(peer, _encode(packet))

@@ -7,33 +7,14 @@ import time
 from collections import deque
 from collections.abc import Callable
 
-from .clock import SteadyClock
-from .link import TICK_SECONDS, Node
 from .mesh import Mesh
 from .messages import SUPERVISOR, Beat
+from .node import TICK_SECONDS, Node
 
 _TICKS_A_BEAT = 5
-_UPTIME = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
 
 Task = Callable[[], None]
-Outcome = Callable[[Exception | None], None]
-
-
-class SystemClock:
-    seconds = staticmethod(time.monotonic)
-    cpu_seconds = staticmethod(time.thread_time)
-
-    @staticmethod
-    def timestamp() -> int:
-        return time.time_ns() // 1000
-
-    @staticmethod
-    def uptime_us() -> int:
-        return time.clock_gettime_ns(_UPTIME) // 1000
-
-
-# The engine's time as the gateway's or an adapter's process has last heard it.
-ENGINE_TIME = SteadyClock(SystemClock())
+OnFinished = Callable[[Exception | None], None]
 
 
 class Background:
@@ -41,12 +22,12 @@ class Background:
 
     def __init__(self, threads: int = 2) -> None:
         self.wake_fd, self._ring_fd = os.pipe()
-        self._tasks: queue.SimpleQueue[tuple[Task, Outcome]] = queue.SimpleQueue()
-        self._finished: deque[tuple[Outcome, Exception | None]] = deque()
+        self._tasks: queue.SimpleQueue[tuple[Task, OnFinished]] = queue.SimpleQueue()
+        self._finished: deque[tuple[OnFinished, Exception | None]] = deque()
         for _ in range(threads):
             threading.Thread(target=self._work, daemon=True).start()
 
-    def __call__(self, task: Task, outcome: Outcome) -> None:
+    def __call__(self, task: Task, outcome: OnFinished) -> None:
         self._tasks.put((task, outcome))
 
     def collect(self) -> None:
@@ -65,7 +46,7 @@ class Background:
             os.write(self._ring_fd, b".")
 
 
-class Pulse:
+class Heartbeat:
     """Ticks a node, and tells the supervisor how it stands: each second, and at once after a change."""
 
     def __init__(self, node: Node, beat: Callable[[], Beat]) -> None:
@@ -92,7 +73,7 @@ def alive() -> Beat:
 
 def run(node: Node, mesh: Mesh, beat: Callable[[], Beat] = alive, background: Background | None = None) -> None:
     """Serve until the node has finished."""
-    pulse = Pulse(node, beat)
+    heartbeat = Heartbeat(node, beat)
     if background is not None:
         mesh.watch(background.wake_fd, background.collect)
     next_tick = 0.0
@@ -100,5 +81,5 @@ def run(node: Node, mesh: Mesh, beat: Callable[[], Beat] = alive, background: Ba
         now = time.monotonic()
         if now >= next_tick:
             next_tick = now + TICK_SECONDS
-            pulse.tick()
+            heartbeat.tick()
         mesh.deliver(node, 0 if node.flush() else next_tick - now)

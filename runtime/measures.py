@@ -25,7 +25,7 @@ class Traded(msgspec.Struct, array_like=True, gc=False):
     longest_wait_us: int = 0
 
 
-class Market(msgspec.Struct, array_like=True, gc=False):
+class MarketSample(msgspec.Struct, array_like=True, gc=False):
     """What a book has accepted and traded since it was last looked at, and what it shows now."""
 
     orders: int

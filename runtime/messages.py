@@ -4,16 +4,16 @@ from functools import cache
 
 import msgspec
 
-from ..protocol.commands.parsed_frame import Batch
-from .measures import Market, Timing
+from ..protocol.commands.parsed_frame import ParsedFrame
 from ..protocol.packed.frame import Envelope
 from ..protocol.roles import Grant
 from ..protocol.rules import CURRENT_RULES
+from .measures import MarketSample, Timing
 
 GATEWAY = "gateway"
 SCHEDULER = "scheduler"
 SUPERVISOR = "supervisor"
-# The doors that run in processes of their own. Each is named as the setting that opens it.
+# The endpoints that run in processes of their own. Each is named as the setting that opens it.
 ADAPTERS = ("http", "fix")
 
 
@@ -91,9 +91,9 @@ class Done(Message):
 
 
 class Request(Message):
-    # The gateway's and the scheduler's lives. `turn` counts the frames dealt while both have lived.
-    lives: tuple[int, int]
-    turn: int
+    # The gateway's and the scheduler's lives. `sequence` counts the frames dealt while both have lived.
+    incarnations: tuple[int, int]
+    sequence: int
     # Names the frame, or convoy of frames, for as long as the gateway lives.
     frame_id: int
     frame: bytes
@@ -115,11 +115,11 @@ class Refused(msgspec.Struct, array_like=True, gc=False):
 
 
 class Parsed(Message):
-    lives: tuple[int, int]
-    turn: int
+    incarnations: tuple[int, int]
+    sequence: int
     frame_id: int
     account: bytes
-    batch: Batch | None
+    batch: ParsedFrame | None
     refused: Refused | None = None
     grant: Grant | None = None
     timing: Timing | None = None
@@ -136,9 +136,9 @@ class Hello(Message):
 
 
 class Progress(Message):
-    """The scheduler is taking frames. It waits for `turn`, and holds the `early` ones after it."""
+    """The scheduler is taking frames. It waits for `sequence`, and holds the `early` ones after it."""
 
-    turn: int
+    sequence: int
     early: list[int]
 
 
@@ -205,23 +205,23 @@ class Give(Message):
     symbols: list[str]
 
 
-class Parcel(Message):
+class Chunk(Message):
     """Part of a book on its way from one shard, through the scheduler, to another."""
 
     symbol: str
     data: bytes
     # Set by the scheduler.
-    shipment: int = 0
+    group_move: int = 0
 
 
 class Given(Message):
-    """Follows the last parcel that a `Give` asked for."""
+    """Follows the last chunk that a `Give` asked for."""
 
 
 class Unpacked(Message):
-    """Answers a parcel."""
+    """Answers a chunk."""
 
-    shipment: int
+    group_move: int
 
 
 class Due(Message):
@@ -246,7 +246,7 @@ class Usage(Message):
 
     # By symbol: commands, the seconds that they took, and the live orders now.
     loads: dict[str, tuple[int, float, int]]
-    markets: dict[str, Market]
+    markets: dict[str, MarketSample]
     timings: list[Timing] = []
     # The share of one core that the shard used.
     busy: float = 0.0
@@ -275,8 +275,8 @@ class Handover(msgspec.Struct, frozen=True):
 class Beat(Message):
     pid: int
     is_ready: bool
-    # From a process with public doors: where each listens.
-    doors: dict[str, str] = {}
+    # From a process with public endpoints: where each listens.
+    endpoints: dict[str, str] = {}
     # From the scheduler: the shards that should be running.
     shards: list[int] | None = None
     # From the scheduler too: how far it has got, and how many outages it has recorded.
@@ -330,7 +330,7 @@ AnyMessage = (
     | Save
     | Saved
     | Give
-    | Parcel
+    | Chunk
     | Given
     | Unpacked
     | Due

@@ -41,7 +41,7 @@ class Poller:
                 on_ready()
 
 
-class Inlet:
+class PacketReader:
     """The receiving end of one peer's stream."""
 
     def __init__(self, connection: socket.socket) -> None:
@@ -76,7 +76,7 @@ class Inlet:
         return count > 0
 
 
-class Outlet:
+class PacketWriter:
     """The sending end. What a peer has not taken waits here, for it or for its successor."""
 
     def __init__(self, path: str, poller: Poller) -> None:
@@ -142,7 +142,7 @@ class Outlet:
     def _connect(self) -> socket.socket | None:
         try:
             connection = socket.socket(socket.AF_UNIX)
-        except OSError:  # A crowd at a door can take every file for a moment.
+        except OSError:  # A crowd at an endpoint can take every file for a moment.
             return None
         connection.setblocking(False)
         with suppress(OSError):

@@ -11,24 +11,25 @@ import msgspec
 from ..protocol.commands.command import Command
 from ..protocol.commands.ignored import with_ignored
 from ..protocol.limits import MAX_SHARDS
-from ..runtime.link import Clock, Node
-from ..runtime.log_events import event
 from ..protocol.refusal import Refusal, invalid
 from ..protocol.roles import Grant
 from ..registry.directory import Directory, Placement
+from ..runtime.clock import Clock
+from ..runtime.log_events import event
+from ..runtime.node import Node
 from .balancing import planner
-from .routing.dispatch import Dispatch
-from .monitoring.status import USUAL_SYMBOLS, Figures, Memory
-from .monitoring.monitor import Monitor
-from .balancing.planner import Plan
+from .balancing.planner import MovePlan
 from .balancing.rebalancer import Rebalancer
+from .monitoring.monitor import Monitor
+from .monitoring.status import USUAL_SYMBOLS, Memory, StatusReport
+from .routing.dispatch import Dispatch
 from .settings import RebalanceSettings
 
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Oversight:
+class MonitorSettings:
     """How the engine watches itself."""
 
     measure: bool = True
@@ -53,7 +54,7 @@ class Control:
         dispatch: Dispatch,
         save: Callable[[Placement], None],
         more_status: Callable[[], dict[str, object]],
-        oversight: Oversight,
+        monitor_settings: MonitorSettings,
     ) -> None:
         self._clock = clock
         self._directory = directory
@@ -62,10 +63,10 @@ class Control:
         self._expected: Container[str] = dispatch.expected
         self._save = save
         self._more_status = more_status
-        self._settings = oversight.rebalance
-        self._rebalancer = Rebalancer(oversight.rebalance)
-        self.monitor = Monitor(node, clock, oversight.rebalance.window_seconds, is_on=oversight.measure)
-        self.figures = Figures(directory, self._router, self.monitor, clock, oversight.memory)
+        self._settings = monitor_settings.rebalance
+        self._rebalancer = Rebalancer(monitor_settings.rebalance)
+        self.monitor = Monitor(node, clock, monitor_settings.rebalance.window_seconds, is_on=monitor_settings.measure)
+        self.report = StatusReport(directory, self._router, self.monitor, clock, monitor_settings.memory)
         self.ops: dict[str, Callable[[Command], dict[str, object]]] = {
             "status": self._status,
             "stats": self._stats,
@@ -99,12 +100,12 @@ class Control:
     def _status(self, command: Command) -> dict[str, object]:
         standing = planner.standing(*self._loads())
         balance = {"automatic": self._settings.automatic, "imbalance": round(standing.imbalance(standing.before), 3)}
-        return {**self.figures.status(), "rebalance": balance, **self._more_status()}
+        return {**self.report.status(), "rebalance": balance, **self._more_status()}
 
     def _stats(self, command: Command) -> dict[str, object]:
         if command.symbol is not None:
             self._check_book(command.symbol)
-        return self.figures.stats(command.symbol, USUAL_SYMBOLS if command.limit is None else command.limit)
+        return self.report.stats(command.symbol, USUAL_SYMBOLS if command.limit is None else command.limit)
 
     def _check_book(self, symbol: str) -> None:
         if symbol not in self._directory.groups and symbol not in self._expected:
@@ -134,7 +135,7 @@ class Control:
             loads[directory.group_of(symbol)] += busy
         return loads, {group: directory.owner(group) for group in loads}, directory.placement.active
 
-    def _carry_out(self, plan: Plan, cause: str) -> None:
+    def _carry_out(self, plan: MovePlan, cause: str) -> None:
         self.move(plan.moves)
         before, after = round(plan.imbalance(plan.before), 3), round(plan.imbalance(plan.after), 3)
         fields = event("rebalance", cause=cause, moves=plan.moves, before=before, after=after)
@@ -200,6 +201,6 @@ def _public_status(status: dict[str, Any]) -> dict[str, object]:
     return {"shards": shards, "out_of_service": status["out_of_service"], "version": status["version"]}
 
 
-def _balance(plan: Plan, loads: dict[int, float]) -> dict[str, object]:
+def _balance(plan: MovePlan, loads: dict[int, float]) -> dict[str, object]:
     shards = [{"id": shard, "load": round(max(load, 0.0), 5)} for shard, load in loads.items()]
     return {"imbalance": round(plan.imbalance(loads), 3), "shards": shards}

@@ -2,9 +2,8 @@
 
 import logging
 
-from ..runtime.clock import SteadyClock, gap_text
 from ..protocol.limits import MAX_CLOCK_CORRECTION_SECONDS
-from ..runtime.link import Clock
+from ..runtime.clock import Clock, SteadyClock, gap_text
 from ..runtime.log_events import event
 
 _log = logging.getLogger(__name__)

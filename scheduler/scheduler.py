@@ -4,34 +4,44 @@ import logging
 from functools import cache
 
 from .. import COMPILED, __version__
-from ..runtime import messages
-from ..protocol.commands.parsed_frame import ANSWERED, ARRAY, FOR_BOOK, FOR_ENGINE, FOR_EVERY_BOOK, Batch, Section, section_of
 from ..protocol.commands.command import Command, decode_command, encode_command
+from ..protocol.commands.parsed_frame import (
+    ANSWERED,
+    ARRAY,
+    FOR_BOOK,
+    FOR_ENGINE,
+    FOR_EVERY_BOOK,
+    ParsedFrame,
+    Section,
+    section_of,
+)
 from ..protocol.limits import MAX_SYMBOLS
-from ..runtime.link import Clock, Node, Transport
-from ..runtime.log_events import event
-from ..runtime.messages import ADAPTERS, GATEWAY, SCHEDULER, AnyMessage, Beat, Handover, Parsed, shard_name
 from ..protocol.packed.frame import Envelope
 from ..protocol.refusal import Refusal
 from ..protocol.roles import Grant
 from ..protocol.rules import CURRENT_RULES
 from ..registry.directory import Directory
-from ..storage.journal import ends_early
+from ..runtime import messages
+from ..runtime.clock import Clock
+from ..runtime.log_events import event
+from ..runtime.messages import ADAPTERS, GATEWAY, SCHEDULER, AnyMessage, Beat, Handover, Parsed, shard_name
+from ..runtime.node import Node, Transport
 from ..storage.jobs import owner_mark
+from ..storage.journal import ends_early
 from ..storage.segment import Entry
-from .admission.rate_limit import Allowances
+from .admission.commit_queue import CommitQueue
 from .admission.frame_limits import refuse_excess
-from .recovery.snapshots import Checkpoints
-from .control import Control, Oversight, changes_nothing, may_move_books
-from .routing.dispatch import Dispatch
-from .engine_clock import EngineClock
-from .routing.frame import Frame
-from .admission.commit_queue import Gate
-from .recovery.restart import Recovery
-from .recovery.repairs import Repairs
+from .admission.rate_limit import RateLimits
 from .admission.sessions import IDLE_MICROSECONDS, Sessions
-from .routing.lean_replies import first_answer, repeated_answer
 from .admission.stalls import MAX_JOBS_IN_A_STALL, MAX_WAITING_REPEATS, STALLED, STILL_UNDER_WAY, Stalls
+from .control import Control, MonitorSettings, changes_nothing, may_move_books
+from .engine_clock import EngineClock
+from .recovery.repairs import Repairs
+from .recovery.restart import Recovery
+from .recovery.snapshots import Snapshots
+from .routing.dispatch import Dispatch
+from .routing.frame import Frame
+from .routing.lean_replies import first_answer, repeated_answer
 from .store import Store
 
 _log = logging.getLogger(__name__)
@@ -45,14 +55,14 @@ class Restart(Exception):
 class Scheduler(Node):
     def __init__(
         self,
-        life: int,
+        incarnation: int,
         transport: Transport,
         clock: Clock,
         store: Store,
-        oversight: Oversight | None = None,
+        monitor_settings: MonitorSettings | None = None,
         handover: Handover | None = None,
     ) -> None:
-        super().__init__(SCHEDULER, life, transport)
+        super().__init__(SCHEDULER, incarnation, transport)
         handover = self._handover = handover or Handover()
         clock = self._clock = EngineClock(clock, handover.clock_offset)
         self._store = store
@@ -66,24 +76,30 @@ class Scheduler(Node):
             self.directory.add(symbol, group)
         self._sessions = Sessions(base.sessions)
         base.sessions = []
-        self._allowances = Allowances()
+        self._rate_limits = RateLimits()
         self._dispatch = Dispatch(self, self.directory, store, self._sessions)
         self.router = self._dispatch.router
         self._stalls = Stalls(self.router)
         self._control = Control(
-            self, clock, self.directory, self._dispatch, store.place, self._figures, oversight or Oversight()
+            self,
+            clock,
+            self.directory,
+            self._dispatch,
+            store.place,
+            self._own_status,
+            monitor_settings or MonitorSettings(),
         )
         self._repairs = Repairs(store, self.directory, self.router, clock, self._append_own)
         self._control.ops |= {"accept_clock": self._accept_clock, "repair": self._repairs.run}
         self._monitor = self._control.monitor
-        self._checkpoints = Checkpoints(self, self.router, clock, store)
+        self._snapshots = Snapshots(self, self.router, clock, store)
         self._recovery: Recovery | None = Recovery(self._journal, base, self._dispatch, self._sessions)
         # The gateway's life once it has said hello, the turn that is next, and the frames that came before theirs.
         self._gateway = 0
-        self._turn = 0
+        self._sequence = 0
         self._early: dict[int, Parsed] = {}
         self._recovered: set[int] = set()
-        self._gate = Gate(self._journal, self._dispatch, self._monitor)
+        self._commit_queue = CommitQueue(self._journal, self._dispatch, self._monitor)
         self._is_stopping = False
         self.call(GATEWAY)
         for shard in self.router.shards():
@@ -91,7 +107,7 @@ class Scheduler(Node):
 
     @property
     def is_ready(self) -> bool:
-        return self._recovery is None and bool(self._control.figures.processes)
+        return self._recovery is None and bool(self._control.report.processes)
 
     def beat(self, pid: int) -> Beat:
         # Until the journal has been read, what the last scheduler handed over still stands.
@@ -104,7 +120,7 @@ class Scheduler(Node):
 
     def greet(self, peer: str) -> None:
         if peer == GATEWAY:
-            self._gateway = self._turn = 0
+            self._gateway = self._sequence = 0
             self._early.clear()
             self._recovered.clear()
             self._dispatch.meet_gateway()
@@ -117,25 +133,25 @@ class Scheduler(Node):
             case messages.Done():
                 self.router.finish(_shard_of(sender), message)
             case Parsed():
-                if message.lives == (self._gateway, self.life) and message.turn >= self._turn:
-                    self._early[message.turn] = message
+                if message.incarnations == (self._gateway, self.incarnation) and message.sequence >= self._sequence:
+                    self._early[message.sequence] = message
                     if message.timing is not None:
                         self._monitor.record([message.timing])
-                    self._take_turns()
+                    self._admit_in_sequence()
             case messages.Interest():
                 self._dispatch.set_interest(message)
             case messages.Confirm():
                 self.send(GATEWAY, message)
             case messages.Hello():
                 self._hello(message)
-            case messages.Parcel():
-                self.router.transit.receive(message)
+            case messages.Chunk():
+                self.router.migration.receive(message)
             case messages.Given():
                 self.router.finish_fetching()
             case messages.Unpacked():
-                self.router.transit.note_unpacked(message.shipment)
+                self.router.migration.note_unpacked(message.group_move)
             case messages.Saved():
-                self._checkpoints.saved(message)
+                self._snapshots.saved(message)
             case messages.Due():
                 self._wake(message.symbols)
             case messages.Usage():
@@ -148,22 +164,22 @@ class Scheduler(Node):
             case messages.Unloadable():
                 raise Restart(message.cause)
             case messages.Roster():
-                self._control.figures.processes = message.processes
-                self._control.figures.down = message.down
-                self._control.figures.cluster = message.cluster
+                self._control.report.processes = message.processes
+                self._control.report.down = message.down
+                self._control.report.cluster = message.cluster
             case messages.Stop():
-                self._is_stopping = self._checkpoints.is_stopping = True
+                self._is_stopping = self._snapshots.is_stopping = True
 
     def flush(self) -> bool:
         has_more = self._recover()
         if self._early:
-            self._take_turns()
+            self._admit_in_sequence()
         # Replies and jobs that are ready need not wait for the disk.
-        self._gate.release()
+        self._commit_queue.release()
         super().flush()
         self._journal.commit(is_idle=self._dispatch.is_nearly_idle, before_waiting=self._run_ahead)
-        self._gate.release()
-        has_more |= self._dispatch.step() or (self._turn in self._early and self._can_admit())
+        self._commit_queue.release()
+        has_more |= self._dispatch.step() or (self._sequence in self._early and self._can_admit())
         if self._recovery is None:
             self._keep_snapshots()
         else:
@@ -180,14 +196,14 @@ class Scheduler(Node):
                     self._cancel_silent(account, session)
             self._sessions.expire(self._clock.timestamp())
             self._control.tick()
-            self._checkpoints.tick()
+            self._snapshots.tick()
             self._stalls.tick(self._clock.seconds())
         super().tick()
 
     # Recovery
 
     def _hello(self, hello: messages.Hello) -> None:
-        self._gateway = self.links[GATEWAY].peer_life
+        self._gateway = self.links[GATEWAY].peer_incarnation
         if self._recovery is None:
             self._report_progress()
         else:
@@ -195,7 +211,7 @@ class Scheduler(Node):
             recovery.gateway, recovery.unanswered, recovery.found = self._gateway, set(hello.unanswered), set()
 
     def _start_shard(self, shard: int) -> None:
-        self._checkpoints.abandon()
+        self._snapshots.abandon()
         self._monitor.lose_shard(shard)
         self.router.start_shard(shard)
 
@@ -236,15 +252,15 @@ class Scheduler(Node):
         link = self.links[GATEWAY]
         # A gateway that has stopped reading gets one report, not a growing pile of them.
         if self._gateway and not any(isinstance(each, messages.Progress) for each in link.unconfirmed):
-            self.send(GATEWAY, messages.Progress(self._turn, list(self._early)))
+            self.send(GATEWAY, messages.Progress(self._sequence, list(self._early)))
 
     def _can_admit(self) -> bool:
         return self._dispatch.has_room and not self._is_stopping
 
-    def _take_turns(self) -> None:
-        while self._turn in self._early and self._can_admit():
-            parsed = self._early.pop(self._turn)
-            self._turn += 1
+    def _admit_in_sequence(self) -> None:
+        while self._sequence in self._early and self._can_admit():
+            parsed = self._early.pop(self._sequence)
+            self._sequence += 1
             if parsed.frame_id in self._recovered:
                 self._recovered.remove(parsed.frame_id)
             elif parsed.batch is not None:
@@ -252,7 +268,7 @@ class Scheduler(Node):
             elif parsed.refused is not None:
                 self._refuse(parsed, Refusal(parsed.refused.code, parsed.refused.message), parsed.refused.envelope)
 
-    def _admit(self, parsed: Parsed, batch: Batch) -> None:
+    def _admit(self, parsed: Parsed, batch: ParsedFrame) -> None:
         envelope = batch.envelope
         if envelope is not None:
             try:
@@ -263,7 +279,7 @@ class Scheduler(Node):
             if earlier is not None:
                 self._sessions.hear(batch.account, envelope, self._clock.seconds())
                 if earlier.reply is not None:
-                    self._gate.hold_answer(self._gateway, repeated_answer(parsed.frame_id, earlier.reply))
+                    self._commit_queue.hold_answer(self._gateway, repeated_answer(parsed.frame_id, earlier.reply))
                 elif (
                     parsed.is_tagged and len(earlier.waiters) >= MAX_WAITING_REPEATS and self._stalls.would_hold(batch)
                 ):
@@ -300,21 +316,21 @@ class Scheduler(Node):
                 # Not behind the journal, since `status` must be able to say why that is stalled.
                 self._dispatch.answer(self._gateway, answer)
             else:
-                self._gate.hold_answer(self._gateway, answer)
+                self._commit_queue.hold_answer(self._gateway, answer)
         else:
             self._append(Entry(0, batch, self._gateway, parsed.frame_id)).awaits_moves = moves
 
-    def _is_for_known_books(self, batch: Batch) -> bool:
+    def _is_for_known_books(self, batch: ParsedFrame) -> bool:
         for section in batch.sections:
             if section.kind != FOR_BOOK or section.symbol not in self.directory.groups:
                 return False
         return bool(batch.sections)
 
-    def _is_over_limit(self, parsed: Parsed, batch: Batch, grant: Grant) -> bool:
+    def _is_over_limit(self, parsed: Parsed, batch: ParsedFrame, grant: Grant) -> bool:
         """If so, the whole frame has been refused."""
         if grant.rate_limit is None:
             return False
-        refusal = self._allowances.spend(grant.key_id, grant.rate_limit, batch, self._clock.seconds())
+        refusal = self._rate_limits.spend(grant.key_id, grant.rate_limit, batch, self._clock.seconds())
         if refusal is None:
             return False
         if batch.envelope is None:
@@ -323,7 +339,7 @@ class Scheduler(Node):
             self._refuse(parsed, refusal, batch.envelope)
         return True
 
-    def _check_room(self, batch: Batch, index: int) -> None:
+    def _check_room(self, batch: ParsedFrame, index: int) -> None:
         section, expected = batch.sections[index], self._dispatch.expected
         if section.symbol not in expected and self._dispatch.book_count + index >= MAX_SYMBOLS:
             refusal = Refusal("too_large", f"symbol {section.symbol}: an engine holds at most {MAX_SYMBOLS} books")
@@ -337,7 +353,7 @@ class Scheduler(Node):
             slot = self._sessions.use(batch, batch.envelope, entry.timestamp, self._clock.seconds())
         frame = Frame(self._journal.append(entry), entry, slot)
         self._dispatch.expect(frame)
-        self._gate.hold_frame(frame)
+        self._commit_queue.hold_frame(frame)
         return frame
 
     def _refuse(self, parsed: Parsed, refusal: Refusal, envelope: Envelope | None) -> None:
@@ -347,26 +363,26 @@ class Scheduler(Node):
             next_seq = self._sessions.hear(parsed.account, envelope, self._clock.seconds())
             if self._store.is_shared:
                 # Only a write shows that no other scheduler has moved the session on.
-                self._append_own(Batch(ARRAY, []))
+                self._append_own(ParsedFrame(ARRAY, []))
             self._reply(parsed, refusal._as_json(session=envelope.session, seq=envelope.seq, next_seq=next_seq))
 
     def _reply(self, parsed: Parsed, reply: bytes) -> None:
-        self._gate.hold_answer(self._gateway, messages.Answer(parsed.frame_id, reply))
+        self._commit_queue.hold_answer(self._gateway, messages.Answer(parsed.frame_id, reply))
 
     def _run_ahead(self) -> None:
         """The shards match during a sync that this thread waits for, and their results wait in its sockets."""
-        self._gate.run_ahead()
+        self._commit_queue.run_ahead()
         super().flush()
 
     # The scheduler's own frames
 
-    def _append_own(self, batch: Batch) -> int:
+    def _append_own(self, batch: ParsedFrame) -> int:
         return self._append(Entry(0, batch, self._gateway)).position
 
     def _keep_time(self) -> None:
         self._clock.check()
         now = messages.Now(self._clock.timestamp(), self._clock.offset)
-        adapters = (name for name in ADAPTERS if name in self._control.figures.processes)
+        adapters = (name for name in ADAPTERS if name in self._control.report.processes)
         for name in (GATEWAY, *adapters, *map(shard_name, self.router.shards())):
             self.post(name, now)
 
@@ -375,7 +391,7 @@ class Scheduler(Node):
         if step:
             self._sessions.shift(step)
             back = Section(FOR_EVERY_BOOK, "", encode_command(Command("clock_back", timestamp=was)), 1)
-            self._append(Entry(0, Batch(ARRAY, [back] if step < 0 else []), self._gateway, clock_step=step))
+            self._append(Entry(0, ParsedFrame(ARRAY, [back] if step < 0 else []), self._gateway, clock_step=step))
             # The supervisor must not hear of the new time before the journal has it.
             self._journal.settle()
         return {"timestamp": self._clock.timestamp(), "step_us": step}
@@ -384,29 +400,29 @@ class Scheduler(Node):
         # A book with work under way will do what is due when it gets to that.
         idle = [each for each in symbols if each not in self._dispatch.expected and each not in self._outages.current]
         if idle and self._recovery is None and not self._is_stopping:
-            self._append_own(Batch(ARRAY, [Section(FOR_BOOK, symbol, _TICK, 1) for symbol in idle]))
+            self._append_own(ParsedFrame(ARRAY, [Section(FOR_BOOK, symbol, _TICK, 1) for symbol in idle]))
 
     def _cancel_silent(self, account: bytes, session: str) -> None:
         self._sessions.unguard((account, session))
         command = Command("cancel_owned", owner=owner_mark(account, session).decode())
-        batch = Batch(ARRAY, [Section(FOR_EVERY_BOOK, "", encode_command(command), 1)], account=account)
+        batch = ParsedFrame(ARRAY, [Section(FOR_EVERY_BOOK, "", encode_command(command), 1)], account=account)
         self._append(Entry(0, batch, self._gateway, silenced=session))
 
     # Snapshots and status
 
     def _keep_snapshots(self) -> None:
-        checkpoints = self._checkpoints
-        if checkpoints.is_due() and self.router.is_steady and self._store.trouble is None:
+        snapshots = self._snapshots
+        if snapshots.is_due() and self.router.is_steady and self._store.trouble is None:
             self._journal.settle()
-            self._gate.release()
+            self._commit_queue.release()
             if self.router.is_steady:
-                checkpoints.begin(self._clock.timestamp(), self._sessions.freeze())
-        checkpoints.step(next(iter(self._dispatch.frames), None))
-        if self._is_stopping and not checkpoints.has_news and checkpoints.is_tidy:
+                snapshots.begin(self._clock.timestamp(), self._sessions.freeze())
+        snapshots.step(next(iter(self._dispatch.frames), None))
+        if self._is_stopping and not snapshots.has_news and snapshots.is_tidy:
             self._journal.settle()
             self.is_finished = True
 
-    def _figures(self) -> dict[str, object]:
+    def _own_status(self) -> dict[str, object]:
         journal = self._journal
         return {
             "version": __version__,
@@ -414,13 +430,13 @@ class Scheduler(Node):
             "sessions": len(self._sessions),
             "clock": self._clock.status(),
             "out_of_service": sorted(self._outages.current),
-            **self._control.figures.cluster_status(self._store.trouble),
+            **self._control.report.cluster_status(self._store.trouble),
             "journal": {
                 "mode": self._store.settings.journal,
                 "position": journal.last,
                 "lag": journal.last - journal.safe,
                 "snapshot_position": self.router.base.position,
-                "snapshot_error": self._checkpoints.error,
+                "snapshot_error": self._snapshots.error,
             },
         }
 

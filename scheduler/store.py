@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from ..runtime.link import Fatal
-from ..runtime.loop import Outcome, Task
 from ..registry.directory import Placement
+from ..runtime.errors import Fatal
+from ..runtime.loop import OnFinished, Task
 from ..storage import snapshot
 from ..storage.disk import Disk
 from ..storage.journal import FileJournal, Journal, NoJournal
@@ -23,7 +23,7 @@ class Store:
     def __init__(
         self,
         disk: Disk,
-        background: Callable[[Task, Outcome], None],
+        background: Callable[[Task, OnFinished], None],
         settings: StoreSettings,
         shards: int | None,
         default_shards: int,

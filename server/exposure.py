@@ -3,29 +3,30 @@
 import ipaddress
 import re
 
-from ..runtime.link import Fatal
-from .settings import DOORS, ZEROMQ_DOORS, Settings
+from ..runtime.errors import Fatal
+from .settings import ENDPOINTS, ZEROMQ_ENDPOINTS, Settings
 
 _HOST_AND_PORT = re.compile(r"(?:tcp://)?[^/]+:[^/]+")
 
 
-def check_doors(settings: Settings, *, has_keys: bool) -> None:
+def check_endpoints(settings: Settings, *, has_keys: bool) -> None:
     if has_keys or settings.allow_keyless:
         return
-    for door in DOORS:
-        address = getattr(settings, door)
+    for endpoint in ENDPOINTS:
+        address = getattr(settings, endpoint)
         if address != "off" and not is_local(address):
             if not _HOST_AND_PORT.fullmatch(address):
-                example = "tcp://127.0.0.1:5555" if door in ZEROMQ_DOORS else "127.0.0.1:8080"
-                raise Fatal(f"the {door} door must be HOST:PORT, such as {example}, not {address!r}")
+                example = "tcp://127.0.0.1:5555" if endpoint in ZEROMQ_ENDPOINTS else "127.0.0.1:8080"
+                raise Fatal(f"the {endpoint} endpoint must be HOST:PORT, such as {example}, not {address!r}")
             raise Fatal(
-                f"cannot open the {door} door at {address}: it is not a loopback address, and {settings.data} has no "
-                "keys, so anyone could trade. Add one with `shardbook keys add`, or pass --allow-keyless"
+                f"cannot open the {endpoint} endpoint at {address}: it is not a loopback address, and "
+                f"{settings.data} has no keys, so anyone could trade. Add one with `shardbook keys add`, or pass "
+                "--allow-keyless"
             )
 
 
 def is_local(address: str) -> bool:
-    """Names are not looked up, since they may resolve otherwise when the door is bound."""
+    """Names are not looked up, since they may resolve otherwise when the endpoint is bound."""
     if address.startswith("ipc://"):
         return True
     host = address.removeprefix("tcp://").rpartition(":")[0]

@@ -27,15 +27,15 @@ class NotStarted(Failure):
 class Launched:
     process: "subprocess.Popen[str]"
     # The pairs on the `ready` line.
-    doors: dict[str, str]
+    endpoints: dict[str, str]
 
     @property
     def orders(self) -> str:
-        return self.doors["orders"]
+        return self.endpoints["orders"]
 
     @property
     def feed(self) -> str:
-        return self.doors["feed"]
+        return self.endpoints["feed"]
 
 
 @contextlib.contextmanager

@@ -18,7 +18,7 @@ def mark_node_folder(data: Path) -> None:
 
 
 def begin_leading(data: Path, cluster: str, since: int) -> None:
-    """Set aside a FIX store from before another node led: its door would send the orders that it held back then."""
+    """Set aside a FIX store from before another node led: its endpoint would send the orders that it held back then."""
     from ..gateway.fix.store import FOLDER
 
     disk, spell = LocalDisk(data), f"has led {cluster} since term {since}".encode()

@@ -9,13 +9,14 @@ from pathlib import Path
 
 from ..cluster.mesh import ClusterMesh
 from ..cluster.term import Seat
-from ..runtime.link import Node
 from ..runtime.mesh import Mesh
 from ..runtime.messages import SCHEDULER, SUPERVISOR, Beat
-from .processes import Plan, run_scheduler, run_shard
+from ..runtime.node import Node
+from .plan import ProcessPlan
+from .roles import run_scheduler, run_shard
 
 
-def play(name: str, plan: Plan, usual: Callable[[str, Mesh, Plan], None]) -> None:
+def play(name: str, plan: ProcessPlan, usual: Callable[[str, Mesh, ProcessPlan], None]) -> None:
     sockets = Path(plan.sockets)
     mesh = ClusterMesh(sockets, name, Seat.read(sockets))
     if name == SCHEDULER:
@@ -26,33 +27,35 @@ def play(name: str, plan: Plan, usual: Callable[[str, Mesh, Plan], None]) -> Non
         usual(name, mesh, plan)
 
 
-def _scheduler(mesh: ClusterMesh, plan: Plan) -> None:
+def _scheduler(mesh: ClusterMesh, plan: ProcessPlan) -> None:
     from ..cluster.bus import Bus
     from ..cluster.store import ClusterStore
     from ..cluster.writer import Deposed
 
     settings = plan.settings
-    bus = Bus(mesh.seat.settings, _sign_of_life(SCHEDULER, mesh))
+    bus = Bus(mesh.seat.settings, _sign_of_incarnation(SCHEDULER, mesh))
     # After a restart within the term, the stored set counts, which `shardbook shards` may have changed.
     shards = None if settings.shards is None else set(mesh.seat.term.shards)
     try:
         data = Path(settings.data)
-        run_scheduler(mesh, plan, lambda tasks: ClusterStore(bus, mesh.life, data, tasks, settings.store, shards))
+        run_scheduler(
+            mesh, plan, lambda tasks: ClusterStore(bus, mesh.incarnation, data, tasks, settings.store, shards)
+        )
     except Deposed as deposed:
         logging.warning("%s, so this one stops", deposed)
         os._exit(1)
 
 
-def _shard(name: str, mesh: ClusterMesh, plan: Plan) -> None:
+def _shard(name: str, mesh: ClusterMesh, plan: ProcessPlan) -> None:
     from ..cluster.bus import Bus
     from ..cluster.disk import ObjectDisk
 
     # A connection lasts for one request, so that the fork that writes a snapshot inherits none.
-    connect = partial(Bus, mesh.seat.settings, _sign_of_life(name, mesh))
+    connect = partial(Bus, mesh.seat.settings, _sign_of_incarnation(name, mesh))
     run_shard(name, mesh, plan, ObjectDisk(mesh.seat.settings, connect, Path(plan.settings.data)))
 
 
-def _sign_of_life(name: str, mesh: Mesh) -> Callable[[], None]:
+def _sign_of_incarnation(name: str, mesh: Mesh) -> Callable[[], None]:
     """Waiting for NATS is no hang. Only the process's own thread may use its sockets to say so."""
     node, owner = Node(name, 0, mesh.send), (os.getpid(), threading.get_ident())
 

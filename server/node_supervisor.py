@@ -1,4 +1,4 @@
-"""A node's supervisor. For each term it starts its share of the processes afresh; the leader's includes the doors."""
+"""A node's supervisor. For each term it starts its share of the processes afresh; the leader's has the endpoints."""
 
 import logging
 import math
@@ -19,15 +19,14 @@ from ..cluster.settings import ClusterSettings
 from ..cluster.term import IMPORTING, Member, Seat, Term, supervisor_of
 from ..gateway.auth.keys import Keys
 from ..gateway.zeromq.adapter_endpoints import TROUBLE
-from ..runtime.clock import SteadyClock
+from ..runtime.clock import SteadyClock, SystemClock
+from ..runtime.errors import Failure
 from ..runtime.log_events import event
 from ..runtime.messages import SCHEDULER, SUPERVISOR, AnyMessage, Beat, ClusterView, Handover, Now, Roster, shard_name
-from ..runtime.loop import SystemClock
-from ..runtime.errors import Failure
-from .exposure import check_doors
+from .exposure import check_endpoints
+from .node_folder import begin_leading
 from .settings import Settings, default_injectors, default_shards
 from .supervisor import Supervisor
-from .node_folder import begin_leading
 
 _log = logging.getLogger(__name__)
 _WORKERS = ("shard-", "injector-")
@@ -51,7 +50,7 @@ class NodeSupervisor(Supervisor):
         self._nodes = ClusterMesh(sockets, SUPERVISOR, self._seat)
         # The plan goes on command lines, where no password belongs.
         public = msgspec.structs.replace(settings, cluster=ClusterSettings())
-        super().__init__(public, sockets, (), lambda doors: on_ready(doors | self._role()), self._nodes)
+        super().__init__(public, sockets, (), lambda endpoints: on_ready(endpoints | self._role()), self._nodes)
         self.name, self._plan.in_cluster = supervisor_of(self._node), True
         # What the other nodes run, and when each last said so.
         self._rosters: dict[str, tuple[Roster, float]] = {}
@@ -168,9 +167,9 @@ class NodeSupervisor(Supervisor):
         self._rosters = {supervisor_of(member.name): (Roster({}), time.monotonic()) for member in others}
         if not self._is_seated:
             return
-        # A standby's doors are shut, but a mistake in them should not wait for a failover to show.
+        # A standby's endpoints are shut, but a mistake in them should not wait for a failover to show.
         data = Path(self._plan.settings.data)
-        check_doors(self._plan.settings, has_keys=Keys(data).is_required)
+        check_endpoints(self._plan.settings, has_keys=Keys(data).is_required)
         if self._is_leader:
             begin_leading(data, self._seat.settings.name, term.since)
         nodes = [member.name for member in term.members]

@@ -12,17 +12,17 @@ from msgspec.inspect import StructType, type_info
 from ..cluster.settings import FILES, ClusterSettings
 from ..gateway.http.settings import WebSettings
 from ..protocol.limits import MAX_SHARDS
-from ..scheduler.settings import RebalanceSettings, StoreSettings
 from ..runtime.errors import Failure
 from ..runtime.toml_files import fitted, read_toml
+from ..scheduler.settings import RebalanceSettings, StoreSettings
 
 DEFAULT_ORDERS = "tcp://127.0.0.1:5555"
 DEFAULT_FEED = "tcp://127.0.0.1:5556"
 DEFAULT_HTTP = "127.0.0.1:8080"
 DEFAULT_DATA = "shardbook-data"
-# The settings that open a public door, in the order of the `ready` line.
-ZEROMQ_DOORS = ("orders", "feed")
-DOORS = (*ZEROMQ_DOORS, "http", "ws", "fix")
+# The settings that open a public endpoint, in the order of the `ready` line.
+ZEROMQ_ENDPOINTS = ("orders", "feed")
+ENDPOINTS = (*ZEROMQ_ENDPOINTS, "http", "ws", "fix")
 # In seconds, for TOML's `inf`. The processes get their settings as JSON, where msgspec would write that as null.
 _NEVER = 1e12
 
@@ -80,10 +80,12 @@ def load(file: Path | None, flags: dict[str, object]) -> Settings:
     settings = _convert(fitted(values, _SHAPE))
     store = msgspec.structs.replace(settings.store, snapshot_seconds=min(settings.store.snapshot_seconds, _NEVER))
     settings = msgspec.structs.replace(settings, store=store, hang_seconds=min(settings.hang_seconds, _NEVER))
-    for door in ZEROMQ_DOORS:
-        _check_port(door, getattr(settings, door))
+    for endpoint in ZEROMQ_ENDPOINTS:
+        _check_port(endpoint, getattr(settings, endpoint))
     _check_port("cluster.listen", settings.cluster.listen)
-    return msgspec.structs.replace(settings, **{door: _address(door, getattr(settings, door)) for door in DOORS})
+    return msgspec.structs.replace(
+        settings, **{endpoint: _address(endpoint, getattr(settings, endpoint)) for endpoint in ENDPOINTS}
+    )
 
 
 def _convert(values: dict[str, Any]) -> Settings:
@@ -101,10 +103,10 @@ def _check_port(name: str, address: str) -> None:
         raise Failure(f"setting {name}: {address!r} has a port above 65535")
 
 
-def _address(door: str, text: str) -> str:
+def _address(endpoint: str, text: str) -> str:
     if (text := text.strip()).lower() == "off":
         return "off"
-    return f"tcp://{text}" if door in ZEROMQ_DOORS and ":" in text and "://" not in text else text
+    return f"tcp://{text}" if endpoint in ZEROMQ_ENDPOINTS and ":" in text and "://" not in text else text
 
 
 def _read(file: Path) -> dict[str, Any]:

@@ -14,13 +14,24 @@ from pathlib import Path
 import msgspec
 import psutil
 
-from ..runtime.link import Node
+from ..runtime.errors import Failure
 from ..runtime.log_events import event
 from ..runtime.mesh import Mesh
-from ..runtime.messages import ADAPTERS, GATEWAY, SCHEDULER, SUPERVISOR, AnyMessage, Beat, Roster, Stop, injector_name, shard_name
-from .processes import FATAL_STATUS, Plan
-from ..runtime.errors import Failure
-from .settings import DOORS, Settings, default_injectors, default_shards
+from ..runtime.messages import (
+    ADAPTERS,
+    GATEWAY,
+    SCHEDULER,
+    SUPERVISOR,
+    AnyMessage,
+    Beat,
+    Roster,
+    Stop,
+    injector_name,
+    shard_name,
+)
+from ..runtime.node import Node
+from .plan import FATAL_STATUS, ProcessPlan
+from .settings import ENDPOINTS, Settings, default_injectors, default_shards
 
 _log = logging.getLogger(__name__)
 # A crash loop is this many deaths of one process in this time, none of them after a spell of good service.
@@ -44,13 +55,13 @@ class Child:
         # The frame that the gateway was waiting for at the last death.
         self.died_before: tuple[int, int] | None = None
 
-    def start(self, plan: Plan, keep_fds: tuple[int, ...]) -> None:
+    def start(self, plan: ProcessPlan, keep_fds: tuple[int, ...]) -> None:
         try:
             text = msgspec.json.encode(plan).decode()
         except UnicodeEncodeError as error:
             raise Failure(f"{error.object!r} is not UTF-8, as every path and setting must be") from None
         # -P keeps the current folder off the path, where a file could shadow one of the engine's modules.
-        command = [sys.executable, "-P", "-m", f"{__package__}.child", self.name, text]
+        command = [sys.executable, "-P", "-m", f"{__package__}.processes", self.name, text]
         self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=sys.stderr, pass_fds=keep_fds)
         self.restarts += 1
         self.is_ready = False
@@ -87,11 +98,11 @@ class Supervisor(Node):
     ) -> None:
         self._mesh = mesh or Mesh(sockets, SUPERVISOR)
         super().__init__(SUPERVISOR, 0, self._mesh.send)
-        self._plan = Plan(settings, str(sockets), os.getpid())
+        self._plan = ProcessPlan(settings, str(sockets), os.getpid())
         self._keep_fds = keep_fds
         self._on_ready: Callable[[dict[str, str]], None] | None = on_ready
         self._children: dict[str, Child] = {}
-        self._doors: dict[str, str] = {}
+        self._endpoints: dict[str, str] = {}
         self._signals = self._outages = 0
         self._waiting_for: tuple[int, int] | None = None
         self._stop_by: float | None = None
@@ -128,10 +139,10 @@ class Supervisor(Node):
             self._waiting_for = None if message.waiting_for is None else (message.pid, message.waiting_for)
         if was_down:
             self._send_roster()
-        if message.doors:
+        if message.endpoints:
             # A restarted process must get the ports that the system chose for the first.
-            self._doors |= message.doors
-            self._change_plan(**message.doors)
+            self._endpoints |= message.endpoints
+            self._change_plan(**message.endpoints)
         if message.handover is not None:
             self._plan.handover = message.handover
         if message.outages > self._outages:
@@ -149,8 +160,8 @@ class Supervisor(Node):
         settings = self._plan.settings
         injectors = map(injector_name, range(settings.injectors or default_injectors()))
         shards = map(shard_name, range(settings.shards or default_shards()))
-        doors = {door for door in DOORS if getattr(settings, door, "off") != "off"}
-        adapters = (name for name in ADAPTERS if name in doors or (name == "http" and "ws" in doors))
+        endpoints = {endpoint for endpoint in ENDPOINTS if getattr(settings, endpoint, "off") != "off"}
+        adapters = (name for name in ADAPTERS if name in endpoints or (name == "http" and "ws" in endpoints))
         return [GATEWAY, SCHEDULER, *injectors, *shards, *adapters]
 
     def _count_signal(self, *_: object) -> None:
@@ -206,7 +217,9 @@ class Supervisor(Node):
             for name in self._next_to_stop():
                 self.post(name, Stop())
         elif is_serving and self._on_ready is not None:
-            self._on_ready({door: self._doors[door] for door in sorted(self._doors, key=DOORS.index)})
+            self._on_ready(
+                {endpoint: self._endpoints[endpoint] for endpoint in sorted(self._endpoints, key=ENDPOINTS.index)}
+            )
             self._on_ready = None
         return True
 

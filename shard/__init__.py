@@ -1,1 +1,4 @@
-"""The worker that owns books: matching in `book`, files in `store`."""
+"""The process that owns books, and the deterministic set of books inside it.
+
+It may import `storage`, `registry`, `runtime` and `protocol`.
+"""

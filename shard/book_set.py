@@ -7,66 +7,30 @@ from collections.abc import Collection
 
 from sortedcontainers import SortedList
 
-from ..runtime.messages import Done, Job, Publication
 from ..protocol.results.reader import ResultReader
 from ..registry.books import BookRegistry
+from ..runtime.messages import Done, Job
 from .book.book import Book
 from .book.state import restore
-from .commands.queries import dispatch
 from .commands.matcher import Matcher
-from .market_data.publisher import Audience, Publisher
+from .commands.queries import dispatch
+from .commands.run import Run
+from .market_data.publisher import Subscribers
 
-_NOBODY = Audience()
-
-
-class Run:
-    """One job on its way through the books that it touches."""
-
-    def __init__(self, job: Job, registry: BookRegistry[Book], audience: Audience) -> None:
-        self.job = job
-        self.books: dict[str, Book] = {}
-        self.publishers: dict[str, Publisher] = {}
-        self.missed: list[Publication] = []
-        self.query_bytes = 0
-        self._registry = registry
-        self._audience = audience
-
-    def open(self, symbol: str) -> Book:
-        """A book that the job is about to use, under the job's rules and with its clock at the job's time."""
-        book = self.books.get(symbol)
-        if book is None:
-            book = self.books[symbol] = self._registry.open(symbol)
-            book.use_rules(self.job.rules)
-            quotes = None
-            if not self._audience.is_empty:
-                publisher = self.publishers[symbol] = Publisher(book, self._audience)
-                quotes = publisher.quotes
-            book.advance(self.job.timestamp)
-            if quotes is not None:
-                quotes.look()
-        return book
-
-    def group_of(self, symbol: str) -> str | None:
-        """The group of a book that is here, found without moving its clock."""
-        book = self.books.get(symbol) or self._registry.get(symbol)
-        return book.instrument.group if book is not None and book.exists() else None
-
-    def publish(self) -> None:
-        for publisher in self.publishers.values():
-            publisher.publish()
+_NOBODY = Subscribers()
 
 
-class Venue:
+class BookSet:
     def __init__(self) -> None:
         self.books = BookRegistry(Book)
-        self.audience = _NOBODY
+        self.subscribers = _NOBODY
         self.matcher = Matcher(self._dispatch)
         self._run: Run | None = None
         self._deadline_of: dict[str, int] = {}
         self._deadlines: SortedList[tuple[int, str]] = SortedList()
 
     def run(self, job: Job) -> Done:
-        run = self._run = Run(job, self.books, _NOBODY if job.is_quiet else self.audience)
+        run = self._run = Run(job, self.books, _NOBODY if job.is_quiet else self.subscribers)
         book = run.open(job.symbol)
         existed = book.exists()
         publisher = run.publishers.get(job.symbol)

@@ -5,12 +5,12 @@ from collections import defaultdict
 from itertools import islice
 
 from ..protocol import codes
-from ..runtime.link import Clock
-from ..runtime.measures import Market, Sampler, Timing
+from ..runtime.clock import Clock
+from ..runtime.measures import MarketSample, Sampler, Timing
 from ..runtime.messages import Done, Job, Usage
 from .book.book import Book
 from .book.side import Side
-from .book_set import Venue
+from .book_set import BookSet
 
 TOUCH_LEVELS = 5
 # With more books than this changing, each is looked at in its turn.
@@ -29,8 +29,8 @@ class _Load:
 
 
 class Meter:
-    def __init__(self, venue: Venue, clock: Clock) -> None:
-        self._venue = venue
+    def __init__(self, book_set: BookSet, clock: Clock) -> None:
+        self._book_set = book_set
         self._clock = clock
         self._now = clock.seconds
         self._sampler = Sampler()
@@ -43,14 +43,14 @@ class Meter:
         self._accepted: dict[str, int] = {}
         self._marked_at = self._surveyed_at = clock.seconds()
         self._cpu_at_mark = self._cpu_at_survey = clock.cpu_seconds()
-        for book in venue.books:
+        for book in book_set.books:
             self.welcome(book)
 
     def run(self, job: Job) -> Done:
         started = self._now()
         if started - self._marked_at > _LONG_SECONDS:
             self._marked_at, self._cpu_at_mark = started, self._clock.cpu_seconds()
-        done = self._venue.run(job)
+        done = self._book_set.run(job)
         seconds = self._now() - started
         if weight := self._sampler.pick():
             self._timings.append(("match", seconds, weight))
@@ -61,12 +61,12 @@ class Meter:
         load.commands += commands
         load.seconds += seconds
         if commands == 1:  # A multi-leg order goes alone.
-            self._touched.update(self._venue.touched)
+            self._touched.update(self._book_set.touched)
         return done
 
     def welcome(self, book: Book) -> None:
         """What a book did before now, here in a replay or on another shard, is not counted."""
-        book.log.tally.clear()
+        book.log.trade_sums.clear()
         self._accepted[book.symbol] = book.last_number
         self._touched.add(book.symbol)
 
@@ -82,7 +82,7 @@ class Meter:
         self._sampler.tick()
 
     def survey(self) -> Usage:
-        books = self._venue.books
+        books = self._book_set.books
         usage = Usage({}, {}, self._timings)
         for symbol in sorted(self._touched.union(self._loads)):
             if (book := books.get(symbol)) is not None:
@@ -100,12 +100,12 @@ class Meter:
         self._loads, self._touched, self._timings = defaultdict(_Load), set(), []
         return usage
 
-    def _look(self, book: Book) -> Market:
+    def _look(self, book: Book) -> MarketSample:
         self._changed.pop(book.symbol, None)
         orders = book.last_number - self._accepted.get(book.symbol, 0)
         self._accepted[book.symbol] = book.last_number
         (bid, bid_depth), (ask, ask_depth) = _touch(book, book.bids), _touch(book, book.asks)
-        return Market(orders, book.log.tally.take(), bid, ask, bid_depth, ask_depth)
+        return MarketSample(orders, book.log.trade_sums.take(), bid, ask, bid_depth, ask_depth)
 
 
 def _touch(book: Book, side: Side) -> tuple[str | None, str]:

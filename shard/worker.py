@@ -10,17 +10,19 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from ..runtime import messages
-from ..runtime.link import Clock, Fatal, Node, Transport
+from ..runtime.clock import Clock
+from ..runtime.errors import Fatal
 from ..runtime.messages import SCHEDULER, AnyMessage
+from ..runtime.node import Node, Transport
+from ..storage import snapshot
+from ..storage.disk import Disk
 from . import book_chunks
 from .book import state
 from .book.book import Book
+from .book_set import BookSet
 from .crashes import DEATHS, CrashNote
+from .market_data.publisher import Subscribers
 from .meter import Meter
-from .market_data.publisher import Audience
-from ..storage import snapshot
-from ..storage.disk import Disk
-from .book_set import Venue
 
 _log = logging.getLogger(__name__)
 _CAUSE_CHARS = 300
@@ -37,15 +39,15 @@ class Shard(Node):
     def __init__(
         self,
         name: str,
-        life: int,
+        incarnation: int,
         transport: Transport,
         clock: Clock,
         disk: Disk,
         aside: Aside,
         note: CrashNote | None = None,
     ) -> None:
-        super().__init__(name, life, transport)
-        self.venue = Venue()
+        super().__init__(name, incarnation, transport)
+        self.book_set = BookSet()
         self._clock = clock
         self._disk = disk
         self._aside = aside
@@ -72,18 +74,18 @@ class Shard(Node):
         elif isinstance(message, messages.Job):
             self._run(message)
         elif isinstance(message, messages.Now):
-            if due := self.venue.due(message.timestamp):
+            if due := self.book_set.due(message.timestamp):
                 self.post(SCHEDULER, messages.Due(due))
         elif isinstance(message, messages.Interest):
-            self.venue.audience = Audience(message)
+            self.book_set.subscribers = Subscribers(message)
         elif isinstance(message, messages.Save):
             self._save(message.file)
         elif isinstance(message, messages.Give):
             self._chores.appendleft(self._give(message.symbols))
-        elif isinstance(message, messages.Parcel):
+        elif isinstance(message, messages.Chunk):
             self._unpack(message)
         elif isinstance(message, messages.Measure):
-            self._meter = Meter(self.venue, self._clock)
+            self._meter = Meter(self.book_set, self._clock)
         elif isinstance(message, messages.Survey) and self._meter is not None:
             self.send(SCHEDULER, self._meter.survey())
 
@@ -116,7 +118,7 @@ class Shard(Node):
             self._give_up(job, f"the shard's process died or hung in it {DEATHS} times")
             return
         try:
-            self.send(SCHEDULER, (self._meter or self.venue).run(job))
+            self.send(SCHEDULER, (self._meter or self.book_set).run(job))
         except MemoryError:  # This may pass, so it counts as one death.
             raise
         except Exception as error:
@@ -133,8 +135,8 @@ class Shard(Node):
         self.send(SCHEDULER, messages.Crashed(job.symbol, job.source, cause))
 
     def _load(self, load: messages.Load) -> None:
-        had_books = len(self.venue.books) > 0
-        self.venue, self._meter, self._unpacker = Venue(), None, book_chunks.Unpacker()
+        had_books = len(self.book_set.books) > 0
+        self.book_set, self._meter, self._unpacker = BookSet(), None, book_chunks.Unpacker()
         self._chores.clear()
         self._given.clear()
         if had_books:
@@ -142,35 +144,35 @@ class Shard(Node):
         self._is_broken = False
         try:
             for data in snapshot.read_books(self._disk, load.files, load.symbols):
-                self.venue.adopt(data)
+                self.book_set.adopt(data)
         except (Fatal, OSError) as error:
             self._is_broken = True
             self.send(SCHEDULER, messages.Unloadable(str(error)))
 
     def _save(self, file: str) -> None:
-        groups = {book.symbol: book.instrument.group for book in self.venue.books}
-        states = ((book.symbol, state.dump(book)) for book in self.venue.books)
+        groups = {book.symbol: book.instrument.group for book in self.book_set.books}
+        states = ((book.symbol, state.dump(book)) for book in self.book_set.books)
         poll = self._aside(partial(snapshot.write_books, self._disk, file, states))
         self._saves.append((messages.Saved(file, groups), poll))
 
     def _give(self, symbols: list[str]) -> Iterator[None]:
         for symbol in symbols:
-            book = self.venue.release(symbol)
+            book = self.book_set.release(symbol)
             assert book is not None
             if self._meter is not None:
                 self.send(SCHEDULER, self._meter.see_off(book))
-            for parcel in book_chunks.pack(book):
-                self.send(SCHEDULER, parcel)
+            for chunk in book_chunks.pack(book):
+                self.send(SCHEDULER, chunk)
                 yield
             self._given.append((self._clock.seconds() + _FREE_AFTER_SECONDS, book))
         self.send(SCHEDULER, messages.Given())
 
-    def _unpack(self, parcel: messages.Parcel) -> None:
-        if (book := self._unpacker.add(parcel)) is not None:
-            self.venue.keep(book)
+    def _unpack(self, chunk: messages.Chunk) -> None:
+        if (book := self._unpacker.add(chunk)) is not None:
+            self.book_set.keep(book)
             if self._meter is not None:
                 self._meter.welcome(book)
-        self.send(SCHEDULER, messages.Unpacked(parcel.shipment))
+        self.send(SCHEDULER, messages.Unpacked(chunk.group_move))
 
 
 def in_fork(task: Callable[[], None], on_start: Callable[[], None]) -> Callable[[], str | None]:

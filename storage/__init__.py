@@ -1,1 +1,4 @@
-"""What the engine keeps on disk: the journal of commands, and snapshots that spare it replaying them all."""
+"""The data folder's files: the journal, snapshots and the placement. It knows nothing of what a book holds.
+
+It may import `registry`, `runtime` and `protocol`.
+"""

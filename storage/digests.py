@@ -1,6 +1,6 @@
 """Checks a replay against the outcomes that the journal recorded the first time."""
 
-from ..runtime.link import Fatal
+from ..runtime.errors import Fatal
 
 _MASK = (1 << 62) - 1
 GO_BACK = (

@@ -12,7 +12,7 @@ from typing import Protocol, TypeVar
 
 import msgspec
 
-from ..runtime.link import Fatal
+from ..runtime.errors import Fatal
 
 # Raise it for any new stored field, since a reader passes over those that it does not know.
 FORMAT_VERSION = 3

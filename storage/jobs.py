@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import msgspec
 
-from ..protocol.commands.parsed_frame import FOR_BOOK, FOR_ENGINE, FOR_EVERY_BOOK, Section, section_of
 from ..protocol.commands.command import OTHER_BOOKS, decode_command
+from ..protocol.commands.parsed_frame import FOR_BOOK, FOR_ENGINE, FOR_EVERY_BOOK, Section, section_of
 from ..runtime.messages import Job
 from .segment import Entry
 

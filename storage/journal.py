@@ -7,10 +7,23 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import Protocol
 
-from ..runtime.link import Fatal
-from ..runtime.loop import Outcome, Task
+from ..runtime.errors import Fatal
+from ..runtime.loop import OnFinished, Task
 from .disk import Damage, Disk, File, write_whole
-from .segment import FIRST_BLOCK, Block, Entry, SegmentReader, encode_block, newest_segment, note_newest_segment, read_blocks, relabel_segment, segment_head, segment_name, segment_starts
+from .segment import (
+    FIRST_BLOCK,
+    Block,
+    Entry,
+    SegmentReader,
+    encode_block,
+    newest_segment,
+    note_newest_segment,
+    read_blocks,
+    relabel_segment,
+    segment_head,
+    segment_name,
+    segment_starts,
+)
 
 _log = logging.getLogger(__name__)
 SEGMENT_BYTES = 256 << 20
@@ -99,7 +112,7 @@ class NoJournal:
 class FileJournal:
     """Writes at once and syncs in the background. One sync covers all that was written while the last one ran."""
 
-    def __init__(self, disk: Disk, background: Callable[[Task, Outcome], None], *, waits_for_sync: bool) -> None:
+    def __init__(self, disk: Disk, background: Callable[[Task, OnFinished], None], *, waits_for_sync: bool) -> None:
         self._disk = disk
         self.path = disk.path("journal")
         self._background = background

@@ -7,9 +7,21 @@ from collections.abc import Iterable, Iterator
 
 import msgspec
 
-from ..protocol.commands.parsed_frame import Batch
+from ..protocol.commands.parsed_frame import ParsedFrame
 from ..protocol.rules import FIRST_RULES
-from .disk import HEADER_SIZE, Damage, Disk, check_header, decoded, header, read_small, relabel, with_checksum, without_checksum, write_small
+from .disk import (
+    HEADER_SIZE,
+    Damage,
+    Disk,
+    check_header,
+    decoded,
+    header,
+    read_small,
+    relabel,
+    with_checksum,
+    without_checksum,
+    write_small,
+)
 
 _KIND = b"journal"
 _NEWEST, _NEWEST_KIND = "state/newest-journal", b"newest"
@@ -27,7 +39,7 @@ class Entry(msgspec.Struct, array_like=True, gc=False):
     """One frame of commands, with all that its outcome depends on. Add fields at the end, with defaults."""
 
     timestamp: int
-    batch: Batch
+    batch: ParsedFrame
     # Who waits for the reply: a gateway's life, and its number for the frame. -1 is the scheduler's own frame.
     gateway: int = 0
     frame_id: int = -1

@@ -10,7 +10,19 @@ from typing import Annotated
 import msgspec
 from msgspec.structs import replace
 
-from .disk import HEADER_SIZE, Damage, Disk, check_header, decoded, header, read_small, with_checksum, without_checksum, write_in_parts, write_whole
+from .disk import (
+    HEADER_SIZE,
+    Damage,
+    Disk,
+    check_header,
+    decoded,
+    header,
+    read_small,
+    with_checksum,
+    without_checksum,
+    write_in_parts,
+    write_whole,
+)
 
 _log = logging.getLogger(__name__)
 _MANIFEST_KIND, _BOOKS_KIND = b"snapshot", b"books"

@@ -1,8 +1,9 @@
-"""Imports point only down the list of folders."""
+"""Imports point only down, and each name has one meaning."""
 
 import ast
 import subprocess
 import sys
+from collections import defaultdict
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -10,8 +11,28 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-FOLDERS = ("cli", "cluster", "gateway", "scheduler", "embedded", "shard", "client", "registry", "protocol")
-ALLOWED = {folder: set(FOLDERS[index:]) for index, folder in enumerate(FOLDERS)} | {"client": {"client", "protocol"}}
+# Each folder, and those that it imports. It may also import whatever they may.
+BELOW = {
+    "protocol": (),
+    "client": ("protocol",),
+    "registry": ("protocol",),
+    "runtime": ("protocol",),
+    "storage": ("registry", "runtime"),
+    "shard": ("storage",),
+    "audit": ("shard",),
+    "embedded": ("shard", "client"),
+    "scheduler": ("storage",),
+    "gateway": ("client", "storage"),
+    "cluster": ("gateway", "scheduler"),
+    "server": ("cluster", "shard"),
+    "replay": ("embedded",),
+    "cli": ("audit", "replay", "server"),
+}
+FOLDERS = tuple(BELOW)
+ALLOWED = {}
+for folder, below in BELOW.items():
+    ALLOWED[folder] = {folder}.union(*(ALLOWED[each] for each in below))
+SOURCES = [path.relative_to(ROOT) for folder in FOLDERS for path in (ROOT / folder).rglob("*.py")]
 # What the package itself holds, without loading any folder.
 TOP_LEVEL = {"COMPILED", "_WHY_UNCOMPILED", "__version__", "_loader"}
 
@@ -48,14 +69,29 @@ def test_a_wrong_import_is_noticed(line):
     assert list(wrong_imports(Path("client/core.py"), line))
 
 
-@pytest.mark.parametrize("folder", FOLDERS)
-def test_no_modules_import_each_other_in_a_circle(folder):
+def test_no_modules_import_each_other_in_a_circle():
+    """Not inside a function or for their types either."""
     order = TopologicalSorter()
-    for path in (path.relative_to(ROOT) for path in (ROOT / folder).rglob("*.py")):
+    for path in SOURCES:
         module = ".".join(("shardbook", *path.with_suffix("").parts))
-        for name, _ in imports(path, ast.parse((ROOT / path).read_text()).body):
+        for name, _ in imports(path, ast.walk(ast.parse((ROOT / path).read_text()))):
             order.add(module, name, name.rpartition(".")[0])
     assert list(order.static_order())
+
+
+def test_one_name_means_one_class():
+    homes = defaultdict(list)
+    for path in SOURCES:
+        for node in ast.parse((ROOT / path).read_text()).body:
+            if isinstance(node, ast.ClassDef):
+                homes[node.name].append(str(path))
+    assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}
+
+
+def test_each_package_says_what_it_may_import():
+    packages = {path.parent for path in SOURCES}
+    docstrings = {each: ast.get_docstring(ast.parse((ROOT / each / "__init__.py").read_text())) for each in packages}
+    assert [str(each) for each, text in docstrings.items() if "import" not in (text or "")] == []
 
 
 def test_every_folder_has_its_place():

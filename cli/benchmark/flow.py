@@ -33,7 +33,7 @@ class Shape(NamedTuple):
 USUAL_SHAPE = Shape()
 
 
-class Step(NamedTuple):
+class FlowStep(NamedTuple):
     """A limit order, or with no quantity its cancel. Each book numbers its orders from 1."""
 
     symbol: str
@@ -55,9 +55,9 @@ class Flow(NamedTuple):
     """Only `steps` are timed. `opening` fills the books first, and `closing` empties them for the next run."""
 
     symbols: Sequence[str]
-    opening: list[Step]
-    steps: list[Step]
-    closing: list[Step]
+    opening: list[FlowStep]
+    steps: list[FlowStep]
+    closing: list[FlowStep]
     fills: list[Fill]
 
     def settings(self) -> list[dict[str, object]]:
@@ -75,7 +75,7 @@ class _Book:
 
     def __init__(self, symbol: str, chance: random.Random, shape: Shape) -> None:
         self.symbol = symbol
-        self.live: list[Step] = []
+        self.live: list[FlowStep] = []
         self._random = chance.random
         self._place: dict[int, int] = {}
         # For each side and price, what is left of each order, in the order of arrival.
@@ -85,18 +85,18 @@ class _Book:
         self._usual_size, self._away, self._mid = shape
         self._count = 0
 
-    def step(self, fills: list[Fill]) -> Step:
+    def step(self, fills: list[Fill]) -> FlowStep:
         draw = self._random()
         if draw < 0.4 and self.live:
             return self.cancel(self.live[int(self._random() * len(self.live))])
         side = int(self._random() * 2)
         return self._cross(side, fills) if draw >= 0.9 and self._levels[1 - side] else self.rest(side)
 
-    def rest(self, side: int) -> Step:
+    def rest(self, side: int) -> FlowStep:
         self._count += 1
         away = self._away(self._random(), self._count)
         ticks = self._mid - away if side == codes.BUY else self._mid + away
-        order = Step(self.symbol, self._count, side, ticks, 1 + int(self._random() * 100))
+        order = FlowStep(self.symbol, self._count, side, ticks, 1 + int(self._random() * 100))
         self._place[order.number] = len(self.live)
         self.live.append(order)
         if ticks not in self._levels[side]:
@@ -105,7 +105,7 @@ class _Book:
         self._levels[side][ticks][order.number] = order.quantity
         return order
 
-    def cancel(self, order: Step) -> Step:
+    def cancel(self, order: FlowStep) -> FlowStep:
         place, last = self._place.pop(order.number), self.live.pop()
         if last is not order:
             self.live[place], self._place[last.number] = last, place
@@ -113,9 +113,9 @@ class _Book:
         del levels[order.ticks][order.number]
         if not levels[order.ticks]:
             del levels[order.ticks]
-        return Step(self.symbol, order.number)
+        return FlowStep(self.symbol, order.number)
 
-    def _cross(self, side: int, fills: list[Fill]) -> Step:
+    def _cross(self, side: int, fills: list[Fill]) -> FlowStep:
         self._count += 1
         levels = self._levels[1 - side]
         # Larger orders against a larger book hold it near its first size.
@@ -130,7 +130,7 @@ class _Book:
             levels[ticks][maker] -= traded
             if traded == resting:
                 self.cancel(self.live[self._place[maker]])
-        return Step(self.symbol, self._count, side, ticks, wanted - left)
+        return FlowStep(self.symbol, self._count, side, ticks, wanted - left)
 
     def _best(self, side: int) -> int:
         ranks = self._ranks[side]
@@ -145,7 +145,7 @@ def mixed_flow(commands: int, symbols: Sequence[str], seed: int = 1, shape: Shap
     fills: list[Fill] = []
     opening = [book.rest(count % 2) for book in books for count in range(shape.resting_orders)]
     steps = [book.step(fills) for book in chance.choices(books, k=commands)]
-    closing = [Step(book.symbol, order.number) for book in books for order in book.live]
+    closing = [FlowStep(book.symbol, order.number) for book in books for order in book.live]
     return Flow(symbols, opening, steps, closing, fills)
 
 
@@ -159,7 +159,7 @@ def _ticks_of(price: str) -> int:
     return int(Decimal(price) * 100)
 
 
-def commands_of(steps: Iterable[Step]) -> list[dict[str, object]]:
+def commands_of(steps: Iterable[FlowStep]) -> list[dict[str, object]]:
     return [
         {
             "op": "new",

@@ -3,19 +3,19 @@
 import time
 from collections.abc import Callable, Iterable
 
-from ...protocol.commands.frame_parser import Intake
-from ...runtime.messages import Job
+from ...protocol.commands.frame_parser import FrameParser
 from ...protocol.packed.frame import pack_frame
-from ...shard.book_set import Venue
 from ...runtime.errors import Failure
+from ...runtime.messages import Job
+from ...shard.book_set import BookSet
 from .flow import Flow
 from .script import Frame, Script, script_of
 
 
 def jobs_of(frames: Iterable[Frame]) -> list[Job]:
     """The frames' sections as a shard gets them, which is after an injector has read them."""
-    intake = Intake()
-    sections = (each for frame in frames for each in intake.read_frame(pack_frame(frame, None)).sections)
+    frame_parser = FrameParser()
+    sections = (each for frame in frames for each in frame_parser.read_frame(pack_frame(frame, None)).sections)
     return [Job(number, each.symbol, each.data, number, b"default") for number, each in enumerate(sections)]
 
 
@@ -25,26 +25,26 @@ class MatcherRig:
         self._opening, self._timed = jobs_of(script.opening), jobs_of(script.frames)
         # A shard does not keep its results, so neither does a timed run: it must match the digests of this one.
         self._digests: dict[str, int] = {}
-        venue = self.open()
-        script.check("the matcher", (self._first_run(venue, job) for job in self._timed))
+        book_set = self.open()
+        script.check("the matcher", (self._first_run(book_set, job) for job in self._timed))
 
-    def open(self) -> Venue:
-        venue = Venue()
+    def open(self) -> BookSet:
+        book_set = BookSet()
         for job in self._opening:
-            venue.run(job)
-        return venue
+            book_set.run(job)
+        return book_set
 
-    def run(self, opened: Venue | None = None, clock: Callable[[], float] = time.perf_counter) -> float:
-        venue, digests = opened or self.open(), {}
+    def run(self, opened: BookSet | None = None, clock: Callable[[], float] = time.perf_counter) -> float:
+        book_set, digests = opened or self.open(), {}
         started = clock()
         for job in self._timed:
-            digests[job.symbol] = venue.run(job).digest
+            digests[job.symbol] = book_set.run(job).digest
         seconds = clock() - started
         if digests != self._digests:
             raise Failure("the matcher's outcomes differ from one run to the next, so no figure counts")
         return seconds
 
-    def _first_run(self, venue: Venue, job: Job) -> bytes:
-        done = venue.run(job)
+    def _first_run(self, book_set: BookSet, job: Job) -> bytes:
+        done = book_set.run(job)
         self._digests[job.symbol] = done.digest
         return done.results

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from ...client.batch import BATCH_COMMANDS, batches_of
 from ...protocol import codes
-from ...protocol.results.reader import ResultReader
 from ...protocol.packed.section import HEADER, TEXT_END, symbol_of
+from ...protocol.results.reader import ResultReader
 from ...runtime.errors import Failure
-from .flow import Fill, Flow, Step
+from .flow import Fill, Flow, FlowStep
 
 # op, side, order_type, flags, price_scale, quantity_scale, account, id, price, quantity
 COMMAND = struct.Struct("<BBBBBBHqqq")
@@ -43,11 +43,11 @@ def packed(commands: Iterable[object]) -> list[Frame]:
     return [batch._seal() for batch in batches_of(commands, BATCH_COMMANDS)]
 
 
-def frames_of(steps: Sequence[Step], ids: ClientIds = int, size: int = BATCH_COMMANDS) -> list[Frame]:
+def frames_of(steps: Sequence[FlowStep], ids: ClientIds = int, size: int = BATCH_COMMANDS) -> list[Frame]:
     return [_frame(steps[start : start + size], ids) for start in range(0, len(steps), size)]
 
 
-def _frame(steps: Iterable[Step], ids: ClientIds) -> Frame:
+def _frame(steps: Iterable[FlowStep], ids: ClientIds) -> Frame:
     records: dict[str, list[bytes]] = defaultdict(list)
     texts: dict[str, list[bytes]] = defaultdict(list)
     for symbol, number, side, ticks, quantity in steps:

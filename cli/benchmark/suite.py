@@ -20,7 +20,7 @@ from .sweep import Point, doublings, measure_point
 SYMBOLS = ("AAPL", "AMZN", "BTC-USDT", "ETH-USDT", "EUR-USD", "GOOG", "MSFT", "SOL-USDT")
 
 
-class Plan(msgspec.Struct, kw_only=True):
+class BenchPlan(msgspec.Struct, kw_only=True):
     commands: int = 500_000
     repeats: int = 3
     latency_orders: int = 5000
@@ -50,7 +50,7 @@ class Figures(msgspec.Struct):
     projection: list[Projection]
 
 
-def measure(plan: Plan, progress: Progress) -> Figures:
+def measure(plan: BenchPlan, progress: Progress) -> Figures:
     with no_collector():
         progress("making the flow")
         flow = mixed_flow(plan.commands, SYMBOLS, plan.seed)
@@ -61,7 +61,7 @@ def measure(plan: Plan, progress: Progress) -> Figures:
     return figures
 
 
-def _measure_one_engine(plan: Plan, rig: PipelineRig, progress: Progress) -> Figures:
+def _measure_one_engine(plan: BenchPlan, rig: PipelineRig, progress: Progress) -> Figures:
     engine = partial(own_engine, plan.data, plan.shards, plan.injectors)
     progress("starting the engines")
     with engine() as durable, engine(journal="off") as volatile:

@@ -7,10 +7,10 @@ from typing import Annotated
 import typer
 
 from ...audit.backup import back_up
-from ...server.node_folder import is_node_folder
 from ...runtime.errors import Failure
-from ..data_folder import DataFolder, open_folder
+from ...server.node_folder import is_node_folder
 from ...server.settings import DEFAULT_DATA
+from ..data_folder import DataFolder, open_folder
 
 
 def command(
@@ -34,4 +34,4 @@ def command(
         raise Failure(f"{target} is inside {data}, and would be lost with it; name a folder elsewhere")
     target.parent.mkdir(parents=True, exist_ok=True)
     audit = back_up(data, target)
-    print(f"copied {data} to {target} and verified it: {len(audit.venue.books)} books, up to entry {audit.position}")
+    print(f"copied {data} to {target} and verified it: {len(audit.book_set.books)} books, up to entry {audit.position}")

@@ -9,12 +9,12 @@ import msgspec
 import typer
 
 from ...protocol.limits import MAX_SHARDS
+from ...runtime.errors import Failure, warn_if_uncompiled
 from ..benchmark.chart import chart_of
 from ..benchmark.report import describe, progress_line
-from ..benchmark.suite import Plan, measure
-from ...runtime.errors import Failure, warn_if_uncompiled
+from ..benchmark.suite import BenchPlan, measure
 
-_USUAL = Plan()
+_USUAL = BenchPlan()
 
 
 def command(
@@ -52,7 +52,7 @@ def command(
         if file is not None and (file.is_dir() or not os.access(file if file.exists() else file.parent, os.W_OK)):
             raise Failure(f"{flag} {file} cannot be written")
     warn_if_uncompiled()
-    plan = Plan(
+    plan = BenchPlan(
         commands=commands,
         repeats=repeats,
         latency_orders=latency_orders,

@@ -6,10 +6,10 @@ import typer
 
 from ...client.core import DEFAULT_ADDRESS
 from ...runtime.clock import gap_text
-from ..client_options import Connect, KeyPath
 from ...runtime.errors import Failure
-from ..operator_options import QUERY_SECONDS, Json, Timeout, operating, print_json
+from ..client_options import Connect, KeyPath
 from ..display.tables import time_of
+from ..operator_options import QUERY_SECONDS, Json, Timeout, operating, print_json
 
 
 def command(

@@ -5,12 +5,12 @@ from typing import Annotated
 
 import typer
 
-from ...storage.disk import is_present
-from ..cluster_options import Servers, connected, servers_in
 from ...runtime.errors import Failure
-from ..data_folder import locked, open_folder
 from ...server.logs import set_up_logs
 from ...server.settings import load
+from ...storage.disk import is_present
+from ..cluster_options import Servers, connected, servers_in
+from ..data_folder import locked, open_folder
 
 Config = Annotated[Path | None, typer.Option(metavar="FILE", help="A node's settings file, for its [cluster] table.")]
 

@@ -10,11 +10,11 @@ import typer
 from ...client import Client, Subscriber
 from ...client.core import DEFAULT_ADDRESS
 from ...client.subscriber import DEFAULT_FEED
-from ..client_options import Seconds
 from ...server.launch import Launched, NotStarted, launched
-from ..display.screen import CHANNELS, Screen
 from ...server.settings import DEFAULT_HTTP
+from ..client_options import Seconds
 from ..demo_traders import demo_markets
+from ..display.screen import CHANNELS, Screen
 
 _DEPTH = 10
 
@@ -38,9 +38,9 @@ def command(
     Example: shardbook demo --seconds 30
     """
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    doors = ["--orders", orders or free(DEFAULT_ADDRESS), "--feed", feed or free(DEFAULT_FEED)]
+    endpoints = ["--orders", orders or free(DEFAULT_ADDRESS), "--feed", feed or free(DEFAULT_FEED)]
     # A second shard gives the dashboard somewhere to move a book to.
-    flags = [*doors, "--http", http or free(DEFAULT_HTTP), "--shards", "2"]
+    flags = [*endpoints, "--http", http or free(DEFAULT_HTTP), "--shards", "2"]
     try:
         with (
             tempfile.TemporaryDirectory(prefix="shardbook-demo-") as folder,
@@ -67,11 +67,11 @@ def _trade(engine: Launched, seconds: float | None) -> None:
     markets = demo_markets()
     connect = "" if engine.orders == DEFAULT_ADDRESS else f" --connect {engine.orders}"
     heading = [
-        "  ".join([*(f"{door}={address}" for door, address in engine.doors.items()), "Ctrl-C stops"]),
+        "  ".join([*(f"{endpoint}={address}" for endpoint, address in engine.endpoints.items()), "Ctrl-C stops"]),
         f"Try: shardbook send buy 1 {markets[0].symbol} @ market{connect}",
     ]
-    if "http" in engine.doors:
-        heading.insert(1, f"Dashboard: http://{engine.doors['http']}/")
+    if "http" in engine.endpoints:
+        heading.insert(1, f"Dashboard: http://{engine.endpoints['http']}/")
     symbols = [market.symbol for market in markets]
     with (
         Client(engine.orders) as client,

@@ -9,21 +9,21 @@ from typing import Annotated, Any
 import msgspec
 import typer
 
+from ...audit.journal_replay import JournalReplay
 from ...protocol.commands.fields import read_symbol, read_time
 from ...protocol.limits import MAX_TIMESTAMP
 from ...protocol.typed import Order, Trade
-from ...shard.market_data.publisher import Audience
-from ...audit.journal_replay import Audit
-from ...runtime.errors import note
 from ...replay.csv_writer import CsvOutput
-from ..data_folder import DataFolder, open_folder
+from ...runtime.errors import note
 from ...server.settings import DEFAULT_DATA
+from ...shard.market_data.publisher import Subscribers
+from ..data_folder import DataFolder, open_folder
 
 _EVENT_COLUMNS = ("type", "timestamp", "symbol", "seq", "event", "account", "liquidity")
 _COLUMNS = tuple(dict.fromkeys((*_EVENT_COLUMNS, *Order.__struct_fields__, *Trade.__struct_fields__)))
 
 
-class Format(StrEnum):
+class ExportFormat(StrEnum):
     csv = "csv"
     jsonl = "jsonl"
 
@@ -35,7 +35,7 @@ def command(
         str | None, typer.Option(metavar="TIME", help="From this RFC 3339 time or microsecond on.")
     ] = None,
     until: Annotated[str | None, typer.Option(metavar="TIME", help="Up to, but not at, this time.")] = None,
-    output: Annotated[Format, typer.Option("--format", help="What to write.")] = Format.csv,
+    output: Annotated[ExportFormat, typer.Option("--format", help="What to write.")] = ExportFormat.csv,
 ) -> None:
     """Print every order event and trade in a data folder. The engine may be running.
 
@@ -44,19 +44,19 @@ def command(
     symbols = {read_symbol("--symbol", each) for each in symbol or ()}
     start = 0 if since is None else read_time("--since", since)
     end = MAX_TIMESTAMP if until is None else read_time("--until", until)
-    audit = Audit(open_folder(data))
+    audit = JournalReplay(open_folder(data))
     if audit.base.position and start <= audit.base.timestamp:
         note(f"the journal was deleted up to time {audit.base.timestamp}")
     rows = (row for row in _rows(audit, symbols, start) if start <= row["timestamp"] < end)
-    if output is Format.jsonl:
+    if output is ExportFormat.jsonl:
         sys.stdout.buffer.writelines(msgspec.json.encode(row) + b"\n" for row in rows)
     else:
         CsvOutput(_COLUMNS).write(rows)
 
 
-def _rows(audit: Audit, symbols: set[str], start: int) -> Iterator[dict[str, Any]]:
+def _rows(audit: JournalReplay, symbols: set[str], start: int) -> Iterator[dict[str, Any]]:
     """A row for each order event, and one for each trade ahead of its two fills."""
-    listening, deaf = Audience(all_reports=True), Audience()
+    listening, deaf = Subscribers(all_reports=True), Subscribers()
     last_trades: dict[str, int] = {}
     for publication in audit.publications(lambda entry: listening if entry.timestamp >= start else deaf):
         if symbols and publication.symbol not in symbols:

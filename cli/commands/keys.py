@@ -16,10 +16,10 @@ from typer import Option
 
 from ...client.keyfile import KeyFile
 from ...gateway.auth import key_store
-from ..cluster_options import Servers, connected, servers_in
-from ...server.node_folder import is_node_folder
 from ...runtime.errors import Failure, printable
+from ...server.node_folder import is_node_folder
 from ...server.settings import DEFAULT_DATA, load
+from ..cluster_options import Servers, connected, servers_in
 
 command = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
 
@@ -54,7 +54,7 @@ def add(
     config: Config = None,
     cluster: Servers = None,
 ) -> None:
-    """Make a key. Its secrets are given once, and from the first key on every door asks for one.
+    """Make a key. Its secrets are given once, and from the first key on every endpoint asks for one.
 
     Example: shardbook keys add alice --rate-limit 1000 --out alice.key
     """

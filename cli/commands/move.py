@@ -6,8 +6,8 @@ import typer
 
 from ...client.core import DEFAULT_ADDRESS
 from ..client_options import Connect, KeyPath
-from ..operator_options import MOVE_SECONDS, Json, Timeout, operating, print_json
 from ..display.tables import few
+from ..operator_options import MOVE_SECONDS, Json, Timeout, operating, print_json
 
 
 def command(

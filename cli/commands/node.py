@@ -8,17 +8,25 @@ import msgspec
 import typer
 from typer import Option
 
-from ...runtime.link import Fatal
+from ...runtime.errors import Failure, Fatal, warn_if_uncompiled
+from ...server.logs import set_up_logs
+from ...server.node_folder import mark_node_folder
+from ...server.settings import DEFAULT_DATA, DEFAULT_HTTP, load
+from ...server.supervisor import Stopped
 from ...storage.disk import LocalDisk
 from ...storage.segment import segment_starts
 from ..cluster_options import Servers, connected, servers_in
-from ...server.node_folder import mark_node_folder
-from ...runtime.errors import Failure, warn_if_uncompiled
 from ..data_folder import locked
-from ..server_options import AllowKeyless, Config, Feed, Orders, StopWithStdin, say_ready, sockets_folder, stop_at_end_of_input
-from ...server.logs import set_up_logs
-from ...server.settings import DEFAULT_DATA, DEFAULT_HTTP, load
-from ...server.supervisor import Stopped
+from ..server_options import (
+    AllowKeyless,
+    Config,
+    Feed,
+    Orders,
+    StopWithStdin,
+    say_ready,
+    sockets_folder,
+    stop_at_end_of_input,
+)
 
 
 def command(
@@ -32,11 +40,11 @@ def command(
     injectors: Annotated[int | None, Option(metavar="N", help="Parsing processes on this node [by cores].")] = None,
     orders: Orders = None,
     feed: Feed = None,
-    http: Annotated[str | None, Option(metavar="HOST:PORT|off", help=f"The web door [{DEFAULT_HTTP}].")] = None,
+    http: Annotated[str | None, Option(metavar="HOST:PORT|off", help=f"The web endpoint [{DEFAULT_HTTP}].")] = None,
     allow_keyless: AllowKeyless = False,
     stop_with_stdin: StopWithStdin = False,
 ) -> None:
-    """Join this host to a cluster until Ctrl-C. Its doors are open while it leads.
+    """Join this host to a cluster until Ctrl-C. Its endpoints are open while it leads.
 
     Example: shardbook node --cluster nats://10.0.0.1:4222,nats://10.0.0.2:4222 --listen 10.0.0.1:5557
     """

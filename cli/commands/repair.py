@@ -8,13 +8,13 @@ import typer
 
 from ...client.core import DEFAULT_ADDRESS
 from ...protocol.commands.fields import read_symbol
-from ...runtime.loop import SystemClock
+from ...runtime.clock import SystemClock
+from ...runtime.errors import printable
 from ...storage.outages import Outages
 from ..client_options import Connect, KeyPath
-from ...runtime.errors import printable
 from ..data_folder import locked, open_folder
-from ..operator_options import QUERY_SECONDS, Json, Timeout, operating, print_json
 from ..display.tables import time_of
+from ..operator_options import QUERY_SECONDS, Json, Timeout, operating, print_json
 
 
 def command(

@@ -10,20 +10,20 @@ from typer import Option
 from ...protocol.commands.fields import read_symbol
 from ...protocol.refusal import excerpt
 from ...protocol.typed import Trade
-from ..client_options import KeyPath
-from ...runtime.errors import Failure, note, warn_if_uncompiled
 from ...replay.batches import Batches
+from ...replay.csv_reader import read_table
+from ...replay.csv_writer import CsvOutput
 from ...replay.formats import Format, detect
 from ...replay.json_file import read_json
 from ...replay.lobster import Lobster
 from ...replay.local_engine import LocalEngine
-from ...replay.output import Tally, progress_bar
+from ...replay.output import ReplayCounts, progress_bar
 from ...replay.remote_engine import RemoteEngine
 from ...replay.rows import Options
 from ...replay.source import Source
-from ...replay.csv_writer import CsvOutput
-from ...replay.csv_reader import read_table
 from ...replay.times import find_timezone
+from ...runtime.errors import Failure, note, warn_if_uncompiled
+from ..client_options import KeyPath
 
 
 class Mark(StrEnum):
@@ -110,7 +110,7 @@ def _replay(
     lobster = Lobster(source, options) if form is Format.LOBSTER else None
     rows = lobster.rows() if lobster else (read_table if form is Format.CSV else read_json)(source, options)
     batches = Batches(rows, source)
-    tally = Tally(source.label)
+    tally = ReplayCounts(source.label)
     export = CsvOutput(Trade.__struct_fields__) if trades else None
     is_summary = not (results or trades)
     with progress_bar(source, sys.stderr.isatty() and (is_summary or not sys.stdout.isatty())) as show_progress:

@@ -12,8 +12,8 @@ from ...client.core import DEFAULT_ADDRESS
 from ...protocol import codes
 from ...protocol.commands.json_text import decode_fields, decode_frame
 from ...protocol.refusal import Refusal, excerpt
-from ..client_options import Connect, KeyPath
 from ...runtime.errors import Failure
+from ..client_options import Connect, KeyPath
 
 _ORDER_FORM = "an order is: buy|sell QUANTITY SYMBOL @ PRICE|market [FIELD=VALUE ...]"
 

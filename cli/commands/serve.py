@@ -9,14 +9,23 @@ import typer
 from typer import Option
 
 from ...gateway.auth.keys import Keys
-from ...server.node_folder import is_node_folder
 from ...runtime.errors import Failure, warn_if_uncompiled
-from ...server.exposure import check_doors
-from ..data_folder import locked
-from ..server_options import AllowKeyless, Config, Feed, Orders, StopWithStdin, say_ready, sockets_folder, stop_at_end_of_input
+from ...server.exposure import check_endpoints
 from ...server.logs import set_up_logs
+from ...server.node_folder import is_node_folder
 from ...server.settings import DEFAULT_DATA, DEFAULT_HTTP, load
 from ...server.supervisor import Stopped, Supervisor
+from ..data_folder import locked
+from ..server_options import (
+    AllowKeyless,
+    Config,
+    Feed,
+    Orders,
+    StopWithStdin,
+    say_ready,
+    sockets_folder,
+    stop_at_end_of_input,
+)
 
 
 def command(
@@ -30,9 +39,9 @@ def command(
         str | None, Option(metavar="HOST:PORT|off", help=f"REST, WebSocket and dashboard [{DEFAULT_HTTP}].")
     ] = None,
     ws: Annotated[str | None, Option(metavar="HOST:PORT|off", help="A port for the WebSocket alone.")] = None,
-    tls_cert: Annotated[str | None, Option(metavar="FILE", help="A PEM certificate for both web doors.")] = None,
+    tls_cert: Annotated[str | None, Option(metavar="FILE", help="A PEM certificate for both web endpoints.")] = None,
     tls_key: Annotated[str | None, Option(metavar="FILE", help="Its private key, if that is apart.")] = None,
-    fix: Annotated[str | None, Option(metavar="HOST:PORT|off", help="The FIX 4.4 door [off].")] = None,
+    fix: Annotated[str | None, Option(metavar="HOST:PORT|off", help="The FIX 4.4 endpoint [off].")] = None,
     journal: Annotated[
         str | None,
         Option(metavar="sync|async|off", help="Only sync, the default, never loses an answered order."),
@@ -50,7 +59,7 @@ def command(
     settings = msgspec.structs.replace(settings, data=str(Path(settings.data).resolve()))
     if settings.cluster.servers or is_node_folder(Path(settings.data)):
         raise Failure(f"these settings or {settings.data} are for a node of a cluster; start it with `shardbook node`")
-    check_doors(settings, has_keys=Keys(Path(settings.data)).is_required)
+    check_endpoints(settings, has_keys=Keys(Path(settings.data)).is_required)
     set_up_logs("supervisor", settings.log_format)
     warn_if_uncompiled(in_log=settings.log_format == "json")
     if stop_with_stdin:

@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from ...client.core import DEFAULT_ADDRESS
-from ..display import tables
 from ..client_options import Connect, KeyPath
+from ..display import tables
 from ..operator_options import QUERY_SECONDS, Json, Timeout, operating, print_json
 
 

@@ -1,8 +1,8 @@
 """`shardbook status`."""
 
 from ...client.core import DEFAULT_ADDRESS
-from ..display import tables
 from ..client_options import Connect, KeyPath
+from ..display import tables
 from ..operator_options import QUERY_SECONDS, Json, Timeout, operating, print_json
 
 

@@ -13,8 +13,8 @@ from rich.text import Text
 
 from ...client import Client, Unanswered
 from ...client.core import DEFAULT_ADDRESS
-from ..display import tables
 from ..client_options import Connect, KeyPath, Seconds
+from ..display import tables
 from ..operator_options import QUERY_SECONDS, operating
 
 _FEWEST_SYMBOLS = 3

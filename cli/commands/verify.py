@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from ...audit.verification import state_hash, verify
-from ..data_folder import DataFolder, open_folder
 from ...server.settings import DEFAULT_DATA
+from ..data_folder import DataFolder, open_folder
 
 
 def command(data: DataFolder = Path(DEFAULT_DATA)) -> None:
@@ -15,7 +15,7 @@ def command(data: DataFolder = Path(DEFAULT_DATA)) -> None:
     Example: shardbook verify --data ./market
     """
     audit, snapshots = verify(open_folder(data))
-    for book in sorted(audit.venue.books, key=lambda book: book.symbol):
+    for book in sorted(audit.book_set.books, key=lambda book: book.symbol):
         print(book.symbol, state_hash(book), f"orders={book.orders.live_count} trades={book.log.trades.last}")
     unsaved = audit.position - max(snapshots, default=0)
     print(f"ok: {audit.commands} commands replayed, {len(snapshots)} snapshots, {unsaved} frames after the last")

@@ -7,8 +7,8 @@ import typer
 from ...client import Client, Subscriber
 from ...client.core import DEFAULT_ADDRESS
 from ...client.subscriber import DEFAULT_FEED
-from ..client_options import Connect, KeyPath, Seconds
 from ...runtime.errors import Failure
+from ..client_options import Connect, KeyPath, Seconds
 from ..display.screen import CHANNELS, Screen
 
 _USUAL_SYMBOLS = 4

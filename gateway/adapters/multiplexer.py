@@ -14,8 +14,8 @@ import zmq
 
 from ...client import Batch, Results, Unanswered
 from ...client.batch import book_of
+from ...client.connection import ClientConnection
 from ...client.keyfile import Credentials
-from ...client.connection import Link
 from ...protocol.packed.frame import Envelope, is_packed, pack_frame
 from ...protocol.refusal import Refusal
 from ...protocol.zeromq import NOBLOCK, SNDMORE, has_input
@@ -26,7 +26,7 @@ _REPLIES_A_TURN = 128
 _JOIN_SECONDS = 0.05
 
 
-class _Frame:
+class _TaggedFrame:
     __slots__ = ("batch", "envelope", "opened_at", "callers")
 
     def __init__(self, envelope: Envelope | None, now: float) -> None:
@@ -56,14 +56,14 @@ class Multiplexer:
 
     def __init__(self, address: str, credentials: Credentials, timeout: float) -> None:
         self._loop = asyncio.get_running_loop()
-        self._link = Link(address, time.monotonic(), credentials)
+        self._link = ClientConnection(address, time.monotonic(), credentials)
         self._timeout = timeout
         self._tags = itertools.count()
         # By tag, oldest first. A frame leaves these at its deadline, and a later reply to it is dropped.
-        self._unsent: OrderedDict[bytes, _Frame] = OrderedDict()
-        self._sent: OrderedDict[bytes, _Frame] = OrderedDict()
+        self._unsent: OrderedDict[bytes, _TaggedFrame] = OrderedDict()
+        self._sent: OrderedDict[bytes, _TaggedFrame] = OrderedDict()
         # The frame that each book's next command joins.
-        self._open: dict[str, _Frame] = {}
+        self._open: dict[str, _TaggedFrame] = {}
         self._descriptors: list[int] = []
         self._next_turn: asyncio.Handle | None = None
         self._alarm: asyncio.TimerHandle | None = None
@@ -79,7 +79,7 @@ class Multiplexer:
             if self._is_closed or len(self._unsent) >= MAX_UNSENT_FRAMES:
                 result.set_exception(Unanswered("no more frames can wait to be sent", outcome_unknown=False))
                 return result
-            frame = _Frame(None if session is None else Envelope(session, 1), now)
+            frame = _TaggedFrame(None if session is None else Envelope(session, 1), now)
             self._unsent[b"%d" % next(self._tags)] = frame
             if book is None:
                 # It may reach any book, so no later command may join a frame that is ahead of it.
@@ -99,7 +99,7 @@ class Multiplexer:
                 handle.cancel()
         self._drop(0)
         while self._unsent:
-            self._unsent.popitem()[1].fail(Unanswered("the door is closing", outcome_unknown=False))
+            self._unsent.popitem()[1].fail(Unanswered("the endpoint is closing", outcome_unknown=False))
 
     def _turn_soon(self) -> None:
         if self._next_turn is None:

@@ -1,4 +1,4 @@
-"""What a door in a process of its own, such as HTTP or FIX, gets from the engine, and the loop that runs it."""
+"""What an endpoint in a process of its own, such as HTTP or FIX, gets from the engine, and the loop that runs it."""
 
 import asyncio
 import os
@@ -10,13 +10,14 @@ import uvloop
 import zmq
 
 from ...client import AsyncClient
-from ...runtime.link import TICK_SECONDS, Node
+from ...runtime.clock import ENGINE_TIME
+from ...runtime.loop import Heartbeat
 from ...runtime.mesh import Mesh
 from ...runtime.messages import AnyMessage, Beat, Now, Stop
-from ...runtime.loop import ENGINE_TIME, Pulse
-from ..zeromq import adapter_endpoints
+from ...runtime.node import TICK_SECONDS, Node
 from ..auth.keys import Key, Keys
 from ..connection_limit import raise_file_limit
+from ..zeromq import adapter_endpoints
 from .multiplexer import Multiplexer
 
 _STOP_SECONDS = 10.0
@@ -59,9 +60,9 @@ class Adapter:
         except OSError:
             return ""
 
-    def ready(self, doors: dict[str, str]) -> None:
-        """The doors are open. Each is named as its setting, with the address that it got."""
-        self._beat = Beat(os.getpid(), is_ready=True, doors=dict(doors))
+    def ready(self, endpoints: dict[str, str]) -> None:
+        """The endpoints are open. Each is named as its setting, with the address that it got."""
+        self._beat = Beat(os.getpid(), is_ready=True, endpoints=dict(endpoints))
 
 
 def _on_behalf_of(key: Key | None) -> adapter_endpoints.OnBehalfOf:
@@ -90,11 +91,11 @@ def run(name: str, mesh: Mesh, adapter: Adapter, serve: Serve) -> None:
 
 async def _supervise(node: _Supervised, mesh: Mesh, adapter: Adapter, serve: Serve) -> None:
     loop = asyncio.get_running_loop()
-    pulse = Pulse(node, lambda: adapter._beat)
+    heartbeat = Heartbeat(node, lambda: adapter._beat)
     serving = loop.create_task(serve(adapter))
     stop_by: float | None = None
     while not serving.done() and (stop_by is None or loop.time() < stop_by):
-        pulse.tick()
+        heartbeat.tick()
         node.flush()
         mesh.deliver(node)
         if node.is_stopping and stop_by is None:

@@ -16,7 +16,7 @@ NO_KEY = Refusal("unauthorized", "this engine requires a key")._as_json()
 REVOKED = Refusal("unauthorized", "this key has been revoked")._as_json()
 
 
-class Guard:
+class CurveAuth:
     def __init__(self, context: "zmq.Context[zmq.Socket[bytes]]", keys: Keys) -> None:
         self.keys = keys
         # Fixed for the life of the public sockets.
@@ -31,24 +31,24 @@ class Guard:
         """Whether the public sockets must be opened anew: the first key has come, or the store was replaced."""
         return self.keys.is_required and (not self.is_locked or self.keys.secret_key != self._secret_key)
 
-    def lock(self, socket: "zmq.Socket[bytes]", door: str) -> None:
+    def lock(self, socket: "zmq.Socket[bytes]", endpoint: str) -> None:
         """Require a key at the addresses that the socket binds from now on."""
         if self._secret_key is not None:
             socket.curve_secretkey = self._secret_key.encode()
             socket.curve_server = True
-            socket.zap_domain = door.encode()
+            socket.zap_domain = endpoint.encode()
 
     def answer_handshakes(self) -> bool:
         """True if more are waiting."""
         for _ in range(_HANDSHAKES_AT_ONCE):
             if not has_input(self.zap):
                 return False
-            version, request_id, door, _, _, mechanism, *credentials = self.zap.recv_multipart(NOBLOCK)
+            version, request_id, endpoint, _, _, mechanism, *credentials = self.zap.recv_multipart(NOBLOCK)
             key = self.keys.by_public_key(z85.encode(credentials[0]).decode()) if mechanism == b"CURVE" else None
             if key is None:
                 self.zap.send_multipart([version, request_id, b"400", b"unknown or revoked key", b"", b""])
                 continue
-            if door == b"feed":
+            if endpoint == b"feed":
                 self._feed_readers.add(key.id)
             self.zap.send_multipart([version, request_id, b"200", b"OK", key.id.encode(), b""])
         return True

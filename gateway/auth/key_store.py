@@ -14,9 +14,9 @@ import zmq
 
 from ...client.keyfile import FORMAT_VERSION, KeyFile
 from ...protocol.commands.fields import read_text
-from ...runtime.link import Fatal
 from ...protocol.refusal import Refusal, excerpt, invalid
 from ...protocol.roles import Role
+from ...runtime.errors import Fatal
 from ...storage.disk import LocalDisk, decoded, is_present, read_small, sync_folder, write_small
 
 FILE = "access/keys"

@@ -5,8 +5,8 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...runtime.link import Fatal
 from ...protocol.roles import Role
+from ...runtime.errors import Fatal
 from ...storage.disk import is_present
 from . import key_store
 
@@ -19,7 +19,7 @@ class Key:
     id: str
     account: str
     role: Role
-    # Commands a second, over all doors together.
+    # Commands a second, over all endpoints together.
     rate_limit: int | None = None
 
 

@@ -1,1 +1,1 @@
-"""The FIX 4.4 door. docs/fix.md describes what it speaks."""
+"""The FIX 4.4 endpoint, which docs/fix.md describes. It imports as `gateway` does."""

@@ -9,22 +9,22 @@ import socket
 from collections.abc import Coroutine
 from typing import Any
 
-from ...runtime.link import Fatal
 from ...protocol.refusal import excerpt
+from ...runtime.errors import Fatal
 from ...storage.disk import LocalDisk
-from ..auth.keys import Key
 from ..adapters.process import Adapter
 from ..adapters.tcp_listener import BACKLOG, address_of, listen
+from ..auth.keys import Key
 from . import tags, wire
-from .connection import Connection, Logout, TooLow, check_clock
-from .order_entry import Desk, new_engine_session
-from .market_data import Market
+from .connection import FixConnection, Logout, TooLow, check_clock
+from .market_data import FixMarketData
+from .order_entry import OrderEntry, new_engine_session
 from .orders import Claims
-from .sender import Outlet
-from .records import Head, Record
-from .session import Session
-from .store import Store, noted_sessions, stored_sessions
-from .wire import Framer, Malformed, Message, Oversized
+from .records import Head, SessionRecord
+from .sender import FixSender
+from .session import FixSession
+from .store import FixStore, noted_sessions, stored_sessions
+from .wire import FixMessage, Framer, Malformed, Oversized
 
 _log = logging.getLogger(__name__)
 LOGON_SECONDS = 10.0
@@ -48,8 +48,8 @@ class Acceptor:
         # With the journal off the books end with the engine, and so must what is known of them here.
         self._disk = LocalDisk(adapter.data if adapter.is_durable else adapter.scratch)
         self._claims = Claims()
-        self._market = Market(adapter)
-        self._sessions: dict[str, Session] = {}
+        self._market = FixMarketData(adapter)
+        self._sessions: dict[str, FixSession] = {}
         # As found at the start: the CompIDs that have had files, and the number of the newest.
         self._noted: dict[str, int] = {}
         self._strangers: dict[asyncio.StreamWriter, None] = {}
@@ -65,8 +65,8 @@ class Acceptor:
         try:
             self._noted = noted_sessions(self._disk)
             for comp_id, segments in stored_sessions(self._disk).items():
-                store = Store(self._disk, comp_id, segments, self._noted.get(comp_id, 0))
-                self._start(Session(store, store.recover(), self._claims))
+                store = FixStore(self._disk, comp_id, segments, self._noted.get(comp_id, 0))
+                self._start(FixSession(store, store.recover(), self._claims))
                 await asyncio.sleep(0)
         except OSError as error:
             raise Fatal(f"cannot read the FIX sessions: {error}") from error
@@ -109,10 +109,10 @@ class Acceptor:
         task.add_done_callback(check)
         self._workers.add(task)
 
-    def _start(self, session: Session) -> None:
+    def _start(self, session: FixSession) -> None:
         self._sessions[session.head.comp_id] = session
         self._spawn(session.keep_committing())
-        self._spawn(Desk(session, self._adapter).run())
+        self._spawn(OrderEntry(session, self._adapter).run())
 
     def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._add_stranger(writer)
@@ -145,7 +145,7 @@ class Acceptor:
             await _close(reader, writer)
             self._strangers.pop(writer, None)
 
-    async def _log_on(self, logon: Message, writer: asyncio.StreamWriter, peer: str) -> Connection | None:
+    async def _log_on(self, logon: FixMessage, writer: asyncio.StreamWriter, peer: str) -> FixConnection | None:
         comp_id = logon.fields.get(tags.SENDER_COMP_ID, "")
         if logon.type != tags.LOGON or not _COMP_ID.fullmatch(comp_id):
             _log.warning("%s did not start with a Logon that has a SenderCompID of 1 to 64 ASCII characters", peer)
@@ -161,7 +161,7 @@ class Acceptor:
             return None
         try:
             _check_logon(logon)
-            connection = Connection(session, Outlet(writer, name), key, self._adapter.keys, self._market)
+            connection = FixConnection(session, FixSender(writer, name), key, self._adapter.keys, self._market)
             connection.log_on(logon)
         except (Logout, Malformed) as refusal:
             _log.warning("%s was turned away: %s", name, wire.text(refusal))
@@ -177,7 +177,7 @@ class Acceptor:
         _log.info("%s has logged on", name)
         return connection
 
-    async def _refuse(self, session: Session, refusal: Exception, writer: asyncio.StreamWriter) -> None:
+    async def _refuse(self, session: FixSession, refusal: Exception, writer: asyncio.StreamWriter) -> None:
         """Send a Logout under the session's next number, once that is stored as used."""
         head, body = session.head, wire.join({tags.TEXT: wire.text(refusal)})
         logout = wire.encode(tags.LOGOUT, head.comp_id, head.next_out, wire.write_time(wire.now()), body)
@@ -191,11 +191,11 @@ class Acceptor:
     async def _wait_if_leaving(self, comp_id: str) -> None:
         """A client that reconnects at once can be here before the end of its last connection has been read."""
         for _ in range(_LEAVING_LOOKS):
-            if comp_id not in self._sessions or self._sessions[comp_id].outlet is None:
+            if comp_id not in self._sessions or self._sessions[comp_id].sender is None:
                 return
             await asyncio.sleep(_LOOK_SECONDS)
 
-    def _authenticate(self, logon: Message) -> Key | None:
+    def _authenticate(self, logon: FixMessage) -> Key | None:
         if logon.version != wire.VERSION:
             raise Logout(f"BeginString must be {wire.VERSION}")
         if logon.need(tags.TARGET_COMP_ID) != wire.OUR_COMP_ID:
@@ -207,17 +207,17 @@ class Acceptor:
             raise Logout("unauthorized: Password must be the token of a key")
         return key
 
-    def _session_for(self, comp_id: str, key: Key | None, seq: int | None) -> Session:
+    def _session_for(self, comp_id: str, key: Key | None, seq: int | None) -> FixSession:
         """The CompID's session, or a new one that is not yet started."""
         account, role = ("default", "") if key is None else (key.account, key.role)
         if (session := self._sessions.get(comp_id)) is not None:
             if (session.head.account, session.head.role) != (account, role) and not _may_inherit(session, key):
                 raise Logout("forbidden: this SenderCompID belongs to another account or role")
-            if session.outlet is not None:
+            if session.sender is not None:
                 raise Logout("that CompID is already logged on")
             return session
         if comp_id in self._noted and seq != 1:
-            # The door would ask for all the client's messages again, and take its old orders for new ones.
+            # The endpoint would ask for all the client's messages again, and take its old orders for new ones.
             raise Logout(_FILES_MISSING)
         own = sum(session.head.account == account for session in self._sessions.values())
         if len(self._sessions) >= MAX_SESSIONS or (key is not None and own >= MAX_SESSIONS_PER_ACCOUNT):
@@ -225,24 +225,26 @@ class Acceptor:
                 f"too_large: there can be {MAX_SESSIONS} CompIDs, and {MAX_SESSIONS_PER_ACCOUNT} to an account"
             )
         head = Head(comp_id, account, role, None if key is None else key.id, engine_session=new_engine_session())
-        return Session(Store(self._disk, comp_id, [], self._noted.get(comp_id, 0)), [Record(head)], self._claims)
+        return FixSession(
+            FixStore(self._disk, comp_id, [], self._noted.get(comp_id, 0)), [SessionRecord(head)], self._claims
+        )
 
 
-def _check_logon(logon: Message) -> None:
+def _check_logon(logon: FixMessage) -> None:
     if logon.flaw is not None:
         raise logon.flaw
     logon.count(tags.MSG_SEQ_NUM)
     check_clock(logon)
 
 
-def _may_inherit(session: Session, key: Key | None) -> bool:
+def _may_inherit(session: FixSession, key: Key | None) -> bool:
     """A session from before there were keys goes to the first key that could have entered all its orders."""
     if session.head.role or key is None or key.role == "read-only" or any(frame.commands for frame in session.frames):
         return False
     return key.role == "operator" or all(order.account == key.account for order in session.orders.by_id.values())
 
 
-async def _first_message(reader: asyncio.StreamReader, framer: Framer) -> Message | None:
+async def _first_message(reader: asyncio.StreamReader, framer: Framer) -> FixMessage | None:
     while framer.garbled_bytes <= wire.MAX_BODY_BYTES and (data := await reader.read(wire.MAX_BODY_BYTES)):
         for message in framer.feed(data):
             return message

@@ -9,13 +9,13 @@ from collections.abc import Callable
 
 from ..auth.keys import Key, Keys
 from . import tags, wire
-from .translation import ORDER_MESSAGES
-from .market_data import Market
-from .sender import Outlet
+from .market_data import FixMarketData
+from .market_requests import MarketRequests
 from .resend import resend
-from .session import Session
-from .market_requests import Viewer
-from .wire import Framer, Malformed, Message, Oversized
+from .sender import FixSender
+from .session import FixSession
+from .translation import ORDER_MESSAGES
+from .wire import FixMessage, Framer, Malformed, Oversized
 
 _log = logging.getLogger(__name__)
 MAX_HEARTBEAT_SECONDS = 3600
@@ -43,16 +43,18 @@ class TooLow(Logout):
     """The cause is a MsgSeqNum that the session has already had."""
 
 
-class Connection:
+class FixConnection:
     """A connection whose first message has been accepted as a Logon to this session."""
 
-    def __init__(self, session: Session, outlet: Outlet, key: Key | None, keys: Keys, market: Market) -> None:
+    def __init__(
+        self, session: FixSession, sender: FixSender, key: Key | None, keys: Keys, market: FixMarketData
+    ) -> None:
         self._session = session
         self._head = session.head
-        self._outlet = outlet
+        self._sender = sender
         self._key = key
         self._keys = keys
-        self._viewer = Viewer(market, session, key)
+        self._market_requests = MarketRequests(market, session, key)
         self._is_guarded = False
         self._heartbeat_s = 0
         # None while the socket is not being read, since the silence is then not the client's.
@@ -61,11 +63,11 @@ class Connection:
         # The present, less the time that the next message may have lain unread through no fault of its sender.
         self._read_up_to = wire.now()
         # Messages from beyond a gap. None stands for one that has been dealt with.
-        self._early: dict[int, Message | None] = {}
+        self._early: dict[int, FixMessage | None] = {}
         self._gap_end = 0
         self._asked_at = 0.0
 
-    def log_on(self, logon: Message) -> None:
+    def log_on(self, logon: FixMessage) -> None:
         """Raises Logout or Malformed, and then has changed nothing."""
         assert logon.seq is not None
         session, resets = self._session, logon.flag(tags.RESET_SEQ_NUM_FLAG)
@@ -78,7 +80,7 @@ class Connection:
             raise Logout("a Logon with ResetSeqNumFlag must have MsgSeqNum 1")
         if not resets and logon.seq < self._head.next_in:
             raise self._too_low(logon.seq)
-        if session.outlet is None:
+        if session.sender is None:
             self._is_guarded = is_guarded
         if resets:
             session.reset()
@@ -91,7 +93,7 @@ class Connection:
             tags.HEART_BT_INT: heartbeat_s,
             tags.RESET_SEQ_NUM_FLAG: "Y" if resets else None,
         }
-        session.attach(self._outlet, wire.join(reply))
+        session.attach(self._sender, wire.join(reply))
         if logon.seq == self._head.next_in:
             session.expect(logon.seq + 1)
         else:
@@ -103,20 +105,20 @@ class Connection:
             await asyncio.wait([*tasks, stopping], return_when=asyncio.FIRST_COMPLETED)
             for task in tasks:
                 task.cancel()
-            self._viewer.close()
+            self._market_requests.close()
             cause = next((task.exception() for task in tasks if task.done()), Logout("the engine is stopping"))
             if isinstance(cause, Logout | Oversized):
                 await self._log_out(str(cause))
             elif cause is not None and not isinstance(cause, OSError):
                 raise cause
-            self._session.detach(self._outlet)
+            self._session.detach(self._sender)
             await self._session.commit()
-            _log.info("%s has left: %s", self._outlet.name, wire.text(cause or "it closed the connection"))
+            _log.info("%s has left: %s", self._sender.name, wire.text(cause or "it closed the connection"))
         finally:
             for task in tasks:
                 task.cancel()
-            self._viewer.close()
-            self._session.detach(self._outlet)
+            self._market_requests.close()
+            self._session.detach(self._sender)
 
     async def _log_out(self, cause: str) -> None:
         if cause != _AS_ASKED:
@@ -135,7 +137,7 @@ class Connection:
                 await self._receive(message)
             await self._until(lambda: len(self._session.inbox) < MAX_WAITING)
             self._heard_at = self._heard_at or time.monotonic()
-            await self._outlet.drain()
+            await self._sender.drain()
             # A read that finds data does not give way by itself.
             await asyncio.sleep(0)
             idle_from = wire.now()
@@ -157,7 +159,7 @@ class Connection:
                     "unauthorized: a key is now required" if self._key is None else "unauthorized: key revoked"
                 )
             # While the socket is left unread, only a failed write shows that the client has gone.
-            if self._is_guarded and self._outlet.is_closed:
+            if self._is_guarded and self._sender.is_closed:
                 raise ConnectionResetError("the connection broke")
             if not self._heartbeat_s:
                 continue
@@ -168,10 +170,10 @@ class Connection:
             if silence > 1.2 and not self._is_tested:
                 self._is_tested = True
                 self._session.send(tags.TEST_REQUEST, wire.join({tags.TEST_REQ_ID: self._head.next_out}))
-            elif now - self._outlet.sent_at > self._heartbeat_s - _TICK_SECONDS:
+            elif now - self._sender.sent_at > self._heartbeat_s - _TICK_SECONDS:
                 self._session.send(tags.HEARTBEAT, "")
 
-    async def _receive(self, message: Message) -> None:
+    async def _receive(self, message: FixMessage) -> None:
         seq, fields = self._check_header(message), message.fields
         if _is_reset(message):
             await self._handle(message)
@@ -197,7 +199,7 @@ class Connection:
             if early is not None:
                 await self._handle(early)
 
-    def _check_header(self, message: Message) -> int:
+    def _check_header(self, message: FixMessage) -> int:
         if message.version != wire.VERSION:
             raise Logout(f"BeginString must be {wire.VERSION}")
         if message.seq is None:
@@ -211,7 +213,7 @@ class Connection:
             raise Logout(str(flaw))
         return message.seq
 
-    def _note_gap(self, seq: int, message: Message | None) -> None:
+    def _note_gap(self, seq: int, message: FixMessage | None) -> None:
         if len(self._early) < MAX_EARLY:
             self._early[seq] = message
         now = time.monotonic()
@@ -220,7 +222,7 @@ class Connection:
             wanted = {tags.BEGIN_SEQ_NO: self._head.next_in, tags.END_SEQ_NO: 0}
             self._session.send(tags.RESEND_REQUEST, wire.join(wanted))
 
-    async def _handle(self, message: Message) -> None:
+    async def _handle(self, message: FixMessage) -> None:
         try:
             if message.flaw is not None:
                 raise message.flaw
@@ -234,7 +236,7 @@ class Connection:
         except Malformed as flaw:
             self._reject(message, flaw)
 
-    async def _handle_other(self, message: Message) -> None:
+    async def _handle_other(self, message: FixMessage) -> None:
         session = self._session
         match message.type:
             case tags.HEARTBEAT:
@@ -242,13 +244,13 @@ class Connection:
             case tags.TEST_REQUEST:
                 session.send(tags.HEARTBEAT, wire.join({tags.TEST_REQ_ID: message.need(tags.TEST_REQ_ID)}))
             case tags.RESEND_REQUEST:
-                self._note_life()
-                await resend(session, self._outlet, message, self._note_life)
+                self._note_incarnation()
+                await resend(session, self._sender, message, self._note_incarnation)
             case tags.SEQUENCE_RESET:
                 self._skip_to(message.count(tags.NEW_SEQ_NO))
             case tags.REJECT | tags.BUSINESS_MESSAGE_REJECT:
                 seq, cause = (wire.text(message.fields.get(tag, "")) for tag in (tags.REF_SEQ_NUM, tags.TEXT))
-                _log.warning("%s rejected message %s: %s", self._outlet.name, seq, cause)
+                _log.warning("%s rejected message %s: %s", self._sender.name, seq, cause)
             case tags.LOGOUT:
                 raise Logout(_AS_ASKED)
             case tags.LOGON:
@@ -256,7 +258,7 @@ class Connection:
                     raise Logout("the session is already logged on")
                 self.log_on(message)
             case tags.MARKET_DATA_REQUEST:
-                await self._viewer.request(message)
+                await self._market_requests.request(message)
             case other if other in _MSG_TYPES or other.startswith("U"):
                 fields = {
                     tags.REF_SEQ_NUM: message.seq,
@@ -275,10 +277,10 @@ class Connection:
         self._session.expect(seq)
         self._early = {early: message for early, message in self._early.items() if early >= seq}
 
-    def _note_life(self) -> None:
+    def _note_incarnation(self) -> None:
         self._heard_at = time.monotonic()
 
-    def _reject(self, message: Message, flaw: Malformed) -> None:
+    def _reject(self, message: FixMessage, flaw: Malformed) -> None:
         self._session.reject(message, flaw)
         if flaw.reason == wire.WRONG_TIME:
             raise Logout(str(flaw))
@@ -287,7 +289,7 @@ class Connection:
         return TooLow(f"MsgSeqNum too low, expecting {self._head.next_in} but received {seq}")
 
 
-def check_clock(message: Message, unread_since: int | None = None) -> int:
+def check_clock(message: FixMessage, unread_since: int | None = None) -> int:
     """Returns the time since which the messages behind this one may have been waiting."""
     sent_at, now, gap = message.time(tags.SENDING_TIME), wire.now(), MAX_CLOCK_GAP_SECONDS * 10**6
     earliest = unread_since or now
@@ -297,14 +299,14 @@ def check_clock(message: Message, unread_since: int | None = None) -> int:
     return min(now, max(earliest, sent_at))
 
 
-def _is_reset(message: Message) -> bool:
+def _is_reset(message: FixMessage) -> bool:
     """Such a message counts whatever its own number is."""
     if message.type == tags.SEQUENCE_RESET:
         return message.fields.get(tags.GAP_FILL_FLAG) != "Y"
     return message.type == tags.LOGON and message.fields.get(tags.RESET_SEQ_NUM_FLAG) == "Y"
 
 
-def _check_duplicate(message: Message) -> None:
+def _check_duplicate(message: FixMessage) -> None:
     if message.flag(tags.POSS_DUP_FLAG) and message.type != tags.SEQUENCE_RESET:
         if message.time(tags.ORIG_SENDING_TIME) > message.time(tags.SENDING_TIME):
             raise Malformed(wire.WRONG_TIME, tags.ORIG_SENDING_TIME, "OrigSendingTime is later than SendingTime")

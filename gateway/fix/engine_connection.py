@@ -5,25 +5,25 @@ from collections.abc import Callable, Sequence
 from typing import Self
 
 from ...client import Batch, Unanswered
-from ...client.reports import Watch
-from ...client.session import Request
+from ...client.reports import ReportWatch
+from ...client.session import ClientRequest
 from ...protocol.packed.frame import Envelope
 from ...protocol.refusal import Refusal
-from ..auth.keys import Key
 from ..adapters.process import Adapter
-from .engine_results import Report, Result, decode_reports, decode_result
+from ..auth.keys import Key
+from .engine_results import EngineReport, EngineResult, decode_reports, decode_result
 
 MAX_UNREAD_REPORTS = 1_000_000
 RETRY_SECONDS = 0.05
 TRY_AGAIN = ("overloaded", "rate_limited")
 
 
-class Tap(Watch):
+class ReportCollector(ReportWatch):
     """Takes the place of a client's own watch. It only collects, and notes when the reports have stopped."""
 
     def __init__(self, wake: Callable[[], None]) -> None:
         super().__init__()
-        self.reports: list[Report] = []
+        self.reports: list[EngineReport] = []
         # The accounts whose reports are coming, with none missing.
         self.accounts: set[str] = set()
         self.interruptions = 0
@@ -46,15 +46,15 @@ class Tap(Watch):
             self.accounts.clear()
             self._wake()
 
-    def take(self) -> list[Report]:
+    def take(self) -> list[EngineReport]:
         reports, self.reports = self.reports, []
         return reports
 
 
-class Line:
+class EngineConnection:
     def __init__(self, adapter: Adapter, key: Key | None, wake: Callable[[], None] = lambda: None) -> None:
         self._client = adapter.client(key, session=False, timeout=None)
-        self.tap = self._client._core.watch = Tap(wake)
+        self.collector = self._client._core.watch = ReportCollector(wake)
 
     async def __aenter__(self) -> Self:
         return self
@@ -62,26 +62,26 @@ class Line:
     async def __aexit__(self, *_: object) -> None:
         await self.close()
 
-    async def send(self, commands: Sequence[object], envelope: Envelope | None = None) -> list[Result]:
+    async def send(self, commands: Sequence[object], envelope: Envelope | None = None) -> list[EngineResult]:
         """One try. Raises Unanswered if the connection breaks, and Refusal if the whole frame is refused."""
         return await self.results_of(self.post(commands, envelope))
 
-    def post(self, commands: Sequence[object], envelope: Envelope | None) -> Request:
+    def post(self, commands: Sequence[object], envelope: Envelope | None) -> ClientRequest:
         """The frame leaves at once, so that the engine works while the caller does."""
-        request = Request(Batch(commands))
+        request = ClientRequest(Batch(commands))
         request.envelope = envelope
         self._client._submit(request)
         self._client._turn()
         return request
 
-    async def results_of(self, request: Request) -> list[Result]:
+    async def results_of(self, request: ClientRequest) -> list[EngineResult]:
         try:
             await self._client._future_of(request)
         finally:
             self._client._core.abandon(request)
         return list(map(decode_result, request.results().json_lines()))
 
-    async def ask(self, queries: Sequence[object]) -> list[Result]:
+    async def ask(self, queries: Sequence[object]) -> list[EngineResult]:
         """Try until the engine answers."""
         while True:
             try:

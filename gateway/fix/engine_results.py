@@ -5,7 +5,7 @@ import msgspec
 from ...protocol.refusal import Refusal
 
 
-class State(msgspec.Struct, gc=False):
+class EngineOrder(msgspec.Struct, gc=False):
     """An order as the engine has it."""
 
     order_id: str
@@ -22,7 +22,7 @@ class State(msgspec.Struct, gc=False):
     expire_at: int | None = None
 
 
-class Trade(msgspec.Struct, gc=False):
+class EngineTrade(msgspec.Struct, gc=False):
     trade_id: str
     trade_seq: int
     price: str
@@ -40,22 +40,22 @@ class Quote(msgspec.Struct, gc=False):
     quantity: str
 
 
-class Report(msgspec.Struct, gc=False):
+class EngineReport(msgspec.Struct, gc=False):
     seq: int
     event: str
     timestamp: int
-    order: State
-    trade: Trade | None = None
+    order: EngineOrder
+    trade: EngineTrade | None = None
     account: str = ""
 
 
-class Result(msgspec.Struct, gc=False):
+class EngineResult(msgspec.Struct, gc=False):
     ok: bool
     code: str = ""
     message: str = ""
-    order: State | None = None
-    trades: tuple[Trade, ...] = ()
-    orders: tuple[State, ...] = ()
+    order: EngineOrder | None = None
+    trades: tuple[EngineTrade, ...] = ()
+    orders: tuple[EngineOrder, ...] = ()
     bids: tuple[Quote, ...] = ()
     asks: tuple[Quote, ...] = ()
     cancelled: int = 0
@@ -63,28 +63,28 @@ class Result(msgspec.Struct, gc=False):
     # It stands in for a result that was lost, and shows the order as it is now.
     is_late: bool = False
 
-    def checked(self) -> "Result":
+    def checked(self) -> "EngineResult":
         if not self.ok:
             raise Refusal(self.code, self.message)
         return self
 
 
 class Reports(msgspec.Struct):
-    reports: list[Report]
+    reports: list[EngineReport]
     ok: bool = True
 
 
 class Finding(msgspec.Struct):
     """What queries show of an order whose reports may have been lost. With no state, the engine has forgotten it."""
 
-    state: State | None
+    state: EngineOrder | None
     # Its trades that the book still has, oldest first. They are its latest.
-    trades: list[Trade]
+    trades: list[EngineTrade]
 
 
-def refused(refusal: Refusal) -> Result:
-    return Result(False, refusal.code, refusal.message)
+def refused(refusal: Refusal) -> EngineResult:
+    return EngineResult(False, refusal.code, refusal.message)
 
 
-decode_result = msgspec.json.Decoder(Result).decode
+decode_result = msgspec.json.Decoder(EngineResult).decode
 decode_reports = msgspec.json.Decoder(Reports).decode

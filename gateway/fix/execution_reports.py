@@ -5,9 +5,9 @@ from decimal import ROUND_HALF_EVEN, Context, Decimal
 
 from ...protocol.decimals import EXACT, plain
 from . import records, tags, wire
-from .engine_results import State, Trade
-from .records import Order, Request
-from .session import Session
+from .engine_results import EngineOrder, EngineTrade
+from .records import FixOrder, OrderRequest
+from .session import FixSession
 
 # ExecType
 NEW = "0"
@@ -38,13 +38,13 @@ _ROUNDING = Context(prec=200, rounding=ROUND_HALF_EVEN)
 _AVERAGE_STEP = Decimal("1e-18")
 
 
-class Executions:
-    def __init__(self, session: Session) -> None:
+class ExecutionReports:
+    def __init__(self, session: FixSession) -> None:
         self._session = session
         self._orders = session.orders
 
-    def accept(self, request: Request, account: str, state: State, timestamp: int) -> Order:
-        order = Order(
+    def accept(self, request: OrderRequest, account: str, state: EngineOrder, timestamp: int) -> FixOrder:
+        order = FixOrder(
             state.order_id,
             state.client_order_id or "",
             (request.cl_ord_id,),
@@ -59,7 +59,7 @@ class Executions:
         self._tell(order, NEW, timestamp)
         return order
 
-    def trade(self, order: Order, trade: Trade) -> None:
+    def trade(self, order: FixOrder, trade: EngineTrade) -> None:
         """Unless the client has been told of it."""
         if trade.trade_seq <= order.trade_seq or order.ended_at:
             return
@@ -72,7 +72,7 @@ class Executions:
             more += wire.join({tags.COMMISSION: fee, tags.COMM_TYPE: _ABSOLUTE})
         self.fill(order, trade.quantity, trade.price, trade.timestamp, more)
 
-    def fill(self, order: Order, quantity: str, price: str, timestamp: int, more: str) -> None:
+    def fill(self, order: FixOrder, quantity: str, price: str, timestamp: int, more: str) -> None:
         order.notional = EXACT.fma(Decimal(price), Decimal(quantity), order.notional)
         if order.filled == "0":
             order.filled, order.average_price = quantity, price
@@ -86,18 +86,18 @@ class Executions:
             self._orders.end(order, timestamp)
         self._tell(order, TRADE, timestamp, f"{tags.LAST_QTY}={quantity}\x01{tags.LAST_PX}={price}\x01{more}")
 
-    def replace(self, order: Order, request: Request, state: State, timestamp: int) -> None:
+    def replace(self, order: FixOrder, request: OrderRequest, state: EngineOrder, timestamp: int) -> None:
         order.quantity, order.price, order.stop_price = state.quantity, state.price, state.trigger_price
         self._tell(order, REPLACED, timestamp, self._rename(order, request))
 
-    def restate(self, order: Order, state: State, timestamp: int) -> None:
+    def restate(self, order: FixOrder, state: EngineOrder, timestamp: int) -> None:
         """If something other than this session has changed the order."""
         if (order.quantity, order.price, order.stop_price) != (state.quantity, state.price, state.trigger_price):
             order.quantity, order.price, order.stop_price = state.quantity, state.price, state.trigger_price
             self._tell(order, RESTATED, timestamp, wire.join({tags.EXEC_RESTATEMENT_REASON: _OTHER}))
 
     def end(
-        self, order: Order, status: str, reason: str | None, timestamp: int, request: Request | None = None
+        self, order: FixOrder, status: str, reason: str | None, timestamp: int, request: OrderRequest | None = None
     ) -> None:
         more = "" if request is None else self._rename(order, request)
         order.status = records.EXPIRED if status == "expired" else records.CANCELED
@@ -105,7 +105,7 @@ class Executions:
         more += wire.join({tags.TEXT: wire.text(reason or status)})
         self._tell(order, EXPIRED if status == "expired" else CANCELED, timestamp, more)
 
-    def status(self, request: Request, timestamp: int) -> None:
+    def status(self, request: OrderRequest, timestamp: int) -> None:
         more = wire.join({tags.ORD_STATUS_REQ_ID: request.status_request_id})
         if (order := self._orders.by_cl_ord_id.get(request.about)) is not None:
             self._session.report(tags.EXECUTION_REPORT, _describe(order, ORDER_STATUS, "0", timestamp) + more)
@@ -113,7 +113,7 @@ class Executions:
             more += _cause(tags.ORD_REJ_REASON, 5, "unknown_order", "this FIX session has no such order")
             self._tell_of_nothing(request, ORDER_STATUS, "0", timestamp, more)
 
-    def refuse_order(self, request: Request, code: str, message: str, timestamp: int) -> None:
+    def refuse_order(self, request: OrderRequest, code: str, message: str, timestamp: int) -> None:
         self._spend(request, code)
         more = _cause(tags.ORD_REJ_REASON, _ORD_REJ_REASONS.get(code, _OTHER), code, message)
         exec_id = secrets.token_hex(12)
@@ -125,7 +125,7 @@ class Executions:
             body = _describe(order, REJECTED, exec_id, timestamp, request.cl_ord_id)
             self._session.report(tags.EXECUTION_REPORT, body + more)
 
-    def refuse_change(self, request: Request, code: str, message: str) -> None:
+    def refuse_change(self, request: OrderRequest, code: str, message: str) -> None:
         self._spend(request, code)
         order = self._orders.by_cl_ord_id.get(request.about)
         reason = _CXL_REJ_REASONS.get(code, _OTHER)
@@ -140,52 +140,54 @@ class Executions:
         body = wire.join(fields) + request.terms + _cause(tags.CXL_REJ_REASON, reason, code, message)
         self._session.report(tags.ORDER_CANCEL_REJECT, body)
 
-    def mass_cancel(self, request: Request, cancelled: int) -> None:
+    def mass_cancel(self, request: OrderRequest, cancelled: int) -> None:
         self._orders.spend(request.cl_ord_id)
         outcome = {tags.MASS_CANCEL_RESPONSE: request.about, tags.TOTAL_AFFECTED_ORDERS: cancelled}
         self._tell_of_mass_cancel(request, wire.join(outcome))
 
-    def refuse_mass_cancel(self, request: Request, code: str, message: str) -> None:
+    def refuse_mass_cancel(self, request: OrderRequest, code: str, message: str) -> None:
         self._spend(request, code)
         # FIX44.xml makes this reason one character, so a client that validates would reject its own 99 for "other".
         reason = 0 if code == "unsupported" else None
         cause = _cause(tags.MASS_CANCEL_REJECT_REASON, reason, code, message)
         self._tell_of_mass_cancel(request, wire.join({tags.MASS_CANCEL_RESPONSE: 0}) + cause)
 
-    def _spend(self, request: Request, code: str) -> None:
-        # The door's refusal of a duplicate says nothing of the first message with that ClOrdID.
+    def _spend(self, request: OrderRequest, code: str) -> None:
+        # The endpoint's refusal of a duplicate says nothing of the first message with that ClOrdID.
         if request.refusal is None or code != "duplicate_order":
             self._orders.spend(request.cl_ord_id, is_outcome_known=code != "outcome_unknown")
 
-    def _rename(self, order: Order, request: Request) -> str:
+    def _rename(self, order: FixOrder, request: OrderRequest) -> str:
         former = order.chain[-1]
         self._orders.rename(order, request.cl_ord_id)
         return wire.join({tags.ORIG_CL_ORD_ID: former})
 
-    def _tell(self, order: Order, exec_type: str, timestamp: int, more: str = "") -> None:
+    def _tell(self, order: FixOrder, exec_type: str, timestamp: int, more: str = "") -> None:
         order.executions += 1
         self._orders.changed[order.order_id] = order
         body = _describe(order, exec_type, f"{order.order_id}-{order.executions}", timestamp)
         self._session.report(tags.EXECUTION_REPORT, body + more)
 
-    def _tell_of_nothing(self, request: Request, exec_type: str, exec_id: str, timestamp: int, more: str) -> None:
-        nothing = Order(NO_ORDER_ID, "", (request.cl_ord_id,), "", "", request.terms, "", None, None, records.REJECTED)
+    def _tell_of_nothing(self, request: OrderRequest, exec_type: str, exec_id: str, timestamp: int, more: str) -> None:
+        nothing = FixOrder(
+            NO_ORDER_ID, "", (request.cl_ord_id,), "", "", request.terms, "", None, None, records.REJECTED
+        )
         nothing.ended_at = timestamp
         self._session.report(tags.EXECUTION_REPORT, _describe(nothing, exec_type, exec_id, timestamp) + more)
 
-    def _tell_of_mass_cancel(self, request: Request, outcome: str) -> None:
+    def _tell_of_mass_cancel(self, request: OrderRequest, outcome: str) -> None:
         ids = wire.join({tags.CL_ORD_ID: request.cl_ord_id, tags.ORDER_ID: secrets.token_hex(12)})
         self._session.report(tags.ORDER_MASS_CANCEL_REPORT, ids + request.terms + outcome)
 
 
-def _describe(order: Order, exec_type: str, exec_id: str, timestamp: int, cl_ord_id: str | None = None) -> str:
+def _describe(order: FixOrder, exec_type: str, exec_id: str, timestamp: int, cl_ord_id: str | None = None) -> str:
     if order.ended_at:
         leaves = "0"
     elif order.filled == "0":
         leaves = order.quantity
     else:
         leaves = plain(EXACT.subtract(Decimal(order.quantity), Decimal(order.filled)))
-    # Spelled out, since this is the door's most frequent step.
+    # Spelled out, since this is the endpoint's most frequent step.
     body = (
         f"{tags.ORDER_ID}={order.order_id}\x01{tags.CL_ORD_ID}={cl_ord_id or order.chain[-1]}\x01"
         f"{tags.EXEC_ID}={exec_id}\x01{tags.EXEC_TYPE}={exec_type}\x01{tags.ORD_STATUS}={order.status}\x01"

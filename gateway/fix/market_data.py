@@ -1,4 +1,4 @@
-"""Market data: one checked copy of each subscribed book for the whole door."""
+"""Market data: one checked copy of each subscribed book for the whole endpoint."""
 
 import asyncio
 import contextlib
@@ -10,10 +10,10 @@ import msgspec
 
 from ...client.mirror import Mirror, Query
 from ...protocol.zeromq import has_input
-from ..adapters.process import Adapter
 from ..adapters.feed import Feed
-from .engine_results import Quote, Trade
-from .market_subscription import BID, OFFER, View
+from ..adapters.process import Adapter
+from .engine_results import EngineTrade, Quote
+from .market_subscription import BID, OFFER, MarketSubscription
 
 _CHANNELS = ("depth", "trades")
 _EVENTS_AT_ONCE = 100
@@ -27,17 +27,17 @@ class _Changes(msgspec.Struct):
 
 
 _decode_changes = msgspec.json.Decoder(list[_Changes]).decode
-_decode_trades = msgspec.json.Decoder(list[Trade]).decode
+_decode_trades = msgspec.json.Decoder(list[EngineTrade]).decode
 
 
 def _topics_of(symbol: str) -> list[str]:
     return [f"{channel}|{symbol}|" for channel in _CHANNELS]
 
 
-class Market:
+class FixMarketData:
     def __init__(self, adapter: Adapter) -> None:
         self.adapter = adapter
-        self._views: dict[str, list[View]] = {}
+        self._views: dict[str, list[MarketSubscription]] = {}
         self._mirror = Mirror(())
         # The symbols whose full refreshes are due. One covers all that a pass over the feed brought.
         self._stale: set[str] = set()
@@ -51,7 +51,7 @@ class Market:
         """A view that joins within this block misses no trade after its snapshot."""
         return self._source.live([topic for symbol in symbols for topic in _topics_of(symbol)])
 
-    def join(self, view: View) -> None:
+    def join(self, view: MarketSubscription) -> None:
         symbol = view.symbol
         if symbol not in self._views:
             for topic in _topics_of(symbol):
@@ -62,7 +62,7 @@ class Market:
             view.follow(book, None)
         self._stirred.set()
 
-    def leave(self, view: View) -> None:
+    def leave(self, view: MarketSubscription) -> None:
         symbol = view.symbol
         self._views[symbol].remove(view)
         if not self._views[symbol]:

@@ -6,11 +6,11 @@ from ...protocol.commands.fields import read_symbol
 from ...protocol.refusal import Refusal
 from ..auth.keys import Key
 from . import tags, wire
-from .engine_connection import Line
-from .market_data import Market
-from .session import Session
-from .market_subscription import BID, OFFER, TRADE, View
-from .wire import Message
+from .engine_connection import EngineConnection
+from .market_data import FixMarketData
+from .market_subscription import BID, OFFER, TRADE, MarketSubscription
+from .session import FixSession
+from .wire import FixMessage
 
 MAX_VIEWS = 1000
 MAX_VIEWS_OF_A_SYMBOL = 4
@@ -29,16 +29,16 @@ _REASONS = {
 }
 
 
-class Viewer:
+class MarketRequests:
     """One connection's subscriptions, which end with it."""
 
-    def __init__(self, market: Market, session: Session, key: Key | None) -> None:
+    def __init__(self, market: FixMarketData, session: FixSession, key: Key | None) -> None:
         self._market = market
         self._session = session
         self._key = key
-        self._views: dict[str, list[View]] = {}
+        self._views: dict[str, list[MarketSubscription]] = {}
 
-    async def request(self, message: Message) -> None:
+    async def request(self, message: FixMessage) -> None:
         request_id, kind = message.need(tags.MD_REQ_ID), message.need(tags.SUBSCRIPTION_REQUEST_TYPE)
         try:
             if kind == _UNSUBSCRIBE:
@@ -56,7 +56,7 @@ class Viewer:
         for request_id in list(self._views):
             self._unsubscribe(request_id)
 
-    async def _subscribe(self, request_id: str, views: list[View]) -> None:
+    async def _subscribe(self, request_id: str, views: list[MarketSubscription]) -> None:
         await self._look(views, wants_books=False)
         async with self._market.live(view.symbol for view in views):
             self._views[request_id] = views
@@ -69,7 +69,7 @@ class Viewer:
         for view in self._views.pop(request_id):
             self._market.leave(view)
 
-    def _views_of(self, message: Message, request_id: str, kind: str) -> list[View]:
+    def _views_of(self, message: FixMessage, request_id: str, kind: str) -> list[MarketSubscription]:
         depth = message.count(tags.MARKET_DEPTH)
         types = set(message.group(tags.NO_MD_ENTRY_TYPES, tags.MD_ENTRY_TYPE))
         symbols = dict.fromkeys(read_symbol("Symbol", each) for each in message.group(tags.NO_RELATED_SYM, tags.SYMBOL))
@@ -89,17 +89,17 @@ class Viewer:
         followed = Counter(view.symbol for views in self._views.values() for view in views)
         if kind == _SUBSCRIBE and any(followed[symbol] >= MAX_VIEWS_OF_A_SYMBOL for symbol in symbols):
             raise Refusal("too_large", f"a connection has at most {MAX_VIEWS_OF_A_SYMBOL} subscriptions to one symbol")
-        views = [View(self._session, request_id, symbol, types, depth) for symbol in symbols]
+        views = [MarketSubscription(self._session, request_id, symbol, types, depth) for symbol in symbols]
         for view in views:
             view.is_incremental = update_type == "1"
         return views
 
-    async def _look(self, views: list[View], *, wants_books: bool) -> None:
+    async def _look(self, views: list[MarketSubscription], *, wants_books: bool) -> None:
         """Asked as the client's own key, so that its rate limit counts."""
         queries: list[object] = [{"op": "trades", "symbol": view.symbol, "limit": 1} for view in views]
         if wants_books:
             queries += [{"op": "book", "symbol": view.symbol, "depth": view.depth} for view in views]
-        async with Line(self._market.adapter, self._key) as line:
+        async with EngineConnection(self._market.adapter, self._key) as line:
             results = [result.checked() for result in await line.ask(queries)]
         for view, tape in zip(views, results, strict=False):
             if view.wants_trades and tape.trades:

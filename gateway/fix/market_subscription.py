@@ -6,8 +6,8 @@ from itertools import islice
 
 from ...client.mirror import LocalBook
 from . import tags, wire
-from .engine_results import Trade
-from .session import Session
+from .engine_results import EngineTrade
+from .session import FixSession
 
 # MDEntryType
 BID, OFFER, TRADE = "0", "1", "2"
@@ -20,13 +20,13 @@ Levels = dict[str, dict[str, str]]
 Touched = Mapping[str, Iterable[str]]
 
 
-class View:
-    def __init__(self, session: Session, request_id: str, symbol: str, types: set[str], depth: int) -> None:
+class MarketSubscription:
+    def __init__(self, session: FixSession, request_id: str, symbol: str, types: set[str], depth: int) -> None:
         self.symbol = symbol
         self.depth = depth
         self.is_incremental = True
         self.wants_trades = TRADE in types
-        self.last_trade: Trade | None = None
+        self.last_trade: EngineTrade | None = None
         self._session = session
         self._request_id = request_id
         self._sides = [side for side in (BID, OFFER) if side in types]
@@ -77,7 +77,7 @@ class View:
                     shown[price] = size
         self._send_changes(entries)
 
-    def trade(self, trades: list[Trade]) -> None:
+    def trade(self, trades: list[EngineTrade]) -> None:
         if not self.wants_trades:
             return
         for trade in (trades := [each for each in trades if self._is_new(each)]):
@@ -86,7 +86,7 @@ class View:
         if self._shown is not None and self.is_incremental:
             self._send_changes([self._entry(_NEW, TRADE, each.price, each.quantity) for each in trades])
 
-    def _is_new(self, trade: Trade) -> bool:
+    def _is_new(self, trade: EngineTrade) -> bool:
         return self.last_trade is None or trade.trade_seq > self.last_trade.trade_seq
 
     def _levels(self, book: LocalBook) -> Levels:

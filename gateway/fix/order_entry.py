@@ -14,20 +14,20 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ...client import Unanswered
-from ...client.session import Request
+from ...client.session import ClientRequest
 from ...protocol.packed.frame import Envelope
 from ...protocol.refusal import Refusal
-from ..auth.keys import Key
 from ..adapters.process import Adapter
+from ..auth.keys import Key
 from . import tags, wire
-from .translation import Command, Draft, Unconfirmed
-from .lost_results import LOST, Inquest
-from .engine_connection import RETRY_SECONDS, TRY_AGAIN, Line
-from .order_tracker import Lookout, Place
-from .engine_results import Result, State, refused
-from .records import Frame
-from .session import Session
-from .reconciliation import Settlement
+from .engine_connection import RETRY_SECONDS, TRY_AGAIN, EngineConnection
+from .engine_results import EngineOrder, EngineResult, refused
+from .lost_results import LOST, LostResults
+from .order_tracker import OrderTracker, Place
+from .reconciliation import Reconciliation
+from .records import OrderFrame
+from .session import FixSession
+from .translation import Command, Translation, Unconfirmed
 
 _log = logging.getLogger(__name__)
 FRAME_COMMANDS = 500
@@ -40,26 +40,26 @@ _REPEATABLE = 23 * 3600 * 10**6
 
 @dataclass
 class _Flight:
-    """How a frame has fared. One from before a crash has no draft."""
+    """How a frame has fared. One from before a crash has no translation."""
 
-    frame: Frame
-    draft: Draft | None = None
+    frame: OrderFrame
+    translation: Translation | None = None
     stored: "asyncio.Future[None] | None" = None
     # A try that is already on its way.
-    posted: Request | None = None
+    posted: ClientRequest | None = None
     may_be_applied: bool = False
     has_used_seq: bool = False
     # The engine can no longer say what became of it.
     is_forgotten: bool = False
-    results: list[Result] | None = None
+    results: list[EngineResult] | None = None
 
 
-class Desk:
-    def __init__(self, session: Session, adapter: Adapter) -> None:
+class OrderEntry:
+    def __init__(self, session: FixSession, adapter: Adapter) -> None:
         self._session = session
         self._head = session.head
         self._adapter = adapter
-        self._line: Line | None = None
+        self._engine: EngineConnection | None = None
         self._key: Key | None = None
         self._is_guarded = False
         self._spoke_at = 0.0
@@ -79,16 +79,16 @@ class Desk:
                     await self._work()
                 except Refusal as refusal:
                     self._note_shut_out(refusal)
-                if session.outlet is None and not session.orders.live and not session.is_busy:
+                if session.sender is None and not session.orders.live and not session.is_busy:
                     await self._hang_up()
         finally:
             await self._hang_up()
 
     async def _wait_for_work(self) -> None:
         has_work = self._session.has_work
-        while self._is_guarded and self._line is not None:
+        while self._is_guarded and self._engine is not None:
             if (wait_s := self._spoke_at + _BEAT_SECONDS - time.monotonic()) <= 0:
-                await self._beat(self._line)
+                await self._beat(self._engine)
                 continue
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(wait_s):
@@ -97,21 +97,21 @@ class Desk:
         await has_work.wait()
         has_work.clear()
 
-    async def _beat(self, line: Line) -> None:
+    async def _beat(self, engine: EngineConnection) -> None:
         """A frame that skips ahead is refused, so it needs no storing, and is still a sign of life."""
         self._spoke_at = time.monotonic()
         with contextlib.suppress(Refusal, Unanswered):
-            await line.send([], Envelope(self._head.engine_session, self._head.engine_seq + 100))
+            await engine.send([], Envelope(self._head.engine_session, self._head.engine_seq + 100))
 
     async def _work(self) -> None:
         session, flights = self._session, self._flights
-        line = await self._connect()
-        lookout = Lookout(line, session.orders)
+        engine = await self._connect()
+        tracker = OrderTracker(engine, session.orders)
         if not flights and session.inbox:
             self._take_in()
         # After a crash both frames may have been applied. Their reports are then mixed, and they are settled as one.
         due = flights[:1] + [flight for flight in flights[1:] if flight.may_be_applied]
-        results = [result for flight in due for result in await self._results_of(flight, line, lookout)]
+        results = [result for flight in due for result in await self._results_of(flight, engine, tracker)]
         requests = [request for flight in due for request in flight.frame.requests]
         commands = [command for flight in due for command in flight.frame.commands]
         ahead = flights[-1] if len(flights) > len(due) else None
@@ -119,7 +119,7 @@ class Desk:
             await ahead.stored
         is_plain = all(request.type == tags.NEW_ORDER_SINGLE for request in requests)
         try:
-            reports, findings = await lookout.gather(*_places(commands, results), must_catch_up=not is_plain)
+            reports, findings = await tracker.gather(*_places(commands, results), must_catch_up=not is_plain)
         except Refusal as refusal:
             # A frame that changed nothing must not wait for the next key, which would let it through.
             if any(result.ok for result in results):
@@ -128,9 +128,9 @@ class Desk:
             reports, findings = [], {}
         # The reports in hand cannot be of the next frame, so that can go while these are told.
         if ahead is not None and ahead.frame.commands and flights[0].has_used_seq:
-            if ahead.draft is not None and ahead.draft.new_accounts <= line.tap.accounts:
-                ahead.posted = self._post(ahead, line)
-        Settlement(session, reports, findings).run(requests, commands, results)
+            if ahead.translation is not None and ahead.translation.new_accounts <= engine.collector.accounts:
+                ahead.posted = self._post(ahead, engine)
+        Reconciliation(session, reports, findings).run(requests, commands, results)
         if due:
             self._land(due)
         if session.is_busy:
@@ -143,56 +143,60 @@ class Desk:
             inbox.popleft()
             self._is_guarded = False
             # Closing the engine's session frees it, and cancels the orders that asked for that.
-            self._set_flights([_Flight(Frame([], [], now, closes=True))] if self._head.engine_seq else [])
+            self._set_flights([_Flight(OrderFrame([], [], now, closes=True))] if self._head.engine_seq else [])
             return
-        draft = Draft(session.orders, self._head.account, now, self._flights[0].draft if self._flights else None)
+        translation = Translation(
+            session.orders, self._head.account, now, self._flights[0].translation if self._flights else None
+        )
         self._is_guarded = inbox[0].is_guarded
         # A frame above the rate limit would pass, and leave a debt that holds up the cancels behind it.
         size = min(FRAME_COMMANDS, (self._key and self._key.rate_limit) or FRAME_COMMANDS)
         while (
             inbox
             and (message := inbox[0].message)
-            and len(draft.requests) < FRAME_COMMANDS
-            and len(draft.commands) < size
+            and len(translation.requests) < FRAME_COMMANDS
+            and len(translation.commands) < size
         ):
             try:
-                draft.add(message, inbox[0].is_abandoned)
+                translation.add(message, inbox[0].is_abandoned)
             except wire.Malformed as flaw:
                 session.reject(message, flaw)
             except Unconfirmed:
                 break
             inbox.popleft()
-        frame = Frame(draft.requests, draft.commands, now, False, _SILENCE_MS if self._is_guarded else 0)
+        frame = OrderFrame(
+            translation.requests, translation.commands, now, False, _SILENCE_MS if self._is_guarded else 0
+        )
         for claim in _claims(frame):
             session.orders.claims.add(*claim)
-        self._set_flights([*self._flights, _Flight(frame, draft=draft)])
+        self._set_flights([*self._flights, _Flight(frame, translation=translation)])
         self._flights[-1].stored = session.commit()
 
-    async def _results_of(self, flight: _Flight, line: Line, lookout: Lookout) -> list[Result]:
+    async def _results_of(self, flight: _Flight, engine: EngineConnection, tracker: OrderTracker) -> list[EngineResult]:
         frame = flight.frame
         if not frame.commands and not frame.closes:
             return []
         if flight.results is None:
             try:
                 if flight.posted is None:
-                    if flight.draft is not None and not flight.may_be_applied:
-                        await lookout.prepare(flight.draft.new_accounts)
+                    if flight.translation is not None and not flight.may_be_applied:
+                        await tracker.prepare(flight.translation.new_accounts)
                     await (flight.stored or self._session.commit())
-                flight.results = await self._exchange(flight, line)
+                flight.results = await self._exchange(flight, engine)
             except Refusal as refusal:
                 if flight.may_be_applied and frame.commands:
                     raise
                 flight.results = [refused(refusal)] * len(frame.commands)
         return flight.results
 
-    async def _exchange(self, flight: _Flight, line: Line) -> list[Result]:
+    async def _exchange(self, flight: _Flight, engine: EngineConnection) -> list[EngineResult]:
         frame, inbox = flight.frame, self._session.inbox
         while not flight.may_be_applied or wire.now() - frame.made_at < _REPEATABLE:
-            request, flight.posted = flight.posted or self._post(flight, line), None
-            if len(self._flights) == 1 and flight.draft and len(inbox) >= FRAME_COMMANDS and inbox[0].message:
+            request, flight.posted = flight.posted or self._post(flight, engine), None
+            if len(self._flights) == 1 and flight.translation and len(inbox) >= FRAME_COMMANDS and inbox[0].message:
                 self._take_in()
             try:
-                results = await line.results_of(request)
+                results = await engine.results_of(request)
                 flight.has_used_seq = True
                 return results
             except Unanswered:
@@ -209,16 +213,18 @@ class Desk:
         flight.is_forgotten = True
         return await self._look_up(frame) if frame.commands else []
 
-    def _post(self, flight: _Flight, line: Line) -> Request:
+    def _post(self, flight: _Flight, engine: EngineConnection) -> ClientRequest:
         frame, seq = flight.frame, self._head.engine_seq + 1
         if flight is not self._flights[0]:
             seq += self._flights[0].has_used_seq or self._flights[0].is_forgotten
         self._spoke_at = time.monotonic()
-        return line.post(frame.commands, Envelope(self._head.engine_session, seq, frame.closes, frame.cancel_after_ms))
+        return engine.post(
+            frame.commands, Envelope(self._head.engine_session, seq, frame.closes, frame.cancel_after_ms)
+        )
 
-    async def _look_up(self, frame: Frame) -> list[Result]:
-        async with Line(self._adapter, self._key) as line:
-            return await Inquest(line, self._session.orders, frame).results()
+    async def _look_up(self, frame: OrderFrame) -> list[EngineResult]:
+        async with EngineConnection(self._adapter, self._key) as engine:
+            return await LostResults(engine, self._session.orders, frame).results()
 
     def _land(self, flights: list[_Flight]) -> None:
         """These frames' answers have been told."""
@@ -244,33 +250,33 @@ class Desk:
     def _start_afresh(self) -> None:
         self._head.engine_session, self._head.engine_seq = new_engine_session(), 0
 
-    async def _connect(self) -> Line:
+    async def _connect(self) -> EngineConnection:
         """A line that acts as the key of the latest logon."""
         key_id = self._head.key_id
-        if self._line is not None and key_id != (self._key and self._key.id):
+        if self._engine is not None and key_id != (self._key and self._key.id):
             await self._hang_up()
-        if self._line is None:
+        if self._engine is None:
             self._key = None if key_id is None else self._adapter.keys.by_id(key_id)
-            self._line = Line(self._adapter, self._key, self._session.has_work.set)
-        return self._line
+            self._engine = EngineConnection(self._adapter, self._key, self._session.has_work.set)
+        return self._engine
 
     async def _hang_up(self) -> None:
-        line, self._line = self._line, None
-        if line is not None:
-            await line.close()
+        engine, self._engine = self._engine, None
+        if engine is not None:
+            await engine.close()
 
 
 def new_engine_session() -> str:
     return f"fix-{secrets.token_hex(12)}"
 
 
-def _claims(frame: Frame) -> Iterator[tuple[str, str]]:
+def _claims(frame: OrderFrame) -> Iterator[tuple[str, str]]:
     for command in frame.commands:
         if command["op"] == "new":
             yield str(command["account"]), str(command["client_order_id"])
 
 
-def _places(commands: list[Command], results: list[Result]) -> tuple[list[tuple[str, State]], set[Place]]:
+def _places(commands: list[Command], results: list[EngineResult]) -> tuple[list[tuple[str, EngineOrder]], set[Place]]:
     """The orders that were accepted, with their accounts, and the places where a result was lost."""
     entered, doubted = [], set()
     for command, result in zip(commands, results, strict=True):

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from ...protocol.limits import MAX_TEXT_CHARS
 from . import wire
-from .records import Order, Spent
+from .records import FixOrder, Spent
 
 MAX_LIVE_ORDERS = 200_000
 MAX_ENDED_ORDERS = 50_000
@@ -17,7 +17,7 @@ _SUFFIX = re.compile(r"~[0-9a-f]{16}\Z")
 
 
 def suffixed(name: str) -> str:
-    """A client order id that no other order has, from any door."""
+    """A client order id that no other order has, from any endpoint."""
     return f"{name[: MAX_TEXT_CHARS - 17]}~{secrets.token_hex(8)}"
 
 
@@ -44,19 +44,19 @@ class Claims:
 
 class Orders:
     def __init__(
-        self, stored: Iterable[Order], claims: Claims, spent: Iterable[Spent] = (), forgotten_until: int = 0
+        self, stored: Iterable[FixOrder], claims: Claims, spent: Iterable[Spent] = (), forgotten_until: int = 0
     ) -> None:
         self.claims = claims
-        self.by_id: dict[str, Order] = {}
-        self.by_cl_ord_id: dict[str, Order] = {}
+        self.by_id: dict[str, FixOrder] = {}
+        self.by_cl_ord_id: dict[str, FixOrder] = {}
         # How many live orders each account has.
         self.live: dict[str, int] = {}
         # The orders that the next commit must store.
-        self.changed: dict[str, Order] = {}
+        self.changed: dict[str, FixOrder] = {}
         self.spent: OrderedDict[str, Spent] = OrderedDict()
         self.newly_spent: list[Spent] = []
         self.forgotten_until = forgotten_until
-        self._ended: deque[Order] = deque()
+        self._ended: deque[FixOrder] = deque()
         for each in spent:
             self._remember(each)
         # Where a ClOrdID was used again, it means the live order, or else the one that ended last.
@@ -65,14 +65,14 @@ class Orders:
             if order.ended_at:
                 self.end(order, order.ended_at)
 
-    def add(self, order: Order) -> None:
+    def add(self, order: FixOrder) -> None:
         self.by_id[order.order_id] = order
         for cl_ord_id in order.chain:
             self.by_cl_ord_id[cl_ord_id] = order
         self.live[order.account] = self.live.get(order.account, 0) + 1
         self.claims.add(order.account, order.client_order_id)
 
-    def rename(self, order: Order, cl_ord_id: str) -> None:
+    def rename(self, order: FixOrder, cl_ord_id: str) -> None:
         first, *later = order.chain
         if len(order.chain) == MAX_CHAIN:
             self.spend(later[0])
@@ -85,7 +85,7 @@ class Orders:
             self.newly_spent.append(Spent(cl_ord_id, wire.now(), is_outcome_known))
             self._remember(self.newly_spent[-1])
 
-    def end(self, order: Order, timestamp: int) -> None:
+    def end(self, order: FixOrder, timestamp: int) -> None:
         order.ended_at = timestamp
         if others := self.live.pop(order.account) - 1:
             self.live[order.account] = others
@@ -106,7 +106,7 @@ class Orders:
             latest[order.account, order.symbol] = max(order.seq, latest.get((order.account, order.symbol), 0))
         return latest
 
-    def all_live(self) -> list[Order]:
+    def all_live(self) -> list[FixOrder]:
         return [order for order in self.by_id.values() if not order.ended_at]
 
     def _remember(self, spent: Spent) -> None:
@@ -116,6 +116,6 @@ class Orders:
             _, oldest = self.spent.popitem(last=False)
             self.forgotten_until = max(self.forgotten_until, oldest.at)
 
-    def _unname(self, order: Order, cl_ord_id: str) -> None:
+    def _unname(self, order: FixOrder, cl_ord_id: str) -> None:
         if self.by_cl_ord_id.get(cl_ord_id) is order:
             del self.by_cl_ord_id[cl_ord_id]

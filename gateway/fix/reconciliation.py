@@ -10,27 +10,27 @@ from decimal import Decimal
 
 from ...protocol.decimals import EXACT, plain
 from . import tags, wire
+from .engine_results import EngineOrder, EngineReport, EngineResult, EngineTrade, Finding
+from .execution_reports import ExecutionReports
+from .records import FixOrder, OrderRequest
+from .session import FixSession
 from .translation import Command
-from .execution_reports import Executions
-from .engine_results import Finding, Report, Result, State, Trade
-from .records import Order, Request
-from .session import Session
 
 _ENDINGS = ("cancelled", "expired")
 _ESTIMATE = "estimated: the trades are no longer in the book's history, so LastPx is the order's own price"
 _FORGOTTEN = "forgotten: the order is no longer in the book or its history, and may have traded; check the position"
 
 
-class Settlement:
-    def __init__(self, session: Session, reports: list[Report], findings: dict[str, Finding]) -> None:
+class Reconciliation:
+    def __init__(self, session: FixSession, reports: list[EngineReport], findings: dict[str, Finding]) -> None:
         self._orders = session.orders
-        self._tell = Executions(session)
+        self._tell = ExecutionReports(session)
         self._reports = reports
         self._findings = findings
-        self._reports_of: dict[str, deque[Report]] | None = None
+        self._reports_of: dict[str, deque[EngineReport]] | None = None
         self._now = wire.now()
 
-    def run(self, requests: list[Request], commands: list[Command], results: list[Result]) -> None:
+    def run(self, requests: list[OrderRequest], commands: list[Command], results: list[EngineResult]) -> None:
         """Unless all the requests are new orders, the reports must reach at least as far as the results."""
         first = 0
         for request in requests:
@@ -48,7 +48,7 @@ class Settlement:
             if request.type == tags.ORDER_STATUS_REQUEST:
                 self._tell.status(request, self._now)
 
-    def _answer_new(self, request: Request, command: Command, result: Result) -> None:
+    def _answer_new(self, request: OrderRequest, command: Command, result: EngineResult) -> None:
         if (state := result.order) is None:
             self._tell.refuse_order(request, result.code, result.message, self._now)
             return
@@ -60,7 +60,7 @@ class Settlement:
         if not result.is_late:
             self._finish(order, state, result.trades)
 
-    def _answer(self, request: Request, results: list[Result]) -> None:
+    def _answer(self, request: OrderRequest, results: list[EngineResult]) -> None:
         refusal = request.refusal or next(((each.code, each.message) for each in results if not each.ok), None)
         if request.type == tags.ORDER_MASS_CANCEL_REQUEST:
             if refusal is None or any(result.ok for result in results):
@@ -80,7 +80,7 @@ class Settlement:
                     self._reconcile(order, self._findings.get(order.order_id) or Finding(None, []))
             self._tell.refuse_change(request, *refusal)
 
-    def _answer_change(self, request: Request, result: Result) -> None:
+    def _answer_change(self, request: OrderRequest, result: EngineResult) -> None:
         state = result.order
         assert state is not None
         order = self._orders.by_id.get(state.order_id)
@@ -103,13 +103,13 @@ class Settlement:
             self._tell.replace(order, request, state, timestamp)
             self._finish(order, state, result.trades)
 
-    def _finish(self, order: Order, state: State, trades: Iterable[Trade]) -> None:
+    def _finish(self, order: FixOrder, state: EngineOrder, trades: Iterable[EngineTrade]) -> None:
         for trade in trades:
             self._tell.trade(order, trade)
         if state.status in _ENDINGS:
             self._tell.end(order, state.status, state.reason, self._now)
 
-    def _follow(self, report: Report) -> None:
+    def _follow(self, report: EngineReport) -> None:
         state = report.order
         order = self._orders.by_id.get(state.order_id)
         if order is None or report.seq <= order.seq or order.client_order_id != state.client_order_id:
@@ -127,7 +127,7 @@ class Settlement:
         elif report.event == "ended":
             self._tell.end(order, state.status, state.reason, report.timestamp)
 
-    def _reconcile(self, order: Order, finding: Finding) -> None:
+    def _reconcile(self, order: FixOrder, finding: Finding) -> None:
         state = finding.state
         if state is None:
             for trade in finding.trades:
@@ -142,7 +142,7 @@ class Settlement:
         if state.status in _ENDINGS and not order.ended_at:
             self._tell.end(order, state.status, state.reason, self._now)
 
-    def _fill_up_to(self, order: Order, filled: Decimal) -> None:
+    def _fill_up_to(self, order: FixOrder, filled: Decimal) -> None:
         """Tell of the fills whose reports were lost."""
         if Decimal(order.filled) >= filled:
             return
@@ -157,21 +157,21 @@ class Settlement:
                 self._tell.trade(order, trade)
         self._estimate(order, filled)
 
-    def _estimate(self, order: Order, filled: Decimal) -> None:
+    def _estimate(self, order: FixOrder, filled: Decimal) -> None:
         if (missing := EXACT.subtract(filled, Decimal(order.filled))) > 0 and not order.ended_at:
             price = order.price or order.stop_price or order.average_price
             self._tell.fill(order, plain(missing), price, self._now, wire.join({tags.TEXT: _ESTIMATE}))
 
-    def _has_reports(self, order: Order) -> bool:
+    def _has_reports(self, order: FixOrder) -> bool:
         return order.order_id in self._grouped()
 
-    def _reports_about(self, order: Order) -> deque[Report]:
+    def _reports_about(self, order: FixOrder) -> deque[EngineReport]:
         reports = self._grouped().get(order.order_id, deque())
         while reports and reports[0].seq <= order.seq:
             reports.popleft()
         return reports
 
-    def _grouped(self) -> dict[str, deque[Report]]:
+    def _grouped(self) -> dict[str, deque[EngineReport]]:
         if self._reports_of is None:
             self._reports_of = {}
             for report in self._reports:
@@ -179,7 +179,7 @@ class Settlement:
         return self._reports_of
 
 
-def _is_of_change(report: Report, state: State, filled: Decimal, is_cancel: bool) -> bool:
+def _is_of_change(report: EngineReport, state: EngineOrder, filled: Decimal, is_cancel: bool) -> bool:
     if is_cancel:
         return report.event == "ended"
     then = report.order
@@ -187,7 +187,7 @@ def _is_of_change(report: Report, state: State, filled: Decimal, is_cancel: bool
     return report.event == "modified" and is_alike and Decimal(then.filled_quantity) == filled
 
 
-def _total(trades: Iterable[Trade]) -> Decimal:
+def _total(trades: Iterable[EngineTrade]) -> Decimal:
     total = Decimal(0)
     for trade in trades:
         total = EXACT.add(total, Decimal(trade.quantity))

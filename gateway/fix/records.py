@@ -13,7 +13,7 @@ REJECTED = "8"
 EXPIRED = "C"
 
 
-class Order(msgspec.Struct, array_like=True, gc=False):
+class FixOrder(msgspec.Struct, array_like=True, gc=False):
     """An order as its client has been told of it."""
 
     order_id: str
@@ -39,7 +39,7 @@ class Order(msgspec.Struct, array_like=True, gc=False):
     ended_at: int = 0
 
 
-class Request(msgspec.Struct, array_like=True, gc=False):
+class OrderRequest(msgspec.Struct, array_like=True, gc=False):
     """An order message, reduced to what its answer needs."""
 
     type: str
@@ -50,15 +50,15 @@ class Request(msgspec.Struct, array_like=True, gc=False):
     about: str = ""
     # How many of its frame's commands are its own.
     commands: int = 0
-    # The code and message, if the door itself turned it down.
+    # The code and message, if the endpoint itself turned it down.
     refusal: tuple[str, str] | None = None
     status_request_id: str | None = None
 
 
-class Frame(msgspec.Struct):
+class OrderFrame(msgspec.Struct):
     """Requests on their way to the engine. Sent again under the same session and seq, they are not applied again."""
 
-    requests: list[Request]
+    requests: list[OrderRequest]
     commands: list[dict[str, str | int | bool]]
     made_at: int
     closes: bool = False
@@ -93,18 +93,18 @@ class Spent(msgspec.Struct, array_like=True, gc=False):
     is_outcome_known: bool = True
 
 
-class Record(msgspec.Struct, omit_defaults=True):
+class SessionRecord(msgspec.Struct, omit_defaults=True):
     """One commit: what changed since the record before it. The first of a file has everything but earlier `sent`."""
 
     head: Head
     sent: list[Sent] = []
-    orders: list[Order] = []
+    orders: list[FixOrder] = []
     # Messages that wait, unnumbered, for the client to return: those to add, and then how many leave from the front.
     held: list[tuple[str, str]] = []
     released: int = 0
     # The two frames that may be under way, oldest first.
-    frame: Frame | msgspec.UnsetType | None = msgspec.UNSET
-    next_frame: Frame | None = None
+    frame: OrderFrame | msgspec.UnsetType | None = msgspec.UNSET
+    next_frame: OrderFrame | None = None
     spent: list[Spent] = []
     # The time of the latest ended order or spent ClOrdID that is no longer remembered.
     forgotten_until: int = 0

@@ -4,21 +4,21 @@ import asyncio
 from collections.abc import Callable
 
 from . import tags, wire
-from .sender import Outlet
-from .session import Session
-from .wire import Malformed, Message
+from .sender import FixSender
+from .session import FixSession
+from .wire import FixMessage, Malformed
 
 _MESSAGES_AT_ONCE = 1000
 
 
-async def resend(session: Session, outlet: Outlet, request: Message, on_progress: Callable[[], None]) -> None:
+async def resend(session: FixSession, sender: FixSender, request: FixMessage, on_progress: Callable[[], None]) -> None:
     first, last = request.count(tags.BEGIN_SEQ_NO), request.count(tags.END_SEQ_NO)
     if first < 1 or 0 < last < first:
         raise Malformed(wire.WRONG_VALUE, tags.BEGIN_SEQ_NO, "BeginSeqNo must be from 1 to EndSeqNo")
     comp_id, latest = session.head.comp_id, session.head.next_out - 1
     last = min(last or latest, latest)
     await session.commit()
-    outlet.begin_resend()
+    sender.begin_resend()
     try:
         for segment in session.store.covering(first, last):
             stored = await asyncio.to_thread(session.store.sent, segment, first, last)
@@ -29,13 +29,13 @@ async def resend(session: Session, outlet: Outlet, request: Message, on_progress
                         messages.append(_gap_fill(comp_id, first, sent.seq))
                     messages.append(wire.encode(sent.type, comp_id, sent.seq, now, _again(sent.sent_at) + sent.body))
                     first = sent.seq + 1
-                await outlet.resend(b"".join(messages))
+                await sender.resend(b"".join(messages))
                 on_progress()
                 await asyncio.sleep(0)
         if first <= last:
-            await outlet.resend(_gap_fill(comp_id, first, last + 1))
+            await sender.resend(_gap_fill(comp_id, first, last + 1))
     finally:
-        outlet.end_resend()
+        sender.end_resend()
 
 
 def _again(first_sent_at: str) -> str:

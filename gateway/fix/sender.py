@@ -10,7 +10,7 @@ PAUSE_BYTES = 16 << 20
 MAX_UNREAD_BYTES = 64 << 20
 
 
-class Outlet:
+class FixSender:
     def __init__(self, writer: asyncio.StreamWriter, name: str) -> None:
         writer.transport.set_write_buffer_limits(PAUSE_BYTES)
         self.name = name

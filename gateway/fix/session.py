@@ -10,13 +10,13 @@ from itertools import takewhile
 
 import msgspec
 
-from ...runtime.link import Fatal
+from ...runtime.errors import Fatal
 from . import tags, wire
 from .orders import Claims, Orders
-from .sender import Outlet
-from .records import Frame, Head, Order, Record, Sent
-from .store import Store, pack
-from .wire import Malformed, Message
+from .records import FixOrder, Head, OrderFrame, Sent, SessionRecord
+from .sender import FixSender
+from .store import FixStore, pack
+from .wire import FixMessage, Malformed
 
 # Past this many, the oldest messages for an absent client are numbered, and reach it by a resend instead.
 MAX_HELD = 100_000
@@ -25,20 +25,20 @@ MAX_HELD = 100_000
 class Inbound(msgspec.Struct, gc=False):
     """An order message that waits for its frame. With no message, it marks the end of a connection."""
 
-    message: Message | None
+    message: FixMessage | None
     is_guarded: bool = False
     resets: int = 0
     is_abandoned: bool = False
 
 
-class Session:
-    def __init__(self, store: Store, records: list[Record], claims: Claims) -> None:
+class FixSession:
+    def __init__(self, store: FixStore, records: list[SessionRecord], claims: Claims) -> None:
         self.store = store
         self.head: Head = records[-1].head
         # At most two, oldest first.
-        self.frames: list[Frame] = []
+        self.frames: list[OrderFrame] = []
         self._held: deque[tuple[str, str]] = deque()
-        orders: dict[str, Order] = {}
+        orders: dict[str, FixOrder] = {}
         for record in records:
             orders.update((order.order_id, order) for order in record.orders)
             self._held.extend(record.held)
@@ -48,15 +48,15 @@ class Session:
                 self.frames = [frame for frame in (record.frame, record.next_frame) if frame is not None]
         spent = (each for record in records for each in record.spent)
         self.orders = Orders(orders.values(), claims, spent, records[-1].forgotten_until)
-        self.outlet: Outlet | None = None
+        self.sender: FixSender | None = None
         self.inbox: deque[Inbound] = deque()
         self.has_work = asyncio.Event()
         # Set whenever the inbox has shrunk or a frame has been answered.
         self.has_progressed = asyncio.Event()
         self._resets = 0
         self._must_restate = False
-        self._changes = Record(self.head)
-        self._outlets: set[Outlet] = set()
+        self._changes = SessionRecord(self.head)
+        self._senders: set[FixSender] = set()
         self._is_dirty = asyncio.Event()
         self._waiters: list[asyncio.Future[None]] = []
 
@@ -64,16 +64,16 @@ class Session:
     def is_busy(self) -> bool:
         return bool(self.inbox or self.frames)
 
-    def attach(self, outlet: Outlet, logon: str) -> None:
-        self.outlet = outlet
+    def attach(self, sender: FixSender, logon: str) -> None:
+        self.sender = sender
         self.send(tags.LOGON, logon)
         while self._held:
             self._release()
         self.has_work.set()
 
-    def detach(self, outlet: Outlet) -> None:
-        if self.outlet is outlet:
-            self.outlet = None
+    def detach(self, sender: FixSender) -> None:
+        if self.sender is sender:
+            self.sender = None
             self.abandon()
             if not self.inbox or self.inbox[-1].message is not None:
                 self.take(None)
@@ -89,7 +89,7 @@ class Session:
     def reset(self) -> None:
         self.head.next_in = self.head.next_out = 1
         self._resets += 1
-        if self.outlet is None:
+        if self.sender is None:
             self._held.extendleft((sent.type, sent.body) for sent in reversed(self._changes.sent))
         self._changes.sent.clear()
         self._must_restate = True
@@ -98,11 +98,11 @@ class Session:
         self.head.next_in = seq
         self._is_dirty.set()
 
-    def take(self, message: Message | None, is_guarded: bool = False) -> None:
+    def take(self, message: FixMessage | None, is_guarded: bool = False) -> None:
         self.inbox.append(Inbound(message, is_guarded, self._resets))
         self.has_work.set()
 
-    def set_frames(self, frames: list[Frame]) -> None:
+    def set_frames(self, frames: list[OrderFrame]) -> None:
         self.frames = frames
         self._put_frames(self._changes)
         self.has_progressed.set()
@@ -114,14 +114,14 @@ class Session:
         self.head.next_out += 1
         if is_kept:
             self._changes.sent.append(Sent(seq, msg_type, sent_at, body))
-        if self.outlet is not None:
-            self.outlet.add(wire.encode(msg_type, self.head.comp_id, seq, sent_at, body))
-            self._outlets.add(self.outlet)
+        if self.sender is not None:
+            self.sender.add(wire.encode(msg_type, self.head.comp_id, seq, sent_at, body))
+            self._senders.add(self.sender)
         self._is_dirty.set()
 
     def report(self, msg_type: str, body: str) -> None:
         """Send a message that must arrive. For an absent client it waits unnumbered, which a reset cannot lose."""
-        if self.outlet is not None:
+        if self.sender is not None:
             self.send(msg_type, body, is_kept=True)
             return
         self._held.append((msg_type, body))
@@ -130,7 +130,7 @@ class Session:
             self._release()
         self._is_dirty.set()
 
-    def reject(self, message: Message, flaw: Malformed) -> None:
+    def reject(self, message: FixMessage, flaw: Malformed) -> None:
         fields = {
             tags.REF_SEQ_NUM: message.seq,
             tags.REF_TAG_ID: flaw.tag,
@@ -151,20 +151,20 @@ class Session:
             await self._is_dirty.wait()
             self._is_dirty.clear()
             waiters, self._waiters = self._waiters, []
-            outgoing = [(outlet, outlet.take()) for outlet in self._outlets]
-            self._outlets.clear()
+            outgoing = [(sender, sender.take()) for sender in self._senders]
+            self._senders.clear()
             try:
                 await self._store_changes()
             except OSError as error:
                 raise Fatal(f"cannot store the FIX session {self.head.comp_id}: {error}") from error
-            for outlet, data in outgoing:
-                outlet.write(data)
+            for sender, data in outgoing:
+                sender.write(data)
             for waiter in waiters:
                 if not waiter.done():
                     waiter.set_result(None)
 
     async def _store_changes(self) -> None:
-        record, self._changes = self._changes, Record(self.head)
+        record, self._changes = self._changes, SessionRecord(self.head)
         record.head = msgspec.structs.replace(self.head, next_in=self._first_unstored())
         record.orders = list(self.orders.changed.values())
         self.orders.changed.clear()
@@ -175,12 +175,12 @@ class Session:
             return
         first_seq = 1 if self._must_restate else record.sent[0].seq if record.sent else self.head.next_out
         self._must_restate = False
-        state = Record(record.head, record.sent, list(self.orders.by_id.values()), list(self._held))
+        state = SessionRecord(record.head, record.sent, list(self.orders.by_id.values()), list(self._held))
         state.spent, state.forgotten_until = list(self.orders.spent.values()), record.forgotten_until
         self._put_frames(state)
         await asyncio.to_thread(self.store.begin, pack(state), first_seq)
 
-    def _put_frames(self, record: Record) -> None:
+    def _put_frames(self, record: SessionRecord) -> None:
         record.frame, record.next_frame = (*self.frames, None, None)[:2]
 
     def _first_unstored(self) -> int:

@@ -8,8 +8,20 @@ from typing import NamedTuple
 
 import msgspec
 
-from ...storage.disk import HEADER_SIZE, Damage, Disk, check_header, decoded, header, read_small, with_checksum, without_checksum, write_small, write_whole
-from .records import Record, Sent
+from ...storage.disk import (
+    HEADER_SIZE,
+    Damage,
+    Disk,
+    check_header,
+    decoded,
+    header,
+    read_small,
+    with_checksum,
+    without_checksum,
+    write_small,
+    write_whole,
+)
+from .records import Sent, SessionRecord
 
 FOLDER = "fix"
 # A new file starts once the changes outweigh both this and the state that the file began with.
@@ -33,7 +45,7 @@ class _Messages(msgspec.Struct):
 
 
 _encode = msgspec.msgpack.Encoder().encode
-_decode_record = msgspec.msgpack.Decoder(Record).decode
+_decode_record = msgspec.msgpack.Decoder(SessionRecord).decode
 _decode_messages = msgspec.msgpack.Decoder(_Messages).decode
 
 
@@ -67,12 +79,12 @@ def _comp_id(hexadecimal: str) -> str:
     return bytes.fromhex(hexadecimal).decode("latin-1")
 
 
-def pack(record: Record) -> bytes:
+def pack(record: SessionRecord) -> bytes:
     body = with_checksum(_encode(record))
     return _FRAME.pack(_MARK, len(body)) + body
 
 
-class Store:
+class FixStore:
     def __init__(self, disk: Disk, comp_id: str, segments: list[Segment], noted: int = 0) -> None:
         self._disk = disk
         hexadecimal = comp_id.encode("latin-1").hex()
@@ -87,7 +99,7 @@ class Store:
     def is_full(self) -> bool:
         return self._room <= 0
 
-    def recover(self) -> list[Record]:
+    def recover(self) -> list[SessionRecord]:
         """The records of the last file. A torn one at its end, of which nobody was told, is cut off."""
         if not self.segments:
             return []

@@ -1,4 +1,4 @@
-"""The FIX 4.4 tags and message types that the door uses, under their names in the standard."""
+"""The FIX 4.4 tags and message types that the endpoint uses, under their names in the standard."""
 
 ACCOUNT = "1"
 AVG_PX = "6"
@@ -111,5 +111,5 @@ BUSINESS_MESSAGE_REJECT = "j"
 ORDER_MASS_CANCEL_REQUEST = "q"
 ORDER_MASS_CANCEL_REPORT = "r"
 
-# The known tags that stand in a repeating group, by the type of a message that the door reads.
+# The known tags that stand in a repeating group, by the type of a message that the endpoint reads.
 IN_GROUPS = {LOGON: (REF_MSG_TYPE,), MARKET_DATA_REQUEST: (SYMBOL, MD_ENTRY_TYPE)}

@@ -6,8 +6,8 @@ from ...protocol.limits import MAX_TEXT_CHARS
 from ...protocol.refusal import Refusal, invalid
 from . import tags, wire
 from .orders import MAX_LIVE_ORDERS, Orders, suffixed
-from .records import Order, Request
-from .wire import SOH, Malformed, Message
+from .records import FixOrder, OrderRequest
+from .wire import SOH, FixMessage, Malformed
 
 Command = dict[str, str | int | bool]
 
@@ -35,7 +35,7 @@ class _Target(msgspec.Struct, gc=False):
     naming: Command
     terms: str
     stop_price: object
-    # The command that enters it, while its client order id is one that an order from another door could have.
+    # The command that enters it, while its client order id is one that an order from another endpoint could have.
     entry: Command | None = None
 
 
@@ -43,12 +43,12 @@ class Unconfirmed(Exception):
     """The message cannot name its order safely until the frame before has been answered."""
 
 
-class Draft:
+class Translation:
     """The requests and commands of one frame."""
 
-    def __init__(self, orders: Orders, default_account: str, now: int, earlier: "Draft | None" = None) -> None:
+    def __init__(self, orders: Orders, default_account: str, now: int, earlier: "Translation | None" = None) -> None:
         """`earlier` is the frame before this one, if that has not been answered yet."""
-        self.requests: list[Request] = []
+        self.requests: list[OrderRequest] = []
         self.commands: list[Command] = []
         self._orders = orders
         self._default_account = default_account
@@ -64,16 +64,16 @@ class Draft:
         self._asked_earlier: set[str] = earlier._asked if earlier else set()
         self._asked: set[str] = set()
 
-    def add(self, message: Message, is_abandoned: bool = False) -> None:
+    def add(self, message: FixMessage, is_abandoned: bool = False) -> None:
         """Raises Malformed or Unconfirmed, and then adds nothing."""
         self._is_abandoned = is_abandoned
-        request = Request(message.type, message.need(tags.CL_ORD_ID))
+        request = OrderRequest(message.type, message.need(tags.CL_ORD_ID))
         try:
             commands = _TRANSLATORS[message.type](self, message, request)
         except Refusal as refusal:
             request.refusal = refusal.code, refusal.message
             if refusal.code == "duplicate_order" and _is_resent(message) and self._names_an_order(request):
-                request = Request(
+                request = OrderRequest(
                     tags.ORDER_STATUS_REQUEST, request.cl_ord_id, _echo(message, _NAMING), request.cl_ord_id
                 )
         else:
@@ -83,7 +83,7 @@ class Draft:
         if request.type != tags.ORDER_STATUS_REQUEST:
             self._asked.add(request.cl_ord_id)
 
-    def _new(self, message: Message, request: Request) -> list[Command]:
+    def _new(self, message: FixMessage, request: OrderRequest) -> list[Command]:
         symbol = message.need(tags.SYMBOL)
         _check_side(message.need(tags.SIDE))
         message.need(tags.TRANSACT_TIME)
@@ -108,7 +108,7 @@ class Draft:
         self._named[request.cl_ord_id] = _Target(naming, request.terms, command.get("trigger_price"), command)
         return [command]
 
-    def _order_of(self, message: Message) -> Command:
+    def _order_of(self, message: FixMessage) -> Command:
         fields = message.fields
         order_type = _ORDER_TYPES.get(message.need(tags.ORD_TYPE))
         command = _amounts(message, "new", "quantity")
@@ -133,7 +133,7 @@ class Draft:
             command |= {"display_quantity": shown} if shown.strip("0.") else {"hidden": True}
         return command
 
-    def _expiry(self, message: Message, time_in_force: str) -> int | None:
+    def _expiry(self, message: FixMessage, time_in_force: str) -> int | None:
         expire_at = None
         if tags.EXPIRE_TIME in message.fields:
             expire_at = message.time(tags.EXPIRE_TIME)
@@ -146,11 +146,11 @@ class Draft:
             raise invalid("TimeInForce 6 (GTD) needs ExpireTime or ExpireDate, and no other takes them")
         return self._today + DAY if time_in_force == _FOR_THE_DAY else expire_at
 
-    def _cancel(self, message: Message, request: Request) -> list[Command]:
+    def _cancel(self, message: FixMessage, request: OrderRequest) -> list[Command]:
         target = self._named[request.cl_ord_id] = self._target(message, request, _NAMING)
         return [{"op": "cancel", **target.naming}]
 
-    def _replace(self, message: Message, request: Request) -> list[Command]:
+    def _replace(self, message: FixMessage, request: OrderRequest) -> list[Command]:
         message.need(tags.ORD_TYPE)
         target = self._target(message, request, _TERMS)
         command = _amounts(message, "modify", "total_quantity") | target.naming
@@ -162,7 +162,7 @@ class Draft:
         self._named[request.cl_ord_id] = target
         return [command]
 
-    def _target(self, message: Message, request: Request, unchanged: tuple[str, ...]) -> _Target:
+    def _target(self, message: FixMessage, request: OrderRequest, unchanged: tuple[str, ...]) -> _Target:
         request.about = message.need(tags.ORIG_CL_ORD_ID)
         request.terms = _echo(message, (tags.ORIG_CL_ORD_ID,))
         message.need(tags.SYMBOL)
@@ -184,21 +184,21 @@ class Draft:
         if target.entry is not None:
             if request.about not in self._named:
                 raise Unconfirmed
-            # If the order is refused or ends at once, its plain id could lead to an order from another door.
+            # If the order is refused or ends at once, its plain id could lead to an order from another endpoint.
             target.entry["client_order_id"] = target.naming["client_order_id"] = suffixed(
                 wire.unicode_of(request.about)
             )
             target.entry = None
         return target
 
-    def _check_unchanged(self, message: Message, terms: str, unchanged: tuple[str, ...]) -> None:
+    def _check_unchanged(self, message: FixMessage, terms: str, unchanged: tuple[str, ...]) -> None:
         had = dict(field.split("=", 1) for field in terms.split(SOH)[:-1])
         had = {tags.TIME_IN_FORCE: _FOR_THE_DAY, tags.ACCOUNT: self._default_account} | had
         for tag in unchanged:
             if tag in message.fields and not _is_same_term(tag, message.fields[tag], had.get(tag)):
                 raise invalid(f"tag {tag} is not that of the order: only OrderQty, Price and StopPx can change")
 
-    def _status(self, message: Message, request: Request) -> list[Command]:
+    def _status(self, message: FixMessage, request: OrderRequest) -> list[Command]:
         message.need(tags.SYMBOL)
         _check_side(message.need(tags.SIDE))
         order = self._by_order_id(message)
@@ -207,7 +207,7 @@ class Draft:
         request.status_request_id = message.fields.get(tags.ORD_STATUS_REQ_ID)
         return []
 
-    def _mass_cancel(self, message: Message, request: Request) -> list[Command]:
+    def _mass_cancel(self, message: FixMessage, request: OrderRequest) -> list[Command]:
         scope = message.need(tags.MASS_CANCEL_REQUEST_TYPE)
         if scope not in tuple("1234567"):
             raise Malformed(wire.WRONG_VALUE, tags.MASS_CANCEL_REQUEST_TYPE, "MassCancelRequestType must be 1 to 7")
@@ -229,14 +229,14 @@ class Draft:
             return [command | {"account": self._account_of(message)}]
         return [command | {"account": account} for account in sorted(self._accounts)]
 
-    def _account_of(self, message: Message) -> str:
+    def _account_of(self, message: FixMessage) -> str:
         account = message.fields.get(tags.ACCOUNT)
         return self._default_account if account is None else wire.unicode_of(account)
 
-    def _by_order_id(self, message: Message) -> Order | None:
+    def _by_order_id(self, message: FixMessage) -> FixOrder | None:
         return self._orders.by_id.get(message.fields.get(tags.ORDER_ID, ""))
 
-    def _check_unused(self, message: Message, request: Request) -> None:
+    def _check_unused(self, message: FixMessage, request: OrderRequest) -> None:
         _check_length(request.cl_ord_id)
         order = self._orders.by_cl_ord_id.get(request.cl_ord_id)
         # FIX wants a ClOrdID unique only within a day.
@@ -247,7 +247,7 @@ class Draft:
         if self._is_abandoned and request.type != tags.ORDER_CANCEL_REQUEST:
             raise Refusal("disconnected", "the connection had cancel-on-disconnect, and ended before this was sent on")
 
-    def _check_not_answered(self, message: Message, request: Request) -> None:
+    def _check_not_answered(self, message: FixMessage, request: OrderRequest) -> None:
         """PossDup needs no such check: its MsgSeqNum has shown that the message is new here."""
         if message.fields.get(tags.POSS_RESEND) != "Y":
             return
@@ -262,22 +262,22 @@ class Draft:
         if spent is not None or name in self._asked or name in self._asked_earlier:
             raise Refusal("duplicate_order", "this ClOrdID has already had its answer, which stands")
 
-    def _names_an_order(self, request: Request) -> bool:
+    def _names_an_order(self, request: OrderRequest) -> bool:
         tables = self._orders.by_cl_ord_id, self._named, self._named_earlier
         return request.type != tags.ORDER_MASS_CANCEL_REQUEST and any(request.cl_ord_id in each for each in tables)
 
 
 _TRANSLATORS = {
-    tags.NEW_ORDER_SINGLE: Draft._new,
-    tags.ORDER_CANCEL_REQUEST: Draft._cancel,
-    tags.ORDER_CANCEL_REPLACE_REQUEST: Draft._replace,
-    tags.ORDER_STATUS_REQUEST: Draft._status,
-    tags.ORDER_MASS_CANCEL_REQUEST: Draft._mass_cancel,
+    tags.NEW_ORDER_SINGLE: Translation._new,
+    tags.ORDER_CANCEL_REQUEST: Translation._cancel,
+    tags.ORDER_CANCEL_REPLACE_REQUEST: Translation._replace,
+    tags.ORDER_STATUS_REQUEST: Translation._status,
+    tags.ORDER_MASS_CANCEL_REQUEST: Translation._mass_cancel,
 }
 ORDER_MESSAGES = frozenset(_TRANSLATORS)
 
 
-def _amounts(message: Message, op: str, quantity_field: str) -> Command:
+def _amounts(message: FixMessage, op: str, quantity_field: str) -> Command:
     if not _UNSUPPORTED.isdisjoint(message.fields):
         raise _unsupported(f"tag {min(_UNSUPPORTED.intersection(message.fields))} is not supported")
     message.need(tags.ORDER_QTY)
@@ -288,7 +288,7 @@ def _amounts(message: Message, op: str, quantity_field: str) -> Command:
     return command
 
 
-def _echo(message: Message, echoed: tuple[str, ...]) -> str:
+def _echo(message: FixMessage, echoed: tuple[str, ...]) -> str:
     fields = message.fields
     return "".join([f"{tag}={fields[tag]}\x01" for tag in echoed if tag in fields])
 
@@ -310,7 +310,7 @@ def _side(side: str) -> str:
     return _SIDES[side]
 
 
-def _is_resent(message: Message) -> bool:
+def _is_resent(message: FixMessage) -> bool:
     return "Y" in (message.fields.get(tags.POSS_RESEND), message.fields.get(tags.POSS_DUP_FLAG))
 
 

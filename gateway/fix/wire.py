@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from functools import lru_cache
 
-from ...runtime.loop import ENGINE_TIME
+from ...runtime.clock import ENGINE_TIME
 from . import tags
 
 VERSION = "FIX.4.4"
@@ -59,7 +59,7 @@ class Malformed(Exception):
         self.tag = tag
 
 
-class Message:
+class FixMessage:
     """`flaw` is the first thing wrong with its fields. The others are still read, since it has used up its number."""
 
     __slots__ = ("version", "_pairs", "fields", "flaw", "type", "seq")
@@ -156,7 +156,7 @@ class Framer:
         self._data = b""
         self._at = 0
 
-    def feed(self, data: bytes) -> Iterator[Message]:
+    def feed(self, data: bytes) -> Iterator[FixMessage]:
         data = self._data = self._data[self._at :] + data
         self._at = 0
         while (start := data.find(_START, self._at)) >= 0:
@@ -181,7 +181,7 @@ class Framer:
                 self._skip_to(trailer.end())
             else:
                 self._at = trailer.end()
-                yield Message(head[1].decode(), data[head.end() : end])
+                yield FixMessage(head[1].decode(), data[head.end() : end])
         self._skip_to(max(self._at, len(data) - len(_START) + 1))
 
     def _skip_to(self, offset: int) -> None:
@@ -211,7 +211,7 @@ def _checksum(data: bytes) -> int:
 
 
 def unicode_of(value: str) -> str:
-    """A field as the engine's other doors would read it: UTF-8 if it is that."""
+    """A field as the engine's other endpoints would read it: UTF-8 if it is that."""
     try:
         return value.encode("latin-1").decode()
     except UnicodeDecodeError:

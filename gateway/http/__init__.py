@@ -1,1 +1,1 @@
-"""The web doors: REST, WebSocket and the dashboard, as thin adapters onto the engine's commands."""
+"""REST, WebSocket and the dashboard, as thin adapters onto the engine's commands. It imports as `gateway` does."""

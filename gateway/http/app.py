@@ -15,8 +15,7 @@ from litestar.handlers import ASGIRouteHandler, HTTPRouteHandler, WebsocketRoute
 from litestar.types import ASGIApp, Receive, Scope, Send
 
 from ...protocol.refusal import Refusal, excerpt
-from . import metrics
-from . import openapi
+from . import metrics, openapi
 from .callers import Callers
 from .health import Health
 from .ignored import HEADER, ignored_header, unread_parts

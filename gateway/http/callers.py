@@ -6,9 +6,9 @@ from collections.abc import Awaitable
 from ...client import AsyncClient, Unanswered
 from ...protocol.packed.frame import RECEIPT_PREFIX
 from ...protocol.refusal import Refusal, invalid
-from ..auth.keys import Key
-from ..adapters.process import Adapter
 from ..adapters.multiplexer import Multiplexer
+from ..adapters.process import Adapter
+from ..auth.keys import Key
 from .limits import ENGINE_SECONDS, MAX_IDEMPOTENCY_KEY_CHARS, MAX_KEYS_IN_USE
 
 _IDLE_SWEEPS = 10 * ENGINE_SECONDS
@@ -37,7 +37,7 @@ class Callers:
     def shared_client(self, key: Key | None) -> Multiplexer:
         if key not in self._clients:
             if len(self._clients) >= MAX_KEYS_IN_USE:
-                raise Refusal("overloaded", f"the web doors are already serving {MAX_KEYS_IN_USE} keys")
+                raise Refusal("overloaded", f"the web endpoints are already serving {MAX_KEYS_IN_USE} keys")
             self._clients[key] = self._adapter.multiplexer(key, ENGINE_SECONDS)
         self._used_at[key] = self._sweeps
         return self._clients[key]

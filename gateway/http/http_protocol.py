@@ -10,7 +10,7 @@ from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 from ...protocol.refusal import Refusal
 from .limits import MAX_HEAD_BYTES
 from .replies import Reply
-from .transport import Transport
+from .transport import BatchingTransport
 
 _LONG_HEAD = Refusal("too_large", f"the request's line and headers are larger than {MAX_HEAD_BYTES} bytes")
 _LONG_HEAD_REPLY = Reply(_LONG_HEAD._as_json(), 400).as_last_bytes()
@@ -30,7 +30,7 @@ class _Parser(httptools.HttpRequestParser):
             raise
 
 
-class Connection(HttpToolsProtocol):
+class HttpProtocol(HttpToolsProtocol):
     """uvicorn bounds neither a request's head, nor the time that it takes, nor how many are sent ahead of their turn.
 
     It also drops the body of a request that offers another protocol, as Java's client and `curl --http2` do.
@@ -45,7 +45,7 @@ class Connection(HttpToolsProtocol):
     _plain_head: bytes | None = None
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
-        self._wrapped = Transport(transport)
+        self._wrapped = BatchingTransport(transport)
         super().connection_made(cast(asyncio.Transport, self._wrapped))
         self.awaited_since = time.monotonic()
         self._renew_parser()

@@ -10,8 +10,8 @@ import msgspec
 import zmq
 
 from ...protocol.zeromq import has_input
-from ..adapters.process import Adapter
 from ..adapters.feed import Feed
+from ..adapters.process import Adapter
 from .limits import ENGINE_SECONDS
 from .outbox import Outbox
 
@@ -38,7 +38,7 @@ _decode_events = msgspec.json.Decoder(list[msgspec.Raw]).decode
 Subject = tuple[str, str]
 
 
-class Market:
+class WebMarketData:
     def __init__(self, adapter: Adapter) -> None:
         self._loop = asyncio.get_running_loop()
         self._client = adapter.system_multiplexer(ENGINE_SECONDS)
@@ -115,7 +115,7 @@ class Market:
         # Any use of a ZeroMQ socket may swallow its descriptor's signal.
         self._read_soon()
 
-    def _audience(self, channel: str, symbol: str) -> set[Outbox]:
+    def _subscriptions(self, channel: str, symbol: str) -> set[Outbox]:
         named, every = self._listeners.get((channel, symbol)), self._listeners.get((channel, EVERY_SYMBOL))
         return named | every if named and every else named or every or set()
 
@@ -151,10 +151,10 @@ class Market:
         channel, symbol, _ = topic.decode().split("|")
         if symbol and channel in _BOOK_NEWS:
             self._note_change(symbol)
-        if audience := self._audience(channel, symbol):
+        if subscriptions := self._subscriptions(channel, symbol):
             kind = CHANNELS[channel].encode()
             messages = [(b'{"type":"%b","data":%b}' % (kind, event)).decode() for event in _decode_events(payload)]
-            for outbox in audience:
+            for outbox in subscriptions:
                 outbox.add(messages, len(payload))
 
     def _wants_book(self, symbol: str) -> bool:
@@ -210,7 +210,7 @@ class Market:
         if message is None:
             self._note_change(symbol)
             return
-        for outbox in self._audience(ORDERBOOK, symbol):
+        for outbox in self._subscriptions(ORDERBOOK, symbol):
             outbox.add_book(symbol, message)
             self._followed.add(symbol)
 

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import uvicorn
 
 from ...protocol.refusal import Refusal
-from ..connection_limit import Capacity
-from .http_protocol import Connection
+from ..connection_limit import ConnectionLimit
+from .http_protocol import HttpProtocol
 from .limits import MAX_CONNECTIONS, REQUEST_SECONDS
 from .replies import refused
 
@@ -24,14 +24,14 @@ _STALLED_MS = 60_000
 
 
 class Port(uvicorn.Server):
-    def __init__(self, door: str, listener: socket.socket, config: uvicorn.Config) -> None:
+    def __init__(self, endpoint: str, listener: socket.socket, config: uvicorn.Config) -> None:
         super().__init__(config)
         self._listener = listener
-        self._capacity = Capacity(door, MAX_CONNECTIONS)
+        self._capacity = ConnectionLimit(endpoint, MAX_CONNECTIONS)
         self._refusal = refused(Refusal("overloaded", self._capacity.cause)).as_last_bytes()
         self._loop = asyncio.get_running_loop()
         # With TLS, these last as long as the handshake.
-        self._opening: dict[Connection, asyncio.Task[None]] = {}
+        self._opening: dict[HttpProtocol, asyncio.Task[None]] = {}
         self._lingering = 0
         listener.setblocking(False)
         if hasattr(socket, "TCP_USER_TIMEOUT"):
@@ -58,7 +58,7 @@ class Port(uvicorn.Server):
     def sweep(self) -> None:
         too_early = time.monotonic() - REQUEST_SECONDS
         for connection in list(self.server_state.connections):
-            if isinstance(connection, Connection) and (connection.awaited_since or too_early) < too_early:
+            if isinstance(connection, HttpProtocol) and (connection.awaited_since or too_early) < too_early:
                 connection.transport.abort()
 
     def _listen(self) -> None:
@@ -78,13 +78,13 @@ class Port(uvicorn.Server):
                 return
             client.setblocking(False)
             if self._capacity.admits(len(self.server_state.connections)):
-                connection = Connection(self.config, self.server_state, {})
+                connection = HttpProtocol(self.config, self.server_state, {})
                 self.server_state.connections.add(connection)
                 self._opening[connection] = self._loop.create_task(self._open(connection, client))
             else:
                 self._turn_away(client)
 
-    async def _open(self, connection: Connection, client: socket.socket) -> None:
+    async def _open(self, connection: HttpProtocol, client: socket.socket) -> None:
         tls = self.config.ssl
         try:
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

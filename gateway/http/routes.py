@@ -9,7 +9,7 @@ import msgspec
 
 from ...protocol.commands.fields import choice
 from ...protocol.refusal import invalid
-from ...runtime.loop import ENGINE_TIME
+from ...runtime.clock import ENGINE_TIME
 from .replies import extended
 
 Fields = dict[str, Any]

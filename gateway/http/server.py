@@ -1,4 +1,4 @@
-"""The `http` process: binds the web doors, and runs uvicorn on them."""
+"""The `http` process: binds the web endpoints, and runs uvicorn on them."""
 
 import asyncio
 import gc
@@ -7,18 +7,18 @@ import logging
 import uvicorn
 from litestar.types import ASGIApp
 
-from ...runtime.link import Fatal
+from ...runtime.errors import Fatal
 from ..adapters.process import Adapter
 from ..adapters.tcp_listener import address_of, listen
 from .app import http_app, websocket_app
 from .callers import Callers
-from .http_protocol import Connection
-from .websocket_protocol import Frames, is_our_fault
 from .health import Health
+from .http_protocol import HttpProtocol
 from .limits import MAX_BODY_BYTES, PING_SECONDS
-from .market_data import Market
+from .market_data import WebMarketData
 from .port import Port
 from .settings import WebSettings
+from .websocket_protocol import WebSocketProtocol, is_our_fault
 from .websockets import WebSockets
 
 _USUAL_PORTS = {"http": 8080, "ws": 9002}
@@ -28,15 +28,17 @@ _DRAIN_SECONDS = 5
 
 async def serve(adapter: Adapter, http: str, ws: str, settings: WebSettings) -> None:
     addresses = {"http": http, "ws": ws}
-    listeners = {door: listen(door, at, _USUAL_PORTS[door]) for door, at in addresses.items() if at != "off"}
-    callers, market, health = Callers(adapter), Market(adapter), Health(adapter)
+    listeners = {
+        endpoint: listen(endpoint, at, _USUAL_PORTS[endpoint]) for endpoint, at in addresses.items() if at != "off"
+    }
+    callers, market, health = Callers(adapter), WebMarketData(adapter), Health(adapter)
     sockets = WebSockets(callers, market)
     apps = {"http": http_app(callers, sockets, health, settings), "ws": websocket_app(callers, sockets, settings)}
-    ports = [Port(door, listener, _config(apps[door], settings)) for door, listener in listeners.items()]
+    ports = [Port(endpoint, listener, _config(apps[endpoint], settings)) for endpoint, listener in listeners.items()]
     running = [asyncio.create_task(port.serve()) for port in ports]
     logging.getLogger("uvicorn.error").addFilter(is_our_fault)
     gc.freeze()
-    adapter.ready({door: address_of(listener) for door, listener in listeners.items()})
+    adapter.ready({endpoint: address_of(listener) for endpoint, listener in listeners.items()})
     try:
         while not (await asyncio.wait(running, timeout=1))[0]:
             sockets.sweep()
@@ -57,8 +59,8 @@ def _config(app: ASGIApp, settings: WebSettings) -> uvicorn.Config:
     config = uvicorn.Config(
         app,
         interface="asgi3",
-        http=Connection,
-        ws=Frames,
+        http=HttpProtocol,
+        ws=WebSocketProtocol,
         ws_ping_interval=PING_SECONDS,
         ws_ping_timeout=PING_SECONDS,
         ws_max_size=MAX_BODY_BYTES,

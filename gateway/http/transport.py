@@ -4,7 +4,7 @@ import asyncio
 from typing import Any
 
 
-class Transport:
+class BatchingTransport:
     """Sends all that one turn of the loop wrote at once, and can keep the socket unread whatever uvicorn asks.
 
     uvicorn writes a response's head and body apart, and each WebSocket message, and the writes cost more than the rest.

@@ -9,7 +9,7 @@ from websockets.frames import Frame
 from .limits import MAX_UNREAD_PONGS
 
 
-class Frames(WebSocketsSansIOProtocol):
+class WebSocketProtocol(WebSocketsSansIOProtocol):
     _unread_pongs = 0
 
     def handle_ping(self) -> None:

@@ -15,15 +15,15 @@ from ...protocol.refusal import Refusal, excerpt, invalid
 from ..auth.keys import Key
 from .callers import Callers, refusal_of
 from .limits import ENGINE_SECONDS, MAX_COMMANDS_UNDER_WAY, MAX_SUBSCRIPTIONS
-from .market_data import CHANNELS, EVERY_SYMBOL, ORDERBOOK, Market, Subject
+from .market_data import CHANNELS, EVERY_SYMBOL, ORDERBOOK, Subject, WebMarketData
 from .outbox import GOING_AWAY, Outbox
 
 _AT_FIRST = ("trades", EVERY_SYMBOL), (ORDERBOOK, EVERY_SYMBOL)
 _read_channel = choice(tuple(CHANNELS))
 
 
-class Conversation:
-    def __init__(self, key: Key | None, callers: Callers, market: Market) -> None:
+class WebSocketSession:
+    def __init__(self, key: Key | None, callers: Callers, market: WebMarketData) -> None:
         self.key = key
         self.outbox = Outbox(on_room=self._send_results)
         self._callers = callers

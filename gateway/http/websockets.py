@@ -9,13 +9,13 @@ from litestar.exceptions import WebSocketDisconnect
 
 from ...protocol.refusal import Refusal
 from .callers import Callers
-from .websocket_session import Conversation
 from .ignored import ignored_header, unread_parts
 from .limits import MAX_WEBSOCKETS
-from .market_data import Market
+from .market_data import WebMarketData
 from .origins import header
 from .outbox import POLICY_VIOLATION
 from .replies import refused
+from .websocket_session import WebSocketSession
 
 # A browser cannot set a header here, so it offers this subprotocol, and its token as another.
 SUBPROTOCOL = "shardbook"
@@ -29,10 +29,10 @@ Socket = WebSocket[Any, Any, Any]
 
 
 class WebSockets:
-    def __init__(self, callers: Callers, market: Market) -> None:
+    def __init__(self, callers: Callers, market: WebMarketData) -> None:
         self._callers = callers
         self._market = market
-        self._open: set[Conversation] = set()
+        self._open: set[WebSocketSession] = set()
 
     async def serve(self, socket: Socket) -> None:
         offered = socket.scope["subprotocols"]
@@ -44,8 +44,8 @@ class WebSockets:
         except Refusal as refusal:
             await refused(refusal)(socket.scope, socket.receive, socket.send)
             return
-        conversation = Conversation(key, self._callers, self._market)
-        self._open.add(conversation)
+        session = WebSocketSession(key, self._callers, self._market)
+        self._open.add(session)
         try:
             # Its first subscriptions are live before the handshake ends, so the client hears of whatever it does next.
             with contextlib.suppress(TimeoutError):
@@ -55,27 +55,27 @@ class WebSockets:
             with contextlib.suppress(WebSocketDisconnect, OSError):
                 headers = ignored_header(unread_parts(socket.scope))
                 await socket.accept(SUBPROTOCOL if SUBPROTOCOL in offered else None, headers or None)
-                await _converse(socket, conversation)
+                await _converse(socket, session)
         finally:
-            self._open.remove(conversation)
-            await conversation.close()
+            self._open.remove(session)
+            await session.close()
 
     def sweep(self) -> None:
-        for conversation in self._open:
-            if not self._callers.keys.is_valid(conversation.key):
-                cause = "the engine now needs a token" if conversation.key is None else "the key has been revoked"
-                conversation.outbox.end(POLICY_VIOLATION, f"unauthorized: {cause}")
+        for session in self._open:
+            if not self._callers.keys.is_valid(session.key):
+                cause = "the engine now needs a token" if session.key is None else "the key has been revoked"
+                session.outbox.end(POLICY_VIOLATION, f"unauthorized: {cause}")
 
 
-async def _converse(socket: Socket, conversation: Conversation) -> None:
+async def _converse(socket: Socket, session: WebSocketSession) -> None:
     async def listen() -> None:
         while (event := await socket.receive())["type"] == "websocket.receive":
-            await conversation.hear(event.get("bytes") or (event.get("text") or "").encode())
+            await session.hear(event.get("bytes") or (event.get("text") or "").encode())
 
     async def send(text: str) -> None:
         await socket.send({"type": "websocket.send", "bytes": None, "text": text})
 
-    outbox = conversation.outbox
+    outbox = session.outbox
     tasks = asyncio.create_task(listen()), asyncio.create_task(outbox.pour(send))
     awaited: list[asyncio.Future[Any]] = [*tasks, outbox.ended]
     try:

@@ -1,4 +1,4 @@
-"""The gateway's doors for the adapters. They are in the mesh's folder, which only the engine's user can enter."""
+"""The gateway's endpoints for the adapters. They are in the mesh's folder, which only the engine's user can enter."""
 
 import secrets
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ ORDERS = "gateway-orders"
 FEED = "gateway-feed"
 # A file beside them, in which the supervisor of a cluster's node says why the engine is stalled.
 TROUBLE = "trouble"
-# Another, which is there once any door has seen a key.
+# Another, which is there once any endpoint has seen a key.
 HAS_KEYS = "has-keys"
 # In place of a key's id: a sender that showed no key, and the adapter itself.
 NOBODY = "nobody"

@@ -6,16 +6,16 @@ from collections.abc import Callable
 import zmq
 
 from ...protocol.limits import MAX_CONNECTIONS, MAX_FRAME_BYTES, MAX_TOPIC_BYTES
-from ...runtime.link import Fatal
-from ...runtime.mesh import Mesh
 from ...protocol.roles import Grant
 from ...protocol.zeromq import NOBLOCK, SNDMORE, has_input, new_context
-from . import adapter_endpoints
+from ...runtime.errors import Fatal
+from ...runtime.mesh import Mesh
+from ..auth.curve import CurveAuth
 from ..auth.keys import Keys
 from ..connection import CHOSEN_ID, Blocked, Gone, Route, TaggedRoute
-from ..connection_limit import Capacity, Turnstile
+from ..connection_limit import ConnectionLimit, ZmqConnectionLimit
 from ..gateway import Gateway
-from ..auth.curve import Guard
+from . import adapter_endpoints
 
 # Frames from this size up are followed until ZeroMQ lets go of them, so that unread replies are bounded in bytes.
 _TRACKED_BYTES = 256 << 10
@@ -29,7 +29,7 @@ class _InnerRoute(Route):
     """A route on the adapters' socket, with no tag."""
 
 
-class _Door:
+class _Endpoint:
     """A socket whose descriptor signals only a change, and not even that if the socket has been used meanwhile."""
 
     def __init__(self, socket: "zmq.Socket[bytes]", mesh: Mesh) -> None:
@@ -48,31 +48,33 @@ class _Door:
         self.is_stirred = True
 
 
-class ZmqFront:
+class ZmqSockets:
     def __init__(self, mesh: Mesh, orders: str, feed: str, keys: Keys) -> None:
         context = self._context = new_context()
-        self.guard = Guard(context, keys)
-        self._handshakes = _Door(self.guard.zap, mesh)
-        self._orders, self._inner = _Door(_router(context), mesh), _Door(_router(context), mesh)
+        self.auth = CurveAuth(context, keys)
+        self._handshakes = _Endpoint(self.auth.zap, mesh)
+        self._orders, self._inner = _Endpoint(_router(context), mesh), _Endpoint(_router(context), mesh)
         self._inner.socket.bind(mesh.address(adapter_endpoints.ORDERS))
-        self._feed = _Door(context.socket(zmq.XPUB), mesh)
+        self._feed = _Endpoint(context.socket(zmq.XPUB), mesh)
         self._feed.socket.setsockopt(zmq.MAXMSGSIZE, MAX_TOPIC_BYTES)
         # Each address keeps the options that it was bound with, so this one asks for no key.
         self._feed.socket.bind(mesh.address(adapter_endpoints.FEED))
         self.is_feed_open = True
         self._routers = [self._orders, self._inner]
-        self.doors = {}
-        self._turnstiles: dict[str, Turnstile] = {}
+        self.endpoints = {}
+        self._limiters: dict[str, ZmqConnectionLimit] = {}
         self._has_arrivals = True
-        for name, door, address in (("orders", self._orders, orders), ("feed", self._feed, feed)):
-            self._turnstiles[name] = Turnstile(door.socket, Capacity(name, MAX_CONNECTIONS), mesh.address(adapter_endpoints.FEED))
-            mesh.watch(self._turnstiles[name].events.FD, self._count_arrivals)
-            self.guard.lock(door.socket, name)
-            self.doors[name] = _bind(door.socket, name, address)
+        for name, endpoint, address in (("orders", self._orders, orders), ("feed", self._feed, feed)):
+            self._limiters[name] = ZmqConnectionLimit(
+                endpoint.socket, ConnectionLimit(name, MAX_CONNECTIONS), mesh.address(adapter_endpoints.FEED)
+            )
+            mesh.watch(self._limiters[name].events.FD, self._count_arrivals)
+            self.auth.lock(endpoint.socket, name)
+            self.endpoints[name] = _bind(endpoint.socket, name, address)
 
     def reply(self, route: Route, frame: bytes) -> Callable[[], bool] | None:
-        door = self._orders if type(route) is list else self._inner
-        door.is_stirred, send = True, door.send
+        endpoint = self._orders if type(route) is list else self._inner
+        endpoint.is_stirred, send = True, endpoint.send
         try:
             for part in route:
                 send(part, SNDMORE | NOBLOCK)
@@ -98,18 +100,18 @@ class ZmqFront:
         if self._has_arrivals:
             self._count_arrivals()
         if self._handshakes.is_stirred:
-            self._handshakes.is_stirred = self.guard.answer_handshakes()
+            self._handshakes.is_stirred = self.auth.answer_handshakes()
         # Subscriptions go first, so that one made before an order is sent hears of that order.
         if self._feed.is_stirred:
             self._read_subscriptions(gateway)
         if takes_requests:
             # When the window has little room, neither socket may take it all.
             self._routers.reverse()
-            for door in self._routers:
-                if door.is_stirred:
-                    self._read_requests(door, gateway)
+            for endpoint in self._routers:
+                if endpoint.is_stirred:
+                    self._read_requests(endpoint, gateway)
         gateway.flush()
-        # Each door is asked even if it cannot be read, as that clears its signal and lets the gateway sleep.
+        # Each endpoint is asked even if it cannot be read, as that clears its signal and lets the gateway sleep.
         has_requests = self.has_requests() and takes_requests and gateway.has_room
         return self._feed.has_input() or has_requests or self._handshakes.is_stirred or self._has_arrivals
 
@@ -117,27 +119,27 @@ class ZmqFront:
         return self._orders.has_input() | self._inner.has_input()
 
     def close(self, linger_seconds: float) -> None:
-        self.guard.zap.close()
-        for turnstile in self._turnstiles.values():
-            turnstile.close()
-        for door in (self._orders, self._inner, self._feed):
-            door.socket.close(linger=int(linger_seconds * 1000))
+        self.auth.zap.close()
+        for limiter in self._limiters.values():
+            limiter.close()
+        for endpoint in (self._orders, self._inner, self._feed):
+            endpoint.socket.close(linger=int(linger_seconds * 1000))
         self._context.term()
 
     def _count_arrivals(self) -> None:
-        self._has_arrivals = self._turnstiles["orders"].count() | self._turnstiles["feed"].count()
+        self._has_arrivals = self._limiters["orders"].count() | self._limiters["feed"].count()
 
-    def _read_requests(self, door: _Door, gateway: Gateway) -> None:
-        is_keyless = door is self._orders and not self.guard.is_locked
-        receive, size = door.socket.recv, 0
+    def _read_requests(self, endpoint: _Endpoint, gateway: Gateway) -> None:
+        is_keyless = endpoint is self._orders and not self.auth.is_locked
+        receive, size = endpoint.socket.recv, 0
         for count in range(_FRAMES_BEFORE_FLUSH):
             # Asking is cheaper than failing for a lone frame, and failing once is cheaper for a run of them.
-            if size >= _BYTES_BEFORE_FLUSH or not gateway.has_room or (count == 1 and not door.has_input()):
+            if size >= _BYTES_BEFORE_FLUSH or not gateway.has_room or (count == 1 and not endpoint.has_input()):
                 return
             try:
                 route = [receive(NOBLOCK)]
             except zmq.Again:
-                door.is_stirred = False
+                endpoint.is_stirred = False
                 return
             part = receive(NOBLOCK, False)
             while part.more:
@@ -149,7 +151,7 @@ class ZmqFront:
             if is_keyless:
                 gateway.request(route, frame, can_watch=can_watch)
                 continue
-            if door is self._inner:
+            if endpoint is self._inner:
                 route = _InnerRoute(route) if len(route) == 1 else TaggedRoute(route)
             grant = self._identify(route, part)
             if isinstance(grant, bytes):
@@ -159,19 +161,19 @@ class ZmqFront:
 
     def _identify(self, route: Route, part: zmq.Frame) -> Grant | bytes | None:
         if type(route) is not list:
-            return self.guard.grant(adapter_endpoints.key_id_of(route[0]))
+            return self.auth.grant(adapter_endpoints.key_id_of(route[0]))
         # ZeroMQ does not say when a routing id passes to another connection, so only its own, never reused, are safe.
         if route[0][0] or len(route[0]) != _OWN_ID_BYTES:
             return CHOSEN_ID
-        return self.guard.grant(_property(part, "User-Id"))
+        return self.auth.grant(_property(part, "User-Id"))
 
     def enforce_revocations(self, gateway: Gateway) -> None:
-        if self.guard.keys.is_required:
-            gateway.audience.expel(self.guard.is_valid)
-        if self.is_feed_open and self.guard.must_clear_feed():
+        if self.auth.keys.is_required:
+            gateway.subscriptions.expel(self.auth.is_valid)
+        if self.is_feed_open and self.auth.must_clear_feed():
             # ZeroMQ cannot drop one subscriber. The others reconnect by themselves.
-            self._feed.socket.unbind(self.doors["feed"])
-            self._turnstiles["feed"].clear()
+            self._feed.socket.unbind(self.endpoints["feed"])
+            self._limiters["feed"].clear()
             self._feed.is_stirred = True
             self.is_feed_open = False
 
@@ -180,7 +182,7 @@ class ZmqFront:
         if not self.is_feed_open:
             self._feed.is_stirred = True
             with contextlib.suppress(zmq.ZMQError):
-                self._feed.socket.bind(self.doors["feed"])
+                self._feed.socket.bind(self.endpoints["feed"])
                 self.is_feed_open = True
 
     def _read_subscriptions(self, gateway: Gateway) -> None:
@@ -189,7 +191,7 @@ class ZmqFront:
                 return
             change = self._feed.socket.recv(NOBLOCK)
             if change[:1] in (b"\0", b"\1"):
-                gateway.audience.subscribe(change[1:], is_wanted=change[0] == 1)
+                gateway.subscriptions.subscribe(change[1:], is_wanted=change[0] == 1)
 
 
 def _router(context: "zmq.Context[zmq.Socket[bytes]]") -> "zmq.Socket[bytes]":
@@ -212,12 +214,12 @@ def _property(part: zmq.Frame, name: str) -> str:
         return "?"
 
 
-def _bind(socket: "zmq.Socket[bytes]", door: str, address: str) -> str:
+def _bind(socket: "zmq.Socket[bytes]", endpoint: str, address: str) -> str:
     socket.setsockopt(zmq.IPV6, "[" in address)
-    # A peer whose host has vanished sends no reset, and would keep its place at the door.
+    # A peer whose host has vanished sends no reset, and would keep its place at the endpoint.
     socket.setsockopt(zmq.TCP_KEEPALIVE, 1)
     try:
         socket.bind(address)
     except zmq.ZMQError as error:
-        raise Fatal(f"cannot open the {door} door at {address}: {zmq.strerror(error.errno or 0)}") from None
+        raise Fatal(f"cannot open the {endpoint} endpoint at {address}: {zmq.strerror(error.errno or 0)}") from None
     return socket.getsockopt_string(zmq.LAST_ENDPOINT)

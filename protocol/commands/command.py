@@ -12,10 +12,21 @@ import msgspec
 
 from .. import codes
 from ..decimals import EXACT, places, plain, read_decimal
-from .fields import Reader, choice, integer, read_count, read_flag, read_not_negative, read_positive, read_symbol, read_text, read_time
-from .ignored import NO_EFFECT
 from ..limits import MAX_HISTORY, MAX_LEGS, MAX_LIVE_ORDERS, MAX_SHARDS, MAX_STATS_SYMBOLS, MAX_SYMBOLS
 from ..refusal import Refusal, excerpt, invalid
+from .fields import (
+    Reader,
+    choice,
+    integer,
+    read_count,
+    read_flag,
+    read_not_negative,
+    read_positive,
+    read_symbol,
+    read_text,
+    read_time,
+)
+from .ignored import NO_EFFECT
 from .scalars import built_in, quoted
 
 _ORDER_ID = re.compile(r"(.{1,32}):([1-9][0-9]{0,17})")

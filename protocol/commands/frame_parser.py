@@ -1,4 +1,4 @@
-"""From a sender's commands to checked sections. Every door parses through here."""
+"""From a sender's commands to checked sections. Every endpoint parses through here."""
 
 import zlib
 from collections.abc import Callable, Iterable, Sequence
@@ -6,18 +6,29 @@ from collections.abc import Callable, Iterable, Sequence
 import msgspec
 
 from .. import codes
-from .parsed_frame import ANSWERED, ARRAY, FOR_BOOK, FOR_ENGINE, FOR_EVERY_BOOK, PACKED, SINGLE, Batch, Section, section_of
-from .command import ENGINE_OPS, QUERY_OPS, Command, Validator, encode_command, naming_leg, parse
-from .fields import integer, read_flag, read_text
-from .json_text import decode_fields, decode_frame
 from ..limits import MAX_COMMANDS, MAX_FRAME_BYTES
+from ..packed.builder import FrameBuilder, SectionBuilder, read_known_symbol
 from ..packed.frame import Envelope, is_packed, too_many_commands, unpack_envelope, unpack_sections
-from ..packed.builder import Lane, Packer, read_known_symbol
+from ..packed.section import SectionReader, symbol_of
 from ..refusal import Refusal, excerpt, invalid
 from ..roles import Grant
-from .json_scanner import Scanner
-from ..packed.section import SectionReader, symbol_of
-from .record import Ticket, text_field
+from .command import ENGINE_OPS, QUERY_OPS, Command, Validator, encode_command, naming_leg, parse
+from .fields import integer, read_flag, read_text
+from .json_scanner import JsonScanner
+from .json_text import decode_fields, decode_frame
+from .parsed_frame import (
+    ANSWERED,
+    ARRAY,
+    FOR_BOOK,
+    FOR_ENGINE,
+    FOR_EVERY_BOOK,
+    PACKED,
+    SINGLE,
+    ParsedFrame,
+    Section,
+    section_of,
+)
+from .record import CommandRecord, text_field
 
 _read_seq = integer(1, 10**18 - 1)
 _read_silence = integer(100, 86_400_000)
@@ -32,13 +43,13 @@ class FrameRefusal(Refusal):
         self.envelope = envelope
 
 
-class Intake:
+class FrameParser:
     """Runs the chain of stateless checks: the parser's, then each validator's in turn."""
 
     def __init__(self, validators: Sequence[Validator] = ()) -> None:
         self._validators = tuple(validators)
 
-    def read_frame(self, frame: bytes, account: bytes = b"default", grant: Grant | None = None) -> Batch:
+    def read_frame(self, frame: bytes, account: bytes = b"default", grant: Grant | None = None) -> ParsedFrame:
         envelope = None
         if grant is not None and not grant.is_confined:
             grant = None
@@ -49,10 +60,10 @@ class Intake:
                 envelope = unpack_envelope(frame)
                 if envelope is not None:
                     _check_envelope(envelope)
-                batch = Batch(PACKED, [], account=account)
+                batch = ParsedFrame(PACKED, [], account=account)
                 sections = unpack_sections(frame, codes.COMMAND_SIZE)
                 batch.sections = [self._read_section(batch, section, grant) for section in sections]
-            elif self._has_fast_lane(grant) and (scanned := _scan(frame, account, grant)) is not None:
+            elif self._has_fast_path(grant) and (scanned := _scan(frame, account, grant)) is not None:
                 batch, session = scanned
                 if session is not None:
                     envelope = _read_envelope(session)
@@ -75,48 +86,48 @@ class Intake:
 
     def read_commands(
         self, commands: Iterable[object], account: bytes = b"default", grant: Grant | None = None
-    ) -> Batch:
-        packer = Packer()
+    ) -> ParsedFrame:
+        frame_builder = FrameBuilder()
         plans: dict[int, Section] = {}
         queries: dict[int, int] = {}
-        add_plain = self._fast_lane(packer, grant)
+        add_plain = self._fast_path(frame_builder, grant)
         for fields in commands:
             if add_plain is not None and add_plain(fields):
                 continue
             try:
                 command = self._parse(fields, account, grant)
             except Refusal as refusal:
-                packer.lane_for("").writer.add_text_record(codes.REFUSED_COMMAND, refusal._as_json())
+                frame_builder.builder_for("").writer.add_text_record(codes.REFUSED_COMMAND, refusal._as_json())
                 continue
             if stands_alone(command):
-                plans[packer.lane_alone().index] = _lone_section(command)
+                plans[frame_builder.builder_alone().index] = _lone_section(command)
             else:
-                lane = packer.lane_for(str(command.symbol))
-                _write(lane, command)
-                queries[lane.index] = queries.get(lane.index, 0) + (command.op in QUERY_OPS)
+                builder = frame_builder.builder_for(str(command.symbol))
+                _write(builder, command)
+                queries[builder.index] = queries.get(builder.index, 0) + (command.op in QUERY_OPS)
                 if _may_regroup(command):
-                    plans[lane.index] = Section(FOR_BOOK, lane.symbol, b"", 0, may_regroup=True)
-        batch = Batch(ARRAY, [], packer.order(), account=account)
-        for lane in packer.lanes:
-            plan = plans.get(lane.index)
-            if lane.symbol:
-                batch.sections.append(_book_section(lane, plan is not None, queries.get(lane.index, 0)))
+                    plans[builder.index] = Section(FOR_BOOK, builder.symbol, b"", 0, may_regroup=True)
+        batch = ParsedFrame(ARRAY, [], frame_builder.order(), account=account)
+        for builder in frame_builder.builders:
+            plan = plans.get(builder.index)
+            if builder.symbol:
+                batch.sections.append(_book_section(builder, plan is not None, queries.get(builder.index, 0)))
             else:
-                refusals = lane.writer.texts
+                refusals = builder.writer.texts
                 batch.sections.append(plan or Section(ANSWERED, "", batch.output("", refusals), len(refusals)))
         return batch
 
-    def _has_fast_lane(self, grant: Grant | None) -> bool:
+    def _has_fast_path(self, grant: Grant | None) -> bool:
         return not self._validators and (grant is None or grant.may_trade)
 
-    def _fast_lane(self, packer: Packer, grant: Grant | None) -> Callable[[object], bool] | None:
+    def _fast_path(self, frame_builder: FrameBuilder, grant: Grant | None) -> Callable[[object], bool] | None:
         """What takes the plain commands. Only the parser refuses, so one for another account is left to it."""
-        if not self._has_fast_lane(grant):
+        if not self._has_fast_path(grant):
             return None
         if grant is None:
-            return packer.add_plain
+            return frame_builder.add_plain
         own = None, grant.account.decode()
-        return lambda fields: type(fields) is dict and fields.get("account") in own and packer.add_plain(fields)
+        return lambda fields: type(fields) is dict and fields.get("account") in own and frame_builder.add_plain(fields)
 
     def _parse(self, fields: object, account: bytes, grant: Grant | None) -> Command:
         command = parse(fields)
@@ -139,27 +150,27 @@ class Intake:
         for validator in self._validators:
             _validate(validator, seen)
 
-    def _read_section(self, batch: Batch, data: bytes, grant: Grant | None) -> Section:
+    def _read_section(self, batch: ParsedFrame, data: bytes, grant: Grant | None) -> Section:
         reader = SectionReader(data, codes.COMMAND_SIZE)
-        ticket = Ticket()
+        record = CommandRecord()
         try:
             symbol = symbol_of(data) and read_known_symbol(symbol_of(data))
         except Refusal as refusal:
             return Section(ANSWERED, "", batch.output("", [refusal._as_json()] * reader.count), reader.count)
-        is_fast = symbol and self._has_fast_lane(grant) and (grant is None or _names_only(reader, grant.account))
-        if is_fast and reader.count and ticket.skip_plain(reader, 0, reader.count) == reader.count:
+        is_fast = symbol and self._has_fast_path(grant) and (grant is None or _names_only(reader, grant.account))
+        if is_fast and reader.count and record.skip_plain(reader, 0, reader.count) == reader.count:
             return Section(FOR_BOOK, symbol, data, reader.count)
-        lane = Lane(symbol, 0)
+        builder = SectionBuilder(symbol, 0)
         may_regroup, queries, refused = False, 0, 0
         for index in range(reader.count):
-            is_plain = is_fast and ticket.skip_plain(reader, index, index + 1) > index
-            ticket.read(data, reader.offset(index))
-            if is_plain and lane.has_room():
-                ticket.take_texts(reader)
-                lane.add_ticket(ticket)
+            is_plain = is_fast and record.skip_plain(reader, index, index + 1) > index
+            record.read(data, reader.offset(index))
+            if is_plain and builder.has_room():
+                record.take_texts(reader)
+                builder.add_record(record)
                 continue
             try:
-                command = self._parse(_fields_of(ticket, reader, symbol), batch.account, grant)
+                command = self._parse(_fields_of(record, reader, symbol), batch.account, grant)
                 if stands_alone(command) and not symbol and reader.count == 1:
                     return _lone_section(command)
                 if stands_alone(command):
@@ -168,24 +179,24 @@ class Intake:
                     )
                 if command.symbol != symbol:
                     raise invalid(f"symbol {command.symbol} is not that of its section, {excerpt(symbol)}")
-                _write(lane, command)
+                _write(builder, command)
                 may_regroup |= _may_regroup(command)
                 queries += command.op in QUERY_OPS
             except Refusal as refusal:
-                lane.writer.add_text_record(codes.REFUSED_COMMAND, refusal._as_json())
+                builder.writer.add_text_record(codes.REFUSED_COMMAND, refusal._as_json())
                 refused += 1
         # A section that reached its book would move the book's clock, even with nothing to run.
         if symbol and refused < reader.count:
-            return _book_section(lane, may_regroup, queries)
-        return Section(ANSWERED, symbol, batch.output(symbol, lane.writer.texts), reader.count)
+            return _book_section(builder, may_regroup, queries)
+        return Section(ANSWERED, symbol, batch.output(symbol, builder.writer.texts), reader.count)
 
 
-def _scan(frame: bytes, account: bytes, grant: Grant | None) -> tuple[Batch, dict[str, object] | None] | None:
+def _scan(frame: bytes, account: bytes, grant: Grant | None) -> tuple[ParsedFrame, dict[str, object] | None] | None:
     """A JSON frame's batch and its session's fields, if all its commands are plain."""
-    packer = Packer()
+    frame_builder = FrameBuilder()
     bracket = frame.find(b"[")
     start = max(bracket, 0)
-    end = Scanner(frame, packer, None if grant is None else grant.account).scan(start, MAX_COMMANDS)
+    end = JsonScanner(frame, frame_builder, None if grant is None else grant.account).scan(start, MAX_COMMANDS)
     if not end:
         return None
     session: dict[str, object] | None = None
@@ -195,8 +206,8 @@ def _scan(frame: bytes, account: bytes, grant: Grant | None) -> tuple[Batch, dic
         if not isinstance(fields, dict) or not _is_session(fields) or fields.get("commands") != []:
             return None
         session = fields
-    sections = [_book_section(lane, False, 0) for lane in packer.lanes]
-    return Batch(SINGLE if bracket < 0 else ARRAY, sections, packer.order(), account=account), session
+    sections = [_book_section(builder, False, 0) for builder in frame_builder.builders]
+    return ParsedFrame(SINGLE if bracket < 0 else ARRAY, sections, frame_builder.order(), account=account), session
 
 
 def _is_session(fields: dict[str, object]) -> bool:
@@ -231,27 +242,29 @@ def _lone_section(command: Command) -> Section:
     return Section(FOR_EVERY_BOOK, "", encode_command(command), 1, is_query=command.op in QUERY_OPS)
 
 
-def _book_section(lane: Lane, may_regroup: bool, queries: int) -> Section:
-    count = len(lane)
-    return Section(FOR_BOOK, lane.symbol, lane.finish(), count, may_regroup=may_regroup, is_query=queries == count)
+def _book_section(builder: SectionBuilder, may_regroup: bool, queries: int) -> Section:
+    count = len(builder)
+    return Section(
+        FOR_BOOK, builder.symbol, builder.finish(), count, may_regroup=may_regroup, is_query=queries == count
+    )
 
 
 def _may_regroup(command: Command) -> bool:
     return command.settings is not None and command.settings.get("group") is not None
 
 
-def _write(lane: Lane, command: Command) -> None:
-    ticket = Ticket()
-    if ticket.fill(msgspec.to_builtins(command)) and lane.has_room():
-        lane.add_ticket(ticket)
+def _write(builder: SectionBuilder, command: Command) -> None:
+    record = CommandRecord()
+    if record.fill(msgspec.to_builtins(command)) and builder.has_room():
+        builder.add_record(record)
     else:
-        lane.writer.add_text_record(codes.JSON_COMMAND, encode_command(command))
+        builder.writer.add_text_record(codes.JSON_COMMAND, encode_command(command))
 
 
-def _fields_of(ticket: Ticket, reader: SectionReader, symbol: str) -> object:
-    if ticket.op != codes.JSON_COMMAND:
-        return ticket.fields(reader, symbol)
-    fields = decode_fields(text_field(reader, "id", ticket.identity).encode())
+def _fields_of(record: CommandRecord, reader: SectionReader, symbol: str) -> object:
+    if record.op != codes.JSON_COMMAND:
+        return record.fields(reader, symbol)
+    fields = decode_fields(text_field(reader, "id", record.identity).encode())
     return {"symbol": symbol} | fields if symbol and isinstance(fields, dict) else fields
 
 
@@ -294,7 +307,7 @@ def _check_envelope(envelope: Envelope) -> None:
     _read_envelope(msgspec.structs.asdict(envelope) | {"cancel_after_ms": envelope.cancel_after_ms or None})
 
 
-def _fingerprints(frame: bytes, batch: Batch) -> tuple[int, int]:
+def _fingerprints(frame: bytes, batch: ParsedFrame) -> tuple[int, int]:
     """The second one survives a change of spacing or key order; the first, a change of validators or version."""
     as_sent = zlib.crc32(frame) | len(frame) << 32
     if batch.shape == PACKED:

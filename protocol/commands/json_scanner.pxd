@@ -2,16 +2,16 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from .. cimport codes
-from ..packed.builder cimport Packer
-from .record cimport Ticket, numeric_id
+from ..packed.builder cimport FrameBuilder
+from .record cimport CommandRecord, numeric_id
 
 cdef list _OPS, _SIDES, _ORDER_TYPES, _STP_MODES, _FIELDS
 
 @cython.final
-cdef class Scanner:
+cdef class JsonScanner:
     cdef bytes _data, _account
-    cdef Packer _packer
-    cdef Ticket _ticket
+    cdef FrameBuilder _frame_builder
+    cdef CommandRecord _record
     cdef Py_ssize_t _at, _start, _end
     cdef int64_t _scale
 
@@ -42,5 +42,5 @@ cdef class Scanner:
     )
     cdef int64_t _decimal(self) except -1
 
-@cython.locals(scanner=Scanner)
+@cython.locals(scanner=JsonScanner)
 cpdef symbol_if_plain(bytes frame)

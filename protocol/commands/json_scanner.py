@@ -1,13 +1,13 @@
-"""The fast lane for JSON: from a frame's bytes to tickets, with no object for each field.
+"""The fast path for JSON: from a frame's bytes to records, with no object for each field.
 
-It takes only plain commands, plainly written, and gives the records that `Ticket.fill` would. On anything else it
-gives up, and the whole frame goes to the decoder and the parser, which have the last word.
+It takes only plain commands, plainly written, and gives the records that `CommandRecord.fill` would. On anything
+else it gives up, and the whole frame goes to the decoder and the parser, which have the last word.
 """
 
 from .. import codes
-from ..packed.builder import Packer
+from ..packed.builder import FrameBuilder
 from ..refusal import Refusal
-from .record import Ticket, numeric_id
+from .record import CommandRecord, numeric_id
 
 
 def _encoded(names: tuple[str, ...]) -> list[bytes]:
@@ -20,17 +20,17 @@ _FIELDS = _encoded(codes.FIELDS)
 
 
 class Unusual(Exception):
-    """The text is not one for the fast lane."""
+    """The text is not one for the fast path."""
 
 
-class Scanner:
-    """With no `packer` it only checks. `account`, if given, is the only one that the commands may name."""
+class JsonScanner:
+    """With no `frame_builder` it only checks. `account`, if given, is the only one that the commands may name."""
 
-    def __init__(self, data: bytes, packer: Packer | None, account: bytes | None) -> None:
+    def __init__(self, data: bytes, frame_builder: FrameBuilder | None, account: bytes | None) -> None:
         self._data = data
-        self._packer = packer
+        self._frame_builder = frame_builder
         self._account = account
-        self._ticket = Ticket()
+        self._record = CommandRecord()
         # The next byte to read, and where the last string or number lies.
         self._at = self._start = self._end = self._scale = 0
 
@@ -51,8 +51,8 @@ class Scanner:
         return 0
 
     def _command(self) -> None:
-        ticket = self._ticket
-        ticket.clear(codes.ABSENT)
+        record = self._record
+        record.clear(codes.ABSENT)
         seen = 0
         self._expect(ord("{"))
         while True:
@@ -64,54 +64,54 @@ class Scanner:
             self._value(field)
             if self._is_closed_by(ord("}")):
                 break
-        is_fitting = seen >> codes.FIELD_SIDE & 1 if ticket.op == codes.NEW else not seen & codes.FIELDS_OF_NEW
-        if not is_fitting or not ticket.is_plain() or not ticket.symbol:
+        is_fitting = seen >> codes.FIELD_SIDE & 1 if record.op == codes.NEW else not seen & codes.FIELDS_OF_NEW
+        if not is_fitting or not record.is_plain() or not record.symbol:
             raise Unusual
-        if self._packer is not None:
-            self._packer.lane_for(ticket.symbol).add_ticket(ticket)  # type: ignore[arg-type]
+        if self._frame_builder is not None:
+            self._frame_builder.builder_for(record.symbol).add_record(record)  # type: ignore[arg-type]
 
     def _value(self, field: int) -> None:
-        ticket = self._ticket
+        record = self._record
         if field == codes.FIELD_OP:
-            ticket.op = self._choice(_OPS)
+            record.op = self._choice(_OPS)
         elif field == codes.FIELD_SYMBOL:
             self._string()
             self._take_symbol(self._end)
         elif field == codes.FIELD_SIDE:
-            ticket.side = self._choice(_SIDES)
+            record.side = self._choice(_SIDES)
         elif field == codes.FIELD_ORDER_TYPE:
-            ticket.order_type = self._choice(_ORDER_TYPES)
+            record.order_type = self._choice(_ORDER_TYPES)
         elif field == codes.FIELD_PRICE:
-            ticket.price = self._decimal()
-            ticket.price_scale = self._scale
+            record.price = self._decimal()
+            record.price_scale = self._scale
         elif field == codes.FIELD_QUANTITY or field == codes.FIELD_TOTAL_QUANTITY:
-            if ticket.quantity_scale != codes.ABSENT:
+            if record.quantity_scale != codes.ABSENT:
                 raise Unusual
-            ticket.quantity = self._decimal()
-            ticket.quantity_scale = self._scale
-            ticket.flags |= codes.TOTAL_QUANTITY if field == codes.FIELD_TOTAL_QUANTITY else 0
+            record.quantity = self._decimal()
+            record.quantity_scale = self._scale
+            record.flags |= codes.TOTAL_QUANTITY if field == codes.FIELD_TOTAL_QUANTITY else 0
         elif field == codes.FIELD_CLIENT_ORDER_ID or field == codes.FIELD_ORDER_ID:
-            if ticket.flags & codes.ID_KIND:
+            if record.flags & codes.ID_KIND:
                 raise Unusual
             if field == codes.FIELD_ORDER_ID:
                 self._take_order_id()
             else:
                 self._take_client_id()
         elif field == codes.FIELD_ACCOUNT:
-            ticket.account = self._short_text()
-            if self._account is not None and ticket.account != self._account:
+            record.account = self._short_text()
+            if self._account is not None and record.account != self._account:
                 raise Unusual
         elif field == codes.FIELD_STP:
-            ticket.flags |= self._choice(_STP_MODES) << codes.STP_SHIFT
+            record.flags |= self._choice(_STP_MODES) << codes.STP_SHIFT
         elif self._flag():
-            ticket.flags |= codes.POST_ONLY if field == codes.FIELD_POST_ONLY else codes.HIDDEN
+            record.flags |= codes.POST_ONLY if field == codes.FIELD_POST_ONLY else codes.HIDDEN
 
     def _take_symbol(self, end: int) -> None:
         """From the start of the last string. A command may give its symbol twice, the second time in `order_id`."""
         symbol = self._data[self._start : end].decode("ascii")
-        if self._ticket.symbol is not None and self._ticket.symbol != symbol:
+        if self._record.symbol is not None and self._record.symbol != symbol:
             raise Unusual
-        self._ticket.symbol = symbol
+        self._record.symbol = symbol
 
     def _take_order_id(self) -> None:
         self._string()
@@ -119,15 +119,15 @@ class Scanner:
         while colon > self._start and self._data[colon] != ord(":"):
             colon -= 1
         self._take_symbol(colon)
-        self._ticket.identity = numeric_id(self._data[colon + 1 : self._end])
-        self._ticket.flags |= codes.ORDER_NUMBER
+        self._record.identity = numeric_id(self._data[colon + 1 : self._end])
+        self._record.flags |= codes.ORDER_NUMBER
 
     def _take_client_id(self) -> None:
         if self._peek() == ord('"'):
-            self._ticket.name_by(self._short_text())
+            self._record.name_by(self._short_text())
         else:
-            self._ticket.identity = self._decimal()
-            self._ticket.flags |= codes.NUMERIC_ID
+            self._record.identity = self._decimal()
+            self._record.flags |= codes.NUMERIC_ID
             if self._scale:
                 raise Unusual
 
@@ -228,5 +228,5 @@ def symbol_if_plain(frame: bytes) -> object:
     """None unless the frame is one plain command."""
     if not frame.startswith(b"{"):
         return None
-    scanner = Scanner(frame, None, None)
-    return scanner._ticket.symbol if scanner.scan(0, 1) == len(frame) else None
+    scanner = JsonScanner(frame, None, None)
+    return scanner._record.symbol if scanner.scan(0, 1) == len(frame) else None

@@ -5,12 +5,12 @@ from typing import Any
 import msgspec
 
 from .. import codes
-from .command import Command, encode_command
 from ..limits import MAX_QUERY_BYTES
-from ..packed.frame import Envelope, pack_frame
 from ..packed.builder import weave
-from ..refusal import Refusal
+from ..packed.frame import Envelope, pack_frame
 from ..packed.section import SectionWriter, one_text_section
+from ..refusal import Refusal
+from .command import Command, encode_command
 
 # The shapes of a request, and so of its reply.
 SINGLE, ARRAY, PACKED = 0, 1, 2
@@ -34,12 +34,12 @@ class Section(msgspec.Struct, array_like=True, gc=False):
     is_query: bool = False
 
 
-class Batch(msgspec.Struct, array_like=True, gc=False):
+class ParsedFrame(msgspec.Struct, array_like=True, gc=False):
     """The journal stores these: add fields at the end, with defaults."""
 
     shape: int
     sections: list[Section]
-    # See Packer.order.
+    # See FrameBuilder.order.
     order: bytes = b""
     envelope: Envelope | None = None
     # Hashes of the commands, as sent and as parsed. A resent session frame matches at least one.

@@ -8,7 +8,7 @@ cdef object _BUY, _SELL
 cdef dict _OPS, _SIDES, _ORDER_TYPES, _STP_BITS
 
 @cython.final
-cdef class Ticket:
+cdef class CommandRecord:
     cdef readonly int64_t op, side, order_type, flags, account_text, identity
     cdef readonly int64_t price, price_scale, quantity, quantity_scale
     cdef readonly object symbol

@@ -1,6 +1,6 @@
-"""The fast lane for everyday commands: between fields and 32-byte records, with no object for each.
+"""The fast path for everyday commands: between fields and 32-byte records, with no object for each.
 
-A ticket never refuses. Whatever it does not find plainly right goes to the parser, which has the last word.
+A record never refuses. Whatever it does not find plainly right goes to the parser, which has the last word.
 """
 
 from decimal import Decimal
@@ -8,8 +8,8 @@ from typing import Any
 
 from .. import codes, intrinsics
 from ..decimals import Number, scaled
-from ..refusal import invalid
 from ..packed.section import SectionReader, SectionWriter
+from ..refusal import invalid
 
 _OPS = {name: code for code, name in enumerate(codes.OPS) if name}
 _BUY, _SELL = codes.SIDES
@@ -18,11 +18,11 @@ _ORDER_TYPES = {name: code for code, name in enumerate(codes.ORDER_TYPES) if cod
 _STP_BITS = {name: code << codes.STP_SHIFT for code, name in enumerate(codes.STP_MODES)}
 
 
-class Ticket:
+class CommandRecord:
     def __init__(self) -> None:
         self.op = self.side = self.order_type = self.flags = self.account_text = self.identity = 0
         self.price = self.price_scale = self.quantity = self.quantity_scale = 0
-        # Set by `fill`. A ticket read from a record refers to its section's texts instead.
+        # Set by `fill`. A record read from a record refers to its section's texts instead.
         self.symbol: object = None
         self.account: bytes | None = None
         self.name = b""

@@ -4,12 +4,12 @@ from libc.stdint cimport int64_t
 from .. cimport codes
 from ..buffer cimport Buffer
 from .section cimport SectionWriter
-from ..commands.record cimport Ticket
+from ..commands.record cimport CommandRecord
 
 cdef Py_ssize_t _MAX_TEXTS
 
 @cython.final
-cdef class Lane:
+cdef class SectionBuilder:
     cdef readonly str symbol
     cdef readonly object index
     cdef readonly SectionWriter writer
@@ -17,18 +17,18 @@ cdef class Lane:
 
     cpdef bint has_room(self)
     @cython.locals(account_text=int64_t)
-    cpdef int add_ticket(self, Ticket ticket) except -1
+    cpdef int add_record(self, CommandRecord record) except -1
 
 @cython.final
-cdef class Packer:
-    cdef readonly list lanes
+cdef class FrameBuilder:
+    cdef readonly list builders
     cdef list _order
     cdef dict _open
-    cdef Ticket _ticket
+    cdef CommandRecord _record
 
     cpdef bint add_plain(self, fields)
-    @cython.locals(lane=Lane)
-    cpdef Lane lane_for(self, str symbol)
+    @cython.locals(builder=SectionBuilder)
+    cpdef SectionBuilder builder_for(self, str symbol)
 
 @cython.locals(out=Buffer, starts=list, index=Py_ssize_t)
 cpdef bytes weave(bytes head, bytes order, list sections, bytes tail)

@@ -7,16 +7,16 @@ from typing import Any
 from .. import codes
 from ..buffer import Buffer
 from ..commands.fields import read_symbol
+from ..commands.record import CommandRecord
 from ..refusal import Refusal
 from .section import SectionWriter
-from ..commands.record import Ticket
 
 # A record names its account by a 16-bit text number.
 _MAX_TEXTS = 65_000
 read_known_symbol = lru_cache(maxsize=1 << 14)(partial(read_symbol, "symbol"))
 
 
-class Lane:
+class SectionBuilder:
     """A section being written."""
 
     def __init__(self, symbol: str, index: int) -> None:
@@ -31,59 +31,59 @@ class Lane:
     def has_room(self) -> bool:
         return len(self.writer.texts) < _MAX_TEXTS
 
-    def add_ticket(self, ticket: Ticket) -> None:
+    def add_record(self, record: CommandRecord) -> None:
         account_text = 0
-        if ticket.account is not None:
-            account_text = self._accounts.get(ticket.account, 0)
+        if record.account is not None:
+            account_text = self._accounts.get(record.account, 0)
             if not account_text:
-                account_text = self._accounts[ticket.account] = self.writer.add_text(ticket.account)
-        ticket.write(self.writer, account_text)
+                account_text = self._accounts[record.account] = self.writer.add_text(record.account)
+        record.write(self.writer, account_text)
 
     def finish(self) -> bytes:
         return self.writer.finish(self.symbol)
 
 
-class Packer:
+class FrameBuilder:
     def __init__(self) -> None:
-        self.lanes: list[Lane] = []
+        self.builders: list[SectionBuilder] = []
         self._order: list[int] = []
-        self._open: dict[Any, Lane] = {}
-        self._ticket = Ticket()
+        self._open: dict[Any, SectionBuilder] = {}
+        self._record = CommandRecord()
 
     def add_plain(self, fields: object) -> bool:
         """Add the command if it fits a record and is plainly right."""
-        ticket = self._ticket
-        if type(fields) is not dict or not ticket.fill(fields) or type(ticket.symbol) is not str or not ticket.symbol:
+        record = self._record
+        if type(fields) is not dict or not record.fill(fields) or type(record.symbol) is not str or not record.symbol:
             return False
         try:
-            lane = self.lane_for(ticket.symbol)
+            builder = self.builder_for(record.symbol)
         except Refusal:
             return False
-        lane.add_ticket(ticket)
+        builder.add_record(record)
         return True
 
-    def lane_for(self, symbol: str) -> Lane:
+    def builder_for(self, symbol: str) -> SectionBuilder:
         """The section that takes the next command, which is for this symbol, or "" for none."""
-        lane = self._open.get(symbol)
-        if lane is None and symbol:
+        builder = self._open.get(symbol)
+        if builder is None and symbol:
             symbol = read_known_symbol(symbol)
-            lane = self._open.get(symbol)
-        if lane is None or not lane.has_room():
-            lane = self._open[symbol] = Lane(symbol, len(self.lanes))
-            self.lanes.append(lane)
-        self._order.append(lane.index)
-        return lane
+            builder = self._open.get(symbol)
+        if builder is None or not builder.has_room():
+            builder = self._open[symbol] = SectionBuilder(symbol, len(self.builders))
+            self.builders.append(builder)
+        self._order.append(builder.index)
+        return builder
 
-    def lane_alone(self) -> Lane:
+    def builder_alone(self) -> SectionBuilder:
         """A section for one command that reaches past one book. No later command is sorted ahead of it."""
         self._open.clear()
-        lane = self.lane_for("")
+        builder = self.builder_for("")
         self._open.clear()
-        return lane
+        return builder
 
     def order(self) -> bytes:
         """Each command's section, as 32-bit numbers. Empty when there is only one."""
-        return array("I", self._order).tobytes() if len(self.lanes) > 1 else b""
+        return array("I", self._order).tobytes() if len(self.builders) > 1 else b""
 
     def __len__(self) -> int:
         return len(self._order)

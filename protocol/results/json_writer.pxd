@@ -8,7 +8,7 @@ from ..units cimport Units
 cdef list _SIDES, _ORDER_TYPES, _STATUSES, _REASONS, _STP_MODES, _STATES
 
 @cython.final
-cdef class Printer:
+cdef class JsonWriter:
     cdef readonly Buffer out
     cdef readonly bytes symbol
     cdef public Units units

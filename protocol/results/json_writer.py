@@ -28,7 +28,7 @@ def _state(side: int, order_type: int, status: int, reason: int) -> bytes:
 _STATES: list[bytes | None] = [None] * (1 << 12)
 
 
-class Printer:
+class JsonWriter:
     def __init__(self, symbol: str, units: Units) -> None:
         self.out = Buffer()
         # No symbol needs escaping.

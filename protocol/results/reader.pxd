@@ -3,14 +3,14 @@ from libc.stdint cimport int64_t
 
 from .. cimport codes, intrinsics
 from ..buffer cimport Buffer
-from .json_writer cimport Printer
+from .json_writer cimport JsonWriter
 from ..packed.section cimport SectionReader
 
 @cython.final
 cdef class ResultReader:
     cdef SectionReader _section
     cdef str _symbol
-    cdef Printer _printer
+    cdef JsonWriter _writer
     cdef int64_t _timestamp
 
     @cython.locals(index=Py_ssize_t, out=Buffer)

@@ -2,10 +2,10 @@
 
 from .. import codes, intrinsics
 from ..buffer import Buffer
-from .json_writer import Printer
-from ..refusal import Refusal, excerpt
 from ..packed.section import SectionReader, symbol_of
+from ..refusal import Refusal, excerpt
 from ..units import units_of
+from .json_writer import JsonWriter
 
 _NO_UNITS = units_of(b"1 1 0 0")
 _USUAL_LINE_BYTES = 288
@@ -26,20 +26,20 @@ class ResultReader:
     def __init__(self, data: bytes) -> None:
         self._section = SectionReader(data, codes.RESULT_SIZE)
         self._symbol = symbol_of(data)
-        self._printer = Printer(self._symbol, _NO_UNITS)
+        self._writer = JsonWriter(self._symbol, _NO_UNITS)
         self._timestamp = 0
 
     def json_lines(self) -> bytes:
         """Each command's result as a line of JSON, with no newline after the last."""
         section = self._section
-        out = self._printer.out = Buffer(section.count * _USUAL_LINE_BYTES)
+        out = self._writer.out = Buffer(section.count * _USUAL_LINE_BYTES)
         index = 0
         while index < section.count:
             at = section.offset(index)
             kind = self._kind(index)
             index += 1
             if kind == codes.UNITS_RESULT:
-                self._printer.units = units_of(self._text(at))
+                self._writer.units = units_of(self._text(at))
                 self._timestamp = intrinsics.load(section.data, at + codes.RESULT_PRICE)
                 continue
             if out.size:
@@ -79,33 +79,33 @@ class ResultReader:
     def _print_order(self, at: int, index: int) -> int:
         """Print the order at `at` with the records that add to it from `index` on. Returns the index after them."""
         data = self._section.data
-        printer = self._printer
+        writer = self._writer
         head = intrinsics.load(data, at)
         id_kind = intrinsics.byte_of(head, codes.RESULT_FLAGS) & codes.ID_KIND
         terms = None
         if self._kind(index) == codes.TERMS_RESULT:
             terms = self._text(self._section.offset(index))
             index += 1
-        printer.out.put(b'{"ok":true,"order":')
-        printer.begin_order(
+        writer.out.put(b'{"ok":true,"order":')
+        writer.begin_order(
             intrinsics.load(data, at + codes.RESULT_NUMBER),
             intrinsics.load(data, at + codes.RESULT_ID) if id_kind == codes.NUMERIC_ID else -1,
             self._text(at) if id_kind == codes.TEXT_ID else None,
         )
-        printer.end_order(
+        writer.end_order(
             head,
             intrinsics.load(data, at + codes.RESULT_PRICE),
             intrinsics.load(data, at + codes.RESULT_QUANTITY),
             intrinsics.load(data, at + codes.RESULT_FILLED),
             terms,
         )
-        printer.out.put(b',"trades":[')
+        writer.out.put(b',"trades":[')
         first = index
         while self._kind(index) == codes.TRADE_RESULT:
             at = self._section.offset(index)
             if index > first:
-                printer.out.put(b",")
-            printer.trade(
+                writer.out.put(b",")
+            writer.trade(
                 intrinsics.load(data, at + codes.RESULT_ID),
                 intrinsics.load(data, at + codes.RESULT_PRICE),
                 intrinsics.load(data, at + codes.RESULT_QUANTITY),
@@ -115,7 +115,7 @@ class ResultReader:
                 self._timestamp,
             )
             index += 1
-        printer.out.put(b"]}")
+        writer.out.put(b"]}")
         return index
 
     def _print_unknown(self, at: int) -> None:
@@ -123,4 +123,4 @@ class ResultReader:
         id_kind = intrinsics.byte_of(intrinsics.load(data, at), codes.RESULT_FLAGS) & codes.ID_KIND
         identity = intrinsics.load(data, at + codes.RESULT_ID)
         name = self._text(at) if id_kind == codes.TEXT_ID else None
-        self._printer.out.put(unknown_id(self._symbol, id_kind, identity, name)._as_json())
+        self._writer.out.put(unknown_id(self._symbol, id_kind, identity, name)._as_json())

@@ -5,12 +5,12 @@ from collections import deque
 from ...protocol.commands.parsed_frame import FOR_BOOK
 from ...runtime.messages import Answer
 from ...storage.journal import Journal
+from ..monitoring.monitor import Monitor
 from ..routing.dispatch import Dispatch
 from ..routing.frame import Frame
-from ..monitoring.monitor import Monitor
 
 
-class Gate:
+class CommitQueue:
     def __init__(self, journal: Journal, dispatch: Dispatch, monitor: Monitor) -> None:
         self._journal = journal
         self._dispatch = dispatch

@@ -1,7 +1,7 @@
 """Bounds on the work that a frame can cause. They apply before it is journaled, as a replay would do it all again."""
 
-from ...protocol.commands.parsed_frame import ANSWERED, FOR_BOOK, FOR_ENGINE, Batch, Section
 from ...protocol.commands.command import OTHER_BOOKS, decode_command
+from ...protocol.commands.parsed_frame import ANSWERED, FOR_BOOK, FOR_ENGINE, ParsedFrame, Section
 from ...protocol.limits import MAX_SYMBOLS, MAX_WIDE_COMMANDS
 from ...protocol.refusal import Refusal
 
@@ -15,14 +15,14 @@ _TOO_WIDE = Refusal(
 )
 
 
-def count_jobs(batch: Batch, books: int) -> int:
+def count_jobs(batch: ParsedFrame, books: int) -> int:
     """At most how many jobs the batch becomes, when there are this many books before it."""
     wide = [section for section in batch.sections if section.kind != FOR_BOOK]
     own = len(batch.sections) - len(wide)
     return own + sum(_reach(section, books + own) for section in wide if _is_wide(section)) if wide else own
 
 
-def refuse_excess(batch: Batch, books: int) -> None:
+def refuse_excess(batch: ParsedFrame, books: int) -> None:
     """Turn down the wide commands past the frame's share. The first always runs."""
     if len(batch.sections) == 1:
         return

@@ -1,10 +1,10 @@
-"""A bounded room that accounts share, and that none can fill alone."""
+"""A bounded quota that accounts share, and that none can fill alone."""
 
 # An account, and the role of its keys.
 Holder = tuple[bytes, str]
 
 
-class Room:
+class Quota:
     """Each may hold as much as is still free of twice `limit`: one alone gets `limit`, the next half of that."""
 
     def __init__(self, limit: int) -> None:

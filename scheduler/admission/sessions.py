@@ -3,12 +3,12 @@
 from collections import Counter, OrderedDict, defaultdict, deque
 from collections.abc import Callable
 
-from ...protocol.commands.parsed_frame import Batch
+from ...protocol.commands.parsed_frame import ParsedFrame
 from ...protocol.limits import MAX_TEXT_CHARS
 from ...protocol.packed.frame import RECEIPT_PREFIX, Envelope
 from ...protocol.refusal import Refusal
 from ...storage.snapshot import StoredFrame, StoredSession
-from .quota import Holder, Room
+from .quota import Holder, Quota
 
 KEPT_FRAMES = 64
 # The limit of a Room, as are those of receipts.
@@ -62,8 +62,8 @@ class Sessions:
         self._receipts: OrderedDict[Key, Session] = OrderedDict()
         self._guarded: dict[Key, Session] = {}
         self._receipts_of: defaultdict[Holder, OrderedDict[Key, Session]] = defaultdict(OrderedDict)
-        self._session_room = Room(MAX_SESSIONS)
-        self._receipt_room, self._receipt_bytes = Room(MAX_RECEIPTS), Room(MAX_RECEIPT_BYTES)
+        self._session_quota = Quota(MAX_SESSIONS)
+        self._receipt_quota, self._receipt_bytes = Quota(MAX_RECEIPTS), Quota(MAX_RECEIPT_BYTES)
         self.reply_bytes = 0
         for each in sorted(stored, key=lambda each: each.used_at):
             key, session = (each.account, each.name), Session()
@@ -85,7 +85,7 @@ class Sessions:
         session.heard_at = now
         return session.next_seq
 
-    def check(self, batch: Batch, envelope: Envelope) -> Slot | None:
+    def check(self, batch: ParsedFrame, envelope: Envelope) -> Slot | None:
         """The slot of a frame that was sent before, or None for the next new one. Any other is refused."""
         key = batch.account, envelope.scoped_name
         session = self._sessions.get(key)
@@ -95,9 +95,9 @@ class Sessions:
         if session is None:
             holder = _holder(key)
             if _is_receipt(envelope.session):
-                if self._receipt_room.is_full_for(holder) or self._receipt_bytes.is_full_for(holder):
+                if self._receipt_quota.is_full_for(holder) or self._receipt_bytes.is_full_for(holder):
                     raise Refusal("overloaded", "this account has no room for another idempotency key just now")
-            elif self._session_room.is_full_for(holder):
+            elif self._session_quota.is_full_for(holder):
                 raise Refusal("overloaded", "this account has no room for another session")
             return None
         if envelope.seq == next_seq:
@@ -109,7 +109,7 @@ class Sessions:
             raise Refusal("sequence_conflict", f"seq {envelope.seq} was already used for other commands")
         return slot
 
-    def use(self, batch: Batch, envelope: Envelope, timestamp: int, now: float) -> Slot:
+    def use(self, batch: ParsedFrame, envelope: Envelope, timestamp: int, now: float) -> Slot:
         """Record a journaled frame, live or in a replay."""
         key = batch.account, envelope.scoped_name
         session = self._sessions.get(key) or Session()
@@ -155,10 +155,10 @@ class Sessions:
         self._expire(self._open, timestamp - IDLE_MICROSECONDS)
         self._expire(self._closed, timestamp - CLOSED_MICROSECONDS)
         self._expire(self._receipts, timestamp - IDLE_MICROSECONDS)
-        for room in (self._receipt_room, self._receipt_bytes):
-            for holder in room.tight_holders():
+        for quota in (self._receipt_quota, self._receipt_bytes):
+            for holder in quota.tight_holders():
                 receipts = self._receipts_of[holder]
-                while room.is_tight_for(holder) and self._drop_oldest(receipts, timestamp - CLOSED_MICROSECONDS):
+                while quota.is_tight_for(holder) and self._drop_oldest(receipts, timestamp - CLOSED_MICROSECONDS):
                     pass
         if self.reply_bytes > MAX_REPLY_BYTES:
             self._make_room()
@@ -195,7 +195,7 @@ class Sessions:
         session, holder = self._sessions.pop(key), _holder(key)
         del self._line(key, session)[key]
         self._trim(session, 0)
-        self._room(key).add(holder, -1)
+        self._quota(key).add(holder, -1)
         if _is_receipt(key[1]):
             del self._receipts_of[holder][key]
             if not self._receipts_of[holder]:
@@ -215,8 +215,8 @@ class Sessions:
                     return
                 self._trim(session, len(session.slots) - 1)
 
-    def _room(self, key: Key) -> Room:
-        return self._receipt_room if _is_receipt(key[1]) else self._session_room
+    def _quota(self, key: Key) -> Quota:
+        return self._receipt_quota if _is_receipt(key[1]) else self._session_quota
 
     def _line(self, key: Key, session: Session) -> OrderedDict[Key, Session]:
         if _is_receipt(key[1]):
@@ -231,7 +231,7 @@ class Sessions:
 
     def _file(self, key: Key, session: Session) -> None:
         if key not in self._sessions:
-            self._room(key).add(_holder(key), 1)
+            self._quota(key).add(_holder(key), 1)
         if _is_receipt(key[1]):
             receipts = self._receipts_of[_holder(key)]
             receipts[key] = session

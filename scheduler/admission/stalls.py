@@ -1,13 +1,13 @@
 """Finds the books whose work has stopped moving, so that frames for them cannot take the room of all the others."""
 
-from ...protocol.commands.parsed_frame import FOR_BOOK, FOR_EVERY_BOOK, Batch
+from ...protocol.commands.parsed_frame import FOR_BOOK, FOR_EVERY_BOOK, ParsedFrame
 from ...protocol.refusal import Refusal
 from ..routing.router import Router
 
 STALL_MS = 500
-# With this many jobs under way, a web door's frame for a stalled book is refused.
+# With this many jobs under way, a web endpoint's frame for a stalled book is refused.
 MAX_JOBS_IN_A_STALL = 200
-# How many repeats of a web door's frame may wait for its first result.
+# How many repeats of a web endpoint's frame may wait for its first result.
 MAX_WAITING_REPEATS = 8
 STALLED = Refusal("overloaded", "a book that this needs is not answering; nothing was applied, so send this again")
 STILL_UNDER_WAY = Refusal("unanswered", "the first request with this Idempotency-Key still waits for its book")
@@ -31,7 +31,7 @@ class Stalls:
         self._oldest = {shard: (work, since.get(shard, now)) for shard, work in oldest.items()}
         self._stalled = {shard for shard, then in since.items() if (now - then) * 1000 >= STALL_MS}
 
-    def would_hold(self, batch: Batch) -> bool:
+    def would_hold(self, batch: ParsedFrame) -> bool:
         return bool(self._stalled) and any(
             section.kind == FOR_EVERY_BOOK or (section.kind == FOR_BOOK and self._is_stalled(section.symbol))
             for section in batch.sections

@@ -12,7 +12,7 @@ _CANDIDATES = 64
 _DETOURS = 3
 
 
-class Plan(NamedTuple):
+class MovePlan(NamedTuple):
     # Each group's new shard.
     moves: dict[str, int]
     # Each shard's load.
@@ -75,15 +75,15 @@ class _Layout:
         return found
 
 
-def standing(loads: Mapping[str, float], owners: Mapping[str, int], shards: Sequence[int]) -> Plan:
+def standing(loads: Mapping[str, float], owners: Mapping[str, int], shards: Sequence[int]) -> MovePlan:
     """The plan of no moves. `loads` and `owners` are by group, and every owner is one of `shards`."""
     totals = dict.fromkeys(shards, 0.0)
     for group, load in loads.items():
         totals[owners[group]] += load
-    return Plan({}, totals, totals, max(sum(totals.values()) / len(shards), max(loads.values(), default=0.0)))
+    return MovePlan({}, totals, totals, max(sum(totals.values()) / len(shards), max(loads.values(), default=0.0)))
 
 
-def plan(loads: Mapping[str, float], owners: Mapping[str, int], shards: Sequence[int]) -> Plan:
+def plan(loads: Mapping[str, float], owners: Mapping[str, int], shards: Sequence[int]) -> MovePlan:
     _, before, _, floor = standing(loads, owners, shards)
     groups: dict[int, dict[str, float]] = {shard: {} for shard in shards}
     for group in sorted(loads, key=loads.__getitem__, reverse=True):
@@ -97,5 +97,5 @@ def plan(loads: Mapping[str, float], owners: Mapping[str, int], shards: Sequence
             break
         layout = best
     if layout.peak() > max(before.values()) - floor * _LEAST_GAIN:
-        return Plan({}, before, before, floor)
-    return Plan(layout.moves, before, layout.totals, floor)
+        return MovePlan({}, before, before, floor)
+    return MovePlan(layout.moves, before, layout.totals, floor)

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from .planner import Plan, plan, standing
 from ..settings import RebalanceSettings
+from .planner import MovePlan, plan, standing
 
 
 class Rebalancer:
@@ -21,7 +21,7 @@ class Rebalancer:
 
     def decide(
         self, now: float, loads: Mapping[str, float], owners: Mapping[str, int], shards: Sequence[int]
-    ) -> Plan | None:
+    ) -> MovePlan | None:
         settings, current = self._settings, standing(loads, owners, shards)
         peak = max(current.before.values())
         if current.imbalance(current.before) <= settings.threshold or peak < settings.min_load:

@@ -8,7 +8,7 @@ from ...runtime.messages import Usage
 _KeyT = TypeVar("_KeyT", int, str)
 
 
-class Rate(NamedTuple):
+class LoadRate(NamedTuple):
     commands_per_second: float = 0.0
     # The share of one core.
     busy: float = 0.0
@@ -46,17 +46,17 @@ class LoadWindow:
         while self._seconds - self._rounds[0].seconds >= self._wanted_seconds - 0.5 and len(self._rounds) > 1:
             self._count(self._rounds.popleft(), -1)
 
-    def of_shard(self, shard: int) -> Rate:
+    def of_shard(self, shard: int) -> LoadRate:
         return self._rate(self._shards.get(shard))
 
-    def of_symbol(self, symbol: str) -> Rate:
+    def of_symbol(self, symbol: str) -> LoadRate:
         return self._rate(self._symbols.get(symbol))
 
     def busy_symbols(self) -> dict[str, float]:
         return {symbol: max(sums[2], 0.0) / self._seconds for symbol, sums in self._symbols.items()}
 
-    def _rate(self, sums: list[float] | None) -> Rate:
-        return Rate() if sums is None else Rate(sums[1] / self._seconds, max(sums[2], 0.0) / self._seconds)
+    def _rate(self, sums: list[float] | None) -> LoadRate:
+        return LoadRate() if sums is None else LoadRate(sums[1] / self._seconds, max(sums[2], 0.0) / self._seconds)
 
     def _count(self, counted: _Round, sign: int) -> None:
         self._seconds += sign * counted.seconds

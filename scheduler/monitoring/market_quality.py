@@ -4,11 +4,11 @@ import math
 from decimal import Decimal
 
 from ...protocol.decimals import EXACT, plain
-from ...runtime.measures import Market, Traded
+from ...runtime.measures import MarketSample, Traded
 
 # A spread's weight in the mean falls by a factor of e in this time.
 _SPREAD_MEMORY_SECONDS = 60.0
-_NOTHING = Market(0, Traded(), None, None, "0", "0")
+_NOTHING = MarketSample(0, Traded(), None, None, "0", "0")
 
 
 class Quality:
@@ -21,7 +21,7 @@ class Quality:
         self._spread: Decimal | None = None
         self._weighed_at = self._weight = self._mean = self._squares = 0.0
 
-    def add(self, market: Market, now: float) -> None:
+    def add(self, market: MarketSample, now: float) -> None:
         self._weigh(now)
         self._latest = market
         bid, ask = market.best_bid, market.best_ask

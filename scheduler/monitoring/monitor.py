@@ -3,9 +3,10 @@
 from collections import Counter
 from collections.abc import Callable
 
-from ...runtime.link import Clock, Node
+from ...runtime.clock import Clock
 from ...runtime.measures import STAGES, Sampler, Timing
 from ...runtime.messages import GATEWAY, Measure, Survey, Usage, shard_name
+from ...runtime.node import Node
 from ..routing.frame import Stamp
 from .latency import Latency
 from .load import LoadWindow

@@ -7,13 +7,13 @@ from functools import lru_cache
 
 import psutil
 
-from ...runtime.link import Clock
-from ...runtime.messages import GATEWAY, SCHEDULER, ClusterView, shard_name
 from ...registry.directory import Directory
-from .load import Rate
-from .monitor import Monitor
-from .market_quality import Quality
+from ...runtime.clock import Clock
+from ...runtime.messages import GATEWAY, SCHEDULER, ClusterView, shard_name
 from ..routing.router import Router
+from .load import LoadRate
+from .market_quality import Quality
+from .monitor import Monitor
 
 USUAL_SYMBOLS = 100
 
@@ -28,7 +28,7 @@ def resident_bytes(pid: int) -> int | None:
         return None
 
 
-class Figures:
+class StatusReport:
     def __init__(self, directory: Directory, router: Router, monitor: Monitor, clock: Clock, memory: Memory) -> None:
         self._directory = directory
         self._router = router
@@ -126,5 +126,5 @@ class Figures:
         }
 
 
-def _rate(rate: Rate) -> dict[str, float]:
+def _rate(rate: LoadRate) -> dict[str, float]:
     return {"commands_per_second": round(rate.commands_per_second, 1), "busy": round(min(rate.busy, 1.0), 5)}

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from ...runtime.messages import Done, Job
 from ...storage.digests import divergence
+from ...storage.jobs import book_commands, replay_job
 from ...storage.journal import Journal, read_through
 from ...storage.outages import Outages
-from ...storage.jobs import book_commands, replay_job
 
 _WINDOW_JOBS = 2000
 _WINDOW_BYTES = 4 << 20

@@ -6,18 +6,19 @@ from collections.abc import Callable
 import msgspec
 
 from ...protocol import codes
-from ...protocol.commands.parsed_frame import ARRAY, FOR_BOOK, Batch, Section, section_of
 from ...protocol.commands.command import Command
+from ...protocol.commands.parsed_frame import ARRAY, FOR_BOOK, ParsedFrame, Section, section_of
+from ...protocol.commands.record import CommandRecord
 from ...protocol.limits import MAX_OUTAGES
-from ...runtime.link import Clock, Fatal
+from ...protocol.packed.section import SectionReader
+from ...registry.directory import Directory
+from ...runtime.clock import Clock
+from ...runtime.errors import Fatal
 from ...runtime.log_events import event
 from ...runtime.messages import Crashed
-from ...protocol.packed.section import SectionReader
-from ...protocol.commands.record import Ticket
-from ...registry.directory import Directory
 from ...storage.digests import GO_BACK
-from ...storage.outages import Outage, out_of_service
 from ...storage.jobs import book_commands
+from ...storage.outages import Outage, out_of_service
 from ..routing.frame import Work
 from ..routing.router import Router
 from ..store import Store
@@ -31,7 +32,7 @@ class Repairs:
     """`append` journals a batch of the engine's own, and gives its position."""
 
     def __init__(
-        self, store: Store, directory: Directory, router: Router, clock: Clock, append: Callable[[Batch], int]
+        self, store: Store, directory: Directory, router: Router, clock: Clock, append: Callable[[ParsedFrame], int]
     ) -> None:
         self._append = append
         self._store = store
@@ -58,7 +59,7 @@ class Repairs:
         self._save()
         _report(outage)
 
-    def refuse_sections(self, batch: Batch) -> None:
+    def refuse_sections(self, batch: ParsedFrame) -> None:
         """Turn down a new frame's sections for the books that are out of service."""
         current = self._outages.current
         for index, section in enumerate(batch.sections):
@@ -80,7 +81,7 @@ class Repairs:
             if outage.until is None and outage.set_aside_at is not None:
                 # After a crash before the save, the outage covers this entry too, and another is made.
                 sections = [Section(FOR_BOOK, symbol, _RESUME, 1) for symbol in outage.symbols]
-                outage.until = self._append(Batch(ARRAY, sections)) - 1
+                outage.until = self._append(ParsedFrame(ARRAY, sections)) - 1
                 self._save()
                 fields = event("set_aside", position=outage.position, symbols=outage.symbols)
                 _log.warning(
@@ -139,14 +140,14 @@ def _report(outage: Outage) -> None:
 
 def _commands(work: Work) -> list[str]:
     """The section's first commands as JSON. What crashed a shard may be unreadable here too."""
-    commands, ticket = [], Ticket()
+    commands, record = [], CommandRecord()
     try:
         reader = SectionReader(work.data, codes.COMMAND_SIZE)
         for index in range(min(reader.count, _COMMANDS_SHOWN)):
-            ticket.read(work.data, reader.offset(index))
-            is_text = ticket.op > codes.MODIFY
+            record.read(work.data, reader.offset(index))
+            is_text = record.op > codes.MODIFY
             fields = (
-                msgspec.json.decode(reader.text(ticket.identity)) if is_text else ticket.fields(reader, work.symbols[0])
+                msgspec.json.decode(reader.text(record.identity)) if is_text else record.fields(reader, work.symbols[0])
             )
             commands.append(msgspec.json.encode(fields).decode())
     except Exception:

@@ -6,9 +6,9 @@ from ...storage.digests import DigestCheck
 from ...storage.journal import Journal, read_through
 from ...storage.segment import Entry
 from ...storage.snapshot import Manifest
+from ..admission.sessions import Sessions
 from ..routing.dispatch import Dispatch
 from ..routing.frame import Frame
-from ..admission.sessions import Sessions
 
 _WINDOW_FRAMES = 2000
 _WINDOW_BYTES = 4 << 20

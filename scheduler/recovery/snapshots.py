@@ -4,9 +4,12 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ...runtime.link import Clock, Fatal, Link, Node
+from ...runtime.clock import Clock
+from ...runtime.errors import Fatal
+from ...runtime.link import Link
 from ...runtime.log_events import event
 from ...runtime.messages import GATEWAY, Save, Saved, shard_name
+from ...runtime.node import Node
 from ...storage import snapshot
 from ...storage.snapshot import Manifest, StoredSession
 from ..routing.router import Router
@@ -29,7 +32,7 @@ class _Attempt:
     size: int = 0
 
 
-class Checkpoints:
+class Snapshots:
     def __init__(self, node: Node, router: Router, clock: Clock, store: Store) -> None:
         self._node, self._router, self._clock = node, router, clock
         self._journal, self._disk, self._background = store.journal, store.disk, store.background
@@ -75,7 +78,7 @@ class Checkpoints:
         """Every journaled entry has been sent to its shard, so each saves its books as of the same position."""
         self._journal.cut()
         self._attempts += 1
-        position, attempt = self._journal.last, self._node.life + self._attempts
+        position, attempt = self._journal.last, self._node.incarnation + self._attempts
         files = {snapshot.books_name(position, attempt, shard): shard for shard in self._router.shards()}
         for file, shard in files.items():
             self._node.send(shard_name(shard), Save(file))

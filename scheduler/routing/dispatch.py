@@ -5,21 +5,21 @@ from typing import Any
 
 import msgspec
 
-from ...protocol.commands.parsed_frame import ANSWERED, FOR_BOOK, FOR_ENGINE, PACKED, Section, add_up, too_many_results
 from ...protocol.commands.command import decode_command
+from ...protocol.commands.parsed_frame import ANSWERED, FOR_BOOK, FOR_ENGINE, PACKED, Section, add_up, too_many_results
 from ...protocol.limits import MAX_QUERY_BYTES
-from ...runtime.link import Node
-from ...runtime.messages import GATEWAY, Answer, Done, Interest, Publication, Publish, Watching
 from ...registry.directory import Directory
+from ...runtime.messages import GATEWAY, Answer, Done, Interest, Publication, Publish, Watching
+from ...runtime.node import Node
 from ...storage.digests import DigestCheck, combine
-from ...storage.outages import Outage, out_of_service
 from ...storage.jobs import book_commands
+from ...storage.outages import Outage, out_of_service
 from ..admission.frame_limits import MAX_JOBS_UNDER_WAY, count_jobs
-from .frame import Frame, Work
-from .router import Router
 from ..admission.sessions import Sessions
-from .lean_replies import first_answer, repeated_answer
 from ..store import Store
+from .frame import Frame, Work
+from .lean_replies import first_answer, repeated_answer
+from .router import Router
 
 # A few dozen orders.
 _BRIEF_BYTES = 2048
@@ -119,7 +119,7 @@ class Dispatch:
 
     def _is_for_this_gateway(self, gateway: int) -> bool:
         link = self._node.links.get(GATEWAY)
-        return link is not None and link.peer_life == gateway
+        return link is not None and link.peer_incarnation == gateway
 
     def _start_wide(self, frame: Frame, index: int, section: Section) -> None:
         command = decode_command(section.data)

@@ -6,11 +6,11 @@ A few bytes of queries can ask for far more than their connection had unread whe
 import re
 
 from ...protocol import codes
-from ...protocol.commands.parsed_frame import FOR_BOOK, PACKED, Batch, Section
 from ...protocol.commands.command import QUERY_OPS
-from ...runtime.messages import Answer
-from ...protocol.refusal import UNREAD_REPLIES
+from ...protocol.commands.parsed_frame import FOR_BOOK, PACKED, ParsedFrame, Section
 from ...protocol.packed.section import SectionReader, replace_texts
+from ...protocol.refusal import UNREAD_REPLIES
+from ...runtime.messages import Answer
 
 # The gateway's window of frames bounds the replies below this size.
 _SMALL_REPLY_BYTES = 2048
@@ -18,7 +18,7 @@ _REFUSED = UNREAD_REPLIES._as_json()
 _QUERY = re.compile(rb'\{"op":"(?:%b)"' % "|".join(sorted(QUERY_OPS)).encode())
 
 
-def first_answer(frame_id: int, reply: bytes, batch: Batch, outputs: list[bytes]) -> Answer:
+def first_answer(frame_id: int, reply: bytes, batch: ParsedFrame, outputs: list[bytes]) -> Answer:
     if len(reply) <= _SMALL_REPLY_BYTES:
         return Answer(frame_id, reply)
     return Answer(frame_id, reply, _lean_reply(batch, outputs), batch.envelope is not None)
@@ -29,7 +29,7 @@ def repeated_answer(frame_id: int, reply: bytes) -> Answer:
     return Answer(frame_id, reply, _REFUSED, is_in_session=True)
 
 
-def _lean_reply(batch: Batch, outputs: list[bytes]) -> bytes | None:
+def _lean_reply(batch: ParsedFrame, outputs: list[bytes]) -> bytes | None:
     if not any(map(_has_queries, batch.sections)):
         return None
     if batch.envelope is None and all(section.is_query for section in batch.sections):
@@ -42,7 +42,7 @@ def _has_queries(section: Section) -> bool:
     return section.is_query or (section.kind == FOR_BOOK and _QUERY.search(section.data, texts_at) is not None)
 
 
-def _shed(batch: Batch, section: Section, output: bytes) -> bytes:
+def _shed(batch: ParsedFrame, section: Section, output: bytes) -> bytes:
     if section.is_query:
         return batch.refused(section, UNREAD_REPLIES).data
     if not _has_queries(section):

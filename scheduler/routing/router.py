@@ -6,14 +6,14 @@ that may give it a group is under way.
 
 from collections.abc import Callable
 
-from ...runtime.link import Node
-from ...runtime.messages import Done, Interest, Job, Load, shard_name
 from ...registry.directory import Directory, Placement
+from ...runtime.messages import Done, Interest, Job, Load, shard_name
+from ...runtime.node import Node
 from ...storage.outages import Outage
-from .frame import Work
+from ..balancing.migration import GroupMove, Migration
 from ..recovery.rebuild import Mark, Rebuild
 from ..store import Store
-from ..balancing.migration import Shipment, Transit
+from .frame import Work
 
 # A resize moves this many groups at a time, so that each pauses only for its own turn.
 _GROUPS_AT_ONCE = 16
@@ -52,7 +52,7 @@ class Router:
         # Groups that wait on their old shard for their turn to move.
         self._lingering: dict[str, int] = {}
         self._misplaced: dict[str, None] = {}
-        self.transit = Transit(node)
+        self.migration = Migration(node)
         self._may_release = False
         self.books_moved = 0
         # Called when a shard has been rebuilt, before it is sent any new work.
@@ -142,7 +142,7 @@ class Router:
             self._end(work)
             self._held_symbols.update(work.symbols)
         self.held[:0] = unfinished
-        self.transit.lose_shard(shard)
+        self.migration.lose_shard(shard)
         symbols = [symbol for symbol in self._directory.groups if self.holder[symbol] == shard]
         self._node.send(
             shard_name(shard), Load(self.base.files, [each for each in symbols if each in self.base.groups])
@@ -164,7 +164,7 @@ class Router:
         self.set_interest(self.interest)
 
     def finish_fetching(self) -> None:
-        for symbol in self.transit.finish_fetching():
+        for symbol in self.migration.finish_fetching():
             self.holder[symbol] = _NOWHERE
 
     def step(self) -> bool:
@@ -239,7 +239,7 @@ class Router:
                 self._check_place(symbol)
 
     def _fetch_books(self) -> None:
-        if self.transit.giver is not None:
+        if self.migration.giver is not None:
             return
         # A group moves whole, since a rebuild could not replay a multi-leg order on half of one.
         group_of = self._directory.group_of
@@ -247,18 +247,18 @@ class Router:
         idle = [each for each in self._misplaced if group_of(each) not in busy and self.is_up(self.holder[each])]
         if idle:
             source = self.holder[idle[0]]
-            shipments: dict[str, Shipment] = {}
+            group_moves: dict[str, GroupMove] = {}
             for symbol in idle:
                 if self.holder[symbol] == source:
                     group = group_of(symbol)
-                    shipments.setdefault(group, Shipment(group, source, self._home(symbol))).symbols.append(symbol)
-            self.transit.fetch(source, list(shipments.values()))
+                    group_moves.setdefault(group, GroupMove(group, source, self._home(symbol))).symbols.append(symbol)
+            self.migration.fetch(source, list(group_moves.values()))
 
     def _deliver_books(self) -> None:
         # A group's home changes only when its turn starts, and no turn starts while a book is misplaced.
-        for shipment in self.transit.deliver(self.is_up):
-            for symbol in shipment.symbols:
-                self.holder[symbol] = shipment.target
+        for group_move in self.migration.deliver(self.is_up):
+            for symbol in group_move.symbols:
+                self.holder[symbol] = group_move.target
                 del self._misplaced[symbol]
-            self.books_moved += len(shipment.symbols)
+            self.books_moved += len(group_move.symbols)
             self._may_release = True

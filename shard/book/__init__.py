@@ -1,1 +1,4 @@
-"""One symbol's order book. Start reading at book.py. Prices here are ticks and quantities are lots."""
+"""One order book: the match loop in `book.py`, and a file for each family of rules.
+
+It may import `registry` and `protocol`.
+"""

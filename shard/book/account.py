@@ -1,7 +1,7 @@
 """One account within one book."""
 
 from .ledger import Ledger
-from .records import NULL, Order
+from .records import NULL, BookOrder
 
 try:
     import cython
@@ -22,13 +22,13 @@ class Account:
         self.place = place
         self.is_known = False
         self.live_count = 0
-        self.oldest: Order | None = NULL
-        self.newest: Order | None = NULL
+        self.oldest: BookOrder | None = NULL
+        self.newest: BookOrder | None = NULL
         self.ledger: Ledger | None = None
         # The lots in its live orders on each side. Counted only under a position limit.
         self.committed: list[int] | None = None
 
-    def append(self, order: Order) -> None:
+    def append(self, order: BookOrder) -> None:
         order.older = self.newest
         order.newer = NULL
         if self.newest is NULL:
@@ -38,7 +38,7 @@ class Account:
         self.newest = order
         self.live_count += 1
 
-    def remove(self, order: Order) -> None:
+    def remove(self, order: BookOrder) -> None:
         if order.older is NULL:
             self.oldest = order.newer
         else:

@@ -7,8 +7,8 @@ from ...protocol import codes, intrinsics
 from .extras import Extras
 from .hashing import scatter_well
 from .order import restart_order, stored_head
-from .records import NULL, Order, order_block, order_in
-from .ring_buffer import Tape
+from .records import NULL, BookOrder, order_block, order_in
+from .ring_buffer import RingBuffer
 
 
 class _Chains:
@@ -21,7 +21,7 @@ class _Chains:
         self._newest = bytearray(8 * self._size)
         self._before = bytearray(8 * self._size)
 
-    def suits(self, rows: Tape) -> bool:
+    def suits(self, rows: RingBuffer) -> bool:
         return rows.count() <= self._size
 
     def add(self, seq: int, key: int) -> None:
@@ -43,21 +43,23 @@ class Archive:
     """What it returns is a copy, in one record that the next call overwrites."""
 
     def __init__(self, extras: Extras) -> None:
-        self.rows = Tape(codes.ENDED_SIZE)
+        self.rows = RingBuffer(codes.ENDED_SIZE)
         self._extras = extras
         self._block = order_block(1)
         self._by_number: _Chains | None = None
         self._by_client: _Chains | None = None
 
-    def add(self, order: Order) -> None:
+    def add(self, order: BookOrder) -> None:
         at = self.rows.append()
         places = order.account | intrinsics.at_byte(order.terms, 4)
         head, number, client_id = stored_head(order), order.number, order.client_id
         price, remaining, filled = order.price, order.remaining, order.filled
-        intrinsics.store_eight(self.rows.span, at, head, places, number, client_id, price, remaining, filled, order.arrival)
+        intrinsics.store_eight(
+            self.rows.span, at, head, places, number, client_id, price, remaining, filled, order.arrival
+        )
         intrinsics.store_one(self.rows.span, at + codes.ENDED_ARRIVED_AT, order.arrived_at)
 
-    def recall(self, seq: int) -> Order:
+    def recall(self, seq: int) -> BookOrder:
         rows, order = self.rows, order_in(self._block, 0)
         price, remaining = rows.read(seq, codes.ENDED_PRICE), rows.read(seq, codes.ENDED_REMAINING)
         restart_order(order, rows.read(seq, codes.ENDED_HEAD), self._account(seq), price, remaining)
@@ -69,7 +71,7 @@ class Archive:
         order.arrived_at = rows.read(seq, codes.ENDED_ARRIVED_AT)
         return order
 
-    def by_number(self, number: int) -> Order | None:
+    def by_number(self, number: int) -> BookOrder | None:
         rows, chains = self.rows, self._by_number
         if chains is None or not chains.suits(rows):
             chains = self._by_number = _Chains(rows.count())
@@ -82,7 +84,7 @@ class Archive:
             seq = chains.before(seq)
         return NULL
 
-    def by_client(self, account: int, client_id: int, name: bytes | None) -> Order | None:
+    def by_client(self, account: int, client_id: int, name: bytes | None) -> BookOrder | None:
         """The order that last used this id."""
         rows, chains = self.rows, self._by_client
         if chains is None or not chains.suits(rows):

@@ -18,7 +18,7 @@ cdef class Bands:
     cdef public int64_t reference_trade
     cdef Log _log
     cdef object _instrument, _band_ratio
-    cdef list _eras
+    cdef list _units_versions
     cdef Zone _band
     cdef int64_t _band_trade
 

@@ -39,9 +39,9 @@ class Bands:
         # The number of the last trade when the reference price changed. The band is around that price until the next.
         self.reference_trade = 0
 
-    def adopt(self, instrument: Instrument, eras: list[Units]) -> None:
+    def adopt(self, instrument: Instrument, units_versions: list[Units]) -> None:
         self._instrument = instrument
-        self._eras = eras
+        self._units_versions = units_versions
         self.has_band = instrument.band_percent is not None
         self._band_ratio = _ratio(instrument.band_percent)
         # The band is worked out again when it is needed after a trade.
@@ -50,17 +50,17 @@ class Bands:
         self._set_breaker()
 
     def note_first_trade(self, price: int) -> None:
-        self.first_price = self._eras[self._log.era].tick.value(price)
+        self.first_price = self._units_versions[self._log.units_version].tick.value(price)
         self._set_breaker()
 
     def note_trip(self, price: int) -> None:
         if not self._log.rules.never_recentres:
-            self.tripped_price = self._eras[self._log.era].tick.value(price)
+            self.tripped_price = self._units_versions[self._log.units_version].tick.value(price)
 
     def note_opening(self, price: int | None) -> None:
         """`price` is the auction's, if it traded."""
         if price is not None:
-            self.auction_price = self._eras[self._log.era].tick.value(price)
+            self.auction_price = self._units_versions[self._log.units_version].tick.value(price)
         elif self.tripped_price is not None:
             self.auction_price = self.tripped_price
         self.tripped_price = None
@@ -77,8 +77,12 @@ class Bands:
         if trades.last == 0:
             return None
         price = trades.read(trades.last, codes.TRADE_PRICE)
-        era = intrinsics.pair_of(trades.read(trades.last, codes.TRADE_HEAD), codes.HEAD_ERA)
-        return price if era == self._log.era else self._ticks(self._eras[era].tick.value(price))
+        units_version = intrinsics.pair_of(trades.read(trades.last, codes.TRADE_HEAD), codes.HEAD_UNITS_VERSION)
+        return (
+            price
+            if units_version == self._log.units_version
+            else self._ticks(self._units_versions[units_version].tick.value(price))
+        )
 
     def reference(self) -> Fraction | int | None:
         """The last trade's price or, before one, the reference price."""
@@ -94,7 +98,7 @@ class Bands:
     def check(self, price: int) -> None:
         band = self.band()
         if not band.holds(price):
-            text = self._eras[self._log.era].tick.text
+            text = self._units_versions[self._log.units_version].tick.text
             raise Refusal(
                 "price_band", f"price {text(price)} is outside the band, {text(band.low)} to {text(band.high)}"
             )

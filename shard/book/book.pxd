@@ -9,7 +9,7 @@ from .extras cimport Extras
 from .index cimport OrderIndex
 from .limits cimport Limits
 from .log cimport Log
-from .records cimport Order
+from .records cimport BookOrder
 from .side cimport Side
 from .stops cimport Stops
 from .terms cimport Terms
@@ -24,7 +24,7 @@ cdef class Book:
     cdef readonly int64_t last_number, history, phase, reopens_at
     cdef int64_t largest
     cdef readonly bint is_configured
-    cdef readonly list eras
+    cdef readonly list units_versions
     cdef readonly object instrument, lifetimes
     cdef readonly Units units
     cdef readonly Limits limits
@@ -35,39 +35,39 @@ cdef class Book:
     cpdef bint exists(self)
     cpdef inline Side side(self, int64_t side)
     cdef inline Side opposite(self, int64_t side)
-    cdef inline int enter(self, Order order, int64_t report) except -1
-    cdef int match(self, Order incoming, int64_t limit) except -1
-    cdef inline int trade(self, Order maker, Order taker, int64_t price, int64_t quantity, int64_t aggressor) except -1
-    cdef int fill(self, Order order, bint is_taker, int64_t price, int64_t quantity) except -1
-    cdef int prevent_self_trade(self, Order resting, Order incoming) except -1
-    cdef int give_way(self, Order order, int64_t quantity) except -1
-    cdef int end(self, Order order, int64_t status, int64_t reason) except -1
-    cdef inline int64_t shrink(self, Order order, int64_t quantity, int64_t shown) except -1
-    cdef int reduce(self, Order order, int64_t quantity) except -1
-    cdef inline int64_t lift(self, Order order) except -1
-    cdef inline int show(self, Order order, int64_t report) except -1
-    cdef inline int rest(self, Order order) except -1
+    cdef inline int enter(self, BookOrder order, int64_t report) except -1
+    cdef int match(self, BookOrder incoming, int64_t limit) except -1
+    cdef inline int trade(self, BookOrder maker, BookOrder taker, int64_t price, int64_t quantity, int64_t aggressor) except -1
+    cdef int fill(self, BookOrder order, bint is_taker, int64_t price, int64_t quantity) except -1
+    cdef int prevent_self_trade(self, BookOrder resting, BookOrder incoming) except -1
+    cdef int give_way(self, BookOrder order, int64_t quantity) except -1
+    cdef int end(self, BookOrder order, int64_t status, int64_t reason) except -1
+    cdef inline int64_t shrink(self, BookOrder order, int64_t quantity, int64_t shown) except -1
+    cdef int reduce(self, BookOrder order, int64_t quantity) except -1
+    cdef inline int64_t lift(self, BookOrder order) except -1
+    cdef inline int show(self, BookOrder order, int64_t report) except -1
+    cdef inline int rest(self, BookOrder order) except -1
     @cython.locals(display=int64_t)
-    cdef inline int64_t full_slice(self, Order order) except -1
+    cdef inline int64_t full_slice(self, BookOrder order) except -1
     cdef int run_stops(self) except -1
-    cdef int requeue(self, Order stop) except -1
-    cdef inline bint stays_reached(self, Order order, new_trigger) except -1
-    cdef int hold(self, Order order) except -1
+    cdef int requeue(self, BookOrder stop) except -1
+    cdef inline bint stays_reached(self, BookOrder order, new_trigger) except -1
+    cdef int hold(self, BookOrder order) except -1
     @cython.locals(terms=Terms)
-    cdef int track(self, Order order) except -1
+    cdef int track(self, BookOrder order) except -1
 
-    cdef inline int submit(self, Order order, Account account) except -1
-    cdef inline int check_new(self, Order order, Account account) except -1
-    cdef inline int accept(self, Order order, Account account) except -1
-    cdef inline int cancel(self, Order order) except -1
-    cdef int modify(self, Order order, int64_t price, int64_t remaining, trigger=*) except -1
+    cdef inline int submit(self, BookOrder order, Account account) except -1
+    cdef inline int check_new(self, BookOrder order, Account account) except -1
+    cdef inline int accept(self, BookOrder order, Account account) except -1
+    cdef inline int cancel(self, BookOrder order) except -1
+    cdef int modify(self, BookOrder order, int64_t price, int64_t remaining, trigger=*) except -1
     @cython.locals(display=int64_t)
-    cdef inline int check_arrival(self, Order order, int64_t price, int64_t quantity, int64_t added, trigger) except -1
-    cdef int check_stop(self, Order order, trigger) except -1
-    cdef int check_phase(self, Order order) except -1
-    cdef inline bint overflows(self, Order order, int64_t price, int64_t quantity) except -1
+    cdef inline int check_arrival(self, BookOrder order, int64_t price, int64_t quantity, int64_t added, trigger) except -1
+    cdef int check_stop(self, BookOrder order, trigger) except -1
+    cdef int check_phase(self, BookOrder order) except -1
+    cdef inline bint overflows(self, BookOrder order, int64_t price, int64_t quantity) except -1
     @cython.locals(is_short=bint, quantity=int64_t)
-    cdef int size_by_amount(self, Order order, Account account, Terms terms) except -1
+    cdef int size_by_amount(self, BookOrder order, Account account, Terms terms) except -1
     @cython.locals(account=Account)
     cpdef configure(self, settings)
     cdef int use_rules(self, int64_t version) except -1

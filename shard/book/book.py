@@ -19,15 +19,15 @@ from .limits import Limits
 from .liquidity import can_fill, lots_for_amount
 from .log import Log
 from .order import can_rest, has_limit, is_live, join_queue, leave_queue, seen, shrink_in_queue
-from .records import NULL, Order
+from .records import NULL, BookOrder
 from .rules import rules_of
 from .side import Side
 from .stops import Stops
 from .terms import Terms
 from .triggers import check_trigger
 
-# Records name an era in 16 bits.
-_MAX_ERAS = 1 << 16
+# Records name an units version in 16 bits.
+_MAX_UNITS_VERSIONS = 1 << 16
 
 
 class Book:
@@ -53,7 +53,7 @@ class Book:
         # No order is larger than this. It spares most books the search for a level that could overflow.
         self.largest = 0
         # Every set of units that the book has had, so that its history still reads right after a change.
-        self.eras: list[Units] = []
+        self.units_versions: list[Units] = []
         self.adopt(Instrument(symbol, symbol))
 
     def exists(self) -> bool:
@@ -67,7 +67,7 @@ class Book:
 
     # Matching
 
-    def enter(self, order: Order, report: int) -> None:
+    def enter(self, order: BookOrder, report: int) -> None:
         """The one way in: wait, or trade what can trade and then rest or end. `report` says why it arrived."""
         order.arrival = self.log.events.last + 1
         order.arrived_at = self.log.now
@@ -87,7 +87,7 @@ class Book:
             elif is_live(order):
                 self.end(order, codes.CANCELLED, codes.UNFILLED)
 
-    def match(self, incoming: Order, limit: int) -> None:
+    def match(self, incoming: BookOrder, limit: int) -> None:
         opposite = self.opposite(incoming.side)
         while is_live(incoming) and (level := opposite.front(limit)) is not NULL:
             resting = level.first
@@ -100,7 +100,7 @@ class Book:
                 self.trip_breaker(level.price)
                 break
 
-    def trade(self, maker: Order, taker: Order, price: int, quantity: int, aggressor: int) -> None:
+    def trade(self, maker: BookOrder, taker: BookOrder, price: int, quantity: int, aggressor: int) -> None:
         self.log.trade(maker, taker, price, quantity, aggressor)
         self.fill(maker, False, price, quantity)
         self.fill(taker, True, price, quantity)
@@ -109,12 +109,12 @@ class Book:
         if self.stops is not None:
             self.stops.observe(price)
 
-    def fill(self, order: Order, is_taker: bool, price: int, quantity: int) -> None:
+    def fill(self, order: BookOrder, is_taker: bool, price: int, quantity: int) -> None:
         account = self.orders.account_of(order)
         if account.ledger is None:
-            account.ledger = Ledger(self.eras, self.log.era)
+            account.ledger = Ledger(self.units_versions, self.log.units_version)
         flags = self.log.trade_flags(price)
-        account.ledger.record(self.eras, self.log.era, order.side, is_taker, price, quantity, flags)
+        account.ledger.record(self.units_versions, self.log.units_version, order.side, is_taker, price, quantity, flags)
         order.filled += quantity
         display = self.shrink(order, quantity, max(order.shown - quantity, 0))
         order.status = codes.PARTIALLY_FILLED
@@ -130,7 +130,7 @@ class Book:
             join_queue(level, order)
             self.log.note(order, codes.NO_REPORT, codes.ADDED)
 
-    def prevent_self_trade(self, resting: Order, incoming: Order) -> None:
+    def prevent_self_trade(self, resting: BookOrder, incoming: BookOrder) -> None:
         mode = incoming.options & codes.STP
         quantity = min(resting.remaining, incoming.remaining)
         if mode != codes.CANCEL_TAKER:
@@ -138,13 +138,13 @@ class Book:
         if mode != codes.CANCEL_MAKER:
             self.give_way(incoming, quantity if mode == codes.DECREMENT else incoming.remaining)
 
-    def give_way(self, order: Order, quantity: int) -> None:
+    def give_way(self, order: BookOrder, quantity: int) -> None:
         if quantity < order.remaining:
             self.reduce(order, quantity)
         else:
             self.end(order, codes.CANCELLED, codes.SELF_TRADE)
 
-    def end(self, order: Order, status: int, reason: int) -> None:
+    def end(self, order: BookOrder, status: int, reason: int) -> None:
         """The one way out: leave the queue and the indexes, and say so."""
         display = self.lift(order)
         if order.terms and self.lifetimes is not None:
@@ -156,11 +156,11 @@ class Book:
         self.orders.retire(order)
         self.log.note(order, codes.FILL if status == codes.FILLED else codes.ENDED, display)
 
-    def reduce(self, order: Order, quantity: int) -> None:
+    def reduce(self, order: BookOrder, quantity: int) -> None:
         """Take off less than an order has left, from its reserve first."""
         self.log.note(order, codes.MODIFIED, self.shrink(order, quantity, min(order.shown, order.remaining - quantity)))
 
-    def shrink(self, order: Order, quantity: int, shown: int) -> int:
+    def shrink(self, order: BookOrder, quantity: int, shown: int) -> int:
         """Take quantity off an order, which keeps its place and `shown` in its slice. Returns what the public sees."""
         if self.limits.has_max_position:
             self.orders.account_of(order).commit(order.side, -quantity)
@@ -171,7 +171,7 @@ class Book:
             shrink_in_queue(order.level, order, quantity, shown)
         return display
 
-    def lift(self, order: Order) -> int:
+    def lift(self, order: BookOrder) -> int:
         """Take an order out of wherever it rests or waits. Returns what the public sees of that."""
         level = order.level
         if level is NULL:
@@ -183,25 +183,25 @@ class Book:
             self.side(order.side).part(order.options).close(level)
         return seen(order, codes.REMOVED)
 
-    def show(self, order: Order, report: int) -> None:
+    def show(self, order: BookOrder, report: int) -> None:
         order.shown = self.full_slice(order)
         self.rest(order)
         self.log.note(order, report, seen(order, codes.ADDED))
 
-    def rest(self, order: Order) -> None:
+    def rest(self, order: BookOrder) -> None:
         join_queue(self.side(order.side).part(order.options).level_for(order.price), order)
 
-    def full_slice(self, order: Order) -> int:
+    def full_slice(self, order: BookOrder) -> int:
         """How much of an order stands in the queue at a time."""
         display = self.extras.terms(order).display if order.terms else 0
         return display if 0 < display < order.remaining else order.remaining
 
-    def hold(self, order: Order) -> None:
+    def hold(self, order: BookOrder) -> None:
         if self.stops is None:
             self.stops = Stops(self.orders)
         self.stops.add(order)
 
-    def track(self, order: Order) -> None:
+    def track(self, order: BookOrder) -> None:
         """Count a live order towards the things that `end` takes it out of."""
         terms = self.extras.terms(order) if order.terms else None
         if terms is not None and (terms.expire_at or terms.owner is not None):
@@ -221,14 +221,14 @@ class Book:
             else:
                 self.enter(order, codes.TRIGGERED)
 
-    def requeue(self, stop: Order) -> None:
+    def requeue(self, stop: BookOrder) -> None:
         """A stop that has tripped the breaker is the first to run when the book opens."""
         assert self.stops is not None
         stop.status = codes.WAITING
         self.stops.put_first(stop.number)
         self.log.note(stop, codes.MODIFIED, codes.UNSEEN)
 
-    def stays_reached(self, order: Order, new_trigger: int | None) -> bool:
+    def stays_reached(self, order: BookOrder, new_trigger: int | None) -> bool:
         """Whether the order is a stop that a trade has reached, and is still that after a modify."""
         if self.stops is None or not self.stops.has_queue or self.log.rules.modify_resets_reached_stop:
             return False
@@ -236,12 +236,12 @@ class Book:
 
     # Commands
 
-    def submit(self, order: Order, account: Account) -> None:
+    def submit(self, order: BookOrder, account: Account) -> None:
         """A new order."""
         self.check_new(order, account)
         self.accept(order, account)
 
-    def check_new(self, order: Order, account: Account) -> None:
+    def check_new(self, order: BookOrder, account: Account) -> None:
         """Refuse unless the order may be accepted."""
         if order.terms and self.extras.terms(order).amount is not None:
             self.size_by_amount(order, account, self.extras.terms(order))
@@ -255,19 +255,19 @@ class Book:
             if not can_fill(order, self.opposite(order.side), self.bands, account.live_count > 0):
                 raise Refusal("insufficient_liquidity", "the book cannot fill the whole quantity within the price")
 
-    def accept(self, order: Order, account: Account) -> None:
+    def accept(self, order: BookOrder, account: Account) -> None:
         self.last_number += 1
         order.number = self.last_number
-        order.era = self.log.era
+        order.units_version = self.log.units_version
         self.orders.admit(order, account)
         if order.terms or self.limits.has_max_position:
             self.track(order)
         self.enter(order, codes.ACCEPTED)
 
-    def cancel(self, order: Order) -> None:
+    def cancel(self, order: BookOrder) -> None:
         self.end(order, codes.CANCELLED, codes.REQUESTED)
 
-    def modify(self, order: Order, price: int, remaining: int, trigger: int | None = None) -> None:
+    def modify(self, order: BookOrder, price: int, remaining: int, trigger: int | None = None) -> None:
         """Give a live order this price and remaining quantity. Only less, or no change, keeps its place."""
         if trigger is not None and trigger == self.extras.terms(order).trigger:
             trigger = None
@@ -290,7 +290,7 @@ class Book:
             if is_reached and self.stops is not None:
                 self.stops.mark_reached(order)
 
-    def check_arrival(self, order: Order, price: int, quantity: int, added: int, trigger: int | None) -> None:
+    def check_arrival(self, order: BookOrder, price: int, quantity: int, added: int, trigger: int | None) -> None:
         """Refuse unless the order may arrive, new or modified, with these values. `added` of the quantity is new."""
         if has_limit(order):
             self.limits.check_price("price", price)
@@ -311,13 +311,15 @@ class Book:
         if order.options & codes.POST_ONLY and self.opposite(order.side).front(price) is not NULL:
             raise Refusal("would_cross", f"post_only: price {self.units.tick.text(price)} would meet a resting order")
         if self.limits.has_max_position and added > 0:
-            self.limits.check_position(self.orders.account_of(order), order.side, added, self.eras, self.log.era)
+            self.limits.check_position(
+                self.orders.account_of(order), order.side, added, self.units_versions, self.log.units_version
+            )
 
-    def check_stop(self, order: Order, trigger: int | None) -> None:
+    def check_stop(self, order: BookOrder, trigger: int | None) -> None:
         if not self.stays_reached(order, trigger):
             check_trigger(order, self.extras.terms(order), trigger, self.bands.last_price(), self.limits, self.units)
 
-    def check_phase(self, order: Order) -> None:
+    def check_phase(self, order: BookOrder) -> None:
         if self.phase == codes.HALTED:
             raise Refusal("phase", f"{self.symbol} is halted, and takes only cancels and reductions")
         trades_at_once = not can_rest(order) and order.status != codes.WAITING
@@ -325,7 +327,7 @@ class Book:
             kind = codes.ORDER_TYPES[order.order_type] if trades_at_once else "post_only"
             raise Refusal("phase", f"{self.symbol} is in an auction, and takes no {kind} orders")
 
-    def overflows(self, order: Order, price: int, quantity: int) -> bool:
+    def overflows(self, order: BookOrder, price: int, quantity: int) -> bool:
         """Whether resting would take a level's total past a machine word."""
         self.largest = max(self.largest, quantity)
         if not can_rest(order) or intrinsics.product_fits(self.largest, self.orders.live_count + 1):
@@ -334,7 +336,7 @@ class Book:
         added = quantity - order.remaining if level is order.level else quantity
         return level is not NULL and not intrinsics.sum_fits(level.total, added)
 
-    def size_by_amount(self, order: Order, account: Account, terms: Terms) -> None:
+    def size_by_amount(self, order: BookOrder, account: Account, terms: Terms) -> None:
         """Give a market order the quantity that its amount pays for, and check that as any other."""
         assert terms.amount is not None
         self.check_phase(order)
@@ -352,8 +354,12 @@ class Book:
             raise invalid(f"group is {old.group}, and only the configure that creates a book can set it")
         if (new.tick_size, new.lot_size) != (old.tick_size, old.lot_size) and self.orders.live_count:
             raise Refusal("book_not_empty", "tick_size and lot_size cannot change while orders are open")
-        if len(self.eras) == _MAX_ERAS and new.units().text not in [era.text for era in self.eras]:
-            raise Refusal("too_large", f"a book can have {_MAX_ERAS} different sets of steps and fee rates in its life")
+        if len(self.units_versions) == _MAX_UNITS_VERSIONS and new.units().text not in [
+            units_version.text for units_version in self.units_versions
+        ]:
+            raise Refusal(
+                "too_large", f"a book can have {_MAX_UNITS_VERSIONS} different sets of steps and fee rates in its life"
+            )
         self.is_configured = True
         if new.reference_price is not None and new.reference_price != old.reference_price:
             self.bands.note_new_reference()
@@ -369,12 +375,12 @@ class Book:
         self.units = instrument.units()
         self.limits = Limits(instrument, self.log.rules)
         self.history = instrument.history
-        texts = [era.text for era in self.eras]
-        self.log.era = texts.index(self.units.text) if self.units.text in texts else len(texts)
-        if self.log.era == len(texts):
-            self.eras.append(self.units)
-        self.bands.adopt(instrument, self.eras)
-        self.log.tally.use_steps(float(instrument.tick_size), float(instrument.lot_size))
+        texts = [units_version.text for units_version in self.units_versions]
+        self.log.units_version = texts.index(self.units.text) if self.units.text in texts else len(texts)
+        if self.log.units_version == len(texts):
+            self.units_versions.append(self.units)
+        self.bands.adopt(instrument, self.units_versions)
+        self.log.trade_sums.use_steps(float(instrument.tick_size), float(instrument.lot_size))
 
     def use_rules(self, version: int) -> None:
         if version != self.log.rules.version:

@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from ...protocol cimport codes, intrinsics
-from .records cimport Order
+from .records cimport BookOrder
 from .terms cimport Terms
 
 @cython.final
@@ -12,9 +12,9 @@ cdef class Extras:
     cdef inline bint is_empty(self) except -1
     cdef inline bytes name(self, int64_t client_id)
     @cython.locals(terms=Terms)
-    cdef Terms terms(self, Order order)
-    cdef int give_name(self, Order order, bytes name) except -1
-    cdef int give_terms(self, Order order, Terms terms) except -1
+    cdef Terms terms(self, BookOrder order)
+    cdef int give_name(self, BookOrder order, bytes name) except -1
+    cdef int give_terms(self, BookOrder order, Terms terms) except -1
     cdef int release(self, int64_t client_id, int64_t terms) except -1
     cpdef bint shed(self, Py_ssize_t most) except -1
     @cython.locals(place=int64_t)

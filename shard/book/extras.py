@@ -3,7 +3,7 @@
 from typing import Any
 
 from ...protocol import codes, intrinsics
-from .records import Order
+from .records import BookOrder
 from .terms import Terms
 
 
@@ -22,17 +22,17 @@ class Extras:
         """The text that an order's `client_id` stands for, if it stands for one."""
         return self._items[codes.NO_CLIENT_ID - client_id] if client_id < codes.NO_CLIENT_ID else None
 
-    def terms(self, order: Order) -> Terms:
+    def terms(self, order: BookOrder) -> Terms:
         """For an order that has some."""
         terms: Terms | None = self._items[order.terms]
         if terms is None:
             raise LookupError(order.number)
         return terms
 
-    def give_name(self, order: Order, name: bytes) -> None:
+    def give_name(self, order: BookOrder, name: bytes) -> None:
         order.client_id = codes.NO_CLIENT_ID - self._put(name)
 
-    def give_terms(self, order: Order, terms: Terms) -> None:
+    def give_terms(self, order: BookOrder, terms: Terms) -> None:
         order.terms = self._put(terms)
 
     def release(self, client_id: int, terms: int) -> None:

@@ -5,7 +5,7 @@ from ...protocol cimport codes, intrinsics
 from .account cimport Account
 from .archive cimport Archive
 from .extras cimport Extras
-from .records cimport Order, Table
+from .records cimport BookOrder, Table
 
 cdef int64_t _MAX_LIVE, _MAX_BLOCK_ORDERS, _SPARSE_UP_TO
 
@@ -16,7 +16,7 @@ cdef class OrderIndex:
     cdef readonly Extras extras
     cdef Archive ended
     cdef list _places, _blocks
-    cdef Order _spare, _draft
+    cdef BookOrder _spare, _draft
     cdef int64_t _bits, _room, _sooner, _later
     cdef bint _is_numbered
     cdef bytearray _number_block, _client_block
@@ -25,29 +25,29 @@ cdef class OrderIndex:
     @cython.locals(account=Account)
     cpdef Account account(self, bytes name)
     cdef int keep(self, Account account) except -1
-    cdef inline Account account_of(self, Order order)
-    cdef inline Order blank(self) except NULL
-    cdef inline Order by_number(self, int64_t number) except? NULL
-    cdef inline Order by_numeric_id(self, int64_t account, int64_t client_id) noexcept
-    cdef Order by_text_id(self, int64_t account, bytes name) except? NULL
-    cdef inline bint has_id_of(self, Order order) except -1
-    cdef Order remembered(self, int64_t number) except NULL
+    cdef inline Account account_of(self, BookOrder order)
+    cdef inline BookOrder blank(self) except NULL
+    cdef inline BookOrder by_number(self, int64_t number) except? NULL
+    cdef inline BookOrder by_numeric_id(self, int64_t account, int64_t client_id) noexcept
+    cdef BookOrder by_text_id(self, int64_t account, bytes name) except? NULL
+    cdef inline bint has_id_of(self, BookOrder order) except -1
+    cdef BookOrder remembered(self, int64_t number) except NULL
     cdef inline void expect(self, int64_t account, int64_t client_id) noexcept
     cdef inline int check_room(self, Account account) except -1
-    cdef inline int admit(self, Order order, Account account) except -1
-    cdef inline int retire(self, Order order) except -1
+    cdef inline int admit(self, BookOrder order, Account account) except -1
+    cdef inline int retire(self, BookOrder order) except -1
     cdef int grow(self, int64_t count) except -1
     cdef int stop_numbering(self) except -1
     cdef int start_numbering(self) except -1
-    @cython.locals(block=bytearray, index=Py_ssize_t, order=Order)
+    @cython.locals(block=bytearray, index=Py_ssize_t, order=BookOrder)
     cdef int _make_tables(self, int64_t bits) except -1
     @cython.locals(index=int64_t, count=int64_t)
-    cdef Order _add_block(self) except NULL
+    cdef BookOrder _add_block(self) except NULL
     cdef inline int64_t _slot(self, int64_t account, int64_t key) noexcept
-    cdef inline int64_t _client_slot(self, Order order) except? -1
-    cdef inline int _chain(self, Order order) except -1
-    cdef inline void _unchain_number(self, Order order) noexcept
-    cdef inline int _unchain_client(self, Order order) except -1
+    cdef inline int64_t _client_slot(self, BookOrder order) except? -1
+    cdef inline int _chain(self, BookOrder order) except -1
+    cdef inline void _unchain_number(self, BookOrder order) noexcept
+    cdef inline int _unchain_client(self, BookOrder order) except -1
 
 @cython.locals(size=int64_t)
 cdef int64_t _room_in(int64_t bits) except -1

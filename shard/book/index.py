@@ -14,7 +14,20 @@ from .archive import Archive
 from .extras import Extras
 from .hashing import scatter
 from .order import is_live
-from .records import NULL, Block, Order, fetch_order, fetch_slot, order_at, order_block, order_in, orders_in, set_slot, table_block, table_in
+from .records import (
+    NULL,
+    Block,
+    BookOrder,
+    fetch_order,
+    fetch_slot,
+    order_at,
+    order_block,
+    order_in,
+    orders_in,
+    set_slot,
+    table_block,
+    table_in,
+)
 
 _MAX_LIVE = MAX_LIVE_ORDERS
 _MAX_BLOCK_ORDERS = 512
@@ -31,8 +44,8 @@ class OrderIndex:
         self.live_count = 0
         self._blocks: list[Block] = []
         # Spare records queue up through `behind`. The draft is the one that has been handed out but not admitted.
-        self._spare: Order | None = NULL
-        self._draft: Order | None = NULL
+        self._spare: BookOrder | None = NULL
+        self._draft: BookOrder | None = NULL
         self._sooner = self._later = 0
         self._is_numbered = False
         self._make_tables(3)
@@ -53,10 +66,10 @@ class OrderIndex:
         account.is_known = True
         self.accounts[account.name] = account
 
-    def account_of(self, order: Order) -> Account:
+    def account_of(self, order: BookOrder) -> Account:
         return cast(Account, self._places[order.account])
 
-    def blank(self) -> Order:
+    def blank(self) -> BookOrder:
         """A record for a new order. It may be that of the order that ended last."""
         order = self._draft
         if order is not NULL:  # The last order was refused.
@@ -68,7 +81,7 @@ class OrderIndex:
         self._spare, self._draft = order.behind, order
         return order
 
-    def by_number(self, number: int) -> Order | None:
+    def by_number(self, number: int) -> BookOrder | None:
         """A live order."""
         if not self._is_numbered:
             self.start_numbering()
@@ -77,28 +90,28 @@ class OrderIndex:
             order = order.next_by_number
         return order
 
-    def by_numeric_id(self, account: int, client_id: int) -> Order | None:
+    def by_numeric_id(self, account: int, client_id: int) -> BookOrder | None:
         """A live order."""
         order = order_at(self._by_client, self._slot(account, client_id))
         while order is not NULL and (order.client_id != client_id or order.account != account):
             order = order.next_by_client
         return order
 
-    def by_text_id(self, account: int, name: bytes) -> Order | None:
+    def by_text_id(self, account: int, name: bytes) -> BookOrder | None:
         """A live order."""
         order = order_at(self._by_client, self._slot(account, hash(name)))
         while order is not NULL and (order.account != account or self.extras.name(order.client_id) != name):
             order = order.next_by_client
         return order
 
-    def has_id_of(self, order: Order) -> bool:
+    def has_id_of(self, order: BookOrder) -> bool:
         """Whether a live order already has this one's client id."""
         if order.client_id >= 0:
             return self.by_numeric_id(order.account, order.client_id) is not NULL
         name = self.extras.name(order.client_id)
         return name is not None and self.by_text_id(order.account, name) is not NULL
 
-    def remembered(self, number: int) -> Order:
+    def remembered(self, number: int) -> BookOrder:
         """An order, live or ended, that a remembered event names. Orders are kept at least as long as their events."""
         order = self.by_number(number)
         if order is NULL:
@@ -119,7 +132,7 @@ class OrderIndex:
         if not account.is_known and len(self.accounts) >= MAX_ACCOUNTS:
             raise Refusal("too_large", f"account: the book already knows {MAX_ACCOUNTS} accounts")
 
-    def admit(self, order: Order, account: Account) -> None:
+    def admit(self, order: BookOrder, account: Account) -> None:
         """Take in the order that `blank` gave."""
         self._draft = NULL
         if not account.is_known:
@@ -131,7 +144,7 @@ class OrderIndex:
         else:
             self._chain(order)
 
-    def retire(self, order: Order) -> None:
+    def retire(self, order: BookOrder) -> None:
         """Its record can still be read until the next `blank`."""
         self.account_of(order).remove(order)
         self.live_count -= 1
@@ -169,7 +182,7 @@ class OrderIndex:
                 if is_live(order := order_in(block, index)) and order.number:
                     self._chain(order)
 
-    def _add_block(self) -> Order:
+    def _add_block(self) -> BookOrder:
         """Returns the first of some new records, each with the next behind it."""
         count = min(self.live_count // 4 + 2, _MAX_BLOCK_ORDERS)
         block = order_block(count)
@@ -182,12 +195,12 @@ class OrderIndex:
         # Keys that count up land side by side, which the processor's cache rewards.
         return key ^ scatter(account, key >> self._bits)
 
-    def _client_slot(self, order: Order) -> int:
+    def _client_slot(self, order: BookOrder) -> int:
         if order.client_id >= 0:
             return self._slot(order.account, order.client_id)
         return self._slot(order.account, hash(self.extras.name(order.client_id)))
 
-    def _chain(self, order: Order) -> None:
+    def _chain(self, order: BookOrder) -> None:
         if self._is_numbered:
             slot = self._slot(0, order.number)
             order.next_by_number = order_at(self._by_number, slot)
@@ -197,7 +210,7 @@ class OrderIndex:
             order.next_by_client = order_at(self._by_client, slot)
             set_slot(self._by_client, slot, order)
 
-    def _unchain_number(self, order: Order) -> None:
+    def _unchain_number(self, order: BookOrder) -> None:
         slot = self._slot(0, order.number)
         link = order_at(self._by_number, slot)
         if link is order:
@@ -208,7 +221,7 @@ class OrderIndex:
             if link is not NULL:
                 link.next_by_number = order.next_by_number
 
-    def _unchain_client(self, order: Order) -> None:
+    def _unchain_client(self, order: BookOrder) -> None:
         slot = self._client_slot(order)
         link = order_at(self._by_client, slot)
         if link is order:

@@ -1,7 +1,7 @@
 """Keeps an account's position up to date on every trade without making a Python object.
 
-The sums are in the ticks and lots of one era. A trade in another era, or one too large for a word, settles them into
-a Position, which then moves back into the sums if it fits.
+The sums are in the ticks and lots of one units version. A trade in another, or one too large for a word, settles them
+into a NetPosition, which then moves back into the sums if it fits.
 """
 
 from fractions import Fraction
@@ -9,7 +9,7 @@ from fractions import Fraction
 from ...protocol import codes, intrinsics
 from ...protocol.decimals import EXACT
 from ...protocol.units import Units
-from .position import Position
+from .position import NetPosition
 
 try:
     import cython
@@ -19,8 +19,8 @@ except ImportError:
 # One tick in the cost. `_LIFT` is added to each price there, to keep the cost above zero.
 _ONE = 2**128
 _LIFT = 10**18
-_NO_ERA = -1
-_FLAT = Position()
+_NO_UNITS_VERSION = -1
+_FLAT = NetPosition()
 
 LedgerState = tuple[int, int, int, bytes, list[str]]
 
@@ -28,26 +28,33 @@ LedgerState = tuple[int, int, int, bytes, list[str]]
 @cython.no_gc
 @cython.cclass
 class Ledger:
-    __slots__ = ("_era", "_lots", "_costed_lots", "_sums", "_settled")
+    __slots__ = ("_units_version", "_lots", "_costed_lots", "_sums", "_settled")
 
-    def __init__(self, eras: list[Units], era: int) -> None:
-        self._era = era if _is_fine(eras[era]) else _NO_ERA
+    def __init__(self, units_versions: list[Units], units_version: int) -> None:
+        self._units_version = units_version if _is_fine(units_versions[units_version]) else _NO_UNITS_VERSION
         self._lots = 0
         # The size that the cost is for. A reduction leaves the average alone, so only an increase updates the two.
         self._costed_lots = 0
         self._sums = bytearray(codes.SUMS_SIZE)
-        # Cash and fees from before the sums began. With no era, the whole position.
+        # Cash and fees from before the sums began. With no units version, the whole position.
         self._settled = _FLAT
 
     def record(
-        self, eras: list[Units], era: int, side: int, is_taker: bool, price: int, quantity: int, flags: int
+        self,
+        units_versions: list[Units],
+        units_version: int,
+        side: int,
+        is_taker: bool,
+        price: int,
+        quantity: int,
+        flags: int,
     ) -> None:
-        if era == self._era and intrinsics.sum_fits(max(self._lots, -self._lots), quantity):
+        if units_version == self._units_version and intrinsics.sum_fits(max(self._lots, -self._lots), quantity):
             self._add(side, is_taker, price, quantity)
             if flags & codes.ABSOLUTE_FEES:
                 self._add_below_zero(is_taker, price, quantity)
         else:
-            self._record_slowly(eras, era, side, is_taker, price, quantity, flags)
+            self._record_slowly(units_versions, units_version, side, is_taker, price, quantity, flags)
 
     def _add(self, side: int, is_taker: bool, price: int, quantity: int) -> None:
         turnover = codes.SUMS_AS_TAKER if is_taker else codes.SUMS_AS_MAKER
@@ -68,16 +75,16 @@ class Ledger:
             self._sums = self._sums + bytes(2 * codes.WIDE_SIZE)
         intrinsics.add_product(self._sums, codes.SUMS_BELOW_ZERO + is_taker * codes.WIDE_SIZE, price, quantity)
 
-    def held(self, eras: list[Units], era: int) -> Fraction | int:
-        """The net quantity in the lots of this era."""
-        if era == self._era:
+    def held(self, units_versions: list[Units], units_version: int) -> Fraction | int:
+        """The net quantity in the lots of this units version."""
+        if units_version == self._units_version:
             return self._lots
-        return self.position(eras).quantity / Fraction(eras[era].lot.size)
+        return self.position(units_versions).quantity / Fraction(units_versions[units_version].lot.size)
 
-    def position(self, eras: list[Units]) -> Position:
-        if self._era == _NO_ERA:
+    def position(self, units_versions: list[Units]) -> NetPosition:
+        if self._units_version == _NO_UNITS_VERSION:
             return self._settled
-        units = eras[self._era]
+        units = units_versions[self._units_version]
         tick, lot = Fraction(units.tick.size), Fraction(units.lot.size)
         maker_bought, maker_sold, taker_bought, taker_sold, *below_zero = [
             intrinsics.peek_wide(self._sums, at) * tick * lot
@@ -89,30 +96,44 @@ class Ledger:
         maker_fees = Fraction(units.maker_rate) * (maker_bought + maker_sold - 2 * maker_below)
         taker_fees = Fraction(units.taker_rate) * (taker_bought + taker_sold - 2 * taker_below)
         cash = self._settled.cash + maker_sold + taker_sold - maker_bought - taker_bought
-        return Position(lot * self._lots, tick * average, cash, self._settled.fees + maker_fees + taker_fees)
+        return NetPosition(lot * self._lots, tick * average, cash, self._settled.fees + maker_fees + taker_fees)
 
     def dump(self) -> LedgerState:
         settled = [] if self._settled == _FLAT else [str(value) for value in self._settled]
-        return self._era, self._lots, self._costed_lots, bytes(self._sums), settled
+        return self._units_version, self._lots, self._costed_lots, bytes(self._sums), settled
 
     def restore(self, state: LedgerState) -> None:
-        self._era, self._lots, self._costed_lots, sums, settled = state
+        self._units_version, self._lots, self._costed_lots, sums, settled = state
         self._sums = bytearray(sums)
         if settled:
-            self._settled = Position(*map(Fraction, settled))
+            self._settled = NetPosition(*map(Fraction, settled))
 
     def _record_slowly(
-        self, eras: list[Units], era: int, side: int, is_taker: bool, price: int, quantity: int, flags: int
+        self,
+        units_versions: list[Units],
+        units_version: int,
+        side: int,
+        is_taker: bool,
+        price: int,
+        quantity: int,
+        flags: int,
     ) -> None:
-        units = eras[era]
+        units = units_versions[units_version]
         tick, lot = Fraction(units.tick.size), Fraction(units.lot.size)
         change = lot * (quantity if side == codes.BUY else -quantity)
         maker_fee, taker_fee = units.fees(price, quantity, flags)
-        self._settled = self.position(eras).after(change, tick * price, Fraction(taker_fee if is_taker else maker_fee))
-        self._era, self._lots, self._costed_lots, self._sums = _NO_ERA, 0, 0, bytearray(codes.SUMS_SIZE)
+        self._settled = self.position(units_versions).after(
+            change, tick * price, Fraction(taker_fee if is_taker else maker_fee)
+        )
+        self._units_version, self._lots, self._costed_lots, self._sums = (
+            _NO_UNITS_VERSION,
+            0,
+            0,
+            bytearray(codes.SUMS_SIZE),
+        )
         lots, average = self._settled.quantity / lot, self._settled.average / tick
         if _is_fine(units) and lots.denominator == 1 and abs(lots) < 2**62 and abs(average) < _LIFT:
-            self._era, self._lots, self._costed_lots = era, int(lots), abs(int(lots))
+            self._units_version, self._lots, self._costed_lots = units_version, int(lots), abs(int(lots))
             intrinsics.store_wide(self._sums, codes.SUMS_COST, round((average + _LIFT) * abs(lots) * _ONE))
 
 

@@ -13,7 +13,7 @@ from ...registry.instrument import Instrument
 from .account import Account
 from .index import OrderIndex
 from .order import BEYOND
-from .records import NULL, Order
+from .records import NULL, BookOrder
 from .rules import Rules
 
 
@@ -43,7 +43,7 @@ class Limits:
         if price < self._min_price:
             raise self._wrong_price(field, price)
 
-    def check_quantity(self, order: Order, remaining: int, added: int) -> None:
+    def check_quantity(self, order: BookOrder, remaining: int, added: int) -> None:
         """For an order that would arrive with this much left, which changes its total by `added`."""
         if remaining < self._min_quantity:
             if self._rules.judges_minimum_on_remainder:
@@ -53,7 +53,7 @@ class Limits:
         if remaining > self._max_quantity:
             raise self._wrong_quantity(remaining, "above max_quantity")
 
-    def check_reduction(self, order: Order, remaining: int) -> None:
+    def check_reduction(self, order: BookOrder, remaining: int) -> None:
         """For an order that would keep its place with this much left."""
         if remaining < self._min_quantity and remaining != order.remaining:
             if not self._rules.judges_minimum_on_remainder:
@@ -74,7 +74,7 @@ class Limits:
             whole, part = self._units.lot.text(quantity), self._units.lot.text(display)
             raise Refusal("quantity_limit", f"quantity {whole} is over {MAX_SLICES} slices of display_quantity {part}")
 
-    def check_reserves(self, order: Order, slices: int, orders: OrderIndex) -> None:
+    def check_reserves(self, order: BookOrder, slices: int, orders: OrderIndex) -> None:
         """Refuse if the book's icebergs, with this many more slices, would hold too many in reserve."""
         if self._reserves_at_most + slices > MAX_RESERVE_SLICES:
             self._reserves_at_most = others = 0
@@ -92,9 +92,11 @@ class Limits:
                 )
         self._reserves_at_most += slices
 
-    def check_position(self, account: Account, side: int, added: int, eras: list[Units], era: int) -> None:
+    def check_position(
+        self, account: Account, side: int, added: int, units_versions: list[Units], units_version: int
+    ) -> None:
         """Refuse if the account would pass its limit once its live orders on that side, and `added` lots, filled."""
-        held = 0 if account.ledger is None else account.ledger.held(eras, era)
+        held = 0 if account.ledger is None else account.ledger.held(units_versions, units_version)
         committed = 0 if account.committed is None else account.committed[side]
         if (held if side == codes.BUY else -held) + committed + added > self._max_position:
             most = plain(self._instrument.max_position or Decimal(0))

@@ -8,12 +8,12 @@ from ...protocol.refusal import Refusal
 from ...protocol.units import Units
 from .bands import Bands
 from .order import BEYOND
-from .records import NULL, Level, Order
+from .records import NULL, BookOrder, PriceLevel
 from .rules import Rules
 from .side import Side, Walk
 
 
-def can_fill(incoming: Order, opposite: Side, bands: Bands, has_own: bool) -> bool:
+def can_fill(incoming: BookOrder, opposite: Side, bands: Bands, has_own: bool) -> bool:
     """Whether the order would trade its entire quantity. `has_own`: its account has live orders."""
     stp = incoming.options & codes.STP if has_own else 0
     wanted = incoming.remaining
@@ -35,7 +35,7 @@ def can_fill(incoming: Order, opposite: Side, bands: Bands, has_own: bool) -> bo
 
 
 def lots_for_amount(
-    incoming: Order, amount: Decimal, opposite: Side, limit: int, units: Units, has_own: bool, rules: Rules
+    incoming: BookOrder, amount: Decimal, opposite: Side, limit: int, units: Units, has_own: bool, rules: Rules
 ) -> tuple[int, bool]:
     """How many lots a market order's amount pays for, and whether that leaves it short: unspent for want of orders."""
     budget = int(EXACT.divide_int(amount, units.notional(1, 1)))
@@ -57,7 +57,7 @@ def lots_for_amount(
     return quantity, budget >= last_cost
 
 
-def _offered(level: Level, incoming: Order, enough: int) -> int:
+def _offered(level: PriceLevel, incoming: BookOrder, enough: int) -> int:
     """How much of a level can trade with an order that must not meet its own account. It stops counting at `enough`."""
     skips_own = incoming.options & codes.STP == codes.CANCEL_MAKER
     others = ahead = 0

@@ -4,20 +4,20 @@ from ...protocol import codes, intrinsics
 from ...protocol.rules import CURRENT_RULES
 from .extras import Extras
 from .order import head_of
-from .records import Order
+from .records import BookOrder
+from .ring_buffer import RingBuffer
 from .rules import Rules, rules_of
-from .trade_sums import Tally
-from .ring_buffer import Tape
+from .trade_sums import TradeSums
 
 
 class Log:
     def __init__(self, extras: Extras) -> None:
         self._extras = extras
-        self.events = Tape(codes.EVENT_SIZE)
-        self.trades = Tape(codes.TRADE_SIZE)
+        self.events = RingBuffer(codes.EVENT_SIZE)
+        self.trades = RingBuffer(codes.TRADE_SIZE)
         self.now = 0
         # Which of the book's tick sizes, lot sizes and fee rates are in force.
-        self.era = 0
+        self.units_version = 0
         self.rules: Rules = rules_of(CURRENT_RULES)
         # The last event that the public could see. It numbers the depth feed.
         self.shown_seq = 0
@@ -25,13 +25,13 @@ class Log:
         self.phase_seq = 0
         # A running hash of everything logged, by which a replay is checked against the first run.
         self.digest = 0
-        self.tally = Tally()
+        self.trade_sums = TradeSums()
 
-    def note(self, order: Order, report: int, display: int) -> None:
+    def note(self, order: BookOrder, report: int, display: int) -> None:
         """Log the order as it now stands. `report` is what its owner is told, `display` what the public sees."""
         head = head_of(order) | report | intrinsics.at_byte(display, codes.HEAD_DISPLAY)
         quantity = order.filled + order.remaining
-        stamped = head | intrinsics.at_byte(self.era, codes.HEAD_ERA)
+        stamped = head | intrinsics.at_byte(self.units_version, codes.HEAD_UNITS_VERSION)
         shown = order.shown
         if order.status == codes.WAITING and order.terms:
             shown = self._extras.terms(order).trigger_price()
@@ -56,10 +56,12 @@ class Log:
         """Those of a trade that prints now. A trade keeps them, so that its fees always read as they were charged."""
         return codes.ABSOLUTE_FEES if price < 0 and not self.rules.has_signed_amounts else 0
 
-    def trade(self, maker: Order, taker: Order, price: int, quantity: int, aggressor: int) -> None:
-        head = intrinsics.at_byte(aggressor, codes.RESULT_SIDE) | intrinsics.at_byte(self.era, codes.HEAD_ERA)
+    def trade(self, maker: BookOrder, taker: BookOrder, price: int, quantity: int, aggressor: int) -> None:
+        head = intrinsics.at_byte(aggressor, codes.RESULT_SIDE) | intrinsics.at_byte(
+            self.units_version, codes.HEAD_UNITS_VERSION
+        )
         head |= intrinsics.at_byte(self.trade_flags(price), codes.RESULT_FLAGS)
         at = self.trades.append()
         intrinsics.store_six_in(self.trades.span, at, head, price, quantity, maker.number, taker.number, self.now)
         self.digest = intrinsics.mix(self.digest, price)
-        self.tally.count(maker, taker, price, quantity, aggressor, self.now)
+        self.trade_sums.count(maker, taker, price, quantity, aggressor, self.now)

@@ -1,13 +1,13 @@
 """An order's life in its record, and its place in a price level's queue."""
 
 from ...protocol import codes, intrinsics
-from .records import NULL, Level, Order
+from .records import NULL, BookOrder, PriceLevel
 
 # Further from zero than any price or quantity, in ticks or lots.
 BEYOND = 10**18
 
 
-def start_order(order: Order, account: int, side: int, order_type: int, price: int, quantity: int) -> None:
+def start_order(order: BookOrder, account: int, side: int, order_type: int, price: int, quantity: int) -> None:
     """Begin a life. Records are used again, so this sets every field that joining the book does not."""
     order.account = account
     order.side = side
@@ -21,24 +21,24 @@ def start_order(order: Order, account: int, side: int, order_type: int, price: i
     order.level = NULL
 
 
-def is_live(order: Order) -> bool:
+def is_live(order: BookOrder) -> bool:
     return order.status < codes.FILLED
 
 
-def has_limit(order: Order) -> bool:
+def has_limit(order: BookOrder) -> bool:
     return codes.PRICED_TYPES >> order.order_type & 1 != 0
 
 
-def can_rest(order: Order) -> bool:
+def can_rest(order: BookOrder) -> bool:
     return codes.RESTING_TYPES >> order.order_type & 1 != 0
 
 
-def seen(order: Order, display: int) -> int:
+def seen(order: BookOrder, display: int) -> int:
     """What the public sees of a change to it."""
     return codes.UNSEEN if order.options & codes.HIDDEN else display
 
 
-def head_of(order: Order) -> int:
+def head_of(order: BookOrder) -> int:
     """Side, type, options, status and reason, placed as in a result record."""
     return (
         intrinsics.at_byte(order.side, codes.RESULT_SIDE)
@@ -49,21 +49,21 @@ def head_of(order: Order) -> int:
     )
 
 
-def stored_head(order: Order) -> int:
-    return head_of(order) | intrinsics.at_byte(order.era, codes.HEAD_ERA)
+def stored_head(order: BookOrder) -> int:
+    return head_of(order) | intrinsics.at_byte(order.units_version, codes.HEAD_UNITS_VERSION)
 
 
-def restart_order(order: Order, head: int, account: int, price: int, remaining: int) -> None:
+def restart_order(order: BookOrder, head: int, account: int, price: int, remaining: int) -> None:
     """As `start_order`, from a stored head."""
     side = intrinsics.byte_of(head, codes.RESULT_SIDE)
     start_order(order, account, side, intrinsics.byte_of(head, codes.RESULT_ORDER_TYPE), price, remaining)
     order.options = intrinsics.byte_of(head, codes.RESULT_FLAGS)
     order.status = intrinsics.byte_of(head, codes.RESULT_STATUS)
     order.reason = intrinsics.byte_of(head, codes.RESULT_REASON)
-    order.era = intrinsics.pair_of(head, codes.HEAD_ERA)
+    order.units_version = intrinsics.pair_of(head, codes.HEAD_UNITS_VERSION)
 
 
-def join_queue(level: Level, order: Order) -> None:
+def join_queue(level: PriceLevel, order: BookOrder) -> None:
     order.level = level
     order.ahead = level.last
     order.behind = NULL
@@ -76,7 +76,7 @@ def join_queue(level: Level, order: Order) -> None:
     level.shown += order.shown
 
 
-def leave_queue(level: Level, order: Order) -> None:
+def leave_queue(level: PriceLevel, order: BookOrder) -> None:
     if order.ahead is NULL:
         level.first = order.behind
     else:
@@ -91,7 +91,7 @@ def leave_queue(level: Level, order: Order) -> None:
     order.shown = 0
 
 
-def shrink_in_queue(level: Level, order: Order, quantity: int, shown: int) -> None:
+def shrink_in_queue(level: PriceLevel, order: BookOrder, quantity: int, shown: int) -> None:
     """Take quantity off an order, leaving `shown` in its slice."""
     level.total -= quantity
     level.shown -= order.shown - shown

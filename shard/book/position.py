@@ -12,14 +12,14 @@ _PLACES_KEPT = 100
 _PLACES_TRUSTED = 27
 
 
-class Position(NamedTuple):
+class NetPosition(NamedTuple):
     quantity: Fraction = Fraction(0)
     average: Fraction = Fraction(0)
     # What sales brought in, less what purchases cost.
     cash: Fraction = Fraction(0)
     fees: Fraction = Fraction(0)
 
-    def after(self, change: Fraction, price: Fraction, fee: Fraction) -> "Position":
+    def after(self, change: Fraction, price: Fraction, fee: Fraction) -> "NetPosition":
         """With one more fill. `change` is negative for a sale."""
         quantity = self.quantity + change
         if quantity * self.quantity <= 0:
@@ -28,7 +28,7 @@ class Position(NamedTuple):
             average = round((self.quantity * self.average + change * price) / quantity, _PLACES_KEPT)
         else:
             average = self.average
-        return Position(quantity, average, self.cash - change * price, self.fees + fee)
+        return NetPosition(quantity, average, self.cash - change * price, self.fees + fee)
 
     def describe(self) -> dict[str, str | None]:
         return {

@@ -8,8 +8,8 @@ cdef extern from *:
     int64_t last_slot "SHARDBOOK_LAST_SLOT"(bytearray block)
     void __builtin_prefetch(void *address)
 
-ctypedef OrderRecord *Order
-ctypedef LevelRecord *Level
+ctypedef OrderRecord *BookOrder
+ctypedef LevelRecord *PriceLevel
 
 cdef struct OrderRecord:
     OrderRecord *ahead
@@ -22,7 +22,7 @@ cdef struct OrderRecord:
     int64_t number, client_id
     uint32_t account, terms
     uint8_t side, order_type, options, status, reason
-    uint16_t era
+    uint16_t units_version
     int64_t price, remaining, filled, shown, arrival, arrived_at
 
 cdef struct LevelRecord:
@@ -53,11 +53,11 @@ cdef inline void *_record_in(bytearray block, Py_ssize_t index, Py_ssize_t size)
 cdef inline Py_ssize_t orders_in(bytearray block) except -1:
     return len(block) // sizeof(OrderRecord)
 
-cdef inline Order order_in(bytearray block, Py_ssize_t index) except NULL:
-    return <Order>_record_in(block, index, sizeof(OrderRecord))
+cdef inline BookOrder order_in(bytearray block, Py_ssize_t index) except NULL:
+    return <BookOrder>_record_in(block, index, sizeof(OrderRecord))
 
-cdef inline Level level_in(bytearray block, Py_ssize_t index) except NULL:
-    return <Level>_record_in(block, index, sizeof(LevelRecord))
+cdef inline PriceLevel level_in(bytearray block, Py_ssize_t index) except NULL:
+    return <PriceLevel>_record_in(block, index, sizeof(LevelRecord))
 
 cdef inline bytearray table_block(int bits):
     return bytearray(sizeof(void *) << bits)
@@ -68,16 +68,16 @@ cdef inline Table table_in(bytearray block) noexcept:
     table.mask = last_slot(block)
     return table
 
-cdef inline Order order_at(Table table, int64_t key) noexcept:
-    return <Order>table.slots[key & table.mask]
+cdef inline BookOrder order_at(Table table, int64_t key) noexcept:
+    return <BookOrder>table.slots[key & table.mask]
 
-cdef inline Level level_at(Table table, int64_t key) noexcept:
-    return <Level>table.slots[key & table.mask]
+cdef inline PriceLevel level_at(Table table, int64_t key) noexcept:
+    return <PriceLevel>table.slots[key & table.mask]
 
 cdef inline void set_slot(Table table, int64_t key, void *record) noexcept:
     table.slots[key & table.mask] = record
 
-cdef inline void fetch_order(Order order) noexcept:
+cdef inline void fetch_order(BookOrder order) noexcept:
     __builtin_prefetch(order)
     __builtin_prefetch(<char *>order + 64)
     __builtin_prefetch(<char *>order + sizeof(OrderRecord) - 1)

@@ -12,15 +12,15 @@ NULL: Final = None
 
 
 @dataclass(slots=True, eq=False, repr=False)
-class Order:
+class BookOrder:
     # Its neighbours in its level's queue, and among its account's live orders.
-    ahead: "Order | None" = NULL
-    behind: "Order | None" = NULL
-    older: "Order | None" = NULL
-    newer: "Order | None" = NULL
-    level: "Level | None" = NULL
-    next_by_number: "Order | None" = NULL
-    next_by_client: "Order | None" = NULL
+    ahead: "BookOrder | None" = NULL
+    behind: "BookOrder | None" = NULL
+    older: "BookOrder | None" = NULL
+    newer: "BookOrder | None" = NULL
+    level: "PriceLevel | None" = NULL
+    next_by_number: "BookOrder | None" = NULL
+    next_by_client: "BookOrder | None" = NULL
     number: int = 0
     # The client's id if that is a number, else see `Extras.name`.
     client_id: int = 0
@@ -33,7 +33,7 @@ class Order:
     options: int = 0
     status: int = 0
     reason: int = 0
-    era: int = 0
+    units_version: int = 0
     price: int = 0
     # An order that has ended keeps this, so that its size is still `filled + remaining`.
     remaining: int = 0
@@ -45,21 +45,21 @@ class Order:
 
 
 @dataclass(slots=True, eq=False, repr=False)
-class Level:
+class PriceLevel:
     """The orders resting at one price, in the order that they trade."""
 
     price: int = 0
     total: int = 0
     shown: int = 0
-    first: Order | None = NULL
-    last: Order | None = NULL
+    first: BookOrder | None = NULL
+    last: BookOrder | None = NULL
     # The rest belongs to the level's side: its neighbours by price, and its place in the search tree.
     rank: int = 0
     weight: int = 0
-    better: "Level | None" = NULL
-    worse: "Level | None" = NULL
-    left: "Level | None" = NULL
-    right: "Level | None" = NULL
+    better: "PriceLevel | None" = NULL
+    worse: "PriceLevel | None" = NULL
+    left: "PriceLevel | None" = NULL
+    right: "PriceLevel | None" = NULL
 
 
 # Whoever makes a block keeps it for as long as a record or a table in it is used.
@@ -68,24 +68,24 @@ Table = list[Any]
 
 
 def order_block(count: int) -> Block:
-    return [Order() for _ in range(count)]
+    return [BookOrder() for _ in range(count)]
 
 
 def level_block(count: int) -> Block:
-    return [Level() for _ in range(count)]
+    return [PriceLevel() for _ in range(count)]
 
 
 def orders_in(block: Block) -> int:
     return len(block)
 
 
-def order_in(block: Block, index: int) -> Order:
-    order: Order = block[index]
+def order_in(block: Block, index: int) -> BookOrder:
+    order: BookOrder = block[index]
     return order
 
 
-def level_in(block: Block, index: int) -> Level:
-    level: Level = block[index]
+def level_in(block: Block, index: int) -> PriceLevel:
+    level: PriceLevel = block[index]
     return level
 
 
@@ -98,21 +98,21 @@ def table_in(block: Block) -> Table:
     return block
 
 
-def order_at(table: Table, key: int) -> Order | None:
-    order: Order | None = table[key & len(table) - 1]
+def order_at(table: Table, key: int) -> BookOrder | None:
+    order: BookOrder | None = table[key & len(table) - 1]
     return order
 
 
-def level_at(table: Table, key: int) -> Level | None:
-    level: Level | None = table[key & len(table) - 1]
+def level_at(table: Table, key: int) -> PriceLevel | None:
+    level: PriceLevel | None = table[key & len(table) - 1]
     return level
 
 
-def set_slot(table: Table, key: int, record: Order | Level | None) -> None:
+def set_slot(table: Table, key: int, record: BookOrder | PriceLevel | None) -> None:
     table[key & len(table) - 1] = record
 
 
-def fetch_order(order: Order | None) -> None:
+def fetch_order(order: BookOrder | None) -> None:
     """Ask the processor to start loading an order that will be needed soon."""
 
 

@@ -6,7 +6,7 @@ from ...protocol cimport intrinsics
 cdef int64_t _SPARE_RECORDS
 
 @cython.final
-cdef class Tape:
+cdef class RingBuffer:
     cdef intrinsics.Span span
     cdef readonly int64_t record_size, first, last
     cdef int64_t _capacity, _end, _stop

@@ -2,11 +2,11 @@
 
 from ...protocol import intrinsics
 
-# Room that a tape may keep after a long batch, for the next.
+# Room that a ring buffer may keep after a long batch, for the next.
 _SPARE_RECORDS = 20_000
 
 
-class Tape:
+class RingBuffer:
     """Fixed-size records numbered from 1, of which the latest are kept, `first` to `last`, in a ring."""
 
     def __init__(self, record_size: int) -> None:

@@ -6,7 +6,7 @@ spares most orders that search. Neither affects an outcome, so the treap's rando
 
 from ...protocol import codes, intrinsics
 from .hashing import scatter_well
-from .records import NULL, Block, Level, level_at, level_block, level_in, set_slot, table_block, table_in
+from .records import NULL, Block, PriceLevel, level_at, level_block, level_in, set_slot, table_block, table_in
 
 _MAX_BLOCK_LEVELS = 512
 
@@ -15,17 +15,17 @@ class Side:
     def __init__(self, side: int) -> None:
         # A level's rank is its price times this, so that lower is better on both sides.
         self.sign = -1 if side == codes.BUY else 1
-        self.best: Level | None = NULL
+        self.best: PriceLevel | None = NULL
         self.count = 0
         # Hidden orders rest in a side of their own, so that what reads these levels cannot give them away.
         self.hidden: Side | None = None
-        self._root: Level | None = NULL
+        self._root: PriceLevel | None = NULL
         self._blocks: list[Block] = []
         # Spare records queue up through `worse`.
-        self._spare: Level | None = NULL
+        self._spare: PriceLevel | None = NULL
         self._make_cache(3)
 
-    def front(self, limit: int) -> Level | None:
+    def front(self, limit: int) -> PriceLevel | None:
         """The level, hidden or not, that an incoming order with this limit meets first."""
         level = self.best if self.hidden is None else _first_of(self.best, self.hidden.best)
         return level if level is not NULL and level.rank <= intrinsics.with_sign(limit, self.sign) else NULL
@@ -38,7 +38,7 @@ class Side:
             self.hidden = Side(codes.BUY if self.sign < 0 else codes.SELL)
         return self.hidden
 
-    def find(self, price: int) -> Level | None:
+    def find(self, price: int) -> PriceLevel | None:
         slot = intrinsics.spread(price, self._bits)
         level = level_at(self._cache, slot)
         if level is not NULL and level.price == price:
@@ -52,12 +52,12 @@ class Side:
             level = level.left if rank < level.rank else level.right
         return NULL
 
-    def level_for(self, price: int) -> Level:
+    def level_for(self, price: int) -> PriceLevel:
         """The level at this price, opened if need be."""
         level = self.find(price)
         return self._open(price) if level is NULL else level
 
-    def close(self, level: Level) -> None:
+    def close(self, level: PriceLevel) -> None:
         if level.better is NULL:
             self.best = level.worse
         else:
@@ -80,7 +80,7 @@ class Side:
             level = level.worse
         return levels
 
-    def _open(self, price: int) -> Level:
+    def _open(self, price: int) -> PriceLevel:
         level = self._spare
         if level is NULL:
             level = self._add_block()
@@ -95,7 +95,7 @@ class Side:
         set_slot(self._cache, intrinsics.spread(price, self._bits), level)
         return level
 
-    def _link(self, level: Level) -> None:
+    def _link(self, level: PriceLevel) -> None:
         if level.better is NULL:
             self.best = level
         else:
@@ -103,7 +103,7 @@ class Side:
         if level.worse is not NULL:
             level.worse.better = level
 
-    def _add_block(self) -> Level:
+    def _add_block(self) -> PriceLevel:
         """Returns the first of some new records, each with the next as its `worse`."""
         count = min(self.count // 4 + 1, _MAX_BLOCK_LEVELS)
         block = level_block(count)
@@ -123,12 +123,12 @@ class Walk:
     def __init__(self, side: Side, limit: int) -> None:
         self._side = side
         self._displayed = self._side.best
-        self._hidden: Level | None = NULL
+        self._hidden: PriceLevel | None = NULL
         if self._side.hidden is not None:
             self._hidden = self._side.hidden.best
         self._last_rank = limit * side.sign
 
-    def step(self) -> Level | None:
+    def step(self) -> PriceLevel | None:
         level = _first_of(self._displayed, self._hidden)
         if level is NULL or level.rank > self._last_rank:
             return NULL
@@ -139,13 +139,13 @@ class Walk:
         return level
 
 
-def _first_of(displayed: Level | None, hidden: Level | None) -> Level | None:
+def _first_of(displayed: PriceLevel | None, hidden: PriceLevel | None) -> PriceLevel | None:
     if displayed is NULL or (hidden is not NULL and hidden.rank < displayed.rank):
         return hidden
     return displayed
 
 
-def _insert(node: Level | None, level: Level) -> Level:
+def _insert(node: PriceLevel | None, level: PriceLevel) -> PriceLevel:
     """Put the level under `node`, noting its neighbours on the way down. Returns the subtree's new top."""
     if node is NULL:
         return level
@@ -164,7 +164,7 @@ def _insert(node: Level | None, level: Level) -> Level:
     return node
 
 
-def _remove(node: Level | None, level: Level) -> Level | None:
+def _remove(node: PriceLevel | None, level: PriceLevel) -> PriceLevel | None:
     if node is NULL or node is level:
         return _join(level.left, level.right)
     if level.rank < node.rank:
@@ -174,7 +174,7 @@ def _remove(node: Level | None, level: Level) -> Level | None:
     return node
 
 
-def _join(left: Level | None, right: Level | None) -> Level | None:
+def _join(left: PriceLevel | None, right: PriceLevel | None) -> PriceLevel | None:
     if left is NULL:
         return right
     if right is NULL:

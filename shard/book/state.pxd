@@ -5,7 +5,7 @@ from ...protocol cimport codes, intrinsics
 from ...protocol.buffer cimport Buffer
 from .account cimport Account
 from .book cimport Book
-from .records cimport Order, Table
+from .records cimport BookOrder, Table
 from .side cimport Walk
 
 cdef int64_t _ROW_SIZE, _HAS_NAME, _LISTS_AT_ONCE
@@ -24,8 +24,8 @@ cdef class _Cursors:
     cdef Table _orders
     cdef int64_t count
 
-    cdef int add(self, Order order) except -1
-    cdef Order at(self, int64_t place) noexcept
+    cdef int add(self, BookOrder order) except -1
+    cdef BookOrder at(self, int64_t place) noexcept
     cdef int64_t restart(self) noexcept
 
 @cython.final
@@ -37,9 +37,9 @@ cdef class Dumper:
 
     @cython.locals(each=Account)
     cpdef outline(self)
-    @cython.locals(account=Account, place=int64_t, order=Order)
+    @cython.locals(account=Account, place=int64_t, order=BookOrder)
     cpdef tuple rows(self, int64_t most)
-    @cython.locals(walk=Walk, place=int64_t, order=Order)
+    @cython.locals(walk=Walk, place=int64_t, order=BookOrder)
     cpdef bytes queues(self, int64_t most)
 
 @cython.final
@@ -48,10 +48,10 @@ cdef class Restorer:
     cdef list _reached
 
 @cython.locals(client_id=int64_t)
-cdef _put_row(Book book, Order order, Buffer rows, list names, dict terms)
+cdef _put_row(Book book, BookOrder order, Buffer rows, list names, dict terms)
 cdef _restore_account(Book book, bytes name, ledger)
 cdef _restore_orders(Book book, bytes data, list names_backwards, dict terms)
 @cython.locals(display=int64_t, has_slice=bint, is_too_deep=bint)
-cdef int _check_sizes(Book book, Order order) except -1
+cdef int _check_sizes(Book book, BookOrder order) except -1
 @cython.locals(place=int64_t)
 cdef _restore_queues(Book book, bytes data)

@@ -7,7 +7,7 @@ from .book import Book
 from .ledger import Ledger, LedgerState
 from .limits import has_too_many_slices
 from .order import BEYOND, is_live, restart_order, stored_head
-from .records import NULL, Order, order_at, set_slot, table_block, table_in
+from .records import NULL, BookOrder, order_at, set_slot, table_block, table_in
 from .side import Walk
 from .stored import BookState, TermsState, decode_state, encode_state
 from .terms import Terms
@@ -54,7 +54,7 @@ class Dumper:
         return BookState(
             instrument=book.instrument,
             is_configured=book.is_configured,
-            eras=[era.text for era in book.eras],
+            units_versions=[units_version.text for units_version in book.units_versions],
             now=log.now,
             last_number=book.last_number,
             shown_seq=log.shown_seq,
@@ -126,11 +126,11 @@ class _Cursors:
         self._orders = table_in(self._block)
         self.count = 0
 
-    def add(self, order: Order | None) -> None:
+    def add(self, order: BookOrder | None) -> None:
         set_slot(self._orders, self.count, order)
         self.count += 1
 
-    def at(self, place: int) -> Order | None:
+    def at(self, place: int) -> BookOrder | None:
         return order_at(self._orders, place)
 
     def restart(self) -> int:
@@ -143,7 +143,7 @@ class Restorer:
 
     def __init__(self, state: BookState, order_count: int) -> None:
         self._book = book = Book(state.instrument.symbol)
-        book.eras = [units_of(text) for text in state.eras]
+        book.units_versions = [units_of(text) for text in state.units_versions]
         book.bands.first_price, book.bands.auction_price = state.first_price, state.auction_price
         book.bands.tripped_price, book.bands.reference_trade = state.tripped_price, state.reference_trade
         book.adopt(state.instrument)
@@ -175,7 +175,7 @@ class Restorer:
         return book
 
 
-def _put_row(book: Book, order: Order, rows: Buffer, names: list[bytes], terms: dict[int, TermsState]) -> None:
+def _put_row(book: Book, order: BookOrder, rows: Buffer, names: list[bytes], terms: dict[int, TermsState]) -> None:
     if order.terms:
         own = book.extras.terms(order)
         terms[order.number] = (own.trigger_price(), own.trail, own.display, own.expire_at, own.amount, own.owner)
@@ -209,7 +209,7 @@ def _restore_account(book: Book, name: bytes, ledger: LedgerState | None) -> Non
     account = book.orders.account(name)
     book.orders.keep(account)
     if ledger is not None:
-        account.ledger = Ledger(book.eras, book.log.era)
+        account.ledger = Ledger(book.units_versions, book.log.units_version)
         account.ledger.restore(ledger)
 
 
@@ -245,7 +245,7 @@ def _restore_orders(book: Book, data: bytes, names_backwards: list[bytes], terms
             book.hold(order)
 
 
-def _check_sizes(book: Book, order: Order) -> None:
+def _check_sizes(book: Book, order: BookOrder) -> None:
     """A match ends only because each trade takes a slice off an order that has a bounded number of them."""
     display = book.extras.terms(order).display if order.terms else 0
     has_slice = order.shown > 0 or (order.shown == 0 and order.status == codes.WAITING)

@@ -3,7 +3,7 @@ from libc.stdint cimport int64_t
 
 from ...protocol cimport codes
 from .index cimport OrderIndex
-from .records cimport Order
+from .records cimport BookOrder
 from .terms cimport Cohort
 
 cdef int64_t _NEVER
@@ -15,8 +15,8 @@ cdef class _Ladder:
     cdef object _fixed, _cohorts, _fronts
 
     @cython.locals(cohort=Cohort, threshold=int64_t)
-    cdef add(self, Order order)
-    cdef remove(self, Order order)
+    cdef add(self, BookOrder order)
+    cdef remove(self, BookOrder order)
     @cython.locals(cohort=Cohort)
     cdef take_reached(self, int64_t mark, list reached)
     @cython.locals(cohort=Cohort, largest=Cohort)
@@ -31,10 +31,10 @@ cdef class Stops:
     cdef readonly bint has_queue
     cdef _Ladder _buys, _sells
 
-    cdef add(self, Order order)
-    cdef remove(self, Order order)
+    cdef add(self, BookOrder order)
+    cdef remove(self, BookOrder order)
     cdef observe(self, int64_t price)
     cdef enqueue(self, number)
     cdef put_first(self, number)
-    cdef mark_reached(self, Order order)
+    cdef mark_reached(self, BookOrder order)
     cdef int64_t next_due(self) except -1

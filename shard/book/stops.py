@@ -11,7 +11,7 @@ from sortedcontainers import SortedDict, SortedList
 
 from ...protocol import codes
 from .index import OrderIndex
-from .records import Order
+from .records import BookOrder
 from .terms import Cohort
 
 _NEVER = 1 << 62
@@ -30,7 +30,7 @@ class _Ladder:
         self._fronts: SortedList[tuple[int, int]] = SortedList()
         self._measure()
 
-    def add(self, order: Order) -> None:
+    def add(self, order: BookOrder) -> None:
         terms = self._orders.extras.terms(order)
         threshold = terms.trigger * self._sign
         if terms.trail:
@@ -46,7 +46,7 @@ class _Ladder:
             self._fixed.add((threshold, order.number))
         self._measure()
 
-    def remove(self, order: Order) -> None:
+    def remove(self, order: BookOrder) -> None:
         terms = self._orders.extras.terms(order)
         cohort = terms.cohort
         if cohort is None:
@@ -113,11 +113,11 @@ class Stops:
         self.queue: OrderedDict[int, bool] = OrderedDict()
         self.has_queue = False
 
-    def add(self, order: Order) -> None:
+    def add(self, order: BookOrder) -> None:
         ladder = self._buys if order.side == codes.BUY else self._sells
         ladder.add(order)
 
-    def remove(self, order: Order) -> None:
+    def remove(self, order: BookOrder) -> None:
         if not self.queue.pop(order.number, False):
             ladder = self._buys if order.side == codes.BUY else self._sells
             ladder.remove(order)
@@ -144,7 +144,7 @@ class Stops:
         self.enqueue(number)
         self.queue.move_to_end(number, last=False)
 
-    def mark_reached(self, order: Order) -> None:
+    def mark_reached(self, order: BookOrder) -> None:
         """Move a stop that has just been added to the end of the queue."""
         self.remove(order)
         self.enqueue(order.number)

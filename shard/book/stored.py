@@ -17,7 +17,7 @@ class BookState(msgspec.Struct):
 
     instrument: Instrument
     is_configured: bool
-    eras: list[bytes]
+    units_versions: list[bytes] = msgspec.field(name="eras")
     now: int
     last_number: int
     shown_seq: int

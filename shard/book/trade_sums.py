@@ -3,10 +3,10 @@
 from ...protocol import codes
 from ...runtime.measures import Traded
 from .order import has_limit
-from .records import Order
+from .records import BookOrder
 
 
-class Tally:
+class TradeSums:
     """Its sums are floats, in ticks and lots, so that no trade can overflow them."""
 
     def __init__(self) -> None:
@@ -17,7 +17,7 @@ class Tally:
         self._trades = self._first_fills = self._longest_wait = 0
         self._volume = self._notional = self._waited = self._priced_volume = self._improvement = 0.0
 
-    def count(self, maker: Order, taker: Order, price: int, quantity: int, aggressor: int, now: int) -> None:
+    def count(self, maker: BookOrder, taker: BookOrder, price: int, quantity: int, aggressor: int, now: int) -> None:
         """A trade that is about to fill its orders."""
         lots = 1.0 * quantity
         self._trades += 1

@@ -8,12 +8,12 @@ from ...protocol.refusal import Refusal
 from ...protocol.units import Units
 from .limits import Limits
 from .order import BEYOND
-from .records import Order
+from .records import BookOrder
 from .terms import Terms
 
 
 def check_trigger(
-    order: Order, terms: Terms, trigger: int | None, last: Fraction | int | None, limits: Limits, units: Units
+    order: BookOrder, terms: Terms, trigger: int | None, last: Fraction | int | None, limits: Limits, units: Units
 ) -> None:
     """Refuse unless the stop may wait with this trigger, or with its own. A new trailing stop gets its first here."""
     sign = 1 if order.side == codes.BUY else -1

@@ -6,7 +6,7 @@ from ...protocol.buffer cimport Buffer
 from ...protocol.packed.section cimport SectionReader, SectionWriter
 from ..book.account cimport Account
 from ..book.book cimport Book
-from ..book.records cimport Order
+from ..book.records cimport BookOrder
 from ..book.terms cimport Terms
 from ..market_data.feeds cimport Quotes
 
@@ -18,7 +18,7 @@ cdef class Matcher:
     cdef readonly Book book
     cdef readonly bytes default_account
     cdef public bytes owner
-    cdef object _desk
+    cdef object _handler
     cdef Buffer _records
     cdef Py_ssize_t _at
     cdef int64_t _last_trade
@@ -29,29 +29,29 @@ cdef class Matcher:
     cdef int _run_records(self, SectionReader section, list accounts, Quotes quotes) except -1
     @cython.locals(account=Account)
     cdef Account _account(self, SectionReader section, list accounts, int64_t text)
-    cdef inline Order apply(
+    cdef inline BookOrder apply(
         self, Account account, int64_t head, int64_t identity, bytes name, int64_t price, int64_t quantity
     ) except? NULL
-    cdef inline Order _enter(
+    cdef inline BookOrder _enter(
         self, Account account, int64_t head, int64_t identity, bytes name, int64_t price, int64_t quantity
     ) except NULL
     @cython.locals(counted=int64_t)
-    cdef int _change(self, Order order, int64_t head, int64_t price, int64_t quantity) except -1
+    cdef int _change(self, BookOrder order, int64_t head, int64_t price, int64_t quantity) except -1
     cdef inline int64_t _ticks(self, int64_t head, int64_t price, int64_t otherwise) except? -1
     cdef inline int64_t _lots(self, int64_t head, int64_t quantity, int64_t otherwise) except? -1
-    cdef inline Order find(self, int64_t account, int64_t id_kind, int64_t identity, bytes name) except? NULL
-    cdef int mark_owner(self, Order order) except -1
+    cdef inline BookOrder find(self, int64_t account, int64_t id_kind, int64_t identity, bytes name) except? NULL
+    cdef int mark_owner(self, BookOrder order) except -1
     cpdef int put_json(self, bytes result) except -1
     cpdef int put_units(self) except -1
     @cython.locals(id_kind=int64_t, identity=int64_t)
-    cdef inline int put_order(self, Order order, int64_t traded) except -1
-    cdef int _put_terms(self, Order order, Terms terms) except -1
+    cdef inline int put_order(self, BookOrder order, int64_t traded) except -1
+    cdef int _put_terms(self, BookOrder order, Terms terms) except -1
     @cython.locals(seq=int64_t)
-    cdef int _put_trades(self, Order taker, int64_t traded) except -1
+    cdef int _put_trades(self, BookOrder taker, int64_t traded) except -1
     cdef int _put_unknown(self, int64_t head, int64_t identity, bytes name) except -1
     cdef inline int _put(
         self, int64_t head, int64_t identity, int64_t price, int64_t quantity, int64_t number, int64_t filled
     ) except -1
 
 cdef int64_t _id_kind(int64_t head) noexcept
-cdef no_price(Order order)
+cdef no_price(BookOrder order)

@@ -4,12 +4,12 @@ from typing import Protocol
 
 from ...protocol import codes, intrinsics
 from ...protocol.limits import MAX_SECTION_TRADES
-from ...protocol.refusal import Refusal, invalid
 from ...protocol.packed.section import SectionReader, SectionWriter
+from ...protocol.refusal import Refusal, invalid
 from ..book.account import Account
 from ..book.book import Book
 from ..book.order import can_rest, has_limit, head_of, start_order
-from ..book.records import NULL, Order
+from ..book.records import NULL, BookOrder
 from ..book.terms import Terms
 from ..market_data.feeds import Quotes
 
@@ -17,7 +17,7 @@ from ..market_data.feeds import Quotes
 _ID_AHEAD = 3 * codes.COMMAND_SIZE + codes.COMMAND_ID
 
 
-class Desk(Protocol):
+class CommandHandler(Protocol):
     def __call__(self, matcher: "Matcher", command: bytes) -> None:
         """Run a command that came as JSON, and give the matcher its one result."""
 
@@ -25,14 +25,14 @@ class Desk(Protocol):
 class Matcher:
     """A command record is four words: its `head`, `identity`, `price` and `quantity`. docs/packed.md has the layout."""
 
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, handler: CommandHandler) -> None:
         self.results = SectionWriter(codes.RESULT_SIZE)
         self.book = Book("")
         # The account of the commands that name none.
         self.default_account = b""
         # The session whose silence cancels the orders that are entered, if any.
         self.owner: bytes | None = None
-        self._desk = desk
+        self._handler = handler
         self._records = self.results.records
         self._at = self._last_trade = 0
 
@@ -78,7 +78,7 @@ class Matcher:
                 else:
                     self.put_order(order, traded)
             elif op == codes.JSON_COMMAND:
-                self._desk(self, section.text(identity))
+                self._handler(self, section.text(identity))
             else:
                 self.put_json(section.text(identity))
             if book.stops is not None:
@@ -94,7 +94,7 @@ class Matcher:
 
     def apply(
         self, account: Account, head: int, identity: int, name: bytes | None, price: int, quantity: int
-    ) -> Order | None:
+    ) -> BookOrder | None:
         """Run one record. Returns its order, unless that is unknown."""
         op = intrinsics.byte_of(head, codes.COMMAND_OP)
         if op == codes.NEW:
@@ -109,8 +109,11 @@ class Matcher:
 
     def _enter(
         self, account: Account, head: int, identity: int, name: bytes | None, price: int, quantity: int
-    ) -> Order:
-        side, order_type = intrinsics.byte_of(head, codes.COMMAND_SIDE), intrinsics.byte_of(head, codes.COMMAND_ORDER_TYPE)
+    ) -> BookOrder:
+        side, order_type = (
+            intrinsics.byte_of(head, codes.COMMAND_SIDE),
+            intrinsics.byte_of(head, codes.COMMAND_ORDER_TYPE),
+        )
         price = self._ticks(head, price, 0)
         quantity = self._lots(head, quantity, 0)
         order = self.book.orders.blank()
@@ -125,7 +128,7 @@ class Matcher:
         self.book.submit(order, account)
         return order
 
-    def _change(self, order: Order, head: int, price: int, quantity: int) -> None:
+    def _change(self, order: BookOrder, head: int, price: int, quantity: int) -> None:
         if intrinsics.byte_of(head, codes.COMMAND_OP) == codes.REDUCE:
             self.book.modify(order, order.price, order.remaining - self._lots(head, quantity, 0))
         elif intrinsics.byte_of(head, codes.COMMAND_PRICE_SCALE) != codes.ABSENT and not has_limit(order):
@@ -148,7 +151,7 @@ class Matcher:
         field = "total_quantity" if intrinsics.byte_of(head, codes.COMMAND_FLAGS) & codes.TOTAL_QUANTITY else "quantity"
         return otherwise if scale == codes.ABSENT else self.book.units.lot.count_scaled(field, quantity, scale)
 
-    def find(self, account: int, id_kind: int, identity: int, name: bytes | None) -> Order | None:
+    def find(self, account: int, id_kind: int, identity: int, name: bytes | None) -> BookOrder | None:
         """One of the account's live orders."""
         if name is not None:
             return self.book.orders.by_text_id(account, name)
@@ -157,7 +160,7 @@ class Matcher:
         order = self.book.orders.by_number(identity)
         return order if order is not NULL and order.account == account else NULL
 
-    def mark_owner(self, order: Order) -> None:
+    def mark_owner(self, order: BookOrder) -> None:
         if self.owner is not None and (can_rest(order) or order.status == codes.WAITING):
             if not order.terms:
                 self.book.extras.give_terms(order, Terms())
@@ -171,7 +174,7 @@ class Matcher:
     def put_units(self) -> None:
         self._put(codes.UNITS_RESULT, self.results.add_text(self.book.units.text), self.book.log.now, 0, 0, 0)
 
-    def put_order(self, order: Order, traded: int) -> None:
+    def put_order(self, order: BookOrder, traded: int) -> None:
         """The order as it stands, with the book's trades after number `traded`."""
         id_kind, identity = codes.NUMERIC_ID, order.client_id
         if identity < 0:
@@ -185,12 +188,12 @@ class Matcher:
         if self.book.log.trades.last > traded:
             self._put_trades(order, traded)
 
-    def _put_terms(self, order: Order, terms: Terms) -> None:
+    def _put_terms(self, order: BookOrder, terms: Terms) -> None:
         fields = terms.as_json(self.book.units, order.order_type >= codes.STOP, terms.trigger_price())
         if fields is not None:
             self.results.add_text_record(codes.TERMS_RESULT, fields)
 
-    def _put_trades(self, taker: Order, traded: int) -> None:
+    def _put_trades(self, taker: BookOrder, traded: int) -> None:
         trades = self.book.log.trades
         head = codes.TRADE_RESULT | intrinsics.at_byte(taker.side, codes.RESULT_SIDE)
         for seq in range(traded + 1, trades.last + 1):
@@ -221,5 +224,5 @@ def _too_many_trades() -> Refusal:
     return Refusal("too_large", f"{made}; send it in a later frame")
 
 
-def no_price(order: Order) -> Refusal:
+def no_price(order: BookOrder) -> Refusal:
     return invalid(f"price cannot be given: the order is a {codes.ORDER_TYPES[order.order_type]}, which has no limit")

@@ -3,7 +3,7 @@ cimport cython
 from ...protocol cimport codes, intrinsics
 from ..book.account cimport Account
 from ..book.book cimport Book
-from ..book.records cimport Order
+from ..book.records cimport BookOrder
 from ..book.terms cimport Terms
 from .matcher cimport Matcher
 
@@ -16,6 +16,6 @@ cpdef cancel_all(run, Matcher matcher, command)
 cpdef cancel_owned(run, Matcher matcher, command)
 @cython.locals(book=Book)
 cpdef multi(run, Matcher matcher, command)
-cdef Order _live_order(Matcher matcher, command) except? NULL
-cdef Order _order_of(Book book, Account account, command) except NULL
+cdef BookOrder _live_order(Matcher matcher, command) except? NULL
+cdef BookOrder _order_of(Book book, Account account, command) except NULL
 cdef Terms _terms_of(Book book, command)

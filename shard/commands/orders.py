@@ -1,25 +1,21 @@
 """Enters, changes and cancels the orders that come as JSON: those with long or rare fields, and many at once."""
 
-from typing import TYPE_CHECKING
-
 import msgspec
 
 from ...protocol import codes, intrinsics
 from ...protocol.commands.command import Command, naming_leg, order_number
 from ...protocol.commands.ignored import with_ignored
+from ...protocol.commands.record import numeric_id
 from ...protocol.refusal import invalid
 from ...protocol.results.reader import unknown_order
-from ...protocol.commands.record import numeric_id
 from ..book.account import Account
 from ..book.book import Book
 from ..book.order import has_limit, start_order
-from ..book.records import NULL, Order
+from ..book.records import NULL, BookOrder
 from ..book.terms import Terms
 from ..market_data.history import History
 from .matcher import Matcher, no_price
-
-if TYPE_CHECKING:
-    from ..book_set import Run
+from .run import Run
 
 
 def ok(**members: object) -> bytes:
@@ -53,7 +49,7 @@ def named(command: Command) -> tuple[str, str]:
     return "client_order_id", str(command.client_order_id)
 
 
-def new_order(run: "Run", matcher: Matcher, command: Command) -> None:
+def new_order(run: Run, matcher: Matcher, command: Command) -> None:
     book = matcher.book
     account = account_of(matcher, command)
     order = _order_of(book, account, command)
@@ -63,7 +59,7 @@ def new_order(run: "Run", matcher: Matcher, command: Command) -> None:
     matcher.put_order(order, traded)
 
 
-def change_order(run: "Run", matcher: Matcher, command: Command) -> None:
+def change_order(run: Run, matcher: Matcher, command: Command) -> None:
     book = matcher.book
     order = _live_order(matcher, command)
     if order is NULL:
@@ -87,7 +83,7 @@ def change_order(run: "Run", matcher: Matcher, command: Command) -> None:
     matcher.put_order(order, traded)
 
 
-def cancel_all(run: "Run", matcher: Matcher, command: Command) -> None:
+def cancel_all(run: Run, matcher: Matcher, command: Command) -> None:
     count = 0
     order = account_of(matcher, command).oldest
     while order is not NULL:
@@ -99,7 +95,7 @@ def cancel_all(run: "Run", matcher: Matcher, command: Command) -> None:
     matcher.put_json(ok(cancelled=count))
 
 
-def cancel_owned(run: "Run", matcher: Matcher, command: Command) -> None:
+def cancel_owned(run: Run, matcher: Matcher, command: Command) -> None:
     book = matcher.book
     owner = None if command.owner is None else command.owner.encode()
     numbers = [] if book.lifetimes is None else book.lifetimes.owned_by(owner)
@@ -108,7 +104,7 @@ def cancel_owned(run: "Run", matcher: Matcher, command: Command) -> None:
     matcher.put_json(ok(cancelled=len(numbers)))
 
 
-def multi(run: "Run", matcher: Matcher, command: Command) -> None:
+def multi(run: Run, matcher: Matcher, command: Command) -> None:
     legs = command.legs or ()
     # A book outside the group may be on this shard or another, so nothing here may tell the two apart.
     group = run.group_of(matcher.book.symbol)
@@ -137,7 +133,7 @@ def multi(run: "Run", matcher: Matcher, command: Command) -> None:
         matcher.book.log.digest = intrinsics.mix(matcher.book.log.digest, book.log.digest)
 
 
-def _live_order(matcher: Matcher, command: Command) -> Order | None:
+def _live_order(matcher: Matcher, command: Command) -> BookOrder | None:
     account = account_of(matcher, command).place
     if command.order_id is not None:
         return matcher.find(account, codes.ORDER_NUMBER, order_number(command.order_id), None)
@@ -153,7 +149,7 @@ def _client_id(command: Command) -> tuple[int, bytes | None]:
     return (number, None) if number >= 0 else (codes.NO_CLIENT_ID, name)
 
 
-def _order_of(book: Book, account: Account, command: Command) -> Order:
+def _order_of(book: Book, account: Account, command: Command) -> BookOrder:
     assert command.side is not None and command.order_type is not None
     price = 0 if command.price is None else book.units.tick.count("price", command.price)
     quantity = 0 if command.quantity is None else book.units.lot.count("quantity", command.quantity)

@@ -1,28 +1,25 @@
-"""The commands that do not fit a packed record: queries and settings here, and orders in entry.py."""
+"""The commands that do not fit a packed record: queries and settings here, and orders in orders.py."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import msgspec
 
 from ...protocol import codes
-from ...protocol.commands.parsed_frame import too_many_results
 from ...protocol.commands.command import QUERY_OPS, Command, decode_command
 from ...protocol.commands.ignored import with_ignored
+from ...protocol.commands.parsed_frame import too_many_results
 from ...protocol.limits import MAX_QUERY_BYTES
-from ...runtime.messages import Publication
 from ...protocol.refusal import Refusal, excerpt
-from ..book.position import Position
-from .orders import account_of, cancel_all, cancel_owned, change_order, describe_order, multi, named, new_order, ok
+from ...runtime.messages import Publication
+from ..book.position import NetPosition
 from ..market_data.feeds import snapshot
 from ..market_data.history import History
 from .matcher import Matcher
+from .orders import account_of, cancel_all, cancel_owned, change_order, describe_order, multi, named, new_order, ok
+from .run import Run
 
-if TYPE_CHECKING:
-    from ..book_set import Run
 
-
-def dispatch(run: "Run", matcher: Matcher, text: bytes) -> None:
+def dispatch(run: Run, matcher: Matcher, text: bytes) -> None:
     command = decode_command(text)
     if command.op not in QUERY_OPS:
         _CHANGES[command.op](run, matcher, command)
@@ -35,7 +32,7 @@ def dispatch(run: "Run", matcher: Matcher, text: bytes) -> None:
         matcher.put_json(result if command.symbol is None else with_ignored(result, command.ignored))
 
 
-def _configure(run: "Run", matcher: Matcher, command: Command) -> None:
+def _configure(run: Run, matcher: Matcher, command: Command) -> None:
     # The feeds print in the book's present units, so what came before goes out first.
     run.publish()
     matcher.book.configure(command.settings or {})
@@ -43,7 +40,7 @@ def _configure(run: "Run", matcher: Matcher, command: Command) -> None:
     matcher.put_units()
 
 
-def _phase(run: "Run", matcher: Matcher, command: Command) -> None:
+def _phase(run: Run, matcher: Matcher, command: Command) -> None:
     book = matcher.book
     traded = book.log.trades.last
     book.set_phase(codes.PHASES.index(str(command.phase)), codes.REQUESTED, 0)
@@ -51,24 +48,24 @@ def _phase(run: "Run", matcher: Matcher, command: Command) -> None:
     matcher.put_json(with_ignored(ok(phase=command.phase, trades=msgspec.Raw(trades)), command.ignored))
 
 
-def _clock(run: "Run", matcher: Matcher, command: Command) -> None:
+def _clock(run: Run, matcher: Matcher, command: Command) -> None:
     """The book's clock moved when its section began."""
     matcher.put_json(ok())
 
 
-def _clock_back(run: "Run", matcher: Matcher, command: Command) -> None:
+def _clock_back(run: Run, matcher: Matcher, command: Command) -> None:
     """The engine's time was set back, from the command's timestamp to the job's."""
     matcher.book.set_clock_back(command.timestamp or matcher.book.log.now, run.job.timestamp)
     matcher.put_json(ok())
 
 
-def _resume(run: "Run", matcher: Matcher, command: Command) -> None:
+def _resume(run: Run, matcher: Matcher, command: Command) -> None:
     """Out of service, the book heard of no session that fell silent, and of no change of the clock."""
     matcher.book.set_clock_back(matcher.book.log.now, run.job.timestamp)
     cancel_owned(run, matcher, command)
 
 
-def _order(run: "Run", matcher: Matcher, command: Command) -> bytes:
+def _order(run: Run, matcher: Matcher, command: Command) -> bytes:
     order = describe_order(matcher, command)
     if order is None:
         field, value = named(command)
@@ -77,38 +74,38 @@ def _order(run: "Run", matcher: Matcher, command: Command) -> bytes:
     return ok(order=msgspec.Raw(order))
 
 
-def _orders(run: "Run", matcher: Matcher, command: Command) -> bytes:
+def _orders(run: Run, matcher: Matcher, command: Command) -> bytes:
     return ok(orders=list(map(msgspec.Raw, History(matcher.book).orders(account_of(matcher, command)))))
 
 
-def _book(run: "Run", matcher: Matcher, command: Command) -> bytes:
+def _book(run: Run, matcher: Matcher, command: Command) -> bytes:
     return snapshot(matcher.book, 10 if command.depth is None else command.depth)
 
 
-def _trades(run: "Run", matcher: Matcher, command: Command) -> bytes:
-    tape = matcher.book.log.trades
+def _trades(run: Run, matcher: Matcher, command: Command) -> bytes:
+    ring_buffer = matcher.book.log.trades
     limit = command.limit or 100
-    after = command.after_seq if isinstance(command.after_seq, int) else tape.last - limit
-    first = max(after + 1, tape.first)
-    return ok(trades=msgspec.Raw(History(matcher.book).trades(first, min(first + limit - 1, tape.last))))
+    after = command.after_seq if isinstance(command.after_seq, int) else ring_buffer.last - limit
+    first = max(after + 1, ring_buffer.first)
+    return ok(trades=msgspec.Raw(History(matcher.book).trades(first, min(first + limit - 1, ring_buffer.last))))
 
 
-def _position(run: "Run", matcher: Matcher, command: Command) -> bytes:
+def _position(run: Run, matcher: Matcher, command: Command) -> bytes:
     account = account_of(matcher, command)
-    position = Position() if account.ledger is None else account.ledger.position(matcher.book.eras)
+    position = NetPosition() if account.ledger is None else account.ledger.position(matcher.book.units_versions)
     described = {"symbol": matcher.book.symbol, "account": account.name.decode()} | position.describe()
     if command.symbol is None:
         return ok(positions=[] if account.ledger is None else [described])
     return ok(position=described)
 
 
-def _symbols(run: "Run", matcher: Matcher, command: Command) -> bytes:
+def _symbols(run: Run, matcher: Matcher, command: Command) -> bytes:
     book = matcher.book
     described = book.instrument.describe() | {"phase": codes.PHASES[book.phase]}
     return ok(symbols=[described] if book.exists() else [])
 
 
-def _watch(run: "Run", matcher: Matcher, command: Command) -> bytes:
+def _watch(run: Run, matcher: Matcher, command: Command) -> bytes:
     """One book's part in resuming a watch: the reports that the watcher missed."""
     assert isinstance(command.after_seq, int)
     book, events = matcher.book, matcher.book.log.events
@@ -118,7 +115,7 @@ def _watch(run: "Run", matcher: Matcher, command: Command) -> bytes:
     return ok(too_old=[book.symbol] if command.after_seq + 1 < events.first else [])
 
 
-_CHANGES: dict[str, Callable[["Run", Matcher, Command], None]] = {
+_CHANGES: dict[str, Callable[[Run, Matcher, Command], None]] = {
     "new": new_order,
     "cancel": change_order,
     "reduce": change_order,
@@ -132,7 +129,7 @@ _CHANGES: dict[str, Callable[["Run", Matcher, Command], None]] = {
     "clock_back": _clock_back,
     "resume": _resume,
 }
-_QUERIES: dict[str, Callable[["Run", Matcher, Command], bytes]] = {
+_QUERIES: dict[str, Callable[[Run, Matcher, Command], bytes]] = {
     "order": _order,
     "orders": _orders,
     "book": _book,

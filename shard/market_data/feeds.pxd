@@ -3,16 +3,16 @@ from libc.stdint cimport int64_t
 
 from ...protocol cimport codes, intrinsics
 from ...protocol.buffer cimport Buffer
-from ...protocol.results.json_writer cimport Printer
+from ...protocol.results.json_writer cimport JsonWriter
 from ..book.book cimport Book
-from ..book.records cimport Level
+from ..book.records cimport PriceLevel
 
 cdef list _DISPLAYS
 
 @cython.final
 cdef class Quotes:
     cdef Book _book
-    cdef Printer _printer
+    cdef JsonWriter _writer
     cdef int64_t _bid, _bid_size, _ask, _ask_size
 
     cpdef look(self)
@@ -28,5 +28,5 @@ cpdef bytes depth_event(Book book, int64_t after_seq, int64_t prev_seq)
 cpdef bytes order_events(Book book, int64_t after_seq, int64_t prev_seq)
 @cython.locals(side=int64_t)
 cpdef int64_t checksum(Book book) except -1
-cdef _print_touch(Printer printer, Book book)
-cdef _print_price(Printer printer, bytes label, Level level)
+cdef _print_touch(JsonWriter writer, Book book)
+cdef _print_price(JsonWriter writer, bytes label, PriceLevel level)

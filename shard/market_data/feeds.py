@@ -7,9 +7,9 @@ import msgspec
 from ...protocol import codes, intrinsics
 from ...protocol.buffer import Buffer
 from ...protocol.decimals import EXACT, plain
-from ...protocol.results.json_writer import Printer
+from ...protocol.results.json_writer import JsonWriter
 from ..book.book import Book
-from ..book.records import NULL, Level
+from ..book.records import NULL, PriceLevel
 from .phases import auction_outlook
 
 CHECKSUM_LEVELS = 10
@@ -21,25 +21,25 @@ class Quotes:
 
     def __init__(self, book: Book) -> None:
         self._book = book
-        self._printer = Printer(book.symbol, book.units)
+        self._writer = JsonWriter(book.symbol, book.units)
         self._bid = self._bid_size = self._ask = self._ask_size = 0
         self._refresh()
 
     def look(self) -> None:
         if not self._refresh():
             return
-        printer = self._printer
-        printer.units = self._book.units
-        printer.symbol_member(b',{"symbol":' if printer.out.size else b'[{"symbol":')
-        _print_touch(printer, self._book)
-        printer.quantity(b',"best_bid_quantity":', self._bid_size)
-        printer.quantity(b',"best_ask_quantity":', self._ask_size)
-        printer.integer(b',"seq":', self._book.log.shown_seq)
-        printer.integer(b',"timestamp":', self._book.log.now)
-        printer.out.put(b"}")
+        writer = self._writer
+        writer.units = self._book.units
+        writer.symbol_member(b',{"symbol":' if writer.out.size else b'[{"symbol":')
+        _print_touch(writer, self._book)
+        writer.quantity(b',"best_bid_quantity":', self._bid_size)
+        writer.quantity(b',"best_ask_quantity":', self._ask_size)
+        writer.integer(b',"seq":', self._book.log.shown_seq)
+        writer.integer(b',"timestamp":', self._book.log.now)
+        writer.out.put(b"}")
 
     def take(self) -> bytes:
-        return self._printer.out.take() + b"]" if self._printer.out.size else b""
+        return self._writer.out.take() + b"]" if self._writer.out.size else b""
 
     def _refresh(self) -> bool:
         best_bid, best_ask = self._book.bids.best, self._book.asks.best
@@ -55,25 +55,25 @@ class Quotes:
 
 def snapshot(book: Book, depth: int) -> bytes:
     """The result of the `book` query."""
-    printer = Printer(book.symbol, book.units)
-    out = printer.out
-    printer.symbol_member(b'{"ok":true,"symbol":')
+    writer = JsonWriter(book.symbol, book.units)
+    out = writer.out
+    writer.symbol_member(b'{"ok":true,"symbol":')
     for side in range(2):
         out.put(b'],"asks":[' if side == codes.SELL else b',"bids":[')
         label = b'{"price":'
         for price, shown in book.side(side).shown_levels(depth):
-            printer.price(label, price)
-            printer.quantity(b',"quantity":', shown)
+            writer.price(label, price)
+            writer.quantity(b',"quantity":', shown)
             out.put(f',"total":"{plain(book.units.notional(price, shown))}"}}'.encode())
             label = b',{"price":'
     out.put(b"]")
-    _print_touch(printer, book)
-    printer.integer(b',"seq":', book.log.shown_seq)
-    printer.integer(b',"checksum":', checksum(book))
+    _print_touch(writer, book)
+    writer.integer(b',"seq":', book.log.shown_seq)
+    writer.integer(b',"checksum":', checksum(book))
     out.put(f',"phase":"{codes.PHASES[book.phase]}"'.encode())
     if book.phase == codes.AUCTION:
         out.put(b"," + msgspec.json.encode(auction_outlook(book))[1:].removesuffix(b"}"))
-    printer.integer(b',"timestamp":', book.log.now)
+    writer.integer(b',"timestamp":', book.log.now)
     out.put(b"}")
     return out.take()
 
@@ -88,47 +88,47 @@ def depth_event(book: Book, after_seq: int, prev_seq: int) -> bytes:
         if intrinsics.byte_of(head, codes.HEAD_DISPLAY) & codes.DISPLAY != codes.UNSEEN:
             touched = bids if intrinsics.byte_of(head, codes.RESULT_SIDE) == codes.BUY else asks
             touched.add(events.read(seq, codes.EVENT_PRICE))
-    printer = Printer(book.symbol, book.units)
-    printer.symbol_member(b'{"symbol":')
-    printer.integer(b',"seq":', book.log.shown_seq)
-    printer.integer(b',"prev_seq":', prev_seq)
-    printer.integer(b',"checksum":', checksum(book))
-    printer.integer(b',"timestamp":', book.log.now)
+    writer = JsonWriter(book.symbol, book.units)
+    writer.symbol_member(b'{"symbol":')
+    writer.integer(b',"seq":', book.log.shown_seq)
+    writer.integer(b',"prev_seq":', prev_seq)
+    writer.integer(b',"checksum":', checksum(book))
+    writer.integer(b',"timestamp":', book.log.now)
     for side in range(2):
-        printer.out.put(b'],"asks":[' if side == codes.SELL else b',"bids":[')
+        writer.out.put(b'],"asks":[' if side == codes.SELL else b',"bids":[')
         label = b'{"price":'
         for price in sorted(asks) if side == codes.SELL else sorted(bids, reverse=True):
             level = book.side(side).find(price)
-            printer.price(label, price)
-            printer.quantity(b',"quantity":', 0 if level is NULL else level.shown)
-            printer.out.put(b"}")
+            writer.price(label, price)
+            writer.quantity(b',"quantity":', 0 if level is NULL else level.shown)
+            writer.out.put(b"}")
             label = b',{"price":'
-    printer.out.put(b"]}")
-    return b"[" + printer.out.take() + b"]"
+    writer.out.put(b"]}")
+    return b"[" + writer.out.take() + b"]"
 
 
 def order_events(book: Book, after_seq: int, prev_seq: int) -> bytes:
     """The displayed orders that were added, changed or removed after an event. The public saw at least one."""
     events = book.log.events
-    printer = Printer(book.symbol, book.units)
+    writer = JsonWriter(book.symbol, book.units)
     for seq in range(after_seq + 1, book.log.shown_seq + 1):
         head = events.read(seq, codes.EVENT_HEAD)
         display = intrinsics.byte_of(head, codes.HEAD_DISPLAY) & codes.DISPLAY
         if display == codes.UNSEEN:
             continue
-        printer.symbol_member(b',{"symbol":' if printer.out.size else b'[{"symbol":')
-        printer.integer(b',"seq":', seq)
-        printer.integer(b',"prev_seq":', prev_seq)
-        printer.out.put(_DISPLAYS[display])
-        printer.order_id(b',"order_id":', events.read(seq, codes.EVENT_NUMBER))
-        printer.side(b',"side":', intrinsics.byte_of(head, codes.RESULT_SIDE))
-        printer.price(b',"price":', events.read(seq, codes.EVENT_PRICE))
-        printer.quantity(b',"quantity":', events.read(seq, codes.EVENT_SHOWN))
-        printer.integer(b',"timestamp":', events.read(seq, codes.EVENT_TIMESTAMP))
-        printer.out.put(b"}")
+        writer.symbol_member(b',{"symbol":' if writer.out.size else b'[{"symbol":')
+        writer.integer(b',"seq":', seq)
+        writer.integer(b',"prev_seq":', prev_seq)
+        writer.out.put(_DISPLAYS[display])
+        writer.order_id(b',"order_id":', events.read(seq, codes.EVENT_NUMBER))
+        writer.side(b',"side":', intrinsics.byte_of(head, codes.RESULT_SIDE))
+        writer.price(b',"price":', events.read(seq, codes.EVENT_PRICE))
+        writer.quantity(b',"quantity":', events.read(seq, codes.EVENT_SHOWN))
+        writer.integer(b',"timestamp":', events.read(seq, codes.EVENT_TIMESTAMP))
+        writer.out.put(b"}")
         prev_seq = seq
-    printer.out.put(b"]")
-    return printer.out.take()
+    writer.out.put(b"]")
+    return writer.out.take()
 
 
 def checksum(book: Book) -> int:
@@ -145,23 +145,23 @@ def checksum(book: Book) -> int:
     return zlib.crc32(out.take())
 
 
-def _print_touch(printer: Printer, book: Book) -> None:
+def _print_touch(writer: JsonWriter, book: Book) -> None:
     bid, ask = book.bids.best, book.asks.best
-    _print_price(printer, b',"best_bid":', bid)
-    _print_price(printer, b',"best_ask":', ask)
+    _print_price(writer, b',"best_bid":', bid)
+    _print_price(writer, b',"best_ask":', ask)
     if bid is NULL or ask is NULL:
-        printer.out.put(b',"spread":null,"mid_price":null')
+        writer.out.put(b',"spread":null,"mid_price":null')
         return
-    printer.price(b',"spread":', ask.price - bid.price)
+    writer.price(b',"spread":', ask.price - bid.price)
     both = ask.price + bid.price
     if both % 2 == 0:
-        printer.price(b',"mid_price":', both // 2)
+        writer.price(b',"mid_price":', both // 2)
     else:
-        printer.out.put(f',"mid_price":"{plain(EXACT.divide(book.units.tick.value(both), 2))}"'.encode())
+        writer.out.put(f',"mid_price":"{plain(EXACT.divide(book.units.tick.value(both), 2))}"'.encode())
 
 
-def _print_price(printer: Printer, label: bytes, level: Level | None) -> None:
+def _print_price(writer: JsonWriter, label: bytes, level: PriceLevel | None) -> None:
     if level is NULL:
-        printer.out.put(label + b"null")
+        writer.out.put(label + b"null")
     else:
-        printer.price(label, level.price)
+        writer.price(label, level.price)

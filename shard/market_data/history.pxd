@@ -2,19 +2,19 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from ...protocol cimport codes, intrinsics
-from ...protocol.results.json_writer cimport Printer
+from ...protocol.results.json_writer cimport JsonWriter
 from ..book.account cimport Account
 from ..book.book cimport Book
-from ..book.records cimport Order
+from ..book.records cimport BookOrder
 
 cdef list _REPORTS
 
 @cython.final
 cdef class History:
     cdef Book _book
-    cdef Printer _printer
+    cdef JsonWriter _writer
 
-    cdef bytes order(self, Order order)
+    cdef bytes order(self, BookOrder order)
     cpdef list orders(self, Account account)
     @cython.locals(seq=int64_t)
     cpdef bytes trades(self, int64_t first, int64_t last)
@@ -23,6 +23,6 @@ cdef class History:
     @cython.locals(seq=int64_t)
     cdef dict _past_triggers(self, int64_t first)
     @cython.locals(trigger=int64_t)
-    cdef _print_report(self, int64_t seq, Order order, bytes account, dict triggers)
-    cdef bytes _terms(self, Order order, int64_t trigger)
+    cdef _print_report(self, int64_t seq, BookOrder order, bytes account, dict triggers)
+    cdef bytes _terms(self, BookOrder order, int64_t trigger)
     cdef _print_trade(self, int64_t seq)

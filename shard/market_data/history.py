@@ -3,11 +3,11 @@
 from collections.abc import Container
 
 from ...protocol import codes, intrinsics
-from ...protocol.results.json_writer import Printer
+from ...protocol.results.json_writer import JsonWriter
 from ..book.account import Account
 from ..book.book import Book
 from ..book.order import head_of
-from ..book.records import NULL, Order
+from ..book.records import NULL, BookOrder
 
 _REPORTS = [f',"event":"{name}"'.encode() for name in codes.REPORTS]
 
@@ -15,15 +15,15 @@ _REPORTS = [f',"event":"{name}"'.encode() for name in codes.REPORTS]
 class History:
     def __init__(self, book: Book) -> None:
         self._book = book
-        self._printer = Printer(book.symbol, book.units)
+        self._writer = JsonWriter(book.symbol, book.units)
 
-    def order(self, order: Order) -> bytes:
-        printer = self._printer
-        printer.units = self._book.eras[order.era]
-        printer.begin_order(order.number, order.client_id, self._book.extras.name(order.client_id))
+    def order(self, order: BookOrder) -> bytes:
+        writer = self._writer
+        writer.units = self._book.units_versions[order.units_version]
+        writer.begin_order(order.number, order.client_id, self._book.extras.name(order.client_id))
         terms = self._terms(order, self._book.extras.terms(order).trigger_price() if order.terms else 0)
-        printer.end_order(head_of(order), order.price, order.filled + order.remaining, order.filled, terms)
-        return printer.out.take()
+        writer.end_order(head_of(order), order.price, order.filled + order.remaining, order.filled, terms)
+        return writer.out.take()
 
     def orders(self, account: Account) -> list[bytes]:
         """Its live orders, oldest first."""
@@ -36,7 +36,7 @@ class History:
 
     def trades(self, first: int, last: int) -> bytes:
         """An array of the trades with these numbers and those between."""
-        out = self._printer.out
+        out = self._writer.out
         out.put(b"[")
         for seq in range(first, last + 1):
             if seq > first:
@@ -61,7 +61,7 @@ class History:
             account = self._book.orders.account_of(order).name
             if accounts is None or account in accounts:
                 self._print_report(seq, order, account, triggers)
-                found.setdefault(b"" if accounts is None else account, []).append(self._printer.out.take())
+                found.setdefault(b"" if accounts is None else account, []).append(self._writer.out.take())
         return {account: b",".join(reports) for account, reports in found.items()}
 
     def _past_triggers(self, first: int) -> dict[int, int]:
@@ -82,41 +82,41 @@ class History:
                     by_event[seq] = by_order[number]
         return by_event
 
-    def _print_report(self, seq: int, order: Order, account: bytes, triggers: dict[int, int]) -> None:
-        printer = self._printer
+    def _print_report(self, seq: int, order: BookOrder, account: bytes, triggers: dict[int, int]) -> None:
+        writer = self._writer
         events = self._book.log.events
         head = events.read(seq, codes.EVENT_HEAD)
         report = intrinsics.byte_of(head, codes.HEAD_REPORT)
-        printer.units = self._book.eras[intrinsics.pair_of(head, codes.HEAD_ERA)]
-        printer.symbol_member(b'{"symbol":')
-        printer.integer(b',"seq":', seq)
-        printer.out.put(_REPORTS[report])
-        printer.integer(b',"timestamp":', events.read(seq, codes.EVENT_TIMESTAMP))
-        printer.out.put(b',"account":')
-        printer.text(account)
-        printer.out.put(b',"order":')
-        printer.begin_order(order.number, order.client_id, self._book.extras.name(order.client_id))
+        writer.units = self._book.units_versions[intrinsics.pair_of(head, codes.HEAD_UNITS_VERSION)]
+        writer.symbol_member(b'{"symbol":')
+        writer.integer(b',"seq":', seq)
+        writer.out.put(_REPORTS[report])
+        writer.integer(b',"timestamp":', events.read(seq, codes.EVENT_TIMESTAMP))
+        writer.out.put(b',"account":')
+        writer.text(account)
+        writer.out.put(b',"order":')
+        writer.begin_order(order.number, order.client_id, self._book.extras.name(order.client_id))
         price = events.read(seq, codes.EVENT_PRICE)
         quantity = events.read(seq, codes.EVENT_QUANTITY)
         trigger = triggers.get(seq, self._book.extras.terms(order).trigger) if order.terms else 0
-        printer.end_order(head, price, quantity, events.read(seq, codes.EVENT_FILLED), self._terms(order, trigger))
+        writer.end_order(head, price, quantity, events.read(seq, codes.EVENT_FILLED), self._terms(order, trigger))
         if report == codes.FILL:
             trade = events.read(seq, codes.EVENT_TRADE)
             is_maker = self._book.log.trades.read(trade, codes.TRADE_MAKER) == order.number
-            printer.out.put(b',"liquidity":"maker","trade":' if is_maker else b',"liquidity":"taker","trade":')
+            writer.out.put(b',"liquidity":"maker","trade":' if is_maker else b',"liquidity":"taker","trade":')
             self._print_trade(trade)
-        printer.out.put(b"}")
+        writer.out.put(b"}")
 
-    def _terms(self, order: Order, trigger: int) -> bytes | None:
+    def _terms(self, order: BookOrder, trigger: int) -> bytes | None:
         if not order.terms:
             return None
-        return self._book.extras.terms(order).as_json(self._printer.units, order.order_type >= codes.STOP, trigger)
+        return self._book.extras.terms(order).as_json(self._writer.units, order.order_type >= codes.STOP, trigger)
 
     def _print_trade(self, seq: int) -> None:
         trades = self._book.log.trades
         head = trades.read(seq, codes.TRADE_HEAD)
-        self._printer.units = self._book.eras[intrinsics.pair_of(head, codes.HEAD_ERA)]
-        self._printer.trade(
+        self._writer.units = self._book.units_versions[intrinsics.pair_of(head, codes.HEAD_UNITS_VERSION)]
+        self._writer.trade(
             seq,
             trades.read(seq, codes.TRADE_PRICE),
             trades.read(seq, codes.TRADE_QUANTITY),

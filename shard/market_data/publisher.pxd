@@ -5,7 +5,7 @@ from ..book.book cimport Book
 from .feeds cimport Quotes
 
 @cython.final
-cdef class Audience:
+cdef class Subscribers:
     cdef public object accounts
     cdef public bint is_empty
     cdef tuple _topics

@@ -9,7 +9,7 @@ from .phases import indicative, status_events
 CHANNELS = ("trades", "bbo", "depth", "orders", "status")
 
 
-class Audience:
+class Subscribers:
     """Who is listening. `all_reports` means every account's; `everything`, every channel too."""
 
     def __init__(
@@ -33,11 +33,11 @@ class Audience:
 class Publisher:
     """Follows one book through one section."""
 
-    def __init__(self, book: Book, audience: Audience) -> None:
+    def __init__(self, book: Book, subscribers: Subscribers) -> None:
         self.book = book
         self.publications: list[Publication] = []
-        self._accounts = audience.accounts
-        self._channels = audience.channels(book)
+        self._accounts = subscribers.accounts
+        self._channels = subscribers.channels(book)
         self.quotes = Quotes(book) if "bbo" in self._channels else None
         self._mark()
 

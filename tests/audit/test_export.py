@@ -8,7 +8,7 @@ import pytest
 from flows import order
 from harness import Engine, shardbook
 
-from shardbook.protocol.commands.frame_parser import Intake
+from shardbook.protocol.commands.frame_parser import FrameParser
 from shardbook.storage.disk import LocalDisk
 from shardbook.storage.journal import FileJournal
 from shardbook.storage.segment import Entry
@@ -74,7 +74,7 @@ def test_a_folder_with_no_journal_is_named(tmp_path):
 
 def test_an_entry_that_may_not_be_durable_yet_is_left_out(tmp_path):
     journal = FileJournal(LocalDisk(tmp_path), None, waits_for_sync=True)
-    journal.append(Entry(1, Intake().read_commands([order("A", "buy", 1, 1)])))
+    journal.append(Entry(1, FrameParser().read_commands([order("A", "buy", 1, 1)])))
     journal.settle()
     assert shardbook("export", "--data", tmp_path, "--format", "jsonl").stdout == ""
     assert shardbook("verify", "--data", tmp_path).stdout.startswith("A ")

@@ -16,10 +16,10 @@ from shardbook.cli.benchmark import report
 from shardbook.cli.benchmark.matcher import MatcherRig
 from shardbook.cli.benchmark.rates import no_collector, take_turns
 from shardbook.cli.benchmark.script import COMMAND, Script, packed, result_records, section_of
-from shardbook.runtime.errors import Failure
 from shardbook.client.batch import BATCH_COMMANDS
 from shardbook.protocol import codes
 from shardbook.protocol.packed.section import HEADER
+from shardbook.runtime.errors import Failure
 
 PUBLISHED = {
     "normal": "e9b2e3926854410b01a035aeb25dd05f1e597c233be8263de9eb49b6713d367e",

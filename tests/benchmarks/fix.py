@@ -1,4 +1,4 @@
-"""Orders a second through one FIX connection, with every sync on, beside the same orders at the JSON door."""
+"""Orders a second through one FIX connection, with every sync on, beside the same orders at the JSON endpoint."""
 
 import json
 import random
@@ -40,7 +40,7 @@ def flow(symbol, cancel_share, orders):
 
 class Connection:
     def __init__(self, engine, comp_id):
-        host, port = engine.doors["fix"].rsplit(":", 1)
+        host, port = engine.endpoints["fix"].rsplit(":", 1)
         self.socket = socket.create_connection((host, int(port)), timeout=120)
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._comp_id, self._seq, self._sides = comp_id, 0, {}
@@ -66,7 +66,7 @@ class Connection:
         while mark not in b"".join(pieces[-2:]):
             pieces.append(self.socket.recv(1 << 20))
             if not pieces[-1]:
-                raise SystemExit("the FIX door closed the connection")
+                raise SystemExit("the FIX endpoint closed the connection")
         return b"".join(pieces)
 
 
@@ -99,12 +99,12 @@ def json_rate(engine, commands):
     replies = [wire.socket.recv() for _ in frames]
     seconds = time.perf_counter() - started
     if sum(reply.count(b'"ok":true') for reply in replies) != len(commands):
-        raise SystemExit("the JSON door refused some of the flow")
+        raise SystemExit("the JSON endpoint refused some of the flow")
     return len(commands) / seconds
 
 
 def round_trips(engine):
-    """The median microseconds for one order at each door, taken in turns."""
+    """The median microseconds for one order at each endpoint, taken in turns."""
     connection, wire, fix_times, json_times = Connection(engine, "ONE"), engine.wire(), [], []
     for number in range(ROUND_TRIPS):
         order = {"op": "new", "symbol": "ONE", "side": "buy", "quantity": "1", "price": "1"}
@@ -127,10 +127,12 @@ def main(orders: int = 50_000, repeats: int = 3):
     ):
         print(f"{orders:,} messages on one connection, Day orders, journal synced, every report received and counted.")
         print(f"Rates are medians of {repeats}; the target is {TARGET:,}/s.\n")
-        print(f"{'messages/s':<36}{'FIX':>10}{'slowest':>10}{'JSON door':>11}{'FIX/JSON':>10}{'door CPU us':>13}")
-        door = psutil.Process(engine.pids()["fix"])
+        print(
+            f"{'messages/s':<36}{'FIX':>10}{'slowest':>10}{'JSON endpoint':>11}{'FIX/JSON':>10}{'endpoint CPU us':>13}"
+        )
+        endpoint = psutil.Process(engine.pids()["fix"])
         for index, (label, share) in enumerate(FLOWS.items()):
-            fix, plain, cpu_before = [], [], sum(door.cpu_times()[:2])
+            fix, plain, cpu_before = [], [], sum(endpoint.cpu_times()[:2])
             for repeat in range(repeats):
                 fix.append(fix_rate(engine, flow(f"FIX{index}-{repeat}", share, orders)))
                 plain.append(
@@ -138,7 +140,7 @@ def main(orders: int = 50_000, repeats: int = 3):
                         engine, [each | {"account": "json"} for each in flow(f"JSON{index}-{repeat}", share, orders)]
                     )
                 )
-            cpu_us = (sum(door.cpu_times()[:2]) - cpu_before) / (orders * repeats) * 1e6
+            cpu_us = (sum(endpoint.cpu_times()[:2]) - cpu_before) / (orders * repeats) * 1e6
             rate, beside = statistics.median(fix), statistics.median(plain)
             print(f"{label:<36}{rate:>10,.0f}{min(fix):>10,.0f}{beside:>11,.0f}{rate / beside:>10.2f}{cpu_us:>13.0f}")
         fix_us, json_us = round_trips(engine)

@@ -16,12 +16,12 @@ import zmq
 
 from shardbook.cli.benchmark.engines import scratch_folder
 from shardbook.cli.benchmark.pipeline import MAX_IN_FLIGHT, exchange, plain_socket
-from shardbook.runtime.errors import Failure
 from shardbook.cli.server_options import sockets_folder
-from shardbook.runtime import loop
-from shardbook.runtime.link import Node
-from shardbook.runtime.mesh import Mesh
 from shardbook.protocol.zeromq import NOBLOCK, SNDMORE, has_input
+from shardbook.runtime import loop
+from shardbook.runtime.errors import Failure
+from shardbook.runtime.mesh import Mesh
+from shardbook.runtime.node import Node
 from shardbook.storage.disk import LocalDisk
 
 # A packet's first byte says which way it is going.
@@ -32,7 +32,7 @@ START_SECONDS = 120
 
 class Relay(Node):
     def __init__(self, name, mesh):
-        super().__init__(name, mesh.life, mesh.send)
+        super().__init__(name, mesh.incarnation, mesh.send)
         self.mesh = mesh
 
     def post(self, peer, message):
@@ -50,10 +50,10 @@ class Gateway(Relay):
 
     def __init__(self, name, mesh):
         super().__init__(name, mesh)
-        self.door = zmq.Context.instance().socket(zmq.ROUTER)
-        self.door.sndhwm = self.door.rcvhwm = 2 * MAX_IN_FLIGHT
-        self.door.bind("tcp://127.0.0.1:0")
-        self.wake_fd = self.door.fileno()
+        self.endpoint = zmq.Context.instance().socket(zmq.ROUTER)
+        self.endpoint.sndhwm = self.endpoint.rcvhwm = 2 * MAX_IN_FLIGHT
+        self.endpoint.bind("tcp://127.0.0.1:0")
+        self.wake_fd = self.endpoint.fileno()
 
     def serve(self):
         loop.run(self, self.mesh, background=self)
@@ -62,21 +62,21 @@ class Gateway(Relay):
         """`flush` follows every wake-up."""
 
     def flush(self):
-        door = self.door
-        while has_input(door):
-            parts = [door.recv(), door.recv()]
-            while len(parts) < 2 * FRAMES_A_PACKET and has_input(door):
-                parts += door.recv(), door.recv()
+        endpoint = self.endpoint
+        while has_input(endpoint):
+            parts = [endpoint.recv(), endpoint.recv()]
+            while len(parts) < 2 * FRAMES_A_PACKET and has_input(endpoint):
+                parts += endpoint.recv(), endpoint.recv()
             self.mesh.send("injector", OUT + msgspec.msgpack.encode(parts))
         return False
 
     def receive(self, data):
         # Below pyzmq's own Python wrapper.
-        send, door = zmq.backend.Socket.send, self.door
+        send, endpoint = zmq.backend.Socket.send, self.endpoint
         parts = iter(msgspec.msgpack.decode(data[1:]))
         for route in parts:
-            send(door, route, SNDMORE | NOBLOCK)
-            send(door, next(parts), NOBLOCK)
+            send(endpoint, route, SNDMORE | NOBLOCK)
+            send(endpoint, next(parts), NOBLOCK)
 
 
 class Injector(Relay):
@@ -118,7 +118,7 @@ class Shard(Relay):
 def play(role, sockets, arguments, parent):
     name = role.__name__.lower()
     relay = role(name, Mesh(sockets, name), *arguments)
-    parent.send(relay.door.last_endpoint.decode() if role is Gateway else None)
+    parent.send(relay.endpoint.last_endpoint.decode() if role is Gateway else None)
     threading.Thread(target=end_with_parent, daemon=True).start()
     relay.serve()
 

@@ -21,9 +21,9 @@ import psutil
 from shardbook.cli.benchmark.flow import mixed_flow
 from shardbook.cli.benchmark.latency import percentiles
 from shardbook.cli.benchmark.pipeline import PipelineRig, plain_socket
-from shardbook.server.launch import ANY_PORTS, launched
 from shardbook.client import Batch, Client
 from shardbook.protocol.zeromq import has_input
+from shardbook.server.launch import ANY_PORTS, launched
 
 # Resting orders, how often the book is moved, the seconds between moves, and the target for its pause.
 BOOKS = ((10_000, 30, 0.1, 0.02), (1_000_000, 5, 1.0, 1.0))

@@ -8,12 +8,12 @@ import psutil
 
 from shardbook.cli.benchmark.engines import process_ids
 from shardbook.cli.benchmark.pipeline import exchange, plain_socket
-from shardbook.runtime.errors import Failure
 from shardbook.client import Client
 from shardbook.client.batch import BATCH_COMMANDS
 from shardbook.client.session import WINDOW_COMMANDS
 from shardbook.protocol import codes
 from shardbook.protocol.packed.frame import Envelope, is_packed, pack_frame, unpack_sections
+from shardbook.runtime.errors import Failure
 
 
 @contextmanager

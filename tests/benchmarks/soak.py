@@ -13,11 +13,11 @@ from shardbook.cli.benchmark.matcher import jobs_of
 from shardbook.cli.benchmark.rates import no_collector
 from shardbook.cli.benchmark.script import check_sections, deals_of, frames_of, packed
 from shardbook.cli.benchmark.suite import SYMBOLS
-from shardbook.runtime.errors import Failure
 from shardbook.protocol import codes
-from shardbook.protocol.results.reader import ResultReader
 from shardbook.protocol.packed.section import HEADER
-from shardbook.shard.book_set import Venue
+from shardbook.protocol.results.reader import ResultReader
+from shardbook.runtime.errors import Failure
+from shardbook.shard.book_set import BookSet
 
 READINGS = 10
 # Flat means this: no reading in the second half is more than so many times the highest in the first.
@@ -86,7 +86,7 @@ def main(
 ):
     """The engine has its journal synced, and deletes what its snapshots cover."""
     with no_collector():
-        laps, venue = Laps(lap_commands), Venue()
+        laps, venue = Laps(lap_commands), BookSet()
         soak(
             "the matcher",
             laps,

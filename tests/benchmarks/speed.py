@@ -18,8 +18,8 @@ from shardbook.cli.benchmark.pipeline import PipelineRig, single_frames
 from shardbook.cli.benchmark.rates import no_collector, take_turns
 from shardbook.cli.benchmark.stages import StageMeter, projections
 from shardbook.cli.benchmark.suite import SYMBOLS
-from shardbook.runtime.errors import Failure
 from shardbook.client.batch import BATCH_COMMANDS
+from shardbook.runtime.errors import Failure
 
 JSON_BATCH = 500
 ONE_BOOK, ALL_BOOKS = "one book", f"{len(SYMBOLS)} books"

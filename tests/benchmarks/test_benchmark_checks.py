@@ -17,7 +17,7 @@ from shardbook.cli.benchmark.matcher import MatcherRig, jobs_of
 from shardbook.cli.benchmark.pipeline import PipelineRig, single_frames
 from shardbook.cli.benchmark.script import script_of
 from shardbook.runtime.errors import Failure
-from shardbook.shard.book_set import Venue
+from shardbook.shard.book_set import BookSet
 
 FLOW = mixed_flow(2000, ["A", "B"], shape=Shape(100))
 
@@ -93,7 +93,7 @@ def test_growth_flows_are_what_they_are_called():
 
 
 def test_the_soak_tells_flat_memory_from_growing(capsys):
-    venue, sizes = Venue(), iter(range(1000, 9000, 1000))
+    venue, sizes = BookSet(), iter(range(1000, 9000, 1000))
 
     def send(frames):
         return [venue.run(job).results for job in jobs_of(frames)]

@@ -7,11 +7,11 @@ import gc
 import statistics
 import time
 
-from shardbook.protocol.commands.frame_parser import Intake
-from shardbook.runtime.messages import Interest, Job
+from shardbook.protocol.commands.frame_parser import FrameParser
 from shardbook.protocol.results.reader import ResultReader
-from shardbook.shard.market_data.publisher import Audience
-from shardbook.shard.book_set import Venue
+from shardbook.runtime.messages import Interest, Job
+from shardbook.shard.book_set import BookSet
+from shardbook.shard.market_data.publisher import Subscribers
 
 MANY = 100_000
 REPEATS = 9
@@ -27,7 +27,7 @@ def order(side, price=None, quantity=1, **fields):
 
 def packed(commands):
     commands = list(commands)
-    batches = (Intake().read_commands(commands[start : start + BATCH]) for start in range(0, len(commands), BATCH))
+    batches = (FrameParser().read_commands(commands[start : start + BATCH]) for start in range(0, len(commands), BATCH))
     return [section.data for batch in batches for section in batch.sections]
 
 
@@ -35,16 +35,16 @@ class Bench:
     """A book that has traded once at PRICE, and then taken some commands."""
 
     def __init__(self, commands=(), topics=()):
-        self.venue = Venue()
+        self.book_set = BookSet()
         configure = {"op": "configure", "symbol": "X", "tick_size": 1, "lot_size": 1}
         self.run(packed([configure, order("buy", PRICE), order("sell", PRICE), *commands]))
-        self.venue.audience = Audience(Interest(list(topics), []))
-        self.book = self.venue.books.get("X")
+        self.book_set.audience = Subscribers(Interest(list(topics), []))
+        self.book = self.book_set.books.get("X")
 
     def run(self, sections, refusals=0):
         """Returns the seconds of processor time taken."""
         started = time.process_time()
-        outputs = [self.venue.run(Job(0, "X", data, 1, b"default")).results for data in sections]
+        outputs = [self.book_set.run(Job(0, "X", data, 1, b"default")).results for data in sections]
         seconds = time.process_time() - started
         assert sum(ResultReader(output).tally()[1] for output in outputs) == refusals
         return seconds

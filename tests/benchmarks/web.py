@@ -18,8 +18,8 @@ import uvloop
 from shardbook.cli.benchmark.flow import commands_of, mixed_flow
 from shardbook.cli.benchmark.latency import percentiles
 from shardbook.cli.benchmark.suite import SYMBOLS
-from shardbook.server.launch import ANY_PORTS, launched
 from shardbook.client import AsyncClient
+from shardbook.server.launch import ANY_PORTS, launched
 
 CONNECTIONS, TARGET = 32, 5000
 SOCKETS, SINGLE_TRADES, BURST_TRADES = 200, 300, 2000
@@ -144,7 +144,7 @@ async def fan_out(client, connect):
 
 
 async def measure(engine, orders, repeats):
-    host, port = engine.doors["http"].split(":")
+    host, port = engine.endpoints["http"].split(":")
     connect = partial(asyncio.get_running_loop().create_connection, host=host, port=int(port))
     async with asyncio.timeout(PATIENCE_SECONDS), AsyncClient(engine.orders) as client:
         await post_orders(client, connect, orders, repeats)

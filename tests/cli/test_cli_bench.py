@@ -15,7 +15,7 @@ from shardbook.cli.benchmark.matcher import MatcherRig
 from shardbook.cli.benchmark.report import describe
 from shardbook.cli.benchmark.script import frames_of, packed
 from shardbook.cli.benchmark.stages import Projection, project
-from shardbook.cli.benchmark.suite import Figures, Plan
+from shardbook.cli.benchmark.suite import BenchPlan, Figures
 from shardbook.runtime.errors import Failure
 
 
@@ -100,5 +100,5 @@ def test_bench_reports_every_row_as_json(tmp_path):
 
 
 def test_the_sweep_covers_every_pair_of_counts():
-    assert Plan(sweep_shards=[1, 4], sweep_injectors=[1, 2]).counts() == [(1, 1), (1, 2), (4, 1), (4, 2)]
-    assert Plan(injectors=3).counts()[:2] == [(1, 3), (2, 3)]
+    assert BenchPlan(sweep_shards=[1, 4], sweep_injectors=[1, 2]).counts() == [(1, 1), (1, 2), (4, 1), (4, 2)]
+    assert BenchPlan(injectors=3).counts()[:2] == [(1, 3), (2, 3)]

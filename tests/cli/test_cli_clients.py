@@ -14,9 +14,9 @@ import pytest
 from harness import PATIENCE_SECONDS, SHARDBOOK, Engine, is_running, shardbook
 
 from shardbook.cli.commands.demo import free
+from shardbook.cli.commands.send import read_words
 from shardbook.runtime.errors import Failure
 from shardbook.server.launch import ANY_PORTS
-from shardbook.cli.commands.send import read_words
 
 
 @pytest.fixture(scope="module")

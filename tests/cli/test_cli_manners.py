@@ -16,7 +16,7 @@ COMMANDS = {" ".join(words): command for words, command in subcommands().items()
 LEAVES = [name for name, command in COMMANDS.items() if not hasattr(command, "commands")]
 NOWHERE = "--connect ipc://nowhere --timeout 0.01"
 MISTAKES = {
-    "serve": ("--http 8080", "the http door must be HOST:PORT"),
+    "serve": ("--http 8080", "the http endpoint must be HOST:PORT"),
     "node": ("--config absent.toml", "cannot read absent.toml: No such file"),
     "cluster import": ("absent", "is not a data folder"),
     "cluster copy": ("copy", "name the NATS servers"),
@@ -33,21 +33,21 @@ MISTAKES = {
     "keys revoke": ("k1", "has no keys"),
     "send": (f"buy 1 {NOWHERE}", "an order is"),
     "watch": ("A --connect http://nowhere", "is not an address"),
-    "demo": (f"{shlex.join(ANY_PORTS)} --http 8080", "the http door must be HOST:PORT"),
+    "demo": (f"{shlex.join(ANY_PORTS)} --http 8080", "the http endpoint must be HOST:PORT"),
     "bench": ("--data absent", "is not a folder"),
     "replay": ("'two\nlines\x1b[2J'", r"cannot read two\nlines\x1b[2J"),
     "export": ("--since yesterday", "--since must be"),
     "verify": ("", "is not a data folder"),
 }
-DOORS = f"{shlex.join(ANY_PORTS)} --http off"
+ENDPOINTS = f"{shlex.join(ANY_PORTS)} --http off"
 # A run of each that prints something. Those that need a cluster or many engines print their help.
 PRINTING = {
     **dict.fromkeys(("node", "cluster import", "cluster copy", "bench"), "--help"),
     **dict.fromkeys(("status", "top", "stats", "rebalance"), "--connect {orders}"),
     **dict.fromkeys(("export", "verify", "keys list"), "--data {data}"),
     **dict.fromkeys(("shards add", "shards drain", "shards remove"), "1 --connect {orders}"),
-    "serve": f"{DOORS} --journal off --shards 1 --injectors 1",
-    "demo": DOORS,
+    "serve": f"{ENDPOINTS} --journal off --shards 1 --injectors 1",
+    "demo": ENDPOINTS,
     "move": "A --to 0 --connect {orders}",
     "keys add": "ann",
     "keys revoke": "{key_id}",

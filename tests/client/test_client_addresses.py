@@ -6,11 +6,11 @@ import pytest
 import zmq
 
 from shardbook.client import Client, Timeout
-from shardbook.client.connection import BadAddress, Link, wait_for
+from shardbook.client.connection import BadAddress, ClientConnection, wait_for
 
 
 @pytest.fixture
-def doors():
+def endpoints():
     """Two sockets that take connections and never answer."""
     with zmq.Context() as context, context.socket(zmq.ROUTER) as one, context.socket(zmq.ROUTER) as other:
         for socket in (one, other):
@@ -23,26 +23,26 @@ def address_of(*sockets):
     return ",".join(socket.last_endpoint.decode() for socket in sockets)
 
 
-def test_a_mistake_in_a_later_address_shows_at_once(doors):
+def test_a_mistake_in_a_later_address_shows_at_once(endpoints):
     with pytest.raises(BadAddress, match="nonsense"):
-        Client(f"{address_of(doors[0])},nonsense")
+        Client(f"{address_of(endpoints[0])},nonsense")
 
 
-def test_a_port_that_zeromq_would_wrap_round_is_refused(doors):
-    host, _, port = address_of(doors[0]).rpartition(":")
+def test_a_port_that_zeromq_would_wrap_round_is_refused(endpoints):
+    host, _, port = address_of(endpoints[0]).rpartition(":")
     with pytest.raises(BadAddress, match="above 65535"):
         Client(f"{host}:{int(port) + 65536}")
 
 
-def test_a_silent_engine_is_not_left_while_no_other_is_open(doors):
-    address = address_of(*doors)
-    doors[1].close()
+def test_a_silent_engine_is_not_left_while_no_other_is_open(endpoints):
+    address = address_of(*endpoints)
+    endpoints[1].close()
     with Client(address, timeout=3, session=False) as client, pytest.raises(Timeout, match="no reply"):
         client.status()
 
 
-def test_an_idle_link_does_not_go_back_to_the_engine_that_it_left(doors):
-    link = Link(address_of(*doors), time.monotonic())
+def test_an_idle_link_does_not_go_back_to_the_engine_that_it_left(endpoints):
+    link = ClientConnection(address_of(*endpoints), time.monotonic())
 
     def leaves(seconds, is_waiting):
         give_up_at = time.monotonic() + seconds

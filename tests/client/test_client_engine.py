@@ -16,7 +16,7 @@ from harness import PATIENCE_SECONDS, Engine, wait_for
 
 from shardbook.cli.benchmark.flow import commands_of, mixed_flow
 from shardbook.client import AsyncClient, Batch, Client, Refusal, ReportsMissed, SessionLost, Timeout, Unanswered
-from shardbook.client.reports import MAX_UNREAD_REPORTS, Watch
+from shardbook.client.reports import MAX_UNREAD_REPORTS, ReportWatch
 from shardbook.embedded.runner import Runner
 
 
@@ -253,7 +253,7 @@ def test_a_watch_that_is_cut_off_resumes_and_repeats_nothing():
         reports = [{"account": "a", "symbol": "S", "seq": seq, "timestamp": 9} for seq in seqs]
         return json.dumps({"reports": reports} | more).encode()
 
-    watch = Watch()
+    watch = ReportWatch()
     watch._began["a"] = 5
     watch.receive(frame(1, 2), 0)
     assert watch.next_request(0) is None

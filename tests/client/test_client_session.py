@@ -9,12 +9,12 @@ import pytest
 
 from shardbook.client import Batch, Refusal, SessionLost, Timeout, Unanswered
 from shardbook.client.batch import batches_of
-from shardbook.client.session import WINDOW_FRAMES, Request, Session
+from shardbook.client.session import WINDOW_FRAMES, ClientRequest, ClientSession
 from shardbook.embedded.runner import Runner
+from shardbook.protocol.commands.frame_parser import FrameParser
 from shardbook.protocol.commands.parsed_frame import FOR_BOOK
-from shardbook.protocol.commands.frame_parser import Intake
-from shardbook.runtime.messages import Job
 from shardbook.protocol.packed.frame import unpack_envelope
+from shardbook.runtime.messages import Job
 
 
 class Model:
@@ -25,7 +25,7 @@ class Model:
         self.sessions = {}
 
     def answer(self, frame, refuse_with=None):
-        batch = Intake().read_frame(frame)
+        batch = FrameParser().read_frame(frame)
         if batch.envelope is None:
             return self.run(batch)
         seq, past = batch.envelope.seq, self.sessions.setdefault(batch.envelope.session, [])
@@ -46,7 +46,7 @@ class Model:
     def run(self, batch):
         return batch.reply(
             [
-                self.runner.venue.run(Job(0, section.symbol, section.data, 0, b"default")).results
+                self.runner.book_set.run(Job(0, section.symbol, section.data, 0, b"default")).results
                 if section.kind == FOR_BOOK
                 else section.data
                 for section in batch.sections
@@ -63,7 +63,7 @@ def bid(number, **more):
 
 
 def submit(session, *numbers):
-    requests = [Request(Batch([bid(number)])) for number in numbers]
+    requests = [ClientRequest(Batch([bid(number)])) for number in numbers]
     for request in requests:
         session.submit(request)
     return requests
@@ -77,7 +77,7 @@ def settle(session, model, now=100):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_each_frame_is_applied_once_and_in_order_through_breaks_and_overload(seed):
-    chance, session, model = random.Random(seed), Session(), Model()
+    chance, session, model = random.Random(seed), ClientSession(), Model()
     requests = submit(session, *range(300))
     sent, replies = deque(), deque()
     for now in range(100_000):
@@ -97,7 +97,7 @@ def test_each_frame_is_applied_once_and_in_order_through_breaks_and_overload(see
 
 
 def test_a_frame_refused_as_invalid_does_not_hold_up_later_ones():
-    session, model = Session(), Model()
+    session, model = ClientSession(), Model()
     first, second = submit(session, 1, 2)
     for frame, code in zip(list(session.outgoing(0)), ["invalid", None], strict=True):
         session.receive(model.answer(frame, code), 0)
@@ -110,7 +110,7 @@ def test_a_frame_refused_as_invalid_does_not_hold_up_later_ones():
 
 @pytest.mark.parametrize("arrived", [False, True])
 def test_a_frame_that_timed_out_is_never_sent_again(arrived):
-    session, model = Session(), Model()
+    session, model = ClientSession(), Model()
     (first,) = submit(session, 1)
     (frame,) = session.outgoing(0)
     if arrived:
@@ -125,7 +125,7 @@ def test_a_frame_that_timed_out_is_never_sent_again(arrived):
 
 
 def test_a_frame_that_was_only_refused_is_known_not_to_have_applied():
-    session, model = Session(), Model()
+    session, model = ClientSession(), Model()
     (request,) = submit(session, 1)
     (frame,) = session.outgoing(0)
     assert session.may_have_applied(request)
@@ -136,7 +136,7 @@ def test_a_frame_that_was_only_refused_is_known_not_to_have_applied():
 
 
 def test_frames_in_doubt_fail_when_the_engine_has_forgotten_the_session():
-    session, model = Session(), Model()
+    session, model = ClientSession(), Model()
     submit(session, 1)
     settle(session, model)
     (doubted,) = submit(session, 2)
@@ -153,7 +153,7 @@ def test_frames_in_doubt_fail_when_the_engine_has_forgotten_the_session():
 
 
 def test_a_session_that_expired_while_idle_is_replaced_quietly():
-    session, model = Session(), Model()
+    session, model = ClientSession(), Model()
     submit(session, 1)
     settle(session, model)
     model.sessions.clear()
@@ -163,7 +163,7 @@ def test_a_session_that_expired_while_idle_is_replaced_quietly():
 
 
 def test_outside_a_session_nothing_is_sent_twice():
-    session = Session(is_named=False)
+    session = ClientSession(is_named=False)
     (request,) = submit(session, 1)
     assert [unpack_envelope(frame) for frame in session.outgoing(0)] == [None]
     session.disconnected()
@@ -173,7 +173,7 @@ def test_outside_a_session_nothing_is_sent_twice():
 
 
 def test_heartbeats_go_out_only_in_silence():
-    session = Session(cancel_after_ms=1000)
+    session = ClientSession(cancel_after_ms=1000)
     submit(session, 1)
     assert [unpack_envelope(frame).cancel_after_ms for frame in session.outgoing(10)] == [1000]
     assert list(session.outgoing(10.2)) == []
@@ -181,8 +181,8 @@ def test_heartbeats_go_out_only_in_silence():
 
 
 def test_an_oversized_batch_is_refused_without_using_a_seq():
-    session, model = Session(), Model()
-    session.submit(huge := Request(Batch(bid(1) for _ in range(100_001))))
+    session, model = ClientSession(), Model()
+    session.submit(huge := ClientRequest(Batch(bid(1) for _ in range(100_001))))
     submit(session, 2)
     settle(session, model)
     assert (huge.outcome.code, session.last_seq, model.resting()) == ("too_large", 1, [2])
@@ -207,8 +207,8 @@ def test_a_batch_gives_the_results_of_the_embedded_engine():
         {},
         bid(6, account="x" * (9 << 20)),
     ]
-    session = Session()
-    session.submit(request := Request(Batch(commands)))
+    session = ClientSession()
+    session.submit(request := ClientRequest(Batch(commands)))
     settle(session, Model())
     results = request.results()
     assert results.json_lines() == Runner().run(commands)

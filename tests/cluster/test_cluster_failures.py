@@ -90,7 +90,7 @@ def test_a_frozen_leader_is_replaced_and_acknowledges_nothing_when_it_wakes(tmp_
         assert sorted(symbol for shard in status["shards"] for symbol in shard["symbols"]) == list(SYMBOLS)
 
 
-def test_a_leader_that_is_cut_off_from_nats_keeps_its_doors_open_and_is_left(tmp_path, nats, expected):
+def test_a_leader_that_is_cut_off_from_nats_keeps_its_endpoints_open_and_is_left(tmp_path, nats, expected):
     with Cluster(tmp_path, nats, SNAPSHOTS) as cluster:
         leader = cluster.nodes["a"]
         leader.flags += ["--cluster", nats.urls[0]]

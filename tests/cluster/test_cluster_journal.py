@@ -25,8 +25,8 @@ from shardbook.cluster.streams import create_missing, warn_unless_syncing
 from shardbook.cluster.term import Member, Seat, Term
 from shardbook.cluster.writer import Deposed
 from shardbook.gateway.auth import key_store
-from shardbook.protocol.commands.parsed_frame import ANSWERED, ARRAY, Batch, Section
-from shardbook.runtime.link import Fatal
+from shardbook.protocol.commands.parsed_frame import ANSWERED, ARRAY, ParsedFrame, Section
+from shardbook.runtime.errors import Fatal
 from shardbook.runtime.mesh import Mesh
 from shardbook.scheduler.settings import StoreSettings
 from shardbook.storage import snapshot
@@ -55,7 +55,7 @@ def opened(bus, epoch):
 
 def write(journal, *numbers, data=b"x"):
     for number in numbers:
-        journal.append(Entry(number, Batch(ARRAY, [Section(ANSWERED, "", data, 1)])))
+        journal.append(Entry(number, ParsedFrame(ARRAY, [Section(ANSWERED, "", data, 1)])))
         journal.settle()
 
 
@@ -121,7 +121,7 @@ def test_a_full_stream_stalls_says_why_and_goes_on(bus):
             operator.call(lambda js: js.update_stream(config, max_msgs=messages))
 
     limit(1)
-    journal.append(Entry(10, Batch(ARRAY, [])))
+    journal.append(Entry(10, ParsedFrame(ARRAY, [])))
     journal.commit(is_idle=True)
     wait_for(lambda: "maximum messages exceeded" in (bus.trouble or ""), "the cause")
     assert journal.safe == 0
@@ -146,7 +146,7 @@ def test_a_dropped_beginning_and_a_hole_are_noticed(bus):
 
 def test_a_record_from_another_history_is_noticed(bus):
     write(opened(bus, 1), 10)
-    stranger = records.Record(records.MARK, 1, 1, previous=7).encode()
+    stranger = records.StreamRecord(records.MARK, 1, 1, previous=7).encode()
     bus.call(lambda js: js.publish(f"{bus.settings.name}-journal.epoch", stranger))
     with pytest.raises(Damage, match=r"message 3 .* does not follow"):
         numbers_in(opened(bus, 2))
@@ -157,7 +157,7 @@ def test_a_record_from_another_history_is_noticed(bus):
 def test_a_later_format_is_refused(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(records, "FORMAT_VERSION", records.FORMAT_VERSION + 1)
-        later = records.Record(records.MARK, 1, 1, 0).encode()
+        later = records.StreamRecord(records.MARK, 1, 1, 0).encode()
     with pytest.raises(Fatal, match=f"format {records.FORMAT_VERSION + 1}, from a later Shardbook"):
         records.decode(later, "it")
 
@@ -213,12 +213,12 @@ def test_a_node_takes_only_its_clusters_key_and_its_own_term(tmp_path_factory):
         stranger.connect(f"tcp://{relay.address}")
         stranger.send_multipart([b"5 shard-0", b"with another key"])
         receiver.deliver(node, 1)
-    earlier_life = sender.life
+    earlier_incarnation = sender.incarnation
     sender.take(Seat(ClusterSettings(), "a", secret, Term(5, members, {0: "b"})))
     sender.send("shard-0", b"welcome")
     wait_for(lambda: receiver.deliver(node) or heard)
     assert heard == [b"welcome"]
-    assert sender.life > earlier_life
+    assert sender.incarnation > earlier_incarnation
     sender.close()
     receiver.close()
 

@@ -17,7 +17,7 @@ from shardbook.cluster import bus
 from shardbook.cluster.settings import ClusterSettings
 from shardbook.cluster.term import Member, Term
 from shardbook.protocol.limits import MAX_SHARDS
-from shardbook.runtime.link import Fatal
+from shardbook.runtime.errors import Fatal
 
 pytestmark = pytest.mark.cluster
 

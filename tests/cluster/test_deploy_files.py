@@ -12,8 +12,8 @@ import typer
 import yaml
 
 from shardbook.cli.main import build_app
-from shardbook.server.settings import load
 from shardbook.cluster.settings import ClusterSettings
+from shardbook.server.settings import load
 
 ROOT = Path(__file__).parents[2]
 DEPLOY, BIN = ROOT / "deploy", Path(sys.executable).parent

@@ -13,7 +13,7 @@ from pathlib import Path
 import msgspec
 import pytest
 
-sys.path.insert(0, str(Path(__file__).parent.parent))
+sys.path.insert(0, str(Path(__file__).parent.parent / "support"))
 from flows import SYMBOLS, in_frames, undisturbed, venue_commands
 from harness import Wire, wait_for
 from nodes import Cluster, Nats
@@ -29,7 +29,7 @@ from shardbook.cluster.streams import create_missing
 from shardbook.storage.disk import FORMAT_VERSION
 
 pytestmark = pytest.mark.cluster
-KEYS = Path(__file__).parent.parent / "access/format-1"
+KEYS = Path(__file__).parent.parent / "gateway/auth/format-1"
 NAME = "released"
 STREAMS = f"{NAME}-journal", f"OBJ_{NAME}-files", f"KV_{NAME}-state"
 

@@ -31,7 +31,7 @@ def call(engine, command):
 
 
 def books(engine):
-    return {book.symbol: state.dump(book) for book in engine._runner.venue.books}
+    return {book.symbol: state.dump(book) for book in engine._runner.book_set.books}
 
 
 @pytest.mark.parametrize("seed", range(8))

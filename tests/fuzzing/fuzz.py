@@ -13,7 +13,7 @@ from pathlib import Path
 
 import atheris
 
-sys.path.insert(0, str(Path(__file__).parent.parent))
+sys.path.insert(0, str(Path(__file__).parent.parent / "support"))
 with atheris.instrument_imports(include=["shardbook"]):
     from fuzz_targets import TARGETS
 

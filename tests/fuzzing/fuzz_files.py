@@ -14,19 +14,19 @@ import msgspec
 from fuzz_frames import EVERYONE, MORE, NOW, STOCK, run_commands, stocked_state
 from simulation.fakes import FakeDisk
 
+from shardbook.audit.journal_replay import JournalReplay
 from shardbook.gateway.fix import records, store
 from shardbook.gateway.fix.orders import Claims
-from shardbook.gateway.fix.session import Session
-from shardbook.protocol.commands.frame_parser import Intake
-from shardbook.runtime.link import Fatal
+from shardbook.gateway.fix.session import FixSession
+from shardbook.protocol.commands.frame_parser import FrameParser
 from shardbook.protocol.packed.frame import Envelope
+from shardbook.runtime.errors import Fatal
 from shardbook.scheduler.admission.sessions import Sessions
 from shardbook.shard.book import state
+from shardbook.shard.book_set import BookSet
 from shardbook.storage import segment, snapshot
-from shardbook.audit.journal_replay import Audit
 from shardbook.storage.disk import HEADER_SIZE, header, with_checksum, write_small, write_whole
 from shardbook.storage.segment import Block, Entry
-from shardbook.shard.book_set import Venue
 
 # CHANGES are places in a good body, each with its new byte. They keep its lengths right, and so reach furthest.
 WHOLE, BODY, CHANGES, INDEX, MANIFEST = range(5)
@@ -66,7 +66,7 @@ def changed(body, changes):
 
 @cache
 def _good_block():
-    entries = [Entry(NOW, Intake().read_commands(commands)) for commands in (STOCK[1:], MORE)]
+    entries = [Entry(NOW, FrameParser().read_commands(commands)) for commands in (STOCK[1:], MORE)]
     entries[0].batch.envelope = Envelope("s", 1, cancel_after_ms=100)
     return _encode(Block(entries, []))
 
@@ -84,8 +84,8 @@ def journal(data):
     except Fatal:
         return
     with forged():
-        audit = Audit(disk)
-        audit.venue.adopt(stocked_state())
+        audit = JournalReplay(disk)
+        audit.book_set.adopt(stocked_state())
         list(audit.steps(lambda entry: EVERYONE))
 
 
@@ -123,7 +123,7 @@ def snapshots(data):
         return
     Sessions(manifest.sessions)
     with forged():
-        venue = Venue()
+        venue = BookSet()
         venue.audience = EVERYONE
         for each in snapshot.read_books(disk, manifest.files, manifest.groups):
             state.dump(venue.adopt(each))
@@ -138,7 +138,7 @@ def snapshot_seeds():
     yield bytes([BODY]) + book
     yield bytes([CHANGES]) + struct.pack("<HB", 0, book[0]) * 2
     for count in (1, 6):
-        venue = Venue()
+        venue = BookSet()
         venue.adopt(book)
         run_commands(venue, MORE[:count])
         yield bytes([BODY]) + state.dump(venue.books.get("A"))
@@ -150,15 +150,17 @@ def _fix_file(body):
 
 def fix_store(data):
     disk = new_disk(_FIX_FILE, data[1:] if sum(data[:1]) % 2 == WHOLE else _fix_file(data[1:]))
-    files = store.Store(disk, "A", store.stored_sessions(disk)["A"])
+    files = store.FixStore(disk, "A", store.stored_sessions(disk)["A"])
     with contextlib.suppress(Fatal):
-        Session(files, files.recover(), Claims())
+        FixSession(files, files.recover(), Claims())
         files.sent(files.segments[0], 1, 9)
 
 
 def fix_store_seeds():
-    order = records.Order("A:1", "a", ("a", "b"), "default", "A", "55=A\x01", "2", "10", None)
-    frame = records.Frame([records.Request("D", "c", commands=1)], [{"op": "new", "quantity": "1"}], NOW)
-    record = records.Record(records.Head("A", "default", ""), [records.Sent(1, "8", "", "")], [order], [("8", "")], 1)
+    order = records.FixOrder("A:1", "a", ("a", "b"), "default", "A", "55=A\x01", "2", "10", None)
+    frame = records.OrderFrame([records.OrderRequest("D", "c", commands=1)], [{"op": "new", "quantity": "1"}], NOW)
+    record = records.SessionRecord(
+        records.Head("A", "default", ""), [records.Sent(1, "8", "", "")], [order], [("8", "")], 1
+    )
     record.frame, record.spent = frame, [records.Spent("z", NOW)]
     return [bytes([BODY]) + _encode(record), bytes([WHOLE]) + _fix_file(_encode(record))]

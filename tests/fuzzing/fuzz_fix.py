@@ -6,12 +6,12 @@ import json
 from fuzz_frames import NOW, run_commands, stocked
 
 from shardbook.gateway.fix import tags, wire
-from shardbook.gateway.fix.translation import ORDER_MESSAGES, Draft
 from shardbook.gateway.fix.engine_results import decode_result
 from shardbook.gateway.fix.orders import Claims
-from shardbook.gateway.fix.records import Head, Record
-from shardbook.gateway.fix.session import Session
-from shardbook.gateway.fix.reconciliation import Settlement
+from shardbook.gateway.fix.reconciliation import Reconciliation
+from shardbook.gateway.fix.records import Head, SessionRecord
+from shardbook.gateway.fix.session import FixSession
+from shardbook.gateway.fix.translation import ORDER_MESSAGES, Translation
 
 WORDS = [b"\x01%b=" % tag.encode() for tag in sorted(tags.KNOWN | {"95", "96"})] + [b"8=FIX.4.4\x019=", b"\x0110="]
 _ORDER = "55=A|54=1|60=20270131-16:30:00|38=2|40=2|44=101.5|"
@@ -44,7 +44,7 @@ def messages(data):
     stream = data if data.startswith(b"8=") else b"".join(map(framed, data.split(b"\n")))
     found, cut = read(stream), sum(data) % (len(stream) + 1)
     assert [each.pairs for each in found] == [each.pairs for each in read(stream[:cut], stream[cut:])]
-    session, venue = Session(None, [Record(Head("FIRM", "default", ""))], Claims()), stocked()
+    session, venue = FixSession(None, [SessionRecord(Head("FIRM", "default", ""))], Claims()), stocked()
     for message in found:
         try:
             if message.flaw is not None:
@@ -59,10 +59,10 @@ def messages(data):
 
 def _take(session, venue, message):
     if message.type in ORDER_MESSAGES:
-        draft = Draft(session.orders, "default", NOW)
+        draft = Translation(session.orders, "default", NOW)
         draft.add(message)
         results = [decode_result(json.dumps(run_commands(venue, [each])[0])) for each in draft.commands]
-        Settlement(session, [], {}).run(draft.requests, draft.commands, results)
+        Reconciliation(session, [], {}).run(draft.requests, draft.commands, results)
     elif message.type == tags.MARKET_DATA_REQUEST:
         assert len(message.group(tags.NO_RELATED_SYM, tags.SYMBOL)) == message.count(tags.NO_RELATED_SYM)
     else:

@@ -7,7 +7,7 @@ from fuzz_frames import EVERYONE, NOW, run_commands
 
 from shardbook.protocol import codes
 from shardbook.shard.book import state
-from shardbook.shard.book_set import Venue
+from shardbook.shard.book_set import BookSet
 
 _SIZES = (1, 2, 3, 5, 8, 13, 40, 10**18 - 1)
 _SETTINGS = ("band_percent", "breaker_percent", "breaker_seconds", "history", "max_position", "reference_price")
@@ -45,7 +45,7 @@ def _command(kind, who, level, size, now):
 
 def commands(data):
     """A book that is stored and read back now and then gives the same results, and ends the same."""
-    venues = kept, restored = Venue(), Venue()
+    venues = kept, restored = BookSet(), BookSet()
     for venue in venues:
         venue.audience = EVERYONE
         run_commands(venue, [{"op": "configure", "symbol": "A", "tick_size": 1, "lot_size": 1, "history": 6}])

@@ -10,20 +10,20 @@ from flows import order, venue_commands
 
 from shardbook.gateway.convoy import symbol_if_joinable
 from shardbook.protocol import codes
-from shardbook.protocol.commands.parsed_frame import ANSWERED, FOR_BOOK, PACKED
 from shardbook.protocol.commands.command import OPS, Command
+from shardbook.protocol.commands.frame_parser import FrameParser, FrameRefusal
+from shardbook.protocol.commands.parsed_frame import ANSWERED, FOR_BOOK, PACKED
 from shardbook.protocol.decimals import plain, read_decimal
-from shardbook.protocol.commands.frame_parser import FrameRefusal, Intake
-from shardbook.runtime.messages import Job
 from shardbook.protocol.packed.frame import Envelope, is_packed, pack_frame
+from shardbook.protocol.packed.section import HEADER
 from shardbook.protocol.refusal import Refusal
 from shardbook.protocol.results.reader import ResultReader
 from shardbook.protocol.roles import Grant
-from shardbook.protocol.packed.section import HEADER
+from shardbook.runtime.messages import Job
 from shardbook.shard.book import state
-from shardbook.shard.market_data.publisher import Audience
+from shardbook.shard.book_set import BookSet
+from shardbook.shard.market_data.publisher import Subscribers
 from shardbook.storage.jobs import book_commands
-from shardbook.shard.book_set import Venue
 
 NOW = 10**15
 EDGES = [struct.pack("<q", value) for value in (0, 1, -1, 10**18 - 1, 10**18, 2**31, 2**63 - 1, -(2**63))]
@@ -50,9 +50,9 @@ MORE = [
     {"op": "watch", "after_seq": {"*": 0}},
     *({"op": op, "symbol": "A"} for op in ("orders", "book", "trades", "position", "cancel_all")),
 ]
-# A validator keeps every command out of the fast lanes.
-_FAST, _CAREFUL = Intake(), Intake([lambda command: None])
-EVERYONE = Audience(everything=True)
+# A validator keeps every command out of the fast paths.
+_FAST, _CAREFUL = FrameParser(), FrameParser([lambda command: None])
+EVERYONE = Subscribers(everything=True)
 _TRADER = Grant("k", b"maker", "trader", None)
 _BETWEEN = b"\xfe\xfe"
 
@@ -79,36 +79,36 @@ def run_commands(venue, commands, now=NOW):
 
 @cache
 def stocked_state():
-    venue = Venue()
+    venue = BookSet()
     assert all(result["ok"] for result in run_commands(venue, STOCK))
     return state.dump(venue.books.get("A"))
 
 
 def stocked():
-    venue = Venue()
+    venue = BookSet()
     venue.adopt(stocked_state())
     venue.audience = EVERYONE
     return venue
 
 
-def outcome(intake, frame, grant=None):
+def outcome(frame_parser, frame, grant=None):
     try:
-        batch = intake.read_frame(frame, b"default" if grant is None else grant.account, grant=grant)
+        batch = frame_parser.read_frame(frame, b"default" if grant is None else grant.account, grant=grant)
     except FrameRefusal as refusal:
         assert refusal.code in ("invalid", "too_large") and json.loads(refusal._as_json())
         return refusal.code
-    venue = Venue() if all(section.kind == ANSWERED for section in batch.sections) else stocked()
+    venue = BookSet() if all(section.kind == ANSWERED for section in batch.sections) else stocked()
     results = sorted(json.dumps(result) for result in run(venue, batch))
     states = {book.symbol: state.dump(book) for book in venue.books}
     for symbol, dumped in states.items():
-        assert state.dump(Venue().adopt(dumped)) == dumped
+        assert state.dump(BookSet().adopt(dumped)) == dumped
         (book,) = run_commands(venue, [{"op": "book", "symbol": symbol}])
         assert book["phase"] != "open" or book["spread"] is None or Fraction(book["spread"]) > 0
     return batch.envelope, results, states
 
 
 def check_frame(frame):
-    """It is refused whole or each command gets a result, the books stay sound, and the fast lanes change nothing."""
+    """It is refused whole or each command gets a result, the books stay sound, and the fast paths change nothing."""
     assert outcome(_FAST, frame) == outcome(_CAREFUL, frame)
 
 
@@ -153,7 +153,7 @@ def json_seeds():
 
 
 def decimal(data):
-    """What is taken is read exactly, by the parser and by the fast lane, as text and as a JSON number."""
+    """What is taken is read exactly, by the parser and by the fast path, as text and as a JSON number."""
     text = data.decode(errors="replace")
     try:
         number = read_decimal("price", text)
@@ -165,7 +165,7 @@ def decimal(data):
     is_number = re.fullmatch(rb"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?", data)
     for value in (json.dumps(text).encode(), *([data] if is_number else ())):
         frame = b'{"op":"new","symbol":"D","side":"buy","quantity":1,"price":%b}' % value
-        (result,) = run(Venue(), _FAST.read_frame(frame))
+        (result,) = run(BookSet(), _FAST.read_frame(frame))
         if number is not None and 0 < number < 10**10 and (Fraction(number) * 10**8).denominator == 1:
             assert result["order"]["price"] == plain(number)
         elif value != data or number is not None:

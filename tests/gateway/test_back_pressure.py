@@ -12,12 +12,12 @@ from harness import Engine, wait_for
 from shardbook.client.batch import Batch, Results, batches_of
 from shardbook.gateway.connection import MAX_UNREAD_BYTES, MAX_UNREAD_FRAMES
 from shardbook.gateway.injector import Injector
-from shardbook.protocol.commands.parsed_frame import ANSWERED, FOR_EVERY_BOOK
 from shardbook.protocol.codes import RESULT_SIZE
-from shardbook.protocol.commands.frame_parser import Intake
-from shardbook.runtime.messages import Request
+from shardbook.protocol.commands.frame_parser import FrameParser
+from shardbook.protocol.commands.parsed_frame import ANSWERED, FOR_EVERY_BOOK
 from shardbook.protocol.packed.frame import pack_frame, unpack_sections
 from shardbook.protocol.results.reader import ResultReader
+from shardbook.runtime.messages import Request
 from shardbook.scheduler.admission.frame_limits import count_jobs, refuse_excess
 from shardbook.scheduler.routing.lean_replies import first_answer
 
@@ -115,7 +115,7 @@ def test_queries_cannot_pile_up_behind_an_order_in_their_frame(engine, is_packed
 
 def test_a_sessions_large_replies_have_a_lean_form_too():
     frame = {"session": "s", "seq": 1, "commands": [{"op": "orders"}, order("A", "buy", 1, 1)]}
-    batch, outputs = Intake().read_frame(json.dumps(frame).encode()), [b"[%b]" % (b" " * 5000), b'{"ok":true}']
+    batch, outputs = FrameParser().read_frame(json.dumps(frame).encode()), [b"[%b]" % (b" " * 5000), b'{"ok":true}']
     answer = first_answer(1, batch.reply(outputs), batch, outputs)
     lean = json.loads(answer.lean)
     assert answer.is_in_session and lean["seq"] == 1
@@ -136,7 +136,9 @@ def test_a_frame_cannot_multiply_itself_by_the_books(engine):
 
 
 def test_the_books_that_a_frame_makes_count_towards_its_reach():
-    batch = Intake().read_commands([*(order(f"S{n}", "buy", 1, 1) for n in range(20_000)), *[{"op": "orders"}] * 5])
+    batch = FrameParser().read_commands(
+        [*(order(f"S{n}", "buy", 1, 1) for n in range(20_000)), *[{"op": "orders"}] * 5]
+    )
     refuse_excess(batch, 10_000)
     assert [section.kind for section in batch.sections[-5:]] == [FOR_EVERY_BOOK] * 3 + [ANSWERED] * 2
     assert count_jobs(batch, 10_000) == 110_000

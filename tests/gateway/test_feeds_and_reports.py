@@ -10,7 +10,7 @@ from harness import Engine
 
 from shardbook.embedded.runner import Runner
 from shardbook.runtime.messages import Interest
-from shardbook.shard.market_data.publisher import Audience
+from shardbook.shard.market_data.publisher import Subscribers
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +63,7 @@ def test_depth_events_rebuild_the_book(engine):
 
 def test_only_subscribed_channels_are_encoded():
     runner, published = Runner(), []
-    runner.listen(Audience(Interest([b"trades|", b"bbo|B|"], [])), published.append)
+    runner.listen(Subscribers(Interest([b"trades|", b"bbo|B|"], [])), published.append)
     runner.run([order(symbol, side, 1, 1) for symbol in "AB" for side in ("buy", "sell")])
     assert [(each.symbol, sorted(each.feeds), each.reports) for each in published] == [
         ("A", ["trades"], {}),

@@ -2,8 +2,8 @@
 
 from shardbook.gateway.connection import Blocked
 from shardbook.gateway.gateway import Gateway
+from shardbook.runtime.clock import SystemClock
 from shardbook.runtime.messages import SCHEDULER, Answer
-from shardbook.runtime.loop import SystemClock
 
 
 class Socket(list):

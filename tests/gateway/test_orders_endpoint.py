@@ -10,23 +10,23 @@ from harness import Engine
 
 from shardbook.protocol import codes
 from shardbook.protocol.limits import MAX_FRAME_BYTES
+from shardbook.protocol.packed.builder import FrameBuilder, interleave
 from shardbook.protocol.packed.frame import pack_frame, unpack_sections
-from shardbook.protocol.packed.builder import Packer, interleave
 from shardbook.protocol.results.reader import ResultReader
 
 
 @pytest.fixture(scope="module")
 def engine(tmp_path_factory):
-    with Engine(tmp_path_factory.mktemp("door"), "--shards", 2, "--injectors", 3) as engine:
+    with Engine(tmp_path_factory.mktemp("endpoint"), "--shards", 2, "--injectors", 3) as engine:
         yield engine
         status = engine.ask({"op": "status"})
         assert all(each["restarts"] == 0 for each in (*status["shards"], *status["injectors"], status["scheduler"]))
 
 
 def packed(commands):
-    packer = Packer()
-    assert all(packer.add_plain(command) for command in commands)
-    return pack_frame([lane.finish() for lane in packer.lanes], None), packer.order()
+    frame_builder = FrameBuilder()
+    assert all(frame_builder.add_plain(command) for command in commands)
+    return pack_frame([builder.finish() for builder in frame_builder.builders], None), frame_builder.order()
 
 
 def unpacked(reply, places):

@@ -1,4 +1,4 @@
-"""Every matching rule through real processes: by each door, and across snapshots and kill -9."""
+"""Every matching rule through real processes: by each endpoint, and across snapshots and kill -9."""
 
 import asyncio
 import json
@@ -13,7 +13,7 @@ from reference_flow import ACCOUNTS, SYMBOLS, Flow
 
 from shardbook.client import AsyncClient, Client
 from shardbook.embedded.runner import Runner
-from shardbook.shard.market_data.publisher import Audience
+from shardbook.shard.market_data.publisher import Subscribers
 
 YEAR_3000 = 32_503_680_000_000_000
 
@@ -52,20 +52,20 @@ def by_send(engine, commands):
     return [json.loads(line) for line in run.stdout.splitlines()]
 
 
-def test_every_door_gives_what_an_undisturbed_engine_does_across_crashes(engine):
+def test_every_endpoint_gives_what_an_undisturbed_engine_does_across_crashes(engine):
     flow = Flow(random.Random(4))
     # Nothing may fall due by the real clock.
     flow.now, flow.history = YEAR_3000, 10_000
     runner, reports = Runner(), []
-    runner.listen(Audience(all_reports=True), lambda each: reports.extend(json.loads(b"[%b]" % each.reports[b""])))
+    runner.listen(Subscribers(all_reports=True), lambda each: reports.extend(json.loads(b"[%b]" % each.reports[b""])))
     commands = flow.setup()
-    for door, end in ((by_json, "kill"), (by_client, "stop"), (by_async_client, "kill"), (by_send, "kill")):
+    for endpoint, end in ((by_json, "kill"), (by_client, "stop"), (by_async_client, "kill"), (by_send, "kill")):
         commands += [flow.command() for _ in range(700)]
         commands += [{"op": "position", "symbol": symbol, "account": name} for symbol in SYMBOLS for name in ACCOUNTS]
         # A symbol beside the legs must not send a multi to that one book.
         commands = [each | {"symbol": "A"} if "legs" in each else each for each in commands]
         commands = [each | {"breaker_seconds": 10**6} if each["op"] == "configure" else each for each in commands]
-        assert untimed(door(engine, commands)) == untimed([json.loads(each) for each in runner.run(commands)])
+        assert untimed(endpoint(engine, commands)) == untimed([json.loads(each) for each in runner.run(commands)])
         commands = []
         getattr(engine, end)()
         engine.start()

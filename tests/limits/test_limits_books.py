@@ -4,7 +4,7 @@ import json
 
 from shardbook.embedded.runner import Runner
 from shardbook.shard.book import state
-from shardbook.shard.book.book import _MAX_ERAS
+from shardbook.shard.book.book import _MAX_UNITS_VERSIONS
 from shardbook.shard.book.stored import decode_state, encode_state
 
 
@@ -15,7 +15,7 @@ def test_sets_of_fee_rates():
 
     runner = Runner()
     codes("0.1")
-    stored = decode_state(state.dump(runner.venue.release("A")))
-    stored.eras += stored.eras[:1] * (_MAX_ERAS - 1 - len(stored.eras))
-    runner.venue.adopt(encode_state(stored))
+    stored = decode_state(state.dump(runner.book_set.release("A")))
+    stored.units_versions += stored.units_versions[:1] * (_MAX_UNITS_VERSIONS - 1 - len(stored.units_versions))
+    runner.book_set.adopt(encode_state(stored))
     assert codes("0.2", "0.3", "0.1") == [None, "too_large", None]

@@ -1,4 +1,4 @@
-"""Each limit of the ZeroMQ and web doors is reached, and then passed."""
+"""Each limit of the ZeroMQ and web endpoints is reached, and then passed."""
 
 import contextlib
 import json
@@ -16,15 +16,15 @@ from flows import order
 from harness import PATIENCE_SECONDS, wait_for
 from websockets.sync.client import connect as open_websocket
 
-from shardbook.gateway.subscriptions import MAX_TOPICS, MAX_WATCHES
-from shardbook.gateway.connection_limit import DOOR_SHARE
+from shardbook.gateway.connection_limit import ENDPOINT_SHARE
 from shardbook.gateway.http import callers
 from shardbook.gateway.http import limits as web
+from shardbook.gateway.subscriptions import MAX_TOPICS, MAX_WATCHES
 from shardbook.protocol import limits
 from shardbook.protocol.refusal import Refusal
 
 FILES = 2800
-MOST = int(FILES * DOOR_SHARE)
+MOST = int(FILES * ENDPOINT_SHARE)
 BUY = order("A", "buy", 1, 1)
 LEG = {name: value for name, value in BUY.items() if name != "op"}
 UPGRADE = (
@@ -40,7 +40,7 @@ def engine(tmp_path_factory):
 
 
 def request(engine, data):
-    with connect(engine.doors["http"]) as connection:
+    with connect(engine.endpoints["http"]) as connection:
         with contextlib.suppress(ConnectionError):
             connection.sendall(data)
         return until_closed(connection)
@@ -87,11 +87,11 @@ def test_legs_at_the_deepest_nesting(engine):
 
 
 @pytest.mark.parametrize("field", ["op", "price", "legs", "id", "after_seq"])
-def test_deep_nesting_at_every_door(engine, field):
+def test_deep_nesting_at_every_endpoint(engine, field):
     """Each decoder, encoder and printer on the way runs out of stack at a depth of its own."""
     depths = [6, *range(sys.getrecursionlimit() - 60, sys.getrecursionlimit() + 10, 6), 1500, 9000, 30_000]
     bodies = [f'{{"op":"new","{field}":{"[" * depth}{"]" * depth}}}' for depth in depths]
-    wire, address = engine.wire(), engine.doors["http"]
+    wire, address = engine.wire(), engine.endpoints["http"]
     http = httpx.Client(base_url=f"http://{address}", timeout=PATIENCE_SECONDS, trust_env=False)
     with http, open_websocket(f"ws://{address}/ws", proxy=None) as socket:
         for body in bodies:
@@ -142,19 +142,19 @@ def test_topics(engine):
         greedy.socket.disable_monitor()
 
 
-@pytest.mark.parametrize("door", ["orders", "feed"])
-def test_a_crowd_at_a_zeromq_door(engine, door):
+@pytest.mark.parametrize("endpoint", ["orders", "feed"])
+def test_a_crowd_at_a_zeromq_endpoint(engine, endpoint):
     early = engine.wire()
     assert early.ask(BUY)["ok"]
-    with crowd(engine.doors[door], MOST + 20, lambda connection: connection.recv(1)) as connections:
+    with crowd(engine.endpoints[endpoint], MOST + 20, lambda connection: connection.recv(1)) as connections:
         until_closed(connections[-1])
         hung_up = select.poll()
         for connection in connections:
             hung_up.register(connection, select.POLLRDHUP)
-        assert len(hung_up.poll(0)) == 20 + (door == "orders")
+        assert len(hung_up.poll(0)) == 20 + (endpoint == "orders")
         assert early.ask(BUY)["ok"] and b"200 OK" in health(engine)
-    assert f"the {door} door already has {MOST} connections" in engine.log.read_text()
-    wait_for(lambda: is_let_in(engine.doors[door]), "room")
+    assert f"the {endpoint} endpoint already has {MOST} connections" in engine.log.read_text()
+    wait_for(lambda: is_let_in(engine.endpoints[endpoint]), "room")
     early.socket.close()
 
 
@@ -164,7 +164,7 @@ def is_let_in(address):
 
 
 def test_a_crowd_at_the_web_port(engine):
-    with crowd(engine.doors["http"], MOST + 20) as connections:
+    with crowd(engine.endpoints["http"], MOST + 20) as connections:
         head, _, body = health(engine).partition(b"\r\n\r\n")
         assert head.startswith(b"HTTP/1.1 503") and json.loads(body)["code"] == "overloaded"
         connections[0].sendall(b"GET /health HTTP/1.0\r\n\r\n")
@@ -178,7 +178,7 @@ def test_websockets(engine):
         statuses.append(connection.recv(4096)[9:12])
 
     statuses = []
-    with crowd(engine.doors["http"], web.MAX_WEBSOCKETS + 1, upgrade):
+    with crowd(engine.endpoints["http"], web.MAX_WEBSOCKETS + 1, upgrade):
         assert statuses == [b"101"] * web.MAX_WEBSOCKETS + [b"503"]
 
 
@@ -196,7 +196,7 @@ def test_a_head_a_body_and_trailers(engine):
 
 
 def flood(connection, unit):
-    """Send without reading, until the door stops taking it. Returns how many bytes it took."""
+    """Send without reading, until the endpoint stops taking it. Returns how many bytes it took."""
     connection.settimeout(1)
     data, taken = unit * (50_000 // len(unit)), 0
     with contextlib.suppress(TimeoutError, ConnectionError):
@@ -207,7 +207,7 @@ def flood(connection, unit):
 
 
 def test_requests_sent_ahead_and_never_read(engine):
-    with connect(engine.doors["http"]) as connection:
+    with connect(engine.endpoints["http"]) as connection:
         assert flood(connection, b"GET /openapi.json HTTP/1.1\r\n\r\n") < 16 << 20
 
 
@@ -220,7 +220,7 @@ def test_requests_sent_ahead_are_all_answered_in_order(engine):
 
 @contextlib.contextmanager
 def plain_websocket(engine):
-    with connect(engine.doors["http"]) as connection:
+    with connect(engine.endpoints["http"]) as connection:
         connection.sendall(UPGRADE)
         assert b" 101 " in connection.recv(4096)
         yield connection
@@ -262,12 +262,12 @@ def test_keys_in_use():
     assert table.shared_client("one more") and table.shared_client(0) is clients[0]
 
 
-@pytest.mark.parametrize("door", ["orders", "feed"])
-def test_an_idle_connection_is_probed_so_that_a_vanished_host_gives_up_its_place(engine, door):
+@pytest.mark.parametrize("endpoint", ["orders", "feed"])
+def test_an_idle_connection_is_probed_so_that_a_vanished_host_gives_up_its_place(engine, endpoint):
     def has_keepalive_timer():
         ours, theirs = (f":{port:04X}" for _, port in (connection.getsockname(), connection.getpeername()))
         rows = [line.split() for line in Path("/proc/net/tcp").read_text().splitlines()]
         return any(row[1].endswith(theirs) and row[2].endswith(ours) and row[5].startswith("02") for row in rows)
 
-    with connect(engine.doors[door].removeprefix("tcp://")) as connection:
-        wait_for(has_keepalive_timer, "the door's end to have a keepalive timer")
+    with connect(engine.endpoints[endpoint].removeprefix("tcp://")) as connection:
+        wait_for(has_keepalive_timer, "the endpoint's end to have a keepalive timer")

@@ -1,4 +1,4 @@
-"""Each limit of the FIX door is reached, and then passed."""
+"""Each limit of the FIX endpoint is reached, and then passed."""
 
 import sys
 from pathlib import Path
@@ -6,15 +6,15 @@ from pathlib import Path
 import pytest
 from capped import ANY_PORT, IS_FULL_SIZE, capped_engine, crowd, full_size, until_closed
 
-sys.path.append(str(Path(__file__).parent.parent / "fix"))
+sys.path.append(str(Path(__file__).parent.parent / "gateway/fix"))
 from fix_peer import Peer, framed, logged_causes, utc
 
 from shardbook.gateway.auth import key_store
 from shardbook.gateway.fix import translation
 from shardbook.gateway.fix.acceptor import MAX_SESSIONS, MAX_SESSIONS_PER_ACCOUNT, MAX_STRANGERS
 from shardbook.gateway.fix.connection import MAX_EARLY, MAX_HEARTBEAT_SECONDS
-from shardbook.gateway.fix.orders import MAX_LIVE_ORDERS, Claims, Orders
 from shardbook.gateway.fix.market_requests import MAX_VIEWS
+from shardbook.gateway.fix.orders import MAX_LIVE_ORDERS, Claims, Orders
 from shardbook.gateway.fix.wire import MAX_BODY_BYTES, Framer
 
 pytestmark = pytest.mark.fix
@@ -48,7 +48,7 @@ def test_heartbeats(engine):
 
 
 def test_strangers_make_way_for_a_client(engine, peer):
-    with crowd(engine.doors["fix"], MAX_STRANGERS) as strangers:
+    with crowd(engine.endpoints["fix"], MAX_STRANGERS) as strangers:
         late = Peer(engine).logon(engine.password)
         strangers[0].setblocking(False)
         assert until_closed(strangers[0]) == b""
@@ -56,7 +56,7 @@ def test_strangers_make_way_for_a_client(engine, peer):
 
 
 def test_noise_before_a_logon(engine):
-    with crowd(engine.doors["fix"], 1, lambda each: each.sendall(b"8=FIX" * MAX_BODY_BYTES)) as (stranger,):
+    with crowd(engine.endpoints["fix"], 1, lambda each: each.sendall(b"8=FIX" * MAX_BODY_BYTES)) as (stranger,):
         assert until_closed(stranger) == b""
 
 
@@ -97,7 +97,7 @@ def test_the_room_for_live_orders_counts_those_on_their_way():
     orders.live["a"] = MAX_LIVE_ORDERS - 2
     frame = None
     for names in ("a", "bc"):
-        frame = translation.Draft(orders, "a", 0, frame)
+        frame = translation.Translation(orders, "a", 0, frame)
         for name in names:
             frame.add(*Framer().feed(framed(f"35=D|11={name}|55=A|54=1|60=x|38=1|40=1|")))
     assert [request.refusal and request.refusal[0] for request in frame.requests] == [None, "too_large"]

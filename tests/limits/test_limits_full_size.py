@@ -74,7 +74,7 @@ def test_sessions(engine):
 
 def test_web_connections_and_the_time_for_a_request(tmp_path):
     with capped_engine(tmp_path, "--http", ANY_PORT, files=12_000) as engine:
-        address = engine.doors["http"]
+        address = engine.endpoints["http"]
         with crowd(address, web.MAX_CONNECTIONS, lambda each: each.sendall(b"GET /")) as slow, connect(address) as more:
             assert json.loads(until_closed(more).partition(b"\r\n\r\n")[2])["code"] == "overloaded"
             assert until_closed(slow[-1]) == b""

@@ -30,7 +30,7 @@ ROWS = {
     "Live orders of one": ["MAX_LIVE_ORDERS"],
     "Accounts": ["MAX_ACCOUNTS"],
     "Slices that": ["MAX_RESERVE_SLICES"],
-    "Sets of": ["shard.book.book._MAX_ERAS"],
+    "Sets of": ["shard.book.book._MAX_UNITS_VERSIONS"],
     "Entries that": ["MAX_OUTAGES"],
     "A frame |": ["MAX_FRAME_BYTES"],
     "Commands in": ["MAX_COMMANDS"],

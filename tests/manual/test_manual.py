@@ -10,9 +10,9 @@ from pages import PAGES, ROOT, blocks, page
 
 import shardbook
 import shardbook.client
-from shardbook.server.settings import Settings
 from shardbook.protocol.commands.command import OPS
 from shardbook.scheduler.settings import StoreSettings
+from shardbook.server.settings import Settings
 
 
 def test_every_op_setting_and_public_name_is_listed():

@@ -22,7 +22,7 @@ import http.client, subprocess, sys
 from shardbook.server.launch import ANY_PORTS, launched
 with launched(*ANY_PORTS, "--http", "127.0.0.1:0", "--data", "data", "--shards", "1", "--injectors", "1") as engine:
     subprocess.run([sys.argv[1], "replay", "orders.csv", "--connect", engine.orders], check=True)
-    web = http.client.HTTPConnection(engine.doors["http"])
+    web = http.client.HTTPConnection(engine.endpoints["http"])
     web.request("GET", "/static/dashboard.js")
     assert web.getresponse().status == 200
 """
@@ -95,7 +95,7 @@ def test_a_wheel_from_the_sdist_runs_compiled_and_an_edit_is_never_shadowed(tmp_
     build_in_place(source)
     shutil.rmtree(install.package)
     install.package.symlink_to(source)
-    ask = "import shardbook.protocol.packer as hot; print(getattr(hot, 'EDITED', False), hot.__file__[-3:])"
+    ask = "import shardbook.protocol.packed.builder as hot; print(getattr(hot, 'EDITED', False), hot.__file__[-3:])"
     assert install.evaluate(ask).stdout == "False .so\n"
     with open(source / "protocol/packed/builder.py", "a") as module:
         module.write("EDITED = True\n")
@@ -110,7 +110,7 @@ def test_a_wheel_from_the_sdist_runs_compiled_and_an_edit_is_never_shadowed(tmp_
     # The constants are built into every module that uses them.
     with open(source / "protocol/codes.py", "a") as module:
         module.write("SECTION_SYMBOL_SIZE = 3\n")
-    ask = "import shardbook.protocol.section as hot; print(hot.symbol_of(b'ABCDEF'), hot.__file__[-3:])"
+    ask = "import shardbook.protocol.packed.section as hot; print(hot.symbol_of(b'ABCDEF'), hot.__file__[-3:])"
     assert install.evaluate(ask).stdout == "ABC .py\n"
     build_in_place(source)
     assert install.evaluate(ask).stdout == "ABC .so\n"

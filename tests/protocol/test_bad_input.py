@@ -13,15 +13,15 @@ from pit import answer
 from shardbook.embedded.runner import Runner
 from shardbook.protocol import codes
 from shardbook.protocol.commands.command import OPS, parse
+from shardbook.protocol.commands.frame_parser import FrameParser, FrameRefusal
+from shardbook.protocol.commands.record import CommandRecord
 from shardbook.protocol.decimals import Number
-from shardbook.protocol.commands.frame_parser import FrameRefusal, Intake
 from shardbook.protocol.limits import MAX_COMMANDS, MAX_FRAME_BYTES
+from shardbook.protocol.packed.builder import FrameBuilder
 from shardbook.protocol.packed.frame import pack_frame, unpack_sections
-from shardbook.protocol.packed.builder import Packer
+from shardbook.protocol.packed.section import SectionReader
 from shardbook.protocol.refusal import Refusal
 from shardbook.protocol.results.reader import ResultReader
-from shardbook.protocol.packed.section import SectionReader
-from shardbook.protocol.commands.record import Ticket
 
 GOOD = {"op": "new", "symbol": "X", "side": "buy", "quantity": "1", "price": "5"}
 LEG = {"symbol": "X", "side": "buy", "quantity": 1, "price": 1}
@@ -35,7 +35,7 @@ def text_of(**raw):
 
 
 def packed(*commands):
-    return pack_frame([section.data for section in Intake().read_commands(commands).sections], None)
+    return pack_frame([section.data for section in FrameParser().read_commands(commands).sections], None)
 
 
 def section(records, texts=(), symbol=b"X"):
@@ -180,7 +180,7 @@ def test_a_damaged_frame_is_parsed_or_refused_and_breaks_no_book(is_packed, dama
     for place, byte in damage:
         frame[place % len(frame)] = byte
     try:
-        count = sum(each.count for each in Intake().read_frame(bytes(frame)).sections)
+        count = sum(each.count for each in FrameParser().read_frame(bytes(frame)).sections)
     except FrameRefusal as refusal:
         assert refusal.code in ("invalid", "too_large")
         return
@@ -189,7 +189,7 @@ def test_a_damaged_frame_is_parsed_or_refused_and_breaks_no_book(is_packed, dama
     assert count == (len(results) if isinstance(results, list) else 1)
 
 
-# The fast lane against the parser
+# The fast path against the parser
 
 AMOUNTS = [0, 1, 7, -1, 10**18 - 1, 10**18, True, 0.1, 1e-9, Decimal("2.50"), Number("1.5"), Number("1e2"), None]
 AMOUNTS += [
@@ -264,21 +264,21 @@ STARTS = [
 CHANGES = [(name, value) for name, values in VALUES.items() for value in values]
 
 
-def takes_the_fast_lane(fields):
+def takes_the_fast_path(fields):
     """If it does, the parser must accept the command too, and read the same from it as from its record."""
-    packer = Packer()
-    if not packer.add_plain(fields):
+    frame_builder = FrameBuilder()
+    if not frame_builder.add_plain(fields):
         return False
-    [lane] = packer.lanes
-    reader, ticket = SectionReader(lane.finish(), codes.COMMAND_SIZE), Ticket()
-    assert ticket.skip_plain(reader, 0, 1) == 1
-    assert parse(ticket.fields(reader, lane.symbol)) == parse(fields)
+    [builder] = frame_builder.builders
+    reader, record = SectionReader(builder.finish(), codes.COMMAND_SIZE), CommandRecord()
+    assert record.skip_plain(reader, 0, 1) == 1
+    assert parse(record.fields(reader, builder.symbol)) == parse(fields)
     return True
 
 
-def test_the_fast_lane_agrees_with_the_parser_on_every_pair_of_changes():
+def test_the_fast_path_agrees_with_the_parser_on_every_pair_of_changes():
     fast = sum(
-        takes_the_fast_lane(start | dict([one, two])) for start in STARTS for one in CHANGES for two in CHANGES[::3]
+        takes_the_fast_path(start | dict([one, two])) for start in STARTS for one in CHANGES for two in CHANGES[::3]
     )
     assert fast > 1000
 
@@ -287,7 +287,7 @@ def test_the_fast_lane_agrees_with_the_parser_on_every_pair_of_changes():
 @given(st.sampled_from(STARTS), st.lists(st.sampled_from(CHANGES), max_size=4), st.text("0123456789.", max_size=21))
 def test_commands_give_the_same_results_by_either_lane(start, changes, price):
     fields = start | ({"price": price} if price else {}) | dict(changes)
-    takes_the_fast_lane(fields)
+    takes_the_fast_path(fields)
     commands = [GOOD | {"client_order_id": "a", "quantity": 9}, GOOD | {"client_order_id": 7}, fields]
     try:
         command = parse(fields)
@@ -327,7 +327,7 @@ flags = st.one_of(st.integers(0, 7), st.integers(0, 255))
 )
 def test_records_give_the_same_results_with_and_without_the_parser(records):
     frame = pack_frame([section(records, [b"a", b"7", b"", "é".encode()])], None)
-    assert unpacked(answer(frame)) == unpacked(answer(frame, intake=Intake([lambda command: None])))
+    assert unpacked(answer(frame)) == unpacked(answer(frame, frame_parser=FrameParser([lambda command: None])))
 
 
 @pytest.mark.parametrize("op", sorted(OPS))

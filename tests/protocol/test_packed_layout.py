@@ -8,7 +8,7 @@ from pathlib import Path
 from pit import answer
 
 from shardbook.protocol import codes
-from shardbook.shard.book_set import Venue
+from shardbook.shard.book_set import BookSet
 
 PAGE = (Path(__file__).parents[2] / "docs/packed.md").read_text()
 
@@ -60,7 +60,7 @@ def read(reply):
 
 
 def test_the_example_and_a_frame_built_from_the_tables_trade():
-    venue = Venue()
+    venue = BookSet()
     answer(b'{"op":"configure","symbol":"BTC-USDT","tick_size":0.5,"lot_size":0.1,"taker_fee_rate":0.001}', venue)
     example = {}
     exec(PAGE.split("```python\n")[1].split("```")[0], example)

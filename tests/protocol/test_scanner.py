@@ -7,11 +7,11 @@ from unittest.mock import patch
 import pytest
 
 from shardbook.protocol.commands import frame_parser
-from shardbook.protocol.commands.parsed_frame import Batch
-from shardbook.protocol.commands.frame_parser import FrameRefusal, Intake
-from shardbook.runtime.messages import Job
+from shardbook.protocol.commands.frame_parser import FrameParser, FrameRefusal
+from shardbook.protocol.commands.parsed_frame import ParsedFrame
 from shardbook.protocol.roles import Grant
-from shardbook.shard.book_set import Venue
+from shardbook.runtime.messages import Job
+from shardbook.shard.book_set import BookSet
 
 DECIMALS = ['"1.50"', "7", "0.25", '"100"', '".5"', '"5."', '"007"', "10.0", "9" * 18, '"0.00000000000000001"']
 ODD_DECIMALS = ["0", "01", "1.", ".5", "-1", "1e2", '"1e2"', '"."', '""', '"1.2.3"', "1" * 19, f'"{"1" * 19}"', "0.0"]
@@ -88,7 +88,7 @@ def frame(dice):
 
 def outcome(data, grant):
     try:
-        return Intake().read_frame(data, b"me", grant)
+        return FrameParser().read_frame(data, b"me", grant)
     except FrameRefusal as refusal:
         return refusal.code, refusal.message, refusal.envelope
 
@@ -111,10 +111,12 @@ def results(venue, batch):
 
 @pytest.mark.parametrize("grant", [None, Grant("k", b"me", "trader")])
 def test_scanned_frames_come_out_as_they_do_through_the_parser(grant):
-    """With a validator there is no fast lane of any kind."""
-    dice, parser, venues = random.Random(2), Intake([lambda command: None]), (Venue(), Venue())
+    """With a validator there is no fast path of any kind."""
+    dice, parser, venues = random.Random(2), FrameParser([lambda command: None]), (BookSet(), BookSet())
     for data in (frame(dice) for _ in range(10_000)):
-        if frame_parser._scan(data, b"me", grant) is not None and isinstance(scanned := outcome(data, grant), Batch):
+        if frame_parser._scan(data, b"me", grant) is not None and isinstance(
+            scanned := outcome(data, grant), ParsedFrame
+        ):
             assert results(venues[0], scanned) == results(venues[1], parser.read_frame(data, b"me", grant)), data
 
 

@@ -7,14 +7,14 @@ import statistics
 import pytest
 from flows import order, venue_commands
 
-from shardbook.server.logs import _JsonLines, _TextLines
 from shardbook.embedded.runner import Runner
 from shardbook.runtime.log_events import event
-from shardbook.runtime.measures import Market, Sampler, Traded
+from shardbook.runtime.measures import MarketSample, Sampler, Traded
 from shardbook.runtime.messages import Usage
 from shardbook.scheduler.monitoring.latency import Latency
 from shardbook.scheduler.monitoring.load import LoadWindow
 from shardbook.scheduler.monitoring.market_quality import Quality
+from shardbook.server.logs import _JsonLines, _TextLines
 from shardbook.shard import book_chunks
 from shardbook.shard.book import state
 
@@ -64,7 +64,7 @@ def test_the_spread_is_weighed_by_time_and_a_one_sided_book_has_none():
     quality = Quality()
     for second in range(0, 6000, 5):
         for offset, ask in ((0, "101"), (3, "105"), (4, None)):
-            quality.add(Market(0, Traded(), "100", ask, "1", "1"), (second + offset) / 10)
+            quality.add(MarketSample(0, Traded(), "100", ask, "1", "1"), (second + offset) / 10)
     figures = quality.figures(600)
     assert figures["spread"] is None
     assert float(figures["spread_mean"]) == pytest.approx(2, rel=0.01)
@@ -78,21 +78,21 @@ def test_trades_are_tallied_across_a_change_of_units():
     runner.run(
         [order("A", "buy", 6, 90), {"op": "new", "symbol": "A", "side": "sell", "order_type": "market", "quantity": 4}]
     )
-    traded = runner.venue.books.get("A").log.tally.take()
+    traded = runner.book_set.books.get("A").log.tally.take()
     assert (traded.trades, traded.first_fills, traded.waited_us, traded.longest_wait_us) == (2, 4, 4000, 4000)
     assert (traded.volume, traded.notional, traded.priced_volume, traded.improvement) == pytest.approx((6, 560, 2, 6))
 
 
-def unpacked(parcel):
-    return book_chunks._decode(parcel.data)
+def unpacked(chunk):
+    return book_chunks._decode(chunk.data)
 
 
 @pytest.mark.parametrize("size", [1, 7, 100_000])
-def test_a_book_is_the_same_after_a_move_in_parcels(size, monkeypatch):
-    monkeypatch.setattr(book_chunks, "ORDERS_A_PARCEL", size)
+def test_a_book_is_the_same_after_a_move_in_chunks(size, monkeypatch):
+    monkeypatch.setattr(book_chunks, "ORDERS_A_CHUNK", size)
     runner, unpacker = Runner(), book_chunks.Unpacker()
     runner.run(list(venue_commands(size, 3000, ("AAA", "BBB", "CCC"), "trader")))
-    for book in runner.venue.books:
+    for book in runner.book_set.books:
         *unfinished, moved = map(unpacker.add, book_chunks.pack(book))
         assert not any(unfinished) and len(unfinished) * size >= book.orders.ended_count
         assert state.dump(moved) == state.dump(book)

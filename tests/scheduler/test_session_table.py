@@ -2,7 +2,7 @@
 
 import pytest
 
-from shardbook.protocol.commands.parsed_frame import ARRAY, Batch
+from shardbook.protocol.commands.parsed_frame import ARRAY, ParsedFrame
 from shardbook.protocol.packed.frame import RECEIPT_PREFIX, Envelope
 from shardbook.protocol.refusal import Refusal
 from shardbook.scheduler.admission import sessions as module
@@ -12,7 +12,7 @@ HOUR = 3600 * 10**6
 
 
 def use(sessions, name, seq, timestamp, account=b"a", **more):
-    batch, envelope = Batch(ARRAY, [], account=account), Envelope(name, seq, **more)
+    batch, envelope = ParsedFrame(ARRAY, [], account=account), Envelope(name, seq, **more)
     if sessions.check(batch, envelope) is None:
         sessions.fill(sessions.use(batch, envelope, timestamp, 0.0), b"reply")
 

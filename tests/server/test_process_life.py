@@ -11,9 +11,9 @@ import pytest
 from flows import in_frames, mixed_commands, order
 from harness import Engine, is_running, shardbook, wait_for
 
-from shardbook.server.processes import Plan
 from shardbook.runtime.errors import Failure
 from shardbook.server.launch import ANY_PORTS
+from shardbook.server.plan import ProcessPlan
 from shardbook.server.settings import Settings
 from shardbook.server.supervisor import Child, Supervisor
 
@@ -52,12 +52,12 @@ def test_no_child_outlives_a_killed_parent(tmp_path):
         wait_for(lambda: not any(map(is_running, pids.values())), "the children to end")
 
 
-@pytest.mark.parametrize("door", ["orders", "feed"])
-def test_a_port_in_use_is_one_line(tmp_path, door):
+@pytest.mark.parametrize("endpoint", ["orders", "feed"])
+def test_a_port_in_use_is_one_line(tmp_path, endpoint):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         address = f"tcp://127.0.0.1:{taken.getsockname()[1]}"
-        line = one_line(serve(tmp_path, f"--{door}", address))
-    assert line == f"shardbook: cannot open the {door} door at {address}: Address already in use"
+        line = one_line(serve(tmp_path, f"--{endpoint}", address))
+    assert line == f"shardbook: cannot open the {endpoint} endpoint at {address}: Address already in use"
 
 
 def test_a_second_engine_on_the_folder_is_refused(tmp_path):
@@ -114,7 +114,7 @@ def test_a_crash_loop_ends_in_a_clear_stop(tmp_path):
 def test_a_frame_that_kills_each_injector_after_a_while_is_a_crash_loop_too():
     """The deaths are far enough apart to pass for good service, but for the frame that stays unanswered."""
     supervisor = Supervisor.__new__(Supervisor)
-    supervisor._plan, supervisor._waiting_for = Plan(Settings(), "", 0), None
+    supervisor._plan, supervisor._waiting_for = ProcessPlan(Settings(), "", 0), None
     supervisor._start = supervisor._send_roster = lambda *_: None
     child = Child("injector-0")
     child.process = SimpleNamespace(returncode=-9)

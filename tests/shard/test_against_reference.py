@@ -8,6 +8,7 @@ import sys
 import zlib
 from collections import Counter, defaultdict
 from fractions import Fraction
+from pathlib import Path
 
 import pytest
 import reference
@@ -16,15 +17,16 @@ from hypothesis import strategies as st
 from reference_flow import ACCOUNTS, SYMBOLS, CrowdedFlow, Flow, HaltingFlow
 
 import shardbook
-from shardbook.protocol.commands.parsed_frame import FOR_BOOK, section_of
 from shardbook.protocol.commands.command import Command
-from shardbook.protocol.commands.frame_parser import Intake
-from shardbook.runtime.messages import Job
+from shardbook.protocol.commands.frame_parser import FrameParser
+from shardbook.protocol.commands.parsed_frame import FOR_BOOK, section_of
 from shardbook.protocol.packed.builder import interleave
+from shardbook.runtime.messages import Job
 from shardbook.shard.book import state
-from shardbook.shard.market_data.publisher import Audience
-from shardbook.shard.book_set import Venue
+from shardbook.shard.book_set import BookSet
+from shardbook.shard.market_data.publisher import Subscribers
 
+TESTS = Path(__file__).parent.parent
 IS_UNCOMPILED_RUN = os.environ.get("SHARDBOOK_UNCOMPILED") == "1"
 SEEDS = int(os.environ.get("REFERENCE_SEEDS", 4 if IS_UNCOMPILED_RUN else 14))
 UNMODELLED = ("message", "instrument", "seq", "prev_seq", "checksum", "symbol", "timestamp")
@@ -81,8 +83,8 @@ class Trial:
     """`twin` runs the same jobs as a quiet replay and is never restored, yet must end in the same bytes."""
 
     def __init__(self):
-        self.real, self.twin, self.naive = Venue(), Venue(), reference.Venue(SYMBOLS)
-        self.real.audience = Audience(everything=True)
+        self.real, self.twin, self.naive = BookSet(), BookSet(), reference.Venue(SYMBOLS)
+        self.real.audience = Subscribers(everything=True)
         self.subscribers = defaultdict(Subscriber)
         self.heard = defaultdict(list)
         self.published = Counter()
@@ -107,7 +109,7 @@ class Trial:
         return done.results.split(b"\n")
 
     def run(self, commands, owner=""):
-        batch = Intake().read_commands(commands)
+        batch = FrameParser().read_commands(commands)
         assert all(section.kind == FOR_BOOK for section in batch.sections)
         outputs = [self.job(section.symbol, section.data, owner.encode()) for section in batch.sections]
         results = [json.loads(result) for result in interleave(batch.order, outputs)]
@@ -222,6 +224,14 @@ def test_this_run_is_compiled_unless_told_otherwise():
 @pytest.mark.skipif(IS_UNCOMPILED_RUN, reason="this is that run")
 def test_the_uncompiled_sources_pass_too():
     environment = without(os.environ, "PYTEST_ADDOPTS", "REFERENCE_SEEDS") | {"SHARDBOOK_UNCOMPILED": "1"}
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", os.path.dirname(__file__)]
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        "-p",
+        "no:cacheprovider",
+        *(TESTS / name for name in ("shard", "protocol")),
+    ]
     run = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=280)
     assert run.returncode == 0, run.stdout[-4000:]

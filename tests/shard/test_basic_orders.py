@@ -148,6 +148,6 @@ def test_queries_and_refusals_create_no_book():
     commands.append({"op": "new", "symbol": "X", "side": "buy", "quantity": 1, "price": 1, "order_type": "fok"})
     book, *_, refusal = map(json.loads, runner.run(commands))
     assert (book["bids"], book["phase"], refusal["code"]) == ([], "open", "insufficient_liquidity")
-    assert len(runner.venue.books) == 0
+    assert len(runner.book_set.books) == 0
     runner.run([{"op": "phase", "symbol": "X", "phase": "open"}])
-    assert len(runner.venue.books) == 1
+    assert len(runner.book_set.books) == 1

@@ -6,8 +6,8 @@ import pytest
 from flows import order
 
 from shardbook.embedded.runner import Runner
-from shardbook.shard.commands import matcher
 from shardbook.shard.book import limits, state
+from shardbook.shard.commands import matcher
 
 
 def codes(runner, *commands):
@@ -24,7 +24,7 @@ def test_a_book_holds_only_so_many_slices_in_reserve(monkeypatch, is_restored):
     runner = Runner()
     assert codes(runner, iceberg(11, "a"), iceberg(12, "b"), iceberg(11, "b")) == [None, "too_large", None]
     if is_restored:
-        runner.venue.adopt(state.dump(runner.venue.books.get("X")))
+        runner.book_set.adopt(state.dump(runner.book_set.books.get("X")))
     modify = {"op": "modify", "symbol": "X", "client_order_id": "a"}
     assert codes(runner, modify | {"quantity": 12}, modify | {"price": 4}) == ["too_large", None]
     assert codes(runner, order("X", "buy", 3, 4), iceberg(5, "c"), iceberg(4, "c")) == [None, "too_large", None]

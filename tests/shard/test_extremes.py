@@ -13,11 +13,11 @@ from pit import Pit
 
 import shardbook
 from shardbook.embedded.runner import Runner
-from shardbook.protocol.commands.parsed_frame import section_of
 from shardbook.protocol.commands.command import Command
+from shardbook.protocol.commands.parsed_frame import section_of
 from shardbook.runtime.messages import Job
 from shardbook.shard.book import state, stored
-from shardbook.shard.market_data.publisher import Audience
+from shardbook.shard.market_data.publisher import Subscribers
 
 MOST = 10**18 - 1
 only_compiled = pytest.mark.skipif(not shardbook.COMPILED, reason="it is about the C stack, and slow uncompiled")
@@ -27,7 +27,7 @@ only_compiled = pytest.mark.skipif(not shardbook.COMPILED, reason="it is about t
 def test_a_stored_order_that_could_trade_for_ever_is_refused(remaining, shown):
     book = shardbook.OrderBook("X", tick_size=1, lot_size=1)
     book.limit("buy", 10, 5, display_quantity=2)
-    saved = stored.decode_state(state.dump(book.engine._runner.venue.books.get("X")))
+    saved = stored.decode_state(state.dump(book.engine._runner.book_set.books.get("X")))
     row = list(struct.unpack("<10q", saved.orders))
 
     def restored(remaining, shown):
@@ -54,7 +54,9 @@ def test_history_keeps_the_latest_and_says_when_a_watcher_is_too_late():
     assert pit.statuses("lives on") == ["open"]
     last = pit.book.log.events.last
     for after_seq, too_old in ((last - 4, []), (last - 5, ["X"])):
-        done = pit.runner.venue.run(Job(0, "X", section_of(Command("watch", after_seq=after_seq)), 0, b"printer", True))
+        done = pit.runner.book_set.run(
+            Job(0, "X", section_of(Command("watch", after_seq=after_seq)), 0, b"printer", True)
+        )
         assert json.loads(done.results)["too_old"] == too_old
         assert len(json.loads(b"[%b]" % done.publications[0].reports[b"printer"])) == 4
 
@@ -93,8 +95,8 @@ def test_a_level_never_overflows_whichever_way_an_order_comes():
     pit.buy("over", room + 1, 5, refused="out_of_range")
     pit.buy("last", room, 5)
     pit.do("modify", "last", quantity=room + 1, refused="out_of_range")
-    pit.buy("next door", 1, 4)
-    pit.do("modify", "next door", price=5, refused="out_of_range")
+    pit.buy("next endpoint", 1, 4)
+    pit.do("modify", "next endpoint", price=5, refused="out_of_range")
     pit.buy("stop", 1, 5, order_type="stop_limit", trigger_price=6)
     pit.print_at(6)
     assert pit.do("order", "stop")["order"]["reason"] == "out_of_range"
@@ -109,7 +111,7 @@ def test_the_widest_values_agree_with_the_reference(tick, lot):
     """Positions pass 2^63 lots and come back, at prices of either sign, through every kind of order."""
     rng = random.Random(tick)
     runner, naive = Runner(), reference.Venue(["X"])
-    runner.listen(Audience(everything=True), lambda publication: None)
+    runner.listen(Subscribers(everything=True), lambda publication: None)
 
     def steps(step, *counts):
         return reference.text(Fraction(step) * rng.choice(counts))
@@ -133,7 +135,7 @@ def test_the_widest_values_agree_with_the_reference(tick, lot):
                 op="new", side=rng.choice(("buy", "sell")), quantity=lot, order_type="trailing_stop", trail_amount=trail
             )
             run(op="position", account=buyer)
-            runner.venue.adopt(state.dump(runner.venue.release("X")))
+            runner.book_set.adopt(state.dump(runner.book_set.release("X")))
     assert abs(naive.books["X"].positions["a"][0]) > 2**63 * Fraction(lot)
 
 
@@ -155,7 +157,7 @@ def test_a_cascade_of_100_000_stops_finishes():
     runner.run(order | {"side": "sell", "price": price} for price in range(1, count + 2))
     runner.run(order | {"side": "buy", "order_type": "stop", "trigger_price": price} for price in range(1, count + 1))
     runner.run([order | {"side": "buy", "price": 1}])
-    book = runner.venue.books.get("X")
+    book = runner.book_set.books.get("X")
     assert (book.log.trades.last, book.orders.live_count) == (count + 1, 0)
 
 
@@ -163,17 +165,17 @@ def test_a_cascade_of_100_000_stops_finishes():
 def test_a_queue_of_a_million_is_stored_and_freed_without_recursion():
     script = """
 import sys
-from shardbook.protocol.commands.frame_parser import Intake
+from shardbook.protocol.commands.frame_parser import FrameParser
 from shardbook.runtime.messages import Job
 from shardbook.shard.book import state
-from shardbook.shard.book_set import Venue
+from shardbook.shard.book_set import BookSet
 
 def sections(**fields):
     order = {"op": "new", "symbol": "X", "side": "buy", "quantity": 1, "price": 1} | fields
-    return [Intake().read_commands([order] * 1000).sections[0].data]
+    return [FrameParser().read_commands([order] * 1000).sections[0].data]
 
 blocks = sys.getallocatedblocks()
-venue = Venue()
+venue = BookSet()
 for data in sections() * 1000 + sections(hidden=True) * 50 + sections(order_type="stop_limit", trigger_price=2) * 20:
     venue.run(Job(0, "X", data, 0, b"default", is_quiet=True))
 print(state.restore(state.dump(venue.release("X"))).orders.live_count)

@@ -33,7 +33,7 @@ def test_live_and_ended_orders_are_found_by_either_id_through_growth_and_reloads
             else:
                 assert key in live
         if turn % 20 == 19:
-            runner.venue.adopt(state.dump(runner.venue.release("X")))
+            runner.book_set.adopt(state.dump(runner.book_set.release("X")))
         latest = dict(ended[-history:]) | live
         for key, number in dice.choices(ended + list(live.items()), k=10):
             ask = {"op": "order", "symbol": "X", "account": key[0]}
@@ -51,7 +51,7 @@ def test_the_texts_and_terms_of_refused_and_forgotten_orders_are_let_go():
         fields = {"client_order_id": f"id-{number}", "display_quantity": "1"}
         commands = order("X", "buy", 5, 1, **fields), order("X", "buy", 5, 1, **fields), order("X", "sell", 5, 1)
         assert [each["ok"] for each in run(runner, *commands)] == [True, False, True]
-    extras, places = runner.venue.books.get("X").extras, 0
+    extras, places = runner.book_set.books.get("X").extras, 0
     while extras.shed(1):
         places += 1
     assert 0 < places < 12

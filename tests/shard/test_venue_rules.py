@@ -8,10 +8,10 @@ import pytest
 from pit import Pit
 
 from shardbook.embedded.runner import Runner
-from shardbook.protocol.commands.parsed_frame import section_of
 from shardbook.protocol.commands.command import Command
-from shardbook.runtime.messages import Job
+from shardbook.protocol.commands.parsed_frame import section_of
 from shardbook.protocol.refusal import Refusal
+from shardbook.runtime.messages import Job
 from shardbook.shard.book import state
 
 SECOND = 1_000_000
@@ -184,7 +184,7 @@ def test_an_expiry_belongs_to_its_order_not_its_id():
     assert pit.statuses("reused", "stop") == ["open", "waiting"]
     pit.wait_until(500)
     assert pit.statuses("reused", "stop") == ["open", "expired"]
-    assert pit.runner.venue.next_deadline() is None
+    assert pit.runner.book_set.next_deadline() is None
     for past in (0, 500):
         pit.buy("late", 1, 3, expire_at=past, refused="invalid")
 
@@ -381,10 +381,10 @@ def spread_market(validators=()):
 def test_a_multi_fills_every_leg_or_none_and_stops_follow():
     runner = spread_market()
     results(runner, order("A", "buy", order_type="stop_limit", trigger_price=5))
-    before = [state.dump(book) for book in runner.venue.books]
+    before = [state.dump(book) for book in runner.book_set.books]
     [refusal] = results(runner, {"op": "multi", "legs": [order("A", "buy"), order("B", "sell", quantity=2)]})
     assert (refusal["code"], refusal["message"][:7]) == ("insufficient_liquidity", "legs[1]")
-    assert [state.dump(book) for book in runner.venue.books] == before
+    assert [state.dump(book) for book in runner.book_set.books] == before
     both = {"op": "multi", "legs": [order("a", "buy"), order("B", "sell")]}
     filled, tape = results(runner, both, {"op": "trades", "symbol": "A"})
     assert [(leg["order"]["status"], len(leg["trades"])) for leg in filled["legs"]] == [("filled", 1)] * 2
@@ -393,12 +393,12 @@ def test_a_multi_fills_every_leg_or_none_and_stops_follow():
 
 def test_a_leg_outside_the_group_is_refused_alike_on_this_shard_or_another():
     together, apart = spread_market(), spread_market()
-    outsider = state.dump(apart.venue.release("C"))
+    outsider = state.dump(apart.book_set.release("C"))
     together.direct.now = apart.direct.now = 99
     command = {"op": "multi", "legs": [order("A", "buy"), order("C", "sell")]}
     assert results(together, command) == results(apart, command)
     assert results(apart, command)[0]["code"] == "invalid"
-    assert state.dump(together.venue.books.get("C")) == outsider
+    assert state.dump(together.book_set.books.get("C")) == outsider
 
 
 def test_validators_see_each_leg():
@@ -423,7 +423,7 @@ def test_only_the_engine_can_cancel_a_silent_sessions_orders():
 
     def job(command, owner=b""):
         return json.loads(
-            pit.runner.venue.run(Job(0, "X", section_of(command), 0, b"default", True, owner=owner)).results
+            pit.runner.book_set.run(Job(0, "X", section_of(command), 0, b"default", True, owner=owner)).results
         )
 
     for name, owner in (("mine", b"s1"), ("theirs", b"s2"), ("free", b"")):

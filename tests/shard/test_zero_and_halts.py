@@ -8,8 +8,8 @@ from pit import Pit, answer
 from shardbook import Engine, OrderBook
 from shardbook.protocol import codes
 from shardbook.protocol.packed.frame import pack_frame, unpack_sections
-from shardbook.protocol.results.reader import ResultReader
 from shardbook.protocol.packed.section import one_text_section
+from shardbook.protocol.results.reader import ResultReader
 from shardbook.shard.book import state
 from shardbook.shard.market_data.history import History
 
@@ -232,6 +232,6 @@ def test_a_packed_section_that_cannot_be_read_does_not_reach_its_book():
     pit = Pit()
     before = state.dump(pit.book)
     frame = pack_frame([one_text_section("X", codes.COMMAND_SIZE, codes.JSON_COMMAND, b'{"op":"dance"}')], None)
-    [section] = unpack_sections(answer(frame, pit.runner.venue), codes.RESULT_SIZE)
+    [section] = unpack_sections(answer(frame, pit.runner.book_set), codes.RESULT_SIZE)
     assert json.loads(ResultReader(section).json_lines())["code"] == "invalid"
     assert state.dump(pit.book) == before

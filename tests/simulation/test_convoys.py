@@ -8,11 +8,11 @@ import pytest
 from flows import mixed_commands, order, timeless
 from world import INJECTORS, World
 
-from shardbook.protocol.commands.frame_parser import Intake
-from shardbook.runtime.messages import GATEWAY, SCHEDULER
+from shardbook.protocol.commands.frame_parser import FrameParser
 from shardbook.protocol.refusal import Refusal
 from shardbook.protocol.roles import Grant
-from shardbook.scheduler.admission.rate_limit import Allowances
+from shardbook.runtime.messages import GATEWAY, SCHEDULER
+from shardbook.scheduler.admission.rate_limit import RateLimits
 
 TRADER = Grant("1", b"ann", "trader")
 GRANTS = {
@@ -71,7 +71,7 @@ class Stage(World):
     def start(self, name):
         super().start(name)
         if name in INJECTORS:
-            self.nodes[name]._intake = Intake(self.validators)
+            self.nodes[name]._frame_parser = FrameParser(self.validators)
 
     def reply(self, route, frame):
         self.replies[route[0]].append(timeless(json.loads(frame)))
@@ -99,8 +99,8 @@ def flow(seed, senders):
 
 @pytest.fixture(autouse=True)
 def allowances_never_grow(monkeypatch):
-    spend = Allowances.spend
-    monkeypatch.setattr(Allowances, "spend", lambda *arguments: spend(*arguments[:-1], now=0.0))
+    spend = RateLimits.spend
+    monkeypatch.setattr(RateLimits, "spend", lambda *arguments: spend(*arguments[:-1], now=0.0))
 
 
 @pytest.mark.parametrize("validators", [(), (picky,), (careless,)], ids=["none", "picky", "careless"])

@@ -6,17 +6,17 @@ import msgspec
 from fakes import FakeClock
 from flows import order
 
-from shardbook.protocol.commands.parsed_frame import ARRAY, Batch
-from shardbook.protocol.commands.frame_parser import Intake
+from shardbook.protocol.commands.frame_parser import FrameParser
+from shardbook.protocol.commands.parsed_frame import ARRAY, ParsedFrame
+from shardbook.registry.directory import Directory, Placement
 from shardbook.runtime.link import Packet
 from shardbook.runtime.messages import SCHEDULER, Done, Give, Job
-from shardbook.registry.directory import Directory, Placement
 from shardbook.scheduler.routing.frame import Frame, Work
 from shardbook.scheduler.routing.router import Router
 from shardbook.scheduler.settings import StoreSettings
 from shardbook.scheduler.store import Store
-from shardbook.storage.segment import Entry
 from shardbook.shard.worker import Shard
+from shardbook.storage.segment import Entry
 
 
 def test_a_book_joins_its_group_only_after_the_multi_leg_orders_before_that():
@@ -27,7 +27,7 @@ def test_a_book_joins_its_group_only_after_the_multi_leg_orders_before_that():
     for shard in (0, 1):
         router.start_shard(shard)
     router.step()
-    frame = Frame(1, Entry(0, Batch(ARRAY, [])), None)
+    frame = Frame(1, Entry(0, ParsedFrame(ARRAY, [])), None)
     router.route(Work(frame, 0, ("A", "B"), b"multi", as_json=True))
     router.route(Work(frame, 1, ("B",), b"configure", as_json=True, may_regroup=True))
     assert [each.data for each in sent if isinstance(each, Job)] == [b"multi"]
@@ -38,9 +38,9 @@ def test_a_book_joins_its_group_only_after_the_multi_leg_orders_before_that():
 
 def test_a_new_scheduler_is_sent_no_part_of_a_move_that_the_last_one_began():
     shard = Shard("shard-0", 1, lambda *_: None, FakeClock(), None, None)
-    job = Job(1, "A", Intake().read_commands([order("A", "buy", 1, 1)]).sections[0].data, 0, b"default")
-    shard.receive(msgspec.msgpack.encode(Packet(SCHEDULER, [job, Give(["A"])], life=2, peer_life=1)))
+    job = Job(1, "A", FrameParser().read_commands([order("A", "buy", 1, 1)]).sections[0].data, 0, b"default")
+    shard.receive(msgspec.msgpack.encode(Packet(SCHEDULER, [job, Give(["A"])], incarnation=2, peer_incarnation=1)))
     assert shard.flush()
-    shard.receive(msgspec.msgpack.encode(Packet(SCHEDULER, [], life=3)))
+    shard.receive(msgspec.msgpack.encode(Packet(SCHEDULER, [], incarnation=3)))
     shard.flush()
     assert shard.links[SCHEDULER].count == 0

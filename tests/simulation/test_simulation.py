@@ -6,9 +6,9 @@ from collections import Counter
 import pytest
 from world import World
 
-from shardbook.runtime.link import Fatal
-from shardbook.scheduler.recovery.restart import Recovery
+from shardbook.runtime.errors import Fatal
 from shardbook.scheduler.admission.sessions import Sessions
+from shardbook.scheduler.recovery.restart import Recovery
 from shardbook.storage.journal import FileJournal
 
 SEEDS_A_TEST = 50
@@ -18,7 +18,7 @@ if "SIMULATION_SEED" in os.environ:
 MUST_HAPPEN = (
     *(f"{role} killed" for role in ("gateway", "injector", "scheduler", "shard")),
     *("scheduler killed in a move", "shard killed in a move", "power lost", "crash in a write"),
-    *("source killed between parcels", "target killed between parcels"),
+    *("source killed between chunks", "target killed between chunks"),
     *("books saved", "move", "shards", "convoy"),
 )
 

@@ -10,22 +10,22 @@ from actors import Operator, PlainTrader, SessionTrader, Subscriber, Watcher
 from fakes import Crash, FakeClock, FakeDisk, FakeNetwork
 from flows import timeless
 
+from shardbook.audit.journal_replay import JournalReplay
 from shardbook.embedded.runner import Runner
 from shardbook.gateway.connection import Blocked
 from shardbook.gateway.gateway import Gateway
 from shardbook.gateway.injector import Injector
-from shardbook.runtime.link import TICK_SECONDS
 from shardbook.runtime.messages import GATEWAY, SCHEDULER, Roster, Stop, shard_name
+from shardbook.runtime.node import TICK_SECONDS
 from shardbook.scheduler.scheduler import Scheduler
 from shardbook.scheduler.settings import StoreSettings
 from shardbook.scheduler.store import Store
 from shardbook.shard import book_chunks
 from shardbook.shard.book import state
 from shardbook.shard.market_data.history import History
-from shardbook.shard.market_data.publisher import Audience
-from shardbook.storage import snapshot
-from shardbook.audit.journal_replay import Audit
+from shardbook.shard.market_data.publisher import Subscribers
 from shardbook.shard.worker import Shard
+from shardbook.storage import snapshot
 
 INJECTORS = ("injector-0", "injector-1")
 FAULTY_STEPS = 4000
@@ -43,11 +43,11 @@ class World:
         self.kill_rate = dice.choice((0.001, 0.004, 0.01))
         self.write_crash_rate = dice.choice((0, 0.002, 0.01))
         self.settings = StoreSettings(snapshot_frames=dice.choice((3, 15, 1000)), keep_journal=dice.random() < 0.7)
-        self.orders_a_parcel = dice.choice((5, 20, 1000))
+        self.orders_a_chunk = dice.choice((5, 20, 1000))
         self.shards_flag = dice.randint(1, 3)
         self.wanted_shards = []
         self.nodes = {}
-        self.lives = 0
+        self.incarnations = 0
         self.busy = set()
         self.tasks = []
         self.requests = defaultdict(deque)
@@ -58,7 +58,7 @@ class World:
         self.actors = [*self.traders, self.watcher, PlainTrader(self, "P", 20), Operator(self, "op", symbols, 8)]
 
     def run(self):
-        with patch.object(book_chunks, "ORDERS_A_PARCEL", self.orders_a_parcel):
+        with patch.object(book_chunks, "ORDERS_A_CHUNK", self.orders_a_chunk):
             return self.run_steps()
 
     def run_steps(self):
@@ -131,21 +131,21 @@ class World:
 
     @property
     def is_shipping(self):
-        return SCHEDULER in self.nodes and bool(self.nodes[SCHEDULER].router.transit._shipments)
+        return SCHEDULER in self.nodes and bool(self.nodes[SCHEDULER].router.migration._group_moves)
 
     def wanted(self):
         return [GATEWAY, SCHEDULER, *INJECTORS, *map(shard_name, self.wanted_shards)]
 
     def start(self, name):
-        self.lives += 1
+        self.incarnations += 1
         transport = self.network.transport(name)
         if name == GATEWAY:
-            self.nodes[name] = Gateway(self.lives, transport, self.clock, self, len(INJECTORS))
-            self.nodes[name].audience.subscribe(b"", is_wanted=True)
+            self.nodes[name] = Gateway(self.incarnations, transport, self.clock, self, len(INJECTORS))
+            self.nodes[name].subscriptions.subscribe(b"", is_wanted=True)
         elif name in INJECTORS:
-            self.nodes[name] = Injector(name, self.lives, transport, clock=self.clock)
+            self.nodes[name] = Injector(name, self.incarnations, transport, clock=self.clock)
         elif name != SCHEDULER:
-            self.nodes[name] = Shard(name, self.lives, transport, self.clock, self.disk, self.aside)
+            self.nodes[name] = Shard(name, self.incarnations, transport, self.clock, self.disk, self.aside)
         else:
             try:
                 store = Store(self.disk, self.background, self.settings, self.shards_flag, 1)
@@ -153,7 +153,7 @@ class World:
                 self.crashed(name)
                 return
             self.shards_flag = None
-            self.nodes[name] = Scheduler(self.lives, transport, self.clock, store)
+            self.nodes[name] = Scheduler(self.incarnations, transport, self.clock, store)
             self.nodes[name].handle("supervisor", Roster({name: (1, 0)}))
 
     def on(self, name, action):
@@ -176,9 +176,9 @@ class World:
         scheduler = self.nodes.get(SCHEDULER)
         if scheduler is not None and not scheduler.router.is_settled:
             self.counts[f"{name.partition('-')[0]} killed in a move"] += 1
-            for shipment in scheduler.router.transit._shipments.values():
-                for role, shard in (("source", shipment.source), ("target", shipment.target)):
-                    self.counts[f"{role} killed between parcels"] += name == shard_name(shard) and shipment.sent > 0
+            for group_move in scheduler.router.migration._group_moves.values():
+                for role, shard in (("source", group_move.source), ("target", group_move.target)):
+                    self.counts[f"{role} killed between chunks"] += name == shard_name(shard) and group_move.sent > 0
         self.counts[f"{name.partition('-')[0]} killed"] += 1
         self.nodes.pop(name, None)
         self.busy.discard(name)
@@ -272,23 +272,25 @@ class World:
         scheduler = self.nodes[SCHEDULER]
         books = {}
         for shard in scheduler.router.shards():
-            for book in self.nodes[shard_name(shard)].venue.books:
+            for book in self.nodes[shard_name(shard)].book_set.books:
                 assert books.setdefault(book.symbol, book) is book, f"{book.symbol} has two owners"
                 assert scheduler.directory.owner(book.instrument.group) == shard, f"{book.symbol} is misplaced"
         for symbol, book in books.items():
             counted = scheduler._monitor.qualities.get(symbol)
             assert not counted or counted.figures(self.clock.now)["trades"] <= book.log.trades.last, "counted twice"
         states = {symbol: state.dump(book) for symbol, book in books.items()}
-        audit = Audit(self.disk)
-        for _ in audit.steps(lambda _: Audience()):
+        audit = JournalReplay(self.disk)
+        for _ in audit.steps(lambda _: Subscribers()):
             pass
-        assert {book.symbol: state.dump(book) for book in audit.venue.books} == states, "the journal gives other books"
+        assert {book.symbol: state.dump(book) for book in audit.book_set.books} == states, (
+            "the journal gives other books"
+        )
         manifest = snapshot.read_checked(self.disk, audit.position)
         assert sorted(snapshot.read_books(self.disk, manifest.files, states)) == sorted(states.values())
         for trader in self.traders:
             runner = Runner()
             runner.run(trader.commands)
-            for book in runner.venue.books:
+            for book in runner.book_set.books:
                 assert timeless(reports_of(books[book.symbol])) == timeless(reports_of(book)), f"{book.symbol} differs"
         for symbol, reports in self.watcher.reports.items():
             everything = reports_of(books[symbol]) if symbol in books else []

@@ -11,16 +11,16 @@ from pathlib import Path
 
 import pytest
 
-sys.path.insert(0, str(Path(__file__).parent.parent))
+sys.path.insert(0, str(Path(__file__).parent.parent / "support"))
 from flows import order, timeless, undisturbed
 from harness import Engine, shardbook
 
 from shardbook.client import Client
 from shardbook.protocol import codes
-from shardbook.protocol.commands.frame_parser import Intake
+from shardbook.protocol.commands.frame_parser import FrameParser
 from shardbook.protocol.packed.frame import Envelope, pack_frame, unpack_sections
-from shardbook.protocol.results.reader import ResultReader
 from shardbook.protocol.packed.section import one_text_section
+from shardbook.protocol.results.reader import ResultReader
 from shardbook.storage.disk import LocalDisk
 from shardbook.storage.journal import FileJournal
 from shardbook.storage.segment import Entry
@@ -213,7 +213,7 @@ def write_folder():
         engine = Engine(Path(name), "--shards", 2)
         engine.data.mkdir()
         journal = FileJournal(LocalDisk(engine.data), None, waits_for_sync=True)
-        journal.append(Entry(YEAR_3000, Intake().read_commands([command("book", "NONE")])))
+        journal.append(Entry(YEAR_3000, FrameParser().read_commands([command("book", "NONE")])))
         journal.settle()
         record(engine)
 

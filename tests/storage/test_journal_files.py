@@ -5,8 +5,8 @@ import os
 
 import pytest
 
-from shardbook.protocol.commands.parsed_frame import ANSWERED, ARRAY, Batch, Section
-from shardbook.runtime.link import Fatal
+from shardbook.protocol.commands.parsed_frame import ANSWERED, ARRAY, ParsedFrame, Section
+from shardbook.runtime.errors import Fatal
 from shardbook.storage import disk as disk_module
 from shardbook.storage import journal as journal_module
 from shardbook.storage import snapshot
@@ -36,7 +36,7 @@ def opened(folder, later=None):
 
 
 def entry(number):
-    return Entry(number, Batch(ARRAY, [Section(ANSWERED, "", b"x" * 20, 1)]))
+    return Entry(number, ParsedFrame(ARRAY, [Section(ANSWERED, "", b"x" * 20, 1)]))
 
 
 def write(journal, *numbers):

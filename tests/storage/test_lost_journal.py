@@ -7,8 +7,8 @@ import pytest
 from flows import order
 from harness import Engine, shardbook, wait_for
 
+from shardbook.protocol.commands.parsed_frame import ParsedFrame
 from shardbook.server.launch import NotStarted
-from shardbook.protocol.commands.parsed_frame import Batch
 from shardbook.storage import snapshot
 from shardbook.storage.disk import Damage, LocalDisk
 from shardbook.storage.journal import FileJournal
@@ -57,7 +57,7 @@ def test_the_engine_stops_and_goes_on_once_the_journal_is_back(tmp_path, lose, v
 def test_the_last_of_several_files_is_missed(tmp_path):
     disk = LocalDisk(tmp_path)
     journal = FileJournal(disk, None, waits_for_sync=True)
-    journal.append(Entry(1, Batch(0, [])))
+    journal.append(Entry(1, ParsedFrame(0, [])))
     journal.cut()
     require_segments(disk, [0])
     max((tmp_path / "journal").iterdir()).unlink()

@@ -1,6 +1,6 @@
 """Data folders that releases wrote. Every later version must open each of them, whole.
 
-Never rewrite one. For a new format, add its folder with: python tests/store/test_released_formats.py
+Never rewrite one. For a new format, add its folder with: python tests/storage/test_released_formats.py
 """
 
 import json
@@ -11,16 +11,16 @@ from pathlib import Path
 
 import pytest
 
-sys.path.insert(0, str(Path(__file__).parent.parent))
+sys.path.insert(0, str(Path(__file__).parent.parent / "support"))
 from flows import SYMBOLS, in_frames, order, timeless, venue_commands
 from harness import Engine, shardbook
 
-from shardbook.protocol.commands.parsed_frame import Batch, Section
 from shardbook.protocol.commands.command import Command
-from shardbook.runtime.link import Fatal
+from shardbook.protocol.commands.parsed_frame import ParsedFrame, Section
 from shardbook.protocol.packed.frame import Envelope
 from shardbook.registry.directory import Placement
 from shardbook.registry.instrument import Instrument
+from shardbook.runtime.errors import Fatal
 from shardbook.shard.book.stored import BookState
 from shardbook.storage import disk
 from shardbook.storage.disk import FORMAT_VERSION, HEADER_SIZE, LocalDisk
@@ -30,9 +30,9 @@ from shardbook.storage.segment import Block, Entry, read_blocks
 from shardbook.storage.snapshot import Manifest, StoredFrame, StoredSession
 
 FORMATS = Path(__file__).parent / "formats"
-IN_THE_JOURNAL = Block, Entry, Batch, Section, Envelope, Command
+IN_THE_JOURNAL = Block, Entry, ParsedFrame, Section, Envelope, Command
 IN_OTHER_FILES = Manifest, StoredSession, StoredFrame, BookState, Instrument, Placement, Outage
-FIELDS = {record.__name__: list(record.__struct_fields__) for record in IN_THE_JOURNAL + IN_OTHER_FILES}
+FIELDS = {record.__name__: list(record.__struct_encode_fields__) for record in IN_THE_JOURNAL + IN_OTHER_FILES}
 FAR_AHEAD = 7_000_000_000_000_000
 TRADER = {"account": "trader"}
 RARE = [
@@ -94,7 +94,7 @@ def test_an_earlier_version_refuses_a_journal_that_this_one_has_added_to(tmp_pat
         return FileJournal(LocalDisk(tmp_path), None, waits_for_sync=True)
 
     journal = opened(1)
-    journal.append(Entry(1, Batch(0, [Section(0, "A", bytes(3 << 20), 1)])))
+    journal.append(Entry(1, ParsedFrame(0, [Section(0, "A", bytes(3 << 20), 1)])))
     if not has_entries:
         journal.cut()
     journal.note_digest(1, 7)
@@ -107,7 +107,7 @@ def test_an_earlier_version_refuses_a_journal_that_this_one_has_added_to(tmp_pat
     journal.note_digest(1, 7)
     journal.settle()
     assert path.read_bytes().startswith(whole)
-    journal.append(Entry(2, Batch(0, [])))
+    journal.append(Entry(2, ParsedFrame(0, [])))
     journal.settle()
     assert path.read_bytes()[HEADER_SIZE:].startswith(whole[HEADER_SIZE:])
     assert [entry.timestamp for _, block in journal.read(0) for entry in block.entries] == [1, 2]

@@ -7,8 +7,8 @@ import pytest
 
 from shardbook.cli.data_folder import locked
 from shardbook.gateway.auth import key_store
-from shardbook.gateway.fix.store import Store
-from shardbook.protocol.commands.parsed_frame import ARRAY, Batch
+from shardbook.gateway.fix.store import FixStore
+from shardbook.protocol.commands.parsed_frame import ARRAY, ParsedFrame
 from shardbook.storage import snapshot
 from shardbook.storage.disk import LocalDisk, write_whole
 from shardbook.storage.journal import FileJournal
@@ -82,10 +82,10 @@ def test_a_new_data_folder(tmp_path, calls):
 def test_the_journal(tmp_path, calls):
     journal = FileJournal(LocalDisk(tmp_path), None, waits_for_sync=True)
     assert calls() == new_folder("journal") + whole(segment_name(1))
-    journal.append(Entry(1, Batch(ARRAY, [])))
+    journal.append(Entry(1, ParsedFrame(ARRAY, [])))
     journal.cut()
     assert calls() == appended(segment_name(1)) + whole(segment_name(2))
-    journal.append(Entry(2, Batch(ARRAY, [])))
+    journal.append(Entry(2, ParsedFrame(ARRAY, [])))
     journal.commit(is_idle=True)
     assert (calls(), journal.safe) == (appended(segment_name(2)), 2)
     journal.drop(1)
@@ -112,7 +112,7 @@ def test_the_key_store(tmp_path, calls):
 
 
 def test_the_fix_store(tmp_path, calls):
-    store, first, second = Store(LocalDisk(tmp_path), "A", []), *(f"fix/41-{number:012}-1.log" for number in (1, 2))
+    store, first, second = FixStore(LocalDisk(tmp_path), "A", []), *(f"fix/41-{number:012}-1.log" for number in (1, 2))
     store.begin(b"state", 1)
     assert calls() == new_folder("fix") + whole(first) + new_folder("state") + whole("state/fix-41")
     store.append(b"record")

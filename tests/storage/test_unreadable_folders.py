@@ -6,13 +6,13 @@ import signal
 import pytest
 from harness import PATIENCE_SECONDS, Engine, shardbook, wait_for
 
-from shardbook.server.node_folder import begin_leading, is_node_folder, mark_node_folder
 from shardbook.cli.data_folder import locked, open_folder
-from shardbook.server.launch import ANY_PORTS
 from shardbook.gateway.auth import key_store
 from shardbook.gateway.auth.keys import Keys
 from shardbook.gateway.fix.store import stored_sessions
-from shardbook.runtime.link import Fatal
+from shardbook.runtime.errors import Fatal
+from shardbook.server.launch import ANY_PORTS
+from shardbook.server.node_folder import begin_leading, is_node_folder, mark_node_folder
 from shardbook.storage.disk import LocalDisk
 
 # Each works for root too, and goes by the cause that it gives.
@@ -25,7 +25,7 @@ READERS = {
     "names": ("any", lambda data: LocalDisk(data).names("any")),
     "journal": ("journal", open_folder),
     "fix": ("fix", lambda data: stored_sessions(LocalDisk(data))),
-    "door's keys": ("access", Keys),
+    "endpoint's keys": ("access", Keys),
     "stored keys": ("access", key_store.read),
     "new key": ("access", lambda data: key_store.add(data, "a", "trader")),
     "node's mark": ("state", is_node_folder),
@@ -64,7 +64,7 @@ def test_a_link_that_cannot_be_followed_is_not_a_missing_file(tmp_path, cause):
 
 
 @pytest.mark.parametrize("cause", SPOILERS)
-def test_a_running_door_that_cannot_tell_whether_there_are_keys_lets_nobody_in(tmp_path, cause):
+def test_a_running_endpoint_that_cannot_tell_whether_there_are_keys_lets_nobody_in(tmp_path, cause):
     keys = Keys(tmp_path)
     assert keys.is_valid(None)
     SPOILERS[cause](tmp_path / "access")
@@ -78,7 +78,7 @@ def test_the_engine_does_not_start(tmp_path, folder):
     assert run.returncode == 1 and f"cannot read {tmp_path / folder}" in run.stderr and "Traceback" not in run.stderr
 
 
-def test_a_door_that_restarts_after_the_keys_have_gone_does_not_open(tmp_path):
+def test_a_endpoint_that_restarts_after_the_keys_have_gone_does_not_open(tmp_path):
     engine = Engine(tmp_path, "--shards", 1)
     key_store.add(engine.data, "a", "trader")
     with engine:

@@ -1,4 +1,4 @@
-"""A real engine with its web doors open, and plain HTTP and WebSocket clients for it."""
+"""A real engine with its web endpoints open, and plain HTTP and WebSocket clients for it."""
 
 import json
 
@@ -19,13 +19,13 @@ class WebEngine(Engine):
 
     @property
     def url(self):
-        return f"http://{self.doors['http']}"
+        return f"http://{self.endpoints['http']}"
 
     def http(self, token=None):
         return httpx.Client(base_url=self.url, headers=bearer(token), timeout=PATIENCE_SECONDS, trust_env=False)
 
     def socket(self, token=None, *, url=None, **options):
-        url = url or f"ws://{self.doors['http']}/ws"
+        url = url or f"ws://{self.endpoints['http']}/ws"
         return Socket(
             connect(url, additional_headers=bearer(token), open_timeout=PATIENCE_SECONDS, proxy=None, **options)
         )

@@ -11,8 +11,8 @@ import time
 import psutil
 import zmq
 
-from shardbook.server.launch import ANY_PORTS, launched
 from shardbook.cli.main import build_command
+from shardbook.server.launch import ANY_PORTS, launched
 
 PATIENCE_SECONDS = 60
 SHARDBOOK = (sys.executable, "-m", "shardbook")
@@ -104,8 +104,13 @@ class Engine:
         self.flags += map(str, flags)
         log = self._running.enter_context(self.log.open("ab"))
         engine = self._running.enter_context(launched(*self.flags, stderr=log))
-        self.process, self.doors, self.orders, self.feed = engine.process, engine.doors, engine.orders, engine.feed
-        self.flags += [word for door, address in self.doors.items() for word in (f"--{door}", address)]
+        self.process, self.endpoints, self.orders, self.feed = (
+            engine.process,
+            engine.endpoints,
+            engine.orders,
+            engine.feed,
+        )
+        self.flags += [word for endpoint, address in self.endpoints.items() for word in (f"--{endpoint}", address)]
         return self
 
     def stop(self):

@@ -3,12 +3,12 @@
 import json
 
 from shardbook.embedded.runner import Runner
+from shardbook.protocol.commands.frame_parser import FrameParser, FrameRefusal
 from shardbook.protocol.commands.parsed_frame import FOR_BOOK
-from shardbook.protocol.commands.frame_parser import FrameRefusal, Intake
 from shardbook.runtime.messages import Job
 from shardbook.shard.book import state
-from shardbook.shard.market_data.publisher import Audience
-from shardbook.shard.book_set import Venue
+from shardbook.shard.book_set import BookSet
+from shardbook.shard.market_data.publisher import Subscribers
 
 
 class Pit:
@@ -17,13 +17,13 @@ class Pit:
     def __init__(self, **settings):
         self.runner = Runner()
         self.publications = []
-        self.runner.listen(Audience(everything=True), self.publications.append)
+        self.runner.listen(Subscribers(everything=True), self.publications.append)
         self.names, self.accounts = {}, {}
         self.do("configure", **settings)
 
     @property
     def book(self):
-        return self.runner.venue.books.get("X")
+        return self.runner.book_set.books.get("X")
 
     def do(self, op, name=None, refused=None, **fields):
         if name is not None:
@@ -52,7 +52,7 @@ class Pit:
         self.runner.advance(timestamp)
 
     def reload(self):
-        self.runner.venue.adopt(state.dump(self.runner.venue.release("X")))
+        self.runner.book_set.adopt(state.dump(self.runner.book_set.release("X")))
 
     def tape(self):
         """Each trade as its maker, taker, quantity and price."""
@@ -79,11 +79,11 @@ def _amounts(fields):
     return fields["quantity"], "at", fields["price"]
 
 
-def answer(frame, venue=None, intake=None):
+def answer(frame, venue=None, frame_parser=None):
     """The reply to a frame whose commands are each for one book, or refused."""
-    venue = venue or Venue()
+    venue = venue or BookSet()
     try:
-        batch = (intake or Intake()).read_frame(frame)
+        batch = (frame_parser or FrameParser()).read_frame(frame)
     except FrameRefusal as refusal:
         return refusal._as_json()
     as_json = not frame.startswith(b"\xb0")

@@ -7,11 +7,11 @@ from pathlib import Path
 import msgspec
 from harness import subcommands
 
-from shardbook.replay.header import _FIELD_OF
-from shardbook.server.settings import Settings
 from shardbook.gateway.fix import tags
 from shardbook.protocol import codes
 from shardbook.protocol.commands.command import OPS
+from shardbook.replay.header import _FIELD_OF
+from shardbook.server.settings import Settings
 
 ROOT = Path(__file__).parents[2]
 VALUES = ("SIDES", "ORDER_TYPES", "PHASES", "STATUSES", "REASONS", "STP_MODES", "REPORTS", "DISPLAYS")
@@ -25,7 +25,7 @@ def table_names():
         yield from (f"op {op}", *(f"op {op} takes {field}" for field in fields))
     for table in VALUES:
         yield from (f"value {table.lower()} {name}" for name in getattr(codes, table) if name)
-    # The FIX door's own codes never leave it.
+    # The FIX endpoint's own codes never leave it.
     for folder in ("gateway", "gateway/http", "scheduler"):
         yield from (f"code {code}" for code in re.findall(r'Refusal\(\s*"(\w+)"', _source(folder)))
     yield from _fix()
@@ -53,7 +53,7 @@ def _settings(table, prefix):
 
 
 def _fix():
-    """Only what the door refers to. The file lists the tags, and from the heartbeat on the message types."""
+    """Only what the endpoint refers to. The file lists the tags, and from the heartbeat on the message types."""
     used = set(re.findall(r"\btags\.([A-Z_]+)", _source("gateway/fix")))
     kind = "tag"
     for name, value in vars(tags).items():

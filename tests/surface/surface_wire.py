@@ -4,7 +4,7 @@ import re
 import tempfile
 from pathlib import Path
 
-from doors import WebEngine
+from endpoints import WebEngine
 from flows import order
 from harness import shardbook, wait_for
 

@@ -41,6 +41,6 @@ def test_compiled_classes_and_methods_tell_their_arguments():
     assert "python shardbook.protocol.results.ResultReader(data) at 1" in arguments(
         "shardbook.protocol.results.reader.ResultReader"
     )
-    assert "python shardbook.protocol.packer.Packer.lane_for(symbol=)" in arguments(
-        "shardbook.protocol.packed.builder.Packer.lane_for"
+    assert "python shardbook.protocol.frame_builder.Packer.builder_for(symbol=)" in arguments(
+        "shardbook.protocol.packed.builder.Packer.builder_for"
     )

@@ -1,4 +1,4 @@
-"""What an adapter gets from the engine, tried from this process through the gateway's inner doors."""
+"""What an adapter gets from the engine, tried from this process through the gateway's inner endpoints."""
 
 import asyncio
 import contextlib
@@ -12,11 +12,12 @@ import pytest
 from harness import Engine, wait_for
 
 from shardbook.client import Refusal
-from shardbook.gateway.auth import key_store
 from shardbook.gateway.adapters.process import Adapter, run
-from shardbook.runtime.link import Fatal, Node
+from shardbook.gateway.auth import key_store
+from shardbook.runtime.errors import Fatal
 from shardbook.runtime.mesh import Mesh
 from shardbook.runtime.messages import SUPERVISOR, Beat, Stop
+from shardbook.runtime.node import Node
 
 BUY = {"op": "new", "symbol": "X", "side": "buy", "quantity": 1, "price": 1}
 

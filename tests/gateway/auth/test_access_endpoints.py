@@ -1,4 +1,4 @@
-"""Each role at the ZeroMQ doors of a real engine."""
+"""Each role at the ZeroMQ endpoints of a real engine."""
 
 import json
 import time
@@ -161,7 +161,7 @@ def test_a_watch_tells_only_of_its_account(engine, key, wire):
         assert [next(reports).account for _ in range(3)] == ["maker"] * 3
 
 
-def test_no_door_opens_without_a_known_key(engine, key, tmp_path):
+def test_no_endpoint_opens_without_a_known_key(engine, key, tmp_path):
     foreign = key_store.add(tmp_path, "me", "operator")
     unknown = msgspec.structs.replace(foreign, server_key=key("me").server_key)
     for held, cause in ((None, "requires a key"), (unknown, "does not know this key")):

@@ -12,8 +12,8 @@ from shardbook.client import Batch, Client
 from shardbook.gateway.auth import key_store
 from shardbook.protocol import codes
 from shardbook.protocol.commands.command import OPS
-from shardbook.protocol.roles import Role
 from shardbook.protocol.packed.section import HEADER
+from shardbook.protocol.roles import Role
 
 ANYONE, TRADERS, OPERATORS = {"read-only", "trader", "operator"}, {"trader", "operator"}, {"operator"}
 BUY = {"symbol": "A", "side": "buy", "quantity": 5, "price": 10}

@@ -10,12 +10,12 @@ import psutil
 import pytest
 from harness import Engine, shardbook, wait_for
 
-from shardbook.server.exposure import check_doors, is_local
-from shardbook.server.settings import DOORS, Settings, load
 from shardbook.client.keyfile import read_key_file
 from shardbook.gateway.auth import key_store
 from shardbook.gateway.auth.keys import Key, Keys
-from shardbook.runtime.link import Fatal
+from shardbook.runtime.errors import Fatal
+from shardbook.server.exposure import check_endpoints, is_local
+from shardbook.server.settings import ENDPOINTS, Settings, load
 
 
 def test_add_list_and_revoke(tmp_path):
@@ -101,22 +101,29 @@ def test_which_addresses_are_local():
     assert [address for address in [*local, *wide, "ws://127.0.0.1:1"] if is_local(address)] == local
 
 
-@pytest.mark.parametrize("door", [door for door in DOORS if door in Settings.__struct_fields__])
-def test_each_wide_door_needs_keys_or_the_override(door):
-    wide = {door: "tcp://0.0.0.0:1" if door in ("orders", "feed") else "0.0.0.0:1"}
-    with pytest.raises(Fatal, match=f"the {door} door.*--allow-keyless"):
-        check_doors(load(None, wide), has_keys=False)
-    check_doors(load(None, wide), has_keys=True)
-    check_doors(load(None, wide | {"allow_keyless": True}), has_keys=False)
+@pytest.mark.parametrize("endpoint", [endpoint for endpoint in ENDPOINTS if endpoint in Settings.__struct_fields__])
+def test_each_wide_endpoint_needs_keys_or_the_override(endpoint):
+    wide = {endpoint: "tcp://0.0.0.0:1" if endpoint in ("orders", "feed") else "0.0.0.0:1"}
+    with pytest.raises(Fatal, match=f"the {endpoint} endpoint.*--allow-keyless"):
+        check_endpoints(load(None, wide), has_keys=False)
+    check_endpoints(load(None, wide), has_keys=True)
+    check_endpoints(load(None, wide | {"allow_keyless": True}), has_keys=False)
 
 
 def test_serve_refuses_before_it_binds_anything(tmp_path):
-    # The orders door is bound first and its port is taken, so even a broken check could not listen widely.
+    # The orders endpoint is bound first and its port is taken, so even a broken check could not listen widely.
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        doors = "--orders", f"tcp://127.0.0.1:{taken.getsockname()[1]}", "--feed", "tcp://0.0.0.0:0", "--http", "off"
-        refused = shardbook("serve", "--data", tmp_path / "data", *doors)
+        endpoints = (
+            "--orders",
+            f"tcp://127.0.0.1:{taken.getsockname()[1]}",
+            "--feed",
+            "tcp://0.0.0.0:0",
+            "--http",
+            "off",
+        )
+        refused = shardbook("serve", "--data", tmp_path / "data", *endpoints)
         assert (refused.returncode, refused.stderr.count("\n")) == (1, 1)
-        assert "feed door" in refused.stderr and "shardbook keys add" in refused.stderr
+        assert "feed endpoint" in refused.stderr and "shardbook keys add" in refused.stderr
         assert not (tmp_path / "data").exists()
 
 

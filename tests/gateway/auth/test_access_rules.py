@@ -1,4 +1,4 @@
-"""The checks themselves: packed records, the fast lanes, rate limits and the client's backing off."""
+"""The checks themselves: packed records, the fast paths, rate limits and the client's backing off."""
 
 import json
 import struct
@@ -8,17 +8,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from shardbook.client import Batch
-from shardbook.client.session import Request, Session
-from shardbook.protocol.commands import parsed_frame as batches
+from shardbook.client.session import ClientRequest, ClientSession
 from shardbook.protocol import codes
+from shardbook.protocol.commands import parsed_frame as batches
 from shardbook.protocol.commands.command import OPS, Command, decode_command
-from shardbook.protocol.commands.frame_parser import Intake
+from shardbook.protocol.commands.frame_parser import FrameParser
+from shardbook.protocol.commands.record import CommandRecord
 from shardbook.protocol.packed.frame import pack_frame
+from shardbook.protocol.packed.section import HEADER, SectionReader
 from shardbook.protocol.refusal import Refusal
 from shardbook.protocol.roles import Grant
-from shardbook.protocol.packed.section import HEADER, SectionReader
-from shardbook.protocol.commands.record import Ticket
-from shardbook.scheduler.admission.rate_limit import Allowances
+from shardbook.scheduler.admission.rate_limit import RateLimits
 
 TRADER, READER = Grant("k", b"me", "trader"), Grant("k", b"me", "read-only")
 BUY = {"op": "new", "symbol": "X", "side": "buy", "quantity": 1, "price": 1}
@@ -29,8 +29,8 @@ TRADING = {"new", "cancel", "reduce", "modify", "cancel_all", "multi"}
 
 def let_through(frame, grant):
     """The op and account of each command that would reach the engine."""
-    found, ticket = [], Ticket()
-    for section in Intake().read_frame(frame, grant.account, grant).sections:
+    found, ticket = [], CommandRecord()
+    for section in FrameParser().read_frame(frame, grant.account, grant).sections:
         texts = [section.data] if section.kind in (batches.FOR_ENGINE, batches.FOR_EVERY_BOOK) else []
         if section.kind == batches.FOR_BOOK:
             reader = SectionReader(section.data, codes.COMMAND_SIZE)
@@ -67,7 +67,7 @@ def test_the_account_text_of_packed_records_is_checked(position):
 
 def test_a_traders_own_packed_section_goes_on_untouched():
     frame = packed([record(), record(account=2)], [b"other", b"me"])
-    assert frame.endswith(Intake().read_frame(frame, b"me", TRADER).sections[0].data)
+    assert frame.endswith(FrameParser().read_frame(frame, b"me", TRADER).sections[0].data)
 
 
 COMMANDS = st.builds(
@@ -118,7 +118,7 @@ def test_every_other_op_is_for_operators(op):
 
 
 def test_an_allowance_refills_at_its_rate_and_saves_up_one_second():
-    allowances = Allowances()
+    allowances = RateLimits()
 
     def takes(count, now, key="a"):
         batch = batches.Batch(batches.ARRAY, [batches.Section(batches.FOR_BOOK, "X", b"", count)])
@@ -132,9 +132,9 @@ def test_an_allowance_refills_at_its_rate_and_saves_up_one_second():
 
 @pytest.mark.parametrize(("cancel_after_ms", "longest_pause"), [(None, 0.5), (400, 0.1)])
 def test_a_limited_client_sends_less_and_less_but_stays_alive(cancel_after_ms, longest_pause):
-    session, now, pauses, sent = Session(cancel_after_ms=cancel_after_ms), 0.0, [], []
+    session, now, pauses, sent = ClientSession(cancel_after_ms=cancel_after_ms), 0.0, [], []
     for _ in range(20):
-        session.submit(Request(Batch([BUY])))
+        session.submit(ClientRequest(Batch([BUY])))
     for _ in range(12):
         sent.append(len(list(session.outgoing(now))))
         for _ in range(sent[-1]):

@@ -1,4 +1,4 @@
-"""A FIX client on a plain socket that shares no code with the door, and checks everything that it reads."""
+"""A FIX client on a plain socket that shares no code with the endpoint, and checks everything that it reads."""
 
 import itertools
 import re
@@ -68,7 +68,7 @@ class Peer:
 
     def connect(self):
         self.close()
-        host, port = self.engine.doors["fix"].rsplit(":", 1)
+        host, port = self.engine.endpoints["fix"].rsplit(":", 1)
         self.socket = socket.create_connection((host, int(port)), timeout=PATIENCE_SECONDS)
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._data, self._messages = b"", deque()
@@ -79,7 +79,7 @@ class Peer:
             self.socket.close()
 
     def drop(self):
-        """Leave without a Logout, and wait until the door has noticed."""
+        """Leave without a Logout, and wait until the endpoint has noticed."""
         self.socket.shutdown(socket.SHUT_WR)
         return self.rest()
 
@@ -129,7 +129,7 @@ class Peer:
         return f"11={name}|41={former}|55={self.symbol}|54={side}|60={utc()}"
 
     def receive(self):
-        """The next message, or None once the door has closed the connection."""
+        """The next message, or None once the endpoint has closed the connection."""
         while not self._messages:
             try:
                 data = self.socket.recv(1 << 18)
@@ -164,7 +164,7 @@ def logged_causes(engine, comp_id):
     return re.findall(rf" {comp_id} at \S+ was turned away: (.*)", engine.log.read_text())
 
 
-def other_door(engine, symbol, side, quantity, price, **more):
+def other_endpoint(engine, symbol, side, quantity, price, **more):
     command = {"op": "new", "symbol": symbol, "side": side, "quantity": quantity, "price": price, "account": "other"}
     result = engine.ask(command | more)
     assert result["ok"], result

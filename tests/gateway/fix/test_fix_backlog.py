@@ -8,12 +8,12 @@ from contextlib import contextmanager
 from unittest.mock import Mock
 
 import pytest
-from fix_peer import Peer, fix_engine, other_door, utc
+from fix_peer import Peer, fix_engine, other_endpoint, utc
 from harness import wait_for
 
 from shardbook.gateway.fix import sender
-from shardbook.gateway.fix.order_entry import FRAME_COMMANDS
 from shardbook.gateway.fix.market_requests import MAX_VIEWS_OF_A_SYMBOL
+from shardbook.gateway.fix.order_entry import FRAME_COMMANDS
 
 
 @pytest.fixture(scope="module")
@@ -45,8 +45,8 @@ def live(peer):
 
 
 @pytest.mark.parametrize("between", [0, FRAME_COMMANDS])
-def test_a_change_behind_a_new_order_never_reaches_an_order_from_another_door(engine, peer, between):
-    other_door(engine, peer.symbol, "buy", 1, 10, account="default", client_order_id="1")
+def test_a_change_behind_a_new_order_never_reaches_an_order_from_another_endpoint(engine, peer, between):
+    other_endpoint(engine, peer.symbol, "buy", 1, 10, account="default", client_order_id="1")
     before = live(peer)
     messages = [("D", peer.order(1, 1, 0, 9)), *[("H", "11=x|55=X|54=1")] * between]
     messages += [("G", peer.order(2, 1, 500, 11, "41=1")), ("F", peer.cancel(3, 1))]
@@ -71,7 +71,7 @@ def test_a_resent_mass_cancel_is_not_applied_again(peer, is_pipelined):
 def test_a_resent_order_that_was_rejected_stays_rejected(engine, peer):
     order = peer.order("k", 1, 9, 10, "59=4")
     peer.ask("D", order).has("150=8")
-    other_door(engine, peer.symbol, "sell", 20, 10)
+    other_endpoint(engine, peer.symbol, "sell", 20, 10)
     peer.ask("D", f"97=Y|{order}").has("150=8|39=8|103=6")
     peer.ask("D", order).has("150=0")
 
@@ -99,7 +99,7 @@ def test_cancel_on_disconnect_overtakes_the_waiting_orders(engine):
     wait_for(lambda: not live(peer), "cancel-on-disconnect")
 
 
-def test_time_that_the_door_left_the_socket_unread_is_not_held_against_the_client(engine, peer):
+def test_time_that_the_endpoint_left_the_socket_unread_is_not_held_against_the_client(engine, peer):
     count = 4000
     with stopped(engine, "gateway"):
         data = b"".join(peer.message("D", peer.order(n, 1, 1, 1, "59=4"), sent_at=utc(-116)) for n in range(count))
@@ -119,7 +119,7 @@ def test_full_refreshes_are_few_for_a_symbol_and_cover_a_burst(engine, peer):
     peer.ask("V", f"262=more|{request}").has("35=Y|281=2")
     with stopped(engine, "fix"):
         for price in range(1, 31):
-            other_door(engine, peer.symbol, "buy", 1, price)
+            other_endpoint(engine, peer.symbol, "buy", 1, price)
     refreshes = 1
     while peer.receive().has("35=W")[268] != "30":
         refreshes += 1
@@ -131,7 +131,7 @@ def test_messages_that_wait_for_their_commit_count_as_unread(monkeypatch):
     writer = Mock()
     writer.is_closing = lambda: writer.transport.abort.called
     writer.transport.get_write_buffer_size.return_value = 0
-    sending = sender.Outlet(writer, "FIRM")
+    sending = sender.FixSender(writer, "FIRM")
     sending.add(bytes(60))
     assert not sending.is_closed
     sending.add(bytes(60))

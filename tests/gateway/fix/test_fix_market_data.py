@@ -4,7 +4,7 @@ import os
 import signal
 
 import pytest
-from fix_peer import Peer, fix_engine, other_door, unique
+from fix_peer import Peer, fix_engine, other_endpoint, unique
 from harness import wait_for
 
 
@@ -22,10 +22,10 @@ def test_the_first_trade_after_a_snapshot_arrives(engine):
     peer = Peer(engine).logon()
     for _ in range(50):
         symbol = unique("LIVE")
-        other_door(engine, symbol, "sell", 3, 1)
+        other_endpoint(engine, symbol, "sell", 3, 1)
         subscribe(peer, symbol, 2)
         for quantity in (1, 2):
-            other_door(engine, symbol, "buy", quantity, 1)
+            other_endpoint(engine, symbol, "buy", quantity, 1)
         peer.receive().has(f"35=X|55={symbol}|271=1")
         peer.receive().has(f"35=X|55={symbol}|271=2")
     peer.close()
@@ -36,13 +36,13 @@ def test_a_snapshot_does_not_wait_for_another_sessions_book(engine):
         return engine.ask({"op": "status"})["shards"][1]["queue"]
 
     for shard, symbol in enumerate(("WELL", "STUCK")):
-        other_door(engine, symbol, "buy", 1, 1)
+        other_endpoint(engine, symbol, "buy", 1, 1)
         assert engine.ask({"op": "move", "symbol": symbol, "shard": shard})["ok"]
     stuck, well, pid = Peer(engine).logon(), Peer(engine).logon(), engine.pids()["shard-1"]
     subscribe(stuck, "STUCK", 0)
     os.kill(pid, signal.SIGSTOP)
     try:
-        # The door compares a quiet book with the engine's.
+        # The endpoint compares a quiet book with the engine's.
         wait_for(queue)
         subscribe(well, "WELL", 0).has("270=1")
     finally:

@@ -5,7 +5,7 @@ import threading
 import time
 
 import pytest
-from fix_peer import Peer, check_story, fix_engine, other_door, utc
+from fix_peer import Peer, check_story, fix_engine, other_endpoint, utc
 from harness import Wire, wait_for
 from planted import DAY_US
 
@@ -39,7 +39,7 @@ def test_text_from_elsewhere_cannot_add_a_field(engine, peer):
     report.has("39=8|58=invalid: no\\x0139=2\\x0110=000\\x018=FIX.4.4 \\u20ac")
     assert len(report) == len(report.pairs)
     peer.ask("D", peer.order("a", 1, 1, 10))
-    other_door(engine, peer.symbol, "sell", 1, 10, account="x\x01999=1", client_order_id="y\x01999=1")
+    other_endpoint(engine, peer.symbol, "sell", 1, 10, account="x\x01999=1", client_order_id="y\x01999=1")
     assert "999=1" not in str(peer.receive().has("39=2")) and peer.is_quiet()
 
 
@@ -68,17 +68,17 @@ def test_what_is_not_understood_does_not_trade(peer, more, reason, cause):
 
 def test_a_commission_at_a_negative_price_is_still_a_charge(engine, peer):
     engine.ask({"op": "configure", "symbol": peer.symbol, "min_price": -100, "taker_fee_rate": "0.001"})
-    other_door(engine, peer.symbol, "sell", 10, -17)
+    other_endpoint(engine, peer.symbol, "sell", 10, -17)
     peer.ask("D", peer.order("a", 1, 10, -17)).has("150=0")
     peer.receive().has("150=F|31=-17|6=-17|12=0.17")
 
 
 def test_a_stop_that_trips_the_breaker_lives_on_and_fills(engine, peer):
     engine.ask({"op": "configure", "symbol": peer.symbol, "reference_price": 100, "breaker_percent": 5})
-    other_door(engine, peer.symbol, "buy", 2, 96)
-    other_door(engine, peer.symbol, "buy", 9, 94)
+    other_endpoint(engine, peer.symbol, "buy", 2, 96)
+    other_endpoint(engine, peer.symbol, "buy", 9, 94)
     reports = [peer.ask("D", f"11=a|55={peer.symbol}|54=2|60={utc()}|38=3|40=3|99=96|59=1")]
-    other_door(engine, peer.symbol, "sell", 1, 96)
+    other_endpoint(engine, peer.symbol, "sell", 1, 96)
     reports.append(peer.receive().has("150=F|39=1|151=2"))
     engine.ask({"op": "phase", "symbol": peer.symbol, "phase": "open"})
     reports.append(peer.receive().has("150=F|39=2|31=94"))
@@ -86,7 +86,7 @@ def test_a_stop_that_trips_the_breaker_lives_on_and_fills(engine, peer):
 
 
 def test_an_order_sent_again_under_a_new_number_does_not_trade_again(engine, peer):
-    other_door(engine, peer.symbol, "sell", 10, 10)
+    other_endpoint(engine, peer.symbol, "sell", 10, 10)
     order = peer.order("a", 1, 1, 10)
     peer.socket.sendall(peer.message("D", order) + peer.message("D", order))
     for wanted in ("150=0", "150=F", "150=8|103=6|39=2"):
@@ -133,7 +133,7 @@ def test_a_long_chain_takes_only_its_latest_cl_ord_id(peer):
     peer.ask("H", f"11=r0|55={peer.symbol}|54=1").has("150=I|11=r11|44=21")
 
 
-def test_changes_by_another_door_are_reported(engine, peer):
+def test_changes_by_another_endpoint_are_reported(engine, peer):
     order_id = peer.ask("D", peer.order("a", 1, 5, 10))[37]
     engine.ask({"op": "reduce", "order_id": order_id, "quantity": 2})
     peer.receive().has("150=D|38=3|151=3")
@@ -150,7 +150,7 @@ def test_cancel_on_disconnect_takes_only_that_connections_orders(engine, peer):
     assert engine.ask({"op": "book", "symbol": peer.symbol})["best_bid"] == "10"
 
 
-def test_reports_add_up_while_another_door_trades_against_them(engine, peer):
+def test_reports_add_up_while_another_endpoint_trades_against_them(engine, peer):
     is_over = threading.Event()
 
     def trade():
@@ -201,7 +201,7 @@ def test_reports_add_up_while_another_door_trades_against_them(engine, peer):
 
 @pytest.mark.parametrize(("depth", "update_type"), [(0, 1), (3, 1), (2, 0)])
 def test_a_subscriber_keeps_the_engines_book(engine, peer, depth, update_type):
-    other_door(engine, peer.symbol, "buy", 1, 1)
+    other_endpoint(engine, peer.symbol, "buy", 1, 1)
     peer.send("V", f"262=m|263=1|264={depth}|265={update_type}|267=2|269=0|269=1|146=1|55={peer.symbol}")
     book, dice, wire = {}, random.Random(depth), engine.wire()
 

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
-from fix_peer import check_story, fix_engine, logged_causes, other_door, parsed, unique, utc
+from fix_peer import check_story, fix_engine, logged_causes, other_endpoint, parsed, unique, utc
 from harness import PATIENCE_SECONDS, wait_for
 
 from shardbook.client import Client
@@ -20,7 +20,7 @@ else:
     quickfix = pytest.importorskip("quickfix", reason="pip install quickfix-py, which compiles on this Python")
 
 pytestmark = pytest.mark.fix
-MANUAL = Path(__file__).parents[2] / "docs" / "fix.md"
+MANUAL = Path(__file__).parents[3] / "docs" / "fix.md"
 DICTIONARY = Path(sys.prefix) / "share" / "quickfix" / "FIX44.xml"
 
 
@@ -34,7 +34,7 @@ class Trader(quickfix.Application):
         self.inbox, self.admin_in, self.admin_out, self.story = queue.Queue(), [], [], []
         self.logons = 0
         settings = re.search(r"```ini\n(.*?)```", MANUAL.read_text(), re.DOTALL)[1]
-        own = {"9878": engine.doors["fix"].rpartition(":")[2], "MYFIRM": comp_id}
+        own = {"9878": engine.endpoints["fix"].rpartition(":")[2], "MYFIRM": comp_id}
         own |= {"fix-store": str(folder / "store"), "FIX44.xml": str(DICTIONARY)}
         (folder / "client.cfg").write_text(re.sub("|".join(own), lambda found: own[found[0]], settings))
         self.id = quickfix.SessionID("FIX.4.4", comp_id, "SHARDBOOK")
@@ -125,7 +125,7 @@ def trader(connected):
 
 def test_the_manual_s_program(engine, tmp_path):
     settings, program = (re.search(rf"```{kind}\n(.*?)```", MANUAL.read_text(), re.S)[1] for kind in ("ini", "python"))
-    (tmp_path / "client.cfg").write_text(settings.replace("9878", engine.doors["fix"].rpartition(":")[2]))
+    (tmp_path / "client.cfg").write_text(settings.replace("9878", engine.endpoints["fix"].rpartition(":")[2]))
     (tmp_path / "FIX44.xml").symlink_to(DICTIONARY)
     printed = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, timeout=PATIENCE_SECONDS)
     assert b"|35=8|" in printed and b"|150=0|" in printed
@@ -135,20 +135,20 @@ def test_the_manual_s_program(engine, tmp_path):
 
 def test_fills_as_taker_and_maker(engine, trader):
     engine.ask({"op": "configure", "symbol": trader.symbol, "taker_fee_rate": "0.001"})
-    other_door(engine, trader.symbol, "sell", 1, 10)
-    other_door(engine, trader.symbol, "sell", 2, "10.5")
+    other_endpoint(engine, trader.symbol, "sell", 1, 10)
+    other_endpoint(engine, trader.symbol, "sell", 2, "10.5")
     trader.order("D", "11=fills|54=1|38=5.50|40=2|44=11|59=1")
     trader.expect(
         "150=0|39=0|38=5.5|14=0|151=5.5|6=0",
         f"150=F|39=1|32=1|31=10|14=1|151=4.5|6=10|851=2|12=0.01|527={trader.symbol}-1",
         "150=F|39=1|32=2|31=10.5|14=3|151=2.5|6=10.333333333333333333",
     )
-    other_door(engine, trader.symbol, "sell", 9, 11)
+    other_endpoint(engine, trader.symbol, "sell", 9, 11)
     trader.expect("150=F|39=2|32=2.5|31=11|14=5.5|151=0|6=10.636363636363636364|851=1")
 
 
 def test_market_ioc_fok_and_post_only(engine, trader):
-    other_door(engine, trader.symbol, "sell", 5, 10)
+    other_endpoint(engine, trader.symbol, "sell", 5, 10)
     trader.order("D", "11=post|54=1|38=1|40=2|44=10|18=6")
     assert trader.expect("150=8|39=8")[58].startswith("would_cross")
     trader.order("D", "11=kill|54=1|38=6|40=2|44=10|59=4")
@@ -168,8 +168,8 @@ def test_stops(engine, trader):
     trader.order("D", "11=limit|54=1|38=3|40=4|99=12|44=12")
     trader.order("G", "11=moved|41=limit|54=1|38=3|40=4|99=11|44=12")
     trader.expect("150=0|99=11", "150=0|99=12", "150=5|99=11")
-    other_door(engine, trader.symbol, "sell", 3, 11)
-    other_door(engine, trader.symbol, "buy", 1, 11)
+    other_endpoint(engine, trader.symbol, "sell", 3, 11)
+    other_endpoint(engine, trader.symbol, "buy", 1, 11)
     trader.expect("11=stop|150=F|39=2", "11=moved|150=F|39=1|151=2")
     trader.order("G", "11=after|41=moved|54=1|38=3|40=4|99=11.0|44=9")
     trader.expect("150=5|39=1|44=9|151=2")
@@ -197,8 +197,8 @@ def test_time_in_force_and_max_floor(engine, trader):
 def test_replace_cancel_and_status(engine, trader):
     trader.order("D", "11=c1|54=2|38=10|40=2|44=10")
     order_id = trader.expect("150=0")[37]
-    other_door(engine, trader.symbol, "buy", 4, 10)
-    other_door(engine, trader.symbol, "buy", 1, 8)
+    other_endpoint(engine, trader.symbol, "buy", 4, 10)
+    other_endpoint(engine, trader.symbol, "buy", 1, 8)
     trader.order("G", "11=c2|41=c1|54=2|38=7|40=2|44=8")
     trader.expect("11=c1|150=F|14=4", f"11=c2|41=c1|150=5|39=1|38=7|151=3|37={order_id}", "11=c2|150=F|14=5|6=9.6")
     trader.order("G", "11=c3|41=c2|54=2|38=7|40=2|44=0.000000001")
@@ -236,22 +236,22 @@ def test_market_data(engine, trader):
     groups = [(267, 269, "0"), (267, 269, "1"), (267, 269, "2"), (146, 55, trader.symbol)]
     trader.send("V", "262=once|263=0|264=0", groups)
     trader.expect(f"35=W|262=once|55={trader.symbol}|268=0")
-    other_door(engine, trader.symbol, "buy", 5, 9)
-    other_door(engine, trader.symbol, "sell", 1, 9)
+    other_endpoint(engine, trader.symbol, "buy", 5, 9)
+    other_endpoint(engine, trader.symbol, "sell", 1, 9)
     for request in ("262=once|263=0|264=1", "262=live|263=1|264=0|265=1"):
         trader.send("V", request, groups)
         entries = trader.expect("35=W").entries(269)
         assert entries == [{269: "0", 270: "9", 271: "4"}, {269: "2", 270: "9", 271: "1"}]
-    other_door(engine, trader.symbol, "sell", 2, 11)
+    other_endpoint(engine, trader.symbol, "sell", 2, 11)
     trader.expect("35=X|262=live|268=1|279=0|269=1|270=11|271=2")
-    other_door(engine, trader.symbol, "sell", 4, 9)
+    other_endpoint(engine, trader.symbol, "sell", 4, 9)
     trader.expect("35=X|279=0|269=2|270=9|271=4", "35=X|279=2|269=0|270=9")
     trader.send("V", "262=live|263=1|264=0", groups)
     trader.expect("35=Y|281=1")
     trader.send("V", "262=live|263=2|264=0", groups)
     trader.send("V", "262=bad|263=0|264=0", [(267, 269, "7"), groups[-1]])
     trader.expect("35=Y|281=8")
-    other_door(engine, trader.symbol, "buy", 1, 1)
+    other_endpoint(engine, trader.symbol, "buy", 1, 1)
     trader.send("V", "262=bad|263=0|264=0", [groups[0], (146, 55, "no good")])
     trader.expect("35=Y|281=0")
 
@@ -264,7 +264,7 @@ def test_a_reconnect_with_gaps_both_ways(engine, tmp_path):
         lost = int(trader.expect("150=0")[34])
         trader.session.logout()
         wait_for(lambda: not trader.session.isLoggedOn(), "the logout")
-        other_door(engine, trader.symbol, "sell", 2, 10)
+        other_endpoint(engine, trader.symbol, "sell", 2, 10)
         # QuickFIX numbers and stores this order, and sends it only when it is asked to.
         trader.order("D", "11=offline|54=1|38=1|40=2|44=9")
         trader.session.setNextTargetMsgSeqNum(lost)

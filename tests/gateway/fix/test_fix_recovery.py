@@ -5,14 +5,14 @@ import shutil
 import signal
 import time
 
-from fix_peer import Peer, check_story, fix_engine, other_door, utc
+from fix_peer import Peer, check_story, fix_engine, other_endpoint, utc
 from flows import order as new_order
 from harness import Engine, is_running, wait_for
 
 from shardbook.gateway.auth import key_store
 from shardbook.gateway.fix.order_entry import FRAME_COMMANDS
-from shardbook.gateway.fix.records import Frame, Head, Record, Request
-from shardbook.gateway.fix.store import Store, pack, stored_sessions
+from shardbook.gateway.fix.records import Head, OrderFrame, OrderRequest, SessionRecord
+from shardbook.gateway.fix.store import FixStore, pack, stored_sessions
 from shardbook.storage.disk import LocalDisk
 
 
@@ -81,17 +81,18 @@ def test_every_order_trades_once_and_is_reported_once_whatever_dies(tmp_path):
     assert "Traceback" not in engine.log.read_text()
 
 
-def test_frames_that_the_engine_applied_before_the_door_died_are_not_applied_again(tmp_path):
-    """The door's files are put back as they were while two frames were under way, as if it had died just then."""
+def test_frames_that_the_engine_applied_before_the_endpoint_died_are_not_applied_again(tmp_path):
+    """The endpoint's files are put back as they were while two frames were under way, as if it had died just then."""
     with fix_engine(tmp_path) as engine:
         peer, pids, saved = Peer(engine).logon(), engine.pids(), tmp_path / "saved"
-        other_door(engine, peer.symbol, "sell", 3, 11)
+        other_endpoint(engine, peer.symbol, "sell", 3, 11)
 
         def has_two_frames():
             shutil.copytree(engine.data / "fix", saved / "fix", dirs_exist_ok=True)
             disk = LocalDisk(saved)
             return any(
-                record.next_frame for record in Store(disk, peer.comp_id, stored_sessions(disk)[peer.comp_id]).recover()
+                record.next_frame
+                for record in FixStore(disk, peer.comp_id, stored_sessions(disk)[peer.comp_id]).recover()
             )
 
         def story():
@@ -125,7 +126,7 @@ def test_frames_that_the_engine_applied_before_the_door_died_are_not_applied_aga
         assert first[100:103] == [("100", "5", "0", None), ("100", "F", "3", None), ("101", "5", "3", None)]
         die_back_then()
         assert story() == first
-        # By now the door has closed its engine session, and the engine can no longer repeat those results.
+        # By now the endpoint has closed its engine session, and the engine can no longer repeat those results.
         die_back_then()
         last = story()
         assert [each[1:3] for each in last if each[1] in ("0", "F")] == [("0", "0"), ("F", "3")]
@@ -135,7 +136,7 @@ def test_frames_that_the_engine_applied_before_the_door_died_are_not_applied_aga
     assert "Traceback" not in engine.log.read_text()
 
 
-def test_a_lost_result_is_not_replaced_by_another_doors_order_with_the_same_id(tmp_path):
+def test_a_lost_result_is_not_replaced_by_another_endpoints_order_with_the_same_id(tmp_path):
     def enter(name, symbol="A", **terms):
         command = sent(name, symbol) | terms
         return engine.ask(command)["order"]["order_id"]
@@ -158,16 +159,18 @@ def test_a_lost_result_is_not_replaced_by_another_doors_order_with_the_same_id(t
         engine.stop()
         commands = [*map(sent, ("earlier", "unlike", "changed", "reused"))]
         commands += [sent(name, "SHORT") for name in ("old", "old-unlike")]
-        frame = Frame([Request("D", each["client_order_id"], commands=1) for each in commands], commands, made_at)
+        frame = OrderFrame(
+            [OrderRequest("D", each["client_order_id"], commands=1) for each in commands], commands, made_at
+        )
         head = Head("FIRM", "default", "", engine_session="forgotten", engine_seq=5)
-        Store(LocalDisk(engine.data), "FIRM", []).begin(pack(Record(head, frame=frame)), 1)
+        FixStore(LocalDisk(engine.data), "FIRM", []).begin(pack(SessionRecord(head, frame=frame)), 1)
         told = Peer(engine.start("--fix", "127.0.0.1:0"), "FIRM").logon().all_so_far()
     assert {each[11]: each[37] for each in told if each[150] == "0"} == own
     lost = [(each[11], each[58].partition(":")[0]) for each in told if each[150] == "8"]
     assert lost == [(name, "outcome_unknown") for name in ("earlier", "unlike", "old-unlike")]
 
 
-def test_fills_while_the_door_was_shut_are_found_even_beyond_the_history(tmp_path):
+def test_fills_while_the_endpoint_was_shut_are_found_even_beyond_the_history(tmp_path):
     with fix_engine(tmp_path) as engine:
         peer = Peer(engine).logon()
         for symbol, history in (("KEPT", 10_000), ("TAPE", 6), ("GONE", 2), ("ENDED", 2)):
@@ -176,16 +179,16 @@ def test_fills_while_the_door_was_shut_are_found_even_beyond_the_history(tmp_pat
             peer.ask("D", peer.order(symbol, 1, 10, 10)).has("150=0")
         engine.stop()
         assert [message[58] for message in peer.rest()] == ["the engine is stopping"]
-        address = engine.doors["fix"]
+        address = engine.endpoints["fix"]
         engine.start("--fix", "off")
-        assert "fix" not in engine.doors and "fix" not in engine.pids()
+        assert "fix" not in engine.endpoints and "fix" not in engine.pids()
         for symbol in ("KEPT", "TAPE", "GONE", "ENDED"):
             for quantity in (1, 2, 3):
-                other_door(engine, symbol, "sell", quantity, 10)
+                other_endpoint(engine, symbol, "sell", quantity, 10)
             if symbol == "ENDED":
                 engine.ask({"op": "cancel_all", "symbol": symbol})
             for _ in range(8):
-                other_door(engine, symbol, "sell", 1, 99, order_type="ioc")
+                other_endpoint(engine, symbol, "sell", 1, 99, order_type="ioc")
         engine.stop()
         engine.start("--fix", address)
         peer.try_logon().has("35=A|34=7")

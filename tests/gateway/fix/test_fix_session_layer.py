@@ -4,7 +4,7 @@ import time
 
 import psutil
 import pytest
-from fix_peer import Peer, fix_engine, framed, other_door, utc
+from fix_peer import Peer, fix_engine, framed, other_endpoint, utc
 from harness import shardbook
 
 
@@ -180,7 +180,7 @@ def test_a_reset_starts_at_one_and_resends_nothing_older(peer, is_connected):
 def test_a_fill_while_away_survives_a_reset(engine, peer):
     peer.ask("D", peer.order("a", 1, 5, 10))
     peer.drop()
-    other_door(engine, peer.symbol, "sell", 2, 10)
+    other_endpoint(engine, peer.symbol, "sell", 2, 10)
     peer.logon("141=Y").receive().has("34=2|150=F|14=2|151=3")
 
 
@@ -224,7 +224,7 @@ def test_a_comp_id_is_never_a_path(engine):
 
 def test_an_address_that_cannot_be_used_is_one_line(engine, tmp_path):
     flags = ["--orders", "tcp://127.0.0.1:0", "--feed", "tcp://127.0.0.1:0", "--http", "off", "--data", tmp_path]
-    for address, cause in ((engine.doors["fix"], "in use"), ("127.0.0.1:port", "HOST:PORT")):
+    for address, cause in ((engine.endpoints["fix"], "in use"), ("127.0.0.1:port", "HOST:PORT")):
         run = shardbook("serve", *flags, "--fix", address)
         assert run.returncode == 1 and cause in run.stderr and "Traceback" not in run.stderr
 
@@ -246,7 +246,7 @@ def test_a_client_may_reconnect_at_once(peer):
 
 
 def test_cancel_on_disconnect_spares_a_client_that_is_only_quiet(engine):
-    # The engine gives a silent door ten seconds.
+    # The engine gives a silent endpoint ten seconds.
     time.sleep(max(0, engine.quiet.since + 11 - time.monotonic()))
     engine.quiet.ask("H", "11=a|55=X|54=1").has("150=I|39=0")
 

@@ -10,19 +10,19 @@ from fix_peer import framed, utc
 
 from shardbook.gateway.fix import orders, store, wire
 from shardbook.gateway.fix import session as sessions
-from shardbook.gateway.fix.translation import DAY, Draft
 from shardbook.gateway.fix.orders import Claims
-from shardbook.gateway.fix.records import Head, Order, Record
-from shardbook.gateway.fix.session import Session
-from shardbook.gateway.fix.store import Store, noted_sessions, stored_sessions
-from shardbook.runtime.link import Fatal
+from shardbook.gateway.fix.records import FixOrder, Head, SessionRecord
+from shardbook.gateway.fix.session import FixSession
+from shardbook.gateway.fix.store import FixStore, noted_sessions, stored_sessions
+from shardbook.gateway.fix.translation import DAY, Translation
+from shardbook.runtime.errors import Fatal
 from shardbook.storage.disk import Damage, LocalDisk, LocalFile
 
 
 def opened(folder):
     disk = LocalDisk(folder)
-    files = Store(disk, "FIRM", stored_sessions(disk).get("FIRM", []), noted_sessions(disk).get("FIRM", 0))
-    return Session(files, files.recover() or [Record(Head("FIRM", "default", ""))], Claims())
+    files = FixStore(disk, "FIRM", stored_sessions(disk).get("FIRM", []), noted_sessions(disk).get("FIRM", 0))
+    return FixSession(files, files.recover() or [SessionRecord(Head("FIRM", "default", ""))], Claims())
 
 
 def commit(session, *steps):
@@ -96,7 +96,7 @@ def test_reports_for_an_absent_client_are_held_or_numbered_but_never_dropped(tmp
 
 def test_only_the_latest_ended_orders_are_remembered(monkeypatch):
     monkeypatch.setattr(orders, "MAX_ENDED_ORDERS", 2)
-    stored = [Order(f"A:{n}", str(n), (str(n),), "me", "A", "", "1", "1", None, ended_at=n) for n in range(5)]
+    stored = [FixOrder(f"A:{n}", str(n), (str(n),), "me", "A", "", "1", "1", None, ended_at=n) for n in range(5)]
     table = orders.Orders(stored, Claims())
     assert table.by_cl_ord_id.keys() == {"0", "3", "4"} and len(table.by_id) == 3 and table.live == {"me": 1}
 
@@ -112,12 +112,12 @@ def test_what_may_have_been_forgotten_is_not_applied_again(tmp_path, monkeypatch
     def use(name):
         if forgets == "spent":
             return session.orders.spend(name)
-        order = session.orders.changed[name] = Order(name, name, (name,), "me", "A", "", "1", "1", None)
+        order = session.orders.changed[name] = FixOrder(name, name, (name,), "me", "A", "", "1", "1", None)
         session.orders.add(order)
         return session.orders.end(order, now)
 
     def refusal(name, flag="97=Y", at=now):
-        draft = Draft(opened(tmp_path).orders, "me", at)
+        draft = Translation(opened(tmp_path).orders, "me", at)
         data = framed(f"35=D|34=1|{flag}|11={name}|55=A|54=1|60={utc()}|38=1|40=1|")
         draft.add(*wire.Framer().feed(data))
         return None if draft.commands else (draft.requests[0].refusal or ["status"])[0]
@@ -131,7 +131,7 @@ def test_what_may_have_been_forgotten_is_not_applied_again(tmp_path, monkeypatch
     assert refusal("new", "43=Y") is None and refusal("new", at=now + 2 * DAY) is None
 
 
-def test_a_failed_sync_stops_the_door(tmp_path, monkeypatch):
+def test_a_failed_sync_stops_the_endpoint(tmp_path, monkeypatch):
     def fail(self):
         raise OSError("No space left on device")
 
@@ -144,7 +144,7 @@ def test_a_failed_sync_stops_the_door(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("loss", ["file moved", "folder moved", "older copy"])
-def test_a_file_that_is_lost_in_use_stops_the_door_and_is_not_made_anew(tmp_path, loss):
+def test_a_file_that_is_lost_in_use_stops_the_endpoint_and_is_not_made_anew(tmp_path, loss):
     older = write(tmp_path, 1)[0].read_bytes()
     (path,) = write(tmp_path, 1)
     session = opened(tmp_path)

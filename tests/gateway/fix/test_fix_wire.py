@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from shardbook.gateway.fix import tags, wire
-from shardbook.gateway.fix.translation import ORDER_MESSAGES, Draft
 from shardbook.gateway.fix.orders import Claims, Orders
+from shardbook.gateway.fix.translation import ORDER_MESSAGES, Translation
 
 quick = settings(max_examples=100, deadline=None, database=None)
 values = st.text(st.characters(max_codepoint=255, exclude_characters="\x01|"), min_size=1, max_size=12)
@@ -91,7 +91,7 @@ changes = st.dictionaries(
 @quick
 @given(st.lists(st.tuples(st.sampled_from(sorted(ORDER_MESSAGES)), changes), max_size=6))
 def test_an_order_message_becomes_one_request_or_is_malformed(messages):
-    draft, taken = Draft(Orders([], Claims()), "default", wire.now()), 0
+    draft, taken = Translation(Orders([], Claims()), "default", wire.now()), 0
     for msg_type, changed in messages:
         with contextlib.suppress(wire.Malformed):
             draft.add(*read(message_of(ORDER | changed, msg_type)))

@@ -4,7 +4,7 @@ import os
 import shutil
 
 import pytest
-from doors import WebEngine, new
+from endpoints import WebEngine, new
 from harness import PATIENCE_SECONDS
 from playwright.sync_api import expect, sync_playwright
 

@@ -1,10 +1,10 @@
-"""A field that is accepted and has no effect is named in the reply, at every door."""
+"""A field that is accepted and has no effect is named in the reply, at every endpoint."""
 
 import json
 from pathlib import Path
 
 import pytest
-from doors import WebEngine, new, ok, order
+from endpoints import WebEngine, new, ok, order
 
 from shardbook import Engine, OrderBook
 from shardbook.client import Client
@@ -56,7 +56,7 @@ def engine(tmp_path_factory):
 def test_the_table_is_the_codes_and_the_manuals():
     pairs = {(command["op"], field) for command, field, _ in TABLE}
     assert pairs == {(op, field) for op, fields in NO_EFFECT.items() for field in fields}
-    manual = (Path(__file__).parents[2] / "docs/protocol.md").read_text().partition("### Ignored fields")[2]
+    manual = (Path(__file__).parents[3] / "docs/protocol.md").read_text().partition("### Ignored fields")[2]
     for op, field in pairs:
         assert any(line.startswith(f"| `{field}` |") and f"`{op}`" in line for line in manual.splitlines())
 
@@ -91,7 +91,7 @@ def test_an_order_book_gives_its_own_symbol_only_where_that_has_an_effect():
 
 
 @rows(without=ONLY_EMBEDDED)
-def test_every_door_names_it(engine, command, field, routes):
+def test_every_endpoint_names_it(engine, command, field, routes):
     with engine.http() as http, engine.socket() as ws, Client(engine.orders) as client:
 
         def results(command):
@@ -133,7 +133,7 @@ def test_the_parts_of_a_request_that_are_not_read_are_named(engine, request_line
 
 
 def test_a_socket_names_its_query_and_the_time_of_a_watch(engine):
-    with engine.socket(url=f"ws://{engine.doors['http']}/ws?symbol=A") as ws:
+    with engine.socket(url=f"ws://{engine.endpoints['http']}/ws?symbol=A") as ws:
         assert ws.connection.response.headers[HEADER] == "symbol"
         assert ws.ask({"op": "watch", "timestamp": 5})["ignored"] == ["timestamp"]
         assert "ignored" not in ws.ask({"op": "watch"})

@@ -4,7 +4,7 @@ import re
 import subprocess
 import sys
 
-from doors import WebEngine, ok, order
+from endpoints import WebEngine, ok, order
 
 from shardbook.gateway.auth import key_store
 

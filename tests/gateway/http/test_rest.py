@@ -5,7 +5,7 @@ import socket
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from doors import WebEngine, ok, order, refusal
+from endpoints import WebEngine, ok, order, refusal
 from harness import PATIENCE_SECONDS, wait_for
 
 
@@ -145,7 +145,7 @@ def test_a_refusal_has_its_status_code_and_cause(http, line, body, status, code,
 
 
 def test_a_head_without_end_is_cut_off(engine):
-    host, port = engine.doors["http"].split(":")
+    host, port = engine.endpoints["http"].split(":")
     with socket.create_connection((host, int(port)), PATIENCE_SECONDS) as connection:
         connection.sendall(b"GET / HTTP/1.1\r\nX-Long: ".ljust(65_537, b"a"))
         assert connection.recv(100).startswith(b"HTTP/1.1 400")

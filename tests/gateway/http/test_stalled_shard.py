@@ -6,7 +6,7 @@ import signal
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from doors import WebEngine, new, ok, order, refusal
+from endpoints import WebEngine, new, ok, order, refusal
 from harness import wait_for
 
 from shardbook.gateway.gateway import WINDOW_FRAMES

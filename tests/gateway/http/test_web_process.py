@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 import pytest
 import trustme
-from doors import ANY_PORT, WebEngine, new, ok, order, refusal
+from endpoints import ANY_PORT, WebEngine, new, ok, order, refusal
 from harness import shardbook, wait_for
 from websockets.exceptions import ConnectionClosed
 
@@ -84,7 +84,7 @@ def test_an_order_caught_by_a_crash_is_a_503_and_safe_to_retry(tmp_path):
         assert [ok(buy())["order"]] == ok(http.get("/orders"))["orders"]
 
 
-def test_tls_covers_both_doors(tmp_path):
+def test_tls_covers_both_endpoints(tmp_path):
     authority, trust = trustme.CA(), ssl.create_default_context()
     authority.configure_trust(trust)
     certificate = authority.issue_cert("127.0.0.1")
@@ -92,8 +92,8 @@ def test_tls_covers_both_doors(tmp_path):
     certificate.private_key_pem.write_to_path(tmp_path / "key.pem")
     settings = '[web]\ntls_cert = "cert.pem"\ntls_key = "key.pem"'
     with WebEngine(tmp_path, "--ws", ANY_PORT, settings=settings) as engine:
-        with engine.socket(url=f"wss://{engine.doors['ws']}", ssl=trust) as ws:
-            url = f"https://{engine.doors['http']}/orders"
+        with engine.socket(url=f"wss://{engine.endpoints['ws']}", ssl=trust) as ws:
+            url = f"https://{engine.endpoints['http']}/orders"
             ok(httpx.post(url, json=order("A", "buy", 1, 7), verify=trust, trust_env=False))
             assert ws.next("orderbook")["best_bid"] == "7"
         with pytest.raises(httpx.TransportError), engine.http() as plain:
@@ -111,20 +111,20 @@ def test_an_encrypted_key_is_refused_without_a_prompt(tmp_path):
 
 def test_the_websocket_port_works_with_http_off(tmp_path):
     with WebEngine(tmp_path, "--http", "off", "--ws", ANY_PORT, "--shards", 1) as engine:
-        assert list(engine.doors) == ["orders", "feed", "ws"]
-        with engine.socket(url=f"ws://{engine.doors['ws']}") as ws:
+        assert list(engine.endpoints) == ["orders", "feed", "ws"]
+        with engine.socket(url=f"ws://{engine.endpoints['ws']}") as ws:
             assert ws.ask(new("A", "buy", 1, 1))["ok"]
 
 
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
-        (["--http", "TAKEN"], "cannot open the http door at .*: Address already in use"),
-        (["--http", "127.0.0.1:http"], "the http door must be HOST:PORT"),
+        (["--http", "TAKEN"], "cannot open the http endpoint at .*: Address already in use"),
+        (["--http", "127.0.0.1:http"], "the http endpoint must be HOST:PORT"),
         (["--http", ANY_PORT, "--tls-cert", "missing.pem"], "cannot load a TLS certificate .* missing.pem"),
     ],
 )
-def test_a_door_that_cannot_open_is_one_line(tmp_path, flags, cause):
+def test_a_endpoint_that_cannot_open_is_one_line(tmp_path, flags, cause):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         flags = [flag.replace("TAKEN", f"127.0.0.1:{taken.getsockname()[1]}") for flag in flags]
         run = shardbook("serve", *ANY_PORTS, "--data", tmp_path, "--shards", 1, *flags)
@@ -133,5 +133,5 @@ def test_a_door_that_cannot_open_is_one_line(tmp_path, flags, cause):
     assert "Traceback" not in run.stderr
 
 
-def test_the_default_door_is_on_loopback():
+def test_the_default_endpoint_is_on_loopback():
     assert (Settings().http, Settings().ws) == ("127.0.0.1:8080", "off")

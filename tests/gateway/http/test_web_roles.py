@@ -1,7 +1,7 @@
 """Each role through HTTP and through the WebSocket."""
 
 import pytest
-from doors import ANY_PORT, WebEngine, new, ok, order, refusal
+from endpoints import ANY_PORT, WebEngine, new, ok, order, refusal
 from harness import wait_for
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
@@ -79,8 +79,8 @@ def test_nothing_but_pages_and_health_is_open_without_a_token(engine, token):
             assert refusal(response) == (401, "unauthorized")
             assert response.headers["www-authenticate"] == "Bearer"
         assert {http.get(path).status_code for path in ("/", "/docs", "/openapi.json", "/health")} == {200}
-    for door in ("http", "ws"):
-        with pytest.raises(InvalidStatus) as refused, engine.socket(token, url=f"ws://{engine.doors[door]}/ws"):
+    for endpoint in ("http", "ws"):
+        with pytest.raises(InvalidStatus) as refused, engine.socket(token, url=f"ws://{engine.endpoints[endpoint]}/ws"):
             pass
         assert refused.value.response.status_code == 401
 

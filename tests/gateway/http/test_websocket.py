@@ -5,7 +5,7 @@ import signal
 import socket
 
 import pytest
-from doors import ANY_PORT, WebEngine, new, ok, order
+from endpoints import ANY_PORT, WebEngine, new, ok, order
 from harness import wait_for
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
@@ -23,10 +23,10 @@ def subscribe(channel, symbol=None):
     return {"op": "subscribe", "channel": channel, "symbol": symbol}
 
 
-@pytest.mark.parametrize(("door", "path"), [("http", "/ws"), ("ws", ""), ("ws", "/ws")])
-def test_with_no_subscription_it_pushes_trades_and_books(engine, door, path):
-    symbol = f"{door}{path}".upper()
-    with engine.socket(url=f"ws://{engine.doors[door]}{path}") as ws, engine.http() as http:
+@pytest.mark.parametrize(("endpoint", "path"), [("http", "/ws"), ("ws", ""), ("ws", "/ws")])
+def test_with_no_subscription_it_pushes_trades_and_books(engine, endpoint, path):
+    symbol = f"{endpoint}{path}".upper()
+    with engine.socket(url=f"ws://{engine.endpoints[endpoint]}{path}") as ws, engine.http() as http:
         ok(http.post("/orders", json=order(symbol, "sell", 3, 10)))
         [trade] = ok(http.post("/orders", json=order(symbol, "buy", 1)))["trades"]
         assert ws.next("trade") == trade
@@ -154,7 +154,7 @@ def test_a_watch_reports_the_accounts_orders_and_resumes(engine):
 
 
 def test_a_reader_that_stalls_is_cut_off_with_a_reason_and_delays_nobody(engine):
-    host, port = engine.doors["http"].split(":")
+    host, port = engine.endpoints["http"].split(":")
     narrow = socket.socket()
     narrow.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
     narrow.connect((host, int(port)))
@@ -197,18 +197,20 @@ def test_books_are_not_asked_for_while_nobody_listens(engine):
     wait_for(lambda: journaled_for_an_order() == 1)
 
 
-@pytest.mark.parametrize(("door", "path"), [("http", "/orders"), ("http", "/bbo/A"), ("http", "/x"), ("ws", "/orders")])
-def test_no_other_path_is_a_socket(engine, door, path):
-    with pytest.raises(InvalidStatus) as refused, engine.socket(url=f"ws://{engine.doors[door]}{path}"):
+@pytest.mark.parametrize(
+    ("endpoint", "path"), [("http", "/orders"), ("http", "/bbo/A"), ("http", "/x"), ("ws", "/orders")]
+)
+def test_no_other_path_is_a_socket(engine, endpoint, path):
+    with pytest.raises(InvalidStatus) as refused, engine.socket(url=f"ws://{engine.endpoints[endpoint]}{path}"):
         pass
     assert 400 <= refused.value.response.status_code < 500
 
 
-@pytest.mark.parametrize("door", ["http", "ws"])
-def test_a_foreign_page_gets_no_socket(engine, door):
+@pytest.mark.parametrize("endpoint", ["http", "ws"])
+def test_a_foreign_page_gets_no_socket(engine, endpoint):
     with (
         pytest.raises(InvalidStatus) as refused,
-        engine.socket(url=f"ws://{engine.doors[door]}/ws", origin="http://a.test"),
+        engine.socket(url=f"ws://{engine.endpoints[endpoint]}/ws", origin="http://a.test"),
     ):
         pass
     assert refused.value.response.status_code == 403

@@ -1,0 +1,1 @@
+"""One module for each subcommand, under its name. It imports as `cli` does."""

@@ -1,0 +1,1 @@
+"""Tables and live screens for the terminal. It imports as `cli` does."""
