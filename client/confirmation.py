@@ -12,11 +12,11 @@ from ..protocol.topics import CONFIRM_PREFIX, HEARTBEAT_TOPIC
 from .connection import Socket
 
 
-class _Heartbeat(msgspec.Struct):
+class _ConfirmingHeartbeat(msgspec.Struct):
     confirmed: list[str] = []
 
 
-_decode_heartbeats = msgspec.json.Decoder(list[_Heartbeat]).decode
+_decode_heartbeats = msgspec.json.Decoder(list[_ConfirmingHeartbeat]).decode
 
 
 class Confirmations:

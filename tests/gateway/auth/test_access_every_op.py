@@ -6,7 +6,7 @@ from typing import get_args
 
 import pytest
 from harness import PATIENCE_SECONDS, Engine
-from test_access_doors import curve
+from test_access_endpoints import curve
 
 from shardbook.client import Batch, Client
 from shardbook.gateway.auth import key_store
