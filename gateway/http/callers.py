@@ -57,10 +57,10 @@ class Callers:
         return await answer(client.execute_json(_in_order(command), session))
 
     def sweep(self) -> None:
-        """Called each second. Closes the connections of keys that have gone quiet."""
+        """Called each second. Closes the connections of keys that are idle."""
         self._sweeps += 1
-        quiet = [key for key, used_at in self._used_at.items() if self._sweeps - used_at > _IDLE_SWEEPS]
-        for key in quiet:
+        idle = [key for key, used_at in self._used_at.items() if self._sweeps - used_at > _IDLE_SWEEPS]
+        for key in idle:
             del self._used_at[key]
             self._clients.pop(key).close()
 

@@ -9,22 +9,22 @@ from ..adapters.process import Adapter
 from .callers import answer
 from .replies import accepted
 
-_PATIENCE_SECONDS = 2.0
+_TIMEOUT_SECONDS = 2.0
 _SERVING = ("up", "drained")
 
 
 class Health:
     def __init__(self, adapter: Adapter) -> None:
-        self.client = adapter.system_multiplexer(_PATIENCE_SECONDS)
+        self.client = adapter.system_multiplexer(_TIMEOUT_SECONDS)
         self._adapter = adapter
-        self._asking: asyncio.Task[bytes] | None = None
+        self._query: asyncio.Task[bytes] | None = None
 
     async def check(self) -> bytes:
-        # It needs no token, so however many ask, the engine has one question at a time.
-        if self._asking is None or self._asking.done():
-            self._asking = asyncio.create_task(answer(self.client.execute_json({"op": "status"})))
+        # It needs no token, so however many ask, the engine has one query at a time.
+        if self._query is None or self._query.done():
+            self._query = asyncio.create_task(answer(self.client.execute_json({"op": "status"})))
         try:
-            status = msgspec.json.decode(accepted(await asyncio.shield(self._asking)))
+            status = msgspec.json.decode(accepted(await asyncio.shield(self._query)))
         except Refusal:
             cause = self._adapter.trouble() or "it is starting, recovering or overloaded"
             raise Refusal("unhealthy", f"the engine does not answer: {cause}") from None

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from urllib.parse import parse_qsl, quote
 
-from litestar.types import Scope
+from starlette.types import Scope
 
 from .origins import header
 from .replies import Headers

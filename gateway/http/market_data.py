@@ -1,4 +1,4 @@
-"""Hands the feed to the WebSockets. It subscribes only to what somebody wants, and encodes each message once."""
+"""Relays the feed to the WebSockets. It subscribes only to what somebody wants, and encodes each message once."""
 
 import asyncio
 from collections import Counter
@@ -31,7 +31,7 @@ BOOK_LEVELS = 20
 _BOOKS_A_ROUND = 100
 _ROUND_SECONDS = 0.05
 _FEED_MESSAGES_A_TURN = 256
-_BOOK_NEWS = ("depth", "status")
+_BOOK_CHANNELS = ("depth", "status")
 
 _decode_events = msgspec.json.Decoder(list[msgspec.Raw]).decode
 # A channel and a symbol.
@@ -42,7 +42,7 @@ class WebMarketData:
     def __init__(self, adapter: Adapter) -> None:
         self._loop = asyncio.get_running_loop()
         self._client = adapter.system_multiplexer(ENGINE_SECONDS)
-        self._listeners: dict[Subject, set[Outbox]] = {}
+        self._subscribers: dict[Subject, set[Outbox]] = {}
         self._topics: Counter[str] = Counter()
         # The books that have changed, been sent and are still wanted, and those to send next, oldest first.
         self._followed: set[str] = set()
@@ -78,16 +78,16 @@ class WebMarketData:
         return self.feed.live(_topics_of(subject))
 
     def subscribe(self, outbox: Outbox, subject: Subject) -> None:
-        if subject not in self._listeners:
+        if subject not in self._subscribers:
             self._count_topics(subject, 1)
-        self._listeners.setdefault(subject, set()).add(outbox)
+        self._subscribers.setdefault(subject, set()).add(outbox)
         if subject[0] == ORDERBOOK and subject[1] != EVERY_SYMBOL:
             self._owe(outbox, subject[1])
 
     def unsubscribe(self, outbox: Outbox, subject: Subject) -> None:
-        self._listeners[subject].remove(outbox)
-        if not self._listeners[subject]:
-            del self._listeners[subject]
+        self._subscribers[subject].remove(outbox)
+        if not self._subscribers[subject]:
+            del self._subscribers[subject]
             self._count_topics(subject, -1)
         if subject[0] == ORDERBOOK:
             self._owed.get(outbox, set()).discard(subject[1])
@@ -102,7 +102,7 @@ class WebMarketData:
 
     def _still_gets_book(self, outbox: Outbox, symbol: str) -> bool:
         names = (symbol, EVERY_SYMBOL) if symbol in self._followed else (symbol,)
-        return any(outbox in self._listeners.get((ORDERBOOK, name), ()) for name in names)
+        return any(outbox in self._subscribers.get((ORDERBOOK, name), ()) for name in names)
 
     def _count_topics(self, subject: Subject, change: int) -> None:
         for topic in _topics_of(subject):
@@ -112,11 +112,11 @@ class WebMarketData:
                 self._feed.unsubscribe(topic)
             elif self._topics[topic] == change:
                 self._feed.subscribe(topic)
-        # Any use of a ZeroMQ socket may swallow its descriptor's signal.
+        # Any use of a ZeroMQ socket may clear its descriptor's signal.
         self._read_soon()
 
     def _subscriptions(self, channel: str, symbol: str) -> set[Outbox]:
-        named, every = self._listeners.get((channel, symbol)), self._listeners.get((channel, EVERY_SYMBOL))
+        named, every = self._subscribers.get((channel, symbol)), self._subscribers.get((channel, EVERY_SYMBOL))
         return named | every if named and every else named or every or set()
 
     def _read_soon(self) -> None:
@@ -142,14 +142,14 @@ class WebMarketData:
             self._may_have_missed = False
             for symbol in self._followed:
                 self._note_change(symbol)
-            for (channel, symbol), outboxes in self._listeners.items():
+            for (channel, symbol), outboxes in self._subscribers.items():
                 if channel == ORDERBOOK and symbol != EVERY_SYMBOL and symbol not in self._followed:
                     for outbox in outboxes:
                         self._owe(outbox, symbol)
 
     def _relay(self, topic: bytes, payload: bytes) -> None:
         channel, symbol, _ = topic.decode().split("|")
-        if symbol and channel in _BOOK_NEWS:
+        if symbol and channel in _BOOK_CHANNELS:
             self._note_change(symbol)
         if subscriptions := self._subscriptions(channel, symbol):
             kind = CHANNELS[channel].encode()
@@ -158,7 +158,7 @@ class WebMarketData:
                 outbox.add(messages, len(payload))
 
     def _wants_book(self, symbol: str) -> bool:
-        return (ORDERBOOK, symbol) in self._listeners or (ORDERBOOK, EVERY_SYMBOL) in self._listeners
+        return (ORDERBOOK, symbol) in self._subscribers or (ORDERBOOK, EVERY_SYMBOL) in self._subscribers
 
     def _note_change(self, symbol: str) -> None:
         if self._wants_book(symbol):
@@ -215,7 +215,7 @@ class WebMarketData:
             self._followed.add(symbol)
 
     def _send_owed(self, symbol: str, message: str | None, outboxes: set[Outbox]) -> None:
-        for outbox in outboxes & self._listeners.get((ORDERBOOK, symbol), set()):
+        for outbox in outboxes & self._subscribers.get((ORDERBOOK, symbol), set()):
             if message is None:
                 self._owe(outbox, symbol)
             else:
@@ -224,7 +224,7 @@ class WebMarketData:
 
 def _topics_of(subject: Subject) -> list[str]:
     channel, symbol = subject
-    names = _BOOK_NEWS if channel == ORDERBOOK else (channel,)
+    names = _BOOK_CHANNELS if channel == ORDERBOOK else (channel,)
     return [f"{name}|{symbol}|" if symbol else f"{name}|" for name in names]
 
 

@@ -4,19 +4,21 @@ import ipaddress
 import re
 from functools import lru_cache
 
-from litestar.enums import ScopeType
-from litestar.types import ASGIApp, Receive, Scope, Send
+from starlette.types import ASGIApp, Receive, Scope, Send
 
-from ...protocol.refusal import Refusal, excerpt
+from ...protocol.refusal import Refusal, excerpt, invalid
 from ..auth.keys import Keys
-from .replies import refused
+from .replies import Headers, refused
 from .settings import WebSettings
 
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:]+))(?::[0-9]+)?")
+# Those of a URI's authority, in RFC 3986.
+_HOST_CHARACTERS = re.compile(r"[0-9a-z!$&'()*+,;=\-._~:\[\]@%]*")
 
 
 def header(scope: Scope, name: bytes) -> str | None:
-    for each, value in scope["headers"]:
+    headers: Headers = scope["headers"]
+    for each, value in headers:
         if each == name:
             return value.decode("latin-1")
     return None
@@ -34,7 +36,7 @@ class OriginCheck:
         self._origins = allowed_origins(settings)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] == ScopeType.WEBSOCKET:
+        if scope["type"] == "websocket":
             # uvicorn leaves the case of these to the client.
             scope["headers"] = [(name.lower(), value) for name, value in scope["headers"]]
         refusal = self._check((header(scope, b"host") or "").lower(), header(scope, b"origin"))
@@ -44,9 +46,10 @@ class OriginCheck:
         # Whoever owns a name can point it at this machine, and their pages then count as the engine's own.
         if host and not _is_known(host, self._hosts) and not self._keys.is_required:
             return Refusal("forbidden", f"an engine without keys answers as {excerpt(host)} only if web.hosts lists it")
-        if origin is None or origin.lower() in (f"http://{host}", f"https://{host}", *self._origins):
-            return None
-        return Refusal("forbidden", f"a page from {excerpt(origin)} may use this engine only if web.origins lists it")
+        if origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}", *self._origins):
+            cause = f"a page from {excerpt(origin)} may use this engine only if web.origins lists it"
+            return Refusal("forbidden", cause)
+        return None if _HOST_CHARACTERS.fullmatch(host) else invalid("Invalid host header")
 
 
 @lru_cache(64)

@@ -15,7 +15,7 @@ class Outbox:
     """The feed cannot wait, so too much of it ends the socket. The client's own results and reports wait for room."""
 
     def __init__(self, on_room: Callable[[], None] = lambda: None) -> None:
-        # Runs of messages, with their sizes as feed and as the client's own. A feed's run is shared by its listeners.
+        # Runs of messages, with their sizes as feed and as the client's own. A feed's run is shared by its subscribers.
         self._runs: deque[tuple[Sequence[str], int, int]] = deque()
         self._size = self._own_size = 0
         self.has_room = asyncio.Event()
@@ -24,7 +24,7 @@ class Outbox:
         self._stall: asyncio.TimerHandle | None = None
         # Only each symbol's latest book.
         self._books: dict[str, str] = {}
-        self._has_news = asyncio.Event()
+        self._has_messages = asyncio.Event()
         # The code and reason to close with.
         self.ended: asyncio.Future[tuple[int, str]] = asyncio.get_running_loop().create_future()
 
@@ -36,19 +36,19 @@ class Outbox:
         elif not self.ended.done():
             self._runs.append((messages, size, 0))
             self._size += size
-            self._has_news.set()
+            self._has_messages.set()
 
     def add_own(self, message: bytes) -> None:
         """Call this while `has_room` is set."""
         if not self.ended.done():
             self._runs.append(((message.decode(),), 0, len(message)))
             self._own_size += len(message)
-            self._has_news.set()
+            self._has_messages.set()
             self._check_room()
 
     def add_book(self, symbol: str, message: str) -> None:
         self._books[symbol] = message
-        self._has_news.set()
+        self._has_messages.set()
 
     def drop_books(self, is_unwanted: Callable[[str], bool]) -> None:
         self._books = {symbol: message for symbol, message in self._books.items() if not is_unwanted(symbol)}
@@ -72,13 +72,13 @@ class Outbox:
             self.has_room.set()
             self._on_room()
 
-    async def pour(self, send: Callable[[str], Awaitable[None]]) -> None:
-        """Send for ever. Runs and books take turns, so that neither starves the other."""
+    async def send_forever(self, send: Callable[[str], Awaitable[None]]) -> None:
+        """Runs and books take turns, so that neither starves the other."""
         sent = 0
         while True:
             if not self._runs and not self._books:
-                self._has_news.clear()
-                await self._has_news.wait()
+                self._has_messages.clear()
+                await self._has_messages.wait()
             messages: Sequence[str] = ()
             if self._runs:
                 messages, size, own_size = self._runs.popleft()

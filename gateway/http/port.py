@@ -27,8 +27,8 @@ class Port(uvicorn.Server):
     def __init__(self, endpoint: str, listener: socket.socket, config: uvicorn.Config) -> None:
         super().__init__(config)
         self._listener = listener
-        self._capacity = ConnectionLimit(endpoint, MAX_CONNECTIONS)
-        self._refusal = refused(Refusal("overloaded", self._capacity.cause)).as_last_bytes()
+        self._limit = ConnectionLimit(endpoint, MAX_CONNECTIONS)
+        self._refusal = refused(Refusal("overloaded", self._limit.cause)).as_last_bytes()
         self._loop = asyncio.get_running_loop()
         # With TLS, these last as long as the handshake.
         self._opening: dict[HttpProtocol, asyncio.Task[None]] = {}
@@ -77,12 +77,12 @@ class Port(uvicorn.Server):
                 self._loop.call_later(_PAUSE_SECONDS, self._listen)
                 return
             client.setblocking(False)
-            if self._capacity.admits(len(self.server_state.connections)):
+            if self._limit.admits(len(self.server_state.connections)):
                 connection = HttpProtocol(self.config, self.server_state, {})
                 self.server_state.connections.add(connection)
                 self._opening[connection] = self._loop.create_task(self._open(connection, client))
             else:
-                self._turn_away(client)
+                self._refuse(client)
 
     async def _open(self, connection: HttpProtocol, client: socket.socket) -> None:
         tls = self.config.ssl
@@ -100,7 +100,7 @@ class Port(uvicorn.Server):
         finally:
             del self._opening[connection]
 
-    def _turn_away(self, client: socket.socket) -> None:
+    def _refuse(self, client: socket.socket) -> None:
         if self.config.ssl is not None or self._lingering >= _MAX_LINGERING:
             client.close()
             return
@@ -108,8 +108,8 @@ class Port(uvicorn.Server):
             client.send(self._refusal)
             client.shutdown(socket.SHUT_WR)
         self._lingering += 1
-        self._loop.call_later(_LINGER_SECONDS, self._let_go, client)
+        self._loop.call_later(_LINGER_SECONDS, self._close_refused, client)
 
-    def _let_go(self, client: socket.socket) -> None:
+    def _close_refused(self, client: socket.socket) -> None:
         self._lingering -= 1
         client.close()

@@ -3,8 +3,7 @@
 from http import HTTPStatus
 
 import msgspec
-from litestar.enums import ScopeType
-from litestar.types import Receive, Scope, Send
+from starlette.types import Receive, Scope, Send
 
 from ...protocol.refusal import Refusal
 
@@ -72,9 +71,9 @@ class Reply:
         return b"HTTP/1.1 %d %b\r\n%b\r\n%b" % (self.status, HTTPStatus(self.status).phrase.encode(), head, self.body)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        kind = "http.response" if scope["type"] == ScopeType.HTTP else "websocket.http.response"
-        await send({"type": f"{kind}.start", "status": self.status, "headers": self.headers})  # type: ignore[arg-type, misc]
-        await send({"type": f"{kind}.body", "body": self.body})  # type: ignore[arg-type]
+        kind = "http.response" if scope["type"] == "http" else "websocket.http.response"
+        await send({"type": f"{kind}.start", "status": self.status, "headers": self.headers})
+        await send({"type": f"{kind}.body", "body": self.body})
 
 
 def refused(refusal: Refusal) -> Reply:

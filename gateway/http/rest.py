@@ -2,7 +2,7 @@
 
 from urllib.parse import parse_qsl, unquote
 
-from litestar.types import Receive, Scope
+from starlette.types import Receive, Scope
 
 from ...protocol.commands.command import QUERY_OPS
 from ...protocol.commands.ignored import ignored_in
@@ -26,7 +26,7 @@ async def run_route(route: Route, callers: Callers, scope: Scope, receive: Recei
         for name, value in _read_query(scope["query_string"]):
             _add(fields, name, value)
     if parameter := route.parameter:
-        # From the raw path, since the router folds a run of slashes, and a symbol may hold one.
+        # From the raw path, since the router ignores repeated slashes, and a symbol may hold them.
         _add(fields, parameter, unquote(scope["raw_path"].decode("latin-1")).lstrip("/").partition("/")[2].rstrip("/"))
     if route.op is not None:
         if "op" in fields:
@@ -70,7 +70,6 @@ def _too_large() -> Refusal:
 
 
 def _read_object(body: bytes) -> Fields:
-    """Decoded here, since Litestar would pass numbers through a float."""
     fields = decode_fields(body.removeprefix(b"\xef\xbb\xbf")) if body else {}
     if isinstance(fields, Refusal):
         raise fields

@@ -5,7 +5,7 @@ import gc
 import logging
 
 import uvicorn
-from litestar.types import ASGIApp
+from starlette.types import ASGIApp
 
 from ...runtime.errors import Fatal
 from ..adapters.process import Adapter

@@ -1,4 +1,4 @@
-"""What stands between uvicorn and a connection's socket."""
+"""Wraps a connection's transport for uvicorn, to batch writes and pause reads."""
 
 import asyncio
 from typing import Any

@@ -1,4 +1,4 @@
-"""What one WebSocket client says: its subscriptions, its watch and its commands. Each gets one result, in order."""
+"""One WebSocket client's messages: its subscriptions, its watch and its commands. Each gets one result, in order."""
 
 import asyncio
 from collections import deque
@@ -30,7 +30,7 @@ class WebSocketSession:
         self._market = market
         self._subjects: set[Subject] = set()
         self._has_chosen = False
-        # The start of each result that is due, and its end or the promise of that.
+        # The start of each result that is due, and its end or a future of that.
         self._due: deque[tuple[bytes, asyncio.Future[bytes] | bytes]] = deque()
         self._has_answered = asyncio.Event()
         self._watcher: AsyncClient | None = None
@@ -46,7 +46,7 @@ class WebSocketSession:
         if self._watcher is not None:
             await self._watcher.close()
 
-    async def hear(self, message: bytes) -> None:
+    async def handle(self, message: bytes) -> None:
         head = b'{"type":"result",'
         result: asyncio.Future[bytes] | bytes
         try:
@@ -62,7 +62,7 @@ class WebSocketSession:
             self._send_results()
         else:
             result.add_done_callback(self._send_results)
-        # Not reading holds the client back.
+        # Reading nothing meanwhile is the backpressure on the client.
         while len(self._due) >= MAX_COMMANDS_UNDER_WAY or not self.outbox.has_room.is_set():
             self._has_answered.clear()
             await self._has_answered.wait()
@@ -131,12 +131,14 @@ class WebSocketSession:
         while True:
             try:
                 async for report in watcher._reports_json():
-                    await self._tell(b'{"type":"report","data":%b}' % report)
+                    await self._send_report(b'{"type":"report","data":%b}' % report)
             except ReportsMissed as missed:
-                await self._tell(msgspec.json.encode({"type": "reports_missed", "data": {"symbols": missed.symbols}}))
+                await self._send_report(
+                    msgspec.json.encode({"type": "reports_missed", "data": {"symbols": missed.symbols}})
+                )
             else:
                 return
 
-    async def _tell(self, message: bytes) -> None:
+    async def _send_report(self, message: bytes) -> None:
         await self.outbox.has_room.wait()
         self.outbox.add_own(message)

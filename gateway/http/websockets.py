@@ -1,11 +1,11 @@
-"""The life of each WebSocket, from its handshake to its close."""
+"""Serves each WebSocket, from its handshake to its close."""
 
 import asyncio
 import contextlib
 from typing import Any
 
-from litestar import WebSocket
-from litestar.exceptions import WebSocketDisconnect
+from starlette.types import Receive, Scope, Send
+from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from ...protocol.refusal import Refusal
 from .callers import Callers
@@ -20,12 +20,10 @@ from .websocket_session import WebSocketSession
 # A browser cannot set a header here, so it offers this subprotocol, and its token as another.
 SUBPROTOCOL = "shardbook"
 _TOKEN_PREFIX = "bearer."
-# How long a client that is cut off has to read as far as the reason.
+# How long a client that is being disconnected has to read as far as the reason.
 _CLOSE_SECONDS = 30.0
 # How long a handshake waits for the feed. A socket can still be opened while the engine does not answer.
 _FEED_SECONDS = 2.0
-
-Socket = WebSocket[Any, Any, Any]
 
 
 class WebSockets:
@@ -34,28 +32,29 @@ class WebSockets:
         self._market = market
         self._open: set[WebSocketSession] = set()
 
-    async def serve(self, socket: Socket) -> None:
-        offered = socket.scope["subprotocols"]
+    async def serve(self, scope: Scope, receive: Receive, send: Send) -> None:
+        offered = scope["subprotocols"]
         tokens = (f"Bearer {each.removeprefix(_TOKEN_PREFIX)}" for each in offered if each.startswith(_TOKEN_PREFIX))
         try:
-            key = self._callers.identify(next(tokens, None) or header(socket.scope, b"authorization"))
+            key = self._callers.identify(next(tokens, None) or header(scope, b"authorization"))
             if len(self._open) >= MAX_WEBSOCKETS:
                 raise Refusal("overloaded", f"the engine already has {MAX_WEBSOCKETS} WebSockets open")
         except Refusal as refusal:
-            await refused(refusal)(socket.scope, socket.receive, socket.send)
+            await refused(refusal)(scope, receive, send)
             return
         session = WebSocketSession(key, self._callers, self._market)
         self._open.add(session)
         try:
-            # Its first subscriptions are live before the handshake ends, so the client hears of whatever it does next.
+            # Its first subscriptions are live before the handshake ends, so the client misses no later event.
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(_FEED_SECONDS):
                     await self._market.feed.until_live()
             # These only say that the client has gone.
             with contextlib.suppress(WebSocketDisconnect, OSError):
-                headers = ignored_header(unread_parts(socket.scope))
-                await socket.accept(SUBPROTOCOL if SUBPROTOCOL in offered else None, headers or None)
-                await _converse(socket, session)
+                headers = ignored_header(unread_parts(scope))
+                socket = WebSocket(scope, receive, send)
+                await socket.accept(SUBPROTOCOL if SUBPROTOCOL in offered else None, headers)
+                await _exchange_messages(socket, session)
         finally:
             self._open.remove(session)
             await session.close()
@@ -67,16 +66,13 @@ class WebSockets:
                 session.outbox.end(POLICY_VIOLATION, f"unauthorized: {cause}")
 
 
-async def _converse(socket: Socket, session: WebSocketSession) -> None:
-    async def listen() -> None:
+async def _exchange_messages(socket: WebSocket, session: WebSocketSession) -> None:
+    async def read() -> None:
         while (event := await socket.receive())["type"] == "websocket.receive":
-            await session.hear(event.get("bytes") or (event.get("text") or "").encode())
-
-    async def send(text: str) -> None:
-        await socket.send({"type": "websocket.send", "bytes": None, "text": text})
+            await session.handle(event.get("bytes") or (event.get("text") or "").encode())
 
     outbox = session.outbox
-    tasks = asyncio.create_task(listen()), asyncio.create_task(outbox.pour(send))
+    tasks = asyncio.create_task(read()), asyncio.create_task(outbox.send_forever(socket.send_text))
     awaited: list[asyncio.Future[Any]] = [*tasks, outbox.ended]
     try:
         done, _ = await asyncio.wait(awaited, return_when=asyncio.FIRST_COMPLETED)

@@ -80,7 +80,7 @@ link.on("open", (who) => {
   byId("role").hidden = byId("sign-out").hidden = me.key_id === null;
   accountField.readOnly = me.role !== "operator";
   accountField.value = (!accountField.readOnly && sessionStorage.getItem("account")) || me.account;
-  // A new socket hears every symbol until it says otherwise.
+  // A new socket is sent every symbol until it subscribes or unsubscribes.
   link.ask({ op: "unsubscribe" });
   account.follow(accountField.value, me.role !== "read-only");
   ticket.allow(me.role !== "read-only");

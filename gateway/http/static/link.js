@@ -50,7 +50,7 @@ export class Link {
       const headers = token ? { Authorization: `Bearer ${token}` } : {};
       me = await (await fetch("account", { headers, signal: AbortSignal.timeout(SILENCE_MS) })).json();
     } catch {
-      // The engine is away.
+      // The engine cannot be reached.
     }
     if (attempt !== this.#attempt) return;
     if (me?.code === "unauthorized") this.#tell("locked", token !== null);

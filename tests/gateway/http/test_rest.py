@@ -211,10 +211,52 @@ def test_a_foreign_page_cannot_trade(http, headers, is_let_in):
     assert len(ok(http.get("/orders?symbol=PAGE"))["orders"]) == before + is_let_in
 
 
-def test_a_listed_origin_passes_its_preflight(http):
-    asked = {"Access-Control-Request-Method": "DELETE", "Access-Control-Request-Headers": "authorization"}
-    response = http.options("/orders/A:1", headers=asked | {"Origin": "https://app.test"})
+@pytest.mark.parametrize(
+    "asked",
+    [
+        {},
+        {"Access-Control-Request-Method": "DELETE", "Access-Control-Request-Headers": "authorization"},
+        {"Access-Control-Request-Method": "DELETE", "Access-Control-Request-Private-Network": "true"},
+    ],
+)
+def test_a_listed_origin_passes_its_preflight(http, asked):
+    response = http.options("/orders", headers=asked | {"Origin": "https://app.test"})
+    assert (response.status_code, response.content) == (204, b"")
     assert response.headers["access-control-allow-origin"] == "https://app.test"
-    assert "authorization" in response.headers["access-control-allow-headers"].lower()
-    assert http.get("/account", headers={"Origin": "https://app.test"}).headers["access-control-expose-headers"]
+    assert "DELETE" in response.headers["access-control-allow-methods"]
+    assert response.headers.get("access-control-allow-headers") == asked.get("Access-Control-Request-Headers")
+    assert "access-control-allow-private-network" not in response.headers
+    assert refusal(http.options("/orders", headers=asked | {"Origin": "https://foreign.test"})) == (403, "forbidden")
+
+
+@pytest.mark.parametrize("path", ["/account?unused=1", "/nothing"])
+def test_a_listed_origin_can_read_a_response_and_its_headers(http, path):
+    headers = http.get(path, headers={"Origin": "https://app.test"}).headers
+    assert headers["access-control-allow-origin"] == "https://app.test"
+    assert headers["access-control-expose-headers"] == "Ignored-Fields, Retry-After"
+
+
+def test_no_page_can_frame_the_dashboard(http):
     assert "frame-ancestors 'none'" in http.get("/").headers["content-security-policy"]
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "allowed"),
+    [
+        ("GET //health//", 200, None),
+        ("GET //orderbook/A//B/", 200, None),
+        ("GET /health%0A", 404, None),
+        ("GET /health/more", 404, None),
+        ("GET /orderbook/", 404, None),
+        ("PUT /orders", 405, "POST, GET, HEAD"),
+        ("OPTIONS /orders", 405, "POST, GET, HEAD"),
+        ("GET /orders//stop/", 405, "POST"),
+        ("POST /orders/stop/X:1", 405, "DELETE, GET, HEAD, OPTIONS, PATCH"),
+        ("OPTIONS /bbo/A", 204, "GET, HEAD, OPTIONS"),
+        ("GET /ws/", 405, "websocket"),
+    ],
+)
+def test_a_path_and_its_methods(engine, http, line, status, allowed):
+    method, path = line.split()
+    response = http.request(method, engine.url + path)
+    assert (response.status_code, response.headers.get("allow")) == (status, allowed)

@@ -122,3 +122,9 @@ def test_a_revoked_key_loses_its_socket(engine):
         with pytest.raises(ConnectionClosed, match="revoked"):
             ws.next("result")
         assert refusal(http.get("/orders")) == (401, "unauthorized")
+
+
+def test_with_keys_any_host_is_served_unless_it_is_malformed(engine):
+    with engine.http(engine.tokens["trader"]) as http:
+        ok(http.get("/account", headers={"Host": "Any.test:1"}))
+        assert refusal(http.get("/account", headers={"Host": "any.test/path"})) == (400, "invalid")
