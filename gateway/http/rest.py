@@ -58,7 +58,8 @@ async def _read_body(scope: Scope, receive: Receive) -> bytes:
         event = await receive()
         if event["type"] != "http.request":
             raise invalid("the connection closed before the body ended")
-        body += event["body"]
+        piece: bytes = event["body"]
+        body += piece
         if len(body) > MAX_BODY_BYTES:
             raise _too_large()
         if not event["more_body"]:
