@@ -1,4 +1,8 @@
-"""Joins the core's modules into one source, for the build. Only imports are rewritten: the rest is copied as it is."""
+"""Joins the core's modules into one source, for the build. Only imports are rewritten: the rest is copied as it is.
+
+Each module keeps its count of lines, under a comment that names its file, which is how `_tracebacks.py` finds them.
+docs/architecture.md has what joining gains.
+"""
 
 import ast
 import re
@@ -14,7 +18,7 @@ _SCOPES = ast.Lambda | ast.ListComp | ast.SetComp | ast.DictComp | ast.Generator
 
 def join(root: Path, modules: dict[str, Path]) -> tuple[str, str]:
     """The .py and the .pxd. The modules share one namespace, so no two may give a name different meanings."""
-    parts = {name: _Part(name, root / path, {*modules, RECORDS}) for name, path in modules.items()}
+    parts = {name: _Part(name, root, path, {*modules, RECORDS}) for name, path in modules.items()}
     owners: dict[str, str] = {}
     # The joined .pxd takes in all that this one declares.
     records = root / (RECORDS.partition(".")[2].replace(".", "/") + ".pxd")
@@ -32,13 +36,14 @@ def join(root: Path, modules: dict[str, Path]) -> tuple[str, str]:
 
 
 class _Part:
-    def __init__(self, name: str, path: Path, joined: set[str]) -> None:
+    def __init__(self, name: str, root: Path, path: Path, joined: set[str]) -> None:
         self._name = name
         self._package = name.rpartition(".")[0]
         self._joined = joined
         self.needs: set[str] = set()
-        lines = path.read_text().splitlines(keepends=True)
-        tree, declarations = ast.parse("".join(lines)), path.with_suffix(".pxd").read_text()
+        pxd = path.with_suffix(".pxd")
+        text, declarations = (root / path).read_text(), (root / pxd).read_text()
+        tree, lines = ast.parse(text), text.split("\n")
         # Each of its top-level names, and where that comes from.
         self.names = [*self._bound(tree), *((each, name) for each in _declared(declarations))]
         for line in re.findall(r"^(?:from \S+ )?cimport (?:\([^)]*\)|.*)", declarations, re.MULTILINE):
@@ -47,9 +52,9 @@ class _Part:
             if isinstance(node, ast.ImportFrom):
                 assert node.end_lineno is not None
                 lines[node.lineno - 1 : node.end_lineno] = [self._import(node), *[""] * (node.end_lineno - node.lineno)]
-        source = "".join(lines).replace("if TYPE_CHECKING:", "if False:")
-        self.source = f"# {name}\n{source}"
-        self.declarations = _CIMPORT.sub(self._cimport, declarations)
+        source = "\n".join(lines).replace("if TYPE_CHECKING:", "if False:")
+        self.source = f"# Joined from {path}\n{source}"
+        self.declarations = f"# Joined from {pxd}\n{_CIMPORT.sub(self._cimport, declarations)}"
 
     def _bound(self, node: ast.AST) -> Iterator[tuple[str, str]]:
         if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef):
@@ -82,7 +87,7 @@ class _Part:
         for alias in node.names:
             if f"{module}.{alias.name}" in self._joined:
                 raise ImportError(f"in the core, import names from {module}.{alias.name}, not the module itself")
-        return ast.unparse(ast.ImportFrom(module, node.names, 0)) + "\n"
+        return ast.unparse(ast.ImportFrom(module, node.names, 0))
 
     def _cimport(self, found: re.Match[str]) -> str:
         module = resolve_name(found[1], self._package)

@@ -21,6 +21,8 @@ VIEW = Path("build/view")
 WRITTEN = Path("build/written")
 GENERATED = Path("build/c")
 LOADER = runpy.run_path(str(ROOT / "_loader.py"))
+# Cython's output is patched once, so it is out of date when one of these changes.
+PATCHERS = [ROOT / "setup.py", ROOT / "_tracebacks.py"]
 PACKAGES = find_packages(exclude=["tests*", "build*"])
 INLINING = ("max-inline-insns-auto=80", "large-function-insns=100000", "inline-unit-growth=100")
 # Vector stores of values that were just computed one by one stall the processor.
@@ -85,12 +87,12 @@ def sources_by_content():
     It goes by dates, which a backup that is put back defeats, and it does not follow `from . cimport module`.
     """
     record = GENERATED / "sources.json"
-    sums = {os.path.relpath(path): zlib.crc32(path.read_bytes()) for path in LOADER["hot_sources"]()}
+    sums = {os.path.relpath(path): zlib.crc32(path.read_bytes()) for path in (*LOADER["hot_sources"](), *PATCHERS)}
     if record.exists():
         before = json.loads(record.read_text())
         changed = [name for name in sums if sums[name] != before.get(name)]
         is_backdated = any(os.stat(name).st_mtime <= record.stat().st_mtime for name in changed)
-        if is_backdated or any(is_cimported(name, sums) for name in changed):
+        if is_backdated or any(Path(name).resolve() in PATCHERS or is_cimported(name, sums) for name in changed):
             shutil.rmtree(GENERATED)
     try:
         yield
@@ -125,6 +127,8 @@ def extensions():
         )
     (core,) = (Path(module.sources[0]) for module in modules if module.name == LOADER["CORE"])
     force_inlining(core)
+    for module in modules:
+        patch_tracebacks(module.name, Path(module.sources[0]))
     return modules
 
 
@@ -135,6 +139,17 @@ def force_inlining(path):
         sys.exit(f"shardbook: OWN_INLINE in setup.py matches no function of the core in {path}; has Cython changed?")
     if count:
         path.write_text(code)
+
+
+def patch_tracebacks(name, path):
+    name_sources = runpy.run_path(str(ROOT / "_tracebacks.py"))["name_sources"]
+    code = path.read_text()
+    try:
+        patched = name_sources(code, name, VIEW / "shardbook", WRITTEN)
+    except LookupError as error:
+        sys.exit(f"shardbook: _tracebacks.py cannot patch {path}, as {error}; has Cython changed?")
+    if patched != code:
+        path.write_text(patched)
 
 
 class BuildModules(build_ext):

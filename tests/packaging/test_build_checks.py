@@ -8,6 +8,13 @@ import pytest
 ROOT = Path(__file__).parents[2]
 OWN = "int __pyx_f_9shardbook_5shard_5_core_4Book_enter(void);\n"
 OTHERS = "static CYTHON_INLINE int __Pyx_TypeTest(void);\nstatic CYTHON_INLINE int __Pyx_Other(void);\n"
+HOOK = [
+    'static const char* const __pyx_f[] = {\n  "build/written/shardbook/shard/_core.py",\n};\n',
+    "/* AddTraceback */\n",
+    "py_code = PyCode_NewEmpty(filename, funcname, py_line);\n",
+    "py_code = __pyx_find_code_object(c_line ? -c_line : py_line);\n",
+    "__Pyx_PyFrame_SetLineNumber(py_frame, py_line);\n",
+]
 
 
 def join(folder, first, second):
@@ -81,6 +88,14 @@ def test_a_module_of_the_core_may_not_be_imported_whole(tmp_path):
         join(tmp_path, ("", ""), ("from . import first", ""))
 
 
+def test_each_module_keeps_its_line_numbers(tmp_path):
+    source = "from typing import cast\nfrom os import (\n    path,\n)\nfrom .first import limit\nsize = 1"
+    joined = join(tmp_path, ("limit = 1", "cdef int limit"), (source, "from .first cimport limit\ncdef int size"))
+    lines, declarations = (text.splitlines() for text in joined)
+    assert lines[lines.index("# Joined from second.py") + 6] == "size = 1"
+    assert declarations[declarations.index("# Joined from second.pxd") + 2] == "cdef int size"
+
+
 @pytest.fixture
 def build(tmp_path, monkeypatch):
     """Runs setup.py as far as the C compiler, with this text in place of Cython's. Gives the text that is left."""
@@ -104,9 +119,16 @@ def build(tmp_path, monkeypatch):
 
 
 def test_cythons_output_is_patched_once(build):
-    patched = build(f"static CYTHON_INLINE {OWN}{OTHERS}")
-    assert ["always_inline" in line for line in patched.splitlines()] == [True, True, False]
+    patched = build(f"static CYTHON_INLINE {OWN}{OTHERS}{''.join(HOOK)}")
+    assert ["always_inline" in line for line in patched.splitlines()[:3]] == [True, True, False]
+    assert patched.count('"shard/book/book.py"') == 1
     assert build(patched) == patched
+
+
+@pytest.mark.parametrize("missing", HOOK)
+def test_the_build_fails_if_a_part_of_the_traceback_hook_is_not_found(build, missing):
+    with pytest.raises(SystemExit, match=r"_tracebacks\.py cannot patch"):
+        build(f"static CYTHON_INLINE {OWN}{''.join(HOOK).replace(missing, '')}")
 
 
 @pytest.mark.parametrize("code", ["", f"static CYTHON_SMALL_INLINE {OWN}{OTHERS}"])

@@ -1,5 +1,6 @@
 """Real installs, run from outside the checkout. They borrow this environment's dependencies, and need no network."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -26,6 +27,23 @@ with launched(*ANY_PORTS, "--http", "127.0.0.1:0", "--data", "data", "--shards",
     web.request("GET", "/static/dashboard.js")
     assert web.getresponse().status == 200
 """
+# The second time, the frames come from Cython's cache.
+FAIL_IN_THE_CORE = """
+import json, traceback
+from shardbook.runtime.messages import Job
+from shardbook.shard.book_set import BookSet
+for _ in range(2):
+    try:
+        BookSet().run(Job(0, "X", b"", 0, b"default"))
+    except IndexError as error:
+        print(json.dumps([(frame.filename, frame.line) for frame in traceback.extract_tb(error.__traceback__)[1:]]))
+"""
+FRAMES = {
+    "shard/book_set.py": "results = self.matcher.run(",
+    "shard/commands/matcher.py": "section = SectionReader(",
+    "protocol/packed/section.py": "self.count = intrinsics.load(",
+    "protocol/intrinsics.pxd": "raise IndexError",
+}
 
 pytestmark = pytest.mark.timeout(900)
 
@@ -87,6 +105,10 @@ def test_a_wheel_from_the_sdist_runs_compiled_and_an_edit_is_never_shadowed(tmp_
     assert {path.name for path in install.package.iterdir()} & {"py.typed", "setup.py", "tests", "build"} == {
         "py.typed"
     }
+    first, second = map(json.loads, install.evaluate(FAIL_IN_THE_CORE).stdout.splitlines())
+    assert first == second
+    assert list(dict(first)) == [str(install.package / name) for name in FRAMES]
+    assert all(line.startswith(FRAMES[os.path.relpath(file, install.package)]) for file, line in dict(first).items())
 
     # From here on the installed package is the source tree, as in a checkout. The core, which takes most of a
     # build's time, is left uncompiled: the edits below are to other modules.
