@@ -35,7 +35,7 @@ class JournalReplay:
         self.commands = 0
 
     def steps(self, subscribers_for: Callable[[Entry], Subscribers]) -> Iterator[list[Publication]]:
-        """Run each entry, check it against its recorded outcome, and give what its subscribers asked for."""
+        """Run each entry, check it against its recorded outcome, and give what the subscribers asked for."""
         check = DigestCheck(self.position)
         for _, block in read_blocks(self._disk, self.position):
             for position, digest in block.digests:
@@ -51,7 +51,7 @@ class JournalReplay:
     def publications(self, subscribers_for: Callable[[Entry], Subscribers]) -> Iterator[Publication]:
         """What the subscribers asked for, of the entries that no power cut can take back."""
         unsure: deque[tuple[int, list[Publication]]] = deque()
-        # The last digests come after the last entry, so one more turn follows it.
+        # The last digests come after the last entry, so one more pass follows it.
         for step in chain(self.steps(subscribers_for), [[]]):
             unsure.append((self.position, step))
             while unsure and unsure[0][0] <= self.answered:

@@ -67,8 +67,8 @@ class ResultBuilder:
         return outcome
 
     def _trade(self, book: Book, seq: int, taker: BookOrder) -> typed.Trade:
-        ring_buffer = book.log.trades
-        price, quantity = ring_buffer.read(seq, codes.TRADE_PRICE), ring_buffer.read(seq, codes.TRADE_QUANTITY)
+        trades = book.log.trades
+        price, quantity = trades.read(seq, codes.TRADE_PRICE), trades.read(seq, codes.TRADE_QUANTITY)
         maker_fee = taker_fee = _NO_FEE
         if self.units.has_fees:
             fees = self.units.fees(price, quantity, book.log.trade_flags(price))
@@ -80,7 +80,7 @@ class ResultBuilder:
             price=self.prices.of(price),
             quantity=self.quantities.of(quantity),
             aggressor_side="buy" if taker.side == codes.BUY else "sell",
-            maker_order_id=self.order_id(ring_buffer.read(seq, codes.TRADE_MAKER)),
+            maker_order_id=self.order_id(trades.read(seq, codes.TRADE_MAKER)),
             taker_order_id=self.order_id(taker.number),
             maker_fee=maker_fee,
             taker_fee=taker_fee,

@@ -1,4 +1,4 @@
-"""Machine-word tricks. words.pxd holds the same functions as inline C, which the compiled modules use instead."""
+"""Machine-word tricks. intrinsics.pxd holds the same functions as inline C, for the compiled modules."""
 
 import struct
 import threading

@@ -1,4 +1,4 @@
-"""What a node may ask of a clock; the system's; and one that keeps the time of day whatever is done to that."""
+"""Clocks: what a node may ask of one, the system's, and a steady one that ignores changes to the time of day."""
 
 import time
 from datetime import timedelta

@@ -33,7 +33,7 @@ def _scheduler(mesh: ClusterMesh, plan: ProcessPlan) -> None:
     from ..cluster.writer import Deposed
 
     settings = plan.settings
-    bus = Bus(mesh.seat.settings, _sign_of_incarnation(SCHEDULER, mesh))
+    bus = Bus(mesh.seat.settings, _sign_of_life(SCHEDULER, mesh))
     # After a restart within the term, the stored set counts, which `shardbook shards` may have changed.
     shards = None if settings.shards is None else set(mesh.seat.term.shards)
     try:
@@ -51,11 +51,11 @@ def _shard(name: str, mesh: ClusterMesh, plan: ProcessPlan) -> None:
     from ..cluster.disk import ObjectDisk
 
     # A connection lasts for one request, so that the fork that writes a snapshot inherits none.
-    connect = partial(Bus, mesh.seat.settings, _sign_of_incarnation(name, mesh))
+    connect = partial(Bus, mesh.seat.settings, _sign_of_life(name, mesh))
     run_shard(name, mesh, plan, ObjectDisk(mesh.seat.settings, connect, Path(plan.settings.data)))
 
 
-def _sign_of_incarnation(name: str, mesh: Mesh) -> Callable[[], None]:
+def _sign_of_life(name: str, mesh: Mesh) -> Callable[[], None]:
     """Waiting for NATS is no hang. Only the process's own thread may use its sockets to say so."""
     node, owner = Node(name, 0, mesh.send), (os.getpid(), threading.get_ident())
 

@@ -244,8 +244,8 @@ class FixConnection:
             case tags.TEST_REQUEST:
                 session.send(tags.HEARTBEAT, wire.join({tags.TEST_REQ_ID: message.need(tags.TEST_REQ_ID)}))
             case tags.RESEND_REQUEST:
-                self._note_incarnation()
-                await resend(session, self._sender, message, self._note_incarnation)
+                self._note_life()
+                await resend(session, self._sender, message, self._note_life)
             case tags.SEQUENCE_RESET:
                 self._skip_to(message.count(tags.NEW_SEQ_NO))
             case tags.REJECT | tags.BUSINESS_MESSAGE_REJECT:
@@ -277,7 +277,7 @@ class FixConnection:
         self._session.expect(seq)
         self._early = {early: message for early, message in self._early.items() if early >= seq}
 
-    def _note_incarnation(self) -> None:
+    def _note_life(self) -> None:
         self._heard_at = time.monotonic()
 
     def _reject(self, message: FixMessage, flaw: Malformed) -> None:

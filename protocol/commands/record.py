@@ -1,6 +1,6 @@
 """The fast path for everyday commands: between fields and 32-byte records, with no object for each.
 
-A record never refuses. Whatever it does not find plainly right goes to the parser, which has the last word.
+`CommandRecord` never refuses. Whatever it does not find plainly right goes to the parser, which has the last word.
 """
 
 from decimal import Decimal
@@ -22,7 +22,7 @@ class CommandRecord:
     def __init__(self) -> None:
         self.op = self.side = self.order_type = self.flags = self.account_text = self.identity = 0
         self.price = self.price_scale = self.quantity = self.quantity_scale = 0
-        # Set by `fill`. A record read from a record refers to its section's texts instead.
+        # Set by `fill`. After `read`, it refers to its section's texts instead.
         self.symbol: object = None
         self.account: bytes | None = None
         self.name = b""

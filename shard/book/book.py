@@ -26,7 +26,7 @@ from .stops import Stops
 from .terms import Terms
 from .triggers import check_trigger
 
-# Records name an units version in 16 bits.
+# Records name a units version in 16 bits.
 _MAX_UNITS_VERSIONS = 1 << 16
 
 

@@ -127,9 +127,7 @@ def main(orders: int = 50_000, repeats: int = 3):
     ):
         print(f"{orders:,} messages on one connection, Day orders, journal synced, every report received and counted.")
         print(f"Rates are medians of {repeats}; the target is {TARGET:,}/s.\n")
-        print(
-            f"{'messages/s':<36}{'FIX':>10}{'slowest':>10}{'JSON endpoint':>11}{'FIX/JSON':>10}{'endpoint CPU us':>13}"
-        )
+        print(f"{'messages/s':<36}{'FIX':>10}{'slowest':>10}{'JSON':>11}{'FIX/JSON':>10}{'FIX CPU us':>13}")
         endpoint = psutil.Process(engine.pids()["fix"])
         for index, (label, share) in enumerate(FLOWS.items()):
             fix, plain, cpu_before = [], [], sum(endpoint.cpu_times()[:2])

@@ -38,7 +38,7 @@ class Bench:
         self.book_set = BookSet()
         configure = {"op": "configure", "symbol": "X", "tick_size": 1, "lot_size": 1}
         self.run(packed([configure, order("buy", PRICE), order("sell", PRICE), *commands]))
-        self.book_set.audience = Subscribers(Interest(list(topics), []))
+        self.book_set.subscribers = Subscribers(Interest(list(topics), []))
         self.book = self.book_set.books.get("X")
 
     def run(self, sections, refusals=0):

@@ -124,7 +124,7 @@ def snapshots(data):
     Sessions(manifest.sessions)
     with forged():
         venue = BookSet()
-        venue.audience = EVERYONE
+        venue.subscribers = EVERYONE
         for each in snapshot.read_books(disk, manifest.files, manifest.groups):
             state.dump(venue.adopt(each))
         run_commands(venue, MORE[-5:-1] + MORE)

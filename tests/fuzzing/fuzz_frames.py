@@ -87,7 +87,7 @@ def stocked_state():
 def stocked():
     venue = BookSet()
     venue.adopt(stocked_state())
-    venue.audience = EVERYONE
+    venue.subscribers = EVERYONE
     return venue
 
 

@@ -84,7 +84,7 @@ class Trial:
 
     def __init__(self):
         self.real, self.twin, self.naive = BookSet(), BookSet(), reference.Venue(SYMBOLS)
-        self.real.audience = Subscribers(everything=True)
+        self.real.subscribers = Subscribers(everything=True)
         self.subscribers = defaultdict(Subscriber)
         self.heard = defaultdict(list)
         self.published = Counter()

@@ -84,7 +84,9 @@ def test_the_present_format_has_a_folder():
 
 def test_a_new_stored_field_needs_a_new_format():
     """An earlier version would pass over the field without a word, and trade on without it."""
-    assert json.loads((FORMATS / str(FORMAT_VERSION) / "expected.json").read_text()).get("fields") == FIELDS
+    released = json.loads((FORMATS / str(FORMAT_VERSION) / "expected.json").read_text())["fields"]
+    # A class's name is not stored, so it may change.
+    assert list(FIELDS.values()) == list(released.values())
 
 
 @pytest.mark.parametrize("has_entries", [True, False])

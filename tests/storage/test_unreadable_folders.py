@@ -78,7 +78,7 @@ def test_the_engine_does_not_start(tmp_path, folder):
     assert run.returncode == 1 and f"cannot read {tmp_path / folder}" in run.stderr and "Traceback" not in run.stderr
 
 
-def test_a_endpoint_that_restarts_after_the_keys_have_gone_does_not_open(tmp_path):
+def test_an_endpoint_that_restarts_after_the_keys_have_gone_does_not_open(tmp_path):
     engine = Engine(tmp_path, "--shards", 1)
     key_store.add(engine.data, "a", "trader")
     with engine:

@@ -38,9 +38,9 @@ def test_a_change_is_noticed(monkeypatch, change, complaint):
 
 
 def test_compiled_classes_and_methods_tell_their_arguments():
-    assert "python shardbook.protocol.results.ResultReader(data) at 1" in arguments(
+    assert "python shardbook.protocol.results.reader.ResultReader(data) at 1" in arguments(
         "shardbook.protocol.results.reader.ResultReader"
     )
-    assert "python shardbook.protocol.frame_builder.Packer.builder_for(symbol=)" in arguments(
-        "shardbook.protocol.packed.builder.Packer.builder_for"
+    assert "python shardbook.protocol.packed.builder.FrameBuilder.builder_for(symbol=)" in arguments(
+        "shardbook.protocol.packed.builder.FrameBuilder.builder_for"
     )

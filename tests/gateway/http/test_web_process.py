@@ -124,7 +124,7 @@ def test_the_websocket_port_works_with_http_off(tmp_path):
         (["--http", ANY_PORT, "--tls-cert", "missing.pem"], "cannot load a TLS certificate .* missing.pem"),
     ],
 )
-def test_a_endpoint_that_cannot_open_is_one_line(tmp_path, flags, cause):
+def test_an_endpoint_that_cannot_open_is_one_line(tmp_path, flags, cause):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         flags = [flag.replace("TAKEN", f"127.0.0.1:{taken.getsockname()[1]}") for flag in flags]
         run = shardbook("serve", *ANY_PORTS, "--data", tmp_path, "--shards", 1, *flags)

@@ -21,7 +21,7 @@ def poison(worker):
     class Poisoned:
         """Compiled classes cannot be subclassed."""
 
-        def __init__(self, real=worker.Venue):
+        def __init__(self, real=worker.BookSet):
             vars(self)["real"] = real()
 
         def __getattr__(self, name):
@@ -39,7 +39,7 @@ def poison(worker):
                 os.kill(os.getpid(), signal.SIGKILL)
             return done
 
-    worker.Venue = Poisoned
+    worker.BookSet = Poisoned
 
 
 class Finder:
