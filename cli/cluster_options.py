@@ -11,7 +11,7 @@ from ..cluster.settings import ClusterSettings
 from ..runtime.errors import Failure, Fatal
 
 if TYPE_CHECKING:
-    from ..cluster.bus import Bus
+    from ..cluster.nats_connection import NatsConnection
 
 Servers = Annotated[
     str | None, typer.Option("--cluster", metavar="URLS", help="The cluster's NATS servers, with commas between.")
@@ -24,18 +24,18 @@ def servers_in(flag: str | None) -> list[str] | None:
 
 
 @contextlib.contextmanager
-def connected(settings: ClusterSettings) -> Iterator["Bus"]:
+def connected(settings: ClusterSettings) -> Iterator["NatsConnection"]:
     """A connection to the cluster, whose streams are made if they are missing."""
     if not settings.servers:
         raise Failure("name the NATS servers with --cluster nats://HOST:4222, or with the setting cluster.servers")
     if importlib.util.find_spec("nats") is None:
         raise Failure("a cluster needs the extra `cluster`: in a checkout, pip install '.[cluster]'")
-    from ..cluster.bus import Bus
+    from ..cluster.nats_connection import NatsConnection
     from ..cluster.streams import create_missing
 
     try:
-        with Bus(settings, patience_seconds=_PATIENCE_SECONDS) as bus:
-            create_missing(bus)
-            yield bus
+        with NatsConnection(settings, patience_seconds=_PATIENCE_SECONDS) as connection:
+            create_missing(connection)
+            yield connection
     except Fatal as fatal:
         raise Failure(str(fatal)) from None

@@ -192,7 +192,7 @@ class Subscriber(_Follower):
 class AsyncSubscriber(_Follower):
     """As Subscriber, for one task at a time."""
 
-    _stirred: asyncio.Event | None = None
+    _wakeup: asyncio.Event | None = None
     _descriptors: tuple[int, ...] = ()
 
     async def __aenter__(self) -> Self:
@@ -231,13 +231,13 @@ class AsyncSubscriber(_Follower):
 
     async def _wait(self, seconds: float) -> None:
         loop = asyncio.get_running_loop()
-        self._stirred = asyncio.Event()
+        self._wakeup = asyncio.Event()
         self._descriptors = tuple(socket.fileno() for socket in self._sockets())
         for descriptor in self._descriptors:
-            loop.add_reader(descriptor, self._stirred.set)
-        alarm = loop.call_later(seconds, self._stirred.set)
+            loop.add_reader(descriptor, self._wakeup.set)
+        alarm = loop.call_later(seconds, self._wakeup.set)
         try:
-            await self._stirred.wait()
+            await self._wakeup.wait()
         finally:
             alarm.cancel()
             self._stop_waiting()
@@ -248,8 +248,8 @@ class AsyncSubscriber(_Follower):
         descriptors, self._descriptors = self._descriptors, ()
         for descriptor in descriptors:
             asyncio.get_running_loop().remove_reader(descriptor)
-        if self._stirred is not None:
-            self._stirred.set()
+        if self._wakeup is not None:
+            self._wakeup.set()
 
 
 def _listed(names: str | Iterable[str]) -> list[str]:

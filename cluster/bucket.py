@@ -7,7 +7,7 @@ from nats.js import JetStreamContext
 
 from ..runtime.errors import Fatal
 from ..storage.disk import decoded
-from .bus import T
+from .nats_connection import T
 from .requests import find, follow, state_of
 from .settings import ClusterSettings
 from .streams import Names

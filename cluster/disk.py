@@ -18,7 +18,7 @@ from typing import IO, NamedTuple
 import msgspec
 
 from ..storage.disk import Damage, decoded
-from .bus import Attempt, Bus, T
+from .nats_connection import Attempt, NatsConnection, T
 from .requests import find, follow, state_of
 from .settings import ClusterSettings
 from .streams import PIECE_BYTES, Names
@@ -61,20 +61,20 @@ class _Draft:
 
 
 class ObjectDisk:
-    """Files pass through nameless local ones in `spool`. `guard` is asked before each change, and may raise."""
+    """Files pass through nameless local ones in `spool`. `check_fence` is called before each change, and may raise."""
 
     def __init__(
         self,
         settings: ClusterSettings,
-        connect: Callable[[], AbstractContextManager[Bus]],
+        connect: Callable[[], AbstractContextManager[NatsConnection]],
         spool: Path,
-        guard: Callable[[], None] = lambda: None,
+        check_fence: Callable[[], None] = lambda: None,
     ) -> None:
         self._bucket = Names(settings).files
         self._stream = Names(settings).files_stream
         self._connect = connect
         self._spool = spool
-        self._guard = guard
+        self._check_fence = check_fence
         self._drafts: dict[str, IO[bytes]] = {}
         # Files are read one after another, so only the latest is kept.
         self._fetched: tuple[str, IO[bytes]] | None = None
@@ -111,7 +111,7 @@ class ObjectDisk:
         if name in self._drafts:
             self._drafts.pop(name).close()
         elif (stored := self._look_up(name)) is not None:
-            self._guard()
+            self._check_fence()
             self._call(lambda js: js.purge_stream(self._stream, seq=stored.seq + 1, subject=self._name_subject(name)))
             self._purge_chunks(stored.info.nuid)
 
@@ -122,12 +122,12 @@ class ObjectDisk:
         """Delete what interrupted uploads have left. None that counts may be under way."""
         chunks = self._subjects("C")
         for nuid in set(chunks) - {stored.info.nuid for stored in map(self._look_up, self._all_names()) if stored}:
-            self._guard()
+            self._check_fence()
             self._purge_chunks(nuid)
 
     def _call(self, attempt: Attempt[T]) -> T:
-        with self._connect() as bus:
-            return bus.call(attempt)
+        with self._connect() as connection:
+            return connection.call(attempt)
 
     def _subject(self, kind: str, token: str) -> str:
         """An object is a message of kind M, under its name, and chunks of kind C, under its `nuid`."""
@@ -166,14 +166,14 @@ class ObjectDisk:
         return _Stored(found.seq or 0, decoded(msgspec.json.Decoder(_Info).decode, found.data or b"", self.path(name)))
 
     def _upload(self, name: str, file: IO[bytes]) -> None:
-        """The file's description goes last, and only in place of the one from before the guard was asked."""
+        """The file's description goes last, and only in place of the one from before the fence was checked."""
         old, info, digest = self._look_up(name), _Info(name, self._bucket, secrets.token_hex(11)), hashlib.sha256()
-        self._guard()
+        self._check_fence()
         file.seek(0)
-        with self._connect() as bus:
+        with self._connect() as connection:
 
             def store(subject: str, seq: int, data: bytes, *, replaces: bool = False) -> int:
-                stored = bus.call(lambda js: follow(js, self._stream, subject, seq, data, replaces=replaces))
+                stored = connection.call(lambda js: follow(js, self._stream, subject, seq, data, replaces=replaces))
                 if stored is None:
                     raise OSError(f"{self.path(name)} was changed by another node while it was being stored")
                 return stored
@@ -191,9 +191,11 @@ class ObjectDisk:
 
     def _download(self, name: str) -> IO[bytes]:
         info, file, seq = self._info(name), self._new_file(), 1
-        with self._connect() as bus:
+        with self._connect() as connection:
             for _ in range(info.chunks):
-                chunk = bus.call(partial(find, stream=self._stream, subject=self._subject("C", info.nuid), seq=seq))
+                chunk = connection.call(
+                    partial(find, stream=self._stream, subject=self._subject("C", info.nuid), seq=seq)
+                )
                 if chunk is None:
                     file.close()
                     raise Damage(f"{self.path(name)} is damaged: part of it is missing")

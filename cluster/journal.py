@@ -13,7 +13,7 @@ from ..runtime.loop import OnFinished, Task
 from ..storage.disk import Damage, decoded
 from ..storage.segment import Block, Entry
 from . import records
-from .bus import Bus
+from .nats_connection import NatsConnection
 from .records import END, MARK
 from .requests import find
 from .streams import PIECE_BYTES, Names
@@ -28,13 +28,15 @@ _decode = msgspec.msgpack.Decoder(Block).decode
 class StreamJournal:
     """Opening it fences the earlier writers. One block holds all that was appended while the last was on its way."""
 
-    def __init__(self, bus: Bus, background: Callable[[Task, OnFinished], None], epoch: int, start: int = 0) -> None:
-        self._bus = bus
+    def __init__(
+        self, connection: NatsConnection, background: Callable[[Task, OnFinished], None], epoch: int, start: int = 0
+    ) -> None:
+        self._connection = connection
         self._background = background
-        self._stream = Names(bus.settings).journal
+        self._stream = Names(connection.settings).journal
         self.path = f"stream {self._stream}"
-        self._writer = Writer(bus, epoch)
-        bus.call(partial(self._writer.claim, start=start))
+        self._writer = Writer(connection, epoch)
+        connection.call(partial(self._writer.claim, start=start))
         self.last = self.safe = self._writer.last
         self.bytes_written = 0
         self._block = Block([], [])
@@ -62,20 +64,20 @@ class StreamJournal:
 
     def cut(self) -> None:
         self.settle()
-        self._bus.wait(self._bus.start(self._writer.write_cut()))
+        self._connection.wait(self._connection.start(self._writer.write_cut()))
 
     def confirm(self) -> None:
-        """Raise `Deposed` unless this is still the writer. Any thread may ask."""
-        self._bus.wait(self._bus.start(self._writer.confirm()))
+        """Raise `Fenced` unless this is still the writer. Any thread may ask."""
+        self._connection.wait(self._connection.start(self._writer.confirm()))
 
     def read(self, after: int) -> Iterator[tuple[int, Block]]:
-        return read_stream(self._bus, after, self._writer.seq)
+        return read_stream(self._connection, after, self._writer.seq)
 
     def drop(self, through: int) -> None:
-        cut = self._bus.call(lambda js: find(js, self._stream, cut_subject(self._stream, through)))
+        cut = self._connection.call(lambda js: find(js, self._stream, cut_subject(self._stream, through)))
         if cut is not None:
             self.confirm()
-            self._bus.call(lambda js: js.purge_stream(self._stream, seq=cut.seq))
+            self._connection.call(lambda js: js.purge_stream(self._stream, seq=cut.seq))
 
     def is_in_place(self) -> bool:
         """Each write names the message before it, and so fails if that has gone."""
@@ -83,27 +85,27 @@ class StreamJournal:
 
     def _send(self) -> Future[None]:
         body, self._block = _encode(self._block), Block([], [])
-        future = self._bus.start(self._writer.write_block(body, self.last))
+        future = self._connection.start(self._writer.write_block(body, self.last))
         self._flight = future, self.last, len(body)
         return future
 
     def _land(self, future: Future[None]) -> None:
         if self._flight is not None and self._flight[0] is future:
-            self._bus.wait(future)
+            self._connection.wait(future)
             _, self.safe, size = self._flight
             self.bytes_written += size
             self._flight = None
 
 
-def read_stream(bus: Bus, after: int, through_seq: int) -> Iterator[tuple[int, Block]]:
+def read_stream(connection: NatsConnection, after: int, through_seq: int) -> Iterator[tuple[int, Block]]:
     """The blocks after a cut, each with the position of its first entry."""
-    stream = Names(bus.settings).journal
-    cut = bus.call(lambda js: find(js, stream, cut_subject(stream, after)))
+    stream = Names(connection.settings).journal
+    cut = connection.call(lambda js: find(js, stream, cut_subject(stream, after)))
     if cut is None:
         raise Damage(f"stream {stream} no longer has the entries after {after}; restore it from a backup")
     last, checksum = after, records.checksum_of(cut.data or b"")
     parts: list[bytes] = []
-    for seq, data in _messages(bus, stream, (cut.seq or 0) + 1, through_seq):
+    for seq, data in _messages(connection, stream, (cut.seq or 0) + 1, through_seq):
         where = f"message {seq} of stream {stream}"
         record = records.decode(data, where)
         if record.previous != checksum:
@@ -120,7 +122,7 @@ def read_stream(bus: Bus, after: int, through_seq: int) -> Iterator[tuple[int, B
             last = record.last
 
 
-def _messages(bus: Bus, stream: str, seq: int, through_seq: int) -> Iterator[tuple[int, bytes]]:
+def _messages(connection: NatsConnection, stream: str, seq: int, through_seq: int) -> Iterator[tuple[int, bytes]]:
     fewest, most = _READ_MESSAGES
     count = fewest
 
@@ -135,7 +137,7 @@ def _messages(bus: Bus, stream: str, seq: int, through_seq: int) -> Iterator[tup
         return messages
 
     while seq <= through_seq:
-        for message in bus.call(fetch):
+        for message in connection.call(fetch):
             if message is None or message.data is None:
                 raise Damage(f"message {seq} of stream {stream} is missing; restore the stream from a backup")
             yield seq, message.data

@@ -12,7 +12,7 @@ from ..gateway.auth import key_store
 from ..runtime.errors import Fatal
 from ..storage.disk import Damage, LocalDisk, is_present, write_whole
 from .bucket import Bucket, Value
-from .bus import Bus
+from .nats_connection import NatsConnection
 from .settings import ClusterSettings
 
 KEYS_KEY = "keys"
@@ -37,10 +37,10 @@ class KeyMirror:
 
 
 @contextlib.contextmanager
-def checked_out(bus: Bus) -> Iterator[Path]:
+def checked_out(connection: NatsConnection) -> Iterator[Path]:
     """A data folder that has the cluster's keys. What is changed there is stored."""
-    bucket = Bucket(bus.settings)
-    old = bus.call(lambda js: bucket.get(js, KEYS_KEY))
+    bucket = Bucket(connection.settings)
+    old = connection.call(lambda js: bucket.get(js, KEYS_KEY))
     with tempfile.TemporaryDirectory(prefix="shardbook-keys-") as folder:
         file = Path(folder, key_store.FILE)
         before = None if old is None else _unpack(old, Path(folder))
@@ -49,7 +49,7 @@ def checked_out(bus: Bus) -> Iterator[Path]:
             packed = zlib.compress(file.read_bytes())
             if len(packed) > MAX_KEY_BYTES:
                 raise Fatal(f"the cluster has room for only {MAX_KEY_BYTES} bytes of keys, compressed")
-            if not bus.call(lambda js: bucket.swap(js, KEYS_KEY, old, packed)):
+            if not connection.call(lambda js: bucket.swap(js, KEYS_KEY, old, packed)):
                 raise Fatal("someone else changed the cluster's keys meanwhile, so this change was not made; try again")
 
 

@@ -14,8 +14,8 @@ from nats.js import JetStreamContext
 
 from ..runtime.errors import Fatal
 from .bucket import Bucket, Value
-from .bus import Bus
 from .keys import KeyMirror
+from .nats_connection import NatsConnection
 from .term import IMPORTING, TERM_KEY, Member, Term
 
 _ROUND_SECONDS = 0.5
@@ -34,31 +34,31 @@ class _Heartbeat:
     still_seconds: float = 0.0
 
 
-def mesh_secret(bus: Bus) -> bytes:
+def mesh_secret(connection: NatsConnection) -> bytes:
     """The CURVE key that all nodes share. The first one makes it."""
-    bucket = Bucket(bus.settings)
+    bucket = Bucket(connection.settings)
 
     async def fetch(js: JetStreamContext) -> bytes:
         while (value := await bucket.get(js, _SECRET_KEY)) is None:
             await bucket.swap(js, _SECRET_KEY, None, zmq.curve_keypair()[1])
         return value.decode(bytes)
 
-    return bus.call(fetch)
+    return connection.call(fetch)
 
 
 class Membership:
-    def __init__(self, bus: Bus, me: Member, data: Path) -> None:
+    def __init__(self, connection: NatsConnection, me: Member, data: Path) -> None:
         self.me = me
         # The latest term, and the time before which no other can have replaced it for this node's silence.
         self.standing = Term(IMPORTING), 0.0
-        self._bus = bus
-        self._bucket = Bucket(bus.settings)
-        self._keys = KeyMirror(bus.settings, data)
+        self._connection = connection
+        self._bucket = Bucket(connection.settings)
+        self._keys = KeyMirror(connection.settings, data)
         self._key = f"node.{me.name}"
         self._heartbeats: dict[str, _Heartbeat] = {}
         self._looked_at = 0.0
         self._has_joined = False
-        self._running = bus.start(self._run())
+        self._running = connection.start(self._run())
 
     def check(self) -> None:
         """Raise whatever has ended this node's membership."""
@@ -74,12 +74,12 @@ class Membership:
                 await self._bucket.remove(js, self._key, value)
 
         self._running.cancel()
-        self._bus.patience_seconds = 0
-        self._bus.call(remove)
+        self._connection.patience_seconds = 0
+        self._connection.call(remove)
 
     async def _run(self) -> None:
         while True:
-            await self._bus.persist(self._round)
+            await self._connection.persist(self._round)
             await asyncio.sleep(_ROUND_SECONDS)
 
     async def _round(self, js: JetStreamContext) -> None:
@@ -99,7 +99,7 @@ class Membership:
         proposal = self._proposal(term)
         if proposal is not None and await self._bucket.swap(js, TERM_KEY, stored, proposal):
             term = proposal
-        self.standing = term, started + self._bus.settings.lease_seconds
+        self.standing = term, started + self._connection.settings.lease_seconds
         for key, heartbeat in self._heartbeats.items():
             if key != self._key and self._is_lost(heartbeat):
                 await self._bucket.remove(js, key, heartbeat.value)
@@ -121,7 +121,7 @@ class Membership:
             self._heartbeats[key] = heartbeat
 
     def _is_lost(self, heartbeat: _Heartbeat) -> bool:
-        return heartbeat.still_seconds >= self._bus.settings.lease_seconds
+        return heartbeat.still_seconds >= self._connection.settings.lease_seconds
 
     def _may_beat(self) -> bool:
         """False while a heartbeat in the way may yet prove to be a dead node's."""

@@ -16,10 +16,11 @@ from ..runtime.mesh import Mesh, PacketWriters
 from ..runtime.messages import SUPERVISOR
 from ..runtime.node import TICK_SECONDS
 from ..runtime.streams import QUEUED_PACKETS, Poller
-from .term import Seat, supervisor_of
+from .term import Assignment, supervisor_of
 
 _ZAP_ADDRESS = "inproc://zeromq.zap.01"
-# A life is the term's number above this many bits of the host's milliseconds. In a term, a name stays on one host.
+# An incarnation is the term's number above this many bits of the host's milliseconds.
+# In a term, a name stays on one host.
 _INCARNATION_BITS = 40
 _PACKETS_AT_ONCE = 256
 
@@ -27,16 +28,16 @@ _PACKETS_AT_ONCE = 256
 class ClusterMesh(Mesh):
     """Processes on the same node still talk directly."""
 
-    def __init__(self, folder: Path, name: str, seat: Seat) -> None:
+    def __init__(self, folder: Path, name: str, assignment: Assignment) -> None:
         super().__init__(folder, name)
         self._context = new_context()
         self._nodes: dict[str, zmq.Socket[bytes]] = {}
-        self.take(seat)
+        self.take(assignment)
 
-    def take(self, seat: Seat) -> None:
+    def take(self, assignment: Assignment) -> None:
         """Begin a term. Nothing that was sent in the last is delivered."""
-        self.seat = seat
-        self.incarnation = seat.term.number << _INCARNATION_BITS | time.monotonic_ns() // 10**6
+        self.assignment = assignment
+        self.incarnation = assignment.term.number << _INCARNATION_BITS | time.monotonic_ns() // 10**6
         self._routes: dict[str, tuple[zmq.Socket[bytes], bytes] | None] = {}
         self._writers.clear()
         while self._nodes:
@@ -53,24 +54,26 @@ class ClusterMesh(Mesh):
             route[0].send(data, NOBLOCK)
 
     def close(self) -> None:
-        self.take(self.seat)
+        self.take(self.assignment)
         self._context.term()
         super().close()
 
     def _route(self, peer: str) -> tuple["zmq.Socket[bytes]", bytes] | None:
-        seat = self.seat
-        node = seat.node if peer == SUPERVISOR else seat.term.node_of(peer)
-        if node == seat.node:
+        assignment = self.assignment
+        node = assignment.node if peer == SUPERVISOR else assignment.term.node_of(peer)
+        if node == assignment.node:
             return None
         if node not in self._nodes:
-            address = next(member.address for member in seat.term.members if member.name == node)
+            address = next(member.address for member in assignment.term.members if member.name == node)
             writer = self._nodes[node] = self._context.socket(zmq.PUSH)
             writer.sndhwm, writer.reconnect_ivl, writer.reconnect_ivl_max = QUEUED_PACKETS, 20, 200
             writer.ipv6 = "[" in address
-            writer.curve_secretkey = seat.secret_key
-            writer.curve_publickey = writer.curve_serverkey = zmq.curve_public(seat.secret_key)
+            writer.curve_secretkey = assignment.secret_key
+            writer.curve_publickey = writer.curve_serverkey = zmq.curve_public(assignment.secret_key)
             writer.connect(f"tcp://{address}")
-        return self._nodes[node], f"{seat.term.number} {SUPERVISOR if peer == supervisor_of(node) else peer}".encode()
+        return self._nodes[
+            node
+        ], f"{assignment.term.number} {SUPERVISOR if peer == supervisor_of(node) else peer}".encode()
 
 
 class Relay:
@@ -81,17 +84,17 @@ class Relay:
         self._context = new_context()
         self._zap = self._context.socket(zmq.REP)
         self._zap.bind(_ZAP_ADDRESS)
-        self._inlet = self._context.socket(zmq.PULL)
-        self._inlet.curve_secretkey, self._inlet.curve_server, self._inlet.zap_domain = secret_key, True, b"mesh"
-        self._inlet.ipv6 = "[" in listen
+        self._reader = self._context.socket(zmq.PULL)
+        self._reader.curve_secretkey, self._reader.curve_server, self._reader.zap_domain = secret_key, True, b"mesh"
+        self._reader.ipv6 = "[" in listen
         # A host that has died never closes its connections.
-        self._inlet.tcp_keepalive = 1
-        self._limiter = ZmqConnectionLimit(self._inlet, ConnectionLimit("node", MAX_CONNECTIONS))
+        self._reader.tcp_keepalive = 1
+        self._limiter = ZmqConnectionLimit(self._reader, ConnectionLimit("node", MAX_CONNECTIONS))
         try:
-            self._inlet.bind(f"tcp://{listen}")
+            self._reader.bind(f"tcp://{listen}")
         except zmq.ZMQError as error:
             raise Fatal(f"cannot listen for other nodes at {listen}: {zmq.strerror(error.errno or 0)}") from None
-        self.address = self._inlet.getsockopt_string(zmq.LAST_ENDPOINT).removeprefix("tcp://")
+        self.address = self._reader.getsockopt_string(zmq.LAST_ENDPOINT).removeprefix("tcp://")
         self._term = b""
         self._switching = threading.Lock()
         self._poller = Poller()
@@ -106,7 +109,7 @@ class Relay:
 
     def _run(self) -> None:
         # Their descriptors signal only a change, so all are asked at each turn.
-        sockets = self._zap, self._inlet, self._limiter.events
+        sockets = self._zap, self._reader, self._limiter.events
         for socket in sockets:
             self._poller.watch(socket.FD, lambda: None)
         while True:
@@ -127,9 +130,9 @@ class Relay:
 
     def _pass_on(self) -> None:
         for _ in range(_PACKETS_AT_ONCE):
-            if not has_input(self._inlet):
+            if not has_input(self._reader):
                 return
-            label, packet = self._inlet.recv(), self._inlet.recv()
+            label, packet = self._reader.recv(), self._reader.recv()
             term, name = label.split(b" ", 1)
             if term == self._term:
                 self._writers.send(name.decode(), packet)

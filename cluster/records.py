@@ -18,7 +18,7 @@ MARK, PART, END = range(3)
 
 class StreamRecord(NamedTuple):
     kind: int
-    # The life of the scheduler that wrote it.
+    # The incarnation of the scheduler that wrote it.
     epoch: int
     # The position of the last entry in a whole block, up to and with this record.
     last: int

@@ -4,7 +4,7 @@ from nats.js import JetStreamContext
 from nats.js.api import Header, RawStreamMsg, StreamState
 from nats.js.errors import APIError
 
-from .bus import Unsettled
+from .nats_connection import Unsettled
 
 # JetStream's codes.
 _NO_MESSAGE = 10037

@@ -8,9 +8,9 @@ from ..runtime.loop import OnFinished, Task
 from ..scheduler.settings import StoreSettings
 from ..scheduler.store import Store
 from ..storage import snapshot
-from .bus import Bus
 from .disk import ObjectDisk
 from .journal import StreamJournal
+from .nats_connection import NatsConnection
 
 
 class ClusterStore(Store):
@@ -20,17 +20,17 @@ class ClusterStore(Store):
 
     def __init__(
         self,
-        bus: Bus,
+        connection: NatsConnection,
         epoch: int,
         spool: Path,
         background: Callable[[Task, OnFinished], None],
         settings: StoreSettings,
         shards: set[int] | None,
     ) -> None:
-        self._bus = bus
+        self._connection = connection
         # First of all, so that no earlier scheduler changes what is read next.
-        self._journal = StreamJournal(bus, background, epoch)
-        disk = ObjectDisk(bus.settings, lambda: contextlib.nullcontext(bus), spool, self._journal.confirm)
+        self._journal = StreamJournal(connection, background, epoch)
+        disk = ObjectDisk(connection.settings, lambda: contextlib.nullcontext(connection), spool, self._journal.confirm)
         disk.sweep()
         super().__init__(disk, background, settings, None, 1)
         if shards is not None and shards != set(self.placement.shards):
@@ -40,7 +40,7 @@ class ClusterStore(Store):
 
     @property
     def trouble(self) -> str | None:
-        return self._bus.trouble
+        return self._connection.trouble
 
     def _open(self) -> None:
         self.journal = self._journal

@@ -13,7 +13,7 @@ from nats.js.errors import APIError, NotFoundError
 
 from ..runtime.errors import Fatal
 from ..runtime.log_events import event
-from .bus import Bus
+from .nats_connection import NatsConnection
 from .requests import state_of
 from .settings import ClusterSettings
 
@@ -37,11 +37,11 @@ class Names:
         self.files_stream, self.state_stream = f"OBJ_{self.files}", f"KV_{self.state}"
 
 
-def create_missing(bus: Bus) -> None:
-    names, replicas = Names(bus.settings), bus.settings.replicas
+def create_missing(connection: NatsConnection) -> None:
+    names, replicas = Names(connection.settings), connection.settings.replicas
 
     async def create(js: JetStreamContext) -> None:
-        if (payload := bus.max_payload) is not None and payload < _LEAST_PAYLOAD_BYTES:
+        if (payload := connection.max_payload) is not None and payload < _LEAST_PAYLOAD_BYTES:
             raise Fatal(f"a NATS server takes messages of only {payload} bytes; set its max_payload to 1MB")
         subjects = [f"{names.journal}.>"]
         makers: dict[str, Callable[[], Awaitable[object]]] = {
@@ -58,7 +58,9 @@ def create_missing(bus: Bus) -> None:
             if await _last_seq(js, stream) is not None:
                 continue
             if is_used:
-                raise Fatal(f"cluster {bus.settings.name} has lost its stream {stream}; restore it from a backup")
+                raise Fatal(
+                    f"cluster {connection.settings.name} has lost its stream {stream}; restore it from a backup"
+                )
             try:
                 await make()
             except APIError as error:
@@ -66,7 +68,7 @@ def create_missing(bus: Bus) -> None:
                     raise
                 raise Fatal(f"a lone NATS server cannot keep {replicas} copies; set cluster.replicas = 1") from None
 
-    bus.call(create)
+    connection.call(create)
 
 
 async def _last_seq(js: JetStreamContext, stream: str) -> int | None:

@@ -12,7 +12,7 @@ from .settings import ClusterSettings
 TERM_KEY = "term"
 # The number of the term that an import holds until it has finished.
 IMPORTING = 0
-_SEAT_FILE = "seat"
+_ASSIGNMENT_FILE = "assignment"
 
 
 class Member(msgspec.Struct, frozen=True):
@@ -70,7 +70,7 @@ def supervisor_of(node: str) -> str:
     return f"{SUPERVISOR}@{node}"
 
 
-class Seat(msgspec.Struct):
+class Assignment(msgspec.Struct):
     """What a node tells its processes. It holds secrets, so it goes in their private folder, not on a command line."""
 
     settings: ClusterSettings
@@ -79,8 +79,8 @@ class Seat(msgspec.Struct):
     term: Term
 
     def write(self, folder: Path) -> None:
-        (folder / _SEAT_FILE).write_bytes(msgspec.msgpack.encode(self))
+        (folder / _ASSIGNMENT_FILE).write_bytes(msgspec.msgpack.encode(self))
 
     @staticmethod
-    def read(folder: Path) -> "Seat":
-        return msgspec.msgpack.decode((folder / _SEAT_FILE).read_bytes(), type=Seat)
+    def read(folder: Path) -> "Assignment":
+        return msgspec.msgpack.decode((folder / _ASSIGNMENT_FILE).read_bytes(), type=Assignment)

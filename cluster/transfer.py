@@ -16,78 +16,80 @@ from ..storage.outages import Outages
 from ..storage.placement import read_placement, write_placement
 from ..storage.segment import Block, read_blocks, require_segments, segment_head, segment_name
 from .bucket import Bucket
-from .bus import Bus
 from .disk import ObjectDisk
 from .journal import StreamJournal, read_stream
 from .keys import KEYS_KEY, checked_out
+from .nats_connection import NatsConnection
 from .requests import find, state_of
 from .streams import PIECE_BYTES, Names
 from .term import IMPORTING, TERM_KEY, Term
-from .writer import Deposed, cut_subject
+from .writer import Fenced, cut_subject
 
 _OVERTAKEN = "another import into this cluster has started meanwhile; let it end, and run this one again"
 
 
-def import_folder(bus: Bus, data: Path) -> int:
+def import_folder(connection: NatsConnection, data: Path) -> int:
     """Copy the latest snapshot, the journal after it, the placement and the keys. Returns the journal's position."""
-    source, bucket, names = LocalDisk(data), Bucket(bus.settings), Names(bus.settings)
+    source, bucket, names = LocalDisk(data), Bucket(connection.settings), Names(connection.settings)
     base, _ = snapshot.newest_whole(source)
     require_segments(source, [base.position])
     placement, has_keys = read_placement(source), key_store.read(data) is not None
-    stored = bus.call(lambda js: bucket.get(js, TERM_KEY))
+    stored = connection.call(lambda js: bucket.get(js, TERM_KEY))
     is_new = stored is None or stored.decode(Term).number == IMPORTING
-    if stored is None and has_keys and bus.call(lambda js: bucket.get(js, KEYS_KEY)) is not None:
-        raise Fatal(f"cluster {bus.settings.name} has keys, which the folder's would replace; use a new cluster.name")
+    if stored is None and has_keys and connection.call(lambda js: bucket.get(js, KEYS_KEY)) is not None:
+        raise Fatal(
+            f"cluster {connection.settings.name} has keys, which the folder's would replace; use a new cluster.name"
+        )
     # No node starts while the term is this one, so none can run on half an import.
-    if not is_new or not bus.call(lambda js: bucket.swap(js, TERM_KEY, stored, Term(IMPORTING))):
-        raise Fatal(f"cluster {bus.settings.name} is already in use; import into one with a new cluster.name")
-    held = bus.call(lambda js: bucket.get(js, TERM_KEY))
+    if not is_new or not connection.call(lambda js: bucket.swap(js, TERM_KEY, stored, Term(IMPORTING))):
+        raise Fatal(f"cluster {connection.settings.name} is already in use; import into one with a new cluster.name")
+    held = connection.call(lambda js: bucket.get(js, TERM_KEY))
     if stored is not None:
-        bus.call(lambda js: js.purge_stream(names.journal))
-        bus.call(lambda js: js.purge_stream(names.files_stream))
-    target = ObjectDisk(bus.settings, lambda: contextlib.nullcontext(bus), Path(tempfile.gettempdir()))
+        connection.call(lambda js: js.purge_stream(names.journal))
+        connection.call(lambda js: js.purge_stream(names.files_stream))
+    target = ObjectDisk(connection.settings, lambda: contextlib.nullcontext(connection), Path(tempfile.gettempdir()))
     if base.position:
         _copy_snapshot(source, target, base)
     if placement is not None:
         write_placement(target, placement)
     Outages.read(source).write(target)
-    journal = StreamJournal(bus, lambda task, outcome: None, IMPORTING, base.position)
-    beginning = bus.call(lambda js: find(js, names.journal, cut_subject(names.journal, base.position)))
+    journal = StreamJournal(connection, lambda task, outcome: None, IMPORTING, base.position)
+    beginning = connection.call(lambda js: find(js, names.journal, cut_subject(names.journal, base.position)))
     if beginning is None or journal.last != base.position:
         raise Fatal(_OVERTAKEN)
     try:
         _copy_journal(read_blocks(source, base.position), journal, [])
-    except Deposed:
+    except Fenced:
         raise Fatal(_OVERTAKEN) from None
     if has_keys:
-        with checked_out(bus) as folder:
+        with checked_out(connection) as folder:
             write_whole(LocalDisk(folder), key_store.FILE, [(data / key_store.FILE).read_bytes()])
-    if not bus.call(lambda js: bucket.swap(js, TERM_KEY, held, Term(IMPORTING + 1))):
+    if not connection.call(lambda js: bucket.swap(js, TERM_KEY, held, Term(IMPORTING + 1))):
         raise Fatal(_OVERTAKEN)
     return journal.last
 
 
-def copy_out(bus: Bus, data: Path) -> int:
+def copy_out(connection: NatsConnection, data: Path) -> int:
     """Make a data folder of all that the cluster has, while it runs. Returns the journal's position."""
     with tempfile.TemporaryDirectory(prefix=f".{data.name}-", dir=data.parent) as parent:
         draft = Path(parent, "data")
         draft.mkdir(mode=0o700)
-        position = _fill_folder(bus, draft)
+        position = _fill_folder(connection, draft)
         draft.rename(data)
     sync_folder(data.parent)
     return position
 
 
-def _fill_folder(bus: Bus, data: Path) -> int:
-    source, target = ObjectDisk(bus.settings, lambda: contextlib.nullcontext(bus), data), LocalDisk(data)
-    stream = Names(bus.settings).journal
-    stored = bus.call(lambda js: Bucket(bus.settings).get(js, TERM_KEY))
+def _fill_folder(connection: NatsConnection, data: Path) -> int:
+    source, target = ObjectDisk(connection.settings, lambda: contextlib.nullcontext(connection), data), LocalDisk(data)
+    stream = Names(connection.settings).journal
+    stored = connection.call(lambda js: Bucket(connection.settings).get(js, TERM_KEY))
     if stored is None or stored.decode(Term).number == IMPORTING:
-        raise Fatal(f"there is no cluster named {bus.settings.name} on these servers")
+        raise Fatal(f"there is no cluster named {connection.settings.name} on these servers")
     cuts = [
         position
         for position in (0, *snapshot.positions(source))
-        if bus.call(partial(find, stream=stream, subject=cut_subject(stream, position))) is not None
+        if connection.call(partial(find, stream=stream, subject=cut_subject(stream, position))) is not None
     ]
     if not cuts:
         raise Damage(f"stream {stream} has neither its beginning nor the entries after a snapshot")
@@ -96,14 +98,14 @@ def _fill_folder(bus: Bus, data: Path) -> int:
     write_whole(target, segment_name(cuts[0] + 1), [segment_head(secrets.randbits(32))])
     journal = FileJournal(target, lambda task, outcome: None, waits_for_sync=True)
     outages = Outages.read(source)
-    last_seq = bus.call(lambda js: state_of(js, stream)).last_seq
+    last_seq = connection.call(lambda js: state_of(js, stream)).last_seq
     if Outages.read(source).records != outages.records:
         raise Fatal("a book went out of service or came back during the copy; run it again")
     outages.write(target)
-    _copy_journal(read_stream(bus, cuts[0], last_seq), journal, cuts)
+    _copy_journal(read_stream(connection, cuts[0], last_seq), journal, cuts)
     if (placement := read_placement(source)) is not None:
         write_placement(target, placement)
-    with checked_out(bus) as folder:
+    with checked_out(connection) as folder:
         if is_present(folder / key_store.FILE):
             write_whole(target, key_store.FILE, [(folder / key_store.FILE).read_bytes()])
     return journal.last

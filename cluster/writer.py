@@ -11,14 +11,14 @@ from nats.js import JetStreamContext
 
 from ..storage.disk import Damage
 from . import records
-from .bus import Bus, Unsettled
+from .nats_connection import NatsConnection, Unsettled
 from .records import END, MARK, PART, StreamRecord
 from .requests import after, find, publish_if, state_of
 from .streams import PIECE_BYTES, Names
 from .term import IMPORTING
 
 
-class Deposed(Exception):
+class Fenced(Exception):
     def __init__(self) -> None:
         super().__init__("a later scheduler has taken over the journal")
 
@@ -28,14 +28,14 @@ def cut_subject(stream: str, position: int) -> str:
 
 
 class Writer:
-    """Its coroutines run on the bus."""
+    """Its coroutines run on the connection."""
 
-    def __init__(self, bus: Bus, epoch: int) -> None:
-        self._bus = bus
-        self._stream = Names(bus.settings).journal
+    def __init__(self, connection: NatsConnection, epoch: int) -> None:
+        self._connection = connection
+        self._stream = Names(connection.settings).journal
         self._epoch = epoch
-        self._turn = asyncio.Lock()
-        self._is_deposed = False
+        self._lock = asyncio.Lock()
+        self._is_fenced = False
         # Of the last record stored.
         self.seq = self.last = self._checksum = 0
 
@@ -55,7 +55,7 @@ class Writer:
                 continue
             record = records.decode(newest.data or b"", f"message {newest.seq} of stream {self._stream}")
             if record.epoch > self._epoch:
-                raise Deposed
+                raise Fenced
             if (newest.seq or 0) < state.last_seq:
                 raise Unsettled(f"message {state.last_seq} of stream {self._stream} is missing")
             data = StreamRecord(MARK, self._epoch, record.last, records.checksum_of(newest.data or b"")).encode()
@@ -64,26 +64,26 @@ class Writer:
         self.seq, self._checksum = seq, records.checksum_of(data)
 
     async def write_block(self, body: bytes, last: int) -> None:
-        async with self._turn:
+        async with self._lock:
             for start in range(0, len(body), PIECE_BYTES):
                 end = start + PIECE_BYTES
                 kind, position = (END, last) if end >= len(body) else (PART, self.last)
                 await self._write(f"{self._stream}.block", kind, position, body[start:end])
 
     async def write_cut(self) -> None:
-        async with self._turn:
+        async with self._lock:
             await self._write(cut_subject(self._stream, self.last), MARK, self.last)
 
     async def confirm(self) -> None:
         """Returns only if this was still the journal's writer when it was called."""
-        async with self._turn:
+        async with self._lock:
             await self._write(f"{self._stream}.epoch", MARK, self.last)
 
     async def _write(self, subject: str, kind: int, last: int, body: bytes = b"") -> None:
-        if self._is_deposed:
-            raise Deposed
+        if self._is_fenced:
+            raise Fenced
         data = StreamRecord(kind, self._epoch, last, self._checksum, body).encode()
-        await self._bus.persist(partial(self._publish, subject, data))
+        await self._connection.persist(partial(self._publish, subject, data))
         self.last, self._checksum = last, records.checksum_of(data)
         self.seq += 1
 
@@ -95,5 +95,5 @@ class Writer:
         if newest is None or (newest.seq or 0) <= self.seq:
             raise Unsettled(f"stream {self._stream} does not take message {self.seq + 1}")
         if newest.data != data:
-            self._is_deposed = True
-            raise Deposed
+            self._is_fenced = True
+            raise Fenced

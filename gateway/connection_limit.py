@@ -1,4 +1,4 @@
-"""Bounds the connections at an endpoint, so that a crowd cannot take the files that its process needs."""
+"""Bounds the connections at an endpoint, so that a flood of them cannot take the files that its process needs."""
 
 import contextlib
 import logging

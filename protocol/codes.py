@@ -62,7 +62,7 @@ CANCEL = 2
 REDUCE = 3
 MODIFY = 4
 JSON_COMMAND = 5
-REFUSED_COMMAND = 6  # Inner only: an injector's refusal, holding its command's place.
+REFUSED_COMMAND = 6  # Internal: an injector's refusal, holding its command's place.
 OPS = ("", "new", "cancel", "reduce", "modify")
 
 # The low two bits of the flags say what the id field holds.

@@ -124,8 +124,8 @@ class Source(ExitStack):
         except _DAMAGE as error:
             raise Failure(f"{self.label} is damaged or cut short from line {line} on ({error})") from None
 
-    def _tell_encoding(self, news: str) -> None:
-        note(f"{self.label} {news}; --encoding names another")
+    def _tell_encoding(self, notice: str) -> None:
+        note(f"{self.label} {notice}; --encoding names another")
 
     def _unpack(self) -> io.BufferedIOBase:
         start = cast(io.BufferedReader, self._file).peek(8)

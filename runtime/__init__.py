@@ -1,4 +1,4 @@
-"""What every process is made of: nodes, links, inner messages, sockets, clocks and errors.
+"""What every process is made of: nodes, links, their messages, sockets, clocks and errors.
 
 It imports only `protocol`.
 """

@@ -37,7 +37,7 @@ class MarketSample(msgspec.Struct, array_like=True, gc=False):
 
 
 class Sampler:
-    """Picks every event while there are few, and ever fewer as they crowd, so timing costs the same at any rate."""
+    """Picks every event while there are few, and ever fewer as they multiply, so timing costs the same at any rate."""
 
     __slots__ = ("_stride", "_passed", "_picked")
 

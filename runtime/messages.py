@@ -91,7 +91,7 @@ class Done(Message):
 
 
 class Request(Message):
-    # The gateway's and the scheduler's lives. `sequence` counts the frames dealt while both have lived.
+    # The gateway's and the scheduler's incarnations. `sequence` counts the frames dealt between those two.
     incarnations: tuple[int, int]
     sequence: int
     # Names the frame, or convoy of frames, for as long as the gateway lives.

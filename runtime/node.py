@@ -32,7 +32,7 @@ class Node:
         raise NotImplementedError
 
     def greet(self, peer: str) -> None:
-        """A link to a new life of the peer has opened. Whatever was sent to an earlier one may be lost."""
+        """A link to a new incarnation of the peer has opened. Whatever was sent to an earlier one may be lost."""
 
     def call(self, peer: str) -> None:
         """Ask for a link."""

@@ -142,7 +142,7 @@ class PacketWriter:
     def _connect(self) -> socket.socket | None:
         try:
             connection = socket.socket(socket.AF_UNIX)
-        except OSError:  # A crowd at an endpoint can take every file for a moment.
+        except OSError:  # A flood of connections can take every file for a moment.
             return None
         connection.setblocking(False)
         with suppress(OSError):

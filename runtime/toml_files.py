@@ -38,7 +38,7 @@ def read_toml(file: Path) -> dict[str, Any]:
 
 
 def _text(file: Path, data: bytes) -> str:
-    decoder = Decoder(marked_encoding(data), lambda news: note(f"{file} {news}"))
+    decoder = Decoder(marked_encoding(data), lambda notice: note(f"{file} {notice}"))
     text = re.sub(r"\r\n?", "\n", decoder.decode(data) + decoder.decode(b""))
     for number, line in enumerate(text.split("\n"), 1):
         if any(map(is_undecoded, line)):

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from ..cluster.mesh import ClusterMesh
-from ..cluster.term import Seat
+from ..cluster.term import Assignment
 from ..runtime.mesh import Mesh
 from ..runtime.messages import SCHEDULER, SUPERVISOR, Beat
 from ..runtime.node import Node
@@ -16,9 +16,9 @@ from .plan import ProcessPlan
 from .roles import run_scheduler, run_shard
 
 
-def play(name: str, plan: ProcessPlan, usual: Callable[[str, Mesh, ProcessPlan], None]) -> None:
+def run_on_node(name: str, plan: ProcessPlan, usual: Callable[[str, Mesh, ProcessPlan], None]) -> None:
     sockets = Path(plan.sockets)
-    mesh = ClusterMesh(sockets, name, Seat.read(sockets))
+    mesh = ClusterMesh(sockets, name, Assignment.read(sockets))
     if name == SCHEDULER:
         _scheduler(mesh, plan)
     elif name.startswith("shard-"):
@@ -28,31 +28,31 @@ def play(name: str, plan: ProcessPlan, usual: Callable[[str, Mesh, ProcessPlan],
 
 
 def _scheduler(mesh: ClusterMesh, plan: ProcessPlan) -> None:
-    from ..cluster.bus import Bus
+    from ..cluster.nats_connection import NatsConnection
     from ..cluster.store import ClusterStore
-    from ..cluster.writer import Deposed
+    from ..cluster.writer import Fenced
 
     settings = plan.settings
-    bus = Bus(mesh.seat.settings, _sign_of_life(SCHEDULER, mesh))
+    connection = NatsConnection(mesh.assignment.settings, _sign_of_life(SCHEDULER, mesh))
     # After a restart within the term, the stored set counts, which `shardbook shards` may have changed.
-    shards = None if settings.shards is None else set(mesh.seat.term.shards)
+    shards = None if settings.shards is None else set(mesh.assignment.term.shards)
     try:
         data = Path(settings.data)
         run_scheduler(
-            mesh, plan, lambda tasks: ClusterStore(bus, mesh.incarnation, data, tasks, settings.store, shards)
+            mesh, plan, lambda tasks: ClusterStore(connection, mesh.incarnation, data, tasks, settings.store, shards)
         )
-    except Deposed as deposed:
-        logging.warning("%s, so this one stops", deposed)
+    except Fenced as fenced:
+        logging.warning("%s, so this one stops", fenced)
         os._exit(1)
 
 
 def _shard(name: str, mesh: ClusterMesh, plan: ProcessPlan) -> None:
-    from ..cluster.bus import Bus
     from ..cluster.disk import ObjectDisk
+    from ..cluster.nats_connection import NatsConnection
 
     # A connection lasts for one request, so that the fork that writes a snapshot inherits none.
-    connect = partial(Bus, mesh.seat.settings, _sign_of_life(name, mesh))
-    run_shard(name, mesh, plan, ObjectDisk(mesh.seat.settings, connect, Path(plan.settings.data)))
+    connect = partial(NatsConnection, mesh.assignment.settings, _sign_of_life(name, mesh))
+    run_shard(name, mesh, plan, ObjectDisk(mesh.assignment.settings, connect, Path(plan.settings.data)))
 
 
 def _sign_of_life(name: str, mesh: Mesh) -> Callable[[], None]:

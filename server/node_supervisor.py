@@ -12,11 +12,11 @@ from pathlib import Path
 import msgspec
 
 from .. import __version__
-from ..cluster.bus import Bus
 from ..cluster.membership import Membership, mesh_secret
 from ..cluster.mesh import ClusterMesh, Relay
+from ..cluster.nats_connection import NatsConnection
 from ..cluster.settings import ClusterSettings
-from ..cluster.term import IMPORTING, Member, Seat, Term, supervisor_of
+from ..cluster.term import IMPORTING, Assignment, Member, Term, supervisor_of
 from ..gateway.auth.keys import Keys
 from ..gateway.zeromq.adapter_endpoints import TROUBLE
 from ..runtime.clock import SteadyClock, SystemClock
@@ -40,14 +40,16 @@ _CLOCK_GAP_US = 60 * 10**6
 
 
 class NodeSupervisor(Supervisor):
-    def __init__(self, bus: Bus, settings: Settings, sockets: Path, on_ready: Callable[[dict[str, str]], None]) -> None:
+    def __init__(
+        self, connection: NatsConnection, settings: Settings, sockets: Path, on_ready: Callable[[dict[str, str]], None]
+    ) -> None:
         cluster = settings.cluster
         self._node = cluster.node or re.sub(r"[^A-Za-z0-9_-]", "-", socket.gethostname())[:64]
-        self._bus = bus
+        self._connection = connection
         self._sockets = sockets
-        self._seat = Seat(cluster, self._node, mesh_secret(bus), Term(IMPORTING))
-        self._relay = Relay(sockets, cluster.listen, self._seat.secret_key)
-        self._nodes = ClusterMesh(sockets, SUPERVISOR, self._seat)
+        self._assignment = Assignment(cluster, self._node, mesh_secret(connection), Term(IMPORTING))
+        self._relay = Relay(sockets, cluster.listen, self._assignment.secret_key)
+        self._nodes = ClusterMesh(sockets, SUPERVISOR, self._assignment)
         # The plan goes on command lines, where no password belongs.
         public = msgspec.structs.replace(settings, cluster=ClusterSettings())
         super().__init__(public, sockets, (), lambda endpoints: on_ready(endpoints | self._role()), self._nodes)
@@ -62,16 +64,16 @@ class NodeSupervisor(Supervisor):
         self._leaders_offset: int | None = None
         counts = settings.shards or default_shards(), settings.injectors or default_injectors()
         me = Member(self._node, secrets.token_hex(8), __version__, _reachable(cluster, self._relay.address), *counts)
-        bus.patience_seconds = math.inf
-        self.membership = Membership(bus, me, Path(settings.data))
+        connection.patience_seconds = math.inf
+        self.membership = Membership(connection, me, Path(settings.data))
 
     @property
-    def _is_seated(self) -> bool:
-        return self.membership.me in self._seat.term.members
+    def _is_in_term(self) -> bool:
+        return self.membership.me in self._assignment.term.members
 
     @property
     def _is_leader(self) -> bool:
-        return self._is_seated and self._seat.term.leader == self._node
+        return self._is_in_term and self._assignment.term.leader == self._node
 
     def handle(self, sender: str, message: AnyMessage) -> None:
         if not sender.startswith(supervisor_of("")):
@@ -80,7 +82,7 @@ class NodeSupervisor(Supervisor):
             self._rosters[sender] = message, time.monotonic()
         elif isinstance(message, Now):
             self._leaders_offset = message.timestamp - SystemClock.uptime_us()
-        elif isinstance(message, Beat) and self._is_seated and not self._is_leader:
+        elif isinstance(message, Beat) and self._is_in_term and not self._is_leader:
             if message.shards is not None:
                 self._run_shards(set(map(shard_name, message.shards)))
             # Only ever in answer, so that it shows the way to be open in both directions.
@@ -90,21 +92,21 @@ class NodeSupervisor(Supervisor):
         return {"node": self._node, "role": "leader" if self._is_leader else "standby"}
 
     def _processes(self) -> list[str]:
-        if not self._is_seated:
+        if not self._is_in_term:
             return []
         leaders = [name for name in super()._processes() if not name.startswith(_WORKERS)] if self._is_leader else []
-        return leaders + self._seat.term.workers_of(self._node)
+        return leaders + self._assignment.term.workers_of(self._node)
 
     def _run_shards(self, wanted: set[str]) -> None:
         self._shards = wanted
-        super()._run_shards({name for name in wanted if self._seat.term.node_of(name) == self._node})
+        super()._run_shards({name for name in wanted if self._assignment.term.node_of(name) == self._node})
         for other in self._rosters:
             self.post(other, Beat(0, is_ready=True, shards=[int(name.partition("-")[2]) for name in wanted]))
 
     def _send_roster(self) -> None:
         if not self._is_leader:
             return
-        term, roster = self._seat.term, self._roster()
+        term, roster = self._assignment.term, self._roster()
         self._roster_at = time.monotonic()
         for other, (theirs, _) in self._rosters.items():
             self.post(other, Beat(0, is_ready=True))
@@ -115,7 +117,7 @@ class NodeSupervisor(Supervisor):
         nodes = {member.name: member.address for member in term.members}
         hosts = {name: term.node_of(name) for name in (*roster.processes, *self._shards)}
         latest, leased_until = self.membership.standing
-        trouble = self._bus.trouble or self._silence()
+        trouble = self._connection.trouble or self._silence()
         if trouble != self._trouble:
             self._trouble = trouble
             (self._sockets / TROUBLE).write_text(trouble or "")
@@ -124,7 +126,7 @@ class NodeSupervisor(Supervisor):
 
     def _silence(self) -> str | None:
         too_early = time.monotonic() - _SILENT_SECONDS
-        silent = [self._seat.term.node_of(name) for name, (_, at) in self._rosters.items() if at < too_early]
+        silent = [self._assignment.term.node_of(name) for name, (_, at) in self._rosters.items() if at < too_early]
         trouble = f"no word from node {', '.join(silent)}: it is down, or the nodes cannot reach each other"
         if silent and silent != self._said_silent:
             _log.warning("%s", trouble, extra=event("nodes_silent", nodes=silent))
@@ -134,13 +136,13 @@ class NodeSupervisor(Supervisor):
     def _step(self, *, was_paused: bool) -> bool:
         self.membership.check()
         term = self.membership.standing[0]
-        is_new = term.number != self._seat.term.number
+        is_new = term.number != self._assignment.term.number
         # Only a leader that can still write has anything to finish.
-        if self._signals and (is_new or not self._is_leader or self._bus.trouble or self._said_silent):
+        if self._signals and (is_new or not self._is_leader or self._connection.trouble or self._said_silent):
             return False
         if is_new:
             self._begin(term)
-        if not self._is_seated:
+        if not self._is_in_term:
             return True
         if time.monotonic() - self._roster_at >= _ROSTER_SECONDS:
             self._send_roster()
@@ -157,21 +159,21 @@ class NodeSupervisor(Supervisor):
             self._children.popitem()[1].kill()
         self._posts.clear()
         was_leader = self._is_leader
-        self._seat.term = term
+        self._assignment.term = term
         if not (was_leader and self._is_leader):
             self._plan.handover = Handover(clock_offset=self._inherited_offset() if self._is_leader else None)
-        self._seat.write(self._sockets)
+        self._assignment.write(self._sockets)
         self._relay.switch(term.number)
-        self._nodes.take(self._seat)
+        self._nodes.take(self._assignment)
         others = term.members[1:] if self._is_leader else ()
         self._rosters = {supervisor_of(member.name): (Roster({}), time.monotonic()) for member in others}
-        if not self._is_seated:
+        if not self._is_in_term:
             return
         # A standby's endpoints are shut, but a mistake in them should not wait for a failover to show.
         data = Path(self._plan.settings.data)
         check_endpoints(self._plan.settings, has_keys=Keys(data).is_required)
         if self._is_leader:
-            begin_leading(data, self._seat.settings.name, term.since)
+            begin_leading(data, self._assignment.settings.name, term.since)
         nodes = [member.name for member in term.members]
         fields = event("term", term=term.number, leader=term.leader, nodes=nodes)
         _log.info("term %d: %s leads nodes %s", term.number, term.leader, ", ".join(nodes), extra=fields)

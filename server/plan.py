@@ -11,7 +11,7 @@ FATAL_STATUS = 3
 
 class ProcessPlan(msgspec.Struct):
     settings: Settings
-    # The folder of the inner sockets.
+    # The folder of the sockets between the processes.
     sockets: str
     parent: int
     in_cluster: bool = False

@@ -42,9 +42,9 @@ def main(name: str, plan_json: str) -> None:
     role = ROLES[name.partition("-")[0]]
     try:
         if plan.in_cluster:
-            from .node_processes import play
+            from .node_processes import run_on_node
 
-            play(name, plan, role)
+            run_on_node(name, plan, role)
         else:
             role(name, Mesh(Path(plan.sockets), name), plan)
     except Fatal as fatal:

@@ -40,7 +40,7 @@ class Entry(msgspec.Struct, array_like=True, gc=False):
 
     timestamp: int
     batch: ParsedFrame
-    # Who waits for the reply: a gateway's life, and its number for the frame. -1 is the scheduler's own frame.
+    # Who waits for the reply: a gateway's incarnation, and its number for the frame. -1 is the scheduler itself.
     gateway: int = 0
     frame_id: int = -1
     # The session whose orders this entry cancels because it fell silent.

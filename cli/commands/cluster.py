@@ -38,10 +38,10 @@ def import_(
     settings = load(config, {"cluster.servers": servers_in(cluster)})
     open_folder(folder)
     set_up_logs("import", settings.log_format)
-    with locked(folder), connected(settings.cluster) as bus:
+    with locked(folder), connected(settings.cluster) as connection:
         from ...cluster.transfer import import_folder
 
-        position = import_folder(bus, folder)
+        position = import_folder(connection, folder)
     print(f"imported {folder} into cluster {settings.cluster.name}, up to frame {position}")
 
 
@@ -60,8 +60,8 @@ def copy(
         raise Failure(f"{folder} exists already; name a folder to make")
     folder.parent.mkdir(parents=True, exist_ok=True)
     set_up_logs("copy", settings.log_format)
-    with connected(settings.cluster) as bus:
+    with connected(settings.cluster) as connection:
         from ...cluster.transfer import copy_out
 
-        position = copy_out(bus, folder)
+        position = copy_out(connection, folder)
     print(f"copied cluster {settings.cluster.name} to {folder}, up to frame {position}")

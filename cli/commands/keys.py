@@ -112,10 +112,10 @@ def _folder(data: str | None, config: Path | None, cluster: str | None) -> Itera
     """A folder with the keys, and what to call it."""
     settings = load(config, {"data": data, "cluster.servers": servers_in(cluster)})
     if settings.cluster.servers:
-        with connected(settings.cluster) as bus:
+        with connected(settings.cluster) as connection:
             from ...cluster.keys import checked_out
 
-            with checked_out(bus) as folder:
+            with checked_out(connection) as folder:
                 yield folder, f"cluster {settings.cluster.name}"
         return
     folder = Path(settings.data).resolve()

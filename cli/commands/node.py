@@ -65,13 +65,13 @@ def command(
     set_up_logs("supervisor", settings.log_format)
     if stop_with_stdin:
         stop_at_end_of_input()
-    with connected(settings.cluster) as bus, locked(folder), sockets_folder() as sockets:
+    with connected(settings.cluster) as connection, locked(folder), sockets_folder() as sockets:
         from ...cluster.streams import warn_unless_syncing
         from ...server.node_supervisor import NodeSupervisor
 
         mark_node_folder(folder)
         warn_unless_syncing(settings.cluster)
-        supervisor = NodeSupervisor(bus, settings, Path(sockets), say_ready)
+        supervisor = NodeSupervisor(connection, settings, Path(sockets), say_ready)
         try:
             supervisor.run()
         except Stopped:

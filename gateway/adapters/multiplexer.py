@@ -1,7 +1,7 @@
 """One connection to the gateway for many callers, none of whom waits for another's book.
 
 A frame is answered when its slowest book is, so only commands for one book share a frame. Each frame has a tag, which
-lets the gateway answer it out of turn. The frames still take effect in the order of their commands.
+lets the gateway answer it out of order. The frames still take effect in the order of their commands.
 """
 
 import asyncio

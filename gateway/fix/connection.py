@@ -55,7 +55,7 @@ class FixConnection:
         self._key = key
         self._keys = keys
         self._market_requests = MarketRequests(market, session, key)
-        self._is_guarded = False
+        self._cancels_on_disconnect = False
         self._heartbeat_s = 0
         # None while the socket is not being read, since the silence is then not the client's.
         self._heard_at: float | None = None
@@ -71,17 +71,17 @@ class FixConnection:
         """Raises Logout or Malformed, and then has changed nothing."""
         assert logon.seq is not None
         session, resets = self._session, logon.flag(tags.RESET_SEQ_NUM_FLAG)
-        heartbeat_s, is_guarded = logon.count(tags.HEART_BT_INT), logon.flag(tags.CANCEL_ON_DISCONNECT)
+        heartbeat_s, cancels_on_disconnect = logon.count(tags.HEART_BT_INT), logon.flag(tags.CANCEL_ON_DISCONNECT)
         if logon.need(tags.ENCRYPT_METHOD) != "0":
             raise Logout("EncryptMethod must be 0")
-        if heartbeat_s > MAX_HEARTBEAT_SECONDS or (is_guarded and not heartbeat_s):
+        if heartbeat_s > MAX_HEARTBEAT_SECONDS or (cancels_on_disconnect and not heartbeat_s):
             raise Logout(f"HeartBtInt must be at most {MAX_HEARTBEAT_SECONDS}, and not 0 with cancel-on-disconnect")
         if resets and logon.seq != 1:
             raise Logout("a Logon with ResetSeqNumFlag must have MsgSeqNum 1")
         if not resets and logon.seq < self._head.next_in:
             raise self._too_low(logon.seq)
         if session.sender is None:
-            self._is_guarded = is_guarded
+            self._cancels_on_disconnect = cancels_on_disconnect
         if resets:
             session.reset()
             self._early.clear()
@@ -159,7 +159,7 @@ class FixConnection:
                     "unauthorized: a key is now required" if self._key is None else "unauthorized: key revoked"
                 )
             # While the socket is left unread, only a failed write shows that the client has gone.
-            if self._is_guarded and self._sender.is_closed:
+            if self._cancels_on_disconnect and self._sender.is_closed:
                 raise ConnectionResetError("the connection broke")
             if not self._heartbeat_s:
                 continue
@@ -230,7 +230,7 @@ class FixConnection:
             if tags.POSS_DUP_FLAG in message.fields:
                 _check_duplicate(message)
             if message.type in ORDER_MESSAGES:
-                self._session.take(message, self._is_guarded)
+                self._session.take(message, self._cancels_on_disconnect)
             else:
                 await self._handle_other(message)
         except Malformed as flaw:

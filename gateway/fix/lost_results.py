@@ -18,7 +18,7 @@ _NOT_FOUND = Refusal("outcome_unknown", "the engine no longer has this request's
 
 class LostResults:
     def __init__(self, engine: EngineConnection, orders: Orders, frame: OrderFrame) -> None:
-        """The line must serve nothing else, since it is sent old reports."""
+        """The connection must serve nothing else, since it is sent old reports."""
         self._engine = engine
         self._orders = orders
         self._frame = frame

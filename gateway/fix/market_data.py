@@ -37,61 +37,61 @@ def _topics_of(symbol: str) -> list[str]:
 class FixMarketData:
     def __init__(self, adapter: Adapter) -> None:
         self.adapter = adapter
-        self._views: dict[str, list[MarketSubscription]] = {}
+        self._subscriptions: dict[str, list[MarketSubscription]] = {}
         self._mirror = Mirror(())
         # The symbols whose full refreshes are due. One covers all that a pass over the feed brought.
         self._stale: set[str] = set()
         self._answers: list[tuple[Query, bytes]] = []
-        self._stirred = asyncio.Event()
-        self._source = Feed(adapter.feed, self._stirred.set)
+        self._wakeup = asyncio.Event()
+        self._source = Feed(adapter.feed, self._wakeup.set)
         self._feed = self._source.socket
         self._feed.connect(adapter.feed)
 
     def live(self, symbols: Iterable[str]) -> contextlib.AbstractAsyncContextManager[None]:
-        """A view that joins within this block misses no trade after its snapshot."""
+        """A subscription that joins within this block misses no trade after its snapshot."""
         return self._source.live([topic for symbol in symbols for topic in _topics_of(symbol)])
 
-    def join(self, view: MarketSubscription) -> None:
-        symbol = view.symbol
-        if symbol not in self._views:
+    def join(self, subscription: MarketSubscription) -> None:
+        symbol = subscription.symbol
+        if symbol not in self._subscriptions:
             for topic in _topics_of(symbol):
                 self._feed.subscribe(topic)
             self._mirror.add(symbol)
-        self._views.setdefault(symbol, []).append(view)
+        self._subscriptions.setdefault(symbol, []).append(subscription)
         if (book := self._mirror.books[symbol]).is_synced:
-            view.follow(book, None)
-        self._stirred.set()
+            subscription.follow(book, None)
+        self._wakeup.set()
 
-    def leave(self, view: MarketSubscription) -> None:
-        symbol = view.symbol
-        self._views[symbol].remove(view)
-        if not self._views[symbol]:
-            del self._views[symbol]
+    def leave(self, subscription: MarketSubscription) -> None:
+        symbol = subscription.symbol
+        self._subscriptions[symbol].remove(subscription)
+        if not self._subscriptions[symbol]:
+            del self._subscriptions[symbol]
             for topic in _topics_of(symbol):
                 self._feed.unsubscribe(topic)
             self._mirror.remove(symbol)
-            self._stirred.set()
+            self._wakeup.set()
 
     async def run(self) -> None:
         loop, mirror = asyncio.get_running_loop(), self._mirror
-        loop.add_reader(self._feed.fileno(), self._stirred.set)
+        loop.add_reader(self._feed.fileno(), self._wakeup.set)
         try:
             with contextlib.closing(self.adapter.system_multiplexer(_QUERY_SECONDS)) as client:
                 while True:
-                    self._stirred.clear()
+                    self._wakeup.clear()
                     self._read_feed()
                     self._take_answers()
                     for query in mirror.next_queries(time.monotonic()):
                         client.execute_json(query.command).add_done_callback(partial(self._note_answer, query))
                     self._show_snapshots()
-                    await self._wait(mirror.wake_at() if self._views else None)
+                    await self._wait(mirror.wake_at() if self._subscriptions else None)
         finally:
             loop.remove_reader(self._feed.fileno())
             self._feed.close()
 
     def _note_answer(self, query: Query, answer: asyncio.Future[bytes]) -> None:
         self._answers.append((query, b"" if answer.exception() else answer.result()))
-        self._stirred.set()
+        self._wakeup.set()
 
     def _take_answers(self) -> None:
         answers, self._answers = self._answers, []
@@ -103,7 +103,7 @@ class FixMarketData:
         if not has_input(self._feed):
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(None if until is None else until - time.monotonic()):
-                    await self._stirred.wait()
+                    await self._wakeup.wait()
 
     def _read_feed(self) -> None:
         for _ in range(_EVENTS_AT_ONCE):
@@ -113,13 +113,13 @@ class FixMarketData:
                 continue
             topic, payload = message
             channel, symbol, _ = topic.decode().split("|")
-            if symbol not in self._views:
+            if symbol not in self._subscriptions:
                 continue
             self._stale.add(symbol)
             if channel == "trades":
                 trades = _decode_trades(payload)
-                for view in self._views[symbol]:
-                    view.trade(trades)
+                for subscription in self._subscriptions[symbol]:
+                    subscription.trade(trades)
                 continue
             self._mirror.receive(topic, payload)
             if self._mirror.events:
@@ -129,18 +129,18 @@ class FixMarketData:
                     BID: [quote.price for change in changes for quote in change.bids],
                     OFFER: [quote.price for change in changes for quote in change.asks],
                 }
-                for view in self._views[symbol]:
-                    if view.is_incremental:
-                        view.follow(book, touched)
+                for subscription in self._subscriptions[symbol]:
+                    if subscription.is_incremental:
+                        subscription.follow(book, touched)
 
     def _show_snapshots(self) -> None:
         mirror = self._mirror
         while mirror.events:
             _, symbol, book = mirror.events.popleft()
-            for view in self._views.get(symbol, ()):
-                view.follow(book, None)
+            for subscription in self._subscriptions.get(symbol, ()):
+                subscription.follow(book, None)
         while self._stale:
             symbol = self._stale.pop()
-            for view in self._views[symbol]:
-                if not view.is_incremental and mirror.books[symbol].is_synced:
-                    view.follow(mirror.books[symbol], None)
+            for subscription in self._subscriptions[symbol]:
+                if not subscription.is_incremental and mirror.books[symbol].is_synced:
+                    subscription.follow(mirror.books[symbol], None)

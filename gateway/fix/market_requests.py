@@ -12,8 +12,8 @@ from .market_subscription import BID, OFFER, TRADE, MarketSubscription
 from .session import FixSession
 from .wire import FixMessage
 
-MAX_VIEWS = 1000
-MAX_VIEWS_OF_A_SYMBOL = 4
+MAX_SUBSCRIPTIONS = 1000
+MAX_PER_SYMBOL = 4
 _SNAPSHOT, _SUBSCRIBE, _UNSUBSCRIBE = "0", "1", "2"
 # The MDReqRejReason for each code of a refusal.
 _REASONS = {
@@ -36,7 +36,7 @@ class MarketRequests:
         self._market = market
         self._session = session
         self._key = key
-        self._views: dict[str, list[MarketSubscription]] = {}
+        self._subscriptions: dict[str, list[MarketSubscription]] = {}
 
     async def request(self, message: FixMessage) -> None:
         request_id, kind = message.need(tags.MD_REQ_ID), message.need(tags.SUBSCRIPTION_REQUEST_TYPE)
@@ -44,32 +44,32 @@ class MarketRequests:
             if kind == _UNSUBSCRIBE:
                 self._unsubscribe(request_id)
             elif kind == _SNAPSHOT:
-                await self._look(self._views_of(message, request_id, kind), wants_books=True)
+                await self._look(self._subscriptions_of(message, request_id, kind), wants_books=True)
             else:
-                await self._subscribe(request_id, self._views_of(message, request_id, kind))
+                await self._subscribe(request_id, self._subscriptions_of(message, request_id, kind))
         except Refusal as refusal:
             reason = _REASONS.get(refusal.code)
             fields = {tags.MD_REQ_ID: request_id, tags.MD_REQ_REJ_REASON: reason, tags.TEXT: wire.text(refusal.message)}
             self._session.send(tags.MARKET_DATA_REQUEST_REJECT, wire.join(fields))
 
     def close(self) -> None:
-        for request_id in list(self._views):
+        for request_id in list(self._subscriptions):
             self._unsubscribe(request_id)
 
-    async def _subscribe(self, request_id: str, views: list[MarketSubscription]) -> None:
-        await self._look(views, wants_books=False)
-        async with self._market.live(view.symbol for view in views):
-            self._views[request_id] = views
-            for view in views:
-                self._market.join(view)
+    async def _subscribe(self, request_id: str, subscriptions: list[MarketSubscription]) -> None:
+        await self._look(subscriptions, wants_books=False)
+        async with self._market.live(subscription.symbol for subscription in subscriptions):
+            self._subscriptions[request_id] = subscriptions
+            for subscription in subscriptions:
+                self._market.join(subscription)
 
     def _unsubscribe(self, request_id: str) -> None:
-        if request_id not in self._views:
+        if request_id not in self._subscriptions:
             raise Refusal("unknown_request", "no subscription has this MDReqID")
-        for view in self._views.pop(request_id):
-            self._market.leave(view)
+        for subscription in self._subscriptions.pop(request_id):
+            self._market.leave(subscription)
 
-    def _views_of(self, message: FixMessage, request_id: str, kind: str) -> list[MarketSubscription]:
+    def _subscriptions_of(self, message: FixMessage, request_id: str, kind: str) -> list[MarketSubscription]:
         depth = message.count(tags.MARKET_DEPTH)
         types = set(message.group(tags.NO_MD_ENTRY_TYPES, tags.MD_ENTRY_TYPE))
         symbols = dict.fromkeys(read_symbol("Symbol", each) for each in message.group(tags.NO_RELATED_SYM, tags.SYMBOL))
@@ -82,28 +82,39 @@ class MarketRequests:
             raise Refusal("unsupported_book", "AggregatedBook must be Y: entries are price levels")
         if not types <= {BID, OFFER, TRADE}:
             raise Refusal("unsupported_entry", "MDEntryType must be 0 (bid), 1 (offer) or 2 (trade)")
-        if request_id in self._views:
+        if request_id in self._subscriptions:
             raise Refusal("duplicate_request", "a subscription already has this MDReqID")
-        if len(symbols) + sum(map(len, self._views.values())) > MAX_VIEWS:
-            raise Refusal("too_large", f"a connection follows at most {MAX_VIEWS} symbols, over all its requests")
-        followed = Counter(view.symbol for views in self._views.values() for view in views)
-        if kind == _SUBSCRIBE and any(followed[symbol] >= MAX_VIEWS_OF_A_SYMBOL for symbol in symbols):
-            raise Refusal("too_large", f"a connection has at most {MAX_VIEWS_OF_A_SYMBOL} subscriptions to one symbol")
-        views = [MarketSubscription(self._session, request_id, symbol, types, depth) for symbol in symbols]
-        for view in views:
-            view.is_incremental = update_type == "1"
-        return views
+        if len(symbols) + sum(map(len, self._subscriptions.values())) > MAX_SUBSCRIPTIONS:
+            raise Refusal(
+                "too_large", f"a connection follows at most {MAX_SUBSCRIPTIONS} symbols, over all its requests"
+            )
+        followed = Counter(
+            subscription.symbol for subscriptions in self._subscriptions.values() for subscription in subscriptions
+        )
+        if kind == _SUBSCRIBE and any(followed[symbol] >= MAX_PER_SYMBOL for symbol in symbols):
+            raise Refusal("too_large", f"a connection has at most {MAX_PER_SYMBOL} subscriptions to one symbol")
+        subscriptions = [MarketSubscription(self._session, request_id, symbol, types, depth) for symbol in symbols]
+        for subscription in subscriptions:
+            subscription.is_incremental = update_type == "1"
+        return subscriptions
 
-    async def _look(self, views: list[MarketSubscription], *, wants_books: bool) -> None:
+    async def _look(self, subscriptions: list[MarketSubscription], *, wants_books: bool) -> None:
         """Asked as the client's own key, so that its rate limit counts."""
-        queries: list[object] = [{"op": "trades", "symbol": view.symbol, "limit": 1} for view in views]
+        queries: list[object] = [
+            {"op": "trades", "symbol": subscription.symbol, "limit": 1} for subscription in subscriptions
+        ]
         if wants_books:
-            queries += [{"op": "book", "symbol": view.symbol, "depth": view.depth} for view in views]
-        async with EngineConnection(self._market.adapter, self._key) as line:
-            results = [result.checked() for result in await line.ask(queries)]
-        for view, tape in zip(views, results, strict=False):
-            if view.wants_trades and tape.trades:
-                view.last_trade = tape.trades[-1]
-        for view, book in zip(views, results[len(views) :], strict=False):
+            queries += [
+                {"op": "book", "symbol": subscription.symbol, "depth": subscription.depth}
+                for subscription in subscriptions
+            ]
+        async with EngineConnection(self._market.adapter, self._key) as engine:
+            results = [result.checked() for result in await engine.ask(queries)]
+        for subscription, recent in zip(subscriptions, results, strict=False):
+            if subscription.wants_trades and recent.trades:
+                subscription.last_trade = recent.trades[-1]
+        for subscription, book in zip(subscriptions, results[len(subscriptions) :], strict=False):
             sides = {BID: book.bids, OFFER: book.asks}
-            view.show({side: {quote.price: quote.quantity for quote in quotes} for side, quotes in sides.items()})
+            subscription.show(
+                {side: {quote.price: quote.quantity for quote in quotes} for side, quotes in sides.items()}
+            )

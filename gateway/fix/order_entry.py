@@ -61,7 +61,7 @@ class OrderEntry:
         self._adapter = adapter
         self._engine: EngineConnection | None = None
         self._key: Key | None = None
-        self._is_guarded = False
+        self._cancels_on_disconnect = False
         self._spoke_at = 0.0
         self._flights = [_Flight(frame, may_be_applied=True) for frame in session.frames]
         for frame in session.frames:
@@ -86,7 +86,7 @@ class OrderEntry:
 
     async def _wait_for_work(self) -> None:
         has_work = self._session.has_work
-        while self._is_guarded and self._engine is not None:
+        while self._cancels_on_disconnect and self._engine is not None:
             if (wait_s := self._spoke_at + _BEAT_SECONDS - time.monotonic()) <= 0:
                 await self._beat(self._engine)
                 continue
@@ -141,14 +141,14 @@ class OrderEntry:
         session, inbox, now = self._session, self._session.inbox, wire.now()
         if inbox[0].message is None:
             inbox.popleft()
-            self._is_guarded = False
+            self._cancels_on_disconnect = False
             # Closing the engine's session frees it, and cancels the orders that asked for that.
             self._set_flights([_Flight(OrderFrame([], [], now, closes=True))] if self._head.engine_seq else [])
             return
         translation = Translation(
             session.orders, self._head.account, now, self._flights[0].translation if self._flights else None
         )
-        self._is_guarded = inbox[0].is_guarded
+        self._cancels_on_disconnect = inbox[0].cancels_on_disconnect
         # A frame above the rate limit would pass, and leave a debt that holds up the cancels behind it.
         size = min(FRAME_COMMANDS, (self._key and self._key.rate_limit) or FRAME_COMMANDS)
         while (
@@ -165,7 +165,7 @@ class OrderEntry:
                 break
             inbox.popleft()
         frame = OrderFrame(
-            translation.requests, translation.commands, now, False, _SILENCE_MS if self._is_guarded else 0
+            translation.requests, translation.commands, now, False, _SILENCE_MS if self._cancels_on_disconnect else 0
         )
         for claim in _claims(frame):
             session.orders.claims.add(*claim)
@@ -251,7 +251,7 @@ class OrderEntry:
         self._head.engine_session, self._head.engine_seq = new_engine_session(), 0
 
     async def _connect(self) -> EngineConnection:
-        """A line that acts as the key of the latest logon."""
+        """A connection that acts as the key of the latest logon."""
         key_id = self._head.key_id
         if self._engine is not None and key_id != (self._key and self._key.id):
             await self._hang_up()

@@ -82,7 +82,7 @@ class OrderTracker:
     async def _find(self, place: Place, order_ids: list[str]) -> dict[str, Finding]:
         account, symbol = place
         # In one frame, so that the trades and the live orders are of the same moment. The others can change no more.
-        tape, live = await self._engine.ask(
+        recent, live = await self._engine.ask(
             [
                 {"op": "trades", "symbol": symbol, "limit": _MAX_TRADES},
                 {"op": "orders", "symbol": symbol, "account": account},
@@ -95,7 +95,7 @@ class OrderTracker:
             results = await self._engine.ask([{"op": "order", "order_id": each, "account": account} for each in asked])
             states.update(zip(asked, (result.order for result in results), strict=True))
         trades: dict[str, list[EngineTrade]] = {order_id: [] for order_id in order_ids}
-        for trade in tape.trades:
+        for trade in recent.trades:
             for order_id in (trade.maker_order_id, trade.taker_order_id):
                 if order_id in trades:
                     trades[order_id].append(trade)

@@ -1,4 +1,4 @@
-"""Puts a frame's results, the engine's reports and what queries found into one true story for each order.
+"""Puts a frame's results, the engine's reports and what queries found into one history for each order.
 
 A result overtakes the reports of what came before its command, and its own trades come again as reports. So each
 change is told from its result, once the reports before it have been told, and a trade is known again by its number.

@@ -26,7 +26,7 @@ class Inbound(msgspec.Struct, gc=False):
     """An order message that waits for its frame. With no message, it marks the end of a connection."""
 
     message: FixMessage | None
-    is_guarded: bool = False
+    cancels_on_disconnect: bool = False
     resets: int = 0
     is_abandoned: bool = False
 
@@ -80,7 +80,9 @@ class FixSession:
 
     def abandon(self) -> None:
         """A connection is ending. Its cancel-on-disconnect overtakes its waiting messages, which then enter nothing."""
-        waiting = list(takewhile(lambda each: each.is_guarded and not each.is_abandoned, reversed(self.inbox)))
+        waiting = list(
+            takewhile(lambda each: each.cancels_on_disconnect and not each.is_abandoned, reversed(self.inbox))
+        )
         for inbound in waiting:
             inbound.is_abandoned = True
         if waiting:
@@ -98,8 +100,8 @@ class FixSession:
         self.head.next_in = seq
         self._is_dirty.set()
 
-    def take(self, message: FixMessage | None, is_guarded: bool = False) -> None:
-        self.inbox.append(Inbound(message, is_guarded, self._resets))
+    def take(self, message: FixMessage | None, cancels_on_disconnect: bool = False) -> None:
+        self.inbox.append(Inbound(message, cancels_on_disconnect, self._resets))
         self.has_work.set()
 
     def set_frames(self, frames: list[OrderFrame]) -> None:

@@ -91,13 +91,13 @@ class FixStore:
         self._prefix, self._note = f"{FOLDER}/{hexadecimal}", f"state/fix-{hexadecimal}"
         self.segments = segments
         self._noted = noted
-        self._room = 0
+        self._bytes_left = 0
         # Of the last file.
         self._size = 0
 
     @property
     def is_full(self) -> bool:
-        return self._room <= 0
+        return self._bytes_left <= 0
 
     def recover(self) -> list[SessionRecord]:
         """The records of the last file. A torn one at its end, of which nobody was told, is cut off."""
@@ -114,7 +114,7 @@ class FixStore:
         finally:
             file.close()
         self._size = found[-1][1]
-        self._room = max(FILE_BYTES, found[0][1]) - (self._size - found[0][1])
+        self._bytes_left = max(FILE_BYTES, found[0][1]) - (self._size - found[0][1])
         self._note_newest()
         self._trim()
         return [decoded(_decode_record, body, self._disk.path(name)) for body, _ in found]
@@ -131,7 +131,7 @@ class FixStore:
         finally:
             file.close()
         self._size += len(record)
-        self._room -= len(record)
+        self._bytes_left -= len(record)
 
     def begin(self, state: bytes, first_seq: int) -> None:
         number = self._noted + 1
@@ -139,7 +139,7 @@ class FixStore:
         write_whole(self._disk, name, (header(_KIND), state))
         self.segments = [*self.segments, Segment(number, first_seq, name)]
         self._size = HEADER_SIZE + len(state)
-        self._room = max(FILE_BYTES, len(state))
+        self._bytes_left = max(FILE_BYTES, len(state))
         self._note_newest()
         self._trim()
 

@@ -53,7 +53,7 @@ class Translation:
         self._orders = orders
         self._default_account = default_account
         self._today = now - now % DAY
-        self._room = MAX_LIVE_ORDERS - sum(orders.live.values()) - (len(earlier.commands) if earlier else 0)
+        self._orders_left = MAX_LIVE_ORDERS - sum(orders.live.values()) - (len(earlier.commands) if earlier else 0)
         # The accounts of the live orders, and of those on their way.
         self._accounts = orders.live.keys() | (earlier.new_accounts if earlier else ())
         self.new_accounts: set[str] = set()
@@ -91,14 +91,14 @@ class Translation:
         try:
             command = self._order_of(message)
             self._check_unused(message, request)
-            if self._room <= 0:
+            if self._orders_left <= 0:
                 raise Refusal("too_large", f"a FIX session has at most {MAX_LIVE_ORDERS} live orders")
             if len(self._accounts) >= MAX_ACCOUNTS and account not in self._accounts:
                 raise Refusal("too_large", f"a FIX session has live orders in at most {MAX_ACCOUNTS} accounts")
         except Refusal:
             request.terms = _echo(message, _NAMING)
             raise
-        self._room -= 1
+        self._orders_left -= 1
         self._accounts.add(account)
         self.new_accounts.add(account)
         name = self._orders.claims.unused(account, wire.unicode_of(request.cl_ord_id))

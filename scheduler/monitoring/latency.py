@@ -8,7 +8,7 @@ from hdrh.histogram import HdrHistogram
 BOUNDS_US = (10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000, 25_000, 50_000, 100_000, 250_000, 1_000_000)
 _PERCENTILES = {"p50": 50, "p90": 90, "p99": 99, "p99_9": 99.9, "max": 100}
 _LONGEST_US = 60_000_000
-_TURN_SECONDS = 30.0
+_ROTATE_SECONDS = 30.0
 
 
 class Latency:
@@ -18,7 +18,7 @@ class Latency:
         self._buckets = [0] * (len(BOUNDS_US) + 1)
         self._sum_us = 0.0
         self._older, self._newer = HdrHistogram(1, _LONGEST_US, 2), HdrHistogram(1, _LONGEST_US, 2)
-        self._turned_at = now
+        self._rotated_at = now
         self._percentiles: dict[str, int | None] | None = None
 
     def record(self, seconds: float, weight: int) -> None:
@@ -30,13 +30,13 @@ class Latency:
         self._percentiles = None
 
     def tick(self, now: float) -> None:
-        if now - self._turned_at >= _TURN_SECONDS:
-            self._turned_at = now
+        if now - self._rotated_at >= _ROTATE_SECONDS:
+            self._rotated_at = now
             if self._older.get_total_count():
                 self._older, self._newer = self._newer, HdrHistogram(1, _LONGEST_US, 2)
                 self._percentiles = None
 
-    def figures(self) -> dict[str, object]:
+    def summary(self) -> dict[str, object]:
         if self._percentiles is None:
             found = self._older.get_percentile_to_value_dict(list(_PERCENTILES.values()))
             self._percentiles = {name: found.get(percentile) for name, percentile in _PERCENTILES.items()}

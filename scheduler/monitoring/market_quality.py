@@ -39,7 +39,7 @@ class Quality:
         total.waited_us += more.waited_us
         total.longest_wait_us = max(total.longest_wait_us, more.longest_wait_us)
 
-    def figures(self, now: float) -> dict[str, object]:
+    def summary(self, now: float) -> dict[str, object]:
         self._weigh(now)
         latest, traded = self._latest, self._traded
         return {

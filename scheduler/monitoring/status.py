@@ -75,7 +75,7 @@ class StatusReport:
         return {
             "since": monitor.since,
             "timestamp": self._clock.timestamp(),
-            "latency_us": {stage: latency.figures() for stage, latency in monitor.latencies.items()},
+            "latency_us": {stage: latency.summary() for stage, latency in monitor.latencies.items()},
             "symbol_count": len(self._directory.groups),
             "symbols": [self._symbol(each, self._shard_of(each, shards), waiting[each]) for each in busiest],
         }
@@ -122,7 +122,7 @@ class StatusReport:
             **_rate(monitor.window.of_symbol(symbol)),
             "queue": self._router.under_way.get(symbol, 0) + held,
             "resting_orders": monitor.resting.get(symbol, 0),
-            **(monitor.qualities.get(symbol) or Quality()).figures(self._clock.seconds()),
+            **(monitor.qualities.get(symbol) or Quality()).summary(self._clock.seconds()),
         }
 
 

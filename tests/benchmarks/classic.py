@@ -54,14 +54,14 @@ def model_deals(orders):
 
 def classic_script(count, symbols, seed=1):
     chance, size = random.Random(seed), BATCH_COMMANDS // len(symbols)
-    deals, lanes = {}, []
+    deals, sections = {}, []
     for index, symbol in enumerate(symbols):
         orders = chance.choices(list(RECORDS), k=len(range(index, count, len(symbols))))
         if found := model_deals(orders):
             deals[symbol] = found
         records = list(map(RECORDS.get, orders))
-        lanes.append([section_of(symbol, records[start : start + size]) for start in range(0, len(records), size)])
-    frames = [list(filter(None, frame)) for frame in zip_longest(*lanes)]
+        sections.append([section_of(symbol, records[start : start + size]) for start in range(0, len(records), size)])
+    frames = [list(filter(None, frame)) for frame in zip_longest(*sections)]
     opening = packed({"op": "configure", "symbol": symbol, "tick_size": 1, "lot_size": 1} for symbol in symbols)
     return Script(opening, frames, count, partial(check_sections, deals, count))
 

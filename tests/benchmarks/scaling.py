@@ -25,14 +25,14 @@ def match(rig, parent):
     gc.disable()
     while True:
         parent.recv()
-        venues = [rig.open() for _ in range(PASSES)]
+        book_sets = [rig.open() for _ in range(PASSES)]
         parent.send(None)
         parent.recv()
-        for venue in venues:
-            rig.run(venue)
+        for book_set in book_sets:
+            rig.run(book_set)
         parent.send(None)
         parent.recv()
-        del venues, venue
+        del book_sets, book_set
         gc.collect()
         parent.send(None)
 

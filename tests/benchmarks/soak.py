@@ -86,12 +86,12 @@ def main(
 ):
     """The engine has its journal synced, and deletes what its snapshots cover."""
     with no_collector():
-        laps, venue = Laps(lap_commands), BookSet()
+        laps, book_set = Laps(lap_commands), BookSet()
         soak(
             "the matcher",
             laps,
             commands,
-            lambda frames: (venue.run(job).results for job in jobs_of(frames)),
+            lambda frames: (book_set.run(job).results for job in jobs_of(frames)),
             lambda: {"process": psutil.Process().memory_info().rss},
         )
         with own_engine(data, shards, injectors, keep_journal=False) as engine, packed_sender(engine.orders) as send:

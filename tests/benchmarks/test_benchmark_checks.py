@@ -93,10 +93,10 @@ def test_growth_flows_are_what_they_are_called():
 
 
 def test_the_soak_tells_flat_memory_from_growing(capsys):
-    venue, sizes = BookSet(), iter(range(1000, 9000, 1000))
+    book_set, sizes = BookSet(), iter(range(1000, 9000, 1000))
 
     def send(frames):
-        return [venue.run(job).results for job in jobs_of(frames)]
+        return [book_set.run(job).results for job in jobs_of(frames)]
 
     soak.soak("the matcher", soak.Laps(100), 1, send, lambda: {"flat": 1000, "growing": next(sizes)})
     assert [line.split()[::7] for line in capsys.readouterr().out.strip().splitlines()[-2:]] == [

@@ -14,16 +14,16 @@ from nats.js.errors import NotFoundError
 from nodes import Nats
 
 from shardbook.cluster import records, writer
-from shardbook.cluster.bus import Bus
 from shardbook.cluster.disk import ObjectDisk
 from shardbook.cluster.journal import StreamJournal
 from shardbook.cluster.keys import KeyMirror, checked_out
 from shardbook.cluster.mesh import ClusterMesh, Relay
+from shardbook.cluster.nats_connection import NatsConnection
 from shardbook.cluster.settings import ClusterSettings
 from shardbook.cluster.store import ClusterStore
 from shardbook.cluster.streams import create_missing, warn_unless_syncing
-from shardbook.cluster.term import Member, Seat, Term
-from shardbook.cluster.writer import Deposed
+from shardbook.cluster.term import Assignment, Member, Term
+from shardbook.cluster.writer import Fenced
 from shardbook.gateway.auth import key_store
 from shardbook.protocol.commands.parsed_frame import ANSWERED, ARRAY, ParsedFrame, Section
 from shardbook.runtime.errors import Fatal
@@ -43,14 +43,16 @@ def server(tmp_path_factory):
 
 
 @pytest.fixture
-def bus(server):
-    with Bus(ClusterSettings(tuple(server.urls), secrets.token_hex(4), replicas=1), patience_seconds=60) as bus:
-        create_missing(bus)
-        yield bus
+def connection(server):
+    with NatsConnection(
+        ClusterSettings(tuple(server.urls), secrets.token_hex(4), replicas=1), patience_seconds=60
+    ) as connection:
+        create_missing(connection)
+        yield connection
 
 
-def opened(bus, epoch):
-    return StreamJournal(bus, lambda task, outcome: None, epoch)
+def opened(connection, epoch):
+    return StreamJournal(connection, lambda task, outcome: None, epoch)
 
 
 def write(journal, *numbers, data=b"x"):
@@ -67,20 +69,20 @@ def numbers_in(journal, after=0):
     ]
 
 
-def test_an_earlier_writer_stops_for_good(bus):
-    old = opened(bus, 1)
+def test_an_earlier_writer_stops_for_good(connection):
+    old = opened(connection, 1)
     write(old, 10)
-    new = opened(bus, 2)
-    for attempt in (lambda: write(old, 11), old.confirm, lambda: old.drop(0), lambda: opened(bus, 1)):
-        with pytest.raises(Deposed):
+    new = opened(connection, 2)
+    for attempt in (lambda: write(old, 11), old.confirm, lambda: old.drop(0), lambda: opened(connection, 1)):
+        with pytest.raises(Fenced):
             attempt()
     write(new, 20)
     assert (old.safe, numbers_in(new)) == (1, [(1, 10), (2, 20)])
 
 
 @pytest.mark.parametrize("is_stored", [True, False])
-def test_a_publish_with_no_answer_is_stored_once(bus, monkeypatch, is_stored):
-    journal, publish = opened(bus, 1), writer.publish_if
+def test_a_publish_with_no_answer_is_stored_once(connection, monkeypatch, is_stored):
+    journal, publish = opened(connection, 1), writer.publish_if
 
     async def lose_once(*arguments):
         monkeypatch.undo()
@@ -91,11 +93,11 @@ def test_a_publish_with_no_answer_is_stored_once(bus, monkeypatch, is_stored):
     monkeypatch.setattr(writer, "publish_if", lose_once)
     write(journal, 10, 11)
     assert writer.publish_if is publish
-    assert numbers_in(opened(bus, 2)) == [(1, 10), (2, 11)]
+    assert numbers_in(opened(connection, 2)) == [(1, 10), (2, 11)]
 
 
-def test_a_frame_of_many_messages_is_whole_or_absent(bus, monkeypatch):
-    data, journal, publish = secrets.token_bytes(16 << 20), opened(bus, 1), writer.publish_if
+def test_a_frame_of_many_messages_is_whole_or_absent(connection, monkeypatch):
+    data, journal, publish = secrets.token_bytes(16 << 20), opened(connection, 1), writer.publish_if
     write(journal, 10, data=data)
 
     async def die_before_the_end(js, subject, message, *more):
@@ -106,32 +108,32 @@ def test_a_frame_of_many_messages_is_whole_or_absent(bus, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
         patch.setattr(writer, "publish_if", die_before_the_end)
         write(journal, 11, data=data[: 2 << 20])
-    journal = opened(bus, 2)
+    journal = opened(connection, 2)
     write(journal, 12)
     found = [(first, block.entries[0].batch.sections[0].data) for first, block in journal.read(0)]
     assert found == [(1, data), (2, b"x")]
 
 
-def test_a_full_stream_stalls_says_why_and_goes_on(bus):
-    journal, stream = opened(bus, 1), f"{bus.settings.name}-journal"
+def test_a_full_stream_stalls_says_why_and_goes_on(connection):
+    journal, stream = opened(connection, 1), f"{connection.settings.name}-journal"
 
     def limit(messages):
-        with Bus(bus.settings) as operator:
+        with NatsConnection(connection.settings) as operator:
             config = operator.call(lambda js: js.stream_info(stream)).config
             operator.call(lambda js: js.update_stream(config, max_msgs=messages))
 
     limit(1)
     journal.append(Entry(10, ParsedFrame(ARRAY, [])))
     journal.commit(is_idle=True)
-    wait_for(lambda: "maximum messages exceeded" in (bus.trouble or ""), "the cause")
+    wait_for(lambda: "maximum messages exceeded" in (connection.trouble or ""), "the cause")
     assert journal.safe == 0
     limit(-1)
     journal.settle()
-    assert (journal.safe, bus.trouble, numbers_in(journal)) == (1, None, [(1, 10)])
+    assert (journal.safe, connection.trouble, numbers_in(journal)) == (1, None, [(1, 10)])
 
 
-def test_a_dropped_beginning_and_a_hole_are_noticed(bus):
-    journal = opened(bus, 1)
+def test_a_dropped_beginning_and_a_hole_are_noticed(connection):
+    journal = opened(connection, 1)
     write(journal, 10)
     journal.cut()
     write(journal, 11, 12)
@@ -139,17 +141,17 @@ def test_a_dropped_beginning_and_a_hole_are_noticed(bus):
     assert numbers_in(journal, 1) == [(2, 11), (3, 12)]
     with pytest.raises(Damage, match="no longer has the entries after 0"):
         numbers_in(journal)
-    bus.call(lambda js: js.delete_msg(f"{bus.settings.name}-journal", 4))
+    connection.call(lambda js: js.delete_msg(f"{connection.settings.name}-journal", 4))
     with pytest.raises(Damage, match=r"message 4 of stream .* is missing"):
         numbers_in(journal, 1)
 
 
-def test_a_record_from_another_history_is_noticed(bus):
-    write(opened(bus, 1), 10)
+def test_a_record_from_another_history_is_noticed(connection):
+    write(opened(connection, 1), 10)
     stranger = records.StreamRecord(records.MARK, 1, 1, previous=7).encode()
-    bus.call(lambda js: js.publish(f"{bus.settings.name}-journal.epoch", stranger))
+    connection.call(lambda js: js.publish(f"{connection.settings.name}-journal.epoch", stranger))
     with pytest.raises(Damage, match=r"message 3 .* does not follow"):
-        numbers_in(opened(bus, 2))
+        numbers_in(opened(connection, 2))
     with pytest.raises(Damage, match="checksum"):
         records.decode(stranger[:5] + b"!" + stranger[6:], "it")
 
@@ -162,28 +164,31 @@ def test_a_later_format_is_refused(monkeypatch):
         records.decode(later, "it")
 
 
-def test_files_come_back_and_leave_nothing_behind(bus, tmp_path):
-    disk, name = ObjectDisk(bus.settings, lambda: contextlib.nullcontext(bus), tmp_path), bus.settings.name
+def test_files_come_back_and_leave_nothing_behind(connection, tmp_path):
+    disk, name = (
+        ObjectDisk(connection.settings, lambda: contextlib.nullcontext(connection), tmp_path),
+        connection.settings.name,
+    )
     data = secrets.token_bytes(1_200_000)
     write_whole(disk, "snapshots/a", [data])
-    bus.call(lambda js: js.publish(f"$O.{name}-files.C.interrupted", b"half an upload"))
+    connection.call(lambda js: js.publish(f"$O.{name}-files.C.interrupted", b"half an upload"))
     disk.sweep()
     assert (disk.names("snapshots"), disk.size("snapshots/a")) == (["snapshots/a"], len(data))
     assert disk.read("snapshots/a", 5, len(data)) == data[5:]
     disk.remove("snapshots/a")
-    assert bus.call(lambda js: js.stream_info(f"OBJ_{name}-files")).state.messages == 0
+    assert connection.call(lambda js: js.stream_info(f"OBJ_{name}-files")).state.messages == 0
 
 
-def test_a_damaged_snapshot_is_passed_over_and_a_deposed_store_changes_nothing(bus, tmp_path):
-    old = ClusterStore(bus, 1, tmp_path, None, StoreSettings(), {0})
+def test_a_damaged_snapshot_is_passed_over_and_a_fenced_store_changes_nothing(connection, tmp_path):
+    old = ClusterStore(connection, 1, tmp_path, None, StoreSettings(), {0})
     for position, files in ((1, []), (2, ["snapshots/lost.books"])):
         write(old.journal, position)
         old.journal.cut()
         snapshot.write_manifest(old.disk, snapshot.Manifest(position, files=files))
-    new = ClusterStore(bus, 2, tmp_path, None, StoreSettings(), {0, 3})
-    with pytest.raises(Deposed):
+    new = ClusterStore(connection, 2, tmp_path, None, StoreSettings(), {0, 3})
+    with pytest.raises(Fenced):
         old.disk.remove(snapshot.manifest_name(1))
-    with pytest.raises(Deposed):
+    with pytest.raises(Fenced):
         old.place(old.placement)
     assert (new.base.position, snapshot.positions(new.disk), new.placement.shards) == (1, [1], (0, 3))
 
@@ -202,7 +207,7 @@ def test_a_node_takes_only_its_clusters_key_and_its_own_term(tmp_path_factory):
     relay, receiver = Relay(there, "127.0.0.1:0", secret), Mesh(there, "shard-0")
     relay.switch(5)
     members = tuple(Member(name, "", "", relay.address, 1, 1) for name in "ab")
-    sender = ClusterMesh(here, "scheduler", Seat(ClusterSettings(), "a", secret, Term(4, members, {0: "b"})))
+    sender = ClusterMesh(here, "scheduler", Assignment(ClusterSettings(), "a", secret, Term(4, members, {0: "b"})))
     sender.send("shard-0", b"from the term before")
     heard = []
     node = SimpleNamespace(receive=lambda packet: heard.append(bytes(packet)))
@@ -214,7 +219,7 @@ def test_a_node_takes_only_its_clusters_key_and_its_own_term(tmp_path_factory):
         stranger.send_multipart([b"5 shard-0", b"with another key"])
         receiver.deliver(node, 1)
     earlier_incarnation = sender.incarnation
-    sender.take(Seat(ClusterSettings(), "a", secret, Term(5, members, {0: "b"})))
+    sender.take(Assignment(ClusterSettings(), "a", secret, Term(5, members, {0: "b"})))
     sender.send("shard-0", b"welcome")
     wait_for(lambda: receiver.deliver(node) or heard)
     assert heard == [b"welcome"]
@@ -224,9 +229,9 @@ def test_a_node_takes_only_its_clusters_key_and_its_own_term(tmp_path_factory):
 
 
 @pytest.mark.parametrize("lost", [".C.", ".M."])
-def test_an_upload_whose_answer_is_lost_never_leaves_the_file_broken(bus, tmp_path, monkeypatch, lost):
+def test_an_upload_whose_answer_is_lost_never_leaves_the_file_broken(connection, tmp_path, monkeypatch, lost):
     def disk():
-        return ObjectDisk(bus.settings, lambda: contextlib.nullcontext(bus), tmp_path)
+        return ObjectDisk(connection.settings, lambda: contextlib.nullcontext(connection), tmp_path)
 
     data, publish = secrets.token_bytes(1_200_000), JetStreamContext.publish
 
@@ -239,7 +244,7 @@ def test_an_upload_whose_answer_is_lost_never_leaves_the_file_broken(bus, tmp_pa
 
     write_whole(disk(), "state/a", [b"old"])
     with monkeypatch.context() as patch, pytest.raises(Fatal):
-        patch.setattr(bus, "patience_seconds", 0)
+        patch.setattr(connection, "patience_seconds", 0)
         monkeypatch.setattr(JetStreamContext, "publish", lose_once)
         write_whole(disk(), "state/a", [b"new"])
     assert disk().read("state/a", 0, 9) == (b"old" if lost == ".C." else b"new")
@@ -247,9 +252,9 @@ def test_an_upload_whose_answer_is_lost_never_leaves_the_file_broken(bus, tmp_pa
     write_whole(disk(), "state/a", [data])
 
     async def download(js):
-        return (await (await js.object_store(f"{bus.settings.name}-files")).get("state/a")).data
+        return (await (await js.object_store(f"{connection.settings.name}-files")).get("state/a")).data
 
-    assert disk().read("state/a", 0, 2 * len(data)) == bus.call(download) == data
+    assert disk().read("state/a", 0, 2 * len(data)) == connection.call(download) == data
 
 
 def fail_one_read(monkeypatch, error):
@@ -265,8 +270,8 @@ FAILED_READS = [NotFoundError(404, err_code=10059), NotFoundError(404, err_code=
 
 
 @pytest.mark.parametrize("error", FAILED_READS)
-def test_a_failed_read_loses_no_file(bus, tmp_path, monkeypatch, error):
-    disk = ObjectDisk(bus.settings, lambda: contextlib.nullcontext(bus), tmp_path)
+def test_a_failed_read_loses_no_file(connection, tmp_path, monkeypatch, error):
+    disk = ObjectDisk(connection.settings, lambda: contextlib.nullcontext(connection), tmp_path)
     write_whole(disk, "state/a", [b"kept"])
     fail_one_read(monkeypatch, error)
     disk.sweep()
@@ -274,52 +279,59 @@ def test_a_failed_read_loses_no_file(bus, tmp_path, monkeypatch, error):
 
 
 @pytest.mark.parametrize("error", FAILED_READS)
-def test_neither_a_failed_read_nor_a_lost_copy_leaves_a_node_without_keys(bus, tmp_path, monkeypatch, error):
-    with checked_out(bus) as folder:
+def test_neither_a_failed_read_nor_a_lost_copy_leaves_a_node_without_keys(connection, tmp_path, monkeypatch, error):
+    with checked_out(connection) as folder:
         key = key_store.add(folder, "a", "trader")
-    mirror = KeyMirror(bus.settings, tmp_path)
+    mirror = KeyMirror(connection.settings, tmp_path)
     fail_one_read(monkeypatch, error)
     for _ in range(2):
-        bus.call(mirror.follow)
+        connection.call(mirror.follow)
         assert [each.id for each in key_store.read(tmp_path).keys] == [key.id]
         (tmp_path / key_store.FILE).unlink()
 
 
 @pytest.mark.parametrize("stream", ["{}-journal", "OBJ_{}-files", "KV_{}-state"])
-def test_a_missing_stream_is_made_only_while_the_cluster_is_unused(bus, stream):
-    stream = stream.format(bus.settings.name)
-    bus.call(lambda js: js.delete_stream(stream))
-    create_missing(bus)
-    write(opened(bus, 1), 10)
-    with checked_out(bus) as folder:
+def test_a_missing_stream_is_made_only_while_the_cluster_is_unused(connection, stream):
+    stream = stream.format(connection.settings.name)
+    connection.call(lambda js: js.delete_stream(stream))
+    create_missing(connection)
+    write(opened(connection, 1), 10)
+    with checked_out(connection) as folder:
         key_store.add(folder, "a", "trader")
-    bus.call(lambda js: js.delete_stream(stream))
+    connection.call(lambda js: js.delete_stream(stream))
     with pytest.raises(Fatal, match=f"has lost its stream {stream}"):
-        create_missing(bus)
+        create_missing(connection)
 
 
-def test_an_emptied_journal_is_not_taken_for_a_new_one(bus):
-    write(opened(bus, 1), 10)
-    bus.call(lambda js: js.purge_stream(f"{bus.settings.name}-journal"))
+def test_an_emptied_journal_is_not_taken_for_a_new_one(connection):
+    write(opened(connection, 1), 10)
+    connection.call(lambda js: js.purge_stream(f"{connection.settings.name}-journal"))
     with pytest.raises(Damage, match="has been emptied"):
-        opened(bus, 2)
+        opened(connection, 2)
 
 
 def test_large_frames_after_many_small_ones_are_read_from_a_server_with_little_room(tmp_path):
     nats = Nats(tmp_path, size=1, jetstream="", more="max_pending: 6MB")
-    with nats, Bus(ClusterSettings(tuple(nats.urls), replicas=1), patience_seconds=20) as bus:
-        create_missing(bus)
-        journal = opened(bus, 1)
+    with nats, NatsConnection(ClusterSettings(tuple(nats.urls), replicas=1), patience_seconds=20) as connection:
+        create_missing(connection)
+        journal = opened(connection, 1)
         write(journal, *range(120))
         write(journal, 120, data=bytes(16 << 20))
         assert numbers_in(journal) == list(enumerate(range(121), 1))
 
 
 def test_servers_and_settings_that_can_never_work_are_named_at_once(server, tmp_path):
-    with Bus(ClusterSettings(tuple(server.urls))) as bus, pytest.raises(Fatal, match=r"cluster\.replicas = 1"):
-        create_missing(bus)
+    with (
+        NatsConnection(ClusterSettings(tuple(server.urls))) as connection,
+        pytest.raises(Fatal, match=r"cluster\.replicas = 1"),
+    ):
+        create_missing(connection)
     nats = Nats(tmp_path, size=1, more="max_payload: 256KB")
-    with nats, Bus(ClusterSettings(tuple(nats.urls))) as bus, pytest.raises(Fatal, match="max_payload"):
-        create_missing(bus)
+    with (
+        nats,
+        NatsConnection(ClusterSettings(tuple(nats.urls))) as connection,
+        pytest.raises(Fatal, match="max_payload"),
+    ):
+        create_missing(connection)
     with pytest.raises(Fatal, match="cannot read the NATS credentials"):
-        Bus(ClusterSettings(tuple(server.urls), credentials=str(tmp_path / "absent")))
+        NatsConnection(ClusterSettings(tuple(server.urls), credentials=str(tmp_path / "absent")))

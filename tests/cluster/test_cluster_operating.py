@@ -13,7 +13,7 @@ from operators import settings_and_credentials
 from sessions import run_session
 
 from shardbook.client import Client, Refusal, Subscriber
-from shardbook.cluster import bus
+from shardbook.cluster import nats_connection
 from shardbook.cluster.settings import ClusterSettings
 from shardbook.cluster.term import Member, Term
 from shardbook.protocol.limits import MAX_SHARDS
@@ -130,7 +130,9 @@ def test_keys_tls_and_a_password(tmp_path):
 
 
 def enter(nats, **settings):
-    with bus.Bus(ClusterSettings(tuple(nats.urls), **settings), patience_seconds=10) as connection:
+    with nats_connection.NatsConnection(
+        ClusterSettings(tuple(nats.urls), **settings), patience_seconds=10
+    ) as connection:
         return connection.call(lambda js: js.account_info())
 
 
@@ -148,7 +150,7 @@ def test_a_creds_file_is_read_as_editors_save_it_or_named_as_wrong(tmp_path):
 
 
 def test_a_missing_permission_is_not_taken_for_an_outage(tmp_path, monkeypatch):
-    monkeypatch.setattr(bus, "_REQUEST_SECONDS", 0.3)
+    monkeypatch.setattr(nats_connection, "_REQUEST_SECONDS", 0.3)
     users = "authorization { users: [{user: u, password: p, permissions: {publish: other}}] }"
     with Nats(tmp_path, size=1, more=users) as nats, pytest.raises(Fatal, match=r"credentials.*permissions violation"):
         enter(nats, user="u", password="p")

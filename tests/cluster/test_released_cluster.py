@@ -20,9 +20,9 @@ from nodes import Cluster, Nats
 from sessions import run_session
 
 from shardbook.client.keyfile import read_key_file
-from shardbook.cluster.bus import Bus
 from shardbook.cluster.journal import read_stream
 from shardbook.cluster.keys import checked_out
+from shardbook.cluster.nats_connection import NatsConnection
 from shardbook.cluster.requests import find, state_of
 from shardbook.cluster.settings import ClusterSettings
 from shardbook.cluster.streams import create_missing
@@ -50,7 +50,7 @@ def released_cluster(folder, nats):
 
 
 def connect(nats):
-    return Bus(ClusterSettings(tuple(nats.urls), NAME, replicas=1), patience_seconds=60)
+    return NatsConnection(ClusterSettings(tuple(nats.urls), NAME, replicas=1), patience_seconds=60)
 
 
 def converse(cluster, frames):
@@ -72,14 +72,14 @@ def with_only(expected, found):
 def test_a_node_goes_on_from_a_released_cluster(tmp_path, planted, file):
     left = msgspec.msgpack.decode(gzip.decompress(file.read_bytes()), type=Left)
     with Nats(tmp_path / "nats", size=1) as nats, released_cluster(tmp_path, nats) as cluster:
-        with connect(nats) as bus:
-            create_missing(bus)
+        with connect(nats) as connection:
+            create_missing(connection)
             for message in left.messages:
-                bus.call(lambda js, message=message: js.publish(*message))
-            last_seq = bus.call(partial(state_of, stream=STREAMS[0])).last_seq
+                connection.call(lambda js, message=message: js.publish(*message))
+            last_seq = connection.call(partial(state_of, stream=STREAMS[0])).last_seq
             # A day later its session would be forgotten.
             planted.set_clock(
-                max(entry.timestamp for _, block in read_stream(bus, 0, last_seq) for entry in block.entries)
+                max(entry.timestamp for _, block in read_stream(connection, 0, last_seq) for entry in block.entries)
             )
         journal = cluster.start("b")["journal"]
         assert journal["position"] == left.sent and journal["snapshot_position"] > 0
@@ -94,9 +94,9 @@ def write_file(target):
     """Keys, a placement, a snapshot, a journal that goes on after it, a term and a heartbeat."""
     commands = list(venue_commands(1, 160, SYMBOLS, "trader"))
     frames, messages = in_frames(commands, 20), []
-    with tempfile.TemporaryDirectory() as name, Nats(Path(name, "nats"), size=1) as nats, connect(nats) as bus:
-        create_missing(bus)
-        with checked_out(bus) as folder:
+    with tempfile.TemporaryDirectory() as name, Nats(Path(name, "nats"), size=1) as nats, connect(nats) as connection:
+        create_missing(connection)
+        with checked_out(connection) as folder:
             shutil.copytree(KEYS / "data", folder, dirs_exist_ok=True)
         with released_cluster(Path(name), nats) as cluster:
             cluster.start("b")
@@ -105,7 +105,7 @@ def write_file(target):
             converse(cluster, frames[:6])
         for stream in STREAMS:
             seq = 1
-            while found := bus.call(partial(find, stream=stream, subject=">", seq=seq)):
+            while found := connection.call(partial(find, stream=stream, subject=">", seq=seq)):
                 messages.append((found.subject, found.data))
                 seq = found.seq + 1
     target.write_bytes(gzip.compress(msgspec.msgpack.encode(Left(messages, frames, 6, undisturbed(commands)))))

@@ -123,11 +123,11 @@ def snapshots(data):
         return
     Sessions(manifest.sessions)
     with forged():
-        venue = BookSet()
-        venue.subscribers = EVERYONE
+        book_set = BookSet()
+        book_set.subscribers = EVERYONE
         for each in snapshot.read_books(disk, manifest.files, manifest.groups):
-            state.dump(venue.adopt(each))
-        run_commands(venue, MORE[-5:-1] + MORE)
+            state.dump(book_set.adopt(each))
+        run_commands(book_set, MORE[-5:-1] + MORE)
 
 
 def snapshot_seeds():
@@ -138,10 +138,10 @@ def snapshot_seeds():
     yield bytes([BODY]) + book
     yield bytes([CHANGES]) + struct.pack("<HB", 0, book[0]) * 2
     for count in (1, 6):
-        venue = BookSet()
-        venue.adopt(book)
-        run_commands(venue, MORE[:count])
-        yield bytes([BODY]) + state.dump(venue.books.get("A"))
+        book_set = BookSet()
+        book_set.adopt(book)
+        run_commands(book_set, MORE[:count])
+        yield bytes([BODY]) + state.dump(book_set.books.get("A"))
 
 
 def _fix_file(body):

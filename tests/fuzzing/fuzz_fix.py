@@ -44,12 +44,12 @@ def messages(data):
     stream = data if data.startswith(b"8=") else b"".join(map(framed, data.split(b"\n")))
     found, cut = read(stream), sum(data) % (len(stream) + 1)
     assert [each.pairs for each in found] == [each.pairs for each in read(stream[:cut], stream[cut:])]
-    session, venue = FixSession(None, [SessionRecord(Head("FIRM", "default", ""))], Claims()), stocked()
+    session, book_set = FixSession(None, [SessionRecord(Head("FIRM", "default", ""))], Claims()), stocked()
     for message in found:
         try:
             if message.flaw is not None:
                 raise message.flaw
-            _take(session, venue, message)
+            _take(session, book_set, message)
         except wire.Malformed as flaw:
             session.reject(message, flaw)
     for kind, body in (*session._held, *((sent.type, sent.body) for sent in session._changes.sent)):
@@ -57,12 +57,12 @@ def messages(data):
         assert answer.flaw is None, body
 
 
-def _take(session, venue, message):
+def _take(session, book_set, message):
     if message.type in ORDER_MESSAGES:
-        draft = Translation(session.orders, "default", NOW)
-        draft.add(message)
-        results = [decode_result(json.dumps(run_commands(venue, [each])[0])) for each in draft.commands]
-        Reconciliation(session, [], {}).run(draft.requests, draft.commands, results)
+        translation = Translation(session.orders, "default", NOW)
+        translation.add(message)
+        results = [decode_result(json.dumps(run_commands(book_set, [each])[0])) for each in translation.commands]
+        Reconciliation(session, [], {}).run(translation.requests, translation.commands, results)
     elif message.type == tags.MARKET_DATA_REQUEST:
         assert len(message.group(tags.NO_RELATED_SYM, tags.SYMBOL)) == message.count(tags.NO_RELATED_SYM)
     else:

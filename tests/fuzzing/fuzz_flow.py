@@ -45,10 +45,10 @@ def _command(kind, who, level, size, now):
 
 def commands(data):
     """A book that is stored and read back now and then gives the same results, and ends the same."""
-    venues = kept, restored = BookSet(), BookSet()
-    for venue in venues:
-        venue.subscribers = EVERYONE
-        run_commands(venue, [{"op": "configure", "symbol": "A", "tick_size": 1, "lot_size": 1, "history": 6}])
+    book_sets = kept, restored = BookSet(), BookSet()
+    for book_set in book_sets:
+        book_set.subscribers = EVERYONE
+        run_commands(book_set, [{"op": "configure", "symbol": "A", "tick_size": 1, "lot_size": 1, "history": 6}])
     now, fields = NOW, list(struct.iter_unpack("4B", data[: len(data) // 4 * 4]))
     for start in range(0, len(fields), 16):
         now += 10**7

@@ -57,15 +57,15 @@ _TRADER = Grant("k", b"maker", "trader", None)
 _BETWEEN = b"\xfe\xfe"
 
 
-def run(venue, batch, now=NOW):
+def run(book_set, batch, now=NOW):
     """Every result, in the order of the sections. What only a scheduler answers is left out."""
     lines = []
     for section in batch.sections:
         if section.kind == ANSWERED:
             outputs = [ResultReader(section.data).json_lines() if batch.shape == PACKED else section.data]
         else:
-            shares = book_commands(section, sorted(book.symbol for book in venue.books))
-            outputs = [venue.run(Job(0, *share, now, batch.account, as_json=True)).results for share in shares]
+            shares = book_commands(section, sorted(book.symbol for book in book_set.books))
+            outputs = [book_set.run(Job(0, *share, now, batch.account, as_json=True)).results for share in shares]
         results = [json.loads(line) for output in outputs for line in output.split(b"\n") if line]
         assert len(results) == section.count or section.kind not in (FOR_BOOK, ANSWERED)
         assert all(result["ok"] or (result["code"] and result["message"]) for result in results)
@@ -73,22 +73,22 @@ def run(venue, batch, now=NOW):
     return lines
 
 
-def run_commands(venue, commands, now=NOW):
-    return run(venue, _FAST.read_commands(commands), now)
+def run_commands(book_set, commands, now=NOW):
+    return run(book_set, _FAST.read_commands(commands), now)
 
 
 @cache
 def stocked_state():
-    venue = BookSet()
-    assert all(result["ok"] for result in run_commands(venue, STOCK))
-    return state.dump(venue.books.get("A"))
+    book_set = BookSet()
+    assert all(result["ok"] for result in run_commands(book_set, STOCK))
+    return state.dump(book_set.books.get("A"))
 
 
 def stocked():
-    venue = BookSet()
-    venue.adopt(stocked_state())
-    venue.subscribers = EVERYONE
-    return venue
+    book_set = BookSet()
+    book_set.adopt(stocked_state())
+    book_set.subscribers = EVERYONE
+    return book_set
 
 
 def outcome(frame_parser, frame, grant=None):
@@ -97,12 +97,12 @@ def outcome(frame_parser, frame, grant=None):
     except FrameRefusal as refusal:
         assert refusal.code in ("invalid", "too_large") and json.loads(refusal._as_json())
         return refusal.code
-    venue = BookSet() if all(section.kind == ANSWERED for section in batch.sections) else stocked()
-    results = sorted(json.dumps(result) for result in run(venue, batch))
-    states = {book.symbol: state.dump(book) for book in venue.books}
+    book_set = BookSet() if all(section.kind == ANSWERED for section in batch.sections) else stocked()
+    results = sorted(json.dumps(result) for result in run(book_set, batch))
+    states = {book.symbol: state.dump(book) for book in book_set.books}
     for symbol, dumped in states.items():
         assert state.dump(BookSet().adopt(dumped)) == dumped
-        (book,) = run_commands(venue, [{"op": "book", "symbol": symbol}])
+        (book,) = run_commands(book_set, [{"op": "book", "symbol": symbol}])
         assert book["phase"] != "open" or book["spread"] is None or Fraction(book["spread"]) > 0
     return batch.envelope, results, states
 
@@ -117,8 +117,8 @@ def json_frame(frame):
     check_frame(frame)
     assert outcome(_FAST, frame, _TRADER) == outcome(_CAREFUL, frame, _TRADER)
     if symbol_if_joinable(frame, None) is not None:
-        venue = stocked()
-        apart = [result for _ in range(2) for result in run(venue, _CAREFUL.read_frame(frame))]
+        book_set = stocked()
+        apart = [result for _ in range(2) for result in run(book_set, _CAREFUL.read_frame(frame))]
         assert run(stocked(), _FAST.read_frame(b"[%b,%b]" % (frame, frame))) == apart
 
 

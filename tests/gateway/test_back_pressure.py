@@ -153,7 +153,7 @@ def test_an_injector_does_not_parse_the_copies_of_a_slow_frame():
         clock.now += 6
 
     injector = Injector("injector-0", 1, None, [slow], clock)
-    requests = [Request((1, 1), turn, turn, b'{"op":"status"}', b"default", True) for turn in (0, 1)]
+    requests = [Request((1, 1), sequence, sequence, b'{"op":"status"}', b"default", True) for sequence in (0, 1)]
     for request in requests * 3:
         injector.handle("gateway", request)
     assert len(seen) == 2

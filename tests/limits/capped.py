@@ -45,7 +45,7 @@ def connect(address):
 
 
 @contextlib.contextmanager
-def crowd(address, count, greet=lambda connection: None):
+def many_connections(address, count, greet=lambda connection: None):
     with contextlib.ExitStack() as stack:
         connections = []
         for _ in range(count):

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import httpx
 import pytest
 import zmq
-from capped import ANY_PORT, capped_engine, connect, crowd, full_size, until_closed
+from capped import ANY_PORT, capped_engine, connect, full_size, many_connections, until_closed
 from flows import order
 from harness import PATIENCE_SECONDS, wait_for
 from websockets.sync.client import connect as open_websocket
@@ -88,7 +88,7 @@ def test_legs_at_the_deepest_nesting(engine):
 
 @pytest.mark.parametrize("field", ["op", "price", "legs", "id", "after_seq"])
 def test_deep_nesting_at_every_endpoint(engine, field):
-    """Each decoder, encoder and printer on the way runs out of stack at a depth of its own."""
+    """Each decoder, encoder and JSON writer on the way runs out of stack at a depth of its own."""
     depths = [6, *range(sys.getrecursionlimit() - 60, sys.getrecursionlimit() + 10, 6), 1500, 9000, 30_000]
     bodies = [f'{{"op":"new","{field}":{"[" * depth}{"]" * depth}}}' for depth in depths]
     wire, address = engine.wire(), engine.endpoints["http"]
@@ -143,10 +143,10 @@ def test_topics(engine):
 
 
 @pytest.mark.parametrize("endpoint", ["orders", "feed"])
-def test_a_crowd_at_a_zeromq_endpoint(engine, endpoint):
+def test_too_many_connections_at_a_zeromq_endpoint(engine, endpoint):
     early = engine.wire()
     assert early.ask(BUY)["ok"]
-    with crowd(engine.endpoints[endpoint], MOST + 20, lambda connection: connection.recv(1)) as connections:
+    with many_connections(engine.endpoints[endpoint], MOST + 20, lambda connection: connection.recv(1)) as connections:
         until_closed(connections[-1])
         hung_up = select.poll()
         for connection in connections:
@@ -163,8 +163,8 @@ def is_let_in(address):
         return connection.recv(10) and not select.select([connection], [], [], 0.2)[0]
 
 
-def test_a_crowd_at_the_web_port(engine):
-    with crowd(engine.endpoints["http"], MOST + 20) as connections:
+def test_too_many_connections_at_the_web_port(engine):
+    with many_connections(engine.endpoints["http"], MOST + 20) as connections:
         head, _, body = health(engine).partition(b"\r\n\r\n")
         assert head.startswith(b"HTTP/1.1 503") and json.loads(body)["code"] == "overloaded"
         connections[0].sendall(b"GET /health HTTP/1.0\r\n\r\n")
@@ -178,7 +178,7 @@ def test_websockets(engine):
         statuses.append(connection.recv(4096)[9:12])
 
     statuses = []
-    with crowd(engine.endpoints["http"], web.MAX_WEBSOCKETS + 1, upgrade):
+    with many_connections(engine.endpoints["http"], web.MAX_WEBSOCKETS + 1, upgrade):
         assert statuses == [b"101"] * web.MAX_WEBSOCKETS + [b"503"]
 
 

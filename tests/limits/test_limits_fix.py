@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from capped import ANY_PORT, IS_FULL_SIZE, capped_engine, crowd, full_size, until_closed
+from capped import ANY_PORT, IS_FULL_SIZE, capped_engine, full_size, many_connections, until_closed
 
 sys.path.append(str(Path(__file__).parent.parent / "gateway/fix"))
 from fix_peer import Peer, framed, logged_causes, utc
@@ -13,7 +13,7 @@ from shardbook.gateway.auth import key_store
 from shardbook.gateway.fix import translation
 from shardbook.gateway.fix.acceptor import MAX_SESSIONS, MAX_SESSIONS_PER_ACCOUNT, MAX_STRANGERS
 from shardbook.gateway.fix.connection import MAX_EARLY, MAX_HEARTBEAT_SECONDS
-from shardbook.gateway.fix.market_requests import MAX_VIEWS
+from shardbook.gateway.fix.market_requests import MAX_SUBSCRIPTIONS
 from shardbook.gateway.fix.orders import MAX_LIVE_ORDERS, Claims, Orders
 from shardbook.gateway.fix.wire import MAX_BODY_BYTES, Framer
 
@@ -48,7 +48,7 @@ def test_heartbeats(engine):
 
 
 def test_strangers_make_way_for_a_client(engine, peer):
-    with crowd(engine.endpoints["fix"], MAX_STRANGERS) as strangers:
+    with many_connections(engine.endpoints["fix"], MAX_STRANGERS) as strangers:
         late = Peer(engine).logon(engine.password)
         strangers[0].setblocking(False)
         assert until_closed(strangers[0]) == b""
@@ -56,7 +56,9 @@ def test_strangers_make_way_for_a_client(engine, peer):
 
 
 def test_noise_before_a_logon(engine):
-    with crowd(engine.endpoints["fix"], 1, lambda each: each.sendall(b"8=FIX" * MAX_BODY_BYTES)) as (stranger,):
+    with many_connections(engine.endpoints["fix"], 1, lambda each: each.sendall(b"8=FIX" * MAX_BODY_BYTES)) as (
+        stranger,
+    ):
         assert until_closed(stranger) == b""
 
 
@@ -76,10 +78,10 @@ def test_symbols_followed(peer):
         symbols = "|".join(f"55=S{number}" for number in numbers)
         peer.send("V", f"262={name}|263=1|264=1|267=1|269=0|146={len(numbers)}|{symbols}")
 
-    follow("all", range(MAX_VIEWS))
-    assert len({peer.receive().has("35=W")[55] for _ in range(MAX_VIEWS)}) == MAX_VIEWS
-    follow("more", [MAX_VIEWS])
-    assert str(MAX_VIEWS) in peer.receive().has("35=Y|262=more|281=2")[58]
+    follow("all", range(MAX_SUBSCRIPTIONS))
+    assert len({peer.receive().has("35=W")[55] for _ in range(MAX_SUBSCRIPTIONS)}) == MAX_SUBSCRIPTIONS
+    follow("more", [MAX_SUBSCRIPTIONS])
+    assert str(MAX_SUBSCRIPTIONS) in peer.receive().has("35=Y|262=more|281=2")[58]
 
 
 def outcomes(peer, orders):
@@ -92,7 +94,7 @@ def test_accounts(peer):
     assert outcomes(peer, orders) == [""] * translation.MAX_ACCOUNTS + ["too_large"]
 
 
-def test_the_room_for_live_orders_counts_those_on_their_way():
+def test_the_limit_on_live_orders_counts_those_on_their_way():
     orders = Orders([], Claims())
     orders.live["a"] = MAX_LIVE_ORDERS - 2
     frame = None

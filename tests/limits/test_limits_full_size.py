@@ -5,7 +5,7 @@ from itertools import islice
 
 import msgspec
 import pytest
-from capped import ANY_PORT, capped_engine, connect, crowd, full_size, until_closed
+from capped import ANY_PORT, capped_engine, connect, full_size, many_connections, until_closed
 from flows import order
 
 from shardbook.client import Batch, Client
@@ -75,7 +75,10 @@ def test_sessions(engine):
 def test_web_connections_and_the_time_for_a_request(tmp_path):
     with capped_engine(tmp_path, "--http", ANY_PORT, files=12_000) as engine:
         address = engine.endpoints["http"]
-        with crowd(address, web.MAX_CONNECTIONS, lambda each: each.sendall(b"GET /")) as slow, connect(address) as more:
+        with (
+            many_connections(address, web.MAX_CONNECTIONS, lambda each: each.sendall(b"GET /")) as slow,
+            connect(address) as more,
+        ):
             assert json.loads(until_closed(more).partition(b"\r\n\r\n")[2])["code"] == "overloaded"
             assert until_closed(slow[-1]) == b""
 

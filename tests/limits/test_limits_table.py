@@ -74,7 +74,7 @@ ROWS = {
     "Connections that": ["gateway.fix.acceptor.MAX_STRANGERS"],
     "CompIDs": ["gateway.fix.acceptor.MAX_SESSIONS", "gateway.fix.acceptor.MAX_SESSIONS_PER_ACCOUNT"],
     "Live orders of a FIX": ["gateway.fix.orders.MAX_LIVE_ORDERS", "gateway.fix.translation.MAX_ACCOUNTS"],
-    "Symbols that": ["gateway.fix.market_requests.MAX_VIEWS", "gateway.fix.market_requests.MAX_VIEWS_OF_A_SYMBOL"],
+    "Symbols that": ["gateway.fix.market_requests.MAX_SUBSCRIPTIONS", "gateway.fix.market_requests.MAX_PER_SYMBOL"],
     "Messages kept": ["gateway.fix.connection.MAX_EARLY"],
     "Ended orders": ["gateway.fix.orders.MAX_ENDED_ORDERS", "gateway.fix.orders.MAX_SPENT"],
     "ClOrdIDs": ["gateway.fix.orders.MAX_CHAIN"],

@@ -8,7 +8,7 @@ import msgspec
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pit import answer
+from scenario import answer
 
 from shardbook.embedded.runner import Runner
 from shardbook.protocol import codes
@@ -285,7 +285,7 @@ def test_the_fast_path_agrees_with_the_parser_on_every_pair_of_changes():
 
 @seeded
 @given(st.sampled_from(STARTS), st.lists(st.sampled_from(CHANGES), max_size=4), st.text("0123456789.", max_size=21))
-def test_commands_give_the_same_results_by_either_lane(start, changes, price):
+def test_commands_give_the_same_results_by_either_path(start, changes, price):
     fields = start | ({"price": price} if price else {}) | dict(changes)
     takes_the_fast_path(fields)
     commands = [GOOD | {"client_order_id": "a", "quantity": 9}, GOOD | {"client_order_id": 7}, fields]

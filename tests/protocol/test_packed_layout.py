@@ -5,7 +5,7 @@ import re
 import struct
 from pathlib import Path
 
-from pit import answer
+from scenario import answer
 
 from shardbook.protocol import codes
 from shardbook.shard.book_set import BookSet
@@ -60,13 +60,13 @@ def read(reply):
 
 
 def test_the_example_and_a_frame_built_from_the_tables_trade():
-    venue = BookSet()
-    answer(b'{"op":"configure","symbol":"BTC-USDT","tick_size":0.5,"lot_size":0.1,"taker_fee_rate":0.001}', venue)
+    book_set = BookSet()
+    answer(b'{"op":"configure","symbol":"BTC-USDT","tick_size":0.5,"lot_size":0.1,"taker_fee_rate":0.001}', book_set)
     example = {}
     exec(PAGE.split("```python\n")[1].split("```")[0], example)
     units = {"kind": 6, "id": "0.5 0.1 0 0.001", "price": 7}
     resting = {"kind": 1, "side": 1, "flags": 2, "status": 1, "id": "a1", "price": 100_000, "quantity": 15, "number": 1}
-    assert read(answer(example["frame"], venue))[1] == [units, resting]
+    assert read(answer(example["frame"], book_set))[1] == [units, resting]
 
     stop = b'{"op":"new","side":"sell","quantity":1,"order_type":"stop","trigger_price":95}'
     commands = [
@@ -76,7 +76,7 @@ def test_the_example_and_a_frame_built_from_the_tables_trade():
         {"op": 5, "id": 3},
         {"op": 1, "price": 1, "price_scale": 1, "quantity": 1},
     ]
-    header, (*records, refusal) = read(answer(frame_of(commands, [b"fund", b"a1", stop]), venue))
+    header, (*records, refusal) = read(answer(frame_of(commands, [b"fund", b"a1", stop]), book_set))
     taker = {"kind": 1, "flags": 113, "status": 2, "id": 42, "price": 100_001, "number": 2, "filled": 15}
     assert (header["seq"], header["session_size"]) == (3, 4)
     assert records == [

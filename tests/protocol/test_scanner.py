@@ -104,20 +104,20 @@ def test_scanned_frames_are_those_that_the_decoder_gives(grant):
         assert outcome(data, grant) == expected, data
 
 
-def results(venue, batch):
+def results(book_set, batch):
     jobs = (Job(0, section.symbol, section.data, 1, batch.account, as_json=True) for section in batch.sections)
-    return batch.envelope, batch.reply([venue.run(job).results for job in jobs])
+    return batch.envelope, batch.reply([book_set.run(job).results for job in jobs])
 
 
 @pytest.mark.parametrize("grant", [None, Grant("k", b"me", "trader")])
 def test_scanned_frames_come_out_as_they_do_through_the_parser(grant):
     """With a validator there is no fast path of any kind."""
-    dice, parser, venues = random.Random(2), FrameParser([lambda command: None]), (BookSet(), BookSet())
+    dice, parser, book_sets = random.Random(2), FrameParser([lambda command: None]), (BookSet(), BookSet())
     for data in (frame(dice) for _ in range(10_000)):
         if frame_parser._scan(data, b"me", grant) is not None and isinstance(
             scanned := outcome(data, grant), ParsedFrame
         ):
-            assert results(venues[0], scanned) == results(venues[1], parser.read_frame(data, b"me", grant)), data
+            assert results(book_sets[0], scanned) == results(book_sets[1], parser.read_frame(data, b"me", grant)), data
 
 
 def test_what_usual_libraries_write_is_scanned():

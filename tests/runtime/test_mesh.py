@@ -83,7 +83,7 @@ def test_half_a_packet_from_a_sender_that_died_is_dropped(folder):
 
 @contextlib.contextmanager
 def no_files_left():
-    """As when a crowd comes to an endpoint faster than it is turned away."""
+    """As when connections come to an endpoint faster than they are turned away."""
     limits = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (max(map(int, os.listdir("/dev/fd"))) + 1, limits[1]))
     with contextlib.ExitStack() as files:

@@ -33,19 +33,19 @@ def test_samples_are_few_and_stand_for_all_the_events(events_a_tick):
 
 def test_percentiles_are_recent_and_buckets_count_from_the_start():
     latency = Latency(0)
-    assert latency.figures()["p50"] is None
+    assert latency.summary()["p50"] is None
     latency.record(0.0001, 98)
     latency.record(0.02, 2)
-    figures = latency.figures()
-    assert (figures["p50"], figures["p90"], figures["count"], figures["sum"]) == (100, 100, 100, 49_800)
-    assert figures["p99"] == figures["max"] == pytest.approx(20_000, rel=0.01)
+    summary = latency.summary()
+    assert (summary["p50"], summary["p90"], summary["count"], summary["sum"]) == (100, 100, 100, 49_800)
+    assert summary["p99"] == summary["max"] == pytest.approx(20_000, rel=0.01)
     latency.tick(30)
     latency.record(0.00003, 1)
     latency.tick(60)
-    assert latency.figures()["max"] == 30
+    assert latency.summary()["max"] == 30
     latency.tick(90)
-    assert latency.figures()["max"] is None
-    assert [dict(latency.figures()["buckets"])[bound] for bound in (25, 50, 100, 10_000, 25_000)] == [0, 1, 99, 99, 101]
+    assert latency.summary()["max"] is None
+    assert [dict(latency.summary()["buckets"])[bound] for bound in (25, 50, 100, 10_000, 25_000)] == [0, 1, 99, 99, 101]
 
 
 def test_rates_cover_the_window_and_fall_to_nothing():
@@ -65,10 +65,10 @@ def test_the_spread_is_weighed_by_time_and_a_one_sided_book_has_none():
     for second in range(0, 6000, 5):
         for offset, ask in ((0, "101"), (3, "105"), (4, None)):
             quality.add(MarketSample(0, Traded(), "100", ask, "1", "1"), (second + offset) / 10)
-    figures = quality.figures(600)
-    assert figures["spread"] is None
-    assert float(figures["spread_mean"]) == pytest.approx(2, rel=0.01)
-    assert float(figures["spread_deviation"]) == pytest.approx(statistics.pstdev([1, 1, 1, 5]), rel=0.01)
+    summary = quality.summary(600)
+    assert summary["spread"] is None
+    assert float(summary["spread_mean"]) == pytest.approx(2, rel=0.01)
+    assert float(summary["spread_deviation"]) == pytest.approx(statistics.pstdev([1, 1, 1, 5]), rel=0.01)
 
 
 def test_trades_are_tallied_across_a_change_of_units():

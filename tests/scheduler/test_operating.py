@@ -38,7 +38,7 @@ def run(engine, *arguments):
     return done.stdout
 
 
-def figures_after(client, symbol, commands):
+def stats_after(client, symbol, commands):
     """A symbol's statistics, once they cover this many commands."""
     wait_for(lambda: client.stats(symbol)["symbols"][0]["commands"] >= commands, "the shard's report")
     return client.stats(symbol)["symbols"][0]
@@ -85,9 +85,9 @@ def test_market_quality_follows_a_book_through_a_move_and_a_crash(engine, client
         "bid_depth": "4",
         "ask_depth": "10",
     }
-    figures = figures_after(client, "Q", 12)
-    assert {name: figures[name] for name in expected} == expected
-    assert 0 < figures["queue_time_mean_us"] <= figures["queue_time_max_us"]
+    stats = stats_after(client, "Q", 12)
+    assert {name: stats[name] for name in expected} == expected
+    assert 0 < stats["queue_time_mean_us"] <= stats["queue_time_max_us"]
     (move,) = (line for line in logged(engine, "move") if line["group"] == "Q")
     assert (move["process"], move["symbols"], move["source"], move["target"]) == (
         "scheduler",
@@ -98,8 +98,8 @@ def test_market_quality_follows_a_book_through_a_move_and_a_crash(engine, client
 
     os.kill(engine.pids()[f"shard-{1 - source}"], signal.SIGKILL)
     client.market("Q", "buy", 1)
-    figures = figures_after(client, "Q", 13)
-    assert (figures["commands"], figures["orders"], figures["trades"], figures["volume"]) == (13, 13, 4, "5")
+    stats = stats_after(client, "Q", 13)
+    assert (stats["commands"], stats["orders"], stats["trades"], stats["volume"]) == (13, 13, 4, "5")
     assert client.status()["shards"][1 - source]["restarts"] == 1
     assert [(line["child"], line["status"]) for line in logged(engine, "restart")] == [(f"shard-{1 - source}", -9)]
 
@@ -108,22 +108,22 @@ def test_market_quality_follows_a_book_through_a_move_and_a_crash(engine, client
         os.kill(engine.pids()["scheduler"], signal.SIGKILL)
         wait_for(lambda: logged(engine, "recovered"), "the recovery")
         in_session.market("Q", "buy", 2)
-    figures = figures_after(client, "Q", 1)
-    assert (figures["commands"], figures["trades"], figures["vwap"], figures["resting_orders"]) == (1, 1, "104", 6)
+    stats = stats_after(client, "Q", 1)
+    assert (stats["commands"], stats["trades"], stats["vwap"], stats["resting_orders"]) == (1, 1, "104", 6)
 
 
 def test_each_leg_of_a_multi_leg_order_is_counted(client):
     for symbol in ("LEG1", "LEG2"):
         client.configure(symbol, group="LEGS")
         client.limit(symbol, "sell", 3, 10)
-    figures_after(client, "LEG2", 2)
+    stats_after(client, "LEG2", 2)
     client.multi({"symbol": symbol, "side": "buy", "quantity": 2, "price": 10} for symbol in ("LEG1", "LEG2"))
-    assert figures_after(client, "LEG1", 3)["volume"] == figures_after(client, "LEG2", 2)["volume"] == "2"
+    assert stats_after(client, "LEG1", 3)["volume"] == stats_after(client, "LEG2", 2)["volume"] == "2"
 
 
 def test_looking_writes_nothing_to_the_journal(engine, client):
     client.send(churn("SEEN"))
-    figures_after(client, "SEEN", 1000)
+    stats_after(client, "SEEN", 1000)
     position = client.status()["journal"]["position"]
     status = json.loads(run(engine, "status", "--json"))
     assert all(each["memory_bytes"] > 10**6 for each in (status["gateway"], *status["shards"], *status["injectors"]))
@@ -184,7 +184,7 @@ def test_a_mistake_is_one_line(engine, arguments, cause):
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (1, "", 1) and cause in done.stderr
 
 
-def crowd(client):
+def overload_one_shard(client):
     """Two busy symbols on one shard."""
     for symbol in ("HOT", "WARM"):
         client.send(churn(symbol))
@@ -198,7 +198,7 @@ def keep_busy(client, condition):
 def test_a_dry_run_shows_the_plan_that_rebalance_carries_out(tmp_path):
     settings = "[rebalance]\nwindow_seconds = 300"
     with Engine(tmp_path, "--shards", 2, settings=settings) as engine, Client(engine.orders, timeout=60) as client:
-        crowd(client)
+        overload_one_shard(client)
         keep_busy(client, lambda: client.status()["rebalance"]["imbalance"] > 1.5)
         plan = run(engine, "rebalance", "--dry-run")
         assert re.search(r"^(HOT|WARM) +0 +1 ", plan, re.MULTILINE) and re.search(r"imbalance +[12]\.\d\d +1\.00", plan)
@@ -213,7 +213,7 @@ def test_the_automatic_mode_parts_two_hot_symbols(tmp_path):
         'log_format = "json"\n[rebalance]\nautomatic = true\nwindow_seconds = 1\ncooldown_seconds = 0\nmin_load = 0'
     )
     with Engine(tmp_path, "--shards", 2, settings=settings) as engine, Client(engine.orders, timeout=60) as client:
-        crowd(client)
+        overload_one_shard(client)
         keep_busy(client, lambda: set(owners(client).values()) == {0, 1})
     assert [line["cause"] for line in logged(engine, "rebalance")] == ["automatic"]
     assert logged(engine, "snapshot")[-1]["position"] > 0

@@ -63,7 +63,7 @@ def receipt(number):
 
 
 @pytest.mark.parametrize(("bound", "value"), [("MAX_RECEIPTS", 4), ("MAX_RECEIPT_BYTES", 20)])
-def test_idempotency_keys_have_a_room_of_their_own_in_which_the_oldest_give_way(monkeypatch, bound, value):
+def test_idempotency_keys_have_a_quota_of_their_own_in_which_the_oldest_give_way(monkeypatch, bound, value):
     monkeypatch.setattr(module, bound, value)
     monkeypatch.setattr(module, "MAX_SESSIONS", 1)
     monkeypatch.setattr(module, "MAX_REPLY_BYTES", 9)
@@ -82,7 +82,7 @@ def test_idempotency_keys_have_a_room_of_their_own_in_which_the_oldest_give_way(
     assert [each.name for each in sessions.freeze()()] == [receipt(4)]
 
 
-def test_when_kept_replies_fill_their_room_the_largest_session_loses_its_oldest(monkeypatch):
+def test_when_kept_replies_fill_their_quota_the_largest_session_loses_its_oldest(monkeypatch):
     monkeypatch.setattr(module, "MAX_REPLY_BYTES", 40)
     sessions = Sessions([])
     use(sessions, "small", 1, 0)

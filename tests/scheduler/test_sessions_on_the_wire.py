@@ -29,7 +29,7 @@ def test_a_repeat_gets_the_first_results_and_changes_nothing(engine):
     assert wire.ask({"op": "book", "symbol": "A1"})["bids"][0]["quantity"] == "1"
 
 
-def test_frames_out_of_turn_are_refused_with_the_next_seq(engine):
+def test_frames_out_of_sequence_are_refused_with_the_next_seq(engine):
     wire = engine.wire()
     for seq in range(1, 67):
         wire.ask(frame("turns", seq, order("B", "buy", seq, 5)))

@@ -1,4 +1,4 @@
-"""The real venue beside the naive one: the same results, reports and feeds, event by event."""
+"""The real book set beside the naive one: the same results, reports and feeds, event by event."""
 
 import json
 import os
@@ -83,7 +83,7 @@ class Trial:
     """`twin` runs the same jobs as a quiet replay and is never restored, yet must end in the same bytes."""
 
     def __init__(self):
-        self.real, self.twin, self.naive = BookSet(), BookSet(), reference.Venue(SYMBOLS)
+        self.real, self.twin, self.naive = BookSet(), BookSet(), reference.BookSet(SYMBOLS)
         self.real.subscribers = Subscribers(everything=True)
         self.subscribers = defaultdict(Subscriber)
         self.heard = defaultdict(list)

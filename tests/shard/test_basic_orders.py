@@ -3,78 +3,78 @@
 import json
 
 import pytest
-from pit import Pit
+from scenario import Scenario
 
 from shardbook.embedded.runner import Runner
 
 
 def test_a_sweep_takes_the_best_price_first_at_each_makers_price_and_stops_at_its_limit():
-    pit = Pit()
+    scenario = Scenario()
     for name, price in (("mid", 51), ("far", 53), ("near", 50)):
-        pit.sell(name, 2, price)
-    assert pit.buy("sweep", 7, 52)["order"]["status"] == "partially_filled"
-    assert pit.tape() == ["near sweep 2 at 50", "mid sweep 2 at 51"]
-    assert (pit.depth("bids"), pit.depth("asks")) == (["3 at 52"], ["2 at 53"])
+        scenario.sell(name, 2, price)
+    assert scenario.buy("sweep", 7, 52)["order"]["status"] == "partially_filled"
+    assert scenario.trades() == ["near sweep 2 at 50", "mid sweep 2 at 51"]
+    assert (scenario.depth("bids"), scenario.depth("asks")) == (["3 at 52"], ["2 at 53"])
 
 
 def test_a_partial_fill_keeps_the_front_and_size_gives_no_priority():
-    pit = Pit()
-    pit.buy("small", 3, 20)
-    pit.buy("large", 90, 20)
-    pit.sell("one", 1, 20)
-    pit.sell("two", 4, 19)
-    assert pit.tape() == ["small one 1 at 20", "small two 2 at 20", "large two 2 at 20"]
-    assert pit.statuses("small", "large") == ["filled", "partially_filled"]
+    scenario = Scenario()
+    scenario.buy("small", 3, 20)
+    scenario.buy("large", 90, 20)
+    scenario.sell("one", 1, 20)
+    scenario.sell("two", 4, 19)
+    assert scenario.trades() == ["small one 1 at 20", "small two 2 at 20", "large two 2 at 20"]
+    assert scenario.statuses("small", "large") == ["filled", "partially_filled"]
 
 
 @pytest.mark.parametrize("gone", "pqr")
 def test_a_cancel_anywhere_in_a_queue_keeps_the_others_in_order(gone):
-    pit = Pit()
+    scenario = Scenario()
     for name in "pqr":
-        pit.buy(name, 2, 7)
-    assert pit.do("cancel", gone)["order"]["reason"] == "requested"
-    pit.buy("s", 2, 7)
-    pit.sell("all", 9, 7)
-    assert pit.tape() == [f"{name} all 2 at 7" for name in "pqrs" if name != gone]
-    assert (pit.depth("bids"), pit.depth("asks")) == ([], ["3 at 7"])
+        scenario.buy(name, 2, 7)
+    assert scenario.do("cancel", gone)["order"]["reason"] == "requested"
+    scenario.buy("s", 2, 7)
+    scenario.sell("all", 9, 7)
+    assert scenario.trades() == [f"{name} all 2 at 7" for name in "pqrs" if name != gone]
+    assert (scenario.depth("bids"), scenario.depth("asks")) == ([], ["3 at 7"])
 
 
 def test_an_id_is_taken_while_its_order_lives_and_only_in_its_account():
-    pit = Pit()
-    pit.sell("offer", 4, 30, account="other")
-    pit.buy("7", 1, 25)
-    pit.buy(7, 4, 30, refused="duplicate_order")
-    pit.do("cancel", order_id="X:1", refused="unknown_order")
-    pit.do("cancel", "7")
-    pit.buy("7", 4, 30)
+    scenario = Scenario()
+    scenario.sell("offer", 4, 30, account="other")
+    scenario.buy("7", 1, 25)
+    scenario.buy(7, 4, 30, refused="duplicate_order")
+    scenario.do("cancel", order_id="X:1", refused="unknown_order")
+    scenario.do("cancel", "7")
+    scenario.buy("7", 4, 30)
     for op, fields in (("cancel", {}), ("reduce", {"quantity": 1}), ("modify", {"price": 1})):
-        pit.do(op, "7", refused="unknown_order", **fields)
-    assert pit.do("order", "7")["order"]["order_id"] == "X:3"
-    assert pit.do("order", order_id="X:2")["order"]["status"] == "cancelled"
+        scenario.do(op, "7", refused="unknown_order", **fields)
+    assert scenario.do("order", "7")["order"]["order_id"] == "X:3"
+    assert scenario.do("order", order_id="X:2")["order"]["status"] == "cancelled"
 
 
 @pytest.mark.parametrize("fields", [{}, {"price": 12, "order_type": "ioc"}])
 def test_market_and_ioc_orders_leave_nothing_behind(fields):
-    pit = Pit()
-    assert pit.sell("into nothing", 2, **fields)["order"]["reason"] == "unfilled"
-    pit.buy("bid", 1, 12)
-    order = pit.sell("too large", 3, **fields)["order"]
+    scenario = Scenario()
+    assert scenario.sell("into nothing", 2, **fields)["order"]["reason"] == "unfilled"
+    scenario.buy("bid", 1, 12)
+    order = scenario.sell("too large", 3, **fields)["order"]
     assert (order["status"], order["filled_quantity"], order["remaining_quantity"]) == ("cancelled", "1", "0")
-    assert pit.depth("asks") == []
+    assert scenario.depth("asks") == []
 
 
 def test_a_fok_counts_exactly_what_lies_within_its_price():
-    pit = Pit()
-    pit.buy("a", "0.7", "1.10")
-    pit.buy("b", "0.1", "1.0")
-    pit.buy("c", 50, "0.9")
-    pit.sell("greedy", "0.80000001", 1, order_type="fok", refused="insufficient_liquidity")
-    pit.sell("exact", "0.8", 1, order_type="fok")
-    assert pit.tape() == ["a exact 0.7 at 1.1", "b exact 0.1 at 1"]
+    scenario = Scenario()
+    scenario.buy("a", "0.7", "1.10")
+    scenario.buy("b", "0.1", "1.0")
+    scenario.buy("c", 50, "0.9")
+    scenario.sell("greedy", "0.80000001", 1, order_type="fok", refused="insufficient_liquidity")
+    scenario.sell("exact", "0.8", 1, order_type="fok")
+    assert scenario.trades() == ["a exact 0.7 at 1.1", "b exact 0.1 at 1"]
 
 
 @pytest.mark.parametrize(
-    ("op", "fields", "tape"),
+    ("op", "fields", "trades"),
     [
         ("reduce", {"quantity": 3}, ["old taker 1 at 9", "young taker 1 at 9"]),
         ("modify", {"quantity": 1}, ["old taker 1 at 9", "young taker 1 at 9"]),
@@ -87,22 +87,22 @@ def test_a_fok_counts_exactly_what_lies_within_its_price():
         ("reduce", {"quantity": 99}, ["young taker 2 at 9"]),
     ],
 )
-def test_only_less_or_the_same_keeps_the_place(op, fields, tape):
-    pit = Pit()
-    pit.buy("old", 6, 9)
-    pit.buy("young", 6, 9)
-    pit.sell("first", 2, 9)
-    pit.do(op, "old", **fields)
-    pit.sell("taker", 2, 9)
-    assert pit.tape()[1:] == tape
+def test_only_less_or_the_same_keeps_the_place(op, fields, trades):
+    scenario = Scenario()
+    scenario.buy("old", 6, 9)
+    scenario.buy("young", 6, 9)
+    scenario.sell("first", 2, 9)
+    scenario.do(op, "old", **fields)
+    scenario.sell("taker", 2, 9)
+    assert scenario.trades()[1:] == trades
 
 
 def test_a_modified_price_can_trade():
-    pit = Pit()
-    pit.buy("bid", 1, 40)
-    pit.sell("offer", 4, 45)
-    assert len(pit.do("modify", "offer", price=38)["trades"]) == 1
-    assert (pit.tape(), pit.depth("asks")) == (["bid offer 1 at 40"], ["3 at 38"])
+    scenario = Scenario()
+    scenario.buy("bid", 1, 40)
+    scenario.sell("offer", 4, 45)
+    assert len(scenario.do("modify", "offer", price=38)["trades"]) == 1
+    assert (scenario.trades(), scenario.depth("asks")) == (["bid offer 1 at 40"], ["3 at 38"])
 
 
 @pytest.mark.parametrize(
@@ -120,26 +120,26 @@ def test_a_modified_price_can_trade():
     ],
 )
 def test_steps_and_sizes(quantity, price, code):
-    Pit(tick_size="0.25", lot_size=5, min_quantity=15, max_quantity=100).buy("a", quantity, price, refused=code)
+    Scenario(tick_size="0.25", lot_size=5, min_quantity=15, max_quantity=100).buy("a", quantity, price, refused=code)
 
 
 def test_zero_and_negative_prices_are_prices_like_any_other():
-    pit = Pit(min_price=-9)
-    pit.buy("zero", 1, 0)
-    pit.buy("below", 1, -3)
-    pit.buy("too low", 1, -10, refused="price_limit")
-    pit.sell("seller", 3, -4)
-    assert (pit.tape(), pit.depth("asks")) == (["zero seller 1 at 0", "below seller 1 at -3"], ["1 at -4"])
+    scenario = Scenario(min_price=-9)
+    scenario.buy("zero", 1, 0)
+    scenario.buy("below", 1, -3)
+    scenario.buy("too low", 1, -10, refused="price_limit")
+    scenario.sell("seller", 3, -4)
+    assert (scenario.trades(), scenario.depth("asks")) == (["zero seller 1 at 0", "below seller 1 at -3"], ["1 at -4"])
 
 
 def test_settings_that_cannot_change():
-    pit = Pit(group="G")
-    pit.buy("a", 1, 1)
-    pit.do("configure", tick_size=1, refused="book_not_empty")
-    pit.do("configure", group="H", refused="invalid")
-    pit.do("configure", min_quantity=5, max_quantity=4, refused="invalid")
-    assert pit.do("configure", group="g", max_quantity=4)["instrument"]["max_quantity"] == "4"
-    assert pit.do("configure", max_quantity=None)["instrument"]["max_quantity"] is None
+    scenario = Scenario(group="G")
+    scenario.buy("a", 1, 1)
+    scenario.do("configure", tick_size=1, refused="book_not_empty")
+    scenario.do("configure", group="H", refused="invalid")
+    scenario.do("configure", min_quantity=5, max_quantity=4, refused="invalid")
+    assert scenario.do("configure", group="g", max_quantity=4)["instrument"]["max_quantity"] == "4"
+    assert scenario.do("configure", max_quantity=None)["instrument"]["max_quantity"] is None
 
 
 def test_queries_and_refusals_create_no_book():

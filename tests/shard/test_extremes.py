@@ -9,7 +9,7 @@ from fractions import Fraction
 
 import pytest
 import reference
-from pit import Pit
+from scenario import Scenario
 
 import shardbook
 from shardbook.embedded.runner import Runner
@@ -41,20 +41,20 @@ def test_a_stored_order_that_could_trade_for_ever_is_refused(remaining, shown):
 
 
 def test_history_keeps_the_latest_and_says_when_a_watcher_is_too_late():
-    pit = Pit(history=4)
-    pit.buy("lives on", 1, 1)
+    scenario = Scenario(history=4)
+    scenario.buy("lives on", 1, 1)
     for price in range(10, 60):
-        pit.print_at(price)
-    pit.reload()
-    assert [trade["trade_seq"] for trade in pit.do("trades")["trades"]] == [47, 48, 49, 50]
-    assert [trade["trade_seq"] for trade in pit.do("trades", after_seq=3, limit=2)["trades"]] == [47, 48]
-    assert pit.do("trades", after_seq=MOST)["trades"] == []
-    pit.do("order", order_id="X:97", account="printer", refused="unknown_order")
-    pit.do("order", order_id="X:98", account="printer")
-    assert pit.statuses("lives on") == ["open"]
-    last = pit.book.log.events.last
+        scenario.print_at(price)
+    scenario.reload()
+    assert [trade["trade_seq"] for trade in scenario.do("trades")["trades"]] == [47, 48, 49, 50]
+    assert [trade["trade_seq"] for trade in scenario.do("trades", after_seq=3, limit=2)["trades"]] == [47, 48]
+    assert scenario.do("trades", after_seq=MOST)["trades"] == []
+    scenario.do("order", order_id="X:97", account="printer", refused="unknown_order")
+    scenario.do("order", order_id="X:98", account="printer")
+    assert scenario.statuses("lives on") == ["open"]
+    last = scenario.book.log.events.last
     for after_seq, too_old in ((last - 4, []), (last - 5, ["X"])):
-        done = pit.runner.book_set.run(
+        done = scenario.runner.book_set.run(
             Job(0, "X", section_of(Command("watch", after_seq=after_seq)), 0, b"printer", True)
         )
         assert json.loads(done.results)["too_old"] == too_old
@@ -62,46 +62,46 @@ def test_history_keeps_the_latest_and_says_when_a_watcher_is_too_late():
 
 
 def test_a_books_size_does_not_grow_with_its_age():
-    pit = Pit(history=10)
+    scenario = Scenario(history=10)
     sizes = []
     for _ in range(3):
         for price in range(100, 200):
-            pit.print_at(price)
-        sizes.append(len(state.dump(pit.book)))
+            scenario.print_at(price)
+        sizes.append(len(state.dump(scenario.book)))
     assert max(sizes) - min(sizes) < 20
 
 
 def test_history_and_positions_read_right_after_the_steps_and_fees_change():
-    pit = Pit(tick_size="0.01", lot_size="0.5", taker_fee_rate="0.1")
-    pit.sell("old", "1.5", "10.01")
-    before = pit.buy("first", "1.5", account="a")
-    pit.do("configure", tick_size=5, lot_size=2, taker_fee_rate=None, band_percent=60)
-    pit.reload()
-    pit.sell("outside", 2, 20, refused="price_band")
-    assert pit.sell("trail", 2, order_type="trailing_stop", trail_amount=5)["order"]["trigger_price"] == "5"
-    pit.sell("new", 2, 15)
-    pit.buy("second", 2, account="a")
-    assert pit.do("order", "first")["order"] == before["order"]
-    assert pit.do("trades")["trades"][0] == before["trades"][0]
-    assert pit.position("a") == ("3.5", "12.861428571428571429", "0", "1.5015")
+    scenario = Scenario(tick_size="0.01", lot_size="0.5", taker_fee_rate="0.1")
+    scenario.sell("old", "1.5", "10.01")
+    before = scenario.buy("first", "1.5", account="a")
+    scenario.do("configure", tick_size=5, lot_size=2, taker_fee_rate=None, band_percent=60)
+    scenario.reload()
+    scenario.sell("outside", 2, 20, refused="price_band")
+    assert scenario.sell("trail", 2, order_type="trailing_stop", trail_amount=5)["order"]["trigger_price"] == "5"
+    scenario.sell("new", 2, 15)
+    scenario.buy("second", 2, account="a")
+    assert scenario.do("order", "first")["order"] == before["order"]
+    assert scenario.do("trades")["trades"][0] == before["trades"][0]
+    assert scenario.position("a") == ("3.5", "12.861428571428571429", "0", "1.5015")
 
 
 def test_a_level_never_overflows_whichever_way_an_order_comes():
-    pit = Pit(tick_size=1, lot_size=1)
+    scenario = Scenario(tick_size=1, lot_size=1)
     for name in range(9):
-        pit.buy(name, MOST, 5)
+        scenario.buy(name, MOST, 5)
     room = 2**63 - 1 - 9 * MOST
-    pit.reload()
-    pit.buy("over", room + 1, 5, refused="out_of_range")
-    pit.buy("last", room, 5)
-    pit.do("modify", "last", quantity=room + 1, refused="out_of_range")
-    pit.buy("next endpoint", 1, 4)
-    pit.do("modify", "next endpoint", price=5, refused="out_of_range")
-    pit.buy("stop", 1, 5, order_type="stop_limit", trigger_price=6)
-    pit.print_at(6)
-    assert pit.do("order", "stop")["order"]["reason"] == "out_of_range"
-    assert pit.depth("bids") == [f"{2**63 - 1} at 5", "1 at 4"]
-    pit.sell("spender", None, quote_quantity=10**30, refused="out_of_range")
+    scenario.reload()
+    scenario.buy("over", room + 1, 5, refused="out_of_range")
+    scenario.buy("last", room, 5)
+    scenario.do("modify", "last", quantity=room + 1, refused="out_of_range")
+    scenario.buy("next endpoint", 1, 4)
+    scenario.do("modify", "next endpoint", price=5, refused="out_of_range")
+    scenario.buy("stop", 1, 5, order_type="stop_limit", trigger_price=6)
+    scenario.print_at(6)
+    assert scenario.do("order", "stop")["order"]["reason"] == "out_of_range"
+    assert scenario.depth("bids") == [f"{2**63 - 1} at 5", "1 at 4"]
+    scenario.sell("spender", None, quote_quantity=10**30, refused="out_of_range")
 
 
 @pytest.mark.parametrize(
@@ -110,7 +110,7 @@ def test_a_level_never_overflows_whichever_way_an_order_comes():
 def test_the_widest_values_agree_with_the_reference(tick, lot):
     """Positions pass 2^63 lots and come back, at prices of either sign, through every kind of order."""
     rng = random.Random(tick)
-    runner, naive = Runner(), reference.Venue(["X"])
+    runner, naive = Runner(), reference.BookSet(["X"])
     runner.listen(Subscribers(everything=True), lambda publication: None)
 
     def steps(step, *counts):
@@ -141,12 +141,14 @@ def test_the_widest_values_agree_with_the_reference(tick, lot):
 
 def test_bands_and_breakers_take_the_widest_settings():
     wide = "9" * 40
-    pit = Pit(reference_price=wide, band_percent=wide, breaker_percent=0, max_position=wide, breaker_seconds=10**9)
-    pit.sell("offer", 1, 1)
-    pit.buy("trips", 1)
-    pit.do("configure", reference_price=f"-{wide}", band_percent="1e-40")
-    pit.buy("outside", 1, 1, refused="price_band")
-    assert pit.do("book")["reopens_at"] == 10**15
+    scenario = Scenario(
+        reference_price=wide, band_percent=wide, breaker_percent=0, max_position=wide, breaker_seconds=10**9
+    )
+    scenario.sell("offer", 1, 1)
+    scenario.buy("trips", 1)
+    scenario.do("configure", reference_price=f"-{wide}", band_percent="1e-40")
+    scenario.buy("outside", 1, 1, refused="price_band")
+    assert scenario.do("book")["reopens_at"] == 10**15
 
 
 @only_compiled
@@ -175,11 +177,11 @@ def sections(**fields):
     return [FrameParser().read_commands([order] * 1000).sections[0].data]
 
 blocks = sys.getallocatedblocks()
-venue = BookSet()
+book_set = BookSet()
 for data in sections() * 1000 + sections(hidden=True) * 50 + sections(order_type="stop_limit", trigger_price=2) * 20:
-    venue.run(Job(0, "X", data, 0, b"default", is_quiet=True))
-print(state.restore(state.dump(venue.release("X"))).orders.live_count)
-venue.run(Job(0, "Y", data, 0, b"default", is_quiet=True))
+    book_set.run(Job(0, "X", data, 0, b"default", is_quiet=True))
+print(state.restore(state.dump(book_set.release("X"))).orders.live_count)
+book_set.run(Job(0, "Y", data, 0, b"default", is_quiet=True))
 print(sys.getallocatedblocks() - blocks < 15_000)
 """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=200)

@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from pit import Pit, answer
+from scenario import Scenario, answer
 
 from shardbook import Engine, OrderBook
 from shardbook.protocol import codes
@@ -22,10 +22,10 @@ FEES = {"min_price": -100, "taker_fee_rate": "0.001", "maker_fee_rate": "-0.0002
 
 @pytest.mark.parametrize(("side", "other"), [("buy", "sell"), ("sell", "buy")])
 def test_an_amount_bounds_an_order_at_a_negative_price(side, other):
-    pit = Pit(min_price=-100, lot_size=1)
-    pit.buy("resting", 1000, -5, side=other)
-    assert pit.buy("in", None, side=side, quote_quantity=14)["order"]["status"] == "filled"
-    assert pit.tape() == ["resting in 2 at -5"]
+    scenario = Scenario(min_price=-100, lot_size=1)
+    scenario.buy("resting", 1000, -5, side=other)
+    assert scenario.buy("in", None, side=side, quote_quantity=14)["order"]["status"] == "filled"
+    assert scenario.trades() == ["resting in 2 at -5"]
 
 
 @pytest.mark.parametrize(
@@ -33,23 +33,23 @@ def test_an_amount_bounds_an_order_at_a_negative_price(side, other):
     [(3, "1", "filled"), (4, "9", "filled"), (9, "10", "filled"), (15, "12", "filled"), (16, "12", "cancelled")],
 )
 def test_an_amount_is_used_up_on_both_sides_of_zero_and_not_at_it(amount, filled, status):
-    pit = Pit(min_price=-100, lot_size=1)
+    scenario = Scenario(min_price=-100, lot_size=1)
     for price, quantity in ((-2, 2), (0, 7), (3, 3)):
-        pit.sell(f"at{price}", quantity, price)
-    order = pit.buy("in", None, quote_quantity=amount)["order"]
+        scenario.sell(f"at{price}", quantity, price)
+    order = scenario.buy("in", None, quote_quantity=amount)["order"]
     assert (order["filled_quantity"], order["status"]) == (filled, status)
 
 
 @pytest.mark.parametrize("tick_size", [1, 100_000], ids=["summed in words", "summed in fractions"])
 def test_a_fee_has_the_sign_of_its_rate(tick_size):
-    pit = Pit(**FEES | {"min_price": -(10**6), "tick_size": tick_size})
+    scenario = Scenario(**FEES | {"min_price": -(10**6), "tick_size": tick_size})
     for price, fees in ((-200_000, ("-40", "200")), (0, ("0", "0")), (100_000, ("-20", "100"))):
-        pit.sell("maker", 1, price, account="maker")
-        [trade] = pit.buy("taker", 1, price, account="taker")["trades"]
-        pit.reload()
+        scenario.sell("maker", 1, price, account="maker")
+        [trade] = scenario.buy("taker", 1, price, account="taker")["trades"]
+        scenario.reload()
         assert (trade["maker_fee"], trade["taker_fee"]) == fees
-        assert trade == pit.do("trades")["trades"][-1] == pit.feed("trades")[-1]
-    assert (pit.position("maker")[3], pit.position("taker")[3]) == ("-60", "300")
+        assert trade == scenario.do("trades")["trades"][-1] == scenario.feed("trades")[-1]
+    assert (scenario.position("maker")[3], scenario.position("taker")[3]) == ("-60", "300")
 
 
 def test_the_embedded_books_own_results_have_the_same_fees():
@@ -60,10 +60,10 @@ def test_the_embedded_books_own_results_have_the_same_fees():
 
 
 def test_the_average_price_of_the_statistics_keeps_its_sign():
-    pit = Pit(tick_size=1, lot_size=1, **FEES)
+    scenario = Scenario(tick_size=1, lot_size=1, **FEES)
     for price in (-7, 0, 1):
-        pit.print_at(price)
-    traded = pit.book.log.tally.take()
+        scenario.print_at(price)
+    traded = scenario.book.log.tally.take()
     assert (traded.volume, traded.notional) == (3, -6)
 
 
@@ -71,21 +71,21 @@ def test_the_average_price_of_the_statistics_keeps_its_sign():
 
 
 def test_the_minimum_is_judged_on_the_total_when_that_changes():
-    pit = Pit(min_quantity=10)
-    pit.sell("a", 14, 100)
-    pit.buy("small", 9, 100, order_type="ioc", refused="quantity_limit")
-    pit.buy("x", 10, 100)
-    pit.do("modify", "a", price=101)
-    pit.do("reduce", "a", quantity=2)
-    pit.do("modify", "a", quantity=3)
-    pit.do("configure", min_quantity=20)
-    pit.do("modify", "a", price=102, total_quantity=13)
-    pit.do("modify", "a", quantity=3)
-    assert pit.depth("asks") == ["3 at 102"]
-    assert "quantity 19 is below" in pit.do("modify", "a", quantity=9, refused="quantity_limit")["message"]
-    pit.do("reduce", "a", quantity=1, refused="quantity_limit")
-    pit.do("modify", "a", total_quantity=12, refused="quantity_limit")
-    assert pit.do("reduce", "a", quantity=3)["order"]["status"] == "cancelled"
+    scenario = Scenario(min_quantity=10)
+    scenario.sell("a", 14, 100)
+    scenario.buy("small", 9, 100, order_type="ioc", refused="quantity_limit")
+    scenario.buy("x", 10, 100)
+    scenario.do("modify", "a", price=101)
+    scenario.do("reduce", "a", quantity=2)
+    scenario.do("modify", "a", quantity=3)
+    scenario.do("configure", min_quantity=20)
+    scenario.do("modify", "a", price=102, total_quantity=13)
+    scenario.do("modify", "a", quantity=3)
+    assert scenario.depth("asks") == ["3 at 102"]
+    assert "quantity 19 is below" in scenario.do("modify", "a", quantity=9, refused="quantity_limit")["message"]
+    scenario.do("reduce", "a", quantity=1, refused="quantity_limit")
+    scenario.do("modify", "a", total_quantity=12, refused="quantity_limit")
+    assert scenario.do("reduce", "a", quantity=3)["order"]["status"] == "cancelled"
 
 
 # Stops across a halt
@@ -93,23 +93,23 @@ def test_the_minimum_is_judged_on_the_total_when_that_changes():
 
 def tripped(bid=1, **first):
     """A trade at 96 has reached the stops s and t, and s has tripped the breaker at 94."""
-    pit = Pit(reference_price=100, breaker_percent=5, breaker_seconds=60)
-    pit.print_at(100)
-    pit.buy("a", bid, 96)
-    pit.buy("b", 100, 94)
-    pit.sell("s", 3, **first or {"order_type": "stop", "trigger_price": 96})
-    pit.sell("t", 1, order_type="stop", trigger_price=96)
-    pit.sell("x", 1)
-    pit.reload()
-    assert (pit.do("book")["phase"], pit.statuses("s", "t")) == ("auction", ["waiting", "waiting"])
-    return pit
+    scenario = Scenario(reference_price=100, breaker_percent=5, breaker_seconds=60)
+    scenario.print_at(100)
+    scenario.buy("a", bid, 96)
+    scenario.buy("b", 100, 94)
+    scenario.sell("s", 3, **first or {"order_type": "stop", "trigger_price": 96})
+    scenario.sell("t", 1, order_type="stop", trigger_price=96)
+    scenario.sell("x", 1)
+    scenario.reload()
+    assert (scenario.do("book")["phase"], scenario.statuses("s", "t")) == ("auction", ["waiting", "waiting"])
+    return scenario
 
 
-def reopened(pit):
-    pit.reload()
-    pit.wait_until(MINUTE)
-    assert pit.do("book")["phase"] == "open"
-    return pit.tape()[2:]
+def reopened(scenario):
+    scenario.reload()
+    scenario.wait_until(MINUTE)
+    assert scenario.do("book")["phase"] == "open"
+    return scenario.trades()[2:]
 
 
 STOPS = [
@@ -126,24 +126,24 @@ def test_one_pause_loses_no_stop(stop):
 
 @pytest.mark.parametrize("stop", STOPS)
 def test_a_reached_stop_that_grows_stays_reached_behind_the_others(stop):
-    pit = tripped(**stop)
-    pit.do("modify", "s", quantity=4)
-    assert reopened(pit) == ["b t 1 at 94", "b s 4 at 94"]
+    scenario = tripped(**stop)
+    scenario.do("modify", "s", quantity=4)
+    assert reopened(scenario) == ["b t 1 at 94", "b s 4 at 94"]
 
 
 def test_a_reached_stop_keeps_its_turn_when_it_shrinks_or_its_trigger_is_repeated():
-    pit = tripped()
-    pit.do("modify", "s", quantity=2, trigger_price=96)
-    pit.do("modify", "t", quantity=5, trigger_price=96)
-    assert reopened(pit) == ["b s 2 at 94", "b t 5 at 94"]
+    scenario = tripped()
+    scenario.do("modify", "s", quantity=2, trigger_price=96)
+    scenario.do("modify", "t", quantity=5, trigger_price=96)
+    assert reopened(scenario) == ["b s 2 at 94", "b t 5 at 94"]
 
 
 def test_a_new_trigger_sends_a_stop_back_to_waiting_and_leaves_its_earlier_reports_alone():
-    pit = tripped(bid=2)
-    pit.do("modify", "s", trigger_price=97, refused="would_trigger")
-    pit.do("modify", "s", trigger_price=80)
-    assert (reopened(pit), pit.statuses("s")) == (["a s 1 at 96", "b t 1 at 94"], ["waiting"])
-    reports = json.loads(b"[%b]" % History(pit.book).reports(0, None)[b""])
+    scenario = tripped(bid=2)
+    scenario.do("modify", "s", trigger_price=97, refused="would_trigger")
+    scenario.do("modify", "s", trigger_price=80)
+    assert (reopened(scenario), scenario.statuses("s")) == (["a s 1 at 96", "b t 1 at 94"], ["waiting"])
+    reports = json.loads(b"[%b]" % History(scenario.book).reports(0, None)[b""])
     told = [(each["event"], each["order"]) for each in reports if each["order"]["client_order_id"] == "s"]
     assert [(event, order["status"], order["trigger_price"]) for event, order in told] == [
         ("accepted", "waiting", "96"),
@@ -159,49 +159,51 @@ def test_a_new_trigger_sends_a_stop_back_to_waiting_and_leaves_its_earlier_repor
 
 @pytest.mark.parametrize(("centre", "percent"), [(0, 10), (1, 10), (-1, 10), (50, 0)])
 def test_a_band_reaches_a_tick_either_side(centre, percent):
-    pit = Pit(min_price=-9, tick_size=1, reference_price=centre, band_percent=percent)
+    scenario = Scenario(min_price=-9, tick_size=1, reference_price=centre, band_percent=percent)
     for away in (-2, -1, 1, 2):
-        pit.buy(f"at{away}", 1, centre + away, refused="price_band" if abs(away) == 2 else None)
+        scenario.buy(f"at{away}", 1, centre + away, refused="price_band" if abs(away) == 2 else None)
 
 
 @pytest.mark.parametrize("centre", [0, 1, -1])
 @pytest.mark.parametrize("has_reference", [True, False])
 def test_a_breaker_reaches_a_tick_either_side_and_a_fok_knows(centre, has_reference):
-    pit = Pit(min_price=-9, tick_size=1, reference_price=centre if has_reference else None, breaker_percent=10)
+    scenario = Scenario(
+        min_price=-9, tick_size=1, reference_price=centre if has_reference else None, breaker_percent=10
+    )
     for away in range(3):
-        pit.sell(f"at{away}", 1, centre + away)
-    pit.buy("three", 3, 9, order_type="fok", refused="insufficient_liquidity")
-    assert pit.buy("two", 2, 9, order_type="fok")["order"]["status"] == "filled"
-    assert (pit.buy("next", 1)["trades"], pit.do("book")["phase"]) == ([], "auction")
+        scenario.sell(f"at{away}", 1, centre + away)
+    scenario.buy("three", 3, 9, order_type="fok", refused="insufficient_liquidity")
+    assert scenario.buy("two", 2, 9, order_type="fok")["order"]["status"] == "filled"
+    assert (scenario.buy("next", 1)["trades"], scenario.do("book")["phase"]) == ([], "auction")
 
 
 @pytest.mark.parametrize("phases", [(), ("open",), ("halted", "open")])
 def test_a_pause_that_trades_nothing_centres_the_breaker_on_the_price_that_tripped_it(phases):
-    pit = Pit(min_price=-99, tick_size=1, reference_price=10, breaker_percent=5, breaker_seconds=60)
+    scenario = Scenario(min_price=-99, tick_size=1, reference_price=10, breaker_percent=5, breaker_seconds=60)
     for price in (0, -1, -2):
-        pit.buy(f"at{price}", 1, price)
-    pit.sell("trips", 1)
-    pit.reload()
+        scenario.buy(f"at{price}", 1, price)
+    scenario.sell("trips", 1)
+    scenario.reload()
     for phase in phases:
-        pit.do("phase", phase=phase)
-    pit.wait_until(MINUTE)
-    pit.sell("after", 3)
-    assert pit.tape() == ["at0 after 1 at 0", "at-1 after 1 at -1"]
+        scenario.do("phase", phase=phase)
+    scenario.wait_until(MINUTE)
+    scenario.sell("after", 3)
+    assert scenario.trades() == ["at0 after 1 at 0", "at-1 after 1 at -1"]
 
 
 def test_a_new_reference_price_centres_the_band_and_the_breaker():
-    pit = Pit(reference_price=100, band_percent=10, breaker_percent=5)
-    pit.do("phase", phase="auction")
-    pit.buy("a", 1, 108)
-    pit.sell("b", 1, 108)
-    pit.do("phase", phase="open")
-    pit.do("configure", reference_price="100.0")
-    pit.print_at(113)
-    pit.do("configure", reference_price=200)
-    pit.reload()
-    pit.buy("old", 1, 113, refused="price_band")
-    pit.print_at(210)
-    pit.sell("band follows trades again", 1, 231)
+    scenario = Scenario(reference_price=100, band_percent=10, breaker_percent=5)
+    scenario.do("phase", phase="auction")
+    scenario.buy("a", 1, 108)
+    scenario.sell("b", 1, 108)
+    scenario.do("phase", phase="open")
+    scenario.do("configure", reference_price="100.0")
+    scenario.print_at(113)
+    scenario.do("configure", reference_price=200)
+    scenario.reload()
+    scenario.buy("old", 1, 113, refused="price_band")
+    scenario.print_at(210)
+    scenario.sell("band follows trades again", 1, 231)
 
 
 # The clock
@@ -229,9 +231,9 @@ def test_a_command_that_cannot_be_read_moves_no_clock(command):
 
 
 def test_a_packed_section_that_cannot_be_read_does_not_reach_its_book():
-    pit = Pit()
-    before = state.dump(pit.book)
+    scenario = Scenario()
+    before = state.dump(scenario.book)
     frame = pack_frame([one_text_section("X", codes.COMMAND_SIZE, codes.JSON_COMMAND, b'{"op":"dance"}')], None)
-    [section] = unpack_sections(answer(frame, pit.runner.book_set), codes.RESULT_SIZE)
+    [section] = unpack_sections(answer(frame, scenario.runner.book_set), codes.RESULT_SIZE)
     assert json.loads(ResultReader(section).json_lines())["code"] == "invalid"
-    assert state.dump(pit.book) == before
+    assert state.dump(scenario.book) == before

@@ -75,16 +75,18 @@ class PlainTrader(Actor):
     """Has no session and never resends. While its connection lives, every frame is answered once, in order."""
 
     def __init__(self, world, name, frames):
-        self.budget = frames
+        self.frames_left = frames
         super().__init__(world, name)
 
     def reconnect(self):
         super().reconnect()
         symbols = [f"{self.name}{self.connections}.{number}" for number in range(3)]
-        commands = list(venue_commands(self.dice.getrandbits(32), self.budget * 3, symbols, self.identity.decode()))
+        commands = list(
+            venue_commands(self.dice.getrandbits(32), self.frames_left * 3, symbols, self.identity.decode())
+        )
         self.frames, self.expected = in_frames(commands, 3), in_frames(undisturbed(commands), 3)
         if self.dice.random() < 0.5:
-            self.frames, self.expected = commands[: self.budget * 2], undisturbed(commands[: self.budget * 2])
+            self.frames, self.expected = commands[: self.frames_left * 2], undisturbed(commands[: self.frames_left * 2])
         self.sent = self.heard = 0
 
     @property
@@ -99,7 +101,7 @@ class PlainTrader(Actor):
         if self.sent < min(len(self.frames), self.heard + 8) and self.world.has_gateway:
             self.send(self.frames[self.sent])
             self.sent += 1
-            self.budget = max(0, self.budget - 1)
+            self.frames_left = max(0, self.frames_left - 1)
 
     def hear(self, reply):
         assert timeless(reply) == self.expected[self.heard], f"{self.name} frame {self.heard} came out differently"

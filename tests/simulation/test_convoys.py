@@ -98,7 +98,7 @@ def flow(seed, senders):
 
 
 @pytest.fixture(autouse=True)
-def allowances_never_grow(monkeypatch):
+def rate_limits_never_refill(monkeypatch):
     spend = RateLimits.spend
     monkeypatch.setattr(RateLimits, "spend", lambda *arguments: spend(*arguments[:-1], now=0.0))
 
@@ -106,7 +106,7 @@ def allowances_never_grow(monkeypatch):
 @pytest.mark.parametrize("validators", [(), (picky,), (careless,)], ids=["none", "picky", "careless"])
 @pytest.mark.parametrize(("seed", "kill_rate"), [(1, 0), (2, 0.03), (3, 0.03)])
 def test_each_frame_gets_the_reply_that_it_would_have_had_alone(seed, kill_rate, validators):
-    # A new scheduler gives every key a fresh allowance.
+    # A new scheduler starts every key's rate limit afresh.
     frames = list(flow(seed, [sender for sender in GRANTS if not (kill_rate and sender == b"limited")]))
     alone, together = Stage(seed, validators), Stage(seed, validators)
     for frame in frames:

@@ -277,7 +277,7 @@ class World:
                 assert scheduler.directory.owner(book.instrument.group) == shard, f"{book.symbol} is misplaced"
         for symbol, book in books.items():
             counted = scheduler._monitor.qualities.get(symbol)
-            assert not counted or counted.figures(self.clock.now)["trades"] <= book.log.trades.last, "counted twice"
+            assert not counted or counted.summary(self.clock.now)["trades"] <= book.log.trades.last, "counted twice"
         states = {symbol: state.dump(book) for symbol, book in books.items()}
         audit = JournalReplay(self.disk)
         for _ in audit.steps(lambda _: Subscribers()):

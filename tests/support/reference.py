@@ -1,4 +1,4 @@
-"""A naive venue to hold the real one against. It shares no code with it.
+"""A naive book set to hold the real one against. It shares no code with it.
 
 Orders sit in one list that is sorted whenever it is needed, money is Fractions, and a fill-or-kill is tried on a copy.
 It takes well-formed commands, and gives results and events as on the wire, less messages and `seq` numbers.
@@ -519,7 +519,7 @@ class Book:
         return depth | (outlook if self.phase == "auction" else {})
 
 
-class Venue:
+class BookSet:
     def __init__(self, symbols):
         self.books = {symbol: Book(symbol) for symbol in symbols}
 

@@ -176,7 +176,7 @@ class CrowdedFlow(Flow):
 class HaltingFlow(Flow):
     """Thin books around and below zero, with narrow zones and many stops, so that breakers keep holding the queue.
 
-    It looks into the naive venue's `books` to aim changes at reached stops and part-filled orders, which are rare.
+    It looks into the naive book set's `books` to aim changes at reached stops and part-filled orders, which are rare.
     """
 
     def __init__(self, rng, books):

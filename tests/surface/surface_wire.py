@@ -99,7 +99,7 @@ def _messages(engine, socket):
     socket.ask(order("WARM", "buy", 1, 1))
     for command in ACCEPTED:
         if command["op"] == "stats":
-            wait_for(lambda: engine.ask({"op": "stats", "symbol": "A"})["symbols"], "the shard's figures")
+            wait_for(lambda: engine.ask({"op": "stats", "symbol": "A"})["symbols"], "the shard's statistics")
         reply = wire.ask(command)
         while "reports" in reply:
             yield from fields("reports", reply)

@@ -1,4 +1,4 @@
-"""What an adapter gets from the engine, tried from this process through the gateway's inner endpoints."""
+"""What an adapter gets from the engine, tried from this process through the gateway's adapter endpoints."""
 
 import asyncio
 import contextlib

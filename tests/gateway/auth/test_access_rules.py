@@ -29,18 +29,18 @@ TRADING = {"new", "cancel", "reduce", "modify", "cancel_all", "multi"}
 
 def let_through(frame, grant):
     """The op and account of each command that would reach the engine."""
-    found, ticket = [], CommandRecord()
+    found, command = [], CommandRecord()
     for section in FrameParser().read_frame(frame, grant.account, grant).sections:
         texts = [section.data] if section.kind in (batches.FOR_ENGINE, batches.FOR_EVERY_BOOK) else []
         if section.kind == batches.FOR_BOOK:
             reader = SectionReader(section.data, codes.COMMAND_SIZE)
             for index in range(reader.count):
-                ticket.read(section.data, reader.offset(index))
-                if ticket.op == codes.JSON_COMMAND:
-                    texts.append(reader.text(ticket.identity))
-                elif ticket.op != codes.REFUSED_COMMAND:
-                    account = reader.text(ticket.account_text) if ticket.account_text else grant.account
-                    found.append((codes.OPS[ticket.op], account.decode()))
+                command.read(section.data, reader.offset(index))
+                if command.op == codes.JSON_COMMAND:
+                    texts.append(reader.text(command.identity))
+                elif command.op != codes.REFUSED_COMMAND:
+                    account = reader.text(command.account_text) if command.account_text else grant.account
+                    found.append((codes.OPS[command.op], account.decode()))
         for command in map(decode_command, texts):
             found += [(command.op, each.account or grant.account.decode()) for each in command.legs or [command]]
     return found
@@ -117,12 +117,12 @@ def test_every_other_op_is_for_operators(op):
             grant.check(Command(op))
 
 
-def test_an_allowance_refills_at_its_rate_and_saves_up_one_second():
-    allowances = RateLimits()
+def test_a_rate_limit_refills_at_its_rate_and_saves_up_one_second():
+    limits = RateLimits()
 
     def takes(count, now, key="a"):
         batch = batches.Batch(batches.ARRAY, [batches.Section(batches.FOR_BOOK, "X", b"", count)])
-        return allowances.spend(key, 10, batch, now) is None
+        return limits.spend(key, 10, batch, now) is None
 
     assert [takes(6, 0), takes(6, 0), takes(4, 0), takes(1, 0), takes(10, 0, "b")] == [True, False, True, False, True]
     assert [takes(6, 0.5), takes(5, 0.5)] == [False, True]

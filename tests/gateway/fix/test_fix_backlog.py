@@ -12,7 +12,7 @@ from fix_peer import Peer, fix_engine, other_endpoint, utc
 from harness import wait_for
 
 from shardbook.gateway.fix import sender
-from shardbook.gateway.fix.market_requests import MAX_VIEWS_OF_A_SYMBOL
+from shardbook.gateway.fix.market_requests import MAX_PER_SYMBOL
 from shardbook.gateway.fix.order_entry import FRAME_COMMANDS
 
 
@@ -114,7 +114,7 @@ def test_time_that_the_endpoint_left_the_socket_unread_is_not_held_against_the_c
 
 def test_full_refreshes_are_few_for_a_symbol_and_cover_a_burst(engine, peer):
     request = f"263=1|264=0|265=0|267=1|269=0|146=1|55={peer.symbol}"
-    for name in range(MAX_VIEWS_OF_A_SYMBOL):
+    for name in range(MAX_PER_SYMBOL):
         peer.ask("V", f"262={name}|{request}").has("35=W")
     peer.ask("V", f"262=more|{request}").has("35=Y|281=2")
     with stopped(engine, "fix"):
@@ -123,7 +123,7 @@ def test_full_refreshes_are_few_for_a_symbol_and_cover_a_burst(engine, peer):
     refreshes = 1
     while peer.receive().has("35=W")[268] != "30":
         refreshes += 1
-    assert refreshes < 20 * MAX_VIEWS_OF_A_SYMBOL
+    assert refreshes < 20 * MAX_PER_SYMBOL
 
 
 def test_messages_that_wait_for_their_commit_count_as_unread(monkeypatch):

@@ -117,10 +117,10 @@ def test_what_may_have_been_forgotten_is_not_applied_again(tmp_path, monkeypatch
         return session.orders.end(order, now)
 
     def refusal(name, flag="97=Y", at=now):
-        draft = Translation(opened(tmp_path).orders, "me", at)
+        translation = Translation(opened(tmp_path).orders, "me", at)
         data = framed(f"35=D|34=1|{flag}|11={name}|55=A|54=1|60={utc()}|38=1|40=1|")
-        draft.add(*wire.Framer().feed(data))
-        return None if draft.commands else (draft.requests[0].refusal or ["status"])[0]
+        translation.add(*wire.Framer().feed(data))
+        return None if translation.commands else (translation.requests[0].refusal or ["status"])[0]
 
     commit(session, lambda: use("old"))
     assert refusal("old") is not None and refusal("new") is None

@@ -91,11 +91,11 @@ changes = st.dictionaries(
 @quick
 @given(st.lists(st.tuples(st.sampled_from(sorted(ORDER_MESSAGES)), changes), max_size=6))
 def test_an_order_message_becomes_one_request_or_is_malformed(messages):
-    draft, taken = Translation(Orders([], Claims()), "default", wire.now()), 0
+    translation, taken = Translation(Orders([], Claims()), "default", wire.now()), 0
     for msg_type, changed in messages:
         with contextlib.suppress(wire.Malformed):
-            draft.add(*read(message_of(ORDER | changed, msg_type)))
+            translation.add(*read(message_of(ORDER | changed, msg_type)))
             taken += 1
-    assert len(draft.requests) == taken
-    assert sum(request.commands for request in draft.requests) == len(draft.commands)
-    assert not any(request.refusal and request.commands for request in draft.requests)
+    assert len(translation.requests) == taken
+    assert sum(request.commands for request in translation.requests) == len(translation.commands)
+    assert not any(request.refusal and request.commands for request in translation.requests)

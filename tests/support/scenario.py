@@ -11,7 +11,7 @@ from shardbook.shard.book_set import BookSet
 from shardbook.shard.market_data.publisher import Subscribers
 
 
-class Pit:
+class Scenario:
     """One book. Orders go by their client ids, and each refusal is checked to have changed nothing."""
 
     def __init__(self, **settings):
@@ -54,7 +54,7 @@ class Pit:
     def reload(self):
         self.runner.book_set.adopt(state.dump(self.runner.book_set.release("X")))
 
-    def tape(self):
+    def trades(self):
         """Each trade as its maker, taker, quantity and price."""
         return [
             " ".join([self.names[each["maker_order_id"]], self.names[each["taker_order_id"]], *_amounts(each)])
@@ -79,16 +79,16 @@ def _amounts(fields):
     return fields["quantity"], "at", fields["price"]
 
 
-def answer(frame, venue=None, frame_parser=None):
+def answer(frame, book_set=None, frame_parser=None):
     """The reply to a frame whose commands are each for one book, or refused."""
-    venue = venue or BookSet()
+    book_set = book_set or BookSet()
     try:
         batch = (frame_parser or FrameParser()).read_frame(frame)
     except FrameRefusal as refusal:
         return refusal._as_json()
     as_json = not frame.startswith(b"\xb0")
     outputs = [
-        venue.run(Job(0, each.symbol, each.data, 7, batch.account, as_json)).results
+        book_set.run(Job(0, each.symbol, each.data, 7, batch.account, as_json)).results
         if each.kind == FOR_BOOK
         else each.data
         for each in batch.sections

@@ -38,7 +38,7 @@ class Unsettled(Exception):
     """NATS has answered, but must be asked again."""
 
 
-class Bus:
+class NatsConnection:
     """`on_wait` is called twice a second by a thread that waits. Past `patience_seconds`, a request is fatal."""
 
     def __init__(
