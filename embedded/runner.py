@@ -1,4 +1,4 @@
-"""Runs commands on books in this process, by the same intake and book set as the engine's injectors and shards."""
+"""Runs commands on books in this process, by the same frame parser and book set as the engine's processes."""
 
 from collections.abc import Callable, Iterable, Sequence
 

@@ -50,7 +50,7 @@ class Gateway(Node):
         # Set once the scheduler is taking frames.
         self._incarnations: tuple[int, int] | None = None
         self._next_sequence = 0
-        # The turn that the scheduler has been waiting for, when to deal it again, and the wait after that.
+        # The sequence number that the scheduler has been waiting for, when to deal it again, and the wait after that.
         self._stuck = -1, 0.0, 0.0
         self._heartbeat_at = self._probe_at = 0.0
         self._frame_watch, self._publish_watch = Stopwatch("gateway", clock), Stopwatch("publish", clock)

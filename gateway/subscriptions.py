@@ -97,7 +97,7 @@ class Subscriptions:
                 self._tell(watch, _EXPELLED_FRAME)
 
     def probe(self) -> None:
-        """A closed connection shows only when it is sent to, so a crowded table is swept with empty frames."""
+        """A closed connection shows only when it is sent to, so a large table is swept with empty frames."""
         if self._watch_count > MAX_WATCHES // 2:
             for watches in self._watches.values():
                 for watch in watches.values():

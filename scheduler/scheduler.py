@@ -94,7 +94,7 @@ class Scheduler(Node):
         self._monitor = self._control.monitor
         self._snapshots = Snapshots(self, self.router, clock, store)
         self._recovery: Recovery | None = Recovery(self._journal, base, self._dispatch, self._sessions)
-        # The gateway's life once it has said hello, the turn that is next, and the frames that came before theirs.
+        # The gateway's incarnation once it has said hello, the next sequence number, and the frames that came early.
         self._gateway = 0
         self._sequence = 0
         self._early: dict[int, Parsed] = {}

@@ -11,14 +11,14 @@ from ...storage.snapshot import StoredFrame, StoredSession
 from .quota import Holder, Quota
 
 KEPT_FRAMES = 64
-# The limit of a Room, as are those of receipts.
+# The limit of a Quota, as are those of receipts.
 MAX_SESSIONS = 100_000
 # Past this many bytes of kept replies, the account that holds most loses its oldest early.
 MAX_REPLY_BYTES = 1 << 30
 IDLE_MICROSECONDS = 24 * 3600 * 10**6
 # A closed session lingers, so that a copy of one of its frames still on the way is not taken for a new session's.
 CLOSED_MICROSECONDS = 60 * 10**6
-# Receipts, the sessions of idempotency keys, have rooms of their own. While an account has used over half of
+# Receipts, the sessions of idempotency keys, have quotas of their own. While an account has used over half of
 # what it may, its oldest go as early as a closed session would.
 MAX_RECEIPTS = 200_000
 MAX_RECEIPT_BYTES = 256 << 20
@@ -182,7 +182,7 @@ class Sessions:
             pass
 
     def _drop_oldest(self, line: OrderedDict[Key, Session], used_before: int) -> bool:
-        """False if none is old enough. A guarded session stays, and holds up nobody behind it."""
+        """False if none is old enough. One with cancel-on-disconnect stays, and holds up nobody behind it."""
         for key, session in line.items():
             if session.used_at >= used_before:
                 break

@@ -1,4 +1,4 @@
-"""Finds the books whose work has stopped moving, so that frames for them cannot take the room of all the others."""
+"""Finds the books whose work has stopped moving, so that frames for them cannot fill the gateway's window."""
 
 from ...protocol.commands.parsed_frame import FOR_BOOK, FOR_EVERY_BOOK, ParsedFrame
 from ...protocol.refusal import Refusal
