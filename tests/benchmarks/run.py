@@ -46,7 +46,7 @@ def run_section(section, *options):
 
 def main():
     warn_if_uncompiled()
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, (HERE, HERE.parent)))}
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, (HERE, HERE.parent, HERE.parent / "support")))}
     # A process for each, so that no section inherits another's heap.
     program = [sys.executable, "-P", "-c", "import run, sys; run.run_section(*sys.argv[1:])"]
     failures = []

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from shardbook.client import Batch
 from shardbook.client.session import ClientRequest, ClientSession
 from shardbook.protocol import codes
-from shardbook.protocol.commands import parsed_frame as batches
+from shardbook.protocol.commands import parsed_frame
 from shardbook.protocol.commands.command import OPS, Command, decode_command
 from shardbook.protocol.commands.frame_parser import FrameParser
 from shardbook.protocol.commands.record import CommandRecord
@@ -31,8 +31,8 @@ def let_through(frame, grant):
     """The op and account of each command that would reach the engine."""
     found, command = [], CommandRecord()
     for section in FrameParser().read_frame(frame, grant.account, grant).sections:
-        texts = [section.data] if section.kind in (batches.FOR_ENGINE, batches.FOR_EVERY_BOOK) else []
-        if section.kind == batches.FOR_BOOK:
+        texts = [section.data] if section.kind in (parsed_frame.FOR_ENGINE, parsed_frame.FOR_EVERY_BOOK) else []
+        if section.kind == parsed_frame.FOR_BOOK:
             reader = SectionReader(section.data, codes.COMMAND_SIZE)
             for index in range(reader.count):
                 command.read(section.data, reader.offset(index))
@@ -121,7 +121,9 @@ def test_a_rate_limit_refills_at_its_rate_and_saves_up_one_second():
     limits = RateLimits()
 
     def takes(count, now, key="a"):
-        batch = batches.Batch(batches.ARRAY, [batches.Section(batches.FOR_BOOK, "X", b"", count)])
+        batch = parsed_frame.ParsedFrame(
+            parsed_frame.ARRAY, [parsed_frame.Section(parsed_frame.FOR_BOOK, "X", b"", count)]
+        )
         return limits.spend(key, 10, batch, now) is None
 
     assert [takes(6, 0), takes(6, 0), takes(4, 0), takes(1, 0), takes(10, 0, "b")] == [True, False, True, False, True]

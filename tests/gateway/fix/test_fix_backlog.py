@@ -103,11 +103,11 @@ def test_time_that_the_endpoint_left_the_socket_unread_is_not_held_against_the_c
     count = 4000
     with stopped(engine, "gateway"):
         data = b"".join(peer.message("D", peer.order(n, 1, 1, 1, "59=4"), sent_at=utc(-116)) for n in range(count))
-        sender = threading.Thread(target=peer.socket.sendall, args=(data,))
-        sender.start()
+        thread = threading.Thread(target=peer.socket.sendall, args=(data,))
+        thread.start()
         time.sleep(4.5)
     assert all(peer.receive()[35] == "8" for _ in range(count))
-    sender.join()
+    thread.join()
     peer.ask("1", "112=caught up").has("35=0")
     peer.ask("1", "112=stale", sent_at=utc(-123)).has("35=3|373=10")
 
