@@ -12,7 +12,7 @@ from fix_peer import Peer, fix_engine, other_endpoint, utc
 from harness import wait_for
 
 from shardbook.gateway.fix import sender
-from shardbook.gateway.fix.market_requests import MAX_VIEWS_OF_A_SYMBOL
+from shardbook.gateway.fix.market_requests import MAX_PER_SYMBOL
 from shardbook.gateway.fix.order_entry import FRAME_COMMANDS
 
 
@@ -103,18 +103,18 @@ def test_time_that_the_endpoint_left_the_socket_unread_is_not_held_against_the_c
     count = 4000
     with stopped(engine, "gateway"):
         data = b"".join(peer.message("D", peer.order(n, 1, 1, 1, "59=4"), sent_at=utc(-116)) for n in range(count))
-        sender = threading.Thread(target=peer.socket.sendall, args=(data,))
-        sender.start()
+        thread = threading.Thread(target=peer.socket.sendall, args=(data,))
+        thread.start()
         time.sleep(4.5)
     assert all(peer.receive()[35] == "8" for _ in range(count))
-    sender.join()
+    thread.join()
     peer.ask("1", "112=caught up").has("35=0")
     peer.ask("1", "112=stale", sent_at=utc(-123)).has("35=3|373=10")
 
 
 def test_full_refreshes_are_few_for_a_symbol_and_cover_a_burst(engine, peer):
     request = f"263=1|264=0|265=0|267=1|269=0|146=1|55={peer.symbol}"
-    for name in range(MAX_VIEWS_OF_A_SYMBOL):
+    for name in range(MAX_PER_SYMBOL):
         peer.ask("V", f"262={name}|{request}").has("35=W")
     peer.ask("V", f"262=more|{request}").has("35=Y|281=2")
     with stopped(engine, "fix"):
@@ -123,7 +123,7 @@ def test_full_refreshes_are_few_for_a_symbol_and_cover_a_burst(engine, peer):
     refreshes = 1
     while peer.receive().has("35=W")[268] != "30":
         refreshes += 1
-    assert refreshes < 20 * MAX_VIEWS_OF_A_SYMBOL
+    assert refreshes < 20 * MAX_PER_SYMBOL
 
 
 def test_messages_that_wait_for_their_commit_count_as_unread(monkeypatch):
