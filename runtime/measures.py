@@ -1,5 +1,9 @@
 """What the processes measure for `status` and `stats`, and the choice of which events to time."""
 
+from bisect import bisect_left
+from collections.abc import Iterable
+from itertools import accumulate
+
 import msgspec
 
 STAGES = ("gateway", "parse", "route", "match", "fsync", "publish")
@@ -61,3 +65,10 @@ class Sampler:
         if self._picked < _SAMPLES_A_STRIDE:
             self._stride = self._stride // 2 | 1 if self._picked else 1
         self._picked = 0
+
+
+def weighted_percentiles(samples: Iterable[tuple[int, int]], percents: Iterable[float]) -> list[int]:
+    """By nearest rank, of values that each stand for as many as their weight. There must be at least one."""
+    values, weights = zip(*sorted(samples), strict=True)
+    ranks = list(accumulate(weights))
+    return [values[bisect_left(ranks, round(ranks[-1] * percent / 100, 6))] for percent in percents]

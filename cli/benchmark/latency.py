@@ -7,11 +7,11 @@ from functools import partial
 from typing import NamedTuple
 
 import msgspec
-from hdrh.histogram import HdrHistogram
 
 from ...client.connection import Socket
 from ...protocol.zeromq import has_input
 from ...runtime.errors import Failure
+from ...runtime.measures import weighted_percentiles
 from .flow import Flow, as_array, check_results, commands_of
 from .pipeline import MAX_IN_FLIGHT, books_for, plain_socket, single_frames
 
@@ -35,10 +35,8 @@ class Percentiles(msgspec.Struct):
 
 
 def percentiles(seconds: Iterable[float]) -> Percentiles:
-    histogram = HdrHistogram(1, 3_600_000_000, 3)
-    for each in seconds:
-        histogram.record_value(max(1, round(each * 1e6)))
-    return Percentiles(histogram.get_total_count(), *map(histogram.get_value_at_percentile, (50, 90, 99, 99.9, 100)))
+    samples = [(max(1, round(each * 1e6)), 1) for each in seconds]
+    return Percentiles(len(samples), *weighted_percentiles(samples or [(0, 1)], (50, 90, 99, 99.9, 100)))
 
 
 def closed_loop_client(flow: Flow, address: str) -> Percentiles:

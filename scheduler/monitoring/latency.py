@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from itertools import accumulate
 
-from hdrh.histogram import HdrHistogram
+from ...runtime.measures import weighted_percentiles
 
 BOUNDS_US = (10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000, 25_000, 50_000, 100_000, 250_000, 1_000_000)
 _PERCENTILES = {"p50": 50, "p90": 90, "p99": 99, "p99_9": 99.9, "max": 100}
@@ -17,7 +17,9 @@ class Latency:
     def __init__(self, now: float) -> None:
         self._buckets = [0] * (len(BOUNDS_US) + 1)
         self._sum_us = 0.0
-        self._older, self._newer = HdrHistogram(1, _LONGEST_US, 2), HdrHistogram(1, _LONGEST_US, 2)
+        # Microseconds and weights, from the last two periods. Sampling bounds their number.
+        self._older: list[tuple[int, int]] = []
+        self._newer: list[tuple[int, int]] = []
         self._rotated_at = now
         self._percentiles: dict[str, int | None] | None = None
 
@@ -25,21 +27,19 @@ class Latency:
         micros = min(max(round(seconds * 1e6), 1), _LONGEST_US)
         self._buckets[bisect_left(BOUNDS_US, micros)] += weight
         self._sum_us += seconds * 1e6 * weight
-        self._older.record_value(micros, weight)
-        self._newer.record_value(micros, weight)
+        self._newer.append((micros, weight))
         self._percentiles = None
 
     def tick(self, now: float) -> None:
         if now - self._rotated_at >= _ROTATE_SECONDS:
             self._rotated_at = now
-            if self._older.get_total_count():
-                self._older, self._newer = self._newer, HdrHistogram(1, _LONGEST_US, 2)
-                self._percentiles = None
+            self._older, self._newer, self._percentiles = self._newer, [], None
 
     def summary(self) -> dict[str, object]:
         if self._percentiles is None:
-            found = self._older.get_percentile_to_value_dict(list(_PERCENTILES.values()))
-            self._percentiles = {name: found.get(percentile) for name, percentile in _PERCENTILES.items()}
+            samples = self._older + self._newer
+            found = weighted_percentiles(samples, _PERCENTILES.values()) if samples else [None] * len(_PERCENTILES)
+            self._percentiles = dict(zip(_PERCENTILES, found, strict=True))
         return {
             **self._percentiles,
             "count": sum(self._buckets),

@@ -54,7 +54,7 @@ class Dumper:
         return BookState(
             instrument=book.instrument,
             is_configured=book.is_configured,
-            units_versions=[units_version.text for units_version in book.units_versions],
+            eras=[units.text for units in book.units_versions],
             now=log.now,
             last_number=book.last_number,
             shown_seq=log.shown_seq,
@@ -143,7 +143,7 @@ class Restorer:
 
     def __init__(self, state: BookState, order_count: int) -> None:
         self._book = book = Book(state.instrument.symbol)
-        book.units_versions = [units_of(text) for text in state.units_versions]
+        book.units_versions = [units_of(text) for text in state.eras]
         book.bands.first_price, book.bands.auction_price = state.first_price, state.auction_price
         book.bands.tripped_price, book.bands.reference_trade = state.tripped_price, state.reference_trade
         book.adopt(state.instrument)

@@ -17,7 +17,8 @@ class BookState(msgspec.Struct):
 
     instrument: Instrument
     is_configured: bool
-    units_versions: list[bytes] = msgspec.field(name="eras")
+    # The units versions, under the name that they were first stored with.
+    eras: list[bytes]
     now: int
     last_number: int
     shown_seq: int

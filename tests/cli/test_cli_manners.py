@@ -37,18 +37,22 @@ MISTAKES = {
     "bench": ("--data absent", "is not a folder"),
     "replay": ("'two\nlines\x1b[2J'", r"cannot read two\nlines\x1b[2J"),
     "export": ("--since yesterday", "--since must be"),
+    "clock": (f"--accept {NOWHERE}", "no engine answered"),
+    "repair": ("--data absent", "is not a data folder"),
+    "backup": ("copy", "is not a data folder"),
     "verify": ("", "is not a data folder"),
 }
 ENDPOINTS = f"{shlex.join(ANY_PORTS)} --http off"
 # A run of each that prints something. Those that need a cluster or many engines print their help.
 PRINTING = {
     **dict.fromkeys(("node", "cluster import", "cluster copy", "bench"), "--help"),
-    **dict.fromkeys(("status", "top", "stats", "rebalance"), "--connect {orders}"),
+    **dict.fromkeys(("status", "top", "stats", "rebalance", "clock", "repair"), "--connect {orders}"),
     **dict.fromkeys(("export", "verify", "keys list"), "--data {data}"),
     **dict.fromkeys(("shards add", "shards drain", "shards remove"), "1 --connect {orders}"),
     "serve": f"{ENDPOINTS} --journal off --shards 1 --injectors 1",
     "demo": ENDPOINTS,
     "move": "A --to 0 --connect {orders}",
+    "backup": "copy --data {data}",
     "keys add": "ann",
     "keys revoke": "{key_id}",
     "send": "book A --connect {orders}",

@@ -69,6 +69,7 @@ def test_the_result_of_every_op_decodes_in_the_client(tmp_path):
             {"op": op}
             for op in ("orders", "position", "symbols", "cancel_all", "status", "stats", "rebalance", "watch")
         ),
+        *({"op": op} for op in ("accept_clock", "repair")),
         {"op": "phase", "symbol": "A", "phase": "halted"},
         {"op": "move", "symbol": "A", "shard": 0},
         {"op": "shards", "action": "add", "shard": 0},

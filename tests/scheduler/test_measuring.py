@@ -78,7 +78,7 @@ def test_trades_are_tallied_across_a_change_of_units():
     runner.run(
         [order("A", "buy", 6, 90), {"op": "new", "symbol": "A", "side": "sell", "order_type": "market", "quantity": 4}]
     )
-    traded = runner.book_set.books.get("A").log.tally.take()
+    traded = runner.book_set.books.get("A").log.trade_sums.take()
     assert (traded.trades, traded.first_fills, traded.waited_us, traded.longest_wait_us) == (2, 4, 4000, 4000)
     assert (traded.volume, traded.notional, traded.priced_volume, traded.improvement) == pytest.approx((6, 560, 2, 6))
 

@@ -29,7 +29,7 @@ from shardbook.shard.market_data.publisher import Subscribers
 TESTS = Path(__file__).parent.parent
 IS_UNCOMPILED_RUN = os.environ.get("SHARDBOOK_UNCOMPILED") == "1"
 SEEDS = int(os.environ.get("REFERENCE_SEEDS", 4 if IS_UNCOMPILED_RUN else 14))
-UNMODELLED = ("message", "instrument", "seq", "prev_seq", "checksum", "symbol", "timestamp")
+UNMODELLED = ("ignored", "message", "instrument", "seq", "prev_seq", "checksum", "symbol", "timestamp")
 TOUCH = ("best_bid", "best_ask", "spread", "mid_price")
 
 

@@ -14,6 +14,8 @@ from shardbook.storage.disk import LocalDisk, write_whole
 from shardbook.storage.journal import FileJournal
 from shardbook.storage.segment import Entry, segment_name
 
+NEWEST = "state/newest-journal"
+
 
 @pytest.fixture
 def calls(tmp_path, monkeypatch):
@@ -80,11 +82,12 @@ def test_a_new_data_folder(tmp_path, calls):
 
 
 def test_the_journal(tmp_path, calls):
+    """A file is there before anything says that it is the newest."""
     journal = FileJournal(LocalDisk(tmp_path), None, waits_for_sync=True)
-    assert calls() == new_folder("journal") + whole(segment_name(1))
+    assert calls() == new_folder("journal") + whole(segment_name(1)) + new_folder("state") + whole(NEWEST)
     journal.append(Entry(1, ParsedFrame(ARRAY, [])))
     journal.cut()
-    assert calls() == appended(segment_name(1)) + whole(segment_name(2))
+    assert calls() == appended(segment_name(1)) + whole(segment_name(2)) + whole(NEWEST)
     journal.append(Entry(2, ParsedFrame(ARRAY, [])))
     journal.commit(is_idle=True)
     assert (calls(), journal.safe) == (appended(segment_name(2)), 2)

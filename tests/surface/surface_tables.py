@@ -1,7 +1,6 @@
 """The public names that the product keeps in tables: its command line, settings, commands, codes and FIX tags."""
 
 import re
-from enum import EnumType
 from pathlib import Path
 
 import msgspec
@@ -40,8 +39,7 @@ def _command_line():
         for option in command.params:
             if option not in positional and not option.hidden:
                 yield from (f"{start} {flag}" for flag in option.opts)
-                if isinstance(kind := option.type_descriptor.annotation, EnumType):
-                    yield from (f"{start} {option.opts[0]} {choice}" for choice in kind)
+                yield from (f"{start} {option.opts[0]} {choice}" for choice in getattr(option.type, "choices", ()))
                 yield from [f"{start} ${option.envvar}"] if option.envvar else ()
 
 
