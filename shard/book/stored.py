@@ -53,8 +53,9 @@ decode_state = msgspec.msgpack.Decoder(BookState).decode
 
 def encode_state(state: BookState) -> bytes:
     # A struct's header is sized for all of its fields, so a new setting would change every book's checksum.
-    fields = msgspec.structs.asdict(state) | {"instrument": msgspec.to_builtins(state.instrument)}
+    fields = dict(zip(BookState.__struct_encode_fields__, msgspec.structs.astuple(state), strict=True))
+    fields["instrument"] = msgspec.to_builtins(state.instrument)
     for field in _LATER_FIELDS:
-        if fields[field.name] == field.default:
-            del fields[field.name]
+        if fields[field.encode_name] == field.default:
+            del fields[field.encode_name]
     return _encode(fields)
