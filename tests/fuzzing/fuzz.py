@@ -13,7 +13,8 @@ from pathlib import Path
 
 import atheris
 
-sys.path.insert(0, str(Path(__file__).parent.parent / "support"))
+_TESTS = Path(__file__).parent.parent
+sys.path[:0] = str(_TESTS), str(_TESTS / "support")
 with atheris.instrument_imports(include=["shardbook"]):
     from fuzz_targets import TARGETS
 

@@ -71,14 +71,14 @@ def test_the_spread_is_weighed_by_time_and_a_one_sided_book_has_none():
     assert float(summary["spread_deviation"]) == pytest.approx(statistics.pstdev([1, 1, 1, 5]), rel=0.01)
 
 
-def test_trades_are_tallied_across_a_change_of_units():
+def test_trades_are_summed_across_a_change_of_units():
     runner = Runner()
     runner.run([order("A", "sell", 2, 100, timestamp=1000), order("A", "buy", 2, 103, timestamp=5000)])
     runner.run([{"op": "configure", "symbol": "A", "tick_size": "0.5", "lot_size": "2"}])
     runner.run(
         [order("A", "buy", 6, 90), {"op": "new", "symbol": "A", "side": "sell", "order_type": "market", "quantity": 4}]
     )
-    traded = runner.book_set.books.get("A").log.tally.take()
+    traded = runner.book_set.books.get("A").log.trade_sums.take()
     assert (traded.trades, traded.first_fills, traded.waited_us, traded.longest_wait_us) == (2, 4, 4000, 4000)
     assert (traded.volume, traded.notional, traded.priced_volume, traded.improvement) == pytest.approx((6, 560, 2, 6))
 

@@ -63,7 +63,7 @@ def test_the_average_price_of_the_statistics_keeps_its_sign():
     scenario = Scenario(tick_size=1, lot_size=1, **FEES)
     for price in (-7, 0, 1):
         scenario.print_at(price)
-    traded = scenario.book.log.tally.take()
+    traded = scenario.book.log.trade_sums.take()
     assert (traded.volume, traded.notional) == (3, -6)
 
 

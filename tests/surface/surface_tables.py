@@ -26,8 +26,8 @@ def table_names():
     for table in VALUES:
         yield from (f"value {table.lower()} {name}" for name in getattr(codes, table) if name)
     # The FIX endpoint's own codes never leave it.
-    for folder in ("gateway", "gateway/http", "scheduler"):
-        yield from (f"code {code}" for code in re.findall(r'Refusal\(\s*"(\w+)"', _source(folder)))
+    for source in (_source("gateway", but="fix"), _source("scheduler")):
+        yield from (f"code {code}" for code in re.findall(r'Refusal\(\s*"(\w+)"', source))
     yield from _fix()
 
 
@@ -62,5 +62,5 @@ def _fix():
             yield f"fix {kind} {value}"
 
 
-def _source(folder):
-    return "".join(path.read_text() for path in (ROOT / folder).glob("*.py"))
+def _source(folder, but=None):
+    return "".join(path.read_text() for path in (ROOT / folder).rglob("*.py") if path.parent.name != but)

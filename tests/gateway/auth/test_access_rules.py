@@ -29,18 +29,18 @@ TRADING = {"new", "cancel", "reduce", "modify", "cancel_all", "multi"}
 
 def let_through(frame, grant):
     """The op and account of each command that would reach the engine."""
-    found, command = [], CommandRecord()
+    found, record = [], CommandRecord()
     for section in FrameParser().read_frame(frame, grant.account, grant).sections:
         texts = [section.data] if section.kind in (parsed_frame.FOR_ENGINE, parsed_frame.FOR_EVERY_BOOK) else []
         if section.kind == parsed_frame.FOR_BOOK:
             reader = SectionReader(section.data, codes.COMMAND_SIZE)
             for index in range(reader.count):
-                command.read(section.data, reader.offset(index))
-                if command.op == codes.JSON_COMMAND:
-                    texts.append(reader.text(command.identity))
-                elif command.op != codes.REFUSED_COMMAND:
-                    account = reader.text(command.account_text) if command.account_text else grant.account
-                    found.append((codes.OPS[command.op], account.decode()))
+                record.read(section.data, reader.offset(index))
+                if record.op == codes.JSON_COMMAND:
+                    texts.append(reader.text(record.identity))
+                elif record.op != codes.REFUSED_COMMAND:
+                    account = reader.text(record.account_text) if record.account_text else grant.account
+                    found.append((codes.OPS[record.op], account.decode()))
         for command in map(decode_command, texts):
             found += [(command.op, each.account or grant.account.decode()) for each in command.legs or [command]]
     return found
