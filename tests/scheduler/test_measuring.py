@@ -71,7 +71,7 @@ def test_the_spread_is_weighed_by_time_and_a_one_sided_book_has_none():
     assert float(summary["spread_deviation"]) == pytest.approx(statistics.pstdev([1, 1, 1, 5]), rel=0.01)
 
 
-def test_trades_are_tallied_across_a_change_of_units():
+def test_trades_are_summed_across_a_change_of_units():
     runner = Runner()
     runner.run([order("A", "sell", 2, 100, timestamp=1000), order("A", "buy", 2, 103, timestamp=5000)])
     runner.run([{"op": "configure", "symbol": "A", "tick_size": "0.5", "lot_size": "2"}])
