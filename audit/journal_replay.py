@@ -11,7 +11,7 @@ from ..shard.market_data.publisher import Subscribers
 from ..storage import snapshot
 from ..storage.digests import DigestCheck, combine
 from ..storage.disk import Disk
-from ..storage.jobs import book_commands, replay_job
+from ..storage.jobs import book_sections, is_read_only, replay_job
 from ..storage.outages import Outages
 from ..storage.segment import Entry, read_blocks, require_segments, segment_starts
 
@@ -59,19 +59,17 @@ class JournalReplay:
 
     def _run(self, entry: Entry) -> tuple[int, list[Publication]]:
         digest, publications = 0, []
-        for index, section in enumerate(entry.batch.sections):
-            self.commands += section.count
+        for index, part in enumerate(entry.batch.parts):
+            self.commands += part.count
+            if is_read_only(part, entry):
+                continue
             source = self.position + 1, index
-            for symbol, data in book_commands(section, (book.symbol for book in self.book_set.books)):
-                if self._outages.covering(symbol, *source) is not None:
-                    continue
-                try:
-                    done = self.book_set.run(
-                        replay_job(0, symbol, data, entry, source, is_quiet=self.book_set.subscribers.is_empty)
-                    )
-                except Exception as error:
-                    what = f"entry {source[0]} of the journal crashes book {symbol} ({error!a:.300})"
-                    raise Fatal(f"{what}; start the engine on this folder, then see `shardbook repair`") from error
-                digest = combine(digest, done.digest)
-                publications += [each for each in done.publications if not each.is_catch_up]
+            run = self._outages.uncovered(book_sections(part, self.book_set.books), *source)
+            try:
+                done = self.book_set.run(replay_job(run, entry, source, is_quiet=self.book_set.subscribers.is_empty))
+            except Exception as error:
+                what = f"entry {source[0]} of the journal crashes book {self.book_set.symbol} ({error!a:.300})"
+                raise Fatal(f"{what}; start the engine on this folder, then see `shardbook repair`") from error
+            digest = combine(digest, done.digests)
+            publications += [each for each in done.publications if not each.is_catch_up]
         return digest, publications

@@ -33,7 +33,7 @@ def _compare(disk: Disk, manifest: snapshot.Manifest, audit: JournalReplay) -> N
     # Read and written again, so that a snapshot of an earlier format compares in today's.
     books = map(state.restore, snapshot.read_books(disk, manifest.files, manifest.groups))
     stored = {book.symbol: state_hash(book) for book in books}
-    replayed = {book.symbol: state_hash(book) for book in audit.book_set.books}
+    replayed = {book.symbol: state_hash(book) for book in audit.book_set.books.values()}
     for symbol in sorted(stored.keys() | replayed.keys()):
         if stored.get(symbol) != replayed.get(symbol):
             name = disk.path(snapshot.manifest_name(manifest.position))

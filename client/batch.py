@@ -9,9 +9,10 @@ from ..protocol import codes
 from ..protocol.commands.command import ENGINE_OPS, parse
 from ..protocol.commands.json_text import encode_fields
 from ..protocol.commands.scalars import all_built_in
+from ..protocol.envelope import Envelope
 from ..protocol.limits import MAX_COMMANDS, MAX_FRAME_BYTES
-from ..protocol.packed.builder import FrameBuilder, SectionBuilder, interleave, read_known_symbol
-from ..protocol.packed.frame import too_many_commands, unpack_sections
+from ..protocol.packed.builder import FrameBuilder, read_known_symbol, weave
+from ..protocol.packed.frame import MAGIC, MAGIC_WITH_TERMS, open_sections, pack_frame, too_many_commands
 from ..protocol.refusal import Refusal, invalid
 from ..protocol.results.reader import ResultReader
 from ..protocol.typed import Result, decode_result
@@ -35,43 +36,50 @@ class Batch:
         # The results of commands that cannot be put on the wire, by position.
         self._refused: dict[int, bytes] = {}
         self._text_bytes = 0
-        self._sections: list[bytes] | None = None
+        self._run: bytes | None = None
         self.extend(commands)
 
     def add(self, command: object) -> None:
         self.extend((command,))
 
     def extend(self, commands: Iterable[object]) -> None:
-        if self._sections is not None:
+        if self._run is not None:
             raise ValueError("a batch takes no more commands once it has been sent")
-        add_plain = self._frame_builder.add_plain
+        add_fields = self._frame_builder.add_fields
         for command in commands:
-            if not add_plain(command):
+            if not add_fields(command):
                 self._add_as_json(command)
 
     def __len__(self) -> int:
-        return len(self._frame_builder) + len(self._refused)
+        return self._frame_builder.count + len(self._refused)
 
     def _fill(self, commands: Iterator[object], size: int) -> None:
         """Take commands until there are `size` of them, or their text is large."""
-        add_plain = self._frame_builder.add_plain
+        add_fields = self._frame_builder.add_fields
         for command in islice(commands, size):
-            if not add_plain(command):
+            if not add_fields(command):
                 self._add_as_json(command)
                 if self._text_bytes >= _FULL_TEXT_BYTES:
                     return
 
     def _is_open(self) -> bool:
-        return self._sections is None and len(self) < BATCH_COMMANDS and self._text_bytes < _FULL_TEXT_BYTES
+        return self._run is None and len(self) < BATCH_COMMANDS and self._text_bytes < _FULL_TEXT_BYTES
 
-    def _seal(self) -> list[bytes]:
-        if self._sections is None:
-            self._sections = [builder.finish() for builder in self._frame_builder.builders]
-        if len(self._frame_builder) > MAX_COMMANDS:
+    def _seal(self) -> bytes:
+        """Its sections, end to end."""
+        if self._run is None:
+            self._run = self._frame_builder.run(0, len(self._frame_builder.drafts))
+        if self._frame_builder.count > MAX_COMMANDS:
             raise too_many_commands()
-        if sum(map(len, self._sections)) > _MAX_SECTION_BYTES:
+        if len(self._run) > _MAX_SECTION_BYTES:
             raise Refusal("too_large", f"the batch does not fit a frame of {MAX_FRAME_BYTES} bytes")
-        return self._sections
+        return self._run
+
+    def _frame(self, envelope: Envelope | None) -> bytes:
+        builder = self._frame_builder
+        return pack_frame(
+            [self._seal()], envelope, len(builder.drafts), MAGIC_WITH_TERMS if builder.has_terms else MAGIC
+        )
 
     def _add_as_json(self, command: object) -> None:
         try:
@@ -84,11 +92,10 @@ class Batch:
             self._refused[len(self)] = refusal._as_json()
         else:
             self._text_bytes += len(text)
-            self._builder_of(command).writer.add_text_record(codes.JSON_COMMAND, text)
-
-    def _builder_of(self, command: dict[str, object]) -> SectionBuilder:
-        symbol = book_of(command)
-        return self._frame_builder.builder_alone() if symbol is None else self._frame_builder.builder_for(symbol)
+            builder, symbol = self._frame_builder, book_of(command)
+            builder.put_text(
+                builder.draft_alone() if symbol is None else builder.draft_for(symbol), codes.JSON_COMMAND, text
+            )
 
 
 def book_of(command: object) -> str | None:
@@ -154,20 +161,23 @@ class Results(Sequence[Result]):
 
     def __init__(self, batch: Batch, reply: bytes) -> None:
         self._batch = batch
-        self._sections = unpack_sections(reply, codes.RESULT_SIZE)
+        self._reply = reply
+        self._start = open_sections(reply, codes.RESULT_SIZE).end
         self._lines: list[bytes] | None = None
 
     def tally(self) -> Tally:
         """Counts, with no decoding. Trades of auctions and multi-leg orders are left out."""
         refused = len(self._batch._refused)
-        tallies = [ResultReader(section).tally() for section in self._sections]
-        return Tally(*map(sum, zip((refused, refused, 0), *tallies, strict=True)))
+        results, refusals, trades = ResultReader(self._reply, self._start).tally()
+        return Tally(results + refused, refusals + refused, trades)
 
     def json_lines(self) -> list[bytes]:
         """Each result as the JSON that the engine gives for it, with no newline."""
         if self._lines is None:
-            sections = [ResultReader(section).json_lines().split(b"\n") for section in self._sections]
-            self._lines = interleave(self._batch._frame_builder.order(), sections)
+            lines = ResultReader(self._reply, self._start).json_lines()
+            if order := self._batch._frame_builder.order():
+                lines = weave(b"", order, lines, codes.END_OF_LINE, b"")
+            self._lines = lines.split(b"\n") if lines else []
             for position, refusal in self._batch._refused.items():
                 self._lines.insert(position, refusal)
         return self._lines

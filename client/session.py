@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterator
 
 import msgspec
 
-from ..protocol.packed.frame import Envelope, is_packed, pack_frame
+from ..protocol.envelope import Envelope
+from ..protocol.packed.frame import is_packed
 from ..protocol.refusal import Refusal
 from .batch import Batch, Results
 from .errors import SessionLost, Unanswered
@@ -113,7 +114,7 @@ class ClientSession:
             self._waiting.append(ClientRequest(Batch()))
         while self._waiting and self._has_room(self._waiting[0]):
             request = self._waiting.popleft()
-            sections = _sections_of(request)
+            batch = _batch_of(request)
             if request.outcome is not None and not request.seq:
                 continue
             envelope = request.envelope
@@ -125,7 +126,7 @@ class ClientSession:
                 self._sent_at = now
             self._in_flight.append(request)
             self._commands_in_flight += len(request.batch)
-            yield pack_frame(sections, envelope)
+            yield batch._frame(envelope)
 
     def wake_at(self, now: float) -> float | None:
         """When `outgoing` will have something although no reply has come."""
@@ -235,11 +236,11 @@ def _refuse(request: ClientRequest, refusal: Refusal) -> None:
         request.finish(refusal)
 
 
-def _sections_of(request: ClientRequest) -> list[bytes]:
+def _batch_of(request: ClientRequest) -> Batch:
     """A request that was refused or given up has none: an empty frame uses up its seq, so later ones can follow."""
     if request.outcome is None:
         try:
-            return request.batch._seal()
+            request.batch._seal()
         except Refusal as refusal:
             request.finish(refusal)
-    return []
+    return request.batch if request.outcome is None else Batch()

@@ -122,7 +122,7 @@ def _copy_journal(blocks: Iterable[tuple[int, Block]], journal: Journal, cuts: l
     for _, block in blocks:
         for entry in block.entries:
             journal.append(entry)
-            size += sum(len(section.data) for section in entry.batch.sections)
+            size += sum(len(part.data) for part in entry.batch.parts)
         for position, digest in block.digests:
             journal.note_digest(position, digest)
         if journal.last in cuts:

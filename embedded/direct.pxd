@@ -30,6 +30,7 @@ cdef class Direct:
 
     cdef limit(self, symbol, side, quantity, price, client_id, account)
     cdef cancel(self, symbol, order_id, client_id, account)
+    cdef bint _finish(self, symbol, client_id, account) except -1
     cdef inline _run(self, symbol)
     @cython.locals(counter=_Counter)
     cdef _Counter _counter(self, symbol)

@@ -45,14 +45,24 @@ class Direct:
     ) -> Any:
         is_locked = self.lock.begin()
         try:
-            return self._run(symbol) if self._record.fill_limit(side, quantity, price, client_id, account) else None
+            record = self._record
+            record.clear()
+            is_filled = record.put_code(codes.FIELD_OP, codes.NEW) and record.take(codes.FIELD_SIDE, side)
+            is_filled = (
+                is_filled and record.take(codes.FIELD_QUANTITY, quantity) and record.take(codes.FIELD_PRICE, price)
+            )
+            return self._run(symbol) if is_filled and self._finish(symbol, client_id, account) else None
         finally:
             self.lock.end(is_locked)
 
     def cancel(self, symbol: str, order_id: object, client_id: object, account: object) -> Any:
         is_locked = self.lock.begin()
         try:
-            return self._run(symbol) if self._record.fill_cancel(symbol, order_id, client_id, account) else None
+            record = self._record
+            record.clear()
+            is_filled = record.put_code(codes.FIELD_OP, codes.CANCEL)
+            is_filled = is_filled and (order_id is None or record.take(codes.FIELD_ORDER_ID, order_id))
+            return self._run(symbol) if is_filled and self._finish(symbol, client_id, account) else None
         finally:
             self.lock.end(is_locked)
 
@@ -62,6 +72,14 @@ class Direct:
             return self._run(self._record.symbol) if self._record.fill(fields) else None
         finally:
             self.lock.end(is_locked)
+
+    def _finish(self, symbol: str, client_id: object, account: object) -> bool:
+        record = self._record
+        if client_id is not None and not record.take(codes.FIELD_CLIENT_ORDER_ID, client_id):
+            return False
+        if account is not None and not record.take(codes.FIELD_ACCOUNT, account):
+            return False
+        return record.take(codes.FIELD_SYMBOL, symbol) and record.is_complete()
 
     def _run(self, symbol: object) -> Any:
         if self._last is None or self._last.symbol is not symbol:
@@ -88,7 +106,7 @@ class Direct:
         account = counter.usual if record.account is None else book.orders.account(record.account)
         name = record.name if record.flags & codes.ID_KIND == codes.TEXT_ID else None
         traded = book.log.trades.last
-        order = self._matcher.apply(account, record.head(), record.identity, name, record.price, record.quantity)
+        order = self._matcher.apply_record(account, record)
         if order is NULL:
             raise unknown_id(book.symbol, record.flags & codes.ID_KIND, record.identity, name)
         if counter.result_builder.units is not book.units:

@@ -4,29 +4,22 @@ from collections.abc import Callable, Iterable, Sequence
 
 import msgspec
 
+from ..protocol import codes
 from ..protocol.commands.command import Command, Validator, decode_command, parse
 from ..protocol.commands.fields import read_time
 from ..protocol.commands.frame_parser import FrameParser
 from ..protocol.commands.ignored import with_ignored
-from ..protocol.commands.parsed_frame import (
-    ANSWERED,
-    FOR_BOOK,
-    FOR_EVERY_BOOK,
-    ParsedFrame,
-    Section,
-    add_up,
-    section_of,
-)
+from ..protocol.commands.parsed_frame import ANSWERED, BETWEEN_SECTIONS, FOR_BOOKS, FOR_EVERY_BOOK, Part, add_up, run_of
 from ..protocol.commands.record import CommandRecord
 from ..protocol.commands.scalars import built_in
-from ..protocol.packed.builder import SectionBuilder, interleave
+from ..protocol.packed.builder import weave
 from ..protocol.refusal import Refusal, invalid
 from ..runtime.messages import Job, Publication
 from ..shard.book_set import BookSet
 from ..shard.market_data.publisher import Subscribers
 from .direct import Direct
 
-_TICK = section_of(Command("clock"))
+_TICK = Command("clock")
 _BATCH_COMMANDS = 2000
 _ORDER_OPS = ("new", "cancel", "reduce", "modify")
 
@@ -74,14 +67,13 @@ class Runner:
         return results + self._run_batch(waiting) if waiting else results
 
     def run_one(self, fields: object) -> bytes:
-        return self._run_plain(fields) or self.run((fields,))[0]
+        return self.run((fields,))[0]
 
     def advance(self, now: int) -> None:
         """Move the clock, letting each book do what falls due on the way at its own time."""
-        while (deadline := self.book_set.next_deadline()) is not None and deadline <= now:
-            self.direct.now = max(self.now, deadline)
-            for symbol in self.book_set.due(self.now):
-                self._run_job(symbol, _TICK, b"")
+        while self.book_set.wakes_at <= now:
+            self.direct.now = max(self.now, self.book_set.wakes_at)
+            self._run_job(run_of(_TICK, self.book_set.due(self.now)), is_query=False)
         self.direct.now = max(self.now, now)
 
     def _take_time(self, fields: dict[str, object]) -> object:
@@ -102,43 +94,30 @@ class Runner:
             return refusal
         return rest
 
-    def _run_plain(self, fields: object) -> bytes | None:
-        """Spares an everyday command for a known book the making of a batch. None if it is not one."""
-        record = self._record
-        if self._has_validators or type(fields) is not dict or not record.fill(fields):
-            return None
-        if type(record.symbol) is not str or self.book_set.books.get(record.symbol) is None:
-            return None
-        builder = SectionBuilder(record.symbol, 0)
-        builder.add_record(record)
-        return self._run_job(builder.symbol, builder.finish(), b"default")
-
     def _run_batch(self, commands: list[object]) -> list[bytes]:
-        if len(commands) == 1 and (result := self._run_plain(commands[0])):
-            return [result]
         batch = self._frame_parser.read_commands(commands)
-        return interleave(batch.order, [self._run_section(batch, each).split(b"\n") for each in batch.sections])
+        lines = BETWEEN_SECTIONS.join([self._run_part(part) for part in batch.parts])
+        return (weave(b"", batch.order, lines, codes.END_OF_LINE, b"") if batch.order else lines).split(b"\n")
 
-    def _run_section(self, batch: ParsedFrame, section: Section) -> bytes:
-        if section.kind == FOR_BOOK:
-            return self._run_job(section.symbol, section.data, batch.account)
-        if section.kind == ANSWERED:
-            return section.data
-        command = decode_command(section.data)
-        return with_ignored(self._run_wide(batch, section, command), command.ignored)
+    def _run_part(self, part: Part) -> bytes:
+        if part.kind == FOR_BOOKS:
+            return self._run_job(part.data, is_query=part.is_query)
+        if part.kind == ANSWERED:
+            return part.data
+        command = decode_command(part.data)
+        return with_ignored(self._run_wide(part, command), command.ignored)
 
-    def _run_wide(self, batch: ParsedFrame, section: Section, command: Command) -> bytes:
-        if section.kind == FOR_EVERY_BOOK:
-            data = section_of(command)
-            symbols = sorted(book.symbol for book in self.book_set.books)
-            return add_up(command.op, [self._run_job(symbol, data, batch.account) for symbol in symbols])
+    def _run_wide(self, part: Part, command: Command) -> bytes:
+        symbols = sorted(self.book_set.books)
+        if part.kind == FOR_EVERY_BOOK:
+            results = self._run_job(run_of(command, symbols), is_query=part.is_query)
+            return add_up(command.op, results.split(BETWEEN_SECTIONS) if symbols else [])
         if command.op == "status":
-            symbols = sorted(book.symbol for book in self.book_set.books)
             return msgspec.json.encode({"ok": True, "shards": [], "injectors": [], "symbols": symbols})
         return invalid(f"op {command.op} needs a running engine")._as_json()
 
-    def _run_job(self, symbol: str, data: bytes, account: bytes) -> bytes:
-        done = self.book_set.run(Job(0, symbol, data, self.now, account, as_json=True))
+    def _run_job(self, run: bytes, *, is_query: bool) -> bytes:
+        done = self.book_set.run(Job(run, self.now, b"default", as_json=True, is_query=is_query))
         if self._listener is not None:
             for publication in done.publications:
                 self._listener(publication)

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from ..protocol.refusal import Refusal
 from ..protocol.roles import Grant
+from ..runtime.messages import Request
 
 # A sender with this much unread is answered `overloaded`, in the shape of each frame.
 MAX_UNREAD_FRAMES = 20_000
@@ -13,6 +14,10 @@ MAX_UNREAD_BYTES = 64 << 20
 CHOSEN_ID = Refusal(
     "forbidden", "with keys, a socket must not set its routing id: the next one to take it would get its replies"
 )._as_json()
+
+_NO_REQUEST = Request(0, b"")
+# Reports that wait together share a frame, up to about this size.
+_REPORTS_BYTES = 192 << 10
 
 # What comes before a frame's body on a ROUTER socket: the connection's identity, then any envelope.
 Route = list[bytes]
@@ -40,9 +45,15 @@ class Sockets(Protocol):
 class Outgoing:
     """A reply that is awaited (`frame` is None) or ready. It is sent `count` times."""
 
-    __slots__ = ("route", "frame", "count", "size")
+    __slots__ = ("connection", "route", "frame", "count", "size", "request", "sequence", "reports")
 
-    def __init__(self, route: Route) -> None:
+    def __init__(self, connection: "Connection", route: Route) -> None:
+        self.connection = connection
+        # While it is awaited: the frame that it answers, and the round in which that was dealt.
+        self.request = _NO_REQUEST
+        self.sequence = -1
+        # For a frame of reports, the pieces that it will be joined from when it is sent.
+        self.reports: list[bytes] | None = None
         self.route = route
         self.frame: bytes | None = None
         self.count = 1
@@ -72,7 +83,7 @@ class Connection:
         return by_frames if by_frames > by_bytes else by_bytes
 
     def add(self, route: Route, frame: bytes | None = None) -> Outgoing:
-        outgoing = Outgoing(route)
+        outgoing = Outgoing(self, route)
         if type(route) is TaggedRoute:
             self._awaited += 1
         else:
@@ -91,8 +102,18 @@ class Connection:
         else:
             self.add(route, frame)
 
+    def add_reports(self, route: Route, reports: bytes) -> None:
+        """JSON reports joined by commas."""
+        last = self.queue[-1] if self.queue else None
+        if last is None or last.reports is None or last.size >= _REPORTS_BYTES or last.route != route:
+            last = self.add(route, b"")
+            last.reports = []
+        last.reports.append(reports)
+        last.size += len(reports)
+        self.unread_bytes += len(reports)
+
     def fill(self, outgoing: Outgoing, frame: bytes) -> None:
-        outgoing.frame = frame
+        outgoing.frame, outgoing.request = frame, _NO_REQUEST
         outgoing.size += len(frame)
         self.unread_bytes += len(frame)
         if type(outgoing.route) is TaggedRoute:
@@ -104,6 +125,9 @@ class Connection:
         while self._leaving and self._leaving[0][0]():
             self.unread_bytes -= self._leaving.popleft()[1]
         while self.queue and (frame := (outgoing := self.queue[0]).frame) is not None:
+            if outgoing.reports is not None:
+                frame = outgoing.frame = b'{"reports":[%b]}' % b",".join(outgoing.reports)
+                outgoing.reports = None
             try:
                 has_left = sockets.reply(outgoing.route, frame)
             except Blocked:

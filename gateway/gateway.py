@@ -1,4 +1,4 @@
-"""The gateway process: numbers frames, deals them to the injectors, and keeps each until it is answered."""
+"""The gateway process: numbers frames, deals them to the injectors in rounds, and keeps each until it is answered."""
 
 import msgspec
 
@@ -8,10 +8,9 @@ from ..protocol.roles import Grant
 from ..protocol.topics import HEARTBEAT_TOPIC
 from ..runtime import messages
 from ..runtime.clock import Clock, SteadyClock
-from ..runtime.messages import GATEWAY, SCHEDULER, AnyMessage, Request, injector_name
+from ..runtime.messages import GATEWAY, SCHEDULER, AnyMessage, Request, Round, injector_name
 from ..runtime.node import Node, Transport
-from .connection import CHOSEN_ID, Connection, Route, Sockets, TaggedRoute
-from .convoy import Convoy, Place, share_out, symbol_if_joinable
+from .connection import CHOSEN_ID, Connection, Outgoing, Route, Sockets, TaggedRoute
 from .subscriptions import Subscriptions, Watch
 from .timing import Stopwatch
 
@@ -24,7 +23,8 @@ MAX_UNREAD_BYTES_IN_ALL = 512 << 20
 _FAR_TOO_FULL = 1.5
 # A session's reply should be the same each time, so its queries give way only as a last resort.
 _FAR_TOO_FULL_IN_SESSION = 4.0
-_OVERLOADED = UNREAD_REPLIES.code, UNREAD_REPLIES.message
+# A round is dealt early at this size, so that several injectors can share what is waiting.
+_ROUND_BYTES = 48 << 10
 _OVERLOADED_FRAME = UNREAD_REPLIES._as_json()
 _TOO_LARGE_FRAME = Refusal("too_large", f"the frame is larger than {MAX_FRAME_BYTES} bytes")._as_json()
 _RESEND_SECONDS = (0.3, 5.0)
@@ -39,9 +39,11 @@ class Gateway(Node):
         self._injectors = [injector_name(injector) for injector in range(injectors)]
         self._dealt = 0
         self._last_id = 0
-        self._unanswered: dict[int, tuple[Request, list[Place]]] = {}
-        self._unanswered_frames = self._unanswered_bytes = 0
-        self._convoy: Convoy | None = None
+        self._unanswered: dict[int, Outgoing] = {}
+        self._unanswered_bytes = 0
+        # The frames that have yet to be dealt.
+        self._round: list[Request] = []
+        self._round_bytes = 0
         self._connections: dict[bytes, Connection] = {}
         self._to_drain: dict[bytes, Connection] = {}
         self.blocked: dict[bytes, Connection] = {}
@@ -63,17 +65,17 @@ class Gateway(Node):
 
     @property
     def has_room(self) -> bool:
-        return self._unanswered_frames < WINDOW_FRAMES and self._unanswered_bytes < WINDOW_BYTES
+        return len(self._unanswered) < WINDOW_FRAMES and self._unanswered_bytes < WINDOW_BYTES
 
     @property
     def is_idle(self) -> bool:
-        return not self._unanswered_frames
+        return not self._unanswered
 
     @property
     def waiting_for(self) -> int | None:
         return next(iter(self._unanswered), None)
 
-    def request(self, route: Route, frame: bytes, *, grant: Grant | None = None, can_watch: bool = True) -> None:
+    def request(self, route: Route, frame: bytes, grant: Grant | None = None, can_watch: bool = True) -> None:
         connection = self._connections.get(route[0])
         if connection is None:
             connection = self._connections[route[0]] = Connection(route[0])
@@ -90,15 +92,12 @@ class Gateway(Node):
             self._wake(connection)
             return
         is_full = fullness >= 1 or (self._is_crowded and route[0] in self.blocked)
-        place = connection, connection.add(route)
-        self._unanswered_frames += 1
-        symbol = None if is_full else symbol_if_joinable(frame, grant)
-        if symbol is None:
-            self._send_convoy()
-            self._submit(frame, [place], grant, can_watch, _OVERLOADED if is_full else None)
-        elif self._convoy is None or not self._convoy.take(frame, place, symbol, grant):
-            self._send_convoy()
-            self._convoy = Convoy(frame, place, symbol, grant)
+        self._last_id += 1
+        outgoing = self._unanswered[self._last_id] = connection.add(route)
+        weight = self._frame_watch.start(self._last_id)
+        outgoing.request = Request(self._last_id, frame, grant, can_watch, type(route) is TaggedRoute, is_full, weight)
+        self._unanswered_bytes += len(frame)
+        self._join_round(outgoing)
 
     def turn_away(self, route: Route, refusal: bytes) -> None:
         """Answer a frame without reading it."""
@@ -107,7 +106,7 @@ class Gateway(Node):
         self._wake(connection)
 
     def greet(self, peer: str) -> None:
-        self._incarnations = None
+        self._incarnations, self._round, self._round_bytes = None, [], 0
         self.subscriptions.watches_seen = 0
         self.send(SCHEDULER, self.subscriptions.interest())
         self.send(SCHEDULER, messages.Hello(list(self._unanswered)))
@@ -135,7 +134,7 @@ class Gateway(Node):
                 self.is_stopping = True
 
     def flush(self) -> bool:
-        self._send_convoy()
+        self._end_round()
         if self._to_drain:
             connections, self._to_drain = self._to_drain, {}
             for connection in connections.values():
@@ -172,37 +171,36 @@ class Gateway(Node):
         heartbeat = {"event": "heartbeat", "timestamp": self._clock.timestamp(), **more}
         self._sockets.publish(HEARTBEAT_TOPIC, msgspec.json.encode([heartbeat]))
 
-    def _send_convoy(self) -> None:
-        convoy, self._convoy = self._convoy, None
-        if convoy is not None:
-            self._submit(convoy.as_one_frame(), convoy.places, convoy.grant, can_watch=False, refusal=None)
-
-    def _submit(
-        self, frame: bytes, places: list[Place], grant: Grant | None, can_watch: bool, refusal: tuple[str, str] | None
-    ) -> None:
-        self._last_id += 1
-        account = b"default" if grant is None else grant.account
-        request = Request((0, 0), 0, self._last_id, frame, account, can_watch, refusal, grant)
-        request.weight = self._frame_watch.start(request.frame_id)
-        request.is_tagged = type(places[0][1].route) is TaggedRoute
-        self._unanswered[request.frame_id] = request, places
-        self._unanswered_bytes += len(frame)
+    def _join_round(self, outgoing: Outgoing) -> None:
         if self._incarnations is not None:
-            self._number(request, self._incarnations)
+            outgoing.sequence = self._next_sequence
+            self._round.append(outgoing.request)
+            self._round_bytes += len(outgoing.request.frame)
+            if self._round_bytes >= _ROUND_BYTES:
+                self._end_round()
+
+    def _end_round(self) -> None:
+        if self._round:
+            self._deal(self._next_sequence, self._round)
+            self._next_sequence += 1
+            self._round, self._round_bytes = [], 0
+
+    def _deal(self, sequence: int, requests: list[Request]) -> None:
+        assert self._incarnations is not None
+        self._dealt += 1
+        self.post(self._injectors[self._dealt % len(self._injectors)], Round(self._incarnations, sequence, requests))
 
     def _answer(self, answer: messages.Answer) -> None:
-        if answer.frame_id not in self._unanswered:
+        outgoing = self._unanswered.pop(answer.frame_id, None)
+        if outgoing is None:
             return
-        request, places = self._unanswered.pop(answer.frame_id)
-        self._unanswered_frames -= len(places)
+        connection, request, reply = outgoing.connection, outgoing.request, answer.reply
         self._unanswered_bytes -= len(request.frame)
-        replies = [answer.reply] if len(places) == 1 else share_out(answer.reply, len(places))
         if answer.lean is not None:
-            if places[0][0].fullness() >= (_FAR_TOO_FULL_IN_SESSION if answer.is_in_session else _FAR_TOO_FULL):
-                replies = [answer.lean]
-        for (connection, outgoing), reply in zip(places, replies, strict=True):
-            connection.fill(outgoing, reply)
-            self._to_drain[connection.identity] = connection
+            if connection.fullness() >= (_FAR_TOO_FULL_IN_SESSION if answer.is_in_session else _FAR_TOO_FULL):
+                reply = answer.lean
+        connection.fill(outgoing, reply)
+        self._to_drain[connection.identity] = connection
         if request.weight:
             self._frame_watch.stop(request.frame_id)
 
@@ -225,27 +223,18 @@ class Gateway(Node):
     def _watch(self, watching: messages.Watching) -> None:
         self.subscriptions.watches_seen += 1
         self.subscriptions.has_changed = True
-        if (waiting := self._unanswered.get(watching.frame_id)) is not None:
-            _, [(connection, outgoing)] = waiting
-            watch = Watch(connection, outgoing.route, watching.frame_id, watching.resumed)
+        if (outgoing := self._unanswered.get(watching.frame_id)) is not None:
+            watch = Watch(outgoing.connection, outgoing.route, watching.frame_id, watching.resumed)
             self.subscriptions.watch(watching.account, watch)
-
-    def _number(self, request: Request, incarnations: tuple[int, int]) -> None:
-        request.incarnations, request.sequence = incarnations, self._next_sequence
-        self._next_sequence += 1
-        self._deal(request)
-
-    def _deal(self, request: Request) -> None:
-        self._dealt += 1
-        self.post(self._injectors[self._dealt % len(self._injectors)], request)
 
     def _follow(self, progress: messages.Progress) -> None:
         now = self._clock.seconds()
         if self._incarnations is None:
             self._incarnations, self._next_sequence = (self.incarnation, self.links[SCHEDULER].peer_incarnation), 0
             self._stuck = -1, 0.0, 0.0
-            for request, _ in self._unanswered.values():
-                self._number(request, self._incarnations)
+            for outgoing in self._unanswered.values():
+                self._join_round(outgoing)
+        self._end_round()
         sequence, resend_at, wait = self._stuck
         if progress.sequence == self._next_sequence:
             self._stuck = -1, 0.0, 0.0
@@ -255,7 +244,9 @@ class Gateway(Node):
             # An injector died, or hangs, with these frames. The scheduler drops any that it gets twice.
             wait = min(2 * wait, _RESEND_SECONDS[1])
             self._stuck = sequence, now + wait, wait
-            arrived = set(progress.early)
-            for request, _ in self._unanswered.values():
-                if request.sequence >= sequence and request.sequence not in arrived:
-                    self._deal(request)
+            rounds: dict[int, list[Request]] = {each: [] for each in range(sequence, self._next_sequence)}
+            for outgoing in self._unanswered.values():
+                if outgoing.sequence in rounds:
+                    rounds[outgoing.sequence].append(outgoing.request)
+            for each in sorted(rounds.keys() - progress.early):
+                self._deal(each, rounds[each])

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from ..protocol.commands.command import Validator, decode_command
 from ..protocol.commands.frame_parser import FrameParser, FrameRefusal
 from ..protocol.commands.parsed_frame import FOR_ENGINE, ParsedFrame
-from ..protocol.refusal import Refusal, invalid
+from ..protocol.refusal import UNREAD_REPLIES, invalid
 from ..runtime.clock import Clock, SystemClock
-from ..runtime.messages import SCHEDULER, AnyMessage, Parsed, Refused, Request
+from ..runtime.messages import SCHEDULER, AnyMessage, Parsed, ParsedRound, Refused, Request, Round
 from ..runtime.node import Node, Transport
 
 _log = logging.getLogger(__name__)
 _SLOW_SECONDS = 0.005
-_SLOW_FRAMES_KEPT = 10_000
+_SLOW_ROUNDS_KEPT = 10_000
 _COPY_IDLE_SECONDS = 0.5
 
 
@@ -27,55 +27,63 @@ class Injector(Node):
         clock: Clock | None = None,
     ) -> None:
         super().__init__(name, incarnation, transport)
+        self._validators = validators
         self._frame_parser = FrameParser(validators)
         self._clock = clock or SystemClock()
         self._busy_seconds = 0.0
-        # The frames that took long, each with the time that had been spent idle when it was done.
+        # The rounds that took long, each with the time that had been spent idle when it was done.
         self._slow: dict[tuple[tuple[int, int], int], float] = {}
 
     def handle(self, sender: str, message: AnyMessage) -> None:
-        if not isinstance(message, Request):
+        if not isinstance(message, Round):
             return
         began = self._clock.seconds()
         if self._is_needless_copy(message, began):
             return
-        parsed = Parsed(
-            message.incarnations, message.sequence, message.frame_id, message.account, None, None, message.grant
-        )
-        parsed.is_tagged = message.is_tagged
-        try:
-            parsed.batch = self._read(message)
-        except FrameRefusal as refusal:
-            parsed.refused = Refused(refusal.code, _encodable(refusal.message), refusal.envelope)
-        except Exception as error:
-            # The gateway would deal the same frame to each injector in turn, so a crash here would stop them all.
-            _log.exception("a frame could not be parsed")
-            parsed.refused = Refused("invalid", f"the frame could not be parsed ({type(error).__name__})", None)
+        parsed = ParsedRound(message.incarnations, message.sequence, [], [])
+        for request in message.requests:
+            started = self._clock.seconds() if request.weight else 0.0
+            parsed.frames.append(self._parse(request))
+            if request.weight:
+                parsed.timings.append(("parse", self._clock.seconds() - started, request.weight))
         seconds = self._clock.seconds() - began
         self._busy_seconds += seconds
         if seconds > _SLOW_SECONDS:
             self._slow[message.incarnations, message.sequence] = began + seconds - self._busy_seconds
-            if len(self._slow) > _SLOW_FRAMES_KEPT:
+            if len(self._slow) > _SLOW_ROUNDS_KEPT:
                 del self._slow[next(iter(self._slow))]
-        if message.weight:
-            parsed.timing = "parse", seconds, message.weight
         self.post(SCHEDULER, parsed)
 
-    def _is_needless_copy(self, request: Request, now: float) -> bool:
-        """The gateway deals a slow frame again, in case its injector died. A copy that queued behind it is one such."""
-        idle_then = self._slow.get((request.incarnations, request.sequence)) if self._slow else None
+    def _is_needless_copy(self, dealt: Round, now: float) -> bool:
+        """The gateway deals a slow round again, in case its injector died. A copy that queued behind it is one such."""
+        idle_then = self._slow.get((dealt.incarnations, dealt.sequence)) if self._slow else None
         return idle_then is not None and now - self._busy_seconds - idle_then < _COPY_IDLE_SECONDS
 
-    def _read(self, request: Request) -> ParsedFrame:
-        batch = self._frame_parser.read_frame(request.frame, request.account, request.grant)
-        if request.refusal is not None and batch.envelope is not None:
-            raise FrameRefusal(Refusal(*request.refusal), batch.envelope)
-        for index, section in enumerate(batch.sections):
-            if request.refusal is not None:
-                batch.sections[index] = batch.refused(section, Refusal(*request.refusal))
-            elif section.kind == FOR_ENGINE and not request.can_watch and decode_command(section.data).op == "watch":
-                batch.sections[index] = batch.refused(section, invalid("op watch needs a DEALER socket, not REQ"))
-        return batch
+    def _parse(self, request: Request) -> Parsed:
+        grant = request.grant
+        try:
+            batch = self._frame_parser.read_frame(request.frame, b"default" if grant is None else grant.account, grant)
+            if request.is_overloaded or not request.can_watch:
+                _refuse_parts(batch, request)
+            return Parsed(request.frame_id, batch, grant, request.is_tagged)
+        except FrameRefusal as refusal:
+            refused = Refused(refusal.code, _encodable(refusal.message), refusal.envelope)
+        except Exception as error:
+            # The gateway would deal the same frame to each injector in turn, so a crash here would stop them all.
+            _log.exception("a frame could not be parsed")
+            self._frame_parser = FrameParser(self._validators)
+            refused = Refused("invalid", f"the frame could not be parsed ({type(error).__name__})", None)
+        return Parsed(request.frame_id, None, grant, request.is_tagged, refused)
+
+
+def _refuse_parts(batch: ParsedFrame, request: Request) -> None:
+    if request.is_overloaded and batch.envelope is not None:
+        raise FrameRefusal(UNREAD_REPLIES, batch.envelope)
+    for index, part in enumerate(batch.parts):
+        if request.is_overloaded:
+            batch.parts[index] = batch.refused(part, UNREAD_REPLIES)
+        elif part.kind == FOR_ENGINE and decode_command(part.data).op == "watch":
+            batch.parts[index] = batch.refused(part, invalid("op watch needs a DEALER socket, not REQ"))
 
 
 def _encodable(text: str) -> str:

@@ -115,24 +115,26 @@ class Subscriptions:
         for channel, payload in publication.feeds.items():
             self._sockets.publish(f"{channel}|{symbol}|".encode(), payload)
         for account, reports in publication.reports.items():
-            frame = b'{"reports":[%b]}' % reports
             for watch in list(self._watches.get(account, {}).values()):
-                if symbol not in watch.resuming:
-                    self._report(watch, frame)
+                if symbol not in watch.resuming and self._keeps_up(watch):
+                    watch.connection.add_reports(watch.route, reports)
+                    self._wake(watch.connection)
 
     def _catch_up(self, publication: Publication, frame_id: int) -> None:
         for account, reports in publication.reports.items():
             for watch in list(self._watches.get(account, {}).values()):
                 if watch.frame_id == frame_id and publication.symbol in watch.resuming:
                     watch.resuming.remove(publication.symbol)
-                    if reports:
-                        self._report(watch, b'{"reports":[%b],"catch_up":true}' % reports)
+                    if reports and self._keeps_up(watch):
+                        self._tell(watch, b'{"reports":[%b],"catch_up":true}' % reports)
 
-    def _report(self, watch: Watch, frame: bytes) -> None:
-        if watch.connection.fullness() >= 1:
-            self.drop(watch.connection)
-            frame = _CUT_OFF_FRAME
-        self._tell(watch, frame)
+    def _keeps_up(self, watch: Watch) -> bool:
+        """If not, it has been cut off."""
+        if watch.connection.fullness() < 1:
+            return True
+        self.drop(watch.connection)
+        self._tell(watch, _CUT_OFF_FRAME)
+        return False
 
     def _tell(self, watch: Watch, frame: bytes) -> None:
         watch.connection.add(watch.route, frame)

@@ -11,9 +11,10 @@ cdef class Buffer:
     cpdef inline Py_ssize_t reserve(self, Py_ssize_t count) except -1
     cdef int _grow(self) except -1
     cpdef int put(self, bytes text) except -1
-    cpdef Py_ssize_t put_line(self, bytes lines, Py_ssize_t start) except -1
+    cpdef int put_byte(self, int byte) except -1
+    cpdef int put_range(self, bytes source, Py_ssize_t start, Py_ssize_t stop) except -1
+    cpdef int move_from(self, Buffer other) except -1
     cpdef int put_word(self, int64_t value) except -1
-    @cython.locals(digits=int64_t, rest=uint64_t, point=Py_ssize_t, at=Py_ssize_t)
     cpdef int put_decimal(self, int64_t mantissa, int64_t scale) except -1
     cpdef int put_integer(self, int64_t value) except -1
     cpdef bytes take(self)

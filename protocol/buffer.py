@@ -17,18 +17,24 @@ class Buffer:
         return start
 
     def _grow(self) -> None:
-        self.data.extend(bytes(self.size + self.size // 2 + 64 - len(self.data)))
+        self.data += bytes(self.size + self.size // 2 + 256 - len(self.data))
 
     def put(self, text: bytes) -> None:
         start = self.reserve(len(text))
         intrinsics.copy(self.data, start, text)
 
-    def put_line(self, lines: bytes, start: int) -> int:
-        """Write the line that starts here, without its newline. Returns where the next one starts."""
-        size = intrinsics.line_end(lines, start) - start
-        at = self.reserve(size)
-        intrinsics.copy_part(self.data, at, lines, start, size)
-        return start + size + 1
+    def put_byte(self, byte: int) -> None:
+        at = self.reserve(1)
+        self.data[at] = byte
+
+    def put_range(self, source: bytes, start: int, stop: int) -> None:
+        at = self.reserve(stop - start)
+        intrinsics.copy_part(self.data, at, source, start, stop - start)
+
+    def move_from(self, other: "Buffer") -> None:
+        at = self.reserve(other.size)
+        intrinsics.copy_between(self.data, at, other.data, other.size)
+        other.size = 0
 
     def put_word(self, value: int) -> None:
         start = self.reserve(8)
@@ -36,29 +42,8 @@ class Buffer:
 
     def put_decimal(self, mantissa: int, scale: int) -> None:
         """Write mantissa / 10^scale as plain text."""
-        if mantissa == 0:
-            scale = 0
-        while scale >= 4 and mantissa % 10_000 == 0:
-            mantissa //= 10_000
-            scale -= 4
-        while scale > 0 and mantissa % 10 == 0:
-            mantissa //= 10
-            scale -= 1
-        if mantissa < 0:
-            self.put(b"-")
-            mantissa = -mantissa
-        digits = scale + 1
-        while digits <= 18 and mantissa >= intrinsics.power_of_ten(digits):
-            digits += 1
-        first = self.reserve(digits + 1 if scale else digits)
-        data, rest = self.data, mantissa
-        point = self.size - scale - 1 if scale else -1
-        for at in range(self.size - 1, first - 1, -1):
-            if at == point:
-                data[at] = ord(".")
-            else:
-                data[at] = ord("0") + rest % 10
-                rest //= 10
+        at = self.reserve(24)
+        self.size = intrinsics.store_decimal(self.data, at, mantissa, scale)
 
     def put_integer(self, value: int) -> None:
         self.put_decimal(value, 0)

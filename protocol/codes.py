@@ -62,7 +62,8 @@ CANCEL = 2
 REDUCE = 3
 MODIFY = 4
 JSON_COMMAND = 5
-REFUSED_COMMAND = 6  # Internal: an injector's refusal, holding its command's place.
+REFUSED_COMMAND = 6  # Inner only: an injector's refusal, holding its command's place.
+TERMS_COMMAND = 7  # The rarer terms of the order whose record follows.
 OPS = ("", "new", "cancel", "reduce", "modify")
 
 # The low two bits of the flags say what the id field holds.
@@ -84,20 +85,39 @@ CANCEL_BOTH = 96
 DECREMENT = 128
 STP_MODES = ("none", "cancel_taker", "cancel_maker", "cancel_both", "decrement")
 
-# The fields of a JSON command that a record can hold, commonest first. These numbers are never stored or sent.
+# A record of terms. An order has at most one of the three amounts.
+TERMS_AMOUNT_FIELD = 1
+TERMS_HAS_EXPIRY = 2
+TERMS_AMOUNT_SCALE = 4
+TERMS_DISPLAY_SCALE = 5
+NO_AMOUNT, TRIGGER_PRICE, TRAIL_AMOUNT, QUOTE_QUANTITY = range(4)
+AMOUNTS = ("", "trigger_price", "trail_amount", "quote_quantity")
+
+# The fields of a command that a record can hold, commonest first. These numbers are never stored or sent.
 FIELD_OP, FIELD_SYMBOL, FIELD_CLIENT_ORDER_ID, FIELD_SIDE, FIELD_QUANTITY, FIELD_PRICE, FIELD_ORDER_ID = range(7)
-FIELD_ACCOUNT, FIELD_ORDER_TYPE, FIELD_TOTAL_QUANTITY, FIELD_POST_ONLY, FIELD_HIDDEN, FIELD_STP = range(7, 13)
+FIELD_ACCOUNT, FIELD_ORDER_TYPE, FIELD_EXPIRE_AT, FIELD_DISPLAY_QUANTITY, FIELD_TOTAL_QUANTITY = range(7, 12)
+FIELD_POST_ONLY, FIELD_HIDDEN, FIELD_STP, FIELD_TRIGGER_PRICE, FIELD_TRAIL_AMOUNT, FIELD_QUOTE_QUANTITY = range(12, 18)
 FIELDS: tuple[str, ...] = ("op", "symbol", "client_order_id", "side", "quantity", "price", "order_id")
-FIELDS += ("account", "order_type", "total_quantity", "post_only", "hidden", "stp")
+FIELDS += ("account", "order_type", "expire_at", "display_quantity", "total_quantity")
+FIELDS += ("post_only", "hidden", "stp", *AMOUNTS[1:])
+# A record cannot show that one of these was given its default, which only a new order may do.
 FIELDS_OF_NEW = 1 << FIELD_SIDE | 1 << FIELD_ORDER_TYPE | 1 << FIELD_POST_ONLY | 1 << FIELD_HIDDEN | 1 << FIELD_STP
+DECIMAL_FIELDS = 1 << FIELD_QUANTITY | 1 << FIELD_PRICE | 1 << FIELD_DISPLAY_QUANTITY | 1 << FIELD_TOTAL_QUANTITY
+DECIMAL_FIELDS |= 1 << FIELD_TRIGGER_PRICE | 1 << FIELD_TRAIL_AMOUNT | 1 << FIELD_QUOTE_QUANTITY
 
 MAX_SCALE = 18
 ABSENT = 255  # As a scale: the command has no such value.
+LONG = 254  # As a scale, in memory only: the value is too long for a word, and is held apart.
 
 # A section of commands or results: this header, then the records, then the texts.
 SECTION_SIZE = 40
 SECTION_SYMBOL_SIZE = 32
 SECTION_COUNTS = 32
+# No UTF-8 text holds this byte, so it can end each one.
+END_OF_TEXT = 255
+# Results as JSON have one of these between commands, and the other between sections. No JSON text holds either.
+END_OF_LINE = 10
+END_OF_LINES = 30
 
 # A result record.
 RESULT_SIZE = 48

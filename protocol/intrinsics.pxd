@@ -1,7 +1,7 @@
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.object cimport Py_SIZE
 from libc.stdint cimport INT64_MIN, int64_t, uint64_t
-from libc.string cimport memchr, memcpy
+from libc.string cimport memchr, memcmp, memcpy, memset
 
 cdef extern from *:
     """
@@ -37,6 +37,21 @@ cdef extern from *:
         return text;
     }
 
+    static inline Py_ssize_t shardbook_write_decimal(char *out, int64_t mantissa, int scale) {
+        char text[48], *end = text + 24, *first = end;
+        uint64_t rest = mantissa < 0 ? -(uint64_t)mantissa : (uint64_t)mantissa;
+        while (scale >= 4 && rest % 10000 == 0) rest /= 10000, scale -= 4;
+        while (scale > 0 && rest % 10 == 0) rest /= 10, scale--;
+        if (scale) {
+            while (scale--) *--first = '0' + rest % 10, rest /= 10;
+            *--first = '.';
+        }
+        do *--first = '0' + rest % 10; while (rest /= 10);
+        if (mantissa < 0) *--first = '-';
+        memcpy(out, first, 24);
+        return end - first;
+    }
+
     static inline void shardbook_add_product(char *wide, int64_t left, int64_t right) {
         __int128 product = (__int128)left * right;
         shardbook_word *limbs = (shardbook_word *)wide;
@@ -69,6 +84,9 @@ cdef extern from *:
     int64_t shardbook_blend(int64_t left, int64_t right)
     long long PyLong_AsLongLongAndOverflow(object value, int *overflow)
     str shardbook_numbered(bytes prefix, int64_t number)
+    Py_ssize_t shardbook_write_decimal(char *out, int64_t mantissa, int scale)
+    str PyUnicode_DecodeLatin1(const char *text, Py_ssize_t size, const char *errors)
+    const char *PyUnicode_AsUTF8AndSize(object text, Py_ssize_t *size) except NULL
     void PyObject_GC_UnTrack(void *item)
     unsigned long PyThread_get_thread_ident()
     void Py_FatalError(const char *message)
@@ -202,12 +220,63 @@ cdef inline bytes between(bytes head, bytearray data, Py_ssize_t size, bytes tai
     memcpy(PyBytes_AS_STRING(whole) + Py_SIZE(head) + size, PyBytes_AS_STRING(tail), Py_SIZE(tail))
     return whole
 
-cdef inline Py_ssize_t line_end(bytes text, Py_ssize_t start) except -1:
-    cdef char *first = PyBytes_AS_STRING(text)
-    if outside(start, 0, Py_SIZE(text)):
+cdef inline int copy_between(bytearray data, Py_ssize_t offset, bytearray source, Py_ssize_t size) except -1:
+    if outside(offset, size, Py_SIZE(data)) or outside(size, 0, Py_SIZE(source)):
         raise IndexError
-    cdef char *found = <char *>memchr(first + start, 10, Py_SIZE(text) - start)
-    return <Py_ssize_t>found - <Py_ssize_t>first if found else Py_SIZE(text)
+    memcpy(start_of(data) + offset, start_of(source), size)
+    return 0
+
+cdef inline char *range_of(bytes data, Py_ssize_t start, Py_ssize_t stop) except NULL:
+    if outside(start, 0, stop) or stop > Py_SIZE(data):
+        raise IndexError
+    return PyBytes_AS_STRING(data) + start
+
+cdef inline Py_ssize_t find_byte(bytes data, int byte, Py_ssize_t start, Py_ssize_t stop) except -1:
+    cdef char *first = range_of(data, start, stop)
+    cdef char *found = <char *>memchr(first, byte, stop - start)
+    return start + (<Py_ssize_t>found - <Py_ssize_t>first) if found else stop
+
+cdef inline bytes bytes_at(bytes data, Py_ssize_t start, Py_ssize_t stop):
+    return PyBytes_FromStringAndSize(range_of(data, start, stop), stop - start)
+
+cdef inline str text_at(bytes data, Py_ssize_t start, Py_ssize_t stop):
+    return PyUnicode_DecodeLatin1(range_of(data, start, stop), stop - start, NULL)
+
+cdef inline str symbol_at(bytes data, Py_ssize_t offset):
+    cdef char *first = range_of(data, offset, offset + 32)
+    cdef Py_ssize_t size = 32
+    while size and not words_at(first, size - 8)[0]:
+        size -= 8
+    while size and not first[size - 1]:
+        size -= 1
+    return PyUnicode_DecodeLatin1(first, size, NULL)
+
+cdef inline int store_symbol(bytearray data, Py_ssize_t offset, str symbol) except -1:
+    cdef Py_ssize_t size
+    cdef const char *text = PyUnicode_AsUTF8AndSize(symbol, &size)
+    if outside(offset, 32, Py_SIZE(data)):
+        raise IndexError
+    memset(start_of(data) + offset, 0, 32)
+    memcpy(start_of(data) + offset, text, min(size, 32))
+    return 0
+
+cdef inline bint has_at(bytes data, Py_ssize_t offset, bytes text) noexcept:
+    if outside(offset, Py_SIZE(text), Py_SIZE(data)):
+        return False
+    return memcmp(PyBytes_AS_STRING(data) + offset, PyBytes_AS_STRING(text), Py_SIZE(text)) == 0
+
+cdef inline bint is_ascii(bytes data, Py_ssize_t start, Py_ssize_t stop) except -1:
+    cdef char *first = range_of(data, start, stop)
+    cdef Py_ssize_t index
+    cdef char bits = 0
+    for index in range(stop - start):
+        bits |= first[index]
+    return not bits & 0x80
+
+cdef inline Py_ssize_t store_decimal(bytearray data, Py_ssize_t offset, int64_t mantissa, int64_t scale) except -1:
+    if outside(offset, 24, Py_SIZE(data)) or outside(scale, 1, 19):
+        raise IndexError
+    return offset + shardbook_write_decimal(start_of(data) + offset, mantissa, scale)
 
 cdef inline int64_t byte_of(int64_t value, int place) noexcept:
     return lowered(value, place) & 0xFF

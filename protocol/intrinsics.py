@@ -1,4 +1,4 @@
-"""Machine-word tricks. intrinsics.pxd holds the same functions as inline C, for the compiled modules."""
+"""Machine-word tricks. intrinsics.pxd holds the same functions as inline C, which the compiled modules use instead."""
 
 import struct
 import threading
@@ -100,10 +100,48 @@ def between(head: bytes, data: bytearray, size: int, tail: bytes) -> bytes:
     return head + data[:size] + tail
 
 
-def line_end(text: bytes, start: int) -> int:
-    """Where the next newline is, or else the end."""
-    found = text.find(b"\n", start)
-    return len(text) if found < 0 else found
+def copy_between(data: bytearray, offset: int, source: bytearray, size: int) -> None:
+    data[offset : offset + size] = source[:size]
+
+
+def find_byte(data: bytes, byte: int, start: int, stop: int) -> int:
+    """Where the byte next is, or else `stop`."""
+    found = data.find(byte, start, stop)
+    return stop if found < 0 else found
+
+
+def bytes_at(data: bytes, start: int, stop: int) -> bytes:
+    return data[start:stop]
+
+
+def text_at(data: bytes, start: int, stop: int) -> str:
+    """One character for each byte."""
+    return data[start:stop].decode("latin-1")
+
+
+def symbol_at(data: bytes, offset: int) -> str:
+    """A field of 32 bytes, less the zeros that fill it up."""
+    return data[offset : offset + 32].rstrip(b"\0").decode("latin-1")
+
+
+def store_symbol(data: bytearray, offset: int, symbol: str) -> None:
+    data[offset : offset + 32] = symbol.encode()[:32].ljust(32, b"\0")
+
+
+def has_at(data: bytes, offset: int, text: bytes) -> bool:
+    return data.startswith(text, offset)
+
+
+def is_ascii(data: bytes, start: int, stop: int) -> bool:
+    return data[start:stop].isascii()
+
+
+def store_decimal(data: bytearray, offset: int, mantissa: int, scale: int) -> int:
+    """Write mantissa / 10^scale as plain text, in at most 24 bytes. Returns where it ends."""
+    whole, fraction = divmod(abs(mantissa), 10**scale)
+    text = f"{'-' * (mantissa < 0)}{whole}.{fraction:0{scale}}".rstrip("0").rstrip(".").encode()
+    copy(data, offset, text)
+    return offset + len(text)
 
 
 def byte_of(word: int, place: int) -> int:

@@ -1,1 +1,1 @@
-"""Instruments, the lazy map of books, and which shard owns which symbol. It imports only `protocol`."""
+"""Instruments, and which shard owns which symbol. It imports only `protocol`."""

@@ -24,7 +24,7 @@ class LocalEngine:
             yield RowResult(rows, results, self._trades)
 
     def summary(self) -> list[tuple[str, str]]:
-        return [("trades", f"{sum(book.log.trades.last for book in self._runner.book_set.books):,}")]
+        return [("trades", f"{sum(book.log.trades.last for book in self._runner.book_set.books.values()):,}")]
 
     def _hear(self, publication: Publication) -> None:
         self._trades += msgspec.json.decode(publication.feeds["trades"])

@@ -5,7 +5,7 @@ from functools import cache
 import msgspec
 
 from ..protocol.commands.parsed_frame import ParsedFrame
-from ..protocol.packed.frame import Envelope
+from ..protocol.envelope import Envelope
 from ..protocol.roles import Grant
 from ..protocol.rules import CURRENT_RULES
 from .measures import MarketSample, Timing
@@ -48,10 +48,8 @@ class Now(Message):
 
 
 class Job(Message):
-    """One section for the shard that owns its symbol."""
+    """One frame's sections for the books of one shard. A shard answers its jobs in order."""
 
-    number: int
-    symbol: str
     data: bytes
     timestamp: int
     account: bytes
@@ -61,8 +59,12 @@ class Job(Message):
     # Marks the orders of a session that asked for cancel-on-disconnect. Empty otherwise.
     owner: bytes = b""
     rules: int = CURRENT_RULES
-    # The position of its journal entry, and the index of its section.
+    # The position of its journal entry, and the index of its part.
     source: tuple[int, int] = (0, 0)
+    # It holds only queries, and must leave its books as they are, clocks and all.
+    is_query: bool = False
+    # If given, its one section is for every book of the shard that has an answer, but for these.
+    all_but: list[str] | None = None
 
 
 class Publication(msgspec.Struct, array_like=True, gc=False):
@@ -79,33 +81,40 @@ class Publication(msgspec.Struct, array_like=True, gc=False):
 
 
 class Done(Message):
-    number: int
     results: bytes
-    digest: int
+    # For each section, its book's digest afterwards, as a word.
+    digests: bytes
     publications: list[Publication]
-    # The book's group, if this job created the book.
-    created_in: str | None = None
+    # The group of each book that the job created.
+    created: dict[str, str] | None = None
+    # The books that answered a job for every book.
+    symbols: list[str] | None = None
 
 
 # Gateway to injector to scheduler. These are not sent on links: the gateway repeats what `Progress` shows missing.
 
 
-class Request(Message):
-    # The gateway's and the scheduler's incarnations. `sequence` counts the frames dealt between those two.
-    incarnations: tuple[int, int]
-    sequence: int
-    # Names the frame, or convoy of frames, for as long as the gateway lives.
+class Request(msgspec.Struct, array_like=True, gc=False):
+    # Names the frame for as long as the gateway lives.
     frame_id: int
     frame: bytes
-    account: bytes
-    can_watch: bool
-    # The code and message with which the gateway turns the frame down. The injector gives the reply its shape.
-    refusal: tuple[str, str] | None = None
     grant: Grant | None = None
-    # Zero unless the frame is to be timed, and then how many frames it stands for.
-    weight: int = 0
+    can_watch: bool = True
     # It came through a multiplexer, which sends on however many of its frames wait for a stalled book.
     is_tagged: bool = False
+    # Its sender has too many unread replies. The injector gives the refusal the frame's shape.
+    is_overloaded: bool = False
+    # Zero unless the frame is to be timed, and then how many frames it stands for.
+    weight: int = 0
+
+
+class Round(Message):
+    """The frames that were waiting together, from any connections."""
+
+    # Those of the gateway and the scheduler. `sequence` counts the rounds dealt between those two.
+    incarnations: tuple[int, int]
+    sequence: int
+    requests: list[Request]
 
 
 class Refused(msgspec.Struct, array_like=True, gc=False):
@@ -114,16 +123,19 @@ class Refused(msgspec.Struct, array_like=True, gc=False):
     envelope: Envelope | None
 
 
-class Parsed(Message):
+class Parsed(msgspec.Struct, array_like=True, gc=False):
+    frame_id: int
+    batch: ParsedFrame | None
+    grant: Grant | None = None
+    is_tagged: bool = False
+    refused: Refused | None = None
+
+
+class ParsedRound(Message):
     incarnations: tuple[int, int]
     sequence: int
-    frame_id: int
-    account: bytes
-    batch: ParsedFrame | None
-    refused: Refused | None = None
-    grant: Grant | None = None
-    timing: Timing | None = None
-    is_tagged: bool = False
+    frames: list[Parsed]
+    timings: list[Timing]
 
 
 # Between gateway and scheduler.
@@ -136,7 +148,7 @@ class Hello(Message):
 
 
 class Progress(Message):
-    """The scheduler is taking frames. It waits for `sequence`, and holds the `early` ones after it."""
+    """The scheduler is taking rounds. It waits for `sequence`, and holds the `early` ones after it."""
 
     sequence: int
     early: list[int]
@@ -279,9 +291,9 @@ class Beat(Message):
     endpoints: dict[str, str] = {}
     # From the scheduler: the shards that should be running.
     shards: list[int] | None = None
-    # From the scheduler too: how far it has got, and how many outages it has recorded.
+    # From the scheduler too: how far it has got, and how many crashes it has traced to their jobs.
     handover: Handover | None = None
-    outages: int = 0
+    traced_crashes: int = 0
     # From the gateway: the oldest frame that it has had no answer to.
     waiting_for: int | None = None
 
@@ -316,8 +328,8 @@ AnyMessage = (
     | Now
     | Job
     | Done
-    | Request
-    | Parsed
+    | Round
+    | ParsedRound
     | Hello
     | Progress
     | Answer

@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Container
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -59,8 +59,6 @@ class Control:
         self._clock = clock
         self._directory = directory
         self._router = dispatch.router
-        # Symbols with commands under way, which may be about to create their books.
-        self._expected: Container[str] = dispatch.expected
         self._save = save
         self._more_status = more_status
         self._settings = monitor_settings.rebalance
@@ -108,7 +106,8 @@ class Control:
         return self.report.stats(command.symbol, USUAL_SYMBOLS if command.limit is None else command.limit)
 
     def _check_book(self, symbol: str) -> None:
-        if symbol not in self._directory.groups and symbol not in self._expected:
+        # A symbol with commands under way may be about to get its book.
+        if symbol not in self._router.routes:
             raise invalid(f"symbol {symbol} has no book")
 
     def _rebalance(self, command: Command) -> dict[str, object]:

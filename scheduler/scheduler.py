@@ -1,6 +1,7 @@
 """The scheduler process: the one place where frames get their order, their time and their place in the journal."""
 
 import logging
+from collections import deque
 from functools import cache
 
 from .. import COMPILED, __version__
@@ -8,15 +9,15 @@ from ..protocol.commands.command import Command, decode_command, encode_command
 from ..protocol.commands.parsed_frame import (
     ANSWERED,
     ARRAY,
-    FOR_BOOK,
+    FOR_BOOKS,
     FOR_ENGINE,
     FOR_EVERY_BOOK,
     ParsedFrame,
-    Section,
-    section_of,
+    Part,
+    part_of,
 )
+from ..protocol.envelope import Envelope
 from ..protocol.limits import MAX_SYMBOLS
-from ..protocol.packed.frame import Envelope
 from ..protocol.refusal import Refusal
 from ..protocol.roles import Grant
 from ..protocol.rules import CURRENT_RULES
@@ -30,7 +31,7 @@ from ..storage.jobs import owner_mark
 from ..storage.journal import ends_early
 from ..storage.segment import Entry
 from .admission.commit_queue import CommitQueue
-from .admission.frame_limits import refuse_excess
+from .admission.frame_limits import refuse_excess, refuse_new_books
 from .admission.rate_limit import RateLimits
 from .admission.sessions import IDLE_MICROSECONDS, Sessions
 from .admission.stalls import MAX_JOBS_IN_A_STALL, MAX_WAITING_REPEATS, STALLED, STILL_UNDER_WAY, Stalls
@@ -45,7 +46,6 @@ from .routing.lean_replies import first_answer, repeated_answer
 from .store import Store
 
 _log = logging.getLogger(__name__)
-_TICK = section_of(Command("clock"))
 
 
 class Restart(Exception):
@@ -94,10 +94,12 @@ class Scheduler(Node):
         self._monitor = self._control.monitor
         self._snapshots = Snapshots(self, self.router, clock, store)
         self._recovery: Recovery | None = Recovery(self._journal, base, self._dispatch, self._sessions)
-        # The gateway's incarnation once it has said hello, the next sequence number, and the frames that came early.
+        # The gateway's incarnation once it has said hello, the round that is next, and those that came before it.
         self._gateway = 0
         self._sequence = 0
-        self._early: dict[int, Parsed] = {}
+        self._early: dict[int, list[Parsed]] = {}
+        # The frames of earlier rounds that have yet to be admitted.
+        self._next: deque[Parsed] = deque()
         self._recovered: set[int] = set()
         self._commit_queue = CommitQueue(self._journal, self._dispatch, self._monitor)
         self._is_stopping = False
@@ -115,13 +117,14 @@ class Scheduler(Node):
         if self._recovery is None:
             handover = Handover(self._journal.safe, self._clock.offset, (self._journal.last, self._clock.timestamp()))
         return Beat(
-            pid, self.is_ready, shards=self.router.shards(), handover=handover, outages=len(self._outages.records)
+            pid, self.is_ready, shards=self.router.shards(), handover=handover, traced_crashes=self._repairs.traced
         )
 
     def greet(self, peer: str) -> None:
         if peer == GATEWAY:
             self._gateway = self._sequence = 0
             self._early.clear()
+            self._next.clear()
             self._recovered.clear()
             self._dispatch.meet_gateway()
             self._monitor.meet_gateway()
@@ -132,12 +135,8 @@ class Scheduler(Node):
         match message:
             case messages.Done():
                 self.router.finish(_shard_of(sender), message)
-            case Parsed():
-                if message.incarnations == (self._gateway, self.incarnation) and message.sequence >= self._sequence:
-                    self._early[message.sequence] = message
-                    if message.timing is not None:
-                        self._monitor.record([message.timing])
-                    self._admit_in_sequence()
+            case messages.ParsedRound():
+                self._take_round(message)
             case messages.Interest():
                 self._dispatch.set_interest(message)
             case messages.Confirm():
@@ -172,14 +171,14 @@ class Scheduler(Node):
 
     def flush(self) -> bool:
         has_more = self._recover()
-        if self._early:
+        if self._next:
             self._admit_in_sequence()
         # Replies and jobs that are ready need not wait for the disk.
         self._commit_queue.release()
         super().flush()
         self._journal.commit(is_idle=self._dispatch.is_nearly_idle, before_waiting=self._run_ahead)
         self._commit_queue.release()
-        has_more |= self._dispatch.step() or (self._sequence in self._early and self._can_admit())
+        has_more |= self._dispatch.step() or (bool(self._next) and self._can_admit())
         if self._recovery is None:
             self._keep_snapshots()
         else:
@@ -242,7 +241,7 @@ class Scheduler(Node):
         return False
 
     def _resume_shard(self, shard: int) -> None:
-        books = list(self.router.holder.values()).count(shard)
+        books = len(self.router.books_on(shard))
         _log.info("shard %d is up, with %d books", shard, books, extra=event("rebuilt", shard=shard, books=books))
         self._monitor.start_shard(shard)
 
@@ -257,10 +256,18 @@ class Scheduler(Node):
     def _can_admit(self) -> bool:
         return self._dispatch.has_room and not self._is_stopping
 
+    def _take_round(self, message: messages.ParsedRound) -> None:
+        if message.incarnations == (self._gateway, self.incarnation) and message.sequence >= self._sequence:
+            self._early[message.sequence] = message.frames
+            self._monitor.record(message.timings)
+            while self._sequence in self._early:
+                self._next += self._early.pop(self._sequence)
+                self._sequence += 1
+            self._admit_in_sequence()
+
     def _admit_in_sequence(self) -> None:
-        while self._sequence in self._early and self._can_admit():
-            parsed = self._early.pop(self._sequence)
-            self._sequence += 1
+        while self._next and self._can_admit():
+            parsed = self._next.popleft()
             if parsed.frame_id in self._recovered:
                 self._recovered.remove(parsed.frame_id)
             elif parsed.batch is not None:
@@ -293,38 +300,45 @@ class Scheduler(Node):
         if parsed.grant is not None and self._is_over_limit(parsed, batch, parsed.grant):
             return
         if self._outages.current:
-            self._repairs.refuse_sections(batch)
-        if self._is_for_known_books(batch):
-            self._append(Entry(0, batch, self._gateway, parsed.frame_id))
+            self._repairs.refuse_legs(batch)
+        parts = batch.parts
+        sections = parts[0].sections if len(parts) == 1 else sum(part.sections for part in parts)
+        if len(self.router.routes) + sections > MAX_SYMBOLS:
+            refuse_new_books(batch, self.router.routes)
+            parts = batch.parts
+        entry = Entry(0, batch, self._gateway, parsed.frame_id)
+        if len(parts) == 1 and parts[0].kind == FOR_BOOKS and not parts[0].is_query:
+            self._append(entry)
             return
         refuse_excess(batch, self._dispatch.book_count)
-        moves = changes = False
-        for index, section in enumerate(batch.sections):
-            if section.kind == FOR_ENGINE and (command := decode_command(section.data)).op != "watch":
-                # The journal keeps the answer, since the engine may stand otherwise when it is replayed.
-                result = self._control.run(command, parsed.grant)
-                is_query = changes_nothing(command)
-                batch.sections[index] = Section(ANSWERED, "", batch.output("", [result]), 1, is_query=is_query)
-                moves |= may_move_books(command)
-                changes |= not is_query
-            elif section.kind == FOR_BOOK and section.symbol not in self.directory.groups:
-                self._check_room(batch, index)
-        if envelope is None and not changes and all(section.kind == ANSWERED for section in batch.sections):
-            outputs = [section.data for section in batch.sections]
+        changes, moves = self._answer_for_engine(batch, parsed.grant)
+        if changes or envelope is not None or not all(part.kind == ANSWERED or part.is_query for part in parts):
+            self._append(entry).awaits_moves = moves
+        elif any(part.kind != ANSWERED for part in parts):
+            # In a cluster, only the lease or a write shows that no other node has moved the books on.
+            self._append(
+                entry, is_journaled=self._store.is_shared and self._control.report.cluster_trouble() is not None
+            )
+        else:
+            outputs = [part.data for part in parts]
             answer = first_answer(parsed.frame_id, batch.reply(outputs), batch, outputs)
             if self._store.is_shared:
                 # Not behind the journal, since `status` must be able to say why that is stalled.
                 self._dispatch.answer(self._gateway, answer)
             else:
                 self._commit_queue.hold_answer(self._gateway, answer)
-        else:
-            self._append(Entry(0, batch, self._gateway, parsed.frame_id)).awaits_moves = moves
 
-    def _is_for_known_books(self, batch: ParsedFrame) -> bool:
-        for section in batch.sections:
-            if section.kind != FOR_BOOK or section.symbol not in self.directory.groups:
-                return False
-        return bool(batch.sections)
+    def _answer_for_engine(self, batch: ParsedFrame, grant: Grant | None) -> tuple[bool, bool]:
+        """Run the commands for the engine itself. Returns whether any changed something, and any moves books."""
+        changes = moves = False
+        for index, part in enumerate(batch.parts):
+            if part.kind == FOR_ENGINE and (command := decode_command(part.data)).op != "watch":
+                # The journal keeps the answer, since the engine may stand otherwise when it is replayed.
+                output = batch.output("", [self._control.run(command, grant)])
+                batch.parts[index] = Part(ANSWERED, "", output, 1, is_query=changes_nothing(command))
+                changes |= not changes_nothing(command)
+                moves |= may_move_books(command)
+        return changes, moves
 
     def _is_over_limit(self, parsed: Parsed, batch: ParsedFrame, grant: Grant) -> bool:
         """If so, the whole frame has been refused."""
@@ -334,24 +348,18 @@ class Scheduler(Node):
         if refusal is None:
             return False
         if batch.envelope is None:
-            self._reply(parsed, batch.reply([batch.refused(section, refusal).data for section in batch.sections]))
+            self._reply(parsed, batch.reply([batch.refused(part, refusal).data for part in batch.parts]))
         else:
             self._refuse(parsed, refusal, batch.envelope)
         return True
 
-    def _check_room(self, batch: ParsedFrame, index: int) -> None:
-        section, expected = batch.sections[index], self._dispatch.expected
-        if section.symbol not in expected and self._dispatch.book_count + index >= MAX_SYMBOLS:
-            refusal = Refusal("too_large", f"symbol {section.symbol}: an engine holds at most {MAX_SYMBOLS} books")
-            batch.sections[index] = batch.refused(section, refusal)
-
-    def _append(self, entry: Entry) -> Frame:
+    def _append(self, entry: Entry, is_journaled: bool = True) -> Frame:
         entry.timestamp = self._clock.timestamp()
         entry.rules = CURRENT_RULES
         batch, slot = entry.batch, None
         if batch.envelope is not None:
             slot = self._sessions.use(batch, batch.envelope, entry.timestamp, self._clock.seconds())
-        frame = Frame(self._journal.append(entry), entry, slot)
+        frame = Frame(self._journal.append(entry) if is_journaled else self._journal.last, entry, slot, is_journaled)
         self._dispatch.expect(frame)
         self._commit_queue.hold_frame(frame)
         return frame
@@ -360,7 +368,8 @@ class Scheduler(Node):
         if envelope is None:
             self._reply(parsed, refusal._as_json())
         else:
-            next_seq = self._sessions.hear(parsed.account, envelope, self._clock.seconds())
+            account = b"default" if parsed.grant is None else parsed.grant.account
+            next_seq = self._sessions.hear(account, envelope, self._clock.seconds())
             if self._store.is_shared:
                 # Only a write shows that no other scheduler has moved the session on.
                 self._append_own(ParsedFrame(ARRAY, []))
@@ -371,7 +380,9 @@ class Scheduler(Node):
 
     def _run_ahead(self) -> None:
         """The shards match during a sync that this thread waits for, and their results wait in its sockets."""
-        self._commit_queue.run_ahead()
+        # A refusal for a book that is out of service would need no shard, and so go out before the sync.
+        if not self._outages.current:
+            self._commit_queue.run_ahead()
         super().flush()
 
     # The scheduler's own frames
@@ -390,7 +401,7 @@ class Scheduler(Node):
         was, step = self._clock.timestamp(), self._clock.accept()
         if step:
             self._sessions.shift(step)
-            back = Section(FOR_EVERY_BOOK, "", encode_command(Command("clock_back", timestamp=was)), 1)
+            back = Part(FOR_EVERY_BOOK, "", encode_command(Command("clock_back", timestamp=was)), 1)
             self._append(Entry(0, ParsedFrame(ARRAY, [back] if step < 0 else []), self._gateway, clock_step=step))
             # The supervisor must not hear of the new time before the journal has it.
             self._journal.settle()
@@ -398,14 +409,15 @@ class Scheduler(Node):
 
     def _wake(self, symbols: list[str]) -> None:
         # A book with work under way will do what is due when it gets to that.
-        idle = [each for each in symbols if each not in self._dispatch.expected and each not in self._outages.current]
+        routes = (self.router.routes.get(symbol) for symbol in symbols if symbol not in self._outages.current)
+        idle = [route.symbol for route in routes if route is not None and not route.expected]
         if idle and self._recovery is None and not self._is_stopping:
-            self._append_own(ParsedFrame(ARRAY, [Section(FOR_BOOK, symbol, _TICK, 1) for symbol in idle]))
+            self._append_own(ParsedFrame(ARRAY, [part_of(Command("clock"), idle)]))
 
     def _cancel_silent(self, account: bytes, session: str) -> None:
         self._sessions.unguard((account, session))
         command = Command("cancel_owned", owner=owner_mark(account, session).decode())
-        batch = ParsedFrame(ARRAY, [Section(FOR_EVERY_BOOK, "", encode_command(command), 1)], account=account)
+        batch = ParsedFrame(ARRAY, [Part(FOR_EVERY_BOOK, "", encode_command(command), 1)], account=account)
         self._append(Entry(0, batch, self._gateway, silenced=session))
 
     # Snapshots and status

@@ -103,7 +103,7 @@ class Supervisor(Node):
         self._on_ready: Callable[[dict[str, str]], None] | None = on_ready
         self._children: dict[str, Child] = {}
         self._endpoints: dict[str, str] = {}
-        self._signals = self._outages = 0
+        self._signals = self._traced_crashes = 0
         self._waiting_for: tuple[int, int] | None = None
         self._stop_by: float | None = None
 
@@ -145,9 +145,9 @@ class Supervisor(Node):
             self._change_plan(**message.endpoints)
         if message.handover is not None:
             self._plan.handover = message.handover
-        if message.outages > self._outages:
+        if message.traced_crashes > self._traced_crashes:
             # The cause of the shards' deaths has been found, and will not be run again.
-            self._outages = message.outages
+            self._traced_crashes = message.traced_crashes
             for each in self._children.values():
                 each.deaths.clear()
         if message.shards is not None:

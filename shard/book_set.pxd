@@ -1,20 +1,39 @@
 cimport cython
+from libc.stdint cimport int64_t
 
+from ..protocol cimport codes
+from ..protocol.buffer cimport Buffer
+from ..protocol.packed.section cimport SectionReader, first_section
+from ..protocol.results.reader cimport ResultReader
 from .book.book cimport Book
-from .commands.run cimport Run
 from .commands.matcher cimport Matcher
-from .market_data.publisher cimport Subscribers, Publisher
+from .commands.run cimport Run
+
+cdef int64_t _NEVER_WAKES
 
 @cython.final
 cdef class BookSet:
-    cdef readonly object books
-    cdef public Subscribers subscribers
+    cdef readonly dict books
     cdef readonly Matcher matcher
-    cdef Run _run
-    cdef dict _deadline_of
-    cdef object _deadlines
+    cdef readonly Run current
+    cdef readonly str symbol
+    cdef public object on_section
+    cdef readonly int64_t wakes_at
+    cdef list used
+    cdef Buffer usage, _digests
+    cdef object _wakings
+    cdef dict _symbols_of, _created
 
-    @cython.locals(run=Run, publisher=Publisher, touched=Book)
+    @cython.locals(section=SectionReader, results=bytes, symbols=list)
     cpdef run(self, job)
+    @cython.locals(book=Book, used=Book)
+    cdef int _run_section(self, str symbol, SectionReader section) except -1
+    @cython.locals(book=Book)
+    cdef int close_section(self) except -1
     cpdef keep(self, Book book)
-    cdef _schedule(self, str symbol, deadline)
+    @cython.locals(book=Book)
+    cpdef list due(self, int64_t now)
+    cdef int _wake_at(self, Book book, int64_t deadline) except -1
+    @cython.locals(book=Book)
+    cdef list _asked(self, SectionReader section, set left_out)
+    cdef int _index_accounts(self, Book book, dict symbols_of) except -1

@@ -3,12 +3,15 @@
 It reads no clock and does no I/O. Shards, the embedded engine, replay and export all run this.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable
 
 from sortedcontainers import SortedList
 
+from ..protocol import codes
+from ..protocol.buffer import Buffer
+from ..protocol.commands.command import decode_command
+from ..protocol.packed.section import SectionReader, first_section
 from ..protocol.results.reader import ResultReader
-from ..registry.books import BookRegistry
 from ..runtime.messages import Done, Job
 from .book.book import Book
 from .book.state import restore
@@ -17,77 +20,145 @@ from .commands.queries import dispatch
 from .commands.run import Run
 from .market_data.publisher import Subscribers
 
-_NOBODY = Subscribers()
+_NEVER_WAKES = 2**62
 
 
 class BookSet:
     def __init__(self) -> None:
-        self.books = BookRegistry(Book)
-        self.subscribers = _NOBODY
+        # One book for each symbol, made when a command first changes it.
+        self.books: dict[str, Book] = {}
         self.matcher = Matcher(self._dispatch)
-        self._run: Run | None = None
-        self._deadline_of: dict[str, int] = {}
-        self._deadlines: SortedList[tuple[int, str]] = SortedList()
+        self.current = Run(self.books)
+        # For whoever must say where a job failed: the symbol of the section under way, and a call ahead of each.
+        self.symbol = ""
+        self.on_section: Callable[[str], None] | None = None
+        # The books that the last job used, and for each its count of commands and of events, as two words.
+        self.used: list[Book] = []
+        self.usage = Buffer()
+        # No book has anything to do by itself before this.
+        self.wakes_at = _NEVER_WAKES
+        self._wakings: SortedList[tuple[int, str]] = SortedList()
+        # The symbols in which each account is known, once somebody has asked. A book that has left may still be named.
+        self._symbols_of: dict[bytes, dict[str, None]] | None = None
+        self._digests = Buffer()
+        self._created: dict[str, str] | None = None
+
+    @property
+    def subscribers(self) -> Subscribers:
+        return self.current.subscribers
+
+    @subscribers.setter
+    def subscribers(self, subscribers: Subscribers) -> None:
+        self.current.subscribers = subscribers
 
     def run(self, job: Job) -> Done:
-        run = self._run = Run(job, self.books, _NOBODY if job.is_quiet else self.subscribers)
-        book = run.open(job.symbol)
-        existed = book.exists()
-        publisher = run.publishers.get(job.symbol)
-        self.matcher.owner = job.owner or None
-        results = self.matcher.run(book, job.data, job.account, None if publisher is None else publisher.quotes)
-        if job.is_quiet:
+        run, matcher, symbols = self.current, self.matcher, None
+        run.timestamp, run.rules, run.is_quiet, run.is_query = job.timestamp, job.rules, job.is_quiet, job.is_query
+        run.query_bytes, run.publications = 0, []
+        matcher.default_account, matcher.owner = job.account, job.owner or None
+        self.used, self.usage.size, self._created = [], 0, None
+        if job.all_but is None:
+            section = SectionReader(job.data, codes.COMMAND_SIZE)
+            while section.step():
+                self._run_section(section.symbol(), section)
+        else:
+            section = first_section(job.data, codes.COMMAND_SIZE)
+            symbols = self._asked(section, set(job.all_but))
+            for symbol in symbols:
+                self._run_section(symbol, section)
+        results = matcher.results.take()
+        if run.is_quiet:
             results = b""
         elif job.as_json:
             results = ResultReader(results).json_lines()
-        publications = run.missed
-        if run.publishers:
-            run.publish()
-            publications = [
-                each for publisher in run.publishers.values() for each in publisher.publications
-            ] + run.missed
-        for touched in run.books.values():
-            touched.forget()
-            if existed and touched is book:
-                self._schedule(book.symbol, book.deadline())
-            else:
-                self.keep(touched)
-        group = book.instrument.group if book.exists() and not existed else None
-        return Done(job.number, results, book.log.digest, publications, group)
+        return Done(results, self._digests.take(), run.publications, self._created, symbols)
 
-    @property
-    def touched(self) -> Collection[str]:
-        """The symbols of the books that the last job used."""
-        return () if self._run is None else self._run.books
+    def _run_section(self, symbol: str, section: SectionReader) -> None:
+        self.symbol = symbol
+        if self.on_section is not None:
+            self.on_section(symbol)
+        book = self.current.open(symbol)
+        events = book.log.events.last
+        self.matcher.run(book, section, self.current.quotes())
+        self._digests.put_word(book.log.digest)
+        for used in self.current.opened:
+            self.used.append(used)
+            self.usage.put_word(self.matcher.commands if used is book else 0)
+            self.usage.put_word(book.log.events.last - events if used is book else 0)
+        self.close_section()
 
-    def next_deadline(self) -> int | None:
-        return self._deadlines[0][0] if self._deadlines else None
+    def close_section(self) -> None:
+        """Publish what happened in the books that were opened, and only then trim their history."""
+        run = self.current
+        run.publish()
+        for book in run.opened:
+            if not run.is_query:
+                book.forget()
+                if not book.is_kept and book.exists():
+                    self._created = self._created or {}
+                    self._created[book.symbol] = book.instrument.group
+                self.keep(book)
+        run.close()
 
-    def due(self, now: int) -> list[str]:
-        """The symbols whose books have something to do by now, soonest first. Any job for one lets it do that."""
-        return [symbol for _, symbol in self._deadlines.irange(maximum=(now + 1, ""))]
+    def keep(self, book: Book) -> None:
+        """A book is new here, or has changed."""
+        if not book.is_kept:
+            if not book.exists():
+                return
+            book.is_kept = True
+            self.books[book.symbol] = book
+        deadline = book.deadline()
+        if deadline and not 0 < book.wakes_at <= deadline:
+            self._wake_at(book, deadline)
+        if self._symbols_of is not None and book.indexed_accounts < len(book.orders.accounts):
+            self._index_accounts(book, self._symbols_of)
 
     def adopt(self, data: bytes) -> Book:
         book = restore(data)
         self.keep(book)
         return book
 
-    def release(self, symbol: str) -> Book | None:
-        self._schedule(symbol, None)
-        return self.books.remove(symbol)
+    def release(self, symbol: str) -> Book:
+        book = self.books.pop(symbol)
+        self._wake_at(book, 0)
+        return book
 
-    def keep(self, book: Book) -> None:
-        self.books.keep(book)
-        self._schedule(book.symbol, book.deadline())
+    def due(self, now: int) -> list[str]:
+        """The symbols whose books have something to do by now, soonest first. Any job for one lets it do that."""
+        if now < self.wakes_at:
+            return []
+        # A deadline that has moved later, as when an order is cancelled before it expires, is only noticed here.
+        for _, symbol in list(self._wakings.irange(maximum=(now + 1, ""))):
+            book = self.books[symbol]
+            self._wake_at(book, book.deadline())
+        return [symbol for _, symbol in self._wakings.irange(maximum=(now + 1, ""))]
 
-    def _schedule(self, symbol: str, deadline: int | None) -> None:
-        if deadline != self._deadline_of.get(symbol):
-            if symbol in self._deadline_of:
-                self._deadlines.remove((self._deadline_of.pop(symbol), symbol))
-            if deadline is not None:
-                self._deadline_of[symbol] = deadline
-                self._deadlines.add((deadline, symbol))
+    def _wake_at(self, book: Book, deadline: int) -> None:
+        if book.wakes_at:
+            self._wakings.remove((book.wakes_at, book.symbol))
+        if deadline:
+            self._wakings.add((deadline, book.symbol))
+        book.wakes_at = deadline
+        self.wakes_at = self._wakings[0][0] if self._wakings else _NEVER_WAKES
+
+    def _asked(self, section: SectionReader, left_out: set[str]) -> list[str]:
+        """The books that can add anything to a query for every book."""
+        command = decode_command(section.text(1))
+        if command.op == "symbols":
+            return [symbol for symbol in self.books if symbol not in left_out]
+        if self._symbols_of is None:
+            self._symbols_of = {}
+            for book in self.books.values():
+                self._index_accounts(book, self._symbols_of)
+        account = self.matcher.default_account if command.account is None else command.account.encode()
+        return [
+            symbol for symbol in self._symbols_of.get(account, ()) if symbol in self.books and symbol not in left_out
+        ]
+
+    def _index_accounts(self, book: Book, symbols_of: dict[bytes, dict[str, None]]) -> None:
+        while book.indexed_accounts < len(book.orders.accounts):
+            symbols_of.setdefault(book.orders.account_at(book.indexed_accounts).name, {})[book.symbol] = None
+            book.indexed_accounts += 1
 
     def _dispatch(self, matcher: Matcher, command: bytes) -> None:
-        assert self._run is not None
-        dispatch(self._run, matcher, command)
+        dispatch(self.current, matcher, command)

@@ -1,10 +1,8 @@
 """Measures a shard's jobs and books. It only looks: nothing here changes a book's state."""
 
-import struct
-from collections import defaultdict
 from itertools import islice
 
-from ..protocol import codes
+from ..protocol import intrinsics
 from ..runtime.clock import Clock
 from ..runtime.measures import MarketSample, Sampler, Timing
 from ..runtime.messages import Done, Job, Usage
@@ -17,15 +15,6 @@ TOUCH_LEVELS = 5
 _MARKETS_A_SURVEY = 200
 # The processor's clock is too slow to read for every job, so it only checks one this long for having been preempted.
 _LONG_SECONDS = 0.00025
-_read_count = struct.Struct(f"<{codes.SECTION_COUNTS}xI").unpack_from
-
-
-class _Load:
-    __slots__ = ("commands", "seconds")
-
-    def __init__(self) -> None:
-        self.commands = 0
-        self.seconds = 0.0
 
 
 class Meter:
@@ -35,15 +24,14 @@ class Meter:
         self._now = clock.seconds
         self._sampler = Sampler()
         self._timings: list[Timing] = []
-        # Since the last survey: each symbol's load, and books that may have changed with no job of their own.
-        self._loads: defaultdict[str, _Load] = defaultdict(_Load)
-        self._touched: set[str] = set()
+        # The books that have been used since the last survey.
+        self._used: list[Book] = []
         # The books that have changed since they were looked at, and how many orders each book had accepted then.
         self._changed: dict[str, None] = {}
         self._accepted: dict[str, int] = {}
         self._marked_at = self._surveyed_at = clock.seconds()
         self._cpu_at_mark = self._cpu_at_survey = clock.cpu_seconds()
-        for book in book_set.books:
+        for book in book_set.books.values():
             self.welcome(book)
 
     def run(self, job: Job) -> Done:
@@ -56,26 +44,38 @@ class Meter:
             self._timings.append(("match", seconds, weight))
         if seconds > _LONG_SECONDS:
             seconds = min(seconds, self._clock.cpu_seconds() - self._cpu_at_mark)
-        (commands,) = _read_count(job.data)
-        load = self._loads[job.symbol]
-        load.commands += commands
-        load.seconds += seconds
-        if commands == 1:  # A multi-leg order goes alone.
-            self._touched.update(self._book_set.touched)
+        self._share_out(seconds)
         return done
+
+    def _share_out(self, seconds: float) -> None:
+        """Each book gets the share of a job's time that it had of the commands and events."""
+        books, usage = self._book_set.used, self._book_set.usage.data
+        total = 0
+        for index in range(2 * len(books)):
+            total += intrinsics.peek(usage, 8 * index)
+        for index in range(len(books)):
+            book, commands = books[index], intrinsics.peek(usage, 16 * index)
+            if book.is_kept:
+                book.commands += commands
+                book.seconds += seconds * (commands + intrinsics.peek(usage, 16 * index + 8)) / max(total, 1)
+                self._list(book)
+
+    def _list(self, book: Book) -> None:
+        if not book.is_metered:
+            book.is_metered = True
+            self._used.append(book)
 
     def welcome(self, book: Book) -> None:
         """What a book did before now, here in a replay or on another shard, is not counted."""
         book.log.trade_sums.clear()
+        book.is_metered = False
         self._accepted[book.symbol] = book.last_number
-        self._touched.add(book.symbol)
+        self._list(book)
 
     def see_off(self, book: Book) -> Usage:
         """What has not been told of a book that is leaving."""
-        symbol = book.symbol
-        load = self._loads.pop(symbol, _Load())
-        usage = Usage({symbol: (load.commands, load.seconds, book.orders.live_count)}, {symbol: self._look(book)})
-        del self._accepted[symbol]
+        usage = Usage({book.symbol: _take_load(book)}, {book.symbol: self._look(book)})
+        del self._accepted[book.symbol]
         return usage
 
     def tick(self) -> None:
@@ -84,20 +84,19 @@ class Meter:
     def survey(self) -> Usage:
         books = self._book_set.books
         usage = Usage({}, {}, self._timings)
-        for symbol in sorted(self._touched.union(self._loads)):
-            if (book := books.get(symbol)) is not None:
-                load = self._loads[symbol]
-                usage.loads[symbol] = load.commands, load.seconds, book.orders.live_count
-                self._changed[symbol] = None
+        for book in self._used:
+            if book.is_metered:
+                usage.loads[book.symbol] = _take_load(book)
+                self._changed[book.symbol] = None
         for symbol in list(islice(self._changed, _MARKETS_A_SURVEY)):
-            if (book := books.get(symbol)) is not None:
-                usage.markets[symbol] = self._look(book)
+            if symbol in books:
+                usage.markets[symbol] = self._look(books[symbol])
         now, cpu = self._clock.seconds(), self._clock.cpu_seconds()
         if now > self._surveyed_at:
             usage.busy = min((cpu - self._cpu_at_survey) / (now - self._surveyed_at), 1.0)
         usage.has_more = bool(self._changed)
         self._surveyed_at, self._cpu_at_survey = now, cpu
-        self._loads, self._touched, self._timings = defaultdict(_Load), set(), []
+        self._used, self._timings = [], []
         return usage
 
     def _look(self, book: Book) -> MarketSample:
@@ -106,6 +105,12 @@ class Meter:
         self._accepted[book.symbol] = book.last_number
         (bid, bid_depth), (ask, ask_depth) = _touch(book, book.bids), _touch(book, book.asks)
         return MarketSample(orders, book.log.trade_sums.take(), bid, ask, bid_depth, ask_depth)
+
+
+def _take_load(book: Book) -> tuple[int, float, int]:
+    load = book.commands, book.seconds, book.orders.live_count
+    book.commands, book.seconds, book.is_metered = 0, 0.0, False
+    return load
 
 
 def _touch(book: Book, side: Side) -> tuple[str | None, str]:

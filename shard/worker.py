@@ -20,7 +20,7 @@ from . import book_chunks
 from .book import state
 from .book.book import Book
 from .book_set import BookSet
-from .crashes import DEATHS, CrashNote
+from .crashes import CrashNote, KnownCrash
 from .market_data.publisher import Subscribers
 from .meter import Meter
 
@@ -67,12 +67,12 @@ class Shard(Node):
         self._chores.clear()
 
     def handle(self, sender: str, message: AnyMessage) -> None:
-        if isinstance(message, messages.Load):
+        if type(message) is messages.Job and not self._is_broken:
+            self._run(message)
+        elif isinstance(message, messages.Load):
             self._load(message)
         elif self._is_broken:
             return
-        elif isinstance(message, messages.Job):
-            self._run(message)
         elif isinstance(message, messages.Now):
             if due := self.book_set.due(message.timestamp):
                 self.post(SCHEDULER, messages.Due(due))
@@ -114,17 +114,18 @@ class Shard(Node):
         super().tick()
 
     def _run(self, job: messages.Job) -> None:
-        if not self._note.begin(job):
-            self._give_up(job, f"the shard's process died or hung in it {DEATHS} times")
-            return
+        is_suspect = self._note.begin(job.source)
+        self.book_set.on_section = self._note.begin_section if is_suspect else None
         try:
             self.send(SCHEDULER, (self._meter or self.book_set).run(job))
         except MemoryError:  # This may pass, so it counts as one death.
             raise
+        except KnownCrash as crash:
+            self._give_up(job, str(crash))
         except Exception as error:
-            _log.exception("entry %d of the journal failed in book %s", job.source[0], job.symbol)
+            _log.exception("entry %d of the journal failed in book %s", job.source[0], self.book_set.symbol)
             self._give_up(job, ascii(error)[:_CAUSE_CHARS])
-        self._note.end()
+        self._note.end(is_suspect)
         self._unflushed += len(job.data)
         if self._unflushed > _BYTES_BEFORE_FLUSH:
             self.flush()
@@ -132,7 +133,7 @@ class Shard(Node):
     def _give_up(self, job: messages.Job, cause: str) -> None:
         self._is_broken = True
         self._chores.clear()
-        self.send(SCHEDULER, messages.Crashed(job.symbol, job.source, cause))
+        self.send(SCHEDULER, messages.Crashed(self.book_set.symbol, job.source, cause))
 
     def _load(self, load: messages.Load) -> None:
         had_books = len(self.book_set.books) > 0
@@ -150,15 +151,14 @@ class Shard(Node):
             self.send(SCHEDULER, messages.Unloadable(str(error)))
 
     def _save(self, file: str) -> None:
-        groups = {book.symbol: book.instrument.group for book in self.book_set.books}
-        states = ((book.symbol, state.dump(book)) for book in self.book_set.books)
+        groups = {book.symbol: book.instrument.group for book in self.book_set.books.values()}
+        states = ((book.symbol, state.dump(book)) for book in self.book_set.books.values())
         poll = self._aside(partial(snapshot.write_books, self._disk, file, states))
         self._saves.append((messages.Saved(file, groups), poll))
 
     def _give(self, symbols: list[str]) -> Iterator[None]:
         for symbol in symbols:
             book = self.book_set.release(symbol)
-            assert book is not None
             if self._meter is not None:
                 self.send(SCHEDULER, self._meter.see_off(book))
             for chunk in book_chunks.pack(book):

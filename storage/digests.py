@@ -9,9 +9,9 @@ GO_BACK = (
 )
 
 
-def combine(total: int, digest: int) -> int:
-    """An entry's digest is the sum of its books', so it does not matter which shard answers first."""
-    return total + digest & _MASK
+def combine(total: int, digests: bytes) -> int:
+    """An entry's digest is the sum of its sections', so it does not matter which shard answers first."""
+    return sum(memoryview(digests).cast("q"), total) & _MASK
 
 
 def divergence(what: str) -> Fatal:

@@ -1,35 +1,41 @@
-"""Which books a journaled section goes to, and with what."""
+"""Which books a journaled part goes to, and with what."""
 
 from collections.abc import Iterable
 
 import msgspec
 
 from ..protocol.commands.command import OTHER_BOOKS, decode_command
-from ..protocol.commands.parsed_frame import FOR_BOOK, FOR_ENGINE, FOR_EVERY_BOOK, Section, section_of
+from ..protocol.commands.parsed_frame import FOR_BOOKS, FOR_ENGINE, FOR_EVERY_BOOK, Part, run_of, section_of
+from ..protocol.rules import FIRST_RULES
 from ..runtime.messages import Job
 from .segment import Entry
 
 
-def book_commands(section: Section, symbols: Iterable[str]) -> list[tuple[str, bytes]]:
-    """Each book's share of a section. `symbols` must include every book that exists; more do no harm."""
-    if section.kind == FOR_BOOK:
-        return [(section.symbol, section.data)]
-    if section.kind == FOR_EVERY_BOOK:
-        data = section_of(decode_command(section.data))
-        return [(symbol, data) for symbol in symbols]
-    if section.kind == FOR_ENGINE:
+def book_sections(part: Part, symbols: Iterable[str]) -> bytes:
+    """The part as a run of sections. `symbols` must include every book that exists; more do no harm."""
+    if part.kind == FOR_BOOKS:
+        return part.run
+    if part.kind == FOR_EVERY_BOOK:
+        return run_of(decode_command(part.data), list(symbols))
+    if part.kind == FOR_ENGINE:
         # Of the engine's own commands, only `watch` reaches the journal unanswered.
-        watch = decode_command(section.data)
+        watch = decode_command(part.data)
         resumed = watch.after_seq if isinstance(watch.after_seq, dict) else {}
         if OTHER_BOOKS in resumed:
             resumed = dict.fromkeys(symbols, resumed.pop(OTHER_BOOKS)) | resumed
-        return [(symbol, section_of(msgspec.structs.replace(watch, after_seq=seq))) for symbol, seq in resumed.items()]
-    return []
+        return b"".join(
+            section_of(msgspec.structs.replace(watch, after_seq=seq), each) for each, seq in resumed.items()
+        )
+    return b""
 
 
-def replay_job(number: int, symbol: str, data: bytes, entry: Entry, source: tuple[int, int], *, is_quiet: bool) -> Job:
-    owner = session_owner(entry)
-    return Job(number, symbol, data, entry.timestamp, entry.batch.account, False, is_quiet, owner, entry.rules, source)
+def is_read_only(part: Part, entry: Entry) -> bool:
+    """Under the first rules, even a query moved its book's clock."""
+    return part.is_query and entry.rules != FIRST_RULES
+
+
+def replay_job(run: bytes, entry: Entry, source: tuple[int, int], *, is_quiet: bool) -> Job:
+    return Job(run, entry.timestamp, entry.batch.account, False, is_quiet, session_owner(entry), entry.rules, source)
 
 
 def session_owner(entry: Entry) -> bytes:

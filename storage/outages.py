@@ -7,6 +7,7 @@ passes over the same ones.
 import msgspec
 from msgspec.structs import asdict
 
+from ..protocol.packed.section import pick_sections, symbols_in
 from ..protocol.refusal import Refusal, invalid
 from .disk import Disk, decoded, read_small, write_small
 
@@ -16,29 +17,29 @@ _NAME, _KIND = "state/outages", b"outages"
 class Outage(msgspec.Struct):
     """Stored: a new field needs a default."""
 
-    # The entry, and the section and book in it.
+    # The entry, and the part and book in it.
     position: int
-    section: int
+    part: int
     symbol: str
     timestamp: int
     account: str
     cause: str
-    # The section's first commands as JSON, and how many it has.
+    # The book's first commands as JSON, and how many it has.
     commands: list[str]
     count: int
     # The book's group, which shares its fate since one order can reach them all.
     symbols: list[str]
-    # For those of them that had already run this section or a later one: the position and section of their last.
+    # For those of them that had already run this part or a later one: the position and part of their last.
     ahead: dict[str, tuple[int, int]]
     # When an operator set the entry aside.
     set_aside_at: int | None = None
     # The last entry before the books were back in service.
     until: int | None = None
 
-    def covers(self, symbol: str, position: int, section: int) -> bool:
-        if symbol not in self.symbols or (position, section) <= self.ahead.get(symbol, (0, 0)):
+    def covers(self, symbol: str, position: int, part: int) -> bool:
+        if symbol not in self.symbols or (position, part) <= self.ahead.get(symbol, (0, 0)):
             return False
-        return (position, section) >= (self.position, self.section) and (self.until is None or position <= self.until)
+        return (position, part) >= (self.position, self.part) and (self.until is None or position <= self.until)
 
 
 _decode = msgspec.msgpack.Decoder(list[Outage]).decode
@@ -61,12 +62,19 @@ class Outages:
             write_small(disk, _NAME, _KIND, msgspec.msgpack.encode(self.records))
         self._index()
 
-    def covering(self, symbol: str, position: int, section: int) -> Outage | None:
-        """The outage that keeps this section from this book, if any."""
+    def covering(self, symbol: str, position: int, part: int) -> Outage | None:
+        """The outage that keeps this part from this book, if any."""
         for outage in self.of_symbol.get(symbol, ()):
-            if outage.covers(symbol, position, section):
+            if outage.covers(symbol, position, part):
                 return outage
         return None
+
+    def uncovered(self, run: bytes, position: int, part: int) -> bytes:
+        """The sections of a run that were not refused."""
+        if not self.of_symbol:
+            return run
+        symbols = enumerate(symbols_in(run))
+        return pick_sections(run, [place for place, symbol in symbols if not self.covering(symbol, position, part)])
 
     def show(self, symbol: str | None) -> dict[str, object]:
         """The result of the op `repair`, for all books or one."""
@@ -94,7 +102,7 @@ class Outages:
 
 def _result(outages: list[Outage]) -> dict[str, object]:
     shown = [asdict(each) | {"commands": list(map(msgspec.json.decode, each.commands))} for each in outages]
-    return {"outages": [{name: each[name] for name in each if name not in ("section", "ahead")} for each in shown]}
+    return {"outages": [{name: each[name] for name in each if name not in ("part", "ahead")} for each in shown]}
 
 
 def out_of_service(symbol: str, outage: Outage) -> Refusal:

@@ -13,7 +13,9 @@ from ...client import Batch, Client
 from ...client.batch import BATCH_COMMANDS, batches_of
 from ...client.connection import Socket, open_socket
 from ...client.session import WINDOW_COMMANDS, WINDOW_FRAMES
+from ...protocol import codes
 from ...protocol.commands.command import order_number
+from ...protocol.packed.frame import unpack_sections
 from ...runtime.errors import Failure
 from .flow import Flow, as_array, check_results, commands_of
 from .script import check_sections, deals_of
@@ -129,7 +131,9 @@ class PipelineRig:
                     results.tally()
                     received.append(results)
                 seconds = time.perf_counter() - started
-            sections = (section for results in received for section in results._sections)
+            sections = (
+                section for results in received for section in unpack_sections(results._reply, codes.RESULT_SIZE)
+            )
             check_sections(deals_of(self._flow.fills, earlier_orders), len(self._commands), "the engine", sections)
         return seconds
 

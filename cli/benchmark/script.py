@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ...client.batch import BATCH_COMMANDS, batches_of
 from ...protocol import codes
-from ...protocol.packed.section import HEADER, TEXT_END, symbol_of
+from ...protocol.packed.section import HEADER, TEXT_END, sections_in, symbol_of
 from ...protocol.results.reader import ResultReader
 from ...runtime.errors import Failure
 from .flow import Fill, Flow, FlowStep
@@ -40,7 +40,7 @@ def script_of(flow: Flow, ids: ClientIds = int, batch_commands: int = BATCH_COMM
 
 
 def packed(commands: Iterable[object]) -> list[Frame]:
-    return [batch._seal() for batch in batches_of(commands, BATCH_COMMANDS)]
+    return [sections_in(batch._seal(), codes.COMMAND_SIZE) for batch in batches_of(commands, BATCH_COMMANDS)]
 
 
 def frames_of(steps: Sequence[FlowStep], ids: ClientIds = int, size: int = BATCH_COMMANDS) -> list[Frame]:

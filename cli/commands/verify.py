@@ -15,7 +15,7 @@ def command(data: DataFolder = Path(DEFAULT_DATA)) -> None:
     Example: shardbook verify --data ./market
     """
     audit, snapshots = verify(open_folder(data))
-    for book in sorted(audit.book_set.books, key=lambda book: book.symbol):
+    for book in sorted(audit.book_set.books.values(), key=lambda book: book.symbol):
         print(book.symbol, state_hash(book), f"orders={book.orders.live_count} trades={book.log.trades.last}")
     unsaved = audit.position - max(snapshots, default=0)
     print(f"ok: {audit.commands} commands replayed, {len(snapshots)} snapshots, {unsaved} frames after the last")

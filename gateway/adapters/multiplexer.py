@@ -16,7 +16,8 @@ from ...client import Batch, Results, Unanswered
 from ...client.batch import book_of
 from ...client.connection import ClientConnection
 from ...client.keyfile import Credentials
-from ...protocol.packed.frame import Envelope, is_packed, pack_frame
+from ...protocol.envelope import Envelope
+from ...protocol.packed.frame import is_packed
 from ...protocol.refusal import Refusal
 from ...protocol.zeromq import NOBLOCK, SNDMORE, has_input
 
@@ -136,7 +137,7 @@ class Multiplexer:
             except zmq.Again:
                 return
             frame = self._sent[tag] = self._unsent.pop(tag)
-            socket.send(pack_frame(frame.batch._seal(), frame.envelope), NOBLOCK)
+            socket.send(frame.batch._frame(frame.envelope), NOBLOCK)
         self._open.clear()
 
     def _receive(self) -> bool:

@@ -7,7 +7,7 @@ from typing import Self
 from ...client import Batch, Unanswered
 from ...client.reports import ReportWatch
 from ...client.session import ClientRequest
-from ...protocol.packed.frame import Envelope
+from ...protocol.envelope import Envelope
 from ...protocol.refusal import Refusal
 from ..adapters.process import Adapter
 from ..auth.keys import Key

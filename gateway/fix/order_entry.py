@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 from ...client import Unanswered
 from ...client.session import ClientRequest
-from ...protocol.packed.frame import Envelope
+from ...protocol.envelope import Envelope
 from ...protocol.refusal import Refusal
 from ..adapters.process import Adapter
 from ..auth.keys import Key

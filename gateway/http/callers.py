@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Awaitable
 
 from ...client import AsyncClient, Unanswered
-from ...protocol.packed.frame import RECEIPT_PREFIX
+from ...protocol.envelope import RECEIPT_PREFIX
 from ...protocol.refusal import Refusal, invalid
 from ..adapters.multiplexer import Multiplexer
 from ..adapters.process import Adapter

@@ -226,6 +226,8 @@ OPS: dict[str, dict[str, Reader]] = {
     "repair": _BOOK | {"action": choice(("show", "set_aside"))},
     "stats": _BOOK | {"limit": integer(0, MAX_STATS_SYMBOLS)},
 }
+# These travel as records.
+ORDER_OPS = frozenset(codes.OPS[1:])
 # Without a symbol these go to every book, and their results are added up.
 EVERY_BOOK_OPS = frozenset({"orders", "cancel_all", "position", "symbols"})
 # These are for the engine as a whole, not for a book.

@@ -1,38 +1,39 @@
-"""From a sender's commands to checked sections. Every endpoint parses through here."""
+"""From a sender's frame to checked parts. Every endpoint's frames are parsed here."""
 
 import zlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 import msgspec
 
 from .. import codes
+from ..envelope import Envelope
 from ..limits import MAX_COMMANDS, MAX_FRAME_BYTES
-from ..packed.builder import FrameBuilder, SectionBuilder, read_known_symbol
-from ..packed.frame import Envelope, is_packed, too_many_commands, unpack_envelope, unpack_sections
-from ..packed.section import SectionReader, symbol_of
+from ..packed.builder import DraftSection, FrameBuilder, read_known_symbol
+from ..packed.frame import MAGIC_WITH_TERMS, is_packed, open_sections, too_many_commands, unpack_envelope
+from ..packed.section import SectionReader, first_section
 from ..refusal import Refusal, excerpt, invalid
 from ..roles import Grant
-from .command import ENGINE_OPS, QUERY_OPS, Command, Validator, encode_command, naming_leg, parse
+from .command import ENGINE_OPS, ORDER_OPS, QUERY_OPS, Command, Validator, encode_command, naming_leg, parse
 from .fields import integer, read_flag, read_text
-from .json_scanner import JsonScanner
+from .json_scanner import SESSION_FIELDS, JsonScanner
 from .json_text import decode_fields, decode_frame
 from .parsed_frame import (
     ANSWERED,
     ARRAY,
-    FOR_BOOK,
+    FOR_BOOKS,
     FOR_ENGINE,
     FOR_EVERY_BOOK,
     PACKED,
     SINGLE,
     ParsedFrame,
-    Section,
+    Part,
     section_of,
 )
-from .record import CommandRecord, text_field
+from .record import text_field
 
 _read_seq = integer(1, 10**18 - 1)
 _read_silence = integer(100, 86_400_000)
-_SESSION_FIELDS = {"session", "seq", "commands", "close", "cancel_after_ms"}
+_SESSION_FIELDS = set(SESSION_FIELDS)
 
 
 class FrameRefusal(Refusal):
@@ -44,10 +45,20 @@ class FrameRefusal(Refusal):
 
 
 class FrameParser:
-    """Runs the chain of stateless checks: the parser's, then each validator's in turn."""
+    """Runs the chain of stateless checks: the parser's, then each validator's in turn.
+
+    A valid order that nobody has to look at goes straight into its record. Any other command is parsed first, and if
+    it is an order it then fills the same record.
+    """
 
     def __init__(self, validators: Sequence[Validator] = ()) -> None:
         self._validators = tuple(validators)
+        self._builder = FrameBuilder()
+        self._scanner = JsonScanner(self._builder)
+        # By section: how many of its commands are queries and how many refused, and a part that it must be by itself.
+        self._queries: dict[int, int] = {}
+        self._refused: dict[int, int] = {}
+        self._own_parts: dict[int, Part] = {}
 
     def read_frame(self, frame: bytes, account: bytes = b"default", grant: Grant | None = None) -> ParsedFrame:
         envelope = None
@@ -59,18 +70,15 @@ class FrameParser:
             if is_packed(frame):
                 envelope = unpack_envelope(frame)
                 if envelope is not None:
-                    _check_envelope(envelope)
-                batch = ParsedFrame(PACKED, [], account=account)
-                sections = unpack_sections(frame, codes.COMMAND_SIZE)
-                batch.sections = [self._read_section(batch, section, grant) for section in sections]
-            elif self._has_fast_path(grant) and (scanned := _scan(frame, account, grant)) is not None:
-                batch, session = scanned
-                if session is not None:
-                    envelope = _read_envelope(session)
-                    _read_commands(session)
+                    _read_envelope(
+                        msgspec.structs.asdict(envelope) | {"cancel_after_ms": envelope.cancel_after_ms or None}
+                    )
+                batch = self._read_packed(frame, account, grant)
+            elif self._scan(frame, grant):
+                envelope, batch = self._scanned_envelope(), self._scanned_frame(account)
             else:
                 decoded = decode_frame(frame)
-                if isinstance(decoded, dict) and _is_session(decoded):
+                if isinstance(decoded, dict) and "op" not in decoded and not _SESSION_FIELDS.isdisjoint(decoded):
                     envelope = _read_envelope(decoded)
                     decoded = _read_commands(decoded)
                 if isinstance(decoded, list) and len(decoded) > MAX_COMMANDS:
@@ -87,47 +95,28 @@ class FrameParser:
     def read_commands(
         self, commands: Iterable[object], account: bytes = b"default", grant: Grant | None = None
     ) -> ParsedFrame:
-        frame_builder = FrameBuilder()
-        plans: dict[int, Section] = {}
-        queries: dict[int, int] = {}
-        add_plain = self._fast_path(frame_builder, grant)
+        builder, record = self._builder, self._builder.record
+        self._start()
+        needs_parser = self._needs_parser(grant)
         for fields in commands:
-            if add_plain is not None and add_plain(fields):
-                continue
+            if not needs_parser and type(fields) is dict and record.fill(fields):
+                if (grant is None or record.account in (None, grant.account)) and builder.add_record():
+                    continue
             try:
                 command = self._parse(fields, account, grant)
             except Refusal as refusal:
-                frame_builder.builder_for("").writer.add_text_record(codes.REFUSED_COMMAND, refusal._as_json())
-                continue
-            if stands_alone(command):
-                plans[frame_builder.builder_alone().index] = _lone_section(command)
+                self._put_refusal(builder.draft_for(""), refusal)
             else:
-                builder = frame_builder.builder_for(str(command.symbol))
-                _write(builder, command)
-                queries[builder.index] = queries.get(builder.index, 0) + (command.op in QUERY_OPS)
-                if _may_regroup(command):
-                    plans[builder.index] = Section(FOR_BOOK, builder.symbol, b"", 0, may_regroup=True)
-        batch = ParsedFrame(ARRAY, [], frame_builder.order(), account=account)
-        for builder in frame_builder.builders:
-            plan = plans.get(builder.index)
-            if builder.symbol:
-                batch.sections.append(_book_section(builder, plan is not None, queries.get(builder.index, 0)))
-            else:
-                refusals = builder.writer.texts
-                batch.sections.append(plan or Section(ANSWERED, "", batch.output("", refusals), len(refusals)))
+                self._put(
+                    builder.draft_alone() if stands_alone(command) else builder.draft_for(str(command.symbol)), command
+                )
+        batch = ParsedFrame(ARRAY, [], builder.order(), account=account)
+        self._add_parts(batch)
         return batch
 
-    def _has_fast_path(self, grant: Grant | None) -> bool:
-        return not self._validators and (grant is None or grant.may_trade)
-
-    def _fast_path(self, frame_builder: FrameBuilder, grant: Grant | None) -> Callable[[object], bool] | None:
-        """What takes the plain commands. Only the parser refuses, so one for another account is left to it."""
-        if not self._has_fast_path(grant):
-            return None
-        if grant is None:
-            return frame_builder.add_plain
-        own = None, grant.account.decode()
-        return lambda fields: type(fields) is dict and fields.get("account") in own and frame_builder.add_plain(fields)
+    def _needs_parser(self, grant: Grant | None) -> bool:
+        """Whether even a valid order must become a Command, for a validator or a role to look at."""
+        return len(self._validators) > 0 or (grant is not None and not grant.may_trade)
 
     def _parse(self, fields: object, account: bytes, grant: Grant | None) -> Command:
         command = parse(fields)
@@ -150,68 +139,154 @@ class FrameParser:
         for validator in self._validators:
             _validate(validator, seen)
 
-    def _read_section(self, batch: ParsedFrame, data: bytes, grant: Grant | None) -> Section:
-        reader = SectionReader(data, codes.COMMAND_SIZE)
-        record = CommandRecord()
+    # JSON that holds only orders
+
+    def _scan(self, frame: bytes, grant: Grant | None) -> bool:
+        self._builder.clear()
+        return not self._needs_parser(grant) and self._scanner.scan(frame, None if grant is None else grant.account)
+
+    def _scanned_envelope(self) -> Envelope | None:
+        scanner = self._scanner
+        if scanner.session is None:
+            return None
+        silence = 0 if scanner.cancel_after_ms is None else _read_silence("cancel_after_ms", scanner.cancel_after_ms)
+        return Envelope(scanner.session, scanner.seq, scanner.close, silence)
+
+    def _scanned_frame(self, account: bytes) -> ParsedFrame:
+        builder, sections = self._builder, len(self._builder.drafts)
+        parts = (
+            [Part(FOR_BOOKS, "", builder.run(0, sections), builder.count, (), False, False, sections)]
+            if sections
+            else []
+        )
+        return ParsedFrame(SINGLE if self._scanner.is_single else ARRAY, parts, builder.order(), None, (0, 0), account)
+
+    # Packed
+
+    def _read_packed(self, frame: bytes, account: bytes, grant: Grant | None) -> ParsedFrame:
+        """Sections of valid orders stay as they came."""
+        batch = ParsedFrame(PACKED, [], account=account)
+        section, takes_terms = open_sections(frame, codes.COMMAND_SIZE), frame.startswith(MAGIC_WITH_TERMS)
+        needs_parser, own = self._needs_parser(grant), None if grant is None else grant.account
+        start, sections, commands = section.end, 0, 0
+        while True:
+            has_more = section.step()
+            count = self._count_valid(section, takes_terms, own) if has_more and not needs_parser else 0
+            if count:
+                sections += 1
+                commands += count
+                continue
+            if sections:
+                data = frame[start : section.start if has_more else section.end]
+                batch.parts.append(Part(FOR_BOOKS, "", data, commands, sections=sections))
+            if not has_more:
+                break
+            self._rewrite(batch, section, takes_terms, grant)
+            start, sections, commands = section.end, 0, 0
+        if len(batch.parts) > 1:
+            batch.parts = _joined(batch.parts)
+        if sum([max(part.count, 1) for part in batch.parts]) > MAX_COMMANDS:
+            raise too_many_commands()
+        return batch
+
+    def _count_valid(self, section: SectionReader, takes_terms: bool, own: bytes | None) -> int:
+        """How many commands the section has, if it needs no parser. Otherwise 0."""
+        record, symbol = self._builder.record, section.symbol()
+        index = count = 0
+        while index < section.count:
+            index = record.read(section, index, takes_terms)
+            if not record.is_valid() or not record.has_plain_texts(section, own):
+                return 0
+            count += 1
         try:
-            symbol = symbol_of(data) and read_known_symbol(symbol_of(data))
+            return count if read_known_symbol(symbol) == symbol else 0
+        except Refusal:
+            return 0
+
+    def _rewrite(self, batch: ParsedFrame, section: SectionReader, takes_terms: bool, grant: Grant | None) -> None:
+        builder, record, wrong = self._builder, self._builder.record, None
+        self._start()
+        try:
+            symbol = section.symbol() and read_known_symbol(section.symbol())
         except Refusal as refusal:
-            return Section(ANSWERED, "", batch.output("", [refusal._as_json()] * reader.count), reader.count)
-        is_fast = symbol and self._has_fast_path(grant) and (grant is None or _names_only(reader, grant.account))
-        if is_fast and reader.count and record.skip_plain(reader, 0, reader.count) == reader.count:
-            return Section(FOR_BOOK, symbol, data, reader.count)
-        builder = SectionBuilder(symbol, 0)
-        may_regroup, queries, refused = False, 0, 0
-        for index in range(reader.count):
-            is_plain = is_fast and record.skip_plain(reader, index, index + 1) > index
-            record.read(data, reader.offset(index))
-            if is_plain and builder.has_room():
-                record.take_texts(reader)
-                builder.add_record(record)
+            symbol, wrong = "", refusal
+        draft, index = builder.new_draft(symbol), 0
+        is_trusted = symbol != "" and not self._needs_parser(grant)
+        while index < section.count:
+            record.clear()
+            index = record.read(section, index, takes_terms)
+            is_plain = (
+                is_trusted
+                and record.is_valid()
+                and record.has_plain_texts(section, None if grant is None else grant.account)
+            )
+            if is_plain and builder.has_room(draft):
+                record.take_texts(section)
+                builder.put_record(draft)
                 continue
             try:
-                command = self._parse(_fields_of(record, reader, symbol), batch.account, grant)
-                if stands_alone(command) and not symbol and reader.count == 1:
-                    return _lone_section(command)
-                if stands_alone(command):
+                if wrong is not None:
+                    raise wrong
+                command = self._parse(self._fields_of(section, symbol), batch.account, grant)
+                if stands_alone(command) and (symbol or section.count > 1):
                     raise invalid(
                         f"op {command.op} reaches past one book, so it goes alone in a section with no symbol"
                     )
-                if command.symbol != symbol:
+                if not stands_alone(command) and command.symbol != symbol:
                     raise invalid(f"symbol {command.symbol} is not that of its section, {excerpt(symbol)}")
-                _write(builder, command)
-                may_regroup |= _may_regroup(command)
-                queries += command.op in QUERY_OPS
+                self._put(draft, command)
             except Refusal as refusal:
-                builder.writer.add_text_record(codes.REFUSED_COMMAND, refusal._as_json())
-                refused += 1
-        # A section that reached its book would move the book's clock, even with nothing to run.
-        if symbol and refused < reader.count:
-            return _book_section(builder, may_regroup, queries)
-        return Section(ANSWERED, symbol, batch.output(symbol, builder.writer.texts), reader.count)
+                self._put_refusal(draft, refusal)
+        self._add_parts(batch)
 
+    def _fields_of(self, section: SectionReader, symbol: str) -> object:
+        record = self._builder.record
+        if record.op != codes.JSON_COMMAND:
+            return record.fields(section, symbol)
+        fields = decode_fields(text_field(section, "id", record.identity).encode())
+        return {"symbol": symbol} | fields if symbol and isinstance(fields, dict) else fields
 
-def _scan(frame: bytes, account: bytes, grant: Grant | None) -> tuple[ParsedFrame, dict[str, object] | None] | None:
-    """A JSON frame's batch and its session's fields, if all its commands are plain."""
-    frame_builder = FrameBuilder()
-    bracket = frame.find(b"[")
-    start = max(bracket, 0)
-    end = JsonScanner(frame, frame_builder, None if grant is None else grant.account).scan(start, MAX_COMMANDS)
-    if not end:
-        return None
-    session: dict[str, object] | None = None
-    if around := (frame[:start] + frame[end:]).strip(b" \t\r\n"):
-        # With no other bracket left, a list of commands can only be the array that was scanned.
-        fields = None if bracket < 0 or b"[" in around else decode_fields(frame[:start] + b"[]" + frame[end:])
-        if not isinstance(fields, dict) or not _is_session(fields) or fields.get("commands") != []:
-            return None
-        session = fields
-    sections = [_book_section(builder, False, 0) for builder in frame_builder.builders]
-    return ParsedFrame(SINGLE if bracket < 0 else ARRAY, sections, frame_builder.order(), account=account), session
+    # Parsed commands into parts
 
+    def _start(self) -> None:
+        self._builder.clear()
+        self._queries, self._refused, self._own_parts = {}, {}, {}
 
-def _is_session(fields: dict[str, object]) -> bool:
-    return "op" not in fields and not _SESSION_FIELDS.isdisjoint(fields)
+    def _put(self, draft: DraftSection, command: Command) -> None:
+        builder = self._builder
+        if command.op in ORDER_OPS and builder.has_room(draft):
+            builder.record.fill_parsed(command)
+            if builder.record.long_values is None:
+                builder.put_record(draft)
+                return
+        builder.put_text(draft, codes.JSON_COMMAND, encode_command(command))
+        if stands_alone(command):
+            self._own_parts[draft.index] = _lone_part(command)
+        elif command.settings is not None and command.settings.get("group") is not None:
+            self._own_parts[draft.index] = Part(FOR_BOOKS, "", b"", 0, may_regroup=True)
+        if command.op in QUERY_OPS:
+            self._queries[draft.index] = self._queries.get(draft.index, 0) + 1
+
+    def _put_refusal(self, draft: DraftSection, refusal: Refusal) -> None:
+        self._builder.put_text(draft, codes.REFUSED_COMMAND, refusal._as_json())
+        self._refused[draft.index] = self._refused.get(draft.index, 0) + 1
+
+    def _add_parts(self, batch: ParsedFrame) -> None:
+        parts = []
+        for draft in self._builder.drafts:
+            data, part = self._builder.run(draft.index, draft.index + 1), self._own_parts.get(draft.index)
+            queries, refused = self._queries.get(draft.index, 0), self._refused.get(draft.index, 0)
+            if refused == draft.commands:
+                # A section that reached its book would move the book's clock, even with nothing to run.
+                section = first_section(data, codes.COMMAND_SIZE)
+                results = [section.text(number) for number in range(1, refused + 1)]
+                part = Part(ANSWERED, draft.symbol, batch.output(draft.symbol, results), refused)
+            elif draft.symbol:
+                is_query = queries + refused == draft.commands
+                part = Part(FOR_BOOKS, "", data, draft.commands, (), part is not None, is_query, 1, queries > 0)
+            assert part is not None
+            parts.append(part)
+        batch.parts += _joined(parts)
 
 
 def stands_alone(command: Command) -> bool:
@@ -219,53 +294,38 @@ def stands_alone(command: Command) -> bool:
     return command.symbol is None or command.op in ENGINE_OPS or command.legs is not None
 
 
-def _names_only(reader: SectionReader, account: bytes) -> bool:
-    """Whether no record names another account. A text number with no text is never plain, so it can be left out."""
-    if not reader.texts:
-        return True
-    start, stop, step = reader.offset(0) + codes.COMMAND_ACCOUNT, reader.offset(reader.count), codes.COMMAND_SIZE
-    low, high = reader.data[start:stop:step], reader.data[start + 1 : stop : step]
-    numbers = {a | b << 8 for a, b in set(zip(low, high, strict=True))} if high.strip(b"\0") else set(low)
-    return all(reader.text(number) == account for number in numbers if reader.has_text(number))
+def _lone_part(command: Command) -> Part:
+    if command.legs is not None:
+        first, *others = (str(leg.symbol) for leg in command.legs)
+        return Part(FOR_BOOKS, "", section_of(command, first), 1, tuple(others))
+    if command.op in ENGINE_OPS:
+        return Part(FOR_ENGINE, "", encode_command(command), 1)
+    is_query = command.op in QUERY_OPS
+    return Part(FOR_EVERY_BOOK, "", encode_command(command), 1, is_query=is_query, has_queries=is_query)
+
+
+def _joined(parts: list[Part]) -> list[Part]:
+    """With neighbours that are handled alike made one."""
+    groups: list[list[Part]] = []
+    last = None
+    for part in parts:
+        is_usual = part.kind == FOR_BOOKS and not part.others and not part.may_regroup
+        manner = (part.is_query, part.has_queries) if is_usual else None
+        if manner is None or manner != last:
+            groups.append([])
+        groups[len(groups) - 1].append(part)
+        last = manner
+    for group in groups:
+        if len(group) > 1:
+            group[0].data = b"".join([part.data for part in group])
+            group[0].count, group[0].sections = sum([p.count for p in group]), sum([p.sections for p in group])
+    return [group[0] for group in groups]
 
 
 def _scoped(envelope: Envelope, grant: Grant | None) -> Envelope:
-    return envelope if grant is None else msgspec.structs.replace(envelope, scope=grant.role)
-
-
-def _lone_section(command: Command) -> Section:
-    if command.legs is not None:
-        first, *others = (str(leg.symbol) for leg in command.legs)
-        return Section(FOR_BOOK, first, section_of(command), 1, tuple(others))
-    if command.op in ENGINE_OPS:
-        return Section(FOR_ENGINE, "", encode_command(command), 1)
-    return Section(FOR_EVERY_BOOK, "", encode_command(command), 1, is_query=command.op in QUERY_OPS)
-
-
-def _book_section(builder: SectionBuilder, may_regroup: bool, queries: int) -> Section:
-    count = len(builder)
-    return Section(
-        FOR_BOOK, builder.symbol, builder.finish(), count, may_regroup=may_regroup, is_query=queries == count
-    )
-
-
-def _may_regroup(command: Command) -> bool:
-    return command.settings is not None and command.settings.get("group") is not None
-
-
-def _write(builder: SectionBuilder, command: Command) -> None:
-    record = CommandRecord()
-    if record.fill(msgspec.to_builtins(command)) and builder.has_room():
-        builder.add_record(record)
-    else:
-        builder.writer.add_text_record(codes.JSON_COMMAND, encode_command(command))
-
-
-def _fields_of(record: CommandRecord, reader: SectionReader, symbol: str) -> object:
-    if record.op != codes.JSON_COMMAND:
-        return record.fields(reader, symbol)
-    fields = decode_fields(text_field(reader, "id", record.identity).encode())
-    return {"symbol": symbol} | fields if symbol and isinstance(fields, dict) else fields
+    if grant is None:
+        return envelope
+    return Envelope(envelope.session, envelope.seq, envelope.close, envelope.cancel_after_ms, grant.role)
 
 
 def _validate(validator: Validator, command: Command) -> None:
@@ -303,16 +363,12 @@ def _read_commands(fields: dict[str, object]) -> list[object]:
     return commands
 
 
-def _check_envelope(envelope: Envelope) -> None:
-    _read_envelope(msgspec.structs.asdict(envelope) | {"cancel_after_ms": envelope.cancel_after_ms or None})
-
-
 def _fingerprints(frame: bytes, batch: ParsedFrame) -> tuple[int, int]:
     """The second one survives a change of spacing or key order; the first, a change of validators or version."""
-    as_sent = zlib.crc32(frame) | len(frame) << 32
+    as_sent = zlib.crc32(frame) + len(frame) * 2**32
     if batch.shape == PACKED:
         return as_sent, as_sent
     as_parsed = zlib.crc32(batch.order)
-    for section in batch.sections:
-        as_parsed = zlib.crc32(section.data, as_parsed)
+    for part in batch.parts:
+        as_parsed = zlib.crc32(part.data, as_parsed)
     return as_sent, as_parsed

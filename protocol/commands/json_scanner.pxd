@@ -1,28 +1,35 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from .. cimport codes
+from .. cimport codes, intrinsics
 from ..packed.builder cimport FrameBuilder
-from .record cimport CommandRecord, numeric_id
+from .record cimport CommandRecord
 
-cdef list _OPS, _SIDES, _ORDER_TYPES, _STP_MODES, _FIELDS
+cdef list _OPS, _SIDES, _ORDER_TYPES, _STP_MODES, _FIELDS, _SESSION_FIELDS
+cdef Py_ssize_t _MAX_COMMANDS
 
 @cython.final
 cdef class JsonScanner:
+    cdef readonly bint is_single, close
+    cdef readonly str session
+    cdef readonly int64_t seq
+    cdef readonly object cancel_after_ms
     cdef bytes _data, _account
-    cdef FrameBuilder _frame_builder
+    cdef FrameBuilder _builder
     cdef CommandRecord _record
     cdef Py_ssize_t _at, _start, _end
     cdef int64_t _scale
 
-    cpdef Py_ssize_t scan(self, Py_ssize_t start, Py_ssize_t most) except -1
-    @cython.locals(seen=int64_t, is_fitting=bint)
+    cpdef bint scan(self, bytes frame, bytes account) except -1
+    @cython.locals(index=Py_ssize_t)
+    cdef bint _is_session(self) except -1
+    @cython.locals(seen=int64_t)
+    cdef int _session(self) except -1
+    cdef _array(self)
     cdef int _command(self) except -1
-    cdef int _value(self, int64_t field) except -1
-    cdef int _take_symbol(self, Py_ssize_t end) except -1
-    @cython.locals(colon=Py_ssize_t)
-    cdef int _take_order_id(self) except -1
-    cdef int _take_client_id(self) except -1
+    @cython.locals(names=list)
+    cdef bint _value(self, int64_t field) except -1
+    cdef int64_t _integer(self) except -1
     @cython.locals(byte=cython.uchar)
     cdef inline int _peek(self) except -1
     cdef inline int _expect(self, int byte) except -1
@@ -33,7 +40,6 @@ cdef class JsonScanner:
     cdef bytes _short_text(self)
     @cython.locals(index=Py_ssize_t)
     cdef int64_t _choice(self, list names) except -1
-    @cython.locals(index=Py_ssize_t, start=Py_ssize_t, data=bytes)
     cdef inline bint _is(self, bytes text) except -1
     cdef bint _flag(self) except -1
     @cython.locals(
@@ -41,6 +47,3 @@ cdef class JsonScanner:
         mantissa=int64_t, digits=int64_t, point=int64_t, whole=int64_t,
     )
     cdef int64_t _decimal(self) except -1
-
-@cython.locals(scanner=JsonScanner)
-cpdef symbol_if_plain(bytes frame)

@@ -1,13 +1,11 @@
-"""The fast path for JSON: from a frame's bytes to records, with no object for each field.
+"""Fills records straight from a frame's JSON, with no object for each field.
 
-It takes only plain commands, plainly written, and gives the records that `CommandRecord.fill` would. On anything
-else it gives up, and the whole frame goes to the decoder and the parser, which have the last word.
+It takes only order commands, plainly written. On anything else it gives up, and the whole frame goes to the decoder.
 """
 
-from .. import codes
+from .. import codes, intrinsics
+from ..limits import MAX_COMMANDS
 from ..packed.builder import FrameBuilder
-from ..refusal import Refusal
-from .record import CommandRecord, numeric_id
 
 
 def _encoded(names: tuple[str, ...]) -> list[bytes]:
@@ -17,119 +15,128 @@ def _encoded(names: tuple[str, ...]) -> list[bytes]:
 _OPS, _SIDES, _ORDER_TYPES = _encoded(codes.OPS), _encoded(codes.SIDES), _encoded(codes.ORDER_TYPES)
 _STP_MODES = _encoded(codes.STP_MODES)
 _FIELDS = _encoded(codes.FIELDS)
+SESSION_FIELDS = ("session", "seq", "commands", "close", "cancel_after_ms")
+_SESSION_FIELDS = _encoded(SESSION_FIELDS)
+_MAX_COMMANDS = MAX_COMMANDS
 
 
 class Unusual(Exception):
-    """The text is not one for the fast path."""
+    """The text is not one for the scanner."""
 
 
 class JsonScanner:
-    """With no `frame_builder` it only checks. `account`, if given, is the only one that the commands may name."""
-
-    def __init__(self, data: bytes, frame_builder: FrameBuilder | None, account: bytes | None) -> None:
-        self._data = data
-        self._frame_builder = frame_builder
-        self._account = account
-        self._record = CommandRecord()
+    def __init__(self, builder: FrameBuilder) -> None:
+        self._builder = builder
+        self._record = builder.record
+        self._data = b""
+        self._account: bytes | None = None
         # The next byte to read, and where the last string or number lies.
         self._at = self._start = self._end = self._scale = 0
+        # What the last frame was: one command, an array, or a session's frame with these fields.
+        self.is_single = False
+        self.session: str | None = None
+        self.seq = 0
+        self.close = False
+        self.cancel_after_ms: int | None = None
 
-    def scan(self, start: int, most: int) -> int:
-        """Pack the command, or array of at most `most`, that starts here. Returns where it ends, or 0 to give up."""
-        self._at = start
+    def scan(self, frame: bytes, account: bytes | None) -> bool:
+        """Put a frame's commands in the builder, or give up. `account` is the only one that they may name."""
+        self._data, self._account, self._at = frame, account, 0
+        self.is_single, self.session = False, None
         try:
-            if self._peek() != ord("["):
+            if self._peek() == ord("["):
+                self._array()
+            elif self._is_session():
+                self._session()
+            else:
+                self.is_single = True
                 self._command()
-                return self._at
-            self._at += 1
-            for _ in range(most):
-                self._command()
-                if self._is_closed_by(ord("]")):
-                    return self._at
-        except (Unusual, IndexError, Refusal):
-            pass
-        return 0
+        except (Unusual, IndexError):
+            return False
+        return self._at == len(frame) or not frame[self._at :].strip(b" \t\r\n")
 
-    def _command(self) -> None:
-        record = self._record
-        record.clear(codes.ABSENT)
+    def _is_session(self) -> bool:
+        self._expect(ord("{"))
+        self._string()
+        self._at = 0
+        for index in range(len(_SESSION_FIELDS)):  # noqa: SIM110
+            if self._is(_SESSION_FIELDS[index]):
+                return True
+        return False
+
+    def _session(self) -> None:
+        self.close, self.cancel_after_ms = False, None
         seen = 0
         self._expect(ord("{"))
         while True:
-            field = self._choice(_FIELDS)
+            field = self._choice(_SESSION_FIELDS)
             if seen >> field & 1:
                 raise Unusual
             seen |= 1 << field
             self._expect(ord(":"))
-            self._value(field)
+            if field == 0:
+                self.session = self._short_text().decode()
+            elif field == 1:
+                self.seq = self._integer()
+            elif field == 2:
+                self._array()
+            elif field == 3:
+                self.close = self._flag()
+            else:
+                self.cancel_after_ms = self._integer()
             if self._is_closed_by(ord("}")):
                 break
-        is_fitting = seen >> codes.FIELD_SIDE & 1 if record.op == codes.NEW else not seen & codes.FIELDS_OF_NEW
-        if not is_fitting or not record.is_plain() or not record.symbol:
+        if seen & 0b111 != 0b111 or not self.seq:
             raise Unusual
-        if self._frame_builder is not None:
-            self._frame_builder.builder_for(record.symbol).add_record(record)  # type: ignore[arg-type]
 
-    def _value(self, field: int) -> None:
+    def _array(self) -> None:
+        self._expect(ord("["))
+        if self._peek() == ord("]"):
+            self._at += 1
+            return
+        for _ in range(_MAX_COMMANDS):
+            self._command()
+            if self._is_closed_by(ord("]")):
+                return
+        raise Unusual
+
+    def _command(self) -> None:
+        self._record.clear()
+        self._expect(ord("{"))
+        while True:
+            field = self._choice(_FIELDS)
+            self._expect(ord(":"))
+            if not self._value(field):
+                raise Unusual
+            if self._is_closed_by(ord("}")):
+                break
+        if not self._record.is_complete() or not self._builder.add_record():
+            raise Unusual
+
+    def _value(self, field: int) -> bool:
         record = self._record
-        if field == codes.FIELD_OP:
-            record.op = self._choice(_OPS)
-        elif field == codes.FIELD_SYMBOL:
+        if codes.DECIMAL_FIELDS >> field & 1:
+            mantissa = self._decimal()
+            return record.put_decimal(field, mantissa, self._scale)
+        if field == codes.FIELD_SYMBOL:
             self._string()
-            self._take_symbol(self._end)
-        elif field == codes.FIELD_SIDE:
-            record.side = self._choice(_SIDES)
-        elif field == codes.FIELD_ORDER_TYPE:
-            record.order_type = self._choice(_ORDER_TYPES)
-        elif field == codes.FIELD_PRICE:
-            record.price = self._decimal()
-            record.price_scale = self._scale
-        elif field == codes.FIELD_QUANTITY or field == codes.FIELD_TOTAL_QUANTITY:
-            if record.quantity_scale != codes.ABSENT:
-                raise Unusual
-            record.quantity = self._decimal()
-            record.quantity_scale = self._scale
-            record.flags |= codes.TOTAL_QUANTITY if field == codes.FIELD_TOTAL_QUANTITY else 0
-        elif field == codes.FIELD_CLIENT_ORDER_ID or field == codes.FIELD_ORDER_ID:
-            if record.flags & codes.ID_KIND:
-                raise Unusual
-            if field == codes.FIELD_ORDER_ID:
-                self._take_order_id()
-            else:
-                self._take_client_id()
-        elif field == codes.FIELD_ACCOUNT:
-            record.account = self._short_text()
-            if self._account is not None and record.account != self._account:
-                raise Unusual
-        elif field == codes.FIELD_STP:
-            record.flags |= self._choice(_STP_MODES) << codes.STP_SHIFT
-        elif self._flag():
-            record.flags |= codes.POST_ONLY if field == codes.FIELD_POST_ONLY else codes.HIDDEN
-
-    def _take_symbol(self, end: int) -> None:
-        """From the start of the last string. A command may give its symbol twice, the second time in `order_id`."""
-        symbol = self._data[self._start : end].decode("ascii")
-        if self._record.symbol is not None and self._record.symbol != symbol:
-            raise Unusual
-        self._record.symbol = symbol
-
-    def _take_order_id(self) -> None:
-        self._string()
-        colon = self._end - 1
-        while colon > self._start and self._data[colon] != ord(":"):
-            colon -= 1
-        self._take_symbol(colon)
-        self._record.identity = numeric_id(self._data[colon + 1 : self._end])
-        self._record.flags |= codes.ORDER_NUMBER
-
-    def _take_client_id(self) -> None:
-        if self._peek() == ord('"'):
-            self._record.name_by(self._short_text())
-        else:
-            self._record.identity = self._decimal()
-            self._record.flags |= codes.NUMERIC_ID
-            if self._scale:
-                raise Unusual
+            return record.put_symbol(intrinsics.text_at(self._data, self._start, self._end))
+        if field == codes.FIELD_CLIENT_ORDER_ID:
+            if self._peek() == ord('"'):
+                return record.put_name(self._short_text())
+            return record.put_id(codes.NUMERIC_ID, self._integer())
+        if field == codes.FIELD_ORDER_ID:
+            self._string()
+            return record.put_order_id(self._data, self._start, self._end)
+        if field == codes.FIELD_ACCOUNT:
+            account = self._short_text()
+            return (self._account is None or account == self._account) and record.put_account(account)
+        if field == codes.FIELD_EXPIRE_AT:
+            return record.put_code(field, self._integer())
+        if field == codes.FIELD_POST_ONLY or field == codes.FIELD_HIDDEN:
+            return record.put_code(field, self._flag())
+        names = _OPS if field == codes.FIELD_OP else _SIDES if field == codes.FIELD_SIDE else _ORDER_TYPES
+        return record.put_code(field, self._choice(_STP_MODES if field == codes.FIELD_STP else names))
 
     # JSON
 
@@ -168,7 +175,7 @@ class JsonScanner:
         self._string()
         if not 0 < self._end - self._start <= 64:
             raise Unusual
-        return self._data[self._start : self._end]
+        return intrinsics.bytes_at(self._data, self._start, self._end)
 
     def _choice(self, names: list[bytes]) -> int:
         self._string()
@@ -179,13 +186,7 @@ class JsonScanner:
 
     def _is(self, text: bytes) -> bool:
         """Whether the last string or word is this one."""
-        if len(text) != self._end - self._start:
-            return False
-        data, start = self._data, self._start
-        for index in range(len(text)):  # noqa: SIM110
-            if text[index] != data[start + index]:
-                return False
-        return True
+        return len(text) == self._end - self._start and intrinsics.has_at(self._data, self._start, text)
 
     def _flag(self) -> bool:
         word = b"true" if self._peek() == ord("t") else b"false"
@@ -223,10 +224,10 @@ class JsonScanner:
         self._scale = digits - whole
         return mantissa
 
-
-def symbol_if_plain(frame: bytes) -> object:
-    """None unless the frame is one plain command."""
-    if not frame.startswith(b"{"):
-        return None
-    scanner = JsonScanner(frame, None, None)
-    return scanner._record.symbol if scanner.scan(0, 1) == len(frame) else None
+    def _integer(self) -> int:
+        if self._peek() == ord('"'):
+            raise Unusual
+        number = self._decimal()
+        if self._scale:
+            raise Unusual
+        return number

@@ -1,44 +1,61 @@
-"""A request frame after parsing: its commands in sections, and what it takes to put the reply together."""
+"""A request frame after parsing: its commands in parts, and what it takes to put the reply together."""
 
 from typing import Any
 
 import msgspec
 
 from .. import codes
+from ..envelope import Envelope
 from ..limits import MAX_QUERY_BYTES
 from ..packed.builder import weave
-from ..packed.frame import Envelope, pack_frame
-from ..packed.section import SectionWriter, one_text_section
+from ..packed.frame import pack_frame
+from ..packed.section import SectionReader, sections_in, text_section, with_symbol
 from ..refusal import Refusal
 from .command import Command, encode_command
 
 # The shapes of a request, and so of its reply.
 SINGLE, ARRAY, PACKED = 0, 1, 2
-# Who answers a section.
-FOR_BOOK, FOR_EVERY_BOOK, FOR_ENGINE, ANSWERED = 0, 1, 2, 3
+# Who answers a part.
+FOR_BOOKS, FOR_EVERY_BOOK, FOR_ENGINE, ANSWERED = 0, 1, 2, 3
+BETWEEN_SECTIONS = bytes([codes.END_OF_LINES])
+_TO_COMMAS = bytes.maketrans(b"\n" + BETWEEN_SECTIONS, b",,")
 
 
-class Section(msgspec.Struct, array_like=True, gc=False):
-    """The journal stores these: add fields at the end, with defaults."""
+class Part(msgspec.Struct, array_like=True, gc=False):
+    """Sections that are handled alike. Most frames have one. The journal stores these: add fields at the end."""
 
     kind: int
+    # In journals before format 3, a part had one section, and its symbol was here rather than in its header.
     symbol: str
-    # FOR_BOOK: checked packed commands. ANSWERED: the results. Otherwise one command as JSON.
+    # FOR_BOOKS: a run of checked sections. ANSWERED: their results. Otherwise one command as JSON.
     data: bytes
     count: int
-    # Further books that the section may change, all in the symbol's group if it does.
+    # Further books that its one section may change, all in the symbol's group if it does.
     others: tuple[str, ...] = ()
-    # It may create its book in a group, and so on another shard.
+    # Its one section may create its book in a group, and so on another shard.
     may_regroup: bool = False
     # It holds nothing but queries.
     is_query: bool = False
+    sections: int = 1
+    has_queries: bool = False
+
+    @property
+    def run(self) -> bytes:
+        return with_symbol(self.data, self.symbol) if self.symbol else self.data
+
+    def split(self) -> list["Part"]:
+        """A part for each section."""
+        if self.kind != FOR_BOOKS or self.sections == 1:
+            return [self]
+        sections = sections_in(self.data, codes.COMMAND_SIZE)
+        return [msgspec.structs.replace(self, data=each, count=_counts(each)[0][1], sections=1) for each in sections]
 
 
 class ParsedFrame(msgspec.Struct, array_like=True, gc=False):
     """The journal stores these: add fields at the end, with defaults."""
 
     shape: int
-    sections: list[Section]
+    parts: list[Part]
     # See FrameBuilder.order.
     order: bytes = b""
     envelope: Envelope | None = None
@@ -48,41 +65,64 @@ class ParsedFrame(msgspec.Struct, array_like=True, gc=False):
     account: bytes = b"default"
 
     def reply(self, outputs: list[bytes]) -> bytes:
-        """The reply frame, from each section's results: packed if the request was, else lines of JSON."""
-        if self.shape == PACKED:
-            return pack_frame(outputs, self.envelope)
+        """The reply frame, from each part's results: packed if the request was, else lines of JSON."""
         if self.shape == SINGLE:
             return outputs[0]
+        if self.shape == PACKED:
+            return pack_frame(outputs, self.envelope, sum([part.sections for part in self.parts]))
         head, tail = b"[", b"]"
         if self.envelope is not None:
             session = msgspec.json.encode(self.envelope.session)
             head, tail = b'{"session":%b,"seq":%d,"results":[' % (session, self.envelope.seq), b"]}"
+        lines = BETWEEN_SECTIONS.join(outputs)
         if self.order:
-            return weave(head, self.order, outputs, tail)
-        return b"".join((head, b"".join(outputs).replace(b"\n", b","), tail))
+            return weave(head, self.order, lines, ord(","), tail)
+        return b"".join((head, lines.translate(_TO_COMMAS), tail))
 
     def output(self, symbol: str, results: list[bytes]) -> bytes:
         """JSON results that no shard gave, as a section's output."""
         if self.shape != PACKED:
             return b"\n".join(results)
-        writer = SectionWriter(codes.RESULT_SIZE)
-        for result in results:
-            writer.add_text_record(codes.JSON_RESULT, result)
-        return writer.finish(symbol)
+        return text_section(symbol, codes.RESULT_SIZE, codes.JSON_RESULT, results)
 
-    def refused(self, section: Section, refusal: Refusal) -> Section:
-        """What stands in for a section whose commands are all refused."""
-        results = self.output(section.symbol, [refusal._as_json()] * section.count)
-        return Section(ANSWERED, section.symbol, results, section.count)
+    def join_outputs(self, outputs: list[bytes]) -> bytes:
+        """A part's output, from that of each of its sections."""
+        return (b"" if self.shape == PACKED else BETWEEN_SECTIONS).join(outputs)
+
+    def split_output(self, output: bytes) -> list[bytes]:
+        return sections_in(output, codes.RESULT_SIZE) if self.shape == PACKED else output.split(BETWEEN_SECTIONS)
+
+    def refused(self, part: Part, refusal: Refusal) -> Part:
+        """What stands in for a part whose commands are all refused."""
+        counts = _counts(part.run) if part.kind == FOR_BOOKS else [(part.symbol, part.count)]
+        outputs = [self.output(symbol, [refusal._as_json()] * count) for symbol, count in counts]
+        return Part(ANSWERED, "", self.join_outputs(outputs), part.count, sections=part.sections)
+
+
+def _counts(run: bytes) -> list[tuple[str, int]]:
+    section, counts = SectionReader(run, codes.COMMAND_SIZE), []
+    while section.step():
+        counts.append((section.symbol(), section.command_count()))
+    return counts
 
 
 def too_many_results() -> Refusal:
     return Refusal("too_large", f"the queries before this one in its frame gave over {MAX_QUERY_BYTES} bytes")
 
 
-def section_of(command: Command) -> bytes:
-    """A section that holds just this command, for whichever book its job names."""
-    return one_text_section("", codes.COMMAND_SIZE, codes.JSON_COMMAND, encode_command(command))
+def section_of(command: Command, symbol: str = "") -> bytes:
+    """A section that holds just this command."""
+    return text_section(symbol, codes.COMMAND_SIZE, codes.JSON_COMMAND, [encode_command(command)])
+
+
+def run_of(command: Command, symbols: list[str]) -> bytes:
+    """The same command for each of these books."""
+    section = section_of(command)
+    return b"".join([with_symbol(section, symbol) for symbol in symbols])
+
+
+def part_of(command: Command, symbols: list[str]) -> Part:
+    return Part(FOR_BOOKS, "", run_of(command, symbols), len(symbols), sections=len(symbols))
 
 
 def add_up(op: str, results: list[bytes]) -> bytes:

@@ -2,45 +2,61 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from .. cimport codes, intrinsics
-from ..packed.section cimport SectionReader, SectionWriter
+from ..packed.section cimport SectionReader
 
-cdef object _BUY, _SELL
-cdef dict _OPS, _SIDES, _ORDER_TYPES, _STP_BITS
+cdef dict _FIELDS, _OPS, _SIDES, _ORDER_TYPES, _STP_MODES
+cdef int64_t _MAX_TEXT, _MAX_TIMESTAMP, _RECENT_BITS
+cdef set _VALID_SHAPES
+cdef bytearray _RECENT_SHAPES
 
 @cython.final
 cdef class CommandRecord:
     cdef readonly int64_t op, side, order_type, flags, account_text, identity
     cdef readonly int64_t price, price_scale, quantity, quantity_scale
-    cdef readonly object symbol
+    cdef readonly int64_t amount_field, amount, amount_scale, display, display_scale, has_expiry, expire_at
+    cdef readonly bint has_terms
+    cdef readonly str symbol
     cdef readonly bytes account, name
-    cdef int64_t _mantissa, _scale
+    cdef readonly dict long_values
+    cdef int64_t _given, _mantissa, _scale
 
-    @cython.locals(head=int64_t)
-    cpdef void read(self, bytes data, Py_ssize_t at) noexcept
-    cdef int64_t head(self) noexcept
-    @cython.locals(identity=int64_t)
-    cpdef int write(self, SectionWriter section, int64_t account_text) except -1
-    @cython.locals(has_price=bint, has_quantity=bint)
-    cpdef bint is_plain(self)
-    @cython.locals(checked_account=int64_t)
-    cpdef Py_ssize_t skip_plain(self, SectionReader section, Py_ssize_t index, Py_ssize_t stop) except -1
-    cdef int name_by(self, bytes client_order_id) except -1
-    @cython.locals(taken=Py_ssize_t)
-    cpdef bint fill(self, dict fields)
-    cdef bint fill_limit(self, side, quantity, price, client_id, account) except -1
-    cdef bint fill_cancel(self, symbol, order_id, client_id, account) except -1
-    cdef int clear(self, int64_t op) except -1
-    cdef bint _take_owner(self, client_id, account) except -1
-    @cython.locals(taken=Py_ssize_t)
-    cdef Py_ssize_t _take_options(self, dict fields) except -1
-    cdef bint _take_client_id(self, value)
-    @cython.locals(text=str, symbol=str, character=Py_UCS4, start=Py_ssize_t, place=Py_ssize_t)
-    cdef bint _take_order_id(self, value)
+    cpdef int clear(self) except -1
+    cdef void clear_terms(self) noexcept
+    @cython.locals(price=int64_t, quantity=int64_t, amount=int64_t, display=int64_t, shape=int64_t, recent=int64_t)
+    cpdef bint is_valid(self) except -1
+    @cython.locals(is_new=bint)
+    cdef bint is_complete(self) except -1
+    cdef bint put_code(self, int64_t field, int64_t code) except -1
+    @cython.locals(was=int64_t)
+    cdef bint put_decimal(self, int64_t field, int64_t mantissa, int64_t scale) except -1
+    cdef bint put_id(self, int64_t id_kind, int64_t number) except -1
+    cdef bint put_name(self, bytes client_order_id) except -1
+    @cython.locals(was=str)
+    cdef bint put_symbol(self, str symbol) except -1
+    cdef bint put_account(self, bytes account) except -1
+    @cython.locals(was=int64_t, bit=int64_t)
+    cdef inline bint _is_first(self, int64_t field) except -1
+    cpdef bint fill(self, dict fields) except -1
+    @cython.locals(names=dict)
+    cdef bint take(self, int64_t field, value) except -1
+    cdef bint put_order_id(self, bytes text, Py_ssize_t start, Py_ssize_t stop) except -1
     @cython.locals(text=str, character=Py_UCS4, mantissa=int64_t, digits=int64_t, point=int64_t)
-    cdef bint _take_decimal(self, value)
+    cdef bint _read_decimal(self, value) except -1
+    cpdef fill_parsed(self, command)
+    cpdef fill_id(self, command)
+    cpdef decimal(self, str field, int64_t mantissa, int64_t scale)
+    cdef int64_t head(self) noexcept
+    cdef bytes text_id(self)
+    cdef int64_t terms_head(self) noexcept
+    @cython.locals(head=int64_t, identity=int64_t, price=int64_t, quantity=int64_t)
+    cpdef Py_ssize_t read(self, SectionReader section, Py_ssize_t index, bint takes_terms) except -1
+    cdef void read_terms(self, int64_t head, int64_t expire_at, int64_t amount, int64_t display) noexcept
+    cdef bint has_plain_texts(self, SectionReader section, bytes account) except -1
 
-@cython.locals(number=int64_t, byte=cython.uchar)
-cpdef int64_t numeric_id(bytes name) except -2
-cdef int64_t _code(dict names, value) except -1
-cdef bytes _short_text(value)
-cdef bint _is_short_text(bytes text)
+@cython.locals(number=int64_t, index=Py_ssize_t, byte=cython.uchar)
+cpdef int64_t numeric_id(bytes text, Py_ssize_t start, Py_ssize_t stop) except -2
+cdef int64_t _sign(int64_t mantissa, int64_t scale) noexcept
+cdef int64_t _code(dict names, value) except -2
+cdef bint _is_short(value) except -1
+@cython.locals(start=Py_ssize_t, stop=Py_ssize_t)
+cdef bint _is_plain_text(SectionReader section, int64_t number) except -1

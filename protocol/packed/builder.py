@@ -1,10 +1,8 @@
 """Sorts a batch's commands into sections by symbol, and remembers the order that they came in."""
 
-from array import array
 from functools import lru_cache, partial
-from typing import Any
 
-from .. import codes
+from .. import codes, intrinsics
 from ..buffer import Buffer
 from ..commands.fields import read_symbol
 from ..commands.record import CommandRecord
@@ -13,96 +11,172 @@ from .section import SectionWriter
 
 # A record names its account by a 16-bit text number.
 _MAX_TEXTS = 65_000
+# A row is a command's record, then the number of its section's next row.
+_ROW_SIZE = 40
+_NO_ROW = -1
 read_known_symbol = lru_cache(maxsize=1 << 14)(partial(read_symbol, "symbol"))
 
 
-class SectionBuilder:
-    """A section being written."""
+class DraftSection:
+    """A section that is still being added to."""
 
     def __init__(self, symbol: str, index: int) -> None:
         self.symbol = symbol
         self.index = index
-        self.writer = SectionWriter(codes.COMMAND_SIZE)
-        self._accounts: dict[bytes, int] = {}
-
-    def __len__(self) -> int:
-        return self.writer.records.size // codes.COMMAND_SIZE
-
-    def has_room(self) -> bool:
-        return len(self.writer.texts) < _MAX_TEXTS
-
-    def add_record(self, record: CommandRecord) -> None:
-        account_text = 0
-        if record.account is not None:
-            account_text = self._accounts.get(record.account, 0)
-            if not account_text:
-                account_text = self._accounts[record.account] = self.writer.add_text(record.account)
-        record.write(self.writer, account_text)
-
-    def finish(self) -> bytes:
-        return self.writer.finish(self.symbol)
+        self.commands = 0
+        # No fewer than its texts, and the account that it named last.
+        self.texts = 0
+        self.account: bytes | None = None
+        self.first_row = self.last_row = _NO_ROW
 
 
 class FrameBuilder:
     def __init__(self) -> None:
-        self.builders: list[SectionBuilder] = []
-        self._order: list[int] = []
-        self._open: dict[Any, SectionBuilder] = {}
-        self._record = CommandRecord()
+        self.drafts: list[DraftSection] = []
+        self.count = 0
+        # Whether it needs version 2 of the layout.
+        self.has_terms = False
+        self.record = CommandRecord()
+        self._open: dict[str, DraftSection] = {}
+        self._order = Buffer()
+        self._rows = Buffer()
+        # Each row's account, and its text id or JSON.
+        self._texts: list[bytes | None] = []
+        self._writer = SectionWriter(codes.COMMAND_SIZE)
 
-    def add_plain(self, fields: object) -> bool:
-        """Add the command if it fits a record and is plainly right."""
-        record = self._record
-        if type(fields) is not dict or not record.fill(fields) or type(record.symbol) is not str or not record.symbol:
-            return False
+    def clear(self) -> None:
+        self.drafts, self._open, self._texts = [], {}, []
+        self.count = self._order.size = self._rows.size = 0
+        self.has_terms = False
+
+    def add_fields(self, fields: object) -> bool:
+        """Add the command if it fits a record and is valid."""
+        return type(fields) is dict and self.record.fill(fields) and self.add_record()
+
+    def add_record(self) -> bool:
+        """Add the command that `record` holds, unless its symbol is wrong."""
         try:
-            builder = self.builder_for(record.symbol)
+            draft = self.draft_for(self.record.symbol or "?")
         except Refusal:
             return False
-        builder.add_record(record)
+        self.put_record(draft)
         return True
 
-    def builder_for(self, symbol: str) -> SectionBuilder:
+    def draft_for(self, symbol: str) -> DraftSection:
         """The section that takes the next command, which is for this symbol, or "" for none."""
-        builder = self._open.get(symbol)
-        if builder is None and symbol:
-            symbol = read_known_symbol(symbol)
-            builder = self._open.get(symbol)
-        if builder is None or not builder.has_room():
-            builder = self._open[symbol] = SectionBuilder(symbol, len(self.builders))
-            self.builders.append(builder)
-        self._order.append(builder.index)
-        return builder
+        draft = self._open.get(symbol)
+        if draft is None and symbol and (known := read_known_symbol(symbol)) != symbol:
+            return self.draft_for(known)
+        if draft is None or not self.has_room(draft):
+            draft = self._open[symbol] = self.new_draft(symbol)
+        return draft
 
-    def builder_alone(self) -> SectionBuilder:
+    def new_draft(self, symbol: str) -> DraftSection:
+        draft = DraftSection(symbol, len(self.drafts))
+        self.drafts.append(draft)
+        return draft
+
+    def draft_alone(self) -> DraftSection:
         """A section for one command that reaches past one book. No later command is sorted ahead of it."""
-        self._open.clear()
-        builder = self.builder_for("")
-        self._open.clear()
-        return builder
+        self._open = {}
+        return self.new_draft("")
+
+    def has_room(self, draft: DraftSection) -> bool:
+        return draft.texts < _MAX_TEXTS
+
+    def put_record(self, draft: DraftSection) -> None:
+        record = self.record
+        if record.has_terms:
+            self.has_terms = True
+            self._put_row(draft, record.terms_head(), record.expire_at, record.amount, record.display, None, None)
+        name = record.text_id()
+        self._put_row(draft, record.head(), record.identity, record.price, record.quantity, record.account, name)
+        self._count(draft)
+
+    def put_text(self, draft: DraftSection, op: int, text: bytes) -> None:
+        self._put_row(draft, op, 0, 0, 0, None, text)
+        self._count(draft)
+
+    def run(self, first: int, stop: int) -> bytes:
+        """The sections from `first` up to `stop`."""
+        for index in range(first, stop):
+            self._write(self.drafts[index])
+        return self._writer.take()
 
     def order(self) -> bytes:
         """Each command's section, as 32-bit numbers. Empty when there is only one."""
-        return array("I", self._order).tobytes() if len(self.builders) > 1 else b""
+        return intrinsics.between(b"", self._order.data, self._order.size if len(self.drafts) > 1 else 0, b"")
 
-    def __len__(self) -> int:
-        return len(self._order)
+    def _count(self, draft: DraftSection) -> None:
+        at = self._order.reserve(8)
+        intrinsics.store(self._order.data, at, draft.index)
+        self._order.size -= 4
+        draft.commands += 1
+        self.count += 1
+
+    def _put_row(
+        self,
+        draft: DraftSection,
+        head: int,
+        identity: int,
+        price: int,
+        quantity: int,
+        account: bytes | None,
+        text: bytes | None,
+    ) -> None:
+        at = self._rows.reserve(_ROW_SIZE)
+        intrinsics.store_four(self._rows.data, at, head, identity, price, quantity)
+        if draft.last_row == _NO_ROW:
+            draft.first_row = at
+        else:
+            intrinsics.store(self._rows.data, draft.last_row + codes.COMMAND_SIZE, at)
+        intrinsics.store(self._rows.data, at + codes.COMMAND_SIZE, _NO_ROW)
+        draft.last_row = at
+        self._texts.append(account)
+        self._texts.append(text)
+        draft.texts += text is not None
+        if account is not None and account != draft.account:
+            draft.account = account
+            draft.texts += 1
+
+    def _write(self, draft: DraftSection) -> None:
+        writer, rows = self._writer, self._rows.data
+        writer.begin(draft.symbol)
+        numbers: dict[bytes, int] | None = {} if draft.commands > 1 and draft.account is not None else None
+        at = draft.first_row
+        while at != _NO_ROW:
+            head, identity = intrinsics.peek(rows, at), intrinsics.peek(rows, at + codes.COMMAND_ID)
+            account, text = self._texts[at // _ROW_SIZE * 2], self._texts[at // _ROW_SIZE * 2 + 1]
+            if account is not None:
+                number = 0 if numbers is None else numbers.get(account, 0)
+                if not number:
+                    number = writer.add_text(account)
+                    if numbers is not None:
+                        numbers[account] = number
+                head |= intrinsics.at_byte(number, codes.COMMAND_ACCOUNT)
+            if text is not None:
+                identity = writer.add_text(text)
+            price = intrinsics.peek(rows, at + codes.COMMAND_PRICE)
+            writer.add_command(head, identity, price, intrinsics.peek(rows, at + codes.COMMAND_QUANTITY))
+            at = intrinsics.peek(rows, at + codes.COMMAND_SIZE)
+        writer.end()
 
 
-def interleave(order: bytes, sections: list[list[bytes]]) -> list[bytes]:
-    """Put each section's results back in the order of their commands."""
-    if not order:
-        return [result for section in sections for result in section]
-    streams = [iter(section) for section in sections]
-    return [next(streams[index]) for index in memoryview(order).cast("I")]
-
-
-def weave(head: bytes, order: bytes, sections: list[bytes], tail: bytes) -> bytes:
-    """As `interleave`, from each section's lines straight to one text, with commas between them."""
-    out = Buffer(sum(map(len, sections)) + len(sections))
-    starts = [0] * len(sections)
-    for index in memoryview(order).cast("I"):
-        if out.size:
-            out.put(b",")
-        starts[index] = out.put_line(sections[index], starts[index])
+def weave(head: bytes, order: bytes, lines: bytes, between: int, tail: bytes) -> bytes:
+    """Sections of results as JSON, put back in the order of their commands with this byte between them."""
+    starts, ends = Buffer(), Buffer()
+    at = 0
+    while at <= len(lines):
+        starts.put_word(at)
+        at = intrinsics.find_byte(lines, codes.END_OF_LINES, at, len(lines)) + 1
+        ends.put_word(at - 1)
+    out = Buffer(len(lines) + 1)
+    for index in range(0, len(order), 4):
+        place = 8 * (order[index] | order[index + 1] << 8 | order[index + 2] << 16)
+        start = intrinsics.peek(starts.data, place)
+        at = intrinsics.find_byte(lines, codes.END_OF_LINE, start, intrinsics.peek(ends.data, place))
+        out.put_range(lines, start, at)
+        out.put_byte(between)
+        intrinsics.store(starts.data, place, at + 1)
+    out.size -= out.size > 0
     return out.take_between(head, tail)

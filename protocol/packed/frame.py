@@ -2,56 +2,40 @@
 
 import struct
 
-import msgspec
-
 from .. import codes
-from ..limits import MAX_COMMANDS, MAX_TEXT_CHARS
+from ..envelope import Envelope
+from ..limits import MAX_COMMANDS
 from ..refusal import Refusal, invalid
-from .section import HEADER
+from .section import SectionReader, sections_in
 
-# No JSON text starts with the first byte. The last is the version of the layout.
-MAGIC = b"\xb0SB\x01"
+# No JSON text starts with the first byte. The last is the version of the layout: 2 may have records of terms.
+MAGIC, MAGIC_WITH_TERMS = b"\xb0SB\x01", b"\xb0SB\x02"
 _FRAME = struct.Struct("<4sIQIHH")
 _CLOSE = 1
-# A session with such a name holds the one frame of an idempotency key, and is kept by rules of its own.
-RECEIPT_PREFIX = "idempotency-key:"
-
-
-class Envelope(msgspec.Struct, frozen=True, array_like=True, gc=False):
-    """A frame's place in a session."""
-
-    session: str
-    seq: int
-    close: bool = False
-    # The session's orders are cancelled once it has been silent for this long. Zero means never.
-    cancel_after_ms: int = 0
-    # Set by the engine, never sent: the role of a key that is not an operator's.
-    scope: str = ""
-
-    @property
-    def scoped_name(self) -> str:
-        """Roles share no sessions, or one could read another's replies. Padded, a name is too long to be sent."""
-        return self.session + " " * MAX_TEXT_CHARS + self.scope if self.scope else self.session
 
 
 def is_packed(frame: bytes) -> bool:
     return frame.startswith(MAGIC[:1])
 
 
-def pack_frame(sections: list[bytes], envelope: Envelope | None) -> bytes:
+def pack_frame(
+    runs: list[bytes], envelope: Envelope | None, sections: int | None = None, magic: bytes = MAGIC
+) -> bytes:
+    """`sections` is how many the runs hold, unless each holds one."""
+    count = len(runs) if sections is None else sections
     if envelope is None:
-        return b"".join([_FRAME.pack(MAGIC, len(sections), 0, 0, 0, 0), *sections])
+        return b"".join([_FRAME.pack(magic, count, 0, 0, 0, 0), *runs])
     name = envelope.session.encode()
     flags = _CLOSE if envelope.close else 0
-    header = _FRAME.pack(MAGIC, len(sections), envelope.seq, envelope.cancel_after_ms, flags, len(name))
-    return b"".join([header, name, *sections])
+    header = _FRAME.pack(magic, count, envelope.seq, envelope.cancel_after_ms, flags, len(name))
+    return b"".join([header, name, *runs])
 
 
 def unpack_envelope(frame: bytes) -> Envelope | None:
     _need(frame, _FRAME.size, "the frame header")
     magic, _, seq, cancel_after_ms, flags, name_size = _FRAME.unpack_from(frame)
-    if magic != MAGIC:
-        raise invalid(f"magic must be {MAGIC.hex()} (packed layout 1), not {magic.hex()}")
+    if magic not in (MAGIC, MAGIC_WITH_TERMS):
+        raise invalid(f"magic must be {MAGIC.hex()} (packed layout 1) or {MAGIC_WITH_TERMS.hex()}, not {magic.hex()}")
     if flags & ~_CLOSE:
         raise invalid(f"flags {flags} has bits that mean nothing")
     if not name_size:
@@ -65,26 +49,28 @@ def unpack_envelope(frame: bytes) -> Envelope | None:
         raise invalid("session is not valid UTF-8") from None
 
 
-def unpack_sections(frame: bytes, record_size: int) -> list[bytes]:
+def open_sections(frame: bytes, record_size: int) -> SectionReader:
     """The sections of a frame whose envelope has been read. Refuses one whose lengths do not add up."""
-    _, count, *_, name_size = _FRAME.unpack_from(frame)
-    start = _FRAME.size + name_size
-    sections = []
-    commands = 0
+    _, count, _, _, _, name_size = _FRAME.unpack_from(frame)
+    section = SectionReader(frame, record_size, _FRAME.size + name_size)
+    records = 0
     for number in range(1, count + 1):
-        _need(frame, start + HEADER.size, f"the header of section {number}")
-        _, records, text_bytes = HEADER.unpack_from(frame, start)
-        texts = start + HEADER.size + records * record_size
-        _need(frame, texts, f"the records of section {number}")
-        _need(frame, texts + text_bytes, f"the texts of section {number}")
-        commands += max(records, 1)
-        if record_size == codes.COMMAND_SIZE and commands > MAX_COMMANDS:
-            raise too_many_commands()
-        sections.append(frame[start : texts + text_bytes])
-        start = texts + text_bytes
-    if start != len(frame):
-        raise invalid(f"section_count is {count}, but {len(frame) - start} bytes follow the last section")
-    return sections
+        if section.end + codes.SECTION_SIZE > len(frame):
+            _need(frame, section.end + codes.SECTION_SIZE, f"the header of section {number}")
+        section.step()
+        if section.end > len(frame):
+            _need(frame, section.offset(section.count), f"the records of section {number}")
+            _need(frame, section.end, f"the texts of section {number}")
+        records += max(section.count, 1)
+    if section.end != len(frame):
+        raise invalid(f"section_count is {count}, but {len(frame) - section.end} bytes follow the last section")
+    if record_size == codes.COMMAND_SIZE and records > MAX_COMMANDS * (1 + frame.startswith(MAGIC_WITH_TERMS)):
+        raise too_many_commands()
+    return SectionReader(frame, record_size, _FRAME.size + name_size)
+
+
+def unpack_sections(frame: bytes, record_size: int) -> list[bytes]:
+    return sections_in(frame[open_sections(frame, record_size).end :], record_size)
 
 
 def too_many_commands() -> Refusal:

@@ -9,10 +9,9 @@ cdef list _SIDES, _ORDER_TYPES, _STATUSES, _REASONS, _STP_MODES, _STATES
 
 @cython.final
 cdef class JsonWriter:
-    cdef readonly Buffer out
-    cdef readonly bytes symbol
+    cdef public Buffer out
+    cdef public bytes symbol
     cdef public Units units
-    cdef bytes _quoted_symbol, _id_start
 
     @cython.locals(byte=cython.uchar)
     cpdef text(self, bytes text)
@@ -21,10 +20,11 @@ cdef class JsonWriter:
     cpdef int integer(self, bytes label, int64_t value) except -1
     cpdef int side(self, bytes label, int64_t side) except -1
     cpdef int order_id(self, bytes label, int64_t number) except -1
+    cdef int _open_id(self, int64_t number) except -1
     cpdef int symbol_member(self, bytes label) except -1
     cpdef int begin_order(self, int64_t number, int64_t client_id, bytes name) except -1
-    @cython.locals(key=int64_t, state=bytes)
-    cpdef int end_order(self, int64_t head, int64_t price, int64_t quantity, int64_t filled, bytes terms) except -1
+    @cython.locals(key=int64_t, options=int64_t, state=bytes)
+    cpdef int order_state(self, int64_t head, int64_t price, int64_t quantity, int64_t filled) except -1
     cdef int _lots(self, bytes before, int64_t lots) except -1
     cdef int _options(self, int64_t options) except -1
     cpdef int trade(

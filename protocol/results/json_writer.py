@@ -33,8 +33,6 @@ class JsonWriter:
         self.out = Buffer()
         # No symbol needs escaping.
         self.symbol = symbol.encode()
-        self._quoted_symbol = b'"' + self.symbol + b'"'
-        self._id_start = b'"' + self.symbol + b":"
         self.units = units
 
     def text(self, text: bytes) -> None:
@@ -69,18 +67,26 @@ class JsonWriter:
 
     def order_id(self, label: bytes, number: int) -> None:
         self.out.put(label)
-        self.integer(self._id_start, number)
-        self.out.put(b'"')
+        self._open_id(number)
+        self.out.put_byte(ord('"'))
+
+    def _open_id(self, number: int) -> None:
+        self.out.put_byte(ord('"'))
+        self.out.put(self.symbol)
+        self.out.put_byte(ord(":"))
+        self.out.put_integer(number)
 
     def symbol_member(self, label: bytes) -> None:
         self.out.put(label)
-        self.out.put(self._quoted_symbol)
+        self.out.put_byte(ord('"'))
+        self.out.put(self.symbol)
+        self.out.put_byte(ord('"'))
 
     def begin_order(self, number: int, client_id: int, name: bytes | None) -> None:
         """An order's ids. It has `name` if that is given, else `client_id` unless that is negative."""
         out = self.out
         out.put(b'{"order_id":')
-        self.integer(self._id_start, number)
+        self._open_id(number)
         if name is not None:
             out.put(b'","client_order_id":')
             self.text(name)
@@ -91,8 +97,8 @@ class JsonWriter:
         else:
             self.symbol_member(b'","client_order_id":null,"symbol":')
 
-    def end_order(self, head: int, price: int, quantity: int, filled: int, terms: bytes | None) -> None:
-        """An order's state. `head` is laid out as in a result record; `terms` is a JSON object of further fields."""
+    def order_state(self, head: int, price: int, quantity: int, filled: int) -> None:
+        """All the rest but its terms and the closing brace. `head` is laid out as in a result record."""
         out = self.out
         order_type = intrinsics.byte_of(head, codes.RESULT_ORDER_TYPE)
         status = intrinsics.byte_of(head, codes.RESULT_STATUS)
@@ -111,13 +117,9 @@ class JsonWriter:
             self._lots(b'null,"quantity":"', quantity)
         self._lots(b'","filled_quantity":"', filled)
         self._lots(b'","remaining_quantity":"', quantity - filled if status < codes.FILLED else 0)
-        options = intrinsics.byte_of(head, codes.RESULT_FLAGS) & codes.OPTIONS
-        if options or terms is not None:
-            out.put(b'"')
+        out.put_byte(ord('"'))
+        if options := intrinsics.byte_of(head, codes.RESULT_FLAGS) & codes.OPTIONS:
             self._options(options)
-            out.put(b"}" if terms is None else b"," + terms[1:])
-        else:
-            out.put(b'"}')
 
     def _lots(self, before: bytes, lots: int) -> None:
         self.out.put(before)

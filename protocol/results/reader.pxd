@@ -6,18 +6,19 @@ from ..buffer cimport Buffer
 from .json_writer cimport JsonWriter
 from ..packed.section cimport SectionReader
 
+cdef Py_ssize_t _GROWTH
+
 @cython.final
 cdef class ResultReader:
     cdef SectionReader _section
-    cdef str _symbol
     cdef JsonWriter _writer
     cdef int64_t _timestamp
 
-    @cython.locals(index=Py_ssize_t, out=Buffer)
     cpdef bytes json_lines(self)
     @cython.locals(index=Py_ssize_t, results=Py_ssize_t, refusals=Py_ssize_t, trades=Py_ssize_t)
     cpdef tuple tally(self)
-    cdef int64_t _kind(self, Py_ssize_t index) except -1
+    @cython.locals(index=Py_ssize_t, start=Py_ssize_t, text=bytes)
+    cdef int _print_section(self) except -1
     cdef bytes _text(self, Py_ssize_t at)
     @cython.locals(terms=bytes)
     cdef Py_ssize_t _print_order(self, Py_ssize_t at, Py_ssize_t index) except -1

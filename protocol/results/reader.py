@@ -1,14 +1,14 @@
-"""Reads a section of packed results."""
+"""Reads packed results."""
 
 from .. import codes, intrinsics
-from ..buffer import Buffer
-from ..packed.section import SectionReader, symbol_of
+from ..packed.section import SectionReader
 from ..refusal import Refusal, excerpt
 from ..units import units_of
 from .json_writer import JsonWriter
 
 _NO_UNITS = units_of(b"1 1 0 0")
-_USUAL_LINE_BYTES = 288
+# About how many times as long results are in JSON.
+_GROWTH = 5
 
 
 def unknown_order(symbol: str, field: str, value: str) -> Refusal:
@@ -23,33 +23,24 @@ def unknown_id(symbol: str, id_kind: int, identity: int, name: bytes | None) -> 
 
 
 class ResultReader:
-    def __init__(self, data: bytes) -> None:
-        self._section = SectionReader(data, codes.RESULT_SIZE)
-        self._symbol = symbol_of(data)
-        self._writer = JsonWriter(self._symbol, _NO_UNITS)
+    """Reads a run of sections, once."""
+
+    def __init__(self, data: bytes, start: int = 0) -> None:
+        self._section = SectionReader(data, codes.RESULT_SIZE, start)
+        self._writer = JsonWriter("", _NO_UNITS)
         self._timestamp = 0
 
     def json_lines(self) -> bytes:
-        """Each command's result as a line of JSON, with no newline after the last."""
+        """Each command's result as JSON, with END_OF_LINE within a section and END_OF_LINES between sections."""
         section = self._section
-        out = self._writer.out = Buffer(section.count * _USUAL_LINE_BYTES)
-        index = 0
-        while index < section.count:
-            at = section.offset(index)
-            kind = self._kind(index)
-            index += 1
-            if kind == codes.UNITS_RESULT:
-                self._writer.units = units_of(self._text(at))
-                self._timestamp = intrinsics.load(section.data, at + codes.RESULT_PRICE)
-                continue
-            if out.size:
-                out.put(b"\n")
-            if kind == codes.ORDER_RESULT:
-                index = self._print_order(at, index)
-            elif kind == codes.UNKNOWN_ORDER_RESULT:
-                self._print_unknown(at)
-            else:
-                out.put(self._text(at))
+        out = self._writer.out
+        out.reserve(len(section.data) * _GROWTH)
+        out.size = 0
+        while section.step():
+            self._writer.symbol = section.symbol().encode()
+            self._print_section()
+            out.put_byte(codes.END_OF_LINES)
+        out.size -= out.size > 0
         return out.take()
 
     def tally(self) -> tuple[int, int, int]:
@@ -57,21 +48,37 @@ class ResultReader:
 
         Trades inside a JSON result (an auction's, a multi-leg order's) are not counted.
         """
+        section = self._section
         results = refusals = trades = 0
-        for index in range(self._section.count):
-            kind = self._kind(index)
-            if kind <= codes.JSON_RESULT:
-                results += 1
-            if kind == codes.TRADE_RESULT:
-                trades += 1
-            elif kind == codes.UNKNOWN_ORDER_RESULT:
-                refusals += 1
-            elif kind == codes.JSON_RESULT:
-                refusals += self._text(self._section.offset(index)).startswith(b'{"ok":false')
+        while section.step():
+            for index in range(section.count):
+                kind = section.kind(index)
+                results += kind <= codes.JSON_RESULT
+                trades += kind == codes.TRADE_RESULT
+                refusals += kind == codes.UNKNOWN_ORDER_RESULT
+                if kind == codes.JSON_RESULT:
+                    refusals += self._text(section.offset(index)).startswith(b'{"ok":false')
         return results, refusals, trades
 
-    def _kind(self, index: int) -> int:
-        return 0 if index == self._section.count else self._section.kind(index)
+    def _print_section(self) -> None:
+        section, out = self._section, self._writer.out
+        start, index = out.size, 0
+        while index < section.count:
+            at, kind = section.offset(index), section.kind(index)
+            index += 1
+            if kind == codes.UNITS_RESULT:
+                if (text := self._text(at)) != self._writer.units.text:
+                    self._writer.units = units_of(text)
+                self._timestamp = intrinsics.load(section.data, at + codes.RESULT_PRICE)
+                continue
+            if out.size > start:
+                out.put_byte(codes.END_OF_LINE)
+            if kind == codes.ORDER_RESULT:
+                index = self._print_order(at, index)
+            elif kind == codes.UNKNOWN_ORDER_RESULT:
+                self._print_unknown(at)
+            else:
+                out.put(self._text(at))
 
     def _text(self, at: int) -> bytes:
         return self._section.text(intrinsics.load(self._section.data, at + codes.RESULT_ID))
@@ -83,7 +90,7 @@ class ResultReader:
         head = intrinsics.load(data, at)
         id_kind = intrinsics.byte_of(head, codes.RESULT_FLAGS) & codes.ID_KIND
         terms = None
-        if self._kind(index) == codes.TERMS_RESULT:
+        if self._section.kind(index) == codes.TERMS_RESULT:
             terms = self._text(self._section.offset(index))
             index += 1
         writer.out.put(b'{"ok":true,"order":')
@@ -92,16 +99,18 @@ class ResultReader:
             intrinsics.load(data, at + codes.RESULT_ID) if id_kind == codes.NUMERIC_ID else -1,
             self._text(at) if id_kind == codes.TEXT_ID else None,
         )
-        writer.end_order(
+        writer.order_state(
             head,
             intrinsics.load(data, at + codes.RESULT_PRICE),
             intrinsics.load(data, at + codes.RESULT_QUANTITY),
             intrinsics.load(data, at + codes.RESULT_FILLED),
-            terms,
         )
-        writer.out.put(b',"trades":[')
+        if terms is not None:
+            writer.out.put_byte(ord(","))
+            writer.out.put_range(terms, 1, len(terms) - 1)
+        writer.out.put(b'},"trades":[')
         first = index
-        while self._kind(index) == codes.TRADE_RESULT:
+        while self._section.kind(index) == codes.TRADE_RESULT:
             at = self._section.offset(index)
             if index > first:
                 writer.out.put(b",")
@@ -123,4 +132,4 @@ class ResultReader:
         id_kind = intrinsics.byte_of(intrinsics.load(data, at), codes.RESULT_FLAGS) & codes.ID_KIND
         identity = intrinsics.load(data, at + codes.RESULT_ID)
         name = self._text(at) if id_kind == codes.TEXT_ID else None
-        self._writer.out.put(unknown_id(self._symbol, id_kind, identity, name)._as_json())
+        self._writer.out.put(unknown_id(self._section.symbol(), id_kind, identity, name)._as_json())

@@ -2,7 +2,6 @@
 
 from collections import deque
 
-from ...protocol.commands.parsed_frame import FOR_BOOK
 from ...runtime.messages import Answer
 from ...storage.journal import Journal
 from ..monitoring.monitor import Monitor
@@ -32,18 +31,20 @@ class CommitQueue:
             if not isinstance(held, Frame):
                 self._dispatch.answer(*held)
                 continue
-            if held.stamp is not None:
+            if held.stamp is not None and held.is_journaled:
                 self._monitor.time("fsync", held.stamp)
-            if held.position not in self._dispatch.frames:
+            if not held.is_started:
                 self._start(held)
 
     def run_ahead(self) -> None:
         """Start frames before they are safe. The caller must take in no shard's results until they are.
 
-        Only frames for single books go, since any other may be answered without a shard.
+        Only frames for named books go, since any other may be answered without a shard.
         """
         for _, held in self._held:
-            if not isinstance(held, Frame) or {section.kind for section in held.entry.batch.sections} != {FOR_BOOK}:
+            if isinstance(held, Frame) and held.is_started:
+                continue
+            if not isinstance(held, Frame) or not held.works or None in held.works:
                 return
             self._start(held)
 

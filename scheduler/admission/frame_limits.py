@@ -1,8 +1,11 @@
 """Bounds on the work that a frame can cause. They apply before it is journaled, as a replay would do it all again."""
 
+from collections.abc import Collection
+
 from ...protocol.commands.command import OTHER_BOOKS, decode_command
-from ...protocol.commands.parsed_frame import ANSWERED, FOR_BOOK, FOR_ENGINE, ParsedFrame, Section
+from ...protocol.commands.parsed_frame import ANSWERED, FOR_BOOKS, FOR_ENGINE, ParsedFrame, Part
 from ...protocol.limits import MAX_SYMBOLS, MAX_WIDE_COMMANDS
+from ...protocol.packed.section import symbol_of, symbols_in
 from ...protocol.refusal import Refusal
 
 # No frame is taken while this many jobs are unfinished.
@@ -15,33 +18,36 @@ _TOO_WIDE = Refusal(
 )
 
 
-def count_jobs(batch: ParsedFrame, books: int) -> int:
-    """At most how many jobs the batch becomes, when there are this many books before it."""
-    wide = [section for section in batch.sections if section.kind != FOR_BOOK]
-    own = len(batch.sections) - len(wide)
-    return own + sum(_reach(section, books + own) for section in wide if _is_wide(section)) if wide else own
+def count_jobs(part: Part, books: int) -> int:
+    """For a part that names no books: at most how many it reaches, when there are this many before it."""
+    if part.kind == FOR_ENGINE and (command := decode_command(part.data)).op == "watch":
+        resumed = command.after_seq if isinstance(command.after_seq, dict) else {}
+        return len(resumed) + (books if OTHER_BOOKS in resumed else 0)
+    return 0 if part.kind == ANSWERED else books
 
 
 def refuse_excess(batch: ParsedFrame, books: int) -> None:
     """Turn down the wide commands past the frame's share. The first always runs."""
-    if len(batch.sections) == 1:
+    if len(batch.parts) == 1:
         return
-    books += len({section.symbol for section in batch.sections if section.kind == FOR_BOOK})
+    books += len({symbol for part in batch.parts if part.kind == FOR_BOOKS for symbol in symbols_in(part.data)})
     count = reached = 0
-    for index, section in enumerate(batch.sections):
-        if _is_wide(section):
+    for index, part in enumerate(batch.parts):
+        if part.kind not in (FOR_BOOKS, ANSWERED):
             count += 1
-            reached += _reach(section, books)
+            reached += count_jobs(part, books)
             if count > MAX_WIDE_COMMANDS or (count > 1 and reached > MAX_SYMBOLS):
-                batch.sections[index] = batch.refused(section, _TOO_WIDE)
+                batch.parts[index] = batch.refused(part, _TOO_WIDE)
 
 
-def _is_wide(section: Section) -> bool:
-    return section.kind not in (FOR_BOOK, ANSWERED)
-
-
-def _reach(section: Section, books: int) -> int:
-    if section.kind == FOR_ENGINE and (command := decode_command(section.data)).op == "watch":
-        resumed = command.after_seq if isinstance(command.after_seq, dict) else {}
-        return len(resumed) + (books if OTHER_BOOKS in resumed else 0)
-    return books
+def refuse_new_books(batch: ParsedFrame, known: Collection[str]) -> None:
+    """Turn down the sections that could take the engine past its number of books."""
+    batch.parts = [each for part in batch.parts for each in part.split()]
+    new: set[str] = set()
+    for index, part in enumerate(batch.parts):
+        if part.kind == FOR_BOOKS and (symbol := symbol_of(part.data)) not in known and symbol not in new:
+            if len(known) + len(new) < MAX_SYMBOLS:
+                new.add(symbol)
+            else:
+                refusal = Refusal("too_large", f"symbol {symbol}: an engine holds at most {MAX_SYMBOLS} books")
+                batch.parts[index] = batch.refused(part, refusal)

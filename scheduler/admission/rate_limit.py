@@ -15,7 +15,7 @@ class RateLimits:
         self._left: dict[str, tuple[float, float]] = {}
 
     def spend(self, key_id: str, rate: int, batch: ParsedFrame, now: float) -> Refusal | None:
-        cost = sum(section.count for section in batch.sections) or _EMPTY_FRAME_COST
+        cost = sum(part.count for part in batch.parts) or _EMPTY_FRAME_COST
         left, then = self._left.get(key_id, (rate, now))
         left = min(left + (now - then) * rate, rate)
         if (lacking := min(cost, rate) - left) > 0:

@@ -4,8 +4,8 @@ from collections import Counter, OrderedDict, defaultdict, deque
 from collections.abc import Callable
 
 from ...protocol.commands.parsed_frame import ParsedFrame
+from ...protocol.envelope import RECEIPT_PREFIX, Envelope
 from ...protocol.limits import MAX_TEXT_CHARS
-from ...protocol.packed.frame import RECEIPT_PREFIX, Envelope
 from ...protocol.refusal import Refusal
 from ...storage.snapshot import StoredFrame, StoredSession
 from .quota import Holder, Quota

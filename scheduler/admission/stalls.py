@@ -1,6 +1,7 @@
 """Finds the books whose work has stopped moving, so that frames for them cannot fill the gateway's window."""
 
-from ...protocol.commands.parsed_frame import FOR_BOOK, FOR_EVERY_BOOK, ParsedFrame
+from ...protocol.commands.parsed_frame import FOR_BOOKS, FOR_EVERY_BOOK, ParsedFrame
+from ...protocol.packed.section import symbols_in
 from ...protocol.refusal import Refusal
 from ..routing.router import Router
 
@@ -24,7 +25,7 @@ class Stalls:
 
     def tick(self, now: float) -> None:
         router = self._router
-        oldest = {shard: next(iter(sent.values())) for shard, sent in router.sent.items() if sent}
+        oldest = {shard: sent[0] for shard, sent in router.sent.items() if sent}
         if router.held:
             oldest[_HELD] = router.held[0]
         since = {shard: then for shard, (work, then) in self._oldest.items() if oldest.get(shard) is work}
@@ -33,8 +34,9 @@ class Stalls:
 
     def would_hold(self, batch: ParsedFrame) -> bool:
         return bool(self._stalled) and any(
-            section.kind == FOR_EVERY_BOOK or (section.kind == FOR_BOOK and self._is_stalled(section.symbol))
-            for section in batch.sections
+            part.kind == FOR_EVERY_BOOK
+            or (part.kind == FOR_BOOKS and any(map(self._is_stalled, symbols_in(part.data))))
+            for part in batch.parts
         )
 
     def _is_stalled(self, symbol: str) -> bool:

@@ -45,7 +45,7 @@ class StatusReport:
         symbols: dict[int, list[str]] = {shard: [] for shard in router.shards()}
         for symbol in sorted(self._directory.groups):
             symbols[self._shard_of(symbol, symbols)].append(symbol)
-        held = Counter(self._shard_of(work.symbols[0], symbols) for work in router.held)
+        held = Counter(self._shard_of(work.books[0].symbol, symbols) for work in router.held)
         return {
             "shards": [self._shard(shard, owned, held[shard]) for shard, owned in symbols.items()],
             "injectors": [self._process(name) for name in self.processes if name.startswith("injector-")],
@@ -56,12 +56,18 @@ class StatusReport:
             "moves": {"done": router.books_moved, "under_way": not router.is_settled},
         }
 
+    def cluster_trouble(self) -> str | None:
+        """None only while no other node can be leading."""
+        if self.cluster is None:
+            return "this node has yet to hear of its term"
+        if self.cluster.trouble is None and self._clock.seconds() > self.cluster.leased_until:
+            return "this node's lease has run out, so another may be leading"
+        return self.cluster.trouble
+
     def cluster_status(self, journal_trouble: str | None) -> dict[str, object]:
         if (view := self.cluster) is None:
             return {}
-        error = journal_trouble or view.trouble
-        if error is None and self._clock.seconds() > view.leased_until:
-            error = "this node's lease has run out, so another may be leading"
+        error = journal_trouble or self.cluster_trouble()
         nodes = [{"name": name, "address": address} for name, address in view.nodes.items()]
         return {"cluster": {"term": view.term, "leader": nodes[0]["name"], "nodes": nodes, "error": error}}
 
@@ -70,7 +76,7 @@ class StatusReport:
         busy, commands = monitor.window.busy_symbols(), monitor.commands_of_symbol
         symbols = self._directory.groups if only is None else [only]
         busiest = heapq.nsmallest(limit, symbols, key=lambda each: (-busy.get(each, 0), -commands.get(each, 0), each))
-        waiting = Counter(work.symbols[0] for work in router.held)
+        waiting = Counter(route.symbol for work in router.held for route in work.books)
         shards = set(router.shards())
         return {
             "since": monitor.since,
@@ -81,7 +87,8 @@ class StatusReport:
         }
 
     def _shard_of(self, symbol: str, shards: Container[int]) -> int:
-        holder = self._router.holder.get(symbol, -1)
+        route = self._router.routes.get(symbol)
+        holder = -1 if route is None else route.shard
         return holder if holder in shards else self._directory.owner(self._directory.group_of(symbol))
 
     def _process(self, name: str) -> dict[str, object]:
@@ -120,7 +127,7 @@ class StatusReport:
             "shard": shard,
             "commands": monitor.commands_of_symbol[symbol],
             **_rate(monitor.window.of_symbol(symbol)),
-            "queue": self._router.under_way.get(symbol, 0) + held,
+            "queue": (route.under_way if (route := self._router.routes.get(symbol)) else 0) + held,
             "resting_orders": monitor.resting.get(symbol, 0),
             **(monitor.qualities.get(symbol) or Quality()).summary(self._clock.seconds()),
         }

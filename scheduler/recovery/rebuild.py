@@ -1,19 +1,23 @@
 """Brings a new shard process up to where its books had been: the snapshot, then the journal since."""
 
+from collections import defaultdict, deque
 from collections.abc import Iterator
 
+from ...protocol import intrinsics
+from ...protocol.packed.section import pick_sections, symbols_in
 from ...runtime.messages import Done, Job
 from ...storage.digests import divergence
-from ...storage.jobs import book_commands, replay_job
+from ...storage.jobs import book_sections, is_read_only, replay_job
 from ...storage.journal import Journal, read_through
 from ...storage.outages import Outages
+from ...storage.segment import Entry
 
 _WINDOW_JOBS = 2000
 _WINDOW_BYTES = 4 << 20
 # The scheduler serves the other shards between steps.
-_SECTIONS_A_STEP = 500
+_PARTS_A_STEP = 100
 
-# The position and section index of the last job that a book finished, and the book's digest after it.
+# The position and part of the last job that a book finished, and the book's digest after it.
 Mark = tuple[int, int, int]
 
 
@@ -25,8 +29,8 @@ class Rebuild:
         self._marks = {symbol: mark for symbol, mark in marks.items() if mark[0] > after}
         self._jobs = self._read(journal, after)
         self._is_read = not self._marks
-        # For each job under way: its size, and its symbol if it is that book's last.
-        self._sent: dict[int, tuple[int, str | None]] = {}
+        # For each job under way: its size, and by place the sections after which their books must be as marked.
+        self._sent: deque[tuple[int, dict[str, int]]] = deque()
         self._sent_bytes = 0
 
     @property
@@ -38,7 +42,7 @@ class Rebuild:
         return not self._is_read and len(self._sent) < _WINDOW_JOBS and self._sent_bytes < _WINDOW_BYTES
 
     def step(self) -> Iterator[Job]:
-        for _ in range(_SECTIONS_A_STEP):
+        for _ in range(_PARTS_A_STEP):
             if not self.can_step:
                 return
             jobs = next(self._jobs, None)
@@ -46,30 +50,39 @@ class Rebuild:
             yield from jobs or ()
 
     def finish(self, done: Done) -> None:
-        size, symbol = self._sent.pop(done.number)
+        size, last_places = self._sent.popleft()
         self._sent_bytes -= size
-        if symbol is not None and done.digest != self._marks[symbol][2]:
-            raise divergence(f"book {symbol}")
+        for symbol, place in last_places.items():
+            if intrinsics.load(done.digests, 8 * place) != self._marks[symbol][2]:
+                raise divergence(f"book {symbol}")
 
     def _read(self, journal: Journal, after: int) -> Iterator[list[Job]]:
         last = max(mark[0] for mark in self._marks.values())
         unreached = set(self._marks)
-        number = 0
+        ending: dict[tuple[int, int], set[str]] = defaultdict(set)
+        for symbol, mark in self._marks.items():
+            ending[mark[:2]].add(symbol)
         for first, block in read_through(journal, after, last):
             for position, entry in enumerate(block.entries, first):
-                for index, section in enumerate(entry.batch.sections):
-                    jobs, source = [], (position, index)
-                    for symbol, data in book_commands(section, self._marks):
-                        if symbol in unreached and self._outages.covering(symbol, *source) is None:
-                            is_last = source == self._marks[symbol][:2]
-                            if is_last:
-                                unreached.remove(symbol)
-                            number += 1
-                            self._sent[number] = len(data), symbol if is_last else None
-                            self._sent_bytes += len(data)
-                            jobs.append(replay_job(number, symbol, data, entry, source, is_quiet=True))
-                    yield jobs
+                for index, part in enumerate(entry.batch.parts):
+                    yield [] if is_read_only(part, entry) else self._job(entry, (position, index), unreached, ending)
                 if position == last:
                     if unreached:
                         raise divergence(f"book {min(unreached)}")
                     return
+
+    def _job(
+        self, entry: Entry, source: tuple[int, int], unreached: set[str], ending: dict[tuple[int, int], set[str]]
+    ) -> list[Job]:
+        run = self._outages.uncovered(book_sections(entry.batch.parts[source[1]], unreached), *source)
+        symbols = symbols_in(run)
+        places = [place for place, symbol in enumerate(symbols) if symbol in unreached]
+        if not places:
+            return []
+        ends = ending.get(source, ())
+        last_places = {symbols[place]: index for index, place in enumerate(places) if symbols[place] in ends}
+        unreached.difference_update(last_places)
+        run = run if len(places) == len(symbols) else pick_sections(run, places)
+        self._sent.append((len(run), last_places))
+        self._sent_bytes += len(run)
+        return [replay_job(run, entry, source, is_quiet=True)]

@@ -1,30 +1,29 @@
 """Takes a group of books out of service when an entry crashes their shard, and puts it back when told to."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import msgspec
 
 from ...protocol import codes
 from ...protocol.commands.command import Command
-from ...protocol.commands.parsed_frame import ARRAY, FOR_BOOK, ParsedFrame, Section, section_of
+from ...protocol.commands.parsed_frame import ARRAY, ParsedFrame, part_of
 from ...protocol.commands.record import CommandRecord
 from ...protocol.limits import MAX_OUTAGES
-from ...protocol.packed.section import SectionReader
+from ...protocol.packed.section import SectionReader, pick_sections, symbols_in
 from ...registry.directory import Directory
 from ...runtime.clock import Clock
 from ...runtime.errors import Fatal
 from ...runtime.log_events import event
 from ...runtime.messages import Crashed
 from ...storage.digests import GO_BACK
-from ...storage.jobs import book_commands
+from ...storage.jobs import book_sections, is_read_only
 from ...storage.outages import Outage, out_of_service
 from ..routing.frame import Work
 from ..routing.router import Router
 from ..store import Store
 
 _log = logging.getLogger(__name__)
-_RESUME = section_of(Command("resume"))
 _COMMANDS_SHOWN = 100
 
 
@@ -34,6 +33,8 @@ class Repairs:
     def __init__(
         self, store: Store, directory: Directory, router: Router, clock: Clock, append: Callable[[ParsedFrame], int]
     ) -> None:
+        # How many crashes have been traced to their jobs.
+        self.traced = 0
         self._append = append
         self._store = store
         self._outages = store.outages
@@ -49,7 +50,14 @@ class Repairs:
         what = f"entry {crash.source[0]} of the journal crashes book {crash.symbol} ({crash.cause})"
         if self._store.settings.journal == "off":
             raise Fatal(f"{what}, and with the journal off the shard's books cannot be recovered")
-        outage = None if shard in self._router.rebuilds else self._outage_of(shard, crash)
+        self.traced += 1
+        work = None if shard in self._router.rebuilds else self._router.sent[shard][0]
+        if work is not None and work.is_query:
+            # It has changed nothing, so it is only refused.
+            _log.error("a query crashes book %s (%s)", crash.symbol, crash.cause)
+            work.frame.crashed = (work.frame.crashed or {}) | {crash.symbol: crash.cause}
+            return
+        outage = None if work is None else self._outage_of(work, crash)
         if outage is None or (is_replay and self._was_answered(outage)):
             advice = f"If {self._store.disk.path('state/outages')} was lost, put it back. {GO_BACK}"
             raise Fatal(f"{what}, but it ran before, so to set it aside would undo answered orders. {advice}")
@@ -59,13 +67,12 @@ class Repairs:
         self._save()
         _report(outage)
 
-    def refuse_sections(self, batch: ParsedFrame) -> None:
-        """Turn down a new frame's sections for the books that are out of service."""
+    def refuse_legs(self, batch: ParsedFrame) -> None:
+        """The router refuses the sections of books that are out of service, but does not look at further legs."""
         current = self._outages.current
-        for index, section in enumerate(batch.sections):
-            symbol = next((each for each in (section.symbol, *section.others) if each in current), None)
-            if section.kind == FOR_BOOK and symbol is not None:
-                batch.sections[index] = batch.refused(section, out_of_service(symbol, current[symbol]))
+        for index, part in enumerate(batch.parts):
+            if (symbol := next((each for each in part.others if each in current), None)) is not None:
+                batch.parts[index] = batch.refused(part, out_of_service(symbol, current[symbol]))
 
     def run(self, command: Command) -> dict[str, object]:
         """The op `repair`."""
@@ -80,8 +87,7 @@ class Repairs:
         for outage in self._outages.records:
             if outage.until is None and outage.set_aside_at is not None:
                 # After a crash before the save, the outage covers this entry too, and another is made.
-                sections = [Section(FOR_BOOK, symbol, _RESUME, 1) for symbol in outage.symbols]
-                outage.until = self._append(ParsedFrame(ARRAY, sections)) - 1
+                outage.until = self._append(ParsedFrame(ARRAY, [part_of(Command("resume"), outage.symbols)])) - 1
                 self._save()
                 fields = event("set_aside", position=outage.position, symbols=outage.symbols)
                 _log.warning(
@@ -96,21 +102,26 @@ class Repairs:
         except OSError as error:
             raise Fatal(f"cannot write in {self._store.disk.path('state')}: {error}") from error
 
-    def _outage_of(self, shard: int, crash: Crashed) -> Outage:
-        work = next(each for each in self._router.sent[shard].values() if _is_job(each, crash))
-        entry, directory = work.frame.entry, self._directory
+    def _outage_of(self, work: Work, crash: Crashed) -> Outage:
+        entry, directory, routes = work.frame.entry, self._directory, self._router.routes
+        run = pick_sections(
+            work.data, [place for place, route in enumerate(work.books) if route.symbol == crash.symbol]
+        )
+        commands = list(_commands(run))
         symbols = sorted({crash.symbol, *directory.members.get(directory.group_of(crash.symbol), ())})
         return Outage(
             position=work.frame.position,
-            section=work.index,
+            part=work.index,
             symbol=crash.symbol,
             timestamp=entry.timestamp,
             account=entry.batch.account.decode(),
             cause=crash.cause,
-            commands=_commands(work),
-            count=entry.batch.sections[work.index].count,
+            commands=commands[:_COMMANDS_SHOWN],
+            count=len(commands),
             symbols=symbols,
-            ahead={each: last for each in symbols if (last := self._router.last_run(each)) >= crash.source},
+            ahead={
+                each: last for each in symbols if (last := (routes[each].position, routes[each].part)) >= crash.source
+            },
         )
 
     def _was_answered(self, outage: Outage) -> bool:
@@ -118,16 +129,13 @@ class Repairs:
         covered: set[int] = set()
         for first, block in self._store.journal.read(self._router.base.position):
             for position, entry in enumerate(block.entries, first):
-                for index, section in enumerate(entry.batch.sections):
-                    if any(outage.covers(each, position, index) for each, _ in book_commands(section, outage.symbols)):
+                for index, part in enumerate(entry.batch.parts):
+                    symbols = [] if is_read_only(part, entry) else symbols_in(book_sections(part, outage.symbols))
+                    if any(outage.covers(symbol, position, index) for symbol in symbols):
                         covered.add(position)
             if any(position in covered for position, _ in block.digests):
                 return True
         return False
-
-
-def _is_job(work: Work, crash: Crashed) -> bool:
-    return (work.frame.position, work.index) == crash.source and work.symbols[0] == crash.symbol
 
 
 def _report(outage: Outage) -> None:
@@ -138,18 +146,17 @@ def _report(outage: Outage) -> None:
     )
 
 
-def _commands(work: Work) -> list[str]:
-    """The section's first commands as JSON. What crashed a shard may be unreadable here too."""
-    commands, record = [], CommandRecord()
+def _commands(run: bytes) -> Iterator[str]:
+    """Each as JSON. What crashed a shard may be unreadable here too."""
+    section, record = SectionReader(run, codes.COMMAND_SIZE), CommandRecord()
     try:
-        reader = SectionReader(work.data, codes.COMMAND_SIZE)
-        for index in range(min(reader.count, _COMMANDS_SHOWN)):
-            record.read(work.data, reader.offset(index))
-            is_text = record.op > codes.MODIFY
-            fields = (
-                msgspec.json.decode(reader.text(record.identity)) if is_text else record.fields(reader, work.symbols[0])
-            )
-            commands.append(msgspec.json.encode(fields).decode())
+        while section.step():
+            index = 0
+            while index < section.count:
+                index = record.read(section, index, True)
+                if record.op > codes.MODIFY:
+                    yield msgspec.json.encode(msgspec.json.decode(section.text(record.identity))).decode()
+                else:
+                    yield msgspec.json.encode(record.fields(section, section.symbol())).decode()
     except Exception:
-        commands.append(msgspec.json.encode({"unreadable": work.data[:1000].hex()}).decode())
-    return commands
+        yield msgspec.json.encode({"unreadable": run[:1000].hex()}).decode()

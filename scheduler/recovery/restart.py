@@ -71,6 +71,6 @@ class Recovery:
         is_awaited = entry.gateway == self.gateway and (entry.frame_id in self.unanswered or entry.frame_id < 0)
         if is_awaited:
             self.found.add(entry.frame_id)
-        frame = Frame(position, entry, slot, is_told=is_awaited)
+        frame = Frame(position, entry, slot, True, is_awaited)
         self._dispatch.expect(frame)
         self._dispatch.start(frame)

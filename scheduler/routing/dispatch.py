@@ -5,15 +5,27 @@ from typing import Any
 
 import msgspec
 
+from ...protocol import codes
 from ...protocol.commands.command import decode_command
-from ...protocol.commands.parsed_frame import ANSWERED, FOR_BOOK, FOR_ENGINE, PACKED, Section, add_up, too_many_results
+from ...protocol.commands.parsed_frame import (
+    ANSWERED,
+    BETWEEN_SECTIONS,
+    FOR_BOOKS,
+    FOR_ENGINE,
+    PACKED,
+    Part,
+    add_up,
+    section_of,
+    too_many_results,
+)
 from ...protocol.limits import MAX_QUERY_BYTES
+from ...protocol.packed.section import with_symbol
+from ...protocol.refusal import Refusal
 from ...registry.directory import Directory
 from ...runtime.messages import GATEWAY, Answer, Done, Interest, Publication, Publish, Watching
 from ...runtime.node import Node
-from ...storage.digests import DigestCheck, combine
-from ...storage.jobs import book_commands
-from ...storage.outages import Outage, out_of_service
+from ...storage.digests import DigestCheck
+from ...storage.jobs import book_sections, is_read_only
 from ..admission.frame_limits import MAX_JOBS_UNDER_WAY, count_jobs
 from ..admission.sessions import Sessions
 from ..store import Store
@@ -23,20 +35,18 @@ from .router import Router
 
 # A few dozen orders.
 _BRIEF_BYTES = 2048
+_NO_RECORDS = bytes(codes.SECTION_SIZE)
 
 
 class Dispatch:
     def __init__(self, node: Node, directory: Directory, store: Store, sessions: Sessions) -> None:
         self._node = node
-        self._directory = directory
         self._journal = store.journal
         self._sessions = sessions
         self.router = Router(node, directory, store, self._on_done, self._on_refused)
-        # The frames under way, by position.
+        # The journaled frames under way, by position.
         self.frames: dict[int, Frame] = {}
         self.frame_bytes = self._jobs = 0
-        # The symbols of all journaled sections that have not finished.
-        self.expected: dict[str, int] = {}
         # Set while the journal is being replayed.
         self.digest_check: DigestCheck | None = None
         self._awaiting_moves: list[Frame] = []
@@ -48,7 +58,7 @@ class Dispatch:
     @property
     def book_count(self) -> int:
         """No fewer than the books that the frames so far can have made."""
-        return len(self._directory.groups) + len(self.expected)
+        return len(self.router.routes)
 
     @property
     def has_room(self) -> bool:
@@ -64,27 +74,42 @@ class Dispatch:
         return self.frame_bytes < _BRIEF_BYTES and not self.router.held
 
     def expect(self, frame: Frame) -> None:
-        frame.jobs = count_jobs(frame.entry.batch, self.book_count)
+        """From here on its books are counted, and stay known."""
+        entry, table = frame.entry, self.router.table
+        batch = entry.batch
+        for index, part in enumerate(batch.parts):
+            work = None
+            if part.kind == FOR_BOOKS:
+                run = part.run if part.symbol else part.data
+                work = Work(
+                    frame,
+                    index,
+                    run,
+                    table.expect(run),
+                    batch.shape != PACKED,
+                    part.is_query and is_read_only(part, entry),
+                )
+                work.may_regroup = part.may_regroup
+                if part.others:
+                    work.others = table.expect(b"".join(with_symbol(_NO_RECORDS, symbol) for symbol in part.others))
+            frame.works.append(work)
+            frame.outputs.append(part.data if part.kind == ANSWERED else b"")
+            frame.jobs += 1 if work is not None else count_jobs(part, self.book_count)
+            frame.size += len(part.data)
         self._jobs += frame.jobs
-        for section in frame.entry.batch.sections:
-            if section.kind == FOR_BOOK:
-                self.expected[section.symbol] = self.expected.get(section.symbol, 0) + 1
 
     def start(self, frame: Frame) -> None:
-        self.frames[frame.position] = frame
-        batch = frame.entry.batch
-        frame.waiting = 1
-        for index, section in enumerate(batch.sections):
-            frame.size += len(section.data)
-            if section.kind == FOR_BOOK:
-                frame.waiting += 1
-                symbols = section.symbol, *section.others
-                self.router.route(Work(frame, index, symbols, section.data, batch.shape != PACKED, section.may_regroup))
-            elif section.kind == ANSWERED:
-                frame.outputs[index] = section.data
-            else:
-                self._start_wide(frame, index, section)
+        if frame.is_journaled:
+            self.frames[frame.position] = frame
+        frame.is_started, frame.waiting = True, 1
         self.frame_bytes += frame.size
+        works, frame.works = frame.works, []
+        for index, work in enumerate(works):
+            if work is not None:
+                frame.waiting += 1
+                self.router.route(work)
+            elif (part := frame.entry.batch.parts[index]).kind != ANSWERED:
+                self._start_wide(frame, index, part)
         if frame.awaits_moves:
             self._awaiting_moves.append(frame)
         else:
@@ -121,74 +146,98 @@ class Dispatch:
         link = self._node.links.get(GATEWAY)
         return link is not None and link.peer_incarnation == gateway
 
-    def _start_wide(self, frame: Frame, index: int, section: Section) -> None:
-        command = decode_command(section.data)
+    def _start_wide(self, frame: Frame, index: int, part: Part) -> None:
+        command = decode_command(part.data)
         entry = frame.entry
         members: dict[str, Any] = {"ignored": command.ignored} if command.ignored else {}
-        shares = book_commands(section, self.router.symbols())
-        if section.kind == FOR_ENGINE:
+        frame.wide = frame.wide or {}
+        frame.wide[index] = command.op, members, {}
+        if is_read_only(part, entry):
+            self.router.route_to_all(frame, index, section_of(command))
+            return
+        run = book_sections(part, self.router.symbols())
+        books = self.router.table.expect(run)
+        if part.kind == FOR_ENGINE:
             account = entry.batch.account if command.account is None else command.account.encode()
-            members = {"account": account.decode(), "timestamp": entry.timestamp}
+            members |= {"account": account.decode(), "timestamp": entry.timestamp}
             if frame.is_told and self._is_for_this_gateway(entry.gateway):
-                self._node.send(GATEWAY, Watching(entry.frame_id, account, [symbol for symbol, _ in shares]))
+                self._node.send(GATEWAY, Watching(entry.frame_id, account, [route.symbol for route in books]))
                 self._new_watches.append(account)
                 self.set_interest(Interest(self._interest.topics, self._interest.accounts))
-        frame.parts[index] = command.op, members, {}
-        frame.waiting += len(shares)
-        for symbol, data in shares:
-            self.router.route(Work(frame, index, (symbol,), data, as_json=True))
+        if books:
+            frame.waiting += 1
+            self.router.route(Work(frame, index, run, books, True, False))
 
-    def _on_refused(self, work: Work, outage: Outage) -> None:
-        frame, symbol = work.frame, work.symbols[0]
-        batch = frame.entry.batch
-        if work.index not in frame.parts:
-            refused = batch.refused(batch.sections[work.index], out_of_service(symbol, outage))
-            self._on_done(work, Done(0, refused.data, 0, []))
+    def _on_refused(self, work: Work, refusals: list[Refusal]) -> None:
+        frame = work.frame
+        if frame.wide is None or work.index not in frame.wide:
+            self._on_done(work, Done(self._refused(work, refusals), b"", []))
             return
         # The other books have done their part, so the command as a whole is no refusal.
-        op, members, _ = frame.parts[work.index]
-        members.setdefault("out_of_service", []).append(symbol)
+        op, members, _ = frame.wide[work.index]
+        symbols = [route.symbol for route in work.books]
+        members.setdefault("out_of_service", []).extend(symbols)
         # A watcher waits for each book's missed reports before it takes that book's new ones.
-        nothing_missed = Publication(symbol, 0, {}, {members.get("account", "").encode(): b""}, is_catch_up=True)
-        self._on_done(work, Done(0, b'{"ok":true}', 0, [nothing_missed] if op == "watch" else []))
+        reports = {members["account"].encode(): b""} if op == "watch" else {}
+        nothing_missed = [Publication(symbol, 0, {}, reports, is_catch_up=True) for symbol in symbols if reports]
+        self._on_done(work, Done(b"", b"", nothing_missed, None, []))
+
+    def _refused(self, work: Work, refusals: list[Refusal]) -> bytes:
+        batch = work.frame.entry.batch
+        parts = Part(FOR_BOOKS, "", work.data, 0, sections=len(work.books)).split()
+        return batch.join_outputs([batch.refused(*pair).data for pair in zip(parts, refusals, strict=True)])
 
     def _on_done(self, work: Work, done: Done) -> None:
-        frame, symbol = work.frame, work.symbols[0]
+        frame, index, results = work.frame, work.index, done.results
         if done.publications and frame.is_told:
             frame_id = frame.entry.frame_id if self._is_for_this_gateway(frame.entry.gateway) else -1
             self._node.send(GATEWAY, Publish(frame_id, done.publications))
-        frame.digest = combine(frame.digest, done.digest)
-        section = frame.entry.batch.sections[work.index]
-        if section.is_query:
-            if frame.query_bytes > MAX_QUERY_BYTES:
-                # A query changes nothing, so it can still be refused after it has run.
-                refused = frame.entry.batch.refused(section, too_many_results())
-                done.results = too_many_results()._as_json() if work.index in frame.parts else refused.data
-            frame.query_bytes += len(done.results)
-        if work.index in frame.parts:
-            frame.parts[work.index][2][symbol] = done.results
+        # A query changes nothing, so it can still be refused after it has run.
+        is_excess = work.is_query and frame.query_bytes > MAX_QUERY_BYTES
+        frame.query_bytes += len(results) if work.is_query else 0
+        if frame.is_quiet:
+            pass
+        elif frame.wide is not None and index in frame.wide:
+            symbols = [route.symbol for route in work.books] if done.symbols is None else done.symbols
+            shares = [too_many_results()._as_json()] * len(symbols) if is_excess else results.split(BETWEEN_SECTIONS)
+            frame.wide[index][2].update(zip(symbols, shares, strict=False))
         else:
-            frame.outputs[work.index] = done.results
-            self.expected[symbol] -= 1
-            if not self.expected[symbol]:
-                del self.expected[symbol]
+            if is_excess:
+                results = self._refused(work, [too_many_results()] * len(work.books))
+            self._place(work, results)
         self._count_down(frame)
+
+    def _place(self, work: Work, results: bytes) -> None:
+        outputs = work.frame.outputs
+        if work.places is None:
+            outputs[work.index] = results
+            return
+        batch = work.frame.entry.batch
+        if not outputs[work.index]:
+            outputs[work.index] = [b""] * batch.parts[work.index].sections
+            work.frame.is_scattered = True
+        sections = outputs[work.index]
+        for place, output in zip(work.places, batch.split_output(results), strict=True):
+            sections[place] = output
 
     def _count_down(self, frame: Frame) -> None:
         frame.waiting -= 1
         if frame.waiting:
             return
         entry = frame.entry
-        del self.frames[frame.position]
         self._jobs -= frame.jobs
         self.frame_bytes -= frame.size
-        if self.digest_check is None:
-            self._journal.note_digest(frame.position, frame.digest)
-        else:
-            self.digest_check.replayed(frame.position, frame.digest)
+        if frame.is_journaled:
+            del self.frames[frame.position]
+            if self.digest_check is None:
+                self._journal.note_digest(frame.position, frame.digest)
+            else:
+                self.digest_check.replayed(frame.position, frame.digest)
         if frame.is_quiet or entry.frame_id < 0:
             return
-        for index, (op, members, results) in frame.parts.items():
+        if frame.is_scattered:
+            frame.outputs = [entry.batch.join_outputs(each) if type(each) is list else each for each in frame.outputs]
+        for index, (op, members, results) in frame.wide.items() if frame.wide else ():
             total = add_up(op, [results[symbol] for symbol in sorted(results)])
             if members:
                 total = msgspec.json.encode(msgspec.json.decode(total) | members)

@@ -1,49 +1,71 @@
-"""A journaled frame on its way through the shards."""
+"""An admitted frame on its way through the shards."""
 
 from typing import Any
 
-import msgspec
-
+from ...protocol.packed.section import pick_sections
 from ...storage.jobs import session_owner
 from ...storage.segment import Entry
 from ..admission.sessions import Slot
+from .table import BookRoute
 
 # When a timed stage began, and how many frames it stands for.
 Stamp = tuple[float, int]
 
 
 class Frame:
-    __slots__ = (
-        *("position", "entry", "slot", "is_told", "is_quiet", "owner", "outputs", "parts", "waiting", "digest"),
-        *("awaits_moves", "jobs", "size", "query_bytes", "stamp"),
-    )
+    """One that holds only queries may not be in the journal. Its `position` is then that of the entry before it."""
 
-    def __init__(self, position: int, entry: Entry, slot: Slot | None, *, is_told: bool = True) -> None:
+    def __init__(
+        self, position: int, entry: Entry, slot: Slot | None, is_journaled: bool = True, is_told: bool = True
+    ) -> None:
         self.position = position
         self.entry = entry
         self.slot = slot
+        self.is_journaled = is_journaled
         # False in the replay of a frame whose reply and feeds have already gone out.
         self.is_told = is_told
         # Then only its session can still want its results.
         self.is_quiet = not is_told and slot is None
-        self.owner = session_owner(entry)
-        self.outputs = [b""] * len(entry.batch.sections)
-        # For each section that went to many books: its op, the members that its result starts with, and each book's.
-        self.parts: dict[int, tuple[str, dict[str, Any], dict[str, bytes]]] = {}
-        self.waiting = 0
-        self.digest = 0
-        self.awaits_moves = False
-        self.jobs = self.size = self.query_bytes = 0
+        self.owner = b"" if slot is None else session_owner(entry)
+        # For each part: its work, if it is for named books; and its results, whole or for each of its sections.
+        self.works: list[Work | None] = []
+        self.outputs: list[Any] = []
+        # For each part that goes to many books: its op, the members that its result ends with, and each book's result.
+        self.wide: dict[int, tuple[str, dict[str, Any], dict[str, bytes]]] | None = None
+        # The books that its queries have crashed, and how.
+        self.crashed: dict[str, str] | None = None
+        self.is_started = self.is_scattered = self.awaits_moves = False
+        self.waiting = self.digest = self.jobs = self.size = self.query_bytes = 0
         self.stamp: Stamp | None = None
 
 
-class Work(msgspec.Struct, gc=False):
-    """One section of a frame, for one book."""
+class Work:
+    """A part of a frame, or those of its sections that go the same way."""
 
-    frame: Frame
-    index: int
-    # The book that runs it, then any others that it may change.
-    symbols: tuple[str, ...]
-    data: bytes
-    as_json: bool
-    may_regroup: bool = False
+    def __init__(
+        self, frame: Frame, index: int, data: bytes, books: list[BookRoute], as_json: bool, is_query: bool
+    ) -> None:
+        self.frame = frame
+        self.index = index
+        self.data = data
+        # The book of each section.
+        self.books = books
+        self.as_json = as_json
+        self.is_query = is_query
+        # Where its sections are in the part, unless it is all of that.
+        self.places: list[int] | None = None
+        # For a part of one section: further books that it may change, and whether it may give its book a group.
+        self.others: list[BookRoute] | None = None
+        self.may_regroup = False
+        # For a query that its shard puts to every book there: the books that are asked apart.
+        self.all_but: list[str] | None = None
+
+    def piece(self, places: list[int]) -> "Work":
+        """The same work, for just these of its sections."""
+        books = [self.books[place] for place in places]
+        piece = Work(self.frame, self.index, pick_sections(self.data, places), books, self.as_json, self.is_query)
+        piece.places = places if self.places is None else [self.places[place] for place in places]
+        return piece
+
+    def every_book(self) -> list[BookRoute]:
+        return self.books if self.others is None else self.books + self.others

@@ -7,8 +7,8 @@ import re
 
 from ...protocol import codes
 from ...protocol.commands.command import QUERY_OPS
-from ...protocol.commands.parsed_frame import FOR_BOOK, PACKED, ParsedFrame, Section
-from ...protocol.packed.section import SectionReader, replace_texts
+from ...protocol.commands.parsed_frame import PACKED, ParsedFrame, Part
+from ...protocol.packed.section import HEADER, TEXT_END, first_section, sections_in
 from ...protocol.refusal import UNREAD_REPLIES
 from ...runtime.messages import Answer
 
@@ -30,32 +30,36 @@ def repeated_answer(frame_id: int, reply: bytes) -> Answer:
 
 
 def _lean_reply(batch: ParsedFrame, outputs: list[bytes]) -> bytes | None:
-    if not any(map(_has_queries, batch.sections)):
+    if not any(part.has_queries or part.is_query for part in batch.parts):
         return None
-    if batch.envelope is None and all(section.is_query for section in batch.sections):
+    if batch.envelope is None and all(part.is_query for part in batch.parts):
         return _REFUSED
-    return batch.reply([_shed(batch, *pair) for pair in zip(batch.sections, outputs, strict=True)])
+    return batch.reply([_shed(batch, *pair) for pair in zip(batch.parts, outputs, strict=True)])
 
 
-def _has_queries(section: Section) -> bool:
-    texts_at = codes.SECTION_SIZE + section.count * codes.COMMAND_SIZE
-    return section.is_query or (section.kind == FOR_BOOK and _QUERY.search(section.data, texts_at) is not None)
-
-
-def _shed(batch: ParsedFrame, section: Section, output: bytes) -> bytes:
-    if section.is_query:
-        return batch.refused(section, UNREAD_REPLIES).data
-    if not _has_queries(section):
+def _shed(batch: ParsedFrame, part: Part, output: bytes) -> bytes:
+    if part.is_query:
+        return batch.refused(part, UNREAD_REPLIES).data
+    if not part.has_queries:
         return output
-    commands = SectionReader(section.data, codes.COMMAND_SIZE)
+    pairs = zip(sections_in(part.data, codes.COMMAND_SIZE), batch.split_output(output), strict=True)
+    return batch.join_outputs([_shed_section(batch, *pair) for pair in pairs])
+
+
+def _shed_section(batch: ParsedFrame, section: bytes, output: bytes) -> bytes:
+    commands = first_section(section, codes.COMMAND_SIZE)
     asks = [
         commands.kind(index) == codes.JSON_COMMAND and _QUERY.match(commands.text(commands.identity(index)))
         for index in range(commands.count)
+        if commands.kind(index) != codes.TERMS_COMMAND
     ]
     if batch.shape != PACKED:
         lines = zip(asks, output.split(b"\n"), strict=True)
         return b"\n".join(_REFUSED if is_query else line for is_query, line in lines)
-    results = SectionReader(output, codes.RESULT_SIZE)
+    results = first_section(output, codes.RESULT_SIZE)
     firsts = [index for index in range(results.count) if results.kind(index) <= codes.JSON_RESULT]
-    numbers = [results.identity(index) for is_query, index in zip(asks, firsts, strict=True) if is_query]
-    return replace_texts(results, numbers, _REFUSED)
+    shed = {results.identity(index) for is_query, index in zip(asks, firsts, strict=True) if is_query}
+    numbers = range(1, results.text_count() + 1)
+    texts = b"".join((_REFUSED if number in shed else results.text(number)) + TEXT_END for number in numbers)
+    records = output[HEADER.size : results.offset(results.count)]
+    return HEADER.pack(results.symbol().encode(), results.count, len(texts)) + records + texts

@@ -4,20 +4,25 @@ A book is unavailable while its shard is being rebuilt, while it is not where it
 that may give it a group is under way.
 """
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Collection
 
+from ...protocol.packed.section import with_symbol
+from ...protocol.refusal import Refusal
 from ...registry.directory import Directory, Placement
 from ...runtime.messages import Done, Interest, Job, Load, shard_name
 from ...runtime.node import Node
-from ...storage.outages import Outage
+from ...storage.outages import out_of_service
 from ..balancing.migration import GroupMove, Migration
-from ..recovery.rebuild import Mark, Rebuild
+from ..recovery.rebuild import Rebuild
 from ..store import Store
-from .frame import Work
+from .frame import Frame, Work
+from .table import HELD, NOWHERE, REFUSED, UNPLACED, BookRoute, RouteTable
 
 # A resize moves this many groups at a time, so that each pauses only for its own turn.
 _GROUPS_AT_ONCE = 16
-_NOWHERE = -1
+# Past the index of any part. A query that is not in the journal comes after the whole of the entry before it.
+_AFTER_ALL_PARTS = 1 << 30
 
 
 class Router:
@@ -27,7 +32,7 @@ class Router:
         directory: Directory,
         store: Store,
         on_done: Callable[[Work, Done], None],
-        on_refused: Callable[[Work, Outage], None],
+        on_refused: Callable[[Work, list[Refusal]], None],
     ) -> None:
         self._node = node
         self._directory = directory
@@ -38,16 +43,17 @@ class Router:
         # The snapshot that a rebuild starts from.
         self.base = store.base
         self.interest = Interest([], [])
-        # Where each book is. A symbol with no book is here only while it has work under way.
-        self.holder = {symbol: directory.owner(group) for symbol, group in directory.groups.items()}
-        # The work that each running shard has been sent, by job number.
-        self.sent: dict[int, dict[int, Work]] = {}
+        self.table = RouteTable(self._home)
+        self.routes = self.table.routes
+        for symbol, group in directory.groups.items():
+            route = self.table.open(symbol)
+            route.exists, route.shard = True, directory.owner(group)
+        # The work that each running shard has been sent, oldest first, and the shards that take new work.
+        self.sent: dict[int, deque[Work]] = {}
+        self._up: set[int] = set()
         self.rebuilds: dict[int, Rebuild] = {}
         self.held: list[Work] = []
         self._held_symbols: set[str] = set()
-        self.under_way: dict[str, int] = {}
-        self._marks: dict[str, Mark] = {}
-        self._last_job = 0
         self._regrouping: set[str] = set()
         # Groups that wait on their old shard for their turn to move.
         self._lingering: dict[str, int] = {}
@@ -69,65 +75,80 @@ class Router:
         return self.is_settled and not (self.held or self._regrouping) and all(map(self.is_up, self.shards()))
 
     def is_up(self, shard: int) -> bool:
-        return shard in self.sent and shard not in self.rebuilds
+        return shard in self._up
 
     def shards(self) -> list[int]:
         """The shards that must run: a removed one stays until its books have left."""
-        leaving = {*self._lingering.values(), *(self.holder[symbol] for symbol in self._misplaced)}
-        return sorted({*self._directory.placement.shards, *leaving} - {_NOWHERE})
+        leaving = {*self._lingering.values(), *(self.routes[symbol].shard for symbol in self._misplaced)}
+        return sorted({*self._directory.placement.shards, *leaving} - {NOWHERE})
 
     def symbols(self) -> list[str]:
         """Every book, and every symbol for which the work routed so far may yet make one."""
-        return [*self.holder, *sorted(self._held_symbols - self.holder.keys())]
+        return [
+            symbol for symbol, route in self.routes.items() if route.shard != UNPLACED or symbol in self._held_symbols
+        ]
+
+    def books_on(self, shard: int) -> list[BookRoute]:
+        return [route for route in self.routes.values() if route.shard == shard and route.exists]
 
     def shard_for(self, symbol: str) -> int | None:
         """The shard that the book's next work would be sent to, or None if that would be held back."""
-        shard = self._holder_of(symbol)
-        return shard if self.is_up(shard) and not self._must_wait(symbol) else None
+        shard = self.table.shard_of(self.routes[symbol]) if symbol in self.routes else self._home(symbol)
+        return shard if shard in self._up and symbol not in self._waiting() else None
 
     def route(self, work: Work) -> None:
-        symbols, source = work.symbols, (work.frame.position, work.index)
-        if symbols[0] in self._outages.of_symbol and (outage := self._outages.covering(symbols[0], *source)):
-            self._on_refused(work, outage)
+        """Send its sections to their shards, but for those that must wait or are refused."""
+        shard = self.table.sole_shard(work.books)
+        is_clear = not (self._held_symbols or self._misplaced or self._regrouping or self._outages.of_symbol)
+        if is_clear and shard in self._up and not work.may_regroup and work.frame.crashed is None:
+            self._send(shard, work)
             return
-        shard = self._holder_of(symbols[0])
-        may_wait = self._held_symbols or self._misplaced or self._regrouping
-        # An earlier multi-leg order may be on another shard. If that dies, the order must not find this book joined.
-        joins_early = work.may_regroup and symbols[0] in self.under_way and symbols[0] not in self._directory.groups
-        if joins_early or not self.is_up(shard) or (may_wait and any(map(self._must_wait, symbols))):
-            self.held.append(work)
-            self._held_symbols.update(symbols)
-            return
-        for symbol in symbols:
-            if symbol not in self.holder:
-                self.holder[symbol] = self._home(symbol)
-            self.under_way[symbol] = self.under_way.get(symbol, 0) + 1
-        if work.may_regroup and symbols[0] not in self._directory.groups:
-            self._regrouping.add(symbols[0])
-        self._last_job += 1
-        self.sent[shard][self._last_job] = work
-        frame, entry = work.frame, work.frame.entry
-        terms = entry.timestamp, entry.batch.account, work.as_json, frame.is_quiet, frame.owner, entry.rules, source
-        job = Job(self._last_job, symbols[0], work.data, *terms)
-        self._node.send(shard_name(shard), job)
+        refusals = self._refusals(work)
+        ways = self.table.scatter(work.books, self._up, self._waiting(), refusals)
+        work.frame.waiting += len(ways) - 1
+        for way, places in ways.items():
+            piece = work if len(ways) == 1 else work.piece(places)
+            if way == REFUSED:
+                self._refuse(piece, refusals)
+            elif way == HELD or self._waits_for_others(piece):
+                self.held.append(piece)
+                self._held_symbols.update(route.symbol for route in piece.every_book())
+            else:
+                self._send(way, piece)
+
+    def route_to_all(self, frame: Frame, index: int, section: bytes) -> None:
+        """Put a query to each shard once. Only the books that are not to be had there just now are asked one by one."""
+        apart = {*self._waiting(), *self._outages.of_symbol}
+        for shard in self.shards():
+            if shard not in self._up:
+                apart.update(route.symbol for route in self.books_on(shard))
+        all_but = sorted(apart)
+        for shard in self.shards():
+            if shard in self._up:
+                work = Work(frame, index, section, [], True, True)
+                work.all_but = all_but
+                frame.waiting += 1
+                self._send(shard, work)
+        if all_but:
+            frame.waiting += 1
+            self.route(self._for_each(frame, index, section, all_but))
 
     def finish(self, shard: int, done: Done) -> None:
-        if shard in self.rebuilds:
+        if shard not in self._up:
             self.rebuilds[shard].finish(done)
             return
-        work = self.sent[shard].pop(done.number)
-        symbol = work.symbols[0]
-        if done.created_in is not None:
-            self._directory.add(symbol, done.created_in)
-            self._check_place(symbol)
-        if symbol in self._directory.groups:
-            self._marks[symbol] = work.frame.position, work.index, done.digest
+        work = self.sent[shard].popleft()
+        if done.created is not None:
+            for symbol, group in done.created.items():
+                self._directory.add(symbol, group)
+                self.routes[symbol].exists = True
+                self._check_place(symbol)
+        if not work.is_query:
+            frame = work.frame
+            frame.digest = self.table.mark(work.books, done.digests, frame.position, work.index, frame.digest)
         self._end(work)
+        self.table.release(work.every_book())
         self._on_done(work, done)
-
-    def last_run(self, symbol: str) -> tuple[int, int]:
-        """The position and section of the last job that a book has finished since this scheduler started."""
-        return self._marks.get(symbol, (0, 0, 0))[:2]
 
     def set_interest(self, interest: Interest) -> None:
         self.interest = interest
@@ -136,25 +157,34 @@ class Router:
 
     def start_shard(self, shard: int) -> None:
         """The shard has none of its books: it is a new process, or has given them up after a crash in a job."""
-        unfinished = list(self.sent.get(shard, {}).values())
-        self.sent[shard] = {}
-        for work in unfinished:
+        self._up.discard(shard)
+        unfinished: list[Work] = []
+        for work in self.sent.get(shard, ()):
             self._end(work)
-            self._held_symbols.update(work.symbols)
+            if work.all_but is not None:
+                # By the time that it runs, some of the books that it would have reached may be elsewhere.
+                symbols = {route.symbol for each in unfinished for route in each.books}
+                symbols = symbols.union(route.symbol for route in self.books_on(shard)).difference(work.all_but)
+                work = self._for_each(work.frame, work.index, work.data, sorted(symbols))
+            if work.books:
+                unfinished.append(work)
+                self._held_symbols.update(route.symbol for route in work.every_book())
+            else:
+                self._on_done(work, Done(b"", b"", [], None, []))
+        self.sent[shard] = deque()
         self.held[:0] = unfinished
         self.migration.lose_shard(shard)
-        symbols = [symbol for symbol in self._directory.groups if self.holder[symbol] == shard]
-        self._node.send(
-            shard_name(shard), Load(self.base.files, [each for each in symbols if each in self.base.groups])
-        )
+        books = self.books_on(shard)
+        stored = [route.symbol for route in books if route.symbol in self.base.groups]
+        self._node.send(shard_name(shard), Load(self.base.files, stored))
         self._node.send(shard_name(shard), self.interest)
-        marks = {symbol: self._marks[symbol] for symbol in symbols if symbol in self._marks}
+        marks = {route.symbol: (route.position, route.part, route.digest) for route in books}
         self.rebuilds[shard] = Rebuild(self._journal, self._outages, self.base.position, marks)
 
     def place(self, placement: Placement, groups: list[str] | None = None) -> None:
         """Adopt a new placement, which changes the owner of no group outside `groups`, if they are given."""
         if groups is None:
-            groups = list(dict.fromkeys(map(self._directory.group_of, self.holder)))
+            groups = list(dict.fromkeys(map(self._directory.group_of, self.symbols())))
         homes = {group: self._home_of_group(group) for group in groups}
         self._directory.place(placement)
         for group, home in homes.items():
@@ -165,7 +195,7 @@ class Router:
 
     def finish_fetching(self) -> None:
         for symbol in self.migration.finish_fetching():
-            self.holder[symbol] = _NOWHERE
+            self.routes[symbol].shard = NOWHERE
 
     def step(self) -> bool:
         """Carry rebuilds and moves forward. True if there is more to do at once."""
@@ -176,6 +206,7 @@ class Router:
                 self._node.send(shard_name(shard), job)
             if rebuild.is_finished:
                 del self.rebuilds[shard]
+                self._up.add(shard)
                 self.on_rebuilt(shard)
                 self._may_release = True
         if not self.is_settled:
@@ -194,26 +225,68 @@ class Router:
     def _home(self, symbol: str) -> int:
         return self._home_of_group(self._directory.group_of(symbol))
 
-    def _holder_of(self, symbol: str) -> int:
-        shard = self.holder.get(symbol)
-        return self._home(symbol) if shard is None else shard
+    def _waiting(self) -> Collection[str]:
+        """The symbols whose new work must be held back."""
+        if not self._misplaced and not self._regrouping:
+            return self._held_symbols
+        return {*self._held_symbols, *self._misplaced, *self._regrouping}
 
-    def _must_wait(self, symbol: str) -> bool:
-        return symbol in self._held_symbols or symbol in self._misplaced or symbol in self._regrouping
+    def _waits_for_others(self, work: Work) -> bool:
+        if work.others is not None and any(route.symbol in self._waiting() for route in work.others):
+            return True
+        # An earlier multi-leg order may be on another shard. If that dies, the order must not find this book joined.
+        return work.may_regroup and work.books[0].under_way > 0 and not work.books[0].exists
+
+    def _refusals(self, work: Work) -> dict[str, Refusal]:
+        refusals = {}
+        for symbol in self._outages.of_symbol:
+            if outage := self._outages.covering(symbol, *_source(work)):
+                refusals[symbol] = out_of_service(symbol, outage)
+        if work.is_query:
+            for symbol, cause in (work.frame.crashed or {}).items():
+                refusals[symbol] = Refusal("out_of_service", f"this query crashes book {symbol}: {cause}")
+        return refusals
+
+    def _refuse(self, work: Work, refusals: dict[str, Refusal]) -> None:
+        self.table.release(work.every_book())
+        self._on_refused(work, [refusals[route.symbol] for route in work.books])
+
+    def _for_each(self, frame: Frame, index: int, section: bytes, symbols: list[str]) -> Work:
+        run = b"".join(with_symbol(section, symbol) for symbol in symbols)
+        return Work(frame, index, run, self.table.expect(run), True, True)
+
+    def _send(self, shard: int, work: Work) -> None:
+        self.table.begin(work.every_book())
+        if work.may_regroup and not work.books[0].exists:
+            self._regrouping.add(work.books[0].symbol)
+        self.sent[shard].append(work)
+        frame = work.frame
+        entry = frame.entry
+        job = Job(
+            work.data,
+            entry.timestamp,
+            entry.batch.account,
+            work.as_json,
+            frame.is_quiet,
+            frame.owner,
+            entry.rules,
+            _source(work),
+            work.is_query,
+            work.all_but,
+        )
+        self._node.send(shard_name(shard), job)
 
     def _end(self, work: Work) -> None:
-        for symbol in work.symbols:
-            self.under_way[symbol] -= 1
-            if not self.under_way[symbol]:
-                del self.under_way[symbol]
-                self._may_release |= symbol in self._held_symbols and symbol not in self._misplaced
-                if symbol not in self._directory.groups:
-                    del self.holder[symbol]
-                    if symbol in self._misplaced:
-                        del self._misplaced[symbol]
-                        self._may_release = True
+        for route in self.table.end(work.every_book(), bool(self._held_symbols)):
+            symbol = route.symbol
+            self._may_release |= symbol in self._held_symbols and symbol not in self._misplaced
+            if not route.exists:
+                route.shard = UNPLACED
+                if symbol in self._misplaced:
+                    del self._misplaced[symbol]
+                    self._may_release = True
         if work.may_regroup:
-            self._regrouping.discard(work.symbols[0])
+            self._regrouping.discard(work.books[0].symbol)
             self._may_release = True
 
     def _release(self) -> None:
@@ -225,7 +298,7 @@ class Router:
                 self.route(work)
 
     def _check_place(self, symbol: str) -> None:
-        if self.holder.get(symbol, self._home(symbol)) != self._home(symbol):
+        if symbol in self.routes and self.table.shard_of(self.routes[symbol]) != self._home(symbol):
             self._misplaced[symbol] = None
 
     def _can_start_turn(self) -> bool:
@@ -243,13 +316,13 @@ class Router:
             return
         # A group moves whole, since a rebuild could not replay a multi-leg order on half of one.
         group_of = self._directory.group_of
-        busy = {group_of(symbol) for symbol in self._misplaced if symbol in self.under_way}
-        idle = [each for each in self._misplaced if group_of(each) not in busy and self.is_up(self.holder[each])]
+        busy = {group_of(symbol) for symbol in self._misplaced if self.routes[symbol].under_way}
+        idle = [each for each in self._misplaced if group_of(each) not in busy and self.is_up(self.routes[each].shard)]
         if idle:
-            source = self.holder[idle[0]]
+            source = self.routes[idle[0]].shard
             group_moves: dict[str, GroupMove] = {}
             for symbol in idle:
-                if self.holder[symbol] == source:
+                if self.routes[symbol].shard == source:
                     group = group_of(symbol)
                     group_moves.setdefault(group, GroupMove(group, source, self._home(symbol))).symbols.append(symbol)
             self.migration.fetch(source, list(group_moves.values()))
@@ -258,7 +331,12 @@ class Router:
         # A group's home changes only when its turn starts, and no turn starts while a book is misplaced.
         for group_move in self.migration.deliver(self.is_up):
             for symbol in group_move.symbols:
-                self.holder[symbol] = group_move.target
+                self.routes[symbol].shard = group_move.target
                 del self._misplaced[symbol]
             self.books_moved += len(group_move.symbols)
             self._may_release = True
+
+
+def _source(work: Work) -> tuple[int, int]:
+    frame = work.frame
+    return frame.position, work.index if frame.is_journaled else _AFTER_ALL_PARTS

@@ -7,6 +7,7 @@ from .account cimport Account
 from .bands cimport Bands
 from .extras cimport Extras
 from .index cimport OrderIndex
+from .lifetimes cimport Lifetimes
 from .limits cimport Limits
 from .log cimport Log
 from .records cimport BookOrder
@@ -22,10 +23,13 @@ cdef class Book:
     cdef readonly Extras extras
     cdef readonly Log log
     cdef readonly int64_t last_number, history, phase, reopens_at
-    cdef int64_t largest
+    cdef int64_t largest, wakes_at, indexed_accounts, commands
+    cdef double seconds
+    cdef bint is_kept, is_metered
     cdef readonly bint is_configured
     cdef readonly list units_versions
-    cdef readonly object instrument, lifetimes
+    cdef readonly object instrument
+    cdef readonly Lifetimes lifetimes
     cdef readonly Units units
     cdef readonly Limits limits
     cdef readonly Bands bands
@@ -74,9 +78,11 @@ cdef class Book:
     cdef int trip_breaker(self, int64_t price) except -1
     cpdef set_phase(self, int64_t phase, int64_t reason, int64_t reopens_at)
     cdef int uncross(self, int64_t price) except -1
+    @cython.locals(deadline=int64_t)
     cpdef int advance(self, int64_t now) except -1
     cpdef set_clock_back(self, int64_t was, int64_t now)
-    cpdef deadline(self)
+    @cython.locals(expiry=int64_t)
+    cpdef int64_t deadline(self) except -1
     cpdef inline int forget(self) except -1
 
 cdef _duplicate(int64_t client_id, bytes name)

@@ -50,6 +50,11 @@ class Book:
         self._clearing: tuple[int, Clearing | None] = (0, None)
         self.last_number = 0
         self.is_configured = False
+        # Kept for its book set: no later than its deadline, and how many of its accounts have been indexed.
+        self.wakes_at = self.indexed_accounts = 0
+        self.is_kept = False
+        # Kept for its shard's meter: what it has run since the last survey, and whether it is listed for the next.
+        self.commands, self.seconds, self.is_metered = 0, 0.0, False
         # No order is larger than this. It spares most books the search for a level that could overflow.
         self.largest = 0
         # Every set of units that the book has had, so that its history still reads right after a change.
@@ -148,7 +153,7 @@ class Book:
         """The one way out: leave the queue and the indexes, and say so."""
         display = self.lift(order)
         if order.terms and self.lifetimes is not None:
-            self.lifetimes.remove(order.number, self.extras.terms(order))
+            self.lifetimes.remove(order, self.extras.terms(order))
         if self.limits.has_max_position:
             self.orders.account_of(order).commit(order.side, -order.remaining)
         order.status = status
@@ -207,7 +212,7 @@ class Book:
         if terms is not None and (terms.expire_at or terms.owner is not None):
             if self.lifetimes is None:
                 self.lifetimes = Lifetimes()
-            self.lifetimes.add(order.number, terms)
+            self.lifetimes.add(order, terms)
         if self.limits.has_max_position:
             self.orders.account_of(order).commit(order.side, order.remaining)
 
@@ -425,11 +430,10 @@ class Book:
 
     def advance(self, now: int) -> None:
         """Move the book's clock forward. What falls due on the way happens at its own time."""
-        while (deadline := self.deadline()) is not None and deadline <= now:
+        while 0 < (deadline := self.deadline()) <= now:
             self.log.now = deadline
-            expiry = None if self.lifetimes is None else self.lifetimes.next_expiry()
-            if expiry is not None and expiry[0] == deadline:
-                self.end(self.orders.remembered(expiry[1]), codes.EXPIRED, codes.TIME_UP)
+            if self.lifetimes is not None and self.lifetimes.next_expiry() == deadline:
+                self.end(self.orders.remembered(self.lifetimes.expiries.first_number()), codes.EXPIRED, codes.TIME_UP)
             else:
                 self.set_phase(codes.TRADING, codes.BREAKER, 0)
                 self.run_stops()
@@ -442,12 +446,10 @@ class Book:
             self.reopens_at = now + max(self.reopens_at - was, 1)
             self.log.note_phase(self.phase, codes.BREAKER, self.reopens_at)
 
-    def deadline(self) -> int | None:
-        """When the book next has something to do by itself."""
-        expiry = None if self.lifetimes is None else self.lifetimes.next_expiry()
-        if expiry is None or 0 < self.reopens_at < expiry[0]:
-            return self.reopens_at or None
-        return expiry[0]
+    def deadline(self) -> int:
+        """When the book next has something to do by itself, or zero."""
+        expiry = 0 if self.lifetimes is None else self.lifetimes.next_expiry()
+        return self.reopens_at if not expiry or 0 < self.reopens_at < expiry else expiry
 
     def forget(self) -> None:
         """Trim the history, once its newest part has been published.

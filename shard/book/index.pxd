@@ -26,6 +26,7 @@ cdef class OrderIndex:
     cpdef Account account(self, bytes name)
     cdef int keep(self, Account account) except -1
     cdef inline Account account_of(self, BookOrder order)
+    cdef Account account_at(self, int64_t place)
     cdef inline BookOrder blank(self) except NULL
     cdef inline BookOrder by_number(self, int64_t number) except? NULL
     cdef inline BookOrder by_numeric_id(self, int64_t account, int64_t client_id) noexcept

@@ -69,6 +69,9 @@ class OrderIndex:
     def account_of(self, order: BookOrder) -> Account:
         return cast(Account, self._places[order.account])
 
+    def account_at(self, place: int) -> Account:
+        return cast(Account, self._places[place])
+
     def blank(self) -> BookOrder:
         """A record for a new order. It may be that of the order that ended last."""
         order = self._draft

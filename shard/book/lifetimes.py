@@ -1,7 +1,7 @@
 """The orders that end without a command of their own: at a time, or when their session falls silent."""
 
-from sortedcontainers import SortedList
-
+from .heap import OrderHeap
+from .records import BookOrder
 from .terms import Terms
 
 
@@ -9,26 +9,26 @@ class Lifetimes:
     """Holds the numbers of live orders only."""
 
     def __init__(self) -> None:
-        self._expiries: SortedList[tuple[int, int]] = SortedList()
+        self.expiries = OrderHeap()
         self._owned: dict[bytes, set[int]] = {}
 
-    def add(self, number: int, terms: Terms) -> None:
+    def add(self, order: BookOrder, terms: Terms) -> None:
         if terms.expire_at:
-            self._expiries.add((terms.expire_at, number))
+            self.expiries.add(order.terms, terms.expire_at, order.number)
         if terms.owner is not None:
-            self._owned.setdefault(terms.owner, set()).add(number)
+            self._owned.setdefault(terms.owner, set()).add(order.number)
 
-    def remove(self, number: int, terms: Terms) -> None:
+    def remove(self, order: BookOrder, terms: Terms) -> None:
         if terms.expire_at:
-            self._expiries.remove((terms.expire_at, number))
+            self.expiries.remove(order.terms)
         if terms.owner is not None:
-            self._owned[terms.owner].remove(number)
+            self._owned[terms.owner].remove(order.number)
             if not self._owned[terms.owner]:
                 del self._owned[terms.owner]
 
-    def next_expiry(self) -> tuple[int, int] | None:
-        """The soonest expiry's time and order."""
-        return self._expiries[0] if self._expiries else None
+    def next_expiry(self) -> int:
+        """Zero if there is none."""
+        return self.expiries.first_key() if self.expiries.count else 0
 
     def owned_by(self, owner: bytes | None) -> list[int]:
         """None stands for every owner."""

@@ -2,6 +2,7 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from ...protocol cimport codes
+from .heap cimport OrderHeap
 from .index cimport OrderIndex
 from .records cimport BookOrder
 from .terms cimport Cohort
@@ -12,7 +13,8 @@ cdef int64_t _NEVER
 cdef class _Ladder:
     cdef int64_t _sign, nearest, worst_anchor
     cdef OrderIndex _orders
-    cdef object _fixed, _cohorts, _fronts
+    cdef OrderHeap _fixed
+    cdef object _cohorts, _fronts
 
     @cython.locals(cohort=Cohort, threshold=int64_t)
     cdef add(self, BookOrder order)

@@ -10,6 +10,7 @@ from collections import OrderedDict
 from sortedcontainers import SortedDict, SortedList
 
 from ...protocol import codes
+from .heap import OrderHeap
 from .index import OrderIndex
 from .records import BookOrder
 from .terms import Cohort
@@ -23,8 +24,8 @@ class _Ladder:
     def __init__(self, sign: int, orders: OrderIndex) -> None:
         self._sign = sign
         self._orders = orders
-        # Each stop's threshold and number.
-        self._fixed: SortedList[tuple[int, int]] = SortedList()
+        # The stops that do not trail, by threshold.
+        self._fixed = OrderHeap()
         self._cohorts: SortedDict[int, Cohort] = SortedDict()
         # Each cohort's nearest threshold, and its anchor.
         self._fronts: SortedList[tuple[int, int]] = SortedList()
@@ -43,14 +44,14 @@ class _Ladder:
             terms.cohort = cohort
             self._enlist(cohort)
         else:
-            self._fixed.add((threshold, order.number))
+            self._fixed.add(order.terms, threshold, order.number)
         self._measure()
 
     def remove(self, order: BookOrder) -> None:
         terms = self._orders.extras.terms(order)
         cohort = terms.cohort
         if cohort is None:
-            self._fixed.remove((terms.trigger * self._sign, order.number))
+            self._fixed.remove(order.terms)
         else:
             terms.trigger = terms.trigger_price()
             terms.cohort = None
@@ -62,8 +63,8 @@ class _Ladder:
     def take_reached(self, mark: int, reached: list[tuple[int, int]]) -> None:
         """Adds the arrival and the number of each."""
         while mark >= self.nearest:
-            if self._fixed and self._fixed[0][0] <= mark:
-                number = self._fixed[0][1]
+            if self._fixed.count and self._fixed.first_key() <= mark:
+                number = self._fixed.first_number()
             else:
                 cohort = self._cohorts[self._fronts[0][1]]
                 number = cohort.members[0][1]
@@ -98,9 +99,9 @@ class _Ladder:
         self._fronts.remove((cohort.anchor + cohort.members[0][0], cohort.anchor))
 
     def _measure(self) -> None:
-        self.nearest = self._fixed[0][0] if self._fixed else _NEVER
+        self.nearest = self._fixed.first_key() if self._fixed.count else _NEVER
         self.worst_anchor = -_NEVER
-        if self._fronts:
+        if self._cohorts:
             self.nearest = min(self.nearest, self._fronts[0][0])
             self.worst_anchor = self._cohorts.peekitem()[0]
 

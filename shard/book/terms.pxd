@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from ...protocol.units cimport Units
+from ...protocol.results.json_writer cimport JsonWriter
 
 @cython.final
 cdef class Cohort:
@@ -17,4 +17,5 @@ cdef class Terms:
     cdef Cohort cohort
 
     cpdef int64_t trigger_price(self) except? -1
-    cpdef bytes as_json(self, Units units, bint is_stop, int64_t trigger)
+    cdef int write(self, JsonWriter writer, bint is_stop, int64_t trigger) except -1
+    cdef bytes as_json(self, JsonWriter writer, bint is_stop, int64_t trigger)

@@ -2,11 +2,10 @@
 
 from decimal import Decimal
 
-import msgspec
 from sortedcontainers import SortedList
 
 from ...protocol.decimals import plain
-from ...protocol.units import Units
+from ...protocol.results.json_writer import JsonWriter
 
 try:
     import cython
@@ -43,17 +42,23 @@ class Terms:
     def trigger_price(self) -> int:
         return self.trigger if self.cohort is None else (self.cohort.anchor + self.trail) * self.cohort.sign
 
-    def as_json(self, units: Units, is_stop: bool, trigger: int) -> bytes | None:
-        """The fields that they add to an order, if any."""
-        fields: dict[str, object] = {}
+    def write(self, writer: JsonWriter, is_stop: bool, trigger: int) -> None:
+        """The members that they add to an order's JSON, each after a comma."""
         if is_stop:
-            fields["trigger_price"] = units.tick.text(trigger)
+            writer.price(b',"trigger_price":', trigger)
         if self.trail:
-            fields["trail_amount"] = units.tick.text(self.trail)
+            writer.price(b',"trail_amount":', self.trail)
         if self.display:
-            fields["display_quantity"] = units.lot.text(self.display)
+            writer.quantity(b',"display_quantity":', self.display)
         if self.amount is not None:
-            fields["quote_quantity"] = plain(self.amount)
+            writer.out.put(f',"quote_quantity":"{plain(self.amount)}"'.encode())
         if self.expire_at:
-            fields["expire_at"] = self.expire_at
-        return msgspec.json.encode(fields) if fields else None
+            writer.integer(b',"expire_at":', self.expire_at)
+
+    def as_json(self, writer: JsonWriter, is_stop: bool, trigger: int) -> bytes | None:
+        """The same as an object, unless there are none. The writer must be empty."""
+        self.write(writer, is_stop, trigger)
+        if not writer.out.size:
+            return None
+        writer.out.data[0] = ord("{")
+        return writer.out.take_between(b"", b"}")

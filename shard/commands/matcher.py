@@ -1,11 +1,16 @@
 """Runs a section of packed commands on a book, and writes their packed results."""
 
+from decimal import Decimal
 from typing import Protocol
 
 from ...protocol import codes, intrinsics
+from ...protocol.commands.record import CommandRecord
+from ...protocol.decimals import plain
 from ...protocol.limits import MAX_SECTION_TRADES
 from ...protocol.packed.section import SectionReader, SectionWriter
 from ...protocol.refusal import Refusal, invalid
+from ...protocol.results.json_writer import JsonWriter
+from ...protocol.units import Step
 from ..book.account import Account
 from ..book.book import Book
 from ..book.order import can_rest, has_limit, head_of, start_order
@@ -15,6 +20,9 @@ from ..market_data.feeds import Quotes
 
 # From the next record to the id of the third after it.
 _ID_AHEAD = 3 * codes.COMMAND_SIZE + codes.COMMAND_ID
+_FEW_RECORDS = 8
+_NO_ACCOUNTS: list[Account | None] = []
+_MAX_SECTION_TRADES = MAX_SECTION_TRADES
 
 
 class CommandHandler(Protocol):
@@ -32,47 +40,59 @@ class Matcher:
         self.default_account = b""
         # The session whose silence cancels the orders that are entered, if any.
         self.owner: bytes | None = None
+        # How many the last section had.
+        self.commands = 0
         self._handler = handler
-        self._records = self.results.records
+        self._records = self.results.out
+        self._terms = CommandRecord()
+        self._terms_writer = JsonWriter("", self.book.units)
+        # By text number, the accounts that a long section has named so far.
+        self._accounts: list[Account | None] = []
         self._at = self._last_trade = 0
 
-    def run(self, book: Book, data: bytes, default_account: bytes, quotes: Quotes | None) -> bytes:
+    def run(self, book: Book, section: SectionReader, quotes: Quotes | None) -> None:
         """The records must have passed the injector's checks. `quotes`, if given, looks after each command."""
-        section = SectionReader(data, codes.COMMAND_SIZE)
         self.book = book
-        self.default_account = default_account
+        self.results.begin(book.symbol)
         self.put_units()
-        accounts: list[Account | None] = [None] * (len(section.texts) + 1)
-        self._at = section.offset(0)
-        self._last_trade = book.log.trades.last + MAX_SECTION_TRADES
+        self._accounts = [None] * (section.text_count() + 1) if section.count > _FEW_RECORDS else _NO_ACCOUNTS
+        self._at, self.commands = section.offset(0), section.count
+        self._last_trade = book.log.trades.last + _MAX_SECTION_TRADES
         # A refusal changes nothing, so the run goes on from the next record. This keeps `try` off each command.
         while True:
             try:
-                self._run_records(section, accounts, quotes)
-                return self.results.finish(book.symbol)
+                self._run_records(section, quotes)
+                break
             except Refusal as refusal:
                 self.put_json(refusal._as_json())
+        self.results.end()
 
-    def _run_records(self, section: SectionReader, accounts: list[Account | None], quotes: Quotes | None) -> None:
+    def _run_records(self, section: SectionReader, quotes: Quotes | None) -> None:
         book, data = self.book, section.data
         end = section.offset(section.count)
         account, last_text = None, 0
         while self._at < end:
             head, identity, price, quantity = intrinsics.load_four(data, self._at)
             self._at += codes.COMMAND_SIZE
+            rest = None
+            if intrinsics.byte_of(head, codes.COMMAND_OP) == codes.TERMS_COMMAND:
+                rest, self.commands = self._terms, self.commands - 1
+                rest.read_terms(head, identity, price, quantity)
+                head, identity, price, quantity = intrinsics.load_four(data, self._at)
+                self._at += codes.COMMAND_SIZE
             op = intrinsics.byte_of(head, codes.COMMAND_OP)
             if book.log.trades.last > self._last_trade:
                 raise _too_many_trades()
             if op <= codes.MODIFY:
                 text = intrinsics.pair_of(head, codes.COMMAND_ACCOUNT)
                 if text != last_text or account is None or not account.is_known:
-                    account, last_text = self._account(section, accounts, text), text
+                    account, last_text = self._account(section, text), text
                 if self._at + _ID_AHEAD < end:
                     # A guess, which is right for one account's numeric ids and harmless otherwise.
                     book.orders.expect(account.place, intrinsics.load(data, self._at + _ID_AHEAD))
                 name = section.text(identity) if _id_kind(head) == codes.TEXT_ID else None
                 traded = book.log.trades.last
-                order = self.apply(account, head, identity, name, price, quantity)
+                order = self.apply(account, head, identity, name, price, quantity, rest)
                 if order is NULL:
                     self._put_unknown(head, identity, name)
                 else:
@@ -86,36 +106,59 @@ class Matcher:
             if quotes is not None:
                 quotes.look()
 
-    def _account(self, section: SectionReader, accounts: list[Account | None], text: int) -> Account:
-        account = accounts[text]
+    def _account(self, section: SectionReader, text: int) -> Account:
+        account = self._accounts[text] if self._accounts else None
         if account is None or not account.is_known:
-            account = accounts[text] = self.book.orders.account(section.text(text) if text else self.default_account)
+            account = self.book.orders.account(section.text(text) if text else self.default_account)
+            if self._accounts:
+                self._accounts[text] = account
         return account
 
+    def apply_record(self, account: Account, record: CommandRecord) -> BookOrder | None:
+        """As `apply`, for a record that is not packed."""
+        return self.apply(
+            account, record.head(), record.identity, record.text_id(), record.price, record.quantity, record
+        )
+
     def apply(
-        self, account: Account, head: int, identity: int, name: bytes | None, price: int, quantity: int
+        self,
+        account: Account,
+        head: int,
+        identity: int,
+        name: bytes | None,
+        price: int,
+        quantity: int,
+        rest: CommandRecord | None,
     ) -> BookOrder | None:
-        """Run one record. Returns its order, unless that is unknown."""
+        """Run one order command. `rest` has what four words cannot hold. Returns its order, unless that is unknown."""
         op = intrinsics.byte_of(head, codes.COMMAND_OP)
         if op == codes.NEW:
-            return self._enter(account, head, identity, name, price, quantity)
+            new = self.make_order(account, head, identity, name, price, quantity, rest)
+            self.book.submit(new, account)
+            return new
         order = self.find(account.place, _id_kind(head), identity, name)
         if order is not NULL:
             if op == codes.CANCEL:
                 self.book.cancel(order)
             else:
-                self._change(order, head, price, quantity)
+                self._change(order, head, price, quantity, rest)
         return order
 
-    def _enter(
-        self, account: Account, head: int, identity: int, name: bytes | None, price: int, quantity: int
+    def make_order(
+        self,
+        account: Account,
+        head: int,
+        identity: int,
+        name: bytes | None,
+        price: int,
+        quantity: int,
+        rest: CommandRecord | None,
     ) -> BookOrder:
-        side, order_type = (
-            intrinsics.byte_of(head, codes.COMMAND_SIDE),
-            intrinsics.byte_of(head, codes.COMMAND_ORDER_TYPE),
-        )
-        price = self._ticks(head, price, 0)
-        quantity = self._lots(head, quantity, 0)
+        """A new order that the book has yet to accept."""
+        side = intrinsics.byte_of(head, codes.COMMAND_SIDE)
+        order_type = intrinsics.byte_of(head, codes.COMMAND_ORDER_TYPE)
+        price = self._ticks(head, price, 0, rest)
+        quantity = self._lots(head, quantity, 0, rest)
         order = self.book.orders.blank()
         start_order(order, account.place, side, order_type, price, quantity)
         if _id_kind(head) == codes.NUMERIC_ID:
@@ -123,33 +166,63 @@ class Matcher:
         elif name is not None:
             self.book.extras.give_name(order, name)
         order.options = intrinsics.byte_of(head, codes.COMMAND_FLAGS) & codes.OPTIONS
+        if rest is not None and rest.has_terms:
+            self._give_terms(order, rest)
         if self.owner is not None:
-            self.mark_owner(order)
-        self.book.submit(order, account)
+            self._mark_owner(order)
         return order
 
-    def _change(self, order: BookOrder, head: int, price: int, quantity: int) -> None:
-        if intrinsics.byte_of(head, codes.COMMAND_OP) == codes.REDUCE:
-            self.book.modify(order, order.price, order.remaining - self._lots(head, quantity, 0))
-        elif intrinsics.byte_of(head, codes.COMMAND_PRICE_SCALE) != codes.ABSENT and not has_limit(order):
-            raise no_price(order)
-        else:
-            price = self._ticks(head, price, order.price)
-            counted = order.filled if intrinsics.byte_of(head, codes.COMMAND_FLAGS) & codes.TOTAL_QUANTITY else 0
-            self.book.modify(order, price, self._lots(head, quantity, order.remaining) - counted)
+    def _give_terms(self, order: BookOrder, rest: CommandRecord) -> None:
+        terms, units = Terms(), self.book.units
+        if rest.amount_field == codes.TRIGGER_PRICE:
+            terms.trigger = _count_steps(units.tick, "trigger_price", rest.amount, rest.amount_scale, rest)
+        elif rest.amount_field == codes.TRAIL_AMOUNT:
+            terms.trail = _count_steps(units.tick, "trail_amount", rest.amount, rest.amount_scale, rest)
+        elif rest.amount_field == codes.QUOTE_QUANTITY:
+            terms.amount = Decimal(plain(rest.decimal("quote_quantity", rest.amount, rest.amount_scale)))
+        if rest.display_scale != codes.ABSENT:
+            terms.display = _count_steps(units.lot, "display_quantity", rest.display, rest.display_scale, rest)
+        if rest.has_expiry:
+            if rest.expire_at <= self.book.log.now:
+                raise invalid(f"expire_at {rest.expire_at} is not in the future: the time is {self.book.log.now}")
+            terms.expire_at = rest.expire_at
+        self.book.extras.give_terms(order, terms)
 
-    def _ticks(self, head: int, price: int, otherwise: int) -> int:
+    def _mark_owner(self, order: BookOrder) -> None:
+        if can_rest(order) or order.status == codes.WAITING:
+            if not order.terms:
+                self.book.extras.give_terms(order, Terms())
+            self.book.extras.terms(order).owner = self.owner
+
+    def _change(self, order: BookOrder, head: int, price: int, quantity: int, rest: CommandRecord | None) -> None:
+        if intrinsics.byte_of(head, codes.COMMAND_OP) == codes.REDUCE:
+            self.book.modify(order, order.price, order.remaining - self._lots(head, quantity, 0, rest))
+            return
+        if intrinsics.byte_of(head, codes.COMMAND_PRICE_SCALE) != codes.ABSENT and not has_limit(order):
+            raise invalid(
+                f"price cannot be given: the order is a {codes.ORDER_TYPES[order.order_type]}, which has no limit"
+            )
+        trigger = None
+        if rest is not None and rest.amount_field == codes.TRIGGER_PRICE:
+            if order.status != codes.WAITING or order.order_type == codes.TRAILING_STOP:
+                raise invalid("trigger_price can only be changed on a stop or stop_limit that is still waiting")
+            trigger = _count_steps(self.book.units.tick, "trigger_price", rest.amount, rest.amount_scale, rest)
+        price = self._ticks(head, price, order.price, rest)
+        counted = order.filled if intrinsics.byte_of(head, codes.COMMAND_FLAGS) & codes.TOTAL_QUANTITY else 0
+        self.book.modify(order, price, self._lots(head, quantity, order.remaining, rest) - counted, trigger)
+
+    def _ticks(self, head: int, price: int, otherwise: int, rest: CommandRecord | None) -> int:
         scale = intrinsics.byte_of(head, codes.COMMAND_PRICE_SCALE)
         if scale == self.book.units.tick.scale and self.book.units.tick.mantissa == 1:
             return price
-        return otherwise if scale == codes.ABSENT else self.book.units.tick.count_scaled("price", price, scale)
+        return otherwise if scale == codes.ABSENT else _count_steps(self.book.units.tick, "price", price, scale, rest)
 
-    def _lots(self, head: int, quantity: int, otherwise: int) -> int:
+    def _lots(self, head: int, quantity: int, otherwise: int, rest: CommandRecord | None) -> int:
         scale = intrinsics.byte_of(head, codes.COMMAND_QUANTITY_SCALE)
         if scale == self.book.units.lot.scale and self.book.units.lot.mantissa == 1:
             return quantity
         field = "total_quantity" if intrinsics.byte_of(head, codes.COMMAND_FLAGS) & codes.TOTAL_QUANTITY else "quantity"
-        return otherwise if scale == codes.ABSENT else self.book.units.lot.count_scaled(field, quantity, scale)
+        return otherwise if scale == codes.ABSENT else _count_steps(self.book.units.lot, field, quantity, scale, rest)
 
     def find(self, account: int, id_kind: int, identity: int, name: bytes | None) -> BookOrder | None:
         """One of the account's live orders."""
@@ -159,12 +232,6 @@ class Matcher:
             return self.book.orders.by_numeric_id(account, identity)
         order = self.book.orders.by_number(identity)
         return order if order is not NULL and order.account == account else NULL
-
-    def mark_owner(self, order: BookOrder) -> None:
-        if self.owner is not None and (can_rest(order) or order.status == codes.WAITING):
-            if not order.terms:
-                self.book.extras.give_terms(order, Terms())
-            self.book.extras.terms(order).owner = self.owner
 
     # Results
 
@@ -189,7 +256,8 @@ class Matcher:
             self._put_trades(order, traded)
 
     def _put_terms(self, order: BookOrder, terms: Terms) -> None:
-        fields = terms.as_json(self.book.units, order.order_type >= codes.STOP, terms.trigger_price())
+        self._terms_writer.units = self.book.units
+        fields = terms.as_json(self._terms_writer, order.order_type >= codes.STOP, terms.trigger_price())
         if fields is not None:
             self.results.add_text_record(codes.TERMS_RESULT, fields)
 
@@ -224,5 +292,7 @@ def _too_many_trades() -> Refusal:
     return Refusal("too_large", f"{made}; send it in a later frame")
 
 
-def no_price(order: BookOrder) -> Refusal:
-    return invalid(f"price cannot be given: the order is a {codes.ORDER_TYPES[order.order_type]}, which has no limit")
+def _count_steps(step: Step, field: str, mantissa: int, scale: int, rest: CommandRecord | None) -> int:
+    if scale == codes.LONG and rest is not None:
+        return step.count(field, rest.decimal(field, mantissa, scale))
+    return step.count_scaled(field, mantissa, scale)

@@ -1,20 +1,18 @@
-"""Enters, changes and cancels the orders that come as JSON: those with long or rare fields, and many at once."""
+"""The commands for orders that come as JSON: for many at once, or with a decimal that is too long to be packed."""
 
 import msgspec
 
 from ...protocol import codes, intrinsics
-from ...protocol.commands.command import Command, naming_leg, order_number
+from ...protocol.commands.command import Command, naming_leg
 from ...protocol.commands.ignored import with_ignored
-from ...protocol.commands.record import numeric_id
+from ...protocol.commands.record import CommandRecord
 from ...protocol.refusal import invalid
 from ...protocol.results.reader import unknown_order
 from ..book.account import Account
 from ..book.book import Book
-from ..book.order import has_limit, start_order
 from ..book.records import NULL, BookOrder
-from ..book.terms import Terms
 from ..market_data.history import History
-from .matcher import Matcher, no_price
+from .matcher import Matcher
 from .run import Run
 
 
@@ -29,14 +27,15 @@ def account_of(matcher: Matcher, command: Command, book: Book | None = None) -> 
 
 def describe_order(matcher: Matcher, command: Command) -> bytes | None:
     """The account's order, live or ended, as JSON."""
-    order = _live_order(matcher, command)
+    record, account, ended = CommandRecord(), account_of(matcher, command).place, matcher.book.orders.ended
+    record.fill_id(command)
+    id_kind = record.flags & codes.ID_KIND
+    order = matcher.find(account, id_kind, record.identity, record.text_id())
     if order is NULL:
-        account, ended = account_of(matcher, command).place, matcher.book.orders.ended
-        if command.order_id is None:
-            client_id, name = _client_id(command)
-            order = ended.by_client(account, client_id, name)
+        if id_kind == codes.ORDER_NUMBER:
+            order = ended.by_number(record.identity)
         else:
-            order = ended.by_number(order_number(command.order_id))
+            order = ended.by_client(account, record.identity, record.text_id())
         if order is NULL or order.account != account:
             return None
     return History(matcher.book).order(order)
@@ -49,37 +48,11 @@ def named(command: Command) -> tuple[str, str]:
     return "client_order_id", str(command.client_order_id)
 
 
-def new_order(run: Run, matcher: Matcher, command: Command) -> None:
-    book = matcher.book
-    account = account_of(matcher, command)
-    order = _order_of(book, account, command)
-    matcher.mark_owner(order)
-    traded = book.log.trades.last
-    book.submit(order, account)
-    matcher.put_order(order, traded)
-
-
-def change_order(run: Run, matcher: Matcher, command: Command) -> None:
-    book = matcher.book
-    order = _live_order(matcher, command)
+def one_order(run: Run, matcher: Matcher, command: Command) -> None:
+    traded = matcher.book.log.trades.last
+    order = matcher.apply_record(account_of(matcher, command), _record_of(command))
     if order is NULL:
-        raise unknown_order(book.symbol, *named(command))
-    if command.price is not None and not has_limit(order):
-        raise no_price(order)
-    trigger = None
-    if command.trigger_price is not None:
-        if order.status != codes.WAITING or order.order_type == codes.TRAILING_STOP:
-            raise invalid("trigger_price can only be changed on a stop or stop_limit that is still waiting")
-        trigger = book.units.tick.count("trigger_price", command.trigger_price)
-    price = order.price if command.price is None else book.units.tick.count("price", command.price)
-    remaining = 0 if command.op == "cancel" else order.remaining
-    if command.total_quantity is not None:
-        remaining = book.units.lot.count("total_quantity", command.total_quantity) - order.filled
-    elif command.quantity is not None:
-        quantity = book.units.lot.count("quantity", command.quantity)
-        remaining = remaining - quantity if command.op == "reduce" else quantity
-    traded = book.log.trades.last
-    book.modify(order, price, remaining, trigger)
+        raise unknown_order(matcher.book.symbol, *named(command))
     matcher.put_order(order, traded)
 
 
@@ -115,11 +88,11 @@ def multi(run: Run, matcher: Matcher, command: Command) -> None:
     for index, (book, leg) in enumerate(zip(books, legs, strict=True)):
         with naming_leg(index):
             account = account_of(matcher, command, book)
-            book.check_new(_order_of(book, account, leg), account)
+            book.check_new(_leg_order(matcher, book, account, leg), account)
     results = []
     for book, leg in zip(books, legs, strict=True):
         account = account_of(matcher, command, book)
-        order = _order_of(book, account, leg)
+        order = _leg_order(matcher, book, account, leg)
         traded = book.log.trades.last
         book.accept(order, account)
         history = History(book)
@@ -133,53 +106,18 @@ def multi(run: Run, matcher: Matcher, command: Command) -> None:
         matcher.book.log.digest = intrinsics.mix(matcher.book.log.digest, book.log.digest)
 
 
-def _live_order(matcher: Matcher, command: Command) -> BookOrder | None:
-    account = account_of(matcher, command).place
-    if command.order_id is not None:
-        return matcher.find(account, codes.ORDER_NUMBER, order_number(command.order_id), None)
-    client_id, name = _client_id(command)
-    return matcher.find(account, codes.NUMERIC_ID if name is None else codes.TEXT_ID, client_id, name)
+def _record_of(command: Command) -> CommandRecord:
+    record = CommandRecord()
+    record.fill_parsed(command)
+    return record
 
 
-def _client_id(command: Command) -> tuple[int, bytes | None]:
-    if command.client_order_id is None:
-        return codes.NO_CLIENT_ID, None
-    name = command.client_order_id.encode()
-    number = numeric_id(name)
-    return (number, None) if number >= 0 else (codes.NO_CLIENT_ID, name)
-
-
-def _order_of(book: Book, account: Account, command: Command) -> BookOrder:
-    assert command.side is not None and command.order_type is not None
-    price = 0 if command.price is None else book.units.tick.count("price", command.price)
-    quantity = 0 if command.quantity is None else book.units.lot.count("quantity", command.quantity)
-    order = book.orders.blank()
-    side, order_type = codes.SIDES.index(command.side), codes.ORDER_TYPES.index(command.order_type)
-    start_order(order, account.place, side, order_type, price, quantity)
-    order.client_id, name = _client_id(command)
-    if name is not None:
-        book.extras.give_name(order, name)
-    stp = codes.STP_MODES.index(command.stp) << codes.STP_SHIFT
-    order.options = stp | command.post_only * codes.POST_ONLY | command.hidden * codes.HIDDEN
-    if (terms := _terms_of(book, command)) is not None:
-        book.extras.give_terms(order, terms)
-    return order
-
-
-def _terms_of(book: Book, command: Command) -> Terms | None:
-    prices = command.trigger_price, command.trail_amount, command.quote_quantity
-    if prices == (None, None, None) and command.display_quantity is None and command.expire_at is None:
-        return None
-    terms = Terms()
-    terms.amount = command.quote_quantity
-    if command.trigger_price is not None:
-        terms.trigger = book.units.tick.count("trigger_price", command.trigger_price)
-    if command.trail_amount is not None:
-        terms.trail = book.units.tick.count("trail_amount", command.trail_amount)
-    if command.display_quantity is not None:
-        terms.display = book.units.lot.count("display_quantity", command.display_quantity)
-    if command.expire_at is not None:
-        if command.expire_at <= book.log.now:
-            raise invalid(f"expire_at {command.expire_at} is not in the future: the time is {book.log.now}")
-        terms.expire_at = command.expire_at
-    return terms
+def _leg_order(matcher: Matcher, book: Book, account: Account, leg: Command) -> BookOrder:
+    record, first = _record_of(leg), matcher.book
+    matcher.book = book
+    try:
+        return matcher.make_order(
+            account, record.head(), record.identity, record.text_id(), record.price, record.quantity, record
+        )
+    finally:
+        matcher.book = first

@@ -1,3 +1,4 @@
 from .matcher cimport Matcher
+from .run cimport Run
 
-cpdef dispatch(run, Matcher matcher, bytes text)
+cpdef dispatch(Run run, Matcher matcher, bytes text)

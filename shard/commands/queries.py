@@ -5,7 +5,7 @@ from collections.abc import Callable
 import msgspec
 
 from ...protocol import codes
-from ...protocol.commands.command import QUERY_OPS, Command, decode_command
+from ...protocol.commands.command import ORDER_OPS, QUERY_OPS, Command, decode_command
 from ...protocol.commands.ignored import with_ignored
 from ...protocol.commands.parsed_frame import too_many_results
 from ...protocol.limits import MAX_QUERY_BYTES
@@ -15,7 +15,7 @@ from ..book.position import NetPosition
 from ..market_data.feeds import snapshot
 from ..market_data.history import History
 from .matcher import Matcher
-from .orders import account_of, cancel_all, cancel_owned, change_order, describe_order, multi, named, new_order, ok
+from .orders import account_of, cancel_all, cancel_owned, describe_order, multi, named, ok, one_order
 from .run import Run
 
 
@@ -23,7 +23,7 @@ def dispatch(run: Run, matcher: Matcher, text: bytes) -> None:
     command = decode_command(text)
     if command.op not in QUERY_OPS:
         _CHANGES[command.op](run, matcher, command)
-    elif not run.job.is_quiet:
+    elif not run.is_quiet:
         if run.query_bytes > MAX_QUERY_BYTES:
             raise too_many_results()
         result = _QUERIES[command.op](run, matcher, command)
@@ -55,13 +55,13 @@ def _clock(run: Run, matcher: Matcher, command: Command) -> None:
 
 def _clock_back(run: Run, matcher: Matcher, command: Command) -> None:
     """The engine's time was set back, from the command's timestamp to the job's."""
-    matcher.book.set_clock_back(command.timestamp or matcher.book.log.now, run.job.timestamp)
+    matcher.book.set_clock_back(command.timestamp or matcher.book.log.now, run.timestamp)
     matcher.put_json(ok())
 
 
 def _resume(run: Run, matcher: Matcher, command: Command) -> None:
     """Out of service, the book heard of no session that fell silent, and of no change of the clock."""
-    matcher.book.set_clock_back(matcher.book.log.now, run.job.timestamp)
+    matcher.book.set_clock_back(matcher.book.log.now, run.timestamp)
     cancel_owned(run, matcher, command)
 
 
@@ -79,15 +79,15 @@ def _orders(run: Run, matcher: Matcher, command: Command) -> bytes:
 
 
 def _book(run: Run, matcher: Matcher, command: Command) -> bytes:
-    return snapshot(matcher.book, 10 if command.depth is None else command.depth)
+    return snapshot(matcher.book, 10 if command.depth is None else command.depth, run.timestamp)
 
 
 def _trades(run: Run, matcher: Matcher, command: Command) -> bytes:
-    ring_buffer = matcher.book.log.trades
+    trades = matcher.book.log.trades
     limit = command.limit or 100
-    after = command.after_seq if isinstance(command.after_seq, int) else ring_buffer.last - limit
-    first = max(after + 1, ring_buffer.first)
-    return ok(trades=msgspec.Raw(History(matcher.book).trades(first, min(first + limit - 1, ring_buffer.last))))
+    after = command.after_seq if isinstance(command.after_seq, int) else trades.last - limit
+    first = max(after + 1, trades.first)
+    return ok(trades=msgspec.Raw(History(matcher.book).trades(first, min(first + limit - 1, trades.last))))
 
 
 def _position(run: Run, matcher: Matcher, command: Command) -> bytes:
@@ -111,15 +111,12 @@ def _watch(run: Run, matcher: Matcher, command: Command) -> bytes:
     book, events = matcher.book, matcher.book.log.events
     account = account_of(matcher, command).name
     missed = {account: b""} | History(book).reports(command.after_seq, {account})
-    run.missed.append(Publication(book.symbol, events.last, {}, missed, is_catch_up=True))
+    run.publications.append(Publication(book.symbol, events.last, {}, missed, is_catch_up=True))
     return ok(too_old=[book.symbol] if command.after_seq + 1 < events.first else [])
 
 
 _CHANGES: dict[str, Callable[[Run, Matcher, Command], None]] = {
-    "new": new_order,
-    "cancel": change_order,
-    "reduce": change_order,
-    "modify": change_order,
+    **dict.fromkeys(ORDER_OPS, one_order),
     "cancel_all": cancel_all,
     "cancel_owned": cancel_owned,
     "multi": multi,

@@ -1,17 +1,22 @@
 cimport cython
+from libc.stdint cimport int64_t
 
 from ..book.book cimport Book
 from ..market_data.feeds cimport Quotes
-from ..market_data.publisher cimport Subscribers, Publisher
+from ..market_data.publisher cimport Publisher, Subscribers
 
 @cython.final
 cdef class Run:
-    cdef readonly object job
-    cdef readonly dict books, publishers
-    cdef readonly list missed
-    cdef public Py_ssize_t query_bytes
-    cdef object _registry
-    cdef Subscribers _subscribers
+    cdef public Subscribers subscribers
+    cdef int64_t timestamp, rules, query_bytes
+    cdef bint is_quiet, is_query
+    cdef list publications, opened, _publishers
+    cdef dict _books
 
-    @cython.locals(book=Book, publisher=Publisher, quotes=Quotes)
+    @cython.locals(book=Book, known=Book, publisher=Publisher)
     cpdef Book open(self, str symbol)
+    @cython.locals(publisher=Publisher)
+    cdef Quotes quotes(self)
+    @cython.locals(publisher=Publisher)
+    cpdef int publish(self) except -1
+    cdef int close(self) except -1

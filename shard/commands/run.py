@@ -1,43 +1,70 @@
 """What the commands of one job share."""
 
-from ...registry.books import BookRegistry
-from ...runtime.messages import Job, Publication
+from ...protocol.rules import CURRENT_RULES
+from ...runtime.messages import Publication
 from ..book.book import Book
+from ..market_data.feeds import Quotes
 from ..market_data.publisher import Publisher, Subscribers
 
 
 class Run:
-    """One job on its way through the books that it touches."""
+    """A job on its way through its books, a section at a time."""
 
-    def __init__(self, job: Job, registry: BookRegistry[Book], subscribers: Subscribers) -> None:
-        self.job = job
-        self.books: dict[str, Book] = {}
-        self.publishers: dict[str, Publisher] = {}
-        self.missed: list[Publication] = []
+    def __init__(self, books: dict[str, Book]) -> None:
+        self.subscribers = Subscribers()
+        self.timestamp = 0
+        self.rules = CURRENT_RULES
+        self.is_quiet = self.is_query = False
         self.query_bytes = 0
-        self._registry = registry
-        self._subscribers = subscribers
+        self.publications: list[Publication] = []
+        # The books that this section uses. Only a multi-leg order has more than one.
+        self.opened: list[Book] = []
+        self._publishers: list[Publisher] = []
+        self._books = books
 
     def open(self, symbol: str) -> Book:
-        """A book that the job is about to use, under the job's rules and with its clock at the job's time."""
-        book = self.books.get(symbol)
-        if book is None:
-            book = self.books[symbol] = self._registry.open(symbol)
-            book.use_rules(self.job.rules)
-            quotes = None
-            if not self._subscribers.is_empty:
-                publisher = self.publishers[symbol] = Publisher(book, self._subscribers)
-                quotes = publisher.quotes
-            book.advance(self.job.timestamp)
-            if quotes is not None:
-                quotes.look()
+        """A book that is about to be used, under the job's rules and with its clock at the job's time.
+
+        An unknown symbol gets a blank book, which is kept only if a command changes it.
+        """
+        for book in self.opened:
+            if book.symbol == symbol:
+                return book
+        known = self._books.get(symbol)
+        book = Book(symbol) if known is None else known
+        self.opened.append(book)
+        if self.is_query:
+            return book
+        book.use_rules(self.rules)
+        if self.is_quiet or not self.subscribers.want(book):
+            book.advance(self.timestamp)
+            return book
+        publisher = Publisher(book, self.subscribers, self.publications)
+        self._publishers.append(publisher)
+        book.advance(self.timestamp)
+        if publisher.quotes is not None:
+            publisher.quotes.look()
         return book
+
+    def quotes(self) -> Quotes | None:
+        """Of the book that has just been opened first."""
+        if not self._publishers:
+            return None
+        publisher = self._publishers[0]
+        return publisher.quotes
 
     def group_of(self, symbol: str) -> str | None:
         """The group of a book that is here, found without moving its clock."""
-        book = self.books.get(symbol) or self._registry.get(symbol)
-        return book.instrument.group if book is not None and book.exists() else None
+        book = self._books.get(symbol)
+        return None if book is None else book.instrument.group
 
     def publish(self) -> None:
-        for publisher in self.publishers.values():
+        for publisher in self._publishers:
             publisher.publish()
+
+    def close(self) -> None:
+        """The section is over, and has been published."""
+        while self.opened:
+            self.opened.pop()
+        while self._publishers:
+            self._publishers.pop()

@@ -21,7 +21,7 @@ cdef class Quotes:
     cdef bint _refresh(self)
 
 @cython.locals(side=int64_t, label=bytes)
-cpdef bytes snapshot(Book book, int64_t depth)
+cpdef bytes snapshot(Book book, int64_t depth, int64_t now)
 @cython.locals(seq=int64_t, side=int64_t, price=int64_t, label=bytes)
 cpdef bytes depth_event(Book book, int64_t after_seq, int64_t prev_seq)
 @cython.locals(seq=int64_t)

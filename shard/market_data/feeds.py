@@ -53,7 +53,7 @@ class Quotes:
         return changed
 
 
-def snapshot(book: Book, depth: int) -> bytes:
+def snapshot(book: Book, depth: int, now: int) -> bytes:
     """The result of the `book` query."""
     writer = JsonWriter(book.symbol, book.units)
     out = writer.out
@@ -73,7 +73,7 @@ def snapshot(book: Book, depth: int) -> bytes:
     out.put(f',"phase":"{codes.PHASES[book.phase]}"'.encode())
     if book.phase == codes.AUCTION:
         out.put(b"," + msgspec.json.encode(auction_outlook(book))[1:].removesuffix(b"}"))
-    writer.integer(b',"timestamp":', book.log.now)
+    writer.integer(b',"timestamp":', max(book.log.now, now))
     out.put(b"}")
     return out.take()
 

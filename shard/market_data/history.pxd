@@ -24,5 +24,5 @@ cdef class History:
     cdef dict _past_triggers(self, int64_t first)
     @cython.locals(trigger=int64_t)
     cdef _print_report(self, int64_t seq, BookOrder order, bytes account, dict triggers)
-    cdef bytes _terms(self, BookOrder order, int64_t trigger)
+    cdef int _end_order(self, BookOrder order, int64_t trigger) except -1
     cdef _print_trade(self, int64_t seq)

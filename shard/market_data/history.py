@@ -21,8 +21,8 @@ class History:
         writer = self._writer
         writer.units = self._book.units_versions[order.units_version]
         writer.begin_order(order.number, order.client_id, self._book.extras.name(order.client_id))
-        terms = self._terms(order, self._book.extras.terms(order).trigger_price() if order.terms else 0)
-        writer.end_order(head_of(order), order.price, order.filled + order.remaining, order.filled, terms)
+        writer.order_state(head_of(order), order.price, order.filled + order.remaining, order.filled)
+        self._end_order(order, self._book.extras.terms(order).trigger_price() if order.terms else 0)
         return writer.out.take()
 
     def orders(self, account: Account) -> list[bytes]:
@@ -99,7 +99,8 @@ class History:
         price = events.read(seq, codes.EVENT_PRICE)
         quantity = events.read(seq, codes.EVENT_QUANTITY)
         trigger = triggers.get(seq, self._book.extras.terms(order).trigger) if order.terms else 0
-        writer.end_order(head, price, quantity, events.read(seq, codes.EVENT_FILLED), self._terms(order, trigger))
+        writer.order_state(head, price, quantity, events.read(seq, codes.EVENT_FILLED))
+        self._end_order(order, trigger)
         if report == codes.FILL:
             trade = events.read(seq, codes.EVENT_TRADE)
             is_maker = self._book.log.trades.read(trade, codes.TRADE_MAKER) == order.number
@@ -107,10 +108,10 @@ class History:
             self._print_trade(trade)
         writer.out.put(b"}")
 
-    def _terms(self, order: BookOrder, trigger: int) -> bytes | None:
-        if not order.terms:
-            return None
-        return self._book.extras.terms(order).as_json(self._writer.units, order.order_type >= codes.STOP, trigger)
+    def _end_order(self, order: BookOrder, trigger: int) -> None:
+        if order.terms:
+            self._book.extras.terms(order).write(self._writer, order.order_type >= codes.STOP, trigger)
+        self._writer.out.put_byte(ord("}"))
 
     def _print_trade(self, seq: int) -> None:
         trades = self._book.log.trades

@@ -11,6 +11,9 @@ cdef class Subscribers:
     cdef tuple _topics
     cdef dict _channels
 
+    cdef bint want(self, Book book) except -1
+    cpdef frozenset channels(self, Book book)
+
 @cython.final
 cdef class Publisher:
     cdef readonly Book book

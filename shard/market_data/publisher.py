@@ -20,11 +20,17 @@ class Subscribers:
         self.is_empty = not self._topics and self.accounts == frozenset()
         self._channels: dict[str, frozenset[str]] = {}
 
+    def want(self, book: Book) -> bool:
+        """Whether anyone may be told of what happens in this book."""
+        if self.is_empty:
+            return False
+        return self.accounts is None or bool(self.accounts) or bool(self.channels(book))
+
     def channels(self, book: Book) -> frozenset[str]:
         symbol = book.symbol
         wanted = self._channels.get(symbol)
         if wanted is None:
-            wanted = frozenset(name for name in CHANNELS if f"{name}|{symbol}|".encode().startswith(self._topics))
+            wanted = frozenset([name for name in CHANNELS if f"{name}|{symbol}|".encode().startswith(self._topics)])
             if book.exists():
                 self._channels[symbol] = wanted
         return wanted
@@ -33,9 +39,9 @@ class Subscribers:
 class Publisher:
     """Follows one book through one section."""
 
-    def __init__(self, book: Book, subscribers: Subscribers) -> None:
+    def __init__(self, book: Book, subscribers: Subscribers, publications: list[Publication]) -> None:
         self.book = book
-        self.publications: list[Publication] = []
+        self.publications = publications
         self._accounts = subscribers.accounts
         self._channels = subscribers.channels(book)
         self.quotes = Quotes(book) if "bbo" in self._channels else None

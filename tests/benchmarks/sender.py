@@ -12,7 +12,8 @@ from shardbook.client import Client
 from shardbook.client.batch import BATCH_COMMANDS
 from shardbook.client.session import WINDOW_COMMANDS
 from shardbook.protocol import codes
-from shardbook.protocol.packed.frame import Envelope, is_packed, pack_frame, unpack_sections
+from shardbook.protocol.envelope import Envelope
+from shardbook.protocol.packed.frame import is_packed, pack_frame, unpack_sections
 from shardbook.runtime.errors import Failure
 
 

@@ -19,7 +19,7 @@ from shardbook.gateway.fix import records, store
 from shardbook.gateway.fix.orders import Claims
 from shardbook.gateway.fix.session import FixSession
 from shardbook.protocol.commands.frame_parser import FrameParser
-from shardbook.protocol.packed.frame import Envelope
+from shardbook.protocol.envelope import Envelope
 from shardbook.runtime.errors import Fatal
 from shardbook.scheduler.admission.sessions import Sessions
 from shardbook.shard.book import state

@@ -14,7 +14,8 @@ from shardbook.protocol.commands.command import OPS, Command
 from shardbook.protocol.commands.frame_parser import FrameParser, FrameRefusal
 from shardbook.protocol.commands.parsed_frame import ANSWERED, FOR_BOOK, PACKED
 from shardbook.protocol.decimals import plain, read_decimal
-from shardbook.protocol.packed.frame import Envelope, is_packed, pack_frame
+from shardbook.protocol.envelope import Envelope
+from shardbook.protocol.packed.frame import is_packed, pack_frame
 from shardbook.protocol.packed.section import HEADER
 from shardbook.protocol.refusal import Refusal
 from shardbook.protocol.results.reader import ResultReader

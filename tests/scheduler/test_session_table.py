@@ -3,7 +3,7 @@
 import pytest
 
 from shardbook.protocol.commands.parsed_frame import ARRAY, ParsedFrame
-from shardbook.protocol.packed.frame import RECEIPT_PREFIX, Envelope
+from shardbook.protocol.envelope import RECEIPT_PREFIX, Envelope
 from shardbook.protocol.refusal import Refusal
 from shardbook.scheduler.admission import sessions as module
 from shardbook.scheduler.admission.sessions import Sessions

@@ -19,7 +19,7 @@ MUST_HAPPEN = (
     *(f"{role} killed" for role in ("gateway", "injector", "scheduler", "shard")),
     *("scheduler killed in a move", "shard killed in a move", "power lost", "crash in a write"),
     *("source killed between chunks", "target killed between chunks"),
-    *("books saved", "move", "shards", "convoy"),
+    *("books saved", "move", "shards", "round of several frames"),
 )
 
 

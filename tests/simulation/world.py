@@ -236,7 +236,7 @@ class World:
         def take(gateway):
             for frame in frames:
                 gateway.request([identity], frame)
-            self.counts["convoy"] += gateway._convoy is not None and len(gateway._convoy.frames) > 1
+            self.counts["round of several frames"] += len(gateway._round) > 1
 
         self.on(GATEWAY, take)
 
@@ -272,7 +272,7 @@ class World:
         scheduler = self.nodes[SCHEDULER]
         books = {}
         for shard in scheduler.router.shards():
-            for book in self.nodes[shard_name(shard)].book_set.books:
+            for book in self.nodes[shard_name(shard)].book_set.books.values():
                 assert books.setdefault(book.symbol, book) is book, f"{book.symbol} has two owners"
                 assert scheduler.directory.owner(book.instrument.group) == shard, f"{book.symbol} is misplaced"
         for symbol, book in books.items():
@@ -282,7 +282,7 @@ class World:
         audit = JournalReplay(self.disk)
         for _ in audit.steps(lambda _: Subscribers()):
             pass
-        assert {book.symbol: state.dump(book) for book in audit.book_set.books} == states, (
+        assert {book.symbol: state.dump(book) for book in audit.book_set.books.values()} == states, (
             "the journal gives other books"
         )
         manifest = snapshot.read_checked(self.disk, audit.position)
@@ -290,7 +290,7 @@ class World:
         for trader in self.traders:
             runner = Runner()
             runner.run(trader.commands)
-            for book in runner.book_set.books:
+            for book in runner.book_set.books.values():
                 assert timeless(reports_of(books[book.symbol])) == timeless(reports_of(book)), f"{book.symbol} differs"
         for symbol, reports in self.watcher.reports.items():
             everything = reports_of(books[symbol]) if symbol in books else []

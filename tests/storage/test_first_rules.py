@@ -18,7 +18,8 @@ from harness import Engine, shardbook
 from shardbook.client import Client
 from shardbook.protocol import codes
 from shardbook.protocol.commands.frame_parser import FrameParser
-from shardbook.protocol.packed.frame import Envelope, pack_frame, unpack_sections
+from shardbook.protocol.envelope import Envelope
+from shardbook.protocol.packed.frame import pack_frame, unpack_sections
 from shardbook.protocol.packed.section import one_text_section
 from shardbook.protocol.results.reader import ResultReader
 from shardbook.storage.disk import LocalDisk

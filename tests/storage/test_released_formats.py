@@ -17,7 +17,7 @@ from harness import Engine, shardbook
 
 from shardbook.protocol.commands.command import Command
 from shardbook.protocol.commands.parsed_frame import ParsedFrame, Section
-from shardbook.protocol.packed.frame import Envelope
+from shardbook.protocol.envelope import Envelope
 from shardbook.registry.directory import Placement
 from shardbook.registry.instrument import Instrument
 from shardbook.runtime.errors import Fatal
