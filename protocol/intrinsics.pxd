@@ -17,6 +17,7 @@ cdef extern from *:
     #define SHARDBOOK_LOWERED(word, place) ((word) >> 8 * (place))
     #define SHARDBOOK_OUTSIDE(offset, size, length) __builtin_expect((offset) < 0 || (offset) > (length) - (size), 0)
     #define SHARDBOOK_START(array) (((PyByteArrayObject *)(array))->ob_start)
+    #define SHARDBOOK_ITEM_AT(items, index) (((PyListObject *)(items))->ob_item + (index))
     typedef int64_t __attribute__((aligned(1))) shardbook_word;
     #define SHARDBOOK_WORDS(start, offset) ((shardbook_word *)((uintptr_t)(start) + (offset)))
 
@@ -82,6 +83,8 @@ cdef extern from *:
     word *words_at "SHARDBOOK_WORDS"(char *start, Py_ssize_t offset)
     char *start_of "SHARDBOOK_START"(bytearray data)
     int64_t shardbook_blend(int64_t left, int64_t right)
+    void *item_at "SHARDBOOK_ITEM_AT"(list items, Py_ssize_t index)
+    void prefetch "__builtin_prefetch"(void *address)
     long long PyLong_AsLongLongAndOverflow(object value, int *overflow)
     str shardbook_numbered(bytes prefix, int64_t number)
     Py_ssize_t shardbook_write_decimal(char *out, int64_t mantissa, int scale)
@@ -231,6 +234,12 @@ cdef inline char *range_of(bytes data, Py_ssize_t start, Py_ssize_t stop) except
         raise IndexError
     return PyBytes_AS_STRING(data) + start
 
+cdef inline int64_t load_part(bytes data, Py_ssize_t start, Py_ssize_t stop) except? -1:
+    cdef char *first = range_of(data, start, stop)
+    cdef Py_ssize_t size = min(stop - start, 8)
+    # A short part is read by its end. What lies before the first byte of a `bytes` is its own header.
+    return <uint64_t>words_at(first, size - 8)[0] >> 8 * (8 - size) if size else 0
+
 cdef inline Py_ssize_t find_byte(bytes data, int byte, Py_ssize_t start, Py_ssize_t stop) except -1:
     cdef char *first = range_of(data, start, stop)
     cdef char *found = <char *>memchr(first, byte, stop - start)
@@ -329,6 +338,19 @@ cdef inline int64_t fold(int64_t state, int64_t a, int64_t b, int64_t c, int64_t
 
 cdef inline void hide_from_collector(list items) noexcept:
     PyObject_GC_UnTrack(<void *>items)
+
+cdef inline bint can_fetch() noexcept:
+    return True
+
+cdef inline void fetch(item) noexcept:
+    prefetch(<char *><void *>item + 64)
+    prefetch(<char *><void *>item + 112)
+
+cdef inline void fetch_in(Span data, Py_ssize_t offset) noexcept:
+    prefetch(words_at(data.start, offset))
+
+cdef inline void fetch_item(list items, Py_ssize_t index) noexcept:
+    prefetch(item_at(items, index))
 
 cdef inline bint is_uninterrupted() noexcept:
     return True

@@ -104,6 +104,11 @@ def copy_between(data: bytearray, offset: int, source: bytearray, size: int) -> 
     data[offset : offset + size] = source[:size]
 
 
+def load_part(data: bytes, start: int, stop: int) -> int:
+    """The first eight bytes of a range, or as many as it has, as a word."""
+    return int.from_bytes(data[start : min(stop, start + 8)].ljust(8, b"\0"), "little", signed=True)
+
+
 def find_byte(data: bytes, byte: int, start: int, stop: int) -> int:
     """Where the byte next is, or else `stop`."""
     found = data.find(byte, start, stop)
@@ -216,6 +221,23 @@ def fold(state: int, a: int, b: int, c: int, d: int, e: int, f: int) -> int:
 
 def hide_from_collector(items: list[_T]) -> None:
     """For a long list that is in no cycle, so that the garbage collector need not pause to walk it."""
+
+
+def can_fetch() -> bool:
+    """Whether the next three do anything, as they do only when compiled."""
+    return False
+
+
+def fetch(item: object) -> None:
+    """Ask the processor to start loading an object that will be needed soon."""
+
+
+def fetch_in(data: bytearray, offset: int) -> None:
+    """As `fetch`, for a place in a span. It reads nothing, so any offset is harmless."""
+
+
+def fetch_item(items: list[_T], index: int) -> None:
+    """As `fetch_in`, for a place in a list."""
 
 
 def is_uninterrupted() -> bool:

@@ -21,4 +21,4 @@ cdef class Units:
     cdef readonly bytes text
     cdef readonly Step tick, lot
     cdef readonly object maker_rate, taker_rate
-    cdef readonly bint has_fees
+    cdef readonly bint has_fees, is_fine

@@ -80,6 +80,8 @@ class Units:
         self.maker_rate = maker_rate
         self.taker_rate = taker_rate
         self.has_fees = bool(maker_rate or taker_rate)
+        # Whether the steps are so small that the last bit of a ledger's cost cannot reach the places that go out.
+        self.is_fine = bool(EXACT.multiply(tick, lot.max(1)) <= 10_000)
 
     def notional(self, price: int, quantity: int) -> Decimal:
         return EXACT.multiply(self.tick.value(price), self.lot.value(quantity))

@@ -8,6 +8,7 @@ from ..protocol.results.reader cimport ResultReader
 from .book.book cimport Book
 from .commands.matcher cimport Matcher
 from .commands.run cimport Run
+from .lookahead cimport Lookahead
 
 cdef int64_t _NEVER_WAKES
 
@@ -20,11 +21,12 @@ cdef class BookSet:
     cdef public object on_section
     cdef readonly int64_t wakes_at
     cdef list used
+    cdef Lookahead _lookahead
     cdef Buffer usage, _digests
     cdef object _wakings
     cdef dict _symbols_of, _created
 
-    @cython.locals(section=SectionReader, results=bytes, symbols=list)
+    @cython.locals(section=SectionReader, ahead=SectionReader, results=bytes, symbols=list)
     cpdef run(self, job)
     @cython.locals(book=Book, used=Book)
     cdef int _run_section(self, str symbol, SectionReader section) except -1

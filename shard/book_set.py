@@ -18,6 +18,7 @@ from .book.state import restore
 from .commands.matcher import Matcher
 from .commands.queries import dispatch
 from .commands.run import Run
+from .lookahead import Lookahead
 from .market_data.publisher import Subscribers
 
 _NEVER_WAKES = 2**62
@@ -40,6 +41,7 @@ class BookSet:
         self._wakings: SortedList[tuple[int, str]] = SortedList()
         # The symbols in which each account is known, once somebody has asked. A book that has left may still be named.
         self._symbols_of: dict[bytes, dict[str, None]] | None = None
+        self._lookahead = Lookahead(self.books)
         self._digests = Buffer()
         self._created: dict[str, str] | None = None
 
@@ -58,9 +60,11 @@ class BookSet:
         matcher.default_account, matcher.owner = job.account, job.owner or None
         self.used, self.usage.size, self._created = [], 0, None
         if job.all_but is None:
-            section = SectionReader(job.data, codes.COMMAND_SIZE)
-            while section.step():
-                self._run_section(section.symbol(), section)
+            section, ahead = SectionReader(job.data, codes.COMMAND_SIZE), SectionReader(job.data, codes.COMMAND_SIZE)
+            while ahead.end < len(ahead.data):
+                for symbol in self._lookahead.load(ahead, matcher.default_account):
+                    section.step()
+                    self._run_section(symbol, section)
         else:
             section = first_section(job.data, codes.COMMAND_SIZE)
             symbols = self._asked(section, set(job.all_but))
@@ -110,7 +114,7 @@ class BookSet:
         deadline = book.deadline()
         if deadline and not 0 < book.wakes_at <= deadline:
             self._wake_at(book, deadline)
-        if self._symbols_of is not None and book.indexed_accounts < len(book.orders.accounts):
+        if self._symbols_of is not None and book.indexed_accounts < book.accounts.count:
             self._index_accounts(book, self._symbols_of)
 
     def adopt(self, data: bytes) -> Book:
@@ -156,8 +160,8 @@ class BookSet:
         ]
 
     def _index_accounts(self, book: Book, symbols_of: dict[bytes, dict[str, None]]) -> None:
-        while book.indexed_accounts < len(book.orders.accounts):
-            symbols_of.setdefault(book.orders.account_at(book.indexed_accounts).name, {})[book.symbol] = None
+        while book.indexed_accounts < book.accounts.count:
+            symbols_of.setdefault(book.accounts.at(book.indexed_accounts).name, {})[book.symbol] = None
             book.indexed_accounts += 1
 
     def _dispatch(self, matcher: Matcher, command: bytes) -> None:

@@ -13,6 +13,7 @@ cdef class Account:
     cdef readonly Ledger ledger
     cdef list committed
 
+    cdef inline int start(self, bytes name, int64_t place) except -1
     cdef inline int append(self, BookOrder order) except -1
     cdef inline int remove(self, BookOrder order) except -1
     cdef int commit(self, int64_t side, int64_t change) except -1

@@ -17,7 +17,8 @@ class Account:
 
     __slots__ = ("name", "place", "is_known", "live_count", "oldest", "newest", "ledger", "committed")
 
-    def __init__(self, name: bytes, place: int) -> None:
+    def start(self, name: bytes, place: int) -> None:
+        """In place of `__init__`, whose arguments would each be made an object."""
         self.name = name
         self.place = place
         self.is_known = False

@@ -4,6 +4,7 @@ from libc.stdint cimport int64_t
 from ...protocol cimport codes, intrinsics
 from ...protocol.units cimport Units
 from .account cimport Account
+from .accounts cimport Accounts
 from .bands cimport Bands
 from .extras cimport Extras
 from .index cimport OrderIndex
@@ -20,6 +21,7 @@ cdef class Book:
     cdef readonly str symbol
     cdef readonly Side bids, asks
     cdef readonly OrderIndex orders
+    cdef readonly Accounts accounts
     cdef readonly Extras extras
     cdef readonly Log log
     cdef readonly int64_t last_number, history, phase, reopens_at
@@ -39,6 +41,7 @@ cdef class Book:
     cpdef bint exists(self)
     cpdef inline Side side(self, int64_t side)
     cdef inline Side opposite(self, int64_t side)
+    cdef inline int fetch_parts(self) except -1
     cdef inline int enter(self, BookOrder order, int64_t report) except -1
     cdef int match(self, BookOrder incoming, int64_t limit) except -1
     cdef inline int trade(self, BookOrder maker, BookOrder taker, int64_t price, int64_t quantity, int64_t aggressor) except -1

@@ -38,6 +38,7 @@ class Book:
         # Indexing spares a branch on the side, which the processor would guess wrong half the time.
         self._sides: tuple[object, object] = (self.bids, self.asks)
         self.orders = OrderIndex()
+        self.accounts = self.orders.accounts
         self.extras = self.orders.extras
         self.log = Log(self.extras)
         self.bands = Bands(self.log)
@@ -69,6 +70,18 @@ class Book:
 
     def opposite(self, side: int) -> Side:
         return cast(Side, self._sides[side ^ 1])
+
+    def fetch_parts(self) -> None:
+        """Start loading what every command reads."""
+        intrinsics.fetch(self._sides)
+        intrinsics.fetch(self.bids)
+        intrinsics.fetch(self.asks)
+        intrinsics.fetch(self.orders)
+        intrinsics.fetch(self.accounts)
+        intrinsics.fetch(self.extras)
+        intrinsics.fetch(self.log)
+        intrinsics.fetch(self.bands)
+        intrinsics.fetch(self.limits)
 
     # Matching
 
@@ -370,7 +383,7 @@ class Book:
             self.bands.note_new_reference()
         self.adopt(new)
         if new.max_position is not None and old.max_position is None:
-            for account in self.orders.accounts.values():
+            for account in self.accounts.known():
                 account.recount()
         if self.phase == codes.AUCTION:  # A new reference price can move the indicative one.
             self.log.note_phase(self.phase, codes.NO_REASON, self.reopens_at)

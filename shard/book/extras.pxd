@@ -16,6 +16,7 @@ cdef class Extras:
     cdef int give_name(self, BookOrder order, bytes name) except -1
     cdef int give_terms(self, BookOrder order, Terms terms) except -1
     cdef int release(self, int64_t client_id, int64_t terms) except -1
+    cdef inline int fetch(self, BookOrder order, bint has_slot) except -1
     cpdef bint shed(self, Py_ssize_t most) except -1
     @cython.locals(place=int64_t)
     cdef int64_t _put(self, item) except -1

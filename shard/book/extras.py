@@ -42,6 +42,14 @@ class Extras:
         if terms:
             self._vacate(terms)
 
+    def fetch(self, order: BookOrder, has_slot: bool) -> None:
+        """Start loading an order's text id: first its slot, and once that has come, the text."""
+        if order.client_id < codes.NO_CLIENT_ID:
+            if has_slot:
+                intrinsics.fetch(self.name(order.client_id))
+            else:
+                intrinsics.fetch_item(self._items, codes.NO_CLIENT_ID - order.client_id)
+
     def shed(self, most: int) -> bool:
         """Free some, in a book that is being thrown away. False once there were none."""
         count = len(self._items)

@@ -3,6 +3,7 @@ from libc.stdint cimport int64_t
 
 from ...protocol cimport codes, intrinsics
 from .account cimport Account
+from .accounts cimport Accounts
 from .archive cimport Archive
 from .extras cimport Extras
 from .records cimport BookOrder, Table
@@ -11,22 +12,19 @@ cdef int64_t _MAX_LIVE, _MAX_BLOCK_ORDERS, _SPARSE_UP_TO
 
 @cython.final
 cdef class OrderIndex:
-    cdef readonly dict accounts
+    cdef readonly Accounts accounts
     cdef readonly int64_t live_count
     cdef readonly Extras extras
     cdef Archive ended
-    cdef list _places, _blocks
+    cdef list _blocks
     cdef BookOrder _spare, _draft
     cdef int64_t _bits, _room, _sooner, _later
     cdef bint _is_numbered
     cdef bytearray _number_block, _client_block
     cdef Table _by_number, _by_client
 
-    @cython.locals(account=Account)
     cpdef Account account(self, bytes name)
-    cdef int keep(self, Account account) except -1
     cdef inline Account account_of(self, BookOrder order)
-    cdef Account account_at(self, int64_t place)
     cdef inline BookOrder blank(self) except NULL
     cdef inline BookOrder by_number(self, int64_t number) except? NULL
     cdef inline BookOrder by_numeric_id(self, int64_t account, int64_t client_id) noexcept
@@ -34,6 +32,9 @@ cdef class OrderIndex:
     cdef inline bint has_id_of(self, BookOrder order) except -1
     cdef BookOrder remembered(self, int64_t number) except NULL
     cdef inline void expect(self, int64_t account, int64_t client_id) noexcept
+    cdef inline int fetch_parts(self) except -1
+    cdef inline void fetch_client(self, int64_t account, int64_t key) noexcept
+    cdef inline BookOrder likely_order(self, int64_t account, int64_t key) noexcept
     cdef inline int check_room(self, Account account) except -1
     cdef inline int admit(self, BookOrder order, Account account) except -1
     cdef inline int retire(self, BookOrder order) except -1

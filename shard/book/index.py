@@ -4,15 +4,14 @@ Two hash tables chain through the live orders themselves. The one by number is s
 many books only ever hear of client ids. Ended orders go to the archive.
 """
 
-from typing import cast
-
-from ...protocol import codes
+from ...protocol import codes, intrinsics
 from ...protocol.limits import MAX_ACCOUNTS, MAX_LIVE_ORDERS
 from ...protocol.refusal import Refusal
 from .account import Account
+from .accounts import Accounts
 from .archive import Archive
 from .extras import Extras
-from .hashing import scatter
+from .hashing import scatter, scatter_text
 from .order import is_live
 from .records import (
     NULL,
@@ -36,9 +35,7 @@ _SPARSE_UP_TO = 1 << 15
 
 class OrderIndex:
     def __init__(self) -> None:
-        self.accounts: dict[bytes, Account] = {}
-        # The accounts by place. The last may be one that is not yet known.
-        self._places: list[object] = []
+        self.accounts = Accounts()
         self.extras = Extras()
         self.ended = Archive(self.extras)
         self.live_count = 0
@@ -56,21 +53,10 @@ class OrderIndex:
 
     def account(self, name: bytes) -> Account:
         """The account of that name. A new one is only kept once an order of its is admitted."""
-        account = self.accounts.get(name)
-        if account is None:
-            account = Account(name, len(self.accounts))
-            self._places[account.place :] = [account]
-        return account
-
-    def keep(self, account: Account) -> None:
-        account.is_known = True
-        self.accounts[account.name] = account
+        return self.accounts.named(name, 0, len(name))
 
     def account_of(self, order: BookOrder) -> Account:
-        return cast(Account, self._places[order.account])
-
-    def account_at(self, place: int) -> Account:
-        return cast(Account, self._places[place])
+        return self.accounts.at(order.account)
 
     def blank(self) -> BookOrder:
         """A record for a new order. It may be that of the order that ended last."""
@@ -102,7 +88,7 @@ class OrderIndex:
 
     def by_text_id(self, account: int, name: bytes) -> BookOrder | None:
         """A live order."""
-        order = order_at(self._by_client, self._slot(account, hash(name)))
+        order = order_at(self._by_client, self._slot(account, scatter_text(name, 0, len(name))))
         while order is not NULL and (order.account != account or self.extras.name(order.client_id) != name):
             order = order.next_by_client
         return order
@@ -129,17 +115,27 @@ class OrderIndex:
         self._sooner, self._later = self._later, self._slot(account, client_id)
         fetch_slot(self._by_client, self._later)
 
+    def fetch_parts(self) -> None:
+        intrinsics.fetch(self.ended)
+        fetch_order(self._spare)
+
+    def fetch_client(self, account: int, key: int) -> None:
+        fetch_slot(self._by_client, self._slot(account, key))
+
+    def likely_order(self, account: int, key: int) -> BookOrder | None:
+        return order_at(self._by_client, self._slot(account, key))
+
     def check_room(self, account: Account) -> None:
         if self.live_count >= _MAX_LIVE:
             raise Refusal("too_large", f"the book already holds {MAX_LIVE_ORDERS} live orders")
-        if not account.is_known and len(self.accounts) >= MAX_ACCOUNTS:
+        if not account.is_known and self.accounts.count >= MAX_ACCOUNTS:
             raise Refusal("too_large", f"account: the book already knows {MAX_ACCOUNTS} accounts")
 
     def admit(self, order: BookOrder, account: Account) -> None:
         """Take in the order that `blank` gave."""
         self._draft = NULL
         if not account.is_known:
-            self.keep(account)
+            self.accounts.keep(account)
         account.append(order)
         self.live_count += 1
         if self.live_count > self._room:
@@ -199,9 +195,8 @@ class OrderIndex:
         return key ^ scatter(account, key >> self._bits)
 
     def _client_slot(self, order: BookOrder) -> int:
-        if order.client_id >= 0:
-            return self._slot(order.account, order.client_id)
-        return self._slot(order.account, hash(self.extras.name(order.client_id)))
+        name = self.extras.name(order.client_id)
+        return self._slot(order.account, order.client_id if name is None else scatter_text(name, 0, len(name)))
 
     def _chain(self, order: BookOrder) -> None:
         if self._is_numbered:

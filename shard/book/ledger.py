@@ -7,7 +7,6 @@ into a NetPosition, which then moves back into the sums if it fits.
 from fractions import Fraction
 
 from ...protocol import codes, intrinsics
-from ...protocol.decimals import EXACT
 from ...protocol.units import Units
 from .position import NetPosition
 
@@ -31,7 +30,7 @@ class Ledger:
     __slots__ = ("_units_version", "_lots", "_costed_lots", "_sums", "_settled")
 
     def __init__(self, units_versions: list[Units], units_version: int) -> None:
-        self._units_version = units_version if _is_fine(units_versions[units_version]) else _NO_UNITS_VERSION
+        self._units_version = units_version if units_versions[units_version].is_fine else _NO_UNITS_VERSION
         self._lots = 0
         # The size that the cost is for. A reduction leaves the average alone, so only an increase updates the two.
         self._costed_lots = 0
@@ -132,11 +131,6 @@ class Ledger:
             bytearray(codes.SUMS_SIZE),
         )
         lots, average = self._settled.quantity / lot, self._settled.average / tick
-        if _is_fine(units) and lots.denominator == 1 and abs(lots) < 2**62 and abs(average) < _LIFT:
+        if units.is_fine and lots.denominator == 1 and abs(lots) < 2**62 and abs(average) < _LIFT:
             self._units_version, self._lots, self._costed_lots = units_version, int(lots), abs(int(lots))
             intrinsics.store_wide(self._sums, codes.SUMS_COST, round((average + _LIFT) * abs(lots) * _ONE))
-
-
-def _is_fine(units: Units) -> bool:
-    """Whether the steps are small enough that the cost's last bit cannot reach the places that go out."""
-    return bool(EXACT.multiply(units.tick.size, units.lot.size.max(1)) <= 10_000)

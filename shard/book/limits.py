@@ -78,7 +78,7 @@ class Limits:
         """Refuse if the book's icebergs, with this many more slices, would hold too many in reserve."""
         if self._reserves_at_most + slices > MAX_RESERVE_SLICES:
             self._reserves_at_most = others = 0
-            for account in orders.accounts.values():
+            for account in orders.accounts.known():
                 live = account.oldest
                 while live is not NULL:
                     if live.terms and (display := orders.extras.terms(live).display):

@@ -84,3 +84,7 @@ cdef inline void fetch_order(BookOrder order) noexcept:
 
 cdef inline void fetch_slot(Table table, int64_t key) noexcept:
     __builtin_prefetch(table.slots + (key & table.mask))
+
+cdef inline void fetch_level(PriceLevel level) noexcept:
+    __builtin_prefetch(level)
+    __builtin_prefetch(<char *>level + sizeof(LevelRecord) - 1)

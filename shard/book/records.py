@@ -116,5 +116,9 @@ def fetch_order(order: BookOrder | None) -> None:
     """Ask the processor to start loading an order that will be needed soon."""
 
 
+def fetch_level(level: PriceLevel | None) -> None:
+    """As `fetch_order`, for a level."""
+
+
 def fetch_slot(table: Table, key: int) -> None:
     """As `fetch_order`, for a slot of a table."""

@@ -14,6 +14,7 @@ cdef class RingBuffer:
 
     cdef inline int64_t count(self) except -1
     cdef inline Py_ssize_t append(self) except -1
+    cdef inline int fetch_end(self) except -1
     cdef inline int64_t read(self, int64_t seq, int64_t field) except? -1
     cdef inline int forget(self, int64_t keep) except -1
     cdef bytes dump(self)

@@ -31,6 +31,10 @@ class RingBuffer:
         self._end += self.record_size
         return at
 
+    def fetch_end(self) -> None:
+        intrinsics.fetch_in(self.span, self._end)
+        intrinsics.fetch_in(self.span, self._end + self.record_size)
+
     def read(self, seq: int, field: int) -> int:
         if not self.first <= seq <= self.last:
             raise IndexError(seq)

@@ -19,6 +19,8 @@ cdef class Side:
     cdef inline PriceLevel front(self, int64_t limit) noexcept
     cdef inline Side part(self, int64_t options)
     cdef inline PriceLevel find(self, int64_t price) noexcept
+    cdef inline void fetch_price(self, int64_t price) noexcept
+    cdef inline PriceLevel likely_level(self, int64_t price) noexcept
     cdef inline PriceLevel level_for(self, int64_t price) except NULL
     cdef int close(self, PriceLevel level) except -1
     cpdef list shown_levels(self, int64_t most)

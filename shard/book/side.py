@@ -6,7 +6,7 @@ spares most orders that search. Neither affects an outcome, so the treap's rando
 
 from ...protocol import codes, intrinsics
 from .hashing import scatter_well
-from .records import NULL, Block, PriceLevel, level_at, level_block, level_in, set_slot, table_block, table_in
+from .records import NULL, Block, PriceLevel, fetch_slot, level_at, level_block, level_in, set_slot, table_block, table_in
 
 _MAX_BLOCK_LEVELS = 512
 
@@ -51,6 +51,12 @@ class Side:
                 return level
             level = level.left if rank < level.rank else level.right
         return NULL
+
+    def fetch_price(self, price: int) -> None:
+        fetch_slot(self._cache, intrinsics.spread(price, self._bits))
+
+    def likely_level(self, price: int) -> PriceLevel | None:
+        return level_at(self._cache, intrinsics.spread(price, self._bits))
 
     def level_for(self, price: int) -> PriceLevel:
         """The level at this price, opened if need be."""

@@ -43,7 +43,7 @@ class Dumper:
     def __init__(self, book: Book) -> None:
         self._book = book
         self._ended = self._book.orders.ended.rows.first
-        self._unread = list(book.orders.accounts.values())
+        self._unread = book.accounts.known()
         self._walks = [Walk(book.bids, -BEYOND), Walk(book.asks, BEYOND)]
         # The next order of each account, and of each queue, that is being read.
         self._oldest, self._fronts = _Cursors(), _Cursors()
@@ -63,12 +63,12 @@ class Dumper:
             events=log.events.dump(),
             last_trade=log.trades.last,
             trades=log.trades.dump(),
-            accounts=list(book.orders.accounts),
+            accounts=[each.name for each in book.accounts.known()],
             orders=b"",
             names=[],
             queues=b"",
             ledgers={
-                name: each.ledger.dump() for name, each in book.orders.accounts.items() if each.ledger is not None
+                each.name: each.ledger.dump() for each in book.accounts.known() if each.ledger is not None
             },
             reached=[] if book.stops is None else list(book.stops.queue),
             phase=book.phase,
@@ -207,7 +207,7 @@ class _Words:
 
 def _restore_account(book: Book, name: bytes, ledger: LedgerState | None) -> None:
     account = book.orders.account(name)
-    book.orders.keep(account)
+    book.accounts.keep(account)
     if ledger is not None:
         account.ledger = Ledger(book.units_versions, book.log.units_version)
         account.ledger.restore(ledger)

@@ -13,8 +13,7 @@ from ..book.records cimport BookOrder
 from ..book.terms cimport Terms
 from ..market_data.feeds cimport Quotes
 
-cdef Py_ssize_t _ID_AHEAD, _FEW_RECORDS, _MAX_SECTION_TRADES
-cdef list _NO_ACCOUNTS
+cdef Py_ssize_t _ID_AHEAD, _MAX_SECTION_TRADES
 
 @cython.final
 cdef class Matcher:
@@ -23,7 +22,6 @@ cdef class Matcher:
     cdef public bytes default_account, owner
     cdef CommandRecord _terms
     cdef JsonWriter _terms_writer
-    cdef list _accounts
     cdef object _handler
     cdef Buffer _records
     cdef Py_ssize_t _at, commands
@@ -32,8 +30,7 @@ cdef class Matcher:
     cdef int run(self, Book book, SectionReader section, Quotes quotes) except -1
     @cython.locals(account=Account, name=bytes, last_text=int64_t, rest=CommandRecord)
     cdef int _run_records(self, SectionReader section, Quotes quotes) except -1
-    @cython.locals(account=Account)
-    cdef Account _account(self, SectionReader section, int64_t text)
+    cdef inline Account _account(self, SectionReader section, int64_t text)
     cdef BookOrder apply_record(self, Account account, CommandRecord record) except? NULL
     cdef inline BookOrder apply(
         self, Account account, int64_t head, int64_t identity, bytes name, int64_t price, int64_t quantity, CommandRecord rest

@@ -20,8 +20,6 @@ from ..market_data.feeds import Quotes
 
 # From the next record to the id of the third after it.
 _ID_AHEAD = 3 * codes.COMMAND_SIZE + codes.COMMAND_ID
-_FEW_RECORDS = 8
-_NO_ACCOUNTS: list[Account | None] = []
 _MAX_SECTION_TRADES = MAX_SECTION_TRADES
 
 
@@ -46,8 +44,6 @@ class Matcher:
         self._records = self.results.out
         self._terms = CommandRecord()
         self._terms_writer = JsonWriter("", self.book.units)
-        # By text number, the accounts that a long section has named so far.
-        self._accounts: list[Account | None] = []
         self._at = self._last_trade = 0
 
     def run(self, book: Book, section: SectionReader, quotes: Quotes | None) -> None:
@@ -55,7 +51,6 @@ class Matcher:
         self.book = book
         self.results.begin(book.symbol)
         self.put_units()
-        self._accounts = [None] * (section.text_count() + 1) if section.count > _FEW_RECORDS else _NO_ACCOUNTS
         self._at, self.commands = section.offset(0), section.count
         self._last_trade = book.log.trades.last + _MAX_SECTION_TRADES
         # A refusal changes nothing, so the run goes on from the next record. This keeps `try` off each command.
@@ -107,12 +102,9 @@ class Matcher:
                 quotes.look()
 
     def _account(self, section: SectionReader, text: int) -> Account:
-        account = self._accounts[text] if self._accounts else None
-        if account is None or not account.is_known:
-            account = self.book.orders.account(section.text(text) if text else self.default_account)
-            if self._accounts:
-                self._accounts[text] = account
-        return account
+        if text:
+            return self.book.accounts.named(section.data, section.text_start(text), section.text_end(text))
+        return self.book.orders.account(self.default_account)
 
     def apply_record(self, account: Account, record: CommandRecord) -> BookOrder | None:
         """As `apply`, for a record that is not packed."""
