@@ -2,11 +2,11 @@
 
 from collections import deque
 from collections.abc import Callable
-from typing import Protocol
 
 from ..protocol.refusal import Refusal
 from ..protocol.roles import Grant
 from ..runtime.messages import Request
+from .routes import Blocked, Gone, Route, Sockets, TaggedRoute
 
 # A sender with this much unread is answered `overloaded`, in the shape of each frame.
 MAX_UNREAD_FRAMES = 20_000
@@ -19,33 +19,9 @@ _NO_REQUEST = Request(0, b"")
 # Reports that wait together share a frame, up to about this size.
 _REPORTS_BYTES = 192 << 10
 
-# What comes before a frame's body on a ROUTER socket: the connection's identity, then any envelope.
-Route = list[bytes]
-
-
-class TaggedRoute(Route):
-    """Its envelope tells the sender which frame a reply is for, so the reply need not wait for earlier ones."""
-
-
-class Blocked(Exception):
-    """The connection's socket is full."""
-
-
-class Gone(Exception):
-    """The connection has closed."""
-
-
-class Sockets(Protocol):
-    def reply(self, route: Route, frame: bytes) -> Callable[[], bool] | None:
-        """Send, or raise Blocked or Gone. For a large frame, returns a test of whether it has left memory."""
-
-    def publish(self, topic: bytes, payload: bytes) -> None: ...
-
 
 class Outgoing:
     """A reply that is awaited (`frame` is None) or ready. It is sent `count` times."""
-
-    __slots__ = ("connection", "route", "frame", "count", "size", "request", "sequence", "reports")
 
     def __init__(self, connection: "Connection", route: Route) -> None:
         self.connection = connection
@@ -61,8 +37,6 @@ class Outgoing:
 
 
 class Connection:
-    __slots__ = ("identity", "grant", "queue", "unread_bytes", "is_gone", "_awaited", "_leaving")
-
     def __init__(self, identity: bytes) -> None:
         self.identity = identity
         self.grant: Grant | None = None
@@ -73,7 +47,6 @@ class Connection:
         self._awaited = 0
         self._leaving: deque[tuple[Callable[[], bool], int]] = deque()
 
-    @property
     def is_idle(self) -> bool:
         return not self.queue and not self._leaving and not self._awaited
 
@@ -93,18 +66,25 @@ class Connection:
             self.fill(outgoing, frame)
         return outgoing
 
+    def _last(self) -> Outgoing | None:
+        return self.queue[len(self.queue) - 1] if self.queue else None
+
     def add_repeated(self, route: Route, frame: bytes) -> None:
         """A run of the same reply costs one entry, however long it grows."""
-        last = self.queue[-1] if self.queue else None
+        last = self._last()
         # Behind a broker each frame has its own route. Those too are run together in the end, to keep the bound.
-        if last and last.frame is frame and (last.route == route or len(self.queue) > 4 * MAX_UNREAD_FRAMES):
+        if (
+            last is not None
+            and last.frame is frame
+            and (last.route == route or len(self.queue) > 4 * MAX_UNREAD_FRAMES)
+        ):
             last.count += 1
         else:
             self.add(route, frame)
 
     def add_reports(self, route: Route, reports: bytes) -> None:
         """JSON reports joined by commas."""
-        last = self.queue[-1] if self.queue else None
+        last = self._last()
         if last is None or last.reports is None or last.size >= _REPORTS_BYTES or last.route != route:
             last = self.add(route, b"")
             last.reports = []
@@ -124,7 +104,11 @@ class Connection:
         """Send what is ready. False if the socket must be tried again later."""
         while self._leaving and self._leaving[0][0]():
             self.unread_bytes -= self._leaving.popleft()[1]
-        while self.queue and (frame := (outgoing := self.queue[0]).frame) is not None:
+        while self.queue:
+            outgoing = self.queue[0]
+            frame = outgoing.frame
+            if frame is None:
+                break
             if outgoing.reports is not None:
                 frame = outgoing.frame = b'{"reports":[%b]}' % b",".join(outgoing.reports)
                 outgoing.reports = None

@@ -10,7 +10,8 @@ from ..runtime import messages
 from ..runtime.clock import Clock, SteadyClock
 from ..runtime.messages import GATEWAY, SCHEDULER, AnyMessage, Request, Round, injector_name
 from ..runtime.node import Node, Transport
-from .connection import CHOSEN_ID, Connection, Outgoing, Route, Sockets, TaggedRoute
+from .connection import CHOSEN_ID, Connection, Outgoing
+from .routes import Route, Sockets, TaggedRoute
 from .subscriptions import Subscriptions, Watch
 from .timing import Stopwatch
 
@@ -33,7 +34,7 @@ _PROBE_SECONDS = 60.0
 
 class Gateway(Node):
     def __init__(self, incarnation: int, transport: Transport, clock: Clock, sockets: Sockets, injectors: int) -> None:
-        super().__init__(GATEWAY, incarnation, transport)
+        Node.__init__(self, GATEWAY, incarnation, transport)
         self._clock = SteadyClock(clock)
         self._sockets = sockets
         self._injectors = [injector_name(injector) for injector in range(injectors)]
@@ -63,7 +64,6 @@ class Gateway(Node):
     def is_ready(self) -> bool:
         return self._incarnations is not None
 
-    @property
     def has_room(self) -> bool:
         return len(self._unanswered) < WINDOW_FRAMES and self._unanswered_bytes < WINDOW_BYTES
 
@@ -112,26 +112,25 @@ class Gateway(Node):
         self.send(SCHEDULER, messages.Hello(list(self._unanswered)))
 
     def handle(self, sender: str, message: AnyMessage) -> None:
-        match message:
-            case messages.Answer():
-                self._answer(message)
-            case messages.Publish():
-                self._publish_watch.start()
-                for publication in message.publications:
-                    self.subscriptions.publish(publication, message.frame_id)
-                self._publish_watch.stop()
-            case messages.Progress():
-                self._follow(message)
-            case messages.Confirm():
-                self._send_heartbeat(confirmed=message.markers)
-            case messages.Watching():
-                self._watch(message)
-            case messages.Now():
-                self._clock.offset = message.offset
-            case messages.Measure():
-                self._frame_watch.is_on = self._publish_watch.is_on = True
-            case messages.Stop():
-                self.is_stopping = True
+        if isinstance(message, messages.Answer):
+            self._answer(message)
+        elif isinstance(message, messages.Publish):
+            self._publish_watch.start()
+            for publication in message.publications:
+                self.subscriptions.publish(publication, message.frame_id)
+            self._publish_watch.stop()
+        elif isinstance(message, messages.Progress):
+            self._follow(message)
+        elif isinstance(message, messages.Confirm):
+            self._send_heartbeat(confirmed=message.markers)
+        elif isinstance(message, messages.Watching):
+            self._watch(message)
+        elif isinstance(message, messages.Now):
+            self._clock.offset = message.offset
+        elif isinstance(message, messages.Measure):
+            self._frame_watch.is_on = self._publish_watch.is_on = True
+        elif isinstance(message, messages.Stop):
+            self.is_stopping = True
 
     def flush(self) -> bool:
         self._end_round()
@@ -144,7 +143,8 @@ class Gateway(Node):
         if self.subscriptions.markers:
             self.send(SCHEDULER, messages.Confirm(self.subscriptions.markers))
             self.subscriptions.markers = []
-        return super().flush()
+        self.send_out()
+        return False
 
     def retry_blocked(self) -> int:
         """Try the full sockets again. Returns how many replies they took."""
@@ -165,7 +165,7 @@ class Gateway(Node):
             self.subscriptions.probe()
         if timings := self._frame_watch.take() + self._publish_watch.take():
             self.send(SCHEDULER, messages.Timed(timings))
-        super().tick()
+        Node.tick(self)
 
     def _send_heartbeat(self, **more: object) -> None:
         heartbeat = {"event": "heartbeat", "timestamp": self._clock.timestamp(), **more}
@@ -215,7 +215,7 @@ class Gateway(Node):
         if connection.is_gone:
             connection.is_gone = False
             self.subscriptions.drop(connection)
-        if connection.is_idle and not self.subscriptions.is_watching(connection):
+        if connection.is_idle() and not self.subscriptions.is_watching(connection):
             self._connections.pop(connection.identity, None)
             # Drained again, it would take with it the record of its sender's next frames.
             self._to_drain.pop(connection.identity, None)

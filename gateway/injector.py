@@ -26,7 +26,7 @@ class Injector(Node):
         validators: Sequence[Validator] = (),
         clock: Clock | None = None,
     ) -> None:
-        super().__init__(name, incarnation, transport)
+        Node.__init__(self, name, incarnation, transport)
         self._validators = validators
         self._frame_parser = FrameParser(validators)
         self._clock = clock or SystemClock()

@@ -7,7 +7,8 @@ from ..protocol.refusal import Refusal
 from ..protocol.roles import Grant
 from ..protocol.topics import CONFIRM_PREFIX, HEARTBEAT_TOPIC
 from ..runtime.messages import Interest, Publication
-from .connection import Connection, Route, Sockets
+from .connection import Connection
+from .routes import Route, Sockets
 
 # Past this many topics, every channel is encoded rather than the table growing.
 MAX_TOPICS = 10_000
@@ -101,7 +102,7 @@ class Subscriptions:
         if self._watch_count > MAX_WATCHES // 2:
             for watches in self._watches.values():
                 for watch in watches.values():
-                    if watch.connection.is_idle:
+                    if watch.connection.is_idle():
                         self._tell(watch, _NO_REPORTS)
 
     def publish(self, publication: Publication, frame_id: int) -> None:

@@ -1,7 +1,8 @@
 """Times some of the gateway's frames and publications, once the scheduler has asked for that."""
 
 from ..runtime.clock import Clock
-from ..runtime.measures import Sampler, Timing
+from ..runtime.measures import Timing
+from ..runtime.sampler import Sampler
 
 
 class Stopwatch:

@@ -6,21 +6,7 @@ with it, and the survivor is told so that it can bring the newcomer up to date.
 
 from collections import deque
 
-import msgspec
-
 from .messages import AnyMessage
-
-
-class Packet(msgspec.Struct, array_like=True, gc=False):
-    sender: str
-    messages: list[AnyMessage]
-    # Zero outside a link.
-    incarnation: int = 0
-    peer_incarnation: int = 0
-    # The number of the first message here, and of the next one that the sender expects from the receiver.
-    first: int = 0
-    expected: int = 0
-    is_missing: bool = False
 
 
 class Link:

@@ -1,4 +1,4 @@
-"""What the processes measure for `status` and `stats`, and the choice of which events to time."""
+"""What the processes measure for `status` and `stats`."""
 
 from bisect import bisect_left
 from collections.abc import Iterable
@@ -7,7 +7,6 @@ from itertools import accumulate
 import msgspec
 
 STAGES = ("gateway", "parse", "route", "match", "fsync", "publish")
-_SAMPLES_A_STRIDE = 16
 
 # A stage, the seconds that one event spent in it, and how many events that one stands for.
 Timing = tuple[str, float, int]
@@ -38,33 +37,6 @@ class MarketSample(msgspec.Struct, array_like=True, gc=False):
     best_ask: str | None
     bid_depth: str
     ask_depth: str
-
-
-class Sampler:
-    """Picks every event while there are few, and ever fewer as they multiply, so timing costs the same at any rate."""
-
-    __slots__ = ("_stride", "_passed", "_picked")
-
-    def __init__(self) -> None:
-        self._stride = 1
-        self._passed = self._picked = 0
-
-    def pick(self) -> int:
-        """Zero to let this event pass, or else how many events it stands for."""
-        self._passed += 1
-        if self._passed < self._stride:
-            return 0
-        weight, self._passed = self._passed, 0
-        self._picked += 1
-        if self._picked % _SAMPLES_A_STRIDE == 0:
-            # An odd stride does not fall into step with senders that take turns.
-            self._stride = 2 * self._stride + 1
-        return weight
-
-    def tick(self) -> None:
-        if self._picked < _SAMPLES_A_STRIDE:
-            self._stride = self._stride // 2 | 1 if self._picked else 1
-        self._picked = 0
 
 
 def weighted_percentiles(samples: Iterable[tuple[int, int]], percents: Iterable[float]) -> list[int]:

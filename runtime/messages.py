@@ -354,3 +354,15 @@ AnyMessage = (
     | Roster
     | Stop
 )
+
+
+class Packet(msgspec.Struct, array_like=True, gc=False):
+    sender: str
+    messages: list[AnyMessage]
+    # Zero outside a link.
+    incarnation: int = 0
+    peer_incarnation: int = 0
+    # The number of the first message here, and of the next one that the sender expects from the receiver.
+    first: int = 0
+    expected: int = 0
+    is_missing: bool = False

@@ -5,8 +5,8 @@ from itertools import islice
 
 import msgspec
 
-from .link import Link, Packet
-from .messages import AnyMessage
+from .link import Link
+from .messages import AnyMessage, Packet
 
 TICK_SECONDS = 0.2
 _IDLE_TICKS = 5
@@ -53,11 +53,17 @@ class Node:
     def receive(self, data: bytes | memoryview) -> None:
         """A view lasts only for the call."""
         packet = _decode(data)
+        sender = packet.sender
         for message in self._accept(packet) if packet.incarnation else packet.messages:
-            self.handle(packet.sender, message)
+            self.handle(sender, message)
 
     def flush(self) -> bool:
-        """Send what has built up. True if there is more to do without waiting for input."""
+        """True if there is more to do without waiting for input."""
+        self.send_out()
+        return False
+
+    def send_out(self) -> None:
+        """Send what has built up."""
         for peer, link in self.links.items():
             if link.unsent:
                 messages, link.unsent = link.unsent, []
@@ -67,7 +73,6 @@ class Node:
             posts, self._posts = self._posts, {}
             for peer, messages in posts.items():
                 self._transport(peer, _encode(Packet(self.name, messages)))
-        return False
 
     def tick(self) -> None:
         for peer, link in self.links.items():
@@ -89,10 +94,11 @@ class Node:
         if packet.peer_incarnation != self.incarnation:
             link.owes_word = True
             return []
-        while link.confirmed < packet.expected:
-            link.unconfirmed.popleft()
+        expected, drop = packet.expected, link.unconfirmed.popleft
+        while link.confirmed < expected:
+            drop()
             link.confirmed += 1
-        if packet.is_missing and link.may_resend and packet.expected == link.confirmed:
+        if packet.is_missing and link.may_resend and expected == link.confirmed:
             self._resend(peer, link)
         if packet.first > link.expected:
             link.is_missing = link.owes_word = True

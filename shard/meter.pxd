@@ -2,6 +2,7 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from ..protocol cimport intrinsics
+from ..runtime.sampler cimport Sampler
 from .book.book cimport Book
 from .book.side cimport Side
 from .book_set cimport BookSet
@@ -11,7 +12,8 @@ cdef double _LONG_SECONDS
 @cython.final
 cdef class Meter:
     cdef BookSet _book_set
-    cdef object _clock, _now, _sampler
+    cdef object _clock, _now
+    cdef Sampler _sampler
     cdef list _timings, _used
     cdef dict _changed, _accepted
     cdef double _marked_at, _surveyed_at, _cpu_at_mark, _cpu_at_survey

@@ -4,8 +4,9 @@ from itertools import islice
 
 from ..protocol import intrinsics
 from ..runtime.clock import Clock
-from ..runtime.measures import MarketSample, Sampler, Timing
+from ..runtime.measures import MarketSample, Timing
 from ..runtime.messages import Done, Job, Usage
+from ..runtime.sampler import Sampler
 from .book.book import Book
 from .book.side import Side
 from .book_set import BookSet

@@ -91,13 +91,13 @@ class Shard(Node):
 
     def flush(self) -> bool:
         self._unflushed = 0
-        super().flush()
+        self.send_out()
         if self._chores:
             try:
                 next(self._chores[0])
             except StopIteration:
                 self._chores.popleft()
-            super().flush()
+            self.send_out()
         return bool(self._chores)
 
     def tick(self) -> None:

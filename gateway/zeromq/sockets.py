@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
+from functools import partial
 
 import zmq
 
@@ -12,9 +13,10 @@ from ...runtime.errors import Fatal
 from ...runtime.mesh import Mesh
 from ..auth.curve import CurveAuth
 from ..auth.keys import Keys
-from ..connection import CHOSEN_ID, Blocked, Gone, Route, TaggedRoute
+from ..connection import CHOSEN_ID
 from ..connection_limit import ConnectionLimit, ZmqConnectionLimit
 from ..gateway import Gateway
+from ..routes import Blocked, Gone, Route, TaggedRoute
 from . import adapter_endpoints
 
 # Frames from this size up are followed until ZeroMQ lets go of them, so that unread replies are bounded in bytes.
@@ -23,6 +25,7 @@ _FRAMES_BEFORE_FLUSH = 128
 _BYTES_BEFORE_FLUSH = 256 << 10
 # The routing ids that ZeroMQ gives out are a zero byte and a counter.
 _OWN_ID_BYTES = 5
+_MORE_FOLLOWS = SNDMORE | NOBLOCK
 
 
 class _InnerRoute(Route):
@@ -77,7 +80,7 @@ class ZmqSockets:
         endpoint.is_stirred, send = True, endpoint.send
         try:
             for part in route:
-                send(part, SNDMORE | NOBLOCK)
+                send(part, _MORE_FOLLOWS)
         except zmq.Again:
             raise Blocked from None
         except zmq.ZMQError as error:
@@ -87,12 +90,11 @@ class ZmqSockets:
         if len(frame) < _TRACKED_BYTES:
             send(frame, NOBLOCK)
             return None
-        tracker = send(frame, NOBLOCK, copy=False, track=True)
-        return lambda: tracker.done
+        return partial(_is_done, send(frame, NOBLOCK, copy=False, track=True))
 
     def publish(self, topic: bytes, payload: bytes) -> None:
         self._feed.is_stirred = True
-        self._feed.send(topic, SNDMORE | NOBLOCK)
+        self._feed.send(topic, _MORE_FOLLOWS)
         self._feed.send(payload, NOBLOCK)
 
     def serve(self, gateway: Gateway, *, takes_requests: bool) -> bool:
@@ -112,7 +114,7 @@ class ZmqSockets:
                     self._read_requests(endpoint, gateway)
         gateway.flush()
         # Each endpoint is asked even if it cannot be read, as that clears its signal and lets the gateway sleep.
-        has_requests = self.has_requests() and takes_requests and gateway.has_room
+        has_requests = self.has_requests() and takes_requests and gateway.has_room()
         return self._feed.has_input() or has_requests or self._handshakes.is_stirred or self._has_arrivals
 
     def has_requests(self) -> bool:
@@ -134,7 +136,7 @@ class ZmqSockets:
         receive, size = endpoint.socket.recv, 0
         for count in range(_FRAMES_BEFORE_FLUSH):
             # Asking is cheaper than failing for a lone frame, and failing once is cheaper for a run of them.
-            if size >= _BYTES_BEFORE_FLUSH or not gateway.has_room or (count == 1 and not endpoint.has_input()):
+            if size >= _BYTES_BEFORE_FLUSH or not gateway.has_room() or (count == 1 and not endpoint.has_input()):
                 return
             try:
                 route = [receive(NOBLOCK)]
@@ -149,7 +151,7 @@ class ZmqSockets:
             size += len(frame)
             can_watch = len(route) == 1 or _property(part, "Socket-Type") != "REQ"
             if is_keyless:
-                gateway.request(route, frame, can_watch=can_watch)
+                gateway.request(route, frame, None, can_watch)
                 continue
             if endpoint is self._inner:
                 route = _InnerRoute(route) if len(route) == 1 else TaggedRoute(route)
@@ -157,7 +159,7 @@ class ZmqSockets:
             if isinstance(grant, bytes):
                 gateway.turn_away(route, grant)
             else:
-                gateway.request(route, frame, grant=grant, can_watch=can_watch)
+                gateway.request(route, frame, grant, can_watch)
 
     def _identify(self, route: Route, part: zmq.Frame) -> Grant | bytes | None:
         if type(route) is not list:
@@ -192,6 +194,10 @@ class ZmqSockets:
             change = self._feed.socket.recv(NOBLOCK)
             if change[:1] in (b"\0", b"\1"):
                 gateway.subscriptions.subscribe(change[1:], is_wanted=change[0] == 1)
+
+
+def _is_done(tracker: zmq.MessageTracker) -> bool:
+    return tracker.done
 
 
 def _router(context: "zmq.Context[zmq.Socket[bytes]]") -> "zmq.Socket[bytes]":

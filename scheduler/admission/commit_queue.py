@@ -14,34 +14,43 @@ class CommitQueue:
         self._journal = journal
         self._dispatch = dispatch
         self._monitor = monitor
-        # Frames, and bare answers for a gateway, each with the position that must be safe before it goes on.
-        self._held: deque[tuple[int, Frame | tuple[int, Answer]]] = deque()
+        # Frames, and bare answers, each with the position that must be safe before it goes on and its gateway.
+        self._held: deque[Frame | tuple[int, int, Answer]] = deque()
+        self._sampler = monitor.sampler
 
     def hold_frame(self, frame: Frame) -> None:
-        frame.stamp = self._monitor.pick()
-        self._held.append((frame.position, frame))
+        if weight := self._sampler.pick():
+            frame.stamp = self._monitor.stamp(weight)
+        self._held.append(frame)
 
     def hold_answer(self, gateway: int, answer: Answer) -> None:
         """Even a refusal tells of the frames before it, through `next_seq`, so it waits for them."""
-        self._held.append((self._journal.last, (gateway, answer)))
+        self._held.append((self._journal.last, gateway, answer))
 
     def release(self) -> None:
-        while self._held and self._held[0][0] <= self._journal.safe:
-            _, held = self._held.popleft()
-            if not isinstance(held, Frame):
-                self._dispatch.answer(*held)
-                continue
-            if held.stamp is not None and held.is_journaled:
-                self._monitor.time("fsync", held.stamp)
-            if not held.is_started:
-                self._start(held)
+        while self._held:
+            held = self._held[0]
+            if isinstance(held, Frame):
+                frame = held
+                if frame.position > self._journal.safe:
+                    return
+                self._held.popleft()
+                if frame.stamp is not None and frame.is_journaled:
+                    self._monitor.time("fsync", frame.stamp)
+                if not frame.is_started:
+                    self._start(frame)
+            elif held[0] <= self._journal.safe:
+                self._held.popleft()
+                self._dispatch.answer(held[1], held[2])
+            else:
+                return
 
     def run_ahead(self) -> None:
         """Start frames before they are safe. The caller must take in no shard's results until they are.
 
         Only frames for named books go, since any other may be answered without a shard.
         """
-        for _, held in self._held:
+        for held in self._held:
             if isinstance(held, Frame) and held.is_started:
                 continue
             if not isinstance(held, Frame) or not held.works or None in held.works:

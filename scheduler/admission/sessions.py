@@ -29,21 +29,20 @@ Key = tuple[bytes, str]
 class Slot:
     """A used `seq`. `waiters` are the repeats that came before its reply was ready."""
 
-    __slots__ = ("fingerprints", "reply", "waiters", "is_kept", "is_receipt", "holder")
-
-    def __init__(self, fingerprints: tuple[int, int], key: Key) -> None:
+    def __init__(self, fingerprints: tuple[int, int], holder: Holder, is_receipt: bool) -> None:
         self.fingerprints = fingerprints
         self.reply: bytes | None = None
         self.waiters: list[tuple[int, int]] = []
         self.is_kept = True
-        self.is_receipt = _is_receipt(key[1])
-        self.holder = _holder(key)
+        self.is_receipt = is_receipt
+        self.holder = holder
 
 
 class Session:
-    __slots__ = ("next_seq", "used_at", "is_closed", "cancel_after_ms", "heard_at", "slots")
-
-    def __init__(self) -> None:
+    def __init__(self, key: Key) -> None:
+        self.key = key
+        self.holder = _holder(key)
+        self.is_receipt = _is_receipt(key[1])
         self.next_seq = 1
         self.used_at = 0
         self.is_closed = False
@@ -66,20 +65,22 @@ class Sessions:
         self._receipt_quota, self._receipt_bytes = Quota(MAX_RECEIPTS), Quota(MAX_RECEIPT_BYTES)
         self.reply_bytes = 0
         for each in sorted(stored, key=lambda each: each.used_at):
-            key, session = (each.account, each.name), Session()
+            session = Session((each.account, each.name))
             session.next_seq, session.used_at, session.is_closed = each.next_seq, each.used_at, each.is_closed
             session.cancel_after_ms = each.cancel_after_ms
             for frame in each.frames:
-                session.slots.append(Slot(frame.fingerprints, key))
-                self.fill(session.slots[-1], frame.reply)
-            self._file(key, session)
+                slot = Slot(frame.fingerprints, session.holder, session.is_receipt)
+                session.slots.append(slot)
+                self.fill(slot, frame.reply)
+            self._add(session)
+            self._note_use(session)
 
     def __len__(self) -> int:
         return len(self._sessions) - len(self._receipts)
 
     def hear(self, account: bytes, envelope: Envelope, now: float) -> int:
         """Any frame is a sign of life, even a refused one. Returns the `seq` that the session expects."""
-        session = self._sessions.get((account, envelope.scoped_name))
+        session = self._sessions.get(_key(account, envelope))
         if session is None:
             return 1
         session.heard_at = now
@@ -87,11 +88,11 @@ class Sessions:
 
     def check(self, batch: ParsedFrame, envelope: Envelope) -> Slot | None:
         """The slot of a frame that was sent before, or None for the next new one. Any other is refused."""
-        key = batch.account, envelope.scoped_name
+        key, seq = _key(batch.account, envelope), envelope.seq
         session = self._sessions.get(key)
         next_seq = 1 if session is None else session.next_seq
-        if envelope.seq > next_seq:
-            raise Refusal("sequence_gap", f"seq {envelope.seq} skips ahead: the session expects {next_seq}")
+        if seq > next_seq:
+            raise Refusal("sequence_gap", f"seq {seq} skips ahead: the session expects {next_seq}")
         if session is None:
             holder = _holder(key)
             if _is_receipt(envelope.session):
@@ -100,28 +101,33 @@ class Sessions:
             elif self._session_quota.is_full_for(holder):
                 raise Refusal("overloaded", "this account has no room for another session")
             return None
-        if envelope.seq == next_seq:
+        if seq == next_seq:
             return None
-        if next_seq - envelope.seq > len(session.slots):
-            raise Refusal("sequence_expired", f"seq {envelope.seq} was applied, but its results are no longer kept")
-        slot = session.slots[envelope.seq - next_seq]
+        if next_seq - seq > len(session.slots):
+            raise Refusal("sequence_expired", f"seq {seq} was applied, but its results are no longer kept")
+        slot = session.slots[len(session.slots) + seq - next_seq]
         if slot.fingerprints[0] != batch.fingerprints[0] and slot.fingerprints[1] != batch.fingerprints[1]:
-            raise Refusal("sequence_conflict", f"seq {envelope.seq} was already used for other commands")
+            raise Refusal("sequence_conflict", f"seq {seq} was already used for other commands")
         return slot
 
     def use(self, batch: ParsedFrame, envelope: Envelope, timestamp: int, now: float) -> Slot:
         """Record a journaled frame, live or in a replay."""
-        key = batch.account, envelope.scoped_name
-        session = self._sessions.get(key) or Session()
-        self._line(key, session).pop(key, None)
+        key, seq, closes = _key(batch.account, envelope), envelope.seq, envelope.close
+        session = self._sessions.get(key)
+        if session is None:
+            session = Session(key)
+            self._add(session)
+        if closes != session.is_closed:
+            del self._line(session)[key]
+            session.is_closed = closes
+            self._line(session)[key] = session
         # A replay meets seq 1 again where the session had expired in between.
-        self._trim(session, 0 if envelope.close or envelope.seq != session.next_seq else KEPT_FRAMES - 1)
-        slot = Slot(batch.fingerprints, key)
+        self._trim(session, 0 if closes or seq != session.next_seq else KEPT_FRAMES - 1)
+        slot = Slot(batch.fingerprints, session.holder, session.is_receipt)
         session.slots.append(slot)
-        session.next_seq = envelope.seq + 1
-        session.used_at, session.heard_at, session.is_closed = timestamp, now, envelope.close
+        session.next_seq, session.used_at, session.heard_at = seq + 1, timestamp, now
         session.cancel_after_ms = envelope.cancel_after_ms or session.cancel_after_ms
-        self._file(key, session)
+        self._note_use(session)
         return slot
 
     def fill(self, slot: Slot, reply: bytes) -> None:
@@ -192,11 +198,12 @@ class Sessions:
         return False
 
     def _drop(self, key: Key) -> None:
-        session, holder = self._sessions.pop(key), _holder(key)
-        del self._line(key, session)[key]
+        session = self._sessions.pop(key)
+        holder = session.holder
+        del self._line(session)[key]
         self._trim(session, 0)
-        self._quota(key).add(holder, -1)
-        if _is_receipt(key[1]):
+        self._quota(session).add(holder, -1)
+        if session.is_receipt:
             del self._receipts_of[holder][key]
             if not self._receipts_of[holder]:
                 del self._receipts_of[holder]
@@ -207,19 +214,19 @@ class Sessions:
         sizes = {each: sum(len(slot.reply or b"") for slot in each.slots) for each in sessions}
         held: Counter[Holder] = Counter()
         for session, size in sizes.items():
-            held[session.slots[0].holder] += size
-        sessions.sort(key=lambda each: (held[each.slots[0].holder], sizes[each]), reverse=True)
+            held[session.holder] += size
+        sessions.sort(key=lambda each: (held[each.holder], sizes[each]), reverse=True)
         for session in sessions:
             while session.slots and session.slots[0].reply is not None:
                 if self.reply_bytes <= MAX_REPLY_BYTES * 3 // 4:
                     return
                 self._trim(session, len(session.slots) - 1)
 
-    def _quota(self, key: Key) -> Quota:
-        return self._receipt_quota if _is_receipt(key[1]) else self._session_quota
+    def _quota(self, session: Session) -> Quota:
+        return self._receipt_quota if session.is_receipt else self._session_quota
 
-    def _line(self, key: Key, session: Session) -> OrderedDict[Key, Session]:
-        if _is_receipt(key[1]):
+    def _line(self, session: Session) -> OrderedDict[Key, Session]:
+        if session.is_receipt:
             return self._receipts
         return self._closed if session.is_closed else self._open
 
@@ -229,22 +236,28 @@ class Sessions:
         else:
             self.reply_bytes += size
 
-    def _file(self, key: Key, session: Session) -> None:
-        if key not in self._sessions:
-            self._quota(key).add(_holder(key), 1)
-        if _is_receipt(key[1]):
-            receipts = self._receipts_of[_holder(key)]
-            receipts[key] = session
-            receipts.move_to_end(key)
-        self._sessions[key] = self._line(key, session)[key] = session
+    def _add(self, session: Session) -> None:
+        self._quota(session).add(session.holder, 1)
+        self._sessions[session.key] = self._line(session)[session.key] = session
+        if session.is_receipt:
+            self._receipts_of[session.holder][session.key] = session
+
+    def _note_use(self, session: Session) -> None:
+        self._line(session).move_to_end(session.key)
+        if session.is_receipt:
+            self._receipts_of[session.holder].move_to_end(session.key)
         if session.cancel_after_ms:
-            self._guarded[key] = session
+            self._guarded[session.key] = session
 
     def _trim(self, session: Session, keep: int) -> None:
         while len(session.slots) > keep:
             slot = session.slots.popleft()
             slot.is_kept = False
             self._count(slot, -len(slot.reply or b""))
+
+
+def _key(account: bytes, envelope: Envelope) -> Key:
+    return account, envelope.scoped_name if envelope.scope else envelope.session
 
 
 def _holder(key: Key) -> Holder:

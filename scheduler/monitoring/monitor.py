@@ -4,9 +4,10 @@ from collections import Counter
 from collections.abc import Callable
 
 from ...runtime.clock import Clock
-from ...runtime.measures import STAGES, Sampler, Timing
+from ...runtime.measures import STAGES, Timing
 from ...runtime.messages import GATEWAY, Measure, Survey, Usage, shard_name
 from ...runtime.node import Node
+from ...runtime.sampler import Sampler
 from ..routing.frame import Stamp
 from .latency import Latency
 from .load import LoadWindow
@@ -29,7 +30,7 @@ class Monitor:
         self.resting: dict[str, int] = {}
         self.commands_of_symbol: Counter[str] = Counter()
         self.commands_of_shard: Counter[int] = Counter()
-        self._sampler = Sampler()
+        self.sampler = Sampler()
         # The shards that are measuring, those that owe an answer, and how much each had been sent at its last survey.
         self._measuring: set[int] = set()
         self._asked: set[int] = set()
@@ -50,10 +51,9 @@ class Monitor:
             self._measuring.add(shard)
             self._node.send(shard_name(shard), Measure())
 
-    def pick(self) -> Stamp | None:
-        """Now and then, the start of a frame's timing."""
-        weight = self.is_on and self._sampler.pick()
-        return (self._clock.seconds(), weight) if weight else None
+    def stamp(self, weight: int) -> Stamp | None:
+        """The start of the timing of a frame that `sampler` has picked."""
+        return (self._clock.seconds(), weight) if self.is_on else None
 
     def restart(self, stamp: Stamp) -> Stamp:
         """For the same frame's next stage."""
@@ -86,7 +86,7 @@ class Monitor:
     def tick(self, shards: Callable[[], list[int]]) -> bool:
         """True when a round has closed, about once a second."""
         now = self._clock.seconds()
-        self._sampler.tick()
+        self.sampler.tick()
         if not self.is_on or now - self._round_at < _ROUND_SECONDS:
             return False
         self._round_at = now

@@ -33,7 +33,9 @@ class Recovery:
     @property
     def can_step(self) -> bool:
         dispatch = self._dispatch
-        has_room = dispatch.has_room and len(dispatch.frames) < _WINDOW_FRAMES and dispatch.frame_bytes < _WINDOW_BYTES
+        has_room = (
+            dispatch.has_room() and len(dispatch.frames) < _WINDOW_FRAMES and dispatch.frame_bytes < _WINDOW_BYTES
+        )
         return has_room and not self._is_read
 
     def step(self) -> bool:

@@ -46,7 +46,7 @@ class Dispatch:
         self.router = Router(node, directory, store, self._on_done, self._on_refused)
         # The journaled frames under way, by position.
         self.frames: dict[int, Frame] = {}
-        self.frame_bytes = self._jobs = 0
+        self.frame_bytes = self.jobs_under_way = 0
         # Set while the journal is being replayed.
         self.digest_check: DigestCheck | None = None
         self._awaiting_moves: list[Frame] = []
@@ -60,13 +60,8 @@ class Dispatch:
         """No fewer than the books that the frames so far can have made."""
         return len(self.router.routes)
 
-    @property
     def has_room(self) -> bool:
-        return self._jobs < MAX_JOBS_UNDER_WAY
-
-    @property
-    def jobs_under_way(self) -> int:
-        return self._jobs
+        return self.jobs_under_way < MAX_JOBS_UNDER_WAY
 
     @property
     def is_nearly_idle(self) -> bool:
@@ -91,12 +86,12 @@ class Dispatch:
                 )
                 work.may_regroup = part.may_regroup
                 if part.others:
-                    work.others = table.expect(b"".join(with_symbol(_NO_RECORDS, symbol) for symbol in part.others))
+                    work.others = table.expect(b"".join([with_symbol(_NO_RECORDS, symbol) for symbol in part.others]))
             frame.works.append(work)
             frame.outputs.append(part.data if part.kind == ANSWERED else b"")
             frame.jobs += 1 if work is not None else count_jobs(part, self.book_count)
             frame.size += len(part.data)
-        self._jobs += frame.jobs
+        self.jobs_under_way += frame.jobs
 
     def start(self, frame: Frame) -> None:
         if frame.is_journaled:
@@ -225,7 +220,7 @@ class Dispatch:
         if frame.waiting:
             return
         entry = frame.entry
-        self._jobs -= frame.jobs
+        self.jobs_under_way -= frame.jobs
         self.frame_bytes -= frame.size
         if frame.is_journaled:
             del self.frames[frame.position]
@@ -235,13 +230,8 @@ class Dispatch:
                 self.digest_check.replayed(frame.position, frame.digest)
         if frame.is_quiet or entry.frame_id < 0:
             return
-        if frame.is_scattered:
-            frame.outputs = [entry.batch.join_outputs(each) if type(each) is list else each for each in frame.outputs]
-        for index, (op, members, results) in frame.wide.items() if frame.wide else ():
-            total = add_up(op, [results[symbol] for symbol in sorted(results)])
-            if members:
-                total = msgspec.json.encode(msgspec.json.decode(total) | members)
-            frame.outputs[index] = entry.batch.output("", [total])
+        if frame.is_scattered or frame.wide:
+            self._gather(frame)
         reply = entry.batch.reply(frame.outputs)
         if frame.is_told:
             self.answer(entry.gateway, first_answer(entry.frame_id, reply, entry.batch, frame.outputs))
@@ -250,3 +240,14 @@ class Dispatch:
             for gateway, frame_id in frame.slot.waiters:
                 self.answer(gateway, repeated_answer(frame_id, reply))
             frame.slot.waiters.clear()
+
+    def _gather(self, frame: Frame) -> None:
+        """Make one output of each that came in pieces."""
+        entry = frame.entry
+        if frame.is_scattered:
+            frame.outputs = [entry.batch.join_outputs(each) if type(each) is list else each for each in frame.outputs]
+        for index, (op, members, results) in frame.wide.items() if frame.wide else ():
+            total = add_up(op, [results[symbol] for symbol in sorted(results)])
+            if members:
+                total = msgspec.json.encode(msgspec.json.decode(total) | members)
+            frame.outputs[index] = entry.batch.output("", [total])

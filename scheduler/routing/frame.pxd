@@ -2,10 +2,12 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from ...protocol.packed.section cimport pick_sections
+from ..admission.sessions cimport Slot
 
 @cython.final
 cdef class Frame:
-    cdef public object entry, slot, stamp
+    cdef public object entry, stamp
+    cdef readonly Slot slot
     cdef public bytes owner
     cdef public list works, outputs
     cdef public dict wide, crashed

@@ -103,7 +103,7 @@ class Router:
         if is_clear and shard in self._up and not work.may_regroup and work.frame.crashed is None:
             self._send(shard, work)
             return
-        refusals = self._refusals(work)
+        refusals = self._refusals(work) if self._outages.of_symbol or work.frame.crashed else {}
         ways = self.table.scatter(work.books, self._up, self._waiting(), refusals)
         work.frame.waiting += len(ways) - 1
         for way, places in ways.items():
@@ -112,7 +112,7 @@ class Router:
                 self._refuse(piece, refusals)
             elif way == HELD or self._waits_for_others(piece):
                 self.held.append(piece)
-                self._held_symbols.update(route.symbol for route in piece.every_book())
+                self._held_symbols.update([route.symbol for route in piece.every_book()])
             else:
                 self._send(way, piece)
 
@@ -231,8 +231,11 @@ class Router:
             return self._held_symbols
         return {*self._held_symbols, *self._misplaced, *self._regrouping}
 
+    def _is_waiting(self, route: BookRoute) -> bool:
+        return route.symbol in self._waiting()
+
     def _waits_for_others(self, work: Work) -> bool:
-        if work.others is not None and any(route.symbol in self._waiting() for route in work.others):
+        if work.others is not None and any(map(self._is_waiting, work.others)):
             return True
         # An earlier multi-leg order may be on another shard. If that dies, the order must not find this book joined.
         return work.may_regroup and work.books[0].under_way > 0 and not work.books[0].exists

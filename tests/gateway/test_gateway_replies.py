@@ -1,7 +1,7 @@
 """The gateway's bookkeeping of connections, with no sockets."""
 
-from shardbook.gateway.connection import Blocked
 from shardbook.gateway.gateway import Gateway
+from shardbook.gateway.routes import Blocked
 from shardbook.runtime.clock import SystemClock
 from shardbook.runtime.messages import SCHEDULER, Answer
 

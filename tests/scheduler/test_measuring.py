@@ -9,8 +9,9 @@ from flows import order, venue_commands
 
 from shardbook.embedded.runner import Runner
 from shardbook.runtime.log_events import event
-from shardbook.runtime.measures import MarketSample, Sampler, Traded
+from shardbook.runtime.measures import MarketSample, Traded
 from shardbook.runtime.messages import Usage
+from shardbook.runtime.sampler import Sampler
 from shardbook.scheduler.monitoring.latency import Latency
 from shardbook.scheduler.monitoring.load import LoadWindow
 from shardbook.scheduler.monitoring.market_quality import Quality

@@ -9,8 +9,7 @@ from flows import order
 from shardbook.protocol.commands.frame_parser import FrameParser
 from shardbook.protocol.commands.parsed_frame import ARRAY, ParsedFrame
 from shardbook.registry.directory import Directory, Placement
-from shardbook.runtime.link import Packet
-from shardbook.runtime.messages import SCHEDULER, Done, Give, Job
+from shardbook.runtime.messages import SCHEDULER, Done, Give, Job, Packet
 from shardbook.scheduler.routing.frame import Frame, Work
 from shardbook.scheduler.routing.router import Router
 from shardbook.scheduler.settings import StoreSettings

@@ -8,8 +8,7 @@ from fakes import Crash, FakeFile
 from flows import order
 from world import World
 
-from shardbook.runtime.link import Packet
-from shardbook.runtime.messages import GATEWAY, SCHEDULER, Answer, Job, Publish, Watching
+from shardbook.runtime.messages import GATEWAY, SCHEDULER, Answer, Job, Packet, Publish, Watching
 
 
 @pytest.fixture

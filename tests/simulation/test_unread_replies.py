@@ -7,7 +7,7 @@ from flows import order
 from world import World
 
 from shardbook.gateway import connection
-from shardbook.gateway.connection import Blocked
+from shardbook.gateway.routes import Blocked
 from shardbook.runtime.messages import GATEWAY
 
 BOUND = 100_000

@@ -12,9 +12,9 @@ from flows import timeless
 
 from shardbook.audit.journal_replay import JournalReplay
 from shardbook.embedded.runner import Runner
-from shardbook.gateway.connection import Blocked
 from shardbook.gateway.gateway import Gateway
 from shardbook.gateway.injector import Injector
+from shardbook.gateway.routes import Blocked
 from shardbook.runtime.messages import GATEWAY, SCHEDULER, Roster, Stop, shard_name
 from shardbook.runtime.node import TICK_SECONDS
 from shardbook.scheduler.scheduler import Scheduler

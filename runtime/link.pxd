@@ -1,0 +1,9 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+@cython.final
+cdef class Link:
+    cdef public object unconfirmed
+    cdef public list unsent
+    cdef public int64_t peer_incarnation, confirmed, expected, quiet_ticks
+    cdef public bint is_missing, owes_word, may_resend

@@ -1,0 +1,30 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from ..routing.dispatch cimport Dispatch
+from ..routing.frame cimport Frame
+from .commit_queue cimport CommitQueue
+from .sessions cimport Sessions, Slot
+
+@cython.final
+cdef class Admission:
+    cdef Sessions _sessions
+    cdef Dispatch _dispatch
+    cdef readonly CommitQueue commit_queue
+    cdef readonly object stalls
+    cdef public object gateway
+    cdef public set recovered
+    cdef public bint is_stopping
+    cdef object _incarnation, _clock, _store, _journal, _outages, _control, _repairs, _rate_limits
+    cdef object _sequence, _next, _timestamp
+    cdef dict _early
+    cdef double _now
+
+    cpdef bint can_admit(self) except -1
+    cpdef admit_in_sequence(self)
+    @cython.locals(earlier=Slot, parts=list, sections=Py_ssize_t)
+    cdef _admit(self, parsed, batch)
+    cdef bint _is_over_limit(self, parsed, batch, grant) except -1
+    @cython.locals(slot=Slot)
+    cdef Frame _append(self, entry, bint is_journaled=*)
+    cdef _read_clock(self)

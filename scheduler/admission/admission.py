@@ -1,0 +1,204 @@
+"""Takes the gateway's rounds in order, and gives each frame its time and its place in the journal, or its refusal."""
+
+from collections import deque
+
+from ...protocol.commands.command import decode_command
+from ...protocol.commands.parsed_frame import ANSWERED, ARRAY, FOR_BOOKS, FOR_ENGINE, ParsedFrame, Part
+from ...protocol.envelope import Envelope
+from ...protocol.limits import MAX_SYMBOLS
+from ...protocol.refusal import Refusal
+from ...protocol.roles import Grant
+from ...protocol.rules import CURRENT_RULES
+from ...runtime.clock import Clock
+from ...runtime.messages import Answer, Parsed, ParsedRound, Progress
+from ...storage.segment import Entry
+from ..control import Control, changes_nothing, may_move_books
+from ..recovery.repairs import Repairs
+from ..routing.dispatch import Dispatch
+from ..routing.frame import Frame
+from ..routing.lean_replies import first_answer, repeated_answer
+from ..store import Store
+from .commit_queue import CommitQueue
+from .frame_limits import refuse_excess, refuse_new_books
+from .rate_limit import RateLimits
+from .sessions import Sessions
+from .stalls import MAX_JOBS_IN_A_STALL, MAX_WAITING_REPEATS, STALLED, STILL_UNDER_WAY, Stalls
+
+
+class Admission:
+    def __init__(
+        self,
+        incarnation: int,
+        clock: Clock,
+        store: Store,
+        sessions: Sessions,
+        dispatch: Dispatch,
+        control: Control,
+        repairs: Repairs,
+    ) -> None:
+        self._incarnation = incarnation
+        self._clock = clock
+        self._store, self._journal, self._outages = store, store.journal, store.outages
+        self._sessions = sessions
+        self._dispatch = dispatch
+        self._control = control
+        self._repairs = repairs
+        self._rate_limits = RateLimits()
+        self.stalls = Stalls(dispatch.router)
+        self.commit_queue = CommitQueue(store.journal, dispatch, control.monitor)
+        # The gateway's incarnation once it has said hello, the round that is next, and those that came before it.
+        self.gateway = self._sequence = 0
+        self._early: dict[int, list[Parsed]] = {}
+        # The frames of earlier rounds that have yet to be admitted.
+        self._next: deque[Parsed] = deque()
+        # The gateway's frames that a recovery found in the journal.
+        self.recovered: set[int] = set()
+        self.is_stopping = False
+        self._timestamp, self._now = 0, 0.0
+
+    def meet_gateway(self) -> None:
+        self.gateway = self._sequence = 0
+        self._early.clear()
+        self._next.clear()
+        self.recovered.clear()
+
+    def progress(self) -> Progress:
+        return Progress(self._sequence, list(self._early))
+
+    def can_admit(self) -> bool:
+        return bool(self._next) and self._dispatch.has_room() and not self.is_stopping
+
+    def take_round(self, message: ParsedRound) -> None:
+        if message.incarnations == (self.gateway, self._incarnation) and message.sequence >= self._sequence:
+            self._early[message.sequence] = message.frames
+            self._control.monitor.record(message.timings)
+            while self._sequence in self._early:
+                self._next += self._early.pop(self._sequence)
+                self._sequence += 1
+            self.admit_in_sequence()
+
+    def admit_in_sequence(self) -> None:
+        if self._next:
+            self._read_clock()
+        while self.can_admit():
+            parsed = self._next.popleft()
+            if self.recovered and parsed.frame_id in self.recovered:
+                self.recovered.remove(parsed.frame_id)
+            elif parsed.batch is not None:
+                self._admit(parsed, parsed.batch)
+            elif parsed.refused is not None:
+                self._refuse(parsed, Refusal(parsed.refused.code, parsed.refused.message), parsed.refused.envelope)
+
+    def _admit(self, parsed: Parsed, batch: ParsedFrame) -> None:
+        envelope = batch.envelope
+        if envelope is not None:
+            try:
+                earlier = self._sessions.check(batch, envelope)
+            except Refusal as refusal:
+                self._refuse(parsed, refusal, envelope)
+                return
+            if earlier is not None:
+                self._sessions.hear(batch.account, envelope, self._now)
+                if earlier.reply is not None:
+                    self.commit_queue.hold_answer(self.gateway, repeated_answer(parsed.frame_id, earlier.reply))
+                elif parsed.is_tagged and len(earlier.waiters) >= MAX_WAITING_REPEATS and self.stalls.would_hold(batch):
+                    self._refuse(parsed, STILL_UNDER_WAY, envelope)
+                else:
+                    earlier.waiters.append((self.gateway, parsed.frame_id))
+                return
+        if parsed.is_tagged and self._dispatch.jobs_under_way >= MAX_JOBS_IN_A_STALL and self.stalls.would_hold(batch):
+            self._refuse(parsed, STALLED, envelope)
+            return
+        if parsed.grant is not None and self._is_over_limit(parsed, batch, parsed.grant):
+            return
+        if self._outages.current:
+            self._repairs.refuse_legs(batch)
+        parts = batch.parts
+        sections = parts[0].sections if len(parts) == 1 else sum([part.sections for part in parts])
+        if len(self._dispatch.router.routes) + sections > MAX_SYMBOLS:
+            refuse_new_books(batch, self._dispatch.router.routes)
+            parts = batch.parts
+        entry = Entry(0, batch, self.gateway, parsed.frame_id)
+        if len(parts) == 1 and parts[0].kind == FOR_BOOKS and not parts[0].is_query:
+            self._append(entry)
+        else:
+            self._admit_parts(parsed, entry)
+
+    def _admit_parts(self, parsed: Parsed, entry: Entry) -> None:
+        """A frame that holds more than orders for named books. If it changes nothing, it stays out of the journal."""
+        batch, parts = entry.batch, entry.batch.parts
+        refuse_excess(batch, self._dispatch.book_count)
+        changes, moves = self._answer_for_engine(batch, parsed.grant)
+        self._read_clock()
+        if changes or batch.envelope is not None or not all(part.kind == ANSWERED or part.is_query for part in parts):
+            self._append(entry).awaits_moves = moves
+        elif any(part.kind != ANSWERED for part in parts):
+            # In a cluster, only the lease or a write shows that no other node has moved the books on.
+            self._append(entry, self._store.is_shared and self._control.report.cluster_trouble() is not None)
+        else:
+            outputs = [part.data for part in parts]
+            answer = first_answer(parsed.frame_id, batch.reply(outputs), batch, outputs)
+            if self._store.is_shared:
+                # Not behind the journal, since `status` must be able to say why that is stalled.
+                self._dispatch.answer(self.gateway, answer)
+            else:
+                self.commit_queue.hold_answer(self.gateway, answer)
+
+    def _answer_for_engine(self, batch: ParsedFrame, grant: Grant | None) -> tuple[bool, bool]:
+        """Run the commands for the engine itself. Returns whether any changed something, and any moves books."""
+        changes = moves = False
+        for index, part in enumerate(batch.parts):
+            if part.kind == FOR_ENGINE and (command := decode_command(part.data)).op != "watch":
+                # The journal keeps the answer, since the engine may stand otherwise when it is replayed.
+                output = batch.output("", [self._control.run(command, grant)])
+                batch.parts[index] = Part(ANSWERED, "", output, 1, is_query=changes_nothing(command))
+                changes |= not changes_nothing(command)
+                moves |= may_move_books(command)
+        return changes, moves
+
+    def _is_over_limit(self, parsed: Parsed, batch: ParsedFrame, grant: Grant) -> bool:
+        """If so, the whole frame has been refused."""
+        if grant.rate_limit is None:
+            return False
+        refusal = self._rate_limits.spend(grant.key_id, grant.rate_limit, batch, self._now)
+        if refusal is None:
+            return False
+        if batch.envelope is None:
+            self._reply(parsed, batch.reply([batch.refused(part, refusal).data for part in batch.parts]))
+        else:
+            self._refuse(parsed, refusal, batch.envelope)
+        return True
+
+    def _append(self, entry: Entry, is_journaled: bool = True) -> Frame:
+        entry.timestamp = self._timestamp
+        entry.rules = CURRENT_RULES
+        batch, slot = entry.batch, None
+        if batch.envelope is not None:
+            slot = self._sessions.use(batch, batch.envelope, entry.timestamp, self._now)
+        frame = Frame(self._journal.append(entry) if is_journaled else self._journal.last, entry, slot, is_journaled)
+        self._dispatch.expect(frame)
+        self.commit_queue.hold_frame(frame)
+        return frame
+
+    def _refuse(self, parsed: Parsed, refusal: Refusal, envelope: Envelope | None) -> None:
+        if envelope is None:
+            self._reply(parsed, refusal._as_json())
+        else:
+            account = b"default" if parsed.grant is None else parsed.grant.account
+            next_seq = self._sessions.hear(account, envelope, self._now)
+            if self._store.is_shared:
+                # Only a write shows that no other scheduler has moved the session on.
+                self.append_own(ParsedFrame(ARRAY, []))
+            self._reply(parsed, refusal._as_json(session=envelope.session, seq=envelope.seq, next_seq=next_seq))
+
+    def _reply(self, parsed: Parsed, reply: bytes) -> None:
+        self.commit_queue.hold_answer(self.gateway, Answer(parsed.frame_id, reply))
+
+    def append_own(self, batch: ParsedFrame, silenced: str | None = None, clock_step: int = 0) -> int:
+        """A frame of the scheduler's own. Returns its position."""
+        self._read_clock()
+        return self._append(Entry(0, batch, self.gateway, silenced=silenced, clock_step=clock_step)).position
+
+    def _read_clock(self) -> None:
+        """Once for the frames that are admitted together."""
+        self._timestamp, self._now = self._clock.timestamp(), self._clock.seconds()

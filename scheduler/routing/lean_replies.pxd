@@ -1,0 +1,1 @@
+cpdef first_answer(frame_id, bytes reply, batch, list outputs)
