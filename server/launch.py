@@ -39,9 +39,11 @@ class Launched:
 
 
 @contextlib.contextmanager
-def launched(*flags: str, stderr: IO[bytes] | int | None = None, subcommand: str = "serve") -> Iterator[Launched]:
+def launched(
+    *flags: str, stderr: IO[bytes] | int | None = None, subcommand: str = "serve", python: str = sys.executable
+) -> Iterator[Launched]:
     """An engine that is ready, and is stopped cleanly afterwards. It also stops if this process is killed."""
-    command = [sys.executable, "-P", "-m", __name__.partition(".")[0], subcommand, "--stop-with-stdin", *flags]
+    command = [python, "-P", "-m", __name__.partition(".")[0], subcommand, "--stop-with-stdin", *flags]
     pipe = subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=stderr, text=True, process_group=0) as process:
         try:

@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -13,15 +13,25 @@ import msgspec
 
 from ... import COMPILED
 from ...client import Client
+from ...client.keyfile import KeyFile
+from ...gateway.auth import key_store
 from ...server.launch import ANY_PORTS, launched
 
 _LOG_TAIL_CHARS = 4000
+_TIMEOUT_SECONDS = 120
+_OPERATOR = "default"
 
 
 class OwnEngine(NamedTuple):
     orders: str
     feed: str
     log: Path
+    endpoints: dict[str, str]
+    # By account. It is empty if the engine asks for none.
+    keys: dict[str, KeyFile]
+
+    def client(self) -> Client:
+        return Client(self.orders, key=self.keys.get(_OPERATOR), timeout=_TIMEOUT_SECONDS)
 
     def snapshots_taken(self) -> int:
         return self.log.read_bytes().count(b"took a snapshot")
@@ -33,21 +43,35 @@ def scratch_folder(data: Path | None) -> "tempfile.TemporaryDirectory[str]":
 
 @contextmanager
 def own_engine(
-    data: Path | None, shards: int | None = None, injectors: int | None = None, **store: object
+    data: Path | None,
+    shards: int | None = None,
+    injectors: int | None = None,
+    *,
+    python: Path | None = None,
+    flags: Sequence[str] = (),
+    keys_for: Sequence[str] = (),
+    **store: object,
 ) -> Iterator[OwnEngine]:
-    """`store` holds settings of the `[store]` table. The log is shown only for what went wrong."""
+    """`store` holds settings of the `[store]` table. The log is shown only for what went wrong.
+
+    `python` is the interpreter of another installation. `keys_for` names the accounts that get a trader's key.
+    """
     with scratch_folder(data) as folder:
         config, log = Path(folder, "settings.toml"), Path(folder, "log")
         lines = [f"{name} = {msgspec.json.encode(value).decode()}" for name, value in store.items()]
         config.write_text("\n".join(["[store]", *lines]))
-        flags = [*ANY_PORTS, "--http", "off", "--config", str(config), "--data", str(Path(folder, "data"))]
+        own_data = Path(folder, "data")
+        keys = {account: key_store.add(own_data, account, "trader") for account in keys_for}
+        if keys:
+            keys[_OPERATOR] = key_store.add(own_data, _OPERATOR, "operator")
+        flags = [*ANY_PORTS, "--http", "off", "--config", str(config), "--data", str(own_data), *flags]
         for flag, count in (("--shards", shards), ("--injectors", injectors)):
             if count is not None:
                 flags += [flag, str(count)]
         with log.open("wb") as stderr:
             try:
-                with launched(*flags, stderr=stderr) as engine:
-                    yield OwnEngine(engine.orders, engine.feed, log)
+                with launched(*flags, stderr=stderr, python=str(python or sys.executable)) as engine:
+                    yield OwnEngine(engine.orders, engine.feed, log, engine.endpoints, keys)
             except Exception:
                 sys.stderr.write(log.read_text(errors="replace")[-_LOG_TAIL_CHARS:])
                 raise

@@ -70,7 +70,7 @@ class Flow(NamedTuple):
             raise Failure(f"the fills do not agree, so no figure counts: {who} gave {detail}")
 
 
-class _Book:
+class ModelBook:
     """A plain model, from which the flow knows its live orders and the right fills."""
 
     def __init__(self, symbol: str, chance: random.Random, shape: Shape) -> None:
@@ -82,7 +82,7 @@ class _Book:
         self._levels: tuple[dict[int, dict[int, int]], ...] = ({}, {})
         # For each side, a heap of its prices with the best first. Some may have lost their level.
         self._ranks: tuple[list[int], ...] = ([], [])
-        self._usual_size, self._away, self._mid = shape
+        self.usual_size, self._away, self._mid = shape
         self._count = 0
 
     def step(self, fills: list[Fill]) -> FlowStep:
@@ -97,8 +97,7 @@ class _Book:
         away = self._away(self._random(), self._count)
         ticks = self._mid - away if side == codes.BUY else self._mid + away
         order = FlowStep(self.symbol, self._count, side, ticks, 1 + int(self._random() * 100))
-        self._place[order.number] = len(self.live)
-        self.live.append(order)
+        self._add_live(order)
         if ticks not in self._levels[side]:
             self._levels[side][ticks] = {}
             heapq.heappush(self._ranks[side], -ticks if side == codes.BUY else ticks)
@@ -109,28 +108,46 @@ class _Book:
         place, last = self._place.pop(order.number), self.live.pop()
         if last is not order:
             self.live[place], self._place[last.number] = last, place
+        self._leave_level(order)
+        return FlowStep(self.symbol, order.number)
+
+    def _add_live(self, order: FlowStep) -> None:
+        self._place[order.number] = len(self.live)
+        self.live.append(order)
+
+    def _leave_level(self, order: FlowStep) -> None:
         levels = self._levels[order.side]
         del levels[order.ticks][order.number]
         if not levels[order.ticks]:
             del levels[order.ticks]
-        return FlowStep(self.symbol, order.number)
 
     def _cross(self, side: int, fills: list[Fill]) -> FlowStep:
         self._count += 1
-        levels = self._levels[1 - side]
         # Larger orders against a larger book hold it near its first size.
-        left = wanted = 1 + int(self._random() * (140 if len(self.live) > self._usual_size else 60))
-        ticks = 0
+        wanted = 1 + int(self._random() * (140 if len(self.live) > self.usual_size else 60))
+        return FlowStep(self.symbol, self._count, side, *self._sweep(side, self._count, wanted, fills))
+
+    def _sweep(self, side: int, taker: int, wanted: int, fills: list[Fill]) -> tuple[int, int]:
+        """Trade at any price. Gives the last price, and the quantity that was traded."""
+        levels, left, ticks = self._levels[1 - side], wanted, 0
         while left and levels:
             ticks = self._best(1 - side)
             maker, resting = next(iter(levels[ticks].items()))
             traded = min(left, resting)
-            fills.append(Fill(self.symbol, maker, self._count, ticks, traded))
+            fills.append(Fill(self.symbol, maker, taker, ticks, traded))
             left -= traded
             levels[ticks][maker] -= traded
             if traded == resting:
-                self.cancel(self.live[self._place[maker]])
-        return FlowStep(self.symbol, self._count, side, ticks, wanted - left)
+                self._use_up(self.live[self._place[maker]])
+            self._trade_at(ticks)
+        return ticks, wanted - left
+
+    def _use_up(self, order: FlowStep) -> None:
+        """All that the order shows has traded."""
+        self.cancel(order)
+
+    def _trade_at(self, ticks: int) -> None:
+        """For a model with stops."""
 
     def _best(self, side: int) -> int:
         ranks = self._ranks[side]
@@ -141,12 +158,15 @@ class _Book:
 
 def mixed_flow(commands: int, symbols: Sequence[str], seed: int = 1, shape: Shape = USUAL_SHAPE) -> Flow:
     chance = random.Random(seed)
-    books = [_Book(symbol, chance, shape) for symbol in symbols]
+    return flow_of([ModelBook(symbol, chance, shape) for symbol in symbols], commands, chance)
+
+
+def flow_of(books: Sequence[ModelBook], commands: int, chance: random.Random) -> Flow:
     fills: list[Fill] = []
-    opening = [book.rest(count % 2) for book in books for count in range(shape.resting_orders)]
+    opening = [book.rest(count % 2) for book in books for count in range(book.usual_size)]
     steps = [book.step(fills) for book in chance.choices(books, k=commands)]
     closing = [FlowStep(book.symbol, order.number) for book in books for order in book.live]
-    return Flow(symbols, opening, steps, closing, fills)
+    return Flow([book.symbol for book in books], opening, steps, closing, fills)
 
 
 @lru_cache(maxsize=1024)

@@ -10,8 +10,9 @@ import msgspec
 import zmq
 
 from ...client import Batch, Client
-from ...client.batch import BATCH_COMMANDS, batches_of
+from ...client.batch import BATCH_COMMANDS, Results, batches_of
 from ...client.connection import Socket, open_socket
+from ...client.keyfile import KeyFile
 from ...client.session import WINDOW_COMMANDS, WINDOW_FRAMES
 from ...protocol import codes
 from ...protocol.commands.command import order_number
@@ -22,7 +23,7 @@ from .script import check_sections, deals_of
 
 # The engine never refuses this many unread frames.
 MAX_IN_FLIGHT = 1000
-_REPLY_TIMEOUT_MS = 60_000
+REPLY_TIMEOUT_MS = 60_000
 
 # Given a client of the engine, it is entered just before the timing and left just after.
 Observer = Callable[[Client], AbstractContextManager[object]]
@@ -49,10 +50,10 @@ def books_for(flow: Flow, address: str) -> Iterator[tuple[Client, dict[str, int]
 
 
 @contextmanager
-def plain_socket(address: str) -> Iterator[Socket]:
+def plain_socket(address: str, key: KeyFile | None = None) -> Iterator[Socket]:
     """A DEALER as a program in any language would use it, already connected."""
-    with open_socket(zmq.DEALER, address, reconnects=True) as socket:
-        socket.rcvtimeo = socket.sndtimeo = _REPLY_TIMEOUT_MS
+    with open_socket(zmq.DEALER, address, reconnects=True, credentials=key) as socket:
+        socket.rcvtimeo = socket.sndtimeo = REPLY_TIMEOUT_MS
         socket.connect(address)
         try:
             socket.send(b'{"op":"status"}')
@@ -75,6 +76,42 @@ def exchange(socket: Socket, frames: Sequence[bytes], window: int) -> tuple[list
     return replies, time.perf_counter() - started
 
 
+def session_frames(commands: Sequence[object], size: int) -> list[bytes]:
+    """JSON frames in a new session. An empty one comes last, and closes it."""
+    name, starts = secrets.token_hex(8), range(0, len(commands), size)
+    frames = [
+        msgspec.json.encode({"session": name, "seq": seq, "commands": commands[start : start + size]})
+        for seq, start in enumerate(starts, 1)
+    ]
+    return [*frames, msgspec.json.encode({"session": name, "seq": len(frames) + 1, "commands": [], "close": True})]
+
+
+def exchange_in_session(
+    socket: Socket, frames: Sequence[bytes], size: int, timing: AbstractContextManager[object]
+) -> tuple[Iterator[bytes], float]:
+    """For `session_frames`: each one's array of results, and the seconds."""
+    with timing:
+        replies, seconds = exchange(socket, frames[:-1], min(WINDOW_COMMANDS // size, WINDOW_FRAMES))
+    exchange(socket, frames[-1:], 1)
+    return map(results_of, replies), seconds
+
+
+def exchange_packed(client: Client, batches: Iterable[Batch]) -> tuple[list[Results], float]:
+    received = []
+    started = time.perf_counter()
+    for results in client.pipeline(batches):
+        results.tally()
+        received.append(results)
+    return received, time.perf_counter() - started
+
+
+def sealed(commands: Iterable[object]) -> list[Batch]:
+    batches = list(batches_of(commands, BATCH_COMMANDS))
+    for batch in batches:
+        batch._seal()
+    return batches
+
+
 def single_frames(flow: Flow) -> list[bytes]:
     return [msgspec.json.encode(command) for command in commands_of(flow.steps)]
 
@@ -88,10 +125,7 @@ class PipelineRig:
 
     @cached_property
     def _batches(self) -> list[Batch]:
-        batches = list(batches_of(self._commands, BATCH_COMMANDS))
-        for batch in batches:
-            batch._seal()
-        return batches
+        return sealed(self._commands)
 
     def run_packed(self, address: str, observer: Observer = nullcontext) -> float:
         return self._run_client(address, self._batches, observer)
@@ -99,18 +133,11 @@ class PipelineRig:
     def run_dicts(self, address: str, observer: Observer = nullcontext) -> float:
         return self._run_client(address, batches_of(self._commands, BATCH_COMMANDS), observer)
 
-    def run_json(self, address: str, observer: Observer = nullcontext, size: int = BATCH_COMMANDS) -> float:
-        name = secrets.token_hex(8)
-        frames = [
-            msgspec.json.encode({"session": name, "seq": seq, "commands": self._commands[start : start + size]})
-            for seq, start in enumerate(range(0, len(self._commands), size), 1)
-        ]
+    def run_json(self, address: str, observer: Observer = nullcontext) -> float:
+        frames = session_frames(self._commands, BATCH_COMMANDS)
         with books_for(self._flow, address) as (client, earlier_orders), plain_socket(address) as socket:
-            with observer(client):
-                replies, seconds = exchange(socket, frames, min(WINDOW_COMMANDS // size, WINDOW_FRAMES))
-            socket.send(msgspec.json.encode({"session": name, "seq": len(frames) + 1, "commands": [], "close": True}))
-            socket.recv()
-            check_results(self._flow, "the engine", map(_results_of, replies), earlier_orders)
+            arrays, seconds = exchange_in_session(socket, frames, BATCH_COMMANDS, observer(client))
+            check_results(self._flow, "the engine", arrays, earlier_orders)
         return seconds
 
     def run_singles(self, address: str, observer: Observer = nullcontext) -> float:
@@ -124,13 +151,8 @@ class PipelineRig:
 
     def _run_client(self, address: str, batches: Iterable[Batch], observer: Observer) -> float:
         with books_for(self._flow, address) as (client, earlier_orders):
-            received = []
             with observer(client):
-                started = time.perf_counter()
-                for results in client.pipeline(batches):
-                    results.tally()
-                    received.append(results)
-                seconds = time.perf_counter() - started
+                received, seconds = exchange_packed(client, batches)
             sections = (
                 section for results in received for section in unpack_sections(results._reply, codes.RESULT_SIZE)
             )
@@ -138,7 +160,7 @@ class PipelineRig:
         return seconds
 
 
-def _results_of(reply: bytes) -> bytes:
+def results_of(reply: bytes) -> bytes:
     decoded = msgspec.json.decode(reply, type=_SessionReply)
     if not decoded.results:
         raise Failure(f"the engine refused a frame of the flow, so no figure counts: {decoded.message}")

@@ -8,6 +8,7 @@ from .rates import Rate
 from .stages import ASSUMPTIONS, SERIAL_TARGET_NS, Projection
 from .suite import Figures
 from .sweep import Point
+from .venue import ECHO, ENGINE, Measured
 
 ROWS = {
     "matcher": "matcher, one book, packed beforehand",
@@ -26,6 +27,9 @@ Flow: {commands:,} commands, seed {seed}: 50% passive, 40% cancels, 10% crossing
 Pipeline: {symbols} symbols, batches of {batch_commands:,} in a session, every result received but not decoded.
 Engine: shards {shards}, injectors {injectors}, journal synced to {data} ({file_system}).
 Machine: {cores} cores, shared with the sender; Python {python}. Rates are medians of {repeats}."""
+VENUE_NOTE = """\
+Each row ran an untimed lap first, on the same engine. A book holds 3,000 resting orders, but 100 in the rows
+with 100 or 1,000 symbols, and 20 with 8,000."""
 
 
 @contextmanager
@@ -54,6 +58,7 @@ def describe(figures: Figures) -> str:
     costs = {point_label(wire, point): point.cpu_ns[wire] for wire in WIRES for point in figures.sweep}
     parts = [
         describe_run(figures.setup),
+        *(_venue(list(figures.venue.values())) if figures.venue else ()),
         _throughput(figures),
         _latency(figures),
         _sweep(figures.sweep),
@@ -94,6 +99,24 @@ def describe_projection(projections: Iterable[Projection]) -> str:
         figures = f"{round(each.commands_per_second, -4):>12,}{each.shards:>8}{each.injectors:>11}"
         lines.append(f"{f'{WIRES[each.wire]}, {each.cores} cores':<42}{figures}  {each.limited_by}")
     return "\n".join([*lines, "It assumes:", *(f"  {line}" for line in ASSUMPTIONS)])
+
+
+def cut_offs(rate: Rate) -> str:
+    """Empty unless the row has failed."""
+    count = rate.runs.count(0)
+    return f"the watcher was cut off in {count} of {len(rate.runs)} runs" if count else ""
+
+
+def _venue(rows: list[Measured]) -> Iterator[str]:
+    lines = [rate_heads("venue rows, commands/s")]
+    for row in rows:
+        rate = row.throughput[ENGINE]
+        lines.append(rate_row(row.label, rate) + (f"  FAILED: {cut_offs(rate)}" if cut_offs(rate) else ""))
+        if echo := row.throughput.get(ECHO):
+            lines[-1] += f"  {rate.against(echo):.2f} of an echo's {echo.median:,}"
+    yield "\n".join([*lines, VENUE_NOTE])
+    if costs := {row.label: row.cpu_ns[ENGINE] for row in rows if row.cpu_ns}:
+        yield describe_costs(costs)
 
 
 def _throughput(figures: Figures) -> str:

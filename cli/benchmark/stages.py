@@ -48,6 +48,10 @@ class StageMeter:
         for stage, pids in stages.items():
             self._runs.setdefault(stage, []).append(sum(map(_cpu_seconds, pids)) - before[stage])
 
+    def forget(self) -> None:
+        """Leave out the runs so far."""
+        self._runs.clear()
+
     def cpu_ns(self) -> dict[str, float]:
         """For one command: each stage's median over the runs, and `serial` for the two that cannot be multiplied."""
         costs = {stage: statistics.median(runs) * 1e9 / self._commands for stage, runs in self._runs.items()}

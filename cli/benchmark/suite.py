@@ -16,6 +16,7 @@ from .pipeline import PipelineRig
 from .rates import Progress, Rate, no_collector, take_turns
 from .stages import Projection, projections
 from .sweep import Point, doublings, measure_point
+from .venue import ROWS, Measured, VenuePlan, measure_row
 
 SYMBOLS = ("AAPL", "AMZN", "BTC-USDT", "ETH-USDT", "EUR-USD", "GOOG", "MSFT", "SOL-USDT")
 
@@ -31,6 +32,7 @@ class BenchPlan(msgspec.Struct, kw_only=True):
     data: Path | None = None
     sweep_shards: list[int] = []
     sweep_injectors: list[int] = []
+    rows: list[str] = msgspec.field(default_factory=lambda: list(ROWS))
 
     def counts(self) -> list[tuple[int, int]]:
         """The sweep's shards and injectors. A count that was fixed is not swept, unless that too was asked for."""
@@ -48,6 +50,7 @@ class Figures(msgspec.Struct):
     sweep: list[Point]
     # From the first point of the sweep.
     projection: list[Projection]
+    venue: dict[str, Measured] = {}
 
 
 def measure(plan: BenchPlan, progress: Progress) -> Figures:
@@ -57,6 +60,9 @@ def measure(plan: BenchPlan, progress: Progress) -> Figures:
         rig = PipelineRig(flow)
         figures = _measure_one_engine(plan, rig, progress)
         figures.sweep = [measure_point(flow, rig, *each, plan.repeats, plan.data, progress) for each in plan.counts()]
+        del flow, rig
+        venue = VenuePlan(plan.commands, plan.repeats, plan.seed, plan.shards, plan.injectors, plan.data)
+        figures.venue = {name: measure_row(ROWS[name], venue, progress) for name in plan.rows}
     figures.projection = projections(figures.sweep[0].cpu_ns)
     return figures
 

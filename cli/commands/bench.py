@@ -13,6 +13,7 @@ from ...runtime.errors import Failure, warn_if_uncompiled
 from ..benchmark.chart import chart_of
 from ..benchmark.report import describe, progress_line
 from ..benchmark.suite import BenchPlan, measure
+from ..benchmark.venue import ROWS, pick_rows
 
 _USUAL = BenchPlan()
 
@@ -41,6 +42,10 @@ def command(
     ] = None,
     output: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the figures here, as JSON.")] = None,
     chart: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a chart here, as SVG.")] = None,
+    rows: Annotated[
+        str | None,
+        typer.Option(metavar="NAME,NAME", help=f"Venue rows: none, or of {', '.join(ROWS)}.  [default: all]"),
+    ] = None,
 ) -> None:
     """Measure throughput, latency and each stage's cost, on engines of its own.
 
@@ -63,6 +68,7 @@ def command(
         data=data,
         sweep_shards=_counts("--sweep-shards", sweep_shards),
         sweep_injectors=_counts("--sweep-injectors", sweep_injectors),
+        rows=pick_rows(rows, ROWS),
     )
     with progress_line() as progress:
         figures = measure(plan, progress)

@@ -13,6 +13,8 @@ from pathlib import Path
 import psutil
 from harness import Engine
 
+from shardbook.client import Client
+
 ROUND_TRIPS = 1000
 TARGET = 10_000
 JSON_BATCH = 500
@@ -82,7 +84,9 @@ def fix_rate(engine, commands):
     seconds = time.perf_counter() - started
     sender.join()
     connection.socket.close()
-    trades = engine.ask({"op": "trades", "symbol": symbol, "limit": 1})["trades"][0]["trade_seq"]
+    with Client(engine.orders) as client:
+        latest = client.execute({"op": "trades", "symbol": symbol, "limit": 1}).trades
+    trades = latest[0].trade_seq if latest else 0
     new = sum(command["op"] == "new" for command in commands)
     counts = [answers.count(b"\x01150=%b\x01" % kind) for kind in (b"0", b"4", b"F")]
     if counts != [new, len(commands) - new, 2 * trades]:

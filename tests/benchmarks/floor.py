@@ -5,15 +5,13 @@
 It runs on the engine's own mesh, loop and files. It parses, numbers and checks nothing, and keeps nothing to resend.
 """
 
-import multiprocessing
-import os
-import threading
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import msgspec
 import zmq
 
+from shardbook.cli.benchmark.children import answer_of, child
 from shardbook.cli.benchmark.engines import scratch_folder
 from shardbook.cli.benchmark.pipeline import MAX_IN_FLIGHT, exchange, plain_socket
 from shardbook.cli.server_options import sockets_folder
@@ -27,7 +25,6 @@ from shardbook.storage.disk import LocalDisk
 # A packet's first byte says which way it is going.
 OUT, BACK = b">", b"<"
 FRAMES_A_PACKET = 128
-START_SECONDS = 120
 
 
 class Relay(Node):
@@ -115,37 +112,21 @@ class Shard(Relay):
         self.mesh.send("scheduler", BACK + data[1:])
 
 
-def play(role, sockets, arguments, parent):
+def play(parent, role, sockets, *arguments):
     name = role.__name__.lower()
     relay = role(name, Mesh(sockets, name), *arguments)
     parent.send(relay.endpoint.last_endpoint.decode() if role is Gateway else None)
-    threading.Thread(target=end_with_parent, daemon=True).start()
     relay.serve()
-
-
-def end_with_parent():
-    multiprocessing.parent_process().join()
-    os._exit(0)
 
 
 @contextmanager
 def running_floor(data=None):
     """Gives the address of its order socket."""
-    spawn = multiprocessing.get_context("spawn")
     with ExitStack() as stack:
         folder, sockets = (Path(stack.enter_context(each)) for each in (scratch_folder(data), sockets_folder()))
-        pipes = []
-        for role, *arguments in ((Shard,), (Scheduler, folder), (Injector,), (Gateway,)):
-            ours, theirs = spawn.Pipe()
-            process = spawn.Process(target=play, args=(role, sockets, arguments, theirs))
-            process.start()
-            theirs.close()
-            stack.callback(process.join)
-            stack.callback(process.kill)
-            pipes.append(ours)
-        if not all(pipe.poll(START_SECONDS) for pipe in pipes):
-            raise Failure("the floor did not start")
-        *_, address = [pipe.recv() for pipe in pipes]
+        roles = (Shard,), (Scheduler, folder), (Injector,), (Gateway,)
+        pipes = [stack.enter_context(child(play, role, sockets, *arguments)) for role, *arguments in roles]
+        *_, address = [answer_of("the floor", pipe) for pipe in pipes]
         yield address
 
 

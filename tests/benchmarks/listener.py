@@ -1,12 +1,12 @@
 """A subscriber to trades and depth, in a process of its own. Like the sender, it decodes only after the timing."""
 
-import multiprocessing
 import time
 from contextlib import contextmanager
 
 import msgspec
 import zmq
 
+from shardbook.cli.benchmark.children import child
 from shardbook.runtime.errors import Failure
 
 HEARTBEATS = b"status||"
@@ -27,7 +27,7 @@ class Trade(msgspec.Struct):
 read_depth, read_trades = msgspec.json.Decoder(list[Depth]).decode, msgspec.json.Decoder(list[Trade]).decode
 
 
-def listen(address, parent):
+def listen(parent, address):
     """Told each book's last `seq`, it waits for that, and answers with what came since it was last told."""
     with zmq.Context() as context, context.socket(zmq.SUB) as feed:
         feed.rcvtimeo, feed.linger = PATIENCE_MS, 0
@@ -81,11 +81,6 @@ def check_feed(flow, messages, first_seqs, last_seqs):
 @contextmanager
 def subscribed(engine, flow, rig):
     """Gives a trial of the packed pipeline, which lasts until the subscriber too has everything."""
-    spawn = multiprocessing.get_context("spawn")
-    pipe, theirs = spawn.Pipe()
-    process = spawn.Process(target=listen, args=(engine.feed, theirs))
-    process.start()
-    theirs.close()
     lag_seconds = 0
 
     def catch_up(client):
@@ -103,9 +98,6 @@ def subscribed(engine, flow, rig):
         check_feed(flow, messages, first_seqs, last_seqs)
         lag_seconds = max(0, heard_at - answered_at)
 
-    try:
+    with child(listen, engine.feed) as pipe:
         pipe.recv()
         yield lambda: rig.run_packed(engine.orders, observer) + lag_seconds
-    finally:
-        process.kill()
-        process.join()

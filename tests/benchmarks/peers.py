@@ -5,8 +5,8 @@ Inside the timing they do only what a caller must: make each order, keep what ca
 
 import liquibook
 import litebook
-from benchmarks.in_process import timed
 
+from shardbook.cli.benchmark.embedded import timed
 from shardbook.cli.benchmark.flow import Fill
 from shardbook.protocol.codes import BUY
 
@@ -26,7 +26,7 @@ def run_litebook(flow):
             else:
                 book.cancel(ids[number])
 
-    seconds = timed(run, flow)
+    seconds = timed(run, flow.opening, flow.steps)
     names = {key: (symbol, number) for symbol, (_, ids) in books.items() for number, key in enumerate(ids)}
     # It prints a trade at the seller's price even when the buyer rested, so only makers and quantities are compared.
     limits = {(step.symbol, step.number): step.ticks for step in flow.opening + flow.steps if step.quantity}
@@ -68,7 +68,7 @@ def run_liquibook(flow):
 
     # It numbers all the orders of a process in one sequence.
     first = liquibook.SimpleOrder(True, 1, 1).order_id_ + 1
-    seconds = timed(run, flow)
+    seconds = timed(run, flow.opening, flow.steps)
     names = dict(enumerate((step[:2] for step in flow.opening + flow.steps if step.quantity), first))
     flow.check("liquibook", [Fill(*names[maker], names[taker][1], *deal) for maker, taker, *deal in traded])
     return seconds

@@ -1,6 +1,6 @@
 """Runs sections of the benchmarks, all by default. Options follow their section, and `SECTION --help` lists them.
 
-Example: python tests/benchmarks/run.py speed --repeats 5 growth --commands 100000
+Example: python tests/benchmarks/run.py venue --repeats 3 growth --commands 100000
 """
 
 import importlib
@@ -17,7 +17,7 @@ from shardbook.runtime.errors import Failure, warn_if_uncompiled
 HERE = Path(__file__).resolve().parent
 # Each is a module here. The parameters of its `main` are its options.
 SECTIONS = (
-    *("speed", "latency", "consensus", "memory", "growth", "classic", "soak", "sweep"),
+    *("venue", "speed", "latency", "consensus", "memory", "growth", "classic", "soak", "sweep"),
     *("durability", "venue_costs", "moves", "web", "fix", "cluster"),
 )
 

@@ -1,10 +1,10 @@
 """Matching alone, with the books dealt out among processes as they are among shards."""
 
 import gc
-import multiprocessing
 import time
 from contextlib import ExitStack, contextmanager
 
+from shardbook.cli.benchmark.children import child
 from shardbook.cli.benchmark.flow import Flow
 from shardbook.cli.benchmark.matcher import MatcherRig
 from shardbook.cli.benchmark.script import script_of
@@ -21,7 +21,7 @@ def share_of(flow, symbols):
     return script_of(Flow(symbols, *parts))._replace(frames=frames)
 
 
-def match(rig, parent):
+def match(parent, rig):
     gc.disable()
     while True:
         parent.recv()
@@ -40,7 +40,7 @@ def match(rig, parent):
 @contextmanager
 def matching_in(count, flow):
     """Gives a trial: the seconds from a common start until the last process is done, for one pass of the flow."""
-    spawn, pipes = multiprocessing.get_context("spawn"), []
+    pipes = []
 
     def step():
         started = time.perf_counter()
@@ -56,12 +56,6 @@ def matching_in(count, flow):
 
     with ExitStack() as stack:
         for index in range(count):
-            ours, theirs = spawn.Pipe()
             rig = MatcherRig(flow if count == 1 else share_of(flow, flow.symbols[index::count]))
-            process = spawn.Process(target=match, args=(rig, theirs))
-            process.start()
-            theirs.close()
-            stack.callback(process.join)
-            stack.callback(process.kill)
-            pipes.append(ours)
+            pipes.append(stack.enter_context(child(match, rig)))
         yield trial

@@ -1,6 +1,7 @@
 """Laps of the mixed flow, with resident memory along the way: in the matcher alone, and in a running engine."""
 
 import math
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -14,7 +15,7 @@ from shardbook.cli.benchmark.rates import no_collector
 from shardbook.cli.benchmark.script import check_sections, deals_of, frames_of, packed
 from shardbook.cli.benchmark.suite import SYMBOLS
 from shardbook.protocol import codes
-from shardbook.protocol.packed.section import HEADER
+from shardbook.protocol.packed.section import HEADER, sections_in
 from shardbook.protocol.results.reader import ResultReader
 from shardbook.runtime.errors import Failure
 from shardbook.shard.book_set import BookSet
@@ -55,6 +56,11 @@ def with_ids_of_lap(section, lap):
     return bytes(data)
 
 
+def match(book_set, frames):
+    for job in jobs_of(frames):
+        yield from sections_in(book_set.run(job).results, codes.RESULT_SIZE)
+
+
 def soak(who, laps, commands, send, memory):
     """Every lap's results are counted, and the fills are compared in each lap that ends with a reading."""
     count = max(2, math.ceil(commands / laps.commands))
@@ -91,7 +97,7 @@ def main(
             "the matcher",
             laps,
             commands,
-            lambda frames: (book_set.run(job).results for job in jobs_of(frames)),
+            partial(match, book_set),
             lambda: {"process": psutil.Process().memory_info().rss},
         )
         with own_engine(data, shards, injectors, keep_journal=False) as engine, packed_sender(engine.orders) as send:

@@ -2,7 +2,22 @@
 
 import operator
 
+from shardbook.runtime.errors import Failure
+
 _TESTS = {"at least": operator.ge, "at most": operator.le, "under": operator.lt}
+
+
+def load_peers():
+    try:
+        from benchmarks.peers import PEERS
+    except ModuleNotFoundError as error:
+        raise Failure(f"{error}: install the peers with pip install -e '.[peers]'") from None
+    return PEERS
+
+
+def faster_peer(rates):
+    """Its name. Both ran on one book, in turns with the row."""
+    return max(load_peers(), key=lambda name: rates[name].median)
 
 
 def heads(title, measured="measured", against="against"):

@@ -93,9 +93,30 @@ async def closed_loop(senders, messages):
     return len(took) / (time.perf_counter() - started), took
 
 
+def new_orders(count):
+    """The mixed flow without its cancels."""
+    flow = commands_of(mixed_flow(2 * count + 100, SYMBOLS).steps)
+    return [each for each in flow if each["op"] == "new"][:count]
+
+
+def connector(engine):
+    host, port = engine.endpoints["http"].split(":")
+    return partial(asyncio.get_running_loop().create_connection, host=host, port=int(port))
+
+
+async def post_all(engine, requests):
+    """The seconds that they take on all the connections. The books are emptied afterwards."""
+    async with asyncio.timeout(PATIENCE_SECONDS), AsyncClient(engine.orders) as client:
+        posters = [(await connector(engine)(Poster))[1] for _ in range(CONNECTIONS)]
+        rate, _ = await closed_loop([poster.post for poster in posters], requests)
+        for poster in posters:
+            poster.transport.close()
+        await client.cancel_all()
+    return len(requests) / rate
+
+
 async def post_orders(client, connect, orders, repeats):
-    flow = commands_of(mixed_flow(2 * orders, SYMBOLS).steps)
-    entries = [each for each in flow if each["op"] == "new"][:orders]
+    entries = new_orders(orders)
     posters = [(await connect(Poster))[1] for _ in range(CONNECTIONS)]
     over_http = [poster.post for poster in posters]
     runs = {}
@@ -144,8 +165,7 @@ async def fan_out(client, connect):
 
 
 async def measure(engine, orders, repeats):
-    host, port = engine.endpoints["http"].split(":")
-    connect = partial(asyncio.get_running_loop().create_connection, host=host, port=int(port))
+    connect = connector(engine)
     async with asyncio.timeout(PATIENCE_SECONDS), AsyncClient(engine.orders) as client:
         await post_orders(client, connect, orders, repeats)
         await fan_out(client, connect)
