@@ -175,7 +175,7 @@ def cost(repeats):
             for repeat in range(repeats):
                 seconds = {each.orders: trial(each.orders) for each in ((on, off) if repeat % 2 else (off, on))}
                 ratios.append(seconds[off.orders] / seconds[on.orders])
-            low, median, high = statistics.quantiles(ratios)
+            low, median, high = statistics.quantiles(ratios) if repeats > 1 else ratios * 3
             by_cpu = (cpu_seconds(off) - cpu_off) / (cpu_seconds(on) - cpu_on)
             print(f"  {label:<42}{median:>9.3f}{low:>9.2f}{high:>5.2f}{by_cpu:>19.3f}", flush=True)
 

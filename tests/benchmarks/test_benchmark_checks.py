@@ -5,17 +5,21 @@ import lzma
 from functools import partial
 
 import pytest
-from benchmarks import classic, consensus, floor, growth, run, soak, targets
-from benchmarks.in_process import run_embedded
+from benchmarks import classic, consensus, floor, growth, nasdaq, release, run, soak, targets, venue
 from benchmarks.listener import check_feed, subscribed
 from benchmarks.scaling import matching_in
 
+from shardbook.cli.benchmark import traffic
+from shardbook.cli.benchmark.embedded import run_plain
 from shardbook.cli.benchmark.engines import own_engine
 from shardbook.cli.benchmark.flow import Fill, Flow, Shape, mixed_flow
 from shardbook.cli.benchmark.latency import at_rate
-from shardbook.cli.benchmark.matcher import MatcherRig, jobs_of
+from shardbook.cli.benchmark.matcher import MatcherRig
 from shardbook.cli.benchmark.pipeline import PipelineRig, single_frames
+from shardbook.cli.benchmark.rates import Rate
 from shardbook.cli.benchmark.script import script_of
+from shardbook.cli.benchmark.venue import Measured, Row, VenuePlan, measure_row, packed
+from shardbook.protocol.packed.frame import MAGIC
 from shardbook.runtime.errors import Failure
 from shardbook.shard.book_set import BookSet
 
@@ -24,7 +28,7 @@ FLOW = mixed_flow(2000, ["A", "B"], shape=Shape(100))
 
 @pytest.mark.parametrize("name", ["OrderBook", "litebook", "liquibook"])
 def test_a_book_in_process_counts_only_with_the_fills_of_the_flow(name):
-    trial = run_embedded if name == "OrderBook" else pytest.importorskip("benchmarks.peers").PEERS[name]
+    trial = run_plain if name == "OrderBook" else pytest.importorskip("benchmarks.peers").PEERS[name]
     assert trial(FLOW) > 0
     with pytest.raises(Failure, match=f"do not agree.*{name}"):
         trial(FLOW._replace(fills=FLOW.fills[1:]))
@@ -94,15 +98,49 @@ def test_growth_flows_are_what_they_are_called():
 
 def test_the_soak_tells_flat_memory_from_growing(capsys):
     book_set, sizes = BookSet(), iter(range(1000, 9000, 1000))
-
-    def send(frames):
-        return [book_set.run(job).results for job in jobs_of(frames)]
-
+    send = partial(soak.match, book_set)
     soak.soak("the matcher", soak.Laps(100), 1, send, lambda: {"flat": 1000, "growing": next(sizes)})
     assert [line.split()[::7] for line in capsys.readouterr().out.strip().splitlines()[-2:]] == [
         ["flat", "met"],
         ["growing", "MISSED"],
     ]
+
+
+def test_stretches_of_a_lobster_day_run_on_their_own_symbols(tmp_path):
+    # Order 1 is reduced and then executed, order 2 is executed in part and cancelled, and order 3 is never seen to end.
+    messages = (1, 1, 10), (1, 2, 5), (1, 3, 1), (2, 1, 3), (4, 1, 7), (4, 2, 2), (3, 2, 3)
+    path = tmp_path / "day.csv"
+    path.write_text("".join(f"34200.1,{kind},{order},{size},5000100,-1\n" for kind, order, size in messages))
+    made = nasdaq.day_traffic(path, 8, 1, symbols=2)
+    assert sorted(made.flow.fills) == [("S0", 1, 3, 50001, 7), ("S1", 1, 3, 50001, 7), ("S1", 2, 4, 50001, 2)]
+    assert [each["op"] for each in made.steps if each["symbol"] == "S1"] == ["new", "reduce", "new", "new"]
+    row = Row("a day", partial(packed, lambda *_: made))
+    assert measure_row(row, VenuePlan(8, 1, data=tmp_path), print).throughput["engine"].median > 0
+
+
+def test_the_release_is_sent_only_the_layout_that_it_knows():
+    commands = traffic.expiring(100, 1).steps
+    (batch,) = release.pack_in_layout_1(commands)
+    assert (len(batch), batch._frame(None)[:4]) == (100, MAGIC)
+
+
+def test_a_checkout_without_the_commit_has_no_release(tmp_path, monkeypatch):
+    monkeypatch.setattr(release, "ROOT", tmp_path)
+    monkeypatch.setattr(release, "COMMIT", "0" * 40)
+    assert release.find_release() is None
+    assert "lacks" in venue.more_rows(None, None)["rest"]
+
+
+def test_a_row_is_set_against_the_faster_peer_and_fails_if_its_watcher_was_cut_off():
+    pytest.importorskip("benchmarks.peers")
+
+    def line(*runs):
+        rates = {"engine": Rate(130, runs), "litebook": Rate(50, [50] * 3), "liquibook": Rate(100, [100] * 3)}
+        return venue.line_of("watched", Measured("watched", 1, rates, {}))
+
+    assert line(130, 130, 130).split()[2:] == ["liquibook", "130", "100", "1.30", "at", "least", "1.2", "met"]
+    assert line(130, 0, 130).endswith(" FAILED: the watcher was cut off in 1 of 3 runs")
+    assert venue.TARGETS.keys() == venue.ROWS.keys() | venue.more_rows(None, None).keys()
 
 
 def test_verdicts_and_sections():

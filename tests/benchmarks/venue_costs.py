@@ -28,7 +28,7 @@ def order(side, price=None, quantity=1, **fields):
 def packed(commands):
     commands = list(commands)
     batches = (FrameParser().read_commands(commands[start : start + BATCH]) for start in range(0, len(commands), BATCH))
-    return [section.data for batch in batches for section in batch.sections]
+    return [part.data for batch in batches for part in batch.parts]
 
 
 class Bench:
@@ -44,7 +44,7 @@ class Bench:
     def run(self, sections, refusals=0):
         """Returns the seconds of processor time taken."""
         started = time.process_time()
-        outputs = [self.book_set.run(Job(0, "X", data, 1, b"default")).results for data in sections]
+        outputs = [self.book_set.run(Job(data, 1, b"default")).results for data in sections]
         seconds = time.process_time() - started
         assert sum(ResultReader(output).tally()[1] for output in outputs) == refusals
         return seconds

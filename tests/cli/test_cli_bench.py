@@ -1,13 +1,18 @@
 """The benchmark's flow and checks. Nothing here asserts a speed."""
 
 import json
+import math
+import multiprocessing
 from collections import Counter
+from functools import partial
 from xml.etree import ElementTree
 
 import msgspec
 import pytest
+import zmq
 from harness import shardbook
 
+from shardbook.cli.benchmark import traffic
 from shardbook.cli.benchmark.chart import Bar, Panel, draw
 from shardbook.cli.benchmark.flow import RESTING_ORDERS, commands_of, mixed_flow
 from shardbook.cli.benchmark.latency import percentiles
@@ -16,6 +21,9 @@ from shardbook.cli.benchmark.report import describe
 from shardbook.cli.benchmark.script import frames_of, packed
 from shardbook.cli.benchmark.stages import Projection, project
 from shardbook.cli.benchmark.suite import BenchPlan, Figures
+from shardbook.cli.benchmark.venue import ROWS, Row, VenuePlan, measure_row
+from shardbook.cli.benchmark.venue import packed as packed_row
+from shardbook.cli.benchmark.watcher import read_reports
 from shardbook.runtime.errors import Failure
 
 
@@ -60,7 +68,9 @@ def test_text_in_a_chart_stays_text():
     assert [each.text for each in chart if each.text] == [nasty] * 6
 
 
-@pytest.mark.parametrize(("flag", "value"), [("--sweep-shards", "1,x"), ("--chart", "/no/such/folder/chart.svg")])
+@pytest.mark.parametrize(
+    ("flag", "value"), [("--sweep-shards", "1,x"), ("--rows", "packed,x"), ("--chart", "/no/such/folder/chart.svg")]
+)
 def test_a_bad_flag_is_refused_before_any_run(flag, value):
     bench = shardbook("bench", flag, value)
     assert (bench.returncode, bench.stderr.count("\n"), flag in bench.stderr) == (1, 1, True)
@@ -82,6 +92,7 @@ def test_bench_reports_every_row_as_json(tmp_path):
     data, output, chart = tmp_path / "data", tmp_path / "figures.json", tmp_path / "chart.svg"
     data.mkdir()
     sizes = "--commands", 3000, "--repeats", 1, "--latency-orders", 50, "--shards", 2, "--injectors", 1
+    sizes += "--rows", "packed,connections"
     bench = shardbook("bench", *sizes, "--data", data, "--json", "--output", output, "--chart", chart)
     assert bench.returncode == 0, bench.stderr
     figures = json.loads(bench.stdout)
@@ -93,10 +104,54 @@ def test_bench_reports_every_row_as_json(tmp_path):
     assert list(point["cpu_ns"]["packed"]) == ["sender", "gateway", "injectors", "scheduler", "shards", "serial"]
     assert all(point["cpu_ns"]["packed"].values())
     assert [each["cores"] for each in figures["projection"]] == [8, 32] * 2
+    assert {name: list(row["throughput"]) for name, row in figures["venue"].items()} == {
+        "packed": ["engine"],
+        "connections": ["engine", "echo"],
+    }
+    assert list(figures["venue"]["packed"]["cpu_ns"]["engine"]) == list(point["cpu_ns"]["packed"])
     assert json.loads(output.read_text()) == figures
     assert "Projection, not measured" in "".join(ElementTree.parse(chart).getroot().itertext())
     assert list(data.iterdir()) == []
     assert f"{figures['throughput']['packed']['median']:,}" in describe(msgspec.convert(figures, Figures))
+
+
+@pytest.mark.parametrize("name", ["symbols-1000", "expiry", "stops", "watched", "json", "curve", "backtest", "depth"])
+def test_a_venue_row_gives_the_fills_of_its_flow_lap_after_lap(name, tmp_path):
+    row = measure_row(ROWS[name], VenuePlan(8000, 1, shards=1, injectors=1, data=tmp_path), print)
+    assert all(rate.median > 0 for rate in row.throughput.values())
+
+
+def test_a_venue_row_with_other_fills_gives_no_figure(tmp_path):
+    made = traffic.plain(500, 1, resting=10)
+    wrong = made._replace(flow=made.flow._replace(fills=made.flow.fills[1:]))
+    with pytest.raises(Failure, match="fills do not agree"):
+        measure_row(Row("wrong", partial(packed_row, lambda *_: wrong)), VenuePlan(500, 1, data=tmp_path), print)
+
+
+def test_icebergs_refill_and_stops_trigger_in_their_flow():
+    made = traffic.with_icebergs_and_stops(8000, 1)
+    entered = [each for each in made.opening + made.steps if each["op"] == "new"]
+    stops = {(each["symbol"], each["client_order_id"]) for each in entered if "trigger_price" in each}
+    icebergs = {(each["symbol"], each["client_order_id"]) for each in entered if "display_quantity" in each}
+    cancelled = {step[:2] for step in made.flow.steps + made.flow.closing if not step.quantity}
+    assert stops - cancelled
+    assert max(Counter(fill[:2] for fill in made.flow.fills if fill[:2] in icebergs).values()) >= 4
+
+
+def test_the_watcher_counts_reports_and_notices_that_it_was_cut_off():
+    reports, cut_off = b'{"reports":[{"event":"fill"},{"event":"ended"}]}', b'{"reports":[],"code":"overloaded"}'
+    ours, theirs = multiprocessing.Pipe()
+    with zmq.Context() as context, context.socket(zmq.PAIR) as engine, context.socket(zmq.PAIR) as watcher:
+        engine.bind("inproc://reports")
+        watcher.connect("inproc://reports")
+        outcomes = []
+        for frames in ([reports, reports], [reports, cut_off]):
+            for frame in frames:
+                engine.send(frame)
+            ours.send(4)
+            outcomes.append(read_reports(watcher, theirs))
+    assert outcomes[0][0] == 4
+    assert outcomes[0][1] < outcomes[1][1] == math.inf
 
 
 def test_the_sweep_covers_every_pair_of_counts():
