@@ -16,7 +16,7 @@ from ...protocol.zeromq import has_input
 from ...runtime.errors import Failure
 from .children import Pipe, answer_of, child
 from .engines import OwnEngine
-from .laps import Send, Sent, Timing
+from .laps import Received, Send, Timing
 from .pipeline import REPLY_TIMEOUT_MS, plain_socket, results_of, session_frames
 from .traffic import Command
 
@@ -26,10 +26,10 @@ ByAccount = dict[str, list[bytes]]
 
 
 def on_connections(commands: list[Command], engine: OwnEngine) -> Send:
-    def send(_: Client, timing: Timing) -> Sent:
+    def send(_: Client, timing: Timing) -> Received:
         replies, seconds = _exchange(_frames_of(commands), engine.orders, engine.keys, timing())
         unread = {account: iter(each) for account, each in replies.items()}
-        return Sent(seconds, (results_of(next(unread[str(command["account"])])) for command in commands))
+        return Received(seconds, (results_of(next(unread[str(command["account"])])) for command in commands))
 
     return send
 

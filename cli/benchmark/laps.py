@@ -18,14 +18,14 @@ Timing = Callable[[], AbstractContextManager[object]]
 Packer = Callable[[list[Command]], list[Batch]]
 
 
-class Sent(NamedTuple):
+class Received(NamedTuple):
     seconds: float
     # JSON arrays that hold every result, in the order of the commands.
     arrays: Iterable[bytes]
 
 
 # Sends the timed commands. It enters the Timing once everything is encoded and connected.
-Send = Callable[[Client, Timing], Sent]
+Send = Callable[[Client, Timing], Received]
 
 
 class Laps:
@@ -52,20 +52,20 @@ class Laps:
 
 
 def in_packed_batches(batches: list[Batch]) -> Send:
-    def send(client: Client, timing: Timing) -> Sent:
+    def send(client: Client, timing: Timing) -> Received:
         with timing():
             received, seconds = exchange_packed(client, batches)
-        return Sent(seconds, (as_array(results.json_lines()) for results in received))
+        return Received(seconds, (as_array(results.json_lines()) for results in received))
 
     return send
 
 
 def in_json_batches(commands: list[Command], size: int, address: str) -> Send:
-    def send(_: Client, timing: Timing) -> Sent:
+    def send(_: Client, timing: Timing) -> Received:
         frames = session_frames(commands, size)
         with plain_socket(address) as socket:
             arrays, seconds = exchange_in_session(socket, frames, size, timing())
-        return Sent(seconds, arrays)
+        return Received(seconds, arrays)
 
     return send
 

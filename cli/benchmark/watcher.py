@@ -12,7 +12,7 @@ from ...client import Client
 from ...client.connection import Socket
 from ...runtime.errors import Failure
 from .children import Pipe, answer_of, child
-from .laps import Send, Sent, Timing
+from .laps import Received, Send, Timing
 from .pipeline import plain_socket
 from .traffic import Traffic
 
@@ -31,7 +31,7 @@ def watched(traffic: Traffic, address: str, send: Send) -> Iterator[Send]:
     """A Send that lasts until the watcher too has everything. If that was cut off, its seconds are infinite."""
     accounts, due = sorted({str(command["account"]) for command in traffic.steps}), reports_due(traffic)
 
-    def send_watched(client: Client, timing: Timing) -> Sent:
+    def send_watched(client: Client, timing: Timing) -> Received:
         lag_seconds = 0.0
 
         @contextmanager
@@ -49,7 +49,7 @@ def watched(traffic: Traffic, address: str, send: Send) -> Iterator[Send]:
         pipe.send(accounts)
         answer_of("the watcher", pipe)
         seconds, arrays = send(client, until_heard)
-        return Sent(seconds + lag_seconds, arrays)
+        return Received(seconds + lag_seconds, arrays)
 
     with child(_watch, address) as pipe:
         yield send_watched
