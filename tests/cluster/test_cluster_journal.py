@@ -25,7 +25,7 @@ from shardbook.cluster.streams import create_missing, warn_unless_syncing
 from shardbook.cluster.term import Assignment, Member, Term
 from shardbook.cluster.writer import Fenced
 from shardbook.gateway.auth import key_store
-from shardbook.protocol.commands.parsed_frame import ANSWERED, ARRAY, ParsedFrame, Section
+from shardbook.protocol.commands.parsed_frame import ANSWERED, ARRAY, ParsedFrame, Part
 from shardbook.runtime.errors import Fatal
 from shardbook.runtime.mesh import Mesh
 from shardbook.scheduler.settings import StoreSettings
@@ -57,7 +57,7 @@ def opened(connection, epoch):
 
 def write(journal, *numbers, data=b"x"):
     for number in numbers:
-        journal.append(Entry(number, ParsedFrame(ARRAY, [Section(ANSWERED, "", data, 1)])))
+        journal.append(Entry(number, ParsedFrame(ARRAY, [Part(ANSWERED, "", data, 1)])))
         journal.settle()
 
 
@@ -110,7 +110,7 @@ def test_a_frame_of_many_messages_is_whole_or_absent(connection, monkeypatch):
         write(journal, 11, data=data[: 2 << 20])
     journal = opened(connection, 2)
     write(journal, 12)
-    found = [(first, block.entries[0].batch.sections[0].data) for first, block in journal.read(0)]
+    found = [(first, block.entries[0].batch.parts[0].data) for first, block in journal.read(0)]
     assert found == [(1, data), (2, b"x")]
 
 

@@ -8,15 +8,15 @@ from functools import cache
 
 from flows import order, venue_commands
 
-from shardbook.gateway.convoy import symbol_if_joinable
+from shardbook.client import Batch
 from shardbook.protocol import codes
 from shardbook.protocol.commands.command import OPS, Command
 from shardbook.protocol.commands.frame_parser import FrameParser, FrameRefusal
-from shardbook.protocol.commands.parsed_frame import ANSWERED, FOR_BOOK, PACKED
+from shardbook.protocol.commands.parsed_frame import ANSWERED, BETWEEN_SECTIONS, FOR_BOOKS, PACKED
 from shardbook.protocol.decimals import plain, read_decimal
 from shardbook.protocol.envelope import Envelope
-from shardbook.protocol.packed.frame import is_packed, pack_frame
-from shardbook.protocol.packed.section import HEADER
+from shardbook.protocol.packed.frame import MAGIC_WITH_TERMS, is_packed, pack_frame
+from shardbook.protocol.packed.section import HEADER, first_section, sections_in
 from shardbook.protocol.refusal import Refusal
 from shardbook.protocol.results.reader import ResultReader
 from shardbook.protocol.roles import Grant
@@ -24,7 +24,7 @@ from shardbook.runtime.messages import Job
 from shardbook.shard.book import state
 from shardbook.shard.book_set import BookSet
 from shardbook.shard.market_data.publisher import Subscribers
-from shardbook.storage.jobs import book_commands
+from shardbook.storage.jobs import book_sections
 
 NOW = 10**15
 EDGES = [struct.pack("<q", value) for value in (0, 1, -1, 10**18 - 1, 10**18, 2**31, 2**63 - 1, -(2**63))]
@@ -44,6 +44,8 @@ MORE = [
     order("A", "buy", 40, 102, stp="decrement"),
     {"op": "new", "symbol": "A", "side": "sell", "quantity": 9, "order_type": "market"},
     {"op": "modify", "symbol": "A", "client_order_id": "a", "price": "100.5", "total_quantity": 9},
+    {"op": "modify", "order_id": "A:6", "trigger_price": "103"},
+    {"op": "new", "symbol": "A", "side": "buy", "order_type": "market", "quote_quantity": "250.5"},
     {"op": "reduce", "order_id": "A:3", "quantity": 1},
     {"op": "cancel", "symbol": "A", "client_order_id": 7},
     {"op": "phase", "symbol": "A", "phase": "auction"},
@@ -61,14 +63,14 @@ _BETWEEN = b"\xfe\xfe"
 def run(book_set, batch, now=NOW):
     """Every result, in the order of the sections. What only a scheduler answers is left out."""
     lines = []
-    for section in batch.sections:
-        if section.kind == ANSWERED:
-            outputs = [ResultReader(section.data).json_lines() if batch.shape == PACKED else section.data]
+    for part in batch.parts:
+        if part.kind == ANSWERED:
+            output = ResultReader(part.data).json_lines() if batch.shape == PACKED else part.data
         else:
-            shares = book_commands(section, sorted(book.symbol for book in book_set.books))
-            outputs = [book_set.run(Job(0, *share, now, batch.account, as_json=True)).results for share in shares]
-        results = [json.loads(line) for output in outputs for line in output.split(b"\n") if line]
-        assert len(results) == section.count or section.kind not in (FOR_BOOK, ANSWERED)
+            sections = book_sections(part, sorted(book_set.books))
+            output = book_set.run(Job(sections, now, batch.account, as_json=True, is_query=part.is_query)).results
+        results = [json.loads(line) for line in output.replace(BETWEEN_SECTIONS, b"\n").split(b"\n") if line]
+        assert len(results) == part.count or part.kind not in (FOR_BOOKS, ANSWERED)
         assert all(result["ok"] or (result["code"] and result["message"]) for result in results)
         lines += results
     return lines
@@ -98,9 +100,9 @@ def outcome(frame_parser, frame, grant=None):
     except FrameRefusal as refusal:
         assert refusal.code in ("invalid", "too_large") and json.loads(refusal._as_json())
         return refusal.code
-    book_set = BookSet() if all(section.kind == ANSWERED for section in batch.sections) else stocked()
+    book_set = BookSet() if all(part.kind == ANSWERED for part in batch.parts) else stocked()
     results = sorted(json.dumps(result) for result in run(book_set, batch))
-    states = {book.symbol: state.dump(book) for book in book_set.books}
+    states = {book.symbol: state.dump(book) for book in book_set.books.values()}
     for symbol, dumped in states.items():
         assert state.dump(BookSet().adopt(dumped)) == dumped
         (book,) = run_commands(book_set, [{"op": "book", "symbol": symbol}])
@@ -114,13 +116,9 @@ def check_frame(frame):
 
 
 def json_frame(frame):
-    """The scanner also holds a key to its account, and tells the gateway which frames can share an array."""
+    """The scanner also holds a key to its account."""
     check_frame(frame)
     assert outcome(_FAST, frame, _TRADER) == outcome(_CAREFUL, frame, _TRADER)
-    if symbol_if_joinable(frame, None) is not None:
-        book_set = stocked()
-        apart = [result for _ in range(2) for result in run(book_set, _CAREFUL.read_frame(frame))]
-        assert run(stocked(), _FAST.read_frame(b"[%b,%b]" % (frame, frame))) == apart
 
 
 def packed(data):
@@ -128,7 +126,9 @@ def packed(data):
     if not is_packed(data):
         records, _, texts = data.partition(_BETWEEN)
         count = len(records) // codes.COMMAND_SIZE
-        data = pack_frame([HEADER.pack(b"A", count, len(texts)) + records[: count * codes.COMMAND_SIZE] + texts], None)
+        section = HEADER.pack(b"A", count, len(texts)) + records[: count * codes.COMMAND_SIZE] + texts
+        check_frame(pack_frame([section], None, magic=MAGIC_WITH_TERMS))
+        data = pack_frame([section], None)
     check_frame(data)
 
 
@@ -139,11 +139,11 @@ def _command_lists():
 
 def packed_seeds():
     for number, commands in enumerate(_command_lists()):
-        sections = [each for each in _FAST.read_commands(commands).sections if each.kind == FOR_BOOK]
-        yield pack_frame([each.data for each in sections], Envelope("s", 1) if number % 2 else None)
-        for each in sections:
-            end = HEADER.size + each.count * codes.COMMAND_SIZE
-            yield each.data[HEADER.size : end] + _BETWEEN + each.data[end:]
+        batch = Batch(commands)
+        yield batch._frame(Envelope("s", 1) if number % 2 else None)
+        for each in sections_in(batch._seal(), codes.COMMAND_SIZE):
+            end = HEADER.size + first_section(each, codes.COMMAND_SIZE).count * codes.COMMAND_SIZE
+            yield each[HEADER.size : end] + _BETWEEN + each[end:]
 
 
 def json_seeds():

@@ -15,9 +15,9 @@ from shardbook.gateway.injector import Injector
 from shardbook.protocol.codes import RESULT_SIZE
 from shardbook.protocol.commands.frame_parser import FrameParser
 from shardbook.protocol.commands.parsed_frame import ANSWERED, FOR_EVERY_BOOK
-from shardbook.protocol.packed.frame import pack_frame, unpack_sections
+from shardbook.protocol.packed.frame import unpack_sections
 from shardbook.protocol.results.reader import ResultReader
-from shardbook.runtime.messages import Request
+from shardbook.runtime.messages import Request, Round
 from shardbook.scheduler.admission.frame_limits import count_jobs, refuse_excess
 from shardbook.scheduler.routing.lean_replies import first_answer
 
@@ -58,7 +58,7 @@ def test_memory_stays_flat_under_a_flood_with_deaf_listeners(engine):
     engine.subscriber("depth|", **SMALL_BUFFERS)
     flood = engine.wire(sndhwm=0)
     commands = [order("FLOOD", side, 1, 1) for side in ("buy", "sell")] * 2500
-    frame = zmq.Frame(pack_frame(next(batches_of(commands, len(commands)))._seal(), None))
+    frame = zmq.Frame(next(batches_of(commands, len(commands)))._frame(None))
 
     def peak_during(frames):
         """Every frame is offered at once, so only the engine's own bounds hold them back."""
@@ -88,11 +88,12 @@ def test_a_watcher_that_does_not_read_is_cut_off(engine):
 def test_small_queries_with_large_results_cannot_pile_up_unread(engine):
     engine.ask([order("TAPE", side, 1, 1) for side in ("buy", "sell")] * 10_000)
     deaf, query = engine.wire(**SMALL_BUFFERS), {"op": "trades", "symbol": "TAPE", "limit": 10_000}
-    first = engine.ask({"op": "status"})["journal"]["position"]
-    for _ in range(80):
-        deaf.send(query)
-    wait_for(lambda: engine.ask({"op": "status"})["journal"]["position"] > first)
+    # The order ahead of them shows when the queries have begun to arrive.
+    for frame in (order("TAPE", "buy", 1, 1), *[query] * 80):
+        deaf.send(frame)
+    wait_for(lambda: engine.ask({"op": "book", "symbol": "TAPE"})["bids"])
     engine.ask({"op": "book", "symbol": "TAPE"})
+    assert deaf.receive()["ok"]
     replies = [deaf.socket.recv() for _ in range(80)]
     assert b"overloaded" in replies[-1] and sum(map(len, replies)) < 2 * MAX_UNREAD_BYTES
 
@@ -105,7 +106,7 @@ def test_queries_cannot_pile_up_behind_an_order_in_their_frame(engine, is_packed
     commands.append({"op": "cancel", "symbol": symbol, "client_order_id": "x"})
     batch, deaf = Batch(commands), engine.wire(**SMALL_BUFFERS)
     for _ in range(80):
-        deaf.send(pack_frame(batch._seal(), None) if is_packed else commands)
+        deaf.send(batch._frame(None) if is_packed else commands)
     wait_for(lambda: engine.ask({"op": "order", "order_id": f"{symbol}:20080"})["ok"])
     replies = [deaf.socket.recv() for _ in range(80)]
     assert sum(map(len, replies)) < 2 * MAX_UNREAD_BYTES
@@ -140,8 +141,8 @@ def test_the_books_that_a_frame_makes_count_towards_its_reach():
         [*(order(f"S{n}", "buy", 1, 1) for n in range(20_000)), *[{"op": "orders"}] * 5]
     )
     refuse_excess(batch, 10_000)
-    assert [section.kind for section in batch.sections[-5:]] == [FOR_EVERY_BOOK] * 3 + [ANSWERED] * 2
-    assert count_jobs(batch, 10_000) == 110_000
+    assert [part.kind for part in batch.parts[-5:]] == [FOR_EVERY_BOOK] * 3 + [ANSWERED] * 2
+    assert sum(count_jobs(part, 30_000) for part in batch.parts[-5:]) == 90_000
 
 
 def test_an_injector_does_not_parse_the_copies_of_a_slow_frame():
@@ -153,10 +154,10 @@ def test_an_injector_does_not_parse_the_copies_of_a_slow_frame():
         clock.now += 6
 
     injector = Injector("injector-0", 1, None, [slow], clock)
-    requests = [Request((1, 1), sequence, sequence, b'{"op":"status"}', b"default", True) for sequence in (0, 1)]
-    for request in requests * 3:
-        injector.handle("gateway", request)
+    rounds = [Round((1, 1), sequence, [Request(sequence, b'{"op":"status"}')]) for sequence in (0, 1)]
+    for each in rounds * 3:
+        injector.handle("gateway", each)
     assert len(seen) == 2
     clock.now += 1
-    injector.handle("gateway", requests[0])
+    injector.handle("gateway", rounds[0])
     assert len(seen) == 3

@@ -10,7 +10,7 @@ from harness import Engine
 
 from shardbook.protocol import codes
 from shardbook.protocol.limits import MAX_FRAME_BYTES
-from shardbook.protocol.packed.builder import FrameBuilder, interleave
+from shardbook.protocol.packed.builder import FrameBuilder, weave
 from shardbook.protocol.packed.frame import pack_frame, unpack_sections
 from shardbook.protocol.results.reader import ResultReader
 
@@ -25,13 +25,14 @@ def engine(tmp_path_factory):
 
 def packed(commands):
     frame_builder = FrameBuilder()
-    assert all(frame_builder.add_plain(command) for command in commands)
-    return pack_frame([builder.finish() for builder in frame_builder.builders], None), frame_builder.order()
+    assert all(frame_builder.add_fields(command) for command in commands)
+    sections = [frame_builder.run(index, index + 1) for index in range(len(frame_builder.drafts))]
+    return pack_frame(sections, None), frame_builder.order()
 
 
 def unpacked(reply, places):
-    sections = [ResultReader(each).json_lines().split(b"\n") for each in unpack_sections(reply, codes.RESULT_SIZE)]
-    return [json.loads(line) for line in interleave(places, sections)]
+    lines = ResultReader(b"".join(unpack_sections(reply, codes.RESULT_SIZE))).json_lines()
+    return json.loads(weave(b"[", places, lines, ord(","), b"]") if places else b"[%b]" % lines.replace(b"\n", b","))
 
 
 def test_a_req_socket_trades(engine):

@@ -34,14 +34,13 @@ from shardbook.runtime.messages import Job
 from shardbook.shard.book_set import BookSet
 for _ in range(2):
     try:
-        BookSet().run(Job(0, "X", b"", 0, b"default"))
+        BookSet().run(Job(b"X", 0, b"default"))
     except IndexError as error:
         print(json.dumps([(frame.filename, frame.line) for frame in traceback.extract_tb(error.__traceback__)[1:]]))
 """
 FRAMES = {
-    "shard/book_set.py": "results = self.matcher.run(",
-    "shard/commands/matcher.py": "section = SectionReader(",
-    "protocol/packed/section.py": "self.count = intrinsics.load(",
+    "shard/book_set.py": "while section.step():",
+    "protocol/packed/section.py": "counts = intrinsics.load(",
     "protocol/intrinsics.pxd": "raise IndexError",
 }
 

@@ -4,24 +4,26 @@ import json
 import struct
 from decimal import Decimal
 
-import msgspec
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scenario import answer
 
+from shardbook.client import Batch
 from shardbook.embedded.runner import Runner
 from shardbook.protocol import codes
 from shardbook.protocol.commands.command import OPS, parse
 from shardbook.protocol.commands.frame_parser import FrameParser, FrameRefusal
+from shardbook.protocol.commands.parsed_frame import section_of
 from shardbook.protocol.commands.record import CommandRecord
 from shardbook.protocol.decimals import Number
-from shardbook.protocol.limits import MAX_COMMANDS, MAX_FRAME_BYTES
+from shardbook.protocol.limits import MAX_COMMANDS, MAX_FRAME_BYTES, MAX_TIMESTAMP
 from shardbook.protocol.packed.builder import FrameBuilder
-from shardbook.protocol.packed.frame import pack_frame, unpack_sections
-from shardbook.protocol.packed.section import SectionReader
+from shardbook.protocol.packed.frame import MAGIC_WITH_TERMS, pack_frame, unpack_sections
+from shardbook.protocol.packed.section import first_section
 from shardbook.protocol.refusal import Refusal
 from shardbook.protocol.results.reader import ResultReader
+from shardbook.runtime.messages import Job
 
 GOOD = {"op": "new", "symbol": "X", "side": "buy", "quantity": "1", "price": "5"}
 LEG = {"symbol": "X", "side": "buy", "quantity": 1, "price": 1}
@@ -35,7 +37,7 @@ def text_of(**raw):
 
 
 def packed(*commands):
-    return pack_frame([section.data for section in FrameParser().read_commands(commands).sections], None)
+    return Batch(commands)._frame(None)
 
 
 def section(records, texts=(), symbol=b"X"):
@@ -121,7 +123,7 @@ def test_a_bad_command_is_named_and_fails_alone(command, code, named):
 
 @pytest.mark.parametrize(
     "frame",
-    [b"", b"[", b"\0", b"\xef\xbb\xbf{}", b"[" * 100_000, b'{"session":"s"}', b"\xb0SB\x02" + bytes(20)],
+    [b"", b"[", b"\0", b"\xef\xbb\xbf{}", b"[" * 100_000, b'{"session":"s"}', b"\xb0SB\x03" + bytes(20)],
     ids=range(7),
 )
 def test_a_frame_that_cannot_be_read_gets_one_refusal(frame):
@@ -133,6 +135,7 @@ def test_frames_have_bounds():
         b" " * (MAX_FRAME_BYTES + 1),
         b"[%b0]" % (b"0," * MAX_COMMANDS),
         pack_frame([section([])] * (MAX_COMMANDS + 1), None),
+        pack_frame([section([(1, 0, 0, 0, 0, 0, 0, 0, 5, 1)] * (MAX_COMMANDS + 1))], None, magic=MAGIC_WITH_TERMS),
     ):
         assert json.loads(answer(frame))["code"] == "too_large"
 
@@ -150,6 +153,7 @@ def test_a_packed_batch_cut_anywhere_is_refused_whole():
     [
         ((0, 0, 0, 0, 0, 0, 0, 0, 5, 1), "op"),
         ((codes.REFUSED_COMMAND, 0, 0, 0, 0, 0, 0, 1, 5, 1), "op"),
+        ((codes.TERMS_COMMAND, 0, 1, 0, 255, 255, 0, 99, 0, 0), "op 7 is not a packed op"),
         ((1, 2, 0, 0, 0, 0, 0, 0, 5, 1), "side"),
         ((1, 0, 4, 0, 0, 0, 0, 0, 5, 1), "order_type"),
         ((1, 0, 0, 160, 0, 0, 0, 0, 5, 1), "stp"),
@@ -180,7 +184,7 @@ def test_a_damaged_frame_is_parsed_or_refused_and_breaks_no_book(is_packed, dama
     for place, byte in damage:
         frame[place % len(frame)] = byte
     try:
-        count = sum(each.count for each in FrameParser().read_frame(bytes(frame)).sections)
+        count = sum(each.count for each in FrameParser().read_frame(bytes(frame)).parts)
     except FrameRefusal as refusal:
         assert refusal.code in ("invalid", "too_large")
         return
@@ -251,6 +255,8 @@ VALUES = {
     "stp": [*codes.STP_MODES, "NONE", 1, None],
     "colour": ["red", None],
     **dict.fromkeys(("price", "quantity", "total_quantity"), AMOUNTS),
+    **dict.fromkeys((*codes.AMOUNTS[1:], "display_quantity"), (0, 2, -1, "0.0", "1.5", "9" * 18, "9" * 19, None)),
+    "expire_at": [0, 99, -1, MAX_TIMESTAMP, MAX_TIMESTAMP + 1, 10**18, "99", True, 1.0, None],
     **dict.fromkeys(("client_order_id", "account"), TEXTS),
     **dict.fromkeys(("post_only", "hidden"), (True, False, "true", 1, 0, None)),
 }
@@ -260,6 +266,9 @@ STARTS = [
     {"op": "cancel", "order_id": "X:1"},
     {"op": "reduce", "symbol": "X", "client_order_id": "a", "quantity": 1},
     {"op": "modify", "symbol": "X", "client_order_id": 7, "price": 3},
+    GOOD | {"order_type": "stop_limit", "trigger_price": 9, "expire_at": 99},
+    {"op": "new", "symbol": "X", "side": "sell", "quantity": 2, "order_type": "trailing_stop", "trail_amount": 1},
+    {"op": "new", "symbol": "X", "side": "sell", "quote_quantity": 20, "order_type": "market"},
 ]
 CHANGES = [(name, value) for name, values in VALUES.items() for value in values]
 
@@ -267,12 +276,11 @@ CHANGES = [(name, value) for name, values in VALUES.items() for value in values]
 def takes_the_fast_path(fields):
     """If it does, the parser must accept the command too, and read the same from it as from its record."""
     frame_builder = FrameBuilder()
-    if not frame_builder.add_plain(fields):
+    if not frame_builder.add_fields(fields):
         return False
-    [builder] = frame_builder.builders
-    reader, record = SectionReader(builder.finish(), codes.COMMAND_SIZE), CommandRecord()
-    assert record.skip_plain(reader, 0, 1) == 1
-    assert parse(record.fields(reader, builder.symbol)) == parse(fields)
+    reader, record = first_section(frame_builder.run(0, 1), codes.COMMAND_SIZE), CommandRecord()
+    assert record.read(reader, 0, True) == reader.count and record.is_valid()
+    assert parse(record.fields(reader, reader.symbol())) == parse(fields)
     return True
 
 
@@ -296,8 +304,8 @@ def test_commands_give_the_same_results_by_either_path(start, changes, price):
         return
     by_json = Runner()
     by_json.run(commands[:2])
-    data = section([(codes.JSON_COMMAND, 0, 0, 0, 0, 0, 0, 1, 0, 0)], [msgspec.json.encode(command)])
-    assert Runner().run(commands)[2] == by_json._run_job(command.symbol, data, b"default")
+    job = Job(section_of(command, command.symbol), 0, b"default", as_json=True)
+    assert Runner().run(commands)[2] == by_json.book_set.run(job).results
 
 
 small = st.sampled_from

@@ -2,13 +2,14 @@
 
 import json
 import random
-from unittest.mock import patch
+import zlib
 
 import pytest
 
-from shardbook.protocol.commands import frame_parser
 from shardbook.protocol.commands.frame_parser import FrameParser, FrameRefusal
+from shardbook.protocol.commands.json_scanner import JsonScanner
 from shardbook.protocol.commands.parsed_frame import ParsedFrame
+from shardbook.protocol.packed.builder import FrameBuilder
 from shardbook.protocol.roles import Grant
 from shardbook.runtime.messages import Job
 from shardbook.shard.book_set import BookSet
@@ -33,13 +34,15 @@ VALUES = {
     "post_only": (["true", "false"], ['"true"', "tru", "falsey", "1"]),
     "hidden": (["true", "false"], ["True"]),
     "stp": (['"none"', '"decrement"', '"cancel_both"'], ['"all"']),
-    "expire_at": (["1"], ["[]"]),
+    "expire_at": (["1", "99", "7" + "0" * 15], ["[]", "0", "-1", "1.5", '"99"', "9" * 18, '"2200-01-01T00:00:00Z"']),
+    **dict.fromkeys(("display_quantity", "trigger_price", "trail_amount", "quote_quantity"), (DECIMALS, ODD_DECIMALS)),
 }
 FORMS = {
     "new": ("symbol side price quantity", "client_order_id account order_type post_only hidden stp"),
+    "new ": ("symbol side price quantity", "client_order_id display_quantity expire_at"),
     "cancel": ("order_id", "symbol account"),
     "reduce": ("symbol client_order_id quantity", "account"),
-    "modify": ("symbol client_order_id total_quantity", "price"),
+    "modify": ("symbol client_order_id total_quantity", "price trigger_price"),
 }
 SESSIONS = [
     '{"session":"s","seq":1,"commands":%s}',
@@ -62,7 +65,7 @@ def command(dice):
     op = dice.choice(list(FORMS))
     needed, optional = (names.split() for names in FORMS[op])
     names = needed + [name for name in optional if dice.random() < 0.3]
-    members = [("op", f'"{op}"'), *((name, dice.choice(VALUES[name][0])) for name in names)]
+    members = [("op", f'"{op.strip()}"'), *((name, dice.choice(VALUES[name][0])) for name in names)]
     if dice.random() < 0.3:
         name = dice.choice(list(VALUES))
         if dice.random() < 0.8:
@@ -86,26 +89,41 @@ def frame(dice):
     return bytes(data)
 
 
-def outcome(data, grant):
+def is_scanned(data, grant):
+    return JsonScanner(FrameBuilder()).scan(data, grant and grant.account)
+
+
+def outcome(data, grant, validators=()):
     try:
-        return FrameParser().read_frame(data, b"me", grant)
+        return FrameParser(validators).read_frame(data, b"me", grant)
     except FrameRefusal as refusal:
         return refusal.code, refusal.message, refusal.envelope
+
+
+def decoded(data, grant):
+    """The scanner takes no escapes, so one in a field's name sends the same frame to the decoder."""
+    escaped = data.replace(b'"op"', b'"\\u006fp"').replace(b'"commands"', b'"\\u0063ommands"')
+    assert not is_scanned(escaped, grant) or json.loads(data) == []
+    batch = outcome(escaped, grant)
+    if batch.envelope is not None:
+        batch.fingerprints = zlib.crc32(data) + (len(data) << 32), batch.fingerprints[1]
+    return batch
 
 
 @pytest.mark.parametrize("grant", [None, Grant("k", b"me", "trader")])
 def test_scanned_frames_are_those_that_the_decoder_gives(grant):
     dice = random.Random(1)
     frames = [frame(dice) for _ in range(15_000)]
-    assert 0.2 < sum(frame_parser._scan(data, b"me", grant) is not None for data in frames) / len(frames) < 0.8
-    with patch.object(frame_parser, "_scan", lambda *_: None):
-        decoded = [outcome(data, grant) for data in frames]
-    for data, expected in zip(frames, decoded, strict=True):
-        assert outcome(data, grant) == expected, data
+    assert 0.2 < sum(is_scanned(data, grant) for data in frames) / len(frames) < 0.8
+    for data in frames:
+        if is_scanned(data, grant) and isinstance(scanned := outcome(data, grant), ParsedFrame):
+            assert scanned == decoded(data, grant), data
+        elif is_scanned(data, grant):
+            assert scanned == outcome(data, grant, [lambda command: None]), data
 
 
 def results(book_set, batch):
-    jobs = (Job(0, section.symbol, section.data, 1, batch.account, as_json=True) for section in batch.sections)
+    jobs = (Job(part.data, 1, batch.account, as_json=True) for part in batch.parts)
     return batch.envelope, batch.reply([book_set.run(job).results for job in jobs])
 
 
@@ -114,7 +132,7 @@ def test_scanned_frames_come_out_as_they_do_through_the_parser(grant):
     """With a validator there is no fast path of any kind."""
     dice, parser, book_sets = random.Random(2), FrameParser([lambda command: None]), (BookSet(), BookSet())
     for data in (frame(dice) for _ in range(10_000)):
-        if frame_parser._scan(data, b"me", grant) is not None and isinstance(
+        if is_scanned(data, grant) and isinstance(
             scanned := outcome(data, grant), ParsedFrame
         ):
             assert results(book_sets[0], scanned) == results(book_sets[1], parser.read_frame(data, b"me", grant)), data
@@ -124,4 +142,4 @@ def test_what_usual_libraries_write_is_scanned():
     commands = [{"op": "new", "symbol": "A", "side": "buy", "quantity": 1.5, "price": "2", "client_order_id": "a"}] * 2
     for value in (commands[0], commands, {"session": "s", "seq": 1, "commands": commands}):
         for indent in (None, 2):
-            assert frame_parser._scan(json.dumps(value, indent=indent).encode(), b"me", None) is not None
+            assert is_scanned(json.dumps(value, indent=indent).encode(), None)

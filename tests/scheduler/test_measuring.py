@@ -92,7 +92,7 @@ def test_a_book_is_the_same_after_a_move_in_chunks(size, monkeypatch):
     monkeypatch.setattr(book_chunks, "ORDERS_A_CHUNK", size)
     runner, unpacker = Runner(), book_chunks.Unpacker()
     runner.run(list(venue_commands(size, 3000, ("AAA", "BBB", "CCC"), "trader")))
-    for book in runner.book_set.books:
+    for book in runner.book_set.books.values():
         *unfinished, moved = map(unpacker.add, book_chunks.pack(book))
         assert not any(unfinished) and len(unfinished) * size >= book.orders.ended_count
         assert state.dump(moved) == state.dump(book)

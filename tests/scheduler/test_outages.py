@@ -9,8 +9,8 @@ from flows import order
 from harness import Engine, shardbook, wait_for
 
 from shardbook.protocol import codes
-from shardbook.protocol.commands.parsed_frame import ARRAY, FOR_BOOK, ParsedFrame, Section
-from shardbook.protocol.packed.section import one_text_section
+from shardbook.protocol.commands.parsed_frame import ARRAY, FOR_BOOKS, ParsedFrame, Part
+from shardbook.protocol.packed.section import text_section
 from shardbook.server.launch import NotStarted
 from shardbook.storage.disk import LocalDisk
 from shardbook.storage.journal import FileJournal
@@ -99,8 +99,8 @@ def test_an_entry_at_the_journals_end_is_found_at_the_start_and_repaired_in_the_
         engine.ask([order("A", "buy", 3, 10), order("B", "buy", 1, 7)])
         engine.kill()
         journal = FileJournal(LocalDisk(engine.data), None, waits_for_sync=True)
-        unknown = one_text_section("A", codes.COMMAND_SIZE, codes.JSON_COMMAND, b'{"op":"unheard_of"}')
-        journal.append(Entry(1, ParsedFrame(ARRAY, [Section(FOR_BOOK, "A", unknown, 1)])))
+        unknown = text_section("A", codes.COMMAND_SIZE, codes.JSON_COMMAND, [b'{"op":"unheard_of"}'])
+        journal.append(Entry(1, ParsedFrame(ARRAY, [Part(FOR_BOOKS, "", unknown, 1)])))
         journal.settle()
         assert "entry 2 of the journal crashes book A" in shardbook("verify", "--data", engine.data).stderr
         engine.start()

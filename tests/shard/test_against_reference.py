@@ -17,10 +17,11 @@ from hypothesis import strategies as st
 from reference_flow import ACCOUNTS, SYMBOLS, CrowdedFlow, Flow, HaltingFlow
 
 import shardbook
+from shardbook.client import Batch
 from shardbook.protocol.commands.command import Command
 from shardbook.protocol.commands.frame_parser import FrameParser
-from shardbook.protocol.commands.parsed_frame import FOR_BOOK, section_of
-from shardbook.protocol.packed.builder import interleave
+from shardbook.protocol.commands.parsed_frame import ARRAY, FOR_BOOKS, ParsedFrame, section_of
+from shardbook.protocol.packed.frame import MAGIC_WITH_TERMS
 from shardbook.runtime.messages import Job
 from shardbook.shard.book import state
 from shardbook.shard.book_set import BookSet
@@ -90,12 +91,12 @@ class Trial:
         self.published = Counter()
         self.filled = Counter()
         self.seen = Counter()
-        self.now = 0
+        self.now = self.frames = 0
 
-    def job(self, symbol, data, owner):
-        done = self.real.run(Job(0, symbol, data, self.now, b"default", as_json=True, owner=owner))
+    def job(self, data, owner):
+        done = self.real.run(Job(data, self.now, b"default", as_json=True, owner=owner))
         assert (
-            self.twin.run(Job(0, symbol, data, self.now, b"default", is_quiet=True, owner=owner)).digest == done.digest
+            self.twin.run(Job(data, self.now, b"default", is_quiet=True, owner=owner)).digests == done.digests
         )
         for publication in done.publications:
             assert publication.seq > self.published[publication.symbol]
@@ -106,20 +107,31 @@ class Trial:
                     self.subscribers[publication.symbol].take(channel, event)
                     if event.get("event") != "indicative":
                         self.heard[publication.symbol, channel].append(without(event, "seq", "prev_seq"))
-        return done.results.split(b"\n")
+        return done.results
+
+    def parsed(self, commands):
+        """In turn as dicts, as JSON text, and packed by the client, with records of terms."""
+        self.frames += 1
+        if self.frames % 3 == 0:
+            return FrameParser().read_commands(commands)
+        if self.frames % 3 == 1:
+            return FrameParser().read_frame(json.dumps(commands).encode())
+        batch = Batch(commands)
+        frame = batch._frame(None)
+        self.seen["layout 2"] += frame.startswith(MAGIC_WITH_TERMS)
+        return ParsedFrame(ARRAY, FrameParser().read_frame(frame).parts, batch._frame_builder.order())
 
     def run(self, commands, owner=""):
-        batch = FrameParser().read_commands(commands)
-        assert all(section.kind == FOR_BOOK for section in batch.sections)
-        outputs = [self.job(section.symbol, section.data, owner.encode()) for section in batch.sections]
-        results = [json.loads(result) for result in interleave(batch.order, outputs)]
+        batch = self.parsed(commands)
+        assert all(part.kind == FOR_BOOKS for part in batch.parts)
+        results = json.loads(batch.reply([self.job(part.data, owner.encode()) for part in batch.parts]))
         for command, result in zip(commands, results, strict=True):
             assert without(result, *UNMODELLED, *TOUCH) == self.naive.run(command, owner or None), command
             self.seen[result.get("code", command["op"])] += 1
         return results
 
     def disconnect(self, symbol, owner):
-        [result] = self.job(symbol, section_of(Command("cancel_owned", owner=owner)), b"")
+        result = self.job(section_of(Command("cancel_owned", owner=owner), symbol), b"")
         assert json.loads(result) == self.naive.run({"op": "cancel_owned", "symbol": symbol, "owner": owner})
 
     def check(self):
@@ -154,7 +166,8 @@ class Trial:
             data = state.dump(self.real.release(symbol))
             assert data == state.dump(self.twin.books.get(symbol))
             assert state.dump(self.real.adopt(data)) == data
-        assert self.real.next_deadline() == self.twin.next_deadline()
+        for later in range(self.now, self.now + 7_000_000, 500_000):
+            assert self.real.due(later) == self.twin.due(later)
 
     def play(self, flow, steps, sizes):
         rng, is_plain = flow.rng, flow.is_plain
@@ -193,7 +206,7 @@ def test_long_sequences_agree_and_reach_every_rule():
     if not IS_UNCOMPILED_RUN:
         outcomes |= {"multi", "tick_size", "lot_size", "price_limit", "quantity_limit", "price_band", "position_limit"}
         outcomes |= {"phase", "would_trigger", "no_last_trade", "insufficient_liquidity", "duplicate_order"}
-    assert outcomes <= seen.keys()
+    assert outcomes <= seen.keys() and seen["layout 2"]
 
 
 def test_sequences_around_zero_and_across_halts_agree_and_reach_every_situation():

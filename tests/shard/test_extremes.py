@@ -55,7 +55,7 @@ def test_history_keeps_the_latest_and_says_when_a_watcher_is_too_late():
     last = scenario.book.log.events.last
     for after_seq, too_old in ((last - 4, []), (last - 5, ["X"])):
         done = scenario.runner.book_set.run(
-            Job(0, "X", section_of(Command("watch", after_seq=after_seq)), 0, b"printer", True)
+            Job(section_of(Command("watch", after_seq=after_seq), "X"), 0, b"printer", True)
         )
         assert json.loads(done.results)["too_old"] == too_old
         assert len(json.loads(b"[%b]" % done.publications[0].reports[b"printer"])) == 4
@@ -168,20 +168,21 @@ def test_a_queue_of_a_million_is_stored_and_freed_without_recursion():
     script = """
 import sys
 from shardbook.protocol.commands.frame_parser import FrameParser
+from shardbook.protocol.packed.section import with_symbol
 from shardbook.runtime.messages import Job
 from shardbook.shard.book import state
 from shardbook.shard.book_set import BookSet
 
 def sections(**fields):
     order = {"op": "new", "symbol": "X", "side": "buy", "quantity": 1, "price": 1} | fields
-    return [FrameParser().read_commands([order] * 1000).sections[0].data]
+    return [FrameParser().read_commands([order] * 1000).parts[0].data]
 
 blocks = sys.getallocatedblocks()
 book_set = BookSet()
 for data in sections() * 1000 + sections(hidden=True) * 50 + sections(order_type="stop_limit", trigger_price=2) * 20:
-    book_set.run(Job(0, "X", data, 0, b"default", is_quiet=True))
+    book_set.run(Job(data, 0, b"default", is_quiet=True))
 print(state.restore(state.dump(book_set.release("X"))).orders.live_count)
-book_set.run(Job(0, "Y", data, 0, b"default", is_quiet=True))
+book_set.run(Job(with_symbol(data, "Y"), 0, b"default", is_quiet=True))
 print(sys.getallocatedblocks() - blocks < 15_000)
 """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=200)

@@ -184,7 +184,7 @@ def test_an_expiry_belongs_to_its_order_not_its_id():
     assert scenario.statuses("reused", "stop") == ["open", "waiting"]
     scenario.wait_until(500)
     assert scenario.statuses("reused", "stop") == ["open", "expired"]
-    assert scenario.runner.book_set.next_deadline() is None
+    assert scenario.runner.book_set.due(10**18) == []
     for past in (0, 500):
         scenario.buy("late", 1, 3, expire_at=past, refused="invalid")
 
@@ -381,10 +381,10 @@ def spread_market(validators=()):
 def test_a_multi_fills_every_leg_or_none_and_stops_follow():
     runner = spread_market()
     results(runner, order("A", "buy", order_type="stop_limit", trigger_price=5))
-    before = [state.dump(book) for book in runner.book_set.books]
+    before = [state.dump(book) for book in runner.book_set.books.values()]
     [refusal] = results(runner, {"op": "multi", "legs": [order("A", "buy"), order("B", "sell", quantity=2)]})
     assert (refusal["code"], refusal["message"][:7]) == ("insufficient_liquidity", "legs[1]")
-    assert [state.dump(book) for book in runner.book_set.books] == before
+    assert [state.dump(book) for book in runner.book_set.books.values()] == before
     both = {"op": "multi", "legs": [order("a", "buy"), order("B", "sell")]}
     filled, trades = results(runner, both, {"op": "trades", "symbol": "A"})
     assert [(leg["order"]["status"], len(leg["trades"])) for leg in filled["legs"]] == [("filled", 1)] * 2
@@ -423,7 +423,7 @@ def test_only_the_engine_can_cancel_a_silent_sessions_orders():
 
     def job(command, owner=b""):
         return json.loads(
-            scenario.runner.book_set.run(Job(0, "X", section_of(command), 0, b"default", True, owner=owner)).results
+            scenario.runner.book_set.run(Job(section_of(command, "X"), 0, b"default", True, owner=owner)).results
         )
 
     for name, owner in (("mine", b"s1"), ("theirs", b"s2"), ("free", b"")):

@@ -8,7 +8,7 @@ from scenario import Scenario, answer
 from shardbook import Engine, OrderBook
 from shardbook.protocol import codes
 from shardbook.protocol.packed.frame import pack_frame, unpack_sections
-from shardbook.protocol.packed.section import one_text_section
+from shardbook.protocol.packed.section import text_section
 from shardbook.protocol.results.reader import ResultReader
 from shardbook.shard.book import state
 from shardbook.shard.market_data.history import History
@@ -233,7 +233,7 @@ def test_a_command_that_cannot_be_read_moves_no_clock(command):
 def test_a_packed_section_that_cannot_be_read_does_not_reach_its_book():
     scenario = Scenario()
     before = state.dump(scenario.book)
-    frame = pack_frame([one_text_section("X", codes.COMMAND_SIZE, codes.JSON_COMMAND, b'{"op":"dance"}')], None)
+    frame = pack_frame([text_section("X", codes.COMMAND_SIZE, codes.JSON_COMMAND, [b'{"op":"dance"}'])], None)
     [section] = unpack_sections(answer(frame, scenario.runner.book_set), codes.RESULT_SIZE)
     assert json.loads(ResultReader(section).json_lines())["code"] == "invalid"
     assert state.dump(scenario.book) == before

@@ -6,8 +6,9 @@ import msgspec
 from fakes import FakeClock
 from flows import order
 
+from shardbook.protocol.commands.command import Command
 from shardbook.protocol.commands.frame_parser import FrameParser
-from shardbook.protocol.commands.parsed_frame import ARRAY, ParsedFrame
+from shardbook.protocol.commands.parsed_frame import ARRAY, ParsedFrame, section_of
 from shardbook.registry.directory import Directory, Placement
 from shardbook.runtime.link import Packet
 from shardbook.runtime.messages import SCHEDULER, Done, Give, Job
@@ -28,17 +29,21 @@ def test_a_book_joins_its_group_only_after_the_multi_leg_orders_before_that():
         router.start_shard(shard)
     router.step()
     frame = Frame(1, Entry(0, ParsedFrame(ARRAY, [])), None)
-    router.route(Work(frame, 0, ("A", "B"), b"multi", as_json=True))
-    router.route(Work(frame, 1, ("B",), b"configure", as_json=True, may_regroup=True))
+    a, b = (section_of(Command("clock"), symbol) for symbol in "AB")
+    multi = Work(frame, 0, b"multi", router.table.expect(a), True, False)
+    configure = Work(frame, 1, b"configure", router.table.expect(b), True, False)
+    multi.others, configure.may_regroup = router.table.expect(b), True
+    router.route(multi)
+    router.route(configure)
     assert [each.data for each in sent if isinstance(each, Job)] == [b"multi"]
-    router.finish(0, Done(1, b"", 0, []))
+    router.finish(0, Done(b"", bytes(8), []))
     router.step()
     assert [each.data for each in sent if isinstance(each, Job)] == [b"multi", b"configure"]
 
 
 def test_a_new_scheduler_is_sent_no_part_of_a_move_that_the_last_one_began():
     shard = Shard("shard-0", 1, lambda *_: None, FakeClock(), None, None)
-    job = Job(1, "A", FrameParser().read_commands([order("A", "buy", 1, 1)]).sections[0].data, 0, b"default")
+    job = Job(FrameParser().read_commands([order("A", "buy", 1, 1)]).parts[0].data, 0, b"default")
     shard.receive(msgspec.msgpack.encode(Packet(SCHEDULER, [job, Give(["A"])], incarnation=2, peer_incarnation=1)))
     assert shard.flush()
     shard.receive(msgspec.msgpack.encode(Packet(SCHEDULER, [], incarnation=3)))

@@ -79,7 +79,7 @@ def test_an_order_that_was_matched_when_the_scheduler_died_in_its_sync_counts_on
     world.request(b"sender", json.dumps(order("A", "sell", 5, 1)).encode())
     while not replies:
         world.step()
-    (book,) = (book for name, node in world.nodes.items() if name.startswith("shard") for book in node.book_set.books)
+    (book,) = world.books()
     with monkeypatch.context() as patch:
         patch.setattr(FakeFile, "sync", die)
         world.request(b"sender", json.dumps(order("A", "buy", 1, 1)).encode())

@@ -133,6 +133,10 @@ class World:
     def is_shipping(self):
         return SCHEDULER in self.nodes and bool(self.nodes[SCHEDULER].router.migration._group_moves)
 
+    def books(self):
+        shards = (node for node in self.nodes.values() if isinstance(node, Shard))
+        return [book for shard in shards for book in shard.book_set.books.values()]
+
     def wanted(self):
         return [GATEWAY, SCHEDULER, *INJECTORS, *map(shard_name, self.wanted_shards)]
 

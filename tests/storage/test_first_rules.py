@@ -20,7 +20,7 @@ from shardbook.protocol import codes
 from shardbook.protocol.commands.frame_parser import FrameParser
 from shardbook.protocol.envelope import Envelope
 from shardbook.protocol.packed.frame import pack_frame, unpack_sections
-from shardbook.protocol.packed.section import one_text_section
+from shardbook.protocol.packed.section import text_section
 from shardbook.protocol.results.reader import ResultReader
 from shardbook.storage.disk import LocalDisk
 from shardbook.storage.journal import FileJournal
@@ -114,7 +114,7 @@ def packed_trade(engine):
     """The same packed frame of a session each time, and the bytes of its reply."""
     text = json.dumps(order("FEE", "buy", 1, -9)).encode()
     wire = engine.wire()
-    wire.send(pack_frame([one_text_section("FEE", codes.COMMAND_SIZE, codes.JSON_COMMAND, text)], Envelope("p", 1)))
+    wire.send(pack_frame([text_section("FEE", codes.COMMAND_SIZE, codes.JSON_COMMAND, [text])], Envelope("p", 1)))
     return wire.socket.recv()
 
 

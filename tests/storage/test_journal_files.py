@@ -5,7 +5,7 @@ import os
 
 import pytest
 
-from shardbook.protocol.commands.parsed_frame import ANSWERED, ARRAY, ParsedFrame, Section
+from shardbook.protocol.commands.parsed_frame import ANSWERED, ARRAY, ParsedFrame, Part
 from shardbook.runtime.errors import Fatal
 from shardbook.storage import disk as disk_module
 from shardbook.storage import journal as journal_module
@@ -36,7 +36,7 @@ def opened(folder, later=None):
 
 
 def entry(number):
-    return Entry(number, ParsedFrame(ARRAY, [Section(ANSWERED, "", b"x" * 20, 1)]))
+    return Entry(number, ParsedFrame(ARRAY, [Part(ANSWERED, "", b"x" * 20, 1)]))
 
 
 def write(journal, *numbers):

@@ -16,7 +16,7 @@ from flows import SYMBOLS, in_frames, order, timeless, venue_commands
 from harness import Engine, shardbook
 
 from shardbook.protocol.commands.command import Command
-from shardbook.protocol.commands.parsed_frame import ParsedFrame, Section
+from shardbook.protocol.commands.parsed_frame import ParsedFrame, Part
 from shardbook.protocol.envelope import Envelope
 from shardbook.registry.directory import Placement
 from shardbook.registry.instrument import Instrument
@@ -30,7 +30,7 @@ from shardbook.storage.segment import Block, Entry, read_blocks
 from shardbook.storage.snapshot import Manifest, StoredFrame, StoredSession
 
 FORMATS = Path(__file__).parent / "formats"
-IN_THE_JOURNAL = Block, Entry, ParsedFrame, Section, Envelope, Command
+IN_THE_JOURNAL = Block, Entry, ParsedFrame, Part, Envelope, Command
 IN_OTHER_FILES = Manifest, StoredSession, StoredFrame, BookState, Instrument, Placement, Outage
 FIELDS = {record.__name__: list(record.__struct_encode_fields__) for record in IN_THE_JOURNAL + IN_OTHER_FILES}
 FAR_AHEAD = 7_000_000_000_000_000
@@ -96,7 +96,7 @@ def test_an_earlier_version_refuses_a_journal_that_this_one_has_added_to(tmp_pat
         return FileJournal(LocalDisk(tmp_path), None, waits_for_sync=True)
 
     journal = opened(1)
-    journal.append(Entry(1, ParsedFrame(0, [Section(0, "A", bytes(3 << 20), 1)])))
+    journal.append(Entry(1, ParsedFrame(0, [Part(0, "A", bytes(3 << 20), 1)])))
     if not has_entries:
         journal.cut()
     journal.note_digest(1, 7)

@@ -4,7 +4,7 @@ import json
 
 from shardbook.embedded.runner import Runner
 from shardbook.protocol.commands.frame_parser import FrameParser, FrameRefusal
-from shardbook.protocol.commands.parsed_frame import FOR_BOOK
+from shardbook.protocol.commands.parsed_frame import FOR_BOOKS
 from shardbook.runtime.messages import Job
 from shardbook.shard.book import state
 from shardbook.shard.book_set import BookSet
@@ -88,9 +88,9 @@ def answer(frame, book_set=None, frame_parser=None):
         return refusal._as_json()
     as_json = not frame.startswith(b"\xb0")
     outputs = [
-        book_set.run(Job(0, each.symbol, each.data, 7, batch.account, as_json)).results
-        if each.kind == FOR_BOOK
+        book_set.run(Job(each.data, 7, batch.account, as_json)).results
+        if each.kind == FOR_BOOKS
         else each.data
-        for each in batch.sections
+        for each in batch.parts
     ]
     return batch.reply(outputs)

@@ -73,7 +73,7 @@ def as_json(engine, key, frame):
 
 def as_packed(engine, key, command):
     batch = Batch([command])
-    record_op = batch._seal()[0][HEADER.size]
+    record_op = batch._seal()[HEADER.size]
     assert record_op == (codes.OPS.index(command["op"]) if command["op"] in codes.OPS else codes.JSON_COMMAND)
     with Client(engine.orders, key=key, timeout=PATIENCE_SECONDS) as client:
         return json.loads(client.send(batch).json_lines()[0])

@@ -30,12 +30,13 @@ TRADING = {"new", "cancel", "reduce", "modify", "cancel_all", "multi"}
 def let_through(frame, grant):
     """The op and account of each command that would reach the engine."""
     found, record = [], CommandRecord()
-    for section in FrameParser().read_frame(frame, grant.account, grant).sections:
-        texts = [section.data] if section.kind in (parsed_frame.FOR_ENGINE, parsed_frame.FOR_EVERY_BOOK) else []
-        if section.kind == parsed_frame.FOR_BOOK:
-            reader = SectionReader(section.data, codes.COMMAND_SIZE)
-            for index in range(reader.count):
-                record.read(section.data, reader.offset(index))
+    for part in FrameParser().read_frame(frame, grant.account, grant).parts:
+        texts = [part.data] if part.kind in (parsed_frame.FOR_ENGINE, parsed_frame.FOR_EVERY_BOOK) else []
+        reader = SectionReader(part.data, codes.COMMAND_SIZE)
+        while part.kind == parsed_frame.FOR_BOOKS and reader.step():
+            index = 0
+            while index < reader.count:
+                index = record.read(reader, index, True)
                 if record.op == codes.JSON_COMMAND:
                     texts.append(reader.text(record.identity))
                 elif record.op != codes.REFUSED_COMMAND:
@@ -67,7 +68,7 @@ def test_the_account_text_of_packed_records_is_checked(position):
 
 def test_a_traders_own_packed_section_goes_on_untouched():
     frame = packed([record(), record(account=2)], [b"other", b"me"])
-    assert frame.endswith(FrameParser().read_frame(frame, b"me", TRADER).sections[0].data)
+    assert frame.endswith(FrameParser().read_frame(frame, b"me", TRADER).parts[0].data)
 
 
 COMMANDS = st.builds(
@@ -75,6 +76,7 @@ COMMANDS = st.builds(
     st.sampled_from(
         [
             BUY,
+            BUY | {"display_quantity": 1},
             BUY | {"op": "NEW", "display_quantity": 1},
             {"op": "cancel", "order_id": "X:1"},
             {"op": "cancel_all"},
@@ -97,7 +99,7 @@ def test_no_form_of_a_frame_gets_past_its_grant(commands, grant):
     wrapped = [record(codes.JSON_COMMAND, 1, number) for number in range(2, len(texts) + 2)]
     frames = [
         json.dumps(commands).encode(),
-        pack_frame(Batch(commands)._seal(), None),
+        Batch(commands)._frame(None),
         packed(wrapped, [b"me", *texts]),
         packed(wrapped[:1], [b"me", *texts], symbol=b""),
     ]
@@ -122,7 +124,7 @@ def test_a_rate_limit_refills_at_its_rate_and_saves_up_one_second():
 
     def takes(count, now, key="a"):
         batch = parsed_frame.ParsedFrame(
-            parsed_frame.ARRAY, [parsed_frame.Section(parsed_frame.FOR_BOOK, "X", b"", count)]
+            parsed_frame.ARRAY, [parsed_frame.Part(parsed_frame.FOR_BOOKS, "", b"", count)]
         )
         return limits.spend(key, 10, batch, now) is None
 

@@ -16,7 +16,16 @@ def time_ns():
 
 
 def poison(worker):
-    """A job that holds the text POISON fails, unless its book is SAFE, in the way that the file `poison` names."""
+    """A section that holds the text POISON fails, unless its book is SAFE, in the way that the file `poison` names."""
+    from shardbook.protocol.codes import COMMAND_SIZE
+    from shardbook.protocol.packed.section import sections_in, symbol_of
+
+    def fail():
+        manner = (FOLDER / "poison").read_text()
+        if manner == "raise":
+            raise IndexError("planted")
+        if manner == "die":
+            os.kill(os.getpid(), signal.SIGKILL)
 
     class Poisoned:
         """Compiled classes cannot be subclassed."""
@@ -31,12 +40,26 @@ def poison(worker):
             setattr(self.real, name, value)
 
         def run(self, job):
+            if b"POISON" not in job.data:
+                return self.real.run(job)
+            poisoned = {symbol_of(each) for each in sections_in(job.data, COMMAND_SIZE) if b"POISON" in each}
+            note, begun = self.real.on_section, []
+
+            def after_section():
+                if begun and begun[-1] != "SAFE" and (begun[-1] in poisoned or job.all_but is not None):
+                    self.real.symbol = begun[-1]
+                    fail()
+
+            def on_section(symbol):
+                after_section()
+                begun.append(symbol)
+                self.real.symbol = symbol
+                if note is not None:
+                    note(symbol)
+
+            self.real.on_section = on_section
             done = self.real.run(job)
-            manner = (FOLDER / "poison").read_text() if b"POISON" in job.data and job.symbol != "SAFE" else ""
-            if manner == "raise":
-                raise IndexError("planted")
-            if manner == "die":
-                os.kill(os.getpid(), signal.SIGKILL)
+            after_section()
             return done
 
     worker.BookSet = Poisoned
