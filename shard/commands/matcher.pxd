@@ -13,7 +13,7 @@ from ..book.records cimport BookOrder
 from ..book.terms cimport Terms
 from ..market_data.feeds cimport Quotes
 
-cdef Py_ssize_t _ID_AHEAD, _FEW_RECORDS, _MAX_SECTION_TRADES
+cdef Py_ssize_t _ID_AHEAD, _FEW_RECORDS
 cdef list _NO_ACCOUNTS
 
 @cython.final
@@ -27,7 +27,7 @@ cdef class Matcher:
     cdef object _handler
     cdef Buffer _records
     cdef Py_ssize_t _at, commands
-    cdef int64_t _last_trade
+    cdef int64_t _last_trade, _max_trades
 
     cdef int run(self, Book book, SectionReader section, Quotes quotes) except -1
     @cython.locals(account=Account, name=bytes, last_text=int64_t, rest=CommandRecord)

@@ -22,7 +22,6 @@ from ..market_data.feeds import Quotes
 _ID_AHEAD = 3 * codes.COMMAND_SIZE + codes.COMMAND_ID
 _FEW_RECORDS = 8
 _NO_ACCOUNTS: list[Account | None] = []
-_MAX_SECTION_TRADES = MAX_SECTION_TRADES
 
 
 class CommandHandler(Protocol):
@@ -49,6 +48,7 @@ class Matcher:
         # By text number, the accounts that a long section has named so far.
         self._accounts: list[Account | None] = []
         self._at = self._last_trade = 0
+        self._max_trades = MAX_SECTION_TRADES
 
     def run(self, book: Book, section: SectionReader, quotes: Quotes | None) -> None:
         """The records must have passed the injector's checks. `quotes`, if given, looks after each command."""
@@ -57,7 +57,7 @@ class Matcher:
         self.put_units()
         self._accounts = [None] * (section.text_count() + 1) if section.count > _FEW_RECORDS else _NO_ACCOUNTS
         self._at, self.commands = section.offset(0), section.count
-        self._last_trade = book.log.trades.last + _MAX_SECTION_TRADES
+        self._last_trade = book.log.trades.last + self._max_trades
         # A refusal changes nothing, so the run goes on from the next record. This keeps `try` off each command.
         while True:
             try:
