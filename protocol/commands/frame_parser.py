@@ -227,6 +227,8 @@ class FrameParser:
             try:
                 if wrong is not None:
                     raise wrong
+                if takes_terms and record.op == codes.TERMS_COMMAND:
+                    raise invalid("op 7 holds the terms of an order, so that order's record must come next")
                 command = self._parse(self._fields_of(section, symbol), batch.account, grant)
                 if stands_alone(command) and (symbol or section.count > 1):
                     raise invalid(
@@ -334,7 +336,7 @@ def _validate(validator: Validator, command: Command) -> None:
     except Exception as error:
         if isinstance(error, Refusal) and _can_be_told(error):
             raise
-        # A user's broken check must neither let the command through nor fail the other senders' in its convoy.
+        # A user's broken check must neither let the command through nor fail the other senders' in its round.
         name = getattr(validator, "__name__", type(validator).__name__)
         raise invalid(f"the validator {name} failed on this command: {error!r:.200}") from error
 
