@@ -284,12 +284,13 @@ class CommandRecord:
         return index + 1
 
     def read_terms(self, head: int, expire_at: int, amount: int, display: int) -> None:
-        self.has_terms = True
         self.expire_at, self.amount, self.display = expire_at, amount, display
         self.amount_field = intrinsics.byte_of(head, codes.TERMS_AMOUNT_FIELD)
         self.has_expiry = intrinsics.byte_of(head, codes.TERMS_HAS_EXPIRY)
         self.amount_scale = intrinsics.byte_of(head, codes.TERMS_AMOUNT_SCALE)
         self.display_scale = intrinsics.byte_of(head, codes.TERMS_DISPLAY_SCALE)
+        has_decimals = self.amount_scale != codes.ABSENT or self.display_scale != codes.ABSENT
+        self.has_terms = has_decimals or self.amount_field != 0 or self.has_expiry != 0
 
     def has_plain_texts(self, section: SectionReader, account: bytes | None) -> bool:
         """Whether the texts of the record last read need no parser. `account` is the only one that it may name."""
