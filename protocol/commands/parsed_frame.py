@@ -94,6 +94,8 @@ class ParsedFrame(msgspec.Struct, array_like=True, gc=False):
 
     def refused(self, part: Part, refusal: Refusal) -> Part:
         """What stands in for a part whose commands are all refused."""
+        if part.kind == ANSWERED and part.sections > 1:
+            return part  # It has been refused once, and no longer says how many commands each section had.
         counts = _counts(part.run) if part.kind == FOR_BOOKS else [(part.symbol, part.count)]
         outputs = [self.output(symbol, [refusal._as_json()] * count) for symbol, count in counts]
         return Part(ANSWERED, "", self.join_outputs(outputs), part.count, sections=part.sections)
