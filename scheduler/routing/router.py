@@ -78,9 +78,8 @@ class Router:
         return shard in self._up
 
     def shards(self) -> list[int]:
-        """The shards that must run: a removed one stays until its books have left."""
-        leaving = {*self._lingering.values(), *(self.routes[symbol].shard for symbol in self._misplaced)}
-        return sorted({*self._directory.placement.shards, *leaving} - {NOWHERE})
+        """The shards that must run: a removed one stays until its books have left and it has answered its work."""
+        return sorted({*self._shards_with_books(), *(shard for shard, works in self.sent.items() if works)})
 
     def symbols(self) -> list[str]:
         """Every book, and every symbol for which the work routed so far may yet make one."""
@@ -119,11 +118,12 @@ class Router:
     def route_to_all(self, frame: Frame, index: int, section: bytes) -> None:
         """Put a query to each shard once. Only the books that are not to be had there just now are asked one by one."""
         apart = {*self._waiting(), *self._outages.of_symbol}
-        for shard in self.shards():
+        shards = self._shards_with_books()
+        for shard in shards:
             if shard not in self._up:
                 apart.update(route.symbol for route in self.books_on(shard))
         all_but = sorted(apart)
-        for shard in self.shards():
+        for shard in shards:
             if shard in self._up:
                 work = Work(frame, index, section, [], True, True)
                 work.all_but = all_but
@@ -217,6 +217,10 @@ class Router:
             self._fetch_books()
         self._release()
         return any(rebuild.can_step for rebuild in self.rebuilds.values()) or self._can_start_turn()
+
+    def _shards_with_books(self) -> list[int]:
+        leaving = {*self._lingering.values(), *(self.routes[symbol].shard for symbol in self._misplaced)}
+        return sorted({*self._directory.placement.shards, *leaving} - {NOWHERE})
 
     def _home_of_group(self, group: str) -> int:
         home = self._lingering.get(group)
