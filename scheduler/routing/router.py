@@ -343,4 +343,5 @@ class Router:
 
 def _source(work: Work) -> tuple[int, int]:
     frame = work.frame
-    return frame.position, work.index if frame.is_journaled else _AFTER_ALL_PARTS
+    # Each query is told from the next, or a shard would blame them all for the deaths that one has caused.
+    return frame.position, work.index if frame.is_journaled else _AFTER_ALL_PARTS + frame.entry.frame_id
