@@ -102,6 +102,8 @@ class Scheduler(Node):
         self._next: deque[Parsed] = deque()
         self._recovered: set[int] = set()
         self._commit_queue = CommitQueue(self._journal, self._dispatch, self._monitor)
+        # For each book, the position of the last entry that was made to wake it.
+        self._woken_at: dict[str, int] = {}
         self._is_stopping = False
         self.call(GATEWAY)
         for shard in self.router.shards():
@@ -408,11 +410,12 @@ class Scheduler(Node):
         return {"timestamp": self._clock.timestamp(), "step_us": step}
 
     def _wake(self, symbols: list[str]) -> None:
-        # A book with work under way will do what is due when it gets to that.
+        # Its other work may be only queries, which move no clock. So a book is passed over only while it is being woken.
         routes = (self.router.routes.get(symbol) for symbol in symbols if symbol not in self._outages.current)
-        idle = [route.symbol for route in routes if route is not None and not route.expected]
-        if idle and self._recovery is None and not self._is_stopping:
-            self._append_own(ParsedFrame(ARRAY, [part_of(Command("clock"), idle)]))
+        due = [route.symbol for route in routes if route and route.position >= self._woken_at.get(route.symbol, 0)]
+        if due and self._recovery is None and not self._is_stopping:
+            position = self._append_own(ParsedFrame(ARRAY, [part_of(Command("clock"), due)]))
+            self._woken_at |= dict.fromkeys(due, position)
 
     def _cancel_silent(self, account: bytes, session: str) -> None:
         self._sessions.unguard((account, session))
