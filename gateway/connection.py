@@ -61,7 +61,7 @@ class Outgoing:
 
 
 class Connection:
-    __slots__ = ("identity", "grant", "queue", "unread_bytes", "is_gone", "_awaited", "_leaving")
+    __slots__ = ("identity", "grant", "queue", "unread_bytes", "is_gone", "stream", "_awaited", "_leaving")
 
     def __init__(self, identity: bytes) -> None:
         self.identity = identity
@@ -69,6 +69,8 @@ class Connection:
         self.queue: deque[Outgoing] = deque()
         self.unread_bytes = 0
         self.is_gone = False
+        # See `Request.stream`.
+        self.stream = 0
         # Tagged replies that are not yet ready. They join the queue when they are.
         self._awaited = 0
         self._leaving: deque[tuple[Callable[[], bool], int]] = deque()

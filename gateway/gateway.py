@@ -93,9 +93,13 @@ class Gateway(Node):
             return
         is_full = fullness >= 1 or (self._is_crowded and route[0] in self.blocked)
         self._last_id += 1
+        if connection.is_idle:
+            connection.stream = self._last_id
         outgoing = self._unanswered[self._last_id] = connection.add(route)
         weight = self._frame_watch.start(self._last_id)
-        outgoing.request = Request(self._last_id, frame, grant, can_watch, type(route) is TaggedRoute, is_full, weight)
+        outgoing.request = Request(
+            self._last_id, frame, grant, can_watch, type(route) is TaggedRoute, is_full, weight, connection.stream
+        )
         self._unanswered_bytes += len(frame)
         self._join_round(outgoing)
 

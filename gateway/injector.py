@@ -65,7 +65,7 @@ class Injector(Node):
             batch = self._frame_parser.read_frame(request.frame, b"default" if grant is None else grant.account, grant)
             if request.is_overloaded or not request.can_watch:
                 _refuse_parts(batch, request)
-            return Parsed(request.frame_id, batch, grant, request.is_tagged)
+            return Parsed(request.frame_id, batch, grant, request.is_tagged, None, request.stream)
         except FrameRefusal as refusal:
             refused = Refused(refusal.code, _encodable(refusal.message), refusal.envelope)
         except Exception as error:

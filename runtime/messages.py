@@ -106,6 +106,8 @@ class Request(msgspec.Struct, array_like=True, gc=False):
     is_overloaded: bool = False
     # Zero unless the frame is to be timed, and then how many frames it stands for.
     weight: int = 0
+    # The frames that a connection sends without once waiting for all its replies share this number.
+    stream: int = 0
 
 
 class Round(Message):
@@ -129,6 +131,7 @@ class Parsed(msgspec.Struct, array_like=True, gc=False):
     grant: Grant | None = None
     is_tagged: bool = False
     refused: Refused | None = None
+    stream: int = 0
 
 
 class ParsedRound(Message):

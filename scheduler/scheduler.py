@@ -32,6 +32,7 @@ from ..storage.journal import ends_early
 from ..storage.segment import Entry
 from .admission.commit_queue import CommitQueue
 from .admission.frame_limits import refuse_excess, refuse_new_books
+from .admission.open_queries import OpenQueries
 from .admission.rate_limit import RateLimits
 from .admission.sessions import IDLE_MICROSECONDS, Sessions
 from .admission.stalls import MAX_JOBS_IN_A_STALL, MAX_WAITING_REPEATS, STALLED, STILL_UNDER_WAY, Stalls
@@ -101,6 +102,7 @@ class Scheduler(Node):
         # The frames of earlier rounds that have yet to be admitted.
         self._next: deque[Parsed] = deque()
         self._recovered: set[int] = set()
+        self._open_queries = OpenQueries()
         self._commit_queue = CommitQueue(self._journal, self._dispatch, self._monitor)
         # For each book, the position of the last entry that was made to wake it.
         self._woken_at: dict[str, int] = {}
@@ -128,6 +130,7 @@ class Scheduler(Node):
             self._early.clear()
             self._next.clear()
             self._recovered.clear()
+            self._open_queries.frames.clear()
             self._dispatch.meet_gateway()
             self._monitor.meet_gateway()
             return
@@ -199,6 +202,7 @@ class Scheduler(Node):
             self._control.tick()
             self._snapshots.tick()
             self._stalls.tick(self._clock.seconds())
+            self._open_queries.prune(self.links[GATEWAY])
         super().tick()
 
     # Recovery
@@ -310,17 +314,18 @@ class Scheduler(Node):
             parts = batch.parts
         entry = Entry(0, batch, self._gateway, parsed.frame_id)
         if len(parts) == 1 and parts[0].kind == FOR_BOOKS and not parts[0].is_query:
-            self._append(entry)
+            self._append_in_stream(entry, parsed.stream)
             return
         refuse_excess(batch, self._dispatch.book_count)
         changes, moves = self._answer_for_engine(batch, parsed.grant)
         if changes or envelope is not None or not all(part.kind == ANSWERED or part.is_query for part in parts):
-            self._append(entry).awaits_moves = moves
+            self._append_in_stream(entry, parsed.stream).awaits_moves = moves
         elif any(part.kind != ANSWERED for part in parts):
             # In a cluster, only the lease or a write shows that no other node has moved the books on.
-            self._append(
-                entry, is_journaled=self._store.is_shared and self._control.report.cluster_trouble() is not None
-            )
+            if self._store.is_shared and self._control.report.cluster_trouble() is not None:
+                self._append_in_stream(entry, parsed.stream)
+            else:
+                self._open_queries.add(parsed.stream, self._append(entry, is_journaled=False))
         else:
             outputs = [part.data for part in parts]
             answer = first_answer(parsed.frame_id, batch.reply(outputs), batch, outputs)
@@ -355,13 +360,20 @@ class Scheduler(Node):
             self._refuse(parsed, refusal, batch.envelope)
         return True
 
-    def _append(self, entry: Entry, is_journaled: bool = True) -> Frame:
+    def _append_in_stream(self, entry: Entry, stream: int) -> Frame:
+        for query in self._open_queries.frames.pop(stream, ()):
+            # It is answered as it first ran. This copy is for the next scheduler, in case that answer is lost.
+            self._append(Entry(0, query.entry.batch, self._gateway, query.entry.frame_id), is_told=False)
+        return self._append(entry)
+
+    def _append(self, entry: Entry, is_journaled: bool = True, is_told: bool = True) -> Frame:
         entry.timestamp = self._clock.timestamp()
         entry.rules = CURRENT_RULES
         batch, slot = entry.batch, None
         if batch.envelope is not None:
             slot = self._sessions.use(batch, batch.envelope, entry.timestamp, self._clock.seconds())
-        frame = Frame(self._journal.append(entry) if is_journaled else self._journal.last, entry, slot, is_journaled)
+        position = self._journal.append(entry) if is_journaled else self._journal.last
+        frame = Frame(position, entry, slot, is_journaled, is_told)
         self._dispatch.expect(frame)
         self._commit_queue.hold_frame(frame)
         return frame
