@@ -63,7 +63,8 @@ def test_imports_are_relative_and_point_down(folder):
 
 
 @pytest.mark.parametrize(
-    "line", ["from ..cli import main", "from .. import Engine", "from ..registry.directory import x", "import shardbook"]
+    "line",
+    ["from ..cli import main", "from .. import Engine", "from ..registry.directory import x", "import shardbook"],
 )
 def test_a_wrong_import_is_noticed(line):
     assert list(wrong_imports(Path("client/core.py"), line))

@@ -35,14 +35,16 @@ class Layout:
         return {name: int(number) for number, name in re.findall(r"(\d) `(\w+)`", row)}
 
 
-FRAME, SECTION, COMMAND, RESULT = map(Layout, ("Frame", "Section", "Command record", "Result record"))
+FRAME, SECTION = Layout("Frame"), Layout("Section")
+COMMAND, TERMS, RESULT = (Layout(f"{kind} record") for kind in ("Command", "Terms", "Result"))
 
 
-def frame_of(records, texts):
+def frame_of(records, texts, layout=1):
     tail = b"".join(text + b"\xff" for text in texts)
     header = SECTION.pack(symbol=b"BTC-USDT", record_count=len(records), text_size=len(tail))
-    envelope = FRAME.pack(magic=bytes.fromhex("b0 53 42 01"), section_count=1, seq=3, session_size=4)
-    return envelope + b"desk" + header + b"".join(COMMAND.pack(**record) for record in records) + tail
+    envelope = FRAME.pack(magic=bytes.fromhex(f"b0 53 42 0{layout}"), section_count=1, seq=3, session_size=4)
+    body = b"".join((TERMS if record["op"] == 7 else COMMAND).pack(**record) for record in records)
+    return envelope + b"desk" + header + body + tail
 
 
 def read(reply):
@@ -91,12 +93,42 @@ def test_the_example_and_a_frame_built_from_the_tables_trade():
     assert (refusal["kind"], json.loads(refusal["id"])["code"]) == (3, "tick_size")
 
 
+def test_terms_built_from_the_tables_give_what_their_json_does():
+    no_terms = {"op": 7, "amount_scale": 255, "display_scale": 255}
+    market = {"op": 1, "side": 1, "price_scale": 255, "quantity": 1}
+    records = [
+        no_terms | {"has_expiry": 1, "expire_at": 99, "display_quantity": 15, "display_scale": 1},
+        {"op": 1, "price": 100, "quantity": 9},
+        no_terms | {"amount_field": 3, "amount": 2505, "amount_scale": 1},
+        market | {"order_type": 1, "quantity_scale": 255},
+        no_terms | {"amount_field": 2, "amount": 2, "amount_scale": 0},
+        market | {"order_type": 6},
+        no_terms | {"amount_field": 1, "amount": 95, "amount_scale": 0},
+        market | {"order_type": 4},
+        no_terms | {"amount_field": 1, "amount": 94, "amount_scale": 0},
+        {"op": 4, "flags": 3, "id": 4, "price_scale": 255, "quantity_scale": 255},
+    ]
+    texts = [
+        b'{"op":"new","side":"buy","price":100,"quantity":9,"display_quantity":1.5,"expire_at":99}',
+        b'{"op":"new","side":"sell","order_type":"market","quote_quantity":250.5}',
+        b'{"op":"new","side":"sell","order_type":"trailing_stop","quantity":1,"trail_amount":2}',
+        b'{"op":"new","side":"sell","order_type":"stop","quantity":1,"trigger_price":95}',
+        b'{"op":"modify","order_id":"BTC-USDT:4","trigger_price":94}',
+    ]
+    reply = answer(frame_of(records, [], layout=2))
+    assert reply == answer(frame_of([{"op": 5, "id": number} for number in range(1, 6)], texts))
+    results = read(reply)[1]
+    assert [each["number"] for each in results if each["kind"] == 1] == [1, 2, 3, 4, 4]
+    assert reply.startswith(bytes.fromhex("b0 53 42 01")) and results[-1]["id"] == '{"trigger_price":"94"}'
+
+
 def test_the_page_numbers_every_name_as_the_code_does():
     def numbered(names):
         return {name: number for number, name in enumerate(names) if name}
 
     assert COMMAND.numbers("op") == numbered(codes.OPS)
     assert COMMAND.numbers("side") == numbered(codes.SIDES)
-    assert COMMAND.numbers("order_type") | RESULT.numbers("order_type") == numbered(codes.ORDER_TYPES)
+    assert COMMAND.numbers("order_type") == numbered(codes.ORDER_TYPES)
+    assert TERMS.numbers("amount_field") == numbered(codes.AMOUNTS)
     assert RESULT.numbers("status") == numbered(codes.STATUSES)
     assert RESULT.numbers("reason") == numbered(codes.REASONS[: codes.BREAKER])

@@ -132,9 +132,7 @@ def test_scanned_frames_come_out_as_they_do_through_the_parser(grant):
     """With a validator there is no fast path of any kind."""
     dice, parser, book_sets = random.Random(2), FrameParser([lambda command: None]), (BookSet(), BookSet())
     for data in (frame(dice) for _ in range(10_000)):
-        if is_scanned(data, grant) and isinstance(
-            scanned := outcome(data, grant), ParsedFrame
-        ):
+        if is_scanned(data, grant) and isinstance(scanned := outcome(data, grant), ParsedFrame):
             assert results(book_sets[0], scanned) == results(book_sets[1], parser.read_frame(data, b"me", grant)), data
 
 

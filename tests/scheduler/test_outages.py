@@ -72,6 +72,35 @@ def test_the_rest_trade_and_the_entry_can_be_set_aside(tmp_path, planted, manner
     assert outage["set_aside_at"] >= outage["timestamp"]
 
 
+@pytest.mark.parametrize("manner", ["raise", "die"])
+def test_a_query_that_crashes_a_book_is_refused_and_the_book_stays_in_service(tmp_path, planted, manner):
+    with Engine(tmp_path, "--shards", 1) as engine:
+        engine.ask([order("A", "buy", 3, 10), order("SAFE", "buy", 1, 7)])
+        planted.poison(manner)
+        query = {"op": "order", "symbol": "A", "client_order_id": "POISON"}
+        other, refusal = engine.ask([{"op": "book", "symbol": "SAFE"}, query])
+        assert other["ok"] and "this query crashes book A" in refusal["message"]
+        assert bids(engine, "A") == [("10", "3")]
+        frame = {"session": "s", "seq": 1, "commands": [query, order("SAFE", "buy", 1, 7)]}
+        first = engine.ask(frame)
+        assert [result.get("code") for result in first["results"]] == ["out_of_service", None]
+        engine.kill()
+        assert engine.start().ask(frame) == first
+        assert engine.ask(order("A", "buy", 1, 9))["ok"] and engine.ask({"op": "repair"})["outages"] == []
+    assert shardbook("verify", "--data", engine.data).returncode == 0
+
+
+def test_a_query_for_every_book_names_the_one_that_it_crashes(tmp_path, planted):
+    with Engine(tmp_path, "--shards", 1) as engine:
+        engine.ask([order(symbol, "buy", 1, 1, account="POISON") for symbol in ("A", "SAFE")])
+        # A snapshot, so that the rebuild need not run the poisoned order.
+        engine.stop()
+        planted.poison("raise")
+        result = engine.start().ask({"op": "orders", "account": "POISON"})
+        assert ([each["symbol"] for each in result["orders"]], result["out_of_service"]) == (["SAFE"], ["A"])
+        assert bids(engine, "A") == [("1", "1")] and engine.ask({"op": "status"})["out_of_service"] == []
+
+
 def test_a_book_of_the_group_keeps_what_it_had_already_run(tmp_path, planted):
     with Engine(tmp_path, "--shards", 1) as engine:
         for symbol in ("SAFE", "A"):

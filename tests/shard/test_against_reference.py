@@ -95,9 +95,7 @@ class Trial:
 
     def job(self, data, owner):
         done = self.real.run(Job(data, self.now, b"default", as_json=True, owner=owner))
-        assert (
-            self.twin.run(Job(data, self.now, b"default", is_quiet=True, owner=owner)).digests == done.digests
-        )
+        assert self.twin.run(Job(data, self.now, b"default", is_quiet=True, owner=owner)).digests == done.digests
         for publication in done.publications:
             assert publication.seq > self.published[publication.symbol]
             self.published[publication.symbol] = publication.seq

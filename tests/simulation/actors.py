@@ -2,9 +2,48 @@
 
 import json
 
-from flows import in_frames, timeless, undisturbed, venue_commands
+from flows import in_frames, order, timeless, undisturbed, venue_commands
+
+from shardbook.protocol.commands.command import QUERY_OPS
 
 RESEND_SECONDS = 3.0
+FAR_OFF = 7 * 10**15
+
+
+def trading(dice, count, symbols, account):
+    """`venue_commands`, with more terms, and with runs of queries that are long enough to fill whole frames."""
+    commands = []
+    for command in venue_commands(dice.getrandbits(32), count, symbols, account):
+        commands.append(command)
+        roll = dice.random()
+        if roll < 0.1:
+            commands += [query(dice, dice.choice(symbols)) for _ in range(dice.choice((1, 1, 2, 6)))]
+        elif roll < 0.16:
+            commands.append(with_terms(dice, dice.choice(symbols)))
+    return [command | {"account": account} for command in commands[:count]]
+
+
+def query(dice, symbol):
+    for_one = [{"op": op, "symbol": symbol} for op in ("book", "trades", "orders", "position")]
+    return dice.choice(
+        [*for_one, {"op": "order", "order_id": f"{symbol}:2"}, *[{"op": "orders"}, {"op": "position"}] * 2]
+    )
+
+
+def are_queries(frame):
+    return all(command["op"] in QUERY_OPS for command in (frame if isinstance(frame, list) else [frame]))
+
+
+def with_terms(dice, symbol):
+    market = {"op": "new", "symbol": symbol, "side": "sell", "order_type": "market"}
+    return dice.choice(
+        [
+            order(symbol, "buy", 6, 99, display_quantity="2", expire_at=FAR_OFF),
+            market | {"quote_quantity": "250"},
+            market | {"order_type": "trailing_stop", "quantity": "2", "trail_amount": "1"},
+            market | {"order_type": "stop", "quantity": "2", "trigger_price": "97"},
+        ]
+    )
 
 
 class Actor:
@@ -29,7 +68,7 @@ class SessionTrader(Actor):
 
     def __init__(self, world, name, frames):
         self.symbols = [f"{name}{number}" for number in range(4)]
-        self.commands = list(venue_commands(world.dice.getrandbits(32), frames * 4, self.symbols, name))
+        self.commands = trading(world.dice, frames * 4, self.symbols, name)
         self.frames = in_frames(self.commands, 4)
         self.expected = in_frames(undisturbed(self.commands), 4)
         self.results = {}
@@ -59,6 +98,7 @@ class SessionTrader(Actor):
             self.next_seq += 1
 
     def send_frame(self, seq):
+        self.world.counts["queries in a session"] += are_queries(self.frames[seq - 1])
         self.send({"session": self.name, "seq": seq, "commands": self.frames[seq - 1]})
 
     def hear(self, reply):
@@ -81,9 +121,7 @@ class PlainTrader(Actor):
     def reconnect(self):
         super().reconnect()
         symbols = [f"{self.name}{self.connections}.{number}" for number in range(3)]
-        commands = list(
-            venue_commands(self.dice.getrandbits(32), self.frames_left * 3, symbols, self.identity.decode())
-        )
+        commands = trading(self.dice, self.frames_left * 3, symbols, self.identity.decode())
         self.frames, self.expected = in_frames(commands, 3), in_frames(undisturbed(commands), 3)
         if self.dice.random() < 0.5:
             self.frames, self.expected = commands[: self.frames_left * 2], undisturbed(commands[: self.frames_left * 2])
@@ -99,6 +137,7 @@ class PlainTrader(Actor):
 
     def send_next(self):
         if self.sent < min(len(self.frames), self.heard + 8) and self.world.has_gateway:
+            self.world.counts["queries with no session"] += are_queries(self.frames[self.sent])
             self.send(self.frames[self.sent])
             self.sent += 1
             self.frames_left = max(0, self.frames_left - 1)

@@ -1,14 +1,12 @@
-"""Single orders that travel together get the replies that they would have had alone."""
+"""Frames that travel in one round get the replies that they would have had alone."""
 
 import json
 import random
-from collections import defaultdict
 
 import pytest
-from flows import mixed_commands, order, timeless
-from world import INJECTORS, World
+from flows import mixed_commands, order
+from stage import Stage
 
-from shardbook.protocol.commands.frame_parser import FrameParser
 from shardbook.protocol.refusal import Refusal
 from shardbook.protocol.roles import Grant
 from shardbook.runtime.messages import GATEWAY, SCHEDULER
@@ -60,29 +58,19 @@ def careless(command):
         raise Refusal("\ud800", "not a code")
 
 
-class Stage(World):
+class Players(Stage):
     def __init__(self, seed, validators):
-        super().__init__(seed)
-        self.validators = validators
-        self.replies = defaultdict(list)
-        self.start_idle()
+        super().__init__(seed=seed, validators=validators)
         self.play([(b"keyless", SETUP)])
-
-    def start(self, name):
-        super().start(name)
-        if name in INJECTORS:
-            self.nodes[name]._frame_parser = FrameParser(self.validators)
-
-    def reply(self, route, frame):
-        self.replies[route[0]].append(timeless(json.loads(frame)))
 
     def play(self, frames, kill_rate=0.0):
         """The frames arrive at once, and are all answered."""
         gateway = self.nodes[GATEWAY]
         for sender, command in frames:
             gateway.request([sender], json.dumps(command).encode(), grant=GRANTS[sender])
-        self.counts["frames saved"] += len(frames) - len(gateway._unanswered)
+        dealt = gateway._next_sequence
         gateway.flush()
+        self.counts["rounds saved"] += len(frames) - (gateway._next_sequence - dealt)
         while not gateway.is_idle:
             if self.dice.random() < kill_rate:
                 self.kill(self.dice.choice([name for name in self.wanted() if name != GATEWAY]))
@@ -104,35 +92,34 @@ def rate_limits_never_refill(monkeypatch):
 
 
 @pytest.mark.parametrize("validators", [(), (picky,), (careless,)], ids=["none", "picky", "careless"])
-@pytest.mark.parametrize(("seed", "kill_rate"), [(1, 0), (2, 0.03), (3, 0.03)])
+@pytest.mark.parametrize(("seed", "kill_rate"), [(1, 0), (2, 0.06), (3, 0.06)])
 def test_each_frame_gets_the_reply_that_it_would_have_had_alone(seed, kill_rate, validators):
     # A new scheduler starts every key's rate limit afresh.
     frames = list(flow(seed, [sender for sender in GRANTS if not (kill_rate and sender == b"limited")]))
-    alone, together = Stage(seed, validators), Stage(seed, validators)
+    alone, together = Players(seed, validators), Players(seed, validators)
     for frame in frames:
         alone.play([frame])
     for start in range(0, len(frames), 30):
         together.play(frames[start : start + 30], kill_rate)
-    assert together.counts["frames saved"] > 100
+    assert together.counts["rounds saved"] > 100
     assert not kill_rate or together.counts[f"{SCHEDULER} killed"]
     assert together.replies == alone.replies
 
 
 @pytest.mark.parametrize(
-    ("arrivals", "answered", "convoys"),
-    [("aS bF aS bF", "bb", 4), ("bF aF aS bF", "bab", 3), ("aS bS aS cF", "c", 2), ("aF aS bF", "b", 2)],
+    ("arrivals", "answered"), [("aS bF aS bF", "bb"), ("bF aF aS bF", "bab"), ("aS bS aS cF", "c"), ("aF aS bF", "ab")]
 )
-def test_no_sender_waits_for_a_book_that_only_another_has_sent_to(monkeypatch, arrivals, answered, convoys):
+def test_no_sender_waits_for_a_book_that_only_another_has_sent_to(monkeypatch, arrivals, answered):
     """Senders a to c, and the books F and S, of which S is stalled."""
-    stage = Stage(1, ())
+    stage = Players(1, ())
     stage.replies.clear()
     gateway, router = stage.nodes[GATEWAY], stage.nodes[SCHEDULER].router
     route = router.route
-    monkeypatch.setattr(router, "route", lambda work: work.symbols == ("S",) or route(work))
+    monkeypatch.setattr(router, "route", lambda work: work.books[0].symbol == "S" or route(work))
     for sender, symbol in arrivals.split():
         gateway.request([sender.encode()], json.dumps(order(symbol, "buy", 1, 1)).encode())
     gateway.flush()
-    assert len(gateway._unanswered) == convoys
+    assert len({each.sequence for each in gateway._unanswered.values()}) == 1
     for _ in range(2000):
         stage.step()
     assert sorted(sender.decode() for sender, replies in stage.replies.items() for _ in replies) == sorted(answered)

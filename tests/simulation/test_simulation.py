@@ -20,6 +20,7 @@ MUST_HAPPEN = (
     *("scheduler killed in a move", "shard killed in a move", "power lost", "crash in a write"),
     *("source killed between chunks", "target killed between chunks"),
     *("books saved", "move", "shards", "round of several frames"),
+    *("queries in a session", "queries with no session"),
 )
 
 

@@ -93,7 +93,11 @@ class World:
         if self.is_shipping and dice.random() < 2 * self.kill_rate:
             self.kill(shard_name(dice.choice(self.nodes[SCHEDULER].router.shards())))
         choices = [
-            *(partial(self.deliver, *pair) for pair, q in self.network.queues.items() if q and pair[1] in self.nodes),
+            *(
+                partial(self.deliver, *pair)
+                for pair, q in self.network.queues.items()
+                if q and self.can_receive(pair[1])
+            ),
             *(partial(self.take_request, identity) for identity, q in self.requests.items() if q and self.has_gateway),
             *(partial(self.on, name, lambda _: None) for name in sorted(self.busy)),
             *(partial(self.advance_task, task) for task in self.tasks),
@@ -132,6 +136,9 @@ class World:
     @property
     def is_shipping(self):
         return SCHEDULER in self.nodes and bool(self.nodes[SCHEDULER].router.migration._group_moves)
+
+    def can_receive(self, name):
+        return name in self.nodes
 
     def books(self):
         shards = (node for node in self.nodes.values() if isinstance(node, Shard))
