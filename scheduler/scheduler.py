@@ -422,7 +422,7 @@ class Scheduler(Node):
         return {"timestamp": self._clock.timestamp(), "step_us": step}
 
     def _wake(self, symbols: list[str]) -> None:
-        # Its other work may be only queries, which move no clock. So a book is passed over only while it is being woken.
+        # Other work may be only queries, which move no clock. So a book is passed over only while it is being woken.
         routes = (self.router.routes.get(symbol) for symbol in symbols if symbol not in self._outages.current)
         due = [route.symbol for route in routes if route and route.position >= self._woken_at.get(route.symbol, 0)]
         if due and self._recovery is None and not self._is_stopping:

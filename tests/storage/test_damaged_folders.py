@@ -142,6 +142,6 @@ def test_old_files_are_deleted_only_as_the_settings_say(crashed, tmp_path):
     with engine:
         assert_whole(engine)
     disk = LocalDisk(engine.data)
-    assert (snapshot.positions(disk), segment_starts(disk)) == ([20, 31], [21, 32])
+    assert (snapshot.positions(disk), segment_starts(disk)) == ([20, 30], [21, 31])
     assert shardbook("verify", "--data", engine.data).returncode == 0
     assert "the journal was deleted up to time" in shardbook("export", "--data", engine.data).stderr

@@ -17,52 +17,44 @@ def time_ns():
 
 def poison(worker):
     """A section that holds the text POISON fails, unless its book is SAFE, in the way that the file `poison` names."""
+    from msgspec.structs import replace
+
     from shardbook.protocol.codes import COMMAND_SIZE
     from shardbook.protocol.packed.section import sections_in, symbol_of
 
     def fail():
-        manner = (FOLDER / "poison").read_text()
-        if manner == "raise":
-            raise IndexError("planted")
-        if manner == "die":
+        if (FOLDER / "poison").read_text() == "die":
             os.kill(os.getpid(), signal.SIGKILL)
+        raise IndexError("planted")
 
     class Poisoned:
-        """Compiled classes cannot be subclassed."""
+        """It stands in for the shard's meter during one job, since compiled classes cannot be patched."""
 
-        def __init__(self, real=worker.BookSet):
-            vars(self)["real"] = real()
-
-        def __getattr__(self, name):
-            return getattr(self.real, name)
-
-        def __setattr__(self, name, value):
-            setattr(self.real, name, value)
+        def __init__(self, shard):
+            self.book_set, self.real = shard.book_set, shard._meter or shard.book_set
 
         def run(self, job):
-            if b"POISON" not in job.data:
+            if job.all_but is not None:
+                note = self.book_set.on_section or (lambda _: None)
+                self.book_set.on_section = lambda symbol: (note(symbol), symbol == "SAFE" or fail())
                 return self.real.run(job)
-            poisoned = {symbol_of(each) for each in sections_in(job.data, COMMAND_SIZE) if b"POISON" in each}
-            note, begun = self.real.on_section, []
-
-            def after_section():
-                if begun and begun[-1] != "SAFE" and (begun[-1] in poisoned or job.all_but is not None):
-                    self.real.symbol = begun[-1]
+            sections = sections_in(job.data, COMMAND_SIZE)
+            for count, section in enumerate(sections, 1):
+                if b"POISON" in section and symbol_of(section) != "SAFE":
+                    self.real.run(replace(job, data=b"".join(sections[:count])))
                     fail()
+            return self.real.run(job)
 
-            def on_section(symbol):
-                after_section()
-                begun.append(symbol)
-                self.real.symbol = symbol
-                if note is not None:
-                    note(symbol)
+    run = worker.Shard._run
 
-            self.real.on_section = on_section
-            done = self.real.run(job)
-            after_section()
-            return done
+    def run_poisoned(shard, job):
+        if b"POISON" not in job.data or not (FOLDER / "poison").read_text():
+            return run(shard, job)
+        meter, shard._meter = shard._meter, Poisoned(shard)
+        run(shard, job)
+        shard._meter = meter
 
-    worker.BookSet = Poisoned
+    worker.Shard._run = run_poisoned
 
 
 class Finder:
