@@ -12,7 +12,7 @@ cdef class Outgoing:
 @cython.final
 cdef class Connection:
     cdef readonly bytes identity
-    cdef public object grant
+    cdef public object grant, stream
     cdef readonly object queue
     cdef public int64_t unread_bytes
     cdef public bint is_gone

@@ -43,6 +43,8 @@ class Connection:
         self.queue: deque[Outgoing] = deque()
         self.unread_bytes = 0
         self.is_gone = False
+        # See `Request.stream`.
+        self.stream = 0
         # Tagged replies that are not yet ready. They join the queue when they are.
         self._awaited = 0
         self._leaving: deque[tuple[Callable[[], bool], int]] = deque()

@@ -81,6 +81,8 @@ class Scheduler(Node):
             incarnation, clock, store, self._sessions, self._dispatch, self._control, self._repairs
         )
         self._commit_queue = self._admission.commit_queue
+        # For each book, the position of the last entry that was made to wake it.
+        self._woken_at: dict[str, int] = {}
         self.call(GATEWAY)
         for shard in self.router.shards():
             self.call(shard_name(shard))
@@ -172,6 +174,7 @@ class Scheduler(Node):
             self._control.tick()
             self._snapshots.tick()
             self._admission.stalls.tick(self._clock.seconds())
+            self._admission.open_queries.prune(self.links[GATEWAY])
         super().tick()
 
     # Recovery
@@ -260,7 +263,7 @@ class Scheduler(Node):
         return {"timestamp": self._clock.timestamp(), "step_us": step}
 
     def _wake(self, symbols: list[str]) -> None:
-        # A book with work under way will do what is due when it gets to that.
+        # Other work may be only queries, which move no clock. So a book is passed over only while it is being woken.
         routes = (self.router.routes.get(symbol) for symbol in symbols if symbol not in self._outages.current)
         idle = [route.symbol for route in routes if route is not None and not route.expected]
         if idle and self._recovery is None and not self._admission.is_stopping:

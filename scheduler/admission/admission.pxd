@@ -11,7 +11,7 @@ cdef class Admission:
     cdef Sessions _sessions
     cdef Dispatch _dispatch
     cdef readonly CommitQueue commit_queue
-    cdef readonly object stalls
+    cdef readonly object stalls, open_queries
     cdef public object gateway
     cdef public set recovered
     cdef public bint is_stopping
@@ -25,6 +25,7 @@ cdef class Admission:
     @cython.locals(earlier=Slot, parts=list, sections=Py_ssize_t)
     cdef _admit(self, parsed, batch)
     cdef bint _is_over_limit(self, parsed, batch, grant) except -1
+    cdef Frame _append_in_stream(self, entry, stream)
     @cython.locals(slot=Slot)
-    cdef Frame _append(self, entry, bint is_journaled=*)
+    cdef Frame _append(self, entry, bint is_journaled=*, bint is_told=*)
     cdef _read_clock(self)

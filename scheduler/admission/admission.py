@@ -20,6 +20,7 @@ from ..routing.lean_replies import first_answer, repeated_answer
 from ..store import Store
 from .commit_queue import CommitQueue
 from .frame_limits import refuse_excess, refuse_new_books
+from .open_queries import OpenQueries
 from .rate_limit import RateLimits
 from .sessions import Sessions
 from .stalls import MAX_JOBS_IN_A_STALL, MAX_WAITING_REPEATS, STALLED, STILL_UNDER_WAY, Stalls
@@ -44,6 +45,7 @@ class Admission:
         self._control = control
         self._repairs = repairs
         self._rate_limits = RateLimits()
+        self.open_queries = OpenQueries()
         self.stalls = Stalls(dispatch.router)
         self.commit_queue = CommitQueue(store.journal, dispatch, control.monitor)
         # The gateway's incarnation once it has said hello, the round that is next, and those that came before it.
@@ -61,6 +63,7 @@ class Admission:
         self._early.clear()
         self._next.clear()
         self.recovered.clear()
+        self.open_queries.frames.clear()
 
     def progress(self) -> Progress:
         return Progress(self._sequence, list(self._early))
@@ -120,7 +123,7 @@ class Admission:
             parts = batch.parts
         entry = Entry(0, batch, self.gateway, parsed.frame_id)
         if len(parts) == 1 and parts[0].kind == FOR_BOOKS and not parts[0].is_query:
-            self._append(entry)
+            self._append_in_stream(entry, parsed.stream)
         else:
             self._admit_parts(parsed, entry)
 
@@ -131,10 +134,13 @@ class Admission:
         changes, moves = self._answer_for_engine(batch, parsed.grant)
         self._read_clock()
         if changes or batch.envelope is not None or not all(part.kind == ANSWERED or part.is_query for part in parts):
-            self._append(entry).awaits_moves = moves
+            self._append_in_stream(entry, parsed.stream).awaits_moves = moves
         elif any(part.kind != ANSWERED for part in parts):
             # In a cluster, only the lease or a write shows that no other node has moved the books on.
-            self._append(entry, self._store.is_shared and self._control.report.cluster_trouble() is not None)
+            if self._store.is_shared and self._control.report.cluster_trouble() is not None:
+                self._append_in_stream(entry, parsed.stream)
+            else:
+                self.open_queries.add(parsed.stream, self._append(entry, False))
         else:
             outputs = [part.data for part in parts]
             answer = first_answer(parsed.frame_id, batch.reply(outputs), batch, outputs)
@@ -169,13 +175,21 @@ class Admission:
             self._refuse(parsed, refusal, batch.envelope)
         return True
 
-    def _append(self, entry: Entry, is_journaled: bool = True) -> Frame:
+    def _append_in_stream(self, entry: Entry, stream: int) -> Frame:
+        if self.open_queries.frames:
+            for query in self.open_queries.frames.pop(stream, ()):
+                # It is answered as it first ran. This copy is for the next scheduler, in case that answer is lost.
+                self._append(Entry(0, query.entry.batch, self.gateway, query.entry.frame_id), True, False)
+        return self._append(entry)
+
+    def _append(self, entry: Entry, is_journaled: bool = True, is_told: bool = True) -> Frame:
         entry.timestamp = self._timestamp
         entry.rules = CURRENT_RULES
         batch, slot = entry.batch, None
         if batch.envelope is not None:
             slot = self._sessions.use(batch, batch.envelope, entry.timestamp, self._now)
-        frame = Frame(self._journal.append(entry) if is_journaled else self._journal.last, entry, slot, is_journaled)
+        position = self._journal.append(entry) if is_journaled else self._journal.last
+        frame = Frame(position, entry, slot, is_journaled, is_told)
         self._dispatch.expect(frame)
         self.commit_queue.hold_frame(frame)
         return frame

@@ -20,7 +20,6 @@ from ..market_data.feeds import Quotes
 
 # From the next record to the id of the third after it.
 _ID_AHEAD = 3 * codes.COMMAND_SIZE + codes.COMMAND_ID
-_MAX_SECTION_TRADES = MAX_SECTION_TRADES
 
 
 class CommandHandler(Protocol):
@@ -45,6 +44,7 @@ class Matcher:
         self._terms = CommandRecord()
         self._terms_writer = JsonWriter("", self.book.units)
         self._at = self._last_trade = 0
+        self._max_trades = MAX_SECTION_TRADES
 
     def run(self, book: Book, section: SectionReader, quotes: Quotes | None) -> None:
         """The records must have passed the injector's checks. `quotes`, if given, looks after each command."""
@@ -52,7 +52,7 @@ class Matcher:
         self.results.begin(book.symbol)
         self.put_units()
         self._at, self.commands = section.offset(0), section.count
-        self._last_trade = book.log.trades.last + _MAX_SECTION_TRADES
+        self._last_trade = book.log.trades.last + self._max_trades
         # A refusal changes nothing, so the run goes on from the next record. This keeps `try` off each command.
         while True:
             try:

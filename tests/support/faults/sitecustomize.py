@@ -16,30 +16,46 @@ def time_ns():
 
 
 def poison(worker):
-    """A job that holds the text POISON fails, unless its book is SAFE, in the way that the file `poison` names."""
+    """A section that holds the text POISON fails, unless its book is SAFE, in the way that the file `poison` names."""
+    from msgspec.structs import replace
+
+    from shardbook.protocol.codes import COMMAND_SIZE
+    from shardbook.protocol.packed.section import sections_in, symbol_of
+
+    def fail():
+        if (FOLDER / "poison").read_text() == "die":
+            os.kill(os.getpid(), signal.SIGKILL)
+        raise IndexError("planted")
 
     class Poisoned:
-        """Compiled classes cannot be subclassed."""
+        """It stands in for the shard's meter during one job, since compiled classes cannot be patched."""
 
-        def __init__(self, real=worker.BookSet):
-            vars(self)["real"] = real()
-
-        def __getattr__(self, name):
-            return getattr(self.real, name)
-
-        def __setattr__(self, name, value):
-            setattr(self.real, name, value)
+        def __init__(self, shard):
+            self.book_set, self.real = shard.book_set, shard._meter or shard.book_set
 
         def run(self, job):
-            done = self.real.run(job)
-            manner = (FOLDER / "poison").read_text() if b"POISON" in job.data and job.symbol != "SAFE" else ""
-            if manner == "raise":
-                raise IndexError("planted")
-            if manner == "die":
-                os.kill(os.getpid(), signal.SIGKILL)
-            return done
+            if job.all_but is not None:
+                note = self.book_set.on_section or (lambda _: None)
+                self.book_set.on_section = lambda symbol: (note(symbol), symbol == "SAFE" or fail())
+                return self.real.run(job)
+            sections = sections_in(job.data, COMMAND_SIZE)
+            for count, section in enumerate(sections, 1):
+                if b"POISON" in section and symbol_of(section) != "SAFE":
+                    self.real.run(replace(job, data=b"".join(sections[:count])))
+                    fail()
+            return self.real.run(job)
 
-    worker.BookSet = Poisoned
+    run = worker.Shard._run
+
+    def run_poisoned(shard, job):
+        if b"POISON" not in job.data or not (FOLDER / "poison").read_text():
+            run(shard, job)
+            return
+        meter, shard._meter = shard._meter, Poisoned(shard)
+        run(shard, job)
+        shard._meter = meter
+
+    worker.Shard._run = run_poisoned
 
 
 class Finder:
