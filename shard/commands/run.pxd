@@ -8,9 +8,11 @@ from ..market_data.publisher cimport Publisher, Subscribers
 @cython.final
 cdef class Run:
     cdef public Subscribers subscribers
-    cdef int64_t timestamp, rules, query_bytes
+    cdef readonly int64_t timestamp
+    cdef int64_t rules, query_bytes
     cdef bint is_quiet, is_query
-    cdef list publications, opened, _publishers
+    cdef readonly list publications
+    cdef list opened, _publishers
     cdef dict _books
 
     @cython.locals(book=Book, known=Book, publisher=Publisher)
