@@ -6,7 +6,7 @@ from itertools import islice
 from typing import NamedTuple, overload
 
 from ..protocol import codes
-from ..protocol.commands.command import ENGINE_OPS, parse
+from ..protocol.commands.command import ENGINE_OPS, QUERY_OPS, parse
 from ..protocol.commands.json_text import encode_fields
 from ..protocol.commands.scalars import all_built_in
 from ..protocol.envelope import Envelope
@@ -26,6 +26,8 @@ _MAX_COMMAND_BYTES = MAX_FRAME_BYTES // 2
 _FULL_TEXT_BYTES = 1 << 20
 # JSON carries these as they are. It would turn a float's NaN into null, and so into "not given".
 _FAITHFUL = frozenset({str, int, bool, Decimal, type(None)})
+# These leave the engine as it was, so they are safe to send twice.
+READ_ONLY_OPS = QUERY_OPS - {"watch"} | {"status", "stats"}
 
 
 class Batch:
@@ -35,7 +37,7 @@ class Batch:
         self._frame_builder = FrameBuilder()
         # The results of commands that cannot be put on the wire, by position.
         self._refused: dict[int, bytes] = {}
-        self._text_bytes = 0
+        self._text_bytes = self._queries = 0
         self._run: bytes | None = None
         self.extend(commands)
 
@@ -65,6 +67,9 @@ class Batch:
     def _is_open(self) -> bool:
         return self._run is None and len(self) < BATCH_COMMANDS and self._text_bytes < _FULL_TEXT_BYTES
 
+    def _only_reads(self) -> bool:
+        return 0 < self._queries == self._frame_builder.count
+
     def _seal(self) -> bytes:
         """Its sections, end to end."""
         if self._run is None:
@@ -92,6 +97,7 @@ class Batch:
             self._refused[len(self)] = refusal._as_json()
         else:
             self._text_bytes += len(text)
+            self._queries += isinstance(op := command.get("op"), str) and op.lower() in READ_ONLY_OPS
             builder, symbol = self._frame_builder, book_of(command)
             builder.put_text(
                 builder.draft_alone() if symbol is None else builder.draft_for(symbol), codes.JSON_COMMAND, text

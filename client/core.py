@@ -115,8 +115,8 @@ class Core:
         return request.results()
 
     def farewell(self, request: ClientRequest) -> bool:
-        """Make this empty request the session's last frame, if there is a session to free."""
-        request.closes = self.link.is_up and self.session.last_seq > 0 and not self._is_leaving
+        """Make this empty request the session's last frame, if the session needs one."""
+        request.closes = self.link.is_up and self.session.needs_farewell and not self._is_leaving
         self._is_leaving = True
         if request.closes:
             self.session.heartbeat_s = 0

@@ -1,6 +1,9 @@
 """Numbers frames, matches replies to them, and decides what to send again. It does no I/O and reads no clock.
 
 A connection answers its frames in order, so a reply belongs to the oldest frame in flight.
+
+The engine journals every frame of a session, so a batch of queries goes outside it. It keeps its place all the same:
+its answer is dropped if an earlier frame was refused, and it joins the session before a later command is sent.
 """
 
 import secrets
@@ -44,6 +47,8 @@ class ClientRequest:
         # For a frame outside the client's session: its place in another.
         self.envelope: Envelope | None = None
         self.closes = False
+        # It only reads, but has to be numbered like a command.
+        self.needs_seq = False
         # It was sent on a connection that broke before the reply came.
         self.in_doubt = False
         self.on_done: list[Callable[[ClientRequest], None]] = []
@@ -79,6 +84,8 @@ class ClientSession:
         self._commands_in_flight = 0
         # Numbered frames whose seq the engine is not yet known to have used, oldest first.
         self._unanswered: dict[int, ClientRequest] = {}
+        # Queries that went outside the session and have no answer, oldest first. They follow every numbered command.
+        self._queries: deque[ClientRequest] = deque()
         # After a refusal nothing goes out until every reply is in and a pause has passed.
         self._is_rewinding = False
         self._is_forgotten = False
@@ -91,6 +98,11 @@ class ClientSession:
     @property
     def is_waiting(self) -> bool:
         return bool(self._in_flight)
+
+    @property
+    def needs_farewell(self) -> bool:
+        """Whether there is a session to free, or a query to wait for."""
+        return self.last_seq > 0 or any(request.outcome is None for request in self._queries)
 
     def submit(self, request: ClientRequest) -> None:
         if len(self._waiting) >= _MAX_WAITING_FRAMES:
@@ -117,8 +129,20 @@ class ClientSession:
             batch = _batch_of(request)
             if request.outcome is not None and not request.seq:
                 continue
-            envelope = request.envelope
-            if self.name is not None and request.in_session:
+            if self.name is None or not request.in_session:
+                envelope = request.envelope
+            elif self._may_go_outside(request):
+                if self.heartbeat_s and now >= self._sent_at + self.heartbeat_s:
+                    # A frame outside the session is no sign of its life.
+                    self._waiting.extendleft((request, ClientRequest(Batch())))
+                    continue
+                envelope = None
+                self._queries.append(request)
+            elif self._queries and (batch or request.closes):
+                self._waiting.appendleft(request)
+                self._number_queries()
+                continue
+            else:
                 if not request.seq:
                     request.seq = self.last_seq = self.last_seq + 1
                     self._unanswered[request.seq] = request
@@ -137,12 +161,10 @@ class ClientSession:
     def receive(self, reply: bytes, now: float) -> None:
         request = self._in_flight.popleft()
         self._commands_in_flight -= len(request.batch)
-        if is_packed(reply):
-            self._unanswered.pop(request.seq, None)
-            self._pause_s = _FIRST_PAUSE_S
-            self._window_frames = min(self._window_frames + 1, WINDOW_FRAMES)
-            self.last_refusal = None
-            request.finish(Results(request.batch, reply))
+        if request in self._queries:
+            self._receive_for_query(request, reply)
+        elif is_packed(reply):
+            self._answered(request, Results(request.batch, reply))
         else:
             self._refused(request, _decode_refusal(reply))
         if self._is_rewinding and not self._in_flight:
@@ -156,13 +178,13 @@ class ClientSession:
         self._commands_in_flight = 0
         for request in lost:
             request.in_doubt = True
-            if not request.seq:
+            if not request.seq and request not in self._queries:
                 request.finish(Unanswered("the connection broke before the reply came", outcome_unknown=True))
         self._rewind()
 
     def give_up(self, cause: str, kind: type[Unanswered] = Unanswered) -> None:
         """End every request that has no outcome yet."""
-        for request in (*self._unanswered.values(), *self._in_flight, *self._waiting):
+        for request in (*self._unanswered.values(), *self._queries, *self._in_flight, *self._waiting):
             request.finish(kind(cause, self.may_have_applied(request)))
 
     def turn_away(self, refusal: Refusal) -> None:
@@ -183,6 +205,52 @@ class ClientSession:
             and self._commands_in_flight + len(request.batch) <= WINDOW_COMMANDS
         )
 
+    def _may_go_outside(self, request: ClientRequest) -> bool:
+        """Amid commands it is numbered at once, since the next of them would have it sent a second time."""
+        return (
+            request.batch._only_reads()
+            and not (request.seq or request.needs_seq)
+            and all(not each.batch or each.batch._only_reads() for each in self._unanswered.values())
+        )
+
+    def _number_queries(self) -> None:
+        """Ask them again in the session, ahead of a command. To wait for them would hold it up behind their books."""
+        for index, request in enumerate(tuple(self._in_flight)):
+            if request in self._queries:
+                # Nobody waits for this one, which takes the reply that is already on its way.
+                self._in_flight[index] = ClientRequest(request.batch)
+        while self._queries:
+            self._waiting.appendleft(self._queries.pop())
+            self._waiting[0].needs_seq = True
+
+    def _receive_for_query(self, request: ClientRequest, reply: bytes) -> None:
+        if self._is_rewinding:
+            return  # It has overtaken a refused frame, and will be asked again behind that.
+        outcome = Results(request.batch, reply) if is_packed(reply) else _decode_refusal(reply)
+        code = _passing_refusal(outcome) if isinstance(outcome, Results) else outcome.code
+        if code in _RETRIED:
+            self._try_later(code)
+            # Heartbeats could use up a rate limit before each try, whereas a numbered try stands in for them.
+            request.needs_seq = bool(self.heartbeat_s)
+            return
+        self._queries.remove(request)
+        if isinstance(outcome, Results):
+            self._answered(request, outcome)
+        else:
+            _refuse(request, Refusal(outcome.code, outcome.message))
+
+    def _answered(self, request: ClientRequest, results: Results) -> None:
+        self._unanswered.pop(request.seq, None)
+        self._pause_s = _FIRST_PAUSE_S
+        self._window_frames = min(self._window_frames + 1, WINDOW_FRAMES)
+        self.last_refusal = None
+        request.finish(results)
+
+    def _try_later(self, code: str) -> None:
+        self._is_rewinding, self.last_refusal = True, code
+        if code == "rate_limited":
+            self._window_frames = 1
+
     def _refused(self, request: ClientRequest, refused: FrameRefused) -> None:
         refusal = Refusal(refused.code, refused.message)
         if not request.seq:
@@ -195,9 +263,7 @@ class ClientSession:
             if refused.code == "sequence_gap":
                 self._is_forgotten |= (refused.next_seq or 0) < next(iter(self._unanswered))
             elif refused.code in _RETRIED:
-                self.last_refusal = refused.code
-                if refused.code == "rate_limited":
-                    self._window_frames = 1
+                self._try_later(refused.code)
             else:
                 _refuse(request, refusal)
                 # With no valid key, not even an empty frame can use up the seq.
@@ -207,7 +273,8 @@ class ClientSession:
         """Go back to the oldest frame that has no answer."""
         self._is_rewinding = False
         unsent = [request for request in self._waiting if not request.seq]
-        self._waiting = deque((*self._unanswered.values(), *unsent))
+        self._waiting = deque((*self._unanswered.values(), *self._queries, *unsent))
+        self._queries.clear()
         if self._is_forgotten:
             self._start_afresh()
 
@@ -227,6 +294,15 @@ class ClientSession:
 def is_far_ahead(requests: deque[ClientRequest]) -> bool:
     """Whether a pipeline has enough on its way to fill the window."""
     return len(requests) >= WINDOW_FRAMES or sum(len(request.batch) for request in requests) >= WINDOW_COMMANDS
+
+
+def _passing_refusal(results: Results) -> str | None:
+    """Outside a session, a frame that should be sent again later is refused command by command."""
+    tally = results.tally()
+    if tally.refusals < tally.results:
+        return None
+    codes = (_decode_refusal(line).code for line in results.json_lines())
+    return next((code for code in codes if code in _RETRIED), None)
 
 
 def _refuse(request: ClientRequest, refusal: Refusal) -> None:

@@ -12,7 +12,7 @@ from shardbook.client.batch import batches_of
 from shardbook.client.session import WINDOW_FRAMES, ClientRequest, ClientSession
 from shardbook.embedded.runner import Runner
 from shardbook.protocol.commands.frame_parser import FrameParser
-from shardbook.protocol.commands.parsed_frame import FOR_BOOK
+from shardbook.protocol.commands.parsed_frame import FOR_BOOKS
 from shardbook.protocol.packed.frame import unpack_envelope
 from shardbook.runtime.messages import Job
 
@@ -23,11 +23,14 @@ class Model:
     def __init__(self):
         self.runner = Runner()
         self.sessions = {}
+        self.now = 0
 
     def answer(self, frame, refuse_with=None):
         batch = FrameParser().read_frame(frame)
+        if batch.envelope is None and refuse_with == "rate_limited":
+            return batch.reply([batch.refused(part, Refusal(refuse_with, "no")).data for part in batch.parts])
         if batch.envelope is None:
-            return self.run(batch)
+            return self.run(batch) if refuse_with is None else Refusal(refuse_with, "no")._as_json()
         seq, past = batch.envelope.seq, self.sessions.setdefault(batch.envelope.session, [])
         if refuse_with is None and seq == len(past) + 1:
             past.append((frame, self.run(batch)))
@@ -44,12 +47,13 @@ class Model:
         return json.dumps({"ok": False, "code": code, "message": "no", "seq": seq, "next_seq": len(past) + 1}).encode()
 
     def run(self, batch):
+        self.now += 1
         return batch.reply(
             [
-                self.runner.book_set.run(Job(0, section.symbol, section.data, 0, b"default")).results
-                if section.kind == FOR_BOOK
-                else section.data
-                for section in batch.sections
+                self.runner.book_set.run(Job(part.run, self.now, b"default", is_query=part.is_query)).results
+                if part.kind == FOR_BOOKS
+                else part.data
+                for part in batch.parts
             ]
         )
 
@@ -67,6 +71,15 @@ def submit(session, *numbers):
     for request in requests:
         session.submit(request)
     return requests
+
+
+def ask(session):
+    session.submit(request := ClientRequest(Batch({"op": op, "symbol": "A"} for op in ("orders", "book"))))
+    return request
+
+
+def seqs(frames):
+    return [envelope and envelope.seq for envelope in map(unpack_envelope, frames)]
 
 
 def settle(session, model, now=100):
@@ -94,6 +107,76 @@ def test_each_frame_is_applied_once_and_in_order_through_breaks_and_overload(see
             break
     assert [request.results()[0].order.order_id for request in requests] == [f"A:{n + 1}" for n in range(300)]
     assert model.resting() == list(range(300))
+
+
+@pytest.mark.parametrize("cancel_after_ms", [None, 20_000])
+@pytest.mark.parametrize("seed", range(30))
+def test_a_query_sees_every_earlier_command_and_no_later_one(seed, cancel_after_ms):
+    chance, session, model = random.Random(seed), ClientSession(cancel_after_ms=cancel_after_ms), Model()
+    orders, queries, outside = [], {}, 0
+    sent, replies = deque(), deque()
+    for now in range(100_000):
+        for _ in range(chance.randrange(3) if len(queries) < 150 else 0):
+            if chance.random() < 0.15:
+                orders += submit(session, len(orders))
+            else:
+                queries[ask(session)] = len(orders)
+        frames = list(session.outgoing(now))
+        outside += seqs(frames).count(None)
+        sent += frames
+        for _ in range(min(len(sent), chance.randrange(8))):
+            code = chance.choice(["overloaded", "rate_limited"]) if chance.random() < 0.05 else None
+            replies.append(model.answer(sent.popleft(), code))
+        for _ in range(min(len(replies), chance.randrange(8))):
+            session.receive(replies.popleft(), now)
+        if chance.random() < 0.05:
+            sent, replies = deque(), deque()
+            session.disconnected()
+        if len(queries) >= 150 and all(request.outcome is not None for request in (*orders, *queries)):
+            break
+    assert [len(request.results()[0].orders) for request in queries] == list(queries.values())
+    times = [json.loads(request.results().json_lines()[1])["timestamp"] for request in queries]
+    assert times == sorted(set(times)) and outside
+    assert model.resting() == list(range(len(orders)))
+
+
+@pytest.mark.parametrize("mishap", ["overloaded", "rate_limited", "break"])
+def test_a_query_is_asked_again_outside_the_session(mishap):
+    session, model = ClientSession(), Model()
+    request = ask(session)
+    (frame,) = session.outgoing(0)
+    if mishap == "break":
+        session.disconnected()
+    else:
+        session.receive(model.answer(frame, mishap), 0)
+    settle(session, model)
+    assert request.results()[0].ok and not model.sessions
+
+
+def test_a_command_does_not_wait_for_a_query_and_polling_then_leaves_the_session_again():
+    session, model = ClientSession(), Model()
+    ask(session)
+    frames = list(session.outgoing(0))
+    submit(session, 1)
+    ask(session)
+    frames += session.outgoing(0)
+    assert seqs(frames) == [None, 1, 2, 3]
+    for frame in frames[:3]:
+        session.receive(model.answer(frame), 0)
+    ask(session)
+    assert seqs(session.outgoing(0)) == [None]
+
+
+def test_heartbeats_go_out_between_queries_however_many_wait():
+    session, model, beats = ClientSession(cancel_after_ms=4000), Model(), []
+    for _ in range(5 * WINDOW_FRAMES):
+        ask(session)
+    for now in (10, 10.5, 11, 11.5):
+        frames = list(session.outgoing(now))
+        beats += [now for seq in seqs(frames) if seq]
+        for frame in frames:
+            session.receive(model.answer(frame), now)
+    assert beats == [10, 11]
 
 
 def test_a_frame_refused_as_invalid_does_not_hold_up_later_ones():
