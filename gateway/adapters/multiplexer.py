@@ -19,7 +19,7 @@ from ...client.keyfile import Credentials
 from ...protocol.envelope import Envelope
 from ...protocol.packed.frame import is_packed
 from ...protocol.refusal import Refusal
-from ...protocol.zeromq import NOBLOCK, SNDMORE, has_input
+from ...protocol.zeromq import NOBLOCK, SNDMORE
 
 MAX_UNSENT_FRAMES = 10_000
 _REPLIES_A_TURN = 128
@@ -68,7 +68,7 @@ class Multiplexer:
         self._descriptors: list[int] = []
         self._next_turn: asyncio.Handle | None = None
         self._alarm: asyncio.TimerHandle | None = None
-        self._is_closed = False
+        self._is_closed = self._has_link_news = False
         self._turn_soon()
 
     def execute_json(self, command: object, session: str | None = None) -> asyncio.Future[bytes]:
@@ -106,21 +106,26 @@ class Multiplexer:
         if self._next_turn is None:
             self._next_turn = self._loop.call_soon(self._turn)
 
+    def _hear_monitor(self) -> None:
+        self._has_link_news = True
+        self._turn_soon()
+
     def _turn(self) -> None:
         self._next_turn = None
         link, now = self._link, time.monotonic()
-        if link.has_broken(now):
+        must_look, self._has_link_news = self._has_link_news or not link.is_up, False
+        if must_look and link.has_broken(now):
             while self._receive():
                 pass
             self._drop(now)
         if link.is_up:
             self._send()
-            if all(self._receive() for _ in range(_REPLIES_A_TURN)) or (self._unsent and self._is_ready()):
+            if self._receive() or (self._unsent and self._is_ready()):
                 self._turn_soon()
         if not self._descriptors:
             self._descriptors = [socket.fileno() for socket in link.sockets]
-            for descriptor in self._descriptors:
-                self._loop.add_reader(descriptor, self._turn_soon)
+            for descriptor, reader in zip(self._descriptors, (self._turn_soon, self._hear_monitor), strict=False):
+                self._loop.add_reader(descriptor, reader)
         self._expire(now)
         self._set_alarm(now)
 
@@ -141,12 +146,16 @@ class Multiplexer:
         self._open.clear()
 
     def _receive(self) -> bool:
+        """True if there may be more. To read until that fails costs less than to ask before each reply."""
         socket = self._link.sockets[0]
-        if not has_input(socket):
-            return False
-        tag, reply = socket.recv(), socket.recv()
-        if (frame := self._sent.pop(tag, None)) is not None:
-            frame.answer(reply)
+        for _ in range(_REPLIES_A_TURN):
+            try:
+                tag = socket.recv(NOBLOCK)
+            except zmq.Again:
+                return False
+            reply = socket.recv()
+            if (frame := self._sent.pop(tag, None)) is not None:
+                frame.answer(reply)
         return True
 
     def _expire(self, now: float) -> None:

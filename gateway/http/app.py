@@ -6,16 +6,16 @@ from importlib.resources import files
 from itertools import chain
 
 import msgspec
-from starlette.types import ASGIApp, Receive, Scope
+from starlette.types import Receive, Scope
 
 from . import metrics, openapi
-from .callers import Callers
+from .callers import Callers, answer
 from .cors import with_cors
 from .health import Health
 from .ignored import ignored_header, unread_parts
 from .origins import OriginCheck, allowed_origins, header
 from .replies import JSON, Reply, accepted
-from .rest import run_route
+from .rest import RouteHandler
 from .router import Handler, Methods, Router
 from .routes import ROUTES
 from .settings import WebSettings
@@ -32,7 +32,7 @@ _CONTENT_TYPES = {
 _POLICY = b"content-security-policy", b"default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 
 
-def http_app(callers: Callers, sockets: WebSockets, health: Health, settings: WebSettings) -> ASGIApp:
+def http_app(callers: Callers, sockets: WebSockets, health: Health, settings: WebSettings) -> OriginCheck:
     async def check_health(scope: Scope, receive: Receive) -> Reply:
         return Reply(await health.check())
 
@@ -45,15 +45,15 @@ def http_app(callers: Callers, sockets: WebSockets, health: Health, settings: We
     }
     paths: dict[str, Methods] = {path: {"GET": partial(_take_no_fields, each)} for path, each in without_fields.items()}
     for route in chain(*ROUTES.values()):
-        paths.setdefault(route.path, {})[route.method] = partial(run_route, route, callers)
+        paths.setdefault(route.path, {})[route.method] = RouteHandler(route, callers)
     return _with_origin_rules(Router(paths, ["/ws"], sockets.serve), callers, settings)
 
 
-def websocket_app(callers: Callers, sockets: WebSockets, settings: WebSettings) -> ASGIApp:
+def websocket_app(callers: Callers, sockets: WebSockets, settings: WebSettings) -> OriginCheck:
     return _with_origin_rules(Router({}, ["/", "/ws"], sockets.serve), callers, settings)
 
 
-def _with_origin_rules(router: Router, callers: Callers, settings: WebSettings) -> ASGIApp:
+def _with_origin_rules(router: Router, callers: Callers, settings: WebSettings) -> OriginCheck:
     return OriginCheck(with_cors(router, allowed_origins(settings)), callers.keys, settings)
 
 
@@ -86,7 +86,7 @@ async def _account(callers: Callers, scope: Scope, receive: Receive) -> Reply:
 
 async def _metrics(callers: Callers, scope: Scope, receive: Receive) -> Reply:
     key = callers.identify(header(scope, b"authorization"))
-    stats = accepted(await callers.execute(key, {"op": "stats", "limit": metrics.MAX_SYMBOLS}))
-    status = accepted(await callers.execute(key, {"op": "status"}))
+    stats = accepted(await answer(callers.submit(key, {"op": "stats", "limit": metrics.MAX_SYMBOLS})))
+    status = accepted(await answer(callers.submit(key, {"op": "status"})))
     text = metrics.render(msgspec.json.decode(status), msgspec.json.decode(stats))
     return Reply(text, content_type=metrics.CONTENT_TYPE)

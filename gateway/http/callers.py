@@ -1,5 +1,6 @@
 """Who a request is from, and the connection that carries its commands. The engine decides what each key may do."""
 
+import asyncio
 import hashlib
 from collections.abc import Awaitable
 
@@ -46,15 +47,15 @@ class Callers:
         # A session would hold back and retry what the caller should see as 429 or 503.
         return self._adapter.client(key, session=False, timeout=ENGINE_SECONDS)
 
-    async def execute(self, key: Key | None, command: object, idempotency_key: str | None = None) -> bytes:
+    def submit(self, key: Key | None, command: object, idempotency_key: str | None = None) -> asyncio.Future[bytes]:
         client = self.shared_client(key)
         if idempotency_key is None:
-            return await answer(client.execute_json(command))
+            return client.execute_json(command)
         if not 0 < len(idempotency_key) <= MAX_IDEMPOTENCY_KEY_CHARS:
             raise invalid(f"Idempotency-Key must have 1 to {MAX_IDEMPOTENCY_KEY_CHARS} characters")
         session = RECEIPT_PREFIX + hashlib.sha256(idempotency_key.encode()).hexdigest()[:40]
         # The engine compares a repeat's bytes, and the order of a body's fields means nothing.
-        return await answer(client.execute_json(_in_order(command), session))
+        return client.execute_json(_in_order(command), session)
 
     def sweep(self) -> None:
         """Called each second. Closes the connections of keys that are idle."""

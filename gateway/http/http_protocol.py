@@ -1,15 +1,17 @@
-"""uvicorn's HTTP connection, with bounds on a request's arrival."""
+"""uvicorn's HTTP connection, with bounds on a request's arrival, and a direct way for the usual request."""
 
 import asyncio
 import time
 from typing import Any, cast
 
 import httptools
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+from starlette.types import Scope
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol, RequestResponseCycle
 
 from ...protocol.refusal import Refusal
+from .direct import DirectRequest, DirectRoutes
 from .limits import MAX_HEAD_BYTES
-from .replies import Reply
+from .replies import CLOSE, Reply
 from .transport import BatchingTransport
 
 _LONG_HEAD = Refusal("too_large", f"the request's line and headers are larger than {MAX_HEAD_BYTES} bytes")
@@ -36,7 +38,12 @@ class HttpProtocol(HttpToolsProtocol):
     It also drops the body of a request that offers another protocol, as Java's client and `curl --http2` do.
     """
 
+    direct_routes: DirectRoutes | None = None
     awaited_since: float | None = None
+    # After a direct request, the port's sweep closes an idle connection, which spares a timer for each.
+    idle_since: float | None = None
+    # The direct request whose body is arriving.
+    _direct: DirectRequest | None = None
     # What has arrived behind a request that waits for its turn.
     _unparsed = b""
     # Since a head, a piece of a body or a request last ended. The parser holds these, trailers too.
@@ -51,7 +58,7 @@ class HttpProtocol(HttpToolsProtocol):
         self._renew_parser()
 
     def data_received(self, data: bytes) -> None:
-        data = self._unparsed + data
+        data, self.idle_since = self._unparsed + data, None
         while data and not self.pipeline and not self.transport.is_closing() and self in self.connections:
             if self.awaited_since is None:
                 self.awaited_since = time.monotonic()
@@ -76,6 +83,8 @@ class HttpProtocol(HttpToolsProtocol):
 
     def on_headers_complete(self) -> None:
         self._held_bytes = 0
+        if self._begin_direct():
+            return
         offers = [value.lower() for name, value in self.headers if name == b"upgrade"]
         if offers and offers[-1] != b"websocket" and self.parser.should_upgrade():
             line = b"%b %b HTTP/%b" % (self.parser.get_method(), self.url, self.parser.get_http_version().encode())
@@ -86,12 +95,45 @@ class HttpProtocol(HttpToolsProtocol):
 
     def on_body(self, body: bytes) -> None:
         self._held_bytes = 0
-        super().on_body(body)
+        if self._direct is None:
+            super().on_body(body)
+        else:
+            self._direct.body += body
 
     def on_message_complete(self) -> None:
         if self._plain_head is None:
             self._held_bytes, self.awaited_since = 0, None
-            super().on_message_complete()
+            request, self._direct = self._direct, None
+            if request is None:
+                super().on_message_complete()
+            else:
+                request.start()
+
+    def _begin_direct(self) -> bool:
+        parser, scope = self.parser, cast(Scope, self.scope)
+        if (
+            self.direct_routes is None
+            or not (self.cycle is None or self.cycle.response_complete)
+            or self.flow.write_paused
+            or parser.get_http_version() != "1.1"
+            or not parser.should_keep_alive()
+            or (handler := self.direct_routes.handler_for(parser.get_method(), self.url, scope)) is None
+        ):
+            return False
+        self._direct = DirectRequest(handler, scope, self._respond)
+        self.cycle = cast(RequestResponseCycle, self._direct)
+        return True
+
+    def _respond(self, request: DirectRequest, reply: Reply) -> None:
+        request.response_complete = True
+        headers = self.server_state.default_headers
+        self._wrapped.write_now(reply.as_bytes(headers if request.keep_alive else [*headers, CLOSE]))
+        if not request.keep_alive:
+            self.transport.close()
+        elif self.pipeline:
+            self.on_response_complete()
+        else:
+            self.idle_since = time.monotonic()
 
     def _renew_parser(self) -> None:
         self.parser = _Parser(self)

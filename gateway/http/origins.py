@@ -30,7 +30,7 @@ def allowed_origins(settings: WebSettings) -> list[str]:
 
 class OriginCheck:
     def __init__(self, app: ASGIApp, keys: Keys, settings: WebSettings) -> None:
-        self._app = app
+        self.app = app
         self._keys = keys
         self._hosts = frozenset({"localhost", *(host.lower() for host in settings.hosts)})
         self._origins = allowed_origins(settings)
@@ -39,10 +39,11 @@ class OriginCheck:
         if scope["type"] == "websocket":
             # uvicorn leaves the case of these to the client.
             scope["headers"] = [(name.lower(), value) for name, value in scope["headers"]]
-        refusal = self._check((header(scope, b"host") or "").lower(), header(scope, b"origin"))
-        await (self._app if refusal is None else refused(refusal))(scope, receive, send)
+        refusal = self.refusal_of(header(scope, b"host") or "", header(scope, b"origin"))
+        await (self.app if refusal is None else refused(refusal))(scope, receive, send)
 
-    def _check(self, host: str, origin: str | None) -> Refusal | None:
+    def refusal_of(self, host: str, origin: str | None) -> Refusal | None:
+        host = host.lower()
         # Whoever owns a name can point it at this machine, and their pages then count as the engine's own.
         if host and not _is_known(host, self._hosts) and not self._keys.is_required:
             return Refusal("forbidden", f"an engine without keys answers as {excerpt(host)} only if web.hosts lists it")

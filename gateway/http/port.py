@@ -10,8 +10,10 @@ import uvicorn
 
 from ...protocol.refusal import Refusal
 from ..connection_limit import ConnectionLimit
+from .direct import DirectRoutes
 from .http_protocol import HttpProtocol
 from .limits import MAX_CONNECTIONS, REQUEST_SECONDS
+from .origins import OriginCheck
 from .replies import refused
 
 _ACCEPTS_AT_ONCE = 64
@@ -26,6 +28,7 @@ _STALLED_MS = 60_000
 class Port(uvicorn.Server):
     def __init__(self, endpoint: str, listener: socket.socket, config: uvicorn.Config) -> None:
         super().__init__(config)
+        self._direct_routes = DirectRoutes(config.app) if isinstance(config.app, OriginCheck) else None
         self._listener = listener
         self._limit = ConnectionLimit(endpoint, MAX_CONNECTIONS)
         self._refusal = refused(Refusal("overloaded", self._limit.cause)).as_last_bytes()
@@ -56,10 +59,13 @@ class Port(uvicorn.Server):
         await super().shutdown([])
 
     def sweep(self) -> None:
-        too_early = time.monotonic() - REQUEST_SECONDS
+        now = time.monotonic()
         for connection in list(self.server_state.connections):
-            if isinstance(connection, HttpProtocol) and (connection.awaited_since or too_early) < too_early:
-                connection.transport.abort()
+            if isinstance(connection, HttpProtocol):
+                if now - (connection.awaited_since or now) > REQUEST_SECONDS:
+                    connection.transport.abort()
+                elif now - (connection.idle_since or now) > self.config.timeout_keep_alive:
+                    connection.transport.close()
 
     def _listen(self) -> None:
         if not self.should_exit:
@@ -79,6 +85,7 @@ class Port(uvicorn.Server):
             client.setblocking(False)
             if self._limit.admits(len(self.server_state.connections)):
                 connection = HttpProtocol(self.config, self.server_state, {})
+                connection.direct_routes = self._direct_routes
                 self.server_state.connections.add(connection)
                 self._opening[connection] = self._loop.create_task(self._open(connection, client))
             else:

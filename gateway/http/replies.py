@@ -35,6 +35,8 @@ CODES_BY_STATUS = {
 _STATUSES = {code: status for status, codes in CODES_BY_STATUS.items() for code in codes}
 
 Headers = list[tuple[bytes, bytes]]
+CLOSE = b"connection", b"close"
+_STATUS_LINES = {int(status): b"HTTP/1.1 %d %b\r\n" % (status, status.phrase.encode()) for status in HTTPStatus}
 _ADVICE: dict[int, Headers] = {
     401: [(b"www-authenticate", b"Bearer")],
     429: [(b"retry-after", b"1")],
@@ -65,10 +67,13 @@ class Reply:
             (b"x-content-type-options", b"nosniff"),
         ]
 
+    def as_bytes(self, more: Headers) -> bytes:
+        head = b"\r\n".join(map(b": ".join, self.headers + more))
+        return b"%b%b\r\n\r\n%b" % (_STATUS_LINES[self.status], head, self.body)
+
     def as_last_bytes(self) -> bytes:
         """For a connection that the server does not get to answer, and that then closes."""
-        head = b"".join(b"%b: %b\r\n" % header for header in (*self.headers, (b"connection", b"close")))
-        return b"HTTP/1.1 %d %b\r\n%b\r\n%b" % (self.status, HTTPStatus(self.status).phrase.encode(), head, self.body)
+        return self.as_bytes([CLOSE])
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         kind = "http.response" if scope["type"] == "http" else "websocket.http.response"

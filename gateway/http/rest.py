@@ -1,45 +1,65 @@
 """Turns a REST request into its route's command, and the result into a response."""
 
+import asyncio
 from urllib.parse import parse_qsl, unquote
 
 from starlette.types import Receive, Scope
 
-from ...protocol.commands.command import QUERY_OPS
+from ...client.batch import READ_ONLY_OPS
 from ...protocol.commands.ignored import ignored_in
 from ...protocol.commands.json_text import decode_fields
 from ...protocol.refusal import Refusal, excerpt, invalid
-from .callers import Callers
+from ..auth.keys import Key
+from .callers import Callers, answer, refusal_of
 from .ignored import ignored_header, unread_parts
 from .limits import MAX_BODY_BYTES
 from .origins import header
 from .replies import Reply, accepted
 from .routes import Fields, Route
 
-_CHANGE_NOTHING = QUERY_OPS | {"status", "stats"}
 
+class RouteHandler:
+    def __init__(self, route: Route, callers: Callers) -> None:
+        self._route = route
+        self.callers = callers
 
-async def run_route(route: Route, callers: Callers, scope: Scope, receive: Receive) -> Reply:
-    key = callers.identify(header(scope, b"authorization"))
-    is_query = route.method == "GET"
-    fields = {} if is_query else _read_object(await _read_body(scope, receive))
-    if scope["query_string"]:
-        for name, value in _read_query(scope["query_string"]):
-            _add(fields, name, value)
-    if parameter := route.parameter:
-        # From the raw path, since the router ignores repeated slashes, and a symbol may hold them.
-        _add(fields, parameter, unquote(scope["raw_path"].decode("latin-1")).lstrip("/").partition("/")[2].rstrip("/"))
-    if route.op is not None:
-        if "op" in fields:
-            raise invalid(f"unknown field 'op' for {route.method} {route.path}; POST /commands takes any op")
-        fields["op"] = route.op
-    if route.prepare is not None:
-        fields = route.prepare(fields)
-    is_query = is_query or str(fields.get("op")).lower() in _CHANGE_NOTHING
-    result = accepted(await callers.execute(key, fields, None if is_query else header(scope, b"idempotency-key")))
-    reply = Reply(result if route.reshape is None else route.reshape(result))
-    unread = unread_parts(scope, reads_query=True, reads_body=route.method != "GET") if is_query else []
-    reply.headers += ignored_header(ignored_in(result) + unread)
-    return reply
+    async def __call__(self, scope: Scope, receive: Receive) -> Reply:
+        key = self.callers.identify(header(scope, b"authorization"))
+        result, unread = self.submit(
+            key, scope, b"" if self._route.method == "GET" else await _read_body(scope, receive)
+        )
+        await answer(result)
+        return self.reply(result, unread)
+
+    def submit(self, key: Key | None, scope: Scope, body: bytes) -> tuple[asyncio.Future[bytes], list[str]]:
+        """Send the request's command. Returns its result to come, and the request's parts that had no effect."""
+        route = self._route
+        is_get = route.method == "GET"
+        fields = {} if is_get else _read_object(body)
+        if scope["query_string"]:
+            for name, value in _read_query(scope["query_string"]):
+                _add(fields, name, value)
+        if parameter := route.parameter:
+            # From the raw path, since the router ignores repeated slashes, and a symbol may hold them.
+            path = unquote(scope["raw_path"].decode("latin-1"))
+            _add(fields, parameter, path.lstrip("/").partition("/")[2].rstrip("/"))
+        if route.op is not None:
+            if "op" in fields:
+                raise invalid(f"unknown field 'op' for {route.method} {route.path}; POST /commands takes any op")
+            fields["op"] = route.op
+        if route.prepare is not None:
+            fields = route.prepare(fields)
+        if str(fields.get("op")).lower() in READ_ONLY_OPS:
+            return self.callers.submit(key, fields), unread_parts(scope, reads_query=True, reads_body=not is_get)
+        return self.callers.submit(key, fields, header(scope, b"idempotency-key")), []
+
+    def reply(self, done: asyncio.Future[bytes], unread: list[str]) -> Reply:
+        if (failure := done.exception()) is not None:
+            raise refusal_of(failure)
+        result, reshape = accepted(done.result()), self._route.reshape
+        reply = Reply(result if reshape is None else reshape(result))
+        reply.headers += ignored_header(ignored_in(result) + unread)
+        return reply
 
 
 def _read_query(query: bytes) -> list[tuple[str, str]]:

@@ -49,16 +49,19 @@ class Router:
             else:
                 # Before the handshake ends, a close is sent as 403.
                 await send({"type": "websocket.close"})
-        except Exception:
-            _log.exception("could not serve %s", excerpt(path))
+        except Exception as error:
+            reply = fault(path, error)
             with contextlib.suppress(OSError):
-                await (Reply(_FAULT_BODY, 500)(scope, receive, send) if scope["type"] == "http" else send(_FAULT_CLOSE))
+                await (reply(scope, receive, send) if scope["type"] == "http" else send(_FAULT_CLOSE))
+
+    def methods_at(self, path: str) -> Methods:
+        """For a path with no spare slashes."""
+        first_segment, _, parameter = path[1:].partition("/")
+        return self._fixed.get(path) or (self._by_first_segment.get(first_segment, {}) if parameter else {})
 
     async def _reply(self, path: str, scope: Scope, receive: Receive) -> ASGIApp:
-        first_segment, _, parameter = path[1:].partition("/")
-        methods = self._fixed.get(path) or (self._by_first_segment.get(first_segment) if parameter else None)
-        method = scope.get("method", "")
-        if methods and method in methods:
+        methods, method = self.methods_at(path), scope.get("method", "")
+        if method in methods:
             try:
                 return await methods[method](scope, receive)
             except Refusal as refusal:
@@ -75,6 +78,11 @@ class Router:
         else:
             return refused(Refusal("not_found", f"nothing is at {excerpt(scope['path'])}; /docs lists the routes"))
         return _not_allowed(f"{excerpt(scope['path'])} does not take this method; /docs lists the routes", allowed)
+
+
+def fault(path: str, error: Exception) -> Reply:
+    _log.error("could not serve %s", excerpt(path), exc_info=error)
+    return Reply(_FAULT_BODY, 500)
 
 
 def _not_allowed(message: str, allowed: str) -> Reply:

@@ -42,6 +42,10 @@ class BatchingTransport:
             self._call_soon(self._flush)
         self._pieces.append(data)
 
+    def write_now(self, data: bytes) -> None:
+        self._pieces.append(data)
+        self._flush()
+
     def close(self) -> None:
         self._flush()
         self._transport.close()
