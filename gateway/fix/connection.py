@@ -134,7 +134,8 @@ class FixConnection:
         while True:
             for message in framer.feed(data):
                 self._heard_at, self._is_tested = None, False
-                await self._receive(message)
+                if not self._take_in_turn(message):
+                    await self._receive(message)
             await self._until(lambda: len(self._session.inbox) < MAX_WAITING)
             self._heard_at = self._heard_at or time.monotonic()
             await self._sender.drain()
@@ -172,6 +173,14 @@ class FixConnection:
                 self._session.send(tags.TEST_REQUEST, wire.join({tags.TEST_REQ_ID: self._head.next_out}))
             elif now - self._sender.sent_at > self._heartbeat_s - _TICK_SECONDS:
                 self._session.send(tags.HEARTBEAT, "")
+
+    def _take_in_turn(self, message: FixMessage) -> bool:
+        """An order message that has no gap before or behind it needs no waiting. False for any other message."""
+        if message.type not in ORDER_MESSAGES or message.seq != self._head.next_in or self._early:
+            return False
+        self._session.expect(self._check_header(message) + 1)
+        self._admit(message)
+        return True
 
     async def _receive(self, message: FixMessage) -> None:
         seq, fields = self._check_header(message), message.fields
@@ -223,18 +232,27 @@ class FixConnection:
             self._session.send(tags.RESEND_REQUEST, wire.join(wanted))
 
     async def _handle(self, message: FixMessage) -> None:
+        if self._admit(message):
+            try:
+                await self._handle_other(message)
+            except Malformed as flaw:
+                self._reject(message, flaw)
+
+    def _admit(self, message: FixMessage) -> bool:
+        """Reject a flawed message, and pass an order message on. True for one that is still to be handled."""
         try:
             if message.flaw is not None:
                 raise message.flaw
             self._read_up_to = check_clock(message, self._read_up_to)
             if tags.POSS_DUP_FLAG in message.fields:
                 _check_duplicate(message)
-            if message.type in ORDER_MESSAGES:
-                self._session.take(message, self._cancels_on_disconnect)
-            else:
-                await self._handle_other(message)
         except Malformed as flaw:
             self._reject(message, flaw)
+            return False
+        if message.type not in ORDER_MESSAGES:
+            return True
+        self._session.take(message, self._cancels_on_disconnect)
+        return False
 
     async def _handle_other(self, message: FixMessage) -> None:
         session = self._session

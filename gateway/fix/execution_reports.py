@@ -6,6 +6,7 @@ from decimal import ROUND_HALF_EVEN, Context, Decimal
 from ...protocol.decimals import EXACT, plain
 from . import records, tags, wire
 from .engine_results import EngineOrder, EngineTrade
+from .orders import latest_name
 from .records import FixOrder, OrderRequest
 from .session import FixSession
 
@@ -158,7 +159,7 @@ class ExecutionReports:
             self._orders.spend(request.cl_ord_id, is_outcome_known=code != "outcome_unknown")
 
     def _rename(self, order: FixOrder, request: OrderRequest) -> str:
-        former = order.chain[-1]
+        former = latest_name(order)
         self._orders.rename(order, request.cl_ord_id)
         return wire.join({tags.ORIG_CL_ORD_ID: former})
 
@@ -189,7 +190,7 @@ def _describe(order: FixOrder, exec_type: str, exec_id: str, timestamp: int, cl_
         leaves = plain(EXACT.subtract(Decimal(order.quantity), Decimal(order.filled)))
     # Spelled out, since this is the endpoint's most frequent step.
     body = (
-        f"{tags.ORDER_ID}={order.order_id}\x01{tags.CL_ORD_ID}={cl_ord_id or order.chain[-1]}\x01"
+        f"{tags.ORDER_ID}={order.order_id}\x01{tags.CL_ORD_ID}={cl_ord_id or latest_name(order)}\x01"
         f"{tags.EXEC_ID}={exec_id}\x01{tags.EXEC_TYPE}={exec_type}\x01{tags.ORD_STATUS}={order.status}\x01"
         f"{tags.LEAVES_QTY}={leaves}\x01{tags.CUM_QTY}={order.filled}\x01{tags.AVG_PX}={order.average_price}\x01"
         f"{tags.TRANSACT_TIME}={wire.write_time(timestamp)}\x01{order.terms}"

@@ -25,6 +25,12 @@ def is_suffixed(name: str) -> bool:
     return _SUFFIX.search(name) is not None
 
 
+def latest_name(order: FixOrder) -> str:
+    """The ClOrdID that is in force."""
+    chain = order.chain
+    return chain[len(chain) - 1]
+
+
 class Claims:
     """The client order ids in use. FIX wants them unique in a session, the engine in an account."""
 
@@ -82,8 +88,9 @@ class Orders:
 
     def spend(self, cl_ord_id: str, *, is_outcome_known: bool = True) -> None:
         if len(cl_ord_id) <= MAX_TEXT_CHARS:
-            self.newly_spent.append(Spent(cl_ord_id, wire.now(), is_outcome_known))
-            self._remember(self.newly_spent[-1])
+            spent = Spent(cl_ord_id, wire.now(), is_outcome_known)
+            self.newly_spent.append(spent)
+            self._remember(spent)
 
     def end(self, order: FixOrder, timestamp: int) -> None:
         order.ended_at = timestamp

@@ -34,7 +34,8 @@ class Inbound(msgspec.Struct, gc=False):
 class FixSession:
     def __init__(self, store: FixStore, records: list[SessionRecord], claims: Claims) -> None:
         self.store = store
-        self.head: Head = records[-1].head
+        latest = records[len(records) - 1]
+        self.head: Head = latest.head
         # At most two, oldest first.
         self.frames: list[OrderFrame] = []
         self._held: deque[tuple[str, str]] = deque()
@@ -47,7 +48,7 @@ class FixSession:
             if record.frame is not msgspec.UNSET:
                 self.frames = [frame for frame in (record.frame, record.next_frame) if frame is not None]
         spent = (each for record in records for each in record.spent)
-        self.orders = Orders(orders.values(), claims, spent, records[-1].forgotten_until)
+        self.orders = Orders(orders.values(), claims, spent, latest.forgotten_until)
         self.sender: FixSender | None = None
         self.inbox: deque[Inbound] = deque()
         self.has_work = asyncio.Event()
@@ -57,7 +58,8 @@ class FixSession:
         self._must_restate = False
         self._changes = SessionRecord(self.head)
         self._senders: set[FixSender] = set()
-        self._is_dirty = asyncio.Event()
+        self._is_dirty = False
+        self._has_changes = asyncio.Event()
         self._waiters: list[asyncio.Future[None]] = []
 
     @property
@@ -75,7 +77,7 @@ class FixSession:
         if self.sender is sender:
             self.sender = None
             self.abandon()
-            if not self.inbox or self.inbox[-1].message is not None:
+            if not self.inbox or self.inbox[len(self.inbox) - 1].message is not None:
                 self.take(None)
 
     def abandon(self) -> None:
@@ -98,7 +100,7 @@ class FixSession:
 
     def expect(self, seq: int) -> None:
         self.head.next_in = seq
-        self._is_dirty.set()
+        self._note_change()
 
     def take(self, message: FixMessage | None, cancels_on_disconnect: bool = False) -> None:
         self.inbox.append(Inbound(message, cancels_on_disconnect, self._resets))
@@ -108,9 +110,9 @@ class FixSession:
         self.frames = frames
         self._put_frames(self._changes)
         self.has_progressed.set()
-        self._is_dirty.set()
+        self._note_change()
 
-    def send(self, msg_type: str, body: str, *, is_kept: bool = False) -> None:
+    def send(self, msg_type: str, body: str, is_kept: bool = False) -> None:
         """Number a message. Unless it is kept, a resend fills its place with a gap."""
         seq, sent_at = self.head.next_out, wire.write_time(wire.now())
         self.head.next_out += 1
@@ -119,7 +121,7 @@ class FixSession:
         if self.sender is not None:
             self.sender.add(wire.encode(msg_type, self.head.comp_id, seq, sent_at, body))
             self._senders.add(self.sender)
-        self._is_dirty.set()
+        self._note_change()
 
     def report(self, msg_type: str, body: str) -> None:
         """Send a message that must arrive. For an absent client it waits unnumbered, which a reset cannot lose."""
@@ -130,7 +132,7 @@ class FixSession:
         self._changes.held.append((msg_type, body))
         if len(self._held) > MAX_HELD:
             self._release()
-        self._is_dirty.set()
+        self._note_change()
 
     def reject(self, message: FixMessage, flaw: Malformed) -> None:
         fields = {
@@ -144,14 +146,16 @@ class FixSession:
 
     def commit(self) -> "asyncio.Future[None]":
         """Done when everything so far is on disk, and its messages are on their way."""
-        self._waiters.append(asyncio.get_running_loop().create_future())
-        self._is_dirty.set()
-        return self._waiters[-1]
+        waiter: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self._waiters.append(waiter)
+        self._note_change()
+        return waiter
 
     async def keep_committing(self) -> None:
         while True:
-            await self._is_dirty.wait()
-            self._is_dirty.clear()
+            await self._has_changes.wait()
+            self._has_changes.clear()
+            self._is_dirty = False
             waiters, self._waiters = self._waiters, []
             outgoing = [(sender, sender.take()) for sender in self._senders]
             self._senders.clear()
@@ -182,6 +186,11 @@ class FixSession:
         self._put_frames(state)
         await asyncio.to_thread(self.store.begin, pack(state), first_seq)
 
+    def _note_change(self) -> None:
+        if not self._is_dirty:
+            self._is_dirty = True
+            self._has_changes.set()
+
     def _put_frames(self, record: SessionRecord) -> None:
         record.frame, record.next_frame = (*self.frames, None, None)[:2]
 
@@ -193,5 +202,6 @@ class FixSession:
         return self.head.next_in
 
     def _release(self) -> None:
-        self.send(*self._held.popleft(), is_kept=True)
+        msg_type, body = self._held.popleft()
+        self.send(msg_type, body, is_kept=True)
         self._changes.released += 1

@@ -5,7 +5,7 @@ import msgspec
 from ...protocol.limits import MAX_TEXT_CHARS
 from ...protocol.refusal import Refusal, invalid
 from . import tags, wire
-from .orders import MAX_LIVE_ORDERS, Orders, suffixed
+from .orders import MAX_LIVE_ORDERS, Orders, latest_name, suffixed
 from .records import FixOrder, OrderRequest
 from .wire import SOH, FixMessage, Malformed
 
@@ -22,9 +22,15 @@ _AT_ONCE = {("limit", _IOC): "ioc", ("limit", _FOK): "fok", ("market", _IOC): "m
 _POST_ONLY = "6"
 _ONE_SYMBOL, _EVERYTHING = "1", "7"
 # To ignore one of these would be to trade in a way that was not asked for.
-_UNSUPPORTED = frozenset(
-    (tags.MIN_QTY, tags.CASH_ORDER_QTY, tags.EFFECTIVE_TIME, tags.MAX_SHOW, tags.PEG_OFFSET_VALUE, tags.DISCRETION_INST)
+_UNSUPPORTED = (
+    tags.MIN_QTY,
+    tags.CASH_ORDER_QTY,
+    tags.EFFECTIVE_TIME,
+    tags.MAX_SHOW,
+    tags.PEG_OFFSET_VALUE,
+    tags.DISCRETION_INST,
 )
+_AMOUNTS = (tags.PRICE, "price"), (tags.STOP_PX, "trigger_price")
 _NAMING = tags.ACCOUNT, tags.SYMBOL, tags.SIDE
 _TERMS = *_NAMING, tags.ORD_TYPE, tags.TIME_IN_FORCE, tags.EXPIRE_TIME, tags.EXPIRE_DATE, tags.EXEC_INST, tags.MAX_FLOOR
 
@@ -53,6 +59,7 @@ class Translation:
         self._orders = orders
         self._default_account = default_account
         self._today = now - now % DAY
+        self._tomorrow = self._today + DAY
         self._orders_left = MAX_LIVE_ORDERS - sum(orders.live.values()) - (len(earlier.commands) if earlier else 0)
         # The accounts of the live orders, and of those on their way.
         self._accounts = orders.live.keys() | (earlier.new_accounts if earlier else ())
@@ -144,7 +151,7 @@ class Translation:
                 raise Malformed(wire.WRONG_FORMAT, tags.EXPIRE_DATE, "ExpireDate must be like 20270131") from None
         if (expire_at is not None) != (time_in_force == _TILL_DATE):
             raise invalid("TimeInForce 6 (GTD) needs ExpireTime or ExpireDate, and no other takes them")
-        return self._today + DAY if time_in_force == _FOR_THE_DAY else expire_at
+        return self._tomorrow if time_in_force == _FOR_THE_DAY else expire_at
 
     def _cancel(self, message: FixMessage, request: OrderRequest) -> list[Command]:
         target = self._named[request.cl_ord_id] = self._target(message, request, _NAMING)
@@ -169,13 +176,13 @@ class Translation:
         _check_side(message.need(tags.SIDE))
         message.need(tags.TRANSACT_TIME)
         if (order := self._by_order_id(message)) is not None:
-            request.about = order.chain[-1]
+            request.about = latest_name(order)
         self._check_unused(message, request)
         if (target := self._named.get(request.about) or self._named_earlier.get(request.about)) is None:
             order = self._orders.by_cl_ord_id.get(request.about)
             if order is None or order.ended_at:
                 raise Refusal("unknown_order", "this FIX session has no live order with that OrigClOrdID")
-            if order.chain[-1] != request.about:
+            if latest_name(order) != request.about:
                 raise invalid("OrigClOrdID must be the order's latest ClOrdID")
             naming: Command = {"symbol": order.symbol, "account": order.account, "order_id": order.order_id}
             target = _Target(naming, order.terms, order.stop_price)
@@ -192,7 +199,7 @@ class Translation:
         return target
 
     def _check_unchanged(self, message: FixMessage, terms: str, unchanged: tuple[str, ...]) -> None:
-        had = dict(field.split("=", 1) for field in terms.split(SOH)[:-1])
+        had = dict(field.split("=", 1) for field in terms.split(SOH) if field)
         had = {tags.TIME_IN_FORCE: _FOR_THE_DAY, tags.ACCOUNT: self._default_account} | had
         for tag in unchanged:
             if tag in message.fields and not _is_same_term(tag, message.fields[tag], had.get(tag)):
@@ -202,7 +209,7 @@ class Translation:
         message.need(tags.SYMBOL)
         _check_side(message.need(tags.SIDE))
         order = self._by_order_id(message)
-        request.about = request.cl_ord_id if order is None else order.chain[-1]
+        request.about = request.cl_ord_id if order is None else latest_name(order)
         request.terms = _echo(message, _NAMING)
         request.status_request_id = message.fields.get(tags.ORD_STATUS_REQ_ID)
         return []
@@ -278,11 +285,11 @@ ORDER_MESSAGES = frozenset(_TRANSLATORS)
 
 
 def _amounts(message: FixMessage, op: str, quantity_field: str) -> Command:
-    if not _UNSUPPORTED.isdisjoint(message.fields):
-        raise _unsupported(f"tag {min(_UNSUPPORTED.intersection(message.fields))} is not supported")
-    message.need(tags.ORDER_QTY)
-    command: Command = {"op": op}
-    for tag, field in ((tags.ORDER_QTY, quantity_field), (tags.PRICE, "price"), (tags.STOP_PX, "trigger_price")):
+    for tag in _UNSUPPORTED:
+        if tag in message.fields:
+            raise _unsupported(f"tag {tag} is not supported")
+    command: Command = {"op": op, quantity_field: message.decimal(tags.ORDER_QTY) or message.need(tags.ORDER_QTY)}
+    for tag, field in _AMOUNTS:
         if (value := message.decimal(tag)) is not None:
             command[field] = value
     return command

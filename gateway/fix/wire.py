@@ -4,12 +4,13 @@ Text is held as Latin-1, a character for each byte, so that whatever a client se
 """
 
 import re
+import sys
 import time
-import zlib
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from functools import lru_cache
 
+from ...protocol import intrinsics
 from ...runtime.clock import ENGINE_TIME
 from . import tags
 
@@ -34,16 +35,16 @@ WRONG_GROUP_COUNT = 16
 _START = b"8=FIX"
 _HEAD = re.compile(rb"8=(FIX[.T0-9]{1,8})\x019=([0-9]{1,12})\x01")
 _LONGEST_HEAD = 29
-_TRAILER = re.compile(rb"\x0110=([0-9]{3})\x01")
+_TRAILER_START = b"\x0110="
+_SOH_BYTE, _EQUALS, _ZERO, _NINE = b"\x01=09"
 _TRAILER_BYTES = 7
+_TRAILERS = [b"10=%03d\x01" % checksum for checksum in range(256)]
 _TAG = re.compile(r"[1-9][0-9]{0,8}")
 _COUNT = re.compile(r"[0-9]{1,18}")
 _DECIMAL = re.compile(r"-?(?:[0-9]{1,48}(?:\.[0-9]{0,48})?|\.[0-9]{1,48})")
 _TIME = re.compile(r"([0-9]{8}-[0-9]{2}:[0-9]{2}):([0-5][0-9]|60)(?:\.([0-9]{1,12}))?")
-_NOT_SEPARATORS = bytes(byte for byte in range(256) if byte not in b"=\x01")
-_SEPARATORS_ALIKE = bytes.maketrans(b"=", b"\x01")
-# Tags that need no second look: well formed, and not the length of a data field.
-_PLAIN_TAGS = frozenset(map(str, range(1, 10_000))).difference(tags.DATA_AFTER)
+# By number, the tags that need no second look: all but the length of a data field. Interned, they are quick to find.
+_PLAIN_TAGS = [None if tag == "0" or tag in tags.DATA_AFTER else sys.intern(tag) for tag in map(str, range(10_000))]
 
 
 class Oversized(Exception):
@@ -62,17 +63,13 @@ class Malformed(Exception):
 class FixMessage:
     """`flaw` is the first thing wrong with its fields. The others are still read, since it has used up its number."""
 
-    __slots__ = ("version", "_pairs", "fields", "flaw", "type", "seq")
-
     def __init__(self, version: str, body: bytes) -> None:
         self.version = version
         self.flaw: Malformed | None = None
         # Kept only if a tag may be there twice.
         self._pairs: list[tuple[str, str]] | None = None
-        words = iter(body.translate(_SEPARATORS_ALIKE).decode("latin-1").split(SOH))
-        self.fields = dict(zip(words, words, strict=False))
-        is_regular = body.translate(None, _NOT_SEPARATORS) == b"=\x01" * len(self.fields) and b"=\x01" not in body
-        if not is_regular or not _PLAIN_TAGS.issuperset(self.fields):
+        self.fields: dict[str, str] = {}
+        if not self._read_plain(body):
             self._read_with_care(body.decode("latin-1"))
         self.type = self.fields.get(tags.MSG_TYPE, "")
         seq = self.fields.get(tags.MSG_SEQ_NUM, "")
@@ -118,6 +115,21 @@ class FixMessage:
             raise Malformed(WRONG_GROUP_COUNT, count_tag, f"tag {count_tag} must count its entries, at least one")
         return values
 
+    def _read_plain(self, body: bytes) -> bool:
+        """False unless each field has a plain tag of its own, and a value."""
+        fields, start, count = self.fields, 0, 0
+        while start < len(body):
+            end = intrinsics.find_byte(body, _SOH_BYTE, start, len(body))
+            equals = intrinsics.find_byte(body, _EQUALS, start, end)
+            if equals + 1 >= end or equals - start > 4 or body[start] == _ZERO:
+                return False
+            number = _number_at(body, start, equals)
+            if number < 0 or (tag := _PLAIN_TAGS[number]) is None:
+                return False
+            fields[tag] = intrinsics.text_at(body, equals + 1, end)
+            start, count = end + 1, count + 1
+        return len(fields) == count
+
     def _read_with_care(self, body: str) -> None:
         self._pairs, self.fields = [], {}
         flaws = []
@@ -126,8 +138,8 @@ class FixMessage:
         while start < len(body):
             end = body.index(SOH, start)
             tag, equals, value = body[start:end].partition("=")
-            if equals and self._pairs and tags.DATA_AFTER.get(self._pairs[-1][0]) == tag:
-                first, (length_tag, length) = start + len(tag) + 1, self._pairs[-1]
+            if equals and self._pairs and tags.DATA_AFTER.get(self._pairs[len(self._pairs) - 1][0]) == tag:
+                first, (length_tag, length) = start + len(tag) + 1, self._pairs[len(self._pairs) - 1]
                 if _COUNT.fullmatch(length) and body.startswith(SOH, first + int(length)):
                     end = first + int(length)
                     value = body[first:end]
@@ -157,32 +169,37 @@ class Framer:
         self._at = 0
 
     def feed(self, data: bytes) -> Iterator[FixMessage]:
-        data = self._data = self._data[self._at :] + data
-        self._at = 0
+        self._data, self._at = self._data[self._at :] + data, 0
+        return iter(self._next, None)
+
+    def _next(self) -> FixMessage | None:
+        data = self._data
         while (start := data.find(_START, self._at)) >= 0:
             if start > self._at:
                 self._skip_to(start)
             head = _HEAD.match(data, start)
             if head is None:
                 if len(data) - start < _LONGEST_HEAD:
-                    return
+                    return None
                 self._skip_to(start + 1)
                 continue
             if (size := int(head[2])) > MAX_BODY_BYTES:
                 raise Oversized(f"BodyLength is {size}, and at most {MAX_BODY_BYTES} is taken")
-            end = head.end() + size
+            first = head.end()
+            end = first + size
             if len(data) < end + _TRAILER_BYTES:
-                return
-            trailer = _TRAILER.match(data, end - 1)
-            if trailer is None:
+                return None
+            checksum = _number_at(data, end + 3, end + 6)
+            if checksum < 0 or data[end + 6] != _SOH_BYTE or not intrinsics.has_at(data, end - 1, _TRAILER_START):
                 # A wrong length may have reached into the next message, so the search goes on from here.
                 self._skip_to(start + 1)
-            elif int(trailer[1]) != _checksum(data[start:end]) or not data.startswith(b"35=", head.end()):
-                self._skip_to(trailer.end())
+            elif checksum != _checksum(data, start, end) or not intrinsics.has_at(data, first, b"35="):
+                self._skip_to(end + _TRAILER_BYTES)
             else:
-                self._at = trailer.end()
-                yield FixMessage(head[1].decode(), data[head.end() : end])
+                self._at = end + _TRAILER_BYTES
+                return FixMessage(head[1].decode(), data[first:end])
         self._skip_to(max(self._at, len(data) - len(_START) + 1))
+        return None
 
     def _skip_to(self, offset: int) -> None:
         self.garbled_bytes += offset - self._at
@@ -196,24 +213,40 @@ def join(fields: Mapping[str, object]) -> str:
 
 def text(value: object) -> str:
     """Any text in printable ASCII, so that it can neither end its field nor start another."""
-    return str(value)[:MAX_TEXT_CHARS].encode("unicode_escape").decode().replace("\\\\", "\\") or "?"
+    short = str(value)[:MAX_TEXT_CHARS]
+    if short.isascii() and short.isprintable():
+        return short or "?"
+    return short.encode("unicode_escape").decode().replace("\\\\", "\\")
 
 
 def encode(msg_type: str, target: str, seq: int, sent_at: str, body: str) -> bytes:
     body = f"35={msg_type}\x0149={OUR_COMP_ID}\x0156={target}\x0134={seq}\x0152={sent_at}\x01{body}"
     data = f"8={VERSION}\x019={len(body)}\x01{body}".encode("latin-1")
-    return b"%b10=%03d\x01" % (data, _checksum(data))
+    return data + _TRAILERS[_checksum(data, 0, len(data))]
 
 
-def _checksum(data: bytes) -> int:
-    # The low half of Adler-32 is the sum of the bytes, modulo a number that this many ASCII bytes cannot reach.
-    return (zlib.adler32(data, 0) if len(data) <= 515 and data.isascii() else sum(data)) % 256
+def _checksum(data: bytes, start: int, stop: int) -> int:
+    total = 0
+    for byte in data[start:stop]:
+        total += byte
+    return total & 255
+
+
+def _number_at(data: bytes, start: int, stop: int) -> int:
+    """-1 unless there are only digits."""
+    number = 0
+    for at in range(start, stop):
+        byte = data[at]
+        if not _ZERO <= byte <= _NINE:
+            return -1
+        number = 10 * number + byte - _ZERO
+    return number
 
 
 def unicode_of(value: str) -> str:
     """A field as the engine's other endpoints would read it: UTF-8 if it is that."""
     try:
-        return value.encode("latin-1").decode()
+        return value if value.isascii() else value.encode("latin-1").decode()
     except UnicodeDecodeError:
         return value
 
