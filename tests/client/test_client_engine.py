@@ -258,7 +258,7 @@ def test_a_watch_that_is_cut_off_resumes_and_repeats_nothing():
     watch.receive(frame(1, 2), 0)
     assert watch.next_request(0) is None
     watch.receive(frame(ok=False, code="overloaded"), 0)
-    assert b'{"op":"watch","account":"a","after_seq":{"*":0,"S":2}}' in watch.next_request(0).batch._seal()[0]
+    assert b'{"op":"watch","account":"a","after_seq":{"*":0,"S":2}}' in watch.next_request(0).batch._seal()
     watch.receive(frame(2, 3), 0)
     assert [json.loads(report)["seq"] for report in iter(watch.pop, None)] == [1, 2, 3]
     watch.receive(frame(*range(4, MAX_UNREAD_REPORTS + 5)), 0)

@@ -23,7 +23,7 @@ class Model:
     def __init__(self):
         self.runner = Runner()
         self.sessions = {}
-        self.now = 0
+        self.now = -1
 
     def answer(self, frame, refuse_with=None):
         batch = FrameParser().read_frame(frame)

@@ -22,7 +22,9 @@ QUERIES = [
     {"op": "status"},
     {"op": "stats", "limit": 50},
 ]
-PATHS = "/ /account /orders /orders/P:1 /positions /orderbook/P /bbo/P /trades/P /symbols /status /stats /metrics /health"
+PATHS = (
+    "/ /account /orders /orders/P:1 /positions /orderbook/P /bbo/P /trades/P /symbols /status /stats /metrics /health"
+)
 
 
 @pytest.fixture(scope="module")
@@ -109,17 +111,6 @@ def test_an_accounts_orders_are_sought_only_in_its_own_books(tmp_path):
     empty = [{"op": "configure", "symbol": f"E{n}", "tick_size": 1} for n in range(2500)]
     with WebEngine(tmp_path) as engine, engine.http() as http:
         assert all(each["ok"] for each in engine.ask([*others, *empty, new("A", "buy", 1, 1), new("B", "buy", 1, 1)]))
-        wait_for(lambda: commands_run(engine) == 5002)
+        wait_for(lambda: engine.commands_run() == 5002)
         assert [each["symbol"] for each in ok(http.get("/orders"))["orders"]] == ["A", "B"]
-        assert wait_for(lambda: commands_run(engine) - 5002) == 2
-
-
-def commands_run(engine):
-    """Shards report their counts from time to time, so two that agree are waited for."""
-
-    def count():
-        return sum(shard["commands"] for shard in engine.ask({"op": "status"})["shards"])
-
-    first = count()
-    time.sleep(1)
-    return first if first == count() else commands_run(engine)
+        assert wait_for(lambda: engine.commands_run() - 5002) == 2

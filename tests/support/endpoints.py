@@ -1,6 +1,7 @@
 """A real engine with its web endpoints open, and plain HTTP and WebSocket clients for it."""
 
 import json
+import time
 
 import httpx
 from harness import PATIENCE_SECONDS, Engine
@@ -23,6 +24,14 @@ class WebEngine(Engine):
 
     def http(self, token=None):
         return httpx.Client(base_url=self.url, headers=bearer(token), timeout=PATIENCE_SECONDS, trust_env=False)
+
+    def commands_run(self):
+        """By the shards, queries too. They report from time to time, so this waits for two counts that agree."""
+        counts = []
+        while len(counts) < 2 or counts[-1] != counts[-2]:
+            time.sleep(1 if counts else 0)
+            counts.append(sum(shard["commands"] for shard in self.ask({"op": "status"})["shards"]))
+        return counts[-1]
 
     def socket(self, token=None, *, url=None, **options):
         url = url or f"ws://{self.endpoints['http']}/ws"

@@ -186,15 +186,15 @@ def test_subscriptions_and_messages_are_bounded(engine):
 
 
 def test_books_are_not_asked_for_while_nobody_listens(engine):
-    def journaled_for_an_order():
-        before = engine.ask({"op": "status"})["journal"]["position"]
+    def run_for_an_order():
+        before = engine.commands_run()
         for _ in range(50):
             engine.ask(new("UNHEARD", "buy", 1, 1))
-        return (engine.ask({"op": "status"})["journal"]["position"] - before) / 50
+        return (engine.commands_run() - before) / 50
 
     with engine.socket():
-        wait_for(lambda: journaled_for_an_order() > 1)
-    wait_for(lambda: journaled_for_an_order() == 1)
+        wait_for(lambda: run_for_an_order() > 1)
+    wait_for(lambda: run_for_an_order() == 1)
 
 
 @pytest.mark.parametrize(
