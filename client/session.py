@@ -15,7 +15,7 @@ import msgspec
 from ..protocol.envelope import Envelope
 from ..protocol.packed.frame import is_packed
 from ..protocol.refusal import Refusal
-from .batch import Batch, Results
+from .batch import BATCH_COMMANDS, Batch, Results
 from .errors import SessionLost, Unanswered
 
 # The engine keeps the results of this many frames, and takes this many unread commands from one connection.
@@ -207,6 +207,8 @@ class ClientSession:
 
     def _may_go_outside(self, request: ClientRequest) -> bool:
         """Amid commands it is numbered at once, since the next of them would have it sent a second time."""
+        if self.heartbeat_s and self._commands_in_flight >= BATCH_COMMANDS:
+            return False  # The engine would hear nothing of the session while it read a long run of queries.
         return (
             request.batch._only_reads()
             and not (request.seq or request.needs_seq)

@@ -179,6 +179,14 @@ def test_heartbeats_go_out_between_queries_however_many_wait():
     assert beats == [10, 11]
 
 
+@pytest.mark.parametrize(("cancel_after_ms", "expected"), [(None, [None] * 3), (1000, [1, None, 2, 3, 4])])
+def test_a_long_run_of_queries_is_no_silence(cancel_after_ms, expected):
+    session, batch = ClientSession(cancel_after_ms=cancel_after_ms), Batch([{"op": "book", "symbol": "A"}] * 2000)
+    for _ in range(3):
+        session.submit(ClientRequest(batch))
+    assert seqs(session.outgoing(10)) == expected
+
+
 def test_a_frame_refused_as_invalid_does_not_hold_up_later_ones():
     session, model = ClientSession(), Model()
     first, second = submit(session, 1, 2)

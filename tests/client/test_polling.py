@@ -86,10 +86,8 @@ def test_rest_and_a_websocket_with_what_the_dashboard_asks(engine):
 def test_a_client_that_only_polls_keeps_its_orders(engine):
     with Client(engine.orders, timeout=PATIENCE_SECONDS, cancel_after_ms=1500) as client:
         order_id, until = client.limit("BEAT", "buy", 1, 1).order.order_id, time.monotonic() + 2.5
-        for result in client.stream({"op": "order", "order_id": order_id} for _ in iter(int, 1)):
-            assert result.order.reason is None
-            if time.monotonic() > until:
-                break
+        while time.monotonic() < until:
+            assert client.order(order_id).order.reason is None
     wait_for(lambda: not engine.ask({"op": "orders", "symbol": "BEAT"})["orders"])
 
 
