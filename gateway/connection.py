@@ -89,7 +89,9 @@ class Connection:
         last = self._last()
         if last is None or last.reports is None or last.size >= _REPORTS_BYTES or last.route != route:
             last = self.add(route, b"")
-            last.reports = []
+            last.reports = [b'{"reports":[']
+        else:
+            last.reports.append(b",")
         last.reports.append(reports)
         last.size += len(reports)
         self.unread_bytes += len(reports)
@@ -112,7 +114,7 @@ class Connection:
             if frame is None:
                 break
             if outgoing.reports is not None:
-                frame = outgoing.frame = b'{"reports":[%b]}' % b",".join(outgoing.reports)
+                frame = outgoing.frame = b"".join([*outgoing.reports, b"]}"])
                 outgoing.reports = None
             try:
                 has_left = sockets.reply(outgoing.route, frame)

@@ -38,19 +38,37 @@ cdef extern from *:
         return text;
     }
 
+    static const char SHARDBOOK_PAIRS[] =
+        "00010203040506070809101112131415161718192021222324252627282930313233343536373839404142434445464748495051525354"
+        "555657585960616263646566676869707172737475767778798081828384858687888990919293949596979899";
+
     static inline Py_ssize_t shardbook_write_decimal(char *out, int64_t mantissa, int scale) {
-        char text[48], *end = text + 24, *first = end;
         uint64_t rest = mantissa < 0 ? -(uint64_t)mantissa : (uint64_t)mantissa;
         while (scale >= 4 && rest % 10000 == 0) rest /= 10000, scale -= 4;
         while (scale > 0 && rest % 10 == 0) rest /= 10, scale--;
+        /* 1233 / 4096 is close to log10(2), so this is the count of digits or one less. */
+        int digits = (63 - __builtin_clzll(rest | 1)) * 1233 >> 12;
+        digits += 1 + (digits < 18 && rest >= (uint64_t)SHARDBOOK_POWERS[digits + 1]);
+        Py_ssize_t size = (mantissa < 0) + (digits > scale ? digits : scale + 1) + (scale > 0);
+        char *first = out + size;
+        *out = '-';
         if (scale) {
             while (scale--) *--first = '0' + rest % 10, rest /= 10;
             *--first = '.';
         }
-        do *--first = '0' + rest % 10; while (rest /= 10);
-        if (mantissa < 0) *--first = '-';
-        memcpy(out, first, 24);
-        return end - first;
+        for (; rest >= 100; rest /= 100) memcpy(first -= 2, SHARDBOOK_PAIRS + 2 * (rest % 100), 2);
+        if (rest >= 10) memcpy(first - 2, SHARDBOOK_PAIRS + 2 * rest, 2);
+        else first[-1] = '0' + rest;
+        return size;
+    }
+
+    /* Most pieces of JSON are a few bytes, for which a call to memcpy costs more than the copy. */
+    static inline void shardbook_copy(char *to, const char *from, size_t size) {
+        if (size > 32) memcpy(to, from, size);
+        else if (size >= 16) memcpy(to, from, 16), memcpy(to + size - 16, from + size - 16, 16);
+        else if (size >= 8) memcpy(to, from, 8), memcpy(to + size - 8, from + size - 8, 8);
+        else if (size >= 4) memcpy(to, from, 4), memcpy(to + size - 4, from + size - 4, 4);
+        else if (size) to[0] = from[0], to[size / 2] = from[size / 2], to[size - 1] = from[size - 1];
     }
 
     static inline void shardbook_add_product(char *wide, int64_t left, int64_t right) {
@@ -88,6 +106,7 @@ cdef extern from *:
     long long PyLong_AsLongLongAndOverflow(object value, int *overflow)
     str shardbook_numbered(bytes prefix, int64_t number)
     Py_ssize_t shardbook_write_decimal(char *out, int64_t mantissa, int scale)
+    void shardbook_copy(char *to, const char *source, size_t size)
     str PyUnicode_DecodeLatin1(const char *text, Py_ssize_t size, const char *errors)
     const char *PyUnicode_AsUTF8AndSize(object text, Py_ssize_t *size) except NULL
     void PyObject_GC_UnTrack(void *item)
@@ -193,7 +212,7 @@ cdef inline object store_wide(bytearray data, Py_ssize_t offset, value):
 cdef inline int copy(bytearray data, Py_ssize_t offset, bytes source) except -1:
     if outside(offset, Py_SIZE(source), Py_SIZE(data)):
         raise IndexError
-    memcpy(start_of(data) + offset, PyBytes_AS_STRING(source), Py_SIZE(source))
+    shardbook_copy(start_of(data) + offset, PyBytes_AS_STRING(source), Py_SIZE(source))
     return 0
 
 cdef inline int add_product(bytearray data, Py_ssize_t offset, int64_t left, int64_t right) except -1:
@@ -211,7 +230,7 @@ cdef inline int take_share(bytearray data, Py_ssize_t offset, int64_t part, int6
 cdef inline int copy_part(bytearray data, Py_ssize_t offset, bytes source, Py_ssize_t start, Py_ssize_t size) except -1:
     if size < 0 or outside(offset, size, Py_SIZE(data)) or outside(start, size, Py_SIZE(source)):
         raise IndexError
-    memcpy(start_of(data) + offset, PyBytes_AS_STRING(source) + start, size)
+    shardbook_copy(start_of(data) + offset, PyBytes_AS_STRING(source) + start, size)
     return 0
 
 cdef inline bytes between(bytes head, bytearray data, Py_ssize_t size, bytes tail):
@@ -226,7 +245,7 @@ cdef inline bytes between(bytes head, bytearray data, Py_ssize_t size, bytes tai
 cdef inline int copy_between(bytearray data, Py_ssize_t offset, bytearray source, Py_ssize_t size) except -1:
     if outside(offset, size, Py_SIZE(data)) or outside(size, 0, Py_SIZE(source)):
         raise IndexError
-    memcpy(start_of(data) + offset, start_of(source), size)
+    shardbook_copy(start_of(data) + offset, start_of(source), size)
     return 0
 
 cdef inline char *range_of(bytes data, Py_ssize_t start, Py_ssize_t stop) except NULL:
@@ -351,6 +370,13 @@ cdef inline void fetch_in(Span data, Py_ssize_t offset) noexcept:
 
 cdef inline void fetch_item(list items, Py_ssize_t index) noexcept:
     prefetch(item_at(items, index))
+
+cdef inline void fetch_from(list items, Py_ssize_t index) noexcept:
+    cdef char *item
+    if not outside(index, 1, Py_SIZE(items)):
+        item = (<char **>item_at(items, index))[0]
+        prefetch(item)
+        prefetch(item + 63)
 
 cdef inline bint is_uninterrupted() noexcept:
     return True

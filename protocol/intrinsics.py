@@ -224,7 +224,7 @@ def hide_from_collector(items: list[_T]) -> None:
 
 
 def can_fetch() -> bool:
-    """Whether the next three do anything, as they do only when compiled."""
+    """Whether the next four do anything, as they do only when compiled."""
     return False
 
 
@@ -238,6 +238,10 @@ def fetch_in(data: bytearray, offset: int) -> None:
 
 def fetch_item(items: list[_T], index: int) -> None:
     """As `fetch_in`, for a place in a list."""
+
+
+def fetch_from(items: list[_T], index: int) -> None:
+    """As `fetch`, for the item at a place in a list, if there is one."""
 
 
 def is_uninterrupted() -> bool:

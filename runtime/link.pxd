@@ -5,5 +5,5 @@ from libc.stdint cimport int64_t
 cdef class Link:
     cdef public object unconfirmed
     cdef public list unsent
-    cdef public int64_t peer_incarnation, confirmed, expected, quiet_ticks
+    cdef public int64_t peer_incarnation, confirmed, expected, quiet_ticks, heard_bytes
     cdef public bint is_missing, owes_word, may_resend

@@ -21,6 +21,8 @@ class Link:
         self.owes_word = True
         self.may_resend = True
         self.quiet_ticks = 0
+        # How much has come since the peer was last sent a packet.
+        self.heard_bytes = 0
 
     @property
     def count(self) -> int:

@@ -18,6 +18,6 @@ cdef class Node:
     @cython.locals(link=Link)
     cpdef send_out(self)
     @cython.locals(link=Link, expected=int64_t)
-    cdef list _accept(self, packet)
+    cdef list _accept(self, packet, Py_ssize_t size)
     cdef _resend(self, str peer, Link link)
     cdef _transmit(self, str peer, Link link, list messages, first)

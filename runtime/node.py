@@ -11,6 +11,8 @@ from .messages import AnyMessage, Packet
 TICK_SECONDS = 0.2
 _IDLE_TICKS = 5
 _RESEND_AT_ONCE = 256
+# A peer keeps what it has sent until that is confirmed. Soon after this much, its memory can be reused while warm.
+_CONFIRM_BYTES = 64 << 10
 
 Transport = Callable[[str, bytes], None]
 _encode = msgspec.msgpack.Encoder().encode
@@ -54,7 +56,7 @@ class Node:
         """A view lasts only for the call."""
         packet = _decode(data)
         sender = packet.sender
-        for message in self._accept(packet) if packet.incarnation else packet.messages:
+        for message in self._accept(packet, len(data)) if packet.incarnation else packet.messages:
             self.handle(sender, message)
 
     def flush(self) -> bool:
@@ -65,7 +67,7 @@ class Node:
     def send_out(self) -> None:
         """Send what has built up."""
         for peer, link in self.links.items():
-            if link.unsent:
+            if link.unsent or link.heard_bytes > _CONFIRM_BYTES:
                 messages, link.unsent = link.unsent, []
                 self._transmit(peer, link, messages, link.count)
                 link.unconfirmed.extend(messages)
@@ -82,7 +84,7 @@ class Node:
             if link.owes_word or link.unconfirmed or not link.peer_incarnation or link.quiet_ticks >= _IDLE_TICKS:
                 self._transmit(peer, link, [], link.confirmed + len(link.unconfirmed))
 
-    def _accept(self, packet: Packet) -> list[AnyMessage]:
+    def _accept(self, packet: Packet, size: int) -> list[AnyMessage]:
         peer = packet.sender
         link = self.links.get(peer)
         if link is None or packet.incarnation > link.peer_incarnation:
@@ -109,6 +111,7 @@ class Node:
             link.is_missing = False
         if packet.messages:
             link.owes_word = True
+            link.heard_bytes += size
         return fresh
 
     def _resend(self, peer: str, link: Link) -> None:
@@ -119,7 +122,7 @@ class Node:
 
     def _transmit(self, peer: str, link: Link, messages: list[AnyMessage], first: int) -> None:
         link.owes_word = link.is_missing
-        link.quiet_ticks = 0
+        link.quiet_ticks = link.heard_bytes = 0
         packet = Packet(
             self.name, messages, self.incarnation, link.peer_incarnation, first, link.expected, link.is_missing
         )

@@ -12,7 +12,7 @@ _SIZE = struct.Struct("<Q")
 # One read, and so about the most that a node takes from one peer before it sends anything on.
 _READ_BYTES = 256 << 10
 # A buffer that has grown for a large packet is kept for the next, up to this size.
-_KEPT_BYTES = 2 << 20
+_KEPT_BYTES = 4 << 20
 # What the kernel is asked to hold for a peer that is busy, and what is kept here beyond that.
 _SOCKET_BYTES = 1 << 20
 QUEUED_PACKETS = 20_000
@@ -70,7 +70,7 @@ class PacketReader:
             start = end
         self._filled, self._wanted = filled - start, wanted
         if wanted > len(buffer) or len(buffer) > max(wanted, _KEPT_BYTES):
-            self._buffer = memoryview(bytearray(max(wanted, _READ_BYTES)))
+            self._buffer = memoryview(bytearray(max(wanted, min(2 * wanted, _KEPT_BYTES), _READ_BYTES)))
         if self._filled and (start or self._buffer is not buffer):
             self._buffer[: self._filled] = buffer[start:filled]
         return count > 0

@@ -31,6 +31,8 @@ cdef class Lookahead:
     @cython.locals(guess=_Guess, index=Py_ssize_t, identity=int64_t)
     cdef int _guess(self, Book book, SectionReader section, bytes default_account) except -1
 
+cdef int64_t account_tag(SectionReader section, int64_t head, bytes default_account) except -1
+cdef int64_t id_key(SectionReader section, int64_t text) except -1
 cdef int _step_book(Book book, Py_ssize_t step) except -1
 cdef int _step_order(Book book, BookOrder order, Py_ssize_t step) except -1
 cdef void _fetch_ends(PriceLevel level) noexcept

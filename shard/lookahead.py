@@ -40,14 +40,13 @@ class _Guess:
                 self.book.side(self.side).fetch_price(self.price)
         elif step == 2:
             self.account = accounts.likely_place(self.account_tag)
-            accounts.fetch_place(self.account)
+            accounts.fetch_place(self.account_tag, self.account)
             orders.fetch_client(self.account, self.client_key)
             if self.is_new:
                 fetch_level(self.book.side(self.side).likely_level(self.price))
         elif step == 3:
             fetch_order(orders.likely_order(self.account, self.client_key))
-            if self.account < accounts.count:
-                intrinsics.fetch(accounts.at(self.account))
+            accounts.fetch_account(self.account)
             if self.is_new:
                 _fetch_ends(self.book.side(self.side).likely_level(self.price))
         elif step >= 4 and not self.is_new:
@@ -93,14 +92,22 @@ class Lookahead:
                 guess = self._guesses[self._count]
                 guess.book, guess.is_first, guess.is_new = book, self._count == first, op == codes.NEW
                 guess.side, guess.price = intrinsics.byte_of(head, codes.COMMAND_SIDE) & 1, price
-                if text := intrinsics.pair_of(head, codes.COMMAND_ACCOUNT):
-                    guess.account_tag = name_tag(data, section.text_start(text), section.text_end(text))
-                else:
-                    guess.account_tag = name_tag(default_account, 0, len(default_account))
+                guess.account_tag = account_tag(section, head, default_account)
                 if intrinsics.byte_of(head, codes.COMMAND_FLAGS) & codes.ID_KIND == codes.TEXT_ID:
-                    identity = scatter_text(data, section.text_start(identity), section.text_end(identity))
+                    identity = id_key(section, identity)
                 guess.client_key = identity
                 self._count += 1
+
+
+def account_tag(section: SectionReader, head: int, default_account: bytes) -> int:
+    if text := intrinsics.pair_of(head, codes.COMMAND_ACCOUNT):
+        return name_tag(section.data, section.text_start(text), section.text_end(text))
+    return name_tag(default_account, 0, len(default_account))
+
+
+def id_key(section: SectionReader, text: int) -> int:
+    """What a client id that is a text is filed under."""
+    return scatter_text(section.data, section.text_start(text), section.text_end(text))
 
 
 def _step_book(book: Book, step: int) -> None:
@@ -130,7 +137,7 @@ def _step_order(book: Book, order: BookOrder | None, step: int) -> None:
             fetch_order(order.older)
             fetch_order(order.newer)
             fetch_order(order.next_by_client)
-        book.extras.fetch(order, step == 5)
+        book.extras.fetch(order.client_id, order.terms, step == 5)
 
 
 def _fetch_ends(level: PriceLevel | None) -> None:

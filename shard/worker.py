@@ -27,7 +27,7 @@ from .meter import Meter
 _log = logging.getLogger(__name__)
 _CAUSE_CHARS = 300
 # Results go back once this much has built up, so that the other stages need not wait for a long run of jobs.
-_BYTES_BEFORE_FLUSH = 128 << 10
+_BYTES_BEFORE_FLUSH = 48 << 10
 # Freeing a book that has left would take the processor from the shard that is still unpacking it.
 _FREE_AFTER_SECONDS = 1.0
 

@@ -13,6 +13,7 @@ cdef class JsonWriter:
     cdef public bytes symbol
     cdef public Units units
 
+    cdef inline int put(self, bytes piece) except -1
     @cython.locals(byte=cython.uchar)
     cpdef text(self, bytes text)
     cpdef int price(self, bytes label, int64_t ticks) except -1

@@ -35,60 +35,68 @@ class JsonWriter:
         self.symbol = symbol.encode()
         self.units = units
 
+    def put(self, piece: bytes) -> None:
+        """`out.put`, without the call to another module while there is room."""
+        at = self.out.size
+        if intrinsics.holds(self.out.data, at, len(piece)):
+            intrinsics.copy(self.out.data, at, piece)
+            self.out.size = at + len(piece)
+        else:
+            self.out.put(piece)
+
     def text(self, text: bytes) -> None:
         """A user's text as a JSON string."""
         for byte in text:
             if byte < ord(" ") or byte == ord('"') or byte == ord("\\"):
-                self.out.put(msgspec.json.encode(text.decode()))
+                self.put(msgspec.json.encode(text.decode()))
                 return
-        self.out.put(b'"')
-        self.out.put(text)
-        self.out.put(b'"')
+        self.put(b'"')
+        self.put(text)
+        self.put(b'"')
 
     def price(self, label: bytes, ticks: int) -> None:
-        self.out.put(label)
-        self.out.put(b'"')
+        self.put(label)
+        self.put(b'"')
         self.units.tick.write(self.out, ticks)
-        self.out.put(b'"')
+        self.put(b'"')
 
     def quantity(self, label: bytes, lots: int) -> None:
-        self.out.put(label)
-        self.out.put(b'"')
+        self.put(label)
+        self.put(b'"')
         self.units.lot.write(self.out, lots)
-        self.out.put(b'"')
+        self.put(b'"')
 
     def integer(self, label: bytes, value: int) -> None:
-        self.out.put(label)
+        self.put(label)
         self.out.put_integer(value)
 
     def side(self, label: bytes, side: int) -> None:
-        self.out.put(label)
-        self.out.put(_SIDES[side])
+        self.put(label)
+        self.put(_SIDES[side])
 
     def order_id(self, label: bytes, number: int) -> None:
-        self.out.put(label)
+        self.put(label)
         self._open_id(number)
-        self.out.put_byte(ord('"'))
+        self.put(b'"')
 
     def _open_id(self, number: int) -> None:
-        self.out.put_byte(ord('"'))
-        self.out.put(self.symbol)
-        self.out.put_byte(ord(":"))
+        self.put(b'"')
+        self.put(self.symbol)
+        self.put(b":")
         self.out.put_integer(number)
 
     def symbol_member(self, label: bytes) -> None:
-        self.out.put(label)
-        self.out.put_byte(ord('"'))
-        self.out.put(self.symbol)
-        self.out.put_byte(ord('"'))
+        self.put(label)
+        self.put(b'"')
+        self.put(self.symbol)
+        self.put(b'"')
 
     def begin_order(self, number: int, client_id: int, name: bytes | None) -> None:
         """An order's ids. It has `name` if that is given, else `client_id` unless that is negative."""
-        out = self.out
-        out.put(b'{"order_id":')
+        self.put(b'{"order_id":')
         self._open_id(number)
         if name is not None:
-            out.put(b'","client_order_id":')
+            self.put(b'","client_order_id":')
             self.text(name)
             self.symbol_member(b',"symbol":')
         elif client_id >= 0:
@@ -108,41 +116,41 @@ class JsonWriter:
         state = _STATES[key]
         if state is None:
             state = _STATES[key] = _state(side, order_type, status, reason)
-        out.put(state)
+        self.put(state)
         if codes.PRICED_TYPES >> order_type & 1:
-            out.put(b'"')
+            self.put(b'"')
             self.units.tick.write(out, price)
             self._lots(b'","quantity":"', quantity)
         else:
             self._lots(b'null,"quantity":"', quantity)
         self._lots(b'","filled_quantity":"', filled)
         self._lots(b'","remaining_quantity":"', quantity - filled if status < codes.FILLED else 0)
-        out.put_byte(ord('"'))
+        self.put(b'"')
         if options := intrinsics.byte_of(head, codes.RESULT_FLAGS) & codes.OPTIONS:
             self._options(options)
 
     def _lots(self, before: bytes, lots: int) -> None:
-        self.out.put(before)
+        self.put(before)
         self.units.lot.write(self.out, lots)
 
     def _options(self, options: int) -> None:
         if options & codes.POST_ONLY:
-            self.out.put(b',"post_only":true')
+            self.put(b',"post_only":true')
         if options & codes.HIDDEN:
-            self.out.put(b',"hidden":true')
+            self.put(b',"hidden":true')
         if options & codes.STP:
-            self.out.put(b',"stp":')
-            self.out.put(_STP_MODES[options >> codes.STP_SHIFT])
+            self.put(b',"stp":')
+            self.put(_STP_MODES[options >> codes.STP_SHIFT])
 
     def trade(self, seq: int, price: int, quantity: int, head: int, maker: int, taker: int, timestamp: int) -> None:
         out = self.out
         units = self.units
-        out.put(b'{"trade_id":"')
-        out.put(self.symbol)
+        self.put(b'{"trade_id":"')
+        self.put(self.symbol)
         self.integer(b"-", seq)
         self.integer(b'","trade_seq":', seq)
         self.symbol_member(b',"symbol":')
-        out.put(b',"price":"')
+        self.put(b',"price":"')
         units.tick.write(out, price)
         self._lots(b'","quantity":"', quantity)
         self.side(b'","aggressor_side":', intrinsics.byte_of(head, codes.RESULT_SIDE))
@@ -150,8 +158,8 @@ class JsonWriter:
         self.order_id(b',"taker_order_id":', taker)
         if units.has_fees:
             maker_fee, taker_fee = units.fees(price, quantity, intrinsics.byte_of(head, codes.RESULT_FLAGS))
-            out.put(f',"maker_fee":"{maker_fee}","taker_fee":"{taker_fee}"'.encode())
+            self.put(f',"maker_fee":"{maker_fee}","taker_fee":"{taker_fee}"'.encode())
         else:
-            out.put(b',"maker_fee":"0","taker_fee":"0"')
+            self.put(b',"maker_fee":"0","taker_fee":"0"')
         self.integer(b',"timestamp":', timestamp)
-        out.put(b"}")
+        self.put(b"}")

@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t
 from ...protocol cimport intrinsics
 from .account cimport Account
 
-cdef int64_t _TAG_MASK, _PLACE_MASK
+cdef int64_t _TAG_MASK, _PLACE_MASK, _NAMES_MASK
 cdef list _RECENT_NAMES
 
 @cython.final
@@ -25,7 +25,8 @@ cdef class Accounts:
     @cython.locals(slot=int64_t, entry=int64_t)
     cdef inline int64_t likely_place(self, int64_t tag) except -1
     cdef inline int fetch_tag(self, int64_t tag) except -1
-    cdef inline int fetch_place(self, int64_t place) except -1
+    cdef inline int fetch_place(self, int64_t tag, int64_t place) except -1
+    cdef inline int fetch_account(self, int64_t place) except -1
     cdef int _make_table(self, int64_t size) except -1
     cdef inline int64_t _entry(self, int64_t slot) except? -1
     @cython.locals(slot=int64_t)

@@ -9,7 +9,8 @@ from .hashing import scatter_text
 _TAG_MASK = 2**31 - 1
 _PLACE_MASK = 2**32 - 1
 # Books share the names that they have met lately, so that comparing one seldom waits for memory.
-_RECENT_NAMES = [b""] * 16384
+_NAMES_MASK = 2**14 - 1
+_RECENT_NAMES = [b""] * (_NAMES_MASK + 1)
 
 
 class Accounts:
@@ -67,10 +68,15 @@ class Accounts:
 
     def fetch_tag(self, tag: int) -> None:
         intrinsics.fetch_in(self._slots, 8 * (tag & self._mask))
+        intrinsics.fetch_item(_RECENT_NAMES, tag & _NAMES_MASK)
         intrinsics.fetch(self._places)
 
-    def fetch_place(self, place: int) -> None:
+    def fetch_place(self, tag: int, place: int) -> None:
+        intrinsics.fetch_from(_RECENT_NAMES, tag & _NAMES_MASK)
         intrinsics.fetch_item(self._places, place)
+
+    def fetch_account(self, place: int) -> None:
+        intrinsics.fetch_from(self._places, place)
 
     def _make_table(self, size: int) -> None:
         self._table = bytearray(8 * size)
@@ -95,7 +101,7 @@ def _is_name(name: bytes, data: bytes, start: int, stop: int) -> bool:
 
 
 def _shared_name(tag: int, data: bytes, start: int, stop: int) -> bytes:
-    slot = tag % len(_RECENT_NAMES)
+    slot = tag & _NAMES_MASK
     name = _RECENT_NAMES[slot]
     if not _is_name(name, data, start, stop):
         name = _RECENT_NAMES[slot] = intrinsics.bytes_at(data, start, stop)

@@ -7,6 +7,8 @@ from .order cimport restart_order, stored_head
 from .records cimport BookOrder, order_block, order_in
 from .ring_buffer cimport RingBuffer
 
+cdef int64_t _ROWS_AHEAD
+
 @cython.final
 cdef class _Chains:
     cdef int64_t _size, last
@@ -33,6 +35,7 @@ cdef class Archive:
     cdef BookOrder by_client(self, int64_t account, int64_t client_id, bytes name) except? NULL
     @cython.locals(seq=int64_t)
     cdef inline int forget(self, int64_t keep) except -1
+    cdef int _fetch_extras(self, int64_t seq, bint has_slots) except -1
     cdef int64_t _account(self, int64_t seq) except -1
     cdef int64_t _terms(self, int64_t seq) except -1
 

@@ -10,6 +10,8 @@ from .order import restart_order, stored_head
 from .records import NULL, BookOrder, order_block, order_in
 from .ring_buffer import RingBuffer
 
+_ROWS_AHEAD = 4
+
 
 class _Chains:
     """Finds rows by a hash, newest first. A chain ends where its rows have been forgotten, so none is ever removed."""
@@ -106,10 +108,17 @@ class Archive:
 
     def forget(self, keep: int) -> None:
         rows = self.rows
-        if not self._extras.is_empty():
-            for seq in range(rows.first, rows.last - keep + 1):
+        last = rows.last - keep
+        if last >= rows.first and self._extras.count:
+            for seq in range(rows.first, last + 1):
+                if seq + 2 * _ROWS_AHEAD <= last:
+                    self._fetch_extras(seq + 2 * _ROWS_AHEAD, False)
+                    self._fetch_extras(seq + _ROWS_AHEAD, True)
                 self._extras.release(rows.read(seq, codes.ENDED_CLIENT_ID), self._terms(seq))
         rows.forget(keep)
+
+    def _fetch_extras(self, seq: int, has_slots: bool) -> None:
+        self._extras.fetch(self.rows.read(seq, codes.ENDED_CLIENT_ID), self._terms(seq), has_slots)
 
     def _account(self, seq: int) -> int:
         return self.rows.read(seq, codes.ENDED_PLACES) & 0xFFFFFFFF

@@ -2,21 +2,24 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from ...protocol cimport codes, intrinsics
+from ...protocol.buffer cimport Buffer
 from .records cimport BookOrder
 from .terms cimport Terms
 
 @cython.final
 cdef class Extras:
-    cdef list _items, _vacant
+    cdef list _items
+    cdef Buffer _vacant
+    cdef readonly int64_t count
 
-    cdef inline bint is_empty(self) except -1
     cdef inline bytes name(self, int64_t client_id)
     @cython.locals(terms=Terms)
     cdef Terms terms(self, BookOrder order)
     cdef int give_name(self, BookOrder order, bytes name) except -1
     cdef int give_terms(self, BookOrder order, Terms terms) except -1
     cdef int release(self, int64_t client_id, int64_t terms) except -1
-    cdef inline int fetch(self, BookOrder order, bint has_slot) except -1
+    cdef inline int fetch(self, int64_t client_id, int64_t terms, bint has_slots) except -1
+    cdef inline int _fetch(self, int64_t place, bint has_slot) except -1
     cpdef bint shed(self, Py_ssize_t most) except -1
     @cython.locals(place=int64_t)
     cdef int64_t _put(self, item) except -1

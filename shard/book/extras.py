@@ -3,6 +3,7 @@
 from typing import Any
 
 from ...protocol import codes, intrinsics
+from ...protocol.buffer import Buffer
 from .records import BookOrder
 from .terms import Terms
 
@@ -11,12 +12,9 @@ class Extras:
     def __init__(self) -> None:
         # Place 0 stands for nothing.
         self._items: list[Any] = [None]
-        self._vacant: list[int] = []
+        self._vacant = Buffer()
+        self.count = 0
         intrinsics.hide_from_collector(self._items)
-        intrinsics.hide_from_collector(self._vacant)
-
-    def is_empty(self) -> bool:
-        return len(self._vacant) + 1 == len(self._items)
 
     def name(self, client_id: int) -> bytes | None:
         """The text that an order's `client_id` stands for, if it stands for one."""
@@ -42,13 +40,18 @@ class Extras:
         if terms:
             self._vacate(terms)
 
-    def fetch(self, order: BookOrder, has_slot: bool) -> None:
-        """Start loading an order's text id: first its slot, and once that has come, the text."""
-        if order.client_id < codes.NO_CLIENT_ID:
-            if has_slot:
-                intrinsics.fetch(self.name(order.client_id))
-            else:
-                intrinsics.fetch_item(self._items, codes.NO_CLIENT_ID - order.client_id)
+    def fetch(self, client_id: int, terms: int, has_slots: bool) -> None:
+        """Start loading what an order with these fields has: first the slots, and once they have come, the items."""
+        if client_id < codes.NO_CLIENT_ID:
+            self._fetch(codes.NO_CLIENT_ID - client_id, has_slots)
+        if terms:
+            self._fetch(terms, has_slots)
+
+    def _fetch(self, place: int, has_slot: bool) -> None:
+        if has_slot:
+            intrinsics.fetch_from(self._items, place)
+        else:
+            intrinsics.fetch_item(self._items, place)
 
     def shed(self, most: int) -> bool:
         """Free some, in a book that is being thrown away. False once there were none."""
@@ -57,13 +60,16 @@ class Extras:
         return count > 1
 
     def _put(self, item: object) -> int:
-        if not self._vacant:
+        self.count += 1
+        if not self._vacant.size:
             self._items.append(item)
             return len(self._items) - 1
-        place = self._vacant.pop()
+        self._vacant.size -= 8
+        place = intrinsics.peek(self._vacant.data, self._vacant.size)
         self._items[place] = item
         return place
 
     def _vacate(self, place: int) -> None:
         self._items[place] = None
-        self._vacant.append(place)
+        self._vacant.put_word(place)
+        self.count -= 1

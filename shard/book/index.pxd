@@ -18,7 +18,7 @@ cdef class OrderIndex:
     cdef Archive ended
     cdef list _blocks
     cdef BookOrder _spare, _draft
-    cdef int64_t _bits, _room, _sooner, _later
+    cdef int64_t _bits, _room, _next, _soonest, _sooner, _later
     cdef bint _is_numbered
     cdef bytearray _number_block, _client_block
     cdef Table _by_number, _by_client
@@ -31,7 +31,8 @@ cdef class OrderIndex:
     cdef BookOrder by_text_id(self, int64_t account, bytes name) except? NULL
     cdef inline bint has_id_of(self, BookOrder order) except -1
     cdef BookOrder remembered(self, int64_t number) except NULL
-    cdef inline void expect(self, int64_t account, int64_t client_id) noexcept
+    cdef inline int expect(self, int64_t account, int64_t client_id) except -1
+    cdef int _expect_extras(self, BookOrder order, bint has_slots) except -1
     cdef inline int fetch_parts(self) except -1
     cdef inline void fetch_client(self, int64_t account, int64_t key) noexcept
     cdef inline BookOrder likely_order(self, int64_t account, int64_t key) noexcept

@@ -43,7 +43,7 @@ class OrderIndex:
         # Spare records queue up through `behind`. The draft is the one that has been handed out but not admitted.
         self._spare: BookOrder | None = NULL
         self._draft: BookOrder | None = NULL
-        self._sooner = self._later = 0
+        self._next = self._soonest = self._sooner = self._later = 0
         self._is_numbered = False
         self._make_tables(3)
 
@@ -110,10 +110,18 @@ class OrderIndex:
         return order
 
     def expect(self, account: int, client_id: int) -> None:
-        """Start loading what a coming command's lookup will read: its slot now, and the order there two calls on."""
+        """Start loading what a coming command will read: its slot now, then the order there, then its extras."""
+        if self.extras.count:
+            self._expect_extras(order_at(self._by_client, self._next), True)
+            self._expect_extras(order_at(self._by_client, self._soonest), False)
+            self._next, self._soonest = self._soonest, self._sooner
         fetch_order(order_at(self._by_client, self._sooner))
         self._sooner, self._later = self._later, self._slot(account, client_id)
         fetch_slot(self._by_client, self._later)
+
+    def _expect_extras(self, order: BookOrder | None, has_slots: bool) -> None:
+        if order is not NULL:
+            self.extras.fetch(order.client_id, order.terms, has_slots)
 
     def fetch_parts(self) -> None:
         intrinsics.fetch(self.ended)

@@ -13,7 +13,7 @@ from ..book.records cimport BookOrder
 from ..book.terms cimport Terms
 from ..market_data.feeds cimport Quotes
 
-cdef Py_ssize_t _ID_AHEAD
+cdef Py_ssize_t _AHEAD
 
 @cython.final
 cdef class Matcher:
@@ -30,6 +30,7 @@ cdef class Matcher:
     cdef int run(self, Book book, SectionReader section, Quotes quotes) except -1
     @cython.locals(account=Account, name=bytes, last_text=int64_t, rest=CommandRecord)
     cdef int _run_records(self, SectionReader section, Quotes quotes) except -1
+    cdef inline int _expect(self, SectionReader section, Py_ssize_t at, int64_t text, int64_t place) except -1
     cdef inline Account _account(self, SectionReader section, int64_t text)
     cdef BookOrder apply_record(self, Account account, CommandRecord record) except? NULL
     cdef inline BookOrder apply(

@@ -16,10 +16,11 @@ from ..book.book import Book
 from ..book.order import can_rest, has_limit, head_of, start_order
 from ..book.records import NULL, BookOrder
 from ..book.terms import Terms
+from ..lookahead import account_tag, id_key
 from ..market_data.feeds import Quotes
 
-# From the next record to the id of the third after it.
-_ID_AHEAD = 3 * codes.COMMAND_SIZE + codes.COMMAND_ID
+# From the next record to the one whose order is asked for early.
+_AHEAD = 4 * codes.COMMAND_SIZE
 
 
 class CommandHandler(Protocol):
@@ -82,9 +83,8 @@ class Matcher:
                 text = intrinsics.pair_of(head, codes.COMMAND_ACCOUNT)
                 if text != last_text or account is None or not account.is_known:
                     account, last_text = self._account(section, text), text
-                if self._at + _ID_AHEAD < end:
-                    # A guess, which is right for one account's numeric ids and harmless otherwise.
-                    book.orders.expect(account.place, intrinsics.load(data, self._at + _ID_AHEAD))
+                if self._at + _AHEAD < end:
+                    self._expect(section, self._at + _AHEAD, text, account.place)
                 name = section.text(identity) if _id_kind(head) == codes.TEXT_ID else None
                 traded = book.log.trades.last
                 order = self.apply(account, head, identity, name, price, quantity, rest)
@@ -100,6 +100,14 @@ class Matcher:
                 book.run_stops()
             if quotes is not None:
                 quotes.look()
+
+    def _expect(self, section: SectionReader, at: int, text: int, place: int) -> None:
+        """Start loading a later record's order. The account of this `text` is at this `place`."""
+        head, key = intrinsics.load(section.data, at), intrinsics.load(section.data, at + codes.COMMAND_ID)
+        if intrinsics.byte_of(head, codes.COMMAND_OP) <= codes.MODIFY:
+            if intrinsics.pair_of(head, codes.COMMAND_ACCOUNT) != text:
+                place = self.book.accounts.likely_place(account_tag(section, head, self.default_account))
+            self.book.orders.expect(place, id_key(section, key) if _id_kind(head) == codes.TEXT_ID else key)
 
     def _account(self, section: SectionReader, text: int) -> Account:
         if text:

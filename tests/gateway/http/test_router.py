@@ -13,7 +13,7 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus
 
 from shardbook.gateway.http.limits import MAX_BODY_BYTES
 from shardbook.gateway.http.port import Port
-from shardbook.gateway.http.router import Router
+from shardbook.gateway.http.router import PathRouter
 from shardbook.gateway.http.server import _config
 from shardbook.gateway.http.settings import WebSettings
 
@@ -29,7 +29,7 @@ async def accept_and_fail(scope, receive, send):
 
 def run(client, serve_socket=accept_and_fail):
     async def serve():
-        router = Router({"/fixed": {"GET": fail}, "/book/{symbol}": {"GET": fail}}, ["/ws"], serve_socket)
+        router = PathRouter({"/fixed": {"GET": fail}, "/book/{symbol}": {"GET": fail}}, ["/ws"], serve_socket)
         listener = socket.create_server(("127.0.0.1", 0))
         port = Port("http", listener, _config(router, WebSettings()))
         serving = asyncio.create_task(port.serve())
