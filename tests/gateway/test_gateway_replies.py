@@ -25,7 +25,7 @@ def test_replies_keep_their_order_when_a_retry_empties_a_connection_that_was_due
         gateway.request([b"sender"], b"[]")
 
     def answer(frame_id):
-        gateway.handle(SCHEDULER, Answer, Publication, Publish, Watching(frame_id, b"%d" % frame_id))
+        gateway.handle(SCHEDULER, Answer(frame_id, b"%d" % frame_id))
 
     ask()
     ask()

@@ -41,6 +41,6 @@ def test_compiled_classes_and_methods_tell_their_arguments():
     assert "python shardbook.protocol.results.reader.ResultReader(data) at 1" in arguments(
         "shardbook.protocol.results.reader.ResultReader"
     )
-    assert "python shardbook.protocol.packed.builder.FrameBuilder.builder_for(symbol=)" in arguments(
-        "shardbook.protocol.packed.builder.FrameBuilder.builder_for"
+    assert "python shardbook.protocol.packed.builder.FrameBuilder.draft_for(symbol=)" in arguments(
+        "shardbook.protocol.packed.builder.FrameBuilder.draft_for"
     )
