@@ -101,7 +101,7 @@ def test_a_query_for_every_book_names_the_one_that_it_crashes(tmp_path, planted)
         assert bids(engine, "A") == [("1", "1")] and engine.ask({"op": "status"})["out_of_service"] == []
 
 
-def test_a_book_of_the_group_keeps_what_it_had_already_run(tmp_path, planted):
+def test_the_books_of_a_group_in_the_job_that_crashed_are_all_left_as_they_were(tmp_path, planted):
     with Engine(tmp_path, "--shards", 1) as engine:
         for symbol in ("SAFE", "A"):
             engine.ask(
@@ -110,10 +110,10 @@ def test_a_book_of_the_group_keeps_what_it_had_already_run(tmp_path, planted):
         engine.stop()
         planted.poison("raise")
         result = engine.start().ask({"op": "cancel_all", "account": "POISON"})
-        assert result == {"ok": True, "cancelled": 1, "out_of_service": ["A"]}
+        assert result == {"ok": True, "cancelled": 0, "out_of_service": ["SAFE", "A"]}
         engine.ask({"op": "repair", "action": "set_aside"})
         engine.kill()
-        assert (bids(engine.start(), "SAFE"), bids(engine, "A")) == ([], [("1", "1")])
+        assert (bids(engine.start(), "SAFE"), bids(engine, "A")) == ([("1", "1")], [("1", "1")])
 
 
 def test_many_such_entries_are_no_crash_loop(tmp_path, planted):

@@ -9,7 +9,7 @@ from stage import Stage
 from shardbook.client.batch import Batch, Results
 from shardbook.gateway import connection
 from shardbook.protocol.roles import Grant
-from shardbook.runtime.messages import GATEWAY
+from shardbook.runtime.messages import GATEWAY, SCHEDULER
 
 HOMES = {f"S{number}": number % 3 for number in range(9)}
 SETUP = [{"op": "configure", "symbol": symbol} for symbol in HOMES]
@@ -74,3 +74,27 @@ def test_a_frame_that_is_both_unread_and_over_its_rate_gets_a_refusal_for_each_c
     for reply in stage.receive(2):
         results = map(json.loads, Results(batch, reply).json_lines()) if is_packed else reply
         assert [result["code"] for result in results] == ["overloaded"] * 4
+
+
+def test_a_book_keeps_what_it_had_already_run_when_a_held_section_crashes_its_group():
+    stage = Stage()
+    for symbol in ("SAFE", "A"):
+        stage.ask([{"op": "configure", "symbol": symbol, "group": "G"}, order(symbol, "buy", 1, 1)])
+    stage.until(lambda: stage.router.is_steady)
+    stage.router._held_symbols.add("A")
+    stage.router._may_release, release = False, stage.router._release
+    stage.router._release = lambda: None
+    stage.send({"op": "cancel_all"})
+    stage.idle()
+
+    def crash(symbol):
+        del note.begin, note.begin_section
+        raise IndexError("planted")
+
+    note = stage.shard(stage.router.shard_for("SAFE"))._note
+    note.begin, note.begin_section = lambda _: True, crash
+    stage.router._may_release, stage.router._release = True, release
+    assert stage.receive(1) == [{"ok": True, "cancelled": 1, "out_of_service": ["A"]}]
+    assert stage.ask({"op": "repair", "action": "set_aside"})["ok"]
+    stage.kill(SCHEDULER)
+    assert [each["symbol"] for each in stage.ask({"op": "orders"})["orders"]] == ["A"]

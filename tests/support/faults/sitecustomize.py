@@ -49,7 +49,8 @@ def poison(worker):
 
     def run_poisoned(shard, job):
         if b"POISON" not in job.data or not (FOLDER / "poison").read_text():
-            return run(shard, job)
+            run(shard, job)
+            return
         meter, shard._meter = shard._meter, Poisoned(shard)
         run(shard, job)
         shard._meter = meter
