@@ -16,6 +16,6 @@ def test_sets_of_fee_rates():
     runner = Runner()
     codes("0.1")
     stored = decode_state(state.dump(runner.book_set.release("A")))
-    stored.units_versions += stored.units_versions[:1] * (_MAX_UNITS_VERSIONS - 1 - len(stored.units_versions))
+    stored.eras += stored.eras[:1] * (_MAX_UNITS_VERSIONS - 1 - len(stored.eras))
     runner.book_set.adopt(encode_state(stored))
     assert codes("0.2", "0.3", "0.1") == [None, "too_large", None]
