@@ -14,7 +14,7 @@ __all__ = ["COMPILED", "AsyncEngine", "Engine", "ListenerError", "OrderBook", "R
 
 if TYPE_CHECKING:
     from .embedded.engine import AsyncEngine, Engine
-    from .embedded.listeners import ListenerError
+    from .embedded.errors import ListenerError
     from .embedded.orderbook import OrderBook
     from .protocol.refusal import Refusal
 else:
@@ -22,7 +22,7 @@ else:
     _HOMES = {
         "AsyncEngine": ".embedded.engine",
         "Engine": ".embedded.engine",
-        "ListenerError": ".embedded.listeners",
+        "ListenerError": ".embedded.errors",
         "OrderBook": ".embedded.orderbook",
         "Refusal": ".protocol.refusal",
     }

@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-import threading
 import warnings
 from collections.abc import Callable, Coroutine, Iterable, Mapping, Sequence
 from datetime import datetime
@@ -11,8 +10,8 @@ from typing import Any
 from .. import _WHY_UNCOMPILED
 from ..client.calls import Calls
 from ..protocol.commands.command import Validator
-from ..protocol.typed import Depth, Result, decode_result
-from .listeners import Listener, ListenerError, Listeners
+from ..protocol.typed import Depth, Result
+from .listeners import Listener
 from .runner import Runner
 
 Time = int | str | datetime
@@ -25,11 +24,6 @@ class Engine(Calls[Result, Depth, dict[str, Any]]):
         if _WHY_UNCOMPILED is not None and os.environ.get("SHARDBOOK_UNCOMPILED") != "1":
             warnings.warn(f"shardbook runs uncompiled, and slower, because {_WHY_UNCOMPILED}", stacklevel=1)
         self._runner = Runner(validators)
-        self._listeners = Listeners(self._runner)
-        # Uncompiled, a KeyboardInterrupt between two of the short way's lines could leave its lock held for good.
-        self._direct = self._runner.direct if _WHY_UNCOMPILED is None else None
-        # Reentrant, because listeners run inside a call and may make calls of their own.
-        self._lock = threading.RLock() if self._direct is None else self._direct.lock
 
     @property
     def now(self) -> int:
@@ -42,37 +36,27 @@ class Engine(Calls[Result, Depth, dict[str, Any]]):
 
     def send(self, commands: Iterable[Mapping[str, object]]) -> Sequence[Result]:
         """Commands in order, with no other caller's between them. A refused command is a result like any other."""
-        batch = [dict(each) if isinstance(each, Mapping) else each for each in commands]
-        with self._lock:
-            results = self._runner.run(batch)
-            self._deliver(results)
-        return list(map(decode_result, results))
+        return self._runner.send([dict(each) if isinstance(each, Mapping) else each for each in commands])
+
+    def book(self, symbol: str, depth: int = 10) -> Depth:
+        return self._runner.depth(symbol, depth)
 
     def subscribe(
         self, channel: str, listener: Listener, *, symbol: str | None = None, account: str | None = None
     ) -> Callable[[], None]:
         """Call `listener` with each event of a feed's channel, or of `reports`. Returns a function that stops this."""
-        with self._lock:
-            subscription = self._listeners.add(channel, listener, symbol, account)
+        with self._runner.lock:
+            subscription = self._runner.listeners.add(channel, listener, symbol, account)
 
         def unsubscribe() -> None:
-            with self._lock:
-                self._listeners.remove(subscription)
+            with self._runner.lock:
+                self._runner.listeners.remove(subscription)
 
         return unsubscribe
 
     def _call(self, command: object, decode: Callable[[bytes], object]) -> object:
-        if type(command) is dict and self._direct is not None and (outcome := self._direct.call(command)) is not None:
-            return outcome
-        with self._lock:
-            result = self._runner.run_one(command)
-            if self._listeners.waiting:
-                self._deliver([result])
-        return decode(result)
-
-    def _deliver(self, results: list[bytes]) -> None:
-        if errors := self._listeners.deliver():
-            raise ListenerError(errors, list(map(decode_result, results))) from errors[0]
+        outcome = self._runner.call(command)
+        return decode(outcome) if type(outcome) is bytes else outcome
 
 
 class AsyncEngine(Calls[Coroutine[Any, Any, Result], Coroutine[Any, Any, Depth], Coroutine[Any, Any, dict[str, Any]]]):
@@ -95,6 +79,10 @@ class AsyncEngine(Calls[Coroutine[Any, Any, Result], Coroutine[Any, Any, Depth],
     async def send(self, commands: Iterable[Mapping[str, object]]) -> Sequence[Result]:
         await asyncio.sleep(0)
         return self.engine.send(commands)
+
+    async def book(self, symbol: str, depth: int = 10) -> Depth:
+        await asyncio.sleep(0)
+        return self.engine.book(symbol, depth)
 
     def subscribe(
         self, channel: str, listener: Listener, *, symbol: str | None = None, account: str | None = None

@@ -1,69 +1,58 @@
-"""Hands a call's events to the functions that asked for them, once its matching is over."""
+"""Collects a call's events for the functions that asked for them, and hands them over once its matching is done."""
 
 import inspect
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import msgspec
 
+from ..protocol import codes, intrinsics
 from ..protocol.commands.fields import choice, read_symbol, read_text
-from ..protocol.typed import Report, Result, Trade
 from ..runtime.messages import Interest, Publication
+from ..shard.book.book import Book
+from ..shard.commands.run import BookObserver, Run
+from ..shard.market_data.history import History
 from ..shard.market_data.publisher import CHANNELS, Subscribers
-from .runner import Runner
+from .result_builder import report_of, trade_of
 
 Listener = Callable[[Any], object]
 
 _MAX_ERRORS = 100
 _read_channel = choice((*CHANNELS, "reports"))
-_DECODERS: dict[str, Callable[[bytes], list[Any]]] = {
-    "trades": msgspec.json.Decoder(list[Trade]).decode,
-    "reports": msgspec.json.Decoder(list[Report]).decode,
-}
 
 
-class ListenerError(Exception):
-    """Listeners raised `errors`. The call itself ran, and gave `results`; every event was still delivered.
-
-    A listener's own Refusal must not reach the caller bare, where it would say that nothing had changed.
-    """
-
-    def __init__(self, errors: list[Exception], results: list[Result]) -> None:
-        super().__init__(errors, results)
-        self.errors = errors
-        self.results = results
-
-    def __str__(self) -> str:
-        return f"the call ran, and then a listener raised {self.errors[0]!r}"
-
-
-@dataclass(eq=False)
 class Subscription:
-    channel: str
-    listener: Listener
-    symbol: str | None
-    account: str | None
-    is_active: bool = True
-
-
-class Listeners:
-    def __init__(self, runner: Runner) -> None:
-        # Each event with one of its listeners, oldest first.
-        self.waiting: deque[tuple[Subscription, object]] = deque()
-        self._runner = runner
-        self._subscriptions: list[Subscription] = []
-        self._is_delivering = False
-
-    def add(self, channel: str, listener: Listener, symbol: str | None, account: str | None) -> Subscription:
-        channel = _read_channel("channel", channel)
+    def __init__(self, channel: str, listener: Listener, symbol: str | None, account: str | None) -> None:
+        self.channel = _read_channel("channel", channel)
         if not callable(listener) or inspect.iscoroutinefunction(listener):
             raise TypeError("a listener is a plain function; to reach a task, give it a queue's put_nowait")
-        if account is not None and channel != "reports":
+        if account is not None and self.channel != "reports":
             raise TypeError("only the reports channel takes an account")
-        symbol = None if symbol is None else read_symbol("symbol", symbol)
-        account = None if account is None else read_text("account", account)
+        self.listener = listener
+        self.symbol = None if symbol is None else read_symbol("symbol", symbol)
+        self.account = None if account is None else read_text("account", account).encode()
+        self.is_active = True
+
+
+class Listeners(BookObserver):
+    """Trades and reports are read from the books' records. The other feeds are dicts of their JSON."""
+
+    def __init__(self, run: Run) -> None:
+        # Each event with one of its listeners, oldest first.
+        self.waiting: deque[tuple[Subscription, object]] = deque()
+        self.is_empty = True
+        # While this is set, `deliver` leaves the events to whoever set it.
+        self.is_held = False
+        self._run = run
+        self._subscriptions: list[Subscription] = []
+        # These keep the order of subscribing. An account's list includes those for every account's reports.
+        self._by_channel: dict[str, list[Subscription]] = {}
+        self._by_account: dict[bytes, list[Subscription]] = {}
+        # Each open book, with the last of its events and trades that have been collected.
+        self._marks: list[tuple[Book, int, int]] = []
+
+    def add(self, channel: str, listener: Listener, symbol: str | None, account: str | None) -> Subscription:
         subscription = Subscription(channel, listener, symbol, account)
         self._subscriptions.append(subscription)
         self._announce()
@@ -78,9 +67,9 @@ class Listeners:
     def deliver(self) -> list[Exception]:
         """Returns the first errors that listeners raised. The events of a listener's own calls join the queue."""
         errors: list[Exception] = []
-        if self._is_delivering:
+        if self.is_held:
             return errors
-        self._is_delivering = True
+        self.is_held = True
         try:
             while self.waiting:
                 subscription, event = self.waiting.popleft()
@@ -91,27 +80,63 @@ class Listeners:
                     if len(errors) < _MAX_ERRORS:
                         errors.append(error)
         finally:
-            self._is_delivering = False
+            self.is_held = False
         return errors
 
-    def _announce(self) -> None:
-        feeds = [each for each in self._subscriptions if each.channel != "reports"]
-        topics = [f"{each.channel}|{f'{each.symbol}|' if each.symbol else ''}".encode() for each in feeds]
-        subscribers = Subscribers(Interest(topics, []))
-        if len(feeds) < len(self._subscriptions):
-            # Every account's reports, which then come in the order that they happened.
-            subscribers.accounts, subscribers.is_empty = None, False
-        self._runner.listen(subscribers, self._hear if self._subscriptions else None)
+    def opened(self, book: Book) -> None:
+        self._marks.append((book, book.log.events.last, book.log.trades.last))
 
-    def _hear(self, publication: Publication) -> None:
-        payloads = publication.feeds | {"reports": b"[%b]" % b",".join(publication.reports.values())}
-        for channel, payload in payloads.items():
-            wanting = [
-                each
-                for each in self._subscriptions
-                if each.channel == channel and each.symbol in (None, publication.symbol)
-            ]
-            for event in _DECODERS.get(channel, msgspec.json.decode)(payload) if wanting else ():
-                self.waiting += [
-                    (each, event) for each in wanting if each.account is None or each.account == event.account
-                ]
+    def published(self, publications: list[Publication]) -> None:
+        for place in range(len(self._marks)):
+            book, last_event, last_trade = self._marks[place]
+            self._marks[place] = (book, book.log.events.last, book.log.trades.last)
+            if book.log.trades.last > last_trade and (wanting := _for_book(self._by_channel.get("trades"), book)):
+                for seq in range(last_trade + 1, book.log.trades.last + 1):
+                    self._queue(wanting, trade_of(book, seq))
+            for publication in publications:
+                for channel, payload in publication.feeds.items() if publication.symbol == book.symbol else ():
+                    for event in msgspec.json.decode(payload):
+                        self._queue(_for_book(self._by_channel.get(channel), book), event)
+            if self._by_account or "reports" in self._by_channel:
+                self._collect_reports(book, last_event + 1)
+        intrinsics.empty(publications)
+
+    def closed(self) -> None:
+        intrinsics.empty(self._marks)
+
+    def _collect_reports(self, book: Book, first: int) -> None:
+        events, for_all, triggers = book.log.events, self._by_channel.get("reports"), None
+        for seq in range(first, events.last + 1):
+            if intrinsics.byte_of(events.read(seq, codes.EVENT_HEAD), codes.HEAD_REPORT) == codes.NO_REPORT:
+                continue
+            order = book.orders.remembered(events.read(seq, codes.EVENT_NUMBER))
+            if wanting := _for_book(self._by_account.get(book.orders.account_of(order).name, for_all), book):
+                if triggers is None:
+                    triggers = {} if book.stops is None else History(book)._past_triggers(first)
+                self._queue(wanting, report_of(book, seq, order, triggers))
+
+    def _queue(self, wanting: list[Subscription] | None, event: object) -> None:
+        for subscription in wanting or ():
+            self.waiting.append((subscription, event))
+
+    def _announce(self) -> None:
+        self._by_channel, self._by_account, topics = {}, {}, []
+        for each in self._subscriptions:
+            if each.account is not None:
+                self._by_account.setdefault(each.account, list(self._by_channel.get("reports", ()))).append(each)
+                continue
+            self._by_channel.setdefault(each.channel, []).append(each)
+            if each.channel == "reports":
+                for wanting in self._by_account.values():
+                    wanting.append(each)
+            elif each.channel != "trades":
+                topics.append(f"{each.channel}|{f'{each.symbol}|' if each.symbol else ''}".encode())
+        self.is_empty = not self._subscriptions
+        self._run.subscribers = Subscribers(Interest(topics, []))
+        self._run.observer = None if self.is_empty else self
+
+
+def _for_book(subscriptions: list[Subscription] | None, book: Book) -> list[Subscription] | None:
+    if subscriptions is None:
+        return None
+    return [each for each in subscriptions if each.symbol is None or each.symbol == book.symbol]

@@ -8,5 +8,5 @@ cdef class EngineLock:
     cdef object _lock
     cdef int64_t _wanting, _unlocked
 
-    cdef inline bint begin(self) except -1
-    cdef inline int end(self, bint is_locked) except -1
+    cdef inline bint try_begin(self) except -1
+    cdef inline int end(self) except -1

@@ -9,7 +9,7 @@ _POLL_SECONDS = 0.0001
 
 
 class EngineLock:
-    """`with` takes a real lock. `begin` goes without one if it can, for a turn that is short and waits for nothing."""
+    """`with` takes a real lock. `try_begin` goes without one, for a turn that is short and waits for nothing."""
 
     def __init__(self) -> None:
         self._lock = threading.RLock()
@@ -17,19 +17,15 @@ class EngineLock:
         self._wanting = 0
         self._unlocked = 0
 
-    def begin(self) -> bool:
-        """Give what this returns to `end`."""
-        if intrinsics.is_uninterrupted() and self._wanting == 0 and self._unlocked == 0:
-            self._unlocked = intrinsics.thread_id()
+    def try_begin(self) -> bool:
+        """If this is true, the turn lasts until `end`."""
+        if not intrinsics.is_uninterrupted() or self._wanting != 0 or self._unlocked != 0:
             return False
-        self.__enter__()
+        self._unlocked = intrinsics.thread_id()
         return True
 
-    def end(self, is_locked: bool) -> None:
-        if is_locked:
-            self.__exit__()
-        else:
-            self._unlocked = 0
+    def end(self) -> None:
+        self._unlocked = 0
 
     def __enter__(self) -> None:
         self._wanting += 1

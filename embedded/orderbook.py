@@ -12,15 +12,15 @@ from ..protocol.commands.ignored import NO_EFFECT
 from ..protocol.decimals import plain
 from ..protocol.typed import Depth, Result
 from .engine import Engine, Time
-from .everyday import Everyday
 from .ladder import ladder
 from .listeners import Listener
+from .order_calls import OrderCalls
 
 _LADDER_LEVELS = 10
 _OPS_FOR_A_SYMBOL = {op for op, fields in OPS.items() if "symbol" in fields and "symbol" not in NO_EFFECT.get(op, ())}
 
 
-class OrderBook(Everyday):
+class OrderBook(OrderCalls):
     """An Engine's calls without the symbol. It has an engine of its own, unless it is given one to share.
 
     Further keyword arguments are the instrument's settings, or a command's fields. A refusal raises Refusal.
@@ -38,7 +38,7 @@ class OrderBook(Everyday):
             self._symbol = value
         elif name == "engine":
             # A subclass, or a wrapper, may have a `limit` or a `cancel` of its own.
-            self._direct = value._direct if type(value) is Engine else None
+            self._runner = value._runner if type(value) is Engine else None
 
     def __copy__(self) -> Self:
         twin = type(self).__new__(type(self))
@@ -114,7 +114,7 @@ class OrderBook(Everyday):
 
     def __len__(self) -> int:
         """The live orders of all accounts."""
-        with self.engine._lock:
+        with self.engine._runner.lock:
             book = self.engine._runner.book_set.books.get(self.symbol)
             return 0 if book is None else book.orders.live_count
 
@@ -126,7 +126,7 @@ class OrderBook(Everyday):
 
     def _best(self, side: int) -> Decimal | None:
         """Strategies ask at every step, so this does without a query."""
-        with self.engine._lock:
+        with self.engine._runner.lock:
             book = self.engine._runner.book_set.books.get(self.symbol)
             if book is None or not (levels := book.side(side).shown_levels(1)):
                 return None

@@ -5,42 +5,27 @@ from ..protocol cimport codes, intrinsics
 from ..protocol.buffer cimport Buffer
 from ..protocol.units cimport Step, Units
 from ..shard.book.book cimport Book
-from ..shard.book.records cimport BookOrder
+from ..shard.book.records cimport BookOrder, PriceLevel
+from .reuse cimport StructPool, ValueCache
 
-@cython.final
-cdef class _Decimals:
-    cdef Step _step
-    cdef dict _made
+cdef object _ZERO, _RESULT_ORDER
+cdef object _ID, _CLIENT_ID, _SYMBOL, _SIDE, _TYPE, _STATUS, _REASON, _PRICE, _QUANTITY, _FILLED, _REMAINING
+cdef tuple _SIDE_NAMES, _TYPE_NAMES, _STATUS_NAMES, _REASON_NAMES
+cdef ValueCache _PRICES, _QUANTITIES, _LEVELS
+cdef StructPool _ORDER_POOL, _RESULT_POOL
 
-    cdef of(self, steps)
-
-@cython.final
-cdef class ResultBuilder:
-    cdef str symbol
-    cdef Units units
-    cdef _Decimals prices, quantities
-    cdef bytes _order_prefix, _trade_prefix
-
-    cdef inline str order_id(self, int64_t number)
-    @cython.locals(outcome=LazyResult, copy=_OrderCopy, seq=int64_t)
-    cdef LazyResult outcome(self, Book book, BookOrder order, int64_t traded)
-    cdef _trade(self, Book book, int64_t seq, BookOrder taker)
-
-cdef class _StandIn:
-    cdef object _made
-
-    cdef _real(self)
-    cdef _make(self)
-
-cdef class LazyResult(_StandIn):
-    cdef _OrderCopy _order
-    cdef list _trades
-
-    cdef _make(self)
-
-cdef class _OrderCopy(_StandIn):
-    cdef ResultBuilder _result_builder
-    cdef int64_t _head, _number, _client_id, _price, _remaining, _filled
-    cdef bytes _name
-
-    cdef _make(self)
+@cython.locals(seq=int64_t, trigger=int64_t)
+cdef order_result(Book book, BookOrder order, int64_t traded)
+@cython.locals(trigger=int64_t, liquidity=object)
+cdef report_of(Book book, int64_t seq, BookOrder order, dict triggers)
+@cython.locals(units=Units)
+cdef trade_of(Book book, int64_t seq)
+@cython.locals(bid=PriceLevel, ask=PriceLevel, both=int64_t)
+cdef depth_of(Book book, int64_t levels, int64_t now)
+@cython.locals(units=Units, options=int64_t, name=bytes)
+cdef _order_of(Book book, BookOrder order, int64_t head, int64_t price, int64_t quantity, int64_t filled, int64_t trigger)
+cdef list _levels_from(PriceLevel level, Units units, int64_t most)
+cdef inline _decimal(ValueCache cache, Step step, int64_t steps)
+@cython.locals(out=Buffer)
+cdef _new_decimal(Step step, int64_t steps)
+cdef _as_written(number)

@@ -1,204 +1,193 @@
-"""An order's result straight from its book, with no JSON between. A test holds it equal to the decoded one."""
+"""Results, reports, trades and depth straight from a book's records. A test holds them equal to the decoded JSON."""
 
-from dataclasses import make_dataclass
 from decimal import Decimal
-from functools import cache
+from functools import partial
 from typing import Any
 
 import msgspec
 
 from ..protocol import codes, intrinsics, typed
 from ..protocol.buffer import Buffer
+from ..protocol.decimals import EXACT
 from ..protocol.units import Step, Units
 from ..shard.book.book import Book
-from ..shard.book.order import head_of
-from ..shard.book.records import BookOrder
+from ..shard.book.order import stored_head
+from ..shard.book.records import NULL, BookOrder, PriceLevel
+from ..shard.market_data.feeds import checksum
+from .reuse import StructPool, ValueCache
 
-try:
-    import cython
-except ImportError:
-    from ..protocol import intrinsics as cython
+_ZERO = Decimal(0)
+_SIDE_NAMES = (*codes.SIDES, None)
+_TYPE_NAMES, _STATUS_NAMES = codes.ORDER_TYPES, codes.STATUSES
+_REASON_NAMES = (None, *codes.REASONS[1:])
+_PRICES, _QUANTITIES, _LEVELS = ValueCache(), ValueCache(), ValueCache()
 
-_KEPT_DECIMALS = 4096
-_NO_FEE = Decimal(0)
-
-
-class _Decimals:
-    """Remembers the latest values of a step, since prices and sizes repeat and a Decimal is slow to make."""
-
-    def __init__(self, step: Step) -> None:
-        self._step = step
-        self._made: dict[int, Decimal] = {}
-
-    def of(self, steps: int) -> Decimal:
-        value = self._made.get(steps)
-        if value is None:
-            if len(self._made) >= _KEPT_DECIMALS:
-                self._made.clear()
-            out = Buffer()
-            self._step.write(out, steps)
-            value = self._made[steps] = Decimal(out.take().decode())
-        return value
+# The fields that every order has, in the order of its class.
+_ORDER_FIELDS = tuple([getattr(typed.Order, name) for name in typed.Order.__struct_fields__[:11]])
+_ID, _CLIENT_ID, _SYMBOL, _SIDE, _TYPE, _STATUS, _REASON, _PRICE, _QUANTITY, _FILLED, _REMAINING = _ORDER_FIELDS
+_RESULT_ORDER = vars(typed.Result)["order"]
+_UNSET: dict[str, Any] = dict.fromkeys(typed.Order.__struct_fields__[:11])
+_ORDER_POOL = StructPool(typed.Order(**_UNSET).__copy__)  # type: ignore[attr-defined]
+_RESULT_POOL = StructPool(partial(typed.Result, ok=True))
 
 
-class ResultBuilder:
-    """Makes the objects of one book's results, for as long as it has these units."""
-
-    def __init__(self, symbol: str, units: Units) -> None:
-        self.symbol = symbol
-        self.units = units
-        self.prices, self.quantities = _Decimals(units.tick), _Decimals(units.lot)
-        self._order_prefix, self._trade_prefix = f"{symbol}:".encode(), f"{symbol}-".encode()
-
-    def order_id(self, number: int) -> str:
-        return intrinsics.numbered(self._order_prefix, number)
-
-    def outcome(self, book: Book, order: BookOrder, traded: int) -> "LazyResult":
-        """An order that has no terms, as it stands, with the book's trades after number `traded`."""
-        copy: _OrderCopy = _OrderCopy.__new__(_OrderCopy)
-        copy._result_builder, copy._head, copy._number = self, head_of(order), order.number
-        copy._client_id, copy._name = order.client_id, book.extras.name(order.client_id)
-        copy._price, copy._remaining, copy._filled = order.price, order.remaining, order.filled
-        outcome: LazyResult = LazyResult.__new__(LazyResult)
-        outcome._made = copy._made = None
-        outcome._order, outcome._trades = copy, []
-        for seq in range(traded + 1, book.log.trades.last + 1):
-            outcome._trades.append(self._trade(book, seq, order))
-        return outcome
-
-    def _trade(self, book: Book, seq: int, taker: BookOrder) -> typed.Trade:
-        trades = book.log.trades
-        price, quantity = trades.read(seq, codes.TRADE_PRICE), trades.read(seq, codes.TRADE_QUANTITY)
-        maker_fee = taker_fee = _NO_FEE
-        if self.units.has_fees:
-            fees = self.units.fees(price, quantity, book.log.trade_flags(price))
-            maker_fee, taker_fee = Decimal(fees[0]), Decimal(fees[1])
-        return typed.Trade(
-            trade_id=intrinsics.numbered(self._trade_prefix, seq),
-            trade_seq=seq,
-            symbol=self.symbol,
-            price=self.prices.of(price),
-            quantity=self.quantities.of(quantity),
-            aggressor_side="buy" if taker.side == codes.BUY else "sell",
-            maker_order_id=self.order_id(trades.read(seq, codes.TRADE_MAKER)),
-            taker_order_id=self.order_id(taker.number),
-            maker_fee=maker_fee,
-            taker_fee=taker_fee,
-            timestamp=book.log.now,
-        )
+def order_result(book: Book, order: BookOrder, traded: int) -> Any:
+    """The order as it stands, with the book's trades after number `traded`."""
+    result = _RESULT_POOL.take()
+    trigger = book.extras.terms(order).trigger_price() if order.terms else 0
+    made = _order_of(
+        book, order, stored_head(order), order.price, order.filled + order.remaining, order.filled, trigger
+    )
+    intrinsics.set_field(result, _RESULT_ORDER, made)
+    for seq in range(traded + 1, book.log.trades.last + 1):
+        result.trades.append(trade_of(book, seq))
+    return result
 
 
-@cache
-def _fields_named(names: tuple[str, ...]) -> Any:
-    return make_dataclass("Fields", names).__dataclass_fields__  # type: ignore[attr-defined]
+def report_of(book: Book, seq: int, order: BookOrder, triggers: dict[int, int]) -> typed.Report:
+    """One event of this order. `triggers` has those that stops had at their events."""
+    events = book.log.events
+    head = events.read(seq, codes.EVENT_HEAD)
+    price, quantity = events.read(seq, codes.EVENT_PRICE), events.read(seq, codes.EVENT_QUANTITY)
+    trigger = triggers.get(seq, book.extras.terms(order).trigger) if order.terms else 0
+    liquidity = trade = None
+    if intrinsics.byte_of(head, codes.HEAD_REPORT) == codes.FILL:
+        trade_seq = events.read(seq, codes.EVENT_TRADE)
+        liquidity = "maker" if book.log.trades.read(trade_seq, codes.TRADE_MAKER) == order.number else "taker"
+        trade = trade_of(book, trade_seq)
+    return typed.Report(
+        symbol=book.symbol,
+        seq=seq,
+        event=codes.REPORTS[intrinsics.byte_of(head, codes.HEAD_REPORT)],
+        timestamp=events.read(seq, codes.EVENT_TIMESTAMP),
+        account=book.orders.account_of(order).name.decode(),
+        order=_order_of(book, order, head, price, quantity, events.read(seq, codes.EVENT_FILLED), trigger),
+        liquidity=liquidity,
+        trade=trade,
+    )
 
 
-@cython.no_gc
-@cython.cclass
-class _StandIn:
-    """Stands for an object that takes longer to make than an order does to match, and makes it only if it must."""
-
-    __slots__ = ("_made",)
-    _made: Any
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._real(), name)
-
-    def __eq__(self, other: object) -> bool:
-        return bool(self._real() == other)
-
-    def __hash__(self) -> int:
-        return hash(self._real())
-
-    def __repr__(self) -> str:
-        return repr(self._real())
-
-    def __reduce_ex__(self, protocol: object) -> Any:
-        return self._real().__reduce__()
-
-    @property  # type: ignore[misc]
-    def __class__(self) -> type:
-        return type(self._real())
-
-    @property
-    def __dataclass_fields__(self) -> Any:
-        """By this, msgspec encodes it as it would the real one."""
-        return _fields_named(tuple(msgspec.to_builtins(self._real())))
-
-    def _real(self) -> Any:
-        if self._made is None:
-            self._made = self._make()
-        return self._made
-
-    def _make(self) -> Any:
-        raise NotImplementedError
+def trade_of(book: Book, seq: int) -> typed.Trade:
+    trades = book.log.trades
+    head = trades.read(seq, codes.TRADE_HEAD)
+    units = book.units_versions[intrinsics.pair_of(head, codes.HEAD_UNITS_VERSION)]
+    price, quantity = trades.read(seq, codes.TRADE_PRICE), trades.read(seq, codes.TRADE_QUANTITY)
+    maker_fee = taker_fee = _ZERO
+    if units.has_fees:
+        maker_fee, taker_fee = map(Decimal, units.fees(price, quantity, intrinsics.byte_of(head, codes.RESULT_FLAGS)))
+    return typed.Trade(
+        trade_id=intrinsics.numbered(book.symbol, ord("-"), seq),
+        trade_seq=seq,
+        symbol=book.symbol,
+        price=_decimal(_PRICES, units.tick, price),
+        quantity=_decimal(_QUANTITIES, units.lot, quantity),
+        aggressor_side=_SIDE_NAMES[intrinsics.byte_of(head, codes.RESULT_SIDE)],
+        maker_order_id=intrinsics.numbered(book.symbol, ord(":"), trades.read(seq, codes.TRADE_MAKER)),
+        taker_order_id=intrinsics.numbered(book.symbol, ord(":"), trades.read(seq, codes.TRADE_TAKER)),
+        maker_fee=maker_fee,
+        taker_fee=taker_fee,
+        timestamp=trades.read(seq, codes.TRADE_TIMESTAMP),
+    )
 
 
-@cython.no_gc
-@cython.cclass
-class LazyResult(_StandIn):
-    __slots__ = ("_order", "_trades")
-    _order: "_OrderCopy"
-    _trades: list[typed.Trade]
+def depth_of(book: Book, levels: int, now: int) -> typed.Depth:
+    units, bid, ask = book.units, book.bids.best, book.asks.best
+    spread = mid_price = None
+    if bid is not NULL and ask is not NULL:
+        spread, both = _decimal(_PRICES, units.tick, ask.price - bid.price), ask.price + bid.price
+        mid_price = _PRICES.get(units.tick, both, 1)
+        if mid_price is None:
+            mid_price = _PRICES.put(units.tick, both, 1, _as_written(EXACT.divide(units.tick.value(both), 2)))
+    depth = typed.Depth(
+        symbol=book.symbol,
+        bids=_levels_from(bid, units, levels),
+        asks=_levels_from(ask, units, levels),
+        best_bid=None if bid is NULL else _decimal(_PRICES, units.tick, bid.price),
+        best_ask=None if ask is NULL else _decimal(_PRICES, units.tick, ask.price),
+        spread=spread,
+        mid_price=mid_price,
+        seq=book.log.shown_seq,
+        checksum=checksum(book),
+        phase=codes.PHASES[book.phase],
+        timestamp=max(book.log.now, now),
+    )
+    if book.phase != codes.AUCTION:
+        return depth
+    clearing = book.clearing()
+    return msgspec.structs.replace(
+        depth,
+        indicative_price=None if clearing is None else Decimal(units.tick.text(clearing.price)),
+        indicative_volume=_ZERO if clearing is None else Decimal(units.lot.text(clearing.volume)),
+        reopens_at=book.reopens_at or None,
+    )
 
-    @property
-    def ok(self) -> bool:
-        return True
 
-    @property
-    def order(self) -> Any:
-        return self._order
-
-    @property
-    def trades(self) -> list[typed.Trade]:
-        return self._trades
-
-    def _make(self) -> Any:
-        return typed.Result(ok=True, order=self._order._real(), trades=self._trades)
-
-
-@cython.no_gc
-@cython.cclass
-class _OrderCopy(_StandIn):
-    __slots__ = ("_result_builder", "_head", "_number", "_client_id", "_name", "_price", "_remaining", "_filled")
-    _result_builder: ResultBuilder
-    _head: int
-    _number: int
-    _client_id: int
-    _name: bytes | None
-    _price: int
-    _remaining: int
-    _filled: int
-
-    @property
-    def order_id(self) -> str:
-        return self._result_builder.order_id(self._number)
-
-    @property
-    def status(self) -> str:
-        return codes.STATUSES[intrinsics.byte_of(self._head, codes.RESULT_STATUS)]
-
-    def _make(self) -> Any:
-        result_builder, head = self._result_builder, self._head
-        order_type, status = (
-            intrinsics.byte_of(head, codes.RESULT_ORDER_TYPE),
-            intrinsics.byte_of(head, codes.RESULT_STATUS),
-        )
-        options = intrinsics.byte_of(head, codes.RESULT_FLAGS)
-        client_order_id = None if self._name is None else self._name.decode()
-        return typed.Order(
-            order_id=self.order_id,
-            client_order_id=f"{self._client_id}" if self._client_id >= 0 else client_order_id,
-            symbol=result_builder.symbol,
-            side=codes.SIDES[intrinsics.byte_of(head, codes.RESULT_SIDE)],
-            order_type=codes.ORDER_TYPES[order_type],
-            status=self.status,
-            reason=codes.REASONS[intrinsics.byte_of(head, codes.RESULT_REASON)] or None,
-            price=result_builder.prices.of(self._price) if codes.PRICED_TYPES >> order_type & 1 else None,
-            quantity=result_builder.quantities.of(self._filled + self._remaining),
-            filled_quantity=result_builder.quantities.of(self._filled),
-            remaining_quantity=result_builder.quantities.of(self._remaining if status < codes.FILLED else 0),
+def _order_of(book: Book, order: BookOrder, head: int, price: int, quantity: int, filled: int, trigger: int) -> Any:
+    """The order in the state that the other arguments give. `head` is laid out as in an event."""
+    units = book.units_versions[intrinsics.pair_of(head, codes.HEAD_UNITS_VERSION)]
+    order_type = intrinsics.byte_of(head, codes.RESULT_ORDER_TYPE)
+    status = intrinsics.byte_of(head, codes.RESULT_STATUS)
+    made = _ORDER_POOL.take()
+    intrinsics.set_field(made, _ID, intrinsics.numbered(book.symbol, ord(":"), order.number))
+    if order.client_id != codes.NO_CLIENT_ID:
+        name = book.extras.name(order.client_id)
+        intrinsics.set_field(made, _CLIENT_ID, f"{order.client_id}" if name is None else name.decode())
+    intrinsics.set_field(made, _SYMBOL, book.symbol)
+    intrinsics.set_field(made, _SIDE, _SIDE_NAMES[intrinsics.byte_of(head, codes.RESULT_SIDE)])
+    intrinsics.set_field(made, _TYPE, _TYPE_NAMES[order_type])
+    intrinsics.set_field(made, _STATUS, _STATUS_NAMES[status])
+    intrinsics.set_field(made, _REASON, _REASON_NAMES[intrinsics.byte_of(head, codes.RESULT_REASON)])
+    if codes.PRICED_TYPES >> order_type & 1:
+        intrinsics.set_field(made, _PRICE, _decimal(_PRICES, units.tick, price))
+    intrinsics.set_field(made, _QUANTITY, _decimal(_QUANTITIES, units.lot, quantity))
+    intrinsics.set_field(made, _FILLED, _decimal(_QUANTITIES, units.lot, filled) if filled else _ZERO)
+    remaining = _decimal(_QUANTITIES, units.lot, quantity - filled) if status < codes.FILLED else _ZERO
+    intrinsics.set_field(made, _REMAINING, remaining)
+    if options := intrinsics.byte_of(head, codes.RESULT_FLAGS) & codes.OPTIONS:
+        made = msgspec.structs.replace(
+            made,
             post_only=options & codes.POST_ONLY != 0,
             hidden=options & codes.HIDDEN != 0,
             stp=codes.STP_MODES[options >> codes.STP_SHIFT],
         )
+    if not order.terms:
+        return made
+    terms = book.extras.terms(order)
+    return msgspec.structs.replace(
+        made,
+        trigger_price=_decimal(_PRICES, units.tick, trigger) if order.order_type >= codes.STOP else None,
+        trail_amount=_decimal(_PRICES, units.tick, terms.trail) if terms.trail else None,
+        display_quantity=_decimal(_QUANTITIES, units.lot, terms.display) if terms.display else None,
+        quote_quantity=None if terms.amount is None else _as_written(terms.amount),
+        expire_at=terms.expire_at or None,
+    )
+
+
+def _levels_from(level: PriceLevel | None, units: Units, most: int) -> list[typed.Level]:
+    """Zero means all."""
+    found: list[typed.Level] = []
+    while level is not NULL and (most == 0 or len(found) < most):
+        made = _LEVELS.get(units, level.price, level.shown)
+        if made is None:
+            price, quantity = _decimal(_PRICES, units.tick, level.price), _decimal(_QUANTITIES, units.lot, level.shown)
+            made = typed.Level(price, quantity, _as_written(EXACT.multiply(price, quantity)))
+            _LEVELS.put(units, level.price, level.shown, made)
+        found.append(made)
+        level = level.worse
+    return found
+
+
+def _decimal(cache: ValueCache, step: Step, steps: int) -> Any:
+    value = cache.get(step, steps, 0)
+    return cache.put(step, steps, 0, _new_decimal(step, steps)) if value is None else value
+
+
+def _new_decimal(step: Step, steps: int) -> Decimal:
+    out = Buffer(24)
+    step.write(out, steps)
+    return Decimal(out.take().decode())
+
+
+def _as_written(number: Decimal) -> Decimal:
+    """With the digits that it has in JSON. Adding zero spells out an exponent, and drops the sign of a zero."""
+    return EXACT.add(EXACT.normalize(number), _ZERO)

@@ -1,135 +1,316 @@
-"""Runs commands on books in this process, by the same frame parser and book set as the engine's processes."""
+"""Runs commands on books in this process, by the same record, parser and book set as the engine's processes.
 
+An order command fills the record, and `_apply` gives that to the matcher. Any other command is a job for the book set.
+"""
+
+import threading
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import msgspec
 
-from ..protocol import codes
-from ..protocol.commands.command import Command, Validator, decode_command, parse
+from ..protocol import codes, intrinsics, typed
+from ..protocol.commands.command import ENGINE_OPS, ORDER_OPS, QUERY_OPS, Command, Validator, parse
 from ..protocol.commands.fields import read_time
 from ..protocol.commands.frame_parser import FrameParser
 from ..protocol.commands.ignored import with_ignored
-from ..protocol.commands.parsed_frame import ANSWERED, BETWEEN_SECTIONS, FOR_BOOKS, FOR_EVERY_BOOK, Part, add_up, run_of
+from ..protocol.commands.parsed_frame import BETWEEN_SECTIONS, add_up, run_of
 from ..protocol.commands.record import CommandRecord
-from ..protocol.commands.scalars import built_in
-from ..protocol.packed.builder import weave
+from ..protocol.limits import MAX_TIMESTAMP
+from ..protocol.packed.builder import read_known_symbol
 from ..protocol.refusal import Refusal, invalid
+from ..protocol.results.reader import unknown_id
 from ..runtime.messages import Job, Publication
+from ..shard.book.book import Book
+from ..shard.book.records import NULL
 from ..shard.book_set import BookSet
+from ..shard.market_data.history import History
 from ..shard.market_data.publisher import Subscribers
-from .direct import Direct
+from .errors import ListenerError
+from .listeners import Listeners
+from .lock import EngineLock
+from .result_builder import depth_of, order_result
 
 _TICK = Command("clock")
-_BATCH_COMMANDS = 2000
-_ORDER_OPS = ("new", "cancel", "reduce", "modify")
+_FIELD_CODES = {name: code for code, name in enumerate(codes.FIELDS)}
+_LAST_TIME = MAX_TIMESTAMP
+# A book trims its history only when its section closes.
+_SECTION_ORDERS = 2000
 
 
 class Runner:
-    """Its clock starts at 0 and moves only by a command's `timestamp`, so the same commands give the same results."""
+    """Its clock starts at 0 and moves only by a command's `timestamp`, so the same commands give the same results.
+
+    An outcome is a Result for an accepted order command, and otherwise JSON.
+    """
 
     def __init__(self, validators: Sequence[Validator] = ()) -> None:
+        self.now = 0
         self.book_set = BookSet()
-        self.direct = Direct(self.book_set.matcher, self.book_set.books.get, self.book_set.keep)
-        self._frame_parser = FrameParser(validators)
+        self.listeners = Listeners(self.book_set.current)
+        self._turns = EngineLock()
+        # Uncompiled, a KeyboardInterrupt in one of EngineLock's own methods could leave it held for good.
+        self.lock: Any = self._turns if intrinsics.is_uninterrupted() else threading.RLock()
+        self._parser = FrameParser(validators)
         self._has_validators = bool(validators)
-        self.direct.is_open = not validators
+        self._on_publication: Callable[[Publication], None] | None = None
+        # The order command at hand, and its timestamp or -1.
         self._record = CommandRecord()
-        self._listener: Callable[[Publication], None] | None = None
+        self._timestamp = -1
+        # The book whose section is open, and how many orders that has had.
+        self._book: Book | None = None
+        self._orders = 0
+        self._history: History | None = None
 
-    @property
-    def now(self) -> int:
-        return self.direct.now
+    # For an Engine. These take the lock, and deliver the events.
 
-    def listen(self, subscribers: Subscribers, listener: Callable[[Publication], None] | None) -> None:
-        """Publications then come in the order of the commands that caused them, across symbols too."""
-        self.book_set.subscribers = subscribers
-        self._listener = listener
-        self.direct.is_open = listener is None and not self._has_validators
+    def order(
+        self,
+        op: int,
+        symbol: object,
+        side: object,
+        quantity: object,
+        price: object,
+        order_id: object,
+        client_id: object,
+        account: object,
+        options: dict[str, object],
+    ) -> Any:
+        """An order command from a call's arguments. If they need the parser, it does nothing and returns None."""
+        if self.listeners.is_empty and self._turns.try_begin():
+            try:
+                return self._order(op, symbol, side, quantity, price, order_id, client_id, account, options)
+            finally:
+                self._turns.end()
+        with self.lock:
+            return self._order(op, symbol, side, quantity, price, order_id, client_id, account, options)
+
+    def call(self, fields: object) -> Any:
+        """One command's outcome."""
+        with self.lock:
+            try:
+                outcome = self._run(fields, False)
+            finally:
+                self._close()
+            if self.listeners.waiting:
+                self._deliver([outcome])
+        return outcome
+
+    def send(self, commands: Iterable[object]) -> list[typed.Result]:
+        with self.lock:
+            # A validator's own calls must not deliver events while there is matching still to do.
+            was_held, self.listeners.is_held = self.listeners.is_held, True
+            try:
+                results = [_as_result(self._run(fields, False)) for fields in commands]
+            finally:
+                self.listeners.is_held = was_held
+                self._close()
+            self._deliver(results)
+        return results
+
+    def depth(self, symbol: Any, levels: Any) -> typed.Depth:
+        with self.lock:
+            is_known = type(symbol) is str and symbol in self.book_set.books
+            if self._has_validators or not is_known or type(levels) is not int or intrinsics.natural(levels) < 0:
+                try:
+                    command = self._parse({"op": "book", "symbol": symbol, "depth": levels})
+                except Refusal as refusal:
+                    _as_result(refusal._as_json()).raise_if_refused()
+                symbol, levels = command.symbol, 10 if command.depth is None else command.depth
+            return depth_of(self.book_set.books.get(symbol) or Book(symbol), levels, self.now)
+
+    # For a replay, which has one thread and wants JSON.
 
     def run(self, commands: Iterable[object]) -> list[bytes]:
-        """Each command's result as JSON. A Refusal in a command's place is its result."""
-        results: list[bytes] = []
-        waiting: list[object] = []
-        book = None
-        for fields in commands:
-            # Books trim their history between jobs, so a query starts one: its answer must not depend on the cuts.
-            is_routine = isinstance(fields, dict) and fields.get("op") in _ORDER_OPS and "timestamp" not in fields
-            previous, book = book, _book_of(fields) if self._listener else None
-            if waiting and (not is_routine or book != previous or len(waiting) == _BATCH_COMMANDS):
-                results += self._run_batch(waiting)
-                waiting = []
-            if not is_routine and isinstance(fields, dict):
-                fields = self._take_time(fields)
-                if isinstance(fields, Command):
-                    results.append(with_ignored(b'{"ok":true,"timestamp":%d}' % self.now, fields.ignored))
-                    continue
-            waiting.append(fields)
-        return results + self._run_batch(waiting) if waiting else results
+        """Each command's result. A Refusal in a command's place is its result."""
+        try:
+            return [self._run(fields, True) for fields in commands]
+        finally:
+            self._close()
 
-    def run_one(self, fields: object) -> bytes:
-        return self.run((fields,))[0]
+    def listen(self, subscribers: Subscribers, listener: Callable[[Publication], None]) -> None:
+        """Publications come in the order of the commands that caused them, across symbols too."""
+        self.book_set.subscribers = subscribers
+        self._on_publication = listener
 
     def advance(self, now: int) -> None:
         """Move the clock, letting each book do what falls due on the way at its own time."""
+        self._close()
         while self.book_set.wakes_at <= now:
-            self.direct.now = max(self.now, self.book_set.wakes_at)
-            self._run_job(run_of(_TICK, self.book_set.due(self.now)), is_query=False)
-        self.direct.now = max(self.now, now)
+            self.now = max(self.now, self.book_set.wakes_at)
+            self._run_job(_TICK, self.book_set.due(self.now))
+        self.now = max(self.now, now)
 
-    def _take_time(self, fields: dict[str, object]) -> object:
-        """Set the clock from a command, if it can be read. Returns the fields left to run, or a parsed `clock`."""
-        rest = dict(fields)
-        timestamp = rest.pop("timestamp", None)
+    # Filling the record
+
+    def _order(
+        self,
+        op: int,
+        symbol: object,
+        side: object,
+        quantity: object,
+        price: object,
+        order_id: object,
+        client_id: object,
+        account: object,
+        options: dict[str, object],
+    ) -> Any:
+        self._record.clear()
+        if self._has_validators or not (
+            self._record.put_code(codes.FIELD_OP, op)
+            and self._take(codes.FIELD_SIDE, side)
+            and self._take(codes.FIELD_QUANTITY, quantity)
+            and self._take(codes.FIELD_PRICE, price)
+            and self._take(codes.FIELD_ORDER_ID, order_id)
+            and self._take(codes.FIELD_CLIENT_ORDER_ID, client_id)
+            and self._take(codes.FIELD_ACCOUNT, account)
+            and self._take(codes.FIELD_SYMBOL, symbol)
+            and self._take_rest(options)
+        ):
+            return None
         try:
-            if _is_clock(fields):
-                clock = parse(fields)
-                self.advance(clock.timestamp or 0)
-                return clock
-            if timestamp is not None:
-                now = read_time("timestamp", timestamp)
-                if not self._record.fill(rest):
-                    parse(rest)
-                self.advance(now)
+            outcome = self._apply(False)
+        finally:
+            self._close()
+        if not self.listeners.is_empty and self.listeners.waiting:
+            self._deliver([outcome])
+        return _as_result(outcome).raise_if_refused() if type(outcome) is bytes else outcome
+
+    def _take(self, field: int, value: object) -> bool:
+        return value is None or self._record.take(field, value)
+
+    def _take_rest(self, fields: dict[Any, Any]) -> bool:
+        """Whether the record, with these fields too, is a valid command."""
+        record, self._timestamp = self._record, -1
+        try:
+            for name, value in fields.items():
+                if name in _FIELD_CODES:
+                    if not self._take(_FIELD_CODES[name], value):
+                        return False
+                elif name != "timestamp":
+                    return False
+                elif value is not None:
+                    now = intrinsics.natural(value) if type(value) is int else -1
+                    self._timestamp = now if 0 <= now <= _LAST_TIME else read_time(name, value)
+            if not record.is_complete():
+                return False
+            if record.symbol not in self.book_set.books:
+                record.symbol = read_known_symbol(record.symbol)
+        except Refusal:
+            return False
+        return True
+
+    def _fill(self, fields: object) -> bool:
+        self._record.clear()
+        return type(fields) is dict and self._take_rest(fields)
+
+    def _parse(self, fields: object) -> Command:
+        """A command that can be read moves the clock, and then the validators see it. They may call the engine."""
+        self._close()
+        if isinstance(fields, dict) and _is_clock(fields.get("op")):
+            clock = parse(fields)
+            self.advance(clock.timestamp or 0)
+            return clock
+        if isinstance(fields, dict) and fields.get("timestamp") is not None:
+            fields = dict(fields)
+            now = read_time("timestamp", fields.pop("timestamp"))
+            if not self._fill(fields):
+                parse(fields)
+            self.advance(now)
+        return self._parser._parse(fields, b"default", None)
+
+    # Running
+
+    def _run(self, fields: object, as_json: bool) -> Any:
+        if self._has_validators or not self._fill(fields):
+            try:
+                command = self._parse(fields)
+            except Refusal as refusal:
+                return refusal._as_json()
+            if command.op not in ORDER_OPS:
+                return self._run_other(command)
+            self._record.fill_parsed(command)
+            self._timestamp = -1
+        return self._apply(as_json)
+
+    def _apply(self, as_json: bool) -> Any:
+        """Run the record. Its section stays open, for any more orders of the same book."""
+        if self._timestamp >= 0:
+            self.advance(self._timestamp)
+        record, matcher = self._record, self.book_set.matcher
+        assert record.symbol is not None
+        book = matcher.book = self._open(record.symbol)
+        traded = book.log.trades.last
+        try:
+            order = matcher.apply_record(book.orders.account(record.account or b"default"), record)
         except Refusal as refusal:
-            return refusal
-        return rest
+            return refusal._as_json()
+        if order is NULL:
+            return unknown_id(book.symbol, record.flags & codes.ID_KIND, record.identity, record.text_id())._as_json()
+        outcome: object
+        if as_json:
+            history = self._history = self._history or History(book)
+            trades = history.trades(traded + 1, book.log.trades.last)
+            outcome = b"".join((b'{"ok":true,"order":', history.order(order), b',"trades":', trades, b"}"))
+        else:
+            outcome = order_result(book, order, traded)
+        if book.stops is not None:
+            book.run_stops()
+        if (quotes := self.book_set.current.quotes()) is not None:
+            quotes.look()
+        return outcome
 
-    def _run_batch(self, commands: list[object]) -> list[bytes]:
-        batch = self._frame_parser.read_commands(commands)
-        lines = BETWEEN_SECTIONS.join([self._run_part(part) for part in batch.parts])
-        return (weave(b"", batch.order, lines, codes.END_OF_LINE, b"") if batch.order else lines).split(b"\n")
+    def _open(self, symbol: str) -> Book:
+        if self._book is None or self._book.symbol != symbol or self._orders == _SECTION_ORDERS:
+            self._close()
+            run = self.book_set.current
+            run.timestamp, run.is_query = self.now, False
+            self._book, self._orders = run.open(symbol), 0
+        self._orders += 1
+        return self._book
 
-    def _run_part(self, part: Part) -> bytes:
-        if part.kind == FOR_BOOKS:
-            return self._run_job(part.data, is_query=part.is_query)
-        if part.kind == ANSWERED:
-            return part.data
-        command = decode_command(part.data)
-        return with_ignored(self._run_wide(part, command), command.ignored)
+    def _close(self) -> None:
+        if self._book is not None:
+            self._book = self._history = None
+            self.book_set.close_section()
+            self._hand_over()
 
-    def _run_wide(self, part: Part, command: Command) -> bytes:
-        symbols = sorted(self.book_set.books)
-        if part.kind == FOR_EVERY_BOOK:
-            results = self._run_job(run_of(command, symbols), is_query=part.is_query)
-            return add_up(command.op, results.split(BETWEEN_SECTIONS) if symbols else [])
-        if command.op == "status":
-            return msgspec.json.encode({"ok": True, "shards": [], "injectors": [], "symbols": symbols})
-        return invalid(f"op {command.op} needs a running engine")._as_json()
+    def _run_other(self, command: Command) -> bytes:
+        if command.op not in ENGINE_OPS and command.symbol is not None:
+            return self._run_job(command, [command.symbol])
+        if command.op == "clock":
+            result = b'{"ok":true,"timestamp":%d}' % self.now
+        elif command.op == "status":
+            symbols = sorted(self.book_set.books)
+            result = msgspec.json.encode({"ok": True, "shards": [], "injectors": [], "symbols": symbols})
+        elif command.op in ENGINE_OPS:
+            result = invalid(f"op {command.op} needs a running engine")._as_json()
+        else:
+            results = self._run_job(command, sorted(self.book_set.books))
+            result = add_up(command.op, results.split(BETWEEN_SECTIONS) if results else [])
+        return with_ignored(result, command.ignored)
 
-    def _run_job(self, run: bytes, *, is_query: bool) -> bytes:
-        done = self.book_set.run(Job(run, self.now, b"default", as_json=True, is_query=is_query))
-        if self._listener is not None:
-            for publication in done.publications:
-                self._listener(publication)
-        return done.results
+    def _run_job(self, command: Command, symbols: list[str]) -> bytes:
+        job = Job(run_of(command, symbols), self.now, b"default", as_json=True, is_query=command.op in QUERY_OPS)
+        results = self.book_set.run(job).results
+        self._hand_over()
+        return results
+
+    def _hand_over(self) -> None:
+        publications = self.book_set.current.publications
+        if self._on_publication is not None and publications:
+            for publication in publications:
+                self._on_publication(publication)
+            publications.clear()
+
+    def _deliver(self, outcomes: list[Any]) -> None:
+        if errors := self.listeners.deliver():
+            raise ListenerError(errors, [_as_result(outcome) for outcome in outcomes]) from errors[0]
 
 
-def _is_clock(fields: dict[str, object]) -> bool:
-    op = fields.get("op")
+def _is_clock(op: object) -> bool:
     return isinstance(op, str) and op.lower() == "clock"
 
 
-def _book_of(fields: object) -> object:
-    if not isinstance(fields, dict):
-        return None
-    return fields.get("symbol") or str(built_in(fields.get("order_id"))).rpartition(":")[0]
+def _as_result(outcome: Any) -> typed.Result:
+    return typed.decode_result(outcome) if type(outcome) is bytes else outcome

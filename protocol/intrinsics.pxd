@@ -1,5 +1,6 @@
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
-from cpython.object cimport Py_SIZE
+from cpython.list cimport PyList_GET_ITEM
+from cpython.object cimport Py_SIZE, PyObject
 from libc.stdint cimport INT64_MIN, int64_t, uint64_t
 from libc.string cimport memchr, memcmp, memcpy, memset
 
@@ -25,16 +26,50 @@ cdef extern from *:
         return ((uint64_t)product ^ (uint64_t)(product >> 64)) & INT64_MAX;
     }
 
-    static inline PyObject *shardbook_numbered(PyObject *prefix, uint64_t number) {
-        char digits[20], *first = digits + sizeof digits;
+    static inline PyObject *shardbook_numbered(PyObject *symbol, int separator, uint64_t number) {
+        char digits[21], *first = digits + sizeof digits;
         do *--first = '0' + number % 10; while (number /= 10);
-        Py_ssize_t count = digits + sizeof digits - first, size = Py_SIZE(prefix);
+        *--first = separator;
+        Py_ssize_t count = digits + sizeof digits - first, size = PyUnicode_GET_LENGTH(symbol);
         PyObject *text = PyUnicode_New(size + count, 127);
         if (text != NULL) {
-            memcpy(PyUnicode_1BYTE_DATA(text), PyBytes_AS_STRING(prefix), size);
+            memcpy(PyUnicode_1BYTE_DATA(text), PyUnicode_DATA(symbol), size);
             memcpy(PyUnicode_1BYTE_DATA(text) + size, first, count);
         }
         return text;
+    }
+
+    static inline void shardbook_empty(PyObject *items) {
+        while (Py_SIZE(items)) {
+            Py_SET_SIZE(items, Py_SIZE(items) - 1);
+            Py_DECREF(((PyListObject *)items)->ob_item[Py_SIZE(items)]);
+        }
+    }
+
+    #include <structmember.h>
+    static inline void shardbook_set_field(PyObject *item, PyObject *field, PyObject *value) {
+        PyObject **slot = (PyObject **)((char *)item + ((PyMemberDescrObject *)field)->d_member->offset);
+        Py_XSETREF(*slot, Py_NewRef(value));
+    }
+
+    /* A Struct with no __dict__, weak references or cached hash is its header and then one pointer for each field. */
+    static inline PyObject *shardbook_reclaim(PyObject *item, PyObject *blank) {
+        if (Py_REFCNT(item) != 1 || Py_TYPE(item) != Py_TYPE(blank)) Py_RETURN_NONE;
+        PyObject **slot = (PyObject **)(item + 1), **wanted = (PyObject **)(blank + 1);
+        PyObject **end = (PyObject **)((char *)item + Py_TYPE(item)->tp_basicsize);
+        Py_INCREF(item);
+        for (; slot < end; slot++, wanted++) {
+            if (*slot == *wanted) continue;
+            if (!PyList_CheckExact(*wanted)) {
+                Py_XSETREF(*slot, Py_NewRef(*wanted));
+            } else if (*slot == NULL || !PyList_CheckExact(*slot) || Py_REFCNT(*slot) != 1) {
+                Py_DECREF(item);
+                Py_RETURN_NONE;
+            } else if (Py_SIZE(*slot)) {
+                PyList_SetSlice(*slot, 0, Py_SIZE(*slot), NULL);
+            }
+        }
+        return item;
     }
 
     static inline Py_ssize_t shardbook_write_decimal(char *out, int64_t mantissa, int scale) {
@@ -83,7 +118,10 @@ cdef extern from *:
     char *start_of "SHARDBOOK_START"(bytearray data)
     int64_t shardbook_blend(int64_t left, int64_t right)
     long long PyLong_AsLongLongAndOverflow(object value, int *overflow)
-    str shardbook_numbered(bytes prefix, int64_t number)
+    str shardbook_numbered(str symbol, int separator, int64_t number)
+    void shardbook_empty(list items)
+    void shardbook_set_field(object item, object field, object value)
+    object shardbook_reclaim(PyObject *item, object blank)
     Py_ssize_t shardbook_write_decimal(char *out, int64_t mantissa, int scale)
     str PyUnicode_DecodeLatin1(const char *text, Py_ssize_t size, const char *errors)
     const char *PyUnicode_AsUTF8AndSize(object text, Py_ssize_t *size) except NULL
@@ -308,8 +346,8 @@ cdef inline int64_t power_of_ten(int64_t exponent) except -1:
 cdef inline bint in_range(int64_t value) noexcept:
     return -1000000000000000000LL < value < 1000000000000000000LL
 
-cdef inline str numbered(bytes prefix, int64_t number):
-    return shardbook_numbered(prefix, number)
+cdef inline str numbered(str symbol, int separator, int64_t number):
+    return shardbook_numbered(symbol, separator, number)
 
 cdef inline int64_t natural(value) noexcept:
     cdef int overflow
@@ -329,6 +367,17 @@ cdef inline int64_t fold(int64_t state, int64_t a, int64_t b, int64_t c, int64_t
 
 cdef inline void hide_from_collector(list items) noexcept:
     PyObject_GC_UnTrack(<void *>items)
+
+cdef inline void empty(list items) noexcept:
+    shardbook_empty(items)
+
+cdef inline void set_field(item, field, value) noexcept:
+    shardbook_set_field(item, field, value)
+
+cdef inline reclaim(list structs, Py_ssize_t index, blank):
+    if outside(index, 1, Py_SIZE(structs)):
+        raise IndexError
+    return shardbook_reclaim(PyList_GET_ITEM(structs, index), blank)
 
 cdef inline bint is_uninterrupted() noexcept:
     return True

@@ -2,7 +2,7 @@
 
 import struct
 import threading
-from typing import TypeVar
+from typing import Any, TypeVar
 
 _T = TypeVar("_T")
 _WORD = struct.Struct("<q")
@@ -191,9 +191,9 @@ def in_range(value: int) -> bool:
     return -(10**18) < value < 10**18
 
 
-def numbered(prefix: bytes, number: int) -> str:
-    """An ASCII prefix with the digits of a number that is not negative."""
-    return f"{prefix.decode()}{number}"
+def numbered(symbol: str, separator: int, number: int) -> str:
+    """An ASCII text, one more character, and the digits of a number that is not negative."""
+    return f"{symbol}{chr(separator)}{number}"
 
 
 def natural(value: int) -> int:
@@ -216,6 +216,24 @@ def fold(state: int, a: int, b: int, c: int, d: int, e: int, f: int) -> int:
 
 def hide_from_collector(items: list[_T]) -> None:
     """For a long list that is in no cycle, so that the garbage collector need not pause to walk it."""
+
+
+def empty(items: list[_T]) -> None:
+    """Compiled, the list keeps its memory for the next items."""
+    items.clear()
+
+
+def set_field(item: object, field: Any, value: object) -> None:
+    """For a frozen Struct that nobody has been given yet. `field` is the attribute of its class."""
+    field.__set__(item, value)
+
+
+def reclaim(structs: list[Any], index: int, blank: object) -> Any:
+    """That Struct, made equal to `blank` again, if only the list refers to it and only it to its lists. Else None.
+
+    Nobody can then tell it from a new one, which is how `zip` reuses its tuple. Only compiled code can know.
+    """
+    return None
 
 
 def is_uninterrupted() -> bool:

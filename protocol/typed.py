@@ -1,5 +1,6 @@
 """Results as Python objects, for the clients and the embedded engine. Fields are named as on the wire."""
 
+from dataclasses import make_dataclass
 from decimal import Decimal
 from typing import Any
 
@@ -126,6 +127,15 @@ class Result(msgspec.Struct, frozen=True, kw_only=True, repr_omit_defaults=True)
             raise Refusal(str(self.code), str(self.message))
         return self
 
+
+def _describe_as_dataclass(kind: Any) -> None:
+    """So that `dataclasses.asdict`, `fields` and `replace` take it. `pprint` then asks for the parameters too."""
+    twin: Any = make_dataclass(kind.__name__, kind.__annotations__.items(), init=False, repr=False, eq=False)
+    kind.__dataclass_fields__, kind.__dataclass_params__ = twin.__dataclass_fields__, twin.__dataclass_params__
+
+
+for _kind in (Order, Trade, Level, Depth, Position, Report, Result):
+    _describe_as_dataclass(_kind)
 
 decode_result = msgspec.json.Decoder(Result).decode
 decode_depth = msgspec.json.Decoder(Depth).decode

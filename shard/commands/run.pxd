@@ -1,12 +1,19 @@
 cimport cython
 from libc.stdint cimport int64_t
 
+from ...protocol cimport intrinsics
 from ..book.book cimport Book
 from ..market_data.feeds cimport Quotes
 from ..market_data.publisher cimport Publisher, Subscribers
 
+cdef class BookObserver:
+    cdef int opened(self, Book book) except -1
+    cdef int published(self, list publications) except -1
+    cdef int closed(self) except -1
+
 @cython.final
 cdef class Run:
+    cdef BookObserver observer
     cdef public Subscribers subscribers
     cdef int64_t timestamp, rules, query_bytes
     cdef bint is_quiet, is_query

@@ -1,5 +1,6 @@
 """What the commands of one job share."""
 
+from ...protocol import intrinsics
 from ...protocol.rules import CURRENT_RULES
 from ...runtime.messages import Publication
 from ..book.book import Book
@@ -7,11 +8,25 @@ from ..market_data.feeds import Quotes
 from ..market_data.publisher import Publisher, Subscribers
 
 
+class BookObserver:
+    """Reads what happens straight from the books' records, as only something in the same process can."""
+
+    def opened(self, book: Book) -> None:
+        """Comes before anything happens in it."""
+
+    def published(self, publications: list[Publication]) -> None:
+        """Comes after the feeds of the open books have been written, and before their history is trimmed."""
+
+    def closed(self) -> None:
+        """No book is open any more."""
+
+
 class Run:
     """A job on its way through its books, a section at a time."""
 
     def __init__(self, books: dict[str, Book]) -> None:
         self.subscribers = Subscribers()
+        self.observer: BookObserver | None = None
         self.timestamp = 0
         self.rules = CURRENT_RULES
         self.is_quiet = self.is_query = False
@@ -36,6 +51,8 @@ class Run:
         if self.is_query:
             return book
         book.use_rules(self.rules)
+        if self.observer is not None:
+            self.observer.opened(book)
         if self.is_quiet or not self.subscribers.want(book):
             book.advance(self.timestamp)
             return book
@@ -61,10 +78,12 @@ class Run:
     def publish(self) -> None:
         for publisher in self._publishers:
             publisher.publish()
+        if self.observer is not None and not self.is_query:
+            self.observer.published(self.publications)
 
     def close(self) -> None:
         """The section is over, and has been published."""
-        while self.opened:
-            self.opened.pop()
-        while self._publishers:
-            self._publishers.pop()
+        intrinsics.empty(self.opened)
+        intrinsics.empty(self._publishers)
+        if self.observer is not None:
+            self.observer.closed()

@@ -114,7 +114,7 @@ def test_results_do_not_depend_on_how_the_commands_are_batched():
     ended = [ORDER | {"order_type": "ioc"}] * 5
     commands = [{"op": "configure", "symbol": "X", "history": 2}, *ended, {"op": "order", "order_id": "X:1"}]
     one_by_one = Runner()
-    assert Runner().run(commands) == [one_by_one.run_one(command) for command in commands]
+    assert Runner().run(commands) == [one_by_one.run([command])[0] for command in commands]
 
 
 def test_order_options_pass_through():

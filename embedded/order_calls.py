@@ -3,17 +3,17 @@
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
-from ..protocol import typed
-from .direct import Direct
+from ..protocol import codes, typed
+from .runner import Runner
 
 
-class Everyday:
+class OrderCalls:
     if TYPE_CHECKING:
         symbol: str
         engine: Any
-    # The subclass keeps these in step with the two above. With no `_direct`, every call goes to the engine.
+    # The subclass keeps these in step with the two above. With no `_runner`, every call goes to the engine.
     _symbol: str
-    _direct: Direct | None
+    _runner: Runner | None
 
     def limit(
         self,
@@ -26,8 +26,10 @@ class Everyday:
         **options: object,
     ) -> typed.Result:
         result: typed.Result | None = None
-        if not options and (direct := self._direct) is not None:
-            result = direct.limit(self._symbol, side, quantity, price, client_order_id, account)
+        if (runner := self._runner) is not None:
+            result = runner.order(
+                codes.NEW, self._symbol, side, quantity, price, None, client_order_id, account, options
+            )
         if result is None:
             _add_given(options, client_order_id, account)
             result = self.engine.limit(self.symbol, side, quantity, price, **options)
@@ -37,8 +39,10 @@ class Everyday:
         self, order_id: str | None = None, *, client_order_id: object = None, account: object = None, **options: object
     ) -> typed.Result:
         result: typed.Result | None = None
-        if not options and (direct := self._direct) is not None:
-            result = direct.cancel(self._symbol, order_id, client_order_id, account)
+        if (runner := self._runner) is not None:
+            result = runner.order(
+                codes.CANCEL, self._symbol, None, None, None, order_id, client_order_id, account, options
+            )
         if result is None:
             _add_given(options, client_order_id, account)
             result = self.engine.cancel(order_id, symbol=self.symbol, **options)

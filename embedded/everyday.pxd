@@ -1,5 +1,0 @@
-from .direct cimport Direct
-
-cdef class Everyday:
-    cdef public object _symbol
-    cdef public Direct _direct
