@@ -11,7 +11,7 @@ from .. import _WHY_UNCOMPILED
 from ..client.calls import Calls
 from ..protocol.commands.command import Validator
 from ..protocol.typed import Depth, Result
-from .listeners import Listener
+from .listeners import Listener, Subscription
 from .runner import Runner
 
 Time = int | str | datetime
@@ -45,14 +45,9 @@ class Engine(Calls[Result, Depth, dict[str, Any]]):
         self, channel: str, listener: Listener, *, symbol: str | None = None, account: str | None = None
     ) -> Callable[[], None]:
         """Call `listener` with each event of a feed's channel, or of `reports`. Returns a function that stops this."""
-        with self._runner.lock:
-            subscription = self._runner.listeners.add(channel, listener, symbol, account)
-
-        def unsubscribe() -> None:
-            with self._runner.lock:
-                self._runner.listeners.remove(subscription)
-
-        return unsubscribe
+        subscription = Subscription(channel, listener, symbol, account)
+        self._runner.subscribe(subscription)
+        return lambda: self._runner.unsubscribe(subscription)
 
     def _call(self, command: object, decode: Callable[[bytes], object]) -> object:
         outcome = self._runner.call(command)

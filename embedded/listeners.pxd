@@ -11,21 +11,33 @@ cdef class Subscription:
     cdef readonly object channel, listener, symbol, account
     cdef public bint is_active
 
+    cdef bint wants(self, Book book) except -1
+
+@cython.final
+cdef class BookMark:
+    cdef Book book
+    cdef int64_t event, trade
+
+    cdef int move_to(self, Book book) except -1
+
 cdef class Listeners(BookObserver):
     cdef object waiting
     cdef bint is_empty, is_held
     cdef Run _run
-    cdef list _subscriptions, _marks
+    cdef list _subscriptions, _for_all, _marks
     cdef dict _by_channel, _by_account
 
     @cython.locals(subscription=Subscription)
     cdef list deliver(self)
+    @cython.locals(mark=BookMark)
     cdef int opened(self, Book book) except -1
-    @cython.locals(book=Book, last_event=int64_t, last_trade=int64_t, seq=int64_t, place=Py_ssize_t)
+    @cython.locals(mark=BookMark, book=Book, first_event=int64_t, first_trade=int64_t, seq=int64_t)
     cdef int published(self, list publications) except -1
     cdef int closed(self) except -1
     @cython.locals(seq=int64_t, order=BookOrder, triggers=dict)
     cdef int _collect_reports(self, Book book, int64_t first) except -1
-    cdef int _queue(self, list wanting, event) except -1
+    @cython.locals(subscription=Subscription)
+    cdef int _queue(self, list wanting, Book book, event) except -1
 
-cdef list _for_book(list subscriptions, Book book)
+@cython.locals(subscription=Subscription)
+cdef bint _any_wants(list subscriptions, Book book) except -1

@@ -34,6 +34,16 @@ class Subscription:
         self.account = None if account is None else read_text("account", account).encode()
         self.is_active = True
 
+    def wants(self, book: Book) -> bool:
+        return self.symbol is None or self.symbol == book.symbol
+
+
+class BookMark:
+    """The last of an open book's events and trades that have been collected."""
+
+    def move_to(self, book: Book) -> None:
+        self.book, self.event, self.trade = book, book.log.events.last, book.log.trades.last
+
 
 class Listeners(BookObserver):
     """Trades and reports are read from the books' records. The other feeds are dicts of their JSON."""
@@ -49,14 +59,12 @@ class Listeners(BookObserver):
         # These keep the order of subscribing. An account's list includes those for every account's reports.
         self._by_channel: dict[str, list[Subscription]] = {}
         self._by_account: dict[bytes, list[Subscription]] = {}
-        # Each open book, with the last of its events and trades that have been collected.
-        self._marks: list[tuple[Book, int, int]] = []
+        self._for_all: list[Subscription] | None = None
+        self._marks: list[BookMark] = []
 
-    def add(self, channel: str, listener: Listener, symbol: str | None, account: str | None) -> Subscription:
-        subscription = Subscription(channel, listener, symbol, account)
+    def add(self, subscription: Subscription) -> None:
         self._subscriptions.append(subscription)
         self._announce()
-        return subscription
 
     def remove(self, subscription: Subscription) -> None:
         if subscription.is_active:
@@ -84,40 +92,44 @@ class Listeners(BookObserver):
         return errors
 
     def opened(self, book: Book) -> None:
-        self._marks.append((book, book.log.events.last, book.log.trades.last))
+        mark = BookMark.__new__(BookMark)
+        mark.move_to(book)
+        self._marks.append(mark)
 
     def published(self, publications: list[Publication]) -> None:
-        for place in range(len(self._marks)):
-            book, last_event, last_trade = self._marks[place]
-            self._marks[place] = (book, book.log.events.last, book.log.trades.last)
-            if book.log.trades.last > last_trade and (wanting := _for_book(self._by_channel.get("trades"), book)):
-                for seq in range(last_trade + 1, book.log.trades.last + 1):
-                    self._queue(wanting, trade_of(book, seq))
+        for mark in self._marks:
+            book, first_event, first_trade = mark.book, mark.event + 1, mark.trade + 1
+            mark.move_to(book)
+            if mark.trade >= first_trade and _any_wants(wanting := self._by_channel.get("trades"), book):
+                for seq in range(first_trade, mark.trade + 1):
+                    self._queue(wanting, book, trade_of(book, seq))
             for publication in publications:
                 for channel, payload in publication.feeds.items() if publication.symbol == book.symbol else ():
                     for event in msgspec.json.decode(payload):
-                        self._queue(_for_book(self._by_channel.get(channel), book), event)
-            if self._by_account or "reports" in self._by_channel:
-                self._collect_reports(book, last_event + 1)
+                        self._queue(self._by_channel.get(channel), book, event)
+            if self._by_account or self._for_all is not None:
+                self._collect_reports(book, first_event)
         intrinsics.empty(publications)
 
     def closed(self) -> None:
         intrinsics.empty(self._marks)
 
     def _collect_reports(self, book: Book, first: int) -> None:
-        events, for_all, triggers = book.log.events, self._by_channel.get("reports"), None
+        events, triggers = book.log.events, None
         for seq in range(first, events.last + 1):
             if intrinsics.byte_of(events.read(seq, codes.EVENT_HEAD), codes.HEAD_REPORT) == codes.NO_REPORT:
                 continue
             order = book.orders.remembered(events.read(seq, codes.EVENT_NUMBER))
-            if wanting := _for_book(self._by_account.get(book.orders.account_of(order).name, for_all), book):
+            wanting = self._by_account.get(book.orders.account_of(order).name, self._for_all)
+            if _any_wants(wanting, book):
                 if triggers is None:
                     triggers = {} if book.stops is None else History(book)._past_triggers(first)
-                self._queue(wanting, report_of(book, seq, order, triggers))
+                self._queue(wanting, book, report_of(book, seq, order, triggers))
 
-    def _queue(self, wanting: list[Subscription] | None, event: object) -> None:
+    def _queue(self, wanting: list[Subscription] | None, book: Book, event: object) -> None:
         for subscription in wanting or ():
-            self.waiting.append((subscription, event))
+            if subscription.wants(book):
+                self.waiting.append((subscription, event))
 
     def _announce(self) -> None:
         self._by_channel, self._by_account, topics = {}, {}, []
@@ -131,12 +143,15 @@ class Listeners(BookObserver):
                     wanting.append(each)
             elif each.channel != "trades":
                 topics.append(f"{each.channel}|{f'{each.symbol}|' if each.symbol else ''}".encode())
+        self._for_all = self._by_channel.get("reports")
         self.is_empty = not self._subscriptions
         self._run.subscribers = Subscribers(Interest(topics, []))
         self._run.observer = None if self.is_empty else self
 
 
-def _for_book(subscriptions: list[Subscription] | None, book: Book) -> list[Subscription] | None:
-    if subscriptions is None:
-        return None
-    return [each for each in subscriptions if each.symbol is None or each.symbol == book.symbol]
+def _any_wants(subscriptions: list[Subscription] | None, book: Book) -> bool:
+    if subscriptions is not None:
+        for subscription in subscriptions:
+            if subscription.wants(book):
+                return True
+    return False

@@ -9,7 +9,7 @@ _POLL_SECONDS = 0.0001
 
 
 class EngineLock:
-    """`with` takes a real lock. `try_begin` goes without one, for a turn that is short and waits for nothing."""
+    """`with` takes a real lock. `try_begin` goes without one, and a thread that comes meanwhile polls."""
 
     def __init__(self) -> None:
         self._lock = threading.RLock()

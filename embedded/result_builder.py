@@ -1,5 +1,6 @@
 """Results, reports, trades and depth straight from a book's records. A test holds them equal to the decoded JSON."""
 
+import zlib
 from decimal import Decimal
 from functools import partial
 from typing import Any
@@ -13,7 +14,7 @@ from ..protocol.units import Step, Units
 from ..shard.book.book import Book
 from ..shard.book.order import stored_head
 from ..shard.book.records import NULL, BookOrder, PriceLevel
-from ..shard.market_data.feeds import checksum
+from ..shard.market_data.feeds import CHECKSUM_LEVELS
 from .reuse import StructPool, ValueCache
 
 _ZERO = Decimal(0)
@@ -26,7 +27,7 @@ _PRICES, _QUANTITIES, _LEVELS = ValueCache(), ValueCache(), ValueCache()
 _ORDER_FIELDS = tuple([getattr(typed.Order, name) for name in typed.Order.__struct_fields__[:11]])
 _ID, _CLIENT_ID, _SYMBOL, _SIDE, _TYPE, _STATUS, _REASON, _PRICE, _QUANTITY, _FILLED, _REMAINING = _ORDER_FIELDS
 _RESULT_ORDER = vars(typed.Result)["order"]
-_UNSET: dict[str, Any] = dict.fromkeys(typed.Order.__struct_fields__[:11])
+_UNSET: dict[str, Any] = dict.fromkeys(typed.Order.__struct_fields__[:11], ...)
 _ORDER_POOL = StructPool(typed.Order(**_UNSET).__copy__)  # type: ignore[attr-defined]
 _RESULT_POOL = StructPool(partial(typed.Result, ok=True))
 
@@ -98,6 +99,10 @@ def depth_of(book: Book, levels: int, now: int) -> typed.Depth:
         mid_price = _PRICES.get(units.tick, both, 1)
         if mid_price is None:
             mid_price = _PRICES.put(units.tick, both, 1, _as_written(EXACT.divide(units.tick.value(both), 2)))
+    checked = Buffer(400)
+    _put_checked_levels(checked, bid, units)
+    checked.put(b"|")
+    _put_checked_levels(checked, ask, units)
     depth = typed.Depth(
         symbol=book.symbol,
         bids=_levels_from(bid, units, levels),
@@ -107,7 +112,7 @@ def depth_of(book: Book, levels: int, now: int) -> typed.Depth:
         spread=spread,
         mid_price=mid_price,
         seq=book.log.shown_seq,
-        checksum=checksum(book),
+        checksum=zlib.crc32(checked.take()),
         phase=codes.PHASES[book.phase],
         timestamp=max(book.log.now, now),
     )
@@ -129,19 +134,23 @@ def _order_of(book: Book, order: BookOrder, head: int, price: int, quantity: int
     status = intrinsics.byte_of(head, codes.RESULT_STATUS)
     made = _ORDER_POOL.take()
     intrinsics.set_field(made, _ID, intrinsics.numbered(book.symbol, ord(":"), order.number))
-    if order.client_id != codes.NO_CLIENT_ID:
-        name = book.extras.name(order.client_id)
-        intrinsics.set_field(made, _CLIENT_ID, f"{order.client_id}" if name is None else name.decode())
+    if (name := book.extras.name(order.client_id)) is not None:
+        intrinsics.set_field(made, _CLIENT_ID, name.decode())
+    else:
+        intrinsics.set_field(made, _CLIENT_ID, f"{order.client_id}" if order.client_id >= 0 else None)
     intrinsics.set_field(made, _SYMBOL, book.symbol)
     intrinsics.set_field(made, _SIDE, _SIDE_NAMES[intrinsics.byte_of(head, codes.RESULT_SIDE)])
     intrinsics.set_field(made, _TYPE, _TYPE_NAMES[order_type])
     intrinsics.set_field(made, _STATUS, _STATUS_NAMES[status])
     intrinsics.set_field(made, _REASON, _REASON_NAMES[intrinsics.byte_of(head, codes.RESULT_REASON)])
-    if codes.PRICED_TYPES >> order_type & 1:
-        intrinsics.set_field(made, _PRICE, _decimal(_PRICES, units.tick, price))
-    intrinsics.set_field(made, _QUANTITY, _decimal(_QUANTITIES, units.lot, quantity))
+    limit = _decimal(_PRICES, units.tick, price) if codes.PRICED_TYPES >> order_type & 1 else None
+    intrinsics.set_field(made, _PRICE, limit)
+    size = _decimal(_QUANTITIES, units.lot, quantity)
+    intrinsics.set_field(made, _QUANTITY, size)
     intrinsics.set_field(made, _FILLED, _decimal(_QUANTITIES, units.lot, filled) if filled else _ZERO)
-    remaining = _decimal(_QUANTITIES, units.lot, quantity - filled) if status < codes.FILLED else _ZERO
+    remaining = (
+        _ZERO if status >= codes.FILLED else _decimal(_QUANTITIES, units.lot, quantity - filled) if filled else size
+    )
     intrinsics.set_field(made, _REMAINING, remaining)
     if options := intrinsics.byte_of(head, codes.RESULT_FLAGS) & codes.OPTIONS:
         made = msgspec.structs.replace(
@@ -167,14 +176,32 @@ def _levels_from(level: PriceLevel | None, units: Units, most: int) -> list[type
     """Zero means all."""
     found: list[typed.Level] = []
     while level is not NULL and (most == 0 or len(found) < most):
-        made = _LEVELS.get(units, level.price, level.shown)
-        if made is None:
-            price, quantity = _decimal(_PRICES, units.tick, level.price), _decimal(_QUANTITIES, units.lot, level.shown)
-            made = typed.Level(price, quantity, _as_written(EXACT.multiply(price, quantity)))
-            _LEVELS.put(units, level.price, level.shown, made)
-        found.append(made)
+        found.append(_level_of(level, units)[0])
         level = level.worse
     return found
+
+
+def _put_checked_levels(out: Buffer, level: PriceLevel | None, units: Units) -> None:
+    for _ in range(CHECKSUM_LEVELS):
+        if level is NULL:
+            break
+        out.put(_level_of(level, units)[1])
+        level = level.worse
+
+
+def _level_of(level: PriceLevel, units: Units) -> tuple[typed.Level, bytes]:
+    """With its part of the checksum's text."""
+    made: tuple[typed.Level, bytes] | None = _LEVELS.get(units, level.price, level.shown)
+    if made is None:
+        price, quantity = _decimal(_PRICES, units.tick, level.price), _decimal(_QUANTITIES, units.lot, level.shown)
+        out = Buffer(64)
+        units.tick.write(out, level.price)
+        out.put(b":")
+        units.lot.write(out, level.shown)
+        total = _as_written(EXACT.multiply(price, quantity))
+        made = typed.Level(price, quantity, total), out.take_between(b"", b",")
+        _LEVELS.put(units, level.price, level.shown, made)
+    return made
 
 
 def _decimal(cache: ValueCache, step: Step, steps: int) -> Any:

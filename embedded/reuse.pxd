@@ -27,4 +27,4 @@ cdef class StructPool:
     @cython.locals(place=int64_t)
     cdef take(self)
 
-cdef inline int64_t _cache_place(int64_t first, int64_t second) noexcept
+cdef int64_t _cache_place(int64_t first, int64_t second) noexcept

@@ -1,7 +1,7 @@
 """Spares making objects, which takes longer than matching an order does. All engines and threads share these."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from ..protocol import intrinsics
 
@@ -19,10 +19,10 @@ class ValueCache:
     """The latest immutable values, each by two numbers and the units that those are in. A key has one place."""
 
     def __init__(self) -> None:
-        self._entries = [CacheEntry(None, 0, 0, None)] * (1 << _CACHE_BITS)
+        self._entries: list[object] = [CacheEntry(None, 0, 0, None)] * (1 << _CACHE_BITS)
 
     def get(self, units: object, first: int, second: int) -> Any:
-        entry = self._entries[_cache_place(first, second)]
+        entry = cast(CacheEntry, self._entries[_cache_place(first, second)])
         return entry.value if entry.first == first and entry.second == second and entry.units is units else None
 
     def put(self, units: object, first: int, second: int, value: object) -> Any:
@@ -31,7 +31,10 @@ class ValueCache:
 
 
 class StructPool:
-    """Gives Structs to fill in: one of the last few if its holder has let go of it, and otherwise a new one."""
+    """Gives Structs to fill in: one of the last few if its holder has let go of it, and otherwise a new one.
+
+    The taker must set each field that `make` gives the value `...`.
+    """
 
     def __init__(self, make: Callable[[], object]) -> None:
         self._make = make
@@ -49,4 +52,4 @@ class StructPool:
 
 
 def _cache_place(first: int, second: int) -> int:
-    return intrinsics.spread(intrinsics.mix(first, 0) ^ second, _CACHE_BITS)
+    return intrinsics.spread(first ^ intrinsics.at_byte(second, 3), _CACHE_BITS)

@@ -11,7 +11,7 @@ from .listeners cimport Listeners
 from .lock cimport EngineLock
 
 cdef dict _FIELD_CODES
-cdef int64_t _LAST_TIME, _SECTION_ORDERS
+cdef int64_t _LAST_TIME, _SECTION_EVENTS
 
 @cython.final
 cdef class Runner:
@@ -23,7 +23,7 @@ cdef class Runner:
     cdef object _parser, _on_publication
     cdef bint _has_validators
     cdef CommandRecord _record
-    cdef int64_t _timestamp, _orders
+    cdef int64_t _timestamp, _opened_at
     cdef Book _book
     cdef History _history
 
@@ -31,16 +31,19 @@ cdef class Runner:
     cpdef int advance(self, int64_t now) except -1
     cdef _order(self, int64_t op, symbol, side, quantity, price, order_id, client_id, account, dict options)
     cdef inline bint _take(self, int64_t field, value) except -1
-    @cython.locals(now=int64_t)
     cdef bint _take_rest(self, dict fields) except -1
+    @cython.locals(field=int64_t)
+    cdef bint _take_fields(self, dict fields) except -1
     cdef bint _fill(self, fields) except -1
     cdef _parse(self, fields)
     cdef _run(self, fields, bint as_json)
     @cython.locals(order=BookOrder, history=History, book=Book, outcome=object)
     cdef _apply(self, bint as_json)
+    @cython.locals(book=Book)
     cdef inline Book _open(self, str symbol)
     cdef inline int _close(self) except -1
     cdef inline int _hand_over(self) except -1
+    cdef inline int _finish(self, outcome) except -1
     cdef int _deliver(self, list outcomes) except -1
 
 cdef _as_result(outcome)

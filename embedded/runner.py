@@ -27,7 +27,7 @@ from ..shard.book_set import BookSet
 from ..shard.market_data.history import History
 from ..shard.market_data.publisher import Subscribers
 from .errors import ListenerError
-from .listeners import Listeners
+from .listeners import Listeners, Subscription
 from .lock import EngineLock
 from .result_builder import depth_of, order_result
 
@@ -35,7 +35,7 @@ _TICK = Command("clock")
 _FIELD_CODES = {name: code for code, name in enumerate(codes.FIELDS)}
 _LAST_TIME = MAX_TIMESTAMP
 # A book trims its history only when its section closes.
-_SECTION_ORDERS = 2000
+_SECTION_EVENTS = 4000
 
 
 class Runner:
@@ -57,9 +57,9 @@ class Runner:
         # The order command at hand, and its timestamp or -1.
         self._record = CommandRecord()
         self._timestamp = -1
-        # The book whose section is open, and how many orders that has had.
+        # The book whose section is open, and the last of its events from before that.
         self._book: Book | None = None
-        self._orders = 0
+        self._opened_at = 0
         self._history: History | None = None
 
     # For an Engine. These take the lock, and deliver the events.
@@ -77,7 +77,7 @@ class Runner:
         options: dict[str, object],
     ) -> Any:
         """An order command from a call's arguments. If they need the parser, it does nothing and returns None."""
-        if self.listeners.is_empty and self._turns.try_begin():
+        if self._turns.try_begin():
             try:
                 return self._order(op, symbol, side, quantity, price, order_id, client_id, account, options)
             finally:
@@ -88,12 +88,8 @@ class Runner:
     def call(self, fields: object) -> Any:
         """One command's outcome."""
         with self.lock:
-            try:
-                outcome = self._run(fields, False)
-            finally:
-                self._close()
-            if self.listeners.waiting:
-                self._deliver([outcome])
+            outcome = self._run(fields, False)
+            self._finish(outcome)
         return outcome
 
     def send(self, commands: Iterable[object]) -> list[typed.Result]:
@@ -118,6 +114,16 @@ class Runner:
                     _as_result(refusal._as_json()).raise_if_refused()
                 symbol, levels = command.symbol, 10 if command.depth is None else command.depth
             return depth_of(self.book_set.books.get(symbol) or Book(symbol), levels, self.now)
+
+    def subscribe(self, subscription: Subscription) -> None:
+        with self.lock:
+            self._close()
+            self.listeners.add(subscription)
+
+    def unsubscribe(self, subscription: Subscription) -> None:
+        with self.lock:
+            self._close()
+            self.listeners.remove(subscription)
 
     # For a replay, which has one thread and wants JSON.
 
@@ -168,12 +174,8 @@ class Runner:
             and self._take_rest(options)
         ):
             return None
-        try:
-            outcome = self._apply(False)
-        finally:
-            self._close()
-        if not self.listeners.is_empty and self.listeners.waiting:
-            self._deliver([outcome])
+        outcome = self._apply(False)
+        self._finish(outcome)
         return _as_result(outcome).raise_if_refused() if type(outcome) is bytes else outcome
 
     def _take(self, field: int, value: object) -> bool:
@@ -182,22 +184,31 @@ class Runner:
     def _take_rest(self, fields: dict[Any, Any]) -> bool:
         """Whether the record, with these fields too, is a valid command."""
         record, self._timestamp = self._record, -1
+        if (fields and not self._take_fields(fields)) or not record.is_complete():
+            return False
+        if (self._book is not None and self._book.symbol == record.symbol) or record.symbol in self.book_set.books:
+            return True
         try:
-            for name, value in fields.items():
-                if name in _FIELD_CODES:
-                    if not self._take(_FIELD_CODES[name], value):
-                        return False
-                elif name != "timestamp":
-                    return False
-                elif value is not None:
-                    now = intrinsics.natural(value) if type(value) is int else -1
-                    self._timestamp = now if 0 <= now <= _LAST_TIME else read_time(name, value)
-            if not record.is_complete():
-                return False
-            if record.symbol not in self.book_set.books:
-                record.symbol = read_known_symbol(record.symbol)
+            record.symbol = read_known_symbol(record.symbol)
         except Refusal:
             return False
+        return True
+
+    def _take_fields(self, fields: dict[Any, Any]) -> bool:
+        for name, value in fields.items():
+            field = _FIELD_CODES.get(name, -1)
+            if field >= 0:
+                if not self._take(field, value):
+                    return False
+            elif name != "timestamp":
+                return False
+            elif type(value) is int and 0 <= intrinsics.natural(value) <= _LAST_TIME:
+                self._timestamp = value
+            elif value is not None:
+                try:
+                    self._timestamp = read_time(name, value)
+                except Refusal:
+                    return False
         return True
 
     def _fill(self, fields: object) -> bool:
@@ -249,8 +260,10 @@ class Runner:
             return unknown_id(book.symbol, record.flags & codes.ID_KIND, record.identity, record.text_id())._as_json()
         outcome: object
         if as_json:
-            history = self._history = self._history or History(book)
-            trades = history.trades(traded + 1, book.log.trades.last)
+            if self._history is None:
+                self._history = History(book)
+            history = self._history
+            trades = history.trades(traded + 1, book.log.trades.last) if book.log.trades.last > traded else b"[]"
             outcome = b"".join((b'{"ok":true,"order":', history.order(order), b',"trades":', trades, b"}"))
         else:
             outcome = order_result(book, order, traded)
@@ -261,13 +274,14 @@ class Runner:
         return outcome
 
     def _open(self, symbol: str) -> Book:
-        if self._book is None or self._book.symbol != symbol or self._orders == _SECTION_ORDERS:
+        book = self._book
+        if book is None or book.symbol != symbol or book.log.events.last - self._opened_at > _SECTION_EVENTS:
             self._close()
             run = self.book_set.current
             run.timestamp, run.is_query = self.now, False
-            self._book, self._orders = run.open(symbol), 0
-        self._orders += 1
-        return self._book
+            book = run.open(symbol)
+            self._book, self._opened_at = book, book.log.events.last
+        return book
 
     def _close(self) -> None:
         if self._book is not None:
@@ -302,6 +316,13 @@ class Runner:
             for publication in publications:
                 self._on_publication(publication)
             publications.clear()
+
+    def _finish(self, outcome: object) -> None:
+        """With nobody to tell, the section stays open for the next call. Whatever else reads the books closes it."""
+        if not self.listeners.is_empty or (self._book is not None and not self._book.is_kept):
+            self._close()
+            if self.listeners.waiting:
+                self._deliver([outcome])
 
     def _deliver(self, outcomes: list[Any]) -> None:
         if errors := self.listeners.deliver():

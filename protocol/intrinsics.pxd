@@ -59,8 +59,9 @@ cdef extern from *:
         PyObject **slot = (PyObject **)(item + 1), **wanted = (PyObject **)(blank + 1);
         PyObject **end = (PyObject **)((char *)item + Py_TYPE(item)->tp_basicsize);
         Py_INCREF(item);
+        _Pragma("GCC unroll 4")
         for (; slot < end; slot++, wanted++) {
-            if (*slot == *wanted) continue;
+            if (*slot == *wanted || *wanted == Py_Ellipsis) continue;
             if (!PyList_CheckExact(*wanted)) {
                 Py_XSETREF(*slot, Py_NewRef(*wanted));
             } else if (*slot == NULL || !PyList_CheckExact(*slot) || Py_REFCNT(*slot) != 1) {

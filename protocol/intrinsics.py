@@ -236,6 +236,7 @@ def set_field(item: object, field: Any, value: object) -> None:
 def reclaim(structs: list[Any], index: int, blank: object) -> Any:
     """That Struct, made equal to `blank` again, if only the list refers to it and only it to its lists. Else None.
 
+    A field that is `...` in `blank` is left for the caller to set.
     Nobody can then tell it from a new one, which is how `zip` reuses its tuple. Only compiled code can know.
     """
     return None

@@ -6,7 +6,18 @@ spares most orders that search. Neither affects an outcome, so the treap's rando
 
 from ...protocol import codes, intrinsics
 from .hashing import scatter_well
-from .records import NULL, Block, PriceLevel, fetch_slot, level_at, level_block, level_in, set_slot, table_block, table_in
+from .records import (
+    NULL,
+    Block,
+    PriceLevel,
+    fetch_slot,
+    level_at,
+    level_block,
+    level_in,
+    set_slot,
+    table_block,
+    table_in,
+)
 
 _MAX_BLOCK_LEVELS = 512
 

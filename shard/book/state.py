@@ -67,9 +67,7 @@ class Dumper:
             orders=b"",
             names=[],
             queues=b"",
-            ledgers={
-                each.name: each.ledger.dump() for each in book.accounts.known() if each.ledger is not None
-            },
+            ledgers={each.name: each.ledger.dump() for each in book.accounts.known() if each.ledger is not None},
             reached=[] if book.stops is None else list(book.stops.queue),
             phase=book.phase,
             reopens_at=book.reopens_at,

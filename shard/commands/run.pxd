@@ -15,9 +15,11 @@ cdef class BookObserver:
 cdef class Run:
     cdef BookObserver observer
     cdef public Subscribers subscribers
-    cdef int64_t timestamp, rules, query_bytes
+    cdef readonly int64_t timestamp
+    cdef readonly list publications
+    cdef int64_t rules, query_bytes
     cdef bint is_quiet, is_query
-    cdef list publications, opened, _publishers
+    cdef list opened, _publishers
     cdef dict _books
 
     @cython.locals(book=Book, known=Book, publisher=Publisher)
