@@ -3,7 +3,6 @@ from libc.stdint cimport int64_t
 
 from ..protocol cimport codes, intrinsics
 from ..shard.book.book cimport Book
-from ..shard.book.records cimport BookOrder
 from ..shard.commands.run cimport BookObserver, Run
 
 @cython.final
@@ -24,17 +23,20 @@ cdef class Listeners(BookObserver):
     cdef object waiting
     cdef bint is_empty, is_held
     cdef Run _run
+    cdef int64_t _number
+    cdef bytes _owner
     cdef list _subscriptions, _for_all, _marks
     cdef dict _by_channel, _by_account
 
     @cython.locals(subscription=Subscription)
     cdef list deliver(self)
+    cdef int note_owner(self, int64_t number, bytes account) except -1
     @cython.locals(mark=BookMark)
     cdef int opened(self, Book book) except -1
     @cython.locals(mark=BookMark, book=Book, first_event=int64_t, first_trade=int64_t, seq=int64_t)
     cdef int published(self, list publications) except -1
     cdef int closed(self) except -1
-    @cython.locals(seq=int64_t, order=BookOrder, triggers=dict)
+    @cython.locals(seq=int64_t, number=int64_t, triggers=dict)
     cdef int _collect_reports(self, Book book, int64_t first) except -1
     @cython.locals(subscription=Subscription)
     cdef int _queue(self, list wanting, Book book, event) except -1

@@ -61,6 +61,8 @@ class Listeners(BookObserver):
         self._by_account: dict[bytes, list[Subscription]] = {}
         self._for_all: list[Subscription] | None = None
         self._marks: list[BookMark] = []
+        # An order of the open book and its account. It spares a search among the orders that have ended.
+        self._number, self._owner = 0, b""
 
     def add(self, subscription: Subscription) -> None:
         self._subscriptions.append(subscription)
@@ -91,6 +93,9 @@ class Listeners(BookObserver):
             self.is_held = False
         return errors
 
+    def note_owner(self, number: int, account: bytes) -> None:
+        self._number, self._owner = number, account
+
     def opened(self, book: Book) -> None:
         mark = BookMark.__new__(BookMark)
         mark.move_to(book)
@@ -113,18 +118,22 @@ class Listeners(BookObserver):
 
     def closed(self) -> None:
         intrinsics.empty(self._marks)
+        self._number = 0
 
     def _collect_reports(self, book: Book, first: int) -> None:
         events, triggers = book.log.events, None
         for seq in range(first, events.last + 1):
             if intrinsics.byte_of(events.read(seq, codes.EVENT_HEAD), codes.HEAD_REPORT) == codes.NO_REPORT:
                 continue
-            order = book.orders.remembered(events.read(seq, codes.EVENT_NUMBER))
-            wanting = self._by_account.get(book.orders.account_of(order).name, self._for_all)
+            number = events.read(seq, codes.EVENT_NUMBER)
+            owner = (
+                self._owner if number == self._number else book.orders.account_of(book.orders.remembered(number)).name
+            )
+            wanting = self._by_account.get(owner, self._for_all)
             if _any_wants(wanting, book):
                 if triggers is None:
                     triggers = {} if book.stops is None else History(book)._past_triggers(first)
-                self._queue(wanting, book, report_of(book, seq, order, triggers))
+                self._queue(wanting, book, report_of(book, seq, book.orders.remembered(number), triggers))
 
     def _queue(self, wanting: list[Subscription] | None, book: Book, event: object) -> None:
         for subscription in wanting or ():

@@ -23,34 +23,43 @@ class OrderCalls:
         *,
         client_order_id: object = None,
         account: object = None,
+        timestamp: object = None,
         **options: object,
     ) -> typed.Result:
         result: typed.Result | None = None
         if (runner := self._runner) is not None:
             result = runner.order(
-                codes.NEW, self._symbol, side, quantity, price, None, client_order_id, account, options
+                codes.NEW, self._symbol, side, quantity, price, None, client_order_id, account, timestamp, options
             )
         if result is None:
-            _add_given(options, client_order_id, account)
+            _add_given(options, client_order_id, account, timestamp)
             result = self.engine.limit(self.symbol, side, quantity, price, **options)
         return result
 
     def cancel(
-        self, order_id: str | None = None, *, client_order_id: object = None, account: object = None, **options: object
+        self,
+        order_id: str | None = None,
+        *,
+        client_order_id: object = None,
+        account: object = None,
+        timestamp: object = None,
+        **options: object,
     ) -> typed.Result:
         result: typed.Result | None = None
         if (runner := self._runner) is not None:
             result = runner.order(
-                codes.CANCEL, self._symbol, None, None, None, order_id, client_order_id, account, options
+                codes.CANCEL, self._symbol, None, None, None, order_id, client_order_id, account, timestamp, options
             )
         if result is None:
-            _add_given(options, client_order_id, account)
+            _add_given(options, client_order_id, account, timestamp)
             result = self.engine.cancel(order_id, symbol=self.symbol, **options)
         return result
 
 
-def _add_given(options: dict[str, object], client_order_id: object, account: object) -> None:
+def _add_given(options: dict[str, object], client_order_id: object, account: object, timestamp: object) -> None:
     if client_order_id is not None:
         options["client_order_id"] = client_order_id
     if account is not None:
         options["account"] = account
+    if timestamp is not None:
+        options["timestamp"] = timestamp

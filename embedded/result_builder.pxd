@@ -12,9 +12,10 @@ cdef object _ZERO, _RESULT_ORDER
 cdef object _ID, _CLIENT_ID, _SYMBOL, _SIDE, _TYPE, _STATUS, _REASON, _PRICE, _QUANTITY, _FILLED, _REMAINING
 cdef tuple _SIDE_NAMES, _TYPE_NAMES, _STATUS_NAMES, _REASON_NAMES
 cdef ValueCache _PRICES, _QUANTITIES, _LEVELS
+cdef int64_t _CHECKED_LEVELS
 cdef StructPool _ORDER_POOL, _RESULT_POOL
 
-@cython.locals(seq=int64_t, trigger=int64_t)
+@cython.locals(seq=int64_t, trigger=int64_t, quantity=int64_t, trades=list)
 cdef order_result(Book book, BookOrder order, int64_t traded)
 @cython.locals(trigger=int64_t, liquidity=object)
 cdef report_of(Book book, int64_t seq, BookOrder order, dict triggers)
@@ -23,10 +24,11 @@ cdef trade_of(Book book, int64_t seq)
 @cython.locals(bid=PriceLevel, ask=PriceLevel, both=int64_t, checked=Buffer)
 cdef depth_of(Book book, int64_t levels, int64_t now)
 @cython.locals(units=Units, options=int64_t, name=bytes)
-cdef _order_of(Book book, BookOrder order, int64_t head, int64_t price, int64_t quantity, int64_t filled, int64_t trigger)
-cdef list _levels_from(PriceLevel level, Units units, int64_t most)
-@cython.locals(_=Py_ssize_t)
-cdef int _put_checked_levels(Buffer out, PriceLevel level, Units units) except -1
+cdef _order_of(
+    made, Book book, BookOrder order, int64_t head, int64_t price, int64_t quantity, int64_t filled, int64_t trigger
+)
+@cython.locals(passed=int64_t)
+cdef list _levels_from(PriceLevel level, Units units, int64_t most, Buffer checked)
 @cython.locals(out=Buffer, made=tuple)
 cdef tuple _level_of(PriceLevel level, Units units)
 cdef _decimal(ValueCache cache, Step step, int64_t steps)

@@ -28,20 +28,25 @@ _ORDER_FIELDS = tuple([getattr(typed.Order, name) for name in typed.Order.__stru
 _ID, _CLIENT_ID, _SYMBOL, _SIDE, _TYPE, _STATUS, _REASON, _PRICE, _QUANTITY, _FILLED, _REMAINING = _ORDER_FIELDS
 _RESULT_ORDER = vars(typed.Result)["order"]
 _UNSET: dict[str, Any] = dict.fromkeys(typed.Order.__struct_fields__[:11], ...)
-_ORDER_POOL = StructPool(typed.Order(**_UNSET).__copy__)  # type: ignore[attr-defined]
-_RESULT_POOL = StructPool(partial(typed.Result, ok=True))
+_blank_order = typed.Order(**_UNSET).__copy__  # type: ignore[attr-defined]
+_ORDER_POOL = StructPool(_blank_order)
+_RESULT_POOL = StructPool(partial(typed.Result, ok=True, order=_UNSET["order_id"]))
+_CHECKED_LEVELS = CHECKSUM_LEVELS
 
 
 def order_result(book: Book, order: BookOrder, traded: int) -> Any:
     """The order as it stands, with the book's trades after number `traded`."""
     result = _RESULT_POOL.take()
+    # This frees the order that the other pool is about to look at.
+    intrinsics.set_field(result, _RESULT_ORDER, None)
     trigger = book.extras.terms(order).trigger_price() if order.terms else 0
-    made = _order_of(
-        book, order, stored_head(order), order.price, order.filled + order.remaining, order.filled, trigger
-    )
+    quantity = order.filled + order.remaining
+    made = _order_of(_ORDER_POOL.take(), book, order, stored_head(order), order.price, quantity, order.filled, trigger)
     intrinsics.set_field(result, _RESULT_ORDER, made)
-    for seq in range(traded + 1, book.log.trades.last + 1):
-        result.trades.append(trade_of(book, seq))
+    if book.log.trades.last > traded:
+        trades = result.trades
+        for seq in range(traded + 1, book.log.trades.last + 1):
+            trades.append(trade_of(book, seq))
     return result
 
 
@@ -62,7 +67,9 @@ def report_of(book: Book, seq: int, order: BookOrder, triggers: dict[int, int]) 
         event=codes.REPORTS[intrinsics.byte_of(head, codes.HEAD_REPORT)],
         timestamp=events.read(seq, codes.EVENT_TIMESTAMP),
         account=book.orders.account_of(order).name.decode(),
-        order=_order_of(book, order, head, price, quantity, events.read(seq, codes.EVENT_FILLED), trigger),
+        order=_order_of(
+            _blank_order(), book, order, head, price, quantity, events.read(seq, codes.EVENT_FILLED), trigger
+        ),
         liquidity=liquidity,
         trade=trade,
     )
@@ -100,13 +107,13 @@ def depth_of(book: Book, levels: int, now: int) -> typed.Depth:
         if mid_price is None:
             mid_price = _PRICES.put(units.tick, both, 1, _as_written(EXACT.divide(units.tick.value(both), 2)))
     checked = Buffer(400)
-    _put_checked_levels(checked, bid, units)
+    bids = _levels_from(bid, units, levels, checked)
     checked.put(b"|")
-    _put_checked_levels(checked, ask, units)
+    asks = _levels_from(ask, units, levels, checked)
     depth = typed.Depth(
         symbol=book.symbol,
-        bids=_levels_from(bid, units, levels),
-        asks=_levels_from(ask, units, levels),
+        bids=bids,
+        asks=asks,
         best_bid=None if bid is NULL else _decimal(_PRICES, units.tick, bid.price),
         best_ask=None if ask is NULL else _decimal(_PRICES, units.tick, ask.price),
         spread=spread,
@@ -127,12 +134,13 @@ def depth_of(book: Book, levels: int, now: int) -> typed.Depth:
     )
 
 
-def _order_of(book: Book, order: BookOrder, head: int, price: int, quantity: int, filled: int, trigger: int) -> Any:
-    """The order in the state that the other arguments give. `head` is laid out as in an event."""
+def _order_of(
+    made: Any, book: Book, order: BookOrder, head: int, price: int, quantity: int, filled: int, trigger: int
+) -> Any:
+    """Fill in a blank with the order, in the state that the other arguments give. `head` is laid out as in an event."""
     units = book.units_versions[intrinsics.pair_of(head, codes.HEAD_UNITS_VERSION)]
     order_type = intrinsics.byte_of(head, codes.RESULT_ORDER_TYPE)
     status = intrinsics.byte_of(head, codes.RESULT_STATUS)
-    made = _ORDER_POOL.take()
     intrinsics.set_field(made, _ID, intrinsics.numbered(book.symbol, ord(":"), order.number))
     if (name := book.extras.name(order.client_id)) is not None:
         intrinsics.set_field(made, _CLIENT_ID, name.decode())
@@ -172,21 +180,18 @@ def _order_of(book: Book, order: BookOrder, head: int, price: int, quantity: int
     )
 
 
-def _levels_from(level: PriceLevel | None, units: Units, most: int) -> list[typed.Level]:
-    """Zero means all."""
+def _levels_from(level: PriceLevel | None, units: Units, most: int, checked: Buffer) -> list[typed.Level]:
+    """Zero means all. The text that the checksum covers is added to `checked`."""
     found: list[typed.Level] = []
-    while level is not NULL and (most == 0 or len(found) < most):
-        found.append(_level_of(level, units)[0])
-        level = level.worse
+    passed = 0
+    while level is not NULL and (most == 0 or passed < max(most, _CHECKED_LEVELS)):
+        made = _level_of(level, units)
+        if most == 0 or passed < most:
+            found.append(made[0])
+        if passed < _CHECKED_LEVELS:
+            checked.put(made[1])
+        level, passed = level.worse, passed + 1
     return found
-
-
-def _put_checked_levels(out: Buffer, level: PriceLevel | None, units: Units) -> None:
-    for _ in range(CHECKSUM_LEVELS):
-        if level is NULL:
-            break
-        out.put(_level_of(level, units)[1])
-        level = level.worse
 
 
 def _level_of(level: PriceLevel, units: Units) -> tuple[typed.Level, bytes]:

@@ -21,6 +21,7 @@ cdef class ValueCache:
 @cython.final
 cdef class StructPool:
     cdef object _make, _blank
+    cdef bytes _lists, _fixed
     cdef list _given
     cdef int64_t _place
 

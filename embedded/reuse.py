@@ -7,7 +7,7 @@ from ..protocol import intrinsics
 
 _CACHE_BITS = 12
 # A caller usually holds one result while it asks for the next.
-_POOL_SIZE = 4
+_POOL_SIZE = 8
 
 
 class CacheEntry:
@@ -39,14 +39,18 @@ class StructPool:
     def __init__(self, make: Callable[[], object]) -> None:
         self._make = make
         self._blank = make()
+        self._lists = intrinsics.places_of(self._blank, lambda value: type(value) is list)
+        self._fixed = intrinsics.places_of(self._blank, lambda value: value is not ... and type(value) is not list)
         self._given: list[object] = [None] * _POOL_SIZE
         self._place = 0
 
     def take(self) -> Any:
         place = self._place = (self._place + 1) & (_POOL_SIZE - 1)
-        item = intrinsics.reclaim(self._given, place, self._blank)
-        if item is None:
+        item = self._given[place]
+        if not intrinsics.reclaim(item, self._blank, self._fixed, self._lists):
             item = self._make()
+            # The collector would otherwise walk every list of every result that a caller keeps.
+            intrinsics.hide_struct(item, self._lists)
             self._given[place] = item
         return item
 

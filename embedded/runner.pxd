@@ -3,6 +3,7 @@ from libc.stdint cimport int64_t
 
 from ..protocol cimport codes, intrinsics
 from ..protocol.commands.record cimport CommandRecord
+from ..shard.book.account cimport Account
 from ..shard.book.book cimport Book
 from ..shard.book.records cimport BookOrder
 from ..shard.book_set cimport BookSet
@@ -26,22 +27,28 @@ cdef class Runner:
     cdef int64_t _timestamp, _opened_at
     cdef Book _book
     cdef History _history
+    cdef str _symbol
+    cdef Account _account
+    cdef bytes _account_name
 
-    cdef order(self, int64_t op, symbol, side, quantity, price, order_id, client_id, account, dict options)
+    cdef order(self, int64_t op, symbol, side, quantity, price, order_id, client_id, account, timestamp, dict options)
     cpdef int advance(self, int64_t now) except -1
-    cdef _order(self, int64_t op, symbol, side, quantity, price, order_id, client_id, account, dict options)
+    cdef _order(self, int64_t op, symbol, side, quantity, price, order_id, client_id, account, timestamp, dict options)
     cdef inline bint _take(self, int64_t field, value) except -1
-    cdef bint _take_rest(self, dict fields) except -1
+    cdef inline bint _take_rest(self, dict fields) except -1
     @cython.locals(field=int64_t)
     cdef bint _take_fields(self, dict fields) except -1
+    cdef bint _take_time(self, value) except -1
+    cdef bint _check_symbol(self) except -1
     cdef bint _fill(self, fields) except -1
     cdef _parse(self, fields)
     cdef _run(self, fields, bint as_json)
-    @cython.locals(order=BookOrder, history=History, book=Book, outcome=object)
+    @cython.locals(order=BookOrder, history=History, book=Book, account=Account, outcome=object)
     cdef _apply(self, bint as_json)
-    @cython.locals(book=Book)
+    @cython.locals(book=Book, is_same=bint)
     cdef inline Book _open(self, str symbol)
     cdef inline int _close(self) except -1
+    cdef _depth(self, symbol, levels)
     cdef inline int _hand_over(self) except -1
     cdef inline int _finish(self, outcome) except -1
     cdef int _deliver(self, list outcomes) except -1

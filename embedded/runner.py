@@ -21,6 +21,7 @@ from ..protocol.packed.builder import read_known_symbol
 from ..protocol.refusal import Refusal, invalid
 from ..protocol.results.reader import unknown_id
 from ..runtime.messages import Job, Publication
+from ..shard.book.account import Account
 from ..shard.book.book import Book
 from ..shard.book.records import NULL
 from ..shard.book_set import BookSet
@@ -61,6 +62,10 @@ class Runner:
         self._book: Book | None = None
         self._opened_at = 0
         self._history: History | None = None
+        # These spare look-ups: the very object that last named a book, and the account of the open book's last order.
+        self._symbol: str | None = None
+        self._account: Account | None = None
+        self._account_name: bytes | None = None
 
     # For an Engine. These take the lock, and deliver the events.
 
@@ -74,16 +79,17 @@ class Runner:
         order_id: object,
         client_id: object,
         account: object,
+        timestamp: object,
         options: dict[str, object],
     ) -> Any:
         """An order command from a call's arguments. If they need the parser, it does nothing and returns None."""
         if self._turns.try_begin():
             try:
-                return self._order(op, symbol, side, quantity, price, order_id, client_id, account, options)
+                return self._order(op, symbol, side, quantity, price, order_id, client_id, account, timestamp, options)
             finally:
                 self._turns.end()
         with self.lock:
-            return self._order(op, symbol, side, quantity, price, order_id, client_id, account, options)
+            return self._order(op, symbol, side, quantity, price, order_id, client_id, account, timestamp, options)
 
     def call(self, fields: object) -> Any:
         """One command's outcome."""
@@ -104,16 +110,14 @@ class Runner:
             self._deliver(results)
         return results
 
-    def depth(self, symbol: Any, levels: Any) -> typed.Depth:
+    def depth(self, symbol: object, levels: object) -> typed.Depth:
+        if self._turns.try_begin():
+            try:
+                return self._depth(symbol, levels)
+            finally:
+                self._turns.end()
         with self.lock:
-            is_known = type(symbol) is str and symbol in self.book_set.books
-            if self._has_validators or not is_known or type(levels) is not int or intrinsics.natural(levels) < 0:
-                try:
-                    command = self._parse({"op": "book", "symbol": symbol, "depth": levels})
-                except Refusal as refusal:
-                    _as_result(refusal._as_json()).raise_if_refused()
-                symbol, levels = command.symbol, 10 if command.depth is None else command.depth
-            return depth_of(self.book_set.books.get(symbol) or Book(symbol), levels, self.now)
+            return self._depth(symbol, levels)
 
     def subscribe(self, subscription: Subscription) -> None:
         with self.lock:
@@ -159,9 +163,11 @@ class Runner:
         order_id: object,
         client_id: object,
         account: object,
+        timestamp: object,
         options: dict[str, object],
     ) -> Any:
         self._record.clear()
+        self._timestamp = -1
         if self._has_validators or not (
             self._record.put_code(codes.FIELD_OP, op)
             and self._take(codes.FIELD_SIDE, side)
@@ -171,6 +177,7 @@ class Runner:
             and self._take(codes.FIELD_CLIENT_ORDER_ID, client_id)
             and self._take(codes.FIELD_ACCOUNT, account)
             and self._take(codes.FIELD_SYMBOL, symbol)
+            and (timestamp is None or self._take_time(timestamp))
             and self._take_rest(options)
         ):
             return None
@@ -183,36 +190,37 @@ class Runner:
 
     def _take_rest(self, fields: dict[Any, Any]) -> bool:
         """Whether the record, with these fields too, is a valid command."""
-        record, self._timestamp = self._record, -1
-        if (fields and not self._take_fields(fields)) or not record.is_complete():
+        if fields and not self._take_fields(fields):
             return False
-        if (self._book is not None and self._book.symbol == record.symbol) or record.symbol in self.book_set.books:
-            return True
-        try:
-            record.symbol = read_known_symbol(record.symbol)
-        except Refusal:
-            return False
-        return True
+        return self._record.is_complete() and (self._record.symbol is self._symbol or self._check_symbol())
 
     def _take_fields(self, fields: dict[Any, Any]) -> bool:
         for name, value in fields.items():
             field = _FIELD_CODES.get(name, -1)
-            if field >= 0:
-                if not self._take(field, value):
-                    return False
-            elif name != "timestamp":
+            if not (self._take(field, value) if field >= 0 else name == "timestamp" and self._take_time(value)):
                 return False
-            elif type(value) is int and 0 <= intrinsics.natural(value) <= _LAST_TIME:
-                self._timestamp = value
-            elif value is not None:
-                try:
-                    self._timestamp = read_time(name, value)
-                except Refusal:
-                    return False
+        return True
+
+    def _take_time(self, value: object) -> bool:
+        self._timestamp = intrinsics.natural(value) if type(value) is int else -1
+        if value is not None and not 0 <= self._timestamp <= _LAST_TIME:
+            try:
+                self._timestamp = read_time("timestamp", value)
+            except Refusal:
+                return False
+        return True
+
+    def _check_symbol(self) -> bool:
+        if self._record.symbol not in self.book_set.books:
+            try:
+                self._record.symbol = read_known_symbol(self._record.symbol)
+            except Refusal:
+                return False
         return True
 
     def _fill(self, fields: object) -> bool:
         self._record.clear()
+        self._timestamp = -1
         return type(fields) is dict and self._take_rest(fields)
 
     def _parse(self, fields: object) -> Command:
@@ -252,12 +260,18 @@ class Runner:
         assert record.symbol is not None
         book = matcher.book = self._open(record.symbol)
         traded = book.log.trades.last
+        account = self._account
+        if account is None or not account.is_known or record.account is not self._account_name:
+            account = book.orders.account(b"default" if record.account is None else record.account)
+            self._account, self._account_name = account, record.account
         try:
-            order = matcher.apply_record(book.orders.account(record.account or b"default"), record)
+            order = matcher.apply_record(account, record)
         except Refusal as refusal:
             return refusal._as_json()
         if order is NULL:
             return unknown_id(book.symbol, record.flags & codes.ID_KIND, record.identity, record.text_id())._as_json()
+        if not self.listeners.is_empty:
+            self.listeners.note_owner(order.number, account.name)
         outcome: object
         if as_json:
             if self._history is None:
@@ -275,12 +289,14 @@ class Runner:
 
     def _open(self, symbol: str) -> Book:
         book = self._book
-        if book is None or book.symbol != symbol or book.log.events.last - self._opened_at > _SECTION_EVENTS:
+        is_same = book is not None and (symbol is self._symbol or symbol == book.symbol)
+        if book is None or not is_same or book.log.events.last - self._opened_at > _SECTION_EVENTS:
             self._close()
             run = self.book_set.current
             run.timestamp, run.is_query = self.now, False
             book = run.open(symbol)
-            self._book, self._opened_at = book, book.log.events.last
+            self._book, self._opened_at, self._account = book, book.log.events.last, None
+        self._symbol = symbol
         return book
 
     def _close(self) -> None:
@@ -288,6 +304,17 @@ class Runner:
             self._book = self._history = None
             self.book_set.close_section()
             self._hand_over()
+
+    def _depth(self, symbol: Any, levels: Any) -> typed.Depth:
+        book = self.book_set.books.get(symbol) if type(symbol) is str else None
+        if book is None or self._has_validators or type(levels) is not int or intrinsics.natural(levels) < 0:
+            try:
+                command = self._parse({"op": "book", "symbol": symbol, "depth": levels})
+            except Refusal as refusal:
+                _as_result(refusal._as_json()).raise_if_refused()
+            symbol, levels = command.symbol, 10 if command.depth is None else command.depth
+            book = self.book_set.books.get(symbol) or Book(symbol)
+        return depth_of(book, levels, self.now)
 
     def _run_other(self, command: Command) -> bytes:
         if command.op not in ENGINE_OPS and command.symbol is not None:

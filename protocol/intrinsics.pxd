@@ -1,6 +1,5 @@
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
-from cpython.list cimport PyList_GET_ITEM
-from cpython.object cimport Py_SIZE, PyObject
+from cpython.object cimport Py_SIZE
 from libc.stdint cimport INT64_MIN, int64_t, uint64_t
 from libc.string cimport memchr, memcmp, memcpy, memset
 
@@ -50,28 +49,44 @@ cdef extern from *:
     #include <structmember.h>
     static inline void shardbook_set_field(PyObject *item, PyObject *field, PyObject *value) {
         PyObject **slot = (PyObject **)((char *)item + ((PyMemberDescrObject *)field)->d_member->offset);
-        Py_XSETREF(*slot, Py_NewRef(value));
+        if (*slot != value) Py_XSETREF(*slot, Py_NewRef(value));
     }
 
     /* A Struct with no __dict__, weak references or cached hash is its header and then one pointer for each field. */
-    static inline PyObject *shardbook_reclaim(PyObject *item, PyObject *blank) {
-        if (Py_REFCNT(item) != 1 || Py_TYPE(item) != Py_TYPE(blank)) Py_RETURN_NONE;
-        PyObject **slot = (PyObject **)(item + 1), **wanted = (PyObject **)(blank + 1);
-        PyObject **end = (PyObject **)((char *)item + Py_TYPE(item)->tp_basicsize);
-        Py_INCREF(item);
-        _Pragma("GCC unroll 4")
-        for (; slot < end; slot++, wanted++) {
-            if (*slot == *wanted || *wanted == Py_Ellipsis) continue;
-            if (!PyList_CheckExact(*wanted)) {
-                Py_XSETREF(*slot, Py_NewRef(*wanted));
-            } else if (*slot == NULL || !PyList_CheckExact(*slot) || Py_REFCNT(*slot) != 1) {
-                Py_DECREF(item);
-                Py_RETURN_NONE;
-            } else if (Py_SIZE(*slot)) {
-                PyList_SetSlice(*slot, 0, Py_SIZE(*slot), NULL);
-            }
+    #define SHARDBOOK_FIELDS(item) ((PyObject **)((item) + 1))
+    static inline PyObject *shardbook_places_of(PyObject *item, PyObject *test) {
+        char places[256];
+        size_t count = 0, fields = (Py_TYPE(item)->tp_basicsize - sizeof(PyObject)) / sizeof(PyObject *);
+        for (size_t place = 0; place < fields && place < sizeof places; place++) {
+            PyObject *verdict = PyObject_CallOneArg(test, SHARDBOOK_FIELDS(item)[place]);
+            if (verdict == NULL) return NULL;
+            if (verdict == Py_True) places[count++] = place;
+            Py_DECREF(verdict);
         }
-        return item;
+        return PyBytes_FromStringAndSize(places, count);
+    }
+
+    static inline int shardbook_reclaim(PyObject *item, PyObject *blank, PyObject *fixed, PyObject *lists) {
+        if (Py_REFCNT(item) != 2 || Py_TYPE(item) != Py_TYPE(blank)) return 0;
+        PyObject **fields = SHARDBOOK_FIELDS(item), **wanted = SHARDBOOK_FIELDS(blank);
+        const unsigned char *places = (unsigned char *)PyBytes_AS_STRING(fixed);
+        _Pragma("GCC unroll 8")
+        for (Py_ssize_t index = 0, count = Py_SIZE(fixed); index < count; index++)
+            if (fields[places[index]] != wanted[places[index]]) return 0;
+        places = (unsigned char *)PyBytes_AS_STRING(lists);
+        _Pragma("GCC unroll 8")
+        for (Py_ssize_t index = 0, count = Py_SIZE(lists); index < count; index++) {
+            PyObject *list = fields[places[index]];
+            if (!PyList_CheckExact(list) || Py_REFCNT(list) != 1) return 0;
+            if (__builtin_expect(Py_SIZE(list) != 0, 0)) PyList_SetSlice(list, 0, Py_SIZE(list), NULL);
+        }
+        return 1;
+    }
+
+    static inline void shardbook_hide_struct(PyObject *item, PyObject *lists) {
+        if (PyObject_IS_GC(item)) PyObject_GC_UnTrack(item);
+        for (Py_ssize_t index = 0; index < Py_SIZE(lists); index++)
+            PyObject_GC_UnTrack(SHARDBOOK_FIELDS(item)[(unsigned char)PyBytes_AS_STRING(lists)[index]]);
     }
 
     static inline Py_ssize_t shardbook_write_decimal(char *out, int64_t mantissa, int scale) {
@@ -125,7 +140,9 @@ cdef extern from *:
     str shardbook_numbered(str symbol, int separator, int64_t number)
     void shardbook_empty(list items)
     void shardbook_set_field(object item, object field, object value)
-    object shardbook_reclaim(PyObject *item, object blank)
+    bytes shardbook_places_of(object item, object test)
+    bint shardbook_reclaim(object item, object blank, bytes fixed, bytes lists)
+    void shardbook_hide_struct(object item, bytes lists)
     Py_ssize_t shardbook_write_decimal(char *out, int64_t mantissa, int scale)
     str PyUnicode_DecodeLatin1(const char *text, Py_ssize_t size, const char *errors)
     const char *PyUnicode_AsUTF8AndSize(object text, Py_ssize_t *size) except NULL
@@ -384,10 +401,14 @@ cdef inline void empty(list items) noexcept:
 cdef inline void set_field(item, field, value) noexcept:
     shardbook_set_field(item, field, value)
 
-cdef inline reclaim(list structs, Py_ssize_t index, blank):
-    if outside(index, 1, Py_SIZE(structs)):
-        raise IndexError
-    return shardbook_reclaim(PyList_GET_ITEM(structs, index), blank)
+cdef inline bytes places_of(item, test):
+    return shardbook_places_of(item, test)
+
+cdef inline bint reclaim(item, blank, bytes fixed, bytes lists) noexcept:
+    return shardbook_reclaim(item, blank, fixed, lists)
+
+cdef inline void hide_struct(item, bytes lists) noexcept:
+    shardbook_hide_struct(item, lists)
 
 cdef inline bint can_fetch() noexcept:
     return True

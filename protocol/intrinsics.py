@@ -2,6 +2,7 @@
 
 import struct
 import threading
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 _T = TypeVar("_T")
@@ -233,13 +234,22 @@ def set_field(item: object, field: Any, value: object) -> None:
     field.__set__(item, value)
 
 
-def reclaim(structs: list[Any], index: int, blank: object) -> Any:
-    """That Struct, made equal to `blank` again, if only the list refers to it and only it to its lists. Else None.
+def places_of(item: object, test: Callable[[object], bool]) -> bytes:
+    """For the next two: where a Struct keeps the fields whose values pass the test."""
+    return b""
 
-    A field that is `...` in `blank` is left for the caller to set.
-    Nobody can then tell it from a new one, which is how `zip` reuses its tuple. Only compiled code can know.
+
+def reclaim(item: object, blank: object, fixed: bytes, lists: bytes) -> bool:
+    """Whether a Struct can pass for a new one, as `zip`'s tuple does. Only compiled code can know.
+
+    It has two references, the caller's variable and one more. Its `fixed` fields are those of `blank`, and nothing else
+    refers to its `lists`, which this empties.
     """
-    return None
+    return False
+
+
+def hide_struct(item: object, lists: bytes) -> None:
+    """As `hide_from_collector`, for a new Struct and its lists."""
 
 
 def can_fetch() -> bool:
