@@ -26,16 +26,67 @@ cdef extern from *:
         return ((uint64_t)product ^ (uint64_t)(product >> 64)) & INT64_MAX;
     }
 
-    static inline PyObject *shardbook_numbered(PyObject *prefix, uint64_t number) {
-        char digits[20], *first = digits + sizeof digits;
+    static inline PyObject *shardbook_numbered(PyObject *symbol, int separator, uint64_t number) {
+        char digits[21], *first = digits + sizeof digits;
         do *--first = '0' + number % 10; while (number /= 10);
-        Py_ssize_t count = digits + sizeof digits - first, size = Py_SIZE(prefix);
+        *--first = separator;
+        Py_ssize_t count = digits + sizeof digits - first, size = PyUnicode_GET_LENGTH(symbol);
         PyObject *text = PyUnicode_New(size + count, 127);
         if (text != NULL) {
-            memcpy(PyUnicode_1BYTE_DATA(text), PyBytes_AS_STRING(prefix), size);
+            memcpy(PyUnicode_1BYTE_DATA(text), PyUnicode_DATA(symbol), size);
             memcpy(PyUnicode_1BYTE_DATA(text) + size, first, count);
         }
         return text;
+    }
+
+    static inline void shardbook_empty(PyObject *items) {
+        while (Py_SIZE(items)) {
+            Py_SET_SIZE(items, Py_SIZE(items) - 1);
+            Py_DECREF(((PyListObject *)items)->ob_item[Py_SIZE(items)]);
+        }
+    }
+
+    #include <structmember.h>
+    static inline void shardbook_set_field(PyObject *item, PyObject *field, PyObject *value) {
+        PyObject **slot = (PyObject **)((char *)item + ((PyMemberDescrObject *)field)->d_member->offset);
+        if (*slot != value) Py_XSETREF(*slot, Py_NewRef(value));
+    }
+
+    /* A Struct with no __dict__, weak references or cached hash is its header and then one pointer for each field. */
+    #define SHARDBOOK_FIELDS(item) ((PyObject **)((item) + 1))
+    static inline PyObject *shardbook_places_of(PyObject *item, PyObject *test) {
+        char places[256];
+        size_t count = 0, fields = (Py_TYPE(item)->tp_basicsize - sizeof(PyObject)) / sizeof(PyObject *);
+        for (size_t place = 0; place < fields && place < sizeof places; place++) {
+            PyObject *verdict = PyObject_CallOneArg(test, SHARDBOOK_FIELDS(item)[place]);
+            if (verdict == NULL) return NULL;
+            if (verdict == Py_True) places[count++] = place;
+            Py_DECREF(verdict);
+        }
+        return PyBytes_FromStringAndSize(places, count);
+    }
+
+    static inline int shardbook_reclaim(PyObject *item, PyObject *blank, PyObject *fixed, PyObject *lists) {
+        if (Py_REFCNT(item) != 2 || Py_TYPE(item) != Py_TYPE(blank)) return 0;
+        PyObject **fields = SHARDBOOK_FIELDS(item), **wanted = SHARDBOOK_FIELDS(blank);
+        const unsigned char *places = (unsigned char *)PyBytes_AS_STRING(fixed);
+        _Pragma("GCC unroll 8")
+        for (Py_ssize_t index = 0, count = Py_SIZE(fixed); index < count; index++)
+            if (fields[places[index]] != wanted[places[index]]) return 0;
+        places = (unsigned char *)PyBytes_AS_STRING(lists);
+        _Pragma("GCC unroll 8")
+        for (Py_ssize_t index = 0, count = Py_SIZE(lists); index < count; index++) {
+            PyObject *list = fields[places[index]];
+            if (!PyList_CheckExact(list) || Py_REFCNT(list) != 1) return 0;
+            if (__builtin_expect(Py_SIZE(list) != 0, 0)) PyList_SetSlice(list, 0, Py_SIZE(list), NULL);
+        }
+        return 1;
+    }
+
+    static inline void shardbook_hide_struct(PyObject *item, PyObject *lists) {
+        if (PyObject_IS_GC(item)) PyObject_GC_UnTrack(item);
+        for (Py_ssize_t index = 0; index < Py_SIZE(lists); index++)
+            PyObject_GC_UnTrack(SHARDBOOK_FIELDS(item)[(unsigned char)PyBytes_AS_STRING(lists)[index]]);
     }
 
     static const char SHARDBOOK_PAIRS[] =
@@ -104,7 +155,12 @@ cdef extern from *:
     void *item_at "SHARDBOOK_ITEM_AT"(list items, Py_ssize_t index)
     void prefetch "__builtin_prefetch"(void *address)
     long long PyLong_AsLongLongAndOverflow(object value, int *overflow)
-    str shardbook_numbered(bytes prefix, int64_t number)
+    str shardbook_numbered(str symbol, int separator, int64_t number)
+    void shardbook_empty(list items)
+    void shardbook_set_field(object item, object field, object value)
+    bytes shardbook_places_of(object item, object test)
+    bint shardbook_reclaim(object item, object blank, bytes fixed, bytes lists)
+    void shardbook_hide_struct(object item, bytes lists)
     Py_ssize_t shardbook_write_decimal(char *out, int64_t mantissa, int scale)
     void shardbook_copy(char *to, const char *source, size_t size)
     str PyUnicode_DecodeLatin1(const char *text, Py_ssize_t size, const char *errors)
@@ -336,8 +392,8 @@ cdef inline int64_t power_of_ten(int64_t exponent) except -1:
 cdef inline bint in_range(int64_t value) noexcept:
     return -1000000000000000000LL < value < 1000000000000000000LL
 
-cdef inline str numbered(bytes prefix, int64_t number):
-    return shardbook_numbered(prefix, number)
+cdef inline str numbered(str symbol, int separator, int64_t number):
+    return shardbook_numbered(symbol, separator, number)
 
 cdef inline int64_t natural(value) noexcept:
     cdef int overflow
@@ -357,6 +413,21 @@ cdef inline int64_t fold(int64_t state, int64_t a, int64_t b, int64_t c, int64_t
 
 cdef inline void hide_from_collector(list items) noexcept:
     PyObject_GC_UnTrack(<void *>items)
+
+cdef inline void empty(list items) noexcept:
+    shardbook_empty(items)
+
+cdef inline void set_field(item, field, value) noexcept:
+    shardbook_set_field(item, field, value)
+
+cdef inline bytes places_of(item, test):
+    return shardbook_places_of(item, test)
+
+cdef inline bint reclaim(item, blank, bytes fixed, bytes lists) noexcept:
+    return shardbook_reclaim(item, blank, fixed, lists)
+
+cdef inline void hide_struct(item, bytes lists) noexcept:
+    shardbook_hide_struct(item, lists)
 
 cdef inline bint can_fetch() noexcept:
     return True

@@ -2,7 +2,8 @@
 
 import struct
 import threading
-from typing import TypeVar
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 _T = TypeVar("_T")
 _WORD = struct.Struct("<q")
@@ -196,9 +197,9 @@ def in_range(value: int) -> bool:
     return -(10**18) < value < 10**18
 
 
-def numbered(prefix: bytes, number: int) -> str:
-    """An ASCII prefix with the digits of a number that is not negative."""
-    return f"{prefix.decode()}{number}"
+def numbered(symbol: str, separator: int, number: int) -> str:
+    """An ASCII text, one more character, and the digits of a number that is not negative."""
+    return f"{symbol}{chr(separator)}{number}"
 
 
 def natural(value: int) -> int:
@@ -221,6 +222,34 @@ def fold(state: int, a: int, b: int, c: int, d: int, e: int, f: int) -> int:
 
 def hide_from_collector(items: list[_T]) -> None:
     """For a long list that is in no cycle, so that the garbage collector need not pause to walk it."""
+
+
+def empty(items: list[_T]) -> None:
+    """Compiled, the list keeps its memory for the next items."""
+    items.clear()
+
+
+def set_field(item: object, field: Any, value: object) -> None:
+    """For a frozen Struct that nobody has been given yet. `field` is the attribute of its class."""
+    field.__set__(item, value)
+
+
+def places_of(item: object, test: Callable[[object], bool]) -> bytes:
+    """For the next two: where a Struct keeps the fields whose values pass the test."""
+    return b""
+
+
+def reclaim(item: object, blank: object, fixed: bytes, lists: bytes) -> bool:
+    """Whether a Struct can pass for a new one, as `zip`'s tuple does. Only compiled code can know.
+
+    It has two references, the caller's variable and one more. Its `fixed` fields are those of `blank`, and nothing else
+    refers to its `lists`, which this empties.
+    """
+    return False
+
+
+def hide_struct(item: object, lists: bytes) -> None:
+    """As `hide_from_collector`, for a new Struct and its lists."""
 
 
 def can_fetch() -> bool:
