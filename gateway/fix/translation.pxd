@@ -23,8 +23,6 @@ cdef class Translation:
     cdef bint _is_abandoned
 
     cpdef add(self, FixMessage message, bint is_abandoned=*)
-    @cython.locals(command=dict)
-    cpdef list _new(self, FixMessage message, request)
     cdef dict _order_of(self, FixMessage message)
     cdef _expiry(self, FixMessage message, str time_in_force)
     cdef _target(self, FixMessage message, request, tuple unchanged)
