@@ -29,6 +29,7 @@ cdef class Gateway(Node):
     cdef _join_round(self, Outgoing outgoing)
     cdef _end_round(self)
     @cython.locals(outgoing=Outgoing, connection=Connection)
+    cdef _fill(self, frame_id, bytes reply, answer)
     cdef _answer(self, answer)
     cpdef _wake(self, Connection connection)
     cdef _drain(self, Connection connection)

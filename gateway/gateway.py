@@ -195,10 +195,17 @@ class Gateway(Node):
         self.post(self._injectors[self._dealt % len(self._injectors)], Round(self._incarnations, sequence, requests))
 
     def _answer(self, answer: messages.Answer) -> None:
-        outgoing = self._unanswered.pop(answer.frame_id, None)
+        if answer.frames == 1:
+            self._fill(answer.frame_id, answer.reply, answer)
+        else:
+            for frame_id, reply in enumerate(answer.reply.split(b"\n"), answer.frame_id):
+                self._fill(frame_id, reply, answer)
+
+    def _fill(self, frame_id: int, reply: bytes, answer: messages.Answer) -> None:
+        outgoing = self._unanswered.pop(frame_id, None)
         if outgoing is None:
             return
-        connection, request, reply = outgoing.connection, outgoing.request, answer.reply
+        connection, request = outgoing.connection, outgoing.request
         self._unanswered_bytes -= len(request.frame)
         if answer.lean is not None:
             if connection.fullness() >= (_FAR_TOO_FULL_IN_SESSION if answer.is_in_session else _FAR_TOO_FULL):
@@ -237,6 +244,7 @@ class Gateway(Node):
             self._incarnations, self._next_sequence = (self.incarnation, self.links[SCHEDULER].peer_incarnation), 0
             self._stuck = -1, 0.0, 0.0
             for outgoing in self._unanswered.values():
+                outgoing.request.is_repeat = True
                 self._join_round(outgoing)
         self._end_round()
         sequence, resend_at, wait = self._stuck

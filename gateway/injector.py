@@ -41,11 +41,13 @@ class Injector(Node):
         if self._is_needless_copy(message, began):
             return
         parsed = ParsedRound(message.incarnations, message.sequence, [], [])
-        for request in message.requests:
-            started = self._clock.seconds() if request.weight else 0.0
-            parsed.frames.append(self._parse(request))
-            if request.weight:
-                parsed.timings.append(("parse", self._clock.seconds() - started, request.weight))
+        requests, first = message.requests, 0
+        while first < len(requests):
+            stop = first + 1
+            while stop < len(requests) and _may_follow(requests[stop - 1], requests[stop]):
+                stop += 1
+            self._parse_in_a_row(requests[first:stop], parsed)
+            first = stop
         seconds = self._clock.seconds() - began
         self._busy_seconds += seconds
         if seconds > _SLOW_SECONDS:
@@ -53,6 +55,19 @@ class Injector(Node):
             if len(self._slow) > _SLOW_ROUNDS_KEPT:
                 del self._slow[next(iter(self._slow))]
         self.post(SCHEDULER, parsed)
+
+    def _parse_in_a_row(self, requests: list[Request], parsed: ParsedRound) -> None:
+        """Single orders go on as one frame, so that the later stages pay once for them all."""
+        frames, index = [request.frame for request in requests], 0
+        while index < len(requests):
+            request = requests[index]
+            started = self._clock.seconds() if request.weight or len(requests) > 1 else 0.0
+            batch = self._frame_parser.read_singles(frames, index, _account_of(request), request.grant)
+            count = 1 if batch is None else batch.frames
+            parsed.frames.append(self._parse(request) if batch is None else _parsed(request, batch))
+            if weight := sum([each.weight for each in requests[index : index + count]]):
+                parsed.timings.append(("parse", (self._clock.seconds() - started) / count, weight))
+            index += count
 
     def _is_needless_copy(self, dealt: Round, now: float) -> bool:
         """The gateway deals a slow round again, in case its injector died. A copy that queued behind it is one such."""
@@ -62,10 +77,10 @@ class Injector(Node):
     def _parse(self, request: Request) -> Parsed:
         grant = request.grant
         try:
-            batch = self._frame_parser.read_frame(request.frame, b"default" if grant is None else grant.account, grant)
+            batch = self._frame_parser.read_frame(request.frame, _account_of(request), grant)
             if request.is_overloaded or not request.can_watch:
                 _refuse_parts(batch, request)
-            return Parsed(request.frame_id, batch, grant, request.is_tagged, None, request.stream)
+            return _parsed(request, batch)
         except FrameRefusal as refusal:
             refused = Refused(refusal.code, _encodable(refusal.message), refusal.envelope)
         except Exception as error:
@@ -74,6 +89,26 @@ class Injector(Node):
             self._frame_parser = FrameParser(self._validators)
             refused = Refused("invalid", f"the frame could not be parsed ({type(error).__name__})", None)
         return Parsed(request.frame_id, None, grant, request.is_tagged, refused)
+
+
+def _account_of(request: Request) -> bytes:
+    return b"default" if request.grant is None else request.grant.account
+
+
+def _parsed(request: Request, batch: ParsedFrame) -> Parsed:
+    return Parsed(request.frame_id, batch, request.grant, request.is_tagged, None, request.stream)
+
+
+def _may_follow(earlier: Request, request: Request) -> bool:
+    """Whether the two are answered in order anyway, and nothing but its own command can get either refused."""
+    if request.stream != earlier.stream or request.frame_id != earlier.frame_id + 1 or request.grant != earlier.grant:
+        return False
+    is_limited = request.grant is not None and request.grant.rate_limit is not None
+    return not (is_limited or _is_apart(earlier) or _is_apart(request))
+
+
+def _is_apart(request: Request) -> bool:
+    return request.is_tagged or request.is_overloaded or request.is_repeat
 
 
 def _refuse_parts(batch: ParsedFrame, request: Request) -> None:

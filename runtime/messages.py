@@ -108,6 +108,8 @@ class Request(msgspec.Struct, array_like=True, gc=False):
     weight: int = 0
     # The frames that a connection sends without once waiting for all its replies share this number.
     stream: int = 0
+    # An earlier scheduler may have journaled it, so the next must be able to drop it by itself.
+    is_repeat: bool = False
 
 
 class Round(Message):
@@ -163,6 +165,8 @@ class Answer(Message):
     # What may be sent instead, if the connection has far too much unread.
     lean: bytes | None = None
     is_in_session: bool = False
+    # See `ParsedFrame.frames`.
+    frames: int = 1
 
 
 class Publish(Message):

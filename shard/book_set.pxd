@@ -21,6 +21,8 @@ cdef class BookSet:
     cdef public object on_section
     cdef readonly int64_t wakes_at
     cdef list used
+    cdef SectionReader _section, _ahead
+    cdef ResultReader _results
     cdef Lookahead _lookahead
     cdef Buffer usage, _digests
     cdef object _wakings

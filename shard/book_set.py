@@ -42,6 +42,8 @@ class BookSet:
         # The symbols in which each account is known, once somebody has asked. A book that has left may still be named.
         self._symbols_of: dict[bytes, dict[str, None]] | None = None
         self._lookahead = Lookahead(self.books)
+        self._section, self._ahead = SectionReader(b"", codes.COMMAND_SIZE), SectionReader(b"", codes.COMMAND_SIZE)
+        self._results = ResultReader(b"")
         self._digests = Buffer()
         self._created: dict[str, str] | None = None
 
@@ -60,7 +62,9 @@ class BookSet:
         matcher.default_account, matcher.owner = job.account, job.owner or None
         self.used, self.usage.size, self._created = [], 0, None
         if job.all_but is None:
-            section, ahead = SectionReader(job.data, codes.COMMAND_SIZE), SectionReader(job.data, codes.COMMAND_SIZE)
+            section, ahead = self._section, self._ahead
+            section.restart(job.data)
+            ahead.restart(job.data)
             while ahead.end < len(ahead.data):
                 for symbol in self._lookahead.load(ahead, matcher.default_account):
                     section.step()
@@ -74,7 +78,7 @@ class BookSet:
         if run.is_quiet:
             results = b""
         elif job.as_json:
-            results = ResultReader(results).json_lines()
+            results = self._results.json_of(results)
         return Done(results, self._digests.take(), run.publications, self._created, symbols)
 
     def _run_section(self, symbol: str, section: SectionReader) -> None:

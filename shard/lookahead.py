@@ -69,14 +69,14 @@ class Lookahead:
         while self._count < _GROUP_COMMANDS and len(symbols) < _GROUP_COMMANDS and section.step():
             symbol = section.symbol()
             symbols.append(symbol)
-            book = self._books.get(symbol)
+            is_alone = len(symbols) == 1 and section.end == len(section.data)
+            book = None if is_alone else self._books.get(symbol)
             if book is not None and intrinsics.can_fetch():
                 self._guess(book, section, default_account)
-        if len(symbols) > 1:
-            for step in range(_LAST_STEP + 1):
-                for index in range(self._count):
-                    guess = self._guesses[index]
-                    guess.step(step)
+        for step in range(_LAST_STEP + 1):
+            for index in range(self._count):
+                guess = self._guesses[index]
+                guess.step(step)
         for index in range(self._count):
             guess = self._guesses[index]
             guess.book = self._blank

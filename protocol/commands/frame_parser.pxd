@@ -14,6 +14,9 @@ cdef class FrameParser:
     cdef JsonScanner _scanner
     cdef dict _queries, _refused, _own_parts
 
+    @cython.locals(own=bytes, stop=Py_ssize_t)
+    cpdef read_singles(self, list frames, Py_ssize_t first, bytes account, grant)
+    cdef Py_ssize_t _scan_singles(self, list frames, Py_ssize_t first, Py_ssize_t stop, bytes own) except -1
     @cython.locals(needs_parser=bint)
     cpdef read_commands(self, commands, bytes account=*, grant=*)
     cdef bint _needs_parser(self, grant) except -1

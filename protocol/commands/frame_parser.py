@@ -92,6 +92,28 @@ class FrameParser:
             batch.fingerprints = _fingerprints(frame, batch)
         return batch
 
+    def read_singles(self, frames: list[bytes], first: int, account: bytes, grant: Grant | None) -> ParsedFrame | None:
+        """As one, the frames from `first` on that are each a single valid order, if there are two or more."""
+        if grant is not None and not grant.is_confined:
+            grant = None
+        if len(frames) - first < 2 or self._needs_parser(grant):
+            return None
+        own = None if grant is None else grant.account
+        stop = self._scan_singles(frames, first, len(frames), own)
+        if stop - first < 2:
+            return None
+        if stop < len(frames):  # The frame that ended them may have left a command behind.
+            self._scan_singles(frames, first, stop, own)
+        batch = self._scanned_frame(account)
+        batch.shape, batch.frames = ARRAY, stop - first
+        return batch
+
+    def _scan_singles(self, frames: list[bytes], first: int, stop: int, own: bytes | None) -> int:
+        self._builder.clear()
+        while first < stop and self._scanner.scan_single(frames[first], own):
+            first += 1
+        return first
+
     def read_commands(
         self, commands: Iterable[object], account: bytes = b"default", grant: Grant | None = None
     ) -> ParsedFrame:

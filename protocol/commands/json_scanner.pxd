@@ -21,6 +21,7 @@ cdef class JsonScanner:
     cdef int64_t _scale
 
     cpdef bint scan(self, bytes frame, bytes account) except -1
+    cdef bint scan_single(self, bytes frame, bytes account) except -1
     @cython.locals(index=Py_ssize_t)
     cdef bint _is_session(self) except -1
     @cython.locals(seen=int64_t)

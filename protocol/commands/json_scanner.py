@@ -55,6 +55,16 @@ class JsonScanner:
             return False
         return self._at == len(frame) or not frame[self._at :].strip(b" \t\r\n")
 
+    def scan_single(self, frame: bytes, account: bytes | None) -> bool:
+        """As `scan`, but only for a frame that is one command."""
+        self._data, self._at = frame, 0
+        try:
+            if self._peek() != ord("{") or self._is_session():
+                return False
+        except (Unusual, IndexError):
+            return False
+        return self.scan(frame, account)
+
     def _is_session(self) -> bool:
         self._expect(ord("{"))
         self._string()

@@ -18,7 +18,6 @@ SINGLE, ARRAY, PACKED = 0, 1, 2
 # Who answers a part.
 FOR_BOOKS, FOR_EVERY_BOOK, FOR_ENGINE, ANSWERED = 0, 1, 2, 3
 BETWEEN_SECTIONS = bytes([codes.END_OF_LINES])
-_TO_COMMAS = bytes.maketrans(b"\n" + BETWEEN_SECTIONS, b",,")
 
 
 class Part(msgspec.Struct, array_like=True, gc=False):
@@ -63,6 +62,8 @@ class ParsedFrame(msgspec.Struct, array_like=True, gc=False):
     fingerprints: tuple[int, int] = (0, 0)
     # The sender, and the account of the commands that name none.
     account: bytes = b"default"
+    # Above 1, it stands for that many frames in a row from one connection, each a single order. Each gets a line.
+    frames: int = 1
 
     def reply(self, outputs: list[bytes]) -> bytes:
         """The reply frame, from each part's results: packed if the request was, else lines of JSON."""
@@ -70,14 +71,16 @@ class ParsedFrame(msgspec.Struct, array_like=True, gc=False):
             return outputs[0]
         if self.shape == PACKED:
             return pack_frame(outputs, self.envelope, sum([part.sections for part in self.parts]))
+        lines = BETWEEN_SECTIONS.join(outputs)
+        if self.frames > 1:
+            return weave(b"", self.order, lines, codes.END_OF_LINE, b"") if self.order else lines
         head, tail = b"[", b"]"
         if self.envelope is not None:
             session = msgspec.json.encode(self.envelope.session)
             head, tail = b'{"session":%b,"seq":%d,"results":[' % (session, self.envelope.seq), b"]}"
-        lines = BETWEEN_SECTIONS.join(outputs)
         if self.order:
             return weave(head, self.order, lines, ord(","), tail)
-        return b"".join((head, lines.translate(_TO_COMMAS), tail))
+        return b"".join((head, lines.replace(b"\n", b",").replace(BETWEEN_SECTIONS, b","), tail))
 
     def output(self, symbol: str, results: list[bytes]) -> bytes:
         """JSON results that no shard gave, as a section's output."""

@@ -58,5 +58,6 @@ cpdef int64_t numeric_id(bytes text, Py_ssize_t start, Py_ssize_t stop) except -
 cdef int64_t _sign(int64_t mantissa, int64_t scale) noexcept
 cdef int64_t _code(dict names, value) except -2
 cdef bint _is_short(value) except -1
+cdef bytes _encoded(str text)
 @cython.locals(start=Py_ssize_t, stop=Py_ssize_t)
 cdef bint _is_plain_text(SectionReader section, int64_t number) except -1

@@ -166,11 +166,11 @@ class CommandRecord:
         if field == codes.FIELD_CLIENT_ORDER_ID:
             if type(value) is int:
                 return self.put_id(codes.NUMERIC_ID, intrinsics.natural(value))
-            return _is_short(value) and self.put_name(value.encode())
+            return _is_short(value) and self.put_name(_encoded(value))
         if field == codes.FIELD_ACCOUNT:
-            return _is_short(value) and self.put_account(value.encode())
+            return _is_short(value) and self.put_account(_encoded(value))
         if field == codes.FIELD_ORDER_ID:
-            return _is_short(value) and self.put_order_id(value.encode(), 0, len(value))
+            return _is_short(value) and self.put_order_id(_encoded(value), 0, len(value))
         if field == codes.FIELD_EXPIRE_AT:
             return type(value) is int and self.put_code(field, intrinsics.natural(value))
         if field == codes.FIELD_POST_ONLY or field == codes.FIELD_HIDDEN:
@@ -402,6 +402,10 @@ def _name_of(names: tuple[str, ...], code: int) -> object:
 
 def _is_short(value: object) -> bool:
     return type(value) is str and 0 < len(value) <= _MAX_TEXT and value.isascii()
+
+
+def _encoded(text: str) -> bytes:
+    return text.encode()
 
 
 def _is_plain_text(section: SectionReader, number: int) -> bool:

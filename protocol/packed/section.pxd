@@ -31,6 +31,7 @@ cdef class SectionReader:
     cdef Buffer _text_ends
     cdef bint _has_text_ends
 
+    cdef int restart(self, bytes data) except -1
     @cython.locals(counts=int64_t)
     cpdef bint step(self) except -1
     cpdef str symbol(self)

@@ -72,6 +72,11 @@ class SectionReader:
         self._text_ends: Buffer | None = None
         self._has_text_ends = False
 
+    def restart(self, data: bytes) -> None:
+        """Read another run."""
+        self.data = data
+        self.start = self.end = self.count = 0
+
     def step(self) -> bool:
         """Go to the next section. False at the end of the data."""
         if self.end >= len(self.data):

@@ -15,6 +15,7 @@ cdef class ResultReader:
     cdef int64_t _timestamp
 
     cpdef bytes json_lines(self)
+    cdef bytes json_of(self, bytes data)
     @cython.locals(index=Py_ssize_t, results=Py_ssize_t, refusals=Py_ssize_t, trades=Py_ssize_t)
     cpdef tuple tally(self)
     @cython.locals(index=Py_ssize_t, start=Py_ssize_t, text=bytes)

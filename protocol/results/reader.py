@@ -43,6 +43,12 @@ class ResultReader:
         out.size -= out.size > 0
         return out.take()
 
+    def json_of(self, data: bytes) -> bytes:
+        """`json_lines` for another run, in the memory that the last one used."""
+        self._section.restart(data)
+        self._writer.out.size = 0
+        return self.json_lines()
+
     def tally(self) -> tuple[int, int, int]:
         """How many results, refusals and trades there are, without decoding them.
 

@@ -72,7 +72,7 @@ class Recovery:
         # The gateway cannot say whether it heard of the scheduler's own frames, so it is told again and drops repeats.
         is_awaited = entry.gateway == self.gateway and (entry.frame_id in self.unanswered or entry.frame_id < 0)
         if is_awaited:
-            self.found.add(entry.frame_id)
+            self.found.update(range(entry.frame_id, entry.frame_id + batch.frames))
         frame = Frame(position, entry, slot, True, is_awaited)
         self._dispatch.expect(frame)
         self._dispatch.start(frame)

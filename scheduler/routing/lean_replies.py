@@ -19,8 +19,8 @@ _QUERY = re.compile(rb'\{"op":"(?:%b)"' % "|".join(sorted(QUERY_OPS)).encode())
 
 
 def first_answer(frame_id: int, reply: bytes, batch: ParsedFrame, outputs: list[bytes]) -> Answer:
-    if len(reply) <= _SMALL_REPLY_BYTES:
-        return Answer(frame_id, reply)
+    if len(reply) <= _SMALL_REPLY_BYTES or batch.frames > 1:
+        return Answer(frame_id, reply, None, False, batch.frames)
     return Answer(frame_id, reply, _lean_reply(batch, outputs), batch.envelope is not None)
 
 

@@ -71,11 +71,13 @@ class Players(Stage):
         dealt = gateway._next_sequence
         gateway.flush()
         self.counts["rounds saved"] += len(frames) - (gateway._next_sequence - dealt)
+        journaled = self.nodes[SCHEDULER]._journal.last
         while not gateway.is_idle:
             if self.dice.random() < kill_rate:
                 self.kill(self.dice.choice([name for name in self.wanted() if name != GATEWAY]))
             self.step()
         gateway.flush()
+        self.counts["entries"] += self.nodes[SCHEDULER]._journal.last - journaled
 
 
 def flow(seed, senders):
@@ -102,12 +104,13 @@ def test_each_frame_gets_the_reply_that_it_would_have_had_alone(seed, kill_rate,
     for start in range(0, len(frames), 30):
         together.play(frames[start : start + 30], kill_rate)
     assert together.counts["rounds saved"] > 100
+    assert kill_rate or validators or together.counts["entries"] < alone.counts["entries"] - 20
     assert not kill_rate or together.counts[f"{SCHEDULER} killed"]
     assert together.replies == alone.replies
 
 
 @pytest.mark.parametrize(
-    ("arrivals", "answered"), [("aS bF aS bF", "bb"), ("bF aF aS bF", "bab"), ("aS bS aS cF", "c"), ("aF aS bF", "ab")]
+    ("arrivals", "answered"), [("aS bF aS bF", "bb"), ("bF aF aS bF", "bab"), ("aS bS aS cF", "c"), ("aF aS bF", "b")]
 )
 def test_no_sender_waits_for_a_book_that_only_another_has_sent_to(monkeypatch, arrivals, answered):
     """Senders a to c, and the books F and S, of which S is stalled."""

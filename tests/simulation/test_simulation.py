@@ -57,8 +57,11 @@ def without_fsync(monkeypatch):
 
 
 def without_the_sessions_duplicate_check(monkeypatch):
-    check = Sessions.check
-    monkeypatch.setattr(Sessions, "check", lambda *arguments: check(*arguments) and None)
+    class Forgetful(Sessions):
+        def check(self, *arguments):
+            super().check(*arguments)
+
+    monkeypatch.setattr("shardbook.scheduler.scheduler.Sessions", Forgetful)
 
 
 def without_recognising_the_gateways_resent_frames(monkeypatch):
