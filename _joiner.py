@@ -1,7 +1,7 @@
 """Joins the core's modules into one source, for the build. Only imports are rewritten: the rest is copied as it is.
 
 Each module keeps its count of lines, under a comment that names its file, which is how `_tracebacks.py` finds them.
-docs/architecture.md has what joining gains.
+docs/architecture.md says why they are joined.
 """
 
 import ast

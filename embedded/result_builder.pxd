@@ -15,8 +15,9 @@ cdef ValueCache _PRICES, _QUANTITIES, _LEVELS
 cdef int64_t _CHECKED_LEVELS
 cdef StructPool _ORDER_POOL, _RESULT_POOL
 
+cdef blank_result()
 @cython.locals(seq=int64_t, trigger=int64_t, quantity=int64_t, trades=list)
-cdef order_result(Book book, BookOrder order, int64_t traded)
+cdef order_result(result, Book book, BookOrder order, int64_t traded)
 @cython.locals(trigger=int64_t, liquidity=object)
 cdef report_of(Book book, int64_t seq, BookOrder order, dict triggers)
 @cython.locals(units=Units)

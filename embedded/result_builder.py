@@ -34,9 +34,13 @@ _RESULT_POOL = StructPool(partial(typed.Result, ok=True, order=_UNSET["order_id"
 _CHECKED_LEVELS = CHECKSUM_LEVELS
 
 
-def order_result(book: Book, order: BookOrder, traded: int) -> Any:
-    """The order as it stands, with the book's trades after number `traded`."""
-    result = _RESULT_POOL.take()
+def blank_result() -> Any:
+    """This may free what a caller put in an old result's lists, and so run a finalizer."""
+    return _RESULT_POOL.take()
+
+
+def order_result(result: Any, book: Book, order: BookOrder, traded: int) -> Any:
+    """Fill in a blank with the order as it stands, and the book's trades after number `traded`."""
     # This frees the order that the other pool is about to look at.
     intrinsics.set_field(result, _RESULT_ORDER, None)
     trigger = book.extras.terms(order).trigger_price() if order.terms else 0

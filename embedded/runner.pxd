@@ -43,8 +43,9 @@ cdef class Runner:
     cdef bint _fill(self, fields) except -1
     cdef _parse(self, fields)
     cdef _run(self, fields, bint as_json)
+    cdef _run_order(self, fields, command, bint as_json)
     @cython.locals(order=BookOrder, history=History, book=Book, account=Account, outcome=object)
-    cdef _apply(self, bint as_json)
+    cdef _apply(self, blank)
     @cython.locals(book=Book, is_same=bint)
     cdef inline Book _open(self, str symbol)
     cdef inline int _close(self) except -1

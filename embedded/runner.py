@@ -30,7 +30,7 @@ from ..shard.market_data.publisher import Subscribers
 from .errors import ListenerError
 from .listeners import Listeners, Subscription
 from .lock import EngineLock
-from .result_builder import depth_of, order_result
+from .result_builder import blank_result, depth_of, order_result
 
 _TICK = Command("clock")
 _FIELD_CODES = {name: code for code, name in enumerate(codes.FIELDS)}
@@ -42,7 +42,8 @@ _SECTION_EVENTS = 4000
 class Runner:
     """Its clock starts at 0 and moves only by a command's `timestamp`, so the same commands give the same results.
 
-    An outcome is a Result for an accepted order command, and otherwise JSON.
+    An outcome is a Result for an accepted order command, and otherwise JSON. A finalizer may call the engine, so the
+    garbage collector is paused from the filling of the record until the books have been read.
     """
 
     def __init__(self, validators: Sequence[Validator] = ()) -> None:
@@ -166,22 +167,26 @@ class Runner:
         timestamp: object,
         options: dict[str, object],
     ) -> Any:
-        self._record.clear()
-        self._timestamp = -1
-        if self._has_validators or not (
-            self._record.put_code(codes.FIELD_OP, op)
-            and self._take(codes.FIELD_SIDE, side)
-            and self._take(codes.FIELD_QUANTITY, quantity)
-            and self._take(codes.FIELD_PRICE, price)
-            and self._take(codes.FIELD_ORDER_ID, order_id)
-            and self._take(codes.FIELD_CLIENT_ORDER_ID, client_id)
-            and self._take(codes.FIELD_ACCOUNT, account)
-            and self._take(codes.FIELD_SYMBOL, symbol)
-            and (timestamp is None or self._take_time(timestamp))
-            and self._take_rest(options)
-        ):
-            return None
-        outcome = self._apply(False)
+        blank, was_collecting = blank_result(), intrinsics.pause_collector()
+        try:
+            self._record.clear()
+            self._timestamp = -1
+            if self._has_validators or not (
+                self._record.put_code(codes.FIELD_OP, op)
+                and self._take(codes.FIELD_SIDE, side)
+                and self._take(codes.FIELD_QUANTITY, quantity)
+                and self._take(codes.FIELD_PRICE, price)
+                and self._take(codes.FIELD_ORDER_ID, order_id)
+                and self._take(codes.FIELD_CLIENT_ORDER_ID, client_id)
+                and self._take(codes.FIELD_ACCOUNT, account)
+                and self._take(codes.FIELD_SYMBOL, symbol)
+                and (timestamp is None or self._take_time(timestamp))
+                and self._take_rest(options)
+            ):
+                return None
+            outcome = self._apply(blank)
+        finally:
+            intrinsics.resume_collector(was_collecting)
         self._finish(outcome)
         return _as_result(outcome).raise_if_refused() if type(outcome) is bytes else outcome
 
@@ -197,7 +202,7 @@ class Runner:
     def _take_fields(self, fields: dict[Any, Any]) -> bool:
         for name, value in fields.items():
             field = _FIELD_CODES.get(name, -1)
-            if not (self._take(field, value) if field >= 0 else name == "timestamp" and self._take_time(value)):
+            if not (self._record.take(field, value) if field >= 0 else name == "timestamp" and self._take_time(value)):
                 return False
         return True
 
@@ -241,19 +246,31 @@ class Runner:
     # Running
 
     def _run(self, fields: object, as_json: bool) -> Any:
-        if self._has_validators or not self._fill(fields):
-            try:
-                command = self._parse(fields)
-            except Refusal as refusal:
-                return refusal._as_json()
-            if command.op not in ORDER_OPS:
-                return self._run_other(command)
-            self._record.fill_parsed(command)
-            self._timestamp = -1
-        return self._apply(as_json)
+        outcome = None if self._has_validators else self._run_order(fields, None, as_json)
+        if outcome is not None:
+            return outcome
+        try:
+            command = self._parse(fields)
+        except Refusal as refusal:
+            return refusal._as_json()
+        return self._run_order(None, command, as_json) if command.op in ORDER_OPS else self._run_other(command)
 
-    def _apply(self, as_json: bool) -> Any:
-        """Run the record. Its section stays open, for any more orders of the same book."""
+    def _run_order(self, fields: object, command: Command | None, as_json: bool) -> Any:
+        """Run a parsed command, or else fields. None if those need the parser."""
+        blank = None if as_json else blank_result()
+        was_collecting = intrinsics.pause_collector()
+        try:
+            if command is not None:
+                self._record.fill_parsed(command)
+                self._timestamp = -1
+            elif not self._fill(fields):
+                return None
+            return self._apply(blank)
+        finally:
+            intrinsics.resume_collector(was_collecting)
+
+    def _apply(self, blank: Any) -> Any:
+        """Run the record, for a blank Result or else JSON. Its section stays open for more orders of the same book."""
         if self._timestamp >= 0:
             self.advance(self._timestamp)
         record, matcher = self._record, self.book_set.matcher
@@ -273,14 +290,14 @@ class Runner:
         if not self.listeners.is_empty:
             self.listeners.note_owner(order.number, account.name)
         outcome: object
-        if as_json:
+        if blank is None:
             if self._history is None:
                 self._history = History(book)
             history = self._history
             trades = history.trades(traded + 1, book.log.trades.last) if book.log.trades.last > traded else b"[]"
             outcome = b"".join((b'{"ok":true,"order":', history.order(order), b',"trades":', trades, b"}"))
         else:
-            outcome = order_result(book, order, traded)
+            outcome = order_result(blank, book, order, traded)
         if book.stops is not None:
             book.run_stops()
         if (quotes := self.book_set.current.quotes()) is not None:
@@ -302,7 +319,11 @@ class Runner:
     def _close(self) -> None:
         if self._book is not None:
             self._book = self._history = None
-            self.book_set.close_section()
+            was_collecting = intrinsics.pause_collector()
+            try:
+                self.book_set.close_section()
+            finally:
+                intrinsics.resume_collector(was_collecting)
             self._hand_over()
 
     def _depth(self, symbol: Any, levels: Any) -> typed.Depth:
@@ -314,7 +335,11 @@ class Runner:
                 _as_result(refusal._as_json()).raise_if_refused()
             symbol, levels = command.symbol, 10 if command.depth is None else command.depth
             book = self.book_set.books.get(symbol) or Book(symbol)
-        return depth_of(book, levels, self.now)
+        was_collecting = intrinsics.pause_collector()
+        try:
+            return depth_of(book, levels, self.now)
+        finally:
+            intrinsics.resume_collector(was_collecting)
 
     def _run_other(self, command: Command) -> bytes:
         if command.op not in ENGINE_OPS and command.symbol is not None:
@@ -333,7 +358,12 @@ class Runner:
 
     def _run_job(self, command: Command, symbols: list[str]) -> bytes:
         job = Job(run_of(command, symbols), self.now, b"default", as_json=True, is_query=command.op in QUERY_OPS)
-        results = self.book_set.run(job).results
+        was_collecting = intrinsics.pause_collector()
+        try:
+            self._close()
+            results = self.book_set.run(job).results
+        finally:
+            intrinsics.resume_collector(was_collecting)
         self._hand_over()
         return results
 

@@ -15,7 +15,8 @@ cdef class Gateway(Node):
     cdef dict _connections, _to_drain
     cdef object _clock, _sockets, _last_id
     cdef tuple _incarnations, _stuck
-    cdef int64_t _dealt, _unanswered_bytes, _round_bytes, _next_sequence
+    cdef int64_t _dealt, _unanswered_bytes, _round_bytes
+    cdef readonly int64_t _next_sequence
     cdef double _heartbeat_at, _probe_at
     cdef bint _is_crowded
     cdef Stopwatch _frame_watch, _publish_watch

@@ -166,6 +166,8 @@ cdef extern from *:
     str PyUnicode_DecodeLatin1(const char *text, Py_ssize_t size, const char *errors)
     const char *PyUnicode_AsUTF8AndSize(object text, Py_ssize_t *size) except NULL
     void PyObject_GC_UnTrack(void *item)
+    int PyGC_Disable()
+    int PyGC_Enable()
     unsigned long PyThread_get_thread_ident()
     void Py_FatalError(const char *message)
     void shardbook_add_product(char *wide, int64_t left, int64_t right)
@@ -448,6 +450,13 @@ cdef inline void fetch_from(list items, Py_ssize_t index) noexcept:
         item = (<char **>item_at(items, index))[0]
         prefetch(item)
         prefetch(item + 63)
+
+cdef inline bint pause_collector() noexcept:
+    return PyGC_Disable()
+
+cdef inline void resume_collector(bint was_running) noexcept:
+    if was_running:
+        PyGC_Enable()
 
 cdef inline bint is_uninterrupted() noexcept:
     return True

@@ -1,5 +1,6 @@
 """Machine-word tricks. intrinsics.pxd holds the same functions as inline C, which the compiled modules use instead."""
 
+import gc
 import struct
 import threading
 from collections.abc import Callable
@@ -271,6 +272,18 @@ def fetch_item(items: list[_T], index: int) -> None:
 
 def fetch_from(items: list[_T], index: int) -> None:
     """As `fetch`, for the item at a place in a list, if there is one."""
+
+
+def pause_collector() -> bool:
+    """Until `resume_collector`, to which the result goes, no allocation can set off a finalizer."""
+    was_running = gc.isenabled()
+    gc.disable()
+    return was_running
+
+
+def resume_collector(was_running: bool) -> None:
+    if was_running:
+        gc.enable()
 
 
 def is_uninterrupted() -> bool:

@@ -8,7 +8,7 @@ cdef class Node:
     cdef public object incarnation, _transport
     cdef readonly dict links
     cdef public bint is_finished
-    cdef dict _posts
+    cdef readonly dict _posts
 
     cpdef handle(self, str sender, message)
     @cython.locals(link=Link)

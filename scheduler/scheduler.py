@@ -265,9 +265,10 @@ class Scheduler(Node):
     def _wake(self, symbols: list[str]) -> None:
         # Other work may be only queries, which move no clock. So a book is passed over only while it is being woken.
         routes = (self.router.routes.get(symbol) for symbol in symbols if symbol not in self._outages.current)
-        idle = [route.symbol for route in routes if route is not None and not route.expected]
-        if idle and self._recovery is None and not self._admission.is_stopping:
-            self._append_own(ParsedFrame(ARRAY, [part_of(Command("clock"), idle)]))
+        due = [route.symbol for route in routes if route and route.position >= self._woken_at.get(route.symbol, 0)]
+        if due and self._recovery is None and not self._admission.is_stopping:
+            position = self._append_own(ParsedFrame(ARRAY, [part_of(Command("clock"), due)]))
+            self._woken_at |= dict.fromkeys(due, position)
 
     def _cancel_silent(self, account: bytes, session: str) -> None:
         self._sessions.unguard((account, session))

@@ -44,7 +44,10 @@ def command(
     chart: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a chart here, as SVG.")] = None,
     rows: Annotated[
         str | None,
-        typer.Option(metavar="NAME,NAME", help=f"Venue rows: none, or of {', '.join(ROWS)}.  [default: all]"),
+        typer.Option(
+            metavar="NAME,NAME",
+            help=f"Venue rows, run after the other sections: none, or of {', '.join(ROWS)}.  [default: all]",
+        ),
     ] = None,
 ) -> None:
     """Measure throughput, latency and each stage's cost, on engines of its own.

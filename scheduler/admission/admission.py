@@ -139,6 +139,8 @@ class Admission:
             # In a cluster, only the lease or a write shows that no other node has moved the books on.
             if self._store.is_shared and self._control.report.cluster_trouble() is not None:
                 self._append_in_stream(entry, parsed.stream)
+            elif parsed.is_tagged:  # Its connection is shared by requests that have no order among them.
+                self._append(entry, False)
             else:
                 self.open_queries.add(parsed.stream, self._append(entry, False))
         else:

@@ -39,7 +39,8 @@ for _ in range(2):
         print(json.dumps([(frame.filename, frame.line) for frame in traceback.extract_tb(error.__traceback__)[1:]]))
 """
 FRAMES = {
-    "shard/book_set.py": "while section.step():",
+    "shard/book_set.py": "for symbol in self._lookahead.load(",
+    "shard/lookahead.py": "while self._count <",
     "protocol/packed/section.py": "counts = intrinsics.load(",
     "protocol/intrinsics.pxd": "raise IndexError",
 }

@@ -4,9 +4,11 @@ import json
 
 import pytest
 from flows import order
+from scenario import answer
 
 from shardbook.embedded.runner import Runner
 from shardbook.shard.book import limits, state
+from shardbook.shard.book_set import BookSet
 from shardbook.shard.commands import matcher
 
 
@@ -32,6 +34,9 @@ def test_a_book_holds_only_so_many_slices_in_reserve(monkeypatch, is_restored):
 
 def test_a_section_stops_once_it_has_made_too_many_trades(monkeypatch):
     monkeypatch.setattr(matcher, "MAX_SECTION_TRADES", 10)
-    runner, buy = Runner(), order("X", "buy", 6, 5)
-    assert codes(runner, iceberg(100, "a"), buy, buy, buy, buy) == [None, None, None, "too_large", "too_large"]
-    assert codes(runner, buy) == [None]
+    book_set, buy = BookSet(), order("X", "buy", 6, 5)
+    first, second = (
+        [result.get("code") for result in json.loads(answer(json.dumps(frame).encode(), book_set))]
+        for frame in ([iceberg(100, "a"), buy, buy, buy, buy], [buy])
+    )
+    assert (first, second) == ([None, None, None, "too_large", "too_large"], [None])

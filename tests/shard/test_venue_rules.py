@@ -394,7 +394,8 @@ def test_a_multi_fills_every_leg_or_none_and_stops_follow():
 def test_a_leg_outside_the_group_is_refused_alike_on_this_shard_or_another():
     together, apart = spread_market(), spread_market()
     outsider = state.dump(apart.book_set.release("C"))
-    together.direct.now = apart.direct.now = 99
+    together.advance(99)
+    apart.advance(99)
     command = {"op": "multi", "legs": [order("A", "buy"), order("C", "sell")]}
     assert results(together, command) == results(apart, command)
     assert results(apart, command)[0]["code"] == "invalid"

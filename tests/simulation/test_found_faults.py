@@ -1,7 +1,5 @@
 """Faults that the simulation found, pinned here because a seed does not survive a change to the code."""
 
-from types import SimpleNamespace
-
 import msgspec
 from fakes import FakeClock
 from flows import order
@@ -11,6 +9,7 @@ from shardbook.protocol.commands.frame_parser import FrameParser
 from shardbook.protocol.commands.parsed_frame import ARRAY, ParsedFrame, section_of
 from shardbook.registry.directory import Directory, Placement
 from shardbook.runtime.messages import SCHEDULER, Done, Give, Job, Packet
+from shardbook.runtime.node import Node
 from shardbook.scheduler.routing.frame import Frame, Work
 from shardbook.scheduler.routing.router import Router
 from shardbook.scheduler.settings import StoreSettings
@@ -21,7 +20,12 @@ from shardbook.storage.segment import Entry
 
 def test_a_book_joins_its_group_only_after_the_multi_leg_orders_before_that():
     sent = []
-    node = SimpleNamespace(send=lambda peer, message: sent.append(message))
+
+    class Recorder(Node):
+        def send(self, peer, message):
+            sent.append(message)
+
+    node = Recorder("scheduler", 1, None)
     directory = Directory(Placement((0, 1), moved={"A": 0, "B": 1}))
     router = Router(node, directory, Store(None, None, StoreSettings(journal="off"), 2, 2), lambda *_: None, None)
     for shard in (0, 1):
