@@ -13,9 +13,10 @@ cdef class Router:
     cdef readonly list held
     cdef public object base, interest, migration, on_rebuilt, books_moved
     cdef object _directory, _journal, _outages, _on_done, _on_refused
-    cdef set _up, _held_symbols, _regrouping
+    cdef set _up, _regrouping
+    cdef readonly set _held_symbols
     cdef dict _lingering, _misplaced
-    cdef bint _may_release
+    cdef public bint _may_release
 
     @cython.locals(piece=Work, is_clear=bint)
     cpdef route(self, Work work)

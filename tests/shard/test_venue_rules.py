@@ -8,7 +8,7 @@ import pytest
 from scenario import Scenario
 
 from shardbook.embedded.runner import Runner
-from shardbook.protocol.commands.command import Command
+from shardbook.protocol.commands.command import Command, parse
 from shardbook.protocol.commands.parsed_frame import section_of
 from shardbook.protocol.refusal import Refusal
 from shardbook.runtime.messages import Job
@@ -394,11 +394,11 @@ def test_a_multi_fills_every_leg_or_none_and_stops_follow():
 def test_a_leg_outside_the_group_is_refused_alike_on_this_shard_or_another():
     together, apart = spread_market(), spread_market()
     outsider = state.dump(apart.book_set.release("C"))
-    together.advance(99)
-    apart.advance(99)
     command = {"op": "multi", "legs": [order("A", "buy"), order("C", "sell")]}
-    assert results(together, command) == results(apart, command)
-    assert results(apart, command)[0]["code"] == "invalid"
+    # By then C has an order to expire, which would show if its clock were moved.
+    job = Job(section_of(parse(command), "A"), 99, b"default", as_json=True)
+    refusal = together.book_set.run(job).results
+    assert refusal == apart.book_set.run(job).results and json.loads(refusal)["code"] == "invalid"
     assert state.dump(together.book_set.books.get("C")) == outsider
 
 

@@ -5,8 +5,11 @@ from flows import order
 from stage import Stage
 
 from shardbook.protocol.commands.frame_parser import FrameParser
-from shardbook.runtime.messages import GATEWAY, SCHEDULER, Due, Job, Parsed
+from shardbook.protocol.rules import CURRENT_RULES
+from shardbook.runtime.messages import GATEWAY, SCHEDULER, Due, Job
+from shardbook.scheduler.routing.frame import Frame
 from shardbook.shard.crashes import DEATHS, CrashNote
+from shardbook.storage.segment import Entry
 
 BOOK = {"op": "book", "symbol": "A"}
 POLLS = [
@@ -45,7 +48,7 @@ def test_polling_is_not_journaled_for_the_orders_of_others_or_for_its_own_later_
     first = stage.scheduler._journal.last
     for _ in range(5):
         stage.send(BOOK, sender=b"poller")
-        stage.send(order("A", "buy", 1, 1), order("A", "buy", 1, 1))
+        stage.send([order("A", "buy", 1, 1)], [order("A", "buy", 1, 1)])
         stage.receive(1, b"poller"), stage.receive(2)
     stage.ask(order("A", "buy", 1, 1), b"poller")
     assert stage.scheduler._journal.last == first + 11
@@ -55,7 +58,7 @@ def test_queries_are_forgotten_once_their_answers_have_arrived(stage):
     stage.send(*POLLS)
     stage.receive(len(POLLS))
     stage.idle()
-    assert not stage.scheduler._open_queries.frames
+    assert not stage.scheduler._admission.open_queries.frames
 
 
 def test_a_sessions_query_is_journaled_and_repeats_its_reply_but_changes_no_book(stage):
@@ -106,7 +109,10 @@ def test_an_order_expires_on_time_however_hard_its_book_is_polled(stage):
 
     def poll_first(sender, message):
         if type(message) is Due:
-            stage.scheduler._admit(Parsed(0, None), FrameParser().read_commands([BOOK]))
+            entry = Entry(stage.clock.timestamp(), FrameParser().read_commands([BOOK]), rules=CURRENT_RULES)
+            frame = Frame(stage.scheduler._journal.last, entry, None, is_journaled=False)
+            stage.scheduler._dispatch.expect(frame)
+            stage.scheduler._dispatch.start(frame)
         handle(sender, message)
 
     stage.scheduler.handle = poll_first

@@ -112,13 +112,14 @@ def test_each_frame_gets_the_reply_that_it_would_have_had_alone(seed, kill_rate,
 @pytest.mark.parametrize(
     ("arrivals", "answered"), [("aS bF aS bF", "bb"), ("bF aF aS bF", "bab"), ("aS bS aS cF", "c"), ("aF aS bF", "b")]
 )
-def test_no_sender_waits_for_a_book_that_only_another_has_sent_to(monkeypatch, arrivals, answered):
+def test_no_sender_waits_for_a_book_that_only_another_has_sent_to(arrivals, answered):
     """Senders a to c, and the books F and S, of which S is stalled."""
     stage = Players(1, ())
     stage.replies.clear()
     gateway, router = stage.nodes[GATEWAY], stage.nodes[SCHEDULER].router
-    route = router.route
-    monkeypatch.setattr(router, "route", lambda work: work.books[0].symbol == "S" or route(work))
+    stage.until(lambda: router.is_steady)
+    router._held_symbols.add("S")
+    router._may_release = False
     for sender, symbol in arrivals.split():
         gateway.request([sender.encode()], json.dumps(order(symbol, "buy", 1, 1)).encode())
     gateway.flush()

@@ -7,7 +7,6 @@ from flows import mixed_commands, order, timeless, undisturbed
 from stage import Stage
 
 from shardbook.client.batch import Batch, Results
-from shardbook.gateway import connection
 from shardbook.protocol.roles import Grant
 from shardbook.runtime.messages import GATEWAY, SCHEDULER
 
@@ -62,14 +61,15 @@ def test_only_the_sections_of_a_missing_book_wait(trouble, is_packed):
 
 
 @pytest.mark.parametrize("is_packed", [False, True])
-def test_a_frame_that_is_both_unread_and_over_its_rate_gets_a_refusal_for_each_command(monkeypatch, is_packed):
+def test_a_frame_that_is_both_unread_and_over_its_rate_gets_a_refusal_for_each_command(is_packed):
     stage, grant = Stage(), Grant("k", b"me", "trader", 1)
     commands = [order(symbol, "buy", 1, 1) for symbol in "ABCA"]
     batch = Batch(commands)
-    monkeypatch.setattr(connection.Connection, "fullness", lambda _: 1)
+    gateway = stage.nodes[GATEWAY]
     for _ in range(2):
-        frame = batch._frame(None) if is_packed else json.dumps(commands).encode()
-        stage.nodes[GATEWAY].request([b"sender"], frame, grant)
+        gateway.request([b"sender"], batch._frame(None) if is_packed else json.dumps(commands).encode(), grant)
+    for outgoing in gateway._unanswered.values():
+        outgoing.request.is_overloaded = True
     stage.send()
     for reply in stage.receive(2):
         results = map(json.loads, Results(batch, reply).json_lines()) if is_packed else reply
@@ -82,8 +82,7 @@ def test_a_book_keeps_what_it_had_already_run_when_a_held_section_crashes_its_gr
         stage.ask([{"op": "configure", "symbol": symbol, "group": "G"}, order(symbol, "buy", 1, 1)])
     stage.until(lambda: stage.router.is_steady)
     stage.router._held_symbols.add("A")
-    stage.router._may_release, release = False, stage.router._release
-    stage.router._release = lambda: None
+    stage.router._may_release = False
     stage.send({"op": "cancel_all"})
     stage.idle()
 
@@ -93,7 +92,7 @@ def test_a_book_keeps_what_it_had_already_run_when_a_held_section_crashes_its_gr
 
     note = stage.shard(stage.router.shard_for("SAFE"))._note
     note.begin, note.begin_section = lambda _: True, crash
-    stage.router._may_release, stage.router._release = True, release
+    stage.router._may_release = True
     assert stage.receive(1) == [{"ok": True, "cancelled": 1, "out_of_service": ["A"]}]
     assert stage.ask({"op": "repair", "action": "set_aside"})["ok"]
     stage.kill(SCHEDULER)
