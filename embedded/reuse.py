@@ -7,7 +7,7 @@ from ..protocol import intrinsics
 
 _CACHE_BITS = 12
 # A caller usually holds one result while it asks for the next.
-_POOL_SIZE = 8
+_POOL_SIZE = 4
 
 
 class CacheEntry:

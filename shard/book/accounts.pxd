@@ -10,7 +10,7 @@ cdef list _RECENT_NAMES
 @cython.final
 cdef class Accounts:
     cdef readonly int64_t count
-    cdef list _places
+    cdef list places
     cdef intrinsics.Span _slots
     cdef int64_t _mask
     cdef bytearray _table

@@ -19,12 +19,12 @@ class Accounts:
     def __init__(self) -> None:
         self.count = 0
         # The last may be one that is not yet known.
-        self._places: list[object] = []
-        intrinsics.hide_from_collector(self._places)
+        self.places: list[object] = []
+        intrinsics.hide_from_collector(self.places)
         self._make_table(4)
 
     def at(self, place: int) -> Account:
-        return cast(Account, self._places[place])
+        return cast(Account, self.places[place])
 
     def known(self) -> list[Account]:
         return [self.at(place) for place in range(self.count)]
@@ -40,10 +40,10 @@ class Accounts:
             slot += 1
         account = Account.__new__(Account)
         account.start(_shared_name(tag, data, start, stop), self.count)
-        if len(self._places) > self.count:
-            self._places[self.count] = account
+        if len(self.places) > self.count:
+            self.places[self.count] = account
         else:
-            self._places.append(account)
+            self.places.append(account)
         return account
 
     def keep(self, account: Account) -> None:
@@ -69,14 +69,14 @@ class Accounts:
     def fetch_tag(self, tag: int) -> None:
         intrinsics.fetch_in(self._slots, 8 * (tag & self._mask))
         intrinsics.fetch_item(_RECENT_NAMES, tag & _NAMES_MASK)
-        intrinsics.fetch(self._places)
+        intrinsics.fetch(self.places)
 
     def fetch_place(self, tag: int, place: int) -> None:
         intrinsics.fetch_from(_RECENT_NAMES, tag & _NAMES_MASK)
-        intrinsics.fetch_item(self._places, place)
+        intrinsics.fetch_item(self.places, place)
 
     def fetch_account(self, place: int) -> None:
-        intrinsics.fetch_from(self._places, place)
+        intrinsics.fetch_from(self.places, place)
 
     def _make_table(self, size: int) -> None:
         self._table = bytearray(8 * size)

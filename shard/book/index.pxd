@@ -16,7 +16,7 @@ cdef class OrderIndex:
     cdef readonly int64_t live_count
     cdef readonly Extras extras
     cdef Archive ended
-    cdef list _blocks
+    cdef list _places, _blocks
     cdef BookOrder _spare, _draft
     cdef int64_t _bits, _room, _next, _soonest, _sooner, _later
     cdef bint _is_numbered

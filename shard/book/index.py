@@ -4,6 +4,8 @@ Two hash tables chain through the live orders themselves. The one by number is s
 many books only ever hear of client ids. Ended orders go to the archive.
 """
 
+from typing import cast
+
 from ...protocol import codes, intrinsics
 from ...protocol.limits import MAX_ACCOUNTS, MAX_LIVE_ORDERS
 from ...protocol.refusal import Refusal
@@ -36,6 +38,7 @@ _SPARSE_UP_TO = 1 << 15
 class OrderIndex:
     def __init__(self) -> None:
         self.accounts = Accounts()
+        self._places = self.accounts.places
         self.extras = Extras()
         self.ended = Archive(self.extras)
         self.live_count = 0
@@ -56,7 +59,7 @@ class OrderIndex:
         return self.accounts.named(name, 0, len(name))
 
     def account_of(self, order: BookOrder) -> Account:
-        return self.accounts.at(order.account)
+        return cast(Account, self._places[order.account])
 
     def blank(self) -> BookOrder:
         """A record for a new order. It may be that of the order that ended last."""

@@ -30,8 +30,8 @@ cdef class Matcher:
     cdef int run(self, Book book, SectionReader section, Quotes quotes) except -1
     @cython.locals(account=Account, name=bytes, last_text=int64_t, rest=CommandRecord)
     cdef int _run_records(self, SectionReader section, Quotes quotes) except -1
-    cdef inline int _expect(self, SectionReader section, Py_ssize_t at, int64_t text, int64_t place) except -1
-    cdef inline Account _account(self, SectionReader section, int64_t text)
+    cdef int _expect(self, SectionReader section, Py_ssize_t at, int64_t text, int64_t place) except -1
+    cdef Account _account(self, SectionReader section, int64_t text)
     cdef BookOrder apply_record(self, Account account, CommandRecord record) except? NULL
     cdef inline BookOrder apply(
         self, Account account, int64_t head, int64_t identity, bytes name, int64_t price, int64_t quantity, CommandRecord rest

@@ -84,7 +84,10 @@ class Matcher:
                 if text != last_text or account is None or not account.is_known:
                     account, last_text = self._account(section, text), text
                 if self._at + _AHEAD < end:
-                    self._expect(section, self._at + _AHEAD, text, account.place)
+                    if end < section.end:
+                        self._expect(section, self._at + _AHEAD, text, account.place)
+                    else:  # With no texts, every command has the same account, and a number for an id.
+                        book.orders.expect(account.place, intrinsics.load(data, self._at + _AHEAD + codes.COMMAND_ID))
                 name = section.text(identity) if _id_kind(head) == codes.TEXT_ID else None
                 traded = book.log.trades.last
                 order = self.apply(account, head, identity, name, price, quantity, rest)
