@@ -110,7 +110,8 @@ def test_each_frame_gets_the_reply_that_it_would_have_had_alone(seed, kill_rate,
 
 
 @pytest.mark.parametrize(
-    ("arrivals", "answered"), [("aS bF aS bF", "bb"), ("bF aF aS bF", "bb"), ("bF aF bF aS", "bab"), ("aS bS aS cF", "c"), ("aF aS bF", "b")]
+    ("arrivals", "answered"),
+    [("aS bF aS bF", "bb"), ("bF aF aS bF", "bb"), ("bF aF bF aS", "bab"), ("aS bS aS cF", "c"), ("aF aS bF", "b")],
 )
 def test_no_sender_waits_for_a_book_that_only_another_has_sent_to(arrivals, answered):
     """Senders a to c, and the books F and S, of which S is stalled."""
