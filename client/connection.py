@@ -190,6 +190,9 @@ class ClientConnection:
             self.suspicion = "the engine there has no keys, so it cannot prove that it is this key's"
         elif event & _FAILED and has_key:
             self.suspicion = self.suspicion or "the handshake failed, as it does with another engine's key"
+        elif not self.is_up and not has_key and event != zmq.EVENT_CLOSED:
+            # An engine that reads this greeting first hangs up before it has sent all of its own.
+            self.suspicion = "the handshake was cut short, as it can be when the engine requires a key"
 
     def _expect_word(self, *, is_owed: bool) -> None:
         """Start the count of silence again."""

@@ -132,10 +132,10 @@ def test_a_wheel_from_the_sdist_runs_compiled_and_an_edit_is_never_shadowed(tmp_
     # The constants are built into every module that uses them.
     with open(source / "protocol/codes.py", "a") as module:
         module.write("SECTION_SYMBOL_SIZE = 3\n")
-    ask = "import shardbook.protocol.packed.section as hot; print(hot.symbol_of(b'ABCDEF'), hot.__file__[-3:])"
-    assert install.evaluate(ask).stdout == "ABC .py\n"
+    ask = "import shardbook.protocol.packed.section as hot; print(hot.with_symbol(b'ABCDEF', 'XYZ'), hot.__file__[-3:])"
+    assert install.evaluate(ask).stdout == "b'XYZDEF' .py\n"
     build_in_place(source)
-    assert install.evaluate(ask).stdout == "ABC .so\n"
+    assert install.evaluate(ask).stdout == "b'XYZDEF' .so\n"
     with open(source / "protocol/packed/section.pxd", "a") as declarations:
         declarations.write("\n")
     assert "uncompiled" in install.version()
