@@ -62,7 +62,11 @@ class Injector(Node):
         while index < len(requests):
             request = requests[index]
             started = self._clock.seconds() if request.weight or len(requests) > 1 else 0.0
-            batch = self._frame_parser.read_singles(frames, index, _account_of(request), request.grant)
+            try:
+                batch = self._frame_parser.read_singles(frames, index, _account_of(request), request.grant)
+            except Exception:
+                # One by one, `_parse` finds the frame at fault, and refuses that alone.
+                batch, self._frame_parser = None, FrameParser(self._validators)
             count = 1 if batch is None else batch.frames
             parsed.frames.append(self._parse(request) if batch is None else _parsed(request, batch))
             if weight := sum([each.weight for each in requests[index : index + count]]):
