@@ -1,6 +1,7 @@
 """Builds the hot modules with Cython. Without a working C compiler the same sources install uncompiled."""
 
 import json
+import multiprocessing
 import os
 import re
 import runpy
@@ -73,16 +74,29 @@ def write_generated(target, text):
         target.write_text(text)
 
 
-def is_cimported(name, sources):
-    """Whether other modules may compile in what this file declares."""
-    declared = "".join(Path(source).read_text() for source in sources if source.endswith(".pxd"))
-    is_named = re.search(rf"^from .*\b{Path(name).stem}\b", declared, re.MULTILINE)
-    return name.endswith("codes.py") or (name.endswith(".pxd") and is_named is not None)
+def users_of(changed, sources):
+    """The sources that may compile in what the changed ones declare, at any remove. They are found by name."""
+    texts = {name: Path(name).read_text() for name in sources if name.endswith(".pxd")}
+    found = {name for name in changed if name.endswith((".pxd", "codes.py"))}
+    unread = list(found)
+    while unread:
+        named = re.compile(rf"^from .*\b{Path(unread.pop()).stem}\b", re.MULTILINE)
+        users = {name for name, text in texts.items() if named.search(text)} - found
+        found |= users
+        unread += users
+    return found
+
+
+def generated_from(source):
+    module = Path(source).with_suffix(".py")
+    if module in LOADER["core_modules"]().values():
+        return GENERATED / WRITTEN / (LOADER["CORE"].replace(".", "/") + ".c")
+    return GENERATED / VIEW / "shardbook" / module.with_suffix(".c")
 
 
 @contextmanager
 def sources_by_content():
-    """Start afresh after a change that Cython would miss.
+    """Drop the C that a change has outdated, where Cython would miss that.
 
     It goes by dates, which a backup that is put back defeats, and it does not follow `from . cimport module`.
     """
@@ -90,10 +104,11 @@ def sources_by_content():
     sums = {os.path.relpath(path): zlib.crc32(path.read_bytes()) for path in (*LOADER["hot_sources"](), *PATCHERS)}
     if record.exists():
         before = json.loads(record.read_text())
-        changed = [name for name in sums if sums[name] != before.get(name)]
-        is_backdated = any(os.stat(name).st_mtime <= record.stat().st_mtime for name in changed)
-        if is_backdated or any(Path(name).resolve() in PATCHERS or is_cimported(name, sums) for name in changed):
+        changed = {name for name in sums if sums[name] != before.get(name)}
+        if any(Path(name).resolve() in PATCHERS for name in changed):
             shutil.rmtree(GENERATED)
+        for name in changed | users_of(changed, sums):
+            generated_from(name).unlink(missing_ok=True)
     try:
         yield
     finally:
@@ -123,7 +138,13 @@ def extensions():
     paths = [str(VIEW), str(WRITTEN)]
     with sources_by_content():
         modules = cythonize(
-            modules, include_path=paths, build_dir=str(GENERATED), compiler_directives=DIRECTIVES, quiet=True
+            modules,
+            include_path=paths,
+            build_dir=str(GENERATED),
+            compiler_directives=DIRECTIVES,
+            quiet=True,
+            # A worker that is spawned, and not forked, would run this script again.
+            nthreads=os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0,
         )
     (core,) = (Path(module.sources[0]) for module in modules if module.name == LOADER["CORE"])
     force_inlining(core)

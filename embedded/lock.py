@@ -19,7 +19,7 @@ class EngineLock:
 
     def try_begin(self) -> bool:
         """If this is true, the turn lasts until `end`."""
-        if not intrinsics.is_uninterrupted() or self._wanting != 0 or self._unlocked != 0:
+        if not intrinsics.is_compiled() or self._wanting != 0 or self._unlocked != 0:
             return False
         self._unlocked = intrinsics.thread_id()
         return True

@@ -52,7 +52,7 @@ class Runner:
         self.listeners = Listeners(self.book_set.current)
         self._turns = EngineLock()
         # Uncompiled, a KeyboardInterrupt in one of EngineLock's own methods could leave it held for good.
-        self.lock: Any = self._turns if intrinsics.is_uninterrupted() else threading.RLock()
+        self.lock: Any = self._turns if intrinsics.is_compiled() else threading.RLock()
         self._parser = FrameParser(validators)
         self._has_validators = bool(validators)
         self._on_publication: Callable[[Publication], None] | None = None

@@ -15,7 +15,6 @@ cdef class Injector(Node):
     @cython.locals(index=Py_ssize_t, count=Py_ssize_t)
     cdef _parse_in_a_row(self, list requests, parsed)
 
-cdef bytes _account_of(request)
 cdef _parsed(request, batch)
 cdef bint _may_follow(earlier, request) except -1
 cdef bint _is_apart(request) except -1

@@ -7,6 +7,7 @@ from ..protocol.commands.command import Validator, decode_command
 from ..protocol.commands.frame_parser import FrameParser, FrameRefusal
 from ..protocol.commands.parsed_frame import FOR_ENGINE, ParsedFrame
 from ..protocol.refusal import UNREAD_REPLIES, invalid
+from ..protocol.roles import account_for
 from ..runtime.clock import Clock, SystemClock
 from ..runtime.messages import SCHEDULER, AnyMessage, Parsed, ParsedRound, Refused, Request, Round
 from ..runtime.node import Node, Transport
@@ -63,7 +64,7 @@ class Injector(Node):
             request = requests[index]
             started = self._clock.seconds() if request.weight or len(requests) > 1 else 0.0
             try:
-                batch = self._frame_parser.read_singles(frames, index, _account_of(request), request.grant)
+                batch = self._frame_parser.read_singles(frames, index, account_for(request.grant), request.grant)
             except Exception:
                 # One by one, `_parse` finds the frame at fault, and refuses that alone.
                 batch, self._frame_parser = None, FrameParser(self._validators)
@@ -81,7 +82,7 @@ class Injector(Node):
     def _parse(self, request: Request) -> Parsed:
         grant = request.grant
         try:
-            batch = self._frame_parser.read_frame(request.frame, _account_of(request), grant)
+            batch = self._frame_parser.read_frame(request.frame, account_for(grant), grant)
             if request.is_overloaded or not request.can_watch:
                 _refuse_parts(batch, request)
             return _parsed(request, batch)
@@ -93,10 +94,6 @@ class Injector(Node):
             self._frame_parser = FrameParser(self._validators)
             refused = Refused("invalid", f"the frame could not be parsed ({type(error).__name__})", None)
         return Parsed(request.frame_id, None, grant, request.is_tagged, refused)
-
-
-def _account_of(request: Request) -> bytes:
-    return b"default" if request.grant is None else request.grant.account
 
 
 def _parsed(request: Request, batch: ParsedFrame) -> Parsed:

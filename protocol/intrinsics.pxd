@@ -431,7 +431,7 @@ cdef inline bint reclaim(item, blank, bytes fixed, bytes lists) noexcept:
 cdef inline void hide_struct(item, bytes lists) noexcept:
     shardbook_hide_struct(item, lists)
 
-cdef inline bint can_fetch() noexcept:
+cdef inline bint is_compiled() noexcept:
     return True
 
 cdef inline void fetch(item) noexcept:
@@ -457,9 +457,6 @@ cdef inline bint pause_collector() noexcept:
 cdef inline void resume_collector(bint was_running) noexcept:
     if was_running:
         PyGC_Enable()
-
-cdef inline bint is_uninterrupted() noexcept:
-    return True
 
 cdef inline int64_t thread_id() noexcept:
     return PyThread_get_thread_ident()

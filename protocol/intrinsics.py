@@ -253,8 +253,8 @@ def hide_struct(item: object, lists: bytes) -> None:
     """As `hide_from_collector`, for a new Struct and its lists."""
 
 
-def can_fetch() -> bool:
-    """Whether the next four do anything, as they do only when compiled."""
+def is_compiled() -> bool:
+    """Only then do the next four do anything, and statements on words run with no other thread between them."""
     return False
 
 
@@ -284,11 +284,6 @@ def pause_collector() -> bool:
 def resume_collector(was_running: bool) -> None:
     if was_running:
         gc.enable()
-
-
-def is_uninterrupted() -> bool:
-    """Whether statements on machine words run with no other thread between them, as they do only when compiled."""
-    return False
 
 
 thread_id = threading.get_ident

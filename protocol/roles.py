@@ -52,3 +52,8 @@ class Grant(msgspec.Struct, frozen=True, array_like=True, gc=False):
         if command.account is not None and command.account.encode() != self.account:
             own, other = excerpt(self.account.decode()), excerpt(command.account)
             raise Refusal("forbidden", f"this key is for account {own}, and cannot act for account {other}")
+
+
+def account_for(grant: Grant | None) -> bytes:
+    """The account of the commands that name none."""
+    return b"default" if grant is None else grant.account

@@ -71,7 +71,7 @@ class Lookahead:
             symbols.append(symbol)
             is_alone = len(symbols) == 1 and section.end == len(section.data)
             book = None if is_alone else self._books.get(symbol)
-            if book is not None and intrinsics.can_fetch():
+            if book is not None and intrinsics.is_compiled():
                 self._guess(book, section, default_account)
         for step in range(_LAST_STEP + 1):
             for index in range(self._count):

@@ -7,7 +7,7 @@ from ...protocol.commands.parsed_frame import ANSWERED, ARRAY, FOR_BOOKS, FOR_EN
 from ...protocol.envelope import Envelope
 from ...protocol.limits import MAX_SYMBOLS
 from ...protocol.refusal import Refusal
-from ...protocol.roles import Grant
+from ...protocol.roles import Grant, account_for
 from ...protocol.rules import CURRENT_RULES
 from ...runtime.clock import Clock
 from ...runtime.messages import Answer, Parsed, ParsedRound, Progress
@@ -200,8 +200,7 @@ class Admission:
         if envelope is None:
             self._reply(parsed, refusal._as_json())
         else:
-            account = b"default" if parsed.grant is None else parsed.grant.account
-            next_seq = self._sessions.hear(account, envelope, self._now)
+            next_seq = self._sessions.hear(account_for(parsed.grant), envelope, self._now)
             if self._store.is_shared:
                 # Only a write shows that no other scheduler has moved the session on.
                 self.append_own(ParsedFrame(ARRAY, []))
