@@ -37,6 +37,6 @@ cdef class Archive:
     cdef inline int forget(self, int64_t keep) except -1
     cdef int _fetch_extras(self, int64_t seq, bint has_slots) except -1
     cdef int64_t _account(self, int64_t seq) except -1
-    cdef int64_t _terms(self, int64_t seq) except -1
+    cdef int64_t _terms(self, int64_t seq) except? -1
 
 cdef int64_t _key_of(int64_t account, int64_t client_id, bytes name) except -1

@@ -55,10 +55,11 @@ cdef class Book:
     cdef inline int show(self, BookOrder order, int64_t report) except -1
     cdef inline int rest(self, BookOrder order) except -1
     @cython.locals(display=int64_t)
-    cdef inline int64_t full_slice(self, BookOrder order) except -1
+    cdef inline int64_t full_slice(self, BookOrder order) except? -1
     cdef int run_stops(self) except -1
     cdef int requeue(self, BookOrder stop) except -1
     cdef inline bint stays_reached(self, BookOrder order, new_trigger) except -1
+    cdef Stops make_stops(self)
     cdef int hold(self, BookOrder order) except -1
     @cython.locals(terms=Terms)
     cdef int track(self, BookOrder order) except -1
@@ -85,7 +86,7 @@ cdef class Book:
     cpdef int advance(self, int64_t now) except -1
     cpdef set_clock_back(self, int64_t was, int64_t now)
     @cython.locals(expiry=int64_t)
-    cpdef int64_t deadline(self) except -1
+    cpdef int64_t deadline(self) except? -1
     cpdef inline int forget(self) except -1
 
 cdef _duplicate(int64_t client_id, bytes name)

@@ -215,9 +215,13 @@ class Book:
         return display if 0 < display < order.remaining else order.remaining
 
     def hold(self, order: BookOrder) -> None:
+        self.make_stops().add(order)
+
+    def make_stops(self) -> Stops:
+        """Reports look for a stop's past triggers only in a book that has these."""
         if self.stops is None:
             self.stops = Stops(self.orders)
-        self.stops.add(order)
+        return self.stops
 
     def track(self, order: BookOrder) -> None:
         """Count a live order towards the things that `end` takes it out of."""

@@ -12,4 +12,4 @@ cdef class Lifetimes:
 
     cdef int add(self, BookOrder order, Terms terms) except -1
     cdef int remove(self, BookOrder order, Terms terms) except -1
-    cdef inline int64_t next_expiry(self) except -1
+    cdef inline int64_t next_expiry(self) except? -1

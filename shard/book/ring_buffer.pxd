@@ -12,7 +12,7 @@ cdef class RingBuffer:
     cdef int64_t _capacity, _end, _stop
     cdef bytearray _data
 
-    cdef inline int64_t count(self) except -1
+    cdef inline int64_t count(self) except? -1
     cdef inline Py_ssize_t append(self) except -1
     cdef inline int fetch_end(self) except -1
     cdef inline int64_t read(self, int64_t seq, int64_t field) except? -1

@@ -234,6 +234,8 @@ def _restore_orders(book: Book, data: bytes, names_backwards: list[bytes], terms
             own.trigger, own.trail, own.display, own.expire_at, own.amount, own.owner = terms[order.number]
             book.extras.give_terms(order, own)
         book.orders.admit(order, book.orders.account_of(order))
+        if order.order_type >= codes.STOP:
+            book.make_stops()
         if not is_live(order):
             book.orders.retire(order)
             continue

@@ -39,4 +39,4 @@ cdef class Stops:
     cdef enqueue(self, number)
     cdef put_first(self, number)
     cdef mark_reached(self, BookOrder order)
-    cdef int64_t next_due(self) except -1
+    cdef int64_t next_due(self) except? -1

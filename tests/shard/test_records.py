@@ -8,6 +8,7 @@ from flows import order
 
 from shardbook.embedded.runner import Runner
 from shardbook.shard.book import state
+from shardbook.shard.market_data.history import History
 
 
 def run(runner, *commands):
@@ -55,3 +56,11 @@ def test_the_texts_and_terms_of_refused_and_forgotten_orders_are_let_go():
     while extras.shed(1):
         places += 1
     assert 0 < places < 12
+
+
+def test_an_ended_stop_is_reported_with_the_trigger_that_it_had_then_after_a_reload():
+    runner = Runner()
+    stop = {"op": "new", "symbol": "X", "side": "sell", "order_type": "stop", "quantity": 1, "trigger_price": 90}
+    run(runner, stop, {"op": "modify", "order_id": "X:1", "trigger_price": 95}, {"op": "cancel", "order_id": "X:1"})
+    reports = History(state.restore(state.dump(runner.book_set.books["X"]))).reports(0, None)[b""]
+    assert [each["order"]["trigger_price"] for each in json.loads(b"[%b]" % reports)] == ["90", "95", "95"]
