@@ -20,7 +20,11 @@ cdef class FrameParser:
     @cython.locals(needs_parser=bint)
     cpdef read_commands(self, commands, bytes account=*, grant=*)
     cdef bint _needs_parser(self, grant) except -1
-    cdef bint _scan(self, bytes frame, grant) except -1
+    @cython.locals(section=SectionReader)
+    cdef bint _passes_validators(self, batch) except -1
+    @cython.locals(index=Py_ssize_t)
+    cdef bint _section_passes_validators(self, SectionReader section, bytes account) except -1
+    cdef _scan(self, bytes frame, bytes account, grant)
     cdef _scanned_envelope(self)
     cdef _scanned_frame(self, bytes account)
     @cython.locals(
@@ -37,3 +41,6 @@ cdef class FrameParser:
     cdef _put_refusal(self, DraftSection draft, refusal)
     @cython.locals(draft=DraftSection)
     cdef _add_parts(self, batch)
+
+cdef bint _cannot_trade(grant) except -1
+cdef _validate(validator, command)

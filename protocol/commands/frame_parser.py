@@ -47,8 +47,8 @@ class FrameRefusal(Refusal):
 class FrameParser:
     """Runs the chain of stateless checks: the parser's, then each validator's in turn.
 
-    A valid order that nobody has to look at goes straight into its record. Any other command is parsed first, and if
-    it is an order it then fills the same record.
+    A valid order goes straight into its record, and validators are shown that. Any other command is parsed first, as
+    are those around one that a validator refuses. If it is an order it then fills the same record.
     """
 
     def __init__(self, validators: Sequence[Validator] = ()) -> None:
@@ -74,8 +74,8 @@ class FrameParser:
                         msgspec.structs.asdict(envelope) | {"cancel_after_ms": envelope.cancel_after_ms or None}
                     )
                 batch = self._read_packed(frame, account, grant)
-            elif self._scan(frame, grant):
-                envelope, batch = self._scanned_envelope(), self._scanned_frame(account)
+            elif (scanned := self._scan(frame, account, grant)) is not None:
+                envelope, batch = self._scanned_envelope(), scanned
             else:
                 decoded = decode_frame(frame)
                 if isinstance(decoded, dict) and "op" not in decoded and not _SESSION_FIELDS.isdisjoint(decoded):
@@ -96,7 +96,7 @@ class FrameParser:
         """As one, the frames from `first` on that are each a single valid order, if there are two or more."""
         if grant is not None and not grant.is_confined:
             grant = None
-        if len(frames) - first < 2 or self._needs_parser(grant):
+        if len(frames) - first < 2 or _cannot_trade(grant):
             return None
         own = None if grant is None else grant.account
         stop = self._scan_singles(frames, first, len(frames), own)
@@ -106,7 +106,7 @@ class FrameParser:
             self._scan_singles(frames, first, stop, own)
         batch = self._scanned_frame(account)
         batch.shape, batch.frames = ARRAY, stop - first
-        return batch
+        return batch if self._passes_validators(batch) else None
 
     def _scan_singles(self, frames: list[bytes], first: int, stop: int, own: bytes | None) -> int:
         self._builder.clear()
@@ -137,8 +137,8 @@ class FrameParser:
         return batch
 
     def _needs_parser(self, grant: Grant | None) -> bool:
-        """Whether even a valid order must become a Command, for a validator or a role to look at."""
-        return len(self._validators) > 0 or (grant is not None and not grant.may_trade)
+        """Whether even a valid order may have to be refused, by a validator or for the sender's role."""
+        return len(self._validators) > 0 or _cannot_trade(grant)
 
     def _parse(self, fields: object, account: bytes, grant: Grant | None) -> Command:
         command = parse(fields)
@@ -161,11 +161,36 @@ class FrameParser:
         for validator in self._validators:
             _validate(validator, seen)
 
+    def _passes_validators(self, batch: ParsedFrame) -> bool:
+        """For a frame that the scanner has made."""
+        if self._validators and batch.parts:
+            section = SectionReader(batch.parts[0].data, codes.COMMAND_SIZE)
+            while section.step():
+                if not self._section_passes_validators(section, batch.account):
+                    return False
+        return True
+
+    def _section_passes_validators(self, section: SectionReader, account: bytes) -> bool:
+        """Its records must be valid."""
+        record, symbol, index = self._builder.record, section.symbol(), 0
+        try:
+            while index < section.count:
+                index = record.read(section, index, True)
+                command = record.as_command(section, symbol, account)
+                for validator in self._validators:
+                    _validate(validator, command)
+        except Refusal:
+            return False
+        return True
+
     # JSON that holds only orders
 
-    def _scan(self, frame: bytes, grant: Grant | None) -> bool:
+    def _scan(self, frame: bytes, account: bytes, grant: Grant | None) -> ParsedFrame | None:
         self._builder.clear()
-        return not self._needs_parser(grant) and self._scanner.scan(frame, None if grant is None else grant.account)
+        if _cannot_trade(grant) or not self._scanner.scan(frame, None if grant is None else grant.account):
+            return None
+        batch = self._scanned_frame(account)
+        return batch if self._passes_validators(batch) else None
 
     def _scanned_envelope(self) -> Envelope | None:
         scanner = self._scanner
@@ -189,12 +214,12 @@ class FrameParser:
         """Sections of valid orders stay as they came."""
         batch = ParsedFrame(PACKED, [], account=account)
         section, takes_terms = open_sections(frame, codes.COMMAND_SIZE), frame.startswith(MAGIC_WITH_TERMS)
-        needs_parser, own = self._needs_parser(grant), None if grant is None else grant.account
+        needs_parser, own = _cannot_trade(grant), None if grant is None else grant.account
         start, sections, commands = section.end, 0, 0
         while True:
             has_more = section.step()
             count = self._count_valid(section, takes_terms, own) if has_more and not needs_parser else 0
-            if count:
+            if count and (not self._validators or self._section_passes_validators(section, account)):
                 sections += 1
                 commands += count
                 continue
@@ -316,6 +341,10 @@ class FrameParser:
 def stands_alone(command: Command) -> bool:
     """Whether the command is for more than one book, or for none."""
     return command.symbol is None or command.op in ENGINE_OPS or command.legs is not None
+
+
+def _cannot_trade(grant: Grant | None) -> bool:
+    return grant is not None and not grant.may_trade
 
 
 def _lone_part(command: Command) -> Part:

@@ -52,9 +52,14 @@ cdef class CommandRecord:
     cpdef Py_ssize_t read(self, SectionReader section, Py_ssize_t index, bint takes_terms) except -1
     cdef void read_terms(self, int64_t head, int64_t expire_at, int64_t amount, int64_t display) noexcept
     cdef bint has_plain_texts(self, SectionReader section, bytes account) except -1
+    @cython.locals(id_kind=int64_t, fields=dict)
+    cpdef dict fields(self, SectionReader section, str symbol)
+    cdef as_command(self, SectionReader section, str symbol, bytes account)
+    cdef dict _term_fields(self)
 
 @cython.locals(number=int64_t, index=Py_ssize_t, byte=cython.uchar)
 cpdef int64_t numeric_id(bytes text, Py_ssize_t start, Py_ssize_t stop) except -2
+cdef _in_normal_form(int64_t mantissa, int64_t scale)
 cdef int64_t _sign(int64_t mantissa, int64_t scale) noexcept
 cdef int64_t _code(dict names, value) except -2
 cdef bint _is_short(value) except -1

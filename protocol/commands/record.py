@@ -342,11 +342,20 @@ class CommandRecord:
         if self.account_text and section is not None:
             fields["account"] = text_field(section, "account", self.account_text)
         if self.price_scale != codes.ABSENT:
-            fields["price"] = scaled(self.price, self.price_scale)
+            fields["price"] = _in_normal_form(self.price, self.price_scale)
         if self.quantity_scale != codes.ABSENT:
             name = "total_quantity" if self.flags & codes.TOTAL_QUANTITY else "quantity"
-            fields[name] = scaled(self.quantity, self.quantity_scale)
+            fields[name] = _in_normal_form(self.quantity, self.quantity_scale)
         return fields | self._term_fields()
+
+    def as_command(self, section: SectionReader, symbol: str, account: bytes) -> Command:
+        """What the parser would make of this valid record. `account` is filled in if it names none."""
+        fields = self.fields(section, symbol)
+        if self.flags & codes.ID_KIND == codes.NUMERIC_ID:
+            fields["client_order_id"] = str(self.identity)
+        if not self.account_text:
+            fields["account"] = account.decode()
+        return Command(**fields)
 
     def _term_fields(self) -> dict[str, Any]:
         if self.amount_field > codes.QUOTE_QUANTITY or (self.amount_field > 0) == (self.amount_scale == codes.ABSENT):
@@ -355,9 +364,9 @@ class CommandRecord:
         if self.has_expiry > 1:
             raise invalid(f"has_expiry must be 0 or 1, not {self.has_expiry}")
         if self.amount_field:
-            fields[codes.AMOUNTS[self.amount_field]] = scaled(self.amount, self.amount_scale)
+            fields[codes.AMOUNTS[self.amount_field]] = _in_normal_form(self.amount, self.amount_scale)
         if self.display_scale != codes.ABSENT:
-            fields["display_quantity"] = scaled(self.display, self.display_scale)
+            fields["display_quantity"] = _in_normal_form(self.display, self.display_scale)
         return fields
 
 
@@ -381,6 +390,12 @@ def text_field(section: SectionReader, field: str, number: int) -> str:
         return section.text(number).decode()
     except UnicodeDecodeError:
         raise invalid(f"{field} is not valid UTF-8") from None
+
+
+def _in_normal_form(mantissa: int, scale: int) -> Decimal:
+    while scale and mantissa % 10 == 0:
+        mantissa, scale = mantissa // 10, scale - 1
+    return Decimal(f"{mantissa}E-{scale}") if scale else Decimal(mantissa)
 
 
 def _sign(mantissa: int, scale: int) -> int:

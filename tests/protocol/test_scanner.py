@@ -100,9 +100,13 @@ def outcome(data, grant, validators=()):
         return refusal.code, refusal.message, refusal.envelope
 
 
-def decoded(data, grant):
+def escape(data):
     """The scanner takes no escapes, so one in a field's name sends the same frame to the decoder."""
-    escaped = data.replace(b'"op"', b'"\\u006fp"').replace(b'"commands"', b'"\\u0063ommands"')
+    return data.replace(b'"op"', b'"\\u006fp"').replace(b'"commands"', b'"\\u0063ommands"')
+
+
+def decoded(data, grant):
+    escaped = escape(data)
     assert not is_scanned(escaped, grant) or json.loads(data) == []
     batch = outcome(escaped, grant)
     if batch.envelope is not None:
@@ -129,11 +133,13 @@ def results(book_set, batch):
 
 @pytest.mark.parametrize("grant", [None, Grant("k", b"me", "trader")])
 def test_scanned_frames_come_out_as_they_do_through_the_parser(grant):
-    """With a validator there is no fast path of any kind."""
+    """With a validator, each command of a decoded frame is parsed in full."""
     dice, parser, book_sets = random.Random(2), FrameParser([lambda command: None]), (BookSet(), BookSet())
     for data in (frame(dice) for _ in range(10_000)):
         if is_scanned(data, grant) and isinstance(scanned := outcome(data, grant), ParsedFrame):
-            assert results(book_sets[0], scanned) == results(book_sets[1], parser.read_frame(data, b"me", grant)), data
+            assert results(book_sets[0], scanned) == results(
+                book_sets[1], parser.read_frame(escape(data), b"me", grant)
+            ), data
 
 
 def test_what_usual_libraries_write_is_scanned():
@@ -141,3 +147,14 @@ def test_what_usual_libraries_write_is_scanned():
     for value in (commands[0], commands, {"session": "s", "seq": 1, "commands": commands}):
         for indent in (None, 2):
             assert is_scanned(json.dumps(value, indent=indent).encode(), None)
+
+
+def test_a_validator_is_shown_a_scanned_order_as_the_parser_would_make_it():
+    dice, scanned, parsed, compared = random.Random(3), [], [], 0
+    for data in (frame(dice) for _ in range(3000)):
+        if is_scanned(data, None) and isinstance(outcome(data, None, [scanned.append]), ParsedFrame):
+            outcome(escape(data), None, [parsed.append])
+            assert sorted(map(repr, scanned)) == sorted(map(repr, parsed)), data
+            compared += len(scanned)
+        del scanned[:], parsed[:]
+    assert compared > 500

@@ -72,7 +72,7 @@ class Players(Stage):
         gateway.flush()
         self.counts["rounds saved"] += len(frames) - (gateway._next_sequence - dealt)
         journaled = self.nodes[SCHEDULER]._journal.last
-        while not gateway.is_idle:
+        while not gateway.is_idle or SCHEDULER not in self.nodes:
             if self.dice.random() < kill_rate:
                 self.kill(self.dice.choice([name for name in self.wanted() if name != GATEWAY]))
             self.step()
