@@ -1,7 +1,7 @@
 """Replays a data folder in this process, reading it without changing it."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 
 from ..runtime.errors import Fatal
@@ -16,23 +16,39 @@ from ..storage.outages import Outages
 from ..storage.segment import Entry, read_blocks, require_segments, segment_starts
 
 
-class JournalReplay:
-    """Starts as far back as the folder allows: at the beginning, or else at its oldest snapshot."""
+def earliest_start(disk: Disk, cuts: list[int]) -> tuple[snapshot.Manifest, Iterable[bytes]]:
+    """For a journal that can be read from after each of these positions."""
+    bases = [position for position in snapshot.positions(disk) if position in cuts]
+    base = snapshot.read_manifest(disk, bases[0]) if bases and 0 not in cuts else snapshot.Manifest()
+    return base, snapshot.read_books(disk, base.files, base.groups)
 
-    def __init__(self, disk: Disk) -> None:
+
+class JournalReplay:
+    """Starts as far back as the folder allows: at the beginning, or else at its oldest snapshot.
+
+    A caller that reads the entries itself, for `advance`, may give a `start`: a manifest and its books.
+    """
+
+    def __init__(self, disk: Disk, start: tuple[snapshot.Manifest, Iterable[bytes]] | None = None) -> None:
         self._disk = disk
         self.book_set = BookSet()
-        self._outages = Outages.read(disk)
-        require_segments(disk, ())
-        starts = segment_starts(disk)
-        bases = [position for position in snapshot.positions(disk) if position + 1 in starts]
-        self.base = snapshot.read_manifest(disk, bases[0]) if bases and 1 not in starts else snapshot.Manifest()
-        for state in snapshot.read_books(disk, self.base.files, self.base.groups):
+        self.outages = Outages.read(disk)
+        if start is None:
+            require_segments(disk, ())
+            start = earliest_start(disk, [first - 1 for first in segment_starts(disk)])
+        self.base, states = start
+        for state in states:
             self.book_set.adopt(state)
         self.position = self.base.position
         # The last entry known to have been durable. A running engine may not yet have synced those after it.
         self.answered = self.position
         self.commands = 0
+
+    def advance(self, entry: Entry) -> int:
+        """Run the next entry, and return its digest."""
+        digest, _ = self._run(entry)
+        self.position += 1
+        return digest
 
     def steps(self, subscribers_for: Callable[[Entry], Subscribers]) -> Iterator[list[Publication]]:
         """Run each entry, check it against its recorded outcome, and give what the subscribers asked for."""
@@ -64,7 +80,7 @@ class JournalReplay:
             if is_read_only(part, entry):
                 continue
             source = self.position + 1, index
-            run = self._outages.uncovered(book_sections(part, self.book_set.books), *source)
+            run = self.outages.uncovered(book_sections(part, self.book_set.books), *source)
             try:
                 done = self.book_set.run(replay_job(run, entry, source, is_quiet=self.book_set.subscribers.is_empty))
             except Exception as error:

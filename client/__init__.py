@@ -4,7 +4,7 @@ It imports only `protocol`.
 """
 
 from ..protocol.refusal import Refusal
-from ..protocol.typed import Depth, Level, Order, Report, Result, Trade
+from ..protocol.typed import Candle, Depth, Fill, Level, Order, Report, Result, Ticker, Trade
 from .asynchronous import AsyncClient
 from .batch import Batch, Results, Tally
 from .blocking import Client
@@ -16,9 +16,11 @@ __all__ = [
     "AsyncClient",
     "AsyncSubscriber",
     "Batch",
+    "Candle",
     "Client",
     "Depth",
     "Event",
+    "Fill",
     "Level",
     "LocalBook",
     "Order",
@@ -30,6 +32,7 @@ __all__ = [
     "SessionLost",
     "Subscriber",
     "Tally",
+    "Ticker",
     "Timeout",
     "Trade",
     "Unanswered",

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, Self
 
 from ..protocol.typed import Depth, Report, Result
-from .batch import BATCH_COMMANDS, Batch, Results, batches_of, up_to_failure
+from .batch import BATCH_COMMANDS, Batch, Results, asks_history, batches_of, up_to_failure
 from .calls import Calls, accepted_fields
 from .core import CLOSE_S, DEFAULT_ADDRESS, DEFAULT_TIMEOUT_S, Core
 from .keyfile import KeySource
@@ -71,6 +71,9 @@ class AsyncClient(
         """Any command's result as JSON, a refusal too. The command takes its place in line at once, unawaited."""
         self._core.check_open()
         shared, now = self._shared, self._loop.time()
+        # Beside a command, a history query would be journaled, and the command's result would wait for the store.
+        if shared is not None and shared.batch._only_asks_history() != asks_history(command):
+            shared = None
         if shared is None or not shared.batch._is_open() or shared.outcome is not None or now > self._shared_until:
             shared = self._shared = self._submit(ClientRequest(Batch()))
             self._shared_until = now + _JOIN_S

@@ -6,7 +6,7 @@ from itertools import islice
 from typing import NamedTuple, overload
 
 from ..protocol import codes
-from ..protocol.commands.command import ENGINE_OPS, QUERY_OPS, parse
+from ..protocol.commands.command import ENGINE_OPS, HISTORY_OPS, QUERY_OPS, parse
 from ..protocol.commands.json_text import encode_fields
 from ..protocol.commands.scalars import all_built_in
 from ..protocol.envelope import Envelope
@@ -37,7 +37,7 @@ class Batch:
         self._frame_builder = FrameBuilder()
         # The results of commands that cannot be put on the wire, by position.
         self._refused: dict[int, bytes] = {}
-        self._text_bytes = self._queries = 0
+        self._text_bytes = self._queries = self._history_queries = 0
         self._run: bytes | None = None
         self.extend(commands)
 
@@ -70,6 +70,9 @@ class Batch:
     def _only_reads(self) -> bool:
         return 0 < self._queries == self._frame_builder.count
 
+    def _only_asks_history(self) -> bool:
+        return 0 < self._history_queries == self._frame_builder.count
+
     def _seal(self) -> bytes:
         """Its sections, end to end."""
         if self._run is None:
@@ -98,10 +101,15 @@ class Batch:
         else:
             self._text_bytes += len(text)
             self._queries += isinstance(op := command.get("op"), str) and op.lower() in READ_ONLY_OPS
+            self._history_queries += asks_history(command)
             builder, symbol = self._frame_builder, book_of(command)
             builder.put_text(
                 builder.draft_alone() if symbol is None else builder.draft_for(symbol), codes.JSON_COMMAND, text
             )
+
+
+def asks_history(command: object) -> bool:
+    return isinstance(command, dict) and isinstance(op := command.get("op"), str) and op.lower() in HISTORY_OPS
 
 
 def book_of(command: object) -> str | None:
@@ -112,6 +120,8 @@ def book_of(command: object) -> str | None:
     if symbol is None and isinstance(order_id := command.get("order_id"), str):
         symbol = order_id.rpartition(":")[0]
     if not isinstance(symbol, str) or not isinstance(op, str) or op.lower() in ENGINE_OPS or "legs" in command:
+        return None
+    if asks_history(command):
         return None
     try:
         return read_known_symbol(symbol)

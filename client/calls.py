@@ -51,6 +51,20 @@ class Calls(ABC, Generic[ResultT, DepthT, FieldsT]):
     def position(self, symbol: str | None = None, **options: object) -> ResultT:
         return self._result("position", options, symbol=symbol)
 
+    def fills(self, symbol: str | None = None, **options: object) -> ResultT:
+        """A page of them. Give the result's `cursor` to get the next, until it is None."""
+        return self._result("fills", options, symbol=symbol)
+
+    def order_history(self, symbol: str | None = None, **options: object) -> ResultT:
+        """A page of the orders that have ended."""
+        return self._result("order_history", options, symbol=symbol)
+
+    def candles(self, symbol: str, interval: str, **options: object) -> ResultT:
+        return self._result("candles", options, symbol=symbol, interval=interval)
+
+    def ticker(self, symbol: str | None = None) -> ResultT:
+        return self._result("ticker", {}, symbol=symbol)
+
     def configure(self, symbol: str, **settings: object) -> ResultT:
         """A setting of None goes back to its default."""
         return self.execute({"op": "configure", "symbol": symbol, **settings})

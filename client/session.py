@@ -4,6 +4,7 @@ A connection answers its frames in order, so a reply belongs to the oldest frame
 
 The engine journals every frame of a session, so a batch of queries goes outside it. It keeps its place all the same:
 its answer is dropped if an earlier frame was refused, and it joins the session before a later command is sent.
+A batch of history queries may see later commands, and so stays outside.
 """
 
 import secrets
@@ -138,7 +139,7 @@ class ClientSession:
                     continue
                 envelope = None
                 self._queries.append(request)
-            elif self._queries and (batch or request.closes):
+            elif self._queries and (batch or request.closes) and not all(map(_is_for_history, self._queries)):
                 self._waiting.appendleft(request)
                 self._number_queries()
                 continue
@@ -209,21 +210,22 @@ class ClientSession:
         """Amid commands it is numbered at once, since the next of them would have it sent a second time."""
         if self.heartbeat_s and self._commands_in_flight >= BATCH_COMMANDS:
             return False  # The engine would hear nothing of the session while it read a long run of queries.
-        return (
-            request.batch._only_reads()
-            and not (request.seq or request.needs_seq)
-            and all(not each.batch or each.batch._only_reads() for each in self._unanswered.values())
-        )
+        if not request.batch._only_reads() or request.seq or request.needs_seq:
+            return False
+        unanswered = self._unanswered.values()
+        return _is_for_history(request) or all(not each.batch or each.batch._only_reads() for each in unanswered)
 
     def _number_queries(self) -> None:
         """Ask them again in the session, ahead of a command. To wait for them would hold it up behind their books."""
         for index, request in enumerate(tuple(self._in_flight)):
-            if request in self._queries:
+            if request in self._queries and not _is_for_history(request):
                 # Nobody waits for this one, which takes the reply that is already on its way.
                 self._in_flight[index] = ClientRequest(request.batch)
-        while self._queries:
-            self._waiting.appendleft(self._queries.pop())
-            self._waiting[0].needs_seq = True
+        for request in reversed(tuple(self._queries)):
+            if not _is_for_history(request):
+                self._queries.remove(request)
+                self._waiting.appendleft(request)
+                request.needs_seq = True
 
     def _receive_for_query(self, request: ClientRequest, reply: bytes) -> None:
         if self._is_rewinding:
@@ -291,6 +293,10 @@ class ClientSession:
         self._is_forgotten = False
         self.name = secrets.token_hex(12)
         self.last_seq = 0
+
+
+def _is_for_history(request: ClientRequest) -> bool:
+    return request.batch._only_asks_history()
 
 
 def is_far_ahead(requests: deque[ClientRequest]) -> bool:

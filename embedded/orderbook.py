@@ -70,6 +70,18 @@ class OrderBook(OrderCalls):
     def position(self, **options: object) -> Result:
         return self.engine.position(self.symbol, **options)
 
+    def fills(self, **options: object) -> Result:
+        return self.engine.fills(self.symbol, **options)
+
+    def order_history(self, **options: object) -> Result:
+        return self.engine.order_history(self.symbol, **options)
+
+    def candles(self, interval: str, **options: object) -> Result:
+        return self.engine.candles(self.symbol, interval, **options)
+
+    def ticker(self) -> Result:
+        return self.engine.ticker(self.symbol)
+
     def configure(self, **settings: object) -> Result:
         return self.engine.configure(self.symbol, **settings)
 

@@ -10,7 +10,7 @@ from typing import Any
 import msgspec
 
 from ..protocol import codes, intrinsics, typed
-from ..protocol.commands.command import ENGINE_OPS, ORDER_OPS, QUERY_OPS, Command, Validator, parse
+from ..protocol.commands.command import ENGINE_OPS, HISTORY_OPS, ORDER_OPS, QUERY_OPS, Command, Validator, parse
 from ..protocol.commands.fields import read_time
 from ..protocol.commands.frame_parser import FrameParser
 from ..protocol.commands.ignored import with_ignored
@@ -19,6 +19,7 @@ from ..protocol.commands.record import CommandRecord
 from ..protocol.limits import MAX_TIMESTAMP
 from ..protocol.packed.builder import read_known_symbol
 from ..protocol.refusal import Refusal, invalid
+from ..protocol.results.history import join_shares
 from ..protocol.results.reader import unknown_id
 from ..runtime.messages import Job, Publication
 from ..shard.book.account import Account
@@ -353,7 +354,8 @@ class Runner:
             result = invalid(f"op {command.op} needs a running engine")._as_json()
         else:
             results = self._run_job(command, sorted(self.book_set.books))
-            result = add_up(command.op, results.split(BETWEEN_SECTIONS) if results else [])
+            shares = results.split(BETWEEN_SECTIONS) if results else []
+            result = join_shares(command, shares, self.now) if command.op in HISTORY_OPS else add_up(command.op, shares)
         return with_ignored(result, command.ignored)
 
     def _run_job(self, command: Command, symbols: list[str]) -> bytes:

@@ -11,8 +11,8 @@ Role = Literal["trader", "operator", "read-only"]
 # The role of the engine's own adapters when they act for nobody. No key has it.
 OBSERVER = "observer"
 
-_PUBLIC = frozenset({"book", "trades", "symbols", "status"})
-_QUERIES = _PUBLIC | {"order", "orders", "position", "watch"}
+_PUBLIC = frozenset({"book", "trades", "symbols", "status", "candles", "ticker"})
+_QUERIES = _PUBLIC | {"order", "orders", "position", "watch", "fills", "order_history"}
 # An op that is not listed here is for operators only.
 _OPS = {
     "trader": _QUERIES | {"new", "cancel", "reduce", "modify", "cancel_all", "multi"},

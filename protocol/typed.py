@@ -1,5 +1,6 @@
 """Results as Python objects, for the clients and the embedded engine. Fields are named as on the wire."""
 
+from collections.abc import Sequence
 from dataclasses import make_dataclass
 from decimal import Decimal
 from typing import Any
@@ -29,6 +30,8 @@ class Order(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, repr_
     display_quantity: Decimal | None = None
     quote_quantity: Decimal | None = None
     expire_at: int | None = None
+    # Only `order_history` gives this.
+    ended_at: int | None = None
 
 
 class Trade(msgspec.Struct, frozen=True, kw_only=True, gc=False):
@@ -43,6 +46,40 @@ class Trade(msgspec.Struct, frozen=True, kw_only=True, gc=False):
     maker_fee: Decimal
     taker_fee: Decimal
     timestamp: int
+
+
+class Fill(Trade, frozen=True, kw_only=True, gc=False):
+    """One account's side of a trade. `liquidity` is maker or taker."""
+
+    order_id: str
+    client_order_id: str | None
+    side: str
+    liquidity: str
+    fee: Decimal
+
+
+class Candle(msgspec.Struct, frozen=True, kw_only=True, gc=False):
+    time: int
+    open: Decimal
+    high: Decimal
+    low: Decimal
+    close: Decimal
+    volume: Decimal
+    trades: int
+
+
+class Ticker(msgspec.Struct, frozen=True, kw_only=True, gc=False):
+    """The fields from `open` on are those of the last 24 hours."""
+
+    symbol: str
+    last_price: Decimal | None
+    best_bid: Decimal | None
+    best_ask: Decimal | None
+    open: Decimal | None
+    high: Decimal | None
+    low: Decimal | None
+    volume: Decimal
+    trades: int
 
 
 class Level(msgspec.Struct, frozen=True, gc=False):
@@ -119,6 +156,14 @@ class Result(msgspec.Struct, frozen=True, kw_only=True, repr_omit_defaults=True)
     # Settings for `symbols`, figures for `stats`, and names for `move`.
     symbols: list[dict[str, Any] | str] = []
     legs: "list[Result]" = []
+    # An empty list would have to be made for the result of every order.
+    fills: Sequence[Fill] = ()
+    candles: Sequence[Candle] = ()
+    tickers: Sequence[Ticker] = ()
+    cursor: str | None = None
+    source: str | None = None
+    complete_since: int | None = None
+    complete_until: int | None = None
     # The command's fields that had no effect.
     ignored: list[str] = []
 
@@ -130,11 +175,12 @@ class Result(msgspec.Struct, frozen=True, kw_only=True, repr_omit_defaults=True)
 
 def _describe_as_dataclass(kind: Any) -> None:
     """So that `dataclasses.asdict`, `fields` and `replace` take it. `pprint` then asks for the parameters too."""
-    twin: Any = make_dataclass(kind.__name__, kind.__annotations__.items(), init=False, repr=False, eq=False)
+    fields = [field for each in reversed(kind.__mro__) for field in vars(each).get("__annotations__", {}).items()]
+    twin: Any = make_dataclass(kind.__name__, fields, init=False, repr=False, eq=False)
     kind.__dataclass_fields__, kind.__dataclass_params__ = twin.__dataclass_fields__, twin.__dataclass_params__
 
 
-for _kind in (Order, Trade, Level, Depth, Position, Report, Result):
+for _kind in (Order, Trade, Fill, Candle, Ticker, Level, Depth, Position, Report, Result):
     _describe_as_dataclass(_kind)
 
 decode_result = msgspec.json.Decoder(Result).decode

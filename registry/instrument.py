@@ -12,6 +12,9 @@ from ..protocol.units import Units, units_of
 DEFAULT_STEP = Decimal("0.00000001")
 DEFAULT_HISTORY = 10_000
 
+# By symbol, the settings of a `configure`.
+Instruments = dict[str, dict[str, str | None]]
+
 
 class Instrument(msgspec.Struct, frozen=True, omit_defaults=True):
     symbol: str

@@ -13,6 +13,8 @@ from .measures import MarketSample, Timing
 GATEWAY = "gateway"
 SCHEDULER = "scheduler"
 SUPERVISOR = "supervisor"
+# On a cluster's other nodes, a hyphen and the node's name follow.
+HISTORY = "history"
 # The endpoints that run in processes of their own. Each is named as the setting that opens it.
 ADAPTERS = ("http", "fix")
 
@@ -249,6 +251,45 @@ class Due(Message):
     symbols: list[str]
 
 
+# Between scheduler and history store.
+
+
+class Settled(Message):
+    """The entries up to here are safe, and the shards have finished them."""
+
+    position: int
+    # No entry follows them at the engine's time, `timestamp`.
+    is_last: bool
+    timestamp: int
+    # It changes whenever the record of outages has.
+    outages: tuple[int, int]
+
+
+class HistoryQuery(Message):
+    number: int
+    command: bytes
+    # The sender's.
+    account: bytes
+    # The last entry that it should see.
+    position: int
+    timestamp: int
+
+
+class HistoryAnswer(Message):
+    number: int
+    result: bytes
+
+
+class HistoryStanding(Message):
+    position: int = 0
+    # It needs the journal after this position.
+    checkpoint: int = 0
+    complete_since: int = 0
+    complete_until: int = 0
+    size: int = 0
+    error: str | None = None
+
+
 # For `status` and `stats`.
 
 
@@ -353,6 +394,10 @@ AnyMessage = (
     | Given
     | Unpacked
     | Due
+    | Settled
+    | HistoryQuery
+    | HistoryAnswer
+    | HistoryStanding
     | Measure
     | Survey
     | Usage

@@ -13,10 +13,11 @@ from ..protocol.commands.parsed_frame import (
     part_of,
 )
 from ..registry.directory import Directory
+from ..registry.instrument import Instruments
 from ..runtime import messages
 from ..runtime.clock import Clock
 from ..runtime.log_events import event
-from ..runtime.messages import ADAPTERS, GATEWAY, SCHEDULER, AnyMessage, Beat, Handover, shard_name
+from ..runtime.messages import ADAPTERS, GATEWAY, HISTORY, SCHEDULER, AnyMessage, Beat, Handover, shard_name
 from ..runtime.node import Node, Transport
 from ..storage.jobs import owner_mark
 from ..storage.journal import ends_early
@@ -24,6 +25,8 @@ from .admission.admission import Admission
 from .admission.sessions import IDLE_MICROSECONDS, Sessions
 from .control import Control, MonitorSettings
 from .engine_clock import EngineClock
+from .history import HistoryLink
+from .listings import Listings
 from .recovery.repairs import Repairs
 from .recovery.restart import Recovery
 from .recovery.snapshots import Snapshots
@@ -46,6 +49,9 @@ class Scheduler(Node):
         store: Store,
         monitor_settings: MonitorSettings | None = None,
         handover: Handover | None = None,
+        *,
+        has_history: bool = False,
+        instruments: Instruments | None = None,
     ) -> None:
         super().__init__(SCHEDULER, incarnation, transport)
         handover = self._handover = handover or Handover()
@@ -81,6 +87,10 @@ class Scheduler(Node):
             incarnation, clock, store, self._sessions, self._dispatch, self._control, self._repairs
         )
         self._commit_queue = self._admission.commit_queue
+        self._listings = None if instruments is None else Listings(store, instruments)
+        self._history = HistoryLink(self, clock, store, self._dispatch, self._control.report) if has_history else None
+        if self._history is not None:
+            self._snapshots.needs_journal_after = self._history.needs_journal_after
         # For each book, the position of the last entry that was made to wake it.
         self._woken_at: dict[str, int] = {}
         self.call(GATEWAY)
@@ -89,7 +99,7 @@ class Scheduler(Node):
 
     @property
     def is_ready(self) -> bool:
-        return self._recovery is None and bool(self._control.report.processes)
+        return self._recovery is None and self._listings is None and bool(self._control.report.processes)
 
     def beat(self, pid: int) -> Beat:
         # Until the journal has been read, what the last scheduler handed over still stands.
@@ -105,6 +115,10 @@ class Scheduler(Node):
             self._admission.meet_gateway()
             self._dispatch.meet_gateway()
             self._monitor.meet_gateway()
+            return
+        if peer.startswith(HISTORY):
+            if self._history is not None:
+                self._history.meet(peer)
             return
         self._start_shard(_shard_of(peer))
 
@@ -144,6 +158,8 @@ class Scheduler(Node):
                 self._control.report.processes = message.processes
                 self._control.report.down = message.down
                 self._control.report.cluster = message.cluster
+            case messages.HistoryAnswer() | messages.HistoryStanding() if self._history is not None:
+                self._history.take(sender, message)
             case messages.Stop():
                 self._admission.is_stopping = self._snapshots.is_stopping = True
 
@@ -158,6 +174,10 @@ class Scheduler(Node):
         has_more |= self._dispatch.step() or self._admission.can_admit()
         if self._recovery is None:
             self._keep_snapshots()
+            if self._history is not None and self._history.has_work:
+                self._history.step()
+            if self._listings is not None and self._listings.finish():
+                self._listings, has_more = None, True
         else:
             has_more |= not self._dispatch.frames and self._can_recover()
         self.send_out()
@@ -173,6 +193,8 @@ class Scheduler(Node):
             self._sessions.expire(self._clock.timestamp())
             self._control.tick()
             self._snapshots.tick()
+            if self._history is not None:
+                self._history.tick()
             self._admission.stalls.tick(self._clock.seconds())
             self._admission.open_queries.prune(self.links[GATEWAY])
         super().tick()
@@ -218,6 +240,8 @@ class Scheduler(Node):
         if len(self._sessions) and (idle := self._clock.timestamp() - recovery.timestamp) > IDLE_MICROSECONDS:
             _log.warning("by the clock the last entry is %d hours old, so all sessions are forgotten", idle // 3.6e9)
         self._repairs.resume()
+        if self._listings is not None:
+            self._listings.begin(self._admission.own_frame, self.router.routes)
         self._sessions.hear_all(self._clock.seconds())
         self._report_progress()
         return False
@@ -299,6 +323,7 @@ class Scheduler(Node):
             "clock": self._clock.status(),
             "out_of_service": sorted(self._outages.current),
             **self._control.report.cluster_status(self._store.trouble),
+            **({} if self._history is None else {"history": self._history.status()}),
             "journal": {
                 "mode": self._store.settings.journal,
                 "position": journal.last,

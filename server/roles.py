@@ -1,4 +1,4 @@
-"""What each kind of process builds and runs: the gateway, an injector, the scheduler, a shard, HTTP and FIX."""
+"""What each kind of process builds and runs: the gateway, an injector, the scheduler, a shard, history, HTTP and FIX."""
 
 import ctypes
 import gc
@@ -22,6 +22,7 @@ from ..runtime.errors import Fatal
 from ..runtime.loop import Background
 from ..runtime.mesh import Mesh
 from .exposure import check_endpoints
+from .instruments import handed_over
 from .plan import ProcessPlan
 from .settings import Settings, default_injectors, default_shards
 
@@ -29,8 +30,10 @@ if TYPE_CHECKING:
     from ..gateway.adapters.process import Serve
     from ..scheduler.store import Store
     from ..storage.disk import Disk
+    from ..storage.journal_reader import JournalReader
 
 _PR_SET_PDEATHSIG = 1
+_HISTORY_NICENESS = 10
 
 
 def die_with(parent: int) -> None:
@@ -115,7 +118,16 @@ def run_scheduler(mesh: Mesh, plan: ProcessPlan, open_store: "Callable[[Backgrou
     background = Background()
     store = open_store(background)
     monitor_settings = MonitorSettings(plan.settings.measure, plan.settings.rebalance, resident_bytes)
-    scheduler = Scheduler(mesh.incarnation, mesh.send, SystemClock(), store, monitor_settings, plan.handover)
+    scheduler = Scheduler(
+        mesh.incarnation,
+        mesh.send,
+        SystemClock(),
+        store,
+        monitor_settings,
+        plan.handover,
+        has_history=plan.settings.history.enabled,
+        instruments=handed_over(Path(plan.sockets)),
+    )
     gc.freeze()
     try:
         loop.run(scheduler, mesh, partial(scheduler.beat, os.getpid()), background)
@@ -142,6 +154,25 @@ def run_shard(name: str, mesh: Mesh, plan: ProcessPlan, disk: "Disk") -> None:
     loop.run(shard, mesh)
 
 
+def _history(name: str, mesh: Mesh, plan: ProcessPlan) -> None:
+    from ..storage.disk import LocalDisk
+    from ..storage.journal_reader import FileJournalReader
+
+    run_history(name, mesh, plan, FileJournalReader(LocalDisk(Path(plan.settings.data))))
+
+
+def run_history(name: str, mesh: Mesh, plan: ProcessPlan, journal: "JournalReader") -> None:
+    from ..history.database import FOLDER
+    from ..history.service import HistoryService
+
+    folder = Path(plan.settings.data, FOLDER)
+    service = HistoryService(name, mesh.incarnation, mesh.send, SystemClock(), folder, journal, plan.settings.history)
+    gc.freeze()
+    # Where cores are short, matching goes first.
+    os.nice(_HISTORY_NICENESS)
+    loop.run(service, mesh)
+
+
 def _http(name: str, mesh: Mesh, plan: ProcessPlan) -> None:
     from ..gateway.http.server import serve
 
@@ -155,6 +186,7 @@ def _http(name: str, mesh: Mesh, plan: ProcessPlan) -> None:
 
 ROLES = {
     "gateway": _gateway,
+    "history": _history,
     "http": _http,
     "injector": _injector,
     "scheduler": _scheduler,

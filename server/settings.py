@@ -11,10 +11,13 @@ from msgspec.inspect import StructType, type_info
 
 from ..cluster.settings import FILES, ClusterSettings
 from ..gateway.http.settings import WebSettings
+from ..history.settings import HistorySettings
 from ..protocol.limits import MAX_SHARDS
+from ..registry.instrument import Instruments
 from ..runtime.errors import Failure
 from ..runtime.toml_files import fitted, read_toml
 from ..scheduler.settings import RebalanceSettings, StoreSettings
+from .instruments import read_instruments
 
 DEFAULT_ORDERS = "tcp://127.0.0.1:5555"
 DEFAULT_FEED = "tcp://127.0.0.1:5556"
@@ -48,10 +51,14 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     store: StoreSettings = msgspec.field(default_factory=StoreSettings)
     rebalance: RebalanceSettings = msgspec.field(default_factory=RebalanceSettings)
     cluster: ClusterSettings = msgspec.field(default_factory=ClusterSettings)
+    history: HistorySettings = msgspec.field(default_factory=HistorySettings)
+    instruments: Instruments = msgspec.field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.rebalance.automatic and not self.measure:
             raise ValueError("rebalance.automatic needs the measured load, and measure is false")
+        if self.history.enabled and self.store.journal == "off":
+            raise ValueError("history.enabled needs the journal, and store.journal is off")
 
 
 _SHAPE = cast(StructType, type_info(Settings))
@@ -113,6 +120,7 @@ def _read(file: Path) -> dict[str, Any]:
     values = read_toml(file)
     try:
         values = fitted(values, _SHAPE)
+        values["instruments"] = read_instruments(values.get("instruments", {}))
         _convert(values)
     except Failure as failure:
         raise Failure(f"{file}: {failure}") from None

@@ -20,6 +20,7 @@ from ..runtime.mesh import Mesh
 from ..runtime.messages import (
     ADAPTERS,
     GATEWAY,
+    HISTORY,
     SCHEDULER,
     SUPERVISOR,
     AnyMessage,
@@ -30,6 +31,7 @@ from ..runtime.messages import (
     shard_name,
 )
 from ..runtime.node import Node
+from .instruments import hand_over
 from .plan import FATAL_STATUS, ProcessPlan
 from .settings import ENDPOINTS, Settings, default_injectors, default_shards
 
@@ -39,6 +41,7 @@ _LOOP_DEATHS, _LOOP_SECONDS, _GOOD_SECONDS = 8, 600.0, 2.0
 # A silent process that still uses the processor may be on a long job, and gets this many times longer.
 _BUSY_PATIENCE = 24
 _STOP_SECONDS = 120.0
+_OPTIONAL_PAUSE_SECONDS = 5.0
 # Each process is heard from once a second.
 _DOWN_SECONDS = 2.5
 
@@ -50,6 +53,8 @@ class Stopped(Exception):
 class Child:
     def __init__(self, name: str) -> None:
         self.name = name
+        # The engine trades on without it, however often it dies.
+        self.is_optional = name.startswith(HISTORY)
         self.restarts = -1
         self.deaths: deque[float] = deque(maxlen=_LOOP_DEATHS)
         # The frame that the gateway was waiting for at the last death.
@@ -98,7 +103,8 @@ class Supervisor(Node):
     ) -> None:
         self._mesh = mesh or Mesh(sockets, SUPERVISOR)
         super().__init__(SUPERVISOR, 0, self._mesh.send)
-        self._plan = ProcessPlan(settings, str(sockets), os.getpid())
+        hand_over(settings.instruments, sockets)
+        self._plan = ProcessPlan(msgspec.structs.replace(settings, instruments={}), str(sockets), os.getpid())
         self._keep_fds = keep_fds
         self._on_ready: Callable[[dict[str, str]], None] | None = on_ready
         self._children: dict[str, Child] = {}
@@ -162,7 +168,7 @@ class Supervisor(Node):
         shards = map(shard_name, range(settings.shards or default_shards()))
         endpoints = {endpoint for endpoint in ENDPOINTS if getattr(settings, endpoint, "off") != "off"}
         adapters = (name for name in ADAPTERS if name in endpoints or (name == "http" and "ws" in endpoints))
-        return [GATEWAY, SCHEDULER, *injectors, *shards, *adapters]
+        return [GATEWAY, SCHEDULER, *injectors, *shards, *adapters, *([HISTORY] if settings.history.enabled else [])]
 
     def _count_signal(self, *_: object) -> None:
         self._signals += 1
@@ -193,7 +199,7 @@ class Supervisor(Node):
     def _step(self, *, was_paused: bool) -> bool:
         """Look after the children. False once the engine has stopped."""
         now = time.monotonic()
-        is_serving = all(child.is_ready for child in self._children.values())
+        is_serving = all(child.is_ready or (child.is_optional and child.restarts) for child in self._children.values())
         if self._signals and self._stop_by is None:
             if self._on_ready is not None:
                 return False
@@ -230,7 +236,11 @@ class Supervisor(Node):
 
     def _restart(self, child: Child, now: float) -> None:
         status = child.process.returncode
-        if status == FATAL_STATUS:
+        if child.is_optional:
+            if child.deaths and now - child.deaths[-1] < _OPTIONAL_PAUSE_SECONDS:
+                return
+            child.deaths.clear()
+        elif status == FATAL_STATUS:
             raise Stopped
         how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
         if self._plan.settings.store.journal == "off" and child.name.startswith((SCHEDULER, "shard-")):

@@ -58,7 +58,7 @@ class BookSet:
     def run(self, job: Job) -> Done:
         run, matcher, symbols = self.current, self.matcher, None
         run.timestamp, run.rules, run.is_quiet, run.is_query = job.timestamp, job.rules, job.is_quiet, job.is_query
-        run.query_bytes, run.publications = 0, []
+        run.query_bytes, run.publications, run.page = 0, [], None
         matcher.default_account, matcher.owner = job.account, job.owner or None
         self.used, self.usage.size, self._created = [], 0, None
         if job.all_but is None:
@@ -152,7 +152,7 @@ class BookSet:
     def _asked(self, section: SectionReader, left_out: set[str]) -> list[str]:
         """The books that can add anything to a query for every book."""
         command = decode_command(section.text(1))
-        if command.op == "symbols":
+        if command.op in ("symbols", "ticker"):
             return [symbol for symbol in self.books if symbol not in left_out]
         if self._symbols_of is None:
             self._symbols_of = {}

@@ -20,11 +20,12 @@ BELOW = {
     "storage": ("registry", "runtime"),
     "shard": ("storage",),
     "audit": ("shard",),
+    "history": ("audit",),
     "embedded": ("shard", "client"),
     "scheduler": ("storage",),
     "gateway": ("client", "storage"),
     "cluster": ("gateway", "scheduler"),
-    "server": ("cluster", "shard"),
+    "server": ("cluster", "history"),
     "replay": ("embedded",),
     "cli": ("audit", "replay", "server"),
 }

@@ -35,6 +35,8 @@ def command(
       shardbook send modify BTC-USDT:1 price=50001
       shardbook send cancel BTC-USDT client_order_id=a1
       shardbook send book BTC-USDT depth=5
+      shardbook send fills BTC-USDT since=2026-01-05T09:00:00Z
+      shardbook send candles BTC-USDT 1m
       shardbook send '{"op":"trades","symbol":"BTC-USDT"}'
     """
     all_accepted = True
@@ -89,6 +91,8 @@ def _other(words: list[str]) -> dict[str, object]:
     names = ["op", "order_id" if ":" in "".join(words[1:2]) else "symbol"]
     if words and words[0].lower() == "phase":
         names.append("phase")
+    elif words and words[0].lower() == "candles":
+        names.append("interval")
     if len(words) > len(names):
         raise Failure(f"{excerpt(words[len(names)])} needs a field's name, as in quantity=2")
     return dict(zip(names, words, strict=False))

@@ -12,7 +12,7 @@ import msgspec
 
 from .. import codes
 from ..decimals import EXACT, places, plain, read_decimal
-from ..limits import MAX_HISTORY, MAX_LEGS, MAX_LIVE_ORDERS, MAX_SHARDS, MAX_STATS_SYMBOLS, MAX_SYMBOLS
+from ..limits import MAX_HISTORY, MAX_LEGS, MAX_LIVE_ORDERS, MAX_PAGE_ROWS, MAX_SHARDS, MAX_STATS_SYMBOLS, MAX_SYMBOLS
 from ..refusal import Refusal, excerpt, invalid
 from .fields import (
     Reader,
@@ -26,6 +26,7 @@ from .fields import (
     read_text,
     read_time,
 )
+from .history_fields import INTERVALS, read_cursor
 from .ignored import NO_EFFECT
 from .scalars import built_in, quoted
 
@@ -74,6 +75,11 @@ class Command(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     dry_run: bool = False
     # The given fields that have no effect on this op, for its result to name.
     ignored: tuple[str, ...] = ()
+    since: int | None = None
+    until: int | None = None
+    cursor: str | None = None
+    newest_first: bool = False
+    interval: str | None = None
 
 
 Validator = Callable[[Command], None]
@@ -182,6 +188,8 @@ _TAKEN_BY = {
     "expire_at": ("limit", "stop", "stop_limit", "trailing_stop"),
 }
 _REQUIRED_IF_TAKEN = ("price", "trigger_price", "trail_amount")
+_PERIOD = _BOOK | {"since": read_time, "until": read_time, "limit": integer(1, MAX_PAGE_ROWS)}
+_PAGE = _PERIOD | {"cursor": read_cursor, "newest_first": read_flag}
 
 # The fields that each op takes.
 OPS: dict[str, dict[str, Reader]] = {
@@ -215,6 +223,10 @@ OPS: dict[str, dict[str, Reader]] = {
     "symbols": _BOOK,
     "phase": _BOOK | {"phase": choice(codes.PHASES)},
     "trades": _BOOK | {"limit": integer(1, MAX_HISTORY), "after_seq": read_count},
+    "fills": _PAGE,
+    "order_history": _PAGE,
+    "candles": _PERIOD | {"interval": choice(tuple(INTERVALS))},
+    "ticker": _BOOK,
     "configure": _BOOK | SETTINGS,
     "clock": _ANY,
     "watch": _ANY | {"after_seq": _read_seqs},
@@ -232,8 +244,10 @@ ORDER_OPS = frozenset(codes.OPS[1:])
 EVERY_BOOK_OPS = frozenset({"orders", "cancel_all", "position", "symbols"})
 # These are for the engine as a whole, not for a book.
 ENGINE_OPS = frozenset({"clock", "watch", "status", "move", "shards", "rebalance", "stats", "accept_clock", "repair"})
+# The history store answers these, or else the books from what they remember.
+HISTORY_OPS = frozenset({"fills", "order_history", "candles", "ticker"})
 # These change nothing, so a replay may skip them.
-QUERY_OPS = frozenset({"order", "orders", "book", "trades", "position", "symbols", "watch"})
+QUERY_OPS = frozenset({"order", "orders", "book", "trades", "position", "symbols", "watch"}) | HISTORY_OPS
 
 _read_op = choice(tuple(OPS))
 
@@ -269,7 +283,9 @@ def parse(fields: object) -> Command:
         _require(op, values, "symbol", "shard")
     elif op == "shards":
         _require(op, values, "action", *(() if values.get("action") == "add" else ("shard",)))
-    if op not in EVERY_BOOK_OPS and op not in ENGINE_OPS:
+    if op in HISTORY_OPS:
+        _check_history(op, values)
+    elif op not in EVERY_BOOK_OPS and op not in ENGINE_OPS:
         _require(op, values, "symbol")
     return Command(op, **values)
 
@@ -320,6 +336,13 @@ def _check_new(values: dict[str, Any]) -> None:
         raise invalid("a market order takes quantity or quote_quantity, not both")
     if values.get("hidden") and "display_quantity" in values:
         raise invalid("display_quantity cannot be given for a hidden order, which shows nothing")
+
+
+def _check_history(op: str, values: dict[str, Any]) -> None:
+    if op == "candles":
+        _require(op, values, "symbol", "interval")
+    if "until" in values and values.get("since", 0) > values["until"]:
+        raise invalid(f"since {values['since']} is later than until {values['until']}")
 
 
 def _check_change(op: str, values: dict[str, Any]) -> None:

@@ -13,7 +13,17 @@ from ..packed.frame import MAGIC_WITH_TERMS, is_packed, open_sections, too_many_
 from ..packed.section import SectionReader, first_section
 from ..refusal import Refusal, excerpt, invalid
 from ..roles import Grant
-from .command import ENGINE_OPS, ORDER_OPS, QUERY_OPS, Command, Validator, encode_command, naming_leg, parse
+from .command import (
+    ENGINE_OPS,
+    HISTORY_OPS,
+    ORDER_OPS,
+    QUERY_OPS,
+    Command,
+    Validator,
+    encode_command,
+    naming_leg,
+    parse,
+)
 from .fields import integer, read_flag, read_text
 from .json_scanner import SESSION_FIELDS, JsonScanner
 from .json_text import decode_fields, decode_frame
@@ -23,6 +33,7 @@ from .parsed_frame import (
     FOR_BOOKS,
     FOR_ENGINE,
     FOR_EVERY_BOOK,
+    FOR_HISTORY,
     PACKED,
     SINGLE,
     ParsedFrame,
@@ -340,7 +351,7 @@ class FrameParser:
 
 def stands_alone(command: Command) -> bool:
     """Whether the command is for more than one book, or for none."""
-    return command.symbol is None or command.op in ENGINE_OPS or command.legs is not None
+    return command.symbol is None or command.op in ENGINE_OPS or command.op in HISTORY_OPS or command.legs is not None
 
 
 def _cannot_trade(grant: Grant | None) -> bool:
@@ -354,7 +365,8 @@ def _lone_part(command: Command) -> Part:
     if command.op in ENGINE_OPS:
         return Part(FOR_ENGINE, "", encode_command(command), 1)
     is_query = command.op in QUERY_OPS
-    return Part(FOR_EVERY_BOOK, "", encode_command(command), 1, is_query=is_query, has_queries=is_query)
+    kind = FOR_HISTORY if command.op in HISTORY_OPS else FOR_EVERY_BOOK
+    return Part(kind, "", encode_command(command), 1, is_query=is_query, has_queries=is_query)
 
 
 def _joined(parts: list[Part]) -> list[Part]:

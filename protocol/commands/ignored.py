@@ -8,6 +8,7 @@ _FOR_NO_ACCOUNT = ("book", "trades", "symbols", "configure", "phase", "clock")
 _FOR_THE_ENGINE = ("status", "stats", "move", "shards", "rebalance", "accept_clock", "repair")
 NO_EFFECT: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(_FOR_NO_ACCOUNT + _FOR_THE_ENGINE, ("account",)),
+    **dict.fromkeys(("candles", "ticker"), ("account",)),
     "multi": ("symbol",),
 }
 

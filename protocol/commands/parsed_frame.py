@@ -11,12 +11,12 @@ from ..packed.builder import weave
 from ..packed.frame import pack_frame
 from ..packed.section import SectionReader, sections_in, text_section, with_symbol
 from ..refusal import Refusal
-from .command import Command, encode_command
+from .command import Command, decode_command, encode_command
 
 # The shapes of a request, and so of its reply.
 SINGLE, ARRAY, PACKED = 0, 1, 2
 # Who answers a part.
-FOR_BOOKS, FOR_EVERY_BOOK, FOR_ENGINE, ANSWERED = 0, 1, 2, 3
+FOR_BOOKS, FOR_EVERY_BOOK, FOR_ENGINE, ANSWERED, FOR_HISTORY = range(5)
 BETWEEN_SECTIONS = bytes([codes.END_OF_LINES])
 
 
@@ -128,6 +128,14 @@ def run_of(command: Command, symbols: list[str]) -> bytes:
 
 def part_of(command: Command, symbols: list[str]) -> Part:
     return Part(FOR_BOOKS, "", run_of(command, symbols), len(symbols), sections=len(symbols))
+
+
+def put_to_books(part: Part) -> Part:
+    """A history query, for an engine that has no store."""
+    command = decode_command(part.data)
+    if command.symbol is None:
+        return msgspec.structs.replace(part, kind=FOR_EVERY_BOOK)
+    return msgspec.structs.replace(part, kind=FOR_BOOKS, data=section_of(command, command.symbol))
 
 
 def add_up(op: str, results: list[bytes]) -> bytes:

@@ -3,7 +3,16 @@
 from collections import deque
 
 from ...protocol.commands.command import decode_command
-from ...protocol.commands.parsed_frame import ANSWERED, ARRAY, FOR_BOOKS, FOR_ENGINE, ParsedFrame, Part
+from ...protocol.commands.parsed_frame import (
+    ANSWERED,
+    ARRAY,
+    FOR_BOOKS,
+    FOR_ENGINE,
+    FOR_HISTORY,
+    ParsedFrame,
+    Part,
+    put_to_books,
+)
 from ...protocol.envelope import Envelope
 from ...protocol.limits import MAX_SYMBOLS
 from ...protocol.refusal import Refusal
@@ -130,16 +139,23 @@ class Admission:
     def _admit_parts(self, parsed: Parsed, entry: Entry) -> None:
         """A frame that holds more than orders for named books. If it changes nothing, it stays out of the journal."""
         batch, parts = entry.batch, entry.batch.parts
+        # These promise no place among their connection's later commands, and so never need an entry to keep it.
+        only_history = all(part.kind in (ANSWERED, FOR_HISTORY) for part in parts)
+        has_store = self._dispatch.ask_history is not None
+        if not has_store:
+            parts[:] = [put_to_books(part) if part.kind == FOR_HISTORY else part for part in parts]
         refuse_excess(batch, self._dispatch.book_count)
         changes, moves = self._answer_for_engine(batch, parsed.grant)
         self._read_clock()
         if changes or batch.envelope is not None or not all(part.kind == ANSWERED or part.is_query for part in parts):
             self._append_in_stream(entry, parsed.stream).awaits_moves = moves
+        elif only_history and has_store and any(part.kind != ANSWERED for part in parts):
+            self._append(entry, False)
         elif any(part.kind != ANSWERED for part in parts):
             # In a cluster, only the lease or a write shows that no other node has moved the books on.
             if self._store.is_shared and self._control.report.cluster_trouble() is not None:
                 self._append_in_stream(entry, parsed.stream)
-            elif parsed.is_tagged:  # Its connection is shared by requests that have no order among them.
+            elif parsed.is_tagged or only_history:  # A tagged frame's connection has no order among its requests.
                 self._append(entry, False)
             else:
                 self.open_queries.add(parsed.stream, self._append(entry, False))
@@ -211,8 +227,11 @@ class Admission:
 
     def append_own(self, batch: ParsedFrame, silenced: str | None = None, clock_step: int = 0) -> int:
         """A frame of the scheduler's own. Returns its position."""
+        return self.own_frame(batch, silenced, clock_step).position
+
+    def own_frame(self, batch: ParsedFrame, silenced: str | None = None, clock_step: int = 0) -> Frame:
         self._read_clock()
-        return self._append(Entry(0, batch, self.gateway, silenced=silenced, clock_step=clock_step)).position
+        return self._append(Entry(0, batch, self.gateway, silenced=silenced, clock_step=clock_step))
 
     def _read_clock(self) -> None:
         """Once for the frames that are admitted together."""

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from ...protocol.commands.command import OTHER_BOOKS, decode_command
-from ...protocol.commands.parsed_frame import ANSWERED, FOR_BOOKS, FOR_ENGINE, ParsedFrame, Part
+from ...protocol.commands.parsed_frame import ANSWERED, FOR_BOOKS, FOR_ENGINE, FOR_HISTORY, ParsedFrame, Part
 from ...protocol.limits import MAX_SYMBOLS, MAX_WIDE_COMMANDS
 from ...protocol.packed.section import symbol_of, symbols_in
 from ...protocol.refusal import Refusal
@@ -23,7 +23,7 @@ def count_jobs(part: Part, books: int) -> int:
     if part.kind == FOR_ENGINE and (command := decode_command(part.data)).op == "watch":
         resumed = command.after_seq if isinstance(command.after_seq, dict) else {}
         return len(resumed) + (books if OTHER_BOOKS in resumed else 0)
-    return 0 if part.kind == ANSWERED else books
+    return 0 if part.kind in (ANSWERED, FOR_HISTORY) else books
 
 
 def refuse_excess(batch: ParsedFrame, books: int) -> None:

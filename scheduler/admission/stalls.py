@@ -1,6 +1,6 @@
 """Finds the books whose work has stopped moving, so that frames for them cannot fill the gateway's window."""
 
-from ...protocol.commands.parsed_frame import FOR_BOOKS, FOR_EVERY_BOOK, ParsedFrame
+from ...protocol.commands.parsed_frame import FOR_BOOKS, FOR_EVERY_BOOK, FOR_HISTORY, ParsedFrame
 from ...protocol.packed.section import symbols_in
 from ...protocol.refusal import Refusal
 from ..routing.router import Router
@@ -34,7 +34,7 @@ class Stalls:
 
     def would_hold(self, batch: ParsedFrame) -> bool:
         return bool(self._stalled) and any(
-            part.kind == FOR_EVERY_BOOK
+            part.kind in (FOR_EVERY_BOOK, FOR_HISTORY)
             or (part.kind == FOR_BOOKS and any(map(self._is_stalled, symbols_in(part.data))))
             for part in batch.parts
         )

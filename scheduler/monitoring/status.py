@@ -48,9 +48,9 @@ class StatusReport:
         held = Counter(self._shard_of(work.books[0].symbol, symbols) for work in router.held)
         return {
             "shards": [self._shard(shard, owned, held[shard]) for shard, owned in symbols.items()],
-            "injectors": [self._process(name) for name in self.processes if name.startswith("injector-")],
-            "gateway": self._process(GATEWAY),
-            "scheduler": self._process(SCHEDULER),
+            "injectors": [self.process(name) for name in self.processes if name.startswith("injector-")],
+            "gateway": self.process(GATEWAY),
+            "scheduler": self.process(SCHEDULER),
             "measuring": self._monitor.is_on,
             "since": self._monitor.since,
             "moves": {"done": router.books_moved, "under_way": not router.is_settled},
@@ -91,7 +91,7 @@ class StatusReport:
         holder = -1 if route is None else route.shard
         return holder if holder in shards else self._directory.owner(self._directory.group_of(symbol))
 
-    def _process(self, name: str) -> dict[str, object]:
+    def process(self, name: str) -> dict[str, object]:
         pid, restarts = self.processes.get(name, (None, 0))
         hosts = {} if self.cluster is None else self.cluster.hosts
         is_here = hosts.get(name) == hosts.get(SCHEDULER)
@@ -103,7 +103,7 @@ class StatusReport:
         monitor = self._monitor
         return {
             "id": shard,
-            **self._process(shard_name(shard)),
+            **self.process(shard_name(shard)),
             "state": self._state(shard),
             "symbols": symbols,
             "commands": monitor.commands_of_shard[shard],

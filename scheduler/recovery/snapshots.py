@@ -46,6 +46,8 @@ class Snapshots:
         self._last_size = 0
         self._may_prune = self._is_pruning = False
         self.error: str | None = None
+        # For a history store, which may not have read all that the engine has done with.
+        self.needs_journal_after: Callable[[], int] | None = None
 
     @property
     def has_news(self) -> bool:
@@ -144,17 +146,18 @@ class Snapshots:
     def _prune(self) -> None:
         self._may_prune = False
         self._is_pruning = True
-        self._background(self._delete_old, self._pruned)
+        needed = self._journal.last if self.needs_journal_after is None else self.needs_journal_after()
+        self._background(lambda: self._delete_old(needed), self._pruned)
 
     def _pruned(self, error: Exception | None) -> None:
         self._is_pruning = False
         if error is not None:
             raise error
 
-    def _delete_old(self) -> None:
+    def _delete_old(self, needed_after: int) -> None:
         oldest = snapshot.prune(self._disk, self._router.base, self._settings.keep_snapshots)
         if not self._settings.keep_journal:
-            self._journal.drop(oldest)
+            self._journal.drop(min(oldest, needed_after))
 
     def _fail(self, error: str) -> None:
         if self.is_stopping:

@@ -15,7 +15,7 @@ cdef class Dispatch:
     cdef readonly Router router
     cdef readonly dict frames
     cdef readonly int64_t frame_bytes, jobs_under_way
-    cdef public object digest_check
+    cdef public object digest_check, ask_history
     cdef list _awaiting_moves
     cdef object _journal, _interest, _new_watches, _watches_seen
 

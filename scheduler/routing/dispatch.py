@@ -1,17 +1,20 @@
 """Splits safe frames into work for the router, and puts the results together into replies."""
 
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 import msgspec
 
 from ...protocol import codes
-from ...protocol.commands.command import decode_command
+from ...protocol.commands.command import HISTORY_OPS, decode_command
+from ...protocol.commands.ignored import with_ignored
 from ...protocol.commands.parsed_frame import (
     ANSWERED,
     BETWEEN_SECTIONS,
     FOR_BOOKS,
     FOR_ENGINE,
+    FOR_HISTORY,
     PACKED,
     Part,
     add_up,
@@ -21,6 +24,7 @@ from ...protocol.commands.parsed_frame import (
 from ...protocol.limits import MAX_QUERY_BYTES
 from ...protocol.packed.section import with_symbol
 from ...protocol.refusal import Refusal
+from ...protocol.results.history import join_shares
 from ...registry.directory import Directory
 from ...runtime.messages import GATEWAY, Answer, Done, Interest, Publication, Publish, Watching
 from ...runtime.node import Node
@@ -36,6 +40,7 @@ from .router import Router
 # A few dozen orders.
 _BRIEF_BYTES = 2048
 _NO_RECORDS = bytes(codes.SECTION_SIZE)
+_NOT_REPLAYED = Refusal("overloaded", "the engine has restarted since this history query came; send it in a new frame")
 
 
 class Dispatch:
@@ -49,6 +54,8 @@ class Dispatch:
         self.frame_bytes = self.jobs_under_way = 0
         # Set while the journal is being replayed.
         self.digest_check: DigestCheck | None = None
+        # Set if there is a history store. It takes a frame and the index of a part, and leads to `finish_part`.
+        self.ask_history: Callable[[Frame, int], None] | None = None
         self._awaiting_moves: list[Frame] = []
         self._interest = Interest([], [])
         # The accounts of the watches that the gateway has not yet confirmed, and how many it has.
@@ -103,7 +110,9 @@ class Dispatch:
             if work is not None:
                 frame.waiting += 1
                 self.router.route(work)
-            elif (part := frame.entry.batch.parts[index]).kind != ANSWERED:
+            elif (part := frame.entry.batch.parts[index]).kind == FOR_HISTORY:
+                self._start_history(frame, index)
+            elif part.kind != ANSWERED:
                 self._start_wide(frame, index, part)
         if frame.awaits_moves:
             self._awaiting_moves.append(frame)
@@ -121,6 +130,13 @@ class Dispatch:
     def answer(self, gateway: int, answer: Answer) -> None:
         if self._is_for_this_gateway(gateway):
             self._node.send(GATEWAY, answer)
+
+    def finish_part(self, frame: Frame, index: int, result: bytes) -> None:
+        """The result of a history query."""
+        batch = frame.entry.batch
+        frame.query_bytes += len(result)
+        frame.outputs[index] = batch.output("", [with_ignored(result, decode_command(batch.parts[index].data).ignored)])
+        self._count_down(frame)
 
     def meet_gateway(self) -> None:
         self._new_watches.clear()
@@ -140,6 +156,14 @@ class Dispatch:
     def _is_for_this_gateway(self, gateway: int) -> bool:
         link = self._node.links.get(GATEWAY)
         return link is not None and link.peer_incarnation == gateway
+
+    def _start_history(self, frame: Frame, index: int) -> None:
+        frame.waiting += 1
+        # A recovery must not wait for the store.
+        if self.ask_history is None or self.digest_check is not None:
+            self.finish_part(frame, index, _NOT_REPLAYED._as_json())
+        else:
+            self.ask_history(frame, index)
 
     def _start_wide(self, frame: Frame, index: int, part: Part) -> None:
         command = decode_command(part.data)
@@ -247,7 +271,11 @@ class Dispatch:
         if frame.is_scattered:
             frame.outputs = [entry.batch.join_outputs(each) if type(each) is list else each for each in frame.outputs]
         for index, (op, members, results) in frame.wide.items() if frame.wide else ():
-            total = add_up(op, [results[symbol] for symbol in sorted(results)])
+            shares = [results[symbol] for symbol in sorted(results)]
+            if op in HISTORY_OPS:
+                total = join_shares(decode_command(entry.batch.parts[index].data), shares, entry.timestamp)
+            else:
+                total = add_up(op, shares)
             if members:
                 total = msgspec.json.encode(msgspec.json.decode(total) | members)
             frame.outputs[index] = entry.batch.output("", [total])

@@ -14,6 +14,7 @@ from ...runtime.messages import Publication
 from ..book.position import NetPosition
 from ..market_data.feeds import snapshot
 from ..market_data.history import History
+from ..market_data.recollection import recall_candles, recall_page, recall_ticker
 from .matcher import Matcher
 from .orders import account_of, cancel_all, cancel_owned, describe_order, multi, named, ok, one_order
 from .run import Run
@@ -105,6 +106,20 @@ def _symbols(run: Run, matcher: Matcher, command: Command) -> bytes:
     return ok(symbols=[described] if book.exists() else [])
 
 
+def _history_page(run: Run, matcher: Matcher, command: Command) -> bytes:
+    if run.page is None or command.symbol is not None:
+        run.page = []
+    return recall_page(matcher.book, account_of(matcher, command), command, run.timestamp, run.page)
+
+
+def _candles(run: Run, matcher: Matcher, command: Command) -> bytes:
+    return recall_candles(matcher.book, command, run.timestamp)
+
+
+def _ticker(run: Run, matcher: Matcher, command: Command) -> bytes:
+    return recall_ticker(matcher.book, command, run.timestamp)
+
+
 def _watch(run: Run, matcher: Matcher, command: Command) -> bytes:
     """One book's part in resuming a watch: the reports that the watcher missed."""
     assert isinstance(command.after_seq, int)
@@ -134,4 +149,8 @@ _QUERIES: dict[str, Callable[[Run, Matcher, Command], bytes]] = {
     "position": _position,
     "symbols": _symbols,
     "watch": _watch,
+    "fills": _history_page,
+    "order_history": _history_page,
+    "candles": _candles,
+    "ticker": _ticker,
 }

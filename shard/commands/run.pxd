@@ -19,7 +19,7 @@ cdef class Run:
     cdef readonly list publications
     cdef int64_t rules, query_bytes
     cdef bint is_quiet, is_query
-    cdef list opened, _publishers
+    cdef list opened, page, _publishers
     cdef dict _books
 
     @cython.locals(book=Book, known=Book, publisher=Publisher)

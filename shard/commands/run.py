@@ -1,6 +1,7 @@
 """What the commands of one job share."""
 
 from ...protocol import intrinsics
+from ...protocol.commands.history_fields import RowKey
 from ...protocol.rules import CURRENT_RULES
 from ...runtime.messages import Publication
 from ..book.book import Book
@@ -31,6 +32,8 @@ class Run:
         self.rules = CURRENT_RULES
         self.is_quiet = self.is_query = False
         self.query_bytes = 0
+        # For a job that asks many books for a page of history: the keys of the page so far.
+        self.page: list[RowKey] | None = None
         self.publications: list[Publication] = []
         # The books that this section uses. Only a multi-leg order has more than one.
         self.opened: list[Book] = []
