@@ -99,13 +99,28 @@ class StreamJournal:
 
 def read_stream(connection: NatsConnection, after: int, through_seq: int) -> Iterator[tuple[int, Block]]:
     """The blocks after a cut, each with the position of its first entry."""
+    stream, cut = Names(connection.settings).journal, find_cut(connection, after)
+    messages = stream_messages(connection, stream, (cut.seq or 0) + 1, through_seq)
+    for first, block in blocks_and_cuts(stream, after, cut, messages):
+        if block is not None:
+            yield first, block
+
+
+def find_cut(connection: NatsConnection, after: int) -> RawStreamMsg:
     stream = Names(connection.settings).journal
     cut = connection.call(lambda js: find(js, stream, cut_subject(stream, after)))
     if cut is None:
         raise Damage(f"stream {stream} no longer has the entries after {after}; restore it from a backup")
+    return cut
+
+
+def blocks_and_cuts(
+    stream: str, after: int, cut: RawStreamMsg, messages: Iterator[tuple[int, str, bytes]]
+) -> Iterator[tuple[int, Block | None]]:
+    """From the messages that follow a cut. A later cut is None."""
     last, checksum = after, records.checksum_of(cut.data or b"")
     parts: list[bytes] = []
-    for seq, data in _messages(connection, stream, (cut.seq or 0) + 1, through_seq):
+    for seq, subject, data in messages:
         where = f"message {seq} of stream {stream}"
         record = records.decode(data, where)
         if record.previous != checksum:
@@ -113,6 +128,8 @@ def read_stream(connection: NatsConnection, after: int, through_seq: int) -> Ite
         checksum = records.checksum_of(data)
         if record.kind == MARK:
             parts.clear()  # Their writer died before the block's end, so nobody was told of it.
+            if subject == cut_subject(stream, last):
+                yield last + 1, None
         else:
             parts.append(record.body)
         if record.kind == END:
@@ -122,7 +139,10 @@ def read_stream(connection: NatsConnection, after: int, through_seq: int) -> Ite
             last = record.last
 
 
-def _messages(connection: NatsConnection, stream: str, seq: int, through_seq: int) -> Iterator[tuple[int, bytes]]:
+def stream_messages(
+    connection: NatsConnection, stream: str, seq: int, through_seq: int
+) -> Iterator[tuple[int, str, bytes]]:
+    """Each with its sequence and its subject."""
     fewest, most = _READ_MESSAGES
     count = fewest
 
@@ -140,5 +160,5 @@ def _messages(connection: NatsConnection, stream: str, seq: int, through_seq: in
         for message in connection.call(fetch):
             if message is None or message.data is None:
                 raise Damage(f"message {seq} of stream {stream} is missing; restore the stream from a backup")
-            yield seq, message.data
+            yield seq, message.subject or "", message.data
             seq += 1

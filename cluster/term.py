@@ -6,7 +6,7 @@ from pathlib import Path
 import msgspec
 
 from ..protocol.limits import MAX_SHARDS
-from ..runtime.messages import SUPERVISOR, injector_name, shard_name
+from ..runtime.messages import HISTORY, SUPERVISOR, injector_name, shard_name
 from .settings import ClusterSettings
 
 TERM_KEY = "term"
@@ -46,6 +46,8 @@ class Term(msgspec.Struct, frozen=True):
         kind, _, number = process.partition("-")
         if process.startswith(supervisor_of("")):
             return process.removeprefix(supervisor_of(""))
+        if kind == HISTORY and number:
+            return number
         if kind == "shard":
             # One that `shards add` has made belongs to no node in particular.
             return self.shards.get(int(number)) or self.members[int(number) % len(self.members)].name

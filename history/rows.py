@@ -14,13 +14,14 @@ from ..shard.recorder import AccountRow
 
 SPAN_ROWS = 1 << 17
 _DELETED_AT_ONCE = 5000
+_COLUMNS = "span INTEGER, account TEXT, time INTEGER, symbol TEXT, seq INTEGER, json TEXT"
 
 
 class RowTable:
     def __init__(self, sql: sqlite3.Connection, name: str) -> None:
         self._sql, self._name = sql, name
         for statement in (
-            f"TABLE IF NOT EXISTS {name} (span INTEGER, account TEXT, time INTEGER, symbol TEXT, seq INTEGER, json TEXT)",
+            f"TABLE IF NOT EXISTS {name} ({_COLUMNS})",
             f"INDEX IF NOT EXISTS {name}_by_account ON {name} (span, account, time, symbol, seq)",
             f"INDEX IF NOT EXISTS {name}_by_symbol ON {name} (span, account, symbol, time, seq)",
             f"TABLE IF NOT EXISTS {name}_spans (span INTEGER PRIMARY KEY, size INTEGER, first INTEGER, last INTEGER)",

@@ -9,6 +9,8 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from ..protocol.commands.command import decode_command
 from ..protocol.refusal import Refusal
 from ..protocol.results.history import DAY_US, Coverage, history_result
@@ -59,6 +61,7 @@ class HistoryService(Node):
         # The positions that it has heard of and not reached, each with when it heard.
         self._goals: deque[tuple[int, float]] = deque()
         self._complete_until = 0
+        self._stood = HistoryStanding()
         self._pruning: Iterator[None] | None = None
         self._retry_at = self._prune_at = 0.0
         # When it must commit, while there is anything to.
@@ -135,12 +138,12 @@ class HistoryService(Node):
         return False
 
     def _standing(self) -> HistoryStanding:
-        if (database := self._database) is None:
-            return HistoryStanding(error=self._error)
-        mark = database.bookmark
-        return HistoryStanding(
-            mark.position, mark.checkpoint, mark.complete_since, self._complete_until, database.size(), self._error
-        )
+        if (database := self._database) is not None:
+            mark = database.bookmark
+            self._stood = HistoryStanding(
+                mark.position, mark.checkpoint, mark.complete_since, self._complete_until, database.size()
+            )
+        return replace(self._stood, error=self._error)
 
     def _check_room(self) -> None:
         """The journal may be on the same disk, and a full one would stop the engine."""

@@ -10,10 +10,10 @@ from pathlib import Path
 from ..cluster.mesh import ClusterMesh
 from ..cluster.term import Assignment
 from ..runtime.mesh import Mesh
-from ..runtime.messages import SCHEDULER, SUPERVISOR, Beat
+from ..runtime.messages import HISTORY, SCHEDULER, SUPERVISOR, Beat
 from ..runtime.node import Node
 from .plan import ProcessPlan
-from .roles import run_scheduler, run_shard
+from .roles import run_history, run_scheduler, run_shard
 
 
 def run_on_node(name: str, plan: ProcessPlan, usual: Callable[[str, Mesh, ProcessPlan], None]) -> None:
@@ -23,6 +23,8 @@ def run_on_node(name: str, plan: ProcessPlan, usual: Callable[[str, Mesh, Proces
         _scheduler(mesh, plan)
     elif name.startswith("shard-"):
         _shard(name, mesh, plan)
+    elif name.startswith(HISTORY):
+        _history(name, mesh, plan)
     else:
         usual(name, mesh, plan)
 
@@ -55,13 +57,21 @@ def _shard(name: str, mesh: ClusterMesh, plan: ProcessPlan) -> None:
     run_shard(name, mesh, plan, ObjectDisk(mesh.assignment.settings, connect, Path(plan.settings.data)))
 
 
-def _sign_of_life(name: str, mesh: Mesh) -> Callable[[], None]:
+def _history(name: str, mesh: ClusterMesh, plan: ProcessPlan) -> None:
+    from ..cluster.journal_reader import StreamJournalReader
+    from ..cluster.nats_connection import NatsConnection
+
+    connection = NatsConnection(mesh.assignment.settings, _sign_of_life(name, mesh, is_ready=True))
+    run_history(name, mesh, plan, StreamJournalReader(connection, Path(plan.settings.data)))
+
+
+def _sign_of_life(name: str, mesh: Mesh, *, is_ready: bool = False) -> Callable[[], None]:
     """Waiting for NATS is no hang. Only the process's own thread may use its sockets to say so."""
     node, owner = Node(name, 0, mesh.send), (os.getpid(), threading.get_ident())
 
     def beat() -> None:
         if (os.getpid(), threading.get_ident()) == owner:
-            node.post(SUPERVISOR, Beat(os.getpid(), is_ready=False))
+            node.post(SUPERVISOR, Beat(os.getpid(), is_ready))
             node.flush()
 
     return beat

@@ -22,7 +22,18 @@ from ..gateway.zeromq.adapter_endpoints import TROUBLE
 from ..runtime.clock import SteadyClock, SystemClock
 from ..runtime.errors import Failure
 from ..runtime.log_events import event
-from ..runtime.messages import SCHEDULER, SUPERVISOR, AnyMessage, Beat, ClusterView, Handover, Now, Roster, shard_name
+from ..runtime.messages import (
+    HISTORY,
+    SCHEDULER,
+    SUPERVISOR,
+    AnyMessage,
+    Beat,
+    ClusterView,
+    Handover,
+    Now,
+    Roster,
+    shard_name,
+)
 from .exposure import check_endpoints
 from .node_folder import begin_leading
 from .settings import Settings, default_injectors, default_shards
@@ -95,6 +106,8 @@ class NodeSupervisor(Supervisor):
         if not self._is_in_term:
             return []
         leaders = [name for name in super()._processes() if not name.startswith(_WORKERS)] if self._is_leader else []
+        if not self._is_leader and self._plan.settings.history.enabled:
+            return [f"{HISTORY}-{self._node}", *self._assignment.term.workers_of(self._node)]
         return leaders + self._assignment.term.workers_of(self._node)
 
     def _run_shards(self, wanted: set[str]) -> None:

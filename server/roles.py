@@ -1,4 +1,4 @@
-"""What each kind of process builds and runs: the gateway, an injector, the scheduler, a shard, history, HTTP and FIX."""
+"""What each kind of process builds and runs: gateway, injector, scheduler, shard, history, HTTP and FIX."""
 
 import ctypes
 import gc

@@ -15,7 +15,7 @@ class JournalReader(Protocol):
         """The positions after which reading can start, in order."""
 
     def follow(self, after: int) -> Iterator[Block | None]:
-        """The blocks after a cut, and None for each later cut. Ask for more only if another entry is known to be safe."""
+        """The blocks after a cut, and None for each later cut. Ask for more only if another entry is safe."""
 
 
 class FileJournalReader:

@@ -3,6 +3,7 @@
 import signal
 import socket
 import tempfile
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -17,6 +18,7 @@ from ..demo_traders import demo_markets
 from ..display.screen import CHANNELS, Screen
 
 _DEPTH = 10
+_SETTINGS = "[history]\nenabled = true\n"
 
 
 def command(
@@ -42,11 +44,11 @@ def command(
     # A second shard gives the dashboard somewhere to move a book to.
     flags = [*endpoints, "--http", http or free(DEFAULT_HTTP), "--shards", "2"]
     try:
-        with (
-            tempfile.TemporaryDirectory(prefix="shardbook-demo-") as folder,
-            launched("--data", folder, *flags) as engine,
-        ):
-            _trade(engine, seconds)
+        with tempfile.TemporaryDirectory(prefix="shardbook-demo-") as folder:
+            settings = Path(folder, "shardbook.toml")
+            settings.write_text(_SETTINGS)
+            with launched("--data", folder, "--config", str(settings), *flags) as engine:
+                _trade(engine, seconds)
     except KeyboardInterrupt:
         pass
     except NotStarted as failure:

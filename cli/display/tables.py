@@ -39,6 +39,8 @@ def processes(status: Fields, *, with_symbols: bool) -> Table:
     made = table(*heads, *(["symbols"] if with_symbols else []), left=("state", "symbols"))
     for name in ("gateway", "scheduler"):
         made.add_row(name, *_process(status[name]))
+    if "history" in status:
+        made.add_row("history", *_process(status["history"]))
     for number, injector in enumerate(status["injectors"]):
         made.add_row(f"injector {number}", *_process(injector))
     for shard in status["shards"]:
@@ -64,6 +66,11 @@ def summary(status: Fields) -> Text:
     text.append(f", automatic rebalancing {'on' if rebalance['automatic'] else 'off'}, books moved {moves['done']:,}")
     if moves["under_way"]:
         text.append(", moving now", "yellow")
+    if history := status.get("history"):
+        behind = f", {history['lag_seconds']:,.1f} s behind" if history["lag_seconds"] else ""
+        text.append(f"\nhistory: {history['position']:,} frames, lag {history['lag']:,}{behind}")
+        if history["error"] is not None:
+            text.append(f"\nthe history store has stopped: {history['error']!r}", "red")
     if cluster := status.get("cluster"):
         text.append(f"\nterm {cluster['term']}, led by {cluster['leader']}")
         for node in cluster["nodes"]:

@@ -50,6 +50,12 @@ _JOURNAL: Table = {
     "frames_since_snapshot": ("since_snapshot", "Frames that a restart would replay."),
     "snapshot_failing": ("is_failing", "1 if the last attempt at a snapshot failed."),
 }
+_HISTORY: Table = {
+    "lag_frames": ("lag", "Frames of the journal that the history store has yet to take in."),
+    "lag_seconds": ("lag_seconds", "How far the history store is behind the engine."),
+    "size_bytes": ("size_bytes", "The history store's files."),
+    "failing": ("is_failing", "1 while the history store has stopped."),
+}
 _ENGINE: Table = {
     "sessions": ("sessions", "Sessions known."),
     "clock_step_seconds": (
@@ -77,7 +83,7 @@ class _Results(Collector):
 
     def collect(self) -> Iterator[Metric]:
         status, journal = self._status, self._status["journal"]
-        processes = {name: status[name] for name in ("gateway", "scheduler")}
+        processes = {name: status[name] for name in ("gateway", "scheduler", "history") if name in status}
         processes |= {f"injector-{number}": each for number, each in enumerate(status["injectors"])}
         processes |= {f"shard-{each['id']}": each for each in status["shards"]}
         yield from _labelled("process", _PROCESS, processes)
@@ -96,6 +102,8 @@ class _Results(Collector):
             "is_failing": journal["snapshot_error"] is not None,
         }
         yield from _families("journal_", _JOURNAL, [], [([], {**journal, **derived})])
+        if history := status.get("history"):
+            yield from _families("history_", _HISTORY, [], [([], {**history, "is_failing": bool(history["error"])})])
         moves = {"moved": status["moves"]["done"], "moving": status["moves"]["under_way"]}
         faults = {"clock_step": status["clock"]["step_us"] / 1e6, "books_out": len(status["out_of_service"])}
         yield from _families("", _ENGINE, [], [([], {**status, **moves, **faults, **status["rebalance"]})])

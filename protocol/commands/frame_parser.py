@@ -288,7 +288,10 @@ class FrameParser:
                 if takes_terms and record.op == codes.TERMS_COMMAND:
                     raise invalid("op 7 holds the terms of an order, so that order's record must come next")
                 command = self._parse(self._fields_of(section, symbol), batch.account, grant)
-                if stands_alone(command) and (symbol or section.count > 1):
+                if command.op in HISTORY_OPS:
+                    if section.count > 1 or (symbol and command.symbol != symbol):
+                        raise invalid(f"op {command.op} goes alone in a section, which has its symbol or none")
+                elif stands_alone(command) and (symbol or section.count > 1):
                     raise invalid(
                         f"op {command.op} reaches past one book, so it goes alone in a section with no symbol"
                     )
@@ -341,6 +344,8 @@ class FrameParser:
                 section = first_section(data, codes.COMMAND_SIZE)
                 results = [section.text(number) for number in range(1, refused + 1)]
                 part = Part(ANSWERED, draft.symbol, batch.output(draft.symbol, results), refused)
+            elif part is not None and part.kind == FOR_HISTORY:
+                part.symbol = draft.symbol
             elif draft.symbol:
                 is_query = queries + refused == draft.commands
                 part = Part(FOR_BOOKS, "", data, draft.commands, (), part is not None, is_query, 1, queries > 0)

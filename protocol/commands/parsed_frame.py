@@ -135,7 +135,7 @@ def put_to_books(part: Part) -> Part:
     command = decode_command(part.data)
     if command.symbol is None:
         return msgspec.structs.replace(part, kind=FOR_EVERY_BOOK)
-    return msgspec.structs.replace(part, kind=FOR_BOOKS, data=section_of(command, command.symbol))
+    return msgspec.structs.replace(part, kind=FOR_BOOKS, symbol="", data=section_of(command, command.symbol))
 
 
 def add_up(op: str, results: list[bytes]) -> bytes:

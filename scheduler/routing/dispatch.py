@@ -134,8 +134,9 @@ class Dispatch:
     def finish_part(self, frame: Frame, index: int, result: bytes) -> None:
         """The result of a history query."""
         batch = frame.entry.batch
+        part = batch.parts[index]
         frame.query_bytes += len(result)
-        frame.outputs[index] = batch.output("", [with_ignored(result, decode_command(batch.parts[index].data).ignored)])
+        frame.outputs[index] = batch.output(part.symbol, [with_ignored(result, decode_command(part.data).ignored)])
         self._count_down(frame)
 
     def meet_gateway(self) -> None:
@@ -160,7 +161,7 @@ class Dispatch:
     def _start_history(self, frame: Frame, index: int) -> None:
         frame.waiting += 1
         # A recovery must not wait for the store.
-        if self.ask_history is None or self.digest_check is not None:
+        if self.ask_history is None or self.digest_check is not None or frame.is_quiet:
             self.finish_part(frame, index, _NOT_REPLAYED._as_json())
         else:
             self.ask_history(frame, index)
