@@ -43,6 +43,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Snapshots fail, so a restart takes ever longer. Check the disk's free space.
+      - alert: ShardbookHistoryBehind
+        expr: shardbook_history_lag_seconds > 60 or shardbook_history_failing == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Fills, order history and candles are out of date. See `shardbook status`.
       - alert: ShardbookShardSaturated
         expr: shardbook_shard_busy_ratio > 0.85
         for: 5m

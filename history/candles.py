@@ -62,6 +62,7 @@ class CandleTable:
 
     def delete_seconds(self, before: int) -> Iterator[None]:
         """A step for each symbol."""
+        self.flush()
         symbol, following = "", "SELECT min(symbol) FROM candles WHERE width = ? AND symbol > ?"
         while (symbol := self._sql.execute(following, (SECOND_US, symbol)).fetchone()[0]) is not None:
             self._sql.execute(f"DELETE FROM candles {_BETWEEN}", (SECOND_US, symbol, 0, before))

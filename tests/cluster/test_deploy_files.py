@@ -22,9 +22,10 @@ SERVICES = yaml.safe_load((DEPLOY / "compose.yml").read_text())["services"]
 
 @pytest.mark.parametrize("name", ["shardbook.toml", "node.toml", "compose-node.toml"])
 def test_settings_load_with_every_example_switched_on(tmp_path, name):
-    (tmp_path / name).write_text(re.sub(r"(?m)^#(?=\w)", "", (DEPLOY / name).read_text()))
+    (tmp_path / name).write_text(re.sub(r"(?m)^#(?=[\w\[])", "", (DEPLOY / name).read_text()))
     for folder in (DEPLOY, tmp_path):
         assert len(load(folder / name, {}).cluster.servers) == (3 if "node" in name else 0)
+        assert load(folder / name, {}).history.enabled
 
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd")

@@ -70,6 +70,8 @@ def test_the_result_of_every_op_decodes_in_the_client(tmp_path):
             for op in ("orders", "position", "symbols", "cancel_all", "status", "stats", "rebalance", "watch")
         ),
         *({"op": op} for op in ("accept_clock", "repair")),
+        *({"op": op} for op in ("fills", "order_history", "ticker")),
+        {"op": "candles", "symbol": "A", "interval": "1m"},
         {"op": "phase", "symbol": "A", "phase": "halted"},
         {"op": "move", "symbol": "A", "shard": 0},
         {"op": "shards", "action": "add", "shard": 0},
