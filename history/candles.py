@@ -8,8 +8,8 @@ from ..protocol.commands.command import Command
 from ..protocol.commands.history_fields import INTERVALS, SECOND_US
 from ..protocol.results.history import (
     END_OF_TIME,
-    Bar,
     HistoryRow,
+    Ohlc,
     TradeRun,
     candle_bounds,
     candle_row,
@@ -29,7 +29,7 @@ class CandleTable:
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
         # By symbol and second: the trades that the table does not have yet, in the order that they came.
-        self._new: dict[str, list[tuple[int, Bar]]] = {}
+        self._new: dict[str, list[tuple[int, Ohlc]]] = {}
         sql.execute(
             "CREATE TABLE IF NOT EXISTS candles (width INTEGER, symbol TEXT, time INTEGER, open TEXT, high TEXT,"
             " low TEXT, close TEXT, volume TEXT, trades INTEGER, PRIMARY KEY (width, symbol, time)) WITHOUT ROWID"
@@ -37,7 +37,7 @@ class CandleTable:
 
     def add(self, runs: list[tuple[str, TradeRun]]) -> None:
         for symbol, run in runs:
-            _append(self._new.setdefault(symbol, []), run[0], Bar.of(run))
+            _append(self._new.setdefault(symbol, []), run[0], Ohlc.of(run))
 
     def flush(self) -> None:
         for symbol in list(self._new):
@@ -52,7 +52,7 @@ class CandleTable:
         rows = self._sql.execute(select, (width, symbol, since, until, page_size(command)))
         return [candle_row(row[0], row[1:]) for row in rows]
 
-    def total_since(self, symbol: str, since: int) -> Bar | None:
+    def total_since(self, symbol: str, since: int) -> Ohlc | None:
         """From seconds up to the next minute, and so on up to hours."""
         self._flush(symbol)
         minute, hour = INTERVALS["1m"], INTERVALS["1h"]
@@ -68,7 +68,7 @@ class CandleTable:
             self._sql.execute(f"DELETE FROM candles {_BETWEEN}", (SECOND_US, symbol, 0, before))
             yield
 
-    def _bars(self, width: int, symbol: str, since: int, until: int) -> list[Bar]:
+    def _bars(self, width: int, symbol: str, since: int, until: int) -> list[Ohlc]:
         select = f"SELECT {_FIGURES} FROM candles {_BETWEEN} ORDER BY time"
         return list(map(_bar_of, self._sql.execute(select, (width, symbol, since, until))))
 
@@ -85,12 +85,12 @@ class CandleTable:
                 self._sql.execute("REPLACE INTO candles VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
 
 
-def _append(bars: list[tuple[int, Bar]], time: int, bar: Bar) -> None:
+def _append(bars: list[tuple[int, Ohlc]], time: int, bar: Ohlc) -> None:
     if bars and bars[-1][0] == time:
         bar = bars.pop()[1].followed_by(bar)
     bars.append((time, bar))
 
 
-def _bar_of(figures: _Figures) -> Bar:
+def _bar_of(figures: _Figures) -> Ohlc:
     first, high, low, close, volume, trades = figures
-    return Bar(Decimal(first), Decimal(high), Decimal(low), Decimal(close), Decimal(volume), trades)
+    return Ohlc(Decimal(first), Decimal(high), Decimal(low), Decimal(close), Decimal(volume), trades)

@@ -1,6 +1,5 @@
 """Results as Python objects, for the clients and the embedded engine. Fields are named as on the wire."""
 
-from collections.abc import Sequence
 from dataclasses import make_dataclass
 from decimal import Decimal
 from typing import Any
@@ -156,10 +155,10 @@ class Result(msgspec.Struct, frozen=True, kw_only=True, repr_omit_defaults=True)
     # Settings for `symbols`, figures for `stats`, and names for `move`.
     symbols: list[dict[str, Any] | str] = []
     legs: "list[Result]" = []
-    # An empty list would have to be made for the result of every order.
-    fills: Sequence[Fill] = ()
-    candles: Sequence[Candle] = ()
-    tickers: Sequence[Ticker] = ()
+    # None for other ops, since an empty list would have to be made for the result of every order.
+    fills: list[Fill] | None = None
+    candles: list[Candle] | None = None
+    tickers: list[Ticker] | None = None
     cursor: str | None = None
     source: str | None = None
     complete_since: int | None = None

@@ -7,7 +7,7 @@ from typing import Any
 from ...embedded.orderbook import OrderBook
 from ...protocol.codes import SIDES
 from ...runtime.errors import Failure
-from .flow import Fill, Flow
+from .flow import Flow, ModelFill
 from .traffic import account_name, owners_of
 
 _ACCOUNTS = 50
@@ -78,7 +78,7 @@ def _book(symbol: str) -> Any:
 def _check(flow: Flow, traded: Iterable[Any], ids_by_book: Iterable[list[str]]) -> None:
     numbers = {key: number for ids in ids_by_book for number, key in enumerate(ids)}
     fills = [
-        Fill(each.symbol, numbers[each.maker_order_id], numbers[each.taker_order_id], each.price, each.quantity)
+        ModelFill(each.symbol, numbers[each.maker_order_id], numbers[each.taker_order_id], each.price, each.quantity)
         for each in traded
     ]
     flow.check("OrderBook", fills)

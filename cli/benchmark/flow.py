@@ -43,7 +43,7 @@ class FlowStep(NamedTuple):
     quantity: int = 0
 
 
-class Fill(NamedTuple):
+class ModelFill(NamedTuple):
     symbol: str
     maker: int
     taker: int
@@ -58,12 +58,12 @@ class Flow(NamedTuple):
     opening: list[FlowStep]
     steps: list[FlowStep]
     closing: list[FlowStep]
-    fills: list[Fill]
+    fills: list[ModelFill]
 
     def settings(self) -> list[dict[str, object]]:
         return [{"op": "configure", "symbol": each, "tick_size": "0.01", "lot_size": "1"} for each in self.symbols]
 
-    def check(self, who: str, fills: Sequence[Fill]) -> None:
+    def check(self, who: str, fills: Sequence[ModelFill]) -> None:
         if list(fills) != self.fills:
             agreed = next((n for n, (a, b) in enumerate(zip(fills, self.fills, strict=False)) if a != b), None)
             detail = f"{len(fills)} fills, not {len(self.fills)}" if agreed is None else f"{fills[agreed]}"
@@ -85,7 +85,7 @@ class ModelBook:
         self.usual_size, self._away, self._mid = shape
         self._count = 0
 
-    def step(self, fills: list[Fill]) -> FlowStep:
+    def step(self, fills: list[ModelFill]) -> FlowStep:
         draw = self._random()
         if draw < 0.4 and self.live:
             return self.cancel(self.live[int(self._random() * len(self.live))])
@@ -121,20 +121,20 @@ class ModelBook:
         if not levels[order.ticks]:
             del levels[order.ticks]
 
-    def _cross(self, side: int, fills: list[Fill]) -> FlowStep:
+    def _cross(self, side: int, fills: list[ModelFill]) -> FlowStep:
         self._count += 1
         # Larger orders against a larger book hold it near its first size.
         wanted = 1 + int(self._random() * (140 if len(self.live) > self.usual_size else 60))
         return FlowStep(self.symbol, self._count, side, *self._sweep(side, self._count, wanted, fills))
 
-    def _sweep(self, side: int, taker: int, wanted: int, fills: list[Fill]) -> tuple[int, int]:
+    def _sweep(self, side: int, taker: int, wanted: int, fills: list[ModelFill]) -> tuple[int, int]:
         """Trade at any price. Gives the last price, and the quantity that was traded."""
         levels, left, ticks = self._levels[1 - side], wanted, 0
         while left and levels:
             ticks = self._best(1 - side)
             maker, resting = next(iter(levels[ticks].items()))
             traded = min(left, resting)
-            fills.append(Fill(self.symbol, maker, taker, ticks, traded))
+            fills.append(ModelFill(self.symbol, maker, taker, ticks, traded))
             left -= traded
             levels[ticks][maker] -= traded
             if traded == resting:
@@ -162,7 +162,7 @@ def mixed_flow(commands: int, symbols: Sequence[str], seed: int = 1, shape: Shap
 
 
 def flow_of(books: Sequence[ModelBook], commands: int, chance: random.Random) -> Flow:
-    fills: list[Fill] = []
+    fills: list[ModelFill] = []
     opening = [book.rest(count % 2) for book in books for count in range(book.usual_size)]
     steps = [book.step(fills) for book in chance.choices(books, k=commands)]
     closing = [FlowStep(book.symbol, order.number) for book in books for order in book.live]
@@ -223,7 +223,7 @@ def check_results(flow: Flow, who: str, arrays: Iterable[bytes], earlier_orders:
             for trade in result.trades:
                 maker = order_number(trade.maker_order_id) - earlier_orders[trade.symbol]
                 taker = order_number(trade.taker_order_id) - earlier_orders[trade.symbol]
-                fills.append(Fill(trade.symbol, maker, taker, _ticks_of(trade.price), int(trade.quantity)))
+                fills.append(ModelFill(trade.symbol, maker, taker, _ticks_of(trade.price), int(trade.quantity)))
     if count != len(flow.steps):
         raise Failure(f"{who} gave {count} results for {len(flow.steps)} commands, so no figure counts")
     flow.check(who, fills)

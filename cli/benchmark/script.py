@@ -11,7 +11,7 @@ from ...protocol import codes
 from ...protocol.packed.section import HEADER, TEXT_END, sections_in, symbol_of
 from ...protocol.results.reader import ResultReader
 from ...runtime.errors import Failure
-from .flow import Fill, Flow, FlowStep
+from .flow import Flow, FlowStep, ModelFill
 
 # op, side, order_type, flags, price_scale, quantity_scale, account, id, price, quantity
 COMMAND = struct.Struct("<BBBBBBHqqq")
@@ -72,7 +72,7 @@ def result_records(section: bytes) -> memoryview:
     return memoryview(section)[HEADER.size : HEADER.size + count * codes.RESULT_SIZE]
 
 
-def deals_of(fills: Iterable[Fill], earlier_orders: Mapping[str, int]) -> dict[str, bytearray]:
+def deals_of(fills: Iterable[ModelFill], earlier_orders: Mapping[str, int]) -> dict[str, bytearray]:
     """Each book's fills as its results should hold them, if it had numbered `earlier_orders` before the flow."""
     deals: dict[str, bytearray] = defaultdict(bytearray)
     for symbol, maker, taker, ticks, quantity in fills:

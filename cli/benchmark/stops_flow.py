@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from ...protocol import codes
-from .flow import USUAL_SHAPE, Fill, Flow, FlowStep, ModelBook, flow_of
+from .flow import USUAL_SHAPE, Flow, FlowStep, ModelBook, ModelFill, flow_of
 
 _SHARE = 0.1
 _SLICES = 4
@@ -24,7 +24,7 @@ class ModelWithStops(ModelBook):
         self._triggered: deque[FlowStep] = deque()
         self._last_ticks = 0
 
-    def step(self, fills: list[Fill]) -> FlowStep:
+    def step(self, fills: list[ModelFill]) -> FlowStep:
         step = super().step(fills)
         while self._triggered:
             stop = self._triggered.popleft()

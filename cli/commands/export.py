@@ -20,7 +20,8 @@ from ...shard.market_data.publisher import Subscribers
 from ..data_folder import DataFolder, open_folder
 
 _EVENT_COLUMNS = ("type", "timestamp", "symbol", "seq", "event", "account", "liquidity")
-_COLUMNS = tuple(dict.fromkeys((*_EVENT_COLUMNS, *Order.__struct_fields__, *Trade.__struct_fields__)))
+_ORDER_COLUMNS = tuple(name for name in Order.__struct_fields__ if name != "ended_at")
+_COLUMNS = tuple(dict.fromkeys((*_EVENT_COLUMNS, *_ORDER_COLUMNS, *Trade.__struct_fields__)))
 
 
 class ExportFormat(StrEnum):

@@ -35,7 +35,7 @@ class Coverage(NamedTuple):
     complete_until: int
 
 
-class Bar(msgspec.Struct, gc=False):
+class Ohlc(msgspec.Struct, gc=False):
     """The figures of a candle."""
 
     open: Decimal
@@ -46,7 +46,7 @@ class Bar(msgspec.Struct, gc=False):
     trades: int
 
     @classmethod
-    def of(cls, run: TradeRun) -> "Bar":
+    def of(cls, run: TradeRun) -> "Ohlc":
         _, units, first, high, low, last, lots, count = run
         price, volume = units.tick.value, units.lot.value(lots)
         if high == low:
@@ -54,15 +54,15 @@ class Bar(msgspec.Struct, gc=False):
             return cls(only, only, only, only, volume, count)
         return cls(price(first), price(high), price(low), price(last), volume, count)
 
-    def followed_by(self, later: "Bar") -> "Bar":
+    def followed_by(self, later: "Ohlc") -> "Ohlc":
         high, low, volume = max(self.high, later.high), min(self.low, later.low), EXACT.add(self.volume, later.volume)
-        return Bar(self.open, high, low, later.close, volume, self.trades + later.trades)
+        return Ohlc(self.open, high, low, later.close, volume, self.trades + later.trades)
 
     def figures(self) -> tuple[str, str, str, str, str, int]:
         return plain(self.open), plain(self.high), plain(self.low), plain(self.close), plain(self.volume), self.trades
 
 
-def total_of(bars: Iterable[Bar]) -> Bar | None:
+def total_of(bars: Iterable[Ohlc]) -> Ohlc | None:
     total = None
     for bar in bars:
         total = bar if total is None else total.followed_by(bar)
@@ -108,7 +108,7 @@ def candle_row(time: int, figures: tuple[str, str, str, str, str, int]) -> Histo
     return time, "", 0, candle % (time, *figures)
 
 
-def ticker_row(symbol: str, last: str | None, bid: str | None, ask: str | None, day: Bar | None) -> HistoryRow:
+def ticker_row(symbol: str, last: str | None, bid: str | None, ask: str | None, day: Ohlc | None) -> HistoryRow:
     first, high, low, close, volume, trades = (None, None, None, None, "0", 0) if day is None else day.figures()
     ticker = {"symbol": symbol, "last_price": last or close, "best_bid": bid, "best_ask": ask}
     figures = {"open": first, "high": high, "low": low, "volume": volume, "trades": trades}

@@ -5,8 +5,8 @@ from ...protocol.commands.command import Command
 from ...protocol.commands.history_fields import RowKey
 from ...protocol.results.history import (
     END_OF_TIME,
-    Bar,
     HistoryRow,
+    Ohlc,
     TradeRun,
     book_result,
     candle_bounds,
@@ -99,7 +99,7 @@ def trade_runs(book: Book, first: int, width: int, since: int, until: int) -> li
     return runs
 
 
-def ticker_of(book: Book, day: Bar | None) -> HistoryRow:
+def ticker_of(book: Book, day: Ohlc | None) -> HistoryRow:
     trades, bid, ask, last = book.log.trades, book.bids.best, book.asks.best, None
     if trades.count():
         version = intrinsics.pair_of(trades.read(trades.last, codes.TRADE_HEAD), codes.HEAD_UNITS_VERSION)
@@ -110,7 +110,7 @@ def ticker_of(book: Book, day: Bar | None) -> HistoryRow:
 
 def recall_ticker(book: Book, command: Command, now: int) -> bytes:
     runs = trade_runs(book, book.log.trades.first, END_OF_TIME, ticker_start(now), END_OF_TIME)
-    rows = [ticker_of(book, total_of(map(Bar.of, runs)))] if book.exists() else []
+    rows = [ticker_of(book, total_of(map(Ohlc.of, runs)))] if book.exists() else []
     return _recalled(book, command, rows, book.log.trades, codes.TRADE_TIMESTAMP, now)
 
 
@@ -121,7 +121,7 @@ def recall_candles(book: Book, command: Command, now: int) -> bytes:
         by_time.setdefault(run[0], []).append(run)
     rows = []
     for time in sorted(by_time, reverse=command.since is None)[: page_size(command)]:
-        bar = total_of(map(Bar.of, by_time[time]))
+        bar = total_of(map(Ohlc.of, by_time[time]))
         assert bar is not None
         rows.append(candle_row(time, bar.figures()))
     return _recalled(book, command, rows, book.log.trades, codes.TRADE_TIMESTAMP, now)

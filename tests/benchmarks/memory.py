@@ -8,7 +8,7 @@ from benchmarks import targets
 from benchmarks.sender import packed_sender, resident_bytes
 
 from shardbook.cli.benchmark.engines import own_engine
-from shardbook.cli.benchmark.flow import Fill, Flow, FlowStep, Shape, mixed_flow
+from shardbook.cli.benchmark.flow import Flow, FlowStep, ModelFill, Shape, mixed_flow
 from shardbook.cli.benchmark.pipeline import PipelineRig
 from shardbook.cli.benchmark.rates import no_collector
 from shardbook.cli.benchmark.script import script_of
@@ -43,7 +43,7 @@ def text_ids(seed=1):
 
 def traded_once(symbols):
     steps = [FlowStep(symbol, number, side, 100, 1) for symbol in symbols for number, side in ((1, SELL), (2, BUY))]
-    return Flow(symbols, [], steps, [], [Fill(symbol, 1, 2, 100, 1) for symbol in symbols])
+    return Flow(symbols, [], steps, [], [ModelFill(symbol, 1, 2, 100, 1) for symbol in symbols])
 
 
 def emptied(symbols):

@@ -6,7 +6,7 @@ from collections import defaultdict
 from decimal import Decimal
 from typing import NamedTuple
 
-from shardbook.cli.benchmark.flow import Fill, Flow, FlowStep
+from shardbook.cli.benchmark.flow import Flow, FlowStep, ModelFill
 from shardbook.cli.benchmark.traffic import symbol_names, traffic_of
 from shardbook.protocol.codes import BUY, SIDES
 from shardbook.replay.lobster import Lobster
@@ -97,7 +97,7 @@ def day_traffic(path, commands, seed, symbols=SYMBOLS):
         # An IOC order has no key.
         key = event.key if event.kind != "ioc" else ("ioc", len(own))
         step = FlowStep(symbol, own.setdefault(key, len(own) + 1), event.side, event.ticks, event.quantity)
-        fills.extend(Fill(symbol, own[maker], step.number, *deal) for maker, *deal in event.fills)
+        fills.extend(ModelFill(symbol, own[maker], step.number, *deal) for maker, *deal in event.fills)
         kinds[step] = event.kind
         return step
 

@@ -7,7 +7,7 @@ import liquibook
 import litebook
 
 from shardbook.cli.benchmark.embedded import timed
-from shardbook.cli.benchmark.flow import Fill
+from shardbook.cli.benchmark.flow import ModelFill
 from shardbook.protocol.codes import BUY
 
 
@@ -33,7 +33,7 @@ def run_litebook(flow):
     fills = []
     for fill in traded:
         (symbol, maker), (_, taker) = sorted((names[fill.buy_id], names[fill.sell_id]))
-        fills.append(Fill(symbol, maker, taker, limits[symbol, maker], fill.quantity))
+        fills.append(ModelFill(symbol, maker, taker, limits[symbol, maker], fill.quantity))
     flow.check("litebook", fills)
     return seconds
 
@@ -70,7 +70,7 @@ def run_liquibook(flow):
     first = liquibook.SimpleOrder(True, 1, 1).order_id_ + 1
     seconds = timed(run, flow.opening, flow.steps)
     names = dict(enumerate((step[:2] for step in flow.opening + flow.steps if step.quantity), first))
-    flow.check("liquibook", [Fill(*names[maker], names[taker][1], *deal) for maker, taker, *deal in traded])
+    flow.check("liquibook", [ModelFill(*names[maker], names[taker][1], *deal) for maker, taker, *deal in traded])
     return seconds
 
 

@@ -12,7 +12,7 @@ from benchmarks.scaling import matching_in
 from shardbook.cli.benchmark import traffic
 from shardbook.cli.benchmark.embedded import run_plain
 from shardbook.cli.benchmark.engines import own_engine
-from shardbook.cli.benchmark.flow import Fill, Flow, Shape, mixed_flow
+from shardbook.cli.benchmark.flow import Flow, ModelFill, Shape, mixed_flow
 from shardbook.cli.benchmark.latency import at_rate
 from shardbook.cli.benchmark.matcher import MatcherRig
 from shardbook.cli.benchmark.pipeline import PipelineRig, single_frames
@@ -50,7 +50,7 @@ def test_the_subscriber_gets_a_whole_flow(tmp_path):
 
 
 def test_a_gap_in_the_feed_is_noticed():
-    flow = Flow(["A"], [], [], [], [Fill("A", 1, 2, 100, 7)] * 2)
+    flow = Flow(["A"], [], [], [], [ModelFill("A", 1, 2, 100, 7)] * 2)
     feed = {
         "depth|A|": [b'[{"prev_seq":%d,"seq":%d}]' % pair for pair in ((1, 3), (3, 4), (4, 9))],
         "trades|A|": [b'[{"trade_seq":%d,"quantity":"7"}]' % seq for seq in (5, 6)],

@@ -39,6 +39,8 @@ ACCEPTED = [
     {"op": "book", "symbol": "A"},
     {"op": "phase", "symbol": "A", "phase": "open"},
     {"op": "cancel_all"},
+    *({"op": op} for op in ("fills", "order_history", "ticker")),
+    {"op": "candles", "symbol": "A", "interval": "1m"},
     {"op": "trades", "symbol": "A", "account": "anyone"},
     {"op": "move", "symbol": "A", "shard": 0},
     {"op": "shards", "action": "add", "shard": 0},

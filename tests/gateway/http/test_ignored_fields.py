@@ -22,6 +22,8 @@ TABLE = [
     ({"op": "book", "symbol": "A"}, "account", ["GET /orderbook/{symbol}", "GET /bbo/{symbol}"]),
     ({"op": "trades", "symbol": "A"}, "account", ["GET /trades/{symbol}"]),
     ({"op": "symbols", "symbol": "A"}, "account", ["GET /symbols"]),
+    ({"op": "candles", "symbol": "A", "interval": "1d"}, "account", []),
+    ({"op": "ticker", "symbol": "A"}, "account", []),
     ({"op": "symbols"}, "account", ["GET /symbols"]),
     ({"op": "configure", "symbol": "A"}, "account", ["POST /admin/configure"]),
     ({"op": "phase", "symbol": "A", "phase": "open"}, "account", ["POST /admin/phase"]),
@@ -66,10 +68,10 @@ def test_on_every_other_op_the_account_has_an_effect(op):
     named = {"order_id": "A:1", "quantity": 1}
     command = {"new": order("A", "buy", 1, 5, stp="cancel_both"), "multi": {"legs": LEGS}, "position": {"symbol": "A"}}
     command = {"op": op} | command.get(op, {name: named[name] for name in named if name in OPS[op]})
-    outcomes = []
+    outcomes, setup = [], [*SETUP, new("A", "sell", 1, 99, account="maker", order_type="ioc")]
     for account in ("maker", "carol"):
         *_, result, position = Engine().send(
-            [*SETUP, command | {"account": account}, {"op": "position", "account": "maker"}]
+            [*setup, command | {"account": account}, {"op": "position", "account": "maker"}]
         )
         outcomes.append((result, position))
         assert not result.ignored
