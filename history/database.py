@@ -20,7 +20,7 @@ FORMAT_VERSION = 1
 _SUFFIXES = ("-wal", "-shm", "")
 _PIECE_BYTES = 16 << 20
 _PRAGMAS = (
-    "page_size = 8192",
+    "page_size = 16384",
     "journal_mode = WAL",
     # A power cut may take the last transactions, whole. The journal has them.
     "synchronous = NORMAL",

@@ -6,6 +6,7 @@ span, and a query looks once into each span whose times it covers.
 """
 
 import sqlite3
+from itertools import chain
 from operator import itemgetter
 
 from ..protocol.commands.command import Command
@@ -13,7 +14,7 @@ from ..protocol.results.history import HistoryRow, key_within, page_bounds, page
 from ..shard.recorder import AccountRow
 
 SPAN_ROWS = 1 << 17
-_DELETED_AT_ONCE = 5000
+_INSERTED_AT_ONCE, _DELETED_AT_ONCE = 100, 5000
 _COLUMNS = "span INTEGER, account TEXT, time INTEGER, symbol TEXT, seq INTEGER, json TEXT"
 
 
@@ -39,7 +40,14 @@ class RowTable:
         else:
             span = 0 if newest is None else newest[0] + 1, len(rows), first, last
         self._sql.execute(f"REPLACE INTO {self._name}_spans VALUES (?, ?, ?, ?)", span)
-        self._sql.executemany(f"INSERT INTO {self._name} VALUES ({span[0]}, ?, ?, ?, ?, ?)", rows)
+        # A statement costs half as much as a row. OR FAIL spares it the means to undo itself alone.
+        insert, values = f"INSERT OR FAIL INTO {self._name} VALUES ", f"({span[0]}, ?, ?, ?, ?, ?)"
+        rest = len(rows) % _INSERTED_AT_ONCE
+        self._sql.executemany(insert + values, rows[:rest])
+        if len(rows) > rest:
+            groups = (rows[at : at + _INSERTED_AT_ONCE] for at in range(rest, len(rows), _INSERTED_AT_ONCE))
+            many = insert + ", ".join([values] * _INSERTED_AT_ONCE)
+            self._sql.executemany(many, map(list, map(chain.from_iterable, groups)))
 
     def page(self, account: str, command: Command) -> list[HistoryRow]:
         """With one row more than the page takes, if there is one."""

@@ -64,6 +64,7 @@ class HistoryService(Node):
         self._stood = HistoryStanding()
         self._pruning: Iterator[None] | None = None
         self._retry_at = self._prune_at = 0.0
+        self._turn_seconds = _TURN_SECONDS
         # When it must commit, while there is anything to.
         self._commit_at: float | None = None
         self.call(SCHEDULER)
@@ -85,7 +86,10 @@ class HistoryService(Node):
 
     def flush(self) -> bool:
         has_more = self._attempt(self._follow)
+        started = self._clock.seconds()
         has_more |= self._answer_queries()
+        # However long the queries are, following gets half the time.
+        self._turn_seconds = max(_TURN_SECONDS, self._clock.seconds() - started)
         self.send_out()
         return has_more
 
@@ -161,7 +165,7 @@ class HistoryService(Node):
         follower = self._follower
         if settled.outages != self._outages:
             follower.replay.outages, self._outages = Outages.read(self._journal.disk), settled.outages
-        stored, stop_at = database.bookmark.position, self._clock.seconds() + _TURN_SECONDS
+        stored, stop_at = database.bookmark.position, self._clock.seconds() + self._turn_seconds
         while follower.position < settled.position and self._clock.seconds() < stop_at:
             follower.step()
         follower.store_rows()

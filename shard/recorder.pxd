@@ -14,11 +14,12 @@ cdef class Recorder(BookObserver):
     cdef public bint is_on
     cdef object _on_full
     cdef list _taken
+    cdef RowWriter _writer
 
     cdef int _observe(self, Run run) except -1
     cdef int opened(self, Book book) except -1
     @cython.locals(book=Book, event=int64_t, trade=int64_t, place=Py_ssize_t)
     cdef int published(self, list publications) except -1
     cdef int closed(self) except -1
-    @cython.locals(writer=RowWriter, seq=int64_t, head=int64_t, order=BookOrder)
+    @cython.locals(writer=RowWriter, is_turned=bint, seq=int64_t, head=int64_t, order=BookOrder)
     cdef int _take_events(self, Book book, int64_t first) except -1

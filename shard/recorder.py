@@ -28,6 +28,7 @@ class Recorder(BookObserver):
         # False while the books run entries whose rows are stored already.
         self.is_on = True
         self._on_full = on_full
+        self._writer = RowWriter(Book(""))
         # Each open book, with the last of its events and of its trades that have been taken.
         self._taken: list[tuple[Book, int, int]] = []
         self._observe(run)
@@ -54,13 +55,14 @@ class Recorder(BookObserver):
         intrinsics.empty(self._taken)
 
     def _take_events(self, book: Book, first: int) -> None:
-        events, writer = book.log.events, None
+        events, writer, is_turned = book.log.events, self._writer, False
         for seq in range(first, events.last + 1):
             head = events.read(seq, codes.EVENT_HEAD)
             if not (tells_of_fill(head) or tells_of_end(head)):
                 continue
-            if writer is None:
-                writer = RowWriter(book)
+            if not is_turned:
+                writer.turn_to(book)
+                is_turned = True
             order = book.orders.remembered(events.read(seq, codes.EVENT_NUMBER))
             account, time = book.orders.account_of(order).name.decode(), events.read(seq, codes.EVENT_TIMESTAMP)
             if tells_of_fill(head):

@@ -14,6 +14,7 @@ cdef class History:
     cdef Book _book
     cdef JsonWriter _writer
 
+    cdef int turn_to(self, Book book) except -1
     cdef bytes order(self, BookOrder order)
     cpdef list orders(self, Account account)
     @cython.locals(seq=int64_t)

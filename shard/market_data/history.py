@@ -17,6 +17,10 @@ class History:
         self._book = book
         self._writer = JsonWriter(book.symbol, book.units)
 
+    def turn_to(self, book: Book) -> None:
+        """This costs far less than a new one."""
+        self._book, self._writer.symbol = book, book.symbol.encode()
+
     def order(self, order: BookOrder) -> bytes:
         writer = self._writer
         writer.units = self._book.units_versions[order.units_version]

@@ -20,6 +20,7 @@ cdef class RowWriter:
     cdef int64_t _trade_seq
     cdef bytes _trade
 
+    cdef int turn_to(self, Book book) except -1
     @cython.locals(trade=bytes, name=bytes, member=bytes, is_maker=bint, start=Py_ssize_t)
     cdef str fill(self, int64_t seq, BookOrder order)
     @cython.locals(text=bytes)

@@ -45,6 +45,10 @@ class RowWriter:
         # A trade's two fills come one after the other.
         self._trade_seq, self._trade = 0, b""
 
+    def turn_to(self, book: Book) -> None:
+        self._history.turn_to(book)
+        self._book, self._writer.symbol, self._trade_seq = book, book.symbol.encode(), 0
+
     def fill(self, seq: int, order: BookOrder) -> str:
         log, writer = self._book.log, self._writer
         trade_seq = log.events.read(seq, codes.EVENT_TRADE)
