@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from ..gateway.auth import key_store
+from ..gateway.fix.store import stored_sessions
 from ..runtime.errors import Fatal
 from ..storage import snapshot
 from ..storage.disk import Damage, Disk, LocalDisk, is_present, sync_folder, write_whole
@@ -17,6 +18,7 @@ from ..storage.placement import read_placement, write_placement
 from ..storage.segment import Block, read_blocks, require_segments, segment_head, segment_name
 from .bucket import Bucket
 from .disk import ObjectDisk
+from .fix_logs import ReplicatedFixLogs, copy_fix_sessions
 from .journal import StreamJournal, read_stream
 from .keys import KEYS_KEY, checked_out
 from .nats_connection import NatsConnection
@@ -29,7 +31,7 @@ _OVERTAKEN = "another import into this cluster has started meanwhile; let it end
 
 
 def import_folder(connection: NatsConnection, data: Path) -> int:
-    """Copy the latest snapshot, the journal after it, the placement and the keys. Returns the journal's position."""
+    """Copy the latest snapshot, the journal after it, the placement, keys and FIX sessions. Returns the position."""
     source, bucket, names = LocalDisk(data), Bucket(connection.settings), Names(connection.settings)
     base, _ = snapshot.newest_whole(source)
     require_segments(source, [base.position])
@@ -61,6 +63,8 @@ def import_folder(connection: NatsConnection, data: Path) -> int:
         _copy_journal(read_blocks(source, base.position), journal, [])
     except Fenced:
         raise Fatal(_OVERTAKEN) from None
+    if stored is not None or stored_sessions(source):
+        ReplicatedFixLogs(connection, IMPORTING, discards_all=True).take_files(source)
     if has_keys:
         with checked_out(connection) as folder:
             write_whole(LocalDisk(folder), key_store.FILE, [(data / key_store.FILE).read_bytes()])
@@ -97,6 +101,8 @@ def _fill_folder(connection: NatsConnection, data: Path) -> int:
         _copy_snapshot(source, target, snapshot.read_manifest(source, position))
     write_whole(target, segment_name(cuts[0] + 1), [segment_head(secrets.randbits(32))])
     journal = FileJournal(target, lambda task, outcome: None, waits_for_sync=True)
+    # Before the journal, since a session may refer only to what that has.
+    copy_fix_sessions(connection, target)
     outages = Outages.read(source)
     last_seq = connection.call(lambda js: state_of(js, stream)).last_seq
     if Outages.read(source).records != outages.records:

@@ -19,11 +19,15 @@ def mark_node_folder(data: Path) -> None:
 
 def begin_leading(data: Path, cluster: str, since: int) -> None:
     """Set aside a FIX store from before another node led: its endpoint would send the orders that it held back then."""
-    from ..gateway.fix.store import FOLDER
-
     disk, spell = LocalDisk(data), f"has led {cluster} since term {since}".encode()
     if read_small(disk, _MARK, _KIND) != spell:
-        if is_present(data / FOLDER):
-            shutil.rmtree(data / f"{FOLDER}.previous", ignore_errors=True)
-            disk.rename(FOLDER, f"{FOLDER}.previous")
+        set_fix_files_aside(data)
         write_small(disk, _MARK, _KIND, spell)
+
+
+def set_fix_files_aside(data: Path) -> None:
+    from ..gateway.fix.store import FOLDER
+
+    if is_present(data / FOLDER):
+        shutil.rmtree(data / f"{FOLDER}.previous", ignore_errors=True)
+        LocalDisk(data).rename(FOLDER, f"{FOLDER}.previous")

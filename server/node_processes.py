@@ -12,8 +12,10 @@ from ..cluster.term import Assignment
 from ..runtime.mesh import Mesh
 from ..runtime.messages import SCHEDULER, SUPERVISOR, Beat
 from ..runtime.node import Node
+from ..storage.disk import LocalDisk
+from .node_folder import set_fix_files_aside
 from .plan import ProcessPlan
-from .roles import run_scheduler, run_shard
+from .roles import run_fix, run_scheduler, run_shard
 
 
 def run_on_node(name: str, plan: ProcessPlan, usual: Callable[[str, Mesh, ProcessPlan], None]) -> None:
@@ -23,6 +25,8 @@ def run_on_node(name: str, plan: ProcessPlan, usual: Callable[[str, Mesh, Proces
         _scheduler(mesh, plan)
     elif name.startswith("shard-"):
         _shard(name, mesh, plan)
+    elif name == "fix":
+        _fix(name, mesh, plan)
     else:
         usual(name, mesh, plan)
 
@@ -53,6 +57,28 @@ def _shard(name: str, mesh: ClusterMesh, plan: ProcessPlan) -> None:
     # A connection lasts for one request, so that the fork that writes a snapshot inherits none.
     connect = partial(NatsConnection, mesh.assignment.settings, _sign_of_life(name, mesh))
     run_shard(name, mesh, plan, ObjectDisk(mesh.assignment.settings, connect, Path(plan.settings.data)))
+
+
+def _fix(name: str, mesh: ClusterMesh, plan: ProcessPlan) -> None:
+    from ..cluster.fix_log import FixFenced
+    from ..cluster.fix_logs import ReplicatedFixLogs
+    from ..cluster.nats_connection import NatsConnection
+
+    def open_logs() -> ReplicatedFixLogs:
+        logs, data = (
+            ReplicatedFixLogs(NatsConnection(mesh.assignment.settings), mesh.incarnation),
+            Path(plan.settings.data),
+        )
+        # An earlier version kept the sessions in the leader's own folder.
+        logs.take_files(LocalDisk(data))
+        set_fix_files_aside(data)
+        return logs
+
+    try:
+        run_fix(name, mesh, plan, open_logs)
+    except FixFenced as fenced:
+        logging.warning("%s, so this endpoint stops", fenced)
+        os._exit(1)
 
 
 def _sign_of_life(name: str, mesh: Mesh) -> Callable[[], None]:

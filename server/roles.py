@@ -27,6 +27,7 @@ from .settings import Settings, default_injectors, default_shards
 
 if TYPE_CHECKING:
     from ..gateway.adapters.process import Serve
+    from ..gateway.fix.store import SessionLogs
     from ..scheduler.store import Store
     from ..storage.disk import Disk
 
@@ -83,10 +84,13 @@ def _adapt(name: str, mesh: Mesh, settings: Settings, serve: "Serve") -> None:
     run(name, mesh, adapter, serve)
 
 
-def _fix(name: str, mesh: Mesh, plan: ProcessPlan) -> None:
+def run_fix(name: str, mesh: Mesh, plan: ProcessPlan, open_logs: "Callable[[], SessionLogs] | None" = None) -> None:
     from ..gateway.fix.acceptor import serve
+    from ..gateway.fix.listener import tls_context
 
-    _adapt(name, mesh, plan.settings, partial(serve, plan.settings.fix))
+    settings = plan.settings
+    tls = tls_context(settings.web.tls_cert, settings.web.tls_key) if settings.fix_sessions.tls else None
+    _adapt(name, mesh, settings, partial(serve, settings.fix, settings.fix_sessions, tls, open_logs))
 
 
 def _injector(name: str, mesh: Mesh, plan: ProcessPlan) -> None:
@@ -153,11 +157,11 @@ def _http(name: str, mesh: Mesh, plan: ProcessPlan) -> None:
     )
 
 
-ROLES = {
+ROLES: dict[str, Callable[[str, Mesh, ProcessPlan], None]] = {
     "gateway": _gateway,
     "http": _http,
     "injector": _injector,
     "scheduler": _scheduler,
     "shard": _shard,
-    "fix": _fix,
+    "fix": run_fix,
 }

@@ -10,6 +10,7 @@ from msgspec import Meta
 from msgspec.inspect import StructType, type_info
 
 from ..cluster.settings import FILES, ClusterSettings
+from ..gateway.fix.settings import FixSettings
 from ..gateway.http.settings import WebSettings
 from ..protocol.limits import MAX_SHARDS
 from ..runtime.errors import Failure
@@ -45,6 +46,7 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     log_format: Literal["text", "json"] = "text"
     measure: bool = True
     web: WebSettings = msgspec.field(default_factory=WebSettings)
+    fix_sessions: FixSettings = msgspec.field(default_factory=FixSettings)
     store: StoreSettings = msgspec.field(default_factory=StoreSettings)
     rebalance: RebalanceSettings = msgspec.field(default_factory=RebalanceSettings)
     cluster: ClusterSettings = msgspec.field(default_factory=ClusterSettings)

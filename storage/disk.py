@@ -17,7 +17,7 @@ from ..runtime.errors import Fatal
 # Raise it for any new stored field, since a reader passes over those that it does not know.
 FORMAT_VERSION = 3
 # The other kinds are still written as format 1, which every version reads.
-_CHANGED_KINDS = (b"journal", b"books")
+_CHANGED_KINDS = (b"journal", b"books", b"shardbookfix")
 # Every stored file starts with what it is, its format version, and a checksum of those.
 _HEADER = struct.Struct("<12sI")
 _CHECKSUM = struct.Struct("<I")

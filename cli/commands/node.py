@@ -41,6 +41,7 @@ def command(
     orders: Orders = None,
     feed: Feed = None,
     http: Annotated[str | None, Option(metavar="HOST:PORT|off", help=f"The web endpoint [{DEFAULT_HTTP}].")] = None,
+    fix: Annotated[str | None, Option(metavar="HOST:PORT|off", help="The FIX 4.4 endpoint [off].")] = None,
     allow_keyless: AllowKeyless = False,
     stop_with_stdin: StopWithStdin = False,
 ) -> None:
@@ -51,7 +52,7 @@ def command(
     flags = {"data": data, "shards": shards, "injectors": injectors, "orders": orders, "feed": feed, "http": http}
     joining = {"servers": servers_in(cluster), "node": name, "listen": listen, "advertise": advertise}
     more = {f"cluster.{key}": value for key, value in joining.items()}
-    settings = load(config, {**flags, **more, "allow_keyless": allow_keyless or None})
+    settings = load(config, {**flags, **more, "fix": fix, "allow_keyless": allow_keyless or None})
     folder = Path(settings.data).resolve()
     settings = msgspec.structs.replace(settings, data=str(folder))
     if settings.store.journal != "sync":

@@ -8,6 +8,7 @@ from .wire cimport FixMessage
 cdef class FixConnection:
     cdef FixSession _session
     cdef object _head, _sender, _key, _keys, _market_requests, _heartbeat_s, _heard_at, _read_up_to, _gap_end, _asked_at
+    cdef object _security_requests, _own_comp_id, _ignored_tags, _day_ends_at
     cdef bint _cancels_on_disconnect, _is_tested
     cdef dict _early
 

@@ -5,13 +5,18 @@ import contextlib
 import logging
 import string
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
+from ...protocol.refusal import Refusal
 from ..auth.keys import Key, Keys
 from . import tags, wire
+from .groups import check_counts
 from .market_data import FixMarketData
 from .market_requests import MarketRequests
+from .phase_feed import PhaseFeed
+from .records import Sent
 from .resend import resend
+from .security_requests import SecurityRequests
 from .sender import FixSender
 from .session import FixSession
 from .translation import ORDER_MESSAGES
@@ -29,7 +34,9 @@ _TICK_SECONDS = 0.25
 _ASK_AGAIN_SECONDS = 5.0
 _CLOSE_SECONDS = 5.0
 _AS_ASKED = "logged out as asked"
-_UNSUPPORTED_MESSAGE_TYPE = 3
+_UNSUPPORTED = Refusal("unsupported_message", "this message type is not supported")
+_ONLY_COPIES = Refusal("forbidden", "a drop copy session takes no order messages")
+_CLOCK_GAP = MAX_CLOCK_GAP_SECONDS * 10**6
 _MSG_TYPES = frozenset(
     (*string.digits, *string.ascii_letters, *(f"A{c}" for c in string.ascii_uppercase), *(f"B{c}" for c in "ABCDEFGH"))
 ) - {"I", "O"}
@@ -47,15 +54,20 @@ class FixConnection:
     """A connection whose first message has been accepted as a Logon to this session."""
 
     def __init__(
-        self, session: FixSession, sender: FixSender, key: Key | None, keys: Keys, market: FixMarketData
+        self, session: FixSession, sender: FixSender, key: Key | None, market: FixMarketData, phases: PhaseFeed
     ) -> None:
         self._session = session
         self._head = session.head
         self._sender = sender
         self._key = key
-        self._keys = keys
+        self._keys: Keys = market.adapter.keys
+        self._own_comp_id = session.settings.comp_id
+        self._ignored_tags = frozenset(map(str, session.settings.ignored_tags)) - tags.USUAL
         self._market_requests = MarketRequests(market, session, key)
+        self._security_requests = SecurityRequests(market.adapter, phases, session, key)
         self._cancels_on_disconnect = False
+        # The next daily reset, if the session has one.
+        self._day_ends_at: int | None = None
         self._heartbeat_s = 0
         # None while the socket is not being read, since the silence is then not the client's.
         self._heard_at: float | None = None
@@ -67,8 +79,23 @@ class FixConnection:
         self._gap_end = 0
         self._asked_at = 0.0
 
-    def log_on(self, logon: FixMessage) -> None:
-        """Raises Logout or Malformed, and then has changed nothing."""
+    def is_new_day(self, logon: FixMessage) -> bool:
+        """Whether a daily reset has passed since the last Logon, by the engine's clock or by the client's."""
+        assert logon.seq is not None
+        head = self._head
+        if (day := self._day_at(_time_of(logon))) is None:
+            return False
+        if not head.logged_on_at:  # An earlier version stored the session.
+            return logon.seq == 1 < head.next_in
+        if head.logged_on_at >= day[0]:
+            return False
+        if logon.seq >= head.next_in > 1 and wire.now() < day[0] + _CLOCK_GAP and not _is_reset(logon):
+            # Its own reset is moments away, and would lose whatever it was sent now.
+            raise Logout("the daily reset has passed, and the client still has the numbers from before it")
+        return True
+
+    def log_on(self, logon: FixMessage, is_new_day: bool = False, unsent: Sequence[Sent] = ()) -> None:
+        """Raises Logout or Malformed, and then has changed nothing. A reset holds the `unsent` messages again."""
         assert logon.seq is not None
         session, resets = self._session, logon.flag(tags.RESET_SEQ_NUM_FLAG)
         heartbeat_s, cancels_on_disconnect = logon.count(tags.HEART_BT_INT), logon.flag(tags.CANCEL_ON_DISCONNECT)
@@ -78,15 +105,17 @@ class FixConnection:
             raise Logout(f"HeartBtInt must be at most {MAX_HEARTBEAT_SECONDS}, and not 0 with cancel-on-disconnect")
         if resets and logon.seq != 1:
             raise Logout("a Logon with ResetSeqNumFlag must have MsgSeqNum 1")
-        if not resets and logon.seq < self._head.next_in:
+        if not resets and not is_new_day and logon.seq < self._head.next_in:
             raise self._too_low(logon.seq)
         if session.sender is None:
             self._cancels_on_disconnect = cancels_on_disconnect
-        if resets:
-            session.reset()
+        if resets or is_new_day:
+            session.reset(unsent)
             self._early.clear()
             self._gap_end = 0
         self._heartbeat_s = heartbeat_s
+        self._head.logged_on_at = _time_of(logon)
+        self._head.day_began, self._day_ends_at = self._day_at(self._head.logged_on_at) or (0, None)
         self._head.key_id = None if self._key is None else self._key.id
         reply = {
             tags.ENCRYPT_METHOD: 0,
@@ -105,7 +134,7 @@ class FixConnection:
             await asyncio.wait([*tasks, stopping], return_when=asyncio.FIRST_COMPLETED)
             for task in tasks:
                 task.cancel()
-            self._market_requests.close()
+            self._unsubscribe()
             cause = next((task.exception() for task in tasks if task.done()), Logout("the engine is stopping"))
             if isinstance(cause, Logout | Oversized):
                 await self._log_out(str(cause))
@@ -117,15 +146,25 @@ class FixConnection:
         finally:
             for task in tasks:
                 task.cancel()
-            self._market_requests.close()
+            self._unsubscribe()
             self._session.detach(self._sender)
+
+    def _unsubscribe(self) -> None:
+        self._market_requests.close()
+        self._security_requests.close()
+
+    def _day_at(self, timestamp: int) -> tuple[int, int] | None:
+        reset = self._session.settings.daily_reset(self._head.comp_id)
+        return None if reset is None else reset.day_of(timestamp)
 
     async def _log_out(self, cause: str) -> None:
         if cause != _AS_ASKED:
             self._session.abandon()
-        # The answers to what came before go first, if the engine gives them in time.
+        # The answers to what came before go first, if the engine gives them in time. At the end of its day a client
+        # may not stay for them, and cannot ask for them after the reset, so they are better held.
+        is_day_over = self._day_ends_at is not None and wire.now() + _CLOCK_GAP >= self._day_ends_at
         with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(_CLOSE_SECONDS if self._keys.is_valid(self._key) else 0):
+            async with asyncio.timeout(_CLOSE_SECONDS if self._keys.is_valid(self._key) and not is_day_over else 0):
                 await self._until(lambda: not self._session.is_busy)
         self._session.send(tags.LOGOUT, wire.join({tags.TEXT: wire.text(cause)}))
 
@@ -159,6 +198,8 @@ class FixConnection:
                 raise Logout(
                     "unauthorized: a key is now required" if self._key is None else "unauthorized: key revoked"
                 )
+            if self._day_ends_at is not None and wire.now() >= self._day_ends_at:
+                raise Logout("the daily reset: log on again with MsgSeqNum 1")
             # While the socket is left unread, only a failed write shows that the client has gone.
             if self._cancels_on_disconnect and self._sender.is_closed:
                 raise ConnectionResetError("the connection broke")
@@ -214,12 +255,19 @@ class FixConnection:
         if message.seq is None:
             raise Logout("MsgSeqNum is missing or is not a number")
         sender, target = message.fields.get(tags.SENDER_COMP_ID), message.fields.get(tags.TARGET_COMP_ID)
-        if sender != self._head.comp_id or target != wire.OUR_COMP_ID:
-            flaw = Malformed(wire.WRONG_COMP_ID, None, "SenderCompID and TargetCompID must be those of the Logon")
+        if sender == self._head.comp_id and target == self._own_comp_id:
+            return message.seq
+        is_sender_wrong = sender not in (None, self._head.comp_id)
+        if is_sender_wrong or target not in (None, self._own_comp_id):
+            tag = tags.SENDER_COMP_ID if is_sender_wrong else tags.TARGET_COMP_ID
+            flaw = Malformed(wire.WRONG_COMP_ID, tag, "SenderCompID and TargetCompID must be those of the Logon")
             if message.seq == self._head.next_in:
                 self._session.expect(message.seq + 1)
             self._session.reject(message, flaw)
             raise Logout(str(flaw))
+        # One that is there but empty is the message's flaw already.
+        tag = tags.SENDER_COMP_ID if sender is None else tags.TARGET_COMP_ID
+        message.flaw = message.flaw or Malformed(wire.TAG_MISSING, tag, f"tag {tag} is required")
         return message.seq
 
     def _note_gap(self, seq: int, message: FixMessage | None) -> None:
@@ -244,15 +292,30 @@ class FixConnection:
             if message.flaw is not None:
                 raise message.flaw
             self._read_up_to = check_clock(message, self._read_up_to)
-            if tags.POSS_DUP_FLAG in message.fields:
-                _check_duplicate(message)
+            if not message.is_usual:
+                self._check_unusual(message)
         except Malformed as flaw:
             self._reject(message, flaw)
             return False
         if message.type not in ORDER_MESSAGES:
             return True
-        self._session.take(message, self._cancels_on_disconnect)
+        if self._head.copied_account is None:
+            self._session.take(message, self._cancels_on_disconnect)
+        else:
+            self._session.refuse(message, _ONLY_COPIES, message.fields.get(tags.CL_ORD_ID))
         return False
+
+    def _check_unusual(self, message: FixMessage) -> None:
+        for tag in self._ignored_tags:
+            message.fields.pop(tag, None)
+        check_counts(message)
+        message.flag(tags.POSS_RESEND)
+        message.flag(tags.GAP_FILL_FLAG)
+        _check_duplicate(message)
+        if self._head.day_began and message.type in ORDER_MESSAGES and message.flag(tags.POSS_DUP_FLAG):
+            # A client that missed the reset answers a ResendRequest with orders that have had their day.
+            if message.time(tags.ORIG_SENDING_TIME) < self._head.day_began - _CLOCK_GAP:
+                raise Malformed(wire.WRONG_VALUE, tags.ORIG_SENDING_TIME, "this was first sent before the daily reset")
 
     async def _handle_other(self, message: FixMessage) -> None:
         session = self._session
@@ -260,7 +323,11 @@ class FixConnection:
             case tags.HEARTBEAT:
                 pass
             case tags.TEST_REQUEST:
-                session.send(tags.HEARTBEAT, wire.join({tags.TEST_REQ_ID: message.need(tags.TEST_REQ_ID)}))
+                answer = wire.join({tags.TEST_REQ_ID: message.need(tags.TEST_REQ_ID)})
+                if session.owes_answers:
+                    session.take(message, self._cancels_on_disconnect)
+                else:
+                    session.send(tags.HEARTBEAT, answer)
             case tags.RESEND_REQUEST:
                 self._note_life()
                 await resend(session, self._sender, message, self._note_life)
@@ -277,14 +344,12 @@ class FixConnection:
                 self.log_on(message)
             case tags.MARKET_DATA_REQUEST:
                 await self._market_requests.request(message)
+            case tags.SECURITY_LIST_REQUEST:
+                await self._security_requests.list_securities(message)
+            case tags.SECURITY_STATUS_REQUEST:
+                await self._security_requests.report_status(message)
             case other if other in _MSG_TYPES or other.startswith("U"):
-                fields = {
-                    tags.REF_SEQ_NUM: message.seq,
-                    tags.REF_MSG_TYPE: other,
-                    tags.BUSINESS_REJECT_REASON: _UNSUPPORTED_MESSAGE_TYPE,
-                    tags.TEXT: "this message type is not supported",
-                }
-                session.report(tags.BUSINESS_MESSAGE_REJECT, wire.join(fields))
+                session.refuse(message, _UNSUPPORTED)
             case _:
                 raise Malformed(wire.INVALID_MSG_TYPE, None, "FIX 4.4 has no such MsgType")
 
@@ -309,12 +374,16 @@ class FixConnection:
 
 def check_clock(message: FixMessage, unread_since: int | None = None) -> int:
     """Returns the time since which the messages behind this one may have been waiting."""
-    sent_at, now, gap = message.time(tags.SENDING_TIME), wire.now(), MAX_CLOCK_GAP_SECONDS * 10**6
+    sent_at, now, gap = message.time(tags.SENDING_TIME), wire.now(), _CLOCK_GAP
     earliest = unread_since or now
     if not earliest - gap <= sent_at <= now + gap:
         cause = f"SendingTime is over {MAX_CLOCK_GAP_SECONDS} seconds from the engine's clock"
         raise Malformed(wire.WRONG_TIME, tags.SENDING_TIME, cause)
     return min(now, max(earliest, sent_at))
+
+
+def _time_of(logon: FixMessage) -> int:
+    return max(wire.now(), logon.time(tags.SENDING_TIME))
 
 
 def _is_reset(message: FixMessage) -> bool:

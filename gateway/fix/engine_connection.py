@@ -27,6 +27,8 @@ class ReportCollector(ReportWatch):
         # The accounts whose reports are coming, with none missing.
         self.accounts: set[str] = set()
         self.interruptions = 0
+        # Whether reports have ever been dropped here, so that later ones may follow a gap.
+        self.has_overflowed = False
         self._wake = wake
 
     def receive(self, data: bytes, now: float) -> None:
@@ -36,6 +38,7 @@ class ReportCollector(ReportWatch):
             self.reports += frame.reports
         else:
             self.reports.clear()
+            self.has_overflowed = True
         if not frame.ok or not has_room:
             self.interrupted(now)
         self._wake()

@@ -20,6 +20,15 @@ class EngineOrder(msgspec.Struct, gc=False):
     side: str = ""
     order_type: str = ""
     expire_at: int | None = None
+    time_in_force: str = ""
+
+
+class EngineInstrument(msgspec.Struct, gc=False):
+    symbol: str
+    phase: str
+    tick_size: str
+    lot_size: str
+    min_quantity: str
 
 
 class EngineTrade(msgspec.Struct, gc=False):
@@ -58,6 +67,9 @@ class EngineResult(msgspec.Struct, gc=False):
     orders: tuple[EngineOrder, ...] = ()
     bids: tuple[Quote, ...] = ()
     asks: tuple[Quote, ...] = ()
+    legs: "tuple[EngineResult, ...]" = ()
+    symbols: tuple[EngineInstrument, ...] = ()
+    seq: int = 0
     cancelled: int = 0
     too_old: tuple[str, ...] = ()
     # It stands in for a result that was lost, and shows the order as it is now.

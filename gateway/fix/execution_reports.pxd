@@ -9,13 +9,16 @@ cdef class ExecutionReports:
     cdef FixSession _session
     cdef Orders _orders
 
-    cpdef accept(self, request, str account, state, timestamp)
-    cpdef trade(self, order, trade)
-    cpdef fill(self, order, str quantity, str price, timestamp, str more)
+    cpdef accept(self, request, str account, state, str quantity, timestamp)
+    cpdef trade(self, order, trade, bint may_fill=*)
+    cpdef fill(self, order, str quantity, str price, timestamp, str more, bint may_fill=*)
     cpdef restate(self, order, state, timestamp)
     cpdef end(self, order, str status, str reason, timestamp, request=*)
     cdef str _rename(self, order, request)
     cdef _tell(self, order, str exec_type, timestamp, str more=*)
 
 @cython.locals(body=str)
-cdef str _describe(order, str exec_type, str exec_id, timestamp, str cl_ord_id=*)
+cpdef str describe_order(order, str exec_type, str exec_id, timestamp, str cl_ord_id=*)
+@cython.locals(more=str)
+cpdef str trade_details(str order_id, trade)
+cpdef tuple ending_of(str status, str reason)

@@ -9,21 +9,24 @@ from . import tags, wire
 from .engine_connection import EngineConnection
 from .market_data import FixMarketData
 from .market_subscription import BID, OFFER, TRADE, MarketSubscription
+from .refused_tags import OF_AN_INSTRUMENT, check_tags
 from .session import FixSession
 from .wire import FixMessage
 
 MAX_SUBSCRIPTIONS = 1000
 MAX_PER_SYMBOL = 4
-_SNAPSHOT, _SUBSCRIBE, _UNSUBSCRIBE = "0", "1", "2"
+SNAPSHOT, SUBSCRIBE, UNSUBSCRIBE = "0", "1", "2"
+REQUEST_TYPES = frozenset((SNAPSHOT, SUBSCRIBE, UNSUBSCRIBE))
+_FIX_ENTRY_TYPES = frozenset("0123456789ABC")
 # The MDReqRejReason for each code of a refusal.
 _REASONS = {
     "invalid": "0",
+    "unknown_symbol": "0",
+    "unsupported": "0",
     "duplicate_request": "1",
     "too_large": "2",
     "unauthorized": "3",
     "forbidden": "3",
-    "unsupported_request": "4",
-    "unsupported_update": "6",
     "unsupported_book": "7",
     "unsupported_entry": "8",
 }
@@ -40,17 +43,18 @@ class MarketRequests:
 
     async def request(self, message: FixMessage) -> None:
         request_id, kind = message.need(tags.MD_REQ_ID), message.need(tags.SUBSCRIPTION_REQUEST_TYPE)
+        wire.check_choice(tags.SUBSCRIPTION_REQUEST_TYPE, kind, REQUEST_TYPES)
         try:
-            if kind == _UNSUBSCRIBE:
+            if kind == UNSUBSCRIBE:
                 self._unsubscribe(request_id)
-            elif kind == _SNAPSHOT:
+            elif kind == SNAPSHOT:
                 await self._look(self._subscriptions_of(message, request_id, kind), wants_books=True)
             else:
                 await self._subscribe(request_id, self._subscriptions_of(message, request_id, kind))
         except Refusal as refusal:
             reason = _REASONS.get(refusal.code)
             fields = {tags.MD_REQ_ID: request_id, tags.MD_REQ_REJ_REASON: reason, tags.TEXT: wire.text(refusal.message)}
-            self._session.send(tags.MARKET_DATA_REQUEST_REJECT, wire.join(fields))
+            self._session.send(tags.MARKET_DATA_REQUEST_REJECT, message.route() + wire.join(fields))
 
     def close(self) -> None:
         for request_id in list(self._subscriptions):
@@ -72,13 +76,13 @@ class MarketRequests:
     def _subscriptions_of(self, message: FixMessage, request_id: str, kind: str) -> list[MarketSubscription]:
         depth = message.count(tags.MARKET_DEPTH)
         types = set(message.group(tags.NO_MD_ENTRY_TYPES, tags.MD_ENTRY_TYPE))
+        for entry_type in types:
+            wire.check_choice(tags.MD_ENTRY_TYPE, entry_type, _FIX_ENTRY_TYPES)
+        update_type = message.choice(tags.MD_UPDATE_TYPE, frozenset("01")) or "1"
+        is_aggregated = tags.AGGREGATED_BOOK not in message.fields or message.flag(tags.AGGREGATED_BOOK)
         symbols = dict.fromkeys(read_symbol("Symbol", each) for each in message.group(tags.NO_RELATED_SYM, tags.SYMBOL))
-        update_type = message.fields.get(tags.MD_UPDATE_TYPE, "1")
-        if kind not in (_SNAPSHOT, _SUBSCRIBE):
-            raise Refusal("unsupported_request", "SubscriptionRequestType must be 0, 1 or 2")
-        if update_type not in ("0", "1"):
-            raise Refusal("unsupported_update", "MDUpdateType must be 0 (full) or 1 (incremental)")
-        if message.fields.get(tags.AGGREGATED_BOOK, "Y") != "Y":
+        check_tags(message, OF_AN_INSTRUMENT)
+        if not is_aggregated:
             raise Refusal("unsupported_book", "AggregatedBook must be Y: entries are price levels")
         if not types <= {BID, OFFER, TRADE}:
             raise Refusal("unsupported_entry", "MDEntryType must be 0 (bid), 1 (offer) or 2 (trade)")
@@ -91,9 +95,10 @@ class MarketRequests:
         followed = Counter(
             subscription.symbol for subscriptions in self._subscriptions.values() for subscription in subscriptions
         )
-        if kind == _SUBSCRIBE and any(followed[symbol] >= MAX_PER_SYMBOL for symbol in symbols):
+        if kind == SUBSCRIBE and any(followed[symbol] >= MAX_PER_SYMBOL for symbol in symbols):
             raise Refusal("too_large", f"a connection has at most {MAX_PER_SYMBOL} subscriptions to one symbol")
-        subscriptions = [MarketSubscription(self._session, request_id, symbol, types, depth) for symbol in symbols]
+        start = message.route() + wire.join({tags.MD_REQ_ID: request_id})
+        subscriptions = [MarketSubscription(self._session, start, symbol, types, depth) for symbol in symbols]
         for subscription in subscriptions:
             subscription.is_incremental = update_type == "1"
         return subscriptions

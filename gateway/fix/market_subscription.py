@@ -21,14 +21,15 @@ Touched = Mapping[str, Iterable[str]]
 
 
 class MarketSubscription:
-    def __init__(self, session: FixSession, request_id: str, symbol: str, types: set[str], depth: int) -> None:
+    def __init__(self, session: FixSession, start: str, symbol: str, types: set[str], depth: int) -> None:
+        """`start` is the fields that begin each message: its routing, and the MDReqID."""
         self.symbol = symbol
         self.depth = depth
         self.is_incremental = True
         self.wants_trades = TRADE in types
         self.last_trade: EngineTrade | None = None
         self._session = session
-        self._request_id = request_id
+        self._start = start
         self._sides = [side for side in (BID, OFFER) if side in types]
         self._shown: Levels | None = None
         self._has_unshown_trade = False
@@ -38,14 +39,17 @@ class MarketSubscription:
         self._shown = {side: levels[side] for side in self._sides}
         self._has_unshown_trade = False
         entries = [(side, price, size) for side, sizes in self._shown.items() for price, size in sizes.items()]
-        if self.last_trade is not None:
-            entries.append((TRADE, self.last_trade.price, self.last_trade.quantity))
-        head = {tags.MD_REQ_ID: self._request_id, tags.SYMBOL: self.symbol, tags.NO_MD_ENTRIES: len(entries)}
+        end = ""
+        if (trade := self.last_trade) is not None:
+            entries.append((TRADE, trade.price, trade.quantity))
+            # In FIX 4.4 a snapshot's entries have no MDEntryID.
+            end = _details(trade) + wire.join({tags.QUOTE_ENTRY_ID: trade.trade_id})
+        head = {tags.SYMBOL: self.symbol, tags.NO_MD_ENTRIES: len(entries)}
         body = "".join(
             wire.join({tags.MD_ENTRY_TYPE: kind, tags.MD_ENTRY_PX: price, tags.MD_ENTRY_SIZE: size})
             for kind, price, size in entries
         )
-        self._session.send(tags.MARKET_DATA_SNAPSHOT, wire.join(head) + body)
+        self._session.send(tags.MARKET_DATA_SNAPSHOT, self._start + wire.join(head) + body + end)
 
     def follow(self, book: LocalBook, touched: Touched | None) -> None:
         """`touched` are the only prices that may have changed, if that is known."""
@@ -84,7 +88,9 @@ class MarketSubscription:
             self.last_trade = trade
             self._has_unshown_trade = True
         if self._shown is not None and self.is_incremental:
-            self._send_changes([self._entry(_NEW, TRADE, each.price, each.quantity) for each in trades])
+            self._send_changes(
+                [self._entry(_NEW, TRADE, each.price, each.quantity, each.trade_id) + _details(each) for each in trades]
+            )
 
     def _is_new(self, trade: EngineTrade) -> bool:
         return self.last_trade is None or trade.trade_seq > self.last_trade.trade_seq
@@ -96,10 +102,11 @@ class MarketSubscription:
             for side in self._sides
         }
 
-    def _entry(self, action: int, kind: str, price: str, size: str | None) -> str:
+    def _entry(self, action: int, kind: str, price: str, size: str | None, entry_id: str | None = None) -> str:
         fields = {
             tags.MD_UPDATE_ACTION: action,
             tags.MD_ENTRY_TYPE: kind,
+            tags.MD_ENTRY_ID: entry_id,
             tags.SYMBOL: self.symbol,
             tags.MD_ENTRY_PX: price,
             tags.MD_ENTRY_SIZE: size,
@@ -108,5 +115,13 @@ class MarketSubscription:
 
     def _send_changes(self, entries: list[str]) -> None:
         if entries:
-            head = wire.join({tags.MD_REQ_ID: self._request_id, tags.NO_MD_ENTRIES: len(entries)})
+            head = self._start + wire.join({tags.NO_MD_ENTRIES: len(entries)})
             self._session.send(tags.MARKET_DATA_INCREMENTAL, head + "".join(entries))
+
+
+def _details(trade: EngineTrade) -> str:
+    """FIX 4.4 has no AggressorSide, and a client that validates would reject one."""
+    date, _, time = wire.write_time(trade.timestamp).partition("-")
+    return wire.join(
+        {tags.MD_ENTRY_DATE: date, tags.MD_ENTRY_TIME: time, tags.MD_ENTRY_ORIGINATOR: trade.aggressor_side}
+    )

@@ -22,12 +22,14 @@ from ..auth.keys import Key
 from . import tags, wire
 from .engine_connection import RETRY_SECONDS, TRY_AGAIN, EngineConnection
 from .engine_results import EngineOrder, EngineResult, refused
-from .lost_results import LOST, LostResults
+from .lost_results import LOST, look_up
+from .order_lists import single_commands, single_results
+from .order_terms import Command
 from .order_tracker import OrderTracker, Place
 from .reconciliation import Reconciliation
 from .records import OrderFrame
 from .session import FixSession
-from .translation import Command, Translation, Unconfirmed
+from .translation import Translation, Unconfirmed
 
 _log = logging.getLogger(__name__)
 FRAME_COMMANDS = 500
@@ -113,7 +115,7 @@ class OrderEntry:
         due = flights[:1] + [flight for flight in flights[1:] if flight.may_be_applied]
         results = [result for flight in due for result in await self._results_of(flight, engine, tracker)]
         requests = [request for flight in due for request in flight.frame.requests]
-        commands = [command for flight in due for command in flight.frame.commands]
+        commands = [command for flight in due for command in single_commands(flight.frame)]
         ahead = flights[-1] if len(flights) > len(due) else None
         if ahead is not None and ahead.stored is not None:
             await ahead.stored
@@ -145,8 +147,9 @@ class OrderEntry:
             # Closing the engine's session frees it, and cancels the orders that asked for that.
             self._set_flights([_Flight(OrderFrame([], [], now, closes=True))] if self._head.engine_seq else [])
             return
+        earlier = self._flights[0].translation if self._flights else None
         translation = Translation(
-            session.orders, self._head.account, now, self._flights[0].translation if self._flights else None
+            session.orders, self._head.account, now, earlier, self._head.day_began, session.settings.currency
         )
         self._cancels_on_disconnect = inbox[0].cancels_on_disconnect
         # A frame above the rate limit would pass, and leave a debt that holds up the cancels behind it.
@@ -164,9 +167,8 @@ class OrderEntry:
             except Unconfirmed:
                 break
             inbox.popleft()
-        frame = OrderFrame(
-            translation.requests, translation.commands, now, False, _SILENCE_MS if self._cancels_on_disconnect else 0
-        )
+        silence_ms = _SILENCE_MS if self._cancels_on_disconnect else 0
+        frame = OrderFrame(translation.requests, translation.commands, now, False, silence_ms, translation.has_pairs)
         for claim in _claims(frame):
             session.orders.claims.add(*claim)
         self._set_flights([*self._flights, _Flight(frame, translation=translation)])
@@ -186,7 +188,7 @@ class OrderEntry:
             except Refusal as refusal:
                 if flight.may_be_applied and frame.commands:
                     raise
-                flight.results = [refused(refusal)] * len(frame.commands)
+                flight.results = [refused(refusal)] * len(single_commands(frame))
         return flight.results
 
     async def _exchange(self, flight: _Flight, engine: EngineConnection) -> list[EngineResult]:
@@ -198,7 +200,7 @@ class OrderEntry:
             try:
                 results = await engine.results_of(request)
                 flight.has_used_seq = True
-                return results
+                return single_results(frame, results)
             except Unanswered:
                 flight.may_be_applied = True
             except Refusal as refusal:
@@ -224,7 +226,7 @@ class OrderEntry:
 
     async def _look_up(self, frame: OrderFrame) -> list[EngineResult]:
         async with EngineConnection(self._adapter, self._key) as engine:
-            return await LostResults(engine, self._session.orders, frame).results()
+            return await look_up(engine, self._session.orders, frame)
 
     def _land(self, flights: list[_Flight]) -> None:
         """These frames' answers have been told."""
@@ -271,7 +273,7 @@ def new_engine_session() -> str:
 
 
 def _claims(frame: OrderFrame) -> Iterator[tuple[str, str]]:
-    for command in frame.commands:
+    for command in single_commands(frame):
         if command["op"] == "new":
             yield str(command["account"]), str(command["client_order_id"])
 

@@ -1,6 +1,5 @@
 """A session's orders, by every name that they go by."""
 
-import re
 import secrets
 from collections import OrderedDict, deque
 from collections.abc import Iterable
@@ -13,16 +12,11 @@ MAX_LIVE_ORDERS = 200_000
 MAX_ENDED_ORDERS = 50_000
 MAX_SPENT = 50_000
 MAX_CHAIN = 8
-_SUFFIX = re.compile(r"~[0-9a-f]{16}\Z")
 
 
 def suffixed(name: str) -> str:
     """A client order id that no other order has, from any endpoint."""
     return f"{name[: MAX_TEXT_CHARS - 17]}~{secrets.token_hex(8)}"
-
-
-def is_suffixed(name: str) -> bool:
-    return _SUFFIX.search(name) is not None
 
 
 def latest_name(order: FixOrder) -> str:

@@ -8,7 +8,7 @@ cdef class Reconciliation:
     cdef Orders _orders
     cdef ExecutionReports _tell
     cdef list _reports
-    cdef dict _findings, _reports_of
+    cdef dict _findings, _reports_of, _cut_at
     cdef object _now
 
     @cython.locals(first=Py_ssize_t)

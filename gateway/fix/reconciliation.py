@@ -12,11 +12,13 @@ from ...protocol.decimals import EXACT, plain
 from . import tags, wire
 from .engine_results import EngineOrder, EngineReport, EngineResult, EngineTrade, Finding
 from .execution_reports import ExecutionReports
+from .order_terms import Command, amounts_of
 from .records import FixOrder, OrderRequest
 from .session import FixSession
-from .translation import Command
 
 _ENDINGS = ("cancelled", "expired")
+# These are answered last, when all that came before them has been told.
+_QUESTIONS = frozenset((tags.ORDER_STATUS_REQUEST, tags.ORDER_MASS_STATUS_REQUEST, tags.TEST_REQUEST))
 _ESTIMATE = "estimated: the trades are no longer in the book's history, so LastPx is the order's own price"
 _FORGOTTEN = "forgotten: the order is no longer in the book or its history, and may have traded; check the position"
 
@@ -28,6 +30,8 @@ class Reconciliation:
         self._reports = reports
         self._findings = findings
         self._reports_of: dict[str, deque[EngineReport]] | None = None
+        # When each order was accepted, if the engine cut it in the same step. Its result has told of those cuts.
+        self._cut_at: dict[str, int] = {}
         self._now = wire.now()
 
     def run(self, requests: list[OrderRequest], commands: list[Command], results: list[EngineResult]) -> None:
@@ -36,7 +40,7 @@ class Reconciliation:
         for request in requests:
             if request.type == tags.NEW_ORDER_SINGLE and request.commands:
                 self._answer_new(request, commands[first], results[first])
-            elif request.type != tags.ORDER_STATUS_REQUEST:
+            elif request.type not in _QUESTIONS:
                 self._answer(request, results[first : first + request.commands])
             first += request.commands
         for report in self._reports:
@@ -47,17 +51,26 @@ class Reconciliation:
         for request in requests:
             if request.type == tags.ORDER_STATUS_REQUEST:
                 self._tell.status(request, self._now)
+            elif request.type == tags.ORDER_MASS_STATUS_REQUEST:
+                self._tell.mass_status(request, self._now)
+            elif request.type == tags.TEST_REQUEST:
+                self._tell.heartbeat(request)
 
     def _answer_new(self, request: OrderRequest, command: Command, result: EngineResult) -> None:
         if (state := result.order) is None:
-            self._tell.refuse_order(request, result.code, result.message, self._now)
+            self._tell.refuse_order(request, result.code, result.message, self._now, amounts_of(command))
             return
         # An engine that does not sync its journal can lose an order, and give its id to another.
         if (lost := self._orders.by_id.get(state.order_id)) is not None and not lost.ended_at:
             self._reconcile(lost, Finding(None, []))
         timestamp = result.trades[0].timestamp if result.trades else self._now
-        order = self._tell.accept(request, str(command["account"]), state, timestamp)
+        quantity = state.quantity
+        if not result.is_late and (asked := command.get("quantity", quantity)) != quantity:
+            quantity = plain(Decimal(str(asked)))
+        order = self._tell.accept(request, str(command["account"]), state, quantity, timestamp)
         if not result.is_late:
+            if quantity != state.quantity and state.status not in _ENDINGS:
+                self._tell.restate(order, state, timestamp)
             self._finish(order, state, result.trades)
 
     def _answer(self, request: OrderRequest, results: list[EngineResult]) -> None:
@@ -97,16 +110,19 @@ class Reconciliation:
         timestamp = self._now
         if own is not None:
             order.seq, timestamp = own.seq, own.timestamp
-        if is_cancel:
+        if is_cancel and request.type == tags.ORDER_CANCEL_REPLACE_REQUEST and filled:
+            self._tell.replace_to_filled(order, request, timestamp)
+        elif is_cancel:
             self._tell.end(order, state.status, state.reason, timestamp, request)
         else:
             self._tell.replace(order, request, state, timestamp)
             self._finish(order, state, result.trades)
 
     def _finish(self, order: FixOrder, state: EngineOrder, trades: Iterable[EngineTrade]) -> None:
+        is_ending = state.status in _ENDINGS
         for trade in trades:
-            self._tell.trade(order, trade)
-        if state.status in _ENDINGS:
+            self._tell.trade(order, trade, not is_ending)
+        if is_ending:
             self._tell.end(order, state.status, state.reason, self._now)
 
     def _follow(self, report: EngineReport) -> None:
@@ -116,8 +132,15 @@ class Reconciliation:
             return
         order.seq = report.seq
         trade = report.trade
-        if order.ended_at or report.event == "accepted" or (trade is not None and trade.trade_seq <= order.trade_seq):
+        if report.event == "accepted":
+            if state.quantity != order.quantity:
+                self._cut_at[order.order_id] = report.timestamp
             return
+        if order.ended_at or (trade is not None and trade.trade_seq <= order.trade_seq):
+            return
+        if report.event == "modified" and self._cut_at.get(order.order_id) == report.timestamp:
+            if Decimal(state.quantity) > Decimal(order.quantity):
+                return
         if self._findings:
             self._fill_up_to(order, EXACT.subtract(Decimal(state.filled_quantity), _total([trade] if trade else [])))
         self._orders.changed[order.order_id] = order

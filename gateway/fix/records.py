@@ -37,6 +37,11 @@ class FixOrder(msgspec.Struct, array_like=True, gc=False):
     trade_seq: int = 0
     executions: int = 0
     ended_at: int = 0
+    # Ready for the wire: the header fields of its reports, and its Parties and other ids.
+    route: str = ""
+    ids: str = ""
+    # The terms that a replace must keep, and no report repeats.
+    unshown_terms: str = ""
 
 
 class OrderRequest(msgspec.Struct, array_like=True, gc=False):
@@ -48,11 +53,17 @@ class OrderRequest(msgspec.Struct, array_like=True, gc=False):
     terms: str = ""
     # The ClOrdID of the order that it is about, unless that is a new one.
     about: str = ""
-    # How many of its frame's commands are its own.
+    # How many of its frame's commands are its own. An `oco` counts as one for each of its two orders.
     commands: int = 0
     # The code and message, if the endpoint itself turned it down.
     refusal: tuple[str, str] | None = None
     status_request_id: str | None = None
+    # As an order has them.
+    route: str = ""
+    ids: str = ""
+    unshown_terms: str = ""
+    # A replace's ExecInst, which takes the place of the order's even if it is empty.
+    instructions: str | None = None
 
 
 class OrderFrame(msgspec.Struct):
@@ -63,9 +74,10 @@ class OrderFrame(msgspec.Struct):
     made_at: int
     closes: bool = False
     cancel_after_ms: int = 0
+    has_pairs: bool = False
 
 
-class Head(msgspec.Struct):
+class Head(msgspec.Struct, omit_defaults=True):
     comp_id: str
     # Only keys of this account and role may use the CompID. With no key, the role is empty.
     account: str
@@ -76,6 +88,13 @@ class Head(msgspec.Struct):
     # The engine session, and how many frames it has had answered.
     engine_session: str = ""
     engine_seq: int = 0
+    # When the latest Logon was, which tells the day that the numbers belong to, and the daily reset before it.
+    logged_on_at: int = 0
+    day_began: int = 0
+    # The first message that was numbered for an absent client, if it has not been back since.
+    unsent_from: int = 0
+    # For a drop copy, whose orders it follows. Empty means everyone's.
+    copied_account: str | None = None
 
 
 class Sent(msgspec.Struct, array_like=True, gc=False):
@@ -93,6 +112,16 @@ class Spent(msgspec.Struct, array_like=True, gc=False):
     is_outcome_known: bool = True
 
 
+class CopyProgress(msgspec.Struct):
+    """How far a drop copy has got, or the changes to that."""
+
+    # By symbol, the seq of the latest report that was copied.
+    cursors: dict[str, int]
+    # By order id, the sum of price x quantity over a live order's fills. None takes an entry away.
+    notionals: dict[str, Decimal | None]
+    is_whole: bool = False
+
+
 class SessionRecord(msgspec.Struct, omit_defaults=True):
     """One commit: what changed since the record before it. The first of a file has everything but earlier `sent`."""
 
@@ -108,3 +137,4 @@ class SessionRecord(msgspec.Struct, omit_defaults=True):
     spent: list[Spent] = []
     # The time of the latest ended order or spent ClOrdID that is no longer remembered.
     forgotten_until: int = 0
+    copied: CopyProgress | None = None

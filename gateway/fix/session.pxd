@@ -6,9 +6,11 @@ from .sender cimport FixSender
 
 @cython.final
 cdef class FixSession:
-    cdef readonly object store, head, frames, inbox, has_work, has_progressed, _held, _changes
+    cdef readonly object store, settings, copied, head, frames, inbox, has_work, has_progressed, _held, _changes
     cdef readonly Orders orders
     cdef readonly FixSender sender
+    cdef public bint holds_all
+    cdef str _own_comp_id
     cdef object _resets, _has_changes
     cdef bint _must_restate, _is_dirty
     cdef set _senders

@@ -6,16 +6,20 @@ changes between awaits, so each commit sees a whole one.
 
 import asyncio
 from collections import deque
+from collections.abc import Sequence
+from decimal import Decimal
 from itertools import takewhile
 
 import msgspec
 
+from ...protocol.refusal import Refusal
 from ...runtime.errors import Fatal
-from . import tags, wire
+from . import reasons, tags, wire
 from .orders import Claims, Orders
-from .records import FixOrder, Head, OrderFrame, Sent, SessionRecord
+from .records import CopyProgress, FixOrder, Head, OrderFrame, Sent, SessionRecord
 from .sender import FixSender
-from .store import FixStore, pack
+from .settings import DEFAULTS, FixSettings
+from .store import SessionLog, pack
 from .wire import FixMessage, Malformed
 
 # Past this many, the oldest messages for an absent client are numbered, and reach it by a resend instead.
@@ -32,13 +36,20 @@ class Inbound(msgspec.Struct, gc=False):
 
 
 class FixSession:
-    def __init__(self, store: FixStore, records: list[SessionRecord], claims: Claims) -> None:
+    def __init__(
+        self, store: SessionLog, records: list[SessionRecord], claims: Claims, settings: FixSettings = DEFAULTS
+    ) -> None:
         self.store = store
+        self.settings = settings
+        self._own_comp_id = settings.comp_id
         latest = records[len(records) - 1]
         self.head: Head = latest.head
         # At most two, oldest first.
         self.frames: list[OrderFrame] = []
         self._held: deque[tuple[str, str]] = deque()
+        # While set, none of those is numbered, however many there are.
+        self.holds_all = False
+        self.copied = CopyProgress({}, {}, is_whole=True)
         orders: dict[str, FixOrder] = {}
         for record in records:
             orders.update((order.order_id, order) for order in record.orders)
@@ -47,6 +58,8 @@ class FixSession:
                 self._held.popleft()
             if record.frame is not msgspec.UNSET:
                 self.frames = [frame for frame in (record.frame, record.next_frame) if frame is not None]
+            if record.copied is not None:
+                self._advance_copy(record.copied)
         spent = (each for record in records for each in record.spent)
         self.orders = Orders(orders.values(), claims, spent, latest.forgotten_until)
         self.sender: FixSender | None = None
@@ -66,8 +79,14 @@ class FixSession:
     def is_busy(self) -> bool:
         return bool(self.inbox or self.frames)
 
+    @property
+    def owes_answers(self) -> bool:
+        """Unlike `is_busy`, it does not count the end of a connection."""
+        return any(frame.requests for frame in self.frames) or any(each.message is not None for each in self.inbox)
+
     def attach(self, sender: FixSender, logon: str) -> None:
         self.sender = sender
+        self.head.unsent_from = 0
         self.send(tags.LOGON, logon)
         while self._held:
             self._release()
@@ -90,13 +109,40 @@ class FixSession:
         if waiting:
             self.inbox.insert(len(self.inbox) - len(waiting), Inbound(None))
 
-    def reset(self) -> None:
+    async def unsent(self) -> list[Sent]:
+        """The messages that were numbered only because too many were held. Set `holds_all` until they are used."""
+        first, last = self.head.unsent_from, self.head.next_out - 1
+        found: list[Sent] = []
+        if first:
+            await self.commit()
+            for segment in self.store.covering(first, last):
+                found += await asyncio.to_thread(self.store.sent, segment, first, last)
+        return found
+
+    def reset(self, unsent: Sequence[Sent] = ()) -> None:
         self.head.next_in = self.head.next_out = 1
+        self.head.unsent_from = 0
         self._resets += 1
         if self.sender is None:
-            self._held.extendleft((sent.type, sent.body) for sent in reversed(self._changes.sent))
+            self._held.extendleft((sent.type, sent.body) for sent in reversed([*unsent, *self._changes.sent]))
         self._changes.sent.clear()
         self._must_restate = True
+
+    def begin_copy(self, account: str | None, cursors: dict[str, int]) -> None:
+        self.head.copied_account = account
+        self._changes.copied = CopyProgress(cursors, {}, is_whole=True)
+        self._advance_copy(self._changes.copied)
+        self._note_change()
+
+    def note_copied(self, symbol: str, seq: int, order_id: str, notional: Decimal | None) -> None:
+        if (changes := self._changes.copied) is None:
+            changes = self._changes.copied = CopyProgress({}, {})
+        changes.cursors[symbol] = self.copied.cursors[symbol] = seq
+        if notional is not None:
+            changes.notionals[order_id] = self.copied.notionals[order_id] = notional
+        elif self.copied.notionals.pop(order_id, None) is not None:
+            changes.notionals[order_id] = None
+        self._note_change()
 
     def expect(self, seq: int) -> None:
         self.head.next_in = seq
@@ -119,7 +165,7 @@ class FixSession:
         if is_kept:
             self._changes.sent.append(Sent(seq, msg_type, sent_at, body))
         if self.sender is not None:
-            self.sender.add(wire.encode(msg_type, self.head.comp_id, seq, sent_at, body))
+            self.sender.add(wire.encode(msg_type, self.head.comp_id, seq, sent_at, body, self._own_comp_id))
             self._senders.add(self.sender)
         self._note_change()
 
@@ -130,7 +176,8 @@ class FixSession:
             return
         self._held.append((msg_type, body))
         self._changes.held.append((msg_type, body))
-        if len(self._held) > MAX_HELD:
+        if len(self._held) > MAX_HELD and not self.holds_all:
+            self.head.unsent_from = self.head.unsent_from or self.head.next_out
             self._release()
         self._note_change()
 
@@ -142,7 +189,12 @@ class FixSession:
             tags.SESSION_REJECT_REASON: flaw.reason,
             tags.TEXT: wire.text(flaw),
         }
-        self.send(tags.REJECT, wire.join(fields), is_kept=True)
+        self.send(tags.REJECT, message.route() + wire.join(fields), is_kept=True)
+
+    def refuse(self, message: FixMessage, refusal: Refusal, request_id: str | None = None) -> None:
+        """For a message that has no refusal of its own in FIX."""
+        start = message.route() + wire.join({tags.REF_SEQ_NUM: message.seq})
+        self.report(tags.BUSINESS_MESSAGE_REJECT, start + business_rejection(message.type, refusal, request_id))
 
     def commit(self) -> "asyncio.Future[None]":
         """Done when everything so far is on disk, and its messages are on their way."""
@@ -183,8 +235,19 @@ class FixSession:
         self._must_restate = False
         state = SessionRecord(record.head, record.sent, list(self.orders.by_id.values()), list(self._held))
         state.spent, state.forgotten_until = list(self.orders.spent.values()), record.forgotten_until
+        state.copied = None if self.head.copied_account is None else self.copied
         self._put_frames(state)
         await asyncio.to_thread(self.store.begin, pack(state), first_seq)
+
+    def _advance_copy(self, changes: CopyProgress) -> None:
+        if changes.is_whole:
+            self.copied = CopyProgress({}, {}, is_whole=True)
+        self.copied.cursors.update(changes.cursors)
+        for order_id, notional in changes.notionals.items():
+            if notional is None:
+                self.copied.notionals.pop(order_id, None)
+            else:
+                self.copied.notionals[order_id] = notional
 
     def _note_change(self) -> None:
         if not self._is_dirty:
@@ -205,3 +268,13 @@ class FixSession:
         msg_type, body = self._held.popleft()
         self.send(msg_type, body, is_kept=True)
         self._changes.released += 1
+
+
+def business_rejection(msg_type: str, refusal: Refusal, request_id: str | None) -> str:
+    fields = {
+        tags.REF_MSG_TYPE: msg_type,
+        tags.BUSINESS_REJECT_REF_ID: request_id,
+        tags.BUSINESS_REJECT_REASON: reasons.OF_A_BUSINESS_REJECTION.get(refusal.code, 0),
+        tags.TEXT: wire.text(refusal.message),
+    }
+    return wire.join(fields)

@@ -2,9 +2,9 @@
 
 import re
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import msgspec
 
@@ -55,13 +55,54 @@ class Segment(NamedTuple):
     name: str
 
 
+class SessionLog(Protocol):
+    """Where a session is kept: in segments, each of which starts with the whole state. What returns is durable."""
+
+    segments: list[Segment]
+
+    @property
+    def is_full(self) -> bool: ...
+    def recover(self) -> list[SessionRecord]: ...
+    def append(self, record: bytes) -> None: ...
+    def begin(self, state: bytes, first_seq: int) -> None: ...
+    def covering(self, first: int, last: int) -> list[Segment]: ...
+    def sent(self, segment: Segment, first: int, last: int) -> list[Sent]: ...
+
+
+class SessionLogs(Protocol):
+    """Where all the sessions are kept."""
+
+    # The CompIDs that have been stored at some time, whether or not they still are.
+    noted: set[str]
+
+    def stored(self) -> dict[str, SessionLog]: ...
+    def new(self, comp_id: str) -> SessionLog: ...
+
+
+class SessionFiles:
+    def __init__(self, disk: Disk) -> None:
+        self._disk = disk
+        for name in disk.names(FOLDER):
+            if name.endswith(".draft"):
+                disk.remove(name)
+        self._newest = noted_sessions(disk)
+        self.noted = set(self._newest)
+
+    def stored(self) -> dict[str, SessionLog]:
+        return {comp_id: self._open(comp_id, segments) for comp_id, segments in stored_sessions(self._disk).items()}
+
+    def new(self, comp_id: str) -> SessionLog:
+        return self._open(comp_id, [])
+
+    def _open(self, comp_id: str, segments: list[Segment]) -> SessionLog:
+        return FixStore(self._disk, comp_id, segments, self._newest.get(comp_id, 0))
+
+
 def stored_sessions(disk: Disk) -> dict[str, list[Segment]]:
     """Each CompID's files, oldest first."""
     found: dict[str, list[Segment]] = {}
     for name in disk.names(FOLDER):
-        if name.endswith(".draft"):
-            disk.remove(name)
-        elif form := _NAME.fullmatch(name):
+        if form := _NAME.fullmatch(name):
             found.setdefault(_comp_id(form[1]), []).append(Segment(int(form[2]), int(form[3]), name))
     return found
 
@@ -84,6 +125,35 @@ def pack(record: SessionRecord) -> bytes:
     return _FRAME.pack(_MARK, len(body)) + body
 
 
+def unpack(data: bytes, where: str) -> list[SessionRecord]:
+    """Packed records, end to end."""
+    return [decoded(_decode_record, body, where) for body in _bodies(data, where)]
+
+
+def sent_in(data: bytes, where: str, first: int, last: int) -> list[Sent]:
+    records = (decoded(_decode_messages, body, where) for body in _bodies(data, where))
+    return [sent for record in records for sent in record.sent if first <= sent.seq <= last]
+
+
+def segments_covering(segments: list[Segment], first: int, last: int) -> list[Segment]:
+    """Those that may hold messages with these numbers, or any between."""
+    ends = [*(segment.first_seq for segment in segments[1:]), first + 1]
+    return [segment for segment, end in zip(segments, ends, strict=True) if first < end and segment.first_seq <= last]
+
+
+def count_kept(segments: Sequence[Segment], sizes: Sequence[int]) -> int:
+    """How many of the latest are inside the resend window, and from since the numbers were reset."""
+    kept = total = 0
+    for segment, size in zip(reversed(segments), reversed(sizes), strict=True):
+        total += size
+        if kept >= 2 and total > KEPT_BYTES:
+            break
+        kept += 1
+        if segment.first_seq == 1:
+            break
+    return kept
+
+
 class FixStore:
     def __init__(self, disk: Disk, comp_id: str, segments: list[Segment], noted: int = 0) -> None:
         self._disk = disk
@@ -103,7 +173,7 @@ class FixStore:
         """The records of the last file. A torn one at its end, of which nobody was told, is cut off."""
         if not self.segments:
             return []
-        self._check_none_missing()
+        self.check_none_missing()
         name = self.segments[-1].name
         found = list(self._read(name))
         file = self._disk.open(name)
@@ -115,6 +185,8 @@ class FixStore:
             file.close()
         self._size = found[-1][1]
         self._bytes_left = max(FILE_BYTES, found[0][1]) - (self._size - found[0][1])
+        if self._disk.read(name, 0, HEADER_SIZE) != header(_KIND):
+            self._bytes_left = 0  # A file of an earlier format is not added to.
         self._note_newest()
         self._trim()
         return [decoded(_decode_record, body, self._disk.path(name)) for body, _ in found]
@@ -144,24 +216,22 @@ class FixStore:
         self._trim()
 
     def covering(self, first: int, last: int) -> list[Segment]:
-        """The files that may hold messages with these numbers, or any between."""
-        segments = self.segments
-        ends = [*(segment.first_seq for segment in segments[1:]), first + 1]
-        return [
-            segment for segment, end in zip(segments, ends, strict=True) if first < end and segment.first_seq <= last
-        ]
+        return segments_covering(self.segments, first, last)
 
     def sent(self, segment: Segment, first: int, last: int) -> list[Sent]:
         try:
-            bodies = [body for body, _ in self._read(segment.name)]
+            return sent_in(self.contents(segment), self._disk.path(segment.name), first, last)
         except FileNotFoundError:
             if segment in self.segments:
                 raise Damage(f"{self._disk.path(segment.name)} is missing") from None
             return []  # It has just left the resend window.
-        records = (decoded(_decode_messages, body, self._disk.path(segment.name)) for body in bodies)
-        return [sent for record in records for sent in record.sent if first <= sent.seq <= last]
 
-    def _check_none_missing(self) -> None:
+    def contents(self, segment: Segment) -> bytes:
+        """Its whole records, end to end."""
+        end = max(end for _, end in self._read(segment.name))
+        return self._disk.read(segment.name, HEADER_SIZE, end - HEADER_SIZE)
+
+    def check_none_missing(self) -> None:
         """With an older file for its last, a session would use numbers and send orders a second time."""
         numbers = [segment.number for segment in self.segments]
         for number, following in pairwise([*numbers, self._noted + 1]):
@@ -175,15 +245,8 @@ class FixStore:
             write_small(self._disk, self._note, _NOTE_KIND, self._noted.to_bytes(8, "little"))
 
     def _trim(self) -> None:
-        """Remove the files that are outside the resend window, or from before the numbers were reset."""
-        segments, kept, size = self.segments, 0, 0
-        for segment in reversed(segments):
-            size += self._disk.size(segment.name)
-            if kept >= 2 and size > KEPT_BYTES:
-                break
-            kept += 1
-            if segment.first_seq == 1:
-                break
+        segments = self.segments
+        kept = count_kept(segments, [self._disk.size(segment.name) for segment in segments])
         self.segments = segments[-kept:]
         for segment in segments[:-kept]:
             self._disk.remove(segment.name)
@@ -200,6 +263,15 @@ class FixStore:
         # Each record is synced before the next is written, and a file's first before the file has its name.
         if offset == HEADER_SIZE or (offset < len(data) and (not is_last or _has_record_after(data, offset))):
             raise Damage(f"{self._disk.path(name)} is damaged at offset {offset}: a record's checksum is wrong")
+
+
+def _bodies(data: bytes, where: str) -> Iterator[bytes]:
+    offset = 0
+    while offset < len(data):
+        if (record := _record_at(data, offset)) is None:
+            raise Damage(f"{where} is damaged at offset {offset}: a record's checksum is wrong")
+        body, offset = record
+        yield body
 
 
 def _record_at(data: bytes, offset: int) -> tuple[bytes, int] | None:

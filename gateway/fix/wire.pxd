@@ -4,14 +4,16 @@ from ...protocol cimport intrinsics
 
 cdef int _SOH_BYTE, _EQUALS, _ZERO, _NINE
 cdef Py_ssize_t _TRAILER_BYTES
-cdef bytes _TRAILER_START
+cdef bytes _TRAILER_START, _IS_USUAL
 cdef list _PLAIN_TAGS, _TRAILERS
 
 @cython.final
 cdef class FixMessage:
     cdef readonly str version, type
     cdef readonly dict fields
-    cdef readonly object flaw, seq
+    cdef readonly object seq
+    cdef public object flaw
+    cdef readonly bint is_usual
     cdef list _pairs
 
     cpdef str need(self, str tag)
@@ -31,9 +33,10 @@ cdef class Framer:
     cdef int _skip_to(self, Py_ssize_t offset) except -1
 
 cpdef str join(fields)
+cpdef check_choice(str tag, str value, frozenset values)
 cpdef str text(value)
 @cython.locals(data=bytes)
-cpdef bytes encode(str msg_type, str target, seq, str sent_at, str body)
+cpdef bytes encode(str msg_type, str target, seq, str sent_at, str body, str sender=*)
 @cython.locals(total=Py_ssize_t, byte=cython.uchar)
 cdef Py_ssize_t _checksum(bytes data, Py_ssize_t start, Py_ssize_t stop) except -1
 @cython.locals(number=Py_ssize_t, at=Py_ssize_t, byte=int)

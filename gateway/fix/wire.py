@@ -13,9 +13,9 @@ from functools import lru_cache
 from ...protocol import intrinsics
 from ...runtime.clock import ENGINE_TIME
 from . import tags
+from .settings import DEFAULT_COMP_ID
 
 VERSION = "FIX.4.4"
-OUR_COMP_ID = "SHARDBOOK"
 SOH = "\x01"
 MAX_BODY_BYTES = 1 << 14
 MAX_TEXT_CHARS = 500
@@ -30,6 +30,7 @@ WRONG_COMP_ID = 9
 WRONG_TIME = 10
 INVALID_MSG_TYPE = 11
 TAG_REPEATED = 13
+GROUP_OUT_OF_ORDER = 15
 WRONG_GROUP_COUNT = 16
 
 _START = b"8=FIX"
@@ -45,6 +46,7 @@ _DECIMAL = re.compile(r"-?(?:[0-9]{1,48}(?:\.[0-9]{0,48})?|\.[0-9]{1,48})")
 _TIME = re.compile(r"([0-9]{8}-[0-9]{2}:[0-9]{2}):([0-5][0-9]|60)(?:\.([0-9]{1,12}))?")
 # By number, the tags that need no second look: all but the length of a data field. Interned, they are quick to find.
 _PLAIN_TAGS = [None if tag == "0" or tag in tags.DATA_AFTER else sys.intern(tag) for tag in map(str, range(10_000))]
+_IS_USUAL = bytes([tag in tags.USUAL for tag in _PLAIN_TAGS])
 
 
 class Oversized(Exception):
@@ -69,7 +71,10 @@ class FixMessage:
         # Kept only if a tag may be there twice.
         self._pairs: list[tuple[str, str]] | None = None
         self.fields: dict[str, str] = {}
+        # Whether it has only tags of `tags.USUAL`.
+        self.is_usual = True
         if not self._read_plain(body):
+            self.is_usual = False
             self._read_with_care(body.decode("latin-1"))
         self.type = self.fields.get(tags.MSG_TYPE, "")
         seq = self.fields.get(tags.MSG_SEQ_NUM, "")
@@ -86,9 +91,16 @@ class FixMessage:
             raise Malformed(TAG_MISSING, tag, f"tag {tag} is required") from None
 
     def count(self, tag: str) -> int:
-        if not _COUNT.fullmatch(value := self.need(tag)):
-            raise Malformed(WRONG_FORMAT, tag, f"tag {tag} must be a whole number")
-        return int(value)
+        return read_count(tag, self.need(tag))
+
+    def choice(self, tag: str, values: frozenset[str]) -> str | None:
+        if (value := self.fields.get(tag)) is not None:
+            check_choice(tag, value, values)
+        return value
+
+    def route(self) -> str:
+        """The header fields that take an answer back the way that this message came. They must start its body."""
+        return join({back: self.fields.get(tag) for tag, back in tags.REVERSED.items()})
 
     def decimal(self, tag: str) -> str | None:
         value = self.fields.get(tag)
@@ -126,6 +138,8 @@ class FixMessage:
             number = _number_at(body, start, equals)
             if number < 0 or (tag := _PLAIN_TAGS[number]) is None:
                 return False
+            if not _IS_USUAL[number]:
+                self.is_usual = False
             fields[tag] = intrinsics.text_at(body, equals + 1, end)
             start, count = end + 1, count + 1
         return len(fields) == count
@@ -133,7 +147,7 @@ class FixMessage:
     def _read_with_care(self, body: str) -> None:
         self._pairs, self.fields = [], {}
         flaws = []
-        in_groups = tags.IN_GROUPS.get(body.partition(SOH)[0].removeprefix("35="), ())
+        in_groups = tags.IN_ANY_GROUP.union(tags.IN_GROUPS.get(body.partition(SOH)[0].removeprefix("35="), ()))
         start = 0
         while start < len(body):
             end = body.index(SOH, start)
@@ -211,6 +225,26 @@ def join(fields: Mapping[str, object]) -> str:
     return "".join([f"{tag}={value}\x01" for tag, value in fields.items() if value is not None])
 
 
+def split(joined: str) -> dict[str, str]:
+    """The reverse of `join`."""
+    return dict([field.split("=", 1) for field in joined.split(SOH) if field])
+
+
+def read_count(tag: str, value: str) -> int:
+    if not _COUNT.fullmatch(value):
+        raise Malformed(WRONG_FORMAT, tag, f"tag {tag} must be a whole number")
+    return int(value)
+
+
+def check_choice(tag: str, value: str, values: frozenset[str]) -> None:
+    if value not in values:
+        raise Malformed(WRONG_VALUE, tag, f"FIX 4.4 has no such value for tag {tag}")
+
+
+def is_decimal(value: str) -> bool:
+    return _DECIMAL.fullmatch(value) is not None
+
+
 def text(value: object) -> str:
     """Any text in printable ASCII, so that it can neither end its field nor start another."""
     short = str(value)[:MAX_TEXT_CHARS]
@@ -219,8 +253,8 @@ def text(value: object) -> str:
     return short.encode("unicode_escape").decode().replace("\\\\", "\\")
 
 
-def encode(msg_type: str, target: str, seq: int, sent_at: str, body: str) -> bytes:
-    body = f"35={msg_type}\x0149={OUR_COMP_ID}\x0156={target}\x0134={seq}\x0152={sent_at}\x01{body}"
+def encode(msg_type: str, target: str, seq: int, sent_at: str, body: str, sender: str = DEFAULT_COMP_ID) -> bytes:
+    body = f"35={msg_type}\x0149={sender}\x0156={target}\x0134={seq}\x0152={sent_at}\x01{body}"
     data = f"8={VERSION}\x019={len(body)}\x01{body}".encode("latin-1")
     return data + _TRAILERS[_checksum(data, 0, len(data))]
 

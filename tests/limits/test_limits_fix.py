@@ -101,7 +101,7 @@ def test_the_limit_on_live_orders_counts_those_on_their_way():
     for names in ("a", "bc"):
         frame = translation.Translation(orders, "a", 0, frame)
         for name in names:
-            frame.add(*Framer().feed(framed(f"35=D|11={name}|55=A|54=1|60=x|38=1|40=1|")))
+            frame.add(*Framer().feed(framed(f"35=D|11={name}|55=A|54=1|60=20270131-16:30:00|38=1|40=1|")))
     assert [request.refusal and request.refusal[0] for request in frame.requests] == [None, "too_large"]
 
 

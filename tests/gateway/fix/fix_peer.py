@@ -63,6 +63,7 @@ class Peer:
         self.engine = engine
         self.comp_id = comp_id or unique("FIRM")
         self.symbol = unique("SYM")
+        self.target = "SHARDBOOK"
         self.seq = 1
         self.socket = None
 
@@ -110,7 +111,7 @@ class Peer:
     def message(self, msg_type, fields="", seq=None, sent_at=None, **flaws):
         if seq is None:
             seq, self.seq = self.seq, self.seq + 1
-        head = f"35={msg_type}|49={self.comp_id}|56=SHARDBOOK|34={seq}|52={sent_at or utc()}|"
+        head = f"35={msg_type}|49={self.comp_id}|56={self.target}|34={seq}|52={sent_at or utc()}|"
         return framed(head + (fields.rstrip("|") + "|" if fields else ""), **flaws)
 
     def send(self, *message, **options):
@@ -147,6 +148,10 @@ class Peer:
         """What comes before the answer to a status request, which follows every report so far."""
         self.send("H", "11=mark|55=X|54=1")
         return list(itertools.takewhile(lambda message: message.get(11) != "mark", iter(self.receive, "no end")))
+
+    def wait_until_read(self):
+        """An unsupported message is refused at once, even while orders wait for the engine."""
+        self.ask("U1").has("35=j")
 
     def is_quiet(self):
         return self.all_so_far() == []

@@ -88,7 +88,7 @@ def test_cancel_on_disconnect_overtakes_the_waiting_orders(engine):
     peer.ask("D", peer.order("first", 1, 1, 10)).has("150=0")
     with stopped(engine, "gateway"):
         peer.send("D", peer.order("sent", 1, 1, 10))
-        peer.ask("1", "112=its frame is made")
+        peer.wait_until_read()
         for name in range(20):
             peer.send("D", peer.order(name, 1, 1, 10))
         peer.drop()

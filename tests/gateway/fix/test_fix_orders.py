@@ -52,9 +52,8 @@ def test_text_goes_back_as_it_came_and_reaches_the_engine_as_utf8(engine, peer):
 @pytest.mark.parametrize(
     ("more", "reason", "cause"),
     [
-        ("110=1", 11, "tag 110"),
         ("18=G", 11, "ExecInst"),
-        ("59=2", 11, "TimeInForce"),
+        ("59=5", 11, "TimeInForce"),
         ("59=6", 99, "ExpireTime"),
         ("59=6|432=20200101", 99, "not in the future"),
         ("99=5", 99, "trigger_price"),

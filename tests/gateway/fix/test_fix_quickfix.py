@@ -1,126 +1,19 @@
 """QuickFIX as the client, set up as docs/fix.md says, with FIX44.xml checking every message."""
 
-import queue
 import re
 import subprocess
 import sys
 from datetime import UTC, datetime, timedelta
-from pathlib import Path
 
 import pytest
-from fix_peer import check_story, fix_engine, logged_causes, other_endpoint, parsed, unique, utc
+from fix_peer import check_story, fix_engine, logged_causes, other_endpoint, utc
+from fix_trader import DICTIONARY, MANUAL, Trader
 from harness import PATIENCE_SECONDS, wait_for
 
 from shardbook.client import Client
 from shardbook.gateway.auth import key_store
 
-if sys.version_info < (3, 13):
-    import quickfix
-else:
-    quickfix = pytest.importorskip("quickfix", reason="pip install quickfix-py, which compiles on this Python")
-
 pytestmark = pytest.mark.fix
-MANUAL = Path(__file__).parents[3] / "docs" / "fix.md"
-DICTIONARY = Path(sys.prefix) / "share" / "quickfix" / "FIX44.xml"
-
-
-class Trader(quickfix.Application):
-    def __init__(self, engine, folder, token=None):
-        super().__init__()
-        self.token = token
-        # A field that spoils each Logon.
-        self.mistake = None
-        self.symbol, comp_id = unique("QF"), unique("QUICK")
-        self.inbox, self.admin_in, self.admin_out, self.story = queue.Queue(), [], [], []
-        self.logons = 0
-        settings = re.search(r"```ini\n(.*?)```", MANUAL.read_text(), re.DOTALL)[1]
-        own = {"9878": engine.endpoints["fix"].rpartition(":")[2], "MYFIRM": comp_id}
-        own |= {"fix-store": str(folder / "store"), "FIX44.xml": str(DICTIONARY)}
-        (folder / "client.cfg").write_text(re.sub("|".join(own), lambda found: own[found[0]], settings))
-        self.id = quickfix.SessionID("FIX.4.4", comp_id, "SHARDBOOK")
-        self._settings = quickfix.SessionSettings(str(folder / "client.cfg"))
-        self._store = quickfix.FileStoreFactory(self._settings)
-        self._initiator = quickfix.SocketInitiator(self, self._store, self._settings)
-
-    def __enter__(self):
-        self._initiator.start()
-        self.session = quickfix.Session.lookupSession(self.id)
-        wait_for(lambda: self.logons, "the logon")
-        return self
-
-    def __exit__(self, *failure):
-        self._initiator.stop(True)
-        del self.session, self._initiator
-        if failure[0] is None:
-            assert [message for message in self.admin_out + self.admin_in if message[35] == "3"] == []
-            assert self.inbox.empty()
-            check_story(self.story)
-
-    def onCreate(self, session):
-        pass
-
-    def onLogon(self, session):
-        self.logons += 1
-
-    def onLogout(self, session):
-        pass
-
-    def toApp(self, message, session):
-        pass
-
-    def toAdmin(self, message, session):
-        if self.token is not None and message.getHeader().getField(35) == "A":
-            message.setField(554, self.token)
-            if mistake := self.mistake:
-                message.setField(*mistake)
-        self.admin_out.append(parsed(message.toString()))
-
-    def fromAdmin(self, message, session):
-        self.admin_in.append(parsed(message.toString()))
-
-    def fromApp(self, message, session):
-        self.story.append(parsed(message.toString()))
-        self.inbox.put(self.story[-1])
-
-    def send(self, msg_type, fields, groups=()):
-        message = quickfix.Message()
-        message.getHeader().setField(35, msg_type)
-        for field in filter(None, fields.split("|")):
-            tag, value = field.split("=")
-            message.setField(int(tag), value)
-        for count_tag, tag, value in groups:
-            group = quickfix.Group(count_tag, tag)
-            group.setField(tag, value)
-            message.addGroup(group)
-        quickfix.Session.sendToTarget(message, self.id)
-
-    def order(self, msg_type, fields):
-        self.send(msg_type, f"55={self.symbol}|60={utc()}|{fields}")
-
-    def expect(self, *wanted):
-        try:
-            return [self.inbox.get(timeout=PATIENCE_SECONDS).has(fields) for fields in wanted][-1]
-        except queue.Empty:
-            pytest.fail(f"no {wanted}; the client sent {self.admin_out}")
-
-
-@pytest.fixture(scope="module")
-def engine(tmp_path_factory):
-    with fix_engine(tmp_path_factory.mktemp("quickfix")) as engine:
-        yield engine
-    assert "Traceback" not in engine.log.read_text()
-
-
-@pytest.fixture(scope="module")
-def connected(engine, tmp_path_factory):
-    with Trader(engine, tmp_path_factory.mktemp("client")) as trader:
-        yield trader
-
-
-@pytest.fixture
-def trader(connected):
-    connected.symbol = unique("QF")
-    return connected
 
 
 def test_the_manual_s_program(engine, tmp_path):
@@ -228,8 +121,8 @@ def test_mass_cancel_and_unsupported_messages(engine, trader):
     trader.send("q", f"11=m6|530=7|60={utc()}")
     cancelled = int(trader.expect("35=r|531=7")[533])
     assert "m1" in [trader.expect("150=4")[11] for _ in range(cancelled)]
-    trader.send("AF", "584=all|585=7")
-    trader.expect("35=j|372=AF|380=3")
+    trader.send("g", "335=hours|263=0")
+    trader.expect("35=j|372=g|380=3")
 
 
 def test_market_data(engine, trader):
@@ -241,7 +134,10 @@ def test_market_data(engine, trader):
     for request in ("262=once|263=0|264=1", "262=live|263=1|264=0|265=1"):
         trader.send("V", request, groups)
         entries = trader.expect("35=W").entries(269)
-        assert entries == [{269: "0", 270: "9", 271: "4"}, {269: "2", 270: "9", 271: "1"}]
+        assert [{tag: each[tag] for tag in (269, 270, 271)} for each in entries] == [
+            {269: "0", 270: "9", 271: "4"},
+            {269: "2", 270: "9", 271: "1"},
+        ]
     other_endpoint(engine, trader.symbol, "sell", 2, 11)
     trader.expect("35=X|262=live|268=1|279=0|269=1|270=11|271=2")
     other_endpoint(engine, trader.symbol, "sell", 4, 9)

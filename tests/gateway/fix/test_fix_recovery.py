@@ -114,10 +114,10 @@ def test_frames_that_the_engine_applied_before_the_endpoint_died_are_not_applied
         peer.socket.sendall(
             peer.message("D", peer.order(0, 1, 5, 10)) + peer.message("G", peer.order(1, 1, 5, 10, "41=0"))
         )
-        peer.ask("1", "112=the first frame is made")
+        peer.wait_until_read()
         for step in range(2, FRAME_COMMANDS + 2):
             peer.send("G", peer.order(step, 1, 5, 11 if step == 100 else 10, f"41={step - 1}"))
-        peer.ask("1", "112=the second is waiting")
+        peer.wait_until_read()
         os.kill(pids["shard-0"], signal.SIGSTOP)
         os.kill(pids["gateway"], signal.SIGCONT)
         wait_for(has_two_frames)
@@ -137,37 +137,26 @@ def test_frames_that_the_engine_applied_before_the_endpoint_died_are_not_applied
 
 
 def test_a_lost_result_is_not_replaced_by_another_endpoints_order_with_the_same_id(tmp_path):
-    def enter(name, symbol="A", **terms):
-        command = sent(name, symbol) | terms
-        return engine.ask(command)["order"]["order_id"]
-
-    def sent(name, symbol="A"):
-        return new_order(symbol, "buy", "2.0", 10, order_type="limit", account="default", client_order_id=name)
-
+    """The twin has the id and the terms of the lost request, and came after it."""
+    ids = {"twin": "twin", "never": "never", "own": "own~0123456789abcdef", "x~0123456789abcdef": "x~0123456789abcdef"}
+    commands = [
+        new_order("A", "buy", "2.0", 10, order_type="limit", account="default", client_order_id=each)
+        for each in ids.values()
+    ]
+    requests = [OrderRequest("D", name, commands=1) for name in ids]
+    frame = OrderFrame(requests, commands, time.time_ns() // 1000)
     with Engine(tmp_path) as engine:
-        engine.ask({"op": "configure", "symbol": "SHORT", "history": 1})
-        enter("earlier")
-        made_at = time.time_ns() // 1000
-        enter("unlike", side="sell", price="99")
-        own = {name: enter(name) for name in ("changed", "reused")}
-        engine.ask({"op": "modify", "order_id": own["changed"], "price": 9})
-        engine.ask({"op": "cancel", "order_id": own["reused"]})
-        enter("reused", price="8")
-        own["old"] = enter("old", "SHORT")
-        for name in ("old-unlike", "later"):
-            enter(name, "SHORT", quantity="3")
+        assert all(result["ok"] for result in engine.ask([commands[0], *commands[2:]]))
         engine.stop()
-        commands = [*map(sent, ("earlier", "unlike", "changed", "reused"))]
-        commands += [sent(name, "SHORT") for name in ("old", "old-unlike")]
-        frame = OrderFrame(
-            [OrderRequest("D", each["client_order_id"], commands=1) for each in commands], commands, made_at
-        )
         head = Head("FIRM", "default", "", engine_session="forgotten", engine_seq=5)
         FixStore(LocalDisk(engine.data), "FIRM", []).begin(pack(SessionRecord(head, frame=frame)), 1)
-        told = Peer(engine.start("--fix", "127.0.0.1:0"), "FIRM").logon().all_so_far()
-    assert {each[11]: each[37] for each in told if each[150] == "0"} == own
-    lost = [(each[11], each[58].partition(":")[0]) for each in told if each[150] == "8"]
-    assert lost == [(name, "outcome_unknown") for name in ("earlier", "unlike", "old-unlike")]
+        peer = Peer(engine.start("--fix", "127.0.0.1:0"), "FIRM").logon()
+        twin, never, own, lookalike = peer.all_so_far()
+        own.has("11=own|150=0|37=A:2")
+        for report, cause in ((twin, "order A:1 (open)"), (never, "no such order"), (lookalike, "order A:3")):
+            assert report.has("150=8|37=NONE")[58].startswith("outcome_unknown") and cause in report[58]
+        other_endpoint(engine, "A", "sell", 6, 10)
+        assert [(each[11], each[150]) for each in peer.all_so_far()] == [("own", "F")]
 
 
 def test_fills_while_the_endpoint_was_shut_are_found_even_beyond_the_history(tmp_path):

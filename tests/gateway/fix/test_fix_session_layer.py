@@ -46,7 +46,7 @@ def test_a_garbled_message_is_ignored_and_asked_for_again(peer, flaw):
     peer.send("D", order, **flaw)
     peer.ask("1", "112=next").has("35=2|7=2|16=0")
     peer.send("D", again() + order, seq=2)
-    assert {peer.receive()[35], peer.receive()[35]} == {"0", "8"}
+    assert [peer.receive()[35], peer.receive()[35]] == ["8", "0"]
 
 
 def test_noise_and_a_misplaced_msg_type_use_no_number(peer):
@@ -72,17 +72,43 @@ def test_an_oversized_message_ends_the_connection(peer):
         ("2", "7=x|16=0", "373=6|371=7"),
         ("2", "7=5|16=2", "373=5|371=7"),
         ("0", "43=Y", "373=1|371=122"),
-        ("D", "11=a|54=1|60=x|38=1|40=1", "373=1|371=55"),
-        ("D", "11=a|55=A|54=Z|60=x|38=1|40=1", "373=5|371=54"),
-        ("D", "11=a|55=A|54=1|60=x|38=1e3|40=1", "373=6|371=38"),
-        ("D", "11=a|55=A|54=1|60=x|38=1|40=2|44=1|44=2", "373=13|371=44"),
-        ("D", "11=a|55=A|54=1|60=x|38=1|40=2|44=1|59=6|126=20271301-00:00:00", "373=6|371=126"),
+        ("D", "11=a|54=1|60=20270131-16:30:00|38=1|40=1", "373=1|371=55"),
+        ("D", "11=a|55=A|54=Z|60=20270131-16:30:00|38=1|40=1", "373=5|371=54"),
+        ("D", "11=a|55=A|54=1|60=20270131-16:30:00|38=1e3|40=1", "373=6|371=38"),
+        ("D", "11=a|55=A|54=1|60=20270131-16:30:00|38=1|40=2|44=1|44=2", "373=13|371=44"),
+        ("D", "11=a|55=A|54=1|60=20270131-16:30:00|38=1|40=2|44=1|59=6|126=20271301-00:00:00", "373=6|371=126"),
         ("V", "262=a|263=0|264=0|267=2|269=0|146=1|55=A", "373=16|371=267"),
     ],
 )
 def test_a_malformed_message_is_rejected_and_uses_its_number(peer, msg_type, fields, reject):
     peer.ask(msg_type, fields).has(f"35=3|45=2|372={msg_type}|{reject}")
     peer.ask("1", "112=alive").has("35=0|112=alive")
+
+
+@pytest.mark.parametrize(
+    ("comp_ids", "reject"),
+    [("56=SHARDBOOK", "1|371=49"), ("49={}", "1|371=56"), ("49=|56=SHARDBOOK", "4|371=49"), ("49={}|56=", "4|371=56")],
+)
+@pytest.mark.parametrize("msg_type", "0D")
+def test_a_missing_or_empty_comp_id_is_rejected_and_the_session_goes_on(peer, msg_type, comp_ids, reject):
+    order = peer.order("a", 1, 1, 10).rstrip("|")
+    peer.socket.sendall(framed(f"35={msg_type}|{comp_ids.format(peer.comp_id)}|34=2|52={utc()}|{order}|"))
+    peer.receive().has(f"35=3|45=2|373={reject}")
+    peer.ask("1", "112=alive", seq=3).has("35=0|112=alive")
+
+
+@pytest.mark.parametrize(
+    ("group", "reject"),
+    [
+        ("453=2|448=a|452=1", "16|371=453"),
+        ("453=1|448=a|448=b", "16|371=453"),
+        ("453=2|448=a|802=2|523=x|448=b|802=0|523=y", "16|371=802"),
+        ("453=x|448=a", "6|371=453"),
+        ("453=1|452=1|448=a", "15|371=452"),
+    ],
+)
+def test_a_wrong_group_is_rejected(peer, group, reject):
+    peer.ask("D", peer.order("a", 1, 1, 10, group)).has(f"35=3|373={reject}")
 
 
 def test_data_fields_and_groups_that_are_not_read_pass(peer):

@@ -10,13 +10,14 @@ from fix_peer import framed, utc
 
 from shardbook.gateway.fix import orders, store, wire
 from shardbook.gateway.fix import session as sessions
+from shardbook.gateway.fix.order_terms import DAY
 from shardbook.gateway.fix.orders import Claims
 from shardbook.gateway.fix.records import FixOrder, Head, SessionRecord
 from shardbook.gateway.fix.session import FixSession
 from shardbook.gateway.fix.store import FixStore, noted_sessions, stored_sessions
-from shardbook.gateway.fix.translation import DAY, Translation
+from shardbook.gateway.fix.translation import Translation
 from shardbook.runtime.errors import Fatal
-from shardbook.storage.disk import Damage, LocalDisk, LocalFile
+from shardbook.storage.disk import FORMAT_VERSION, Damage, LocalDisk, LocalFile
 
 
 def opened(folder):
@@ -92,6 +93,26 @@ def test_reports_for_an_absent_client_are_held_or_numbered_but_never_dropped(tmp
     commit(session, lambda: session.attach(None, ""))
     bodies = [sent.body for segment in session.store.segments for sent in session.store.sent(segment, 1, 99)]
     assert bodies == list("01234567")
+
+
+def test_a_reset_loses_no_report_that_was_numbered_for_an_absent_client(tmp_path, monkeypatch):
+    monkeypatch.setattr(sessions, "MAX_HELD", 3)
+    session = opened(tmp_path)
+    commit(session, lambda: session.send("8", "delivered", is_kept=True))
+    session = opened(tmp_path)
+    commit(session, *[lambda n=n: session.report("8", str(n)) for n in range(8)])
+    session = opened(tmp_path)
+
+    async def log_on_with_a_reset():
+        committing = asyncio.create_task(session.keep_committing())
+        session.reset(await session.unsent())
+        session.attach(None, "")
+        await session.commit()
+        committing.cancel()
+
+    asyncio.run(log_on_with_a_reset())
+    (segment,) = session.store.segments
+    assert [(sent.seq, sent.body) for sent in session.store.sent(segment, 1, 99)] == list(enumerate("01234567", 2))
 
 
 def test_only_the_latest_ended_orders_are_remembered(monkeypatch):
@@ -184,3 +205,6 @@ def test_the_first_format_still_opens(tmp_path):
     assert (list(session.orders.spent), session.orders.forgotten_until) == (["refused"], 1)
     commit(session, lambda: session.attach(None, ""))
     assert "\x0114=3\x01" in session.store.sent(session.store.segments[-1], 7, 7)[0].body
+    # An earlier version would pass over the newer fields, so they go into a file that it refuses.
+    released, added = sorted((tmp_path / "fix").iterdir())
+    assert released.read_bytes()[12] == 1 and added.read_bytes()[12] == FORMAT_VERSION
