@@ -10,12 +10,12 @@ from pathlib import Path
 from ..cluster.mesh import ClusterMesh
 from ..cluster.term import Assignment
 from ..runtime.mesh import Mesh
-from ..runtime.messages import SCHEDULER, SUPERVISOR, Beat
+from ..runtime.messages import HISTORY, SCHEDULER, SUPERVISOR, Beat
 from ..runtime.node import Node
 from ..storage.disk import LocalDisk
 from .node_folder import set_fix_files_aside
 from .plan import ProcessPlan
-from .roles import run_fix, run_scheduler, run_shard
+from .roles import run_fix, run_history, run_scheduler, run_shard
 
 
 def run_on_node(name: str, plan: ProcessPlan, usual: Callable[[str, Mesh, ProcessPlan], None]) -> None:
@@ -27,6 +27,8 @@ def run_on_node(name: str, plan: ProcessPlan, usual: Callable[[str, Mesh, Proces
         _shard(name, mesh, plan)
     elif name == "fix":
         _fix(name, mesh, plan)
+    elif name.startswith(HISTORY):
+        _history(name, mesh, plan)
     else:
         usual(name, mesh, plan)
 
@@ -65,10 +67,8 @@ def _fix(name: str, mesh: ClusterMesh, plan: ProcessPlan) -> None:
     from ..cluster.nats_connection import NatsConnection
 
     def open_logs() -> ReplicatedFixLogs:
-        logs, data = (
-            ReplicatedFixLogs(NatsConnection(mesh.assignment.settings), mesh.incarnation),
-            Path(plan.settings.data),
-        )
+        logs = ReplicatedFixLogs(NatsConnection(mesh.assignment.settings), mesh.incarnation)
+        data = Path(plan.settings.data)
         # An earlier version kept the sessions in the leader's own folder.
         logs.take_files(LocalDisk(data))
         set_fix_files_aside(data)
@@ -81,13 +81,21 @@ def _fix(name: str, mesh: ClusterMesh, plan: ProcessPlan) -> None:
         os._exit(1)
 
 
-def _sign_of_life(name: str, mesh: Mesh) -> Callable[[], None]:
+def _history(name: str, mesh: ClusterMesh, plan: ProcessPlan) -> None:
+    from ..cluster.journal_reader import StreamJournalReader
+    from ..cluster.nats_connection import NatsConnection
+
+    connection = NatsConnection(mesh.assignment.settings, _sign_of_life(name, mesh, is_ready=True))
+    run_history(name, mesh, plan, StreamJournalReader(connection, Path(plan.settings.data)))
+
+
+def _sign_of_life(name: str, mesh: Mesh, *, is_ready: bool = False) -> Callable[[], None]:
     """Waiting for NATS is no hang. Only the process's own thread may use its sockets to say so."""
     node, owner = Node(name, 0, mesh.send), (os.getpid(), threading.get_ident())
 
     def beat() -> None:
         if (os.getpid(), threading.get_ident()) == owner:
-            node.post(SUPERVISOR, Beat(os.getpid(), is_ready=False))
+            node.post(SUPERVISOR, Beat(os.getpid(), is_ready))
             node.flush()
 
     return beat
