@@ -181,7 +181,7 @@ def databases(folder, fills):
             show(f"  {name} gives {label} in", (time.process_time() - started) * 100, "ms")
 
 
-def main(commands: int = 200_000, laps: int = 4, fills: int = 10_000_000, compared_fills: int = 1_000_000):
+def main(commands: int = 200_000, laps: int = 3, fills: int = 10_000_000, compared_fills: int = 1_000_000):
     """`fills` take about 450 bytes of disk each. The databases are compared if duckdb and pyarrow are installed."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
