@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := SHARDBOOK_UNCOMPILED=1 $(BIN)/pip install --quiet --disable-pip-version-check --editable
 COMPILE := $(BIN)/python setup.py --quiet build_ext --inplace
 
-.PHONY: run test lint build bench soak fuzz limits surface clean
+.PHONY: run test lint build bench soak chaos fuzz limits surface clean
 
 # The demo does not wait for the test tools.
 run: .venv/runnable
@@ -28,6 +28,11 @@ bench: build
 
 soak: build
 	SIMULATION_SEEDS=5000 $(BIN)/pytest tests/simulation --numprocesses auto --timeout 0
+
+# In namespaces of its own, so that no cut or mount can touch this machine's. It needs nftables and iproute2.
+chaos: build
+	CHAOS_OUTER_NETWORK=$$(readlink /proc/self/ns/net) unshare --map-root-user --net --mount \
+		$(BIN)/pytest tests/cluster/test_chaos.py -rP --show-capture=stdout
 
 FUZZ_SECONDS ?= 60
 FUZZ := $(BIN)/python tests/fuzzing/fuzz.py build/fuzz $(TARGETS) -max_total_time=$(FUZZ_SECONDS)

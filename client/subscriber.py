@@ -31,6 +31,8 @@ _MAX_EARLY_EVENTS = 100_000
 _KEY_CHECK_S = 1.0
 # Snapshots wait this long for the feed to be live. Without a feed, the books then follow the engine by asking.
 _FEED_PATIENCE_S = 2.0
+# An engine sends a heartbeat each second, unless it is frozen, or is a leader that may have been replaced.
+_SILENCE_S = 4.0
 
 
 class _Follower:
@@ -63,10 +65,12 @@ class _Follower:
         self._wants_heartbeats = "status" in channels
         # When snapshots stop waiting for the feed. None until the engine has been reached.
         self._patient_until: float | None = None
+        # When the books stop counting as current. None until the feed has been heard, and once that time has come.
+        self._stale_at: float | None = None
         for channel in channels:
             for topic in [f"{channel}|"] if names is None else [f"{channel}|{name}|" for name in names]:
                 self._feed.subscribe(topic)
-        if self._wants_heartbeats:
+        if self._wants_heartbeats or "depth" in channels:
             self._feed.subscribe(HEARTBEAT_TOPIC)
         try:
             connect(self._feed, feed)
@@ -89,6 +93,7 @@ class _Follower:
 
     def _receive(self) -> None:
         topic, payload = self._feed.recv_multipart()
+        self._stale_at = time.monotonic() + _SILENCE_S
         if topic != HEARTBEAT_TOPIC or (self._confirmations.hear(payload) and self._wants_heartbeats):
             self._mirror.receive(topic, payload)
 
@@ -107,6 +112,9 @@ class _Follower:
             self._receive()
             return 0
         self._turn_at = now + _TURN_S
+        if self._stale_at is not None and now >= self._stale_at and not has_input(self._feed):
+            self._stale_at = None
+            self._mirror.lose_all()
         if self._may_ask(now) and (request := self._mirror.next_request(now)) is not None:
             self._core.submit(request)
         if self._key_check_at is not None and now >= self._key_check_at:
@@ -119,7 +127,7 @@ class _Follower:
             self._patient_until = None
             self._confirmations.ask()
         ask_at = self._mirror.wake_at() if self._may_ask(now) else self._patient_until
-        waits = due_s, seconds_until(now, ask_at, self._key_check_at)
+        waits = due_s, seconds_until(now, ask_at, self._key_check_at, self._stale_at)
         self._follow_access()
         if has_input(self._feed) and not self._mirror.events:
             self._receive()

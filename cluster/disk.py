@@ -5,20 +5,24 @@ that step may have replaced the file. Its download waits for ever for a lost chu
 """
 
 import base64
+import contextlib
 import hashlib
 import os
 import secrets
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
 from typing import IO, NamedTuple
 
 import msgspec
+from nats.js import JetStreamContext
 
+from ..runtime.errors import HostFault
 from ..storage.disk import Damage, decoded
 from .nats_connection import Attempt, NatsConnection, T
+from .replicas import from_any_copy
 from .requests import find, follow, state_of
 from .settings import ClusterSettings
 from .streams import PIECE_BYTES, Names
@@ -190,16 +194,34 @@ class ObjectDisk:
             self._purge_chunks(old.info.nuid)
 
     def _download(self, name: str) -> IO[bytes]:
-        info, file, seq = self._info(name), self._new_file(), 1
-        with self._connect() as connection:
+        info = self._info(name)
+        subject, gone = self._subject("C", info.nuid), f"{self.path(name)} is damaged: part of it is missing"
+        with self._own_disk():
+            file = self._new_file()
+
+        async def fetch(js: JetStreamContext) -> None:
+            file.seek(0)
+            seq = 1
             for _ in range(info.chunks):
-                chunk = connection.call(
-                    partial(find, stream=self._stream, subject=self._subject("C", info.nuid), seq=seq)
-                )
-                if chunk is None:
-                    file.close()
-                    raise Damage(f"{self.path(name)} is damaged: part of it is missing")
-                file.write(chunk.data or b"")
+                if (chunk := await find(js, self._stream, subject, seq)) is None:
+                    raise Damage(gone)
+                with self._own_disk():
+                    file.write(chunk.data or b"")
+                    file.flush()
                 seq = (chunk.seq or 0) + 1
-        file.flush()
+
+        try:
+            self._call(lambda js: from_any_copy(js, self._stream, partial(fetch, js)))
+        except BaseException:
+            with contextlib.suppress(OSError):
+                file.close()
+            raise
         return file
+
+    @contextlib.contextmanager
+    def _own_disk(self) -> Iterator[None]:
+        """An OSError would be taken for a fault in the stored file, and a good snapshot be set aside."""
+        try:
+            yield
+        except OSError as error:
+            raise HostFault(f"it cannot write in {self._spool}: {error.strerror}") from None

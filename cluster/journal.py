@@ -14,8 +14,9 @@ from ..storage.disk import Damage, decoded
 from ..storage.segment import Block, Entry
 from . import records
 from .nats_connection import NatsConnection
-from .records import END, MARK
-from .requests import find
+from .records import END, MARK, StreamRecord
+from .replicas import from_any_copy
+from .requests import find, state_of
 from .streams import PIECE_BYTES, Names
 from .writer import Writer, cut_subject
 
@@ -29,16 +30,23 @@ class StreamJournal:
     """Opening it fences the earlier writers. One block holds all that was appended while the last was on its way."""
 
     def __init__(
-        self, connection: NatsConnection, background: Callable[[Task, OnFinished], None], epoch: int, start: int = 0
+        self,
+        connection: NatsConnection,
+        background: Callable[[Task, OnFinished], None],
+        epoch: int,
+        start: int = 0,
+        at_least: int = 0,
     ) -> None:
         self._connection = connection
         self._background = background
         self._stream = Names(connection.settings).journal
         self.path = f"stream {self._stream}"
         self._writer = Writer(connection, epoch)
-        connection.call(partial(self._writer.claim, start=start))
+        connection.call(partial(self._writer.claim, start=start, at_least=at_least))
         self.last = self.safe = self._writer.last
         self.bytes_written = 0
+        # Asked before the entries up to a cut are deleted. If it says no, they stay until the next time.
+        self.may_drop: Callable[[int], bool] = lambda through: True
         self._block = Block([], [])
         # The block on its way, the position of its last entry, and its size.
         self._flight: tuple[Future[None], int, int] | None = None
@@ -75,7 +83,7 @@ class StreamJournal:
 
     def drop(self, through: int) -> None:
         cut = self._connection.call(lambda js: find(js, self._stream, cut_subject(self._stream, through)))
-        if cut is not None:
+        if cut is not None and self.may_drop(through):
             self.confirm()
             self._connection.call(lambda js: js.purge_stream(self._stream, seq=cut.seq))
 
@@ -97,6 +105,14 @@ class StreamJournal:
             self._flight = None
 
 
+def cuts_in(connection: NatsConnection) -> list[tuple[int, int]]:
+    """The position and the sequence of each cut that the stream still has, in order."""
+    stream = Names(connection.settings).journal
+    subjects = connection.call(lambda js: state_of(js, stream, f"{stream}.cut.*")).subjects or {}
+    found = {subject: connection.call(partial(find, stream=stream, subject=subject)) for subject in subjects}
+    return sorted((int(subject.rpartition(".")[2]), cut.seq or 0) for subject, cut in found.items() if cut is not None)
+
+
 def read_stream(connection: NatsConnection, after: int, through_seq: int) -> Iterator[tuple[int, Block]]:
     """The blocks after a cut, each with the position of its first entry."""
     stream = Names(connection.settings).journal
@@ -107,9 +123,11 @@ def read_stream(connection: NatsConnection, after: int, through_seq: int) -> Ite
     parts: list[bytes] = []
     for seq, data in _messages(connection, stream, (cut.seq or 0) + 1, through_seq):
         where = f"message {seq} of stream {stream}"
-        record = records.decode(data, where)
-        if record.previous != checksum:
-            raise Damage(f"{where} does not follow the one before it; restore the stream from a backup")
+        try:
+            record = _checked(data, checksum, where)
+        except Damage:
+            data = connection.call(partial(_read_again, stream=stream, seq=seq, previous=checksum, where=where))
+            record = _checked(data, checksum, where)
         checksum = records.checksum_of(data)
         if record.kind == MARK:
             parts.clear()  # Their writer died before the block's end, so nobody was told of it.
@@ -122,6 +140,30 @@ def read_stream(connection: NatsConnection, after: int, through_seq: int) -> Ite
             last = record.last
 
 
+def _checked(data: bytes, previous: int, where: str) -> StreamRecord:
+    if not data:
+        raise Damage(f"{where} is missing")
+    record = records.decode(data, where)
+    if record.previous != previous:
+        raise Damage(f"{where} does not follow the one before it")
+    return record
+
+
+async def _read_again(js: JetStreamContext, stream: str, seq: int, previous: int, where: str) -> bytes:
+    async def read() -> bytes:
+        data = _data_of(await find(js, stream, None, seq))
+        _checked(data, previous, where)
+        return data
+
+    if seq < (await state_of(js, stream)).first_seq:
+        raise Damage(f"{where} was deleted while it was being read")
+    return await from_any_copy(js, stream, read)
+
+
+def _data_of(message: RawStreamMsg | None) -> bytes:
+    return b"" if message is None else message.data or b""
+
+
 def _messages(connection: NatsConnection, stream: str, seq: int, through_seq: int) -> Iterator[tuple[int, bytes]]:
     fewest, most = _READ_MESSAGES
     count = fewest
@@ -132,13 +174,11 @@ def _messages(connection: NatsConnection, stream: str, seq: int, through_seq: in
         asked, count = count, 1
         seqs = range(seq, min(seq + asked, through_seq + 1))
         messages = await asyncio.gather(*(find(js, stream, None, each) for each in seqs))
-        size = sum(len(message.data or b"") for message in messages if message is not None)
+        size = sum(map(len, map(_data_of, messages)))
         count = min(2 * asked, most if size < 2 * PIECE_BYTES else fewest)
         return messages
 
     while seq <= through_seq:
         for message in connection.call(fetch):
-            if message is None or message.data is None:
-                raise Damage(f"message {seq} of stream {stream} is missing; restore the stream from a backup")
-            yield seq, message.data
+            yield seq, _data_of(message)
             seq += 1

@@ -1,37 +1,37 @@
-"""Keeps a node's heartbeat, watches the others', and agrees on terms.
-
-No clocks are compared. A node is lost when this one has watched its heartbeat stand still for a whole lease, with NATS
-answering all the while. A wrong verdict costs a pause and nothing else, since the journal fences by itself.
-"""
+"""Keeps a node's presence in NATS, reads the others', and stores the terms that its election proposes."""
 
 import asyncio
 import time
-from dataclasses import dataclass
-from pathlib import Path
+from collections import deque
+from collections.abc import Awaitable, Callable, Collection
+from typing import NamedTuple
 
+import msgspec
 import zmq
 from nats.js import JetStreamContext
 
 from ..runtime.errors import Fatal
 from .bucket import Bucket, Value
-from .keys import KeyMirror
+from .election import SURE_SECONDS, Election, Presence
 from .nats_connection import NatsConnection
+from .settings import ClusterSettings
 from .term import IMPORTING, TERM_KEY, Member, Term
 
-_ROUND_SECONDS = 0.5
-# After a longer gap in this node's own watch, the others may have been held up just as it was.
-_GAP_SECONDS = 2.0
-# A node that has not beaten for this long gives up its name to a new one.
-_NAME_SECONDS = 2.5
+ROUND_SECONDS = 0.2
+_KNOCK_SECONDS = 0.1
 _SECRET_KEY = "mesh"
+_WORDS_KEPT = 4096
 
 
-@dataclass
-class _Heartbeat:
-    value: Value
-    member: Member
-    has_moved: bool = False
-    still_seconds: float = 0.0
+class Standing(NamedTuple):
+    term: Term
+    # On the steady clock: when this node, as that term's leader, began its last write of it.
+    renewed_at: float = float("-inf")
+
+    @property
+    def leased_until(self) -> float:
+        """Until then, no other node can have taken over."""
+        return self.renewed_at + SURE_SECONDS
 
 
 def mesh_secret(connection: NatsConnection) -> bytes:
@@ -46,104 +46,98 @@ def mesh_secret(connection: NatsConnection) -> bytes:
     return connection.call(fetch)
 
 
+async def is_refused(address: str) -> bool:
+    """Whether the host answers that nothing listens there, as it does as soon as a node's process has ended."""
+    host, _, port = address.rpartition(":")
+    try:
+        _, writer = await asyncio.wait_for(asyncio.open_connection(host.strip("[]"), int(port)), _KNOCK_SECONDS)
+    except OSError as error:
+        return isinstance(error, ConnectionRefusedError)
+    writer.close()
+    return False
+
+
 class Membership:
-    def __init__(self, connection: NatsConnection, me: Member, data: Path) -> None:
+    """`take_turn` runs on the connection's thread. The supervisor sets and reads the public attributes."""
+
+    def __init__(
+        self,
+        settings: ClusterSettings,
+        me: Member,
+        clock: Callable[[], float] = time.monotonic,
+        knock: Callable[[str], Awaitable[bool]] = is_refused,
+    ) -> None:
         self.me = me
-        # The latest term, and the time before which no other can have replaced it for this node's silence.
-        self.standing = Term(IMPORTING), 0.0
-        self._connection = connection
-        self._bucket = Bucket(connection.settings)
-        self._keys = KeyMirror(connection.settings, data)
-        self._key = f"node.{me.name}"
-        self._heartbeats: dict[str, _Heartbeat] = {}
-        self._looked_at = 0.0
-        self._has_joined = False
-        self._running = connection.start(self._run())
+        self.standing = Standing(Term(IMPORTING))
+        # The address of every other node that has shown itself lately, in the term or not.
+        self.addresses: dict[str, str] = {}
+        self.has_successor = False
+        # A leader must have ended its processes before it sets either of these, as another then takes over at once.
+        self.fault: str | None = None
+        self.is_leaving = False
+        # The shards that the scheduler has in use.
+        self.running: Collection[int] = ()
+        self._bucket = Bucket(settings)
+        self._election = Election(me, settings.lease_seconds)
+        self._clock, self._knock = clock, knock
+        self._heard: deque[str] = deque(maxlen=_WORDS_KEPT)
+        self._has_joined = self._is_in_turn = False
 
-    def check(self) -> None:
-        """Raise whatever has ended this node's membership."""
-        if self._running.done():
-            self._running.result()
+    def hear(self, run: str) -> None:
+        """That start of a node has given word on the direct link."""
+        self._heard.append(run)
 
-    def leave(self) -> None:
+    async def leave(self, js: JetStreamContext) -> None:
         """Spare the others the wait for the lease."""
+        value = await self._bucket.get(js, _key_of(self.me.name))
+        if value is not None and value.decode(Member) == self.me:
+            await self._bucket.remove(js, _key_of(self.me.name), value)
 
-        async def remove(js: JetStreamContext) -> None:
-            value = await self._bucket.get(js, self._key)
-            if value is not None and value.decode(Member) == self.me:
-                await self._bucket.remove(js, self._key, value)
+    async def take_turn(self, js: JetStreamContext) -> None:
+        if self._is_in_turn:
+            self._election.interrupt()
+        self._is_in_turn = True
+        await self._turn(js)
+        self._is_in_turn = False
 
-        self._running.cancel()
-        self._connection.patience_seconds = 0
-        self._connection.call(remove)
-
-    async def _run(self) -> None:
-        while True:
-            await self._connection.persist(self._round)
-            await asyncio.sleep(_ROUND_SECONDS)
-
-    async def _round(self, js: JetStreamContext) -> None:
-        started = time.monotonic()
-        await self._keys.follow(js)
+    async def _turn(self, js: JetStreamContext) -> None:
+        started, election = self._clock(), self._election
         stored = await self._bucket.get(js, TERM_KEY)
         term = Term(IMPORTING + 1) if stored is None else stored.decode(Term)
         if term.number == IMPORTING:
             raise Fatal("an import into this cluster is under way, or was interrupted and must be run again")
-        await self._look(js)
-        if not self._may_beat():
+        values = await self._observe(js, started, stored, term)
+        if not election.may_write(has_joined=self._has_joined):
             return
-        own = self._heartbeats.get(self._key)
-        if not await self._bucket.swap(js, self._key, None if own is None else own.value, self.me):
+        key = _key_of(self.me.name)
+        presence = Presence(**msgspec.structs.asdict(self.me), fault=self.fault, is_leaving=self.is_leaving)
+        is_willing = presence.fault is None and not presence.is_leaving
+        if not is_willing or term.number != self.standing.term.number:
+            self.standing = Standing(term)
+        if not await self._bucket.swap(js, key, values.get(key), presence):
             return
         self._has_joined = True
-        proposal = self._proposal(term)
+        for peer in election.suspects(term):
+            peer.is_refusing = await self._knock(peer.presence.address)
+        proposal = election.proposal(term, self.running) if is_willing else None
         if proposal is not None and await self._bucket.swap(js, TERM_KEY, stored, proposal):
-            term = proposal
-        self.standing = term, started + self._connection.settings.lease_seconds
-        for key, heartbeat in self._heartbeats.items():
-            if key != self._key and self._is_lost(heartbeat):
-                await self._bucket.remove(js, key, heartbeat.value)
+            self.standing = Standing(proposal, started)
+        self.has_successor = election.has_successor(self.standing.term)
+        for key in map(_key_of, election.forgotten()):
+            await self._bucket.remove(js, key, values[key])
 
-    async def _look(self, js: JetStreamContext) -> None:
-        started = time.monotonic()
-        values = {key: await self._bucket.get(js, key) for key in await self._bucket.keys(js, "node.*")}
-        is_unbroken = time.monotonic() - self._looked_at < _GAP_SECONDS
-        elapsed, self._looked_at = started - self._looked_at, started
-        before, self._heartbeats = self._heartbeats, {}
-        for key, value in values.items():
-            if value is None:
-                continue
-            heartbeat = before.get(key)
-            if heartbeat is None or heartbeat.value.revision != value.revision:
-                heartbeat = _Heartbeat(value, value.decode(Member), has_moved=heartbeat is not None)
-            else:
-                heartbeat.still_seconds = heartbeat.still_seconds + elapsed if is_unbroken else 0.0
-            self._heartbeats[key] = heartbeat
+    async def _observe(
+        self, js: JetStreamContext, started: float, stored: Value | None, term: Term
+    ) -> dict[str, Value]:
+        keys = await self._bucket.keys(js, _key_of("*"))
+        values = {key: value for key in keys if (value := await self._bucket.get(js, key)) is not None}
+        found = [(value.revision, value.decode(Presence)) for value in values.values()]
+        heard = {self._heard.popleft() for _ in range(len(self._heard))}
+        self._election.follow(term)
+        self._election.observe((started, self._clock()), 0 if stored is None else stored.revision, found, heard)
+        self.addresses = {each.name: each.address for _, each in found if each.name != self.me.name}
+        return values
 
-    def _is_lost(self, heartbeat: _Heartbeat) -> bool:
-        return heartbeat.still_seconds >= self._connection.settings.lease_seconds
 
-    def _may_beat(self) -> bool:
-        """False while a heartbeat in the way may yet prove to be a dead node's."""
-        may_beat = True
-        for key, heartbeat in self._heartbeats.items():
-            other = heartbeat.member
-            if key == self._key and other != self.me:
-                if heartbeat.has_moved or self._has_joined:
-                    raise Fatal(f"another node is named {other.name}; give this one its own --name")
-                may_beat &= heartbeat.still_seconds >= _NAME_SECONDS
-            elif other.version != self.me.version and not self._has_joined:
-                if heartbeat.has_moved:
-                    raise Fatal(f"node {other.name} runs Shardbook {other.version}, and this is {self.me.version}")
-                may_beat &= self._is_lost(heartbeat)
-        return may_beat
-
-    def _proposal(self, term: Term) -> Term | None:
-        """The next term, if one is due and this node is to lead it: the longest in the cluster does."""
-        others = [each for key, each in self._heartbeats.items() if key != self._key and not self._is_lost(each)]
-        if not all(each.has_moved for each in others):
-            return None
-        alive = {self.me, *(each.member for each in others if each.member.version == self.me.version)}
-        members = [member for member in term.members if member in alive]
-        members += sorted(alive - set(members), key=lambda member: member.name)
-        return term.followed_by(members) if members[0] == self.me and tuple(members) != term.members else None
+def _key_of(node: str) -> str:
+    return f"node.{node}"

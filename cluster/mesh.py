@@ -16,34 +16,49 @@ from ..runtime.mesh import Mesh, PacketWriters
 from ..runtime.messages import SUPERVISOR
 from ..runtime.node import TICK_SECONDS
 from ..runtime.streams import QUEUED_PACKETS, Poller
-from .term import Assignment, supervisor_of
+from .term import ASSIGNMENT_FILE, Assignment, supervisor_of
 
 _ZAP_ADDRESS = "inproc://zeromq.zap.01"
 # An incarnation is the term's number above this many bits of the host's milliseconds.
-# In a term, a name stays on one host.
+# In a term a name stays on one host, so a shard that starts elsewhere always outranks the one that it replaces.
 _INCARNATION_BITS = 40
 _PACKETS_AT_ONCE = 256
+_LOOK_SECONDS = 0.02
+_CONNECT_MS, _STUCK_MS = 1000, 3000
 
 
 class ClusterMesh(Mesh):
-    """Processes on the same node still talk directly."""
+    """Processes on the same node still talk directly. Each follows its supervisor's assignment from term to term."""
 
     def __init__(self, folder: Path, name: str, assignment: Assignment) -> None:
         super().__init__(folder, name)
+        self.incarnation = assignment.term.number << _INCARNATION_BITS | time.monotonic_ns() // 10**6
+        self._is_supervisor = name == SUPERVISOR
         self._context = new_context()
+        # By address.
         self._nodes: dict[str, zmq.Socket[bytes]] = {}
+        self._outsiders: dict[str, str] = {}
+        self._look_at = 0.0
+        self._version: tuple[int, int] | None = None
         self.take(assignment)
 
     def take(self, assignment: Assignment) -> None:
-        """Begin a term. Nothing that was sent in the last is delivered."""
+        """The connections to the nodes that stay are kept."""
         self.assignment = assignment
-        self.incarnation = assignment.term.number << _INCARNATION_BITS | time.monotonic_ns() // 10**6
+        self._addresses = {member.name: member.address for member in assignment.term.members} | self._outsiders
         self._routes: dict[str, tuple[zmq.Socket[bytes], bytes] | None] = {}
-        self._writers.clear()
-        while self._nodes:
-            self._nodes.popitem()[1].close()
+        for address in self._nodes.keys() - self._addresses.values():
+            self._nodes.pop(address).close()
+
+    def know(self, addresses: dict[str, str]) -> None:
+        """Of nodes that may be outside the term."""
+        if addresses != self._outsiders:
+            self._outsiders = addresses
+            self.take(self.assignment)
 
     def send(self, peer: str, data: bytes) -> None:
+        if not self._is_supervisor and time.monotonic() >= self._look_at:
+            self._follow_assignment()
         if peer not in self._routes:
             self._routes[peer] = self._route(peer)
         if (route := self._routes[peer]) is None:
@@ -54,26 +69,43 @@ class ClusterMesh(Mesh):
             route[0].send(data, NOBLOCK)
 
     def close(self) -> None:
-        self.take(self.assignment)
+        while self._nodes:
+            self._nodes.popitem()[1].close()
         self._context.term()
         super().close()
 
+    def _follow_assignment(self) -> None:
+        self._look_at = time.monotonic() + _LOOK_SECONDS
+        with contextlib.suppress(OSError):
+            found = self.path(ASSIGNMENT_FILE).stat()
+            if (version := (found.st_ino, found.st_mtime_ns)) != self._version:
+                self.take(Assignment.read(self._folder))
+                self._version = version
+
     def _route(self, peer: str) -> tuple["zmq.Socket[bytes]", bytes] | None:
         assignment = self.assignment
-        node = assignment.node if peer == SUPERVISOR else assignment.term.node_of(peer)
+        if peer.startswith(supervisor_of("")):
+            node, peer = peer.removeprefix(supervisor_of("")), SUPERVISOR
+        else:
+            node = assignment.node if peer == SUPERVISOR else assignment.term.node_of(peer)
         if node == assignment.node:
             return None
-        if node not in self._nodes:
-            address = next(member.address for member in assignment.term.members if member.name == node)
-            writer = self._nodes[node] = self._context.socket(zmq.PUSH)
-            writer.sndhwm, writer.reconnect_ivl, writer.reconnect_ivl_max = QUEUED_PACKETS, 20, 200
-            writer.ipv6 = "[" in address
-            writer.curve_secretkey = assignment.secret_key
-            writer.curve_publickey = writer.curve_serverkey = zmq.curve_public(assignment.secret_key)
-            writer.connect(f"tcp://{address}")
-        return self._nodes[
-            node
-        ], f"{assignment.term.number} {SUPERVISOR if peer == supervisor_of(node) else peer}".encode()
+        if (address := self._addresses[node]) not in self._nodes:
+            self._nodes[address] = self._connect(address)
+        return self._nodes[address], f"{assignment.term.led_from} {peer}".encode()
+
+    def _connect(self, address: str) -> "zmq.Socket[bytes]":
+        writer = self._context.socket(zmq.PUSH)
+        writer.sndhwm, writer.reconnect_ivl, writer.reconnect_ivl_max = QUEUED_PACKETS, 20, 200
+        # After a cut, TCP would try an old connection ever more rarely. Links repeat what a new one loses.
+        writer.tcp_maxrt, writer.connect_timeout, writer.handshake_ivl = _STUCK_MS, _CONNECT_MS, _STUCK_MS
+        # A supervisor's word is worth nothing late.
+        writer.immediate = self._is_supervisor
+        writer.ipv6 = "[" in address
+        writer.curve_secretkey = self.assignment.secret_key
+        writer.curve_publickey = writer.curve_serverkey = zmq.curve_public(self.assignment.secret_key)
+        writer.connect(f"tcp://{address}")
+        return writer
 
 
 class Relay:
@@ -101,11 +133,12 @@ class Relay:
         self._writers = PacketWriters(folder, self._poller)
         threading.Thread(target=self._run, daemon=True).start()
 
-    def switch(self, term: int) -> None:
-        """From now on only this term's packets are delivered."""
+    def switch(self, led_from: int) -> None:
+        """From now on, only the supervisor gets packets that were not sent under the leader who began this term."""
         with self._switching:
-            self._term = b"%d" % term
-            self._writers.clear()
+            if self._term != b"%d" % led_from:
+                self._term = b"%d" % led_from
+                self._writers.clear()
 
     def _run(self) -> None:
         # Their descriptors signal only a change, so all are asked at each turn.
@@ -134,5 +167,5 @@ class Relay:
                 return
             label, packet = self._reader.recv(), self._reader.recv()
             term, name = label.split(b" ", 1)
-            if term == self._term:
+            if term == self._term or name.decode() == SUPERVISOR:
                 self._writers.send(name.decode(), packet)

@@ -5,6 +5,7 @@ import concurrent.futures
 import contextlib
 import logging
 import math
+import re
 import ssl
 import threading
 import time
@@ -29,6 +30,8 @@ _WAIT_SECONDS = 0.5
 # Passing over a server that is down takes less than this, and is not worth a word.
 _TROUBLE_SECONDS = 1.0
 _FORBIDDEN = "permissions violation"
+# From this version on, a stream's leader checks a conditional write against the writes that are still in flight.
+OLDEST_SERVER = (2, 12)
 
 T = TypeVar("T")
 Attempt = Callable[[JetStreamContext], Awaitable[T]]
@@ -36,6 +39,14 @@ Attempt = Callable[[JetStreamContext], Awaitable[T]]
 
 class Unsettled(Exception):
     """NATS has answered, but must be asked again."""
+
+
+def require_version(server: str, version: str) -> None:
+    if tuple(map(int, re.findall(r"[0-9]{1,9}", version)[:2])) < OLDEST_SERVER:
+        raise Fatal(
+            f"the NATS server at {server} has version {version}, which may accept two leaders' conditional writes;"
+            f" a cluster needs {'.'.join(map(str, OLDEST_SERVER))} or later"
+        )
 
 
 class NatsConnection:
@@ -154,6 +165,12 @@ class NatsConnection:
                     )
                 except nats.errors.NoServersError as error:
                     raise (errors or [error])[0] from None
+                version = client.connected_server_version
+                try:
+                    require_version(_host_of(server), f"{version.major}.{version.minor}.{version.patch}")
+                except Fatal:
+                    await client.close()
+                    raise
                 self._client = client
             return self._client
 

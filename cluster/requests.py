@@ -4,7 +4,9 @@ from nats.js import JetStreamContext
 from nats.js.api import Header, RawStreamMsg, StreamState
 from nats.js.errors import APIError
 
+from ..storage.disk import Damage
 from .nats_connection import Unsettled
+from .replicas import from_any_copy
 
 # JetStream's codes.
 _NO_MESSAGE = 10037
@@ -16,15 +18,23 @@ async def find(js: JetStreamContext, stream: str, subject: str | None, seq: int 
 
     Only the stream's leader answers these, so they are never a lagging replica's view.
     """
+
+    async def read() -> RawStreamMsg | None:
+        try:
+            return await js.get_msg(stream, seq, subject, next=bool(subject and seq))
+        except APIError as error:
+            if error.err_code != _NO_MESSAGE:
+                raise
+        # A server gives the same code when it cannot read the message. Its index of subjects tells the two apart.
+        if subject and not seq and (await state_of(js, stream, subject)).subjects:
+            raise Damage(f"the last message of {subject} in stream {stream} cannot be read")
+        return None
+
     try:
-        return await js.get_msg(stream, seq, subject, next=bool(subject and seq))
-    except APIError as error:
-        if error.err_code != _NO_MESSAGE:
-            raise
-    # A server gives the same code when it cannot read the message. Its index of subjects tells the two apart.
-    if subject and not seq and (await state_of(js, stream, subject)).subjects:
-        raise Unsettled(f"stream {stream} has a message of {subject}, and does not give it")
-    return None
+        return await from_any_copy(js, stream, read)
+    except Damage as damage:
+        # Its callers must not take a file for lost, and pass it over, while a disk may only be slow to answer.
+        raise Unsettled(str(damage)) from None
 
 
 async def state_of(js: JetStreamContext, stream: str, subjects: str | None = None) -> StreamState:

@@ -6,7 +6,7 @@ import msgspec
 from msgspec import Meta
 
 # The settings that name files, which a settings file gives relative to itself.
-FILES = ("credentials", "tls_ca", "tls_cert", "tls_key")
+FILES = ("archive", "credentials", "tls_ca", "tls_cert", "tls_key")
 
 
 class ClusterSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -18,7 +18,7 @@ class ClusterSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     listen: str = "127.0.0.1:5557"
     advertise: str | None = None
     replicas: Annotated[int, Meta(ge=1, le=5)] = 3
-    lease_seconds: Annotated[float, Meta(ge=3, le=600)] = 6.0
+    lease_seconds: Annotated[float, Meta(ge=2, le=600)] = 2.5
     monitors: tuple[str, ...] = ()
     user: str | None = None
     password: str | None = None
@@ -27,3 +27,4 @@ class ClusterSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     tls_ca: str | None = None
     tls_cert: str | None = None
     tls_key: str | None = None
+    archive: str | None = None

@@ -1,31 +1,23 @@
 """What a cluster keeps in JetStream: one stream, one object store and one key-value bucket."""
 
-import logging
-import urllib.request
 from collections.abc import Awaitable, Callable
 from functools import partial
-from http.client import HTTPException
 
-import msgspec
 from nats.js import JetStreamContext
 from nats.js.api import DiscardPolicy
 from nats.js.errors import APIError, NotFoundError
 
 from ..runtime.errors import Fatal
-from ..runtime.log_events import event
 from .nats_connection import NatsConnection
 from .requests import state_of
 from .settings import ClusterSettings
 
-_log = logging.getLogger(__name__)
 # Well under the 1 MiB that a server takes by default, also as the base64 in which it is read back.
 PIECE_BYTES = 512 << 10
 # Its headers count too.
 _LEAST_PAYLOAD_BYTES = PIECE_BYTES + 256
 # JetStream's code for replicas on a server that stands alone.
 _NOT_CLUSTERED = 10074
-_MONITOR_SECONDS = 3
-_MAX_MONITOR_BYTES = 1 << 20
 
 
 class Names:
@@ -77,32 +69,3 @@ async def _last_seq(js: JetStreamContext, stream: str) -> int | None:
         return (await state_of(js, stream)).last_seq
     except NotFoundError:
         return None
-
-
-class _Config(msgspec.Struct):
-    sync_always: bool = False
-
-
-class _Report(msgspec.Struct):
-    config: _Config
-
-
-def warn_unless_syncing(settings: ClusterSettings) -> None:
-    """A server tells its sync setting only on its monitoring port."""
-    risk = "a power cut may lose acknowledged orders unless it has `sync_interval: always`"
-    if not settings.monitors:
-        _log.warning(
-            "cluster.monitors is not set, so no NATS server was checked: %s", risk, extra=event("sync_unknown")
-        )
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    for monitor in settings.monitors:
-        try:
-            with opener.open(f"{monitor.rstrip('/')}/jsz", timeout=_MONITOR_SECONDS) as reply:
-                report = msgspec.json.decode(reply.read(_MAX_MONITOR_BYTES), type=_Report)
-        except (OSError, ValueError, HTTPException, msgspec.DecodeError) as error:
-            _log.warning(
-                "cannot check the NATS server at %s (%s): %s", monitor, error, risk, extra=event("sync_unknown")
-            )
-            continue
-        if not report.config.sync_always:
-            _log.warning("the NATS server at %s does not sync each write: %s", monitor, risk, extra=event("no_sync"))

@@ -1,18 +1,19 @@
-"""A term: which nodes run the engine, and which process runs where. Any change of nodes starts a new one."""
+"""A term: which nodes run the engine, and which shard runs where. Any change of nodes starts a new one."""
 
-from itertools import count, islice
+from collections.abc import Collection
+from itertools import islice
 from pathlib import Path
 
 import msgspec
 
 from ..protocol.limits import MAX_SHARDS
-from ..runtime.messages import SUPERVISOR, injector_name, shard_name
+from ..runtime.messages import SUPERVISOR
 from .settings import ClusterSettings
 
 TERM_KEY = "term"
 # The number of the term that an import holds until it has finished.
 IMPORTING = 0
-_ASSIGNMENT_FILE = "assignment"
+ASSIGNMENT_FILE = "assignment"
 
 
 class Member(msgspec.Struct, frozen=True):
@@ -32,38 +33,48 @@ class Term(msgspec.Struct, frozen=True):
     shards: dict[int, str] = {}
     # The term since which no node of another name has led.
     since: int = 0
+    # The term in which the leader took over, and that in which each member was let in.
+    led_from: int = 0
+    joined: dict[str, int] = {}
+    # The members that are handing their books over in order to stop.
+    leaving: tuple[str, ...] = ()
+    # The nodes that have been put out or are kept out, and why.
+    out: dict[str, str] = {}
 
     @property
     def leader(self) -> str:
         return self.members[0].name
 
     @property
-    def injectors(self) -> dict[str, str]:
-        nodes = (member.name for member in self.members for _ in range(member.injectors))
-        return {injector_name(number): node for number, node in enumerate(nodes)}
+    def lasting_shards(self) -> set[int]:
+        return {shard for shard, node in self.shards.items() if node not in self.leaving}
+
+    def is_led_by(self, member: Member) -> bool:
+        return self.members[:1] == (member,)
 
     def node_of(self, process: str) -> str:
+        """The leader runs all but the standbys' shards, and so also a shard whose node has gone."""
         kind, _, number = process.partition("-")
-        if process.startswith(supervisor_of("")):
-            return process.removeprefix(supervisor_of(""))
-        if kind == "shard":
-            # One that `shards add` has made belongs to no node in particular.
-            return self.shards.get(int(number)) or self.members[int(number) % len(self.members)].name
-        return self.injectors.get(process, self.leader)
+        return self.shards.get(int(number), self.leader) if kind == "shard" else self.leader
 
-    def workers_of(self, node: str) -> list[str]:
-        return [name for name in (*self.injectors, *map(shard_name, self.shards)) if self.node_of(name) == node]
+    def shards_of(self, node: str) -> set[int]:
+        return {shard for shard, host in self.shards.items() if host == node}
 
-    def followed_by(self, members: list[Member]) -> "Term":
-        """The nodes that stay keep their shards' numbers, and so the books that were moved to them."""
-        staying = {member.name for member in members if member in self.members} & set(self.shards.values())
+    def followed_by(self, members: list[Member], running: Collection[int] = ()) -> "Term":
+        """The nodes that stay keep their shards' numbers, and so the books that were moved to them.
+
+        A newcomer is given numbers that are not `running`, so that books move to it and need not be rebuilt there.
+        """
+        number, staying = self.number + 1, {member.name for member in members if member in self.members}
         shards = {shard: node for shard, node in self.shards.items() if node in staying}
-        free = (shard for shard in count() if shard not in shards)
+        free = iter(sorted(set(range(MAX_SHARDS)) - set(shards), key=lambda shard: (shard in running, shard)))
         for member in members:
-            if member.name not in staying:
-                shards |= {shard: member.name for shard in islice(free, member.shards) if shard < MAX_SHARDS}
-        since = self.since if self.members and self.leader == members[0].name else self.number + 1
-        return Term(self.number + 1, tuple(members), shards, since)
+            if member.name not in shards.values():
+                shards |= dict.fromkeys(islice(free, member.shards), member.name)
+        since = self.since if self.members and self.leader == members[0].name else number
+        led_from = self.led_from if self.is_led_by(members[0]) else number
+        joined = {each.name: self.joined.get(each.name, 0) if each.name in staying else number for each in members}
+        return Term(number, tuple(members), shards, since, led_from, joined)
 
 
 def supervisor_of(node: str) -> str:
@@ -79,8 +90,11 @@ class Assignment(msgspec.Struct):
     term: Term
 
     def write(self, folder: Path) -> None:
-        (folder / _ASSIGNMENT_FILE).write_bytes(msgspec.msgpack.encode(self))
+        """Running processes read it too, so it is replaced whole."""
+        draft = folder / f"{ASSIGNMENT_FILE}.draft"
+        draft.write_bytes(msgspec.msgpack.encode(self))
+        draft.replace(folder / ASSIGNMENT_FILE)
 
     @staticmethod
     def read(folder: Path) -> "Assignment":
-        return msgspec.msgpack.decode((folder / _ASSIGNMENT_FILE).read_bytes(), type=Assignment)
+        return msgspec.msgpack.decode((folder / ASSIGNMENT_FILE).read_bytes(), type=Assignment)

@@ -13,6 +13,7 @@ from ..storage.disk import Damage
 from . import records
 from .nats_connection import NatsConnection, Unsettled
 from .records import END, MARK, PART, StreamRecord
+from .replicas import from_any_copy
 from .requests import after, find, publish_if, state_of
 from .streams import PIECE_BYTES, Names
 from .term import IMPORTING
@@ -39,29 +40,38 @@ class Writer:
         # Of the last record stored.
         self.seq = self.last = self._checksum = 0
 
-    async def claim(self, js: JetStreamContext, start: int) -> None:
-        """Fence every earlier writer with a record of this epoch. An empty journal begins after `start`."""
-        subject = f"{self._stream}.epoch"
+    async def claim(self, js: JetStreamContext, start: int, at_least: int = 0) -> None:
+        """Fence every earlier writer with a record of this epoch.
+
+        An empty journal begins after `start`. Any other is known to have `at_least` this many entries.
+        """
         seq = None
         while seq is None:  # Each miss is a record that an earlier writer got in first.
-            state = await state_of(js, self._stream)
-            newest = await find(js, self._stream, f"{self._stream}.>")
+            last_seq, newest = await from_any_copy(js, self._stream, partial(self._newest, js, at_least))
             if newest is None:
-                if state.last_seq and self._epoch != IMPORTING:
-                    raise Damage(f"stream {self._stream} has been emptied; restore it from a backup")
-                data = StreamRecord(MARK, self._epoch, start, 0).encode()
-                seq = await publish_if(js, cut_subject(self._stream, start), data, after(state.last_seq))
-                self.last = start
-                continue
-            record = records.decode(newest.data or b"", f"message {newest.seq} of stream {self._stream}")
-            if record.epoch > self._epoch:
+                subject, mark = cut_subject(self._stream, start), StreamRecord(MARK, self._epoch, start, 0)
+            elif newest.epoch > self._epoch:
                 raise Fenced
-            if (newest.seq or 0) < state.last_seq:
-                raise Unsettled(f"message {state.last_seq} of stream {self._stream} is missing")
-            data = StreamRecord(MARK, self._epoch, record.last, records.checksum_of(newest.data or b"")).encode()
-            seq = await publish_if(js, subject, data, after(newest.seq or 0))
-            self.last = record.last
-        self.seq, self._checksum = seq, records.checksum_of(data)
+            else:
+                subject, mark = f"{self._stream}.epoch", newest._replace(epoch=self._epoch)
+            seq = await publish_if(js, subject, mark.encode(), after(last_seq))
+        self.seq, self.last, self._checksum = seq, mark.last, records.checksum_of(mark.encode())
+
+    async def _newest(self, js: JetStreamContext, at_least: int) -> tuple[int, StreamRecord | None]:
+        """The stream's last sequence, and a mark that would follow it in the epoch of its last record."""
+        state = await state_of(js, self._stream)
+        newest = await find(js, self._stream, f"{self._stream}.>")
+        if newest is None:
+            if (state.last_seq or at_least) and self._epoch != IMPORTING:
+                raise Damage(f"stream {self._stream} has been emptied")
+            return state.last_seq, None
+        data, seq = newest.data or b"", newest.seq or 0
+        record = records.decode(data, f"message {seq} of stream {self._stream}")
+        if seq < state.last_seq:
+            raise Damage(f"message {state.last_seq} of stream {self._stream} is missing")
+        if record.last < at_least:
+            raise Damage(f"stream {self._stream} had {at_least} entries, and ends at {record.last}")
+        return seq, StreamRecord(MARK, record.epoch, record.last, records.checksum_of(data))
 
     async def write_block(self, body: bytes, last: int) -> None:
         async with self._lock:

@@ -1,9 +1,10 @@
-# Prometheus alert rules for Shardbook. They expect a scrape job named shardbook. Tune the numbers to your load.
+# Prometheus alert rules for Shardbook. They expect the scrape job of prometheus.yml. Tune the numbers to your load.
 groups:
   - name: shardbook
     rules:
       - alert: ShardbookUnreachable
-        expr: up{job="shardbook"} == 0
+        # In a cluster, only the leader answers.
+        expr: max by (engine) (up{job="shardbook"}) == 0
         for: 30s
         labels: {severity: page}
         annotations:
@@ -72,3 +73,75 @@ groups:
         labels: {severity: page}
         annotations:
           summary: The system clock and the engine's time disagree. See `shardbook clock`.
+      - alert: ShardbookQueueStuck
+        expr: shardbook_shard_stuck_seconds > 10
+        for: 15s
+        labels: {severity: page}
+        annotations:
+          summary: "Shard {{ $labels.shard }} has work waiting, and finishes none of it."
+      - alert: ShardbookDiskFilling
+        expr: shardbook_disk_free_bytes / shardbook_disk_size_bytes < 0.15
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The data folder of {{ or $labels.node $labels.instance }} has under 15% of its disk free."
+      - alert: ShardbookDiskNearlyFull
+        expr: shardbook_disk_free_bytes < 1e9
+        for: 1m
+        labels: {severity: page}
+        annotations:
+          summary: "The data folder of {{ or $labels.node $labels.instance }} has under 1 GB free."
+  - name: shardbook-cluster
+    rules:
+      - alert: ShardbookClusterError
+        expr: shardbook_cluster_error == 1
+        for: 30s
+        labels: {severity: page}
+        annotations:
+          summary: The leader cannot write to NATS, so orders wait. `shardbook status` says why.
+      - alert: ShardbookNodeOut
+        expr: shardbook_node_up == 0
+        for: 1m
+        labels: {severity: page}
+        annotations:
+          summary: "Node {{ $labels.node }} has been put out. `shardbook status` says why."
+      - alert: ShardbookNoStandby
+        expr: shardbook_cluster_nodes < 2
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: The leader is the only node that serves.
+      - alert: ShardbookNodesFlapping
+        expr: changes(shardbook_cluster_term[15m]) > 6
+        labels: {severity: warning}
+        annotations:
+          summary: Nodes keep leaving and joining. The leader's log names them.
+      - alert: ShardbookNodeClockApart
+        expr: abs(shardbook_node_clock_gap_seconds) > 2
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The clock of node {{ $labels.node }} is not the leader's, so a failover would move the engine's time."
+      - alert: ShardbookArchiveFailing
+        expr: shardbook_cluster_archive_failing == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: The journal cannot be archived, so it grows in NATS. `shardbook status` says why.
+      - alert: ShardbookNatsDown
+        expr: shardbook_nats_up == 0
+        for: 1m
+        labels: {severity: page}
+        annotations:
+          summary: "The NATS server at {{ $labels.monitor }} is down, or has switched JetStream off."
+      - alert: ShardbookNatsFilling
+        expr: shardbook_nats_stored_bytes / shardbook_nats_limit_bytes > 0.8
+        for: 1m
+        labels: {severity: page}
+        annotations:
+          summary: "The NATS server at {{ $labels.monitor }} is near its storage limit, at which orders wait."
+      - alert: ShardbookNatsDamaged
+        expr: shardbook_nats_damaged == 1
+        labels: {severity: page}
+        annotations:
+          summary: "NATS server {{ $labels.server }} has a damaged copy. Empty its store; do not restore a backup."

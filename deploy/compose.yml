@@ -5,14 +5,17 @@
 name: shardbook
 
 x-nats: &nats
-  image: nats:2
-  command: [--config, /etc/nats/nats.conf]
+  image: nats:2.15.1
   restart: unless-stopped
-
-x-nats-environment: &nats-environment
-  NATS_HOST: '"0.0.0.0"'
-  NATS_ROUTES: '["nats://nats-1:6222", "nats://nats-2:6222", "nats://nats-3:6222"]'
-  NATS_STORE: /data
+  # No port of theirs is published, so only these containers can use the passwords.
+  environment:
+    NATS_HOST: '"0.0.0.0"'
+    NATS_STORE: /data
+    NATS_PASSWORD: onlyForTrying
+    NATS_ROUTE_PASSWORD: alsoForTrying
+    NATS_ROUTES: >-
+      ["nats://route:alsoForTrying@nats-1:6222", "nats://route:alsoForTrying@nats-2:6222",
+      "nats://route:alsoForTrying@nats-3:6222"]
 
 x-node: &node
   build: {context: .., dockerfile: deploy/Dockerfile}
@@ -28,15 +31,15 @@ x-node: &node
 services:
   nats-1:
     <<: *nats
-    environment: {<<: *nats-environment, NATS_NAME: nats-1}
+    command: [--config, /etc/nats/nats.conf, --name, nats-1]
     volumes: ["./nats.conf:/etc/nats/nats.conf:ro", "nats-1:/data"]
   nats-2:
     <<: *nats
-    environment: {<<: *nats-environment, NATS_NAME: nats-2}
+    command: [--config, /etc/nats/nats.conf, --name, nats-2]
     volumes: ["./nats.conf:/etc/nats/nats.conf:ro", "nats-2:/data"]
   nats-3:
     <<: *nats
-    environment: {<<: *nats-environment, NATS_NAME: nats-3}
+    command: [--config, /etc/nats/nats.conf, --name, nats-3]
     volumes: ["./nats.conf:/etc/nats/nats.conf:ro", "nats-3:/data"]
   node-1:
     <<: *node

@@ -15,13 +15,14 @@ cdef class Gateway(Node):
     cdef dict _connections, _to_drain
     cdef object _clock, _sockets, _last_id
     cdef tuple _incarnations, _stuck
-    cdef int64_t _dealt, _unanswered_bytes, _round_bytes
+    cdef int64_t _dealt, _unanswered_bytes, _round_bytes, _windows
     cdef readonly int64_t _next_sequence
-    cdef double _heartbeat_at, _probe_at
-    cdef bint _is_crowded
+    cdef double _heartbeat_at, _probe_at, _leased_until
+    cdef bint _is_crowded, _is_backlog_full
     cdef Stopwatch _frame_watch, _publish_watch
 
     cpdef bint has_room(self) except -1
+    cdef bint _is_within(self, int64_t windows) except -1
     @cython.locals(connection=Connection, outgoing=Outgoing, fullness=double, is_full=bint)
     cpdef request(self, route, bytes frame, grant=*, bint can_watch=*)
     cpdef handle(self, str sender, message)

@@ -1,5 +1,7 @@
 """The gateway process: numbers frames, deals them to the injectors in rounds, and keeps each until it is answered."""
 
+import math
+
 import msgspec
 
 from ..protocol.limits import MAX_FRAME_BYTES
@@ -18,6 +20,8 @@ from .timing import Stopwatch
 # With this much unanswered, the gateway stops reading, and TCP holds the senders back.
 WINDOW_FRAMES = 8192
 WINDOW_BYTES = 16 << 20
+# While a shard is stalled, this many windows may wait before frames for it are refused. As many again are read.
+STALL_WINDOWS = 2
 # With this much unread on all connections together, each that has any is treated as full.
 MAX_UNREAD_BYTES_IN_ALL = 512 << 20
 # This far past its bound, a connection's frames are no longer parsed to give the refusal their shape.
@@ -42,6 +46,8 @@ class Gateway(Node):
         self._last_id = 0
         self._unanswered: dict[int, Outgoing] = {}
         self._unanswered_bytes = 0
+        self._windows = 1
+        self._is_backlog_full = False
         # The frames that have yet to be dealt.
         self._round: list[Request] = []
         self._round_bytes = 0
@@ -56,6 +62,7 @@ class Gateway(Node):
         # The sequence number that the scheduler has been waiting for, when to deal it again, and the wait after that.
         self._stuck = -1, 0.0, 0.0
         self._heartbeat_at = self._probe_at = 0.0
+        self._leased_until = math.inf
         self._frame_watch, self._publish_watch = Stopwatch("gateway", clock), Stopwatch("publish", clock)
         self.is_stopping = False
         self.call(SCHEDULER)
@@ -65,7 +72,10 @@ class Gateway(Node):
         return self._incarnations is not None
 
     def has_room(self) -> bool:
-        return len(self._unanswered) < WINDOW_FRAMES and self._unanswered_bytes < WINDOW_BYTES
+        return self._is_within(self._windows)
+
+    def _is_within(self, windows: int) -> bool:
+        return len(self._unanswered) < windows * WINDOW_FRAMES and self._unanswered_bytes < windows * WINDOW_BYTES
 
     @property
     def is_idle(self) -> bool:
@@ -111,6 +121,7 @@ class Gateway(Node):
 
     def greet(self, peer: str) -> None:
         self._incarnations, self._round, self._round_bytes = None, [], 0
+        self._windows, self._is_backlog_full = 1, False
         self.subscriptions.watches_seen = 0
         self.send(SCHEDULER, self.subscriptions.interest())
         self.send(SCHEDULER, messages.Hello(list(self._unanswered)))
@@ -131,12 +142,17 @@ class Gateway(Node):
             self._watch(message)
         elif isinstance(message, messages.Now):
             self._clock.offset = message.offset
+        elif isinstance(message, messages.Lease):
+            self._leased_until = message.until
         elif isinstance(message, messages.Measure):
             self._frame_watch.is_on = self._publish_watch.is_on = True
         elif isinstance(message, messages.Stop):
             self.is_stopping = True
 
     def flush(self) -> bool:
+        if (self._windows > 1 or self._is_backlog_full) and self._is_backlog_full == self._is_within(STALL_WINDOWS):
+            self._is_backlog_full = not self._is_backlog_full
+            self.send(SCHEDULER, messages.Backlog(self._is_backlog_full))
         self._end_round()
         if self._to_drain:
             connections, self._to_drain = self._to_drain, {}
@@ -161,7 +177,8 @@ class Gateway(Node):
 
     def tick(self) -> None:
         now = self._clock.seconds()
-        if now >= self._heartbeat_at:
+        # A heartbeat tells subscribers that their books are current, which a leader without its lease cannot know.
+        if self._heartbeat_at <= now < self._leased_until:
             self._heartbeat_at = now + 0.95
             self._send_heartbeat()
         if now >= self._probe_at:
@@ -240,6 +257,7 @@ class Gateway(Node):
 
     def _follow(self, progress: messages.Progress) -> None:
         now = self._clock.seconds()
+        self._windows = 2 * STALL_WINDOWS if progress.is_stalled else 1
         if self._incarnations is None:
             self._incarnations, self._next_sequence = (self.incarnation, self.links[SCHEDULER].peer_incarnation), 0
             self._stuck = -1, 0.0, 0.0

@@ -24,6 +24,11 @@ class Placement(msgspec.Struct, frozen=True):
         moved = {group: shard for group, shard in self.moved.items() if shard in shards - drained}
         return Placement(tuple(sorted(shards)), tuple(sorted(drained & shards)), moved)
 
+    def with_only(self, shards: set[int]) -> "Placement":
+        """Drained shards stay so, unless no other would be left."""
+        drained = set(self.drained)
+        return self.with_shards(shards, drained if shards - drained else set())
+
     def with_moves(self, moves: dict[str, int]) -> "Placement":
         return Placement(self.shards, self.drained, self.moved | moves)
 

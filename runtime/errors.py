@@ -14,6 +14,10 @@ class Failure(Exception):
     """Ends the command with this one line and exit status 1."""
 
 
+class HostFault(Failure):
+    """This host's own disk has failed. Nothing is wrong with what was being read."""
+
+
 def note(text: str) -> None:
     print(f"shardbook: {printable(text)}", file=sys.stderr)
 

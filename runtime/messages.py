@@ -157,6 +157,14 @@ class Progress(Message):
 
     sequence: int
     early: list[int]
+    # Some shard has stopped answering, so the frames that wait for it must not keep all others out.
+    is_stalled: bool = False
+
+
+class Backlog(Message):
+    """Whether so many frames wait in a stall that those for the stalled books must be refused."""
+
+    is_full: bool
 
 
 class Answer(Message):
@@ -305,17 +313,43 @@ class Beat(Message):
     waiting_for: int | None = None
 
 
+class DiskSpace(msgspec.Struct, array_like=True, gc=False):
+    free_bytes: int
+    size_bytes: int
+
+
+class NodeView(msgspec.Struct, array_like=True, gc=False):
+    name: str
+    address: str
+    disk: DiskSpace | None
+    # How far its system clock is ahead of the leader's.
+    clock_gap_us: int | None
+
+
+class NatsUsage(msgspec.Struct, array_like=True, gc=False):
+    monitor: str
+    is_up: bool = False
+    stored_bytes: int | None = None
+    limit_bytes: int | None = None
+
+
 class ClusterView(msgspec.Struct, array_like=True, gc=False):
     """A cluster as its leader's supervisor sees it."""
 
     term: int
-    # Each node's address. The first is the leader.
-    nodes: dict[str, str]
+    # The first is the leader.
+    nodes: list[NodeView]
     # Each process's node.
     hosts: dict[str, str]
-    # On the steady clock: until then, no other node can have taken over.
+    # On the steady clock: until the first, no other node can have taken over. By the second, one most likely has.
     leased_until: float
+    doubted_from: float
     trouble: str | None
+    # The shards that should hold the books.
+    shards: list[int]
+    # The nodes that are out, and why.
+    out: dict[str, str] = {}
+    nats: list[NatsUsage] = []
 
 
 class Roster(Message):
@@ -324,6 +358,44 @@ class Roster(Message):
     # Those that have died or fallen silent, and are not yet back.
     down: list[str] = []
     cluster: ClusterView | None = None
+    # That of the data folder.
+    disk: DiskSpace | None = None
+
+
+class Lease(Message):
+    """To a cluster's gateway: past this time on the steady clock, its books may be out of date."""
+
+    until: float
+
+
+class Unfit(Message):
+    """From a node's process, as it ends: the fault is its host's, and another host would do."""
+
+    cause: str
+
+
+class Probe(Message):
+    """From a cluster's leader to every other node."""
+
+    term_number: int
+    term: bytes
+    # The shards that should be running.
+    shards: list[int]
+    sent_at: float
+    # For the next leader: how long the journal is known to be, and the engine's time.
+    position: int
+    timestamp: int | None
+
+
+class Echo(Message):
+    """Answers a probe."""
+
+    run: str
+    sent_at: float
+    # The node's system clock.
+    timestamp: int
+    roster: Roster
+    ready: list[str]
 
 
 class Stop(Message):
@@ -339,6 +411,7 @@ AnyMessage = (
     | ParsedRound
     | Hello
     | Progress
+    | Backlog
     | Answer
     | Publish
     | Confirm
@@ -359,6 +432,10 @@ AnyMessage = (
     | Timed
     | Beat
     | Roster
+    | Lease
+    | Unfit
+    | Probe
+    | Echo
     | Stop
 )
 

@@ -26,6 +26,7 @@ from .routing.dispatch import Dispatch
 from .settings import RebalanceSettings
 
 _log = logging.getLogger(__name__)
+_RETRY_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,9 @@ class Control:
         self._more_status = more_status
         self._settings = monitor_settings.rebalance
         self._rebalancer = Rebalancer(monitor_settings.rebalance)
+        # In a cluster: the nodes' shards as they were last followed, and when to try again after a failure.
+        self._followed: list[int] | None = None
+        self._follow_at = 0.0
         self.monitor = Monitor(node, clock, monitor_settings.rebalance.window_seconds, is_on=monitor_settings.measure)
         self.report = StatusReport(directory, self._router, self.monitor, clock, monitor_settings.memory)
         self.ops: dict[str, Callable[[Command], dict[str, object]]] = {
@@ -94,6 +98,19 @@ class Control:
                 self._carry_out(plan, "automatic")
         except Refusal as refusal:
             _log.warning("could not rebalance: %s", refusal.message, extra=event("rebalance_failed"))
+
+    def follow_nodes(self, shards: list[int]) -> None:
+        """Move books onto the shards of a node that has joined, and off those of one that is leaving or has gone."""
+        if shards == self._followed or self._clock.seconds() < self._follow_at:
+            return
+        placement = self._directory.placement
+        try:
+            if set(shards) != set(placement.shards):
+                self._place(placement.with_only(set(shards)), None)
+            self._followed = shards
+        except Refusal as refusal:
+            self._follow_at = self._clock.seconds() + _RETRY_SECONDS
+            _log.warning("could not follow the nodes: %s", refusal.message, extra=event("rebalance_failed"))
 
     def _status(self, command: Command) -> dict[str, object]:
         standing = planner.standing(*self._loads())

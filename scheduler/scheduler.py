@@ -81,6 +81,7 @@ class Scheduler(Node):
             incarnation, clock, store, self._sessions, self._dispatch, self._control, self._repairs
         )
         self._commit_queue = self._admission.commit_queue
+        self._control.report.stuck_seconds = self._admission.stalls.stuck_seconds
         # For each book, the position of the last entry that was made to wake it.
         self._woken_at: dict[str, int] = {}
         self.call(GATEWAY)
@@ -117,6 +118,8 @@ class Scheduler(Node):
                 self._admission.take_round(message)
             case messages.Interest():
                 self._dispatch.set_interest(message)
+            case messages.Backlog():
+                self._admission.stalls.is_backlog_full = message.is_full
             case messages.Confirm():
                 self.send(GATEWAY, message)
             case messages.Hello():
@@ -128,7 +131,7 @@ class Scheduler(Node):
             case messages.Unpacked():
                 self.router.migration.note_unpacked(message.group_move)
             case messages.Saved():
-                self._snapshots.saved(message)
+                self._snapshots.saved(message, self._control.report.label(sender))
             case messages.Due():
                 self._wake(message.symbols)
             case messages.Usage():
@@ -139,11 +142,14 @@ class Scheduler(Node):
                 self._repairs.take_out(_shard_of(sender), message, is_replay=self._recovery is not None)
                 self._start_shard(_shard_of(sender))
             case messages.Unloadable():
-                raise Restart(message.cause)
+                raise Restart(f"{self._control.report.label(sender)} cannot load its books: {message.cause}")
             case messages.Roster():
                 self._control.report.processes = message.processes
                 self._control.report.down = message.down
                 self._control.report.cluster = message.cluster
+                self._control.report.disk = message.disk
+                if message.cluster is not None and self._recovery is None and self._store.trouble is None:
+                    self._control.follow_nodes(message.cluster.shards)
             case messages.Stop():
                 self._admission.is_stopping = self._snapshots.is_stopping = True
 
@@ -298,7 +304,7 @@ class Scheduler(Node):
             "sessions": len(self._sessions),
             "clock": self._clock.status(),
             "out_of_service": sorted(self._outages.current),
-            **self._control.report.cluster_status(self._store.trouble),
+            **self._control.report.cluster_status(self._store.status()),
             "journal": {
                 "mode": self._store.settings.journal,
                 "position": journal.last,

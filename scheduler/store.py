@@ -53,6 +53,10 @@ class Store:
         """Why the journal is stalled, where it can stall without failing."""
         return None
 
+    def status(self) -> dict[str, object]:
+        """What a store that is shared adds to the cluster's status."""
+        return {}
+
     def place(self, placement: Placement) -> None:
         if self.settings.journal != "off":
             write_placement(self.disk, placement)

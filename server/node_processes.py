@@ -9,8 +9,9 @@ from pathlib import Path
 
 from ..cluster.mesh import ClusterMesh
 from ..cluster.term import Assignment
+from ..runtime.errors import HostFault
 from ..runtime.mesh import Mesh
-from ..runtime.messages import SCHEDULER, SUPERVISOR, Beat
+from ..runtime.messages import SCHEDULER, SUPERVISOR, Beat, Unfit
 from ..runtime.node import Node
 from .plan import ProcessPlan
 from .roles import run_scheduler, run_shard
@@ -19,12 +20,19 @@ from .roles import run_scheduler, run_shard
 def run_on_node(name: str, plan: ProcessPlan, usual: Callable[[str, Mesh, ProcessPlan], None]) -> None:
     sockets = Path(plan.sockets)
     mesh = ClusterMesh(sockets, name, Assignment.read(sockets))
-    if name == SCHEDULER:
-        _scheduler(mesh, plan)
-    elif name.startswith("shard-"):
-        _shard(name, mesh, plan)
-    else:
-        usual(name, mesh, plan)
+    try:
+        if name == SCHEDULER:
+            _scheduler(mesh, plan)
+        elif name.startswith("shard-"):
+            _shard(name, mesh, plan)
+        else:
+            usual(name, mesh, plan)
+    except HostFault as fault:
+        logging.error("node %s: %s", mesh.assignment.node, fault)
+        node = Node(name, 0, mesh.send)
+        node.post(SUPERVISOR, Unfit(str(fault)))
+        node.flush()
+        os._exit(1)
 
 
 def _scheduler(mesh: ClusterMesh, plan: ProcessPlan) -> None:
@@ -32,14 +40,15 @@ def _scheduler(mesh: ClusterMesh, plan: ProcessPlan) -> None:
     from ..cluster.store import ClusterStore
     from ..cluster.writer import Fenced
 
-    settings = plan.settings
     connection = NatsConnection(mesh.assignment.settings, _sign_of_life(SCHEDULER, mesh))
-    # After a restart within the term, the stored set counts, which `shardbook shards` may have changed.
-    shards = None if settings.shards is None else set(mesh.assignment.term.shards)
+    shards, data, store = mesh.assignment.term.lasting_shards, Path(plan.settings.data), plan.settings.store
     try:
-        data = Path(settings.data)
         run_scheduler(
-            mesh, plan, lambda tasks: ClusterStore(connection, mesh.incarnation, data, tasks, settings.store, shards)
+            mesh,
+            plan,
+            lambda tasks: ClusterStore(
+                connection, mesh.incarnation, data, tasks, store, shards, plan.handover.position
+            ),
         )
     except Fenced as fenced:
         logging.warning("%s, so this one stops", fenced)

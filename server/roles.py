@@ -60,6 +60,19 @@ def _load_validator(name: str) -> Validator:
     return validator
 
 
+def load_as_leader(settings: Settings) -> None:
+    """Load the files that only a leader's processes read."""
+    import ssl
+
+    for name in settings.validators:
+        _load_validator(name)
+    if certificate := settings.web.tls_cert:
+        try:
+            ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(certificate, settings.web.tls_key, password="")
+        except OSError as error:
+            raise Fatal(f"cannot load the web endpoint's certificate {certificate} and its key: {error}") from None
+
+
 # Each role imports its own code, so that a restart loads no more than it must.
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -24,21 +25,23 @@ from ..runtime.messages import (
     SUPERVISOR,
     AnyMessage,
     Beat,
+    DiskSpace,
     Roster,
     Stop,
     injector_name,
     shard_name,
 )
 from ..runtime.node import Node
-from .plan import FATAL_STATUS, ProcessPlan
+from .plan import FATAL_STATUS, ProcessPlan, process_command
 from .settings import ENDPOINTS, Settings, default_injectors, default_shards
+from .spares import Spares
 
 _log = logging.getLogger(__name__)
 # A crash loop is this many deaths of one process in this time, none of them after a spell of good service.
 _LOOP_DEATHS, _LOOP_SECONDS, _GOOD_SECONDS = 8, 600.0, 2.0
 # A silent process that still uses the processor may be on a long job, and gets this many times longer.
 _BUSY_PATIENCE = 24
-_STOP_SECONDS = 120.0
+STOP_SECONDS = 120.0
 # Each process is heard from once a second.
 _DOWN_SECONDS = 2.5
 
@@ -55,14 +58,11 @@ class Child:
         # The frame that the gateway was waiting for at the last death.
         self.died_before: tuple[int, int] | None = None
 
-    def start(self, plan: ProcessPlan, keep_fds: tuple[int, ...]) -> None:
-        try:
-            text = msgspec.json.encode(plan).decode()
-        except UnicodeEncodeError as error:
-            raise Failure(f"{error.object!r} is not UTF-8, as every path and setting must be") from None
-        # -P keeps the current folder off the path, where a file could shadow one of the engine's modules.
-        command = [sys.executable, "-P", "-m", f"{__package__}.processes", self.name, text]
-        self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=sys.stderr, pass_fds=keep_fds)
+    def start(self, plan: ProcessPlan, keep_fds: tuple[int, ...], spares: Spares) -> None:
+        text = plan.as_text()
+        self.process = spares.start(self.name, text) or subprocess.Popen(
+            process_command(self.name, text), stdin=subprocess.DEVNULL, stdout=sys.stderr, pass_fds=keep_fds
+        )
         self.restarts += 1
         self.is_ready = False
         self.serving_since: float | None = None
@@ -87,7 +87,17 @@ class Child:
         self.process.wait()
 
 
+def _space_in(folder: str) -> DiskSpace | None:
+    try:
+        usage = shutil.disk_usage(folder)
+    except OSError:
+        return None
+    return DiskSpace(usage.free, usage.total)
+
+
 class Supervisor(Node):
+    _WAIT_SECONDS = 0.5
+
     def __init__(
         self,
         settings: Settings,
@@ -102,6 +112,7 @@ class Supervisor(Node):
         self._keep_fds = keep_fds
         self._on_ready: Callable[[dict[str, str]], None] | None = on_ready
         self._children: dict[str, Child] = {}
+        self._spares = Spares()
         self._endpoints: dict[str, str] = {}
         self._signals = self._traced_crashes = 0
         self._waiting_for: tuple[int, int] | None = None
@@ -123,10 +134,11 @@ class Supervisor(Node):
             while self._step(was_paused=time.monotonic() - looked_at > 2):
                 looked_at = time.monotonic()
                 self.flush()
-                self._mesh.deliver(self, 0.5)
+                self._mesh.deliver(self, self._WAIT_SECONDS)
         finally:
             for child in self._children.values():
                 child.kill()
+            self._spares.close()
             self._mesh.close()
 
     def handle(self, sender: str, message: AnyMessage) -> None:
@@ -172,7 +184,7 @@ class Supervisor(Node):
 
     def _start(self, name: str) -> None:
         child = self._children.get(name) or Child(name)
-        child.start(self._plan, self._keep_fds if name == SCHEDULER else ())
+        child.start(self._plan, self._keep_fds if name == SCHEDULER else (), self._spares)
         # Only now, since one that could not start has no process to kill.
         self._children[name] = child
 
@@ -188,7 +200,8 @@ class Supervisor(Node):
 
     def _roster(self) -> Roster:
         processes = {name: (child.process.pid, child.restarts) for name, child in self._children.items()}
-        return Roster(processes, [name for name, child in self._children.items() if child.is_down()])
+        down = [name for name, child in self._children.items() if child.is_down()]
+        return Roster(processes, down, disk=_space_in(self._plan.settings.data))
 
     def _step(self, *, was_paused: bool) -> bool:
         """Look after the children. False once the engine has stopped."""
@@ -197,7 +210,7 @@ class Supervisor(Node):
         if self._signals and self._stop_by is None:
             if self._on_ready is not None:
                 return False
-            self._stop_by = now + _STOP_SECONDS
+            self._stop_by = now + STOP_SECONDS
         if self._stop_by is not None and (self._signals > 2 or now > self._stop_by):
             raise Failure("stopped without a last snapshot; the next start will replay the journal")
         for child in list(self._children.values()):

@@ -144,7 +144,7 @@ class Shard(Node):
             gc.collect()
         self._is_broken = False
         try:
-            for data in snapshot.read_books(self._disk, load.files, load.symbols):
+            for data in snapshot.read_books(self._disk, load.files if load.symbols else [], load.symbols):
                 self.book_set.adopt(data)
         except (Fatal, OSError) as error:
             self._is_broken = True

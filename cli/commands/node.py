@@ -37,7 +37,7 @@ def command(
     advertise: Annotated[str | None, Option(metavar="HOST:PORT", help="Where they reach that [the same].")] = None,
     data: Annotated[str | None, Option(metavar="DIR", help=f"This node's own files [{DEFAULT_DATA}].")] = None,
     shards: Annotated[int | None, Option(metavar="N", help="Matching processes on this node [by cores].")] = None,
-    injectors: Annotated[int | None, Option(metavar="N", help="Parsing processes on this node [by cores].")] = None,
+    injectors: Annotated[int | None, Option(metavar="N", help="Parsing processes, while it leads [by cores].")] = None,
     orders: Orders = None,
     feed: Feed = None,
     http: Annotated[str | None, Option(metavar="HOST:PORT|off", help=f"The web endpoint [{DEFAULT_HTTP}].")] = None,
@@ -66,11 +66,11 @@ def command(
     if stop_with_stdin:
         stop_at_end_of_input()
     with connected(settings.cluster) as connection, locked(folder), sockets_folder() as sockets:
-        from ...cluster.streams import warn_unless_syncing
+        from ...cluster.servers import check_servers
         from ...server.node_supervisor import NodeSupervisor
 
         mark_node_folder(folder)
-        warn_unless_syncing(settings.cluster)
+        check_servers(settings.cluster)
         supervisor = NodeSupervisor(connection, settings, Path(sockets), say_ready)
         try:
             supervisor.run()
@@ -78,4 +78,4 @@ def command(
             raise typer.Exit(1) from None
         finally:
             with contextlib.suppress(Fatal):
-                supervisor.membership.leave()
+                supervisor.leave()

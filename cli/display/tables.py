@@ -69,6 +69,12 @@ def summary(status: Fields) -> Text:
         for node in cluster["nodes"]:
             held = " ".join(str(shard["id"]) for shard in status["shards"] if shard["node"] == node["name"])
             text.append(f"\nnode {node['name']} at {node['address']}: shards {held}")
+        for node in cluster.get("out", ()):
+            text.append(f"\nnode {node['name']} is out: {node['cause']!r}", "red")
+        for server in cluster.get("damaged_servers", ()):
+            text.append(f"\nNATS server {server!r} has a damaged copy; the leader's log says what to do", "red")
+        if cluster.get("archive_error") is not None:
+            text.append(f"\nthe journal is growing: {cluster['archive_error']!r}", "red")
         if cluster["error"] is not None:
             text.append(f"\nthe cluster is stalled: {cluster['error']!r}", "red")
     if step := status["clock"]["step_us"]:

@@ -28,9 +28,18 @@ class Health:
         except Refusal:
             cause = self._adapter.trouble() or "it is starting, recovering or overloaded"
             raise Refusal("unhealthy", f"the engine does not answer: {cause}") from None
-        if error := status.get("cluster", {}).get("error"):
+        cluster, shards = status.get("cluster", {}), status["shards"]
+        if error := cluster.get("error"):
             raise Refusal("unhealthy", error)
-        shards = status["shards"]
-        if down := [f"shard {each['id']} is {each['state']}" for each in shards if each["state"] not in _SERVING]:
-            raise Refusal("unhealthy", ", ".join(down))
-        return msgspec.json.encode({"ok": True, "status": "ok", "shards": len(shards)})
+        faults = [_fault_of(each) for each in shards if each["state"] not in _SERVING]
+        if faults and not cluster:
+            raise Refusal("unhealthy", ", ".join(faults))
+        # A cluster mends these itself, and a balancer that dropped its leader would have nowhere else to go.
+        faults += [f"node {each['name']} is out" for each in cluster.get("out", ())]
+        verdict = {"status": "degraded", "message": ", ".join(faults)} if faults else {"status": "ok"}
+        return msgspec.json.encode({"ok": True, **verdict, "shards": len(shards)})
+
+
+def _fault_of(shard: dict[str, object]) -> str:
+    where = f" on node {node}" if (node := shard.get("node")) else ""
+    return f"shard {shard['id']}{where} is {shard['state']}"

@@ -28,6 +28,7 @@ _LOAD: Table = {
 _SHARD: Table = _LOAD | {
     "up": ("is_up", "0 while the shard is down, starting or rebuilding its books."),
     "books": ("books", "Books held."),
+    "stuck_seconds": ("stuck_seconds", "For how long the shard's queue has not moved."),
 }
 _SYMBOL: Table = _LOAD | {
     "shard": ("shard", "The shard that holds the book."),
@@ -61,6 +62,27 @@ _ENGINE: Table = {
     "moving": ("moving", "1 while a book is not yet where it belongs."),
     "imbalance_ratio": ("imbalance", "The busiest shard's load over the least that it could be."),
 }
+_DISK: Table = {
+    "free_bytes": ("free_bytes", "Free space in the data folder."),
+    "size_bytes": ("size_bytes", "Size of the data folder's file system."),
+}
+_CLUSTER: Table = {
+    "term": ("term", "Rises with each change of nodes."),
+    "nodes": ("members", "Nodes that serve, the leader among them."),
+    "error": ("has_error", "1 while orders may be waiting for NATS, or another node may be leading."),
+    "archive_failing": ("is_failing", "1 if the last attempt to archive the journal failed."),
+}
+_NODE: Table = {
+    "up": ("is_up", "0 for a node that has been put out."),
+    "leader": ("is_leader", "1 for the leader."),
+    "clock_gap_seconds": ("clock_gap", "The node's system clock less the leader's."),
+}
+_NATS: Table = {
+    "up": ("is_up", "0 if the server does not answer, or has switched JetStream off."),
+    "stored_bytes": ("stored_bytes", "What the server stores."),
+    "limit_bytes": ("limit_bytes", "The most that it may store."),
+}
+_NATS_DAMAGE: Table = {"damaged": ("is_damaged", "1 for an hour after the server's copy was found damaged.")}
 
 
 def render(status: Fields, stats: Fields) -> bytes:
@@ -100,6 +122,10 @@ class _Results(Collector):
         faults = {"clock_step": status["clock"]["step_us"] / 1e6, "books_out": len(status["out_of_service"])}
         yield from _families("", _ENGINE, [], [([], {**status, **moves, **faults, **status["rebalance"]})])
         yield self._latencies()
+        if cluster := status.get("cluster"):
+            yield from _cluster_families(cluster)
+        elif status["disk"]:
+            yield from _families("disk_", _DISK, [], [([], status["disk"])])
 
     def _latencies(self) -> Metric:
         family = HistogramMetricFamily("shardbook_stage_seconds", "Time in each stage, sampled.", labels=["stage"])
@@ -107,6 +133,21 @@ class _Results(Collector):
             buckets = [(str(bound / 1e6), count) for bound, count in latency["buckets"]]
             family.add_metric([stage], [*buckets, ("+Inf", latency["count"])], latency["sum"] / 1e6)
         return family
+
+
+def _cluster_families(cluster: Fields) -> Iterator[Metric]:
+    faults = {"has_error": cluster["error"] is not None, "is_failing": cluster["archive_error"] is not None}
+    yield from _families("cluster_", _CLUSTER, [], [([], {**cluster, **faults, "members": len(cluster["nodes"])})])
+    nodes = {each["name"]: {"is_up": False, "is_leader": False, "clock_gap": None} for each in cluster["out"]}
+    for node in cluster["nodes"]:
+        gap = node["clock_gap_us"] and node["clock_gap_us"] / 1e6
+        nodes[node["name"]] = {"is_up": True, "is_leader": node["name"] == cluster["leader"], "clock_gap": gap}
+    yield from _labelled("node", _NODE, nodes)
+    disks = [([node["name"]], node["disk"]) for node in cluster["nodes"] if node["disk"]]
+    yield from _families("disk_", _DISK, ["node"], disks)
+    yield from _families("nats_", _NATS, ["monitor"], [([each["monitor"]], each) for each in cluster["nats"]])
+    damaged: list[tuple[list[str], Fields]] = [([name], {"is_damaged": True}) for name in cluster["damaged_servers"]]
+    yield from _families("nats_", _NATS_DAMAGE, ["server"], damaged)
 
 
 def _labelled(label: str, table: Table, rows: Mapping[str, Fields]) -> Iterable[Metric]:

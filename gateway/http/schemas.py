@@ -222,7 +222,7 @@ COMPONENTS: dict[str, Schema] = {
     "Trades": _result(trades=_TRADES),
     "Symbols": _result(symbols=_list(reference("Instrument"))),
     "Account": _result(account=_TEXT, role=_enum("trader", "operator", "read-only"), key_id=_or_null(_TEXT)),
-    "Health": _result(status=_enum("ok"), shards=_COUNT),
+    "Health": _object(_result(status=_enum("ok", "degraded"), shards=_COUNT)["properties"], message=_TEXT),
     "Status": _result(shards=_list(_object({"id": _COUNT, "state": _TEXT, "symbols": _list(_TEXT)})), version=_TEXT),
     "Stats": _result(latency_us=_OBJECT, symbols=_list(_OBJECT), symbol_count=_COUNT, timestamp=_TIME),
     "Configured": _result(instrument=reference("Instrument")),

@@ -24,6 +24,7 @@ cdef class Admission:
     cpdef admit_in_sequence(self)
     @cython.locals(earlier=Slot, parts=list, sections=Py_ssize_t)
     cdef _admit(self, parsed, batch)
+    cdef bint _is_shed(self, batch) except -1
     cdef bint _is_over_limit(self, parsed, batch, grant) except -1
     cdef Frame _append_in_stream(self, entry, stream)
     @cython.locals(slot=Slot)

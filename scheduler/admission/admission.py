@@ -19,11 +19,11 @@ from ..routing.frame import Frame
 from ..routing.lean_replies import first_answer, repeated_answer
 from ..store import Store
 from .commit_queue import CommitQueue
-from .frame_limits import refuse_excess, refuse_new_books
+from .frame_limits import MAX_JOBS_UNDER_WAY, refuse_excess, refuse_new_books
 from .open_queries import OpenQueries
 from .rate_limit import RateLimits
 from .sessions import Sessions
-from .stalls import MAX_JOBS_IN_A_STALL, MAX_WAITING_REPEATS, STALLED, STILL_UNDER_WAY, Stalls
+from .stalls import MAX_JOBS_IN_A_STALL, MAX_WAITING_REPEATS, REPEAT_STALLED, STALLED, STILL_UNDER_WAY, Stalls
 
 
 class Admission:
@@ -64,12 +64,21 @@ class Admission:
         self._next.clear()
         self.recovered.clear()
         self.open_queries.frames.clear()
+        self.stalls.is_backlog_full = False
 
     def progress(self) -> Progress:
-        return Progress(self._sequence, list(self._early))
+        return Progress(self._sequence, list(self._early), self.stalls.is_any)
 
     def can_admit(self) -> bool:
-        return bool(self._next) and self._dispatch.has_room() and not self.is_stopping
+        return bool(self._next) and (self._dispatch.has_room() or self._has_room_in_stall()) and not self.is_stopping
+
+    def _has_room_in_stall(self) -> bool:
+        """The jobs that a stalled shard holds up leave the other shards as many again."""
+        return self.stalls.is_any and self._dispatch.jobs_under_way < 2 * MAX_JOBS_UNDER_WAY
+
+    def _is_shed(self, batch: ParsedFrame) -> bool:
+        """Whether the frame is for a stalled book, and so much waits already that it would keep the others' out."""
+        return (self.stalls.is_backlog_full or not self._dispatch.has_room()) and self.stalls.would_hold(batch)
 
     def take_round(self, message: ParsedRound) -> None:
         if message.incarnations == (self.gateway, self._incarnation) and message.sequence >= self._sequence:
@@ -106,11 +115,16 @@ class Admission:
                     self.commit_queue.hold_answer(self.gateway, repeated_answer(parsed.frame_id, earlier.reply))
                 elif parsed.is_tagged and len(earlier.waiters) >= MAX_WAITING_REPEATS and self.stalls.would_hold(batch):
                     self._refuse(parsed, STILL_UNDER_WAY, envelope)
+                elif not parsed.is_tagged and self._is_shed(batch):
+                    self._refuse(parsed, REPEAT_STALLED, envelope)
                 else:
                     earlier.waiters.append((self.gateway, parsed.frame_id))
                 return
         if parsed.is_tagged and self._dispatch.jobs_under_way >= MAX_JOBS_IN_A_STALL and self.stalls.would_hold(batch):
             self._refuse(parsed, STALLED, envelope)
+            return
+        if self._is_shed(batch):
+            self._refuse_commands(parsed, batch, STALLED)
             return
         if parsed.grant is not None and self._is_over_limit(parsed, batch, parsed.grant):
             return
@@ -169,13 +183,17 @@ class Admission:
         if grant.rate_limit is None:
             return False
         refusal = self._rate_limits.spend(grant.key_id, grant.rate_limit, batch, self._now)
-        if refusal is None:
-            return False
+        if refusal is not None:
+            self._refuse_commands(parsed, batch, refusal)
+        return refusal is not None
+
+    def _refuse_commands(self, parsed: Parsed, batch: ParsedFrame, refusal: Refusal) -> None:
+        """Outside a session, the reply has the shape of the frame."""
         if batch.envelope is None:
-            self._reply(parsed, batch.reply([batch.refused(part, refusal).data for part in batch.parts]))
+            reply = batch.reply([batch.refused(part, refusal).data for part in batch.parts])
+            self.commit_queue.hold_answer(self.gateway, Answer(parsed.frame_id, reply, frames=batch.frames))
         else:
             self._refuse(parsed, refusal, batch.envelope)
-        return True
 
     def _append_in_stream(self, entry: Entry, stream: int) -> Frame:
         if self.open_queries.frames:

@@ -12,6 +12,7 @@ MAX_JOBS_IN_A_STALL = 200
 MAX_WAITING_REPEATS = 8
 STALLED = Refusal("overloaded", "a book that this needs is not answering; nothing was applied, so send this again")
 STILL_UNDER_WAY = Refusal("unanswered", "the first request with this Idempotency-Key still waits for its book")
+REPEAT_STALLED = Refusal("overloaded", "the first copy of this frame still waits for its book; send it again later")
 # In place of a shard: the work that the router holds back.
 _HELD = -1
 
@@ -22,6 +23,16 @@ class Stalls:
         # For each shard that has work, the oldest, and since when it has been that.
         self._oldest: dict[int, tuple[object, float]] = {}
         self._stalled: set[int] = set()
+        # As the gateway has last said.
+        self.is_backlog_full = False
+
+    @property
+    def is_any(self) -> bool:
+        return bool(self._stalled)
+
+    def stuck_seconds(self, shard: int | None, now: float) -> float:
+        """For how long the shard has finished none of its work. None stands for the work that is held back."""
+        return now - self._oldest.get(_HELD if shard is None else shard, (None, now))[1]
 
     def tick(self, now: float) -> None:
         router = self._router

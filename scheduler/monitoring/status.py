@@ -9,8 +9,9 @@ import psutil
 
 from ...registry.directory import Directory
 from ...runtime.clock import Clock
-from ...runtime.messages import GATEWAY, SCHEDULER, ClusterView, shard_name
+from ...runtime.messages import GATEWAY, SCHEDULER, ClusterView, DiskSpace, shard_name
 from ..routing.router import Router
+from .cluster_status import cluster_status, disk_status
 from .load import LoadRate
 from .market_quality import Quality
 from .monitor import Monitor
@@ -39,6 +40,13 @@ class StatusReport:
         self.processes: dict[str, tuple[int, int]] = {}
         self.down: list[str] = []
         self.cluster: ClusterView | None = None
+        self.disk: DiskSpace | None = None
+        self.stuck_seconds: Callable[[int | None, float], float] = lambda shard, now: 0.0
+
+    def label(self, process: str) -> str:
+        """For messages."""
+        node = None if self.cluster is None else self.cluster.hosts.get(process)
+        return process if node is None else f"{process} on node {node}"
 
     def status(self) -> dict[str, object]:
         router = self._router
@@ -51,6 +59,7 @@ class StatusReport:
             "injectors": [self._process(name) for name in self.processes if name.startswith("injector-")],
             "gateway": self._process(GATEWAY),
             "scheduler": self._process(SCHEDULER),
+            "disk": disk_status(self.disk),
             "measuring": self._monitor.is_on,
             "since": self._monitor.since,
             "moves": {"done": router.books_moved, "under_way": not router.is_settled},
@@ -64,12 +73,8 @@ class StatusReport:
             return "this node's lease has run out, so another may be leading"
         return self.cluster.trouble
 
-    def cluster_status(self, journal_trouble: str | None) -> dict[str, object]:
-        if (view := self.cluster) is None:
-            return {}
-        error = journal_trouble or self.cluster_trouble()
-        nodes = [{"name": name, "address": address} for name, address in view.nodes.items()]
-        return {"cluster": {"term": view.term, "leader": nodes[0]["name"], "nodes": nodes, "error": error}}
+    def cluster_status(self, store: dict[str, object]) -> dict[str, object]:
+        return {} if self.cluster is None else {"cluster": cluster_status(self.cluster, self._clock.seconds(), store)}
 
     def stats(self, only: str | None, limit: int) -> dict[str, object]:
         monitor, router = self._monitor, self._router
@@ -100,7 +105,7 @@ class StatusReport:
         return {"pid": pid, "restarts": restarts, "memory_bytes": memory, **node}
 
     def _shard(self, shard: int, symbols: list[str], held: int) -> dict[str, object]:
-        monitor = self._monitor
+        monitor, waits = self._monitor, (shard, None) if held else (shard,)
         return {
             "id": shard,
             **self._process(shard_name(shard)),
@@ -109,6 +114,7 @@ class StatusReport:
             "commands": monitor.commands_of_shard[shard],
             **_rate(monitor.window.of_shard(shard)),
             "queue": len(self._router.sent.get(shard, ())) + held,
+            "stuck_seconds": round(max(self.stuck_seconds(each, self._clock.seconds()) for each in waits), 1),
             "resting_orders": sum(monitor.resting.get(symbol, 0) for symbol in symbols),
         }
 

@@ -59,7 +59,8 @@ class Snapshots:
             _log.error(lost, self._journal.path, extra=event("journal_lost"))
 
     def is_due(self) -> bool:
-        if self._attempt is not None or self._is_pruning or not self.has_news:
+        # Under a steady load the next would always be due, and nothing old would ever be deleted.
+        if self._attempt is not None or not self.is_tidy or not self.has_news:
             return False
         settings, now = self._settings, self._clock.seconds()
         # Large books are saved less often, so that snapshots never write more than half as much as the journal.
@@ -84,11 +85,11 @@ class Snapshots:
             self._node.send(shard_name(shard), Save(file))
         self._attempt = _Attempt(Manifest(position, timestamp, [*files]), sessions, files, self._journal.bytes_written)
 
-    def saved(self, saved: Saved) -> None:
+    def saved(self, saved: Saved, shard: str) -> None:
         attempt = self._attempt
         if attempt is not None and saved.file in attempt.unsaved:
             if saved.error is not None:
-                self._fail(saved.error)
+                self._fail(f"{shard}: {saved.error}")
             del attempt.unsaved[saved.file]
             attempt.manifest.groups.update(saved.groups)
 

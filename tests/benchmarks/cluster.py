@@ -1,10 +1,9 @@
-"""A cluster beside a single machine on the same flow, and how long each kind of failure stops the orders.
+"""A cluster beside a single machine on the same flow, and how long the loss of a NATS server stops the orders.
 
 Three NATS servers, two nodes, the single engine and the sender all share this machine.
 """
 
 import gc
-import signal
 import statistics
 import tempfile
 import time
@@ -43,25 +42,12 @@ def seconds_to_answer(client, failure=lambda: None):
     return time.perf_counter() - started
 
 
-def failovers(cluster, nats):
-    print(f"\n{'from the failure to the next result':<46}{'seconds':>12}")
+def lose_a_server(cluster, nats):
     with Client(cluster.orders, timeout=120) as client:
-
-        def report(label, failure):
-            client.execute(ORDER)
-            print(f"{label:<46}{seconds_to_answer(client, failure):>12.1f}", flush=True)
-
-        leader, _ = cluster.leader_and_standby()
-        report("the leader is killed", leader.kill)
-        cluster.start(leader.name)
-        leader, _ = cluster.leader_and_standby()
-        report("the leader freezes", lambda: leader.signal(signal.SIGSTOP))
-        leader.signal(signal.SIGCONT)
-        leader, _ = cluster.leader_and_standby()
-        report("the leader is stopped", leader.stop)
-        cluster.start(leader.name)
+        client.execute(ORDER)
         server = nats.leader_of(f"{cluster.name}-journal")
-        report("the journal's NATS server is killed", lambda: nats.kill(server))
+        seconds = seconds_to_answer(client, lambda: nats.kill(server))
+    print(f"seconds to the next result after the journal's NATS server is killed: {seconds:.1f}")
 
 
 def main(commands: int = 500_000, repeats: int = 3):
@@ -69,9 +55,10 @@ def main(commands: int = 500_000, repeats: int = 3):
     with tempfile.TemporaryDirectory(prefix="shardbook-bench-") as name:
         folder = Path(name)
         with Nats(folder / "nats") as nats, Cluster(folder / "cluster", nats, cluster="") as cluster:
-            cluster.start()
+            term = cluster.start()["cluster"]["term"]
             with Engine(folder / "local", "--shards", 2, "--injectors", 2) as engine:
                 throughput(engine.orders, cluster.leader_and_standby()[0].orders, commands, repeats)
                 times = (round_trip_us(address) for address in (engine.orders, cluster.orders))
                 print(f"{'one order, median microseconds':<34}" + "".join(f"{each:>12,.0f}" for each in times))
-            failovers(cluster, nats)
+            print(f"\nchanges of term under this load: {cluster.settled()['cluster']['term'] - term}")
+            lose_a_server(cluster, nats)

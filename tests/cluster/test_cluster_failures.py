@@ -7,7 +7,7 @@ import signal
 import pytest
 from flows import SYMBOLS, in_frames, order, timeless, undisturbed, venue_commands
 from harness import Wire, shardbook, wait_for
-from nodes import Cluster, free_port, get_json
+from nodes import Cluster, free_port, health_of
 from planted import DAY_US
 
 from shardbook.client import Batch, Client
@@ -32,14 +32,6 @@ def run_flow(cluster, events):
             events.pop(answered, lambda: None)()
     assert not events
     return timeless(results)
-
-
-def health_of(node):
-    try:
-        status, body = get_json(f"http://{node.http}/health")
-    except OSError as error:
-        return str(error)
-    return body["status"] if status == 200 else body["message"]
 
 
 def test_killing_the_gateway_a_shard_the_standby_and_the_leader(tmp_path, nats, expected):
@@ -90,7 +82,7 @@ def test_a_frozen_leader_is_replaced_and_acknowledges_nothing_when_it_wakes(tmp_
         assert sorted(symbol for shard in status["shards"] for symbol in shard["symbols"]) == list(SYMBOLS)
 
 
-def test_a_leader_that_is_cut_off_from_nats_keeps_its_endpoints_open_and_is_left(tmp_path, nats, expected):
+def test_a_leader_that_is_cut_off_from_nats_is_replaced_and_shuts_its_endpoints(tmp_path, nats, expected):
     with Cluster(tmp_path, nats, SNAPSHOTS) as cluster:
         leader = cluster.nodes["a"]
         leader.flags += ["--cluster", nats.urls[0]]
@@ -99,23 +91,12 @@ def test_a_leader_that_is_cut_off_from_nats_keeps_its_endpoints_open_and_is_left
         cluster.start("b")
 
         def come_back():
-            wait_for(lambda: "cannot be reached" in health_of(leader), "the cause")
+            wait_for(lambda: "refused" in health_of(leader), "its endpoint to shut")
+            assert "cannot be reached" in leader.log.read_text()
             nats.start_missing()
 
         assert run_flow(cluster, {100: lambda: nats.kill(0), 250: come_back}) == expected
         assert cluster.settled()["cluster"]["leader"] == "b"
-
-
-def test_a_node_out_of_reach_is_named_and_stopping_it_frees_the_rest(tmp_path, nats):
-    with Cluster(tmp_path, nats) as cluster:
-        near, far = cluster.nodes.values()
-        near.http = f"127.0.0.1:{free_port()}"
-        far.flags += ["--advertise", f"127.0.0.1:{free_port()}"]
-        cluster.start("a")
-        far.start()
-        wait_for(lambda: "no word from node b" in health_of(near), "the cause")
-        assert far.stop() == 0
-        wait_for(lambda: health_of(near) == "ok", "good health")
 
 
 def test_losing_the_streams_leader_and_then_the_quorum(tmp_path, nats, expected):
@@ -156,6 +137,7 @@ def test_an_outage_and_the_engines_time_pass_to_the_next_leader(tmp_path, nats, 
             assert [client.send([each])[0].code for each in commands] == [None, "out_of_service"]
             planted.shift_clock(365 * DAY_US)
             wait_for(lambda: cluster.status()["clock"]["step_us"])
+            wait_for(lambda: "role=" in leader.log.read_text(), "its supervisor to have heard of the time")
             leader.kill()
             status = cluster.settled()
             assert status["out_of_service"] == ["A"] and status["clock"]["step_us"] > 364 * DAY_US

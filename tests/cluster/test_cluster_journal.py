@@ -13,20 +13,21 @@ from nats.js import JetStreamContext
 from nats.js.errors import NotFoundError
 from nodes import Nats
 
-from shardbook.cluster import records, writer
+from shardbook.cluster import nats_connection, records, writer
 from shardbook.cluster.disk import ObjectDisk
 from shardbook.cluster.journal import StreamJournal
 from shardbook.cluster.keys import KeyMirror, checked_out
 from shardbook.cluster.mesh import ClusterMesh, Relay
 from shardbook.cluster.nats_connection import NatsConnection
+from shardbook.cluster.servers import check_servers, usage_of
 from shardbook.cluster.settings import ClusterSettings
 from shardbook.cluster.store import ClusterStore
-from shardbook.cluster.streams import create_missing, warn_unless_syncing
+from shardbook.cluster.streams import create_missing
 from shardbook.cluster.term import Assignment, Member, Term
 from shardbook.cluster.writer import Fenced
 from shardbook.gateway.auth import key_store
 from shardbook.protocol.commands.parsed_frame import ANSWERED, ARRAY, ParsedFrame, Part
-from shardbook.runtime.errors import Fatal
+from shardbook.runtime.errors import Fatal, HostFault
 from shardbook.runtime.mesh import Mesh
 from shardbook.scheduler.settings import StoreSettings
 from shardbook.storage import snapshot
@@ -195,19 +196,58 @@ def test_a_damaged_snapshot_is_passed_over_and_a_fenced_store_changes_nothing(co
 
 def test_a_server_that_does_not_sync_is_named(server, caplog):
     with caplog.at_level(logging.WARNING):
-        warn_unless_syncing(ClusterSettings(monitors=tuple(server.monitors)))
-        warn_unless_syncing(ClusterSettings())
+        check_servers(ClusterSettings(monitors=tuple(server.monitors)))
+        check_servers(ClusterSettings())
     assert f"{server.monitors[0]} does not sync each write" in caplog.messages[0]
     assert "no NATS server was checked" in caplog.messages[1]
 
 
-def test_a_node_takes_only_its_clusters_key_and_its_own_term(tmp_path_factory):
+def test_a_server_that_is_too_old_is_refused_by_name(server, monkeypatch):
+    for version in ("2.12.0", "2.100.1-RC.2", "3.0.0"):
+        nats_connection.require_version("there", version)
+    with pytest.raises(Fatal, match=r"at there has version 2\.11\.9.* needs 2\.12 or later"):
+        nats_connection.require_version("there", "2.11.9")
+    monkeypatch.setattr(nats_connection, "OLDEST_SERVER", (99, 0))
+    with pytest.raises(Fatal, match=server.monitors[0]):
+        check_servers(ClusterSettings(monitors=tuple(server.monitors)))
+    with NatsConnection(ClusterSettings(tuple(server.urls))) as connection, pytest.raises(Fatal, match="has version"):
+        create_missing(connection)
+
+
+def test_a_servers_storage_is_read(server, connection):
+    write(opened(connection, 1), 10)
+    usage = usage_of(server.monitors[0])
+    assert usage.is_up and 0 < usage.stored_bytes < usage.limit_bytes
+    assert not usage_of(f"{server.monitors[0]}/nowhere").is_up
+
+
+def test_a_journal_shorter_than_the_last_leader_said_is_not_written_to(connection):
+    old = opened(connection, 1)
+    write(old, 10)
+    with pytest.raises(Damage, match="had 2 entries, and ends at 1"):
+        StreamJournal(connection, None, 2, at_least=2)
+    write(old, 11)
+
+
+def test_a_hosts_own_disk_is_not_taken_for_a_damaged_snapshot(connection, tmp_path):
+    store = ClusterStore(connection, 1, tmp_path, None, StoreSettings(), {0})
+    write(store.journal, 1)
+    store.journal.cut()
+    snapshot.write_manifest(store.disk, snapshot.Manifest(1))
+    with pytest.raises(HostFault, match="cannot write in"):
+        ClusterStore(connection, 2, tmp_path / "gone", None, StoreSettings(), {0})
+    assert ClusterStore(connection, 3, tmp_path, None, StoreSettings(), {0}).base.position == 1
+
+
+def test_a_node_takes_only_its_clusters_key_and_its_own_leaders_packets(tmp_path_factory):
     here, there = tmp_path_factory.mktemp("a"), tmp_path_factory.mktemp("b")
     secret = zmq.curve_keypair()[1]
     relay, receiver = Relay(there, "127.0.0.1:0", secret), Mesh(there, "shard-0")
     relay.switch(5)
     members = tuple(Member(name, "", "", relay.address, 1, 1) for name in "ab")
-    sender = ClusterMesh(here, "scheduler", Assignment(ClusterSettings(), "a", secret, Term(4, members, {0: "b"})))
+    sender = ClusterMesh(
+        here, "scheduler", Assignment(ClusterSettings(), "a", secret, Term(4, members, {0: "b"}, 1, 4))
+    )
     sender.send("shard-0", b"from the term before")
     heard = []
     node = SimpleNamespace(receive=lambda packet: heard.append(bytes(packet)))
@@ -218,12 +258,10 @@ def test_a_node_takes_only_its_clusters_key_and_its_own_term(tmp_path_factory):
         stranger.connect(f"tcp://{relay.address}")
         stranger.send_multipart([b"5 shard-0", b"with another key"])
         receiver.deliver(node, 1)
-    earlier_incarnation = sender.incarnation
-    sender.take(Assignment(ClusterSettings(), "a", secret, Term(5, members, {0: "b"})))
+    sender.take(Assignment(ClusterSettings(), "a", secret, Term(6, members, {0: "b"}, 5, 5)))
     sender.send("shard-0", b"welcome")
     wait_for(lambda: receiver.deliver(node) or heard)
     assert heard == [b"welcome"]
-    assert sender.incarnation > earlier_incarnation
     sender.close()
     receiver.close()
 

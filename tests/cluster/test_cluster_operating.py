@@ -10,6 +10,7 @@ from flows import SYMBOLS, in_frames, order, undisturbed, venue_commands
 from harness import Engine, Wire, shardbook, wait_for
 from nodes import Cluster, Nats
 from operators import settings_and_credentials
+from pauses import hosts_of_books
 from sessions import run_session
 
 from shardbook.client import Client, Refusal, Subscriber
@@ -20,10 +21,6 @@ from shardbook.protocol.limits import MAX_SHARDS
 from shardbook.runtime.errors import Fatal
 
 pytestmark = pytest.mark.cluster
-
-
-def hosts_of_books(status):
-    return {symbol: shard["node"] for shard in status["shards"] for symbol in shard["symbols"]}
 
 
 def test_books_move_between_hosts_and_outlive_a_stop_of_all(tmp_path, nats):
@@ -43,7 +40,7 @@ def test_books_move_between_hosts_and_outlive_a_stop_of_all(tmp_path, nats):
         run("shards", "drain", shards[leader.name])
         assert set(hosts_of_books(client.status()).values()) == {standby.name}
         assert [client.shards("add")["shard"] for _ in range(2)] == [2, 3]
-        assert [shard["node"] for shard in client.status()["shards"][2:]] == [leader.name, standby.name]
+        assert [shard["node"] for shard in client.status()["shards"][2:]] == [leader.name] * 2
         assert "moves" in json.loads(run("rebalance", "--json"))
         assert f"led by {leader.name}" in run("status")
 
@@ -161,7 +158,8 @@ def test_a_node_that_stays_keeps_its_shards_and_its_spell_as_leader():
     term = Term(1).followed_by([a]).followed_by([a, b]).followed_by([a, b, c]).followed_by([a, c])
     assert (term.since, term.shards) == (2, {0: "a", 1: "a", 4: "c", 5: "c"})
     term = term.followed_by([c, b])
-    assert (term.since, term.workers_of("b")) == (6, ["injector-1", "shard-0", "shard-1"])
+    assert (term.since, term.shards_of("b"), term.joined) == (6, {0, 1}, {"c": 4, "b": 6})
+    assert term.followed_by([c, b, a], running={2}).shards_of("a") == {3, 6}
     whole = Member("whole", "", "", "", MAX_SHARDS, 1)
     assert Term(1).followed_by([whole, a]).followed_by([a]).shards == {0: "a", 1: "a"}
 

@@ -7,8 +7,10 @@ from pathlib import Path
 
 import pytest
 
+from shardbook.gateway.gateway import STALL_WINDOWS, WINDOW_BYTES, WINDOW_FRAMES
 from shardbook.gateway.http import limits as web
 from shardbook.protocol import limits
+from shardbook.scheduler.admission.frame_limits import MAX_JOBS_UNDER_WAY
 
 UNITS = {"KiB": 1 << 10, "MiB": 1 << 20, "GiB": 1 << 30, "hours": 3600 * 10**6}
 # The start of each row, and where its numbers are. One with no name of its own is checked by going past it.
@@ -45,6 +47,7 @@ ROWS = {
     "Connections at the orders": ["MAX_CONNECTIONS"],
     "Replies that": ["gateway.connection.MAX_UNREAD_FRAMES", "gateway.connection.MAX_UNREAD_BYTES"],
     "Replies left": ["gateway.gateway.MAX_UNREAD_BYTES_IN_ALL"],
+    "Frames that wait": [STALL_WINDOWS * WINDOW_FRAMES, STALL_WINDOWS * WINDOW_BYTES, MAX_JOBS_UNDER_WAY],
     "Watches": ["gateway.subscriptions.MAX_WATCHES"],
     "A subscription's": ["MAX_TOPIC_BYTES"],
     "Different topics": ["gateway.subscriptions.MAX_TOPICS"],
@@ -86,6 +89,7 @@ ROWS = {
     "Reports that": ["client.reports.MAX_UNREAD_REPORTS"],
     "Keys, revoked": ["gateway.auth.key_store.MAX_KEYS"],
     "A cluster's keys": ["cluster.keys.MAX_KEY_BYTES"],
+    "Nodes that": ["cluster.election.MAX_NODES_OUT"],
     "Shards": ["MAX_SHARDS"],
 }
 

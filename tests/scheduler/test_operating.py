@@ -148,7 +148,7 @@ def test_metrics_have_every_stage_bounded_labels_and_all_that_alerts_and_docs_na
     assert sum(each.value for each in samples if each.name == "shardbook_shard_books") == len(owners(client))
     stages = [each.labels["stage"] for each in samples if each.name == "shardbook_stage_seconds_count" and each.value]
     assert stages == ["gateway", "parse", "route", "match", "fsync", "publish"]
-    (group,) = yaml.safe_load((ROOT / "deploy/alerts.yml").read_text())["groups"]
+    group, _ = yaml.safe_load((ROOT / "deploy/alerts.yml").read_text())["groups"]
     named = set(re.findall(r"shardbook_\w+", " ".join(rule["expr"] for rule in group["rules"])))
     assert len(named) > 5 and named <= {each.name for each in samples}
     manual = (ROOT / "docs/operations.md").read_text()

@@ -44,6 +44,14 @@ def get_json(url):
         return reply.status, json.load(reply)
 
 
+def health_of(node):
+    try:
+        status, body = get_json(f"http://{node.http}/health")
+    except OSError as error:
+        return str(error)
+    return body["status"] if status == 200 else body["message"]
+
+
 class Nats:
     def __init__(self, folder, size=3, jetstream="sync_interval: always", more=""):
         self.folder, self.size, self.processes = folder, size, {}
@@ -72,9 +80,12 @@ class Nats:
         for number in list(self.processes):
             self.kill(number)
 
+    def launch(self, number):
+        return [Path(sys.executable).with_name("nats-server"), "-c", self.folder / f"{number}.conf"]
+
     def start_missing(self):
         for number in set(range(self.size)) - set(self.processes):
-            command = [Path(sys.executable).with_name("nats-server"), "-c", self.folder / f"{number}.conf"]
+            command = self.launch(number)
             with (self.folder / f"{number}.log").open("ab") as log:
                 self.processes[number] = subprocess.Popen(command, stderr=log, preexec_fn=_DIE_WITH_PARENT)
         wait_for(self._is_healthy, "the NATS servers")
@@ -83,6 +94,11 @@ class Nats:
         process = self.processes.pop(number)
         process.kill()
         process.wait()
+
+    def stop(self, number):
+        """Cleanly, so that at its next start it trusts its files, and does not write them again from its log."""
+        self.processes[number].terminate()
+        self.processes.pop(number).wait()
 
     def leader_of(self, stream):
         accounts = get_json(f"{self.monitors[min(self.processes)]}/jsz?streams=true")[1]["account_details"]
@@ -100,11 +116,13 @@ class ClusterNode:
         self.name, self.data, self.log = name, cluster.folder / name, cluster.folder / f"{name}.log"
         self.orders, self.feed = f"tcp://127.0.0.1:{free_port()}", f"tcp://127.0.0.1:{free_port()}"
         self.http, self.process = "off", None
+        # The words that run a command on its host.
+        self.enter = []
         self.flags = ["--config", cluster.config, "--name", name, "--data", self.data, "--listen", "127.0.0.1:0"]
         self.flags += ["--orders", self.orders, "--feed", self.feed]
 
     def start(self):
-        command = [*SHARDBOOK, "node", "--stop-with-stdin", *self.flags, "--http", self.http]
+        command = [*self.enter, *SHARDBOOK, "node", "--stop-with-stdin", *self.flags, "--http", self.http]
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=log, stderr=log, process_group=0)
 
@@ -138,9 +156,9 @@ class ClusterNode:
 
 
 class Cluster:
-    """Nodes `a` and `b`, each with one shard and one injector, not yet started."""
+    """Nodes `a` and `b` unless others are named, each with one shard and one injector, not yet started."""
 
-    def __init__(self, folder, nats, settings="", cluster="lease_seconds = 3", name=None):
+    def __init__(self, folder, nats, settings="", cluster="lease_seconds = 3", name=None, names="ab"):
         self.folder, self.config, self.name = folder, folder / "node.toml", name or f"c{next(_names)}"
         self.key = None
         folder.mkdir(parents=True, exist_ok=True)
@@ -148,7 +166,7 @@ class Cluster:
             f'shards = 1\ninjectors = 1\n{settings}\n[cluster]\nname = "{self.name}"\nreplicas = {nats.size}\n'
             f"servers = {json.dumps(nats.urls)}\nmonitors = {json.dumps(nats.monitors)}\n{cluster}\n"
         )
-        self.nodes = {name: ClusterNode(self, name) for name in "ab"}
+        self.nodes = {name: ClusterNode(self, name) for name in names}
         self.orders = ",".join(node.orders for node in self.nodes.values())
         self.feed = ",".join(node.feed for node in self.nodes.values())
 
@@ -163,8 +181,8 @@ class Cluster:
             if failure[0] is not None and node.log.exists():
                 print(f"--- node {node.name}\n{node.log.read_text()}")
 
-    def start(self, names="ab"):
-        for name in names:
+    def start(self, names=None):
+        for name in names or self.nodes:
             self.nodes[name].start()
         return self.settled()
 
@@ -181,10 +199,10 @@ class Cluster:
             assert all(self.nodes[name].process.poll() is None for name in names), "a node has exited"
             status = self.status()
             is_whole = status and {shard.get("node") for shard in status["shards"] if shard["pid"]} == names
-            return is_whole and not status["cluster"]["error"] and status
+            return is_whole and not status["cluster"]["error"] and not status["moves"]["under_way"] and status
 
         return wait_for(look, f"nodes {names}")
 
     def leader_and_standby(self):
         leader = self.settled()["cluster"]["leader"]
-        return self.nodes[leader], self.nodes["b" if leader == "a" else "a"]
+        return self.nodes[leader], next(node for name, node in self.nodes.items() if name != leader)

@@ -1,0 +1,31 @@
+"""Keeps the entries that leave the replicated journal, as the journal files of a data folder."""
+
+import secrets
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+
+from ..storage.disk import LocalDisk, is_present, sync_folder, write_whole
+from ..storage.outages import Outages
+from ..storage.segment import encode_block, segment_head, segment_name
+from .journal import cuts_in, read_stream
+from .nats_connection import NatsConnection
+
+
+def archive(connection: NatsConnection, folder: Path, through: int, outages: Outages) -> None:
+    """A file runs from one cut to the next, so whichever node writes it, it has the same name and the same entries."""
+    if not is_present(folder):
+        folder.mkdir(mode=0o700)
+        sync_folder(folder.parent)
+    disk = LocalDisk(folder)
+    outages.write(disk)
+    for (after, _), (last, last_seq) in pairwise(cuts_in(connection)):
+        if last <= through:
+            write_whole(disk, segment_name(after + 1), _segment(connection, after, last_seq))
+
+
+def _segment(connection: NatsConnection, after: int, last_seq: int) -> Iterator[bytes]:
+    salt = secrets.randbits(32)
+    yield segment_head(salt)
+    for first, block in read_stream(connection, after, last_seq):
+        yield encode_block(block, first, 0, salt)
