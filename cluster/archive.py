@@ -8,7 +8,7 @@ from pathlib import Path
 from ..storage.disk import LocalDisk, is_present, sync_folder, write_whole
 from ..storage.outages import Outages
 from ..storage.segment import encode_block, segment_head, segment_name
-from .journal import cuts_in, read_stream
+from .journal import cuts_in, find_cut, read_stream
 from .nats_connection import NatsConnection
 
 
@@ -19,13 +19,13 @@ def archive(connection: NatsConnection, folder: Path, through: int, outages: Out
         sync_folder(folder.parent)
     disk = LocalDisk(folder)
     outages.write(disk)
-    for (after, _), (last, last_seq) in pairwise(cuts_in(connection)):
+    for after, last in pairwise(cuts_in(connection)):
         if last <= through:
-            write_whole(disk, segment_name(after + 1), _segment(connection, after, last_seq))
+            write_whole(disk, segment_name(after + 1), _segment(connection, after, last))
 
 
-def _segment(connection: NatsConnection, after: int, last_seq: int) -> Iterator[bytes]:
+def _segment(connection: NatsConnection, after: int, last: int) -> Iterator[bytes]:
     salt = secrets.randbits(32)
     yield segment_head(salt)
-    for first, block in read_stream(connection, after, last_seq):
+    for first, block in read_stream(connection, after, find_cut(connection, last).seq or 0):
         yield encode_block(block, first, 0, salt)

@@ -14,7 +14,7 @@ from ..storage.disk import Damage, decoded
 from ..storage.segment import Block, Entry
 from . import records
 from .nats_connection import NatsConnection
-from .records import END, MARK, StreamRecord
+from .records import END, MARK
 from .replicas import from_any_copy
 from .requests import find, state_of
 from .streams import PIECE_BYTES, Names
@@ -105,32 +105,46 @@ class StreamJournal:
             self._flight = None
 
 
-def cuts_in(connection: NatsConnection) -> list[tuple[int, int]]:
-    """The position and the sequence of each cut that the stream still has, in order."""
-    stream = Names(connection.settings).journal
-    subjects = connection.call(lambda js: state_of(js, stream, f"{stream}.cut.*")).subjects or {}
-    found = {subject: connection.call(partial(find, stream=stream, subject=subject)) for subject in subjects}
-    return sorted((int(subject.rpartition(".")[2]), cut.seq or 0) for subject, cut in found.items() if cut is not None)
-
-
 def read_stream(connection: NatsConnection, after: int, through_seq: int) -> Iterator[tuple[int, Block]]:
     """The blocks after a cut, each with the position of its first entry."""
+    stream, cut = Names(connection.settings).journal, find_cut(connection, after)
+    messages = stream_messages(connection, stream, (cut.seq or 0) + 1, through_seq)
+    for first, block in blocks_and_cuts(stream, after, cut, messages):
+        if block is not None:
+            yield first, block
+
+
+def cuts_in(connection: NatsConnection) -> list[int]:
+    """The positions of the cuts that the stream still has, in order."""
+    stream = Names(connection.settings).journal
+    state = connection.call(lambda js: state_of(js, stream, f"{stream}.cut.*"))
+    return sorted(int(subject.rpartition(".")[2]) for subject in state.subjects or ())
+
+
+def find_cut(connection: NatsConnection, after: int) -> RawStreamMsg:
     stream = Names(connection.settings).journal
     cut = connection.call(lambda js: find(js, stream, cut_subject(stream, after)))
     if cut is None:
         raise Damage(f"stream {stream} no longer has the entries after {after}; restore it from a backup")
+    return cut
+
+
+def blocks_and_cuts(
+    stream: str, after: int, cut: RawStreamMsg, messages: Iterator[tuple[int, str, bytes]]
+) -> Iterator[tuple[int, Block | None]]:
+    """From the messages that follow a cut. A later cut is None."""
     last, checksum = after, records.checksum_of(cut.data or b"")
     parts: list[bytes] = []
-    for seq, data in _messages(connection, stream, (cut.seq or 0) + 1, through_seq):
+    for seq, subject, data in messages:
         where = f"message {seq} of stream {stream}"
-        try:
-            record = _checked(data, checksum, where)
-        except Damage:
-            data = connection.call(partial(_read_again, stream=stream, seq=seq, previous=checksum, where=where))
-            record = _checked(data, checksum, where)
+        record = records.decode(data, where)
+        if record.previous != checksum:
+            raise Damage(f"{where} does not follow the one before it; restore the stream from a backup")
         checksum = records.checksum_of(data)
         if record.kind == MARK:
             parts.clear()  # Their writer died before the block's end, so nobody was told of it.
+            if subject == cut_subject(stream, last):
+                yield last + 1, None
         else:
             parts.append(record.body)
         if record.kind == END:
@@ -140,31 +154,10 @@ def read_stream(connection: NatsConnection, after: int, through_seq: int) -> Ite
             last = record.last
 
 
-def _checked(data: bytes, previous: int, where: str) -> StreamRecord:
-    if not data:
-        raise Damage(f"{where} is missing")
-    record = records.decode(data, where)
-    if record.previous != previous:
-        raise Damage(f"{where} does not follow the one before it")
-    return record
-
-
-async def _read_again(js: JetStreamContext, stream: str, seq: int, previous: int, where: str) -> bytes:
-    async def read() -> bytes:
-        data = _data_of(await find(js, stream, None, seq))
-        _checked(data, previous, where)
-        return data
-
-    if seq < (await state_of(js, stream)).first_seq:
-        raise Damage(f"{where} was deleted while it was being read")
-    return await from_any_copy(js, stream, read)
-
-
-def _data_of(message: RawStreamMsg | None) -> bytes:
-    return b"" if message is None else message.data or b""
-
-
-def _messages(connection: NatsConnection, stream: str, seq: int, through_seq: int) -> Iterator[tuple[int, bytes]]:
+def stream_messages(
+    connection: NatsConnection, stream: str, seq: int, through_seq: int
+) -> Iterator[tuple[int, str, bytes]]:
+    """Each with its sequence and its subject."""
     fewest, most = _READ_MESSAGES
     count = fewest
 
@@ -174,11 +167,23 @@ def _messages(connection: NatsConnection, stream: str, seq: int, through_seq: in
         asked, count = count, 1
         seqs = range(seq, min(seq + asked, through_seq + 1))
         messages = await asyncio.gather(*(find(js, stream, None, each) for each in seqs))
-        size = sum(map(len, map(_data_of, messages)))
+        size = sum(len(message.data or b"") for message in messages if message is not None)
         count = min(2 * asked, most if size < 2 * PIECE_BYTES else fewest)
         return messages
 
     while seq <= through_seq:
-        for message in connection.call(fetch):
-            yield seq, _data_of(message)
+        for found in connection.call(fetch):
+            message = found or connection.call(partial(_from_another_server, stream=stream, seq=seq))
+            yield seq, message.subject or "", message.data or b""
             seq += 1
+
+
+async def _from_another_server(js: JetStreamContext, stream: str, seq: int) -> RawStreamMsg:
+    async def read() -> RawStreamMsg:
+        if (message := await find(js, stream, None, seq)) is None:
+            raise Damage(f"message {seq} of stream {stream} is missing")
+        return message
+
+    if seq < (await state_of(js, stream)).first_seq:
+        raise Damage(f"message {seq} of stream {stream} was deleted while it was being read")
+    return await from_any_copy(js, stream, read)

@@ -7,7 +7,7 @@ from pathlib import Path
 import msgspec
 
 from ..protocol.limits import MAX_SHARDS
-from ..runtime.messages import SUPERVISOR
+from ..runtime.messages import HISTORY, SUPERVISOR
 from .settings import ClusterSettings
 
 TERM_KEY = "term"
@@ -53,8 +53,10 @@ class Term(msgspec.Struct, frozen=True):
         return self.members[:1] == (member,)
 
     def node_of(self, process: str) -> str:
-        """The leader runs all but the standbys' shards, and so also a shard whose node has gone."""
+        """The leader runs all but the standbys' shards and history stores, and so also a shard whose node has gone."""
         kind, _, number = process.partition("-")
+        if kind == HISTORY and number in self.joined:
+            return number
         return self.shards.get(int(number), self.leader) if kind == "shard" else self.leader
 
     def shards_of(self, node: str) -> set[int]:

@@ -28,6 +28,7 @@ from ..runtime.errors import Failure
 from ..runtime.log_events import event
 from ..runtime.messages import (
     GATEWAY,
+    HISTORY,
     SCHEDULER,
     SUPERVISOR,
     AnyMessage,
@@ -126,6 +127,10 @@ class NodeSupervisor(Supervisor):
     def _leaders_processes(self) -> list[str]:
         """Whatever a single machine runs beside its shards."""
         return [name for name in super()._processes() if not name.startswith("shard-")]
+
+    def _standbys_processes(self) -> list[str]:
+        """Beside its shards. They end when it takes over."""
+        return [f"{HISTORY}-{self._node}"] if self._plan.settings.history.enabled else []
 
     def _processes(self) -> list[str]:
         return []
@@ -283,6 +288,9 @@ class NodeSupervisor(Supervisor):
     def _start_share(self) -> None:
         if not self._term.is_led_by(self._me):
             self._spares.keep(self._leaders_processes())
+            for name in self._standbys_processes():
+                if self._is_serving and name not in self._children:
+                    self._start(name)
         elif self._standbys is None and self._is_serving:
             self._take_over()
         self._run_own_shards()
@@ -293,6 +301,8 @@ class NodeSupervisor(Supervisor):
         begin_leading(Path(self._plan.settings.data), cluster.name, self._term.since)
         if self._probe is not None:
             self._plan.handover, self._probe = _inherited(*self._probe), None
+        for name in self._children.keys() & self._standbys_processes():
+            self._children.pop(name).kill()
         self._standbys = Standbys(self._term)
         for name in self._leaders_processes():
             self._start(name)

@@ -13,6 +13,7 @@ _MODULES = {
     "gateway": ("..gateway.loop",),
     "injector": ("..gateway.injector",),
     "scheduler": ("..scheduler.scheduler", "..cluster.store"),
+    "history": ("..history.service", "..cluster.journal_reader"),
     "http": ("..gateway.http.server",),
     "fix": ("..gateway.fix.acceptor",),
 }

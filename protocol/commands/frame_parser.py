@@ -13,7 +13,17 @@ from ..packed.frame import MAGIC_WITH_TERMS, is_packed, open_sections, too_many_
 from ..packed.section import SectionReader, first_section
 from ..refusal import Refusal, excerpt, invalid
 from ..roles import Grant
-from .command import ENGINE_OPS, ORDER_OPS, QUERY_OPS, Command, Validator, encode_command, naming_leg, parse
+from .command import (
+    ENGINE_OPS,
+    HISTORY_OPS,
+    ORDER_OPS,
+    QUERY_OPS,
+    Command,
+    Validator,
+    encode_command,
+    naming_leg,
+    parse,
+)
 from .fields import integer, read_flag, read_text
 from .json_scanner import SESSION_FIELDS, JsonScanner
 from .json_text import decode_fields, decode_frame
@@ -23,6 +33,7 @@ from .parsed_frame import (
     FOR_BOOKS,
     FOR_ENGINE,
     FOR_EVERY_BOOK,
+    FOR_HISTORY,
     PACKED,
     SINGLE,
     ParsedFrame,
@@ -277,7 +288,10 @@ class FrameParser:
                 if takes_terms and record.op == codes.TERMS_COMMAND:
                     raise invalid("op 7 holds the terms of an order, so that order's record must come next")
                 command = self._parse(self._fields_of(section, symbol), batch.account, grant)
-                if stands_alone(command) and (symbol or section.count > 1):
+                if command.op in HISTORY_OPS:
+                    if section.count > 1 or (symbol and command.symbol != symbol):
+                        raise invalid(f"op {command.op} goes alone in a section, which has its symbol or none")
+                elif stands_alone(command) and (symbol or section.count > 1):
                     raise invalid(
                         f"op {command.op} reaches past one book, so it goes alone in a section with no symbol"
                     )
@@ -330,6 +344,8 @@ class FrameParser:
                 section = first_section(data, codes.COMMAND_SIZE)
                 results = [section.text(number) for number in range(1, refused + 1)]
                 part = Part(ANSWERED, draft.symbol, batch.output(draft.symbol, results), refused)
+            elif part is not None and part.kind == FOR_HISTORY:
+                part.symbol = draft.symbol
             elif draft.symbol:
                 is_query = queries + refused == draft.commands
                 part = Part(FOR_BOOKS, "", data, draft.commands, (), part is not None, is_query, 1, queries > 0)
@@ -340,7 +356,7 @@ class FrameParser:
 
 def stands_alone(command: Command) -> bool:
     """Whether the command is for more than one book, or for none."""
-    return command.symbol is None or command.op in ENGINE_OPS or command.legs is not None
+    return command.symbol is None or command.op in ENGINE_OPS or command.op in HISTORY_OPS or command.legs is not None
 
 
 def _cannot_trade(grant: Grant | None) -> bool:
@@ -354,7 +370,8 @@ def _lone_part(command: Command) -> Part:
     if command.op in ENGINE_OPS:
         return Part(FOR_ENGINE, "", encode_command(command), 1)
     is_query = command.op in QUERY_OPS
-    return Part(FOR_EVERY_BOOK, "", encode_command(command), 1, is_query=is_query, has_queries=is_query)
+    kind = FOR_HISTORY if command.op in HISTORY_OPS else FOR_EVERY_BOOK
+    return Part(kind, "", encode_command(command), 1, is_query=is_query, has_queries=is_query)
 
 
 def _joined(parts: list[Part]) -> list[Part]:

@@ -43,6 +43,7 @@ CASES = {
     "SlowDisk": (slow("fsync", 0.01), {"stage": "fsync"}),
     "SlowReplies": (slow("gateway", 0.05), {"stage": "gateway"}),
     "SnapshotsFailing": (level("shardbook_journal_snapshot_failing", 0, 1), {}),
+    "HistoryBehind": (level("shardbook_history_lag_seconds", 1, 90), {}),
     "ShardSaturated": (level('shardbook_shard_busy_ratio{shard="1"}', 0.5, 0.9), {"shard": "1"}),
     "Unbalanced": (level("shardbook_imbalance_ratio", 2, 2) | level("shardbook_shard_busy_ratio", 0.1, 0.6), {}),
     "MoveStuck": ({"shardbook_moving": ("0x27 1x3", "1x30")}, {}),

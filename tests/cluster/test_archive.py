@@ -28,7 +28,7 @@ def test_the_archive_has_every_order_that_left_and_nothing_leaves_while_it_fails
             wait_for(lambda: client.execute(order("A", "buy", 1, 1)) and condition(), what)
 
         def oldest():
-            return cuts_in(connection)[0][0]
+            return cuts_in(connection)[0]
 
         cluster.start("a")
         trade_until(lambda: cluster.status()["cluster"]["archive_error"], "the archive to fail")

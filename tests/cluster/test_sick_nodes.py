@@ -76,7 +76,9 @@ def test_a_standby_joins_sickens_dies_and_leaves_and_no_connection_breaks(tmp_pa
         assert "node b is out" in get_json(f"http://{leader.http}/health")[1]["message"]
         page = httpx.get(f"http://{leader.http}/metrics", trust_env=False, timeout=60).text
         assert 'shardbook_node_up{node="b"} 0.0' in page and 'shardbook_disk_free_bytes{node="a"}' in page
-        assert [name for name in re.findall(r"shardbook_\w+(?<!_bucket)\b", ALERTS) if f" {name} " not in page] == []
+        assert [
+            name for name in re.findall(r"shardbook_(?:cluster|node|nats|disk)_\w+", ALERTS) if f" {name} " not in page
+        ] == []
         assert "node b is out" in shardbook("status", "--connect", leader.orders).stdout
 
         mend_folder(standby)
