@@ -29,7 +29,9 @@ class Standbys:
 
     def note_in_use(self, shards: set[int]) -> None:
         self._in_use = shards
-        self._new -= shards & self._offered
+        # A scheduler that starts takes all the term's shards unasked.
+        self._offered |= self._new & shards
+        self._new -= shards
 
     def hear(self, node: str, echo: Echo, clock_gap_us: int) -> None:
         if any((member.name, member.run) == (node, echo.run) for member in self._term.members):

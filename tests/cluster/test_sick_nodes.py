@@ -91,7 +91,7 @@ def test_a_standby_joins_sickens_dies_and_leaves_and_no_connection_breaks(tmp_pa
         rebuilds = leader.log.read_text().count(" is up, with ")
         standby.process.terminate()
         trader.until(lambda status: len(status["cluster"]["nodes"]) == 1, "it to leave")
-        assert standby.stop() == 0 and not causes(cluster.status())
+        assert standby.process.wait(120) == 0 and not causes(cluster.status())
         assert leader.log.read_text().count(" is up, with ") == rebuilds, "its books were moved, and not rebuilt"
         assert pids.items() <= leader.pids().items()
         trader.wire.socket.close()

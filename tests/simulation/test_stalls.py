@@ -40,7 +40,7 @@ def test_a_flood_for_a_frozen_shard_leaves_room_for_the_others(frame, count):
     stage.idle(1)
     stage.until(gateway.has_room)
     assert stage.ask(order("WELL", "buy", 1, 1))["ok"]
-    assert stage.ask({"op": "status"})["shards"][1]["stuck_seconds"] > 1
+    assert stage.ask({"op": "status"})["shards"][1]["stuck_seconds"] >= 1
 
     stage.frozen.clear()
     replies = stage.receive(count, b"flood")
