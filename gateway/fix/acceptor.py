@@ -209,6 +209,8 @@ class Acceptor:
                     cursors = await present_cursors(self._adapter, key, copied)
             except Refusal as refusal:
                 raise Logout(f"{refusal.code}: {refusal.message}") from None
+            except TimeoutError:
+                raise Logout("the engine has not answered in time to start the drop copy") from None
         is_new_day = connection.is_new_day(logon)
         session.holds_all = True
         try:

@@ -13,7 +13,7 @@ REJECTED = "8"
 EXPIRED = "C"
 
 
-class FixOrder(msgspec.Struct, array_like=True, gc=False):
+class FixOrder(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     """An order as its client has been told of it."""
 
     order_id: str
@@ -44,7 +44,7 @@ class FixOrder(msgspec.Struct, array_like=True, gc=False):
     unshown_terms: str = ""
 
 
-class OrderRequest(msgspec.Struct, array_like=True, gc=False):
+class OrderRequest(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     """An order message, reduced to what its answer needs."""
 
     type: str

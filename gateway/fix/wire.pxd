@@ -4,7 +4,7 @@ from ...protocol cimport intrinsics
 
 cdef int _SOH_BYTE, _EQUALS, _ZERO, _NINE
 cdef Py_ssize_t _TRAILER_BYTES
-cdef bytes _TRAILER_START, _IS_USUAL
+cdef bytes _TRAILER_START, _IS_USUAL, _USUAL_HEAD
 cdef list _PLAIN_TAGS, _TRAILERS
 
 @cython.final
@@ -34,6 +34,7 @@ cdef class Framer:
 
 cpdef str join(fields)
 cpdef check_choice(str tag, str value, frozenset values)
+cpdef bint is_decimal(str value) except -1
 cpdef str text(value)
 @cython.locals(data=bytes)
 cpdef bytes encode(str msg_type, str target, seq, str sent_at, str body, str sender=*)

@@ -35,6 +35,7 @@ WRONG_GROUP_COUNT = 16
 
 _START = b"8=FIX"
 _HEAD = re.compile(rb"8=(FIX[.T0-9]{1,8})\x019=([0-9]{1,12})\x01")
+_USUAL_HEAD = f"8={VERSION}\x019=".encode()
 _LONGEST_HEAD = 29
 _TRAILER_START = b"\x0110="
 _SOH_BYTE, _EQUALS, _ZERO, _NINE = b"\x01=09"
@@ -43,7 +44,7 @@ _TRAILERS = [b"10=%03d\x01" % checksum for checksum in range(256)]
 _TAG = re.compile(r"[1-9][0-9]{0,8}")
 _COUNT = re.compile(r"[0-9]{1,18}")
 _DECIMAL = re.compile(r"-?(?:[0-9]{1,48}(?:\.[0-9]{0,48})?|\.[0-9]{1,48})")
-_TIME = re.compile(r"([0-9]{8}-[0-9]{2}:[0-9]{2}):([0-5][0-9]|60)(?:\.([0-9]{1,12}))?")
+_SECOND = re.compile(r"([0-9]{8}-[0-9]{2}:[0-9]{2}):([0-5][0-9]|60)")
 # By number, the tags that need no second look: all but the length of a data field. Interned, they are quick to find.
 _PLAIN_TAGS = [None if tag == "0" or tag in tags.DATA_AFTER else sys.intern(tag) for tag in map(str, range(10_000))]
 _IS_USUAL = bytes([tag in tags.USUAL for tag in _PLAIN_TAGS])
@@ -104,7 +105,7 @@ class FixMessage:
 
     def decimal(self, tag: str) -> str | None:
         value = self.fields.get(tag)
-        if value is not None and not _DECIMAL.fullmatch(value):
+        if value is not None and not is_decimal(value):
             raise Malformed(WRONG_FORMAT, tag, f"tag {tag} must be a decimal number with no exponent")
         return value
 
@@ -191,15 +192,19 @@ class Framer:
         while (start := data.find(_START, self._at)) >= 0:
             if start > self._at:
                 self._skip_to(start)
-            head = _HEAD.match(data, start)
-            if head is None:
-                if len(data) - start < _LONGEST_HEAD:
-                    return None
-                self._skip_to(start + 1)
-                continue
-            if (size := int(head[2])) > MAX_BODY_BYTES:
+            # The pattern is slow, and is spared the usual start, whose BodyLength has three digits.
+            version, first, size = VERSION, start + len(_USUAL_HEAD) + 4, -1
+            if first <= len(data) and data[first - 1] == _SOH_BYTE and intrinsics.has_at(data, start, _USUAL_HEAD):
+                size = _number_at(data, first - 4, first - 1)
+            if size < 0:
+                if (head := _HEAD.match(data, start)) is None:
+                    if len(data) - start < _LONGEST_HEAD:
+                        return None
+                    self._skip_to(start + 1)
+                    continue
+                version, first, size = head[1].decode(), head.end(), int(head[2])
+            if size > MAX_BODY_BYTES:
                 raise Oversized(f"BodyLength is {size}, and at most {MAX_BODY_BYTES} is taken")
-            first = head.end()
             end = first + size
             if len(data) < end + _TRAILER_BYTES:
                 return None
@@ -211,7 +216,7 @@ class Framer:
                 self._skip_to(end + _TRAILER_BYTES)
             else:
                 self._at = end + _TRAILER_BYTES
-                return FixMessage(head[1].decode(), data[first:end])
+                return FixMessage(version, data[first:end])
         self._skip_to(max(self._at, len(data) - len(_START) + 1))
         return None
 
@@ -242,7 +247,7 @@ def check_choice(tag: str, value: str, values: frozenset[str]) -> None:
 
 
 def is_decimal(value: str) -> bool:
-    return _DECIMAL.fullmatch(value) is not None
+    return (value.isdecimal() and len(value) <= 48) or _DECIMAL.fullmatch(value) is not None
 
 
 def text(value: object) -> str:
@@ -292,10 +297,17 @@ def now() -> int:
 @lru_cache(maxsize=256)
 def read_time(value: str) -> int:
     """A UTCTimestamp as microseconds since the epoch."""
-    form = _TIME.fullmatch(value)
-    if form is None:
+    second, dot, fraction = value.partition(".")
+    if dot and not (fraction.isdecimal() and len(fraction) <= 12):
         raise ValueError(value)
-    return (_read_minute(form[1]) + int(form[2])) * 10**6 + int((form[3] or "").ljust(6, "0")[:6])
+    return _read_second(second) * 10**6 + int((fraction + "000000")[:6])
+
+
+@lru_cache(maxsize=256)
+def _read_second(value: str) -> int:
+    if (form := _SECOND.fullmatch(value)) is None:
+        raise ValueError(value)
+    return _read_minute(form[1]) + int(form[2])
 
 
 @lru_cache(maxsize=256)

@@ -103,6 +103,7 @@ def test_sessions_go_with_an_import_and_a_copy(tmp_path, nats):
         peer.ask("G", peer.order("b", 1, 6, 10, "41=a")).has("150=5")
         peer.ask("5").has("35=5|34=6")
         assert shardbook("cluster", "copy", tmp_path / "data", "--config", cluster.config).returncode == 0
+        assert cluster.nodes["a"].stop() == 0
     with fix_engine(tmp_path, "--shards", 1) as peer.engine:
         peer.try_logon().has("35=A|34=7")
         other_endpoint(peer.engine, peer.symbol, "sell", 6, 10)
