@@ -13,8 +13,10 @@ from ..runtime.errors import HostFault
 from ..runtime.mesh import Mesh
 from ..runtime.messages import HISTORY, SCHEDULER, SUPERVISOR, Beat, Unfit
 from ..runtime.node import Node
+from ..storage.disk import LocalDisk
+from .node_folder import set_fix_files_aside
 from .plan import ProcessPlan
-from .roles import run_history, run_scheduler, run_shard
+from .roles import run_fix, run_history, run_scheduler, run_shard
 
 
 def run_on_node(name: str, plan: ProcessPlan, usual: Callable[[str, Mesh, ProcessPlan], None]) -> None:
@@ -25,6 +27,8 @@ def run_on_node(name: str, plan: ProcessPlan, usual: Callable[[str, Mesh, Proces
             _scheduler(mesh, plan)
         elif name.startswith("shard-"):
             _shard(name, mesh, plan)
+        elif name == "fix":
+            _fix(name, mesh, plan)
         elif name.startswith(HISTORY):
             _history(name, mesh, plan)
         else:
@@ -64,6 +68,26 @@ def _shard(name: str, mesh: ClusterMesh, plan: ProcessPlan) -> None:
     # A connection lasts for one request, so that the fork that writes a snapshot inherits none.
     connect = partial(NatsConnection, mesh.assignment.settings, _sign_of_life(name, mesh))
     run_shard(name, mesh, plan, ObjectDisk(mesh.assignment.settings, connect, Path(plan.settings.data)))
+
+
+def _fix(name: str, mesh: ClusterMesh, plan: ProcessPlan) -> None:
+    from ..cluster.fix_log import FixFenced
+    from ..cluster.fix_logs import ReplicatedFixLogs
+    from ..cluster.nats_connection import NatsConnection
+
+    def open_logs() -> ReplicatedFixLogs:
+        logs = ReplicatedFixLogs(NatsConnection(mesh.assignment.settings), mesh.incarnation)
+        data = Path(plan.settings.data)
+        # An earlier version kept the sessions in the leader's own folder.
+        logs.take_files(LocalDisk(data))
+        set_fix_files_aside(data)
+        return logs
+
+    try:
+        run_fix(name, mesh, plan, open_logs)
+    except FixFenced as fenced:
+        logging.warning("%s, so this endpoint stops", fenced)
+        os._exit(1)
 
 
 def _history(name: str, mesh: ClusterMesh, plan: ProcessPlan) -> None:

@@ -15,7 +15,7 @@ _MODULES = {
     "scheduler": ("..scheduler.scheduler", "..cluster.store"),
     "history": ("..history.service", "..cluster.journal_reader"),
     "http": ("..gateway.http.server",),
-    "fix": ("..gateway.fix.acceptor",),
+    "fix": ("..gateway.fix.acceptor", "..cluster.fix_logs"),
 }
 
 
