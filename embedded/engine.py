@@ -1,20 +1,43 @@
 """Any number of books in this process, behind the same calls as a client's."""
 
 import asyncio
+import copy
 import os
 import warnings
 from collections.abc import Callable, Coroutine, Iterable, Mapping, Sequence
 from datetime import datetime
-from typing import Any
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol, Self, overload
 
 from .. import _WHY_UNCOMPILED
 from ..client.calls import Calls
-from ..protocol.commands.command import Validator
+from ..protocol.commands.command import Validator, order_number
+from ..protocol.commands.fields import read_symbol
 from ..protocol.typed import Depth, Result
 from .listeners import Listener, Subscription
+from .queues import ahead_of
 from .runner import Runner
+from .saved import restore_into, state_of, write_whole
+from .tables.arrow import is_table
+from .tables.durations import Duration
+from .tables.recording import Recording, depth_now
+from .tables.sending import send_table
 
 Time = int | str | datetime
+
+
+class ArrowStream(Protocol):
+    """A table of pandas, Polars, pyarrow or any other library with Arrow's interface."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
+
+
+class QueuePosition(NamedTuple):
+    """What trades before an order at its price."""
+
+    orders_ahead: int
+    quantity_ahead: Decimal
 
 
 class Engine(Calls[Result, Depth, dict[str, Any]]):
@@ -23,6 +46,7 @@ class Engine(Calls[Result, Depth, dict[str, Any]]):
     def __init__(self, *, validators: Sequence[Validator] = ()) -> None:
         if _WHY_UNCOMPILED is not None and os.environ.get("SHARDBOOK_UNCOMPILED") != "1":
             warnings.warn(f"shardbook runs uncompiled, and slower, because {_WHY_UNCOMPILED}", stacklevel=1)
+        self._validators = tuple(validators)
         self._runner = Runner(validators)
 
     @property
@@ -34,8 +58,17 @@ class Engine(Calls[Result, Depth, dict[str, Any]]):
         """Move the clock forward, and let what falls due happen. An earlier time leaves it where it is."""
         return self.execute({"op": "clock", "timestamp": timestamp})
 
-    def send(self, commands: Iterable[Mapping[str, object]]) -> Sequence[Result]:
-        """Commands in order, with no other caller's between them. A refused command is a result like any other."""
+    @overload
+    def send(self, commands: ArrowStream, *, exact: bool = False) -> Any: ...
+    @overload
+    def send(self, commands: Iterable[Mapping[str, object]]) -> Sequence[Result]: ...
+    def send(self, commands: Any, *, exact: bool = False) -> Any:
+        """Commands in order, with no other caller's between them. A refused command is a result like any other.
+
+        A table of commands gives an Arrow table of results, whose amounts are floats unless `exact`.
+        """
+        if is_table(commands):
+            return send_table(self._runner, commands, None, exact)
         return self._runner.send([dict(each) if isinstance(each, Mapping) else each for each in commands])
 
     def book(self, symbol: str, depth: int = 10) -> Depth:
@@ -48,6 +81,50 @@ class Engine(Calls[Result, Depth, dict[str, Any]]):
         subscription = Subscription(channel, listener, symbol, account)
         self._runner.subscribe(subscription)
         return lambda: self._runner.unsubscribe(subscription)
+
+    def record(
+        self,
+        *,
+        events: bool = False,
+        depth: int = 0,
+        depth_interval: Duration | None = None,
+        candles: Duration | None = None,
+        exact: bool = False,
+    ) -> Recording:
+        """Keep the trades from here on as a table, and whichever of the others are asked for."""
+        return Recording(self._runner, events, depth, depth_interval, candles, exact)
+
+    def depth_table(self, symbol: str | None = None, levels: int = 10, *, exact: bool = False) -> Any:
+        """The best levels as an Arrow table, with a row for that book, or for each."""
+        return depth_now(self._runner, None if symbol is None else read_symbol("symbol", symbol), levels, exact)
+
+    def queue_position(self, order_id: str | None = None, **options: object) -> QueuePosition | None:
+        """The order is named as for `order`. None unless it rests in the book."""
+        with self._runner.lock:
+            order = self.order(order_id, **options).order
+            assert order is not None
+            book = self._runner.book_set.books[order.symbol]
+            ahead = ahead_of(book, order_number(order.order_id))
+            return None if ahead is None else QueuePosition(ahead[0], Decimal(book.units.lot.text(ahead[1])))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the books and the clock to a file. Validators, listeners and recordings are no part of it."""
+        write_whole(Path(path), state_of(self._runner))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], *, validators: Sequence[Validator] = ()) -> Self:
+        engine = cls(validators=validators)
+        restore_into(engine._runner, Path(path).read_bytes(), os.fspath(path))
+        return engine
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Copies and pickles are made of this, so each has books of its own."""
+        return vars(self) | {"_runner": state_of(self._runner)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._runner = Runner(self._validators)
+        restore_into(self._runner, state["_runner"], "the pickle")
 
     def _call(self, command: object, decode: Callable[[bytes], object]) -> object:
         outcome = self._runner.call(command)
@@ -71,9 +148,13 @@ class AsyncEngine(Calls[Coroutine[Any, Any, Result], Coroutine[Any, Any, Depth],
         await asyncio.sleep(0)
         return self.engine.clock(timestamp)
 
-    async def send(self, commands: Iterable[Mapping[str, object]]) -> Sequence[Result]:
+    @overload
+    async def send(self, commands: ArrowStream, *, exact: bool = False) -> Any: ...
+    @overload
+    async def send(self, commands: Iterable[Mapping[str, object]]) -> Sequence[Result]: ...
+    async def send(self, commands: Any, *, exact: bool = False) -> Any:
         await asyncio.sleep(0)
-        return self.engine.send(commands)
+        return self.engine.send(commands, exact=True) if exact else self.engine.send(commands)
 
     async def book(self, symbol: str, depth: int = 10) -> Depth:
         await asyncio.sleep(0)
@@ -83,6 +164,11 @@ class AsyncEngine(Calls[Coroutine[Any, Any, Result], Coroutine[Any, Any, Depth],
         self, channel: str, listener: Listener, *, symbol: str | None = None, account: str | None = None
     ) -> Callable[[], None]:
         return self.engine.subscribe(channel, listener, symbol=symbol, account=account)
+
+    def __copy__(self) -> Self:
+        twin = type(self).__new__(type(self))
+        vars(twin).update(vars(self), engine=copy.copy(self.engine))
+        return twin
 
     async def _call(self, command: object, decode: Callable[[bytes], object]) -> object:
         await asyncio.sleep(0)

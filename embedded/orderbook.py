@@ -1,23 +1,27 @@
 """One symbol's book, as an object."""
 
+import copy
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
-from typing import Any, Self
+from pathlib import Path
+from typing import Any, Self, overload
 
 from ..client.calls import Amount
 from ..protocol import codes
-from ..protocol.commands.command import OPS
 from ..protocol.commands.fields import read_symbol
-from ..protocol.commands.ignored import NO_EFFECT
 from ..protocol.decimals import plain
 from ..protocol.typed import Depth, Result
-from .engine import Engine, Time
-from .ladder import ladder
+from .addressing import addressed
+from .engine import ArrowStream, Engine, QueuePosition, Time
+from .ladder import html_ladder, ladder
 from .listeners import Listener
 from .order_calls import OrderCalls
+from .saved import restore_into, state_of, write_whole
+from .tables.arrow import is_table
+from .tables.sending import send_table
 
 _LADDER_LEVELS = 10
-_OPS_FOR_A_SYMBOL = {op for op, fields in OPS.items() if "symbol" in fields and "symbol" not in NO_EFFECT.get(op, ())}
 
 
 class OrderBook(OrderCalls):
@@ -41,10 +45,31 @@ class OrderBook(OrderCalls):
             self._runner = value._runner if type(value) is Engine else None
 
     def __copy__(self) -> Self:
+        """It gets a copy of the engine too, with any other books that this has."""
         twin = type(self).__new__(type(self))
-        for name, value in vars(self).items():
-            setattr(twin, name, value)
+        twin.__setstate__(self.__reduce__()[2] | {"engine": copy.copy(self.engine)})
         return twin
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _blank, (type(self),), {name: value for name, value in vars(self).items() if name != "_runner"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            setattr(self, name, value)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """As its engine's `save`."""
+        write_whole(Path(path), state_of(self.engine._runner, self.symbol))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], symbol: str | None = None) -> Self:
+        """The book that saved the file. Of a file that an engine saved, its only book, or the one that is named."""
+        engine = Engine()
+        saver = restore_into(engine._runner, Path(path).read_bytes(), os.fspath(path))
+        symbols = list(engine._runner.book_set.books)
+        if not (symbol or saver) and len(symbols) != 1:
+            raise ValueError(f"{os.fspath(path)} holds {len(symbols)} books; give the symbol of one")
+        return cls(symbol or saver or symbols[0], engine=engine)
 
     def market(self, side: str, quantity: Amount | None = None, **options: object) -> Result:
         return self.engine.market(self.symbol, side, quantity, **options)
@@ -80,10 +105,19 @@ class OrderBook(OrderCalls):
         return self.engine.clock(timestamp)
 
     def execute(self, command: Mapping[str, object]) -> Result:
-        return self.engine.execute(self._addressed(command))
+        return self.engine.execute(addressed(command, self.symbol))
 
-    def send(self, commands: Iterable[Mapping[str, object]]) -> Sequence[Result]:
-        return self.engine.send(map(self._addressed, commands))
+    @overload
+    def send(self, commands: ArrowStream, *, exact: bool = False) -> Any: ...
+    @overload
+    def send(self, commands: Iterable[Mapping[str, object]]) -> Sequence[Result]: ...
+    def send(self, commands: Any, *, exact: bool = False) -> Any:
+        if is_table(commands):
+            return send_table(self.engine._runner, commands, self.symbol, exact)
+        return self.engine.send(addressed(each, self.symbol) for each in commands)
+
+    def queue_position(self, order_id: str | None = None, **options: object) -> QueuePosition | None:
+        return self.engine.queue_position(order_id, symbol=self.symbol, **options)
 
     def subscribe(self, channel: str, listener: Listener, *, account: str | None = None) -> Callable[[], None]:
         return self.engine.subscribe(channel, listener, symbol=self.symbol, account=account)
@@ -121,6 +155,9 @@ class OrderBook(OrderCalls):
     def __str__(self) -> str:
         return ladder(self.depth(_LADDER_LEVELS + 1), _LADDER_LEVELS)
 
+    def _repr_html_(self) -> str:
+        return html_ladder(self.depth(_LADDER_LEVELS + 1), _LADDER_LEVELS)
+
     def __repr__(self) -> str:
         return f"<OrderBook {self.symbol}: {len(self)} live, bid {self.best_bid}, ask {self.best_ask}>"
 
@@ -132,9 +169,7 @@ class OrderBook(OrderCalls):
                 return None
             return Decimal(plain(book.units.tick.value(levels[0][0])))
 
-    def _addressed(self, command: Mapping[str, object]) -> Mapping[str, object]:
-        if isinstance(command, Mapping) and command.get("symbol") is None:
-            op = command.get("op")
-            if (op.lower() if isinstance(op, str) else None) in _OPS_FOR_A_SYMBOL:
-                return {**command, "symbol": self.symbol}
-        return command
+
+def _blank(kind: type[OrderBook]) -> OrderBook:
+    """Pickles name this."""
+    return kind.__new__(kind)

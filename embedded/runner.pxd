@@ -10,6 +10,8 @@ from ..shard.book_set cimport BookSet
 from ..shard.market_data.history cimport History
 from .listeners cimport Listeners
 from .lock cimport EngineLock
+from .outcome_sink cimport OutcomeSink
+from .tables.recorder cimport Recorder
 
 cdef dict _FIELD_CODES
 cdef int64_t _LAST_TIME, _SECTION_EVENTS
@@ -19,6 +21,7 @@ cdef class Runner:
     cdef readonly int64_t now
     cdef readonly BookSet book_set
     cdef readonly Listeners listeners
+    cdef readonly Recorder recorder
     cdef readonly object lock
     cdef EngineLock _turns
     cdef object _parser, _on_publication
@@ -32,6 +35,7 @@ cdef class Runner:
     cdef bytes _account_name
 
     cdef order(self, int64_t op, symbol, side, quantity, price, order_id, client_id, account, timestamp, dict options)
+    cdef run_record(self, int64_t timestamp, OutcomeSink sink)
     cpdef int advance(self, int64_t now) except -1
     cdef _order(self, int64_t op, symbol, side, quantity, price, order_id, client_id, account, timestamp, dict options)
     cdef inline bint _take(self, int64_t field, value) except -1
@@ -45,7 +49,7 @@ cdef class Runner:
     cdef _run(self, fields, bint as_json)
     cdef _run_order(self, fields, command, bint as_json)
     @cython.locals(order=BookOrder, history=History, book=Book, account=Account, outcome=object)
-    cdef _apply(self, blank)
+    cdef _apply(self, blank, OutcomeSink sink)
     @cython.locals(book=Book, is_same=bint)
     cdef inline Book _open(self, str symbol)
     cdef inline int _close(self) except -1

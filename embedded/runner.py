@@ -30,7 +30,9 @@ from ..shard.market_data.publisher import Subscribers
 from .errors import ListenerError
 from .listeners import Listeners, Subscription
 from .lock import EngineLock
+from .outcome_sink import OutcomeSink
 from .result_builder import blank_result, depth_of, order_result
+from .tables.recorder import Recorder
 
 _TICK = Command("clock")
 _FIELD_CODES = {name: code for code, name in enumerate(codes.FIELDS)}
@@ -50,6 +52,7 @@ class Runner:
         self.now = 0
         self.book_set = BookSet()
         self.listeners = Listeners(self.book_set.current)
+        self.recorder = Recorder(self.book_set)
         self._turns = EngineLock()
         # Uncompiled, a KeyboardInterrupt in one of EngineLock's own methods could leave it held for good.
         self.lock: Any = self._turns if intrinsics.is_compiled() else threading.RLock()
@@ -101,15 +104,27 @@ class Runner:
 
     def send(self, commands: Iterable[object]) -> list[typed.Result]:
         with self.lock:
-            # A validator's own calls must not deliver events while there is matching still to do.
-            was_held, self.listeners.is_held = self.listeners.is_held, True
+            was_held = self.hold_events()
             try:
                 results = [_as_result(self._run(fields, False)) for fields in commands]
             finally:
-                self.listeners.is_held = was_held
-                self._close()
+                self.release_events(was_held)
             self._deliver(results)
         return results
+
+    def hold_events(self) -> bool:
+        """A validator's own calls must not deliver events while there is matching still to do."""
+        was_held, self.listeners.is_held = self.listeners.is_held, True
+        return was_held
+
+    def release_events(self, was_held: bool) -> None:
+        self.listeners.is_held = was_held
+        self._close()
+
+    def deliver_with(self, table: Any) -> None:
+        """The events of a call whose results are this table."""
+        if errors := self.listeners.deliver():
+            raise ListenerError(errors, table) from errors[0]
 
     def depth(self, symbol: object, levels: object) -> typed.Depth:
         if self._turns.try_begin():
@@ -138,6 +153,17 @@ class Runner:
             return [self._run(fields, True) for fields in commands]
         finally:
             self._close()
+
+    def run_record(self, timestamp: int, sink: OutcomeSink | None) -> Any:
+        """Run the record as the caller has filled it, for the sink or else JSON. None if it needs the parser."""
+        if not self._record.is_complete() or not (self._record.symbol is self._symbol or self._check_symbol()):
+            return None
+        self._timestamp = timestamp if timestamp > self.now else -1
+        return self._apply(None, sink)
+
+    def settle(self) -> None:
+        """Close the open section, so that the books and what is recorded of them can be read."""
+        self._close()
 
     def listen(self, subscribers: Subscribers, listener: Callable[[Publication], None]) -> None:
         """Publications come in the order of the commands that caused them, across symbols too."""
@@ -184,7 +210,7 @@ class Runner:
                 and self._take_rest(options)
             ):
                 return None
-            outcome = self._apply(blank)
+            outcome = self._apply(blank, None)
         finally:
             intrinsics.resume_collector(was_collecting)
         self._finish(outcome)
@@ -265,12 +291,12 @@ class Runner:
                 self._timestamp = -1
             elif not self._fill(fields):
                 return None
-            return self._apply(blank)
+            return self._apply(blank, None)
         finally:
             intrinsics.resume_collector(was_collecting)
 
-    def _apply(self, blank: Any) -> Any:
-        """Run the record, for a blank Result or else JSON. Its section stays open for more orders of the same book."""
+    def _apply(self, blank: Any, sink: OutcomeSink | None) -> Any:
+        """Run the record, for a sink, a blank Result or else JSON. Its section stays open for the book's next order."""
         if self._timestamp >= 0:
             self.advance(self._timestamp)
         record, matcher = self._record, self.book_set.matcher
@@ -286,11 +312,17 @@ class Runner:
         except Refusal as refusal:
             return refusal._as_json()
         if order is NULL:
+            if sink is not None:
+                sink.put_unknown(book, record)
+                return sink
             return unknown_id(book.symbol, record.flags & codes.ID_KIND, record.identity, record.text_id())._as_json()
         if not self.listeners.is_empty:
             self.listeners.note_owner(order.number, account.name)
         outcome: object
-        if blank is None:
+        if sink is not None:
+            sink.put_order(book, order, traded)
+            outcome = sink
+        elif blank is None:
             if self._history is None:
                 self._history = History(book)
             history = self._history
@@ -302,6 +334,8 @@ class Runner:
             book.run_stops()
         if (quotes := self.book_set.current.quotes()) is not None:
             quotes.look()
+        if self.book_set.current.recorder is not None:
+            self.recorder.changed(book)
         return outcome
 
     def _open(self, symbol: str) -> Book:

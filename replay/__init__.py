@@ -1,4 +1,11 @@
-"""The parts of `shardbook replay`: readers that take files as people save them, the engines they feed, and the output.
+"""Replays files of orders and exchanges' data. docs/research.md lists the public names; all others are private.
 
 It may import `embedded`, and what that may.
 """
+
+from ..runtime.errors import Failure as ReplayError
+from .day import Replay
+from .output import ReplaySummary
+from .trader import Trader
+
+__all__ = ["Replay", "ReplayError", "ReplaySummary", "Trader"]

@@ -1,13 +1,9 @@
-"""Writes CSV that no spreadsheet will run."""
+"""Writes rows that are dicts as CSV."""
 
-import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 
-_NEGATIVE_NUMBER = re.compile(r"-[0-9]+(?:\.[0-9]+)?")
-# A spreadsheet that splits on semicolons or tabs starts a cell at each, and then at each line break too.
-_FORMULA = re.compile(r'\A(?=[\t\r\n])|(?:\A|(?<=[;\t\r\n]))(?=[\s"\0]*[=+@\uff1d\uff0b\uff20\uff0d-])')
-_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
+from ..protocol.tables.csv_text import csv_cell
 
 
 class CsvOutput:
@@ -19,15 +15,5 @@ class CsvOutput:
 
     def write(self, rows: Iterable[Mapping[str, object]]) -> None:
         for row in rows:
-            line = ",".join([_cell(row.get(name)) for name in self._columns])
+            line = ",".join([csv_cell(row.get(name)) for name in self._columns])
             sys.stdout.buffer.write(f"{line}\n".encode())
-
-
-def _cell(value: object) -> str:
-    """Before Python 3.13 the csv module leaves a lone carriage return unquoted, which starts a new row."""
-    if not isinstance(value, str):
-        return "" if value is None else str(value)
-    if value.isalnum() or _NEGATIVE_NUMBER.fullmatch(value):
-        return value
-    text = _FORMULA.sub("'", value)
-    return '"{}"'.format(text.replace('"', '""')) if _NEEDS_QUOTES.search(text) else text

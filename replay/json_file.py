@@ -3,31 +3,49 @@
 import re
 from collections.abc import Iterator
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
+from ..embedded.tables.row_runner import RowRunner
 from ..protocol.commands.command import SETTINGS
+from ..protocol.commands.fields import read_time
 from ..protocol.commands.json_text import decode_fields
 from ..protocol.decimals import Number
-from ..protocol.refusal import invalid
+from ..protocol.refusal import Refusal, invalid
 from ..runtime.errors import Failure
-from .rows import SIDES, Options, Rows, add_symbol
+from .conversions import SKIPPED, Conversions, Convert, type_of
+from .header import DATE, FIELDS, IGNORED, UNNAMED, describe_unknown, meanings
+from .numbers import Numbers
+from .rows import SKIPPED_ROWS, Fields, Options, Rows, Track
 from .source import MAX_LINE_CHARS, TOO_LONG, Source, too_long
 
 _STRING = r'"(?:[^"\\\n]++|\\.)*+"'
 # An object with nothing nested in it is one token, which is all that most commands need.
 _TOKEN = re.compile(rf'\{{(?:[^\[\]{{}}"]++|{_STRING})*+\}}|{_STRING}?|[\[\]{{}}]|[^\s\[\]{{}}",]++')
 _ARRAY = re.compile(r"\[\s*(?:\]?$|[^\[{]*\{)")
-_PLAIN = frozenset({str, int})
 _GAP = re.compile(r"[\s,]*+")
-_WHOLE = re.compile(r"([0-9]{1,19})\.0+")
-# pandas writes a column of integers with gaps in it as floats.
-_NOT_FRACTIONS = ("client_order_id", "account", "timestamp", "expire_at", "depth", "limit")
-_FLAGS = ("post_only", "hidden")
+_REMEMBERED_SHAPES = 1024
+_STRETCH_ROWS = 8192
 
 
-def read_json(source: Source, options: Options) -> Rows:
-    for line, fields in _values(source) if _is_free_form(source) else _lines(source):
-        yield line, _tidy(fields, options) if type(fields) is dict else fields
+def read_json(source: Source, options: Options, rows: RowRunner) -> Track:
+    objects = _Objects(options, source.head(1000) if source.is_file else [])
+
+    def stretches() -> Iterator[None]:
+        for count, (line, value) in enumerate(_values(source) if _is_free_form(source) else _lines(source), 1):
+            try:
+                fields = objects.read(value) if type(value) is dict else value
+            except Refusal as refusal:
+                fields = refusal
+            if fields is SKIPPED:
+                track.skipped[SKIPPED_ROWS] += 1
+            while fields is not SKIPPED and not rows.run_row(line, fields):
+                yield
+            if source.is_drained or count % _STRETCH_ROWS == 0:
+                yield
+
+    track = Track(source.label, stretches())
+    return track
 
 
 def _is_free_form(source: Source) -> bool:
@@ -89,33 +107,63 @@ def _end_of_value(text: str, start: int) -> int:
     return 0
 
 
-def _is_nan(value: object) -> bool:
-    """Python's json module writes a data frame's gaps so."""
-    return type(value) is Decimal and value.is_nan()
+class _Objects:
+    """Reads each object as a table's row, whose header is its names."""
 
+    def __init__(self, options: Options, head: list[str]) -> None:
+        self._options = options
+        self._columns = lru_cache(_REMEMBERED_SHAPES)(self._find_columns)
+        self._converter = lru_cache(_REMEMBERED_SHAPES)(self._find_converter)
+        # A number in JSON always has a decimal point, so only those in strings can say otherwise.
+        sample = re.findall(r'"\s*:\s*("[0-9.,]+"|[0-9]+\.[0-9]+)', "".join(head))
+        numbers = Numbers(options.decimal_mark, ",", (each.strip('"') for each in sample))
+        self._conversions = Conversions(options, numbers)
 
-def _tidy(fields: dict[str, Any], options: Options) -> object:
-    for name in options.ignored_columns:
-        fields.pop(name, None)
-    if options.empty_marks:
-        marks = options.empty_marks
-        fields = {name: value for name, value in fields.items() if type(value) is not str or value not in marks}
-    if not _PLAIN.issuperset(map(type, fields.values())):
-        # A table saved as JSON has every column in every row. Only a setting's null means something.
-        kept = SETTINGS if str(fields.get("op")).lower() == "configure" else ()
-        fields = {
-            name: value for name, value in fields.items() if (value is not None or name in kept) and not _is_nan(value)
-        }
-        for name in _FLAGS:
-            if fields.get(name) is False:
-                del fields[name]
-        if len(fields) > 1 and all(type(value) is dict for value in fields.values()):
-            return invalid('this is a table by columns, not a command; pandas saves commands with orient="records"')
-        for name in _NOT_FRACTIONS:
-            if type(value := fields.get(name)) is Number and (whole := _WHOLE.fullmatch(value.text)):
-                fields[name] = int(whole[1])
-    if type(side := fields.get("side")) is str and side != "buy" and side != "sell":
-        fields["side"] = SIDES.get(side.lower(), side)
-    if options.symbol is not None:
-        add_symbol(fields, options.symbol)
-    return fields
+    def read(self, given: dict[str, Any]) -> object:
+        if len(given) > 1 and all(type(value) is dict for value in given.values()):
+            raise invalid('this is a table by columns, not a command; pandas saves commands with orient="records"')
+        columns = self._columns(tuple(given))
+        fields: Fields = {}
+        nulls, unknown = [], []
+        for name, field, convert, takes_numbers in columns:
+            value = given[name]
+            if value is None or (type(value) is Decimal and value.is_nan()):
+                # A table saved as JSON has every column in every row. Only a setting's null means something.
+                nulls += [field] if value is None and field in SETTINGS else []
+            elif field is None:
+                unknown.append(name)
+            elif field == DATE:
+                given[convert] = self._conversions.times.join(str(value), str(given[convert] or ""))
+            else:
+                if type(value) is str or (takes_numbers and type(value) in (int, bool, Number)):
+                    value = convert(str(value))
+                if value is SKIPPED:
+                    return value
+                if value is not None:
+                    fields[field] = value
+        if unknown:
+            raise invalid(describe_unknown("field", unknown))
+        if fields.get("op") == "configure":
+            fields |= dict.fromkeys(nulls)
+        self._conversions.finish(fields, "op" in fields or "side" not in fields)
+        return fields
+
+    def _find_columns(self, names: tuple[str, ...]) -> list[tuple[str, str | None, Any, bool]]:
+        """Each name with its field, its converter, and whether that is for numbers too. A day has its time's name."""
+        fields = meanings(list(names), self._options)
+        columns: list[tuple[str, str | None, Any, bool]] = []
+        for name, field in zip(names, fields, strict=True):
+            if field is None:
+                columns.append((name, None, None, False))
+            elif field == DATE:
+                columns.insert(0, (name, field, names[fields.index("timestamp")], False))
+            elif field not in (IGNORED, UNNAMED):
+                if fields.count(field) > 1:
+                    raise invalid(f"two of its names mean {field}; --ignore-column skips one")
+                is_mapped = bool(self._conversions.values_of(name, field))
+                columns.append((name, field, self._converter(name, field), is_mapped or type_of(field) is not Decimal))
+        return sorted(columns, key=lambda column: column[1] != "op")
+
+    def _find_converter(self, name: str, field: str) -> Convert:
+        read = self._conversions.times.read_json if FIELDS.get(field) is read_time else None
+        return self._conversions.converter(name, field, read)

@@ -22,16 +22,20 @@ _SHORTENED = re.compile(r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]+")
 class Numbers:
     """Reads the numbers of one file.
 
-    Most can be read only one way. In `1,234` and `1.234` the mark may set off a fraction or the thousands: it is
-    taken for a fraction where the rest of the file says so, and for thousands only where the user does.
+    Most can be read only one way. In `1,234` and `1.234` the mark may set off a fraction or the thousands: the
+    rest of the file says which, or else the user must.
     """
 
     def __init__(self, mark: str | None, separator: str, sample: Iterable[str]) -> None:
         self._given = mark
         seen = {marks[0] for cell in sample if len(marks := list(_readings(cell))) == 1}
+        is_shown = len(seen) == 1
         # Where commas are the decimal mark, spreadsheets separate cells by semicolons.
         self._likely = seen.pop() if len(seen) == 1 else "." if not seen and separator != ";" else None
-        self._has_told = self._likely != ","
+        self._is_shown = is_shown
+        self._has_told = False
+        # Whether digits with one point in them always mean what they say.
+        self.has_plain_points = (mark or self._likely) == "."
 
     def read(self, cell: str) -> str:
         if cell.isdigit():
@@ -44,12 +48,14 @@ class Numbers:
         if len(set(readings.values())) < 2:
             # What is no number at all is left for the parser to refuse.
             return next(iter(readings.values()), cell)
-        if self._likely is None or self._likely not in cell:
+        if self._likely is None or not (self._is_shown or self._likely in cell):
             both = f"{readings['.']} (--decimal point) or {readings[',']} (--decimal comma)"
             raise invalid(f"{excerpt(cell)} is ambiguous: it can mean {both}")
-        if not self._has_told:
+        if not self._has_told and (self._likely == "," or "," in cell):
             self._has_told = True
-            note(f"{excerpt(cell)} is read with a decimal comma, like the file's other numbers; see --decimal")
+            mark = "comma" if self._likely == "," else "point"
+            said = f"is read as {readings[self._likely]}, since the file's other numbers have a decimal {mark}"
+            note(f"{excerpt(cell)} {said}; see --decimal")
         return readings[self._likely]
 
     def read_whole(self, cell: str) -> str:

@@ -7,50 +7,69 @@ from contextlib import contextmanager
 import msgspec
 
 from ..runtime.errors import note, printable
-from .rows import Row
-from .source import Source
+from .rows import Track
 
-
-class _RefusedRow(msgspec.Struct):
-    code: str
-    message: str
-
-
-_decode_refused = msgspec.json.Decoder(_RefusedRow).decode
+MAX_SHOWN_BAD_ROWS = 20
 
 
 class ReplayCounts:
-    """Counts results, and reports each bad row as it comes. A refusal by a book is an outcome, not a bad row."""
+    """Counts refusals, and reports the first bad rows as they come. A refusal by a book is an outcome, not a bad row."""
 
-    def __init__(self, label: str) -> None:
-        self.commands = self.bad_rows = 0
-        self._label = label
-        self._refusals: Counter[str] = Counter()
+    def __init__(self) -> None:
+        self.bad_rows = 0
+        self.refusals: Counter[str] = Counter()
+        # The file that is being run.
+        self.track = Track("", iter(()))
 
-    def add(self, rows: list[Row], results: list[bytes]) -> None:
-        self.commands += len(results)
-        for (line, _), result in zip(rows, results, strict=True):
-            if result.startswith(b'{"ok":false'):
-                refused = _decode_refused(result)
-                if refused.code == "invalid":
-                    self.bad_rows += 1
-                    note(f"{self._label}, line {line}: {refused.message}")
-                else:
-                    self._refusals[refused.code] += 1
+    def refuse(self, line: int, code: str, message: str) -> None:
+        if code != "invalid":
+            self.refusals[code] += 1
+            return
+        self.bad_rows += 1
+        if self.bad_rows <= MAX_SHOWN_BAD_ROWS:
+            note(f"{self.track.label}, {self.track.unit} {line}: {message}")
+        elif self.bad_rows == MAX_SHOWN_BAD_ROWS + 1:
+            note(f"bad rows after the first {MAX_SHOWN_BAD_ROWS} are only counted")
 
-    def summary(self) -> list[tuple[str, str]]:
-        refused = self._refusals.total()
-        codes = ", ".join(f"{count:,} {printable(code)}" for code, count in self._refusals.most_common())
-        return [
-            ("commands", f"{self.commands:,}"),
-            ("accepted", f"{self.commands - refused - self.bad_rows:,}"),
-            ("refused", f"{refused:,} ({codes})" if refused else "0"),
-            ("bad rows", f"{self.bad_rows:,}"),
-        ]
+
+class ReplaySummary(msgspec.Struct, frozen=True, kw_only=True):
+    commands: int
+    # By code.
+    refused: dict[str, int]
+    bad_rows: int
+    trades: int
+    # The rows and messages that were not replayed, by cause.
+    skipped: dict[str, int]
+    # Only of an exchange's data: all its executions of visible orders, those that went whole to the same order here,
+    # and the orders that it never shows arriving.
+    executions: int | None
+    same_maker: int
+    inferred: int
+
+    @property
+    def accepted(self) -> int:
+        return self.commands - sum(self.refused.values()) - self.bad_rows
+
+    def __str__(self) -> str:
+        lines = {"commands": f"{self.commands:,}", "accepted": f"{self.accepted:,}", "refused": _listed(self.refused)}
+        lines |= {"bad rows": f"{self.bad_rows:,}", "trades": f"{self.trades:,}"}
+        if self.skipped or self.executions is not None:
+            lines["skipped"] = _listed(self.skipped)
+        if self.inferred:
+            lines["inferred"] = f"{self.inferred:,} orders that arrived unseen"
+        if self.executions is not None:
+            share = f" ({self.same_maker / self.executions:.2%})" if self.executions else ""
+            lines["same maker"] = f"{self.same_maker:,} of {self.executions:,} executions{share}"
+        return "\n".join(f"{name:<12}{value}" for name, value in lines.items())
+
+
+def _listed(counts: dict[str, int]) -> str:
+    causes = ", ".join(f"{count:,} {printable(cause)}" for cause, count in counts.items())
+    return f"{sum(counts.values()):,} ({causes})" if counts else "0"
 
 
 @contextmanager
-def progress_bar(source: Source, is_wanted: bool) -> Iterator[Callable[[int], None]]:
+def progress_bar(progress: Callable[[], tuple[int, int | None]], is_wanted: bool) -> Iterator[Callable[[int], None]]:
     """Gives a function to call with the number of commands done."""
     if not is_wanted:
         yield lambda _: None
@@ -64,7 +83,7 @@ def progress_bar(source: Source, is_wanted: bool) -> Iterator[Callable[[int], No
         task = bar.add_task("", total=None, commands=0)
 
         def show(commands: int) -> None:
-            done, total = source.progress()
+            done, total = progress()
             bar.update(task, completed=done, total=total, commands=commands)
 
         yield show

@@ -48,8 +48,10 @@ class RemoteEngine:
         self._address = address
         self._key = key
         self._timeout = timeout
+        # That of the commands that name none.
+        self.account = "default" if key is None else KEYACCOUNT
         self._wants_trades = wants_trades
-        self._trade_count = self._forgotten_trades = self._timestamps = self._clocks = 0
+        self.trade_count = self._forgotten_trades = self._timestamps = self._clocks = 0
 
     def check_reachable(self) -> None:
         """An engine that is only slow, or refuses the key, is left for the first frame to find."""
@@ -81,9 +83,6 @@ class RemoteEngine:
         if self._forgotten_trades:
             cause = "could not be fetched; the instrument's history may be too short for them"
             raise Failure(f"{self._forgotten_trades:,} trades of stops {cause}")
-
-    def summary(self) -> list[tuple[str, str]]:
-        return [("trades", f"{self._trade_count:,}"), *([("dropped", dropped)] if (dropped := self.dropped()) else [])]
 
     def dropped(self) -> str:
         counts = ((self._timestamps, "timestamps"), (self._clocks, "clock commands"))
@@ -127,11 +126,11 @@ class RemoteEngine:
         told: defaultdict[str, set[int]] = defaultdict(set)
         for trade in trades:
             told[trade["symbol"]].add(trade["trade_seq"])
-        self._trade_count += len(trades)
+        self.trade_count += len(trades)
         of_stops = {}
         for symbol, before, after in zip(sent.symbols, lines, lines[end:], strict=False):
             untold = [seq for seq in _seqs_between(before, after) if seq not in told[symbol]]
-            self._trade_count += len(untold)
+            self.trade_count += len(untold)
             if untold and self._wants_trades:
                 of_stops[symbol] = self._fetch(client, symbol, untold)
         return RowResult(sent.rows, results, list(_merged(trades, of_stops)))

@@ -1,10 +1,11 @@
-"""A file or standard input as text: unpacked, decoded and read a block at a time."""
+"""A file or standard input as bytes or text: unpacked, decoded and read a block at a time."""
 
 import bz2
 import gzip
 import io
 import lzma
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -17,7 +18,9 @@ from typing import IO, Any, cast
 
 from ..protocol.refusal import Refusal, excerpt, invalid
 from ..runtime.errors import Failure, note
+from ..runtime.extras import library
 from ..runtime.text_files import Decoder, marked_encoding
+from .workbooks import write_sheet
 
 MAX_LINE_CHARS = 1 << 16
 # Stands in for a line that is longer than that.
@@ -26,6 +29,8 @@ TOO_LONG = "\0too long"
 _BLOCK_BYTES = 1 << 18
 _HEAD_CHARS = 1 << 20
 _PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open, b"BZh": bz2.open}
+# Zstandard may start with a frame that is to be skipped.
+_ZSTD = re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18")
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _WORKBOOK_PARTS = frozenset({"xl/workbook.xml", "xl/workbook.bin", "content.xml"})
 _DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
@@ -36,25 +41,62 @@ def too_long() -> Refusal:
 
 
 class Source(ExitStack):
-    def __init__(self, path: str, encoding: str | None = None) -> None:
+    def __init__(self, path: str, encoding: str | None = None, sheet: str | None = None, member: str | None = None) -> None:
+        """`member` is the name of the file to read from a zip, if that is not the usual one."""
         super().__init__()
-        self.label = "standard input" if path == "-" else path
+        self.label = member or ("standard input" if path == "-" else path)
         # In a zip, that of the member.
         self.name = PurePath(path).name
         # Whether the latest line was the last one at hand, so that asking for another may mean waiting.
         self.is_drained = False
-        self._encoding = encoding
+        self._path, self._encoding, self._sheet, self._member = path, encoding, sheet, member
+        self._members: list[str] = []
+        self._damage: tuple[type[Exception], ...] = _DAMAGE
         try:
             self._file: IO[bytes] = sys.stdin.buffer if path == "-" else self.enter_context(open(path, "rb"))  # noqa: SIM115
         except OSError as error:
             raise Failure(f"cannot read {path}: {error.strerror}") from None
-        self._start = self._file.tell() if self._file.seekable() else 0
-        self._head: list[str] = []
-        self._unread = self._read()
+        self.is_file = self._file.seekable()
+        self._start = self._file.tell() if self.is_file else 0
+        self._is_packed = False
+        self._begin()
+
+    def start(self) -> bytes:
+        """The first bytes, unpacked. They are not used up."""
+        if self._first is None:
+            try:
+                self._first = next(self._raw, b"")
+            except self._damage as error:
+                raise self._damaged("", error) from None
+        return self._first
+
+    def chunks(self) -> Iterator[bytes]:
+        """All the bytes, unpacked."""
+        yield self.start()
+        try:
+            yield from self._raw
+        except self._damage as error:
+            raise self._damaged("", error) from None
+
+    def as_file(self) -> IO[bytes]:
+        """The same, for a reader that must seek."""
+        self.start()
+        if not self.is_file or self._is_packed:
+            copy = self._temporary()
+            copy.writelines(self.chunks())
+            self._file, self._start = copy, 0
+        self._file.seek(self._start)
+        return self._file
+
+    def beside(self, name: str) -> "Source | None":
+        """Another file of the same zip."""
+        if name == self.name or name not in self._members or not self.is_file or self._path == "-":
+            return None
+        return self.enter_context(Source(self._path, self._encoding, member=name))
 
     def progress(self) -> tuple[int, int | None]:
         """The bytes read so far, and how many there are. A pipe tells neither."""
-        if not self._file.seekable():
+        if self._file.closed or not self._file.seekable():
             return 0, None
         return self._file.tell(), os.fstat(self._file.fileno()).st_size
 
@@ -75,78 +117,115 @@ class Source(ExitStack):
             yield self._head.pop(0)
         yield from self._unread
 
-    def lines(self) -> Iterator[str]:
+    def whole_lines(self) -> Iterator[str]:
+        """The text in blocks that end with a newline. A line that is too long may be cut, but is still too long."""
         rest = ""
         for block in self.blocks():
-            *lines, rest = (rest + block).split("\n")
+            lines, newline, rest = (rest + block).rpartition("\n")
             rest = rest[: MAX_LINE_CHARS + 1]
-            if lines:
-                if max(map(len, lines)) > MAX_LINE_CHARS:
-                    lines = [TOO_LONG if len(line) > MAX_LINE_CHARS else line for line in lines]
-                self.is_drained = False
-                yield from lines[:-1]
-                self.is_drained = True
-                yield lines[-1]
+            if newline:
+                yield lines + newline
         if rest:
-            yield TOO_LONG if len(rest) > MAX_LINE_CHARS else rest
+            yield rest + "\n"
+
+    def lines(self) -> Iterator[str]:
+        for block in self.whole_lines():
+            lines = block[:-1].split("\n")
+            if max(map(len, lines)) > MAX_LINE_CHARS:
+                lines = [TOO_LONG if len(line) > MAX_LINE_CHARS else line for line in lines]
+            self.is_drained = False
+            yield from lines[:-1]
+            self.is_drained = True
+            yield lines[-1]
 
     def make_rewindable(self) -> None:
         """Copy a pipe to a temporary file. None of it may have been used up."""
         if not self._file.seekable():
-            copy = self.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            copy = self._temporary()
             copy.writelines(block.encode(errors="surrogateescape") for block in self.blocks())
             self._file, self._encoding = copy, "utf-8"
             self.rewind()
 
     def rewind(self) -> None:
         self._file.seek(self._start)
-        self._head = []
+        self._begin()
+
+    def _begin(self) -> None:
+        self._first: bytes | None = None
+        self._head: list[str] = []
+        self._raw = self._read_bytes()
         self._unread = self._read()
+
+    def _read_bytes(self) -> Iterator[bytes]:
+        stream = self._unpack()
+        data = stream.read(4) + stream.read1(_BLOCK_BYTES)
+        while data:
+            yield data
+            data = stream.read1(_BLOCK_BYTES)
 
     def _read(self) -> Iterator[str]:
         newlines = io.IncrementalNewlineDecoder(None, translate=True)
         line, last = 1, "\n"
+        data = self.start()
         try:
-            stream = self._unpack()
-            data = stream.read(4)
-            if data == _OLD_WORKBOOK:
-                raise self._workbook()
             decoder = Decoder(self._encoding or marked_encoding(data), self._tell_encoding)
             while data:
                 # A byte-order mark starts a later line too where files were joined.
                 text = (last + newlines.decode(decoder.decode(data))).replace("\n\ufeff", "\n")[1:]
                 line, last = line + text.count("\n"), text[-1:] or last
                 yield text
-                data = stream.read1(_BLOCK_BYTES)
+                data = next(self._raw, b"")
             yield newlines.decode(decoder.decode(b""), final=True)
         except UnicodeError as error:
             raise Failure(f"{self.label} cannot be decoded from line {line} on ({error}); see --encoding") from None
-        except _DAMAGE as error:
-            raise Failure(f"{self.label} is damaged or cut short from line {line} on ({error})") from None
+        except self._damage as error:
+            raise self._damaged(f" from line {line} on", error) from None
+
+    def _damaged(self, where: str, error: Exception) -> Failure:
+        return Failure(f"{self.label} is damaged or cut short{where} ({error})")
+
+    def _temporary(self) -> IO[bytes]:
+        return self.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
 
     def _tell_encoding(self, notice: str) -> None:
         note(f"{self.label} {notice}; --encoding names another")
 
     def _unpack(self) -> io.BufferedIOBase:
-        start = cast(io.BufferedReader, self._file).peek(8)
-        if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            return self._open_member()
+        start, self._is_packed = cast(io.BufferedReader, self._file).peek(8), True
+        if start.startswith((b"PK\x03\x04", b"PK\x05\x06", _OLD_WORKBOOK)):
+            if not self._file.seekable():
+                copy = self._temporary()
+                shutil.copyfileobj(self._file, copy)
+                self._file = copy
+            return self._open_sheet() if start.startswith(_OLD_WORKBOOK) else self._open_member()
+        if _ZSTD.match(start):
+            module = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
+            zstd = library(module, f"{self.label} is packed with Zstandard, which")
+            self._damage = (*_DAMAGE, zstd.ZstdError)
+            return cast(io.BufferedIOBase, self.enter_context(zstd.open(self._file)))
         for magic, open_packed in _PACKINGS.items():
             if start.startswith(magic):
                 return cast(io.BufferedIOBase, self.enter_context(open_packed(self._file)))
+        self._is_packed = False
         return cast(io.BufferedIOBase, self._file)
 
+    def _open_sheet(self) -> io.BufferedIOBase:
+        text = self._temporary()
+        self._file.seek(self._start)
+        write_sheet(self._file, self._sheet, self.label, text)
+        self._file, self._start, self._encoding = text, text.seek(0), "utf-8"
+        return cast(io.BufferedIOBase, text)
+
     def _open_member(self) -> io.BufferedIOBase:
-        if not self._file.seekable():
-            copy = self.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-            shutil.copyfileobj(self._file, copy)
-            self._file = copy
         archive = self.enter_context(zipfile.ZipFile(self._file))
         if not _WORKBOOK_PARTS.isdisjoint(archive.namelist()):
-            raise self._workbook()
+            return self._open_sheet()
         names = [name for name in archive.namelist() if not name.endswith("/") and PurePath(name).name[:1] != "."]
         # LOBSTER's archives hold the book's states and a read-me beside the messages.
         chosen = names if len(names) == 1 else [name for name in names if "_message" in name]
+        self._members = [PurePath(name).name for name in names]
+        if self._member is not None:
+            chosen = [names[self._members.index(self._member)]]
         if len(chosen) != 1:
             listed = ", ".join(map(excerpt, names[:5])) or "nothing"
             raise Failure(f"{self.label} must hold one file to replay, but holds {listed}; unpack the one you mean")
@@ -155,6 +234,3 @@ class Source(ExitStack):
             return cast(io.BufferedIOBase, self.enter_context(archive.open(chosen[0])))
         except RuntimeError as error:
             raise Failure(f"{self.label} cannot be unpacked: {error}") from None
-
-    def _workbook(self) -> Failure:
-        return Failure(f"{self.label} is a spreadsheet's workbook; save the sheet as CSV")

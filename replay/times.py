@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 from ..protocol.commands.fields import read_time
 from ..protocol.decimals import EXACT, read_decimal
+from ..protocol.limits import MAX_TIMESTAMP
 from ..protocol.refusal import excerpt, invalid
 from ..runtime.errors import Failure, note
 from .numbers import Numbers
@@ -18,8 +19,10 @@ UNITS = {"s": 6, "ms": 3, "us": 0, "ns": -3}
 # 1990 to 2100, in microseconds. No number falls in these years under two of the units.
 _EARLIEST, _LATEST = 631_152_000 * 10**6, 4_102_444_800 * 10**6
 _NUMERIC = re.compile(r"[0-9]+(?:[.,][0-9]+)?(?:[eE]\+?[0-9]+)?")
+_WHOLE = re.compile(r"[0-9]{1,19}")
 _SHORTENED = re.compile(r"[0-9](?:[.,][0-9]{1,5})?E\+[0-9]+")
 _DAY_OR_MONTH = re.compile(r"[0-9]{1,2}[/.-][0-9]{1,2}[/.-][0-9]{2,4}")
+_TIME_OF_DAY = re.compile(r"[0-9]{1,2}:[0-9]{2}")
 _YEAR_FIRST = re.compile(r"^([0-9]{4})[/.]([0-9]{2})[/.]")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -41,7 +44,34 @@ class Times:
         self._options = options
         self._numbers = numbers
         self._unit = options.time_unit
-        self._has_dates = False
+        self._has_dates = self._has_warned = False
+        # The unit by which the last number was a date.
+        self._dated_unit: str | None = None
+
+    def window(self) -> tuple[int, int, int]:
+        """A power of ten, and the range in which a number times that is a time with no more ado."""
+        if self._unit is not None:
+            return UNITS[self._unit], 0, MAX_TIMESTAMP
+        return (0, 0, -1) if self._dated_unit is None else (UNITS[self._dated_unit], _EARLIEST, _LATEST - 1)
+
+    def join(self, day: str, time: str) -> str:
+        """One cell from two. A time that has its own day needs no other."""
+        if not day or not time or (self._options.time_format is None and not _TIME_OF_DAY.match(time)):
+            return time or day
+        if self._options.time_format is not None:
+            return f"{day} {time}"
+        return f"{day.removesuffix(' 00:00:00')} {'0' * (time[1] == ':')}{time}"
+
+    def read_json(self, cell: str) -> object:
+        """As in the protocol, a whole number counts microseconds, unless the user says otherwise."""
+        if self._unit is not None or self._options.time_format is not None or not _WHOLE.fullmatch(cell):
+            return self.read(cell)
+        if not self._has_warned and not _EARLIEST <= int(cell) < _LATEST:
+            for unit, power in UNITS.items():
+                if _EARLIEST <= EXACT.scaleb(Decimal(cell), power) < _LATEST:
+                    self._has_warned = True
+                    note(f"the time {cell} is read as microseconds, but looks like a date in {unit}; see --time-unit")
+        return int(cell)
 
     def read(self, cell: str) -> int:
         if self._options.time_format is not None:
@@ -79,7 +109,7 @@ class Times:
     def _unit_of(self, cell: str, number: Decimal) -> str:
         for unit, power in UNITS.items():
             if _EARLIEST <= EXACT.scaleb(number, power) < _LATEST:
-                self._has_dates = True
+                self._has_dates, self._dated_unit = True, unit
                 return unit
         if not number:
             return "us"

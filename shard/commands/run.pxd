@@ -8,12 +8,13 @@ from ..market_data.publisher cimport Publisher, Subscribers
 
 cdef class BookObserver:
     cdef int opened(self, Book book) except -1
+    cdef int changed(self, Book book) except -1
     cdef int published(self, list publications) except -1
     cdef int closed(self) except -1
 
 @cython.final
 cdef class Run:
-    cdef BookObserver observer
+    cdef BookObserver observer, recorder
     cdef public Subscribers subscribers
     cdef readonly int64_t timestamp
     cdef readonly list publications

@@ -14,6 +14,9 @@ class BookObserver:
     def opened(self, book: Book) -> None:
         """Comes before anything happens in it."""
 
+    def changed(self, book: Book) -> None:
+        """Comes after each order command of the embedded engine, to a recorder only."""
+
     def published(self, publications: list[Publication]) -> None:
         """Comes after the feeds of the open books have been written, and before their history is trimmed."""
 
@@ -27,6 +30,7 @@ class Run:
     def __init__(self, books: dict[str, Book]) -> None:
         self.subscribers = Subscribers()
         self.observer: BookObserver | None = None
+        self.recorder: BookObserver | None = None
         self.timestamp = 0
         self.rules = CURRENT_RULES
         self.is_quiet = self.is_query = False
@@ -53,6 +57,8 @@ class Run:
         book.use_rules(self.rules)
         if self.observer is not None:
             self.observer.opened(book)
+        if self.recorder is not None:
+            self.recorder.opened(book)
         if self.is_quiet or not self.subscribers.want(book):
             book.advance(self.timestamp)
             return book
@@ -80,6 +86,8 @@ class Run:
             publisher.publish()
         if self.observer is not None and not self.is_query:
             self.observer.published(self.publications)
+        if self.recorder is not None and not self.is_query:
+            self.recorder.published(self.publications)
 
     def close(self) -> None:
         """The section is over, and has been published."""
@@ -87,3 +95,5 @@ class Run:
         intrinsics.empty(self._publishers)
         if self.observer is not None:
             self.observer.closed()
+        if self.recorder is not None:
+            self.recorder.closed()

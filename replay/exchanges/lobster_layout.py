@@ -1,23 +1,17 @@
 """Reads the lines of LOBSTER's message files, however their columns are laid out."""
 
-import re
 from contextlib import suppress
 from itertools import compress
+from typing import NamedTuple
 
-import msgspec
+from ...protocol.decimals import EXACT, read_decimal
+from ...protocol.refusal import Refusal, excerpt, invalid
+from ..header import split, squash
+from ..numbers import Numbers, read_id
+from ..rows import SEPARATORS, Options
+from ..source import TOO_LONG, too_long
 
-from ..protocol.decimals import EXACT, read_decimal
-from ..protocol.refusal import Refusal, excerpt, invalid
-from .header import split, squash
-from .numbers import Numbers, read_id
-from .rows import SEPARATORS, Options
-from .source import TOO_LONG, too_long
-
-NEW, REDUCE, CANCEL, EXECUTE = 1, 2, 3, 4
-NOT_REPLAYED = {5: "hidden executions", 6: "crosses", 7: "halt markers"}
-
-# A replayed message just as LOBSTER writes it, which one match can check.
-_CLEAN = re.compile(r"([0-9]{1,6})\.([0-9]{6})[0-9]*,([1-4]),([0-9]{1,18}),([1-9][0-9]{0,17}),([1-9][0-9]{0,17}),(-?1)")
+_NEW, _EXECUTE, _LAST_TYPE = 1, 4, 7
 _IN_ORDER = (0, 1, 2, 3, 4, 5)
 # Each column's name, then the others that a header may give it. pandas numbers those that have none.
 _COLUMNS = (
@@ -31,7 +25,7 @@ _COLUMNS = (
 _NAMES = [names[0] for names in _COLUMNS]
 
 
-class LobsterMessage(msgspec.Struct, gc=False):
+class LobsterMessage(NamedTuple):
     microseconds: int
     kind: int
     order: int
@@ -46,32 +40,31 @@ class Layout:
     def __init__(self, separator: str, places: tuple[int, ...], width: int, options: Options) -> None:
         """`places` says where each of the six values is, and `width` how many cells a row may have."""
         self.separator = separator
-        self._places = places
-        self._width = max(width, places[-1] + 2)
-        self._may_be_clean = separator == "," and places == _IN_ORDER
+        self.places = places
+        self.width = max(width, places[-1] + 2)
         self._numbers = Numbers(options.decimal_mark, separator, ())
+        self.has_plain_points = self._numbers.has_plain_points
 
     def read(self, line: str) -> LobsterMessage:
-        if self._may_be_clean and (clean := _CLEAN.fullmatch(line)):
-            second, fraction, kind, order, size, price, direction = clean.groups()
-            return LobsterMessage(int(second + fraction), int(kind), int(order), int(size), int(price), int(direction))
         if line is TOO_LONG:
             raise too_long()
         cells = split(line, self.separator)
-        if len(cells) <= max(self._places) or any(cells[self._width :]):
+        if len(cells) <= max(self.places) or any(cells[self.width :]):
             raise invalid(f"the row has {len(cells)} cells, but a LOBSTER message has 6 or 7")
-        message = LobsterMessage(*map(self._read_cell, _NAMES, (cells[place] for place in self._places)))
-        if not NEW <= message.kind <= max(NOT_REPLAYED):
+        message = LobsterMessage(*map(self._read_cell, _NAMES, (cells[place] for place in self.places)))
+        if not _NEW <= message.kind <= _LAST_TYPE:
             raise invalid(f"column type: {message.kind} is not from 1 to 7")
-        if message.kind <= EXECUTE and abs(message.direction) != 1:
+        if message.kind <= _EXECUTE and abs(message.direction) != 1:
             raise invalid(f"column direction: {message.direction} is neither 1 nor -1")
-        if message.kind <= EXECUTE and min(message.size, message.price) <= 0:
+        if message.kind <= _EXECUTE and min(message.size, message.price) <= 0:
             raise invalid("size and price must be above zero")
         return message
 
     def _read_cell(self, name: str, cell: str) -> int:
         try:
             number = read_decimal("it", self._numbers.read(read_id(cell) if name == "id" else cell))
+            if abs(number) >= (10**12 if name == "time" else 10**18):
+                raise invalid(f"{excerpt(cell)} is too large")
             if name == "time":
                 return int(EXACT.scaleb(number, 6))
             if number != int(number):

@@ -1,0 +1,191 @@
+"""Replays messages that cover only a book's best levels, as LOBSTER's do. Deeper down, orders come and go unseen.
+
+An order that came unseen is placed when its id says that it came, with the size that later leaves it. One that is never
+heard of again is *doubtful*: it stays until the messages show that it has gone, or it sinks out of their sight.
+"""
+
+from collections.abc import Iterator
+
+from ...protocol import codes
+from ...protocol.tables.messages import MessageReader
+from ...shard.book.records import NULL, BookOrder, PriceLevel
+from .order_flow import OrderFlow
+from .row_runner import RowRunner
+
+# The ids of the orders that stand in for quantity which only the exchange's own levels show.
+_FIRST_STAND_IN = 9 * 10**17
+
+
+class PartialFlow(OrderFlow):
+    def __init__(self, rows: RowRunner, reader: MessageReader, levels: int, shown: Iterator[list[int]] | None) -> None:
+        """`levels` is how deep the messages go, or 0 if that is not known.
+
+        `shown` has the exchange's levels after each message: an ask's price and size, then a bid's, from the best on.
+        """
+        OrderFlow.__init__(self, rows, reader)
+        self._levels, self._shown = levels, shown
+        self.inferred = 0
+        self._stand_in = _FIRST_STAND_IN
+        # The last line about each order that is not seen to leave.
+        self._last_lines: dict[int, int] = {}
+        # The side, price and size of each order that is not seen to come, and the ids still to place, highest first.
+        self._unseen: dict[int, list[int]] = {}
+        self._unplaced: list[int] = []
+
+    def survey(self, reader: MessageReader) -> None:
+        """The first pass, over the same messages."""
+        sizes: dict[int, int] = {}
+        while reader.step():
+            key = reader.order
+            if reader.kind == ord("A"):
+                sizes[key], self._last_lines[key] = reader.size, reader.line
+            elif reader.kind == ord("N") or reader.kind == ord("!"):
+                continue
+            elif key not in sizes:
+                self._unseen.setdefault(key, [reader.side, reader.price, 0])[2] += reader.size
+            elif reader.kind == ord("D") or sizes[key] <= reader.size:
+                del sizes[key], self._last_lines[key]
+            else:
+                sizes[key], self._last_lines[key] = sizes[key] - reader.size, reader.line
+        self._unplaced = sorted(self._unseen, reverse=True)
+        self.inferred = len(self._unplaced)
+
+    def replay(self) -> None:
+        reader = self.reader
+        shown = None if self._shown is None else next(self._shown)
+        if reader.kind != ord("N") and reader.kind != ord("!"):
+            if self._unplaced and (reader.kind == ord("A") or reader.order in self._unseen):
+                self._place_unseen()
+            if reader.kind == ord("E"):
+                self._clear_way()
+        OrderFlow.replay(self)
+        if self._unseen and reader.kind != ord("N") and reader.kind != ord("!") and reader.order in self._unseen:
+            self._unseen[reader.order][2] -= reader.size
+        if shown is not None:
+            self._follow(shown)
+        elif self._levels and reader.kind == ord("A"):
+            self._drop_sunk(reader.side)
+
+    def make_room(self, side: int, price: int) -> None:
+        """The exchange's book is never crossed, so whatever is in the way has gone."""
+        while (order := self.first_met(side, price)) is not NULL and self._drop(order):
+            pass
+
+    def _place_unseen(self) -> None:
+        """Nasdaq numbers orders as they come, so those with lower ids than this message's are there by now."""
+        while self._unplaced and self._unplaced[len(self._unplaced) - 1] <= self.reader.order:
+            key = self._unplaced.pop()
+            side, price, size = self._unseen[key]
+            self.open_book()
+            price = self.ticks(price)
+            while (order := self.first_met(side, price)) is not NULL and self._is_doubtful(order) and self._drop(order):
+                pass
+            if order is NULL:
+                self.choose(key)
+                self.send(codes.NEW, side, price, self.lots(size))
+
+    def _clear_way(self) -> None:
+        """An execution shows that its order is there, and that the doubtful ones ahead of it are not."""
+        reader = self.reader
+        self.open_book()
+        self.choose(reader.order)
+        price = self.ticks(reader.price)
+        if self.find() is NULL:
+            unseen = self._unseen.get(reader.order)
+            self.add(reader.side, price, self.lots(reader.size if unseen is None else unseen[2]))
+        maker, side = self.find(), self.book.side(reader.side)
+        level = side.best
+        while level is not NULL and level.rank <= price * side.sign:
+            worse = level.worse
+            self._drop_doubtful(level, maker)
+            level = worse
+
+    def _drop_sunk(self, side: int) -> None:
+        level = self.book.side(side).best
+        if self.book.side(side).count > self._levels:
+            rank = 0
+            while level is not NULL and rank < self._levels:
+                rank += self._replayed_at(level) > 0
+                level = level.worse
+            if level is not NULL:
+                self._drop_doubtful(level, NULL)
+
+    def _drop_doubtful(self, level: PriceLevel, stop: BookOrder | None) -> None:
+        order = level.first
+        while order is not NULL and order is not stop:
+            behind = order.behind
+            if self._is_doubtful(order):
+                self._drop(order)
+            order = behind
+
+    def _drop(self, order: BookOrder) -> bool:
+        """False if the engine refuses, as a validator may."""
+        live = self.book.orders.live_count
+        self.take_off(order, order.remaining)
+        return self.book.orders.live_count < live
+
+    def _is_doubtful(self, order: BookOrder) -> bool:
+        if not self.is_replayed(order):
+            return False
+        line = self.reader.line
+        return order.client_id >= _FIRST_STAND_IN or self._last_lines.get(order.client_id, line) < line
+
+    # With the exchange's own levels
+
+    def _follow(self, shown: list[int]) -> None:
+        """Make the visible levels equal to the exchange's. Both sides are trimmed first, so that nothing crosses."""
+        self.open_book()
+        bids, asks = self._wanted(shown, 2), self._wanted(shown, 0)
+        self._trim(codes.BUY, bids, 4 * len(bids) == len(shown))
+        self._trim(codes.SELL, asks, 4 * len(asks) == len(shown))
+        self._top_up(codes.BUY, bids)
+        self._top_up(codes.SELL, asks)
+
+    def _wanted(self, shown: list[int], start: int) -> dict[int, int]:
+        wanted = {}
+        for at in range(start, len(shown), 4):
+            if shown[at + 1] > 0:
+                wanted[self.ticks(shown[at])] = self.lots(shown[at + 1])
+        return wanted
+
+    def _trim(self, side: int, wanted: dict[int, int], has_more: bool) -> None:
+        """What is still missing at each price stays in `wanted`."""
+        level, sign = self.book.side(side).best, self.book.side(side).sign
+        last = (min(wanted) if side == codes.BUY else max(wanted)) if has_more and wanted else 0
+        while level is not NULL and (not has_more or level.rank <= last * sign):
+            worse, price = level.worse, level.price
+            excess = self._replayed_at(level) - wanted.get(price, 0)
+            if excess > 0:
+                excess = self._shed(level, excess, True)
+            if excess > 0:
+                self._shed(level, excess, False)
+            wanted[price] = -excess
+            level = worse
+
+    def _shed(self, level: PriceLevel, excess: int, only_doubtful: bool) -> int:
+        """Take quantity off the back of a queue. Returns how much is still to be taken."""
+        order = level.last
+        while order is not NULL and excess:
+            ahead = order.ahead
+            if self._is_doubtful(order) if only_doubtful else self.is_replayed(order):
+                quantity = min(excess, order.remaining)
+                self.take_off(order, quantity)
+                excess -= quantity
+            order = ahead
+        return excess
+
+    def _top_up(self, side: int, wanted: dict[int, int]) -> None:
+        for price, missing in wanted.items():
+            if missing > 0:
+                self._stand_in += 1
+                self.choose(self._stand_in)
+                self.add(side, price, missing)
+
+    def _replayed_at(self, level: PriceLevel) -> int:
+        if self.book.accounts.count == 1:
+            return level.total
+        total, order = 0, level.first
+        while order is not NULL:
+            total += order.remaining if self.is_replayed(order) else 0
+            order = order.behind
+        return total
