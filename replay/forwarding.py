@@ -108,7 +108,9 @@ class Forwarding:
                 answer = _decode_answer(result)
                 self._remember(answer, str(fields.get("account") or self._engine.account))
                 if maker is not None and answer.order and answer.order.status == "filled":
-                    self._same_maker += [self._with_owners(each)["maker_client_order_id"] for each in answer.trades] == [maker]
+                    self._same_maker += [
+                        self._with_owners(each)["maker_client_order_id"] for each in answer.trades
+                    ] == [maker]
 
     def _remember(self, answer: _Answer, account: str) -> None:
         for part in (answer, *answer.legs):

@@ -110,7 +110,9 @@ def fields_of(names: list[str], options: Options, place: str) -> list[str]:
     for index, field in enumerate(fields):
         if field not in (IGNORED, UNNAMED) and (first := fields.index(field)) < index:
             both = f"{excerpt(names[first])} and {excerpt(names[index])}"
-            raise Failure(f"{place}: the columns {both} both mean {field}; --ignore-column {index + 1} skips the second")
+            raise Failure(
+                f"{place}: the columns {both} both mean {field}; --ignore-column {index + 1} skips the second"
+            )
     has_engine_ids = "order_id" in fields and "op" in fields
     if options.symbol is None and not has_engine_ids and not {"symbol", "legs", "asset"} & set(fields):
         raise Failure(f"{place}: there is no symbol column; give the symbol with --symbol")
@@ -126,4 +128,6 @@ def describe_unknown(what: str, names: list[str]) -> str:
     more = f" and {len(names) - len(listed):,} more" if len(names) > len(listed) else ""
     skips = " ".join(f"--ignore-column {excerpt(name)}" for name in listed)
     plural, them = ("s", "them") if len(names) > 1 else ("", "it")
-    return f"unknown {what}{plural} {', '.join(described)}{more}; {skips} skips {them}, and --column NAME=FIELD maps one"
+    return (
+        f"unknown {what}{plural} {', '.join(described)}{more}; {skips} skips {them}, and --column NAME=FIELD maps one"
+    )

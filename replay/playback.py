@@ -145,7 +145,9 @@ def _paired(files: Sequence[object], orderbook: str | None) -> list[tuple[object
             raise Failure("--orderbook goes with one file; with several, give each orderbook file among them")
         return [(given[0], orderbook)]
     stems = {PurePath(path).name.partition(".csv")[0]: path for path in paths}
-    books = {path: stems.get(stem.replace("_message_", "_orderbook_")) for stem, path in stems.items() if "_message_" in stem}
+    books = {
+        path: stems.get(stem.replace("_message_", "_orderbook_")) for stem, path in stems.items() if "_message_" in stem
+    }
     return [
         (file, books.get(file) if isinstance(file, str) else None)
         for file in given

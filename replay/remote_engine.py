@@ -15,6 +15,7 @@ import msgspec
 from ..client import Batch, Client, Unanswered
 from ..client.batch import MAX_STREAM_BATCH, batches_of
 from ..client.core import DEFAULT_TIMEOUT_S
+from ..client.keyfile import read_key_file
 from ..protocol.commands.command import parse
 from ..protocol.commands.fields import read_symbol, read_time
 from ..protocol.refusal import Refusal, invalid
@@ -49,7 +50,7 @@ class RemoteEngine:
         self._key = key
         self._timeout = timeout
         # That of the commands that name none.
-        self.account = "default" if key is None else KEYACCOUNT
+        self.account = "default" if key is None else read_key_file(key).account
         self._wants_trades = wants_trades
         self.trade_count = self._forgotten_trades = self._timestamps = self._clocks = 0
 

@@ -41,7 +41,9 @@ def too_long() -> Refusal:
 
 
 class Source(ExitStack):
-    def __init__(self, path: str, encoding: str | None = None, sheet: str | None = None, member: str | None = None) -> None:
+    def __init__(
+        self, path: str, encoding: str | None = None, sheet: str | None = None, member: str | None = None
+    ) -> None:
         """`member` is the name of the file to read from a zip, if that is not the usual one."""
         super().__init__()
         self.label = member or ("standard input" if path == "-" else path)
@@ -185,7 +187,7 @@ class Source(ExitStack):
         return Failure(f"{self.label} is damaged or cut short{where} ({error})")
 
     def _temporary(self) -> IO[bytes]:
-        return self.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        return self.enter_context(tempfile.TemporaryFile())
 
     def _tell_encoding(self, notice: str) -> None:
         note(f"{self.label} {notice}; --encoding names another")

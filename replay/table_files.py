@@ -44,7 +44,9 @@ class TableFile(ExitStack):
 
     def has_enough(self) -> bool:
         """Whether the writer holds enough for a part."""
-        return self._writer.size() >= (_CSV_BYTES if self._parquet is None else _GROUP_CELLS // len(self._writer.columns))
+        return self._writer.size() >= (
+            _CSV_BYTES if self._parquet is None else _GROUP_CELLS // len(self._writer.columns)
+        )
 
     def take(self) -> Any:
         return self._writer.take() if self._parquet is None else take_table(self._writer)

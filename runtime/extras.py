@@ -14,4 +14,6 @@ def library(module: str, purpose: str) -> Any:
     try:
         return import_module(module)
     except ImportError as error:
-        raise MissingExtra(f"{purpose} needs the extra `research`: pip install 'shardbook[research]' ({error})") from None
+        raise MissingExtra(
+            f"{purpose} needs the extra `research`: pip install 'shardbook[research]' ({error})"
+        ) from None

@@ -1,7 +1,9 @@
 """`shardbook export`."""
 
 import sys
+from collections import deque
 from collections.abc import Iterator
+from contextlib import ExitStack
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,23 +12,24 @@ import msgspec
 import typer
 
 from ...audit.journal_replay import JournalReplay
+from ...embedded.tables.event_rows import EventRows
+from ...embedded.tables.recorder import Recorder
 from ...protocol.commands.fields import read_symbol, read_time
 from ...protocol.limits import MAX_TIMESTAMP
-from ...protocol.typed import Order, Trade
-from ...replay.csv_writer import CsvOutput
-from ...runtime.errors import note
+from ...protocol.tables.writer import AS_CSV, AS_DECIMALS
+from ...replay.table_files import TableFile
+from ...runtime.errors import Failure, note
 from ...server.settings import DEFAULT_DATA
 from ...shard.market_data.publisher import Subscribers
 from ..data_folder import DataFolder, open_folder
 
-_EVENT_COLUMNS = ("type", "timestamp", "symbol", "seq", "event", "account", "liquidity")
-_ORDER_COLUMNS = tuple(name for name in Order.__struct_fields__ if name != "ended_at")
-_COLUMNS = tuple(dict.fromkeys((*_EVENT_COLUMNS, *_ORDER_COLUMNS, *Trade.__struct_fields__)))
+_ENTRIES_IN_A_PART = 100_000
 
 
 class ExportFormat(StrEnum):
     csv = "csv"
     jsonl = "jsonl"
+    parquet = "parquet"
 
 
 def command(
@@ -36,26 +39,58 @@ def command(
         str | None, typer.Option(metavar="TIME", help="From this RFC 3339 time or microsecond on.")
     ] = None,
     until: Annotated[str | None, typer.Option(metavar="TIME", help="Up to, but not at, this time.")] = None,
-    output: Annotated[ExportFormat, typer.Option("--format", help="What to write.")] = ExportFormat.csv,
+    form: Annotated[
+        ExportFormat | None, typer.Option("--format", help="By default that of the output's name, or else csv.")
+    ] = None,
+    output: Annotated[str, typer.Option(metavar="FILE", help="Where to write; - is standard output.")] = "-",
 ) -> None:
     """Print every order event and trade in a data folder. The engine may be running.
 
     Example: shardbook export --data ./market --symbol BTC-USDT --since 2026-01-05T09:00:00Z > audit.csv
     """
-    symbols = {read_symbol("--symbol", each) for each in symbol or ()}
+    symbols = frozenset(read_symbol("--symbol", each) for each in symbol or ())
     start = 0 if since is None else read_time("--since", since)
     end = MAX_TIMESTAMP if until is None else read_time("--until", until)
+    form = form or ExportFormat.__members__.get(Path(output).suffix[1:].lower(), ExportFormat.csv)
+    if form is ExportFormat.parquet and output == "-" and sys.stdout.isatty():
+        raise Failure("Parquet is not text; give --output a file")
     audit = JournalReplay(open_folder(data))
     if audit.base.position and start <= audit.base.timestamp:
         note(f"the journal was deleted up to time {audit.base.timestamp}")
-    rows = (row for row in _rows(audit, symbols, start) if start <= row["timestamp"] < end)
-    if output is ExportFormat.jsonl:
-        sys.stdout.buffer.writelines(msgspec.json.encode(row) + b"\n" for row in rows)
+    if form is ExportFormat.jsonl:
+        with ExitStack() as stack:
+            file = sys.stdout.buffer if output == "-" else stack.enter_context(open(output, "wb"))
+            rows = (row for row in _rows(audit, symbols, start) if start <= row["timestamp"] < end)
+            file.writelines(msgspec.json.encode(row) + b"\n" for row in rows)
     else:
-        CsvOutput(_COLUMNS).write(rows)
+        _write_table(audit, EventRows(AS_CSV if form is ExportFormat.csv else AS_DECIMALS, symbols, start, end), output)
 
 
-def _rows(audit: JournalReplay, symbols: set[str], start: int) -> Iterator[dict[str, Any]]:
+def _write_table(audit: JournalReplay, table: EventRows, output: str) -> None:
+    """Only the rows of entries that no power cut can take back are written."""
+    Recorder(audit.book_set).add(table)
+    deaf = Subscribers()
+    # Parts of the table, each with its size after each of its entries. `sizes` is for the part under way.
+    unsure: deque[tuple[Any, dict[int, int]]] = deque()
+    sizes: dict[int, int] = {}
+    with TableFile(output, table.out) as file:
+        try:
+            for _ in audit.steps(lambda entry: deaf):
+                if table.out.rows:
+                    sizes[audit.position] = table.out.size()
+                if file.has_enough() or len(sizes) > _ENTRIES_IN_A_PART:
+                    unsure.append((file.take(), sizes))
+                    sizes = {}
+                while unsure and next(reversed(unsure[0][1])) <= audit.answered:
+                    file.write(unsure.popleft()[0])
+        finally:
+            for part, ends in (*unsure, (file.take(), sizes)):
+                file.write(
+                    part[: max((end for position, end in ends.items() if position <= audit.answered), default=0)]
+                )
+
+
+def _rows(audit: JournalReplay, symbols: frozenset[str], start: int) -> Iterator[dict[str, Any]]:
     """A row for each order event, and one for each trade ahead of its two fills."""
     listening, deaf = Subscribers(all_reports=True), Subscribers()
     last_trades: dict[str, int] = {}

@@ -157,15 +157,19 @@ def command(
 
 def _run_here(playback: Playback, wanted: Wanted) -> Iterator[int]:
     with Writing(playback.rows, wanted) as writing:
-        for _ in playback.play():
+        for count, _ in enumerate(playback.play()):
             # Files that are merged may take turns at every row.
-            if not playback.rows.is_waiting:
+            if not playback.rows.is_waiting or count % 64 == 0:
                 writing.flush()
                 yield playback.rows.commands
 
 
 def _report(
-    playback: Playback, run: Iterator[int], summarize: Callable[[], ReplaySummary], prints: bool, dropped: Callable[[], str]
+    playback: Playback,
+    run: Iterator[int],
+    summarize: Callable[[], ReplaySummary],
+    prints: bool,
+    dropped: Callable[[], str],
 ) -> None:
     """`run` does the replay, and gives the count of commands as it goes."""
     failure = None

@@ -7,8 +7,18 @@ from typing import Any
 import msgspec
 
 from ...protocol.tables.cells import ColumnCells
-from ...protocol.tables.writer import AMOUNT, AS_DECIMALS, AS_FLOATS, FLAG, INTEGER, NO_INTEGER, SCALE_BIAS, TEXT, TIME
-from ...protocol.tables.writer import TableWriter
+from ...protocol.tables.writer import (
+    AMOUNT,
+    AS_DECIMALS,
+    AS_FLOATS,
+    FLAG,
+    INTEGER,
+    NO_INTEGER,
+    SCALE_BIAS,
+    TEXT,
+    TIME,
+    TableWriter,
+)
 from ...runtime.errors import Failure
 from ...runtime.extras import library
 
@@ -155,7 +165,9 @@ def _array(kind: Any, rows: int, *buffers: bytes, valid: Any = None) -> Any:
 
 def _integers(rows: int, values: bytes) -> Any:
     kind = pyarrow().int64()
-    return _array(kind, rows, values, valid=pyarrow(".compute").not_equal(_array(kind, rows, values), NO_INTEGER) or None)
+    return _array(
+        kind, rows, values, valid=pyarrow(".compute").not_equal(_array(kind, rows, values), NO_INTEGER) or None
+    )
 
 
 def _texts(rows: int, values: bytes, ends: bytes) -> Any:

@@ -24,5 +24,7 @@ def read_duration(name: str, value: object, least: int = 1) -> int:
         exact = Decimal(form[1]) * _MICROSECONDS[form[2]]
         length = int(exact) if exact == int(exact) else None
     if type(length) is not int or not least <= length <= MAX_TIMESTAMP:
-        raise invalid(f"{name} must be a length of time such as 50us, 250ms, 1s, 5m, 1h or 1d, not {quoted(value, int)}")
+        raise invalid(
+            f"{name} must be a length of time such as 50us, 250ms, 1s, 5m, 1h or 1d, not {quoted(value, int)}"
+        )
     return length

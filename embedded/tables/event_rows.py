@@ -35,7 +35,7 @@ EVENT_COLUMNS |= STATE_COLUMNS | _term_columns(_EARLY_TERMS) | {"trade_id": TEXT
 EVENT_COLUMNS |= dict.fromkeys(("aggressor_side", "maker_order_id", "taker_order_id"), TEXT)
 EVENT_COLUMNS |= {"maker_fee": AMOUNT, "taker_fee": AMOUNT}
 # Whatever else an order has comes last, so that no column ever moves.
-_LATE_TERMS = [name for name in _ORDER_INFO if name not in EVENT_COLUMNS]
+_LATE_TERMS = [name for name in _ORDER_INFO if name not in EVENT_COLUMNS and name != "ended_at"]
 EVENT_COLUMNS |= _term_columns(_LATE_TERMS)
 
 

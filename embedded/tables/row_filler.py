@@ -42,7 +42,11 @@ class ColumnPlan:
     def value(self, cells: Cells) -> object:
         slot = scatter_text(cells.data, cells.start, cells.stop) & _MEMO_SLOTS - 1
         cell = self._cells[slot]
-        if cell is None or len(cell) != cells.stop - cells.start or not intrinsics.has_at(cells.data, cells.start, cell):
+        if (
+            cell is None
+            or len(cell) != cells.stop - cells.start
+            or not intrinsics.has_at(cells.data, cells.start, cell)
+        ):
             cell = intrinsics.bytes_at(cells.data, cells.start, cells.stop)
             value = self.convert(cell.decode("utf-8", "surrogateescape"))
             if len(cell) > 4 * _LONGEST_NAME:

@@ -12,7 +12,9 @@ from .book_rows import BookRows, units_in
 TRADE_COLUMNS = {"trade_id": TEXT, "trade_seq": INTEGER, "symbol": TEXT, "price": AMOUNT, "quantity": AMOUNT}
 TRADE_COLUMNS |= dict.fromkeys(("aggressor_side", "maker_order_id", "taker_order_id"), TEXT)
 TRADE_COLUMNS |= {"maker_fee": AMOUNT, "taker_fee": AMOUNT, "timestamp": TIME}
-TRADE_COLUMNS |= dict.fromkeys(("maker_client_order_id", "taker_client_order_id", "maker_account", "taker_account"), TEXT)
+TRADE_COLUMNS |= dict.fromkeys(
+    ("maker_client_order_id", "taker_client_order_id", "maker_account", "taker_account"), TEXT
+)
 CANDLE_COLUMNS = {"time": TIME, "symbol": TEXT} | dict.fromkeys(("open", "high", "low", "close", "volume"), AMOUNT)
 CANDLE_COLUMNS["trades"] = INTEGER
 

@@ -19,7 +19,20 @@ _DAY = 86_400_000_000
 _LATEST = MAX_TIMESTAMP
 # Of each type of ITCH 5.0 message.
 ITCH_SIZES = {"S": 12, "R": 39, "H": 25, "Y": 20, "L": 26, "V": 35, "W": 12, "K": 28, "J": 35, "h": 21, "A": 36}
-ITCH_SIZES |= {"F": 40, "E": 31, "C": 36, "X": 23, "D": 19, "U": 35, "P": 44, "Q": 40, "B": 19, "I": 50, "N": 20, "O": 48}
+ITCH_SIZES |= {
+    "F": 40,
+    "E": 31,
+    "C": 36,
+    "X": 23,
+    "D": 19,
+    "U": 35,
+    "P": 44,
+    "Q": 40,
+    "B": 19,
+    "I": 50,
+    "N": 20,
+    "O": 48,
+}
 _ITCH_SIZE_OF = bytes([ITCH_SIZES.get(chr(code), 0) for code in range(256)])
 
 
@@ -94,7 +107,9 @@ class DatabentoRows(RowMessages):
     `name` gives the symbol that a cell stands for, or "" for one that is not wanted.
     """
 
-    def __init__(self, grid: Any, places: list[int], read_fully: Callable[[Any], None], name: Callable[[str], str]) -> None:
+    def __init__(
+        self, grid: Any, places: list[int], read_fully: Callable[[Any], None], name: Callable[[str], str]
+    ) -> None:
         RowMessages.__init__(self, DATABENTO_SCALE, grid, places, read_fully)
         self._name, self._named = name, b""
         self._picked = ""

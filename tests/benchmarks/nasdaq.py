@@ -1,5 +1,6 @@
 """A real Nasdaq day as traffic on many symbols: each symbol replays one stretch of a LOBSTER file."""
 
+import gzip
 import math
 import random
 from collections import defaultdict
@@ -9,9 +10,6 @@ from typing import NamedTuple
 from shardbook.cli.benchmark.flow import Flow, FlowStep, ModelFill
 from shardbook.cli.benchmark.traffic import symbol_names, traffic_of
 from shardbook.protocol.codes import BUY, SIDES
-from shardbook.replay.lobster import Lobster
-from shardbook.replay.rows import Options
-from shardbook.replay.source import Source
 from shardbook.runtime.errors import Failure
 
 FILE = "GOOG_2012-06-21_34200000_57600000_message_10.csv.gz"
@@ -67,16 +65,32 @@ class Model:
             del self.resting[key]
 
 
+def complete_orders(path):
+    """The commands of the orders whose whole lives are in the file: what leaves each adds up to its size."""
+    with gzip.open(path, "rt") as lines:
+        messages = [tuple(map(int, line.split(",")[1:6])) for line in lines]
+    left = defaultdict(int)
+    for kind, key, size, _, _ in messages:
+        left[key] += size if kind == 1 else -size if kind <= 4 else 0
+    for kind, key, size, price, direction in messages:
+        if kind > 4 or left[key]:
+            continue
+        terms = {"side": SIDES[(direction == 1) != (kind == 1)], "quantity": size, "price": Decimal(price) / 10_000}
+        yield {
+            1: {"op": "new", "client_order_id": key, **terms},
+            2: {"op": "reduce", "client_order_id": key, "quantity": size},
+            3: {"op": "cancel", "client_order_id": key},
+            4: {"op": "new", "order_type": "ioc", **terms},
+        }[kind]
+
+
 def read_day(path):
     """The day's events, and the orders that rest before each of them and after the last."""
     model, events, books = Model(), [], [()]
-    with Source(str(path)) as source:
-        for line, command in Lobster(source, Options()).rows():
-            if not isinstance(command, dict):
-                raise Failure(f"line {line} of {path} is not a LOBSTER message")
-            if event := model.apply(command):
-                events.append(event)
-                books.append(tuple(model.resting.values()))
+    for command in complete_orders(path):
+        if event := model.apply(command):
+            events.append(event)
+            books.append(tuple(model.resting.values()))
     return events, books
 
 
