@@ -11,7 +11,7 @@ from ..shard.market_data.history cimport History
 from .listeners cimport Listeners
 from .lock cimport EngineLock
 from .outcome_sink cimport OutcomeSink
-from .tables.recorder cimport Recorder
+from .tables.recorder cimport TableRecorder
 
 cdef dict _FIELD_CODES
 cdef int64_t _LAST_TIME, _SECTION_EVENTS
@@ -21,7 +21,7 @@ cdef class Runner:
     cdef readonly int64_t now
     cdef readonly BookSet book_set
     cdef readonly Listeners listeners
-    cdef readonly Recorder recorder
+    cdef readonly TableRecorder recorder
     cdef readonly object lock
     cdef EngineLock _turns
     cdef object _parser, _on_publication

@@ -33,7 +33,7 @@ from .listeners import Listeners, Subscription
 from .lock import EngineLock
 from .outcome_sink import OutcomeSink
 from .result_builder import blank_result, depth_of, order_result
-from .tables.recorder import Recorder
+from .tables.recorder import TableRecorder
 
 _TICK = Command("clock")
 _FIELD_CODES = {name: code for code, name in enumerate(codes.FIELDS)}
@@ -53,7 +53,7 @@ class Runner:
         self.now = 0
         self.book_set = BookSet()
         self.listeners = Listeners(self.book_set.current)
-        self.recorder = Recorder(self.book_set)
+        self.recorder = TableRecorder(self.book_set)
         self._turns = EngineLock()
         # Uncompiled, a KeyboardInterrupt in one of EngineLock's own methods could leave it held for good.
         self.lock: Any = self._turns if intrinsics.is_compiled() else threading.RLock()

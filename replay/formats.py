@@ -39,7 +39,7 @@ _OTHERS = {
     rb"\x93NUMPY": f"a numpy array; {_SAVE}",
     rb"SQLite format|(?s:.{8})DUCK": f"a database; {_SAVE}",
     rb"ORC[\x00-\x1f]|Obj\x01|FEA1": f"ORC, Avro or Feather 1; {_SAVE}",
-    rb"\xd4\xc3\xb2\xa1|\x4d\x3c\xb2\xa1|\xa1\xb2\xc3\xd4|\n\r\r\n": "a capture of packets; extract the feed's messages",
+    rb"\xd4\xc3\xb2\xa1|\x4d\x3c\xb2\xa1|\xa1\xb2\xc3\xd4|\n\r\r\n": "a capture of packets; extract its messages",
     rb"%PDF": "a PDF document",
     rb"\x89PNG|\xff\xd8\xff|GIF8": "a picture",
     rb"shardbook engine": "a saved engine; open it with Engine.load",

@@ -13,7 +13,7 @@ MAX_SHOWN_BAD_ROWS = 20
 
 
 class ReplayCounts:
-    """Counts refusals, and reports the first bad rows as they come. A refusal by a book is an outcome, not a bad row."""
+    """Counts refusals, and reports the first bad rows as they come. A refusal by a book is no bad row."""
 
     def __init__(self) -> None:
         self.bad_rows = 0

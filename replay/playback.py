@@ -85,7 +85,9 @@ class Playback(ExitStack):
 
     def summary(self) -> ReplaySummary:
         flows = [track.flow for track in self.tracks if track.flow is not None]
-        skipped = sum((Counter(each.skipped) for each in (*self.tracks, *flows)), Counter())
+        skipped: Counter[str] = Counter()
+        for track in self.tracks:
+            skipped.update(track.skipped if track.flow is None else track.flow.skipped)
         refused = self.counts.refusals + Counter(unknown_order=self.rows.unknown_orders)
         return ReplaySummary(
             commands=self.rows.commands,

@@ -61,7 +61,9 @@ class Source(ExitStack):
         self.is_file = self._file.seekable()
         self._start = self._file.tell() if self.is_file else 0
         self._is_packed = False
-        self._begin()
+        self._first: bytes | None = None
+        self._head: list[str] = []
+        self._raw, self._unread = self._read_bytes(), self._read()
 
     def start(self) -> bytes:
         """The first bytes, unpacked. They are not used up."""
@@ -150,13 +152,8 @@ class Source(ExitStack):
 
     def rewind(self) -> None:
         self._file.seek(self._start)
-        self._begin()
-
-    def _begin(self) -> None:
-        self._first: bytes | None = None
-        self._head: list[str] = []
-        self._raw = self._read_bytes()
-        self._unread = self._read()
+        self._first, self._head = None, []
+        self._raw, self._unread = self._read_bytes(), self._read()
 
     def _read_bytes(self) -> Iterator[bytes]:
         stream = self._unpack()

@@ -138,7 +138,7 @@ class _Table:
         return all(field in (UNNAMED, IGNORED) for field in self._fields[:index])
 
     def _skip_index(self, index: int, cell: str) -> None:
-        """Row numbers are told by coming before every named column. pandas stores them last, under a name of its own."""
+        """Row numbers are told by coming before every named column. pandas stores them last, under its own name."""
         name = self._grid.names[index]
         is_index = name.startswith("__index_level_") or (cell.strip().isdigit() and self._is_leading(index))
         if cell.strip() and not is_index:

@@ -13,7 +13,7 @@ import typer
 
 from ...audit.journal_replay import JournalReplay
 from ...embedded.tables.event_rows import EventRows
-from ...embedded.tables.recorder import Recorder
+from ...embedded.tables.recorder import TableRecorder
 from ...protocol.commands.fields import read_symbol, read_time
 from ...protocol.limits import MAX_TIMESTAMP
 from ...protocol.tables.writer import AS_CSV, AS_DECIMALS
@@ -68,7 +68,7 @@ def command(
 
 def _write_table(audit: JournalReplay, table: EventRows, output: str) -> None:
     """Only the rows of entries that no power cut can take back are written."""
-    Recorder(audit.book_set).add(table)
+    TableRecorder(audit.book_set).add(table)
     deaf = Subscribers()
     # Parts of the table, each with its size after each of its entries. `sizes` is for the part under way.
     unsure: deque[tuple[Any, dict[int, int]]] = deque()

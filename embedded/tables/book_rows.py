@@ -18,7 +18,7 @@ _REASON_WORDS = [name.encode() for name in codes.REASONS]
 
 
 class BookRows:
-    """A table, and the calls by which a Recorder tells it of the books. Each kind of table answers some."""
+    """A table, and the calls by which a TableRecorder tells it of the books. Each kind of table answers some."""
 
     def __init__(self, columns: dict[str, str], form: str) -> None:
         self.out = TableWriter(columns, form)

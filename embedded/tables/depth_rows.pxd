@@ -17,8 +17,9 @@ cdef class DepthRows(BookRows):
 
     @cython.locals(passed=int64_t, index=int64_t)
     cdef int reach(self, int64_t now, dict books) except -1
-    @cython.locals(seen=_SeenLevels)
     cpdef int look(self, Book book, int64_t line) except -1
+    @cython.locals(seen=_SeenLevels)
+    cdef int _put_change(self, Book book, int64_t line) except -1
     cpdef int put_books(self, dict books, int64_t time) except -1
     @cython.locals(rank=int64_t, at=int64_t, price=int64_t, shown=int64_t, differs=bint)
     cdef bint _note(self, PriceLevel level, bytearray words, int64_t start) except -1

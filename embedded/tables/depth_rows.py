@@ -43,8 +43,10 @@ class DepthRows(BookRows):
             self.put_books(books, self._due)
 
     def look(self, book: Book, line: int) -> None:
-        if self._interval or not book.log.shown_seq:
-            return
+        if not self._interval and book.log.shown_seq:
+            self._put_change(book, line)
+
+    def _put_change(self, book: Book, line: int) -> None:
         seen = self._seen.get(book.symbol)
         if seen is None:
             seen = self._seen[book.symbol] = _SeenLevels(self._levels)

@@ -12,8 +12,9 @@ cdef class EventRows(BookRows):
     cdef frozenset _symbols
     cdef int64_t _since, _until
 
-    @cython.locals(seq=int64_t, trade=int64_t, triggers=dict, described=object)
     cdef int collect(self, Book book, int64_t first_event, int64_t first_trade) except -1
+    @cython.locals(seq=int64_t, trade=int64_t, triggers=dict, described=object)
+    cdef int _put_events(self, Book book, int64_t first_event, int64_t first_trade) except -1
     cdef int _put_report(self, Book book, int64_t seq, BookOrder order, int64_t trade) except -1
     cdef int _put_terms(self, described, list names) except -1
     cdef int _put_trade(self, Book book, int64_t seq) except -1

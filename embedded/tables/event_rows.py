@@ -46,8 +46,10 @@ class EventRows(BookRows):
         self._symbols, self._since, self._until = symbols, since, MAX_TIMESTAMP + 1 if until < 0 else until
 
     def collect(self, book: Book, first_event: int, first_trade: int) -> None:
-        if self._symbols and book.symbol not in self._symbols:
-            return
+        if not self._symbols or book.symbol in self._symbols:
+            self._put_events(book, first_event, first_trade)
+
+    def _put_events(self, book: Book, first_event: int, first_trade: int) -> None:
         self.use(book)
         events, triggers = book.log.events, None
         for seq in range(first_event, events.last + 1):
@@ -95,10 +97,10 @@ class EventRows(BookRows):
         """As in JSON, a term that is at its default is left out."""
         if described is None:
             self.out.blank(len(names))
-            return
-        for name in names:
-            value = getattr(described, name)
-            self.out.value(None if value is None or value == _ORDER_INFO[name].default else value)
+        else:
+            for name in names:
+                value = getattr(described, name)
+                self.out.value(None if value is None or value == _ORDER_INFO[name].default else value)
 
     def _put_trade(self, book: Book, seq: int) -> None:
         out = self.out

@@ -34,9 +34,11 @@ cdef class OrderFlow:
     cdef int _modify(self) except -1
     @cython.locals(order=BookOrder, left=int64_t)
     cdef int _repeat(self) except -1
-    @cython.locals(order=BookOrder, is_one=bint)
+    @cython.locals(order=BookOrder)
     cdef int execute(self) except -1
-    @cython.locals(order=BookOrder, seq=int64_t, filled=int64_t, side=int64_t, price=int64_t, passed=list)
+    @cython.locals(is_one=bint)
+    cdef int _fill(self, BookOrder order) except -1
+    @cython.locals(order=BookOrder, live=BookOrder, seq=int64_t, filled=int64_t, side=int64_t, price=int64_t, passed=list)
     cdef int _correct(self, int64_t number, int64_t quantity, int64_t traded) except -1
     cdef int64_t ticks(self, int64_t price) except? -1
     cdef int64_t lots(self, int64_t size) except? -1

@@ -157,7 +157,11 @@ class OrderFlow:
             self._unrepeated[reader.order] = self._unrepeated.get(reader.order, 0) + reader.size
         if order is NULL:
             self.count_skipped("executions of unknown orders")
-            return
+        else:
+            self._fill(order)
+
+    def _fill(self, order: BookOrder) -> None:
+        reader = self.reader
         # An iceberg fills more than it shows, and the rest would go to the orders behind it.
         quantity = min(self.lots(reader.size), order.remaining)
         if reader.kind == ord("C") or self.book.phase != codes.TRADING:
@@ -186,13 +190,13 @@ class OrderFlow:
                 quantity -= filled
             elif self.is_replayed(order):
                 passed.append((order.client_id, book.extras.name(order.client_id), order.side, order.price, filled))
-        if quantity > 0 and (order := self.find()) is not NULL:
-            self.take_off(order, quantity)
+        if quantity > 0 and (live := self.find()) is not NULL:
+            self.take_off(live, quantity)
         for self._id, self._name, side, price, filled in passed:
-            if (order := self.find()) is NULL:
+            if (live := self.find()) is NULL:
                 self.send(codes.NEW, side, price, filled)
             else:
-                self.send(codes.MODIFY, _NOT_GIVEN, _NOT_GIVEN, order.remaining + filled)
+                self.send(codes.MODIFY, _NOT_GIVEN, _NOT_GIVEN, live.remaining + filled)
 
     # The book
 

@@ -8,7 +8,7 @@ from ...shard.commands.run cimport BookObserver
 from ..listeners cimport BookMark
 from .book_rows cimport BookRows
 
-cdef class Recorder(BookObserver):
+cdef class TableRecorder(BookObserver):
     cdef BookSet _book_set
     cdef list _tables, _marks
     cdef int64_t line

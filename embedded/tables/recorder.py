@@ -9,7 +9,7 @@ from ..listeners import BookMark
 from .book_rows import BookRows
 
 
-class Recorder(BookObserver):
+class TableRecorder(BookObserver):
     """No book may be open when a table is added or removed."""
 
     def __init__(self, book_set: BookSet) -> None:

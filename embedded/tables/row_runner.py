@@ -26,7 +26,7 @@ class RowRunner(OutcomeSink):
 
     def __init__(self, runner: Runner) -> None:
         self.runner = runner
-        self.record = runner._record
+        self.record = self.runner._record
         # A row with a later time waits, and `next_time` is then that time.
         self.until = MAX_TIMESTAMP
         self.next_time = -1

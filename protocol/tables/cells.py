@@ -143,7 +143,7 @@ class LineCells(Cells):
 
 
 class ColumnCells(Cells):
-    """The rows of columns that are laid out as Arrow's large strings are: the texts, and a word for where each starts."""
+    """The rows of columns laid out as Arrow's large strings are: the texts, and a word for where each starts."""
 
     def __init__(self) -> None:
         Cells.__init__(self)

@@ -61,13 +61,12 @@ class TableWriter:
             start = self._out.reserve(count)
             for at in range(start, start + count):
                 self._out.data[at] = ord(",")
-            return
-        for _ in range(count):
-            column = self._column()
-            if column.is_text:
-                self._end_text()
-            else:
-                self._end_number(_NO_INTEGER, 0)
+        else:
+            for _ in range(count):
+                if self._column().is_text:
+                    self._end_text()
+                else:
+                    self._end_number(_NO_INTEGER, 0)
 
     def word(self, word: bytes) -> None:
         """A text of the engine's own, which needs no quoting."""

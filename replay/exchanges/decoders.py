@@ -1,4 +1,4 @@
-"""The loops that turn each feed's rows or bytes into messages. What a row's loop cannot read goes to its full reader."""
+"""The loops that turn each feed's rows or bytes into messages. A row that is not plain goes to a full reader."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 from ...protocol import codes, intrinsics
 from ...protocol.limits import MAX_TIMESTAMP
 from ...protocol.refusal import Refusal, invalid
+from ...protocol.tables.cells import Cells
 from ...protocol.tables.messages import MessageReader
 from ...runtime.errors import Failure
 
@@ -41,7 +42,8 @@ class RowMessages(MessageReader):
 
     def __init__(self, scale: int, grid: Any, places: list[int], read_fully: Callable[[Any], None]) -> None:
         MessageReader.__init__(self, scale)
-        self._grid, self._cells, self._places, self._read_fully = grid, grid.cells, places, read_fully
+        self._grid, self._places, self._read_fully = grid, places, read_fully
+        self._cells: Cells = grid.cells
         self.is_plain = True
 
     def step(self) -> bool:
@@ -203,7 +205,7 @@ class ByteMessages(MessageReader):
 
 
 class DbnMessages(ByteMessages):
-    """The records after a DBN file's metadata. `names` gives an instrument's symbol on a day, or "" if it is not wanted."""
+    """The records after a DBN file's metadata. `names` gives an instrument's symbol on a day, or "" to skip it."""
 
     def __init__(self, chunks: Iterator[bytes], label: str, names: Any) -> None:
         ByteMessages.__init__(self, DATABENTO_SCALE, chunks, label)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import date
 from itertools import chain
 
@@ -47,10 +48,8 @@ def read_lobster(source: Source, options: Options, rows: RowRunner, orderbook: S
 
     def stretches() -> Iterator[None]:
         source.make_rewindable()
-        try:
+        with suppress(Failure):  # The replay meets the same damage, after the rows before it.
             flow.survey(messages())
-        except Failure:
-            pass  # The replay meets the same damage, after the rows before it.
         source.rewind()
         yield from stretches_of(flow)
 
