@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import PurePath
 
+from ..embedded.errors import ListenerError
 from ..embedded.runner import Runner
 from ..embedded.tables.arrow import is_table, open_table
 from ..embedded.tables.row_runner import RowRunner
@@ -34,14 +35,17 @@ class Playback(ExitStack):
             for file, levels in _paired(files, orderbook):
                 self.tracks.append(self._open(file, form, options, levels))
         except BaseException:
-            self.close()
+            super().close()
             raise
         self._unstarted = deque(self.tracks)
         self._running: list[Track] = []
         self._is_interrupted = self._is_playing = False
+        self._ending: str | None = None
 
     def next_time(self) -> int | None:
         """No later than that of the next row, which is -1 if it has none. None at the end."""
+        if self._ending is not None:
+            raise Failure(self._ending)
         while self._unstarted:
             track = self._unstarted[0]
             while track.time is None and self._play(track, -1):
@@ -68,6 +72,9 @@ class Playback(ExitStack):
                 yield track
                 raise
             yield track
+            if errors := self.rows.listener_errors:
+                self.rows.listener_errors = None
+                raise ListenerError(errors, []) from errors[0]
 
     def run_to(self, until: int | None) -> None:
         """Play, and then move the clock to that time, unless a listener has interrupted."""
@@ -78,6 +85,10 @@ class Playback(ExitStack):
     def interrupt(self) -> None:
         """For a listener: end `play` before its next row."""
         self._is_interrupted, self.rows.until = True, -1
+
+    def close(self) -> None:
+        self._ending = "the replay has been closed" if self._unstarted or self._running else self._ending
+        super().close()
 
     def progress(self) -> tuple[int, int | None]:
         done, sizes = zip(*(source.progress() for source in self.sources), strict=True)
@@ -117,6 +128,10 @@ class Playback(ExitStack):
                 next(track.stretches)
             except StopIteration:
                 return False
+            except BaseException as error:
+                # Its reader is lost, and going on without the file would pass for a whole replay.
+                self._ending = f"the replay has ended in {track.label}: {str(error) or type(error).__name__}"
+                raise
             finally:
                 self._is_playing = False
                 rows.runner.settle()

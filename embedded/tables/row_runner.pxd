@@ -15,7 +15,7 @@ cdef class RowRunner(OutcomeSink):
     cdef public int64_t until, next_time, commands, line, unknown_orders
     cdef public bint is_waiting
     cdef public object on_refusal
-    cdef public list json_results, forwarded
+    cdef public list json_results, forwarded, listener_errors
     cdef public BookRows result_rows
 
     cpdef bint takes_records(self) except -1

@@ -34,6 +34,8 @@ class RowRunner(OutcomeSink):
         self.commands = self.line = self.unknown_orders = 0
         # Each refusal's line, code and message go here, but for those that `unknown_orders` counts.
         self.on_refusal: Callable[[int, str, str], None] | None = None
+        # What listeners raised. No later row is due until the caller has seen to it.
+        self.listener_errors: list[Exception] | None = None
         # At most one of these keeps the results.
         self.json_results: list[bytes] | None = None
         self.result_rows: BookRows | None = None
@@ -56,8 +58,8 @@ class RowRunner(OutcomeSink):
         self.runner.recorder.line = 0
         if not self.runner.listeners.is_empty and not self.runner.listeners.is_held:
             self.runner._close()
-            if self.runner.listeners.waiting:
-                self.runner._deliver([])
+            if self.runner.listeners.waiting and (errors := self.runner.listeners.deliver()):
+                self.listener_errors, self.until = errors, -1
 
     def run_row(self, line: int, fields: object) -> bool:
         """A row that is a command's fields, or a Refusal. False if it is not due yet."""

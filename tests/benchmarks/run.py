@@ -18,7 +18,7 @@ HERE = Path(__file__).resolve().parent
 # Each is a module here. The parameters of its `main` are its options.
 SECTIONS = (
     *("venue", "speed", "latency", "consensus", "memory", "growth", "classic", "soak", "sweep"),
-    *("durability", "venue_costs", "moves", "web", "fix", "cluster"),
+    *("durability", "venue_costs", "moves", "web", "fix", "cluster", "research"),
 )
 
 

@@ -189,10 +189,10 @@ def test_a_books_symbol_and_engine_are_ordinary_attributes():
 
     book = Named("X", tick_size=1)
     twin = copy.copy(book)
-    assert [each.limit("buy", 1, 1).order.order_id for each in (book, twin)] == ["X:1", "X:2"]
+    assert [each.limit("buy", 1, 1).order.order_id for each in (book, twin)] == ["X:1", "X:1"]
     twin.symbol, book.engine = "Y", Engine()
     assert [each.limit("buy", 1, 1).order.order_id for each in (book, twin) * 2] == ["X:1", "Y:1", "X:2", "Y:2"]
-    assert (vars(twin)["symbol"], len(twin.engine.orders("X").orders)) == ("Y", 2)
+    assert (vars(twin)["symbol"], len(twin.engine.orders("X").orders)) == ("Y", 1)
 
 
 INTERRUPTED = """

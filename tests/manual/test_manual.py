@@ -10,6 +10,7 @@ from pages import PAGES, ROOT, blocks, page
 
 import shardbook
 import shardbook.client
+import shardbook.replay
 from shardbook.protocol.commands.command import OPS
 from shardbook.scheduler.settings import StoreSettings
 from shardbook.server.settings import Settings
@@ -21,7 +22,7 @@ def test_every_op_setting_and_public_name_is_listed():
         name for name in Settings.__struct_fields__ if not re.search(rf"`\[?{name}]?`", page("docs/serving.md"))
     ] == []
     assert tomllib.loads(blocks("docs/durability.md", "toml")[0])["store"] == msgspec.structs.asdict(StoreSettings())
-    for module in (shardbook, shardbook.client):
+    for module in (shardbook, shardbook.client, shardbook.replay):
         (row,) = re.findall(rf"\| `{module.__name__}` \|(.*?)\|", page("docs/python.md"))
         assert sorted(re.findall(r"`(\w+)`", row)) == sorted(module.__all__)
 

@@ -71,7 +71,7 @@ BAD = {
     "infinity": (GOOD.replace('"price": 1', '"price": Infinity'), "price must be"),
     "misspelt": (GOOD.replace("quantity", "quantiy"), "unknown field 'quantiy'"),
     "escape codes": (GOOD.replace("buy", "\\u001b[2J"), "side must be"),
-    "time": (GOOD.replace("{", '{"timestamp": "soon",'), "timestamp must be"),
+    "time": (GOOD.replace("{", '{"timestamp": "soon",'), "column 'timestamp': 'soon' is not RFC 3339"),
 }
 
 
@@ -106,3 +106,33 @@ def test_what_comes_before_damage_still_runs(replay):
     run = replay(packed[:-4], name="orders.jsonl.gz")
     assert (run.status, run.summary["accepted"]) == (1, "5,000")
     assert "damaged or cut short from line 5001 on" in run.err
+
+
+def test_times_in_another_unit(results):
+    text = as_lines([{"op": "book", "symbol": "X", "timestamp": 1772616600000}] * 2)
+    plain = results(text)
+    assert plain.results[0]["timestamp"] == 1772616600000
+    assert plain.err.count("looks like a date in ms; see --time-unit") == 1
+    told = results(text, "--time-unit", "ms")
+    assert (told.results[0]["timestamp"], "--time-unit" in told.err) == (1772616600000000, False)
+
+
+def test_the_names_and_options_of_tables(results):
+    when = {"Date": "2026-03-04", "Time": "09:30:00"}
+    rows = [
+        {"action": "created", "Ticker": "X", "order_id": 7, "side": -1, "px": 10.5, "volume": "1,500", **when},
+        {"action": "cancel", "Ticker": "X", "order_id": 7, "side": -1, "px": 10.5, "volume": 500},
+        {"Ticker": "X", "side": "B", "type": "MKT", "px": 0, "volume": 1},
+    ]
+    flags = ("--column", "volume=quantity", "--value", "created=new", "--cancel-quantity", "reduce")
+    placed, reduced, bought = results(as_lines(rows), *flags, "--timezone", "UTC").results
+    assert (placed["order"]["side"], placed["order"]["quantity"], reduced["order"]["quantity"]) == (
+        "sell",
+        "1500",
+        "1000",
+    )
+    assert bought["trades"][0]["timestamp"] == 1772616600000000
+
+
+def test_every_unknown_field_is_named_at_once(results):
+    assert "unknown fields 'venue', 'desk'" in results(GOOD.replace("{", '{"venue": 1, "desk": 2,')).err

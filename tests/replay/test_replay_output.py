@@ -40,10 +40,11 @@ def test_a_refusal_by_the_book_is_a_normal_outcome(replay):
 def test_trades_come_in_the_order_that_they_happened(replay):
     assert replay(ORDERS, "--trades").out.splitlines() == [
         "trade_id,trade_seq,symbol,price,quantity,aggressor_side,"
-        "maker_order_id,taker_order_id,maker_fee,taker_fee,timestamp",
-        "A-1,1,A,10,1,buy,A:1,A:2,0,0,0",
-        "B-1,1,B,-2.5,2,buy,B:1,B:2,0,0,0",
-        "A-2,2,A,10,3,buy,A:1,A:3,0,0,0",
+        "maker_order_id,taker_order_id,maker_fee,taker_fee,timestamp,"
+        "maker_client_order_id,taker_client_order_id,maker_account,taker_account",
+        "A-1,1,A,10,1,buy,A:1,A:2,0,0,0,'=1+1,,default,default",
+        "B-1,1,B,-2.5,2,buy,B:1,B:2,0,0,0,,,default,default",
+        "A-2,2,A,10,3,buy,A:1,A:3,0,0,0,'=1+1,,default,default",
     ]
 
 

@@ -2,12 +2,17 @@
 
 import bz2
 import gzip
+import importlib
 import io
 import lzma
+import random
+import sys
 import tarfile
 import zipfile
 
 import pytest
+
+zstd = importlib.import_module("compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd")
 
 CLEAN = """\
 op,symbol,client_order_id,account,side,order_type,price,quantity,timestamp
@@ -71,6 +76,13 @@ SAME = {
     "other order": lines(*(",".join(reversed(row.split(","))) for row in (HEADER, *ROWS))),
     "letters for sides": CLEAN.replace("buy", "B").replace("sell", "S"),
     "bid and ask": CLEAN.replace("buy", "bid").replace("sell", "Ask"),
+    "signs for sides": CLEAN.replace("buy", "1").replace("sell", "-1"),
+    "action": CLEAN.replace("op,", "action,", 1),
+    "the sender's order_id": CLEAN.replace("client_order_id", "order_id"),
+    "a market order's zero": CLEAN.replace("market,,", "market,0.0,"),
+    "thousands": CLEAN.replace("50000.5", '"50,000.50"'),
+    "date and time": with_times("2026-03-04,9:30:0{}Z").replace("timestamp", "Date,Time"),
+    "zstd": zstd.compress(CLEAN[:90].encode()) + zstd.compress(CLEAN[90:].encode()),
     "upper case": CLEAN.replace("buy", "BUY").replace("new", "NEW").replace("market", "Market"),
     "empty rows": lines("", HEADER, "", ",,,,,,,,", *ROWS, " "),
     "empty columns": CLEAN.replace("\n", ",,\n"),
@@ -115,6 +127,7 @@ SETTLED = {
     "no name": (lines(f"{HEADER},", *(f"{row},1" for row in ROWS)), "column 10", "--ignore-column", "10"),
     "twice": (lines(f"{HEADER},size", *(f"{row},1" for row in ROWS)), "both mean quantity", "--ignore-column", "size"),
     "cancel's quantity": (CLEAN.replace("Zoë,,,,,", "Zoë,,,,100,"), "is ambiguous", "--cancel-quantity", "ignore"),
+    "own name": (CLEAN.replace("quantity", "volume"), "unknown column 'volume'", "--column", "Volume=quantity"),
     "no symbol": (CLEAN.replace("symbol,", "").replace("BTC-USDT,", ""), "no symbol column", "--symbol", "btc-usdt"),
 }
 
@@ -152,8 +165,7 @@ def test_a_number_with_one_reading(replay, cell, value):
 @pytest.mark.parametrize(
     ("cells", "flags", "cause"),
     [
-        ({"quantity": "1,234", "price": "10.5"}, (), "is ambiguous"),
-        ({"quantity": "1.234", "price": "10,5"}, (), "is ambiguous"),
+        ({"quantity": "1,234", "price": "10.5", "display_quantity": "0,5"}, (), "is ambiguous"),
         ({"quantity": "10,5"}, ("--decimal", "point"), "decimal mark"),
         ({"quantity": "12,34,5"}, (), "quantity must be a decimal number"),
         ({"quantity": "NaN"}, (), "quantity is required"),
@@ -252,11 +264,74 @@ def test_bad_rows_are_reported_by_line_and_the_rest_run(replay):
         (tarfile.TarInfo("orders.csv").tobuf() + CLEAN.encode(), "is a tar archive"),
         (zipped(("a.csv", CLEAN))[:-30], "damaged"),
         (lzma.compress(CLEAN.encode())[:40], "damaged"),
+        (zstd.compress(CLEAN.encode())[:-9], "damaged"),
         (None, "cannot read orders.csv: No such file"),
     ],
-    ids=["no header", "two members", "workbook", "open document", "tar", "cut zip", "cut xz", "absent"],
+    ids=["no header", "two members", "workbook", "open document", "tar", "cut zip", "cut xz", "cut zstd", "absent"],
 )
 def test_a_file_that_cannot_be_read(replay, content, cause):
     run = replay(content)
     assert (run.status, run.out) == (1, "")
     assert cause in run.err
+
+
+@pytest.mark.parametrize(("quantity", "price"), [("1,500", "10.5"), ("1.500", "10,5")])
+def test_the_file_s_decimal_mark_shows_that_the_other_sets_off_thousands(replay, quantity, price):
+    run = one_order(replay, quantity=quantity, price=price)
+    assert run.results[0]["order"]["quantity"] == "1500"
+    assert f"'{quantity}' is read as 1500" in run.err
+
+
+def test_values_are_mapped_and_rows_skipped(replay):
+    rows = ["Created,7,0,10,5,0", "seen,,,,,", "created,8,1,11,5,1", "changed,7,0,10,3,0", "deleted,8,1,11,,0"]
+    words = ["created=new", "changed=modify", "deleted=cancel", "seen=skip", "0=buy", "kind:1=sell"]
+    flags = ["--symbol", "X", "--column", "event=op", "--column", "3=side", *(f"--value={word}" for word in words)]
+    text = lines("event,id,kind,price,qty,hidden", *rows)
+    orders = [result["order"] for result in replay(text, "--results", *flags).results]
+    assert [(each["side"], each["status"], each["quantity"], each.get("hidden")) for each in orders] == [
+        ("buy", "open", "5", None),
+        ("sell", "open", "5", True),
+        ("buy", "open", "3", None),
+        ("sell", "cancelled", "5", True),
+    ]
+    assert replay(text, *flags).summary["skipped"] == "1 (1 rows by --value)"
+
+
+def test_an_order_id_with_a_colon_is_the_engine_s(replay):
+    run = replay(lines("op,symbol,order_id,side,price,qty", "new,X,,B,1,1", "cancel,,X:1,,,"), "--results")
+    assert run.results[1]["order"]["status"] == "cancelled"
+
+
+def test_every_unknown_column_is_named_at_once(replay):
+    run = replay(lines("symbol,side,venue,price,qty,trader,desk", "X,B,a,1,1,b,c"))
+    assert (run.status, len(run.err.splitlines())) == (1, 1)
+    assert "--ignore-column 'venue' --ignore-column 'trader' --ignore-column 'desk' skips them" in run.err
+
+
+def test_bad_rows_are_capped_and_counted(replay):
+    run = replay(lines("symbol,side,price,qty", *["X,up,1,1"] * 500))
+    assert (run.summary["bad rows"], run.err.count("side must be"), len(run.err.splitlines())) == ("500", 20, 22)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rows_that_fill_the_record_give_what_the_parser_gives(replay, monkeypatch, seed):
+    dice = random.Random(seed)
+    cells = {
+        "op": ["new"] * 6 + ["cancel", "modify", "reduce", "NEW", "order", ""],
+        "symbol": ["X"] * 9 + ["y", "", "a b"],
+        "id": ["1", "2", "3", "03", "3.0", "order-1", "NaN", "", "1.23457E+17", '"a""b"'],
+        "account": [""] * 4 + ["é", "7"],
+        "side": ["buy", "sell"] * 4 + ["B", "-1", " S", ""],
+        "type": [""] * 12 + ["ioc", "MKT", "limit"],
+        "price": ["10", "11", "9.50", '"10"'] * 3 + ["", "0", "-1", "1e1", "1.", ".", "1" * 19],
+        "qty": ["1", "2", "0.5"] * 3 + ["", "", "0", "NA", '"1,500"'],
+        "post_only": [""] * 9 + ["0", "TRUE", "maybe"],
+        "expire_at": [""] * 20 + ["1772616700", "2026-03-04T09:31:00.5Z"],
+        "time": ["", "1772616601", "1772616602500", "5", "2026-03-04T09:30:03.25Z", "2026-03-04 10:30:61+01:00"],
+    }
+    text = lines(",".join(cells), *(",".join(map(dice.choice, cells.values())) for _ in range(1500)))
+    flags = ("--results", "--cancel-quantity", "ignore")
+    filled = replay(text, *flags)
+    monkeypatch.setattr("shardbook.replay.table_reader.RowFiller", lambda *_: None)
+    assert filled.out.splitlines() == replay(text, *flags).out.splitlines()
+    assert sum(result["ok"] for result in filled.results) > 50

@@ -45,11 +45,16 @@ def timeless(text):
     return re.sub(r'"timestamp":\d+', "", text).splitlines()
 
 
+def without_time(trade):
+    cells = trade.split(",")
+    return cells[:10] + cells[11:]
+
+
 def test_trades_include_those_of_stops_and_auctions(replay):
     assert replay(ORDERS.format("X"), "--trades").out.splitlines()[1:] == [
-        "X-1,1,X,10,1,buy,X:1,X:3,0,0.01,1772616601000000",
-        "X-2,2,X,10,1,buy,X:1,X:2,0,0.01,1772616601000000",
-        "X-3,3,X,10,2,,X:1,X:4,0,0.02,1772616602000000",
+        "X-1,1,X,10,1,buy,X:1,X:3,0,0.01,1772616601000000,a,c,default,default",
+        "X-2,2,X,10,1,buy,X:1,X:2,0,0.01,1772616601000000,a,b,default,default",
+        "X-3,3,X,10,2,,X:1,X:4,0,0.02,1772616602000000,a,e,default,default",
     ]
     summary = replay(ORDERS.format("X")).summary
     assert (summary["trades"], summary["refused"], summary["bad rows"]) == ("3", "1 (1 would_cross)", "2")
@@ -155,5 +160,5 @@ def test_a_long_flow_with_stops_makes_the_same_trades_here_and_there(replay, con
     here, there = (replay(flow, "--trades", *flags, name="flow.jsonl").out.splitlines()[1:] for flags in ((), connect))
     assert len(here) > sum(len(result.get("trades", ())) for result in replay(flow, "--results", name="f").results)
     for symbol in ("F1", "F2", "F3"):
-        ours, theirs = ([row.rpartition(",")[0] for row in rows if row.startswith(symbol)] for rows in (here, there))
+        ours, theirs = ([without_time(row) for row in rows if row.startswith(symbol)] for rows in (here, there))
         assert ours == theirs

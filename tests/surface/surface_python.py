@@ -8,6 +8,7 @@ import sys
 
 import shardbook
 import shardbook.client
+import shardbook.replay
 from shardbook import AsyncEngine, Engine, ListenerError, OrderBook, Refusal
 from shardbook.client import LocalBook, ReportsMissed, Results, Unanswered
 
@@ -16,7 +17,7 @@ INHERITED = {name for kind in (Exception, tuple) for name in dir(kind)} - PROTOC
 
 
 def python_names():
-    for module in (shardbook, shardbook.client):
+    for module in (shardbook, shardbook.client, shardbook.replay):
         for name in module.__all__:
             path, value = f"{module.__name__}.{name}", getattr(module, name)
             yield f"python {path}"
@@ -56,8 +57,8 @@ def _parameters(path, function):
 
 
 def _class(path, kind):
-    # Only a client makes Results.
-    yield from () if kind is Results else arguments(path)
+    # Only a client makes Results, and only a replay a Trader.
+    yield from () if kind in (Results, shardbook.replay.Trader) else arguments(path)
     yield from (f"python {path} is a {base.__name__}" for base in kind.__mro__[1:] if issubclass(base, Exception))
     for name in _public(kind):
         member = getattr(kind, name)
@@ -82,6 +83,7 @@ def _instances():
     return {
         "OrderBook": book,
         "Engine": book.engine,
+        "engine.queue_position()": book.queue_position("A:1"),
         "AsyncEngine": AsyncEngine(),
         "LocalBook": LocalBook("A"),
         "Refusal": Refusal("invalid", ""),

@@ -1,0 +1,107 @@
+"""Tables through `send`, and recordings."""
+
+import asyncio
+import random
+from datetime import UTC, datetime
+from decimal import Decimal
+
+import pandas
+import polars
+import pyarrow
+import pytest
+from flows import mixed_commands
+
+from shardbook import AsyncEngine, Engine, ListenerError, OrderBook, Refusal
+
+TERMS = [{}, {}, {"hidden": True}, {"display_quantity": 1}, {"expire_at": 900}, {"stp": "decrement"}, {"price": 0}]
+TERMS += [{"order_type": "stop_limit", "trigger_price": 100}, {"account": "é"}, {"side": "BUY"}, {"side": "up"}]
+
+
+def varied_commands():
+    dice = random.Random(1)
+    commands = [{"op": "configure", "symbol": "A", "taker_fee_rate": "0.001"}]
+    for time, command in enumerate(mixed_commands(1, 1200, ("A", "B"))):
+        commands.append(command | {"timestamp": time} | (dice.choice(TERMS) if command["op"] == "new" else {}))
+    return commands
+
+
+KINDS = {
+    "pandas": lambda frame: frame,
+    "polars": lambda frame: polars.from_pandas(frame.astype("string")),
+    "arrow in chunks": lambda frame: pyarrow.Table.from_batches(pyarrow.table(frame.astype("string")).to_batches(97)),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("validators", [(), (lambda command: None,)], ids=["plain", "validated"])
+def test_a_table_gives_what_its_dicts_do(kind, validators):
+    commands, by_dicts, by_table, heard = varied_commands(), Engine(), Engine(validators=validators), ([], [])
+    for engine, trades in zip((by_dicts, by_table), heard, strict=True):
+        engine.subscribe("trades", trades.append)
+    expected = by_dicts.send(commands)
+    with by_table.record(exact=True) as recording:
+        rows = by_table.send(KINDS[kind](pandas.DataFrame(commands, dtype=object)), exact=True).to_pylist()
+    assert [(row["ok"], row["code"]) for row in rows] == [(each.ok, each.code) for each in expected]
+    for row, result in zip(rows, expected, strict=True):
+        if result.order:
+            names = row.keys() & set(result.order.__struct_fields__)
+            assert {name: row[name] for name in names} == {name: getattr(result.order, name) for name in names}
+            assert row["trades"] == len(result.trades)
+    assert heard[0] == heard[1] and len(heard[0]) > 20
+    names = [name for name in heard[0][0].__struct_fields__ if name != "timestamp"]
+    assert recording.trades().select(names).to_pylist() == [{n: getattr(t, n) for n in names} for t in heard[0]]
+
+
+def test_the_types_that_columns_come_in():
+    frame = pandas.DataFrame(
+        {
+            "side": pandas.Categorical(["sell", "buy", "buy"]),
+            "price": pandas.array([0.1, 0.3, 1e-8], "float32"),
+            "quantity": [Decimal("123456789.12345678"), Decimal(1), Decimal("0.5")],
+            "client_order_id": [1234567890123456.0, float("nan"), 7.0],
+            "post_only": [True, False, False],
+        },
+        index=pandas.DatetimeIndex(["2026-03-04 09:30:00.000001999"] * 3, tz="Europe/Paris", name="timestamp"),
+    )
+    book = OrderBook("X")
+    results = book.send(frame).to_pydict()
+    assert (results["price"], results["quantity"]) == ([0.1, 0.3, 1e-8], [123456789.12345678, 1, 0.5])
+    assert (results["client_order_id"], book.now) == (["1234567890123456", None, "7"], 1772613000000001)
+    assert book.engine.depth_table(levels=1, exact=True).to_pylist() == [
+        {"timestamp": datetime(2026, 3, 4, 8, 30, 0, 1, UTC), "symbol": "X", "line": None}
+        | {"bid_price_1": Decimal("1e-8"), "bid_quantity_1": Decimal("0.5")}
+        | {"ask_price_1": Decimal("0.1"), "ask_quantity_1": Decimal("123456788.12345678")}
+    ]
+
+
+def test_a_table_with_no_rows_or_with_unknown_columns():
+    engine = Engine()
+    assert engine.send(pandas.DataFrame({"op": []})).to_pandas().shape == (0, 16)
+    with pytest.raises(Refusal, match="'qty', 'px'"):
+        engine.send(pyarrow.table({"symbol": ["X"], "qty": [1], "px": [1]}))
+
+
+def test_other_results_are_whole_and_a_listener_s_error_carries_them():
+    table = pyarrow.table({"op": ["new", "book"], "symbol": ["X"] * 2, "side": ["buy", None], "price": [1, None]})
+    table = table.append_column("quantity", [[1, None]])
+    assert '"best_bid":"1"' in asyncio.run(AsyncEngine().send(table))["json"][1].as_py()
+    engine = Engine()
+    engine.subscribe("reports", lambda report: 1 / 0)
+    with pytest.raises(ListenerError) as raised:
+        engine.send(table)
+    assert raised.value.results["ok"].to_pylist() == [True, True]
+
+
+def test_a_recording_follows_single_calls_and_expiries_until_it_closes():
+    book = OrderBook("X")
+    with book.engine.record(depth=1, events=True) as recording:
+        book.limit("buy", 1, 10, expire_at=5)
+        book.limit("buy", 1, 9)
+        assert len(recording.depth()) == 1
+        book.clock(7)
+    book.limit("buy", 1, 11)
+    depth = recording.depth()
+    assert (depth["timestamp"].cast("int64").to_pylist(), depth["bid_price_1"].to_pylist()) == ([0, 5], [10, 9])
+    assert recording.events()["event"].to_pylist() == ["accepted", "accepted", "ended"]
+    with pytest.raises(ValueError, match="no candles"):
+        recording.candles()
