@@ -65,7 +65,8 @@ def as_csv(is_pretty):
     for at, (action, side, price, size, order) in enumerate(DAY):
         time = f"2026-03-04T09:30:00.{at:06}999Z" if is_pretty else START + 1000 * at
         for name in ("ESH6", "ES:BF H6"):
-            text += f"{time},{time},160,1,7,{action},{side},{(price or '') if is_pretty else raw(price)},{size},{order},0,{name}\n"
+            cell = (price or "") if is_pretty else raw(price)
+            text += f"{time},{time},160,1,7,{action},{side},{cell},{size},{order},0,{name}\n"
     return text
 
 

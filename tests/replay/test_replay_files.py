@@ -106,7 +106,7 @@ def test_files_are_merged_by_time_and_one_with_none_waits(replay, tmp_path):
         (tmp_path / name).write_text(lines("op,symbol,time", *(f"book,{name[0]},{time}" for time in times)))
     text = "".join(f'{{"op":"book","symbol":"A","timestamp":{time}}}\n' for time in (1, 4, 5))
     run = replay(text, "b.csv", "c.csv", "--results", name="a.jsonl")
-    assert [f"{each['symbol']}{each['timestamp']}" for each in run.results] == ["A1", "B2", "B3", "A4", "A5", "B6", "C6"]
+    assert " ".join(f"{each['symbol']}{each['timestamp']}" for each in run.results) == "A1 B2 B3 A4 A5 B6 C6"
     (tmp_path / "c.csv").write_text("op,symbol,colour\n")
     assert replay(text, "c.csv", "--results", name="a.jsonl")[:2] == (1, "")
 
