@@ -15,7 +15,8 @@ from ..storage.segment import Block, Entry
 from . import records
 from .nats_connection import NatsConnection
 from .records import END, MARK
-from .requests import find
+from .replicas import from_any_copy
+from .requests import find, state_of
 from .streams import PIECE_BYTES, Names
 from .writer import Writer, cut_subject
 
@@ -29,16 +30,23 @@ class StreamJournal:
     """Opening it fences the earlier writers. One block holds all that was appended while the last was on its way."""
 
     def __init__(
-        self, connection: NatsConnection, background: Callable[[Task, OnFinished], None], epoch: int, start: int = 0
+        self,
+        connection: NatsConnection,
+        background: Callable[[Task, OnFinished], None],
+        epoch: int,
+        start: int = 0,
+        at_least: int = 0,
     ) -> None:
         self._connection = connection
         self._background = background
         self._stream = Names(connection.settings).journal
         self.path = f"stream {self._stream}"
         self._writer = Writer(connection, epoch)
-        connection.call(partial(self._writer.claim, start=start))
+        connection.call(partial(self._writer.claim, start=start, at_least=at_least))
         self.last = self.safe = self._writer.last
         self.bytes_written = 0
+        # Asked before the entries up to a cut are deleted. If it says no, they stay until the next time.
+        self.may_drop: Callable[[int], bool] = lambda through: True
         self._block = Block([], [])
         # The block on its way, the position of its last entry, and its size.
         self._flight: tuple[Future[None], int, int] | None = None
@@ -75,7 +83,7 @@ class StreamJournal:
 
     def drop(self, through: int) -> None:
         cut = self._connection.call(lambda js: find(js, self._stream, cut_subject(self._stream, through)))
-        if cut is not None:
+        if cut is not None and self.may_drop(through):
             self.confirm()
             self._connection.call(lambda js: js.purge_stream(self._stream, seq=cut.seq))
 
@@ -104,6 +112,13 @@ def read_stream(connection: NatsConnection, after: int, through_seq: int) -> Ite
     for first, block in blocks_and_cuts(stream, after, cut, messages):
         if block is not None:
             yield first, block
+
+
+def cuts_in(connection: NatsConnection) -> list[int]:
+    """The positions of the cuts that the stream still has, in order."""
+    stream = Names(connection.settings).journal
+    state = connection.call(lambda js: state_of(js, stream, f"{stream}.cut.*"))
+    return sorted(int(subject.rpartition(".")[2]) for subject in state.subjects or ())
 
 
 def find_cut(connection: NatsConnection, after: int) -> RawStreamMsg:
@@ -157,8 +172,18 @@ def stream_messages(
         return messages
 
     while seq <= through_seq:
-        for message in connection.call(fetch):
-            if message is None or message.data is None:
-                raise Damage(f"message {seq} of stream {stream} is missing; restore the stream from a backup")
-            yield seq, message.subject or "", message.data
+        for found in connection.call(fetch):
+            message = found or connection.call(partial(_from_another_server, stream=stream, seq=seq))
+            yield seq, message.subject or "", message.data or b""
             seq += 1
+
+
+async def _from_another_server(js: JetStreamContext, stream: str, seq: int) -> RawStreamMsg:
+    async def read() -> RawStreamMsg:
+        if (message := await find(js, stream, None, seq)) is None:
+            raise Damage(f"message {seq} of stream {stream} is missing")
+        return message
+
+    if seq < (await state_of(js, stream)).first_seq:
+        raise Damage(f"message {seq} of stream {stream} was deleted while it was being read")
+    return await from_any_copy(js, stream, read)
