@@ -13,7 +13,7 @@ from types import ModuleType
 
 ROOT = Path(__file__).parent
 STAMP = "compiled.stamp"
-_HOT_FOLDERS = ("protocol", "shard", "embedded", "scheduler", "gateway", "runtime", "replay")
+_HOT_FOLDERS = ("protocol", "funds", "shard", "embedded", "scheduler", "gateway", "runtime", "replay")
 # These have no binary of their own: their C form is built into the modules that use them.
 _INLINED = (Path("protocol/codes.py"), Path("protocol/intrinsics.py"), Path("shard/book/records.py"))
 # These are compiled as one, so that the C compiler can inline across them. Each name then stands for that binary.

@@ -3,7 +3,11 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
+from typing import Any
 
+from ..funds.clearinghouse import AccountChange
+from ..funds.money import decode_movements
+from ..funds.stored import restore_accounts
 from ..runtime.errors import Fatal
 from ..runtime.messages import Publication
 from ..shard.book_set import BookSet
@@ -39,6 +43,11 @@ class JournalReplay:
         self.base, states = start
         for state in states:
             self.book_set.adopt(state)
+        self.clearinghouse = restore_accounts(self.base.accounts)
+        self.base.accounts = []
+        # The transfers and the books' movements of the entry that ran last.
+        self.account_changes: list[AccountChange] = []
+        self.movements: list[Any] = []
         self.position = self.base.position
         # The last entry known to have been durable. A running engine may not yet have synced those after it.
         self.answered = self.position
@@ -75,6 +84,9 @@ class JournalReplay:
 
     def _run(self, entry: Entry) -> tuple[int, list[Publication]]:
         digest, publications = 0, []
+        self.account_changes, self.movements = entry.account_changes or [], []
+        for change in self.account_changes:
+            self.clearinghouse.record(change)
         for index, part in enumerate(entry.batch.parts):
             self.commands += part.count
             if is_read_only(part, entry):
@@ -86,6 +98,9 @@ class JournalReplay:
             except Exception as error:
                 what = f"entry {source[0]} of the journal crashes book {self.book_set.symbol} ({error!a:.300})"
                 raise Fatal(f"{what}; start the engine on this folder, then see `shardbook repair`") from error
+            if done.movements:
+                self.movements += decode_movements(done.movements)
             digest = combine(digest, done.digests)
             publications += [each for each in done.publications if not each.is_catch_up]
+        self.clearinghouse.balances.apply(self.movements)
         return digest, publications

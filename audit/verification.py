@@ -2,8 +2,12 @@
 
 from hashlib import sha256
 
+from ..funds.clearinghouse import Clearinghouse
+from ..funds.invariants import amounts_of, overdrawn, unbalanced
+from ..funds.stored import restore_accounts
 from ..shard.book import state
 from ..shard.book.book import Book
+from ..shard.book.listing import live_holds
 from ..shard.market_data.publisher import Subscribers
 from ..storage import snapshot
 from ..storage.disk import Damage, Disk
@@ -19,9 +23,15 @@ def verify(disk: Disk) -> tuple[JournalReplay, list[int]]:
     require_segments(disk, manifests)
     audit = JournalReplay(disk)
     nobody = Subscribers()
+    balances = audit.clearinghouse.balances
+    balances.watched = None
     for _ in audit.steps(lambda _: nobody):
+        if balances.changed:
+            _check_funds(audit, overdrawn(balances, balances.take_changed()))
         if audit.position in manifests:
             _compare(disk, manifests[audit.position], audit)
+            _check_all_funds(audit)
+    _check_all_funds(audit)
     return audit, list(manifests)
 
 
@@ -29,12 +39,28 @@ def state_hash(book: Book) -> str:
     return sha256(state.dump(book)).hexdigest()
 
 
+def _check_all_funds(audit: JournalReplay) -> None:
+    holds = (hold for book in audit.book_set.books.values() for hold in live_holds(book))
+    _check_funds(audit, unbalanced(audit.clearinghouse, holds))
+
+
+def _check_funds(audit: JournalReplay, fault: str | None) -> None:
+    if fault is not None:
+        raise Damage(f"after entry {audit.position} of the journal, {fault}")
+
+
+def _accounts_of(house: Clearinghouse) -> object:
+    return amounts_of(house.balances), house.suspended, list(house.transfers)
+
+
 def _compare(disk: Disk, manifest: snapshot.Manifest, audit: JournalReplay) -> None:
     # Read and written again, so that a snapshot of an earlier format compares in today's.
     books = map(state.restore, snapshot.read_books(disk, manifest.files, manifest.groups))
     stored = {book.symbol: state_hash(book) for book in books}
     replayed = {book.symbol: state_hash(book) for book in audit.book_set.books.values()}
+    name = disk.path(snapshot.manifest_name(manifest.position))
+    if _accounts_of(restore_accounts(manifest.accounts)) != _accounts_of(audit.clearinghouse):
+        raise Damage(f"the accounts in {name} are not what the journal before it gives")
     for symbol in sorted(stored.keys() | replayed.keys()):
         if stored.get(symbol) != replayed.get(symbol):
-            name = disk.path(snapshot.manifest_name(manifest.position))
             raise Damage(f"book {symbol} in {name} is not what the journal before it gives")

@@ -4,7 +4,7 @@ It imports only `protocol`.
 """
 
 from ..protocol.refusal import Refusal
-from ..protocol.typed import Candle, Depth, Fill, Level, Order, Report, Result, Ticker, Trade
+from ..protocol.typed import Balance, Candle, Depth, Fill, Level, Order, Report, Result, Ticker, Trade
 from .asynchronous import AsyncClient
 from .batch import Batch, Results, Tally
 from .blocking import Client
@@ -15,6 +15,7 @@ from .subscriber import AsyncSubscriber, Subscriber
 __all__ = [
     "AsyncClient",
     "AsyncSubscriber",
+    "Balance",
     "Batch",
     "Candle",
     "Client",

@@ -1,12 +1,13 @@
 """The client for asyncio. Calls made at about the same time share a frame."""
 
 import asyncio
+import contextlib
 from collections import deque
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterable, Mapping
 from functools import partial
 from typing import Any, Self
 
-from ..protocol.typed import Depth, Report, Result
+from ..protocol.typed import Balance, Depth, Report, Result
 from .batch import BATCH_COMMANDS, Batch, Results, asks_history, batches_of, up_to_failure
 from .calls import Calls, accepted_fields
 from .core import CLOSE_S, DEFAULT_ADDRESS, DEFAULT_TIMEOUT_S, Core
@@ -38,7 +39,7 @@ class AsyncClient(
         self._descriptors: list[int] = []
         self._is_turn_due = False
         self._alarm: asyncio.TimerHandle | None = None
-        self._news = asyncio.Event()
+        self._news, self._balance_news = asyncio.Event(), asyncio.Event()
         # The frame that the next single call joins, and the futures of the calls in it.
         self._shared: ClientRequest | None = None
         self._shared_until = 0.0
@@ -64,6 +65,7 @@ class AsyncClient(
         finally:
             self._core.close()
             self._news.set()
+            self._balance_news.set()
             if self._alarm is not None:
                 self._alarm.cancel()
 
@@ -128,6 +130,17 @@ class AsyncClient(
         """The watched accounts' reports. It ends when none has come for `timeout` seconds, or the client closes."""
         async for report in self._reports_json(timeout):
             yield decode_report(report)
+
+    async def balance_changes(self, timeout: float = 0.0) -> list[Balance]:
+        """The watched accounts' balances that have changed since the last call. It waits this long for a first."""
+        watch = self._core.watch
+        watch.check_on()
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(timeout):
+                while not watch.balances and not self._core.is_closed:
+                    self._balance_news.clear()
+                    await self._balance_news.wait()
+        return watch.take_balances()
 
     async def _reports_json(self, timeout: float | None = None) -> AsyncIterator[bytes]:
         watch = self._core.watch
@@ -201,6 +214,8 @@ class AsyncClient(
                 self._loop.add_reader(descriptor, self._turn)
         if self._core.watch.has_news():
             self._news.set()
+        if self._core.watch.balances:
+            self._balance_news.set()
 
     def _stop_reading(self) -> None:
         while self._descriptors:

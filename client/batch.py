@@ -12,7 +12,7 @@ from ..protocol.commands.scalars import all_built_in
 from ..protocol.envelope import Envelope
 from ..protocol.limits import MAX_COMMANDS, MAX_FRAME_BYTES
 from ..protocol.packed.builder import FrameBuilder, read_known_symbol, weave
-from ..protocol.packed.frame import MAGIC, MAGIC_WITH_TERMS, open_sections, pack_frame, too_many_commands
+from ..protocol.packed.frame import MAGIC_WITH_TERMS, open_sections, pack_frame, too_many_commands
 from ..protocol.refusal import Refusal, invalid
 from ..protocol.results.reader import ResultReader
 from ..protocol.typed import Result, decode_result
@@ -27,7 +27,7 @@ _FULL_TEXT_BYTES = 1 << 20
 # JSON carries these as they are. It would turn a float's NaN into null, and so into "not given".
 _FAITHFUL = frozenset({str, int, bool, Decimal, type(None)})
 # These leave the engine as it was, so they are safe to send twice.
-READ_ONLY_OPS = QUERY_OPS - {"watch"} | {"status", "stats"}
+READ_ONLY_OPS = QUERY_OPS - {"watch"} | {"status", "stats", "balances"}
 
 
 class Batch:
@@ -79,15 +79,13 @@ class Batch:
             self._run = self._frame_builder.run(0, len(self._frame_builder.drafts))
         if self._frame_builder.count > MAX_COMMANDS:
             raise too_many_commands()
-        if len(self._run) > _MAX_SECTION_BYTES:
+        if len(self._run) + 4 * self._frame_builder.count > _MAX_SECTION_BYTES:
             raise Refusal("too_large", f"the batch does not fit a frame of {MAX_FRAME_BYTES} bytes")
         return self._run
 
     def _frame(self, envelope: Envelope | None) -> bytes:
         builder = self._frame_builder
-        return pack_frame(
-            [self._seal()], envelope, len(builder.drafts), MAGIC_WITH_TERMS if builder.has_terms else MAGIC
-        )
+        return pack_frame([self._seal()], envelope, len(builder.drafts), MAGIC_WITH_TERMS, builder.order())
 
     def _add_as_json(self, command: object) -> None:
         try:

@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Self
 
-from ..protocol.typed import Depth, Report, Result
+from ..protocol.typed import Balance, Depth, Report, Result
 from .batch import BATCH_COMMANDS, Batch, Results, batches_of, up_to_failure
 from .calls import Calls, accepted_fields
 from .connection import wait_for
@@ -121,6 +121,18 @@ class Client(Calls[Result, Depth, dict[str, Any]]):
             if (report := watch.pop()) is not None:
                 yield decode_report(report)
                 self._core.check_process()
+
+    def balance_changes(self, timeout: float = 0.0) -> list[Balance]:
+        """The watched accounts' balances that have changed since the last call. It waits this long for a first."""
+        watch, deadline = self._core.watch, time.monotonic() + timeout
+        watch.check_on()
+        while True:
+            with self._checked_lock():
+                self._core.turn()
+                self._turn_until(lambda: bool(watch.balances), min(deadline - time.monotonic(), _SHARE_S))
+                if watch.balances or self._core.is_closed or time.monotonic() >= deadline:
+                    return watch.take_balances()
+            time.sleep(_HANDOVER_S)
 
     def _checked_lock(self) -> threading.Lock:
         # A fork's copy of the lock may be held by a thread that the fork does not have.

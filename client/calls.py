@@ -24,6 +24,13 @@ class Calls(ABC, Generic[ResultT, DepthT, FieldsT]):
     def market(self, symbol: str, side: str, quantity: Amount | None = None, **options: object) -> ResultT:
         return self._result("new", options, symbol=symbol, side=side, quantity=quantity, order_type="market")
 
+    def oco(
+        self, symbol: str, side: str, quantity: Amount, price: Amount, trigger_price: Amount, **options: object
+    ) -> ResultT:
+        """A limit order and a stop that share one quantity. The result has them as `legs`."""
+        fields = {"side": side, "quantity": quantity, "price": price, "trigger_price": trigger_price}
+        return self._result("oco", options, symbol=symbol, **fields)
+
     def cancel(self, order_id: str | None = None, **options: object) -> ResultT:
         return self._result("cancel", options, order_id=order_id)
 
@@ -69,8 +76,30 @@ class Calls(ABC, Generic[ResultT, DepthT, FieldsT]):
         """A setting of None goes back to its default."""
         return self.execute({"op": "configure", "symbol": symbol, **settings})
 
-    def phase(self, symbol: str, phase: str) -> ResultT:
+    def phase(self, symbol: str | None, phase: str) -> ResultT:
+        """With no symbol, of every book."""
         return self._result("phase", {}, symbol=symbol, phase=phase)
+
+    def delist(self, symbol: str, *, settlement_price: Amount | None = None) -> ResultT:
+        return self._result("delist", {}, symbol=symbol, settlement_price=settlement_price)
+
+    def suspend(self, account: str) -> ResultT:
+        """Cancel the account's orders, and take no more until `resume`."""
+        return self._result("suspend", {}, account=account)
+
+    def resume(self, account: str) -> ResultT:
+        return self._result("resume", {}, account=account)
+
+    def deposit(self, account: str, asset: str, amount: Amount, transfer_id: str) -> ResultT:
+        """Safe to repeat with the same `transfer_id`."""
+        return self._result("deposit", {}, account=account, asset=asset, amount=amount, transfer_id=transfer_id)
+
+    def withdraw(self, account: str, asset: str, amount: Amount, transfer_id: str) -> ResultT:
+        """Safe to repeat with the same `transfer_id`."""
+        return self._result("withdraw", {}, account=account, asset=asset, amount=amount, transfer_id=transfer_id)
+
+    def balances(self, account: str | None = None) -> ResultT:
+        return self._result("balances", {}, account=account)
 
     def book(self, symbol: str, depth: int = 10) -> DepthT:
         return cast(DepthT, self._call({"op": "book", "symbol": symbol, "depth": depth}, _depth))

@@ -7,7 +7,7 @@ import msgspec
 
 from ..protocol.commands.command import OTHER_BOOKS
 from ..protocol.refusal import Refusal
-from ..protocol.typed import Report
+from ..protocol.typed import Balance, Report
 from .batch import Batch, Results
 from .errors import ReportsMissed
 from .session import ClientRequest
@@ -18,6 +18,7 @@ _RETRY_S = 0.1
 
 class _Frame(msgspec.Struct):
     reports: list[msgspec.Raw]
+    balances: list[Balance] = []
     catch_up: bool = False
     ok: bool = True
     code: str = ""
@@ -50,6 +51,8 @@ def _outside_session(*commands: object) -> ClientRequest:
 class ReportWatch:
     def __init__(self) -> None:
         self._unread: deque[bytes] = deque()
+        # The latest of each that has changed since they were last taken.
+        self.balances: dict[tuple[str, str], Balance] = {}
         self._missed: set[str] = set()
         # When each account's watch began, by the engine's clock.
         self._began: dict[str, int] = {}
@@ -86,11 +89,16 @@ class ReportWatch:
             raise refusal
         return self._unread.popleft() if self._unread else None
 
+    def take_balances(self) -> list[Balance]:
+        balances, self.balances = self.balances, {}
+        return list(balances.values())
+
     def has_news(self) -> bool:
         return bool(self._unread or self._missed or self._ended_by)
 
     def receive(self, data: bytes, now: float) -> None:
         frame = _decode_frame(data)
+        self.balances |= {(each.account, each.asset): each for each in frame.balances}
         for report in frame.reports:
             head = _decode_head(report)
             if not self._is_new(head, is_catch_up=frame.catch_up):

@@ -43,11 +43,11 @@ class QueuePosition(NamedTuple):
 class Engine(Calls[Result, Depth, dict[str, Any]]):
     """Calls from several threads take turns. The clock starts at 0, and moves only when it is told to."""
 
-    def __init__(self, *, validators: Sequence[Validator] = ()) -> None:
+    def __init__(self, *, validators: Sequence[Validator] = (), listed_only: bool = False) -> None:
         if _WHY_UNCOMPILED is not None and os.environ.get("SHARDBOOK_UNCOMPILED") != "1":
             warnings.warn(f"shardbook runs uncompiled, and slower, because {_WHY_UNCOMPILED}", stacklevel=1)
         self._validators = tuple(validators)
-        self._runner = Runner(validators)
+        self._runner = Runner(validators, listed_only)
 
     @property
     def now(self) -> int:
@@ -108,7 +108,7 @@ class Engine(Calls[Result, Depth, dict[str, Any]]):
             return None if ahead is None else QueuePosition(ahead[0], Decimal(book.units.lot.text(ahead[1])))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the books and the clock to a file. Validators, listeners and recordings are no part of it."""
+        """Write the books, accounts and clock to a file. Validators, listeners and recordings are no part of it."""
         write_whole(Path(path), state_of(self._runner))
 
     @classmethod

@@ -4,6 +4,7 @@ from libc.stdint cimport int64_t
 from ..protocol cimport codes, intrinsics
 from ..shard.book.book cimport Book
 from ..shard.commands.run cimport BookObserver, Run
+from ..shard.market_data.past cimport PastOrders
 
 @cython.final
 cdef class Subscription:
@@ -25,7 +26,7 @@ cdef class Listeners(BookObserver):
     cdef Run _run
     cdef int64_t _number
     cdef bytes _owner
-    cdef list _subscriptions, _for_all, _marks
+    cdef list _subscriptions, _for_all, _marks, for_balances
     cdef dict _by_channel, _by_account
 
     @cython.locals(subscription=Subscription)
@@ -36,7 +37,7 @@ cdef class Listeners(BookObserver):
     @cython.locals(mark=BookMark, book=Book, first_event=int64_t, first_trade=int64_t, seq=int64_t)
     cdef int published(self, list publications) except -1
     cdef int closed(self) except -1
-    @cython.locals(seq=int64_t, number=int64_t, triggers=dict)
+    @cython.locals(seq=int64_t, number=int64_t, past=PastOrders)
     cdef int _collect_reports(self, Book book, int64_t first) except -1
     @cython.locals(subscription=Subscription)
     cdef int _queue(self, list wanting, Book book, event) except -1

@@ -12,14 +12,14 @@ from ..protocol.commands.fields import choice, read_symbol, read_text
 from ..runtime.messages import Interest, Publication
 from ..shard.book.book import Book
 from ..shard.commands.run import BookObserver, Run
-from ..shard.market_data.history import History
+from ..shard.market_data.past import PastOrders
 from ..shard.market_data.publisher import CHANNELS, Subscribers
 from .result_builder import report_of, trade_of
 
 Listener = Callable[[Any], object]
 
 _MAX_ERRORS = 100
-_read_channel = choice((*CHANNELS, "reports"))
+_read_channel = choice((*CHANNELS, "reports", "balances"))
 
 
 class Subscription:
@@ -27,8 +27,8 @@ class Subscription:
         self.channel = _read_channel("channel", channel)
         if not callable(listener) or inspect.iscoroutinefunction(listener):
             raise TypeError("a listener is a plain function; to reach a task, give it a queue's put_nowait")
-        if account is not None and self.channel != "reports":
-            raise TypeError("only the reports channel takes an account")
+        if account is not None and self.channel not in ("reports", "balances"):
+            raise TypeError("only the reports channel takes an account, and the balances channel")
         self.listener = listener
         self.symbol = None if symbol is None else read_symbol("symbol", symbol)
         self.account = None if account is None else read_text("account", account).encode()
@@ -60,6 +60,7 @@ class Listeners(BookObserver):
         self._by_channel: dict[str, list[Subscription]] = {}
         self._by_account: dict[bytes, list[Subscription]] = {}
         self._for_all: list[Subscription] | None = None
+        self.for_balances: list[Subscription] = []
         self._marks: list[BookMark] = []
         # An order of the open book and its account. It spares a search among the orders that have ended.
         self._number, self._owner = 0, b""
@@ -93,6 +94,11 @@ class Listeners(BookObserver):
             self.is_held = False
         return errors
 
+    def queue_balance(self, account: bytes, balance: object) -> None:
+        for subscription in self.for_balances:
+            if subscription.account in (None, account):
+                self.waiting.append((subscription, balance))
+
     def note_owner(self, number: int, account: bytes) -> None:
         self._number, self._owner = number, account
 
@@ -121,7 +127,7 @@ class Listeners(BookObserver):
         self._number = 0
 
     def _collect_reports(self, book: Book, first: int) -> None:
-        events, triggers = book.log.events, None
+        events, past = book.log.events, None
         for seq in range(first, events.last + 1):
             if intrinsics.byte_of(events.read(seq, codes.EVENT_HEAD), codes.HEAD_REPORT) == codes.NO_REPORT:
                 continue
@@ -131,9 +137,9 @@ class Listeners(BookObserver):
             )
             wanting = self._by_account.get(owner, self._for_all)
             if _any_wants(wanting, book):
-                if triggers is None:
-                    triggers = {} if book.stops is None else History(book)._past_triggers(first)
-                self._queue(wanting, book, report_of(book, seq, book.orders.remembered(number), triggers))
+                if past is None:
+                    past = PastOrders(book, first)
+                self._queue(wanting, book, report_of(book, seq, book.orders.remembered(number), past))
 
     def _queue(self, wanting: list[Subscription] | None, book: Book, event: object) -> None:
         for subscription in wanting or ():
@@ -142,7 +148,10 @@ class Listeners(BookObserver):
 
     def _announce(self) -> None:
         self._by_channel, self._by_account, topics = {}, {}, []
+        self.for_balances = [each for each in self._subscriptions if each.channel == "balances"]
         for each in self._subscriptions:
+            if each.channel == "balances":
+                continue
             if each.account is not None:
                 self._by_account.setdefault(each.account, list(self._by_channel.get("reports", ()))).append(each)
                 continue

@@ -74,6 +74,9 @@ class OrderBook(OrderCalls):
     def market(self, side: str, quantity: Amount | None = None, **options: object) -> Result:
         return self.engine.market(self.symbol, side, quantity, **options)
 
+    def oco(self, side: str, quantity: Amount, price: Amount, trigger_price: Amount, **options: object) -> Result:
+        return self.engine.oco(self.symbol, side, quantity, price, trigger_price, **options)
+
     def reduce(self, order_id: str | None = None, quantity: Amount | None = None, **options: object) -> Result:
         return self.engine.reduce(order_id, quantity, symbol=self.symbol, **options)
 
@@ -112,6 +115,9 @@ class OrderBook(OrderCalls):
 
     def phase(self, phase: str) -> Result:
         return self.engine.phase(self.symbol, phase)
+
+    def delist(self, *, settlement_price: Amount | None = None) -> Result:
+        return self.engine.delist(self.symbol, settlement_price=settlement_price)
 
     def clock(self, timestamp: Time) -> Result:
         return self.engine.clock(timestamp)

@@ -12,9 +12,12 @@ from ..protocol.buffer import Buffer
 from ..protocol.decimals import EXACT
 from ..protocol.units import Step, Units
 from ..shard.book.book import Book
+from ..shard.book.links import Links
 from ..shard.book.order import stored_head
 from ..shard.book.records import NULL, BookOrder, PriceLevel
+from ..shard.book.totals import OrderTotals, totals_of
 from ..shard.market_data.feeds import CHECKSUM_LEVELS
+from ..shard.market_data.past import PastOrders
 from .reuse import StructPool, ValueCache
 
 _ZERO = Decimal(0)
@@ -24,10 +27,12 @@ _REASON_NAMES = (None, *codes.REASONS[1:])
 _PRICES, _QUANTITIES, _LEVELS = ValueCache(), ValueCache(), ValueCache()
 
 # The fields that every order has, in the order of its class.
-_ORDER_FIELDS = tuple([getattr(typed.Order, name) for name in typed.Order.__struct_fields__[:11]])
-_ID, _CLIENT_ID, _SYMBOL, _SIDE, _TYPE, _STATUS, _REASON, _PRICE, _QUANTITY, _FILLED, _REMAINING = _ORDER_FIELDS
+_ORDER_NAMES = (*typed.Order.__struct_fields__[:11], "created_at", "average_price", "fees")
+_ORDER_FIELDS = tuple([getattr(typed.Order, name) for name in _ORDER_NAMES])
+_CREATED_AT, _AVERAGE_PRICE, _FEES = _ORDER_FIELDS[11:]
+_ID, _CLIENT_ID, _SYMBOL, _SIDE, _TYPE, _STATUS, _REASON, _PRICE, _QUANTITY, _FILLED, _REMAINING = _ORDER_FIELDS[:11]
 _RESULT_ORDER = vars(typed.Result)["order"]
-_UNSET: dict[str, Any] = dict.fromkeys(typed.Order.__struct_fields__[:11], ...)
+_UNSET: dict[str, Any] = dict.fromkeys(_ORDER_NAMES, ...)
 _blank_order = typed.Order(**_UNSET).__copy__  # type: ignore[attr-defined]
 _ORDER_POOL = StructPool(_blank_order)
 _RESULT_POOL = StructPool(partial(typed.Result, ok=True, order=_UNSET["order_id"]))
@@ -45,7 +50,11 @@ def order_result(result: Any, book: Book, order: BookOrder, traded: int) -> Any:
     intrinsics.set_field(result, _RESULT_ORDER, None)
     trigger = book.extras.terms(order).trigger_price() if order.terms else 0
     quantity = order.filled + order.remaining
-    made = _order_of(_ORDER_POOL.take(), book, order, stored_head(order), order.price, quantity, order.filled, trigger)
+    made = _ORDER_POOL.take()
+    _set_totals(
+        made, book, order, order.filled, totals_of(order, book.extras, book.units_versions) if order.filled else None
+    )
+    made = _order_of(made, book, order, stored_head(order), order.price, quantity, order.filled, trigger)
     intrinsics.set_field(result, _RESULT_ORDER, made)
     if book.log.trades.last > traded:
         trades = result.trades
@@ -54,12 +63,13 @@ def order_result(result: Any, book: Book, order: BookOrder, traded: int) -> Any:
     return result
 
 
-def report_of(book: Book, seq: int, order: BookOrder, triggers: dict[int, int]) -> typed.Report:
-    """One event of this order. `triggers` has those that stops had at their events."""
+def report_of(book: Book, seq: int, order: BookOrder, past: PastOrders) -> typed.Report:
+    """One event of this order."""
     events = book.log.events
     head = events.read(seq, codes.EVENT_HEAD)
     price, quantity = events.read(seq, codes.EVENT_PRICE), events.read(seq, codes.EVENT_QUANTITY)
-    trigger = triggers.get(seq, book.extras.terms(order).trigger) if order.terms else 0
+    filled, made = events.read(seq, codes.EVENT_FILLED), _blank_order()
+    _set_totals(made, book, order, filled, past.totals(seq, order, filled))
     liquidity = trade = None
     if intrinsics.byte_of(head, codes.HEAD_REPORT) == codes.FILL:
         trade_seq = events.read(seq, codes.EVENT_TRADE)
@@ -71,9 +81,7 @@ def report_of(book: Book, seq: int, order: BookOrder, triggers: dict[int, int]) 
         event=codes.REPORTS[intrinsics.byte_of(head, codes.HEAD_REPORT)],
         timestamp=events.read(seq, codes.EVENT_TIMESTAMP),
         account=book.orders.account_of(order).name.decode(),
-        order=_order_of(
-            _blank_order(), book, order, head, price, quantity, events.read(seq, codes.EVENT_FILLED), trigger
-        ),
+        order=_order_of(made, book, order, head, price, quantity, filled, past.trigger(seq, order)),
         liquidity=liquidity,
         trade=trade,
     )
@@ -138,6 +146,22 @@ def depth_of(book: Book, levels: int, now: int) -> typed.Depth:
     )
 
 
+def _set_totals(made: Any, book: Book, order: BookOrder, filled: int, totals: OrderTotals | None) -> None:
+    average, fees = None, _ZERO
+    if filled and totals is not None:
+        units, turnover = book.units_versions[order.units_version], totals[0]
+        average = (
+            Decimal(units.average(turnover, filled))
+            if turnover % filled
+            else _decimal(_PRICES, units.tick, turnover // filled)
+        )
+        fees = _as_written(totals[1]) if totals[1] else _ZERO
+    has_totals = order.created_at != codes.NO_TOTALS
+    intrinsics.set_field(made, _CREATED_AT, order.created_at if has_totals else None)
+    intrinsics.set_field(made, _AVERAGE_PRICE, average if has_totals else None)
+    intrinsics.set_field(made, _FEES, fees if has_totals else None)
+
+
 def _order_of(
     made: Any, book: Book, order: BookOrder, head: int, price: int, quantity: int, filled: int, trigger: int
 ) -> Any:
@@ -174,6 +198,10 @@ def _order_of(
     if not order.terms:
         return made
     terms = book.extras.terms(order)
+    if not terms.shows_any(order.order_type):
+        return made
+    if terms.links is not None:
+        made = _with_links(made, book, units, terms.links)
     return msgspec.structs.replace(
         made,
         trigger_price=_decimal(_PRICES, units.tick, trigger) if order.order_type >= codes.STOP else None,
@@ -181,6 +209,19 @@ def _order_of(
         display_quantity=_decimal(_QUANTITIES, units.lot, terms.display) if terms.display else None,
         quote_quantity=None if terms.amount is None else _as_written(terms.amount),
         expire_at=terms.expire_at or None,
+        time_in_force=codes.TIMES_IN_FORCE[terms.time_in_force] or None,
+    )
+
+
+def _with_links(made: Any, book: Book, units: Units, links: Links) -> Any:
+    return msgspec.structs.replace(
+        made,
+        reduce_only=links.is_reduce_only,
+        min_fill_quantity=_decimal(_QUANTITIES, units.lot, links.min_fill) if links.min_fill else None,
+        take_profit_price=None if links.take_profit is None else _decimal(_PRICES, units.tick, links.take_profit),
+        stop_loss_price=None if links.stop_loss is None else _decimal(_PRICES, units.tick, links.stop_loss),
+        linked_order_id=intrinsics.numbered(book.symbol, ord(":"), links.partner) if links.partner else None,
+        parent_order_id=intrinsics.numbered(book.symbol, ord(":"), links.parent) if links.parent else None,
     )
 
 

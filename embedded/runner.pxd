@@ -1,6 +1,8 @@
 cimport cython
 from libc.stdint cimport int64_t
 
+from ..funds.balances cimport Balances
+from ..funds.needs cimport Needs
 from ..protocol cimport codes, intrinsics
 from ..protocol.commands.record cimport CommandRecord
 from ..shard.book.account cimport Account
@@ -26,6 +28,10 @@ cdef class Runner:
     cdef EngineLock _turns
     cdef object _parser, _on_publication
     cdef bint _has_validators
+    cdef public bint is_listed_only
+    cdef readonly object clearinghouse
+    cdef Balances _balances
+    cdef set _suspended
     cdef CommandRecord _record
     cdef int64_t _timestamp, _opened_at
     cdef Book _book
@@ -53,6 +59,9 @@ cdef class Runner:
     @cython.locals(book=Book, is_same=bint)
     cdef inline Book _open(self, str symbol)
     cdef inline int _close(self) except -1
+    @cython.locals(needs=Needs, is_covered=bint)
+    cdef int _clear(self, Book book, bytes account) except -1
+    cdef int _settle(self, Book book) except -1
     cdef _depth(self, symbol, levels)
     cdef inline int _hand_over(self) except -1
     cdef inline int _finish(self, outcome) except -1

@@ -9,8 +9,20 @@ from typing import Any
 
 import msgspec
 
+from ..funds.clearinghouse import SUSPENDED, Clearinghouse
+from ..funds.money import decode_movements
+from ..funds.needs import Needs, no_funds
 from ..protocol import codes, intrinsics, typed
-from ..protocol.commands.command import ENGINE_OPS, HISTORY_OPS, ORDER_OPS, QUERY_OPS, Command, Validator, parse
+from ..protocol.commands.command import (
+    ACCOUNT_OPS,
+    ENGINE_OPS,
+    HISTORY_OPS,
+    ORDER_OPS,
+    QUERY_OPS,
+    Command,
+    Validator,
+    parse,
+)
 from ..protocol.commands.fields import read_time
 from ..protocol.commands.frame_parser import FrameParser
 from ..protocol.commands.ignored import with_ignored
@@ -24,6 +36,7 @@ from ..protocol.results.reader import unknown_id
 from ..runtime.messages import Job, Publication
 from ..shard.book.account import Account
 from ..shard.book.book import Book
+from ..shard.book.follow_up import follow_up
 from ..shard.book.records import NULL
 from ..shard.book_set import BookSet
 from ..shard.market_data.history import History
@@ -49,8 +62,10 @@ class Runner:
     garbage collector is paused from the filling of the record until the books have been read.
     """
 
-    def __init__(self, validators: Sequence[Validator] = ()) -> None:
+    def __init__(self, validators: Sequence[Validator] = (), is_listed_only: bool = False) -> None:
         self.now = 0
+        self.is_listed_only = is_listed_only
+        self.use_clearinghouse(Clearinghouse())
         self.book_set = BookSet()
         self.listeners = Listeners(self.book_set.current)
         self.recorder = TableRecorder(self.book_set)
@@ -71,6 +86,10 @@ class Runner:
         self._symbol: str | None = None
         self._account: Account | None = None
         self._account_name: bytes | None = None
+
+    def use_clearinghouse(self, clearinghouse: Clearinghouse) -> None:
+        self.clearinghouse = clearinghouse
+        self._balances, self._suspended = clearinghouse.balances, clearinghouse.suspended
 
     # For an Engine. These take the lock, and deliver the events.
 
@@ -140,6 +159,7 @@ class Runner:
         with self.lock:
             self._close()
             self.listeners.add(subscription)
+            self._balances.watched = None if self.listeners.for_balances else ()
 
     def unsubscribe(self, subscription: Subscription) -> None:
         with self.lock:
@@ -175,7 +195,7 @@ class Runner:
         """Move the clock, letting each book do what falls due on the way at its own time."""
         self._close()
         while self.book_set.wakes_at <= now:
-            self.now = max(self.now, self.book_set.wakes_at)
+            self.now, self.book_set.current.horizon = max(self.now, self.book_set.wakes_at), now
             self._run_job(_TICK, self.book_set.due(self.now))
         self.now = max(self.now, now)
 
@@ -309,6 +329,8 @@ class Runner:
             account = book.orders.account(b"default" if record.account is None else record.account)
             self._account, self._account_name = account, record.account
         try:
+            if book.funding is not None or self._suspended:
+                self._clear(book, account.name)
             order = matcher.apply_record(account, record)
         except Refusal as refusal:
             return refusal._as_json()
@@ -321,23 +343,45 @@ class Runner:
             self.listeners.note_owner(order.number, account.name)
         outcome: object
         if sink is not None:
+            matcher.second_leg = NULL
             sink.put_order(book, order, traded)
             outcome = sink
-        elif blank is None:
+        elif blank is None or matcher.second_leg is not NULL:
             if self._history is None:
                 self._history = History(book)
-            history = self._history
-            trades = history.trades(traded + 1, book.log.trades.last) if book.log.trades.last > traded else b"[]"
-            outcome = b"".join((b'{"ok":true,"order":', history.order(order), b',"trades":', trades, b"}"))
+            outcome = matcher.result_json(self._history, order, traded)
         else:
             outcome = order_result(blank, book, order, traded)
         if book.stops is not None:
-            book.run_stops()
+            follow_up(book)
+        if book.funding is not None:
+            self._settle(book)
         if (quotes := self.book_set.current.quotes()) is not None:
             quotes.look()
         if self.book_set.current.recorder is not None:
             self.recorder.changed(book)
         return outcome
+
+    def _clear(self, book: Book, account: bytes) -> None:
+        """Refuse the record as the scheduler would, or give it its budget."""
+        if account in self._suspended:
+            raise Refusal(*SUSPENDED.args)
+        if book.funding is not None:
+            needs = book.funding.needs
+            is_covered = needs.claim(self._record, account, self._balances)
+            if not needs.is_exact:
+                self._record.budget = needs.budget(self._balances)
+            elif not is_covered:
+                raise no_funds(needs.asset_of(self._record.side))
+
+    def _settle(self, book: Book) -> None:
+        self.book_set.collect_movements(book)
+        if self.book_set.movements:
+            self._balances.apply(self.book_set.take_movements())
+
+    def _needs_of(self, symbol: str) -> Needs | None:
+        book = self.book_set.books.get(symbol)
+        return None if book is None or book.funding is None else book.funding.needs
 
     def _open(self, symbol: str) -> Book:
         book = self._book
@@ -345,7 +389,7 @@ class Runner:
         if book is None or not is_same or book.log.events.last - self._opened_at > _SECTION_EVENTS:
             self._close()
             run = self.book_set.current
-            run.timestamp, run.is_query = self.now, False
+            run.timestamp, run.is_query, run.is_listed_only = self.now, False, self.is_listed_only
             book = run.open(symbol)
             self._book, self._opened_at, self._account = book, book.log.events.last, None
         self._symbol = symbol
@@ -377,12 +421,31 @@ class Runner:
             intrinsics.resume_collector(was_collecting)
 
     def _run_other(self, command: Command) -> bytes:
+        account = b"default" if command.account is None else command.account.encode()
+        try:
+            if self.clearinghouse.is_barred(command, account):
+                return SUSPENDED._as_json()
+            if command.legs is not None:
+                self.clearinghouse.claim_legs(command, account, self._needs_of)
+            if command.op in ACCOUNT_OPS or command.op == "suspend":
+                result, _ = self.clearinghouse.run(command, account, self.now)
+                self._hand_over()
+                if command.op != "suspend":
+                    return result
+        except Refusal as refusal:
+            return refusal._as_json()
+        result = self._run_on_books(command)
+        # A close may have left day orders for the next tick.
+        self.advance(self.now)
+        return result
+
+    def _run_on_books(self, command: Command) -> bytes:
         if command.op not in ENGINE_OPS and command.symbol is not None:
             return self._run_job(command, [command.symbol])
         if command.op == "clock":
             result = b'{"ok":true,"timestamp":%d}' % self.now
         elif command.op == "status":
-            symbols = sorted(self.book_set.books)
+            symbols = sorted([symbol for symbol, book in self.book_set.books.items() if not book.is_unlisted])
             result = msgspec.json.encode({"ok": True, "shards": [], "injectors": [], "symbols": symbols})
         elif command.op in ENGINE_OPS:
             result = invalid(f"op {command.op} needs a running engine")._as_json()
@@ -397,13 +460,20 @@ class Runner:
         was_collecting = intrinsics.pause_collector()
         try:
             self._close()
-            results = self.book_set.run(job).results
+            job.is_listed_only = self.is_listed_only
+            done = self.book_set.run(job)
+            if done.movements:
+                self._balances.apply(decode_movements(done.movements))
         finally:
             intrinsics.resume_collector(was_collecting)
         self._hand_over()
-        return results
+        return done.results
 
     def _hand_over(self) -> None:
+        if self._balances.changed:
+            for place in self._balances.take_changed():
+                balance = msgspec.convert(self.clearinghouse.describe(place), typed.Balance)
+                self.listeners.queue_balance(self._balances.accounts[place], balance)
         publications = self.book_set.current.publications
         if self._on_publication is not None and publications:
             for publication in publications:

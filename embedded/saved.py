@@ -8,6 +8,7 @@ from pathlib import Path
 
 import msgspec
 
+from ..funds.stored import FrozenAccounts, restore_accounts
 from ..shard.book.state import dump
 from .runner import Runner
 
@@ -24,13 +25,16 @@ class SavedEngine(msgspec.Struct):
     books: list[bytes]
     # That of the OrderBook which saved it.
     symbol: str | None = None
+    accounts: list[bytes] = []
+    is_listed_only: bool = False
 
 
 def state_of(runner: Runner, symbol: str | None = None) -> bytes:
     with runner.lock:
         runner.settle()
         books = [dump(book) for book in runner.book_set.books.values()]
-        body = msgspec.msgpack.encode(SavedEngine(runner.now, books, symbol))
+        accounts = FrozenAccounts(runner.clearinghouse).pieces()
+        body = msgspec.msgpack.encode(SavedEngine(runner.now, books, symbol, accounts, runner.is_listed_only))
     return _HEAD.pack(_MARK, FORMAT, zlib.crc32(body)) + body
 
 
@@ -46,6 +50,8 @@ def restore_into(runner: Runner, data: bytes, label: str) -> str | None:
         raise ValueError(f"{label} is damaged or cut short")
     saved = msgspec.msgpack.decode(body, type=SavedEngine)
     runner.advance(saved.now)
+    runner.is_listed_only = saved.is_listed_only
+    runner.use_clearinghouse(restore_accounts(saved.accounts))
     for book in saved.books:
         runner.book_set.adopt(book)
     return saved.symbol

@@ -134,6 +134,8 @@ class Gateway(Node):
             for publication in message.publications:
                 self.subscriptions.publish(publication, message.frame_id)
             self._publish_watch.stop()
+        elif isinstance(message, messages.BalanceChanges):
+            self.subscriptions.tell_balances(message.balances)
         elif isinstance(message, messages.Progress):
             self._follow(message)
         elif isinstance(message, messages.Confirm):

@@ -121,6 +121,12 @@ class Subscriptions:
                     watch.connection.add_reports(watch.route, reports)
                     self._wake(watch.connection)
 
+    def tell_balances(self, changes: dict[bytes, bytes]) -> None:
+        for account, balances in changes.items():
+            for watch in list(self._watches.get(account, {}).values()):
+                if self._keeps_up(watch):
+                    self._tell(watch, b'{"reports":[],"balances":[%b]}' % balances)
+
     def _catch_up(self, publication: Publication, frame_id: int) -> None:
         for account, reports in publication.reports.items():
             for watch in list(self._watches.get(account, {}).values()):

@@ -15,15 +15,22 @@ FOK = 3
 STOP = 4
 STOP_LIMIT = 5
 TRAILING_STOP = 6
-ORDER_TYPES = ("limit", "market", "ioc", "fok", "stop", "stop_limit", "trailing_stop")
+TAKE_PROFIT = 7
+TAKE_PROFIT_LIMIT = 8
+ORDER_TYPES: tuple[str, ...] = ("limit", "market", "ioc", "fok", "stop", "stop_limit", "trailing_stop")
+ORDER_TYPES += ("take_profit", "take_profit_limit")
 # Sets of order types, with a bit for each.
-PRICED_TYPES = 1 << LIMIT | 1 << IOC | 1 << FOK | 1 << STOP_LIMIT
-RESTING_TYPES = 1 << LIMIT | 1 << STOP_LIMIT
+RESTING_TYPES = 1 << LIMIT | 1 << STOP_LIMIT | 1 << TAKE_PROFIT_LIMIT
+PRICED_TYPES = RESTING_TYPES | 1 << IOC | 1 << FOK
+
+NO_TIME_IN_FORCE, GOOD_TILL_CANCEL, IMMEDIATE, FILL_OR_KILL, GOOD_TILL_DATE, DAY, AT_OPEN, AT_CLOSE = range(8)
+TIMES_IN_FORCE = ("", "gtc", "ioc", "fok", "gtd", "day", "at_open", "at_close")
 
 TRADING = 0
 AUCTION = 1
 HALTED = 2
-PHASES = ("open", "auction", "halted")
+CLOSED = 3
+PHASES = ("open", "auction", "halted", "closed")
 
 # An order is live while its status is below FILLED.
 WAITING = 0
@@ -42,7 +49,14 @@ TIME_UP = 4
 DISCONNECTED = 5
 LEVEL_FULL = 6
 BREAKER = 7  # Of a phase change only.
-REASONS = ("", "requested", "unfilled", "self_trade", "expired", "disconnected", "out_of_range", "breaker")
+DELISTED = 8
+SUSPENDED = 9
+LINKED = 10
+POSITION_CLOSED = 11
+NO_FUNDS = 12
+SCHEDULED = 13  # Of a phase change only.
+REASONS: tuple[str, ...] = ("", "requested", "unfilled", "self_trade", "expired", "disconnected", "out_of_range")
+REASONS += ("breaker", "delisted", "suspended", "linked", "reduce_only", "insufficient_funds", "schedule")
 
 # A command record.
 COMMAND_SIZE = 32
@@ -63,8 +77,13 @@ REDUCE = 3
 MODIFY = 4
 JSON_COMMAND = 5
 REFUSED_COMMAND = 6  # Inner only: an injector's refusal, holding its command's place.
-TERMS_COMMAND = 7  # The rarer terms of the order whose record follows.
-OPS = ("", "new", "cancel", "reduce", "modify")
+# Each of these three adds to the command whose record follows. They come in falling order.
+TERMS_COMMAND = 7
+LINKS_COMMAND = 8
+BUDGET_COMMAND = 9  # Inner only: the most that the command may hold.
+# An `oco` is a NEW record whose links say so.
+OCO = 5
+OPS = ("", "new", "cancel", "reduce", "modify", "oco")
 
 # The low two bits of the flags say what the id field holds.
 ID_KIND = 3
@@ -93,17 +112,34 @@ TERMS_DISPLAY_SCALE = 5
 NO_AMOUNT, TRIGGER_PRICE, TRAIL_AMOUNT, QUOTE_QUANTITY = range(4)
 AMOUNTS = ("", "trigger_price", "trail_amount", "quote_quantity")
 
+# A record of links. Its first two words are a bracket's prices, or a pair's stop's client id and limit.
+LINKS_FLAGS = 1
+LINKS_TIME_IN_FORCE = 2
+LINKS_STOP_ID_KIND = 3
+LINKS_FIRST_SCALE = 4
+LINKS_SECOND_SCALE = 5
+LINKS_MIN_FILL_SCALE = 6
+REDUCE_ONLY = 1
+PAIR = 2
+
 # The fields of a command that a record can hold, commonest first. These numbers are never stored or sent.
 FIELD_OP, FIELD_SYMBOL, FIELD_CLIENT_ORDER_ID, FIELD_SIDE, FIELD_QUANTITY, FIELD_PRICE, FIELD_ORDER_ID = range(7)
 FIELD_ACCOUNT, FIELD_ORDER_TYPE, FIELD_EXPIRE_AT, FIELD_DISPLAY_QUANTITY, FIELD_TOTAL_QUANTITY = range(7, 12)
 FIELD_POST_ONLY, FIELD_HIDDEN, FIELD_STP, FIELD_TRIGGER_PRICE, FIELD_TRAIL_AMOUNT, FIELD_QUOTE_QUANTITY = range(12, 18)
+FIELD_TIME_IN_FORCE, FIELD_REDUCE_ONLY, FIELD_STOP_CLIENT_ORDER_ID, FIELD_TAKE_PROFIT_PRICE = range(18, 22)
+FIELD_STOP_LOSS_PRICE, FIELD_STOP_LIMIT_PRICE, FIELD_MIN_FILL_QUANTITY = range(22, 25)
 FIELDS: tuple[str, ...] = ("op", "symbol", "client_order_id", "side", "quantity", "price", "order_id")
 FIELDS += ("account", "order_type", "expire_at", "display_quantity", "total_quantity")
-FIELDS += ("post_only", "hidden", "stp", *AMOUNTS[1:])
+FIELDS += ("post_only", "hidden", "stp", *AMOUNTS[1:], "time_in_force", "reduce_only", "stop_client_order_id")
+FIELDS += ("take_profit_price", "stop_loss_price", "stop_limit_price", "min_fill_quantity")
+FLAG_FIELDS = 1 << FIELD_POST_ONLY | 1 << FIELD_HIDDEN | 1 << FIELD_REDUCE_ONLY
 # A record cannot show that one of these was given its default, which only a new order may do.
-FIELDS_OF_NEW = 1 << FIELD_SIDE | 1 << FIELD_ORDER_TYPE | 1 << FIELD_POST_ONLY | 1 << FIELD_HIDDEN | 1 << FIELD_STP
+FIELDS_OF_NEW = 1 << FIELD_SIDE | 1 << FIELD_ORDER_TYPE | 1 << FIELD_STP | FLAG_FIELDS
+FIELDS_NOT_OF_PAIR = 1 << FIELD_ORDER_TYPE | 1 << FIELD_HIDDEN
 DECIMAL_FIELDS = 1 << FIELD_QUANTITY | 1 << FIELD_PRICE | 1 << FIELD_DISPLAY_QUANTITY | 1 << FIELD_TOTAL_QUANTITY
 DECIMAL_FIELDS |= 1 << FIELD_TRIGGER_PRICE | 1 << FIELD_TRAIL_AMOUNT | 1 << FIELD_QUOTE_QUANTITY
+DECIMAL_FIELDS |= 1 << FIELD_TAKE_PROFIT_PRICE | 1 << FIELD_STOP_LOSS_PRICE | 1 << FIELD_STOP_LIMIT_PRICE
+DECIMAL_FIELDS |= 1 << FIELD_MIN_FILL_QUANTITY
 
 MAX_SCALE = 18
 ABSENT = 255  # As a scale: the command has no such value.
@@ -127,6 +163,8 @@ RESULT_ORDER_TYPE = 2
 RESULT_FLAGS = 3
 RESULT_STATUS = 4
 RESULT_REASON = 5
+# Only in layout 2: if it is 1, nothing is filled, and that word has the time at which the order was created.
+RESULT_IS_UNFILLED = 6
 RESULT_ID = 8
 RESULT_PRICE = 16
 RESULT_QUANTITY = 24
@@ -144,6 +182,11 @@ TERMS_RESULT = 4
 TRADE_RESULT = 5
 # This says how to read the records after it.
 UNITS_RESULT = 6
+# Only in layout 2. It comes directly after an order that has fills.
+TOTALS_RESULT = 7
+TOTALS_CREATED_AT = 8
+TOTALS_TAKEN = 16
+TOTALS_EXCESS = 24
 
 # An event record: one change to one order.
 EVENT_SIZE = 64
@@ -197,9 +240,11 @@ TRADE_TIMESTAMP = 40
 
 # In place of an order's numeric client id. Ids that are texts count down from here.
 NO_CLIENT_ID = -1
+# In place of the time at which an order was created, if that was under the first rules, which kept no totals.
+NO_TOTALS = -1
 
 # A row of a book's archive of ended orders. It is never stored.
-ENDED_SIZE = 72
+ENDED_SIZE = 96
 ENDED_HEAD = 0
 ENDED_PLACES = 8
 ENDED_NUMBER = 16
@@ -209,6 +254,9 @@ ENDED_REMAINING = 40
 ENDED_FILLED = 48
 ENDED_ARRIVAL = 56
 ENDED_ARRIVED_AT = 64
+ENDED_CREATED_AT = 72
+ENDED_TAKEN = 80
+ENDED_EXCESS = 88
 
 # An account's running sums, each a wide number. The first is what its position cost, with two of its words after the
 # binary point. Then comes price x quantity over all its trades: bought and sold as maker, bought and sold as taker.

@@ -12,10 +12,10 @@ Role = Literal["trader", "operator", "read-only"]
 OBSERVER = "observer"
 
 _PUBLIC = frozenset({"book", "trades", "symbols", "status", "candles", "ticker"})
-_QUERIES = _PUBLIC | {"order", "orders", "position", "watch", "fills", "order_history"}
+_QUERIES = _PUBLIC | {"order", "orders", "position", "watch", "fills", "order_history", "balances"}
 # An op that is not listed here is for operators only.
 _OPS = {
-    "trader": _QUERIES | {"new", "cancel", "reduce", "modify", "cancel_all", "multi"},
+    "trader": _QUERIES | {"new", "oco", "cancel", "reduce", "modify", "cancel_all", "multi"},
     "read-only": _QUERIES,
     OBSERVER: _PUBLIC | {"stats"},
 }
@@ -49,6 +49,8 @@ class Grant(msgspec.Struct, frozen=True, array_like=True, gc=False):
         if command.op not in _OPS[self.role]:
             needed = "a trader or operator" if command.op in _OPS["trader"] else "an operator"
             raise Refusal("forbidden", f"op {command.op} needs {needed} key, and this key's role is {self.role}")
+        if command.all_accounts:
+            raise Refusal("forbidden", f"all_accounts needs an operator key, and this key's role is {self.role}")
         if command.account is not None and command.account.encode() != self.account:
             own, other = excerpt(self.account.decode()), excerpt(command.account)
             raise Refusal("forbidden", f"this key is for account {own}, and cannot act for account {other}")

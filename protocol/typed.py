@@ -31,6 +31,20 @@ class Order(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, repr_
     expire_at: int | None = None
     # Only `order_history` gives this.
     ended_at: int | None = None
+    # These three are None for an order that was entered under the first version of the rules.
+    created_at: int | None = None
+    average_price: Decimal | None = None
+    fees: Decimal | None = None
+    time_in_force: str | None = None
+    reduce_only: bool = False
+    min_fill_quantity: Decimal | None = None
+    take_profit_price: Decimal | None = None
+    stop_loss_price: Decimal | None = None
+    # The other leg of its `oco`, and the bracket order whose exit it is.
+    linked_order_id: str | None = None
+    parent_order_id: str | None = None
+    # Only in the answer to a query with `all_accounts`.
+    account: str | None = None
 
 
 class Trade(msgspec.Struct, frozen=True, kw_only=True, gc=False):
@@ -114,6 +128,15 @@ class Position(msgspec.Struct, frozen=True, kw_only=True, gc=False):
     average_price: Decimal | None
     realized_pnl: Decimal
     fees: Decimal
+    unrealized_pnl: Decimal | None = None
+
+
+class Balance(msgspec.Struct, frozen=True, kw_only=True, gc=False):
+    account: str
+    asset: str
+    total: Decimal
+    held: Decimal
+    available: Decimal
 
 
 class Report(msgspec.Struct, frozen=True, kw_only=True, repr_omit_defaults=True):
@@ -165,6 +188,8 @@ class Result(msgspec.Struct, frozen=True, kw_only=True, repr_omit_defaults=True)
     complete_until: int | None = None
     # The command's fields that had no effect.
     ignored: list[str] = []
+    balance: Balance | None = None
+    balances: list[Balance] = []
 
     def raise_if_refused(self) -> "Result":
         if not self.ok:
@@ -179,7 +204,7 @@ def _describe_as_dataclass(kind: Any) -> None:
     kind.__dataclass_fields__, kind.__dataclass_params__ = twin.__dataclass_fields__, twin.__dataclass_params__
 
 
-for _kind in (Order, Trade, Fill, Candle, Ticker, Level, Depth, Position, Report, Result):
+for _kind in (Order, Trade, Fill, Candle, Ticker, Level, Depth, Position, Balance, Report, Result):
     _describe_as_dataclass(_kind)
 
 decode_result = msgspec.json.Decoder(Result).decode

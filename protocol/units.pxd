@@ -20,5 +20,5 @@ cdef class Step:
 cdef class Units:
     cdef readonly bytes text
     cdef readonly Step tick, lot
-    cdef readonly object maker_rate, taker_rate
+    cdef readonly object maker_rate, taker_rate, held_rate
     cdef readonly bint has_fees, is_fine

@@ -8,6 +8,8 @@ from .buffer import Buffer
 from .decimals import EXACT, places, plain, scaled
 from .refusal import Refusal
 
+_TEN = 10
+
 
 class Step:
     """A tick or lot size: `mantissa` / 10^`scale`, with at most 18 digits."""
@@ -79,12 +81,28 @@ class Units:
         self.lot = Step("lot_size", lot)
         self.maker_rate = maker_rate
         self.taker_rate = taker_rate
+        # The rate that a buy holds funds for.
+        self.held_rate = max(maker_rate, taker_rate, Decimal(0))
         self.has_fees = bool(maker_rate or taker_rate)
         # Whether the steps are so small that the last bit of a ledger's cost cannot reach the places that go out.
         self.is_fine = bool(EXACT.multiply(tick, lot.max(1)) <= 10_000)
 
+    def with_rates(self, maker_rate: Decimal, taker_rate: Decimal) -> bytes:
+        """The text of the same steps with other fee rates."""
+        return " ".join(map(plain, (self.tick.size, self.lot.size, maker_rate, taker_rate))).encode()
+
     def notional(self, price: int, quantity: int) -> Decimal:
         return EXACT.multiply(self.tick.value(price), self.lot.value(quantity))
+
+    def order_fees(self, price: int, filled: int, taken: int, excess: int) -> Decimal:
+        """Those of an order with this limit, which took `taken` of its lots for `excess` more than that price."""
+        as_maker, as_taker = self.notional(abs(price), filled - taken), self.notional(taken * price + excess, 1)
+        return EXACT.add(EXACT.multiply(self.maker_rate, as_maker), EXACT.multiply(self.taker_rate, as_taker))
+
+    def average(self, turnover: int, filled: int) -> str:
+        """The price of lots that came to this many ticks in all, rounded half-even to 18 places."""
+        whole, rest = divmod(turnover * self.tick.mantissa * _TEN ** (codes.MAX_SCALE - self.tick.scale), filled)
+        return plain(scaled(whole + (2 * rest + whole % 2 > filled), codes.MAX_SCALE))
 
     def fees(self, price: int, quantity: int, flags: int) -> tuple[str, str]:
         """The maker's and the taker's, for a trade with these flags."""

@@ -43,6 +43,8 @@ class Directory:
         # The group of each book that exists.
         self.groups: dict[str, str] = {}
         self.members: dict[str, list[str]] = {}
+        # These still exist, for their counters' sake.
+        self.delisted: set[str] = set()
         self._owners: dict[str, int] = {}
         self.placement = placement
 
@@ -55,6 +57,9 @@ class Directory:
         if symbol not in self.groups:
             self.groups[symbol] = group
             self.members.setdefault(group, []).append(symbol)
+
+    def listed(self) -> list[str]:
+        return [symbol for symbol in self.groups if symbol not in self.delisted]
 
     def group_of(self, symbol: str) -> str:
         return self.groups.get(symbol, symbol)

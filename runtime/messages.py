@@ -6,6 +6,7 @@ import msgspec
 
 from ..protocol.commands.parsed_frame import ParsedFrame
 from ..protocol.envelope import Envelope
+from ..protocol.listing import Listing
 from ..protocol.roles import Grant
 from ..protocol.rules import CURRENT_RULES
 from .measures import MarketSample, Timing
@@ -67,6 +68,10 @@ class Job(Message):
     is_query: bool = False
     # If given, its one section is for every book of the shard that has an answer, but for these.
     all_but: list[str] | None = None
+    # Only `configure` may list a symbol.
+    is_listed_only: bool = False
+    # Its packed results are in layout 2.
+    has_totals: bool = False
 
 
 class Publication(msgspec.Struct, array_like=True, gc=False):
@@ -91,6 +96,10 @@ class Done(Message):
     created: dict[str, str] | None = None
     # The books that answered a job for every book.
     symbols: list[str] | None = None
+    # Of the books that it listed, configured or delisted.
+    listings: dict[str, Listing] | None = None
+    # What its funded books held, released and settled. See funds/money.py.
+    movements: bytes = b""
 
 
 # Gateway to injector to scheduler. These are not sent on links: the gateway repeats what `Progress` shows missing.
@@ -184,6 +193,12 @@ class Publish(Message):
     publications: list[Publication]
 
 
+class BalanceChanges(Message):
+    """For each watched account, the balances that have changed, as JSON joined by commas."""
+
+    balances: dict[bytes, bytes]
+
+
 class Confirm(Message):
     """Subscribers' markers. They follow the `Interest` that they ask about, and the scheduler sends them back."""
 
@@ -228,6 +243,8 @@ class Saved(Message):
     file: str
     groups: dict[str, str]
     error: str | None = None
+    # Of the books that are funded or delisted.
+    listings: dict[str, Listing] = {}
 
 
 class Give(Message):
@@ -455,6 +472,7 @@ AnyMessage = (
     | Backlog
     | Answer
     | Publish
+    | BalanceChanges
     | Confirm
     | Watching
     | Load

@@ -11,7 +11,6 @@ import msgspec
 
 from ..protocol.commands.frame_parser import FrameParser
 from ..protocol.commands.parsed_frame import ARRAY, ParsedFrame
-from ..protocol.limits import MAX_SYMBOLS
 from ..protocol.typed import decode_result
 from ..registry.instrument import Instruments
 from ..runtime.log_events import event
@@ -35,7 +34,7 @@ class Listings:
         self._changed = [symbol for symbol, settings in wanted.items() if settings != self._applied.get(symbol)]
         self._frame: Frame | None = None
 
-    def begin(self, append: Callable[[ParsedFrame], Frame], books: Collection[str]) -> None:
+    def begin(self, append: Callable[[ParsedFrame], Frame], books: Collection[str], room: int) -> None:
         if not self._changed:
             return
         parser, batch = FrameParser(), ParsedFrame(ARRAY, [])
@@ -43,8 +42,7 @@ class Listings:
             # A setting that has left the file goes back to its default.
             settings = dict.fromkeys(self._applied.get(symbol, ())) | self._wanted[symbol]
             batch.parts += parser.read_commands([{"op": "configure", "symbol": symbol, **settings}]).parts
-        if len(books) + len(batch.parts) > MAX_SYMBOLS:
-            refuse_new_books(batch, books)
+        refuse_new_books(batch, books, room, False)
         self._frame = append(batch)
 
     def finish(self) -> bool:

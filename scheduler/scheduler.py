@@ -1,7 +1,9 @@
 """The scheduler process: the one place where frames get their order, their time and their place in the journal."""
 
 import logging
+from collections.abc import Callable
 from functools import cache
+from heapq import nsmallest
 
 from .. import COMPILED, __version__
 from ..protocol.commands.command import Command, encode_command
@@ -21,7 +23,9 @@ from ..runtime.messages import ADAPTERS, GATEWAY, HISTORY, SCHEDULER, AnyMessage
 from ..runtime.node import Node, Transport
 from ..storage.jobs import owner_mark
 from ..storage.journal import ends_early
+from ..storage.snapshot import Manifest
 from .admission.admission import Admission
+from .admission.frame_limits import room_for_books
 from .admission.sessions import IDLE_MICROSECONDS, Sessions
 from .control import Control, MonitorSettings
 from .engine_clock import EngineClock
@@ -34,6 +38,9 @@ from .routing.dispatch import Dispatch
 from .store import Store
 
 _log = logging.getLogger(__name__)
+# Of the day orders that closes have left, over all books. That many hold a shard up for some tens of milliseconds.
+_EXPIRIES_A_TICK = 20_000
+_SUSPENDED_SHOWN = 1000
 
 
 class Restart(Exception):
@@ -52,6 +59,7 @@ class Scheduler(Node):
         *,
         has_history: bool = False,
         instruments: Instruments | None = None,
+        is_listed_only: bool = False,
     ) -> None:
         super().__init__(SCHEDULER, incarnation, transport)
         handover = self._handover = handover or Handover()
@@ -84,11 +92,21 @@ class Scheduler(Node):
         self._snapshots = Snapshots(self, self.router, clock, store)
         self._recovery: Recovery | None = Recovery(self._journal, base, self._dispatch, self._sessions)
         self._admission = Admission(
-            incarnation, clock, store, self._sessions, self._dispatch, self._control, self._repairs
+            incarnation,
+            clock,
+            store,
+            self._sessions,
+            self._dispatch,
+            self._control,
+            self._repairs,
+            self.directory,
+            is_listed_only,
         )
         self._commit_queue = self._admission.commit_queue
         self._control.report.stuck_seconds = self._admission.stalls.stuck_seconds
         self._listings = None if instruments is None else Listings(store, instruments)
+        self._admission.is_paused = self._listings is not None
+        self._is_listed_only = is_listed_only
         self._history = HistoryLink(self, clock, store, self._dispatch, self._control.report) if has_history else None
         if self._history is not None:
             self._snapshots.needs_journal_after = self._history.needs_journal_after
@@ -183,7 +201,10 @@ class Scheduler(Node):
             if self._history is not None and self._history.has_work:
                 self._history.step()
             if self._listings is not None and self._listings.finish():
-                self._listings, has_more = None, True
+                self._listings, self._admission.is_paused, has_more = None, False, True
+            if changes := self._dispatch.holds.take_changes():
+                self._commit_queue.hold_answer(self._admission.gateway, messages.BalanceChanges(changes))
+                self._commit_queue.release()
         else:
             has_more |= not self._dispatch.frames and self._can_recover()
         self.send_out()
@@ -194,7 +215,8 @@ class Scheduler(Node):
             self._report_progress()
             self._keep_time()
             for account, session in self._sessions.silent(self._clock.seconds()):
-                if self._dispatch.has_room():
+                # The orders of a frame that still waits for funds must not outlast the cancel.
+                if self._dispatch.has_room() and (account, session) not in self._dispatch.senders.by_key:
                     self._cancel_silent(account, session)
             self._sessions.expire(self._clock.timestamp())
             self._control.tick()
@@ -246,8 +268,10 @@ class Scheduler(Node):
         if len(self._sessions) and (idle := self._clock.timestamp() - recovery.timestamp) > IDLE_MICROSECONDS:
             _log.warning("by the clock the last entry is %d hours old, so all sessions are forgotten", idle // 3.6e9)
         self._repairs.resume()
+        self._admission.resume_recovered()
         if self._listings is not None:
-            self._listings.begin(self._admission.own_frame, self.router.routes)
+            room = room_for_books(len(self.router.routes), len(self.directory.delisted), None)
+            self._listings.begin(self._admission.own_frame, self.router.routes, room)
         self._sessions.hear_all(self._clock.seconds())
         self._report_progress()
         return False
@@ -297,7 +321,9 @@ class Scheduler(Node):
         routes = (self.router.routes.get(symbol) for symbol in symbols if symbol not in self._outages.current)
         due = [route.symbol for route in routes if route and route.position >= self._woken_at.get(route.symbol, 0)]
         if due and self._recovery is None and not self._admission.is_stopping:
-            position = self._append_own(ParsedFrame(ARRAY, [part_of(Command("clock"), due)]))
+            position = self._append_own(
+                ParsedFrame(ARRAY, [part_of(Command("clock", limit=max(_EXPIRIES_A_TICK // len(due), 20)), due)])
+            )
             self._woken_at |= dict.fromkeys(due, position)
 
     def _cancel_silent(self, account: bytes, session: str) -> None:
@@ -314,11 +340,20 @@ class Scheduler(Node):
             self._journal.settle()
             self._commit_queue.release()
             if self.router.is_steady:
-                snapshots.begin(self._clock.timestamp(), self._sessions.freeze())
+                snapshots.begin(self._clock.timestamp(), self._freeze())
         snapshots.step(next(iter(self._dispatch.frames), None))
         if self._admission.is_stopping and not snapshots.has_news and snapshots.is_tidy:
             self._journal.settle()
             self.is_finished = True
+
+    def _freeze(self) -> Callable[[Manifest], None]:
+        sessions, position = self._sessions.freeze(), self._journal.last
+        accounts, splits = self._dispatch.holds.freeze(position), self._dispatch.freeze_splits(position)
+
+        def fill_in(manifest: Manifest) -> None:
+            manifest.sessions, manifest.accounts, manifest.splits = sessions(), accounts(), splits()
+
+        return fill_in
 
     def _own_status(self) -> dict[str, object]:
         journal = self._journal
@@ -326,6 +361,10 @@ class Scheduler(Node):
             "version": __version__,
             "compiled": COMPILED,
             "sessions": len(self._sessions),
+            "listed_only": self._is_listed_only,
+            "suspended": [
+                each.decode() for each in nsmallest(_SUSPENDED_SHOWN, self._dispatch.holds.clearinghouse.suspended)
+            ],
             "clock": self._clock.status(),
             "out_of_service": sorted(self._outages.current),
             **self._control.report.cluster_status(self._store.status()),

@@ -142,6 +142,7 @@ def run_scheduler(mesh: Mesh, plan: ProcessPlan, open_store: "Callable[[Backgrou
         store,
         monitor_settings,
         plan.handover,
+        is_listed_only=plan.settings.listed_only,
         has_history=plan.settings.history.enabled,
         instruments=handed_over(Path(plan.sockets)),
     )

@@ -45,6 +45,7 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     # Each is `module:function` or `file.py:function`.
     validators: tuple[str, ...] = ()
     allow_keyless: bool = False
+    listed_only: bool = False
     hang_seconds: Annotated[float, Meta(ge=2)] = 5.0
     log_format: Literal["text", "json"] = "text"
     measure: bool = True

@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from ..protocol cimport codes
+from ..protocol cimport codes, intrinsics
 from ..protocol.buffer cimport Buffer
 from ..protocol.packed.section cimport SectionReader, first_section
 from ..protocol.results.reader cimport ResultReader
@@ -26,7 +26,8 @@ cdef class BookSet:
     cdef Lookahead _lookahead
     cdef Buffer usage, _digests
     cdef object _wakings
-    cdef dict _symbols_of, _created
+    cdef dict _symbols_of, _created, _listings
+    cdef list movements
 
     @cython.locals(section=SectionReader, ahead=SectionReader, results=bytes, symbols=list)
     cpdef run(self, job)
@@ -34,6 +35,9 @@ cdef class BookSet:
     cdef int _run_section(self, str symbol, SectionReader section) except -1
     @cython.locals(book=Book)
     cdef int close_section(self) except -1
+    cdef list take_movements(self)
+    cdef inline int collect_movements(self, Book book) except -1
+    cdef int _note_listing(self, Book book) except -1
     cpdef keep(self, Book book)
     @cython.locals(book=Book)
     cpdef list due(self, int64_t now)

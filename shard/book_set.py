@@ -4,17 +4,21 @@ It reads no clock and does no I/O. Shards, the embedded engine, replay and expor
 """
 
 from collections.abc import Callable
+from typing import Any
 
 from sortedcontainers import SortedList
 
-from ..protocol import codes
+from ..funds.money import encode_movements
+from ..protocol import codes, intrinsics
 from ..protocol.buffer import Buffer
 from ..protocol.commands.command import decode_command
+from ..protocol.listing import Listing
 from ..protocol.packed.section import SectionReader, first_section
 from ..protocol.results.reader import ResultReader
 from ..runtime.messages import Done, Job
 from .book.book import Book
-from .book.state import restore
+from .book.listing import listing_of
+from .book.state import dump, restore
 from .commands.matcher import Matcher
 from .commands.queries import dispatch
 from .commands.run import Run
@@ -46,6 +50,9 @@ class BookSet:
         self._results = ResultReader(b"")
         self._digests = Buffer()
         self._created: dict[str, str] | None = None
+        self._listings: dict[str, Listing] | None = None
+        # The holds and settlements of its books. See funds/balances.py.
+        self.movements: list[Any] = []
 
     @property
     def subscribers(self) -> Subscribers:
@@ -60,7 +67,8 @@ class BookSet:
         run.timestamp, run.rules, run.is_quiet, run.is_query = job.timestamp, job.rules, job.is_quiet, job.is_query
         run.query_bytes, run.publications, run.page = 0, [], None
         matcher.default_account, matcher.owner = job.account, job.owner or None
-        self.used, self.usage.size, self._created = [], 0, None
+        run.is_listed_only, matcher.has_totals = job.is_listed_only, job.has_totals or job.as_json
+        self.used, self.usage.size, self._created, self._listings = [], 0, None, None
         if job.all_but is None:
             section, ahead = self._section, self._ahead
             section.restart(job.data)
@@ -79,7 +87,17 @@ class BookSet:
             results = b""
         elif job.as_json:
             results = self._results.json_of(results)
-        return Done(results, self._digests.take(), run.publications, self._created, symbols)
+        movements = encode_movements(self.take_movements()) if self.movements else b""
+        return Done(results, self._digests.take(), run.publications, self._created, symbols, self._listings, movements)
+
+    def take_movements(self) -> list[Any]:
+        movements, self.movements = self.movements, []
+        return movements
+
+    def collect_movements(self, book: Book) -> None:
+        if book.movements is not None and len(book.movements) > 0:
+            self.movements += book.movements
+            intrinsics.empty(book.movements)
 
     def _run_section(self, symbol: str, section: SectionReader) -> None:
         self.symbol = symbol
@@ -106,7 +124,18 @@ class BookSet:
                     self._created = self._created or {}
                     self._created[book.symbol] = book.instrument.group
                 self.keep(book)
+                self.collect_movements(book)
+                if book.has_new_listing:
+                    self._note_listing(book)
         run.close()
+
+    def _note_listing(self, book: Book) -> None:
+        book.has_new_listing = False
+        self._listings = self._listings or {}
+        self._listings[book.symbol] = listing_of(book)
+        if book.is_unlisted:
+            # A copy has none of the memory that its orders and its history had.
+            self.adopt(dump(self.release(book.symbol)))
 
     def keep(self, book: Book) -> None:
         """A book is new here, or has changed."""
@@ -152,7 +181,7 @@ class BookSet:
     def _asked(self, section: SectionReader, left_out: set[str]) -> list[str]:
         """The books that can add anything to a query for every book."""
         command = decode_command(section.text(1))
-        if command.op in ("symbols", "ticker"):
+        if command.op in ("symbols", "ticker") or command.all_accounts:
             return [symbol for symbol in self.books if symbol not in left_out]
         if self._symbols_of is None:
             self._symbols_of = {}

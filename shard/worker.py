@@ -19,6 +19,7 @@ from ..storage.disk import Disk
 from . import book_chunks
 from .book import state
 from .book.book import Book
+from .book.listing import listing_of
 from .book_set import BookSet
 from .crashes import CrashNote, KnownCrash
 from .market_data.publisher import Subscribers
@@ -154,7 +155,9 @@ class Shard(Node):
         groups = {book.symbol: book.instrument.group for book in self.book_set.books.values()}
         states = ((book.symbol, state.dump(book)) for book in self.book_set.books.values())
         poll = self._aside(partial(snapshot.write_books, self._disk, file, states))
-        self._saves.append((messages.Saved(file, groups), poll))
+        unusual = (book for book in self.book_set.books.values() if book.is_unlisted or book.funding is not None)
+        listings = {book.symbol: listing_of(book) for book in unusual}
+        self._saves.append((messages.Saved(file, groups, listings=listings), poll))
 
     def _give(self, symbols: list[str]) -> Iterator[None]:
         for symbol in symbols:

@@ -35,7 +35,9 @@ def is_read_only(part: Part, entry: Entry) -> bool:
 
 
 def replay_job(run: bytes, entry: Entry, source: tuple[int, int], *, is_quiet: bool) -> Job:
-    return Job(run, entry.timestamp, entry.batch.account, False, is_quiet, session_owner(entry), entry.rules, source)
+    job = Job(run, entry.timestamp, entry.batch.account, False, is_quiet, session_owner(entry), entry.rules, source)
+    job.is_listed_only = entry.is_listed_only
+    return job
 
 
 def session_owner(entry: Entry) -> bytes:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 
 import msgspec
 
+from ..funds.clearinghouse import AccountChange
 from ..protocol.commands.parsed_frame import ParsedFrame
 from ..protocol.rules import FIRST_RULES
 from .disk import (
@@ -35,6 +36,17 @@ _NAME = re.compile(r"journal/(\d{20})\.log")
 _CHUNK = 1 << 20
 
 
+class FrameStep(msgspec.Struct, array_like=True, gc=False):
+    """Marks an entry that holds only some of a frame's commands, since a later one had to wait for their results."""
+
+    # The position of the frame's first step. That one has zero here, and the whole frame.
+    first: int
+    whole: ParsedFrame | None
+    # How many commands the steps so far have taken, and which of the whole's sections each of this one's is from.
+    taken: int
+    places: list[int]
+
+
 class Entry(msgspec.Struct, array_like=True, gc=False):
     """One frame of commands, with all that its outcome depends on. Add fields at the end, with defaults."""
 
@@ -49,6 +61,10 @@ class Entry(msgspec.Struct, array_like=True, gc=False):
     rules: int = FIRST_RULES
     # How far an operator set the engine's time forward with this entry, or if negative back, in microseconds.
     clock_step: int = 0
+    # The engine's setting `listed_only` at the time.
+    is_listed_only: bool = False
+    account_changes: list[AccountChange] | None = None
+    step: FrameStep | None = None
 
 
 class Block(msgspec.Struct, array_like=True, gc=False):

@@ -10,6 +10,7 @@ from typing import Annotated
 import msgspec
 from msgspec.structs import replace
 
+from ..protocol.listing import Listing
 from .disk import (
     HEADER_SIZE,
     Damage,
@@ -23,6 +24,7 @@ from .disk import (
     write_in_parts,
     write_whole,
 )
+from .segment import Entry
 
 _log = logging.getLogger(__name__)
 _MANIFEST_KIND, _BOOKS_KIND = b"snapshot", b"books"
@@ -48,6 +50,16 @@ class StoredSession(msgspec.Struct, array_like=True):
     frames: list[StoredFrame]
 
 
+class StoredSplit(msgspec.Struct, array_like=True):
+    """A frame that has steps still to take. Its entry holds the whole of it."""
+
+    first: int
+    entry: Entry
+    taken: int
+    # By each step's position: the sections that it took from, and their results.
+    outputs: dict[int, tuple[list[int], list[bytes]]]
+
+
 class Manifest(msgspec.Struct):
     """The engine's state after the journal's entry at `position`. New fields have defaults, before `sessions`."""
 
@@ -55,6 +67,11 @@ class Manifest(msgspec.Struct):
     timestamp: int = 0
     files: list[str] = []
     groups: dict[str, str] = {}
+    # Of the books that are funded or delisted.
+    listings: dict[str, Listing] = {}
+    # See funds/stored.py.
+    accounts: list[bytes] = []
+    splits: list[StoredSplit] = []
     sessions: list[StoredSession] = []
 
 

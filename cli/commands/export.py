@@ -12,11 +12,13 @@ import msgspec
 import typer
 
 from ...audit.journal_replay import JournalReplay
+from ...audit.ledger import LedgerRow, ledger_rows
 from ...embedded.tables.event_rows import EventRows
 from ...embedded.tables.recorder import TableRecorder
 from ...protocol.commands.fields import read_symbol, read_time
+from ...protocol.decimals import plain
 from ...protocol.limits import MAX_TIMESTAMP
-from ...protocol.tables.writer import AS_CSV, AS_DECIMALS
+from ...protocol.tables.writer import AMOUNT, AS_CSV, AS_DECIMALS, TEXT, TIME, TableWriter
 from ...replay.table_files import TableFile
 from ...runtime.errors import Failure, note
 from ...server.settings import DEFAULT_DATA
@@ -24,6 +26,7 @@ from ...shard.market_data.publisher import Subscribers
 from ..data_folder import DataFolder, open_folder
 
 _ENTRIES_IN_A_PART = 100_000
+_LEDGER_COLUMNS = dict.fromkeys(LedgerRow._fields, TEXT) | {"timestamp": TIME, "amount": AMOUNT}
 
 
 class ExportFormat(StrEnum):
@@ -43,6 +46,7 @@ def command(
         ExportFormat | None, typer.Option("--format", help="By default that of the output's name, or else csv.")
     ] = None,
     output: Annotated[str, typer.Option(metavar="FILE", help="Where to write; - is standard output.")] = "-",
+    ledger: Annotated[bool, typer.Option("--ledger", help="Write the double-entry ledger of funds instead.")] = False,
 ) -> None:
     """Print every order event and trade in a data folder. The engine may be running.
 
@@ -57,13 +61,36 @@ def command(
     audit = JournalReplay(open_folder(data))
     if audit.base.position and start <= audit.base.timestamp:
         note(f"the journal was deleted up to time {audit.base.timestamp}")
-    if form is ExportFormat.jsonl:
-        with ExitStack() as stack:
-            file = sys.stdout.buffer if output == "-" else stack.enter_context(open(output, "wb"))
-            rows = (row for row in _rows(audit, symbols, start) if start <= row["timestamp"] < end)
-            file.writelines(msgspec.json.encode(row) + b"\n" for row in rows)
+    table_form = AS_CSV if form is ExportFormat.csv else AS_DECIMALS
+    if ledger:
+        entries = (
+            row for row in ledger_rows(audit) if start <= row.timestamp < end and (not symbols or row.symbol in symbols)
+        )
+        if form is ExportFormat.jsonl:
+            _write_lines((row._asdict() | {"amount": plain(row.amount)} for row in entries), output)
+        else:
+            _write_ledger(entries, TableWriter(_LEDGER_COLUMNS, table_form), output)
+    elif form is ExportFormat.jsonl:
+        _write_lines((row for row in _rows(audit, symbols, start) if start <= row["timestamp"] < end), output)
     else:
-        _write_table(audit, EventRows(AS_CSV if form is ExportFormat.csv else AS_DECIMALS, symbols, start, end), output)
+        _write_table(audit, EventRows(table_form, symbols, start, end), output)
+
+
+def _write_lines(rows: Iterator[dict[str, Any]], output: str) -> None:
+    with ExitStack() as stack:
+        file = sys.stdout.buffer if output == "-" else stack.enter_context(open(output, "wb"))
+        file.writelines(msgspec.json.encode(row) + b"\n" for row in rows)
+
+
+def _write_ledger(rows: Iterator[LedgerRow], writer: TableWriter, output: str) -> None:
+    with TableFile(output, writer) as file:
+        for row in rows:
+            for cell in row:
+                writer.value(cell)
+            writer.end_row()
+            if file.has_enough():
+                file.flush()
+        file.flush(is_last=True)
 
 
 def _write_table(audit: JournalReplay, table: EventRows, output: str) -> None:

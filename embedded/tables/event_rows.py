@@ -10,7 +10,7 @@ from ...protocol.limits import MAX_TIMESTAMP
 from ...protocol.tables.writer import AMOUNT, FLAG, INTEGER, TEXT, TIME
 from ...shard.book.book import Book
 from ...shard.book.records import BookOrder
-from ...shard.market_data.history import History
+from ...shard.market_data.past import PastOrders
 from ..result_builder import report_of
 from .book_rows import STATE_COLUMNS, BookRows
 
@@ -34,6 +34,7 @@ EVENT_COLUMNS |= dict.fromkeys(("event", "account", "liquidity", "order_id", "cl
 EVENT_COLUMNS |= STATE_COLUMNS | _term_columns(_EARLY_TERMS) | {"trade_id": TEXT, "trade_seq": INTEGER}
 EVENT_COLUMNS |= dict.fromkeys(("aggressor_side", "maker_order_id", "taker_order_id"), TEXT)
 EVENT_COLUMNS |= {"maker_fee": AMOUNT, "taker_fee": AMOUNT}
+EVENT_COLUMNS |= {"created_at": TIME, "average_price": AMOUNT, "fees": AMOUNT}
 # Whatever else an order has comes last, so that no column ever moves.
 _LATE_TERMS = [name for name in _ORDER_INFO if name not in EVENT_COLUMNS and name != "ended_at"]
 EVENT_COLUMNS |= _term_columns(_LATE_TERMS)
@@ -51,7 +52,7 @@ class EventRows(BookRows):
 
     def _put_events(self, book: Book, first_event: int, first_trade: int) -> None:
         self.use(book)
-        events, triggers = book.log.events, None
+        events, past = book.log.events, PastOrders(book, first_event)
         for seq in range(first_event, events.last + 1):
             head = events.read(seq, codes.EVENT_HEAD)
             report = intrinsics.byte_of(head, codes.HEAD_REPORT)
@@ -64,14 +65,13 @@ class EventRows(BookRows):
             order = book.orders.remembered(events.read(seq, codes.EVENT_NUMBER))
             self._put_report(book, seq, order, trade)
             described = None
-            if order.terms or order.options:
-                if triggers is None:
-                    triggers = {} if book.stops is None else History(book)._past_triggers(first_event)
-                described = report_of(book, seq, order, triggers).order
+            if order.options or (order.terms and book.extras.terms(order).shows_any(order.order_type)):
+                described = report_of(book, seq, order, past).order
             self._put_terms(described, _EARLY_TERMS)
             if trade:
                 self.out.numbered(self._trade_prefix, trade)
             self.out.blank(6 if trade else 7)
+            self._put_totals(book, seq, order, past)
             self._put_terms(described, _LATE_TERMS)
             self.out.end_row()
 
@@ -93,6 +93,24 @@ class EventRows(BookRows):
         price, quantity = events.read(seq, codes.EVENT_PRICE), events.read(seq, codes.EVENT_QUANTITY)
         self.put_state(book, head, price, quantity, events.read(seq, codes.EVENT_FILLED))
 
+    def _put_totals(self, book: Book, seq: int, order: BookOrder, past: PastOrders) -> None:
+        if order.created_at == codes.NO_TOTALS:
+            self.out.blank(3)
+            return
+        units, filled = book.units_versions[order.units_version], book.log.events.read(seq, codes.EVENT_FILLED)
+        turnover, fees = past.totals(seq, order, filled)
+        self.out.integer(order.created_at)
+        if not filled:
+            self.out.blank(1)
+        elif turnover % filled:
+            self.out.value(Decimal(units.average(turnover, filled)))
+        else:
+            self.out.amount(units.tick, turnover // filled)
+        if fees:
+            self.out.value(fees)
+        else:
+            self.out.amount(units.lot, 0)
+
     def _put_terms(self, described: typed.Order | None, names: list[str]) -> None:
         """As in JSON, a term that is at its default is left out."""
         if described is None:
@@ -113,5 +131,5 @@ class EventRows(BookRows):
         out.numbered(self._trade_prefix, seq)
         out.integer(seq)
         self.put_parties(book, seq)
-        out.blank(len(_LATE_TERMS))
+        out.blank(3 + len(_LATE_TERMS))
         out.end_row()

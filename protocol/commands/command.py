@@ -28,7 +28,9 @@ from .fields import (
 )
 from .history_fields import INTERVALS, read_cursor
 from .ignored import NO_EFFECT
+from .order_rules import check_new, check_pair, require
 from .scalars import built_in, quoted
+from .schedule import read_schedule
 
 _ORDER_ID = re.compile(r"(.{1,32}):([1-9][0-9]{0,17})")
 # In a watch's `after_seq`, every book that it does not name.
@@ -80,6 +82,18 @@ class Command(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     cursor: str | None = None
     newest_first: bool = False
     interval: str | None = None
+    all_accounts: bool = False
+    settlement_price: Decimal | None = None
+    time_in_force: str | None = None
+    reduce_only: bool = False
+    min_fill_quantity: Decimal | None = None
+    take_profit_price: Decimal | None = None
+    stop_loss_price: Decimal | None = None
+    stop_limit_price: Decimal | None = None
+    stop_client_order_id: str | None = None
+    asset: str | None = None
+    amount: Decimal | None = None
+    transfer_id: str | None = None
 
 
 Validator = Callable[[Command], None]
@@ -128,7 +142,7 @@ def _read_legs(field: str, value: object) -> tuple[Command, ...]:
             if not isinstance(fields, dict):
                 raise invalid(f"a leg must be a JSON object, not {quoted(fields)}")
             values: dict[str, Any] = {"order_type": "fok"} | _read_fields("a leg", _LEG, fields)
-            _require("a leg", values, "symbol", "side", "quantity", "price")
+            require("a leg", values, "symbol", "side", "quantity", "price")
         legs.append(Command("new", **values))
     if len({leg.symbol for leg in legs}) < len(legs):
         raise invalid(f"{field} must each have a different symbol")
@@ -160,7 +174,15 @@ SETTINGS: dict[str, Reader] = {
     "max_orders": integer(1, MAX_LIVE_ORDERS),
     "history": integer(1, MAX_HISTORY),
     "group": read_symbol,
+    "max_price": read_decimal,
+    "min_notional": read_positive,
+    "schedule": read_schedule,
+    "base_asset": read_symbol,
+    "quote_asset": read_symbol,
+    "fee_account": read_text,
+    "stop_slippage_percent": read_not_negative,
 }
+_SETTINGS_OF_HOLDS = {"base_asset", "quote_asset", "maker_fee_rate", "taker_fee_rate", "stop_slippage_percent"}
 
 _ANY: dict[str, Reader] = {"account": read_text, "timestamp": read_time}
 _BOOK = _ANY | {"symbol": read_symbol}
@@ -176,35 +198,33 @@ _LEG = {
     "client_order_id": read_text,
     "stp": choice(codes.STP_MODES),
 }
-# The fields of a new order that only some order types take, and those types.
-_TAKEN_BY = {
-    "price": ("limit", "ioc", "fok", "stop_limit"),
-    "trigger_price": ("stop", "stop_limit"),
-    "trail_amount": ("trailing_stop",),
-    "quote_quantity": ("market",),
-    "post_only": ("limit",),
-    "hidden": ("limit",),
-    "display_quantity": ("limit",),
-    "expire_at": ("limit", "stop", "stop_limit", "trailing_stop"),
+_NEW_OR_PAIR = _BOOK | {name: reader for name, reader in _LEG.items() if name != "order_type"}
+_NEW_OR_PAIR |= {
+    "trigger_price": read_decimal,
+    "expire_at": read_time,
+    "post_only": read_flag,
+    "reduce_only": read_flag,
+    "time_in_force": choice(codes.TIMES_IN_FORCE[1:]),
 }
-_REQUIRED_IF_TAKEN = ("price", "trigger_price", "trail_amount")
+_OF_ACCOUNTS = _BOOK | {"all_accounts": read_flag}
+_TRANSFER = _ANY | {"asset": read_symbol, "amount": read_positive, "transfer_id": read_text}
 _PERIOD = _BOOK | {"since": read_time, "until": read_time, "limit": integer(1, MAX_PAGE_ROWS)}
 _PAGE = _PERIOD | {"cursor": read_cursor, "newest_first": read_flag}
 
 # The fields that each op takes.
 OPS: dict[str, dict[str, Reader]] = {
-    "new": _BOOK
-    | _LEG
+    "new": _NEW_OR_PAIR
     | {
         "order_type": choice(codes.ORDER_TYPES, {"stop_loss": "stop"}),
-        "trigger_price": read_decimal,
         "trail_amount": read_positive,
         "quote_quantity": read_positive,
         "display_quantity": read_positive,
-        "expire_at": read_time,
-        "post_only": read_flag,
         "hidden": read_flag,
+        "min_fill_quantity": read_positive,
+        "take_profit_price": read_decimal,
+        "stop_loss_price": read_decimal,
     },
+    "oco": _NEW_OR_PAIR | {"stop_limit_price": read_decimal, "stop_client_order_id": read_text},
     "cancel": _ORDER,
     "reduce": _ORDER | {"quantity": read_positive},
     "modify": _ORDER
@@ -215,11 +235,11 @@ OPS: dict[str, dict[str, Reader]] = {
         "total_quantity": read_not_negative,
     },
     "order": _ORDER,
-    "orders": _BOOK,
+    "orders": _OF_ACCOUNTS,
     "book": _BOOK | {"depth": read_count},
-    "cancel_all": _BOOK | {"side": _read_side},
+    "cancel_all": _OF_ACCOUNTS | {"side": _read_side},
     "multi": _BOOK | {"legs": _read_legs},
-    "position": _BOOK,
+    "position": _OF_ACCOUNTS,
     "symbols": _BOOK,
     "phase": _BOOK | {"phase": choice(codes.PHASES)},
     "trades": _BOOK | {"limit": integer(1, MAX_HISTORY), "after_seq": read_count},
@@ -228,6 +248,12 @@ OPS: dict[str, dict[str, Reader]] = {
     "candles": _PERIOD | {"interval": choice(tuple(INTERVALS))},
     "ticker": _BOOK,
     "configure": _BOOK | SETTINGS,
+    "delist": _BOOK | {"settlement_price": read_decimal},
+    "suspend": _ANY,
+    "resume": _ANY,
+    "deposit": _TRANSFER,
+    "withdraw": _TRANSFER,
+    "balances": _ANY,
     "clock": _ANY,
     "watch": _ANY | {"after_seq": _read_seqs},
     "status": _ANY,
@@ -241,9 +267,12 @@ OPS: dict[str, dict[str, Reader]] = {
 # These travel as records.
 ORDER_OPS = frozenset(codes.OPS[1:])
 # Without a symbol these go to every book, and their results are added up.
-EVERY_BOOK_OPS = frozenset({"orders", "cancel_all", "position", "symbols"})
+EVERY_BOOK_OPS = frozenset({"orders", "cancel_all", "position", "symbols", "phase", "suspend"})
+# These are for an account, whichever books it trades in.
+ACCOUNT_OPS = frozenset({"resume", "deposit", "withdraw", "balances"})
 # These are for the engine as a whole, not for a book.
 ENGINE_OPS = frozenset({"clock", "watch", "status", "move", "shards", "rebalance", "stats", "accept_clock", "repair"})
+ENGINE_OPS |= ACCOUNT_OPS
 # The history store answers these, or else the books from what they remember.
 HISTORY_OPS = frozenset({"fills", "order_history", "candles", "ticker"})
 # These change nothing, so a replay may skip them.
@@ -266,28 +295,41 @@ def parse(fields: object) -> Command:
     if op in NO_EFFECT and not values.keys().isdisjoint(NO_EFFECT[op]):
         values["ignored"] = tuple(name for name in NO_EFFECT[op] if name in values)
     if op == "new":
-        _check_new(values)
+        check_new(values)
+    elif op == "oco":
+        check_pair(values)
     elif "order_id" in readers:
         _check_change(op, values)
     elif op == "configure":
         names = (str(built_in(name)) for name in fields if name in SETTINGS)
         values["settings"] = {name: _setting_text(values.pop(name, None)) for name in names}
     elif op == "phase":
-        _require("op phase", values, "phase")
+        require("op phase", values, "phase")
     elif op == "multi":
-        _require(op, values, "legs")
+        require(op, values, "legs")
         values["symbol"] = values["legs"][0].symbol
     if op == "clock":
-        _require(op, values, "timestamp")
+        require(op, values, "timestamp")
+    elif op in ("suspend", "resume"):
+        require(op, values, "account")
+    elif op in ("deposit", "withdraw"):
+        require(op, values, "asset", "amount", "transfer_id")
+    elif values.get("all_accounts") and "account" in values:
+        raise invalid(f"{op} takes account or all_accounts, not both")
     elif op == "move":
-        _require(op, values, "symbol", "shard")
+        require(op, values, "symbol", "shard")
     elif op == "shards":
-        _require(op, values, "action", *(() if values.get("action") == "add" else ("shard",)))
+        require(op, values, "action", *(() if values.get("action") == "add" else ("shard",)))
     if op in HISTORY_OPS:
         _check_history(op, values)
     elif op not in EVERY_BOOK_OPS and op not in ENGINE_OPS:
-        _require(op, values, "symbol")
+        require(op, values, "symbol")
     return Command(op, **values)
+
+
+def may_change_holds(command: Command) -> bool:
+    """Whether the command may change what its book's orders have to hold."""
+    return command.op == "delist" or not _SETTINGS_OF_HOLDS.isdisjoint(command.settings or ())
 
 
 def order_number(order_id: str) -> int:
@@ -316,31 +358,9 @@ def _nearest(name: str, names: tuple[str, ...]) -> list[str]:
     return get_close_matches(name, names, n=1)
 
 
-def _require(what: str, values: dict[str, Any], *names: str) -> None:
-    for name in names:
-        if name not in values:
-            raise invalid(f"{name} is required for {what}")
-
-
-def _check_new(values: dict[str, Any]) -> None:
-    order_type = values.setdefault("order_type", "limit")
-    _require("a new order", values, "side")
-    for name, order_types in _TAKEN_BY.items():
-        if order_type in order_types and name in _REQUIRED_IF_TAKEN:
-            _require(f"order_type {order_type}", values, name)
-        elif order_type not in order_types and values.get(name, False) is not False:
-            raise invalid(f"{name} cannot be given for order_type {order_type}, only for {', '.join(order_types)}")
-    if "quote_quantity" not in values:
-        _require("a new order", values, "quantity")
-    elif "quantity" in values:
-        raise invalid("a market order takes quantity or quote_quantity, not both")
-    if values.get("hidden") and "display_quantity" in values:
-        raise invalid("display_quantity cannot be given for a hidden order, which shows nothing")
-
-
 def _check_history(op: str, values: dict[str, Any]) -> None:
     if op == "candles":
-        _require(op, values, "symbol", "interval")
+        require(op, values, "symbol", "interval")
     if "until" in values and values.get("since", 0) > values["until"]:
         raise invalid(f"since {values['since']} is later than until {values['until']}")
 
@@ -353,7 +373,7 @@ def _check_change(op: str, values: dict[str, Any]) -> None:
         if values.setdefault("symbol", symbol) != symbol:
             raise Refusal("unknown_order", f"order_id {values['order_id']} is not in symbol {values['symbol']}")
     if op == "reduce":
-        _require(op, values, "quantity")
+        require(op, values, "quantity")
     if op == "modify":
         if "quantity" in values and "total_quantity" in values:
             raise invalid("modify takes quantity or total_quantity, not both")

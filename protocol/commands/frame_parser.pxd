@@ -13,6 +13,7 @@ cdef class FrameParser:
     cdef FrameBuilder _builder
     cdef JsonScanner _scanner
     cdef dict _queries, _refused, _own_parts
+    cdef bint _concerns_funds
 
     @cython.locals(own=bytes, stop=Py_ssize_t)
     cpdef read_singles(self, list frames, Py_ssize_t first, bytes account, grant)

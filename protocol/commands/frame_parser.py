@@ -9,11 +9,12 @@ from .. import codes
 from ..envelope import Envelope
 from ..limits import MAX_COMMANDS, MAX_FRAME_BYTES
 from ..packed.builder import DraftSection, FrameBuilder, read_known_symbol
-from ..packed.frame import MAGIC_WITH_TERMS, is_packed, open_sections, too_many_commands, unpack_envelope
+from ..packed.frame import MAGIC_WITH_TERMS, is_packed, open_sections, too_many_commands, unpack_envelope, unpack_order
 from ..packed.section import SectionReader, first_section
 from ..refusal import Refusal, excerpt, invalid
 from ..roles import Grant
 from .command import (
+    ACCOUNT_OPS,
     ENGINE_OPS,
     HISTORY_OPS,
     ORDER_OPS,
@@ -21,6 +22,7 @@ from .command import (
     Command,
     Validator,
     encode_command,
+    may_change_holds,
     naming_leg,
     parse,
 )
@@ -30,6 +32,7 @@ from .json_text import decode_fields, decode_frame
 from .parsed_frame import (
     ANSWERED,
     ARRAY,
+    FOR_ACCOUNT,
     FOR_BOOKS,
     FOR_ENGINE,
     FOR_EVERY_BOOK,
@@ -70,6 +73,7 @@ class FrameParser:
         self._queries: dict[int, int] = {}
         self._refused: dict[int, int] = {}
         self._own_parts: dict[int, Part] = {}
+        self._concerns_funds = False
 
     def read_frame(self, frame: bytes, account: bytes = b"default", grant: Grant | None = None) -> ParsedFrame:
         envelope = None
@@ -245,6 +249,8 @@ class FrameParser:
             batch.parts = _joined(batch.parts)
         if sum([max(part.count, 1) for part in batch.parts]) > MAX_COMMANDS:
             raise too_many_commands()
+        if takes_terms:
+            batch.layout, batch.order = 2, unpack_order(frame, section.stop, sum([part.count for part in batch.parts]))
         return batch
 
     def _count_valid(self, section: SectionReader, takes_terms: bool, own: bytes | None) -> int:
@@ -285,8 +291,8 @@ class FrameParser:
             try:
                 if wrong is not None:
                     raise wrong
-                if takes_terms and record.op == codes.TERMS_COMMAND:
-                    raise invalid("op 7 holds the terms of an order, so that order's record must come next")
+                if takes_terms and (record.op == codes.TERMS_COMMAND or record.op == codes.LINKS_COMMAND):
+                    raise invalid(f"op {record.op} holds the terms of an order, so that order's record must come next")
                 command = self._parse(self._fields_of(section, symbol), batch.account, grant)
                 if command.op in HISTORY_OPS:
                     if section.count > 1 or (symbol and command.symbol != symbol):
@@ -314,6 +320,7 @@ class FrameParser:
     def _start(self) -> None:
         self._builder.clear()
         self._queries, self._refused, self._own_parts = {}, {}, {}
+        self._concerns_funds = False
 
     def _put(self, draft: DraftSection, command: Command) -> None:
         builder = self._builder
@@ -323,6 +330,7 @@ class FrameParser:
                 builder.put_record(draft)
                 return
         builder.put_text(draft, codes.JSON_COMMAND, encode_command(command))
+        self._concerns_funds |= command.op in ACCOUNT_OPS or command.op == "suspend" or may_change_holds(command)
         if stands_alone(command):
             self._own_parts[draft.index] = _lone_part(command)
         elif command.settings is not None and command.settings.get("group") is not None:
@@ -352,6 +360,7 @@ class FrameParser:
             assert part is not None
             parts.append(part)
         batch.parts += _joined(parts)
+        batch.concerns_funds |= self._concerns_funds
 
 
 def stands_alone(command: Command) -> bool:
@@ -368,7 +377,7 @@ def _lone_part(command: Command) -> Part:
         first, *others = (str(leg.symbol) for leg in command.legs)
         return Part(FOR_BOOKS, "", section_of(command, first), 1, tuple(others))
     if command.op in ENGINE_OPS:
-        return Part(FOR_ENGINE, "", encode_command(command), 1)
+        return Part(FOR_ACCOUNT if command.op in ACCOUNT_OPS else FOR_ENGINE, "", encode_command(command), 1)
     is_query = command.op in QUERY_OPS
     kind = FOR_HISTORY if command.op in HISTORY_OPS else FOR_EVERY_BOOK
     return Part(kind, "", encode_command(command), 1, is_query=is_query, has_queries=is_query)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import msgspec
 
-_FOR_NO_ACCOUNT = ("book", "trades", "symbols", "configure", "phase", "clock")
+_FOR_NO_ACCOUNT = ("book", "trades", "symbols", "configure", "phase", "clock", "delist")
 _FOR_THE_ENGINE = ("status", "stats", "move", "shards", "rebalance", "accept_clock", "repair")
 NO_EFFECT: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(_FOR_NO_ACCOUNT + _FOR_THE_ENGINE, ("account",)),

@@ -5,7 +5,7 @@ from .. cimport codes, intrinsics
 from ..packed.builder cimport FrameBuilder
 from .record cimport CommandRecord
 
-cdef list _OPS, _SIDES, _ORDER_TYPES, _STP_MODES, _FIELDS, _SESSION_FIELDS
+cdef list _OPS, _SIDES, _ORDER_TYPES, _STP_MODES, _TIMES_IN_FORCE, _FIELDS, _SESSION_FIELDS
 cdef Py_ssize_t _MAX_COMMANDS
 
 @cython.final

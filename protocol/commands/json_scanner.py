@@ -13,7 +13,7 @@ def _encoded(names: tuple[str, ...]) -> list[bytes]:
 
 
 _OPS, _SIDES, _ORDER_TYPES = _encoded(codes.OPS), _encoded(codes.SIDES), _encoded(codes.ORDER_TYPES)
-_STP_MODES = _encoded(codes.STP_MODES)
+_STP_MODES, _TIMES_IN_FORCE = _encoded(codes.STP_MODES), _encoded(codes.TIMES_IN_FORCE)
 _FIELDS = _encoded(codes.FIELDS)
 SESSION_FIELDS = ("session", "seq", "commands", "close", "cancel_after_ms")
 _SESSION_FIELDS = _encoded(SESSION_FIELDS)
@@ -143,8 +143,12 @@ class JsonScanner:
             return (self._account is None or account == self._account) and record.put_account(account)
         if field == codes.FIELD_EXPIRE_AT:
             return record.put_code(field, self._integer())
-        if field == codes.FIELD_POST_ONLY or field == codes.FIELD_HIDDEN:
+        if codes.FLAG_FIELDS >> field & 1:
             return record.put_code(field, self._flag())
+        if field == codes.FIELD_STOP_CLIENT_ORDER_ID:
+            return record.put_stop_name(self._short_text())
+        if field == codes.FIELD_TIME_IN_FORCE:
+            return record.put_code(field, self._choice(_TIMES_IN_FORCE))
         names = _OPS if field == codes.FIELD_OP else _SIDES if field == codes.FIELD_SIDE else _ORDER_TYPES
         return record.put_code(field, self._choice(_STP_MODES if field == codes.FIELD_STP else names))
 

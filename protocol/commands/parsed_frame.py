@@ -8,7 +8,7 @@ from .. import codes
 from ..envelope import Envelope
 from ..limits import MAX_QUERY_BYTES
 from ..packed.builder import weave
-from ..packed.frame import pack_frame
+from ..packed.frame import MAGIC, MAGIC_WITH_TERMS, pack_frame
 from ..packed.section import SectionReader, sections_in, text_section, with_symbol
 from ..refusal import Refusal
 from .command import Command, decode_command, encode_command
@@ -16,7 +16,7 @@ from .command import Command, decode_command, encode_command
 # The shapes of a request, and so of its reply.
 SINGLE, ARRAY, PACKED = 0, 1, 2
 # Who answers a part.
-FOR_BOOKS, FOR_EVERY_BOOK, FOR_ENGINE, ANSWERED, FOR_HISTORY = range(5)
+FOR_BOOKS, FOR_EVERY_BOOK, FOR_ENGINE, ANSWERED, FOR_HISTORY, FOR_ACCOUNT = range(6)
 BETWEEN_SECTIONS = bytes([codes.END_OF_LINES])
 
 
@@ -64,13 +64,18 @@ class ParsedFrame(msgspec.Struct, array_like=True, gc=False):
     account: bytes = b"default"
     # Above 1, it stands for that many frames in a row from one connection, each a single order. Each gets a line.
     frames: int = 1
+    # Of a packed frame.
+    layout: int = 1
+    # It has a command for an account, or one that may change what orders must hold.
+    concerns_funds: bool = False
 
     def reply(self, outputs: list[bytes]) -> bytes:
         """The reply frame, from each part's results: packed if the request was, else lines of JSON."""
         if self.shape == SINGLE:
             return outputs[0]
         if self.shape == PACKED:
-            return pack_frame(outputs, self.envelope, sum([part.sections for part in self.parts]))
+            magic = MAGIC if self.layout == 1 else MAGIC_WITH_TERMS
+            return pack_frame(outputs, self.envelope, sum([part.sections for part in self.parts]), magic)
         lines = BETWEEN_SECTIONS.join(outputs)
         if self.frames > 1:
             return weave(b"", self.order, lines, codes.END_OF_LINE, b"") if self.order else lines
@@ -146,7 +151,7 @@ def add_up(op: str, results: list[bytes]) -> bytes:
         if not members.pop("ok"):
             return result
         for name, value in members.items():
-            total[name] += value
+            total[name] = value if isinstance(value, str) else total[name] + value
     return msgspec.json.encode(total)
 
 
@@ -155,6 +160,8 @@ _NOTHING = {
     "position": b'{"positions":[]}',
     "symbols": b'{"symbols":[]}',
     "cancel_all": b'{"cancelled":0}',
+    "suspend": b'{"cancelled":0}',
+    "phase": b'{"symbols":[],"trades":[]}',
     "cancel_owned": b'{"cancelled":0}',
     "clock_back": b"{}",
     "watch": b'{"too_old":[]}',

@@ -1,4 +1,4 @@
-"""The one record of an order command: `new`, `cancel`, `reduce` or `modify`, with whatever terms it has.
+"""The one record of an order command: `new`, `oco`, `cancel`, `reduce` or `modify`, with whatever terms it has.
 
 JSON, dicts, keyword calls, packed bytes and parsed commands all only fill it. It holds no rule of its own: whether it
 is valid is asked of the parser, once for each shape of record. What does not fit, or is not valid, goes to the parser.
@@ -19,9 +19,10 @@ _OPS = {name: code for code, name in enumerate(codes.OPS) if name}
 _SIDES = {name: code for code, name in enumerate(codes.SIDES)}
 _ORDER_TYPES = {name: code for code, name in enumerate(codes.ORDER_TYPES)}
 _STP_MODES = {name: code for code, name in enumerate(codes.STP_MODES)}
+_TIMES_IN_FORCE = {name: code for code, name in enumerate(codes.TIMES_IN_FORCE) if name}
 _DECIMALS = [(code, name) for name, code in _FIELDS.items() if codes.DECIMAL_FIELDS >> code & 1]
 _MAX_TEXT, _MAX_TIMESTAMP = MAX_TEXT_CHARS, MAX_TIMESTAMP
-# The shapes that the parser has accepted, of a few thousand that it can, and in front of them the latest by hash.
+# The shapes that the parser has accepted, of the few that it can, and in front of them the latest by hash.
 _VALID_SHAPES: set[int] = set()
 _RECENT_BITS = 10
 _RECENT_SHAPES = bytearray(8 << _RECENT_BITS)
@@ -31,8 +32,9 @@ class CommandRecord:
     """Each decimal is a mantissa and a scale. The `amount` is the trigger price, trail amount or quote quantity."""
 
     def __init__(self) -> None:
-        self.name = b""
+        self.name = self.stop_name = b""
         self._mantissa = self._scale = 0
+        self.clear_links()
         self.clear()
 
     def clear(self) -> None:
@@ -44,7 +46,21 @@ class CommandRecord:
         self.account: bytes | None = None
         # By field, the decimals whose scale is LONG. Such a record cannot be packed.
         self.long_values: dict[str, Decimal] | None = None
+        self.clear_additions()
+
+    def clear_additions(self) -> None:
+        """Of all that the records before a command's own can give."""
+        # In a funded book: the most of its quote asset, and of its base asset, that the command may hold.
+        self.budget: tuple[int, int] | None = None
         self.clear_terms()
+        if self.has_links:
+            self.clear_links()
+
+    def clear_links(self) -> None:
+        self.has_links = False
+        self.link_flags = self.time_in_force = self.stop_id_kind = self.stop_identity = 0
+        self.take_profit = self.stop_loss = self.stop_limit = self.min_fill = 0
+        self.take_profit_scale = self.stop_loss_scale = self.stop_limit_scale = self.min_fill_scale = codes.ABSENT
 
     def clear_terms(self) -> None:
         self.has_terms = False
@@ -64,7 +80,14 @@ class CommandRecord:
             amount, display = _sign(self.amount, self.amount_scale), _sign(self.display, self.display_scale)
             if amount < 0 or display < 0 or not 0 <= self.expire_at <= _MAX_TIMESTAMP:
                 return False
-            shape |= amount << 37 | display << 39 | self.amount_field << 41 | self.has_expiry << 49
+            if self.amount_field > codes.QUOTE_QUANTITY or self.has_expiry > 1:
+                return False
+            shape |= amount << 37 | display << 39 | self.amount_field << 41 | self.has_expiry << 43
+        if self.has_links:
+            links = self._shape_of_links()
+            if links < 0:
+                return False
+            shape |= links << 44
         recent = 8 * intrinsics.spread(shape, _RECENT_BITS)
         if intrinsics.peek(_RECENT_SHAPES, recent) != shape + 1:
             if shape not in _VALID_SHAPES and not self._is_parsed():
@@ -73,10 +96,26 @@ class CommandRecord:
             intrinsics.store(_RECENT_SHAPES, recent, shape + 1)
         return True
 
+    def _shape_of_links(self) -> int:
+        """In 16 bits, or -1."""
+        profit, loss = _sign(self.take_profit, self.take_profit_scale), _sign(self.stop_loss, self.stop_loss_scale)
+        limit, least = _sign(self.stop_limit, self.stop_limit_scale), _sign(self.min_fill, self.min_fill_scale)
+        if min(profit, loss, limit, least, self.stop_identity) < 0 or not intrinsics.in_range(self.stop_identity):
+            return -1
+        if self.link_flags > 3 or self.time_in_force > codes.AT_CLOSE or self.stop_id_kind > codes.TEXT_ID:
+            return -1
+        shape = 1 << 15 | profit | loss << 2 | limit << 4 | least << 6
+        return shape | self.link_flags << 8 | self.time_in_force << 10 | self.stop_id_kind << 13
+
+    def is_pair(self) -> bool:
+        return self.link_flags & codes.PAIR != 0
+
     def is_complete(self) -> bool:
         """As `is_valid`, after the last of its fields has been put in."""
         is_new = self.op == codes.NEW
         if (not self._given >> codes.FIELD_SIDE & 1) if is_new else self._given & codes.FIELDS_OF_NEW:
+            return False
+        if self.is_pair() and self._given & codes.FIELDS_NOT_OF_PAIR:
             return False
         return self.symbol is not None and self.is_valid()
 
@@ -95,6 +134,9 @@ class CommandRecord:
             return False
         if field == codes.FIELD_OP:
             self.op = code
+            if code == codes.OCO:
+                self.op, self.has_links = codes.NEW, True
+                self.link_flags |= codes.PAIR
         elif field == codes.FIELD_SIDE:
             self.side = code
         elif field == codes.FIELD_ORDER_TYPE:
@@ -103,6 +145,12 @@ class CommandRecord:
             self.has_terms, self.has_expiry, self.expire_at = True, 1, code
         elif field == codes.FIELD_STP:
             self.flags |= code << codes.STP_SHIFT
+        elif field == codes.FIELD_TIME_IN_FORCE:
+            self.has_links, self.time_in_force = True, code
+            return code != codes.NO_TIME_IN_FORCE
+        elif field == codes.FIELD_REDUCE_ONLY:
+            self.has_links |= code != 0
+            self.link_flags |= code * codes.REDUCE_ONLY
         else:
             self.flags |= code * (codes.POST_ONLY if field == codes.FIELD_POST_ONLY else codes.HIDDEN)
         return True
@@ -116,10 +164,30 @@ class CommandRecord:
         elif field == codes.FIELD_DISPLAY_QUANTITY:
             was, self.display, self.display_scale = self.display_scale, mantissa, scale
             self.has_terms = True
+        elif field >= codes.FIELD_TAKE_PROFIT_PRICE:
+            return self._put_linked_decimal(field, mantissa, scale)
         else:
             was, self.amount, self.amount_scale = self.amount_scale, mantissa, scale
             self.has_terms, self.amount_field = True, field - codes.FIELD_TRIGGER_PRICE + codes.TRIGGER_PRICE
         return was == codes.ABSENT
+
+    def _put_linked_decimal(self, field: int, mantissa: int, scale: int) -> bool:
+        self.has_links = True
+        if field == codes.FIELD_TAKE_PROFIT_PRICE:
+            self.take_profit, self.take_profit_scale = mantissa, scale
+        elif field == codes.FIELD_STOP_LOSS_PRICE:
+            self.stop_loss, self.stop_loss_scale = mantissa, scale
+        elif field == codes.FIELD_STOP_LIMIT_PRICE:
+            self.stop_limit, self.stop_limit_scale = mantissa, scale
+        else:
+            self.min_fill, self.min_fill_scale = mantissa, scale
+        return self._is_first(field)
+
+    def put_stop_name(self, stop_client_order_id: bytes) -> bool:
+        number = numeric_id(stop_client_order_id, 0, len(stop_client_order_id))
+        self.has_links, self.stop_name, self.stop_identity = True, stop_client_order_id, max(number, 0)
+        self.stop_id_kind = codes.NUMERIC_ID if number >= 0 else codes.TEXT_ID
+        return self._is_first(codes.FIELD_STOP_CLIENT_ORDER_ID)
 
     def put_id(self, id_kind: int, number: int) -> bool:
         was = self.flags & codes.ID_KIND
@@ -173,8 +241,12 @@ class CommandRecord:
             return _is_short(value) and self.put_order_id(_encoded(value), 0, len(value))
         if field == codes.FIELD_EXPIRE_AT:
             return type(value) is int and self.put_code(field, intrinsics.natural(value))
-        if field == codes.FIELD_POST_ONLY or field == codes.FIELD_HIDDEN:
+        if codes.FLAG_FIELDS >> field & 1:
             return type(value) is bool and self.put_code(field, value is True)
+        if field == codes.FIELD_STOP_CLIENT_ORDER_ID:
+            return _is_short(value) and self.put_stop_name(_encoded(value))
+        if field == codes.FIELD_TIME_IN_FORCE:
+            return self.put_code(field, _code(_TIMES_IN_FORCE, value))
         names = _OPS if field == codes.FIELD_OP else _SIDES if field == codes.FIELD_SIDE else _ORDER_TYPES
         return self.put_code(field, _code(_STP_MODES if field == codes.FIELD_STP else names, value))
 
@@ -209,14 +281,20 @@ class CommandRecord:
     def fill_parsed(self, command: Command) -> None:
         """Take an order command that the parser has accepted. Every one has a place."""
         self.clear()
-        self.op, self.symbol = _OPS[command.op], command.symbol
+        self.symbol = command.symbol
+        self.put_code(codes.FIELD_OP, _OPS[command.op])
         if self.op == codes.NEW:
-            self.side, self.order_type = _SIDES[str(command.side)], _ORDER_TYPES[str(command.order_type)]
+            self.side, self.order_type = _SIDES[str(command.side)], _ORDER_TYPES[command.order_type or "limit"]
+            self.put_code(codes.FIELD_REDUCE_ONLY, command.reduce_only)
             self.put_code(codes.FIELD_STP, _STP_MODES[command.stp])
             self.put_code(codes.FIELD_POST_ONLY, command.post_only)
             self.put_code(codes.FIELD_HIDDEN, command.hidden)
         if command.expire_at is not None:
             self.put_code(codes.FIELD_EXPIRE_AT, command.expire_at)
+        if command.time_in_force is not None:
+            self.put_code(codes.FIELD_TIME_IN_FORCE, _TIMES_IN_FORCE[command.time_in_force])
+        if command.stop_client_order_id is not None:
+            self.put_stop_name(command.stop_client_order_id.encode())
         if command.account is not None:
             self.account = command.account.encode()
         self.fill_id(command)
@@ -263,6 +341,22 @@ class CommandRecord:
             | intrinsics.at_byte(self.display_scale, codes.TERMS_DISPLAY_SCALE)
         )
 
+    def links_head(self) -> int:
+        return (
+            codes.LINKS_COMMAND
+            | intrinsics.at_byte(self.link_flags, codes.LINKS_FLAGS)
+            | intrinsics.at_byte(self.time_in_force, codes.LINKS_TIME_IN_FORCE)
+            | intrinsics.at_byte(self.stop_id_kind, codes.LINKS_STOP_ID_KIND)
+            | intrinsics.at_byte(self.take_profit_scale, codes.LINKS_FIRST_SCALE)
+            | intrinsics.at_byte(
+                self.stop_limit_scale if self.is_pair() else self.stop_loss_scale, codes.LINKS_SECOND_SCALE
+            )
+            | intrinsics.at_byte(self.min_fill_scale, codes.LINKS_MIN_FILL_SCALE)
+        )
+
+    def stop_text_id(self) -> bytes | None:
+        return self.stop_name if self.stop_id_kind == codes.TEXT_ID else None
+
     def read(self, section: SectionReader, index: int, takes_terms: bool) -> int:
         """Read the command that starts at this record. Returns the index of the next."""
         head, identity, price, quantity = intrinsics.load_four(section.data, section.offset(index))
@@ -271,6 +365,11 @@ class CommandRecord:
                 self.read(section, index + 1, False)
                 self.read_terms(head, identity, price, quantity)
                 return index + 2
+        elif takes_terms and intrinsics.byte_of(head, codes.COMMAND_OP) == codes.LINKS_COMMAND:
+            if 0 < section.kind(index + 1 + (section.kind(index + 1) == codes.TERMS_COMMAND)) <= codes.MODIFY:
+                index = self.read(section, index + 1, True)
+                self.read_links(head, identity, price, quantity)
+                return index
         self.identity, self.price, self.quantity = identity, price, quantity
         self.op = intrinsics.byte_of(head, codes.COMMAND_OP)
         self.side = intrinsics.byte_of(head, codes.COMMAND_SIDE)
@@ -281,7 +380,24 @@ class CommandRecord:
         self.account_text = intrinsics.pair_of(head, codes.COMMAND_ACCOUNT)
         if self.has_terms:
             self.clear_terms()
+        if self.has_links:
+            self.clear_links()
         return index + 1
+
+    def read_links(self, head: int, first: int, second: int, min_fill: int) -> None:
+        """Onto links that are clear."""
+        self.has_links = True
+        self.link_flags = intrinsics.byte_of(head, codes.LINKS_FLAGS)
+        self.time_in_force = intrinsics.byte_of(head, codes.LINKS_TIME_IN_FORCE)
+        self.stop_id_kind = intrinsics.byte_of(head, codes.LINKS_STOP_ID_KIND)
+        self.take_profit_scale = intrinsics.byte_of(head, codes.LINKS_FIRST_SCALE)
+        self.min_fill, self.min_fill_scale = min_fill, intrinsics.byte_of(head, codes.LINKS_MIN_FILL_SCALE)
+        if self.is_pair():
+            self.stop_identity, self.stop_limit = first, second
+            self.stop_limit_scale = intrinsics.byte_of(head, codes.LINKS_SECOND_SCALE)
+        else:
+            self.take_profit, self.stop_loss = first, second
+            self.stop_loss_scale = intrinsics.byte_of(head, codes.LINKS_SECOND_SCALE)
 
     def read_terms(self, head: int, expire_at: int, amount: int, display: int) -> None:
         self.expire_at, self.amount, self.display = expire_at, amount, display
@@ -299,28 +415,31 @@ class CommandRecord:
                 return False
             if account is not None and section.text(self.account_text) != account:
                 return False
-        if self.flags & codes.ID_KIND != codes.TEXT_ID:
-            return True
-        number = self.identity
-        return (
-            _is_plain_text(section, number)
-            and numeric_id(section.data, section.text_start(number), section.text_end(number)) < 0
-        )
+        if self.stop_id_kind == codes.TEXT_ID and not _is_plain_name(section, self.stop_identity):
+            return False
+        return self.flags & codes.ID_KIND != codes.TEXT_ID or _is_plain_name(section, self.identity)
 
     def take_texts(self, section: SectionReader) -> None:
         """Fetch the texts of the record last read, so that it can be written to another section."""
         self.account = section.text(self.account_text) if self.account_text else None
         if self.flags & codes.ID_KIND == codes.TEXT_ID:
             self.name = section.text(self.identity)
+        self.take_stop_name(section)
+
+    def take_stop_name(self, section: SectionReader) -> None:
+        if self.stop_id_kind == codes.TEXT_ID:
+            self.stop_name = section.text(self.stop_identity)
 
     def fields(self, section: SectionReader | None, symbol: str) -> dict[str, Any]:
         """As a command's fields, for the parser to judge. With no section, a stand-in is given for each text."""
         if not codes.NEW <= self.op <= codes.MODIFY:
             raise invalid(f"op {self.op} is not a packed op")
         fields: dict[str, Any] = {"op": codes.OPS[self.op], "symbol": symbol}
+        if self.has_links:
+            fields |= self._link_fields(section)
         if self.op == codes.NEW or self.side:
             fields["side"] = _name_of(codes.SIDES, self.side)
-        if self.op == codes.NEW or self.order_type:
+        if (self.op == codes.NEW and not self.is_pair()) or self.order_type:
             fields["order_type"] = _name_of(codes.ORDER_TYPES, self.order_type)
         if self.flags & codes.POST_ONLY:
             fields["post_only"] = True
@@ -341,11 +460,9 @@ class CommandRecord:
             fields["order_id"] = f"{symbol}:{self.identity}"
         if self.account_text and section is not None:
             fields["account"] = text_field(section, "account", self.account_text)
-        if self.price_scale != codes.ABSENT:
-            fields["price"] = _in_normal_form(self.price, self.price_scale)
-        if self.quantity_scale != codes.ABSENT:
-            name = "total_quantity" if self.flags & codes.TOTAL_QUANTITY else "quantity"
-            fields[name] = _in_normal_form(self.quantity, self.quantity_scale)
+        _add_decimal(fields, "price", self.price, self.price_scale)
+        name = "total_quantity" if self.flags & codes.TOTAL_QUANTITY else "quantity"
+        _add_decimal(fields, name, self.quantity, self.quantity_scale)
         return fields | self._term_fields()
 
     def as_command(self, section: SectionReader, symbol: str, account: bytes) -> Command:
@@ -353,9 +470,32 @@ class CommandRecord:
         fields = self.fields(section, symbol)
         if self.flags & codes.ID_KIND == codes.NUMERIC_ID:
             fields["client_order_id"] = str(self.identity)
+        if self.stop_id_kind == codes.NUMERIC_ID:
+            fields["stop_client_order_id"] = str(self.stop_identity)
         if not self.account_text:
             fields["account"] = account.decode()
         return Command(**fields)
+
+    def _link_fields(self, section: SectionReader | None) -> dict[str, Any]:
+        if self.link_flags > 3 or self.stop_id_kind > codes.TEXT_ID:
+            raise invalid("in a record of links, flags must be from 0 to 3, and stop_id_kind from 0 to 2")
+        if self.op != codes.NEW:
+            raise invalid(f"links are only for a new order, not for op {codes.OPS[self.op]}")
+        fields: dict[str, Any] = {"op": "oco"} if self.is_pair() else {}
+        if self.link_flags & codes.REDUCE_ONLY:
+            fields["reduce_only"] = True
+        if self.time_in_force:
+            fields["time_in_force"] = _name_of(codes.TIMES_IN_FORCE, self.time_in_force)
+        if self.stop_id_kind == codes.NUMERIC_ID:
+            fields["stop_client_order_id"] = self.stop_identity
+        elif self.stop_id_kind:
+            name = "b" if section is None else text_field(section, "stop_client_order_id", self.stop_identity)
+            fields["stop_client_order_id"] = name
+        _add_decimal(fields, "take_profit_price", self.take_profit, self.take_profit_scale)
+        _add_decimal(fields, "stop_loss_price", self.stop_loss, self.stop_loss_scale)
+        _add_decimal(fields, "stop_limit_price", self.stop_limit, self.stop_limit_scale)
+        _add_decimal(fields, "min_fill_quantity", self.min_fill, self.min_fill_scale)
+        return fields
 
     def _term_fields(self) -> dict[str, Any]:
         if self.amount_field > codes.QUOTE_QUANTITY or (self.amount_field > 0) == (self.amount_scale == codes.ABSENT):
@@ -363,10 +503,8 @@ class CommandRecord:
         fields: dict[str, Any] = {"expire_at": self.expire_at} if self.has_expiry else {}
         if self.has_expiry > 1:
             raise invalid(f"has_expiry must be 0 or 1, not {self.has_expiry}")
-        if self.amount_field:
-            fields[codes.AMOUNTS[self.amount_field]] = _in_normal_form(self.amount, self.amount_scale)
-        if self.display_scale != codes.ABSENT:
-            fields["display_quantity"] = _in_normal_form(self.display, self.display_scale)
+        _add_decimal(fields, codes.AMOUNTS[self.amount_field], self.amount, self.amount_scale)
+        _add_decimal(fields, "display_quantity", self.display, self.display_scale)
         return fields
 
 
@@ -392,10 +530,12 @@ def text_field(section: SectionReader, field: str, number: int) -> str:
         raise invalid(f"{field} is not valid UTF-8") from None
 
 
-def _in_normal_form(mantissa: int, scale: int) -> Decimal:
-    while scale and mantissa % 10 == 0:
-        mantissa, scale = mantissa // 10, scale - 1
-    return Decimal(f"{mantissa}E-{scale}") if scale else Decimal(mantissa)
+def _add_decimal(fields: dict[str, Any], name: str, mantissa: int, scale: int) -> None:
+    """In the parser's normal form, unless it is absent."""
+    if scale != codes.ABSENT:
+        while scale and mantissa % 10 == 0:
+            mantissa, scale = mantissa // 10, scale - 1
+        fields[name] = Decimal(f"{mantissa}E-{scale}") if scale else Decimal(mantissa)
 
 
 def _sign(mantissa: int, scale: int) -> int:
@@ -421,6 +561,12 @@ def _is_short(value: object) -> bool:
 
 def _encoded(text: str) -> bytes:
     return text.encode()
+
+
+def _is_plain_name(section: SectionReader, number: int) -> bool:
+    if not _is_plain_text(section, number):
+        return False
+    return numeric_id(section.data, section.text_start(number), section.text_end(number)) < 0
 
 
 def _is_plain_text(section: SectionReader, number: int) -> bool:

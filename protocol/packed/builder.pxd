@@ -19,7 +19,6 @@ cdef class DraftSection:
 cdef class FrameBuilder:
     cdef readonly list drafts
     cdef readonly Py_ssize_t count
-    cdef readonly bint has_terms
     cdef readonly CommandRecord record
     cdef dict _open
     cdef Buffer _order, _rows
@@ -35,7 +34,7 @@ cdef class FrameBuilder:
     @cython.locals(draft=DraftSection)
     cpdef DraftSection new_draft(self, str symbol)
     cpdef bint has_room(self, DraftSection draft)
-    @cython.locals(name=bytes)
+    @cython.locals(name=bytes, first=int64_t, second=int64_t)
     cpdef int put_record(self, DraftSection draft) except -1
     cpdef int put_text(self, DraftSection draft, int64_t op, bytes text) except -1
     @cython.locals(index=Py_ssize_t)

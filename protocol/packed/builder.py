@@ -34,8 +34,6 @@ class FrameBuilder:
     def __init__(self) -> None:
         self.drafts: list[DraftSection] = []
         self.count = 0
-        # Whether it needs version 2 of the layout.
-        self.has_terms = False
         self.record = CommandRecord()
         self._open: dict[str, DraftSection] = {}
         self._order = Buffer()
@@ -47,7 +45,6 @@ class FrameBuilder:
     def clear(self) -> None:
         self.drafts, self._open, self._texts = [], {}, []
         self.count = self._order.size = self._rows.size = 0
-        self.has_terms = False
 
     def add_fields(self, fields: object) -> bool:
         """Add the command if it fits a record and is valid."""
@@ -86,8 +83,11 @@ class FrameBuilder:
 
     def put_record(self, draft: DraftSection) -> None:
         record = self.record
+        if record.has_links:
+            first = record.stop_identity if record.is_pair() else record.take_profit
+            second = record.stop_limit if record.is_pair() else record.stop_loss
+            self._put_row(draft, record.links_head(), first, second, record.min_fill, None, record.stop_text_id())
         if record.has_terms:
-            self.has_terms = True
             self._put_row(draft, record.terms_head(), record.expire_at, record.amount, record.display, None, None)
         name = record.text_id()
         self._put_row(draft, record.head(), record.identity, record.price, record.quantity, record.account, name)

@@ -28,6 +28,7 @@ cdef class SectionWriter:
 cdef class SectionReader:
     cdef readonly bytes data
     cdef readonly Py_ssize_t record_size, count, start, end
+    cdef public Py_ssize_t stop
     cdef Buffer _text_ends
     cdef bint _has_text_ends
 

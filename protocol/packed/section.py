@@ -67,6 +67,8 @@ class SectionReader:
         self.data = data
         self.record_size = record_size
         self.start = self.end = start
+        # Where the last section ends.
+        self.stop = len(data)
         self.count = 0
         # Where each text ends, found when the first is asked for.
         self._text_ends: Buffer | None = None
@@ -74,12 +76,12 @@ class SectionReader:
 
     def restart(self, data: bytes) -> None:
         """Read another run."""
-        self.data = data
+        self.data, self.stop = data, len(data)
         self.start = self.end = self.count = 0
 
     def step(self) -> bool:
         """Go to the next section. False at the end of the data."""
-        if self.end >= len(self.data):
+        if self.end >= self.stop:
             return False
         self.start, self._has_text_ends = self.end, False
         counts = intrinsics.load(self.data, self.start + codes.SECTION_COUNTS)
@@ -109,7 +111,7 @@ class SectionReader:
         """Of a section that has been checked."""
         count = 0
         for index in range(self.count):
-            count += self.kind(index) != codes.TERMS_COMMAND
+            count += self.kind(index) < codes.TERMS_COMMAND
         return count
 
     def text_count(self) -> int:

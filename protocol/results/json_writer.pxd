@@ -26,6 +26,7 @@ cdef class JsonWriter:
     cpdef int begin_order(self, int64_t number, int64_t client_id, bytes name) except -1
     @cython.locals(key=int64_t, options=int64_t, state=bytes)
     cpdef int order_state(self, int64_t head, int64_t price, int64_t quantity, int64_t filled) except -1
+    cpdef order_totals(self, int64_t created_at, int64_t filled, turnover, fees)
     cdef int _lots(self, bytes before, int64_t lots) except -1
     cdef int _options(self, int64_t options) except -1
     cpdef int trade(

@@ -1,9 +1,12 @@
 """Writes orders and trades as JSON. Results, queries, reports and feeds all print them through here."""
 
+from decimal import Decimal
+
 import msgspec
 
 from .. import codes, intrinsics
 from ..buffer import Buffer
+from ..decimals import plain
 from ..units import Units
 
 
@@ -24,7 +27,7 @@ def _state(side: int, order_type: int, status: int, reason: int) -> bytes:
     return text + (b',"reason":%b,"price":' % _REASONS[reason] if reason else b',"price":')
 
 
-# Each piece costs more than its bytes, so what can be joined beforehand is. Each of the four codes has three bits.
+# Each piece costs more than its bytes, so what can be joined beforehand is. The key is the four codes' bits.
 _STATES: list[bytes | None] = [None] * (1 << 12)
 
 
@@ -112,7 +115,7 @@ class JsonWriter:
         status = intrinsics.byte_of(head, codes.RESULT_STATUS)
         reason = intrinsics.byte_of(head, codes.RESULT_REASON)
         side = intrinsics.byte_of(head, codes.RESULT_SIDE)
-        key = side << 9 | order_type << 6 | status << 3 | reason
+        key = side << 11 | order_type << 7 | status << 4 | reason
         state = _STATES[key]
         if state is None:
             state = _STATES[key] = _state(side, order_type, status, reason)
@@ -128,6 +131,18 @@ class JsonWriter:
         self.put(b'"')
         if options := intrinsics.byte_of(head, codes.RESULT_FLAGS) & codes.OPTIONS:
             self._options(options)
+
+    def order_totals(self, created_at: int, filled: int, turnover: int, fees: Decimal | None) -> None:
+        """`turnover` is the sum of ticks x lots over the order's fills."""
+        self.integer(b',"created_at":', created_at)
+        if not filled:
+            self.put(b',"average_price":null,"fees":"0"')
+            return
+        if turnover % filled:
+            self.put(f',"average_price":"{self.units.average(turnover, filled)}"'.encode())
+        else:
+            self.price(b',"average_price":', turnover // filled)
+        self.put(f',"fees":"{plain(fees)}"'.encode() if fees else b',"fees":"0"')
 
     def _lots(self, before: bytes, lots: int) -> None:
         self.put(before)

@@ -21,6 +21,7 @@ cdef class ResultReader:
     @cython.locals(index=Py_ssize_t, start=Py_ssize_t, text=bytes)
     cdef int _print_section(self) except -1
     cdef bytes _text(self, Py_ssize_t at)
-    @cython.locals(terms=bytes)
+    cdef int _print_totals(self, Py_ssize_t at, price, filled) except -1
+    @cython.locals(terms=bytes, totals_at=Py_ssize_t, is_unfilled=bint, price=int64_t, filled=int64_t)
     cdef Py_ssize_t _print_order(self, Py_ssize_t at, Py_ssize_t index) except -1
     cdef _print_unknown(self, Py_ssize_t at)

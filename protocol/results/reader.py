@@ -96,6 +96,8 @@ class ResultReader:
         head = intrinsics.load(data, at)
         id_kind = intrinsics.byte_of(head, codes.RESULT_FLAGS) & codes.ID_KIND
         terms = None
+        totals_at = self._section.offset(index) if self._section.kind(index) == codes.TOTALS_RESULT else 0
+        index += totals_at > 0
         if self._section.kind(index) == codes.TERMS_RESULT:
             terms = self._text(self._section.offset(index))
             index += 1
@@ -105,12 +107,13 @@ class ResultReader:
             intrinsics.load(data, at + codes.RESULT_ID) if id_kind == codes.NUMERIC_ID else -1,
             self._text(at) if id_kind == codes.TEXT_ID else None,
         )
-        writer.order_state(
-            head,
-            intrinsics.load(data, at + codes.RESULT_PRICE),
-            intrinsics.load(data, at + codes.RESULT_QUANTITY),
-            intrinsics.load(data, at + codes.RESULT_FILLED),
-        )
+        price, filled = intrinsics.load(data, at + codes.RESULT_PRICE), intrinsics.load(data, at + codes.RESULT_FILLED)
+        is_unfilled = intrinsics.byte_of(head, codes.RESULT_IS_UNFILLED) == 1
+        writer.order_state(head, price, intrinsics.load(data, at + codes.RESULT_QUANTITY), 0 if is_unfilled else filled)
+        if is_unfilled:
+            writer.order_totals(filled, 0, 0, None)
+        elif totals_at:
+            self._print_totals(totals_at, price, filled)
         if terms is not None:
             writer.out.put_byte(ord(","))
             writer.out.put_range(terms, 1, len(terms) - 1)
@@ -132,6 +135,13 @@ class ResultReader:
             index += 1
         writer.out.put(b"]}")
         return index
+
+    def _print_totals(self, at: int, price: int, filled: int) -> None:
+        data, units = self._section.data, self._writer.units
+        taken, excess = intrinsics.load(data, at + codes.TOTALS_TAKEN), intrinsics.load(data, at + codes.TOTALS_EXCESS)
+        fees = units.order_fees(price, filled, taken, excess) if units.has_fees else None
+        created_at = intrinsics.load(data, at + codes.TOTALS_CREATED_AT)
+        self._writer.order_totals(created_at, filled, price * filled + excess, fees)
 
     def _print_unknown(self, at: int) -> None:
         data = self._section.data

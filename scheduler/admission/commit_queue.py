@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from ...runtime.messages import Answer
+from ...runtime.messages import Answer, BalanceChanges
 from ...storage.journal import Journal
 from ..monitoring.monitor import Monitor
 from ..routing.dispatch import Dispatch
@@ -15,7 +15,7 @@ class CommitQueue:
         self._dispatch = dispatch
         self._monitor = monitor
         # Frames, and bare answers, each with the position that must be safe before it goes on and its gateway.
-        self._held: deque[Frame | tuple[int, int, Answer]] = deque()
+        self._held: deque[Frame | tuple[int, int, Answer | BalanceChanges]] = deque()
         self._sampler = monitor.sampler
 
     def hold_frame(self, frame: Frame) -> None:
@@ -23,7 +23,7 @@ class CommitQueue:
             frame.stamp = self._monitor.stamp(weight)
         self._held.append(frame)
 
-    def hold_answer(self, gateway: int, answer: Answer) -> None:
+    def hold_answer(self, gateway: int, answer: Answer | BalanceChanges) -> None:
         """Even a refusal tells of the frames before it, through `next_seq`, so it waits for them."""
         self._held.append((self._journal.last, gateway, answer))
 

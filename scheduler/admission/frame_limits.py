@@ -3,8 +3,16 @@
 from collections.abc import Collection
 
 from ...protocol.commands.command import OTHER_BOOKS, decode_command
-from ...protocol.commands.parsed_frame import ANSWERED, FOR_BOOKS, FOR_ENGINE, FOR_HISTORY, ParsedFrame, Part
-from ...protocol.limits import MAX_SYMBOLS, MAX_WIDE_COMMANDS
+from ...protocol.commands.parsed_frame import (
+    ANSWERED,
+    FOR_ACCOUNT,
+    FOR_BOOKS,
+    FOR_ENGINE,
+    FOR_HISTORY,
+    ParsedFrame,
+    Part,
+)
+from ...protocol.limits import MAX_KNOWN_SYMBOLS, MAX_SYMBOLS, MAX_TRADER_SYMBOLS, MAX_WIDE_COMMANDS
 from ...protocol.packed.section import symbol_of, symbols_in
 from ...protocol.refusal import Refusal
 
@@ -33,21 +41,32 @@ def refuse_excess(batch: ParsedFrame, books: int) -> None:
     books += len({symbol for part in batch.parts if part.kind == FOR_BOOKS for symbol in symbols_in(part.data)})
     count = reached = 0
     for index, part in enumerate(batch.parts):
-        if part.kind not in (FOR_BOOKS, ANSWERED):
+        if part.kind not in (FOR_BOOKS, ANSWERED, FOR_ACCOUNT):
             count += 1
             reached += count_jobs(part, books)
             if count > MAX_WIDE_COMMANDS or (count > 1 and reached > MAX_SYMBOLS):
                 batch.parts[index] = batch.refused(part, _TOO_WIDE)
 
 
-def refuse_new_books(batch: ParsedFrame, known: Collection[str]) -> None:
-    """Turn down the sections that could take the engine past its number of books."""
+def room_for_books(known: int, delisted: int, opened: int | None) -> int:
+    """How many more symbols a frame may name. `opened` is for a trader's key: how many its account has already."""
+    room = min(MAX_SYMBOLS + delisted, MAX_KNOWN_SYMBOLS) - known
+    return room if opened is None else min(room - MAX_SYMBOLS // 10, MAX_TRADER_SYMBOLS - opened)
+
+
+def refuse_new_books(batch: ParsedFrame, known: Collection[str], room: int, is_trader: bool) -> None:
+    """Turn down the sections that could make more books than there is room for."""
+    named = {symbol for part in batch.parts if part.kind == FOR_BOOKS for symbol in symbols_in(part.data)}
+    if sum(symbol not in known for symbol in named) <= max(room, 0):
+        return
+    limit = f"an engine holds at most {MAX_SYMBOLS} books"
+    if is_trader:
+        limit += f", of which a trader's key may create {MAX_TRADER_SYMBOLS}, and none of the last tenth"
     batch.parts = [each for part in batch.parts for each in part.split()]
     new: set[str] = set()
     for index, part in enumerate(batch.parts):
         if part.kind == FOR_BOOKS and (symbol := symbol_of(part.data)) not in known and symbol not in new:
-            if len(known) + len(new) < MAX_SYMBOLS:
+            if len(new) < room:
                 new.add(symbol)
             else:
-                refusal = Refusal("too_large", f"symbol {symbol}: an engine holds at most {MAX_SYMBOLS} books")
-                batch.parts[index] = batch.refused(part, refusal)
+                batch.parts[index] = batch.refused(part, Refusal("too_large", f"symbol {symbol}: {limit}"))

@@ -130,6 +130,16 @@ class Sessions:
         self._note_use(session)
         return slot
 
+    def reopen(self, batch: ParsedFrame, envelope: Envelope) -> Slot | None:
+        """The slot of a frame that a snapshot caught between two steps. It is its session's last."""
+        session = self._sessions.get(_key(batch.account, envelope))
+        if session is None or not session.slots:
+            return None
+        slot = session.slots[len(session.slots) - 1]
+        self._count(slot, -len(slot.reply or b""))
+        slot.reply = None
+        return slot
+
     def fill(self, slot: Slot, reply: bytes) -> None:
         slot.reply = reply
         if slot.is_kept:

@@ -51,7 +51,7 @@ class StatusReport:
     def status(self) -> dict[str, object]:
         router = self._router
         symbols: dict[int, list[str]] = {shard: [] for shard in router.shards()}
-        for symbol in sorted(self._directory.groups):
+        for symbol in sorted(self._directory.listed()):
             symbols[self._shard_of(symbol, symbols)].append(symbol)
         held = Counter(self._shard_of(work.books[0].symbol, symbols) for work in router.held)
         return {
@@ -79,7 +79,7 @@ class StatusReport:
     def stats(self, only: str | None, limit: int) -> dict[str, object]:
         monitor, router = self._monitor, self._router
         busy, commands = monitor.window.busy_symbols(), monitor.commands_of_symbol
-        symbols = self._directory.groups if only is None else [only]
+        symbols = self._directory.listed() if only is None else [only]
         busiest = heapq.nsmallest(limit, symbols, key=lambda each: (-busy.get(each, 0), -commands.get(each, 0), each))
         waiting = Counter(route.symbol for work in router.held for route in work.books)
         shards = set(router.shards())
@@ -87,7 +87,7 @@ class StatusReport:
             "since": monitor.since,
             "timestamp": self._clock.timestamp(),
             "latency_us": {stage: latency.summary() for stage, latency in monitor.latencies.items()},
-            "symbol_count": len(self._directory.groups),
+            "symbol_count": len(self._directory.groups) - len(self._directory.delisted),
             "symbols": [self._symbol(each, self._shard_of(each, shards), waiting[each]) for each in busiest],
         }
 

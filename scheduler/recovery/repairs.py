@@ -154,6 +154,8 @@ def _commands(run: bytes) -> Iterator[str]:
             index = 0
             while index < section.count:
                 index = record.read(section, index, True)
+                if record.op == codes.BUDGET_COMMAND:
+                    continue
                 if record.op > codes.MODIFY:
                     yield msgspec.json.encode(msgspec.json.decode(section.text(record.identity))).decode()
                 else:

@@ -11,7 +11,7 @@ from ...runtime.log_events import event
 from ...runtime.messages import GATEWAY, Save, Saved, shard_name
 from ...runtime.node import Node
 from ...storage import snapshot
-from ...storage.snapshot import Manifest, StoredSession
+from ...storage.snapshot import Manifest
 from ..routing.router import Router
 from ..store import Store
 
@@ -22,7 +22,8 @@ _RETRY_SECONDS = 10.0
 @dataclass
 class _Attempt:
     manifest: Manifest
-    sessions: Callable[[], list[StoredSession]]
+    # Adds what the scheduler holds, once the entries up to the snapshot have finished.
+    fill_in: Callable[[Manifest], None]
     # The files still to be written, and by which shard.
     unsaved: dict[str, int]
     bytes_written: int
@@ -77,7 +78,7 @@ class Snapshots:
             )
         )
 
-    def begin(self, timestamp: int, sessions: Callable[[], list[StoredSession]]) -> None:
+    def begin(self, timestamp: int, fill_in: Callable[[Manifest], None]) -> None:
         """Every journaled entry has been sent to its shard, so each saves its books as of the same position."""
         self._journal.cut()
         self._attempts += 1
@@ -85,7 +86,7 @@ class Snapshots:
         files = {snapshot.books_name(position, attempt, shard): shard for shard in self._router.shards()}
         for file, shard in files.items():
             self._node.send(shard_name(shard), Save(file))
-        self._attempt = _Attempt(Manifest(position, timestamp, [*files]), sessions, files, self._journal.bytes_written)
+        self._attempt = _Attempt(Manifest(position, timestamp, [*files]), fill_in, files, self._journal.bytes_written)
 
     def saved(self, saved: Saved, shard: str) -> None:
         attempt = self._attempt
@@ -94,6 +95,7 @@ class Snapshots:
                 self._fail(f"{shard}: {saved.error}")
             del attempt.unsaved[saved.file]
             attempt.manifest.groups.update(saved.groups)
+            attempt.manifest.listings.update(saved.listings)
 
     def abandon(self) -> None:
         """A shard was lost or removed, perhaps with its file unwritten."""
@@ -122,9 +124,9 @@ class Snapshots:
             self._background(lambda: self._write(attempt), lambda error: self._written(attempt, error))
 
     def _write(self, attempt: _Attempt) -> None:
-        attempt.manifest.sessions = attempt.sessions()
+        attempt.fill_in(attempt.manifest)
         snapshot.write_manifest(self._disk, attempt.manifest)
-        attempt.manifest.sessions = []
+        attempt.manifest.sessions, attempt.manifest.accounts, attempt.manifest.splits = [], [], []
         files = *attempt.manifest.files, snapshot.manifest_name(attempt.manifest.position)
         attempt.size = sum(map(self._disk.size, files))
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import msgspec
 
+from ...funds.stored import restore_accounts
 from ...protocol import codes
 from ...protocol.commands.command import HISTORY_OPS, decode_command
 from ...protocol.commands.ignored import with_ignored
@@ -16,6 +17,7 @@ from ...protocol.commands.parsed_frame import (
     FOR_ENGINE,
     FOR_HISTORY,
     PACKED,
+    ParsedFrame,
     Part,
     add_up,
     section_of,
@@ -26,16 +28,21 @@ from ...protocol.packed.section import with_symbol
 from ...protocol.refusal import Refusal
 from ...protocol.results.history import join_shares
 from ...registry.directory import Directory
-from ...runtime.messages import GATEWAY, Answer, Done, Interest, Publication, Publish, Watching
+from ...runtime.messages import GATEWAY, Answer, BalanceChanges, Done, Interest, Publication, Publish, Watching
 from ...runtime.node import Node
 from ...storage.digests import DigestCheck
 from ...storage.jobs import book_sections, is_read_only
+from ...storage.segment import Entry
+from ...storage.snapshot import StoredSplit
 from ..admission.frame_limits import MAX_JOBS_UNDER_WAY, count_jobs
+from ..admission.holds import Holds
+from ..admission.senders import Senders
 from ..admission.sessions import Sessions
 from ..store import Store
 from .frame import Frame, Work
 from .lean_replies import first_answer, repeated_answer
 from .router import Router
+from .split_frame import SplitFrame
 
 # A few dozen orders.
 _BRIEF_BYTES = 2048
@@ -49,6 +56,13 @@ class Dispatch:
         self._journal = store.journal
         self._sessions = sessions
         self.router = Router(node, directory, store, self._on_done, self._on_refused)
+        self.holds = Holds(restore_accounts(store.base.accounts), directory.delisted)
+        for symbol, listing in store.base.listings.items():
+            self.holds.note_listing(symbol, listing)
+        store.base.accounts = []
+        self.senders = Senders()
+        # By first position, each unfinished frame that is taken in steps, with an entry for all of it.
+        self.splits: dict[int, tuple[SplitFrame, Entry]] = {}
         # The journaled frames under way, by position.
         self.frames: dict[int, Frame] = {}
         self.frame_bytes = self.jobs_under_way = 0
@@ -79,6 +93,7 @@ class Dispatch:
         """From here on its books are counted, and stay known."""
         entry, table = frame.entry, self.router.table
         batch = entry.batch
+        table.opener = batch.account
         for index, part in enumerate(batch.parts):
             work = None
             if part.kind == FOR_BOOKS:
@@ -99,6 +114,28 @@ class Dispatch:
             frame.jobs += 1 if work is not None else count_jobs(part, self.book_count)
             frame.size += len(part.data)
         self.jobs_under_way += frame.jobs
+        table.opener = None
+
+    def expect_step(self, frame: Frame, split: SplitFrame) -> None:
+        frame.split = split
+        split.running += 1
+        split.is_quiet |= frame.is_quiet
+        if not split.first:
+            split.first, split.slot = frame.position, frame.slot
+            self.splits[split.first] = (
+                split,
+                msgspec.structs.replace(frame.entry, batch=split.batch, step=None, account_changes=None),
+            )
+
+    def freeze_splits(self, position: int) -> Callable[[], list[StoredSplit]]:
+        """For a snapshot. Call the result once the entries up to this position have finished."""
+        unfinished = [(split, entry, split.taken) for split, entry in self.splits.values() if split.peek() is not None]
+        return lambda: [
+            StoredSplit(
+                split.first, entry, taken, {at: each for at, each in split.outputs.copy().items() if at <= position}
+            )
+            for split, entry, taken in unfinished
+        ]
 
     def start(self, frame: Frame) -> None:
         if frame.is_journaled:
@@ -127,7 +164,7 @@ class Dispatch:
                 self._count_down(frame)
         return has_more
 
-    def answer(self, gateway: int, answer: Answer) -> None:
+    def answer(self, gateway: int, answer: Answer | BalanceChanges) -> None:
         if self._is_for_this_gateway(gateway):
             self._node.send(GATEWAY, answer)
 
@@ -152,7 +189,9 @@ class Dispatch:
         while self._watches_seen < interest.watches_seen:
             self._new_watches.popleft()
             self._watches_seen += 1
-        self.router.set_interest(Interest(interest.topics, [*interest.accounts, *self._new_watches]))
+        accounts = [*interest.accounts, *self._new_watches]
+        self.holds.clearinghouse.balances.watched = frozenset(accounts)
+        self.router.set_interest(Interest(interest.topics, accounts))
 
     def _is_for_this_gateway(self, gateway: int) -> bool:
         link = self._node.links.get(GATEWAY)
@@ -209,6 +248,10 @@ class Dispatch:
 
     def _on_done(self, work: Work, done: Done) -> None:
         frame, index, results = work.frame, work.index, done.results
+        if done.movements or done.listings is not None:
+            self.holds.settle(frame.position, done.movements, done.listings)
+        if frame.reserved is not None and (frame.wide is None or index not in frame.wide):
+            self.holds.release(frame.reserved[index], work.places)
         if done.publications and frame.is_told:
             frame_id = frame.entry.frame_id if self._is_for_this_gateway(frame.entry.gateway) else -1
             self._node.send(GATEWAY, Publish(frame_id, done.publications))
@@ -253,13 +296,31 @@ class Dispatch:
                 self._journal.note_digest(frame.position, frame.digest)
             else:
                 self.digest_check.replayed(frame.position, frame.digest)
-        if frame.is_quiet or entry.frame_id < 0:
-            return
-        if frame.is_scattered or frame.wide:
+        if frame.sender is not None:
+            self.senders.finish(frame.sender)
+            self.holds.has_returned = True
+        is_wanted = not frame.is_quiet and entry.frame_id >= 0
+        if is_wanted and (frame.is_scattered or frame.wide):
             self._gather(frame)
-        reply = entry.batch.reply(frame.outputs)
+        if frame.split is not None:
+            self._finish_step(frame, frame.split)
+        elif is_wanted:
+            self._reply(frame, entry.batch, frame.outputs)
+
+    def _finish_step(self, frame: Frame, split: SplitFrame) -> None:
+        assert frame.entry.step is not None
+        if not split.is_quiet:
+            split.keep(frame.position, frame.entry.step.places, frame.outputs)
+        split.running -= 1
+        if not split.running and split.peek() is None:
+            del self.splits[split.first]
+            if not split.is_quiet:
+                self._reply(frame, split.batch, split.whole_outputs())
+
+    def _reply(self, frame: Frame, batch: ParsedFrame, outputs: list[bytes]) -> None:
+        reply = batch.reply(outputs)
         if frame.is_told:
-            self.answer(entry.gateway, first_answer(entry.frame_id, reply, entry.batch, frame.outputs))
+            self.answer(frame.entry.gateway, first_answer(frame.entry.frame_id, reply, batch, outputs))
         if frame.slot is not None:
             self._sessions.fill(frame.slot, reply)
             for gateway, frame_id in frame.slot.waiters:

@@ -6,6 +6,7 @@ from ...protocol.packed.section import pick_sections
 from ...storage.jobs import session_owner
 from ...storage.segment import Entry
 from ..admission.sessions import Slot
+from .split_frame import SplitFrame
 from .table import BookRoute
 
 # When a timed stage began, and how many frames it stands for.
@@ -37,6 +38,11 @@ class Frame:
         self.is_started = self.is_scattered = self.awaits_moves = False
         self.waiting = self.digest = self.jobs = self.size = self.query_bytes = 0
         self.stamp: Stamp | None = None
+        # For a frame that concerns funds: what each section of each part has reserved, its sender if it may free any,
+        # and the frame of which it is a step.
+        self.reserved: list[list[Any]] | None = None
+        self.sender: tuple[Any, ...] | None = None
+        self.split: SplitFrame | None = None
 
 
 class Work:

@@ -51,7 +51,7 @@ def _shed_section(batch: ParsedFrame, section: bytes, output: bytes) -> bytes:
     asks = [
         commands.kind(index) == codes.JSON_COMMAND and _QUERY.match(commands.text(commands.identity(index)))
         for index in range(commands.count)
-        if commands.kind(index) != codes.TERMS_COMMAND
+        if commands.kind(index) < codes.TERMS_COMMAND
     ]
     if batch.shape != PACKED:
         lines = zip(asks, output.split(b"\n"), strict=True)

@@ -280,6 +280,8 @@ class Router:
             _source(work),
             work.is_query,
             work.all_but,
+            entry.is_listed_only,
+            entry.batch.layout > 1,
         )
         self._node.send(shard_name(shard), job)
 

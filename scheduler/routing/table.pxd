@@ -11,10 +11,12 @@ cdef class BookRoute:
     cdef readonly str symbol
     cdef public int64_t shard, expected, under_way, position, part, digest
     cdef public bint exists
+    cdef bytes opener
 
 @cython.final
 cdef class RouteTable:
-    cdef readonly dict routes
+    cdef readonly dict routes, opened
+    cdef public bytes opener
     cdef object _home
 
     @cython.locals(route=BookRoute)

@@ -16,6 +16,8 @@ class BookRoute:
         self.symbol = symbol
         self.shard = UNPLACED
         self.exists = False
+        # The account whose frame first named it, since this scheduler started.
+        self.opener: bytes | None = None
         # Its sections that have been admitted and are not finished, and those of them that a shard has been sent.
         self.expected = self.under_way = 0
         # The last part that it has run since this scheduler started, and its digest after that.
@@ -27,12 +29,18 @@ class RouteTable:
 
     def __init__(self, home: Callable[[str], int]) -> None:
         self.routes: dict[str, BookRoute] = {}
+        # The account of the frame that is being admitted, and how many routes each account has opened.
+        self.opener: bytes | None = None
+        self.opened: dict[bytes, int] = {}
         self._home = home
 
     def open(self, symbol: str) -> BookRoute:
         route = self.routes.get(symbol)
         if route is None:
             route = self.routes[symbol] = BookRoute(symbol)
+            if self.opener is not None:
+                route.opener = self.opener
+                self.opened[self.opener] = self.opened.get(self.opener, 0) + 1
         return route
 
     def expect(self, run: bytes) -> list[BookRoute]:
@@ -49,6 +57,8 @@ class RouteTable:
             route.expected -= 1
             if not route.exists and not route.expected:
                 del self.routes[route.symbol]
+                if route.opener is not None and (left := self.opened.pop(route.opener) - 1):
+                    self.opened[route.opener] = left
 
     def shard_of(self, route: BookRoute) -> int:
         return self._home(route.symbol) if route.shard == _UNPLACED else route.shard

@@ -17,4 +17,3 @@ cdef class Account:
     cdef inline int append(self, BookOrder order) except -1
     cdef inline int remove(self, BookOrder order) except -1
     cdef int commit(self, int64_t side, int64_t change) except -1
-    cdef int recount(self) except -1

@@ -55,10 +55,3 @@ class Account:
         if self.committed is None:
             self.committed = [0, 0]
         self.committed[side] += change
-
-    def recount(self) -> None:
-        self.committed = None
-        order = self.oldest
-        while order is not NULL:
-            self.commit(order.side, order.remaining)
-            order = order.newer

@@ -60,6 +60,9 @@ class Archive:
             self.rows.span, at, head, places, number, client_id, price, remaining, filled, order.arrival
         )
         intrinsics.store_one(self.rows.span, at + codes.ENDED_ARRIVED_AT, order.arrived_at)
+        intrinsics.store_one(self.rows.span, at + codes.ENDED_CREATED_AT, order.created_at)
+        intrinsics.store_one(self.rows.span, at + codes.ENDED_TAKEN, order.taken)
+        intrinsics.store_one(self.rows.span, at + codes.ENDED_EXCESS, order.excess)
 
     def recall(self, seq: int) -> BookOrder:
         rows, order = self.rows, order_in(self._block, 0)
@@ -71,6 +74,8 @@ class Archive:
         order.filled = rows.read(seq, codes.ENDED_FILLED)
         order.arrival = rows.read(seq, codes.ENDED_ARRIVAL)
         order.arrived_at = rows.read(seq, codes.ENDED_ARRIVED_AT)
+        order.created_at = rows.read(seq, codes.ENDED_CREATED_AT)
+        order.taken, order.excess = rows.read(seq, codes.ENDED_TAKEN), rows.read(seq, codes.ENDED_EXCESS)
         return order
 
     def by_number(self, number: int) -> BookOrder | None:

@@ -72,9 +72,13 @@ class Bands:
             self.auction_price = None
             self.reference_trade = self._log.trades.last
 
+    def forget_prices(self) -> None:
+        """A symbol that is listed again starts afresh."""
+        self.first_price = self.auction_price = self.tripped_price = None
+
     def last_price(self) -> Fraction | int | None:
         trades = self._log.trades
-        if trades.last == 0:
+        if trades.count() == 0:
             return None
         price = trades.read(trades.last, codes.TRADE_PRICE)
         units_version = intrinsics.pair_of(trades.read(trades.last, codes.TRADE_HEAD), codes.HEAD_UNITS_VERSION)

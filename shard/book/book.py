@@ -1,33 +1,36 @@
 """The order book and its match loop.
 
-Every command checks everything first, then changes things. Orders come in through `enter` and go out through `end`.
+Orders come in through `enter` and go out through `end`. The commands, which check everything first and then change
+things, are in the files that import this one.
 """
 
+from decimal import Decimal
 from typing import cast
 
 from ...protocol import codes, intrinsics
-from ...protocol.refusal import Refusal, excerpt, invalid
-from ...protocol.units import Units
+from ...protocol.units import Units, units_of
 from ...registry.instrument import Instrument
-from .account import Account
-from .auction import Clearing, auction_queue, find_clearing
+from ...registry.schedule import DAY_US, schedule_of
+from .auction import CallAuction, Clearing
 from .bands import Bands
+from .funding import Funding
 from .index import OrderIndex
 from .ledger import Ledger
 from .lifetimes import Lifetimes
 from .limits import Limits
-from .liquidity import can_fill, lots_for_amount
 from .log import Log
 from .order import can_rest, has_limit, is_live, join_queue, leave_queue, seen, shrink_in_queue
 from .records import NULL, BookOrder
+from .reduce_only import ReduceOnlyOrders, reducible
 from .rules import rules_of
 from .side import Side
 from .stops import Stops
 from .terms import Terms
-from .triggers import check_trigger
+from .totals import count_in_record, count_in_terms
 
 # Records name a units version in 16 bits.
-_MAX_UNITS_VERSIONS = 1 << 16
+MAX_UNITS_VERSIONS = 1 << 16
+_DAY_US = DAY_US
 
 
 class Book:
@@ -42,15 +45,32 @@ class Book:
         self.extras = self.orders.extras
         self.log = Log(self.extras)
         self.bands = Bands(self.log)
-        # Most books never need these two.
+        # Most books never need these.
         self.stops: Stops | None = None
         self.lifetimes: Lifetimes | None = None
+        self.reduce_only: ReduceOnlyOrders | None = None
+        self.funding: Funding | None = None
+        # The numbers of the orders that wait for an auction, by their time in force.
+        self.for_auction: dict[int, set[int]] | None = None
+        # By a bracket's number, the lots that it has traded and has yet to open exits for.
+        self.unprotected: dict[int, int] | None = None
+        # Holds and settlements that its book set has yet to take.
+        self.movements: list[object] | None = None
         self.phase = codes.TRADING
         # When a breaker's auction ends. Zero if there is none.
         self.reopens_at = 0
+        # When its schedule next changes the phase, or zero; and whether its auction is the one before the close.
+        self.changes_at = 0
+        self.is_closing = False
+        # It has `day` orders that the close has yet to expire. They can no longer trade.
+        self.is_day_over = False
         self._clearing: tuple[int, Clearing | None] = (0, None)
         self.last_number = 0
         self.is_configured = False
+        # A blank book is unlisted, and so is one that has been delisted. Its book set takes note of a change.
+        self.is_unlisted, self.has_new_listing = True, False
+        # Whether the job that has it open lets only `configure` list it.
+        self.is_listed_only = False
         # Kept for its book set: no later than its deadline, and how many of its accounts have been indexed.
         self.wakes_at = self.indexed_accounts = 0
         self.is_kept = False
@@ -64,6 +84,9 @@ class Book:
 
     def exists(self) -> bool:
         return self.is_configured or self.last_number > 0
+
+    def mark_listed(self) -> None:
+        self.is_unlisted, self.has_new_listing = False, True
 
     def side(self, side: int) -> Side:
         return cast(Side, self._sides[side])
@@ -104,35 +127,55 @@ class Book:
                 self.show(order, codes.NO_REPORT)
             elif is_live(order):
                 self.end(order, codes.CANCELLED, codes.UNFILLED)
+            if self.reduce_only is not None:
+                self.cut_all()
 
     def match(self, incoming: BookOrder, limit: int) -> None:
         opposite = self.opposite(incoming.side)
         while is_live(incoming) and (level := opposite.front(limit)) is not NULL:
             resting = level.first
             assert resting is not NULL
+            if self.reduce_only is not None and self.cut(resting):
+                continue
             if incoming.options & codes.STP and resting.account == incoming.account:
                 self.prevent_self_trade(resting, incoming)
+            elif not (quantity := self.tradable(resting, incoming)):
+                self.end(incoming, codes.CANCELLED, codes.NO_FUNDS)
             elif self.bands.breaker.holds(level.price):
-                self.trade(resting, incoming, level.price, min(incoming.remaining, resting.shown), incoming.side)
+                self.trade(resting, incoming, level.price, quantity, incoming.side)
             else:
                 self.trip_breaker(level.price)
                 break
 
+    def tradable(self, resting: BookOrder, incoming: BookOrder) -> int:
+        """It is zero only for a buy with no limit that has spent its hold."""
+        quantity = min(incoming.remaining, resting.shown)
+        if self.funding is None or incoming.side == codes.SELL or has_limit(incoming):
+            return quantity
+        version = self.version_for(resting, incoming)
+        return self.funding.affordable(self.extras.terms(incoming), resting.price, quantity, version)
+
     def trade(self, maker: BookOrder, taker: BookOrder, price: int, quantity: int, aggressor: int) -> None:
-        self.log.trade(maker, taker, price, quantity, aggressor)
-        self.fill(maker, False, price, quantity)
-        self.fill(taker, True, price, quantity)
-        if self.log.trades.last == 1:
+        version = self.log.units_version if self.funding is None else self.version_for(maker, taker)
+        self.log.trade(maker, taker, price, quantity, aggressor, version)
+        if self.funding is not None:
+            self.settle(maker, taker, price, quantity, version)
+        self.fill(maker, False, price, quantity, version)
+        self.fill(taker, True, price, quantity, version)
+        if self.bands.first_price is None:
             self.bands.note_first_trade(price)
         if self.stops is not None:
             self.stops.observe(price)
 
-    def fill(self, order: BookOrder, is_taker: bool, price: int, quantity: int) -> None:
+    def fill(self, order: BookOrder, is_taker: bool, price: int, quantity: int, version: int) -> None:
         account = self.orders.account_of(order)
         if account.ledger is None:
             account.ledger = Ledger(self.units_versions, self.log.units_version)
         flags = self.log.trade_flags(price)
-        account.ledger.record(self.units_versions, self.log.units_version, order.side, is_taker, price, quantity, flags)
+        account.ledger.record(self.units_versions, version, order.side, is_taker, price, quantity, flags)
+        if order.created_at != codes.NO_TOTALS:
+            if version != order.units_version or not count_in_record(order, is_taker, price, quantity):
+                count_in_terms(order, self.extras, self.units_versions[version], is_taker, price, quantity)
         order.filled += quantity
         display = self.shrink(order, quantity, max(order.shown - quantity, 0))
         order.status = codes.PARTIALLY_FILLED
@@ -147,41 +190,49 @@ class Book:
             order.shown = self.full_slice(order)
             join_queue(level, order)
             self.log.note(order, codes.NO_REPORT, codes.ADDED)
+        if self.stops is not None and order.terms:
+            self.pass_on_fill(order, quantity)
+        if self.reduce_only is not None:
+            self.reduce_only.note_fill(order.account)
 
     def prevent_self_trade(self, resting: BookOrder, incoming: BookOrder) -> None:
         mode = incoming.options & codes.STP
         quantity = min(resting.remaining, incoming.remaining)
         if mode != codes.CANCEL_TAKER:
-            self.give_way(resting, quantity if mode == codes.DECREMENT else resting.remaining)
+            self.give_way(resting, quantity if mode == codes.DECREMENT else resting.remaining, codes.SELF_TRADE)
         if mode != codes.CANCEL_MAKER:
-            self.give_way(incoming, quantity if mode == codes.DECREMENT else incoming.remaining)
+            self.give_way(incoming, quantity if mode == codes.DECREMENT else incoming.remaining, codes.SELF_TRADE)
 
-    def give_way(self, order: BookOrder, quantity: int) -> None:
+    def give_way(self, order: BookOrder, quantity: int, reason: int) -> None:
         if quantity < order.remaining:
             self.reduce(order, quantity)
         else:
-            self.end(order, codes.CANCELLED, codes.SELF_TRADE)
+            self.end(order, codes.CANCELLED, reason)
 
     def end(self, order: BookOrder, status: int, reason: int) -> None:
         """The one way out: leave the queue and the indexes, and say so."""
         display = self.lift(order)
-        if order.terms and self.lifetimes is not None:
-            self.lifetimes.remove(order, self.extras.terms(order))
-        if self.limits.has_max_position:
-            self.orders.account_of(order).commit(order.side, -order.remaining)
+        if order.terms:
+            self.untrack(order, self.extras.terms(order))
+        self.commit(order, -order.remaining)
         order.status = status
         order.reason = reason
         self.orders.retire(order)
         self.log.note(order, codes.FILL if status == codes.FILLED else codes.ENDED, display)
+        if self.stops is not None and order.terms and (partner := self.unpair(order)) is not NULL:
+            self.end(partner, codes.CANCELLED, codes.LINKED)
 
     def reduce(self, order: BookOrder, quantity: int) -> None:
         """Take off less than an order has left, from its reserve first."""
+        if self.funding is not None:
+            self.funding.release(self.orders.account_of(order).name, order, self.extras.terms(order), quantity)
         self.log.note(order, codes.MODIFIED, self.shrink(order, quantity, min(order.shown, order.remaining - quantity)))
+        if order.terms:
+            self.match_partner(order)
 
     def shrink(self, order: BookOrder, quantity: int, shown: int) -> int:
         """Take quantity off an order, which keeps its place and `shown` in its slice. Returns what the public sees."""
-        if self.limits.has_max_position:
-            self.orders.account_of(order).commit(order.side, -quantity)
+        self.commit(order, -quantity)
         display = codes.UNSEEN if shown == order.shown else seen(order, codes.CHANGED)
         if order.level is NULL:
             order.remaining -= quantity
@@ -193,7 +244,10 @@ class Book:
         """Take an order out of wherever it rests or waits. Returns what the public sees of that."""
         level = order.level
         if level is NULL:
-            if order.status == codes.WAITING and self.stops is not None:
+            if order.order_type < codes.STOP:
+                if self.for_auction is not None and order.terms:
+                    self.for_auction.get(self.extras.terms(order).time_in_force, set()).discard(order.number)
+            elif order.status == codes.WAITING and self.stops is not None:
                 self.stops.remove(order)
             return codes.UNSEEN
         leave_queue(level, order)
@@ -215,33 +269,55 @@ class Book:
         return display if 0 < display < order.remaining else order.remaining
 
     def hold(self, order: BookOrder) -> None:
-        self.make_stops().add(order)
+        """Let an order wait for its trigger, or for its auction."""
+        if order.order_type >= codes.STOP:
+            self.make_stops().add(order)
+        else:
+            self.for_auction = self.for_auction or {}
+            self.for_auction.setdefault(self.extras.terms(order).time_in_force, set()).add(order.number)
 
     def make_stops(self) -> Stops:
-        """Reports look for a stop's past triggers only in a book that has these."""
+        """Only a book that has these is followed up after each command, so linked orders need them too."""
         if self.stops is None:
             self.stops = Stops(self.orders)
         return self.stops
 
     def track(self, order: BookOrder) -> None:
         """Count a live order towards the things that `end` takes it out of."""
-        terms = self.extras.terms(order) if order.terms else None
-        if terms is not None and (terms.expire_at or terms.owner is not None):
+        self.commit(order, order.remaining)
+        if not order.terms:
+            return
+        terms = self.extras.terms(order)
+        if terms.expire_at or terms.owner is not None or terms.time_in_force == codes.DAY:
             if self.lifetimes is None:
                 self.lifetimes = Lifetimes()
             self.lifetimes.add(order, terms)
-        if self.limits.has_max_position:
-            self.orders.account_of(order).commit(order.side, order.remaining)
+        if terms.time_in_force == codes.DAY and self.changes_at:
+            # To start the table of numbers at the close, when the book is large, would hold up its shard.
+            self.orders.by_number(order.number)
+        if terms.links is not None:
+            self.make_stops()
+            if terms.links.is_reduce_only:
+                self.reduce_only = self.reduce_only or ReduceOnlyOrders()
+                self.reduce_only.add(order.account, order.number)
 
-    def run_stops(self) -> None:
-        """Run the stops that trades have reached. It follows each command, once the command's result is written."""
-        while self.stops is not None and self.stops.has_queue and self.phase == codes.TRADING:
-            order = self.orders.remembered(self.stops.next_due())
-            order.status = codes.PARTIALLY_FILLED if order.filled else codes.OPEN
-            if self.overflows(order, order.price, order.remaining):
-                self.end(order, codes.CANCELLED, codes.LEVEL_FULL)
-            else:
-                self.enter(order, codes.TRIGGERED)
+    def untrack(self, order: BookOrder, terms: Terms) -> None:
+        if self.lifetimes is not None:
+            self.lifetimes.remove(order, terms)
+            self.is_day_over = self.is_day_over and self.lifetimes.days.count > 0
+        if self.funding is not None:
+            self.funding.set_hold(self.orders.account_of(order).name, order.side, terms, 0)
+        if self.reduce_only is not None and terms.links is not None and terms.links.is_reduce_only:
+            self.reduce_only.remove(order.account, order.number)
+            if not self.reduce_only.of_account:
+                self.reduce_only = None
+
+    def commit(self, order: BookOrder, change: int) -> None:
+        """Count a change in what a live order has left towards its account's position limit."""
+        if self.limits.has_max_position:
+            links = self.extras.links(order)
+            if links is None or not links.is_second_leg:
+                self.orders.account_of(order).commit(order.side, change)
 
     def requeue(self, stop: BookOrder) -> None:
         """A stop that has tripped the breaker is the first to run when the book opens."""
@@ -250,104 +326,8 @@ class Book:
         self.stops.put_first(stop.number)
         self.log.note(stop, codes.MODIFIED, codes.UNSEEN)
 
-    def stays_reached(self, order: BookOrder, new_trigger: int | None) -> bool:
-        """Whether the order is a stop that a trade has reached, and is still that after a modify."""
-        if self.stops is None or not self.stops.has_queue or self.log.rules.modify_resets_reached_stop:
-            return False
-        return new_trigger is None and order.number in self.stops.queue
-
-    # Commands
-
-    def submit(self, order: BookOrder, account: Account) -> None:
-        """A new order."""
-        self.check_new(order, account)
-        self.accept(order, account)
-
-    def check_new(self, order: BookOrder, account: Account) -> None:
-        """Refuse unless the order may be accepted."""
-        if order.terms and self.extras.terms(order).amount is not None:
-            self.size_by_amount(order, account, self.extras.terms(order))
-        else:
-            self.check_arrival(order, order.price, order.remaining, order.remaining, None)
-        self.orders.check_room(account)
-        self.limits.check_count(account)
-        if order.client_id != codes.NO_CLIENT_ID and self.orders.has_id_of(order):
-            raise _duplicate(order.client_id, self.extras.name(order.client_id))
-        if order.order_type == codes.FOK:
-            if not can_fill(order, self.opposite(order.side), self.bands, account.live_count > 0):
-                raise Refusal("insufficient_liquidity", "the book cannot fill the whole quantity within the price")
-
-    def accept(self, order: BookOrder, account: Account) -> None:
-        self.last_number += 1
-        order.number = self.last_number
-        order.units_version = self.log.units_version
-        self.orders.admit(order, account)
-        if order.terms or self.limits.has_max_position:
-            self.track(order)
-        self.enter(order, codes.ACCEPTED)
-
     def cancel(self, order: BookOrder) -> None:
         self.end(order, codes.CANCELLED, codes.REQUESTED)
-
-    def modify(self, order: BookOrder, price: int, remaining: int, trigger: int | None = None) -> None:
-        """Give a live order this price and remaining quantity. Only less, or no change, keeps its place."""
-        if trigger is not None and trigger == self.extras.terms(order).trigger:
-            trigger = None
-        if remaining <= 0:
-            self.cancel(order)
-        elif price == order.price and trigger is None and remaining <= order.remaining:
-            self.limits.check_reduction(order, remaining)
-            self.reduce(order, order.remaining - remaining)
-        else:
-            self.check_arrival(order, price, remaining, remaining - order.remaining, trigger)
-            is_reached = self.stays_reached(order, trigger)
-            self.log.note(order, codes.NO_REPORT, self.lift(order))
-            if self.limits.has_max_position:
-                self.orders.account_of(order).commit(order.side, remaining - order.remaining)
-            order.price = price
-            order.remaining = remaining
-            if trigger is not None:
-                self.extras.terms(order).trigger = trigger
-            self.enter(order, codes.MODIFIED)
-            if is_reached and self.stops is not None:
-                self.stops.mark_reached(order)
-
-    def check_arrival(self, order: BookOrder, price: int, quantity: int, added: int, trigger: int | None) -> None:
-        """Refuse unless the order may arrive, new or modified, with these values. `added` of the quantity is new."""
-        if has_limit(order):
-            self.limits.check_price("price", price)
-        self.limits.check_quantity(order, quantity, added)
-        if order.terms and (display := self.extras.terms(order).display):
-            self.limits.check_slices(quantity, display)
-            self.limits.check_reserves(order, (quantity - 1) // display, self.orders)
-        if not intrinsics.in_range(order.filled + quantity):
-            raise Refusal("out_of_range", "quantity, with what has been filled, is 10^18 or more times the lot size")
-        if self.phase != codes.TRADING:
-            self.check_phase(order)
-        if self.bands.has_band and has_limit(order):
-            self.bands.check(price)
-        if order.status == codes.WAITING:
-            self.check_stop(order, trigger)
-        elif self.overflows(order, price, quantity):
-            raise Refusal("out_of_range", "quantity would overflow the total resting at its price")
-        if order.options & codes.POST_ONLY and self.opposite(order.side).front(price) is not NULL:
-            raise Refusal("would_cross", f"post_only: price {self.units.tick.text(price)} would meet a resting order")
-        if self.limits.has_max_position and added > 0:
-            self.limits.check_position(
-                self.orders.account_of(order), order.side, added, self.units_versions, self.log.units_version
-            )
-
-    def check_stop(self, order: BookOrder, trigger: int | None) -> None:
-        if not self.stays_reached(order, trigger):
-            check_trigger(order, self.extras.terms(order), trigger, self.bands.last_price(), self.limits, self.units)
-
-    def check_phase(self, order: BookOrder) -> None:
-        if self.phase == codes.HALTED:
-            raise Refusal("phase", f"{self.symbol} is halted, and takes only cancels and reductions")
-        trades_at_once = not can_rest(order) and order.status != codes.WAITING
-        if self.phase == codes.AUCTION and (trades_at_once or order.options & codes.POST_ONLY):
-            kind = codes.ORDER_TYPES[order.order_type] if trades_at_once else "post_only"
-            raise Refusal("phase", f"{self.symbol} is in an auction, and takes no {kind} orders")
 
     def overflows(self, order: BookOrder, price: int, quantity: int) -> bool:
         """Whether resting would take a level's total past a machine word."""
@@ -358,51 +338,104 @@ class Book:
         added = quantity - order.remaining if level is order.level else quantity
         return level is not NULL and not intrinsics.sum_fits(level.total, added)
 
-    def size_by_amount(self, order: BookOrder, account: Account, terms: Terms) -> None:
-        """Give a market order the quantity that its amount pays for, and check that as any other."""
-        assert terms.amount is not None
-        self.check_phase(order)
-        opposite, limit = self.opposite(order.side), self.bands.market_limit(order.side)
-        has_own = account.live_count > 0
-        quantity, is_short = lots_for_amount(order, terms.amount, opposite, limit, self.units, has_own, self.log.rules)
-        if quantity:
-            self.check_arrival(order, 0, quantity, quantity, None)
-        order.remaining, terms.is_short = quantity, is_short
+    # Linked and reduce-only orders
 
-    def configure(self, settings: dict[str, str | None]) -> None:
-        old = self.instrument
-        new = old.updated(settings)
-        if new.group != old.group and self.exists():
-            raise invalid(f"group is {old.group}, and only the configure that creates a book can set it")
-        if (new.tick_size, new.lot_size) != (old.tick_size, old.lot_size) and self.orders.live_count:
-            raise Refusal("book_not_empty", "tick_size and lot_size cannot change while orders are open")
-        if len(self.units_versions) == _MAX_UNITS_VERSIONS and new.units().text not in [
-            units_version.text for units_version in self.units_versions
-        ]:
-            raise Refusal(
-                "too_large", f"a book can have {_MAX_UNITS_VERSIONS} different sets of steps and fee rates in its life"
-            )
-        self.is_configured = True
-        if new.reference_price is not None and new.reference_price != old.reference_price:
-            self.bands.note_new_reference()
-        self.adopt(new)
-        if new.max_position is not None and old.max_position is None:
-            for account in self.accounts.known():
-                account.recount()
-        if self.phase == codes.AUCTION:  # A new reference price can move the indicative one.
-            self.log.note_phase(self.phase, codes.NO_REASON, self.reopens_at)
+    def partner_of(self, order: BookOrder) -> BookOrder | None:
+        links = self.extras.links(order)
+        return self.orders.by_number(links.partner) if links is not None and links.is_paired else NULL
+
+    def unpair(self, order: BookOrder) -> BookOrder | None:
+        """Returns the leg that it was paired with."""
+        partner = self.partner_of(order)
+        if partner is not NULL:
+            own, other = self.extras.links(order), self.extras.links(partner)
+            assert own is not None and other is not None
+            own.is_paired = other.is_paired = False
+        return partner
+
+    def match_partner(self, order: BookOrder) -> None:
+        """What one leg of a pair has lost comes off the other."""
+        partner = self.partner_of(order)
+        if partner is not NULL and partner.remaining > order.remaining:
+            self.reduce(partner, partner.remaining - order.remaining)
+
+    def pass_on_fill(self, order: BookOrder, quantity: int) -> None:
+        self.match_partner(order)
+        links = self.extras.links(order)
+        if links is not None and links.is_bracket():
+            self.unprotected = self.unprotected or {}
+            self.unprotected[order.number] = self.unprotected.get(order.number, 0) + quantity
+
+    def reducible(self, order: BookOrder) -> int:
+        return reducible(self.orders.account_of(order), order.side, self.units_versions, self.log.units_version)
+
+    def cut(self, order: BookOrder) -> bool:
+        """Cut a reduce-only order to its account's position. False if there was no need."""
+        links = self.extras.links(order)
+        if links is None or not links.is_reduce_only or (excess := order.remaining - self.reducible(order)) <= 0:
+            return False
+        self.give_way(order, excess, codes.POSITION_CLOSED)
+        return True
+
+    def cut_all(self) -> None:
+        for number in () if self.reduce_only is None else self.reduce_only.take_due():
+            if (order := self.orders.by_number(number)) is not NULL:
+                self.cut(order)
+
+    # Funds
+
+    def version_for(self, maker: BookOrder, taker: BookOrder) -> int:
+        """The units version of a trade between them. Its fee rates are no higher than those that they held for."""
+        makers, takers = self.extras.terms(maker).held_version, self.extras.terms(taker).held_version
+        if self.funding is None or makers == takers == self.log.units_version:
+            return self.log.units_version
+        text = self.funding.capped(self.units, makers, takers)
+        if text not in self._versions and len(self.units_versions) == MAX_UNITS_VERSIONS:
+            text = self.units.with_rates(Decimal(0), Decimal(0))
+        return self.version_of(text)
+
+    def settle(self, maker: BookOrder, taker: BookOrder, price: int, quantity: int, version: int) -> None:
+        assert self.funding is not None
+        buy, sell = taker if taker.side == codes.BUY else maker, maker if taker.side == codes.BUY else taker
+        buyer, seller, terms = (
+            self.orders.account_of(buy).name,
+            self.orders.account_of(sell).name,
+            self.extras.terms(buy),
+        )
+        paid = self.funding.settle(
+            self.log.trades.last, self.log.now, buyer, seller, buy is taker, price, quantity, version
+        )
+        self.funding.release(seller, sell, self.extras.terms(sell), quantity)
+        if has_limit(buy):
+            self.funding.release(buyer, buy, terms, quantity)
+        else:
+            self.funding.set_hold(buyer, codes.BUY, terms, terms.hold - paid)
+
+    # Settings
 
     def adopt(self, instrument: Instrument) -> None:
         self.instrument = instrument
         self.units = instrument.units()
         self.limits = Limits(instrument, self.log.rules)
         self.history = instrument.history
-        texts = [units_version.text for units_version in self.units_versions]
-        self.log.units_version = texts.index(self.units.text) if self.units.text in texts else len(texts)
-        if self.log.units_version == len(texts):
-            self.units_versions.append(self.units)
+        self._versions = {units.text: version for version, units in enumerate(self.units_versions)}
+        self.log.units_version = self.version_of(self.units.text)
+        self.schedule = None if instrument.schedule is None else schedule_of(instrument.schedule)
+        self.funding = None
+        if instrument.base_asset is not None:
+            self.movements = [] if self.movements is None else self.movements
+            self.funding = Funding(instrument, self.units_versions, self.movements)
         self.bands.adopt(instrument, self.units_versions)
         self.log.trade_sums.use_steps(float(instrument.tick_size), float(instrument.lot_size))
+
+    def knows_units(self, text: bytes) -> bool:
+        return text in self._versions
+
+    def version_of(self, text: bytes) -> int:
+        if text not in self._versions:
+            self._versions[text] = len(self.units_versions)
+            self.units_versions.append(units_of(text))
+        return int(self._versions[text])
 
     def use_rules(self, version: int) -> None:
         if version != self.log.rules.version:
@@ -413,60 +446,39 @@ class Book:
 
     def trip_breaker(self, price: int) -> None:
         self.bands.note_trip(price)
-        self.set_phase(codes.AUCTION, codes.BREAKER, self.log.now + self.instrument.breaker_seconds * 1_000_000)
+        self.change_phase(codes.AUCTION, codes.BREAKER, self.log.now + self.instrument.breaker_seconds * 1_000_000)
 
-    def set_phase(self, phase: int, reason: int, reopens_at: int) -> None:
-        """Opening uncrosses the book."""
+    def change_phase(self, phase: int, reason: int, reopens_at: int) -> None:
         self.is_configured = True
-        if phase == self.phase and reopens_at == self.reopens_at:
-            return
-        clearing = self.clearing() if phase == codes.TRADING else None
         self.phase, self.reopens_at = phase, reopens_at
         self.log.note_phase(phase, reason, reopens_at)
-        if clearing is not None:
-            self.uncross(clearing.price)
-        if phase == codes.TRADING:
-            self.bands.note_opening(None if clearing is None else clearing.price)
 
-    def uncross(self, price: int) -> None:
-        buys, sells = auction_queue(self.bids, price), auction_queue(self.asks, price)
-        while buys and sells:
-            buy, sell = self.orders.remembered(buys[len(buys) - 1]), self.orders.remembered(sells[len(sells) - 1])
-            maker, taker = buy if buy.arrival < sell.arrival else sell, sell if buy.arrival < sell.arrival else buy
-            self.trade(maker, taker, price, min(buy.remaining, sell.remaining), codes.NO_SIDE)
-            if not is_live(buy):
-                buys.pop()
-            if not is_live(sell):
-                sells.pop()
+    def call_auction(self, time_in_force: int) -> CallAuction:
+        """With the orders that wait for the opening, or for the close."""
+        auction = CallAuction(self.bids, self.asks, self.orders, (self.for_auction or {}).get(time_in_force, set()))
+        if self.reduce_only is not None:
+            auction.heed_positions(self.reduce_only, self.units_versions, self.log.units_version)
+        return auction
 
     def clearing(self) -> Clearing | None:
-        """What opening now would trade. In an auction it is worked out at most once between two events."""
+        """What its auction would trade now. In one, it is worked out at most once between two events."""
         if self._clearing[0] != self.log.events.last or self.phase != codes.AUCTION:
-            self._clearing = (self.log.events.last, find_clearing(self.bids, self.asks, self.bands.reference()))
+            auction = self.call_auction(codes.AT_CLOSE if self.is_closing else codes.AT_OPEN)
+            self._clearing = (self.log.events.last, auction.clearing(self.bands.reference()))
         return self._clearing[1]
-
-    def advance(self, now: int) -> None:
-        """Move the book's clock forward. What falls due on the way happens at its own time."""
-        while 0 < (deadline := self.deadline()) <= now:
-            self.log.now = deadline
-            if self.lifetimes is not None and self.lifetimes.next_expiry() == deadline:
-                self.end(self.orders.remembered(self.lifetimes.expiries.first_number()), codes.EXPIRED, codes.TIME_UP)
-            else:
-                self.set_phase(codes.TRADING, codes.BREAKER, 0)
-                self.run_stops()
-        self.log.now = max(self.log.now, now)
-
-    def set_clock_back(self, was: int, now: int) -> None:
-        """A breaker's pause keeps what was left of it. Expiries stay, since their senders named the times."""
-        self.log.now = now
-        if self.reopens_at and was > now:
-            self.reopens_at = now + max(self.reopens_at - was, 1)
-            self.log.note_phase(self.phase, codes.BREAKER, self.reopens_at)
 
     def deadline(self) -> int:
         """When the book next has something to do by itself, or zero."""
-        expiry = 0 if self.lifetimes is None else self.lifetimes.next_expiry()
-        return self.reopens_at if not expiry or 0 < self.reopens_at < expiry else expiry
+        return max(self.log.now, 1) if self.is_day_over else self.next_instant()
+
+    def next_instant(self) -> int:
+        """The next at which something must happen before any later command, or zero."""
+        soonest = _sooner(self.reopens_at, self.changes_at)
+        if self.lifetimes is not None:
+            soonest = _sooner(soonest, self.lifetimes.next_expiry())
+            if self.lifetimes.days.count and not self.changes_at:
+                soonest = _sooner(soonest, self.log.now - self.log.now % _DAY_US + _DAY_US)
+        return soonest
 
     def forget(self) -> None:
         """Trim the history, once its newest part has been published.
@@ -478,6 +490,6 @@ class Book:
         self.log.trades.forget(self.history)
 
 
-def _duplicate(client_id: int, name: bytes | None) -> Refusal:
-    text = str(client_id) if name is None else name.decode()
-    return Refusal("duplicate_order", f"client_order_id {excerpt(text)} belongs to a live order")
+def _sooner(first: int, second: int) -> int:
+    """Zero is never."""
+    return first if not second or 0 < first < second else second

@@ -3,6 +3,7 @@ from libc.stdint cimport int64_t
 
 from ...protocol cimport codes, intrinsics
 from ...protocol.buffer cimport Buffer
+from .links cimport Links
 from .records cimport BookOrder
 from .terms cimport Terms
 
@@ -22,5 +23,8 @@ cdef class Extras:
     cdef inline int _fetch(self, int64_t place, bint has_slot) except -1
     cpdef bint shed(self, Py_ssize_t most) except -1
     @cython.locals(place=int64_t)
+    @cython.locals(terms=Terms)
+    cdef Terms terms_for(self, BookOrder order)
+    cdef inline Links links(self, BookOrder order)
     cdef int64_t _put(self, item) except -1
     cdef int _vacate(self, int64_t place) except -1

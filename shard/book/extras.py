@@ -4,6 +4,7 @@ from typing import Any
 
 from ...protocol import codes, intrinsics
 from ...protocol.buffer import Buffer
+from .links import Links
 from .records import BookOrder
 from .terms import Terms
 
@@ -26,6 +27,16 @@ class Extras:
         if terms is None:
             raise LookupError(order.number)
         return terms
+
+    def terms_for(self, order: BookOrder) -> Terms:
+        """Blank ones are made if it has none."""
+        if not order.terms:
+            terms = Terms.__new__(Terms)
+            self.give_terms(order, terms.start())
+        return self.terms(order)
+
+    def links(self, order: BookOrder) -> Links | None:
+        return self.terms(order).links if order.terms else None
 
     def give_name(self, order: BookOrder, name: bytes) -> None:
         order.client_id = codes.NO_CLIENT_ID - self._put(name)

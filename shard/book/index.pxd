@@ -26,6 +26,8 @@ cdef class OrderIndex:
     cpdef Account account(self, bytes name)
     cdef inline Account account_of(self, BookOrder order)
     cdef inline BookOrder blank(self) except NULL
+    cdef int keep_draft(self) except -1
+    cdef int give_back(self, BookOrder order) except -1
     cdef inline BookOrder by_number(self, int64_t number) except? NULL
     cdef inline BookOrder by_numeric_id(self, int64_t account, int64_t client_id) noexcept
     cdef BookOrder by_text_id(self, int64_t account, bytes name) except? NULL
@@ -36,7 +38,7 @@ cdef class OrderIndex:
     cdef inline int fetch_parts(self) except -1
     cdef inline void fetch_client(self, int64_t account, int64_t key) noexcept
     cdef inline BookOrder likely_order(self, int64_t account, int64_t key) noexcept
-    cdef inline int check_room(self, Account account) except -1
+    cdef inline int check_room(self, Account account, int64_t count) except -1
     cdef inline int admit(self, BookOrder order, Account account) except -1
     cdef inline int retire(self, BookOrder order) except -1
     cdef int grow(self, int64_t count) except -1

@@ -73,6 +73,14 @@ class OrderIndex:
         self._spare, self._draft = order.behind, order
         return order
 
+    def keep_draft(self) -> None:
+        """So that `blank` gives another. The caller must admit the one that it has, or give it back."""
+        self._draft = NULL
+
+    def give_back(self, order: BookOrder) -> None:
+        self.extras.release(order.client_id, order.terms)
+        order.behind, self._spare = self._spare, order
+
     def by_number(self, number: int) -> BookOrder | None:
         """A live order."""
         if not self._is_numbered:
@@ -136,14 +144,14 @@ class OrderIndex:
     def likely_order(self, account: int, key: int) -> BookOrder | None:
         return order_at(self._by_client, self._slot(account, key))
 
-    def check_room(self, account: Account) -> None:
-        if self.live_count >= _MAX_LIVE:
+    def check_room(self, account: Account, count: int) -> None:
+        if self.live_count + count > _MAX_LIVE:
             raise Refusal("too_large", f"the book already holds {MAX_LIVE_ORDERS} live orders")
         if not account.is_known and self.accounts.count >= MAX_ACCOUNTS:
             raise Refusal("too_large", f"account: the book already knows {MAX_ACCOUNTS} accounts")
 
     def admit(self, order: BookOrder, account: Account) -> None:
-        """Take in the order that `blank` gave."""
+        """Take in an order that `blank` gave."""
         self._draft = NULL
         if not account.is_known:
             self.accounts.keep(account)

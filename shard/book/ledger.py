@@ -97,6 +97,16 @@ class Ledger:
         cash = self._settled.cash + maker_sold + taker_sold - maker_bought - taker_bought
         return NetPosition(lot * self._lots, tick * average, cash, self._settled.fees + maker_fees + taker_fees)
 
+    def close_out(self, units_versions: list[Units], price: Fraction) -> None:
+        """Close the position at this price, with no fee."""
+        position = self.position(units_versions)
+        if position.quantity:
+            self._settle(position.after(-position.quantity, price, Fraction(0)))
+
+    def _settle(self, position: NetPosition) -> None:
+        self._settled, self._sums = position, bytearray(codes.SUMS_SIZE)
+        self._units_version, self._lots, self._costed_lots = _NO_UNITS_VERSION, 0, 0
+
     def dump(self) -> LedgerState:
         settled = [] if self._settled == _FLAT else [str(value) for value in self._settled]
         return self._units_version, self._lots, self._costed_lots, bytes(self._sums), settled
@@ -121,15 +131,8 @@ class Ledger:
         tick, lot = Fraction(units.tick.size), Fraction(units.lot.size)
         change = lot * (quantity if side == codes.BUY else -quantity)
         maker_fee, taker_fee = units.fees(price, quantity, flags)
-        self._settled = self.position(units_versions).after(
-            change, tick * price, Fraction(taker_fee if is_taker else maker_fee)
-        )
-        self._units_version, self._lots, self._costed_lots, self._sums = (
-            _NO_UNITS_VERSION,
-            0,
-            0,
-            bytearray(codes.SUMS_SIZE),
-        )
+        fee = Fraction(taker_fee if is_taker else maker_fee)
+        self._settle(self.position(units_versions).after(change, tick * price, fee))
         lots, average = self._settled.quantity / lot, self._settled.average / tick
         if units.is_fine and lots.denominator == 1 and abs(lots) < 2**62 and abs(average) < _LIFT:
             self._units_version, self._lots, self._costed_lots = units_version, int(lots), abs(int(lots))

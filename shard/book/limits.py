@@ -27,6 +27,10 @@ class Limits:
         self._instrument = instrument
         self._units = instrument.units()
         self._min_price = _clamp(math.ceil(_steps(instrument.lowest_price, instrument.tick_size)))
+        highest, least = instrument.max_price, instrument.min_notional
+        self._max_price = BEYOND if highest is None else _clamp(math.floor(_steps(highest, instrument.tick_size)))
+        self.has_min_notional = least is not None
+        self._min_notional = 0 if least is None else math.ceil(_steps(least, self._units.notional(1, 1)))
         self._min_quantity = _clamp(math.ceil(_steps(instrument.least_quantity, instrument.lot_size)))
         most = instrument.max_quantity
         self._max_quantity = BEYOND if most is None else _clamp(math.floor(_steps(most, instrument.lot_size)))
@@ -40,8 +44,17 @@ class Limits:
             self._max_position = lots.numerator if lots.denominator == 1 else lots
 
     def check_price(self, field: str, price: int) -> None:
-        if price < self._min_price:
+        if not self._min_price <= price <= self._max_price:
             raise self._wrong_price(field, price)
+
+    def check_notional(self, price: int, quantity: int) -> None:
+        if abs(price) * quantity < self._min_notional:
+            self.check_amount(self._units.notional(abs(price), quantity))
+
+    def check_amount(self, amount: Decimal) -> None:
+        least = self._instrument.min_notional
+        if least is not None and amount < least:
+            raise Refusal("quantity_limit", f"the order is worth {plain(amount)}, below min_notional {plain(least)}")
 
     def check_quantity(self, order: BookOrder, remaining: int, added: int) -> None:
         """For an order that would arrive with this much left, which changes its total by `added`."""
@@ -63,8 +76,8 @@ class Limits:
         if quantity < self._min_quantity:
             raise self._wrong_quantity(quantity, "below min_quantity")
 
-    def check_count(self, account: Account) -> None:
-        if account.live_count >= self._max_orders:
+    def check_count(self, account: Account, count: int) -> None:
+        if account.live_count + count > self._max_orders:
             raise Refusal(
                 "too_large", f"the account has {account.live_count} live orders, and max_orders allows no more"
             )
@@ -104,8 +117,9 @@ class Limits:
             raise Refusal("position_limit", f"quantity, with {counted}, would pass max_position {most}")
 
     def _wrong_price(self, field: str, price: int) -> Refusal:
-        lowest = plain(self._instrument.lowest_price)
-        return Refusal("price_limit", f"{field} {self._units.tick.text(price)} is below min_price {lowest}")
+        limit = "below min_price" if price < self._min_price else "above max_price"
+        bound = self._instrument.describe()[limit.split()[1]]
+        return Refusal("price_limit", f"{field} {self._units.tick.text(price)} is {limit} {bound}")
 
     def _wrong_quantity(self, quantity: int, limit: str) -> Refusal:
         bound = self._instrument.describe()[limit.split()[1]]

@@ -2,15 +2,30 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from ...protocol cimport codes
-from ...protocol.units cimport Units
-from .bands cimport Bands, Zone
+from .bands cimport Zone
+from .book cimport Book
+from .links cimport Links
 from .records cimport PriceLevel, BookOrder
-from .rules cimport Rules
-from .side cimport Side, Walk
+from .side cimport Walk
 
-@cython.locals(breaker=Zone, wanted=int64_t, level=PriceLevel, offered=int64_t)
-cdef bint can_fill(BookOrder incoming, Side opposite, Bands bands, bint has_own) except -1
-@cython.locals(level=PriceLevel, offered=int64_t, budget=object, quantity=object, cost=object, last_cost=object, lots=object)
-cdef tuple lots_for_amount(BookOrder incoming, amount, Side opposite, int64_t limit, Units units, bint has_own, Rules rules)
-@cython.locals(others=int64_t, ahead=int64_t)
-cdef int64_t _offered(PriceLevel level, BookOrder incoming, int64_t enough) except -1
+@cython.final
+cdef class Sweep:
+    cdef Book _book
+    cdef int64_t _account, _stp, spare
+    cdef bint is_stopped
+    cdef dict _rooms
+
+    cdef int start(self, Book book, BookOrder incoming, int64_t stp) except -1
+    @cython.locals(total=int64_t, reserves=int64_t, resting=BookOrder, links=Links)
+    cdef int64_t offered(self, PriceLevel level, int64_t enough) except -1
+    cdef bint _is_stopped_by(self, BookOrder own) except -1
+    cdef bint _is_bounded(self, BookOrder resting) except -1
+    @cython.locals(room=int64_t)
+    cdef int64_t _take(self, account, bint is_reduce_only, int64_t lots) except -1
+
+@cython.locals(sweep=Sweep, breaker=Zone, level=PriceLevel, offered=int64_t)
+cdef bint can_fill(Book book, BookOrder incoming, int64_t wanted, bint has_own) except -1
+@cython.locals(
+    sweep=Sweep, level=PriceLevel, offered=int64_t, budget=object, quantity=object, cost=object, last_cost=object, lots=object
+)
+cdef tuple lots_for_amount(Book book, BookOrder incoming, amount, bint has_own)

@@ -20,4 +20,4 @@ cdef class Log:
     cdef inline int note(self, BookOrder order, int64_t report, int64_t display) except -1
     cdef int note_phase(self, int64_t phase, int64_t reason, int64_t reopens_at) except -1
     cdef inline int64_t trade_flags(self, int64_t price) noexcept
-    cdef inline int trade(self, BookOrder maker, BookOrder taker, int64_t price, int64_t quantity, int64_t aggressor) except -1
+    cdef inline int trade(self, BookOrder maker, BookOrder taker, int64_t price, int64_t quantity, int64_t aggressor, int64_t version) except -1

@@ -56,10 +56,10 @@ class Log:
         """Those of a trade that prints now. A trade keeps them, so that its fees always read as they were charged."""
         return codes.ABSOLUTE_FEES if price < 0 and not self.rules.has_signed_amounts else 0
 
-    def trade(self, maker: BookOrder, taker: BookOrder, price: int, quantity: int, aggressor: int) -> None:
-        head = intrinsics.at_byte(aggressor, codes.RESULT_SIDE) | intrinsics.at_byte(
-            self.units_version, codes.HEAD_UNITS_VERSION
-        )
+    def trade(
+        self, maker: BookOrder, taker: BookOrder, price: int, quantity: int, aggressor: int, version: int
+    ) -> None:
+        head = intrinsics.at_byte(aggressor, codes.RESULT_SIDE) | intrinsics.at_byte(version, codes.HEAD_UNITS_VERSION)
         head |= intrinsics.at_byte(self.trade_flags(price), codes.RESULT_FLAGS)
         at = self.trades.append()
         intrinsics.store_six_in(self.trades.span, at, head, price, quantity, maker.number, taker.number, self.now)

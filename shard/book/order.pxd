@@ -11,6 +11,7 @@ cdef void start_order(
 cdef bint is_live(BookOrder order) noexcept
 cdef bint has_limit(BookOrder order) noexcept
 cdef bint can_rest(BookOrder order) noexcept
+cdef bint waits_for_rise(BookOrder stop) noexcept
 cdef int64_t seen(BookOrder order, int64_t display) noexcept
 cdef int64_t head_of(BookOrder order) noexcept
 cdef int64_t stored_head(BookOrder order) noexcept

@@ -16,7 +16,7 @@ def start_order(order: BookOrder, account: int, side: int, order_type: int, pric
     order.remaining = quantity
     order.status = codes.WAITING if order_type >= codes.STOP else codes.OPEN
     order.reason = codes.NO_REASON
-    order.number = order.filled = order.shown = order.options = order.terms = 0
+    order.number = order.filled = order.shown = order.options = order.terms = order.taken = order.excess = 0
     order.client_id = codes.NO_CLIENT_ID
     order.level = NULL
 
@@ -31,6 +31,10 @@ def has_limit(order: BookOrder) -> bool:
 
 def can_rest(order: BookOrder) -> bool:
     return codes.RESTING_TYPES >> order.order_type & 1 != 0
+
+
+def waits_for_rise(stop: BookOrder) -> bool:
+    return (stop.side == codes.BUY) != (stop.order_type >= codes.TAKE_PROFIT)
 
 
 def seen(order: BookOrder, display: int) -> int:

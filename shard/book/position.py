@@ -38,6 +38,12 @@ class NetPosition(NamedTuple):
             "fees": _text(self.fees),
         }
 
+    def unrealized(self, price: Fraction | None) -> str | None:
+        """The profit of closing it at this price."""
+        if price is None:
+            return None if self.quantity else "0"
+        return _rounded((price - self.average) * self.quantity)
+
 
 def _rounded(value: Fraction) -> str:
     return _text(round(round(value, _PLACES_TRUSTED), _PLACES_OUT))

@@ -23,7 +23,7 @@ cdef struct OrderRecord:
     uint32_t account, terms
     uint8_t side, order_type, options, status, reason
     uint16_t units_version
-    int64_t price, remaining, filled, shown, arrival, arrived_at
+    int64_t price, remaining, filled, shown, arrival, arrived_at, created_at, taken, excess
 
 cdef struct LevelRecord:
     int64_t price, total, shown

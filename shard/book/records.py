@@ -42,6 +42,10 @@ class BookOrder:
     # The number and the time of the event with which it last arrived.
     arrival: int = 0
     arrived_at: int = 0
+    # See totals.py.
+    created_at: int = 0
+    taken: int = 0
+    excess: int = 0
 
 
 @dataclass(slots=True, eq=False, repr=False)

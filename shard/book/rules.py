@@ -23,6 +23,8 @@ class Rules:
         self.never_recentres = is_first
         # A band or breaker may reach less than a tick either side.
         self.allows_narrow_zones = is_first
+        # An order has no `created_at`, `average_price` or `fees`, for all of its life.
+        self.keeps_no_totals = is_first
 
 
 @cache

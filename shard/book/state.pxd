@@ -7,8 +7,9 @@ from .account cimport Account
 from .book cimport Book
 from .records cimport BookOrder, Table
 from .side cimport Walk
+from .terms cimport Terms
 
-cdef int64_t _ROW_SIZE, _HAS_NAME, _LISTS_AT_ONCE
+cdef int64_t _ROW_SIZE, _HAS_NAME, _HAS_TOTALS, _LISTS_AT_ONCE
 
 @cython.final
 cdef class _Words:
@@ -46,8 +47,11 @@ cdef class Dumper:
 cdef class Restorer:
     cdef Book _book
     cdef list _reached
+    cdef bint _is_day_over
 
-@cython.locals(client_id=int64_t)
+cdef _dump_terms(Terms terms)
+cdef _restore_terms(Terms terms, state)
+@cython.locals(client_id=int64_t, head=int64_t)
 cdef _put_row(Book book, BookOrder order, Buffer rows, list names, dict terms)
 cdef _restore_account(Book book, bytes name, ledger)
 cdef _restore_orders(Book book, bytes data, list names_backwards, dict terms)

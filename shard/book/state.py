@@ -6,6 +6,7 @@ from ...protocol.units import units_of
 from .book import Book
 from .ledger import Ledger, LedgerState
 from .limits import has_too_many_slices
+from .links import Links
 from .order import BEYOND, is_live, restart_order, stored_head
 from .records import NULL, BookOrder, order_at, set_slot, table_block, table_in
 from .side import Walk
@@ -14,6 +15,8 @@ from .terms import Terms
 
 _ROW_SIZE = 80
 _HAS_NAME = -2
+# In a row's head: three words of totals follow the row.
+_HAS_TOTALS = 1
 _LISTS_AT_ONCE_BITS = 10
 _LISTS_AT_ONCE = 1 << _LISTS_AT_ONCE_BITS
 
@@ -75,6 +78,10 @@ class Dumper:
             auction_price=book.bands.auction_price,
             tripped_price=book.bands.tripped_price,
             reference_trade=book.bands.reference_trade,
+            is_delisted=book.is_unlisted and book.exists(),
+            is_closing=book.is_closing,
+            is_day_over=book.is_day_over,
+            changes_at=book.changes_at,
         )
 
     def rows(self, most: int) -> tuple[bytes, list[bytes], dict[int, TermsState]]:
@@ -147,7 +154,8 @@ class Restorer:
         book.adopt(state.instrument)
         book.phase, book.reopens_at = state.phase, state.reopens_at
         book.is_configured = state.is_configured
-        book.last_number = state.last_number
+        book.last_number, book.is_unlisted = state.last_number, state.is_delisted
+        book.is_closing, book.changes_at, self._is_day_over = state.is_closing, state.changes_at, state.is_day_over
         log = book.log
         log.now, log.shown_seq, log.digest = state.now, state.shown_seq, state.digest
         log.events.restore(state.last_event, state.events)
@@ -169,23 +177,56 @@ class Restorer:
         for number in self._reached:
             assert book.stops is not None
             book.stops.mark_reached(book.orders.remembered(number))
-        book.orders.stop_numbering()
+        has_days = book.lifetimes is not None and book.lifetimes.days.count > 0
+        book.is_day_over = self._is_day_over and has_days
+        if not (has_days and book.changes_at):
+            book.orders.stop_numbering()
         return book
 
 
 def _put_row(book: Book, order: BookOrder, rows: Buffer, names: list[bytes], terms: dict[int, TermsState]) -> None:
     if order.terms:
-        own = book.extras.terms(order)
-        terms[order.number] = (own.trigger_price(), own.trail, own.display, own.expire_at, own.amount, own.owner)
+        terms[order.number] = _dump_terms(book.extras.terms(order))
     name = book.extras.name(order.client_id)
     if name is not None:
         names.append(name)
     at = rows.reserve(_ROW_SIZE)
     client_id = order.client_id if name is None else _HAS_NAME
-    intrinsics.store_four(rows.data, at, stored_head(order), order.account, order.price, order.remaining)
+    head = stored_head(order) | (0 if order.created_at == codes.NO_TOTALS else _HAS_TOTALS)
+    intrinsics.store_four(rows.data, at, head, order.account, order.price, order.remaining)
     intrinsics.store_six(
         rows.data, at + 32, order.number, client_id, order.filled, order.shown, order.arrival, order.arrived_at
     )
+    if head & _HAS_TOTALS:
+        rows.put_word(order.created_at)
+        rows.put_word(order.taken)
+        rows.put_word(order.excess)
+
+
+def _dump_terms(terms: Terms) -> TermsState:
+    state = TermsState(terms.trigger_price(), terms.trail, terms.display, terms.expire_at, terms.amount, terms.owner)
+    state.time_in_force, state.hold, state.held_version = terms.time_in_force, f"{terms.hold:x}", terms.held_version
+    if terms.links is not None:
+        state.links = terms.links.dump()
+    if terms.totals is not None:
+        state.totals = terms.totals[0], f"{terms.totals[1]:x}", terms.totals[2]
+    return state
+
+
+def _restore_terms(terms: Terms, state: TermsState) -> None:
+    terms.trigger, terms.trail, terms.display, terms.expire_at = (
+        state.trigger,
+        state.trail,
+        state.display,
+        state.expire_at,
+    )
+    terms.amount, terms.owner, terms.time_in_force = state.amount, state.owner, state.time_in_force
+    terms.hold, terms.held_version = int(state.hold, 16), state.held_version
+    if state.links is not None:
+        terms.links = Links()
+        terms.links.restore(state.links)
+    if state.totals is not None:
+        terms.totals = state.totals[0], int(state.totals[1], 16), state.totals[2]
 
 
 class _Words:
@@ -225,17 +266,18 @@ def _restore_orders(book: Book, data: bytes, names_backwards: list[bytes], terms
         order.shown = rows.take()
         order.arrival = rows.take()
         order.arrived_at = rows.take()
+        order.created_at = codes.NO_TOTALS
+        if head & _HAS_TOTALS:
+            order.created_at = rows.take()
+            order.taken = rows.take()
+            order.excess = rows.take()
         if client_id == _HAS_NAME:
             book.extras.give_name(order, names_backwards.pop())
         else:
             order.client_id = max(client_id, codes.NO_CLIENT_ID)
         if terms and order.number in terms:
-            own = Terms()
-            own.trigger, own.trail, own.display, own.expire_at, own.amount, own.owner = terms[order.number]
-            book.extras.give_terms(order, own)
+            _restore_terms(book.extras.terms_for(order), terms[order.number])
         book.orders.admit(order, book.orders.account_of(order))
-        if order.order_type >= codes.STOP:
-            book.make_stops()
         if not is_live(order):
             book.orders.retire(order)
             continue

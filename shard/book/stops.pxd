@@ -31,7 +31,7 @@ cdef class _Ladder:
 cdef class Stops:
     cdef readonly object queue
     cdef readonly bint has_queue
-    cdef _Ladder _buys, _sells
+    cdef _Ladder _rising, _falling
 
     cdef add(self, BookOrder order)
     cdef remove(self, BookOrder order)

@@ -1,17 +1,17 @@
 """Waiting stops, and the queue of those that a trade has reached.
 
-Prices are turned into marks, by negating those of sell stops, so that both sides read alike: a stop is reached when
-a trade's mark rises to its threshold. A trailing stop's threshold is its trail above its anchor, the lowest mark since
-it came. Stops with one anchor form a cohort, so a new low moves them all without visiting each.
+Prices are turned into marks, by negating those of the stops that wait for a fall, so that all read alike: a stop is
+reached when a trade's mark rises to its threshold. A trailing stop's threshold is its trail above its anchor, the
+lowest mark since it came. Stops with one anchor form a cohort, so a new low moves them all without visiting each.
 """
 
 from collections import OrderedDict
 
 from sortedcontainers import SortedDict, SortedList
 
-from ...protocol import codes
 from .heap import OrderHeap
 from .index import OrderIndex
+from .order import waits_for_rise
 from .records import BookOrder
 from .terms import Cohort
 
@@ -19,7 +19,7 @@ _NEVER = 1 << 62
 
 
 class _Ladder:
-    """One side's stops. A mark from `worst_anchor` up to just below `nearest` does nothing to them."""
+    """The stops of one direction. A mark from `worst_anchor` up to just below `nearest` does nothing to them."""
 
     def __init__(self, sign: int, orders: OrderIndex) -> None:
         self._sign = sign
@@ -108,34 +108,34 @@ class _Ladder:
 
 class Stops:
     def __init__(self, orders: OrderIndex) -> None:
-        self._buys = _Ladder(1, orders)
-        self._sells = _Ladder(-1, orders)
+        self._rising = _Ladder(1, orders)
+        self._falling = _Ladder(-1, orders)
         # The numbers of the stops that have been reached.
         self.queue: OrderedDict[int, bool] = OrderedDict()
         self.has_queue = False
 
     def add(self, order: BookOrder) -> None:
-        ladder = self._buys if order.side == codes.BUY else self._sells
+        ladder = self._rising if waits_for_rise(order) else self._falling
         ladder.add(order)
 
     def remove(self, order: BookOrder) -> None:
         if not self.queue.pop(order.number, False):
-            ladder = self._buys if order.side == codes.BUY else self._sells
+            ladder = self._rising if waits_for_rise(order) else self._falling
             ladder.remove(order)
         self.has_queue = bool(self.queue)
 
     def observe(self, price: int) -> None:
         """Test a trade against the waiting stops."""
-        if price >= self._buys.nearest or -price >= self._sells.nearest:
+        if price >= self._rising.nearest or -price >= self._falling.nearest:
             reached: list[tuple[int, int]] = []
-            self._buys.take_reached(price, reached)
-            self._sells.take_reached(-price, reached)
+            self._rising.take_reached(price, reached)
+            self._falling.take_reached(-price, reached)
             for _, number in sorted(reached):
                 self.enqueue(number)
-        if price < self._buys.worst_anchor:
-            self._buys.follow(price)
-        if -price < self._sells.worst_anchor:
-            self._sells.follow(-price)
+        if price < self._rising.worst_anchor:
+            self._rising.follow(price)
+        if -price < self._falling.worst_anchor:
+            self._falling.follow(-price)
 
     def enqueue(self, number: int) -> None:
         self.queue[number] = True

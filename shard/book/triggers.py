@@ -3,11 +3,10 @@
 import math
 from fractions import Fraction
 
-from ...protocol import codes
 from ...protocol.refusal import Refusal
 from ...protocol.units import Units
 from .limits import Limits
-from .order import BEYOND
+from .order import BEYOND, waits_for_rise
 from .records import BookOrder
 from .terms import Terms
 
@@ -16,7 +15,7 @@ def check_trigger(
     order: BookOrder, terms: Terms, trigger: int | None, last: Fraction | int | None, limits: Limits, units: Units
 ) -> None:
     """Refuse unless the stop may wait with this trigger, or with its own. A new trailing stop gets its first here."""
-    sign = 1 if order.side == codes.BUY else -1
+    sign = 1 if waits_for_rise(order) else -1
     if terms.trail and not order.number:
         if last is None:
             raise Refusal("no_last_trade", "a trailing_stop starts from the last trade, and there has been none")

@@ -1,23 +1,25 @@
 """Runs a section of packed commands on a book, and writes their packed results."""
 
-from decimal import Decimal
 from typing import Protocol
 
+from ...funds.needs import read_budget
 from ...protocol import codes, intrinsics
 from ...protocol.commands.record import CommandRecord
-from ...protocol.decimals import plain
 from ...protocol.limits import MAX_SECTION_TRADES
 from ...protocol.packed.section import SectionReader, SectionWriter
-from ...protocol.refusal import Refusal, invalid
+from ...protocol.refusal import Refusal
 from ...protocol.results.json_writer import JsonWriter
-from ...protocol.units import Step
 from ..book.account import Account
+from ..book.arrivals import accept_pair, check_pair, submit
 from ..book.book import Book
-from ..book.order import can_rest, has_limit, head_of, start_order
+from ..book.follow_up import follow_up
+from ..book.order import head_of
 from ..book.records import NULL, BookOrder
 from ..book.terms import Terms
 from ..lookahead import account_tag, id_key
 from ..market_data.feeds import Quotes
+from ..market_data.history import History
+from .drafts import change_order, id_kind_of, make_order, make_stop_leg, mark_owner
 
 # From the next record to the one whose order is asked for early.
 _AHEAD = 4 * codes.COMMAND_SIZE
@@ -38,6 +40,12 @@ class Matcher:
         self.default_account = b""
         # The session whose silence cancels the orders that are entered, if any.
         self.owner: bytes | None = None
+        # Whether results have each order's `created_at`, `average_price` and `fees`, which packed layout 1 lacks.
+        self.has_totals = False
+        # The stop of the `oco` that has just been applied, until its result is written.
+        self.second_leg: BookOrder | None = NULL
+        # That of the command that came as JSON and is being handled.
+        self.budget: tuple[int, int] | None = None
         # How many the last section had.
         self.commands = 0
         self._handler = handler
@@ -71,9 +79,11 @@ class Matcher:
             head, identity, price, quantity = intrinsics.load_four(data, self._at)
             self._at += codes.COMMAND_SIZE
             rest = None
-            if intrinsics.byte_of(head, codes.COMMAND_OP) == codes.TERMS_COMMAND:
-                rest, self.commands = self._terms, self.commands - 1
-                rest.read_terms(head, identity, price, quantity)
+            while intrinsics.byte_of(head, codes.COMMAND_OP) >= codes.TERMS_COMMAND:
+                if rest is None:
+                    rest = self._terms
+                    rest.clear_additions()
+                self._read_addition(section, head, identity, price, quantity)
                 head, identity, price, quantity = intrinsics.load_four(data, self._at)
                 self._at += codes.COMMAND_SIZE
             op = intrinsics.byte_of(head, codes.COMMAND_OP)
@@ -88,7 +98,7 @@ class Matcher:
                         self._expect(section, self._at + _AHEAD, text, account.place)
                     else:  # With no texts, every command has the same account, and a number for an id.
                         book.orders.expect(account.place, intrinsics.load(data, self._at + _AHEAD + codes.COMMAND_ID))
-                name = section.text(identity) if _id_kind(head) == codes.TEXT_ID else None
+                name = section.text(identity) if id_kind_of(head) == codes.TEXT_ID else None
                 traded = book.log.trades.last
                 order = self.apply(account, head, identity, name, price, quantity, rest)
                 if order is NULL:
@@ -96,13 +106,26 @@ class Matcher:
                 else:
                     self.put_order(order, traded)
             elif op == codes.JSON_COMMAND:
+                self.budget = None if rest is None else rest.budget
                 self._handler(self, section.text(identity))
             else:
                 self.put_json(section.text(identity))
             if book.stops is not None:
-                book.run_stops()
+                follow_up(book)
             if quotes is not None:
                 quotes.look()
+
+    def _read_addition(self, section: SectionReader, head: int, first: int, second: int, third: int) -> None:
+        """A record that adds to the next command."""
+        self.commands -= 1
+        op = intrinsics.byte_of(head, codes.COMMAND_OP)
+        if op == codes.TERMS_COMMAND:
+            self._terms.read_terms(head, first, second, third)
+        elif op == codes.LINKS_COMMAND:
+            self._terms.read_links(head, first, second, third)
+            self._terms.take_stop_name(section)
+        else:
+            self._terms.budget = read_budget(section.text(first))
 
     def _expect(self, section: SectionReader, at: int, text: int, place: int) -> None:
         """Start loading a later record's order. The account of this `text` is at this `place`."""
@@ -110,7 +133,7 @@ class Matcher:
         if intrinsics.byte_of(head, codes.COMMAND_OP) <= codes.MODIFY:
             if intrinsics.pair_of(head, codes.COMMAND_ACCOUNT) != text:
                 place = self.book.accounts.likely_place(account_tag(section, head, self.default_account))
-            self.book.orders.expect(place, id_key(section, key) if _id_kind(head) == codes.TEXT_ID else key)
+            self.book.orders.expect(place, id_key(section, key) if id_kind_of(head) == codes.TEXT_ID else key)
 
     def _account(self, section: SectionReader, text: int) -> Account:
         if text:
@@ -135,97 +158,38 @@ class Matcher:
     ) -> BookOrder | None:
         """Run one order command. `rest` has what four words cannot hold. Returns its order, unless that is unknown."""
         op = intrinsics.byte_of(head, codes.COMMAND_OP)
+        if self.book.funding is not None:
+            self.book.funding.budget = None if rest is None else rest.budget
         if op == codes.NEW:
-            new = self.make_order(account, head, identity, name, price, quantity, rest)
-            self.book.submit(new, account)
+            new = make_order(self.book, account, head, identity, name, price, quantity, rest)
+            if self.owner is not None:
+                mark_owner(self.book, new, self.owner)
+            if rest is not None and rest.has_links and rest.is_pair():
+                self._submit_pair(new, account, rest)
+            else:
+                submit(self.book, new, account)
             return new
-        order = self.find(account.place, _id_kind(head), identity, name)
+        order = self.find(account.place, id_kind_of(head), identity, name)
         if order is not NULL:
             if op == codes.CANCEL:
                 self.book.cancel(order)
             else:
-                self._change(order, head, price, quantity, rest)
+                change_order(self.book, order, head, price, quantity, rest)
         return order
 
-    def make_order(
-        self,
-        account: Account,
-        head: int,
-        identity: int,
-        name: bytes | None,
-        price: int,
-        quantity: int,
-        rest: CommandRecord | None,
-    ) -> BookOrder:
-        """A new order that the book has yet to accept."""
-        side = intrinsics.byte_of(head, codes.COMMAND_SIDE)
-        order_type = intrinsics.byte_of(head, codes.COMMAND_ORDER_TYPE)
-        price = self._ticks(head, price, 0, rest)
-        quantity = self._lots(head, quantity, 0, rest)
-        order = self.book.orders.blank()
-        start_order(order, account.place, side, order_type, price, quantity)
-        if _id_kind(head) == codes.NUMERIC_ID:
-            order.client_id = identity
-        elif name is not None:
-            self.book.extras.give_name(order, name)
-        order.options = intrinsics.byte_of(head, codes.COMMAND_FLAGS) & codes.OPTIONS
-        if rest is not None and rest.has_terms:
-            self._give_terms(order, rest)
-        if self.owner is not None:
-            self._mark_owner(order)
-        return order
-
-    def _give_terms(self, order: BookOrder, rest: CommandRecord) -> None:
-        terms, units = Terms(), self.book.units
-        if rest.amount_field == codes.TRIGGER_PRICE:
-            terms.trigger = _count_steps(units.tick, "trigger_price", rest.amount, rest.amount_scale, rest)
-        elif rest.amount_field == codes.TRAIL_AMOUNT:
-            terms.trail = _count_steps(units.tick, "trail_amount", rest.amount, rest.amount_scale, rest)
-        elif rest.amount_field == codes.QUOTE_QUANTITY:
-            terms.amount = Decimal(plain(rest.decimal("quote_quantity", rest.amount, rest.amount_scale)))
-        if rest.display_scale != codes.ABSENT:
-            terms.display = _count_steps(units.lot, "display_quantity", rest.display, rest.display_scale, rest)
-        if rest.has_expiry:
-            if rest.expire_at <= self.book.log.now:
-                raise invalid(f"expire_at {rest.expire_at} is not in the future: the time is {self.book.log.now}")
-            terms.expire_at = rest.expire_at
-        self.book.extras.give_terms(order, terms)
-
-    def _mark_owner(self, order: BookOrder) -> None:
-        if can_rest(order) or order.status == codes.WAITING:
-            if not order.terms:
-                self.book.extras.give_terms(order, Terms())
-            self.book.extras.terms(order).owner = self.owner
-
-    def _change(self, order: BookOrder, head: int, price: int, quantity: int, rest: CommandRecord | None) -> None:
-        if intrinsics.byte_of(head, codes.COMMAND_OP) == codes.REDUCE:
-            self.book.modify(order, order.price, order.remaining - self._lots(head, quantity, 0, rest))
-            return
-        if intrinsics.byte_of(head, codes.COMMAND_PRICE_SCALE) != codes.ABSENT and not has_limit(order):
-            raise invalid(
-                f"price cannot be given: the order is a {codes.ORDER_TYPES[order.order_type]}, which has no limit"
-            )
-        trigger = None
-        if rest is not None and rest.amount_field == codes.TRIGGER_PRICE:
-            if order.status != codes.WAITING or order.order_type == codes.TRAILING_STOP:
-                raise invalid("trigger_price can only be changed on a stop or stop_limit that is still waiting")
-            trigger = _count_steps(self.book.units.tick, "trigger_price", rest.amount, rest.amount_scale, rest)
-        price = self._ticks(head, price, order.price, rest)
-        counted = order.filled if intrinsics.byte_of(head, codes.COMMAND_FLAGS) & codes.TOTAL_QUANTITY else 0
-        self.book.modify(order, price, self._lots(head, quantity, order.remaining, rest) - counted, trigger)
-
-    def _ticks(self, head: int, price: int, otherwise: int, rest: CommandRecord | None) -> int:
-        scale = intrinsics.byte_of(head, codes.COMMAND_PRICE_SCALE)
-        if scale == self.book.units.tick.scale and self.book.units.tick.mantissa == 1:
-            return price
-        return otherwise if scale == codes.ABSENT else _count_steps(self.book.units.tick, "price", price, scale, rest)
-
-    def _lots(self, head: int, quantity: int, otherwise: int, rest: CommandRecord | None) -> int:
-        scale = intrinsics.byte_of(head, codes.COMMAND_QUANTITY_SCALE)
-        if scale == self.book.units.lot.scale and self.book.units.lot.mantissa == 1:
-            return quantity
-        field = "total_quantity" if intrinsics.byte_of(head, codes.COMMAND_FLAGS) & codes.TOTAL_QUANTITY else "quantity"
-        return otherwise if scale == codes.ABSENT else _count_steps(self.book.units.lot, field, quantity, scale, rest)
+    def _submit_pair(self, limit: BookOrder, account: Account, rest: CommandRecord) -> None:
+        book = self.book
+        book.orders.keep_draft()
+        try:
+            stop = make_stop_leg(book, limit, rest)
+            if self.owner is not None:
+                mark_owner(book, stop, self.owner)
+            check_pair(book, limit, stop, account)
+        except Refusal:
+            book.orders.give_back(limit)
+            raise
+        accept_pair(book, limit, stop, account)
+        self.second_leg = stop
 
     def find(self, account: int, id_kind: int, identity: int, name: bytes | None) -> BookOrder | None:
         """One of the account's live orders."""
@@ -246,20 +210,58 @@ class Matcher:
 
     def put_order(self, order: BookOrder, traded: int) -> None:
         """The order as it stands, with the book's trades after number `traded`."""
+        if (order.terms or order.units_version != self.book.log.units_version) and self._needs_json(order, traded):
+            self.put_json(self.result_json(History(self.book), order, traded))
+            return
         id_kind, identity = codes.NUMERIC_ID, order.client_id
         if identity < 0:
             name = self.book.extras.name(identity)
             id_kind = codes.NO_ID if name is None else codes.TEXT_ID
             identity = 0 if name is None else self.results.add_text(name)
         head = codes.ORDER_RESULT | head_of(order) | intrinsics.at_byte(id_kind, codes.RESULT_FLAGS)
-        self._put(head, identity, order.price, order.filled + order.remaining, order.number, order.filled)
-        if order.terms:
+        has_totals = self.has_totals and order.created_at != codes.NO_TOTALS
+        if has_totals and not order.filled:
+            head |= intrinsics.at_byte(1, codes.RESULT_IS_UNFILLED)
+            self._put(head, identity, order.price, order.remaining, order.number, order.created_at)
+        else:
+            self._put(head, identity, order.price, order.filled + order.remaining, order.number, order.filled)
+            if has_totals:
+                self._put(codes.TOTALS_RESULT, order.created_at, order.taken, order.excess, 0, 0)
+        if order.terms and self.book.extras.terms(order).shows_any(order.order_type):
             self._put_terms(order, self.book.extras.terms(order))
         if self.book.log.trades.last > traded:
             self._put_trades(order, traded)
 
+    def result_json(self, history: History, order: BookOrder, traded: int) -> bytes:
+        stop, self.second_leg = self.second_leg, NULL
+        result = history.result(order, traded)
+        if stop is NULL:
+            return result
+        return b'{"ok":true,"legs":[%b,%b]}' % (result, history.result(stop, self.book.log.trades.last))
+
+    def _needs_json(self, order: BookOrder, traded: int) -> bool:
+        """Whether the result has something that its layout has no record for."""
+        if self.second_leg is not NULL:
+            return True
+        if not self.has_totals:
+            if order.order_type > codes.TRAILING_STOP or order.reason > codes.BREAKER:
+                return True
+        elif order.filled and order.created_at != codes.NO_TOTALS:
+            if order.units_version != self.book.log.units_version or self.book.extras.terms(order).totals is not None:
+                return True
+        trades = self.book.log.trades
+        for seq in range(traded + 1, trades.last + 1):
+            if (
+                intrinsics.pair_of(trades.read(seq, codes.TRADE_HEAD), codes.HEAD_UNITS_VERSION)
+                != self.book.log.units_version
+            ):
+                return True
+        return False
+
     def _put_terms(self, order: BookOrder, terms: Terms) -> None:
         self._terms_writer.units = self.book.units
+        if terms.links is not None:
+            self._terms_writer.symbol = self.book.symbol.encode()
         fields = terms.as_json(self._terms_writer, order.order_type >= codes.STOP, terms.trigger_price())
         if fields is not None:
             self.results.add_text_record(codes.TERMS_RESULT, fields)
@@ -273,7 +275,7 @@ class Matcher:
             self._put(head | flags, seq, price, quantity, trades.read(seq, codes.TRADE_MAKER), taker.number)
 
     def _put_unknown(self, head: int, identity: int, name: bytes | None) -> None:
-        head = codes.UNKNOWN_ORDER_RESULT | intrinsics.at_byte(_id_kind(head), codes.RESULT_FLAGS)
+        head = codes.UNKNOWN_ORDER_RESULT | intrinsics.at_byte(id_kind_of(head), codes.RESULT_FLAGS)
         self._put(head, identity if name is None else self.results.add_text(name), 0, 0, 0, 0)
 
     def _put(self, head: int, identity: int, price: int, quantity: int, number: int, filled: int) -> None:
@@ -286,16 +288,6 @@ class Matcher:
             self.results.add_result(head, identity, price, quantity, number, filled)
 
 
-def _id_kind(head: int) -> int:
-    return intrinsics.byte_of(head, codes.COMMAND_FLAGS) & codes.ID_KIND
-
-
 def _too_many_trades() -> Refusal:
     made = f"the commands before this one in its frame made over {MAX_SECTION_TRADES} trades"
     return Refusal("too_large", f"{made}; send it in a later frame")
-
-
-def _count_steps(step: Step, field: str, mantissa: int, scale: int, rest: CommandRecord | None) -> int:
-    if scale == codes.LONG and rest is not None:
-        return step.count(field, rest.decimal(field, mantissa, scale))
-    return step.count_scaled(field, mantissa, scale)

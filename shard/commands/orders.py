@@ -9,9 +9,14 @@ from ...protocol.commands.record import CommandRecord
 from ...protocol.refusal import invalid
 from ...protocol.results.reader import unknown_order
 from ..book.account import Account
+from ..book.arrivals import accept
 from ..book.book import Book
+from ..book.checks import check_new
+from ..book.follow_up import follow_up
+from ..book.listing import cancel_orders
 from ..book.records import NULL, BookOrder
 from ..market_data.history import History
+from .drafts import make_order
 from .matcher import Matcher
 from .run import Run
 
@@ -50,21 +55,24 @@ def named(command: Command) -> tuple[str, str]:
 
 def one_order(run: Run, matcher: Matcher, command: Command) -> None:
     traded = matcher.book.log.trades.last
-    order = matcher.apply_record(account_of(matcher, command), _record_of(command))
+    record = _record_of(command)
+    record.budget = matcher.budget
+    order = matcher.apply_record(account_of(matcher, command), record)
     if order is NULL:
         raise unknown_order(matcher.book.symbol, *named(command))
     matcher.put_order(order, traded)
 
 
+def accounts_of(matcher: Matcher, command: Command) -> list[Account]:
+    return matcher.book.accounts.known() if command.all_accounts else [account_of(matcher, command)]
+
+
 def cancel_all(run: Run, matcher: Matcher, command: Command) -> None:
-    count = 0
-    order = account_of(matcher, command).oldest
-    while order is not NULL:
-        newer = order.newer
-        if command.side in (None, codes.SIDES[order.side]):
-            matcher.book.cancel(order)
-            count += 1
-        order = newer
+    """And a book's part in `suspend`."""
+    side = codes.NO_SIDE if command.side is None else codes.SIDES.index(command.side)
+    reason, count = codes.SUSPENDED if command.op == "suspend" else codes.REQUESTED, 0
+    for account in accounts_of(matcher, command):
+        count += cancel_orders(matcher.book, account, side, reason)
     matcher.put_json(ok(cancelled=count))
 
 
@@ -73,7 +81,9 @@ def cancel_owned(run: Run, matcher: Matcher, command: Command) -> None:
     owner = None if command.owner is None else command.owner.encode()
     numbers = [] if book.lifetimes is None else book.lifetimes.owned_by(owner)
     for number in numbers:
-        book.end(book.orders.remembered(number), codes.CANCELLED, codes.DISCONNECTED)
+        order = book.orders.remembered(number)
+        book.unpair(order)
+        book.end(order, codes.CANCELLED, codes.DISCONNECTED)
     matcher.put_json(ok(cancelled=len(numbers)))
 
 
@@ -88,19 +98,17 @@ def multi(run: Run, matcher: Matcher, command: Command) -> None:
     for index, (book, leg) in enumerate(zip(books, legs, strict=True)):
         with naming_leg(index):
             account = account_of(matcher, command, book)
-            book.check_new(_leg_order(matcher, book, account, leg), account)
+            check_new(book, _leg_order(book, account, leg), account, 1)
     results = []
     for book, leg in zip(books, legs, strict=True):
         account = account_of(matcher, command, book)
-        order = _leg_order(matcher, book, account, leg)
+        order = _leg_order(book, account, leg)
         traded = book.log.trades.last
-        book.accept(order, account)
-        history = History(book)
-        trades = history.trades(traded + 1, book.log.trades.last)
-        results.append(msgspec.Raw(ok(order=msgspec.Raw(history.order(order)), trades=msgspec.Raw(trades))))
+        accept(book, order, account)
+        results.append(msgspec.Raw(History(book).result(order, traded)))
     matcher.put_json(with_ignored(ok(legs=results), command.ignored))
     for book in books:
-        book.run_stops()
+        follow_up(book)
     # The job's digest is that of its first book.
     for book in books[1:]:
         matcher.book.log.digest = intrinsics.mix(matcher.book.log.digest, book.log.digest)
@@ -112,12 +120,10 @@ def _record_of(command: Command) -> CommandRecord:
     return record
 
 
-def _leg_order(matcher: Matcher, book: Book, account: Account, leg: Command) -> BookOrder:
-    record, first = _record_of(leg), matcher.book
-    matcher.book = book
-    try:
-        return matcher.make_order(
-            account, record.head(), record.identity, record.text_id(), record.price, record.quantity, record
-        )
-    finally:
-        matcher.book = first
+def _leg_order(book: Book, account: Account, leg: Command) -> BookOrder:
+    record = _record_of(leg)
+    if book.funding is not None:
+        book.funding.budget = None
+    return make_order(
+        book, account, record.head(), record.identity, record.text_id(), record.price, record.quantity, record
+    )

@@ -18,8 +18,8 @@ cdef class Run:
     cdef public Subscribers subscribers
     cdef readonly int64_t timestamp
     cdef readonly list publications
-    cdef int64_t rules, query_bytes
-    cdef bint is_quiet, is_query
+    cdef int64_t rules, query_bytes, horizon
+    cdef bint is_quiet, is_query, is_listed_only
     cdef list opened, page, _publishers
     cdef dict _books
 

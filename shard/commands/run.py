@@ -5,6 +5,7 @@ from ...protocol.commands.history_fields import RowKey
 from ...protocol.rules import CURRENT_RULES
 from ...runtime.messages import Publication
 from ..book.book import Book
+from ..book.trading_day import advance
 from ..market_data.feeds import Quotes
 from ..market_data.publisher import Publisher, Subscribers
 
@@ -32,9 +33,10 @@ class Run:
         self.subscribers = Subscribers()
         self.observer: BookObserver | None = None
         self.recorder: BookObserver | None = None
-        self.timestamp = 0
+        # The time of the job, and the later one that a run of ticks is bound for.
+        self.timestamp = self.horizon = 0
         self.rules = CURRENT_RULES
-        self.is_quiet = self.is_query = False
+        self.is_quiet = self.is_query = self.is_listed_only = False
         self.query_bytes = 0
         # For a job that asks many books for a page of history: the keys of the page so far.
         self.page: list[RowKey] | None = None
@@ -58,16 +60,17 @@ class Run:
         if self.is_query:
             return book
         book.use_rules(self.rules)
+        book.is_listed_only = self.is_listed_only
         if self.observer is not None:
             self.observer.opened(book)
         if self.recorder is not None:
             self.recorder.opened(book)
         if self.is_quiet or not self.subscribers.want(book):
-            book.advance(self.timestamp)
+            advance(book, self.timestamp, self.horizon)
             return book
         publisher = Publisher(book, self.subscribers, self.publications)
         self._publishers.append(publisher)
-        book.advance(self.timestamp)
+        advance(book, self.timestamp, self.horizon)
         if publisher.quotes is not None:
             publisher.quotes.look()
         return book

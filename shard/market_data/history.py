@@ -8,6 +8,8 @@ from ..book.account import Account
 from ..book.book import Book
 from ..book.order import head_of
 from ..book.records import NULL, BookOrder
+from ..book.totals import totals_of
+from .past import PastOrders
 
 _REPORTS = [f',"event":"{name}"'.encode() for name in codes.REPORTS]
 
@@ -26,8 +28,18 @@ class History:
         writer.units = self._book.units_versions[order.units_version]
         writer.begin_order(order.number, order.client_id, self._book.extras.name(order.client_id))
         writer.order_state(head_of(order), order.price, order.filled + order.remaining, order.filled)
+        if order.created_at != codes.NO_TOTALS:
+            turnover, fees = (
+                totals_of(order, self._book.extras, self._book.units_versions) if order.filled else (0, None)
+            )
+            writer.order_totals(order.created_at, order.filled, turnover, fees)
         self._end_order(order, self._book.extras.terms(order).trigger_price() if order.terms else 0)
         return writer.out.take()
+
+    def result(self, order: BookOrder, traded: int) -> bytes:
+        """That of an order command, with the book's trades after number `traded`."""
+        trades = self.trades(traded + 1, self._book.log.trades.last)
+        return b"".join((b'{"ok":true,"order":', self.order(order), b',"trades":', trades, b"}"))
 
     def orders(self, account: Account) -> list[bytes]:
         """Its live orders, oldest first."""
@@ -57,36 +69,18 @@ class History:
         events = self._book.log.events
         found: dict[bytes, list[bytes]] = {}
         first = max(after_seq + 1, events.first)
-        triggers = {} if self._book.stops is None else self._past_triggers(first)
+        past = PastOrders(self._book, first)
         for seq in range(first, events.last + 1):
             if intrinsics.byte_of(events.read(seq, codes.EVENT_HEAD), codes.HEAD_REPORT) == codes.NO_REPORT:
                 continue
             order = self._book.orders.remembered(events.read(seq, codes.EVENT_NUMBER))
             account = self._book.orders.account_of(order).name
             if accounts is None or account in accounts:
-                self._print_report(seq, order, account, triggers)
+                self._print_report(seq, order, account, past)
                 found.setdefault(b"" if accounts is None else account, []).append(self._writer.out.take())
         return {account: b",".join(reports) for account, reports in found.items()}
 
-    def _past_triggers(self, first: int) -> dict[int, int]:
-        """By event, the trigger that a stop had then, unless it has not waited since.
-
-        Only a waiting stop's events hold one. It cannot change while the stop runs, so the next such event serves.
-        """
-        events = self._book.log.events
-        by_event: dict[int, int] = {}
-        by_order: dict[int, int] = {}
-        for seq in range(events.last, first - 1, -1):
-            head = events.read(seq, codes.EVENT_HEAD)
-            if intrinsics.byte_of(head, codes.RESULT_ORDER_TYPE) >= codes.STOP:
-                number = events.read(seq, codes.EVENT_NUMBER)
-                if intrinsics.byte_of(head, codes.RESULT_STATUS) == codes.WAITING:
-                    by_order[number] = events.read(seq, codes.EVENT_TRIGGER)
-                if number in by_order:
-                    by_event[seq] = by_order[number]
-        return by_event
-
-    def _print_report(self, seq: int, order: BookOrder, account: bytes, triggers: dict[int, int]) -> None:
+    def _print_report(self, seq: int, order: BookOrder, account: bytes, past: PastOrders) -> None:
         writer = self._writer
         events = self._book.log.events
         head = events.read(seq, codes.EVENT_HEAD)
@@ -102,9 +96,12 @@ class History:
         writer.begin_order(order.number, order.client_id, self._book.extras.name(order.client_id))
         price = events.read(seq, codes.EVENT_PRICE)
         quantity = events.read(seq, codes.EVENT_QUANTITY)
-        trigger = triggers.get(seq, self._book.extras.terms(order).trigger) if order.terms else 0
-        writer.order_state(head, price, quantity, events.read(seq, codes.EVENT_FILLED))
-        self._end_order(order, trigger)
+        filled = events.read(seq, codes.EVENT_FILLED)
+        writer.order_state(head, price, quantity, filled)
+        if order.created_at != codes.NO_TOTALS:
+            turnover, fees = past.totals(seq, order, filled)
+            writer.order_totals(order.created_at, filled, turnover, fees)
+        self._end_order(order, past.trigger(seq, order))
         if report == codes.FILL:
             trade = events.read(seq, codes.EVENT_TRADE)
             is_maker = self._book.log.trades.read(trade, codes.TRADE_MAKER) == order.number

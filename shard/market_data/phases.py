@@ -31,7 +31,7 @@ def status_events(book: Book, after_seq: int, before: Clearing | None) -> bytes:
             found.append(
                 {
                     "symbol": book.symbol,
-                    "event": "phase",
+                    "event": "delisted" if reason == codes.DELISTED else "phase",
                     "phase": codes.PHASES[log.events.read(seq, codes.EVENT_PHASE)],
                     "reason": codes.REASONS[reason],
                     "reopens_at": log.events.read(seq, codes.EVENT_REOPENS_AT) or None,

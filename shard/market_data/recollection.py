@@ -114,7 +114,7 @@ def ticker_of(book: Book, day: Ohlc | None) -> HistoryRow:
 
 def recall_ticker(book: Book, command: Command, now: int) -> bytes:
     runs = trade_runs(book, book.log.trades.first, END_OF_TIME, ticker_start(now), END_OF_TIME)
-    rows = [ticker_of(book, total_of(map(Ohlc.of, runs)))] if book.exists() else []
+    rows = [ticker_of(book, total_of(map(Ohlc.of, runs)))] if not book.is_unlisted else []
     return _recalled(book, command, rows, book.log.trades, codes.TRADE_TIMESTAMP, now)
 
 

@@ -31,7 +31,7 @@ def kill_gateway(engine):
 
 
 def timeless(lines):
-    return [re.sub(rb'"timestamp":\d+', b"", line) for line in lines]
+    return [re.sub(rb'"(timestamp|created_at)":\d+', b"", line) for line in lines]
 
 
 def flow_on(*symbols, commands=20_000):

@@ -50,7 +50,9 @@ class Model:
         self.now += 1
         return batch.reply(
             [
-                self.runner.book_set.run(Job(part.run, self.now, b"default", is_query=part.is_query)).results
+                self.runner.book_set.run(
+                    Job(part.run, self.now, b"default", is_query=part.is_query, has_totals=True)
+                ).results
                 if part.kind == FOR_BOOKS
                 else part.data
                 for part in batch.parts

@@ -7,6 +7,7 @@ from decimal import Decimal
 
 import pytest
 from histories import (
+    ACCOUNTS,
     SYMBOLS,
     WIDTHS,
     assert_whole,
@@ -320,3 +321,24 @@ def test_the_books_say_how_far_back_they_remember():
 def test_a_bad_query_is_refused_by_its_field(fields, cause):
     with pytest.raises(Refusal, match=cause):
         Engine().execute(fields)
+
+
+def test_the_store_holds_across_a_delist_and_a_new_listing(market):
+    market.trade(30)
+    market.send([{"op": "delist", "symbol": "AAA", "settlement_price": "99"}])
+    for ask in (market.ask_store, market.ask_books):
+        assert [each["symbol"] for each in ask({"op": "ticker"})["tickers"]] == list(SYMBOLS[1:])
+        assert ask({"op": "ticker", "symbol": "AAA"})["tickers"] == []
+    forgotten = market.ask_books({"op": "fills", "symbol": "AAA", "account": "ann"})
+    assert (forgotten["fills"], forgotten["complete_since"]) == ([], market.now + 1)
+    market.journal.cut()
+    market.send([{"op": "symbols"}])
+    market.follow()
+    market.start_store()
+    market.send(listings(tick_size="0.25")[:1])
+    market.trade(30, seed=2)
+    assert_whole(market.ask_store, market.reports)
+    ended = [each for account in ACCOUNTS for each in pages(market.ask_store, "order_history", account=account)]
+    assert "delisted" in {each.get("reason") for each in ended}
+    assert len({each["order_id"] for each in ended}) == len(ended)
+    assert all(each.keys() >= {"created_at", "average_price", "fees"} for each in ended)

@@ -4,7 +4,7 @@ import json
 
 from shardbook.embedded.runner import Runner
 from shardbook.shard.book import state
-from shardbook.shard.book.book import _MAX_UNITS_VERSIONS
+from shardbook.shard.book.book import MAX_UNITS_VERSIONS
 from shardbook.shard.book.stored import decode_state, encode_state
 
 
@@ -16,6 +16,6 @@ def test_sets_of_fee_rates():
     runner = Runner()
     codes("0.1")
     stored = decode_state(state.dump(runner.book_set.release("A")))
-    stored.eras += stored.eras[:1] * (_MAX_UNITS_VERSIONS - 1 - len(stored.eras))
+    stored.eras += stored.eras[:1] * (MAX_UNITS_VERSIONS - 1 - len(stored.eras))
     runner.book_set.adopt(encode_state(stored))
     assert codes("0.2", "0.3", "0.1") == [None, "too_large", None]

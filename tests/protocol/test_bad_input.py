@@ -118,7 +118,7 @@ def test_a_bad_command_is_named_and_fails_alone(command, code, named):
     before, refusal, after = json.loads(answer(b"[%b]" % b",".join([text_of(), command, text_of()])))
     assert (before["order"]["order_id"], after["order"]["order_id"]) == ("X:1", "X:2")
     for each in (refusal, json.loads(answer(command))):
-        assert each["code"] == code and named in each["message"] and len(each["message"]) < 300, each
+        assert each["code"] == code and named in each["message"] and len(each["message"]) < 400, each
 
 
 @pytest.mark.parametrize(

@@ -32,18 +32,18 @@ class Layout:
 
     def numbers(self, field):
         [row] = [line for line in self.text.splitlines() if f"` | {field} |" in line]
-        return {name: int(number) for number, name in re.findall(r"(\d) `(\w+)`", row)}
+        return {name: int(number) for number, name in re.findall(r"(\d+) `(\w+)`", row)}
 
 
 FRAME, SECTION = Layout("Frame"), Layout("Section")
-COMMAND, TERMS, RESULT = (Layout(f"{kind} record") for kind in ("Command", "Terms", "Result"))
+COMMAND, TERMS, LINKS, RESULT = (Layout(f"{kind} record") for kind in ("Command", "Terms", "Links", "Result"))
 
 
 def frame_of(records, texts, layout=1):
     tail = b"".join(text + b"\xff" for text in texts)
     header = SECTION.pack(symbol=b"BTC-USDT", record_count=len(records), text_size=len(tail))
     envelope = FRAME.pack(magic=bytes.fromhex(f"b0 53 42 0{layout}"), section_count=1, seq=3, session_size=4)
-    body = b"".join((TERMS if record["op"] == 7 else COMMAND).pack(**record) for record in records)
+    body = b"".join({7: TERMS, 8: LINKS}.get(record["op"], COMMAND).pack(**record) for record in records)
     return envelope + b"desk" + header + body + tail
 
 
@@ -116,19 +116,52 @@ def test_terms_built_from_the_tables_give_what_their_json_does():
         b'{"op":"modify","order_id":"BTC-USDT:4","trigger_price":94}',
     ]
     reply = answer(frame_of(records, [], layout=2))
-    assert reply == answer(frame_of([{"op": 5, "id": number} for number in range(1, 6)], texts))
+    assert reply == answer(frame_of([{"op": 5, "id": number} for number in range(1, 6)], texts, layout=2))
     results = read(reply)[1]
     assert [each["number"] for each in results if each["kind"] == 1] == [1, 2, 3, 4, 4]
-    assert reply.startswith(bytes.fromhex("b0 53 42 01")) and results[-1]["id"] == '{"trigger_price":"94"}'
+    assert reply.startswith(bytes.fromhex("b0 53 42 02")) and results[-1]["id"] == '{"trigger_price":"94"}'
+
+
+def test_links_built_from_the_tables_give_what_their_json_does():
+    no_links = {"op": 8, "first_scale": 255, "second_scale": 255, "min_fill_scale": 255}
+    records = [
+        no_links | {"time_in_force": 5, "first": 1105, "first_scale": 1, "second": 95, "second_scale": 0},
+        {"op": 1, "price": 100, "quantity": 9},
+        no_links | {"flags": 2, "stop_id_kind": 2, "first": 1, "second": 89, "second_scale": 0},
+        {"op": 7, "amount_field": 1, "amount": 90, "display_scale": 255},
+        {"op": 1, "side": 1, "price": 120, "quantity": 2},
+        no_links | {"min_fill_quantity": 2, "min_fill_scale": 0},
+        {"op": 1, "side": 1, "price": 99, "quantity": 3},
+    ]
+    texts = [
+        b'{"op":"new","side":"buy","price":100,"quantity":9,"time_in_force":"day","take_profit_price":110.5,'
+        b'"stop_loss_price":95}',
+        b'{"op":"oco","side":"sell","price":120,"quantity":2,"trigger_price":90,"stop_limit_price":89,'
+        b'"stop_client_order_id":"out"}',
+        b'{"op":"new","side":"sell","price":99,"quantity":3,"min_fill_quantity":2}',
+    ]
+    reply = answer(frame_of(records, [b"out"], layout=2))
+    assert reply == answer(frame_of([{"op": 5, "id": number} for number in (1, 2, 3)], texts, layout=2))
+    _, resting, _, pair, taker, totals, *_ = read(reply)[1]
+    assert (resting["is_unfilled"], resting["filled"], taker["filled"]) == (1, 7, 3 * 10**8)
+    assert json.loads(pair["id"])["legs"][1]["order"]["client_order_id"] == "out"
+    assert totals == {"kind": 7, "id": 7, "price": 3 * 10**8, "quantity": 3 * 10**16}
+
+
+def test_layout_1_gets_json_for_an_order_type_that_it_has_no_number_for():
+    text = b'{"op":"new","side":"sell","quantity":1,"order_type":"take_profit","trigger_price":95}'
+    _, result = read(answer(frame_of([{"op": 5, "id": 1}], [text])))[1]
+    assert result["kind"] == 3 and json.loads(result["id"])["order"]["order_type"] == "take_profit"
 
 
 def test_the_page_numbers_every_name_as_the_code_does():
     def numbered(names):
         return {name: number for number, name in enumerate(names) if name}
 
-    assert COMMAND.numbers("op") == numbered(codes.OPS)
+    assert COMMAND.numbers("op") == numbered(codes.OPS[: codes.OCO])
+    assert LINKS.numbers("time_in_force") == numbered(codes.TIMES_IN_FORCE)
     assert COMMAND.numbers("side") == numbered(codes.SIDES)
     assert COMMAND.numbers("order_type") == numbered(codes.ORDER_TYPES)
     assert TERMS.numbers("amount_field") == numbered(codes.AMOUNTS)
     assert RESULT.numbers("status") == numbered(codes.STATUSES)
-    assert RESULT.numbers("reason") == numbered(codes.REASONS[: codes.BREAKER])
+    assert RESULT.numbers("reason") == numbered(codes.REASONS[: codes.BREAKER]) | {"insufficient_funds": codes.NO_FUNDS}

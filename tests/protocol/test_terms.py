@@ -64,10 +64,6 @@ def test_packed_terms_give_the_results_of_their_json(validators):
     assert [json.loads(line).get("code") for line in lines] == [None] * 6 + ["invalid", "lot_size"]
 
 
-def test_a_frame_with_no_terms_keeps_layout_1():
-    assert Batch([order("X", "buy", 1, 1, hidden=True), {"op": "orders"}])._frame(None).startswith(MAGIC)
-
-
 def test_a_validator_sees_every_order_and_leaves_it_in_packed_records():
     commands, seen = [order("X", "buy", 1, 1, stp="decrement"), {"op": "cancel", "order_id": "X:1"}, *WITH_TERMS], []
     for frame in (json.dumps(commands).encode(), Batch(commands)._frame(None)):
@@ -124,7 +120,7 @@ def test_terms_never_reach_into_the_next_section():
 @PARSERS
 def test_layout_1_has_no_op_7(validators):
     refusal, after = results([terms(display=1, display_scale=0), record()], validators, MAGIC)
-    assert refusal["message"] == "op 7 is not a packed op" and [after] == results([record()])
+    assert refusal["message"] == "op 7 is not a packed op" and [after] == results([record()], (), MAGIC)
 
 
 def test_terms_that_give_nothing_leave_the_book_as_none_would():

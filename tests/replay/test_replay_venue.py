@@ -42,7 +42,7 @@ def connect(tmp_path_factory):
 
 
 def timeless(text):
-    return re.sub(r'"timestamp":\d+', "", text).splitlines()
+    return re.sub(r'"(timestamp|created_at)":\d+', "", text).splitlines()
 
 
 def without_time(trade):

@@ -14,7 +14,8 @@ import pytest
 import reference
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from reference_flow import ACCOUNTS, SYMBOLS, CrowdedFlow, Flow, HaltingFlow
+from reference_flow import ACCOUNTS, SYMBOLS, CrowdedFlow, Flow, HaltingFlow, LinkedFlow
+from reference_linked import LinkedBook
 
 import shardbook
 from shardbook.client import Batch
@@ -84,7 +85,7 @@ class Trial:
     """`twin` runs the same jobs as a quiet replay and is never restored, yet must end in the same bytes."""
 
     def __init__(self):
-        self.real, self.twin, self.naive = BookSet(), BookSet(), reference.BookSet(SYMBOLS)
+        self.real, self.twin, self.naive = BookSet(), BookSet(), reference.BookSet(SYMBOLS, LinkedBook)
         self.real.subscribers = Subscribers(everything=True)
         self.subscribers = defaultdict(Subscriber)
         self.heard = defaultdict(list)
@@ -139,6 +140,9 @@ class Trial:
             self.subscribers[symbol].check(book)
             assert sum(Fraction(each["position"]["quantity"]) for each in positions) == 0
             assert book["phase"] != "open" or self.real.books.get(symbol).clearing() is None, "an open book is crossed"
+            for order in self.naive.books[symbol].live:
+                assert order.partner is None or order.partner.left == order.left, "a pair could trade more than it has"
+                assert not order.reduce_only or order.left <= self.naive.books[symbol].reducible(order)
             for report in self.heard[symbol, "reports"]:
                 self.check_report(report)
             for channel, expected in self.naive.books[symbol].events.items():
@@ -157,6 +161,8 @@ class Trial:
         assert Fraction(order["filled_quantity"]) == self.filled[order["order_id"]]
         if order["status"] not in ("cancelled", "expired"):
             assert Fraction(order["quantity"]) == self.filled[order["order_id"]] + Fraction(order["remaining_quantity"])
+        if "linked_order_id" in order and order["status"] != "waiting" and report["event"] == "fill":
+            self.seen["both legs traded"] += bool(self.filled[order["linked_order_id"]])
         assert order["order_type"] != "fok" or report["event"] != "ended", "an accepted fok did not fill"
 
     def reload(self):
@@ -225,6 +231,22 @@ def test_sequences_around_zero_and_across_halts_agree_and_reach_every_situation(
         situations |= {"reached stop modified", "reached stop given a new trigger"}
         situations |= {"remainder under the minimum", "total under the minimum by a reduction"}
     assert situations <= met.keys()
+
+
+def test_linked_orders_and_trading_days_agree_and_reach_every_situation():
+    met = Counter()
+    for seed in range(SEEDS):
+        print("seed", seed)
+        trial = Trial()
+        met += trial.play(LinkedFlow(random.Random(seed), trial.naive.books), 150, sizes=(1, 2, 8, 20))
+        for book in trial.naive.books.values():
+            met += book.met
+    situations = {"oco", "linked", "leg filled", "stop of a pair runs", "cut afterwards", "day order ends"}
+    if not IS_UNCOMPILED_RUN:
+        situations |= {"both legs traded", "pair enlarged", "exits enlarged", "exit already reached", "cut in a sweep"}
+        situations |= {"fok meets a cut", "minimum fill with decrement", "take_profit runs", "take_profit_limit runs"}
+        situations |= {"market order at_open", "market order at_close", "at_open order ends", "at_close order ends"}
+    assert situations - met.keys() == set()
 
 
 def test_this_run_is_compiled_unless_told_otherwise():

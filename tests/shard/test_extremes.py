@@ -9,6 +9,7 @@ from fractions import Fraction
 
 import pytest
 import reference
+from reference_linked import LinkedBook
 from scenario import Scenario
 
 import shardbook
@@ -28,11 +29,11 @@ def test_a_stored_order_that_could_trade_for_ever_is_refused(remaining, shown):
     book = shardbook.OrderBook("X", tick_size=1, lot_size=1)
     book.limit("buy", 10, 5, display_quantity=2)
     saved = stored.decode_state(state.dump(book.engine._runner.book_set.books.get("X")))
-    row = list(struct.unpack("<10q", saved.orders))
+    row = list(struct.unpack("<13q", saved.orders))
 
     def restored(remaining, shown):
         row[3], row[7] = remaining, shown
-        saved.orders = struct.pack("<10q", *row)
+        saved.orders = struct.pack("<13q", *row)
         return state.restore(stored.encode_state(saved))
 
     assert (row[3], row[7]) == (10, 2) and restored(2000, 2).orders.live_count == 1
@@ -110,7 +111,7 @@ def test_a_level_never_overflows_whichever_way_an_order_comes():
 def test_the_widest_values_agree_with_the_reference(tick, lot):
     """Positions pass 2^63 lots and come back, at prices of either sign, through every kind of order."""
     rng = random.Random(tick)
-    runner, naive = Runner(), reference.BookSet(["X"])
+    runner, naive = Runner(), reference.BookSet(["X"], LinkedBook)
     runner.listen(Subscribers(everything=True), lambda publication: None)
 
     def steps(step, *counts):

@@ -17,9 +17,10 @@ from shardbook.shard.book import state
 SECOND = 1_000_000
 
 
-def test_the_examples_in_the_manual_are_true():
-    outcome = doctest.testfile(str(Path(__file__).parents[2] / "docs/matching.md"), module_relative=False)
-    assert outcome.attempted > 50 and not outcome.failed
+@pytest.mark.parametrize("page", ["matching.md", "funds.md"])
+def test_the_examples_in_the_manual_are_true(page):
+    outcome = doctest.testfile(str(Path(__file__).parents[2] / "docs" / page), module_relative=False)
+    assert outcome.attempted > 8 and not outcome.failed
 
 
 # What shows

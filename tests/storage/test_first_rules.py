@@ -124,6 +124,21 @@ def printed(name, engine):
     return run.stdout
 
 
+def released_columns(export):
+    """Later versions add columns at the end."""
+    count = (FOLDER / "export.csv").read_text().partition("\n")[0].count(",") + 1
+    return "".join(",".join(line.split(",")[:count]) + "\n" for line in export.splitlines())
+
+
+def as_released(results):
+    """Later versions add fields to a position and to an order."""
+    for result in results:
+        result.get("position", {}).pop("unrealized_pnl", None)
+        for each in result.get("orders", ()):
+            each.pop("average_price", None), each.pop("fees", None)
+    return timeless(results)
+
+
 @pytest.fixture
 def engine(tmp_path):
     engine = Engine(tmp_path, "--shards", 2)
@@ -138,14 +153,14 @@ def expected():
 
 def test_verify_and_export_print_what_the_release_printed(engine):
     assert printed("verify", engine) == (FOLDER / "verify.txt").read_text()
-    assert printed("export", engine) == (FOLDER / "export.csv").read_text()
+    assert released_columns(printed("export", engine)) == (FOLDER / "export.csv").read_text()
 
 
 @pytest.mark.parametrize("symbol", SCRIPTS)
 def test_each_book_of_the_journal_would_differ_under_the_present_rules(expected, symbol):
     queries = [each for each in QUERIES if each["symbol"] == symbol]
     then = [result for query, result in zip(QUERIES, expected["queries"], strict=True) if query in queries]
-    assert untimed(undisturbed(SCRIPTS[symbol] + queries)[-len(queries) :]) != untimed(then)
+    assert untimed(as_released(undisturbed(SCRIPTS[symbol] + queries)[-len(queries) :])) != untimed(then)
 
 
 def untimed(results):
@@ -155,7 +170,7 @@ def untimed(results):
 def test_recovery_gives_the_books_and_the_replies_of_the_first_run(engine, expected):
     with engine:
         assert engine.ask(SESSION) == expected["session"]
-        assert timeless(engine.ask(QUERIES)) == expected["queries"]
+        assert as_released(engine.ask(QUERIES)) == expected["queries"]
         reply = packed_trade(engine)
     assert reply.hex() == expected["packed"]
     [section] = unpack_sections(reply, codes.RESULT_SIZE)
@@ -205,7 +220,7 @@ def test_old_fees_read_as_they_did_beside_new_ones(engine):
             engine.start()
             check()
     printed("verify", engine)
-    rows, before = printed("export", engine), (FOLDER / "export.csv").read_text()
+    rows, before = released_columns(printed("export", engine)), (FOLDER / "export.csv").read_text()
     assert rows.startswith(before) and ",-0.01,0.05" in rows[len(before) :]
 
 

@@ -15,23 +15,27 @@ sys.path.insert(0, str(Path(__file__).parent.parent / "support"))
 from flows import SYMBOLS, in_frames, order, timeless, venue_commands
 from harness import Engine, shardbook
 
+from shardbook.funds.clearinghouse import AccountChange
 from shardbook.protocol.commands.command import Command
 from shardbook.protocol.commands.parsed_frame import ParsedFrame, Part
+from shardbook.protocol.commands.schedule import ScheduleSetting
 from shardbook.protocol.envelope import Envelope
+from shardbook.protocol.listing import Listing
 from shardbook.registry.directory import Placement
 from shardbook.registry.instrument import Instrument
 from shardbook.runtime.errors import Fatal
-from shardbook.shard.book.stored import BookState
+from shardbook.shard.book.stored import BookState, TermsState
 from shardbook.storage import disk
 from shardbook.storage.disk import FORMAT_VERSION, HEADER_SIZE, LocalDisk
 from shardbook.storage.journal import FileJournal
 from shardbook.storage.outages import Outage
-from shardbook.storage.segment import Block, Entry, read_blocks
-from shardbook.storage.snapshot import Manifest, StoredFrame, StoredSession
+from shardbook.storage.segment import Block, Entry, FrameStep, read_blocks
+from shardbook.storage.snapshot import Manifest, StoredFrame, StoredSession, StoredSplit
 
 FORMATS = Path(__file__).parent / "formats"
-IN_THE_JOURNAL = Block, Entry, ParsedFrame, Part, Envelope, Command
+IN_THE_JOURNAL = Block, Entry, ParsedFrame, Part, Envelope, Command, FrameStep, AccountChange
 IN_OTHER_FILES = Manifest, StoredSession, StoredFrame, BookState, Instrument, Placement, Outage
+IN_OTHER_FILES += StoredSplit, Listing, TermsState, ScheduleSetting
 FIELDS = {record.__name__: list(record.__struct_encode_fields__) for record in IN_THE_JOURNAL + IN_OTHER_FILES}
 FAR_AHEAD = 7_000_000_000_000_000
 TRADER = {"account": "trader"}
@@ -54,6 +58,15 @@ RARE = [
     {"op": "phase", "symbol": "CALL", "phase": "auction"},
     order("CALL", "buy", 5, 11, **TRADER),
     order("CALL", "sell", 3, 10, account="other"),
+    order("CALL", "buy", 1, 12, time_in_force="at_close", **TRADER),
+    {"op": "configure", "symbol": "FUND", "base_asset": "F", "quote_asset": "USD", "taker_fee_rate": "0.001"},
+    {"op": "deposit", "asset": "USD", "amount": "5000", "transfer_id": "first", **TRADER},
+    {"op": "deposit", "asset": "F", "amount": "7", "transfer_id": "second", "account": "other"},
+    order("FUND", "buy", 9, 100, take_profit_price="120", stop_loss_price="80", **TRADER),
+    order("FUND", "sell", 4, 99, account="other"),
+    order("GONE", "buy", 1, 1),
+    {"op": "delist", "symbol": "GONE"},
+    {"op": "suspend", "account": "barred"},
 ]
 # Queries, then commands that show the queues' order, the waiting stop and the sequence numbers.
 CHECKS = [
@@ -62,6 +75,12 @@ CHECKS = [
     *(order(symbol, "sell", 8, 90, account="other") for symbol in (*SYMBOLS, "RARE")),
     {"op": "trades", "symbol": "RARE"},
     {"op": "symbols", "symbol": "RARE"},
+    order("FUND", "sell", 3, 99, account="other"),
+    {"op": "orders", "symbol": "FUND", **TRADER},
+    {"op": "balances", **TRADER},
+    {"op": "deposit", "asset": "USD", "amount": "5000", "transfer_id": "first", **TRADER},
+    order("GONE", "buy", 1, 1),
+    order("GONE", "buy", 1, 1, account="barred"),
 ]
 
 

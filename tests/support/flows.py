@@ -40,7 +40,7 @@ def in_frames(commands, size):
 
 def timeless(value):
     if isinstance(value, dict):
-        return {name: timeless(each) for name, each in value.items() if name != "timestamp"}
+        return {name: timeless(each) for name, each in value.items() if name not in ("timestamp", "created_at")}
     return [timeless(each) for each in value] if isinstance(value, list) else value
 
 

@@ -1,10 +1,11 @@
-"""A naive book set to hold the real one against. It shares no code with it.
+"""A naive book set to hold the real one against. It shares no code with it. reference_linked.py completes its book.
 
 Orders sit in one list that is sorted whenever it is needed, money is Fractions, and a fill-or-kill is tried on a copy.
 It takes well-formed commands, and gives results and events as on the wire, less messages and `seq` numbers.
 """
 
 import copy
+import dataclasses
 import math
 from collections import Counter
 from dataclasses import dataclass
@@ -12,7 +13,10 @@ from decimal import Context, Decimal
 from fractions import Fraction
 
 STOPS = ("stop", "stop_limit", "trailing_stop")
+TAKE_PROFITS = ("take_profit", "take_profit_limit")
+RESTING = ("limit", "stop_limit", "take_profit_limit")
 DECIMALS = ("price", "quantity", "trigger_price", "trail_amount", "display_quantity", "quote_quantity")
+LINKED_DECIMALS = ("take_profit_price", "stop_loss_price", "min_fill_quantity")
 STEP = Fraction(1, 10**8)
 DEFAULTS = {"tick_size": STEP, "lot_size": STEP, "maker_fee_rate": 0, "taker_fee_rate": 0, "breaker_seconds": 300}
 WIDE = Context(prec=500)
@@ -65,6 +69,31 @@ class Order:
     place: int = 0
     is_resting: bool = False
     is_short: bool = False
+    created_at: int = 0
+    turnover: Fraction = 0
+    fees: Fraction = 0
+    # For reference_linked.py.
+    time_in_force: str | None = None
+    reduce_only: bool = False
+    take_profit_price: Fraction | None = None
+    stop_loss_price: Fraction | None = None
+    min_fill_quantity: Fraction | None = None
+    linked_order_id: str | None = None
+    parent_order_id: str | None = None
+    partner: "Order | None" = None
+    exit_id: str | None = None
+    # For reference_funds.py.
+    hold: Fraction = 0
+    held_rate: Fraction = 0
+
+    @property
+    def is_stop(self):
+        return self.order_type in STOPS + TAKE_PROFITS
+
+    @property
+    def direction(self):
+        """In which a stop waits for the price to move."""
+        return -self.sign if self.order_type in TAKE_PROFITS else self.sign
 
     @property
     def sign(self):
@@ -119,6 +148,8 @@ class Book:
         shown |= {
             name: value for name in ("reason", "expire_at", "post_only", "hidden") if (value := getattr(order, name))
         }
+        average = text(round(order.turnover / order.filled, 18)) if order.filled else None
+        shown |= {"created_at": order.created_at, "average_price": average, "fees": text(order.fees)}
         return shown | ({} if order.stp == "none" else {"stp": order.stp})
 
     def position(self, account):
@@ -130,6 +161,7 @@ class Book:
             "average_price": text(round(round(average, 27), 18)) if quantity else None,
             "realized_pnl": text(round(round(profit, 27), 18)),
             "fees": text(fees),
+            "unrealized_pnl": text(round(round((self.last - average) * quantity, 27), 18)) if quantity else "0",
         }
 
     # Events
@@ -220,11 +252,15 @@ class Book:
             resting = next(iter(self.facing(order)), None)
             if resting is None or not reaches(resting.price):
                 break
+            if self.cut(resting):
+                continue
             centre = first_given(self.auction_price, self.settings.get("reference_price"), self.first)
             if resting.account == order.account and order.stp != "none":
                 self.prevent(resting, order)
+            elif not self.tradable(resting, order):
+                self.end(order, "cancelled", "insufficient_funds")
             elif self.within(resting.price, centre, "breaker"):
-                self.trade(resting, order, resting.price, min(order.left, resting.slice), order.side)
+                self.trade(resting, order, resting.price, self.tradable(resting, order), order.side)
             else:
                 self.tripped_at = resting.price
                 self.met["breaker at or below zero"] += resting.price <= 0
@@ -236,10 +272,22 @@ class Book:
             order.status = "waiting"
             self.reached.insert(0, order)
             self.report(order, "modified")
-        elif order.is_live and order.order_type in ("limit", "stop_limit"):
+        elif order.is_live and order.order_type in RESTING:
             self.rest(order)
         elif order.is_live:
             self.end(order, "cancelled", "unfilled")
+
+    def cut(self, order):
+        return False
+
+    def tradable(self, resting, incoming):
+        return min(incoming.left, resting.slice)
+
+    def rate(self, order, role):
+        return self.settings[f"{role}_fee_rate"]
+
+    def after_fill(self, order, quantity):
+        pass
 
     def prevent(self, resting, incoming):
         smaller = min(resting.left, incoming.left)
@@ -252,7 +300,8 @@ class Book:
 
     def trade(self, maker, taker, price, quantity, aggressor):
         number = len(self.trades) + 1
-        fees = {role: self.settings[f"{role}_fee_rate"] * abs(price) * quantity for role in ("maker", "taker")}
+        roles = {"maker": maker, "taker": taker}
+        fees = {role: self.rate(order, role) * abs(price) * quantity for role, order in roles.items()}
         self.met["fee below zero"] += price < 0 and any(fees.values())
         self.met["auction at or below zero"] += price <= 0 and aggressor is None
         trade = {"trade_id": f"{self.symbol}-{number}", "trade_seq": number, "symbol": self.symbol}
@@ -261,9 +310,11 @@ class Book:
         trade |= {f"{role}_fee": text(fee) for role, fee in fees.items()}
         self.trades.append(trade)
         self.events["trades"].append(trade)
-        for role, order in (("maker", maker), ("taker", taker)):
+        for role, order in roles.items():
             self.book_fill(order, price, quantity, fees[role])
             order.filled += quantity
+            order.turnover += price * quantity
+            order.fees += fees[role]
             order.slice -= quantity
             order.status = "partially_filled"
             if order.left == 0 and not order.is_short:
@@ -274,11 +325,12 @@ class Book:
             else:
                 self.display(order, "changed")
             self.report(order, "fill", liquidity=role, trade=trade)
+            self.after_fill(order, quantity)
         self.first, self.last = first_given(self.first, price), price
         self.has_new_reference = False
         for stop in sorted(self.live, key=lambda order: order.arrival):
-            if stop.status == "waiting" and stop not in self.reached:
-                if stop.sign * price >= stop.sign * stop.trigger_price:
+            if stop.is_stop and stop.status == "waiting" and stop not in self.reached:
+                if stop.direction * price >= stop.direction * stop.trigger_price:
                     self.reached.append(stop)
                     self.met[f"{stop.order_type} reached at or below zero"] += price <= 0
                 elif stop.trail_amount:
@@ -294,18 +346,12 @@ class Book:
             average = (abs(held) * average + opened * price) / (abs(held) + opened)
         self.positions[order.account] = (held + order.sign * opened, average, profit, fees + fee)
 
-    def run_stops(self):
-        while self.reached and self.phase == "open":
-            stop = self.reached.pop(0)
-            stop.status = "partially_filled" if stop.filled else "open"
-            self.arrive(stop, "triggered")
-
-    def clearing(self):
-        buys, sells = self.queue("buy"), self.queue("sell")
+    def choose(self, buys, sells, prices):
+        """An auction's price and volume, from each side's limits and quantities."""
         rows = []
-        for price in {order.price for order in buys + sells}:
-            demand = sum(order.left for order in buys if order.price >= price)
-            supply = sum(order.left for order in sells if order.price <= price)
+        for price in prices:
+            demand = sum(quantity for limit, quantity in buys if limit >= price)
+            supply = sum(quantity for limit, quantity in sells if limit <= price)
             rows.append((-min(demand, supply), abs(demand - supply), demand - supply, price))
         if not rows or min(rows)[0] == 0:
             return None, 0
@@ -316,38 +362,6 @@ class Book:
         elif not all(row[2] < 0 for row in best) and self.reference() is not None:
             prices.sort(key=lambda price: abs(price - self.reference()))
         return prices[0], -best[0][0]
-
-    def set_phase(self, phase, reason, reopens_at):
-        if (phase, reopens_at) == (self.phase, self.reopens_at):
-            return
-        self.phase, self.reopens_at = phase, reopens_at
-        self.emit("status", event="phase", phase=phase, reason=reason, reopens_at=reopens_at)
-        price, volume = self.clearing() if phase == "open" else (None, 0)
-        if phase == "open" and self.tripped_at is not None:
-            self.met["breaker's auction trades nothing"] += not volume
-            self.auction_price, self.tripped_at = self.tripped_at, None
-        buys, sells = self.queue("buy"), self.queue("sell")
-        while volume:
-            pair = [next(order for order in orders if order.is_live) for orders in (buys, sells)]
-            quantity = min(order.left for order in pair)
-            self.trade(*sorted(pair, key=lambda order: order.arrival), price, quantity, None)
-            self.auction_price = price
-            volume -= quantity
-
-    def advance(self, now):
-        while True:
-            due = [(order.expire_at, self.orders.index(order)) for order in self.live if order.expire_at]
-            when, index = min([*due, (self.reopens_at or math.inf, math.inf)])
-            if when > now:
-                break
-            self.now = when
-            if index == math.inf:
-                self.set_phase("open", "breaker", None)
-                self.run_stops()
-            else:
-                self.end(self.orders[index], "expired", "expired")
-        self.now = now
-        self.look()
 
     # Checks
 
@@ -360,74 +374,101 @@ class Book:
         need(is_enough or not added, "quantity_limit")
         self.met["remainder under the minimum"] += order.left < self.settings.get("min_quantity", 0)
 
+    def is_within_limits(self, price):
+        return (
+            self.settings.get("min_price", self.settings["tick_size"])
+            <= price
+            <= self.settings.get("max_price", math.inf)
+        )
+
+    def committed(self, order):
+        return sum(other.left for other in self.live if (other.account, other.side) == (order.account, order.side))
+
     def check(self, order, added, is_reached=False):
         settings = self.settings
-        lowest = settings.get("min_price", settings["tick_size"])
-        need(order.price is None or order.price >= lowest, "price_limit")
+        need(order.price is None or self.is_within_limits(order.price), "price_limit")
         self.check_total(order, added)
         need(order.left <= settings.get("max_quantity", math.inf), "quantity_limit")
         need(order.left <= 1000 * (order.display_quantity or order.left), "quantity_limit")
-        can_wait = order.status == "waiting" or (order.order_type in ("limit", "stop_limit") and not order.post_only)
+        can_wait = order.status == "waiting" or (order.order_type in RESTING and not order.post_only)
         need(self.phase == "open" or (self.phase == "auction" and can_wait), "phase")
         need(order.price is None or self.within(order.price, self.band_centre(), "band"), "price_band")
-        if order.status == "waiting" and not is_reached:
+        if order.is_stop and order.status == "waiting" and not is_reached:
             if order.trigger_price is None:
                 need(self.last is not None, "no_last_trade")
                 ticks = math.ceil(order.sign * self.last / settings["tick_size"])
                 order.trigger_price = order.sign * (ticks * settings["tick_size"] + order.trail_amount)
-            need(order.trail_amount or order.trigger_price >= lowest, "price_limit")
-            need(self.last is None or order.sign * self.last < order.sign * order.trigger_price, "would_trigger")
+            need(order.trail_amount or self.is_within_limits(order.trigger_price), "price_limit")
+            need(self.last is None or order.direction * (self.last - order.trigger_price) < 0, "would_trigger")
         if order.post_only:
             need(not any(self.reachable(order)(other.price) for other in self.facing(order)), "would_cross")
         if "max_position" in settings and added > 0:
             held = self.positions.get(order.account, [0])[0]
-            live = sum(other.left for other in self.live if (other.account, other.side) == (order.account, order.side))
-            need(order.sign * held + live + added <= settings["max_position"], "position_limit")
+            need(order.sign * held + self.committed(order) + added <= settings["max_position"], "position_limit")
 
     def size(self, order):
         need(self.phase == "open", "phase")
         lot, money, price = self.settings["lot_size"], order.quote_quantity, 0
-        for other in self.facing(order):
-            if self.reachable(order)(other.price) and (order.stp != "cancel_maker" or other.account != order.account):
-                price = abs(other.price)
-                self.met["amount at zero"] += price == 0
-                bought = other.left if price == 0 else min(other.left, money // (price * lot) * lot)
-                order.quantity += bought
-                money -= bought * price
-                if bought < other.left:
-                    self.met[f"amount bounds a {order.side} below zero"] += other.price < 0
-                    return
+        endless = dataclasses.replace(order, quantity=10**9, stp=order.stp if order.stp == "cancel_maker" else "none")
+        trial = self.trial()
+        trial.settings.pop("breaker_percent", None)
+        for offer in trial.accept(endless)["trades"]:
+            price, offered = abs(Fraction(offer["price"])), Fraction(offer["quantity"])
+            self.met["amount at zero"] += price == 0
+            bought = offered if price == 0 else min(offered, money // (price * lot) * lot)
+            order.quantity += bought
+            money -= bought * price
+            if bought < offered:
+                self.met[f"amount bounds a {order.side} below zero"] += Fraction(offer["price"]) < 0
+                return
         order.is_short = money >= price * lot
 
-    def prepare(self, fields):
-        order = Order(**{name: Fraction(value) if name in DECIMALS else value for name, value in fields.items()})
-        order.status = "waiting" if order.order_type in STOPS else "open"
+    def trial(self):
+        """A copy to try an order on."""
+        trial = copy.copy(self)
+        trial.live, trial.reached = copy.deepcopy((self.live, self.reached))
+        trial.orders, trial.trades, trial.met = list(self.orders), [], Counter()
+        trial.settings, trial.positions = dict(self.settings), dict(self.positions)
+        trial.events = {channel: [] for channel in self.events}
+        return trial
+
+    def make(self, fields):
+        decimals = DECIMALS + LINKED_DECIMALS
+        order = Order(**{name: Fraction(value) if name in decimals else value for name, value in fields.items()})
+        order.status = "waiting" if order.is_stop else "open"
         for name in DECIMALS[:5]:
             self.on_grid(getattr(order, name), "lot_size" if name.endswith("quantity") else "tick_size")
         need(order.expire_at is None or order.expire_at > self.now, "invalid")
+        return order
+
+    def check_new(self, order):
         if order.quote_quantity:
             self.size(order)
         if order.quantity:
             self.check(order, order.quantity)
+
+    def prepare(self, order):
+        self.check_new(order)
         taken = {other.client_order_id for other in self.live if other.account == order.account}
         need(order.client_order_id is None or order.client_order_id not in taken, "duplicate_order")
         if order.order_type == "fok":
-            trial = copy.copy(self)
-            trial.live, trial.reached = copy.deepcopy((self.live, self.reached))
-            trial.orders, trial.trades, trial.positions, trial.met = [], [], {}, Counter()
-            trial.events = {channel: [] for channel in self.events}
+            trial = self.trial()
             filled = trial.accept(copy.copy(order))["order"]["filled_quantity"]
             self.met["fok stopped by the breaker"] += trial.phase != "open"
             self.met["fok within a breaker of one tick"] += trial.met["breaker of one tick"]
+            self.met["fok meets a cut"] += trial.met["cut in a sweep"]
             need(filled == text(order.quantity), "insufficient_liquidity")
         return order
 
     # Commands
 
-    def accept(self, order):
+    def admit(self, order):
         self.orders.append(order)
         self.live.append(order)
-        order.order_id = f"{self.symbol}:{len(self.orders)}"
+        order.order_id, order.created_at = f"{self.symbol}:{len(self.orders)}", self.now
+
+    def accept(self, order):
+        self.admit(order)
         traded = len(self.trades)
         self.arrive(order, "accepted")
         return {"ok": True, "order": self.show(order), "trades": self.trades[traded:]}
@@ -444,7 +485,10 @@ class Book:
         need(order.is_live, "unknown_order")
         given = {name: Fraction(command[name]) for name in (*DECIMALS, "total_quantity") if name in command}
         need("price" not in given or order.price is not None, "invalid")
-        need("trigger_price" not in given or (order.status == "waiting" and not order.trail_amount), "invalid")
+        need(
+            "trigger_price" not in given or (order.is_stop and order.status == "waiting" and not order.trail_amount),
+            "invalid",
+        )
         for name in ("trigger_price", "price", "quantity", "total_quantity"):
             self.on_grid(given.get(name), "lot_size" if name.endswith("quantity") else "tick_size")
         wanted = copy.copy(order)
@@ -454,6 +498,8 @@ class Book:
             wanted.quantity -= given["quantity"]
         else:
             wanted.quantity = given.get("total_quantity", order.filled + given.get("quantity", order.left))
+        if order.reduce_only:
+            wanted.quantity = min(wanted.quantity, order.filled + self.reducible(order))
         traded = len(self.trades)
         if op == "cancel" or wanted.left <= 0:
             self.end(order, "cancelled", "requested")
@@ -462,18 +508,29 @@ class Book:
             self.reduce(order, order.left - wanted.left)
         else:
             is_reached = order in self.reached and wanted.trigger_price == order.trigger_price
-            self.check(wanted, wanted.left - order.left, is_reached)
+            self.check_change(order, wanted, is_reached)
             if order in self.reached:
                 self.met["reached stop modified" if is_reached else "reached stop given a new trigger"] += 1
-            self.lift(order)
-            order.price, order.trigger_price, order.quantity = wanted.price, wanted.trigger_price, wanted.quantity
-            self.arrive(order, "modified")
-            self.reached += [order] * is_reached
+            self.arrive_anew(order, wanted)
         return {"ok": True, "order": self.show(order), "trades": self.trades[traded:]}
+
+    def check_change(self, order, wanted, is_reached):
+        self.check(wanted, wanted.left - order.left, is_reached)
+
+    def arrive_anew(self, order, wanted):
+        is_reached = order in self.reached and wanted.trigger_price == order.trigger_price
+        self.lift(order)
+        order.price, order.trigger_price, order.quantity = wanted.price, wanted.trigger_price, wanted.quantity
+        self.after_change(order)
+        self.arrive(order, "modified")
+        self.reached += [order] * is_reached
 
     def cancel_many(self, orders, reason):
         for order in orders:
-            self.end(order, "cancelled", reason)
+            if reason != "requested":
+                self.unpair(order)
+            if order.is_live:
+                self.end(order, "cancelled", reason)
         return {"ok": True, "cancelled": len(orders)}
 
     def configure(self, command):
@@ -492,7 +549,7 @@ class Book:
         mine = [order for order in self.live if order.account == command["account"]]
         match op:
             case "new":
-                return self.accept(self.prepare(command | {"owner": owner}))
+                return self.accept(self.prepare(self.make(command | {"owner": owner})))
             case "cancel" | "reduce" | "modify":
                 return self.change(op, command)
             case "cancel_all":
@@ -513,15 +570,17 @@ class Book:
                 return {"ok": True, "trades": self.trades[-command["limit"] :]}
             case "position":
                 return {"ok": True, "position": self.position(command["account"])}
-        price, volume = self.clearing() if self.phase == "auction" else (None, 0)
+        price, volume = (
+            self.clearing("at_close" if self.is_closing else "at_open") if self.phase == "auction" else (None, 0)
+        )
         outlook = {"indicative_price": text(price), "indicative_volume": text(volume), "reopens_at": self.reopens_at}
         depth = {"ok": True, "bids": self.levels("buy"), "asks": self.levels("sell"), "phase": self.phase}
         return depth | (outlook if self.phase == "auction" else {})
 
 
 class BookSet:
-    def __init__(self, symbols):
-        self.books = {symbol: Book(symbol) for symbol in symbols}
+    def __init__(self, symbols, make_book):
+        self.books = {symbol: make_book(symbol) for symbol in symbols}
 
     def advance(self, now):
         for book in self.books.values():
@@ -536,7 +595,7 @@ class BookSet:
         except Refused as refusal:
             result = {"ok": False, "code": refusal.args[0]}
         for book in books:
-            book.run_stops()
+            book.follow_up()
             book.look()
         return result
 
@@ -544,5 +603,5 @@ class BookSet:
         legs = [leg | {"order_type": "fok", "account": command["account"]} for leg in command["legs"]]
         books = [self.books[leg.pop("symbol")] for leg in legs]
         need(len({book.group for book in books}) == 1, "invalid")
-        orders = [book.prepare(leg) for book, leg in zip(books, legs, strict=True)]
+        orders = [book.prepare(book.make(leg)) for book, leg in zip(books, legs, strict=True)]
         return {"ok": True, "legs": [book.accept(order) for book, order in zip(books, orders, strict=True)]}

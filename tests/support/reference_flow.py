@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 
+DAY = 86_400 * 10**6
 SYMBOLS = ("A", "B", "C")
 ACCOUNTS = ("default", "ann", "bo")
 STP_MODES = ("cancel_taker", "cancel_maker", "cancel_both", "decrement")
@@ -18,6 +19,8 @@ SETTINGS = {
     "breaker_seconds": (1, 4),
     "max_position": ("25", "60.5", None, None),
 }
+SCHEDULE = {"time_zone": "UTC", "weekdays": ["thu", "fri", "mon"], "opening_auction": "00:00:01", "open": "00:00:05"}
+SCHEDULE |= {"closing_auction": "00:00:35", "close": "00:00:39"}
 
 
 class Flow:
@@ -232,3 +235,68 @@ class HaltingFlow(Flow):
             target = {"symbol": symbol, "account": stop.account, "order_id": stop.order_id}
             return {"op": "modify", "trigger_price": str(self.centre + 2 * stop.sign)} | target
         return super().change(symbol)
+
+
+class LinkedFlow(Flow):
+    """Pairs, brackets and reduce-only orders among all the rest, through trading days of under a minute each."""
+
+    def __init__(self, rng, books):
+        super().__init__(rng)
+        self.books = books
+        self.centre = 10
+
+    def setup(self):
+        first = {"tick_size": "0.5", "lot_size": "0.5", "min_price": None, "band_percent": None, "max_price": "12"}
+        return [command | first | ({"schedule": SCHEDULE} if self.chance(50) else {}) for command in super().setup()]
+
+    def wait(self):
+        if self.now % DAY > 41_000_000:
+            self.now += DAY - self.now % DAY + self.rng.choice((0, 0, 3 * DAY))
+        return super().wait()
+
+    def configure(self, symbol, count=1):
+        command = super().configure(symbol, min(count, 2))
+        return command | ({"schedule": self.rng.choice((None, SCHEDULE))} if self.chance(10) else {})
+
+    def phase(self, symbol):
+        return super().phase(symbol) | ({"phase": "closed"} if self.chance(8) else {})
+
+    def new(self, symbol):
+        order, rng = super().new(symbol), self.rng
+        side, other = order["side"], "sell" if order["side"] == "buy" else "buy"
+        plain = {
+            name: order[name] for name in ("op", "symbol", "side", "account", "client_order_id", "stp") if name in order
+        }
+        plain["quantity"] = self.quantity()
+        if self.chance(14):
+            order = plain | {"op": "oco", "price": self.price(side), "trigger_price": self.price(other)}
+            order |= rng.choice(({}, {}, {"stop_limit_price": self.price(other)}, {"expire_at": self.now + 3_000_000}))
+            order |= {"stop_client_order_id": rng.choice(("", "s")) + str(rng.randrange(12))} if self.chance(50) else {}
+        elif self.chance(6):
+            order = plain | {"order_type": "take_profit", "trigger_price": self.price(side)}
+            order |= {"order_type": "take_profit_limit", "price": self.price(other)} if self.chance(50) else {}
+        elif self.chance(25 if self.books[symbol].phase == "auction" else 4):
+            order = plain | {"time_in_force": rng.choice(("at_open", "at_close"))}
+            order |= rng.choice(({"order_type": "market"}, {"price": self.price(rng.choice((side, other)))}))
+        elif self.chance(10):
+            order = plain | {"price": self.price(other), "min_fill_quantity": rng.choice("124")}
+            order |= rng.choice(({}, {"order_type": "ioc"}, {"time_in_force": "ioc"}, {"stp": "decrement"}))
+        elif self.chance(4):
+            order = plain | {"price": self.price(other), "time_in_force": "fok"}
+        if self.chance(25) and order.keys().isdisjoint(("expire_at", "time_in_force")):
+            order |= {} if order.get("order_type") in ("ioc", "fok") else {"time_in_force": "day"}
+        held = self.books[symbol].positions.get(order["account"], [0])[0]
+        if "quote_quantity" not in order and self.chance(45 if (held > 0) == (side == "sell") else 2):
+            order["reduce_only"] = True
+        elif order["op"] == "new" and self.chance(18):
+            prices = {"take_profit_price": self.price(other), "stop_loss_price": self.price(side)}
+            order |= dict(rng.sample(sorted(prices.items()), rng.choice((1, 2, 2))))
+        return order
+
+    def target(self):
+        book = self.books[self.rng.choice("AAAB")]
+        rare = [order for order in book.live if order.partner or order.parent_order_id or order.time_in_force]
+        if not rare or self.chance(50):
+            return super().target()
+        order = self.rng.choice(rare)
+        return {"symbol": book.symbol, "account": order.account, "order_id": order.order_id}

@@ -88,7 +88,9 @@ def answer(frame, book_set=None, frame_parser=None):
         return refusal._as_json()
     as_json = not frame.startswith(b"\xb0")
     outputs = [
-        book_set.run(Job(each.data, 7, batch.account, as_json)).results if each.kind == FOR_BOOKS else each.data
+        book_set.run(Job(each.data, 7, batch.account, as_json, has_totals=batch.layout > 1)).results
+        if each.kind == FOR_BOOKS
+        else each.data
         for each in batch.parts
     ]
     return batch.reply(outputs)

@@ -42,6 +42,17 @@ ACCEPTED = [
     *({"op": op} for op in ("fills", "order_history", "ticker")),
     {"op": "candles", "symbol": "A", "interval": "1m"},
     {"op": "trades", "symbol": "A", "account": "anyone"},
+    {"op": "configure", "symbol": "F", "base_asset": "F", "quote_asset": "USD", "max_price": 900, "min_notional": 1},
+    *(
+        {"op": op, "asset": "USD", "amount": 90 if op == "deposit" else 1, "transfer_id": op}
+        for op in ("deposit", "withdraw")
+    ),
+    order("F", "buy", 1, 5, take_profit_price=9, stop_loss_price=2, time_in_force="day"),
+    {"op": "oco", "symbol": "F", "side": "buy", "quantity": 1, "price": 4, "trigger_price": 8},
+    {"op": "orders", "all_accounts": True},
+    {"op": "balances"},
+    {"op": "delist", "symbol": "F"},
+    *({"op": op, "account": "barred"} for op in ("suspend", "resume")),
     {"op": "move", "symbol": "A", "shard": 0},
     {"op": "shards", "action": "add", "shard": 0},
 ]

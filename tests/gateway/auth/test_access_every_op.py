@@ -20,6 +20,13 @@ BUY = {"symbol": "A", "side": "buy", "quantity": 5, "price": 10}
 # Each op's roles, and its fields. An `order_id` is that of a resting order of the account that the command is for.
 TABLE = {
     "new": (TRADERS, BUY),
+    "oco": (TRADERS, BUY | {"trigger_price": 1000}),
+    "balances": (ANYONE, {}),
+    "deposit": (OPERATORS, {"asset": "USD", "amount": 9, "transfer_id": "in"}),
+    "withdraw": (OPERATORS, {"asset": "USD", "amount": 1, "transfer_id": "out"}),
+    "delist": (OPERATORS, {"symbol": "LISTED"}),
+    "suspend": (OPERATORS, {}),
+    "resume": (OPERATORS, {}),
     "cancel": (TRADERS, {"order_id": ...}),
     "reduce": (TRADERS, {"order_id": ..., "quantity": 1}),
     "modify": (TRADERS, {"order_id": ..., "price": 9}),
@@ -78,7 +85,8 @@ def as_json(engine, key, frame):
 def as_packed(engine, key, command):
     batch = Batch([command])
     record_op = batch._seal()[HEADER.size]
-    assert record_op == (codes.OPS.index(command["op"]) if command["op"] in codes.OPS else codes.JSON_COMMAND)
+    first_records = {op: code for code, op in enumerate(codes.OPS)} | {"oco": codes.LINKS_COMMAND}
+    assert record_op == first_records.get(command["op"], codes.JSON_COMMAND)
     with Client(engine.orders, key=key, timeout=PATIENCE_SECONDS) as client:
         return json.loads(client.send(batch).json_lines()[0])
 
@@ -107,6 +115,12 @@ def test_who_may_do_what(engine, operator, op, role):
         for named in ({}, {"account": "me"}, {"account": "other"}):
             account = named.get("account", "me")
             order_id = operator.execute({"op": "new", **BUY, "account": account}).order.order_id
+            if op in ("suspend", "resume") and not named:
+                continue
+            if "transfer_id" in fields:
+                operator.deposit(account, "USD", 5, secrets.token_hex(8))
+                fields = fields | {"transfer_id": secrets.token_hex(8)}
+            operator.configure("LISTED")
             command = {"op": op, **fields, **named} | ({"order_id": order_id} if "order_id" in fields else {})
             state = [{"op": each, "account": account} for each in ("orders", "position")]
             before = operator.send(state).json_lines()
@@ -116,4 +130,5 @@ def test_who_may_do_what(engine, operator, op, role):
             else:
                 assert result.get("code") == "forbidden", (form, command, result)
                 assert operator.send(state).json_lines() == before, (form, command)
+            operator.resume(account)
             operator.cancel_all("A", account=account)
