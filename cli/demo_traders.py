@@ -9,11 +9,16 @@ Command = dict[str, object]
 _QUOTES_PER_SIDE = 40
 _MAKERS = ("maker-1", "maker-2", "maker-3")
 _TAKERS = ("taker-1", "taker-2")
+# What each account is given for each market: lots to sell, and money. A trader's would last for weeks even if it took
+# the same side of every trade. The visitor's commands name no account, and so are those of `default`.
+_FUNDS = dict.fromkeys((*_MAKERS, *_TAKERS), (10**9, 10**12)) | {"default": (1000, 10**6)}
 
 
 class DemoMarket:
     def __init__(self, symbol: str, price: str, tick_size: str, lot_size: str, chance: random.Random) -> None:
         self.symbol = symbol
+        self._base, _, quote = symbol.partition("-")
+        self._quote_asset = quote or "USD"
         self._tick, self._lot = Decimal(tick_size), Decimal(lot_size)
         self._start = self._fair = float(Decimal(price) / self._tick)
         self._chance = chance
@@ -23,7 +28,14 @@ class DemoMarket:
 
     def opening(self) -> list[Command]:
         settings: Command = {"op": "configure", "symbol": self.symbol, "tick_size": self._tick, "lot_size": self._lot}
-        return [settings, *(self._quote(side) for side in ("buy", "sell") * _QUOTES_PER_SIDE)]
+        settings |= {"base_asset": self._base, "quote_asset": self._quote_asset}
+        deposits: list[Command] = [
+            {"op": "deposit", "account": account, "asset": asset, "amount": amount}
+            | {"transfer_id": f"{self.symbol} {account} {asset}"}
+            for account, (lots, money) in _FUNDS.items()
+            for asset, amount in ((self._base, lots * self._lot), (self._quote_asset, money))
+        ]
+        return [settings, *deposits, *(self._quote(side) for side in ("buy", "sell") * _QUOTES_PER_SIDE)]
 
     def moment(self) -> list[Command]:
         """What the traders do next. Some cancels come too late, as they do in a real market."""

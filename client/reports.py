@@ -1,7 +1,7 @@
 """Keeps a watch alive across connections, and queues its order reports, each once. It does no I/O."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import msgspec
 
@@ -61,6 +61,7 @@ class ReportWatch:
         self._resume_at: float | None = None
         self._asking: ClientRequest | None = None
         self._ended_by: Refusal | None = None
+        self.on_resume: Callable[[], None] = lambda: None
 
     def check_on(self) -> None:
         if not self._began and not self.has_news():
@@ -137,6 +138,8 @@ class ReportWatch:
             self._missed.update(symbol for answer in answers for symbol in answer.get("too_old", ()))
             if not answers or not all(answer["ok"] for answer in answers):
                 self._resume_at = now + _RETRY_S
+            else:
+                self.on_resume()
         if self._resume_at is None or now < self._resume_at:
             return None
         self._resume_at, self._asking = None, _outside_session(*map(self._resumption, self._began))

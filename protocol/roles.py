@@ -11,11 +11,13 @@ Role = Literal["trader", "operator", "read-only"]
 # The role of the engine's own adapters when they act for nobody. No key has it.
 OBSERVER = "observer"
 
-_PUBLIC = frozenset({"book", "trades", "symbols", "status", "candles", "ticker"})
+MARKET_DATA_OPS = frozenset({"book", "trades", "symbols", "candles", "ticker"})
+TRADING_OPS = ("new", "oco", "cancel", "reduce", "modify", "cancel_all", "multi")
+_PUBLIC = MARKET_DATA_OPS | {"status"}
 _QUERIES = _PUBLIC | {"order", "orders", "position", "watch", "fills", "order_history", "balances"}
 # An op that is not listed here is for operators only.
 _OPS = {
-    "trader": _QUERIES | {"new", "oco", "cancel", "reduce", "modify", "cancel_all", "multi"},
+    "trader": _QUERIES.union(TRADING_OPS),
     "read-only": _QUERIES,
     OBSERVER: _PUBLIC | {"stats"},
 }

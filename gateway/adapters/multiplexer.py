@@ -77,20 +77,34 @@ class Multiplexer:
         book, now = book_of(command) if session is None else None, time.monotonic()
         frame = None if book is None else self._open.get(book)
         if frame is None or not frame.batch._is_open() or now > frame.opened_at + _JOIN_SECONDS:
-            if self._is_closed or len(self._unsent) >= MAX_UNSENT_FRAMES:
-                result.set_exception(Unanswered("no more frames can wait to be sent", outcome_unknown=False))
+            try:
+                frame = self._start_frame(book, session, now)
+            except Unanswered as failure:
+                result.set_exception(failure)
                 return result
-            frame = _TaggedFrame(None if session is None else Envelope(session, 1), now)
-            self._unsent[b"%d" % next(self._tags)] = frame
-            if book is None:
-                # It may reach any book, so no later command may join a frame that is ahead of it.
-                self._open.clear()
-            else:
-                self._open[book] = frame
-            self._turn_soon()
         frame.batch.add(command)
         frame.callers.append(result)
         return result
+
+    def execute_together(self, commands: list[object], session: str | None = None) -> asyncio.Future[list[bytes]]:
+        """As `execute_json`, in a frame of their own."""
+        frame = self._start_frame(None, session, time.monotonic())
+        frame.batch.extend(commands)
+        frame.callers += (self._loop.create_future() for _ in commands)
+        return asyncio.gather(*frame.callers)
+
+    def _start_frame(self, book: str | None, session: str | None, now: float) -> _TaggedFrame:
+        if self._is_closed or len(self._unsent) >= MAX_UNSENT_FRAMES:
+            raise Unanswered("no more frames can wait to be sent", outcome_unknown=False)
+        frame = _TaggedFrame(None if session is None else Envelope(session, 1), now)
+        self._unsent[b"%d" % next(self._tags)] = frame
+        if book is None:
+            # It may reach any book, so no later command may join a frame that is ahead of it.
+            self._open.clear()
+        else:
+            self._open[book] = frame
+        self._turn_soon()
+        return frame
 
     def close(self) -> None:
         self._is_closed = True

@@ -11,7 +11,11 @@ from .keys import Keys
 
 _ZAP_ADDRESS = "inproc://zeromq.zap.01"
 _HANDSHAKES_AT_ONCE = 64
-_SYSTEM_GRANT = Grant(adapter_endpoints.SYSTEM, b"default", OBSERVER)
+ANONYMOUS_RATE_LIMIT = 1000
+_OWN_GRANTS = {
+    adapter_endpoints.SYSTEM: Grant(adapter_endpoints.SYSTEM, b"default", OBSERVER),
+    adapter_endpoints.ANONYMOUS: Grant(adapter_endpoints.ANONYMOUS, b"anonymous", OBSERVER, ANONYMOUS_RATE_LIMIT),
+}
 NO_KEY = Refusal("unauthorized", "this engine requires a key")._as_json()
 REVOKED = Refusal("unauthorized", "this key has been revoked")._as_json()
 
@@ -55,8 +59,8 @@ class CurveAuth:
 
     def grant(self, key_id: str) -> Grant | bytes | None:
         """What this sender may do (None for anything), or the frame that turns it away."""
-        if key_id == adapter_endpoints.SYSTEM:
-            return _SYSTEM_GRANT
+        if key_id in _OWN_GRANTS:
+            return _OWN_GRANTS[key_id]
         if key_id == adapter_endpoints.NOBODY:
             return NO_KEY if self.keys.is_required else None
         key = self.keys.by_id(key_id)

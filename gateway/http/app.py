@@ -9,13 +9,14 @@ import msgspec
 from starlette.types import Receive, Scope
 
 from . import metrics, openapi
+from .batches import BATCH
 from .callers import Callers, answer
 from .cors import with_cors
 from .health import Health
 from .ignored import ignored_header, unread_parts
 from .origins import OriginCheck, allowed_origins, header
-from .replies import JSON, Reply, accepted
-from .rest import RouteHandler
+from .replies import JSON, Reply, accepted, server_time
+from .rest import BatchHandler, RouteHandler
 from .router import Handler, Methods, PathRouter
 from .routes import ROUTES
 from .settings import WebSettings
@@ -40,12 +41,15 @@ def http_app(callers: Callers, sockets: WebSockets, health: Health, settings: We
         "/account": partial(_account, callers),
         "/metrics": partial(_metrics, callers),
         "/health": check_health,
+        "/time": _time,
+        "/ping": _time,
         "/openapi.json": _fixed(msgspec.json.encode(openapi.document()), JSON),
         **dict(_static_files()),
     }
     paths: dict[str, Methods] = {path: {"GET": partial(_take_no_fields, each)} for path, each in without_fields.items()}
     for route in chain(*ROUTES.values()):
-        paths.setdefault(route.path, {})[route.method] = RouteHandler(route, callers)
+        handler = BatchHandler if route.op == BATCH else RouteHandler
+        paths.setdefault(route.path, {})[route.method] = handler(route, callers)
     return _with_origin_rules(PathRouter(paths, ["/ws"], sockets.serve), callers, settings)
 
 
@@ -76,6 +80,10 @@ def _static_files() -> Iterator[tuple[str, Handler]]:
     for file in (files(__package__) / "static").iterdir():
         if content_type := _CONTENT_TYPES.get(file.name.rpartition(".")[2]):
             yield _PAGES.get(file.name, f"/static/{file.name}"), _fixed(file.read_bytes(), content_type)
+
+
+async def _time(scope: Scope, receive: Receive) -> Reply:
+    return Reply(server_time())
 
 
 async def _account(callers: Callers, scope: Scope, receive: Receive) -> Reply:

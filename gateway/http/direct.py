@@ -40,7 +40,7 @@ class DirectRequest:
         """The body has all come. The response is never given within this call, which is inside the parser's."""
         handler, scope = self._handler, self._scope
         try:
-            key = handler.callers.identify(header(scope, b"authorization"))
+            key = handler.callers.identify(header(scope, b"authorization"), handler.is_market_data)
             result, self._unread = handler.submit(key, scope, self.body)
         except Exception as failure:
             asyncio.get_running_loop().call_soon(self._respond, self, self._reply_for(failure))

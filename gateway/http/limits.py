@@ -8,6 +8,9 @@ MAX_CONNECTIONS = 4000
 # Each key that is in use has a connection to the gateway.
 MAX_KEYS_IN_USE = 5000
 MAX_WEBSOCKETS = 1000
+# So that strangers cannot shut out those with a key.
+MAX_ANONYMOUS_WEBSOCKETS = 500
+MAX_BATCH_ORDERS = 500
 MAX_SUBSCRIPTIONS = 1000
 MAX_COMMANDS_UNDER_WAY = 256
 MAX_UNSENT_BYTES = 8 << 20

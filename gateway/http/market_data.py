@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import Counter
+from collections.abc import Awaitable, Callable
 from contextlib import AbstractAsyncContextManager
 from functools import partial
 from itertools import islice
@@ -14,6 +15,8 @@ from ..adapters.feed import Feed
 from ..adapters.process import Adapter
 from .limits import ENGINE_SECONDS
 from .outbox import Outbox
+from .snapshots import SnapshotGate
+from .summaries import CANDLE_CHANNELS, SUMMARY_CHANNELS, TICKER, Subject, Summaries
 
 ORDERBOOK = "orderbook"
 # Each channel, and the `type` of its messages.
@@ -32,10 +35,10 @@ _BOOKS_A_ROUND = 100
 _ROUND_SECONDS = 0.05
 _FEED_MESSAGES_A_TURN = 256
 _BOOK_CHANNELS = ("depth", "status")
+# The channels that are not the feed's own, and those of the feed that say when they have changed.
+_SOURCES = {ORDERBOOK: _BOOK_CHANNELS, TICKER: ("trades", "bbo"), **dict.fromkeys(CANDLE_CHANNELS, ("trades",))}
 
 _decode_events = msgspec.json.Decoder(list[msgspec.Raw]).decode
-# A channel and a symbol.
-Subject = tuple[str, str]
 
 
 class WebMarketData:
@@ -43,6 +46,8 @@ class WebMarketData:
         self._loop = asyncio.get_running_loop()
         self._client = adapter.system_multiplexer(ENGINE_SECONDS)
         self._subscribers: dict[Subject, set[Outbox]] = {}
+        self._summaries = Summaries(self._client, self._subscriptions)
+        self._gates: dict[tuple[str, str, Outbox], SnapshotGate] = {}
         self._topics: Counter[str] = Counter()
         # The books that have changed, been sent and are still wanted, and those to send next, oldest first.
         self._followed: set[str] = set()
@@ -65,6 +70,7 @@ class WebMarketData:
 
     def close(self) -> None:
         self._sending_books.cancel()
+        self._summaries.close()
         if self._next_turn is not None:
             self._next_turn.cancel()
         self._feed.disable_monitor()
@@ -83,13 +89,28 @@ class WebMarketData:
         self._subscribers.setdefault(subject, set()).add(outbox)
         if subject[0] == ORDERBOOK and subject[1] != EVERY_SYMBOL:
             self._owe(outbox, subject[1])
+        elif subject[0] in SUMMARY_CHANNELS and subject[1] != EVERY_SYMBOL:
+            self._summaries.greet(outbox, subject)
+
+    async def send_snapshot(self, outbox: Outbox, subject: Subject, take: Callable[[], Awaitable[bytes]]) -> None:
+        """From this call on, the subscriber gets the message that `take` gives, and then only the events after it."""
+        gate = self._gates[*subject, outbox] = SnapshotGate(outbox)
+        snapshot = None
+        try:
+            snapshot = await take()
+        finally:
+            if gate.release(snapshot):
+                self._gates.pop((*subject, outbox), None)
 
     def unsubscribe(self, outbox: Outbox, subject: Subject) -> None:
+        self._gates.pop((*subject, outbox), None)
         self._subscribers[subject].remove(outbox)
         if not self._subscribers[subject]:
             del self._subscribers[subject]
             self._count_topics(subject, -1)
-        if subject[0] == ORDERBOOK:
+        if subject[0] in SUMMARY_CHANNELS:
+            self._summaries.forget(subject)
+        elif subject[0] == ORDERBOOK:
             self._owed.get(outbox, set()).discard(subject[1])
             if not self._owed.get(outbox):
                 self._owed.pop(outbox, None)
@@ -127,6 +148,8 @@ class WebMarketData:
         self._next_turn = None
         while has_input(self._reconnections):
             self._reconnections.recv_multipart()
+            # An engine that restarts with no journal counts from 1 again.
+            self._gates = {name: gate for name, gate in self._gates.items() if gate.seq is None}
             self._may_have_missed = True
         for _ in range(_FEED_MESSAGES_A_TURN):
             if not has_input(self._feed):
@@ -140,6 +163,7 @@ class WebMarketData:
             return
         if self._may_have_missed:
             self._may_have_missed = False
+            self._summaries.refresh()
             for symbol in self._followed:
                 self._note_change(symbol)
             for (channel, symbol), outboxes in self._subscribers.items():
@@ -151,11 +175,15 @@ class WebMarketData:
         channel, symbol, _ = topic.decode().split("|")
         if symbol and channel in _BOOK_CHANNELS:
             self._note_change(symbol)
+        self._summaries.note(channel, symbol, payload)
         if subscriptions := self._subscriptions(channel, symbol):
             kind = CHANNELS[channel].encode()
             messages = [(b'{"type":"%b","data":%b}' % (kind, event)).decode() for event in _decode_events(payload)]
             for outbox in subscriptions:
-                outbox.add(messages, len(payload))
+                if not self._gates or (gate := self._gates.get((channel, symbol, outbox))) is None:
+                    outbox.add(messages, len(payload))
+                elif gate.add(messages, len(payload)):
+                    del self._gates[channel, symbol, outbox]
 
     def _wants_book(self, symbol: str) -> bool:
         return (ORDERBOOK, symbol) in self._subscribers or (ORDERBOOK, EVERY_SYMBOL) in self._subscribers
@@ -224,7 +252,7 @@ class WebMarketData:
 
 def _topics_of(subject: Subject) -> list[str]:
     channel, symbol = subject
-    names = _BOOK_CHANNELS if channel == ORDERBOOK else (channel,)
+    names = _SOURCES.get(channel, (channel,))
     return [f"{name}|{symbol}|" if symbol else f"{name}|" for name in names]
 
 

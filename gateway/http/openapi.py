@@ -12,8 +12,8 @@ from .schemas import Schema, reference
 
 _ABOUT = (
     "Decimals come in as strings or numbers, read exactly, and go out as strings. Times are microseconds since the "
-    "epoch. A refusal has a `code` and a `message`. The WebSocket at `/ws` pushes trades, books and order reports, "
-    "and takes the same commands."
+    "epoch. A refusal has a `code` and a `message`. The WebSocket at `/ws` pushes market data, order reports and "
+    "balances, and takes the same commands."
 )
 _IDEMPOTENCY_KEY = {
     "name": "Idempotency-Key",
@@ -35,11 +35,14 @@ def document() -> Schema:
             paths.setdefault(route.path, {})[route.method.lower()] = _command(tag, route)
     for tag, path, summary, content in (
         ("Orders", "/account", "Show the token's account and role", _json(reference("Account"))),
+        ("Market data", "/time", "Show the engine's time", _json(reference("Time"))),
+        ("Market data", "/ping", "Check that the endpoint answers", _json(reference("Time"))),
         ("Operations", "/metrics", "Give Prometheus metrics", {"text/plain": {"schema": {"type": "string"}}}),
         ("Operations", "/health", "Fail while a shard is down", _json(reference("Health"))),
     ):
         paths[path] = {"get": _operation(tag, "GET", path, summary, content)}
-    paths["/health"]["get"]["security"] = []
+    for path in ("/health", "/time", "/ping"):
+        paths[path]["get"]["security"] = []
     return {
         "openapi": "3.1.0",
         "info": {"title": "Shardbook", "version": __version__, "description": _ABOUT},
@@ -85,7 +88,10 @@ def _command(tag: str, route: Route) -> Schema:
     if route.method in ("POST", "PATCH"):
         operation["requestBody"] = {"required": True, "content": _json(request)}
     else:
-        parameters += [{"name": name, "in": "query", "schema": each} for name, each in request["properties"].items()]
+        parameters += [
+            {"name": name, "in": "query", "required": name in request["required"], "schema": each}
+            for name, each in request["properties"].items()
+        ]
     if route.method != "GET":
         parameters.append(_IDEMPOTENCY_KEY)
     return operation

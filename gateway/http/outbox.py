@@ -30,9 +30,7 @@ class Outbox:
 
     def add(self, messages: Sequence[str], size: int) -> None:
         if self._size > MAX_UNSENT_BYTES:
-            self.end(
-                POLICY_VIOLATION, f"too slow: over {MAX_UNSENT_BYTES >> 20} MiB of messages were waiting to be read"
-            )
+            self.end_as_too_slow()
         elif not self.ended.done():
             self._runs.append((messages, size, 0))
             self._size += size
@@ -59,6 +57,9 @@ class Outbox:
             self._runs.clear()
             self._own_size = 0
             self._check_room()
+
+    def end_as_too_slow(self) -> None:
+        self.end(POLICY_VIOLATION, f"too slow: over {MAX_UNSENT_BYTES >> 20} MiB of messages were waiting to be read")
 
     def _check_room(self) -> None:
         if self._stall is not None:

@@ -6,6 +6,7 @@ import msgspec
 from starlette.types import Receive, Scope, Send
 
 from ...protocol.refusal import Refusal
+from ...runtime.clock import ENGINE_TIME
 
 JSON = "application/json"
 # Any other code says that the order breaks a rule of its instrument or of a validator.
@@ -13,17 +14,20 @@ OTHER_STATUS = 422
 CODES_BY_STATUS = {
     400: ("invalid",),
     401: ("unauthorized",),
-    403: ("forbidden",),
-    404: ("unknown_order", "not_found"),
+    403: ("forbidden", "suspended"),
+    404: ("unknown_order", "unknown_symbol", "not_found"),
     405: ("method_not_allowed",),
     409: (
         "book_not_empty",
         "duplicate_order",
+        "duplicate_transfer",
+        "insufficient_funds",
         "insufficient_liquidity",
         "no_last_trade",
         "phase",
         "position_limit",
         "price_band",
+        "reduce_only",
         "sequence_conflict",
         "would_cross",
         "would_trigger",
@@ -93,6 +97,10 @@ def accepted(result: bytes) -> bytes:
         fields = _decode_refused(result)
         raise Refusal(fields.code, fields.message)
     return result
+
+
+def server_time() -> bytes:
+    return b'{"ok":true,"timestamp":%d}' % ENGINE_TIME.timestamp()
 
 
 def extended(result: bytes, **members: object) -> bytes:

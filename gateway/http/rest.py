@@ -9,7 +9,9 @@ from ...client.batch import READ_ONLY_OPS
 from ...protocol.commands.ignored import ignored_in
 from ...protocol.commands.json_text import decode_fields
 from ...protocol.refusal import Refusal, excerpt, invalid
+from ...protocol.roles import MARKET_DATA_OPS
 from ..auth.keys import Key
+from .batches import read_batch
 from .callers import Callers, answer, refusal_of
 from .ignored import ignored_header, unread_parts
 from .limits import MAX_BODY_BYTES
@@ -22,9 +24,10 @@ class RouteHandler:
     def __init__(self, route: Route, callers: Callers) -> None:
         self._route = route
         self.callers = callers
+        self.is_market_data = route.op in MARKET_DATA_OPS
 
     async def __call__(self, scope: Scope, receive: Receive) -> Reply:
-        key = self.callers.identify(header(scope, b"authorization"))
+        key = self.callers.identify(header(scope, b"authorization"), self.is_market_data)
         result, unread = self.submit(
             key, scope, b"" if self._route.method == "GET" else await _read_body(scope, receive)
         )
@@ -54,12 +57,25 @@ class RouteHandler:
         return self.callers.submit(key, fields, header(scope, b"idempotency-key")), []
 
     def reply(self, done: asyncio.Future[bytes], unread: list[str]) -> Reply:
-        if (failure := done.exception()) is not None:
-            raise refusal_of(failure)
-        result, reshape = accepted(done.result()), self._route.reshape
+        result, reshape = _accepted_result(done), self._route.reshape
         reply = Reply(result if reshape is None else reshape(result))
         reply.headers += ignored_header(ignored_in(result) + unread)
         return reply
+
+
+class BatchHandler(RouteHandler):
+    def submit(self, key: Key | None, scope: Scope, body: bytes) -> tuple[asyncio.Future[bytes], list[str]]:
+        commands = read_batch(_read_object(body) | dict(_read_query(scope["query_string"])))
+        return self.callers.submit_batch(key, commands, header(scope, b"idempotency-key")), []
+
+    def reply(self, done: asyncio.Future[bytes], unread: list[str]) -> Reply:
+        return Reply(_accepted_result(done))
+
+
+def _accepted_result(done: asyncio.Future[bytes]) -> bytes:
+    if (failure := done.exception()) is not None:
+        raise refusal_of(failure)
+    return accepted(done.result())
 
 
 def _read_query(query: bytes) -> list[tuple[str, str]]:

@@ -10,6 +10,7 @@ import msgspec
 from ...protocol.commands.fields import choice
 from ...protocol.refusal import invalid
 from ...runtime.clock import ENGINE_TIME
+from .batches import BATCH
 from .replies import extended
 
 Fields = dict[str, Any]
@@ -55,7 +56,7 @@ def _with_quantities(result: bytes) -> bytes:
 
 
 def _stop_order(fields: Fields) -> Fields:
-    for name, instead in (("order_type", "stop_type"), ("price", "limit_price")):
+    for name, instead in (("order_type", "stop_type"), ("type", "stop_type"), ("price", "limit_price")):
         if name in fields:
             raise invalid(f"unknown field '{name}' for a stop order; did you mean {instead}?")
     stop_type, price = _read_stop_type("stop_type", fields.pop("stop_type", None)), fields.pop("limit_price", None)
@@ -79,7 +80,7 @@ def _top_level(fields: Fields) -> Fields:
     return fields | {"depth": 1}
 
 
-def _best_quotes(result: bytes) -> bytes:
+def best_quotes(result: bytes) -> bytes:
     book = msgspec.json.decode(result)
     for side in ("bid", "ask"):
         book[f"best_{side}_quantity"] = next((level["quantity"] for level in book.pop(f"{side}s")), "0")
@@ -102,24 +103,38 @@ ROUTES = {
     "Orders": (
         Route("POST", "/orders", "new", "Place an order of any type", "Placed", reshape=_with_quantities),
         Route("POST", "/orders/stop", "new", "Place a stop order", "StopPlaced", "Stop", _stop_order, _stop_accepted),
+        Route("POST", "/orders/oco", "oco", "Place a limit and a stop, of which one cancels the other", "Paired"),
+        Route("POST", "/orders/batch", BATCH, "Place, modify or cancel several orders", "Batched"),
+        Route("POST", "/orders/cancel_all", "cancel_all", "Cancel the account's live orders", "Cleared"),
         Route("GET", "/orders", "orders", "List the account's live orders", "Orders"),
         Route("GET", "/orders/{order_id}", "order", "Look up a live or recently ended order", "Found"),
         Route("PATCH", "/orders/{order_id}", "modify", "Modify an order", "Placed", reshape=_with_quantities),
         Route("DELETE", "/orders/{order_id}", "cancel", "Cancel an order or a stop", "Cancelled", reshape=_cancelled),
         Route("GET", "/positions", "position", "List the account's positions", "Positions", reshape=_as_positions),
-        Route("POST", "/commands", None, "Run any command, such as multi or cancel_all", "Ok", "Command", _any_command),
+        Route("GET", "/balances", "balances", "List the account's balances", "Balances"),
+        Route("GET", "/fills", "fills", "Page through the account's fills", "Fills"),
+        Route("GET", "/order_history", "order_history", "Page through the account's ended orders", "EndedOrders"),
+        Route("POST", "/commands", None, "Run any command, such as multi or reduce", "Ok", "Command", _any_command),
     ),
     "Market data": (
         Route("GET", "/orderbook/{symbol}", "book", "Show a book's levels", "Book"),
-        Route("GET", "/bbo/{symbol}", "book", "Show the best bid and offer", "Bbo", "Symbol", _top_level, _best_quotes),
+        Route("GET", "/bbo/{symbol}", "book", "Show the best bid and offer", "Bbo", "Symbol", _top_level, best_quotes),
         Route("GET", "/trades/{symbol}", "trades", "List the latest trades, or those after after_seq", "Trades"),
+        Route("GET", "/candles/{symbol}", "candles", "List a symbol's candles", "Candles"),
+        Route("GET", "/ticker", "ticker", "Show every symbol's last price and 24 hours", "Tickers"),
+        Route("GET", "/ticker/{symbol}", "ticker", "Show one symbol's last price and 24 hours", "Tickers"),
         Route("GET", "/symbols", "symbols", "List the instruments, with their settings and phases", "Symbols"),
     ),
     "Operations": (
         Route("GET", "/status", "status", "Show the shards, their symbols and their load", "Status"),
         Route("GET", "/stats", "stats", "Show stage latencies and market quality", "Stats"),
         Route("POST", "/admin/configure", "configure", "Create an instrument, or change its settings", "Configured"),
-        Route("POST", "/admin/phase", "phase", "Open or halt a book, or start an auction", "Phased"),
+        Route("POST", "/admin/phase", "phase", "Set the phase of one book, or of all", "Phased"),
+        Route("POST", "/admin/delist", "delist", "Cancel a book's orders, and remove it", "Delisted"),
+        Route("POST", "/admin/suspend", "suspend", "Cancel an account's orders, and stop it trading", "Cleared"),
+        Route("POST", "/admin/resume", "resume", "Let a suspended account trade again", "Resumed"),
+        Route("POST", "/admin/deposit", "deposit", "Add to an account's balance", "Transferred"),
+        Route("POST", "/admin/withdraw", "withdraw", "Take from an account's available balance", "Transferred"),
         Route("POST", "/admin/move", "move", "Move a book to another shard", "Moved"),
         Route("POST", "/admin/rebalance", "rebalance", "Even out the shards' load, or only plan to", "Rebalanced"),
     ),

@@ -5,8 +5,12 @@ from typing import Any
 
 from ...protocol import codes
 from ...protocol.commands.command import OPS, SETTINGS
+from ...protocol.commands.history_fields import INTERVALS
 from ...protocol.commands.ignored import NO_EFFECT
 from ...protocol.limits import MAX_HISTORY, MAX_LEGS, MAX_LIVE_ORDERS, MAX_SHARDS, MAX_TEXT_CHARS
+from ...protocol.roles import TRADING_OPS
+from .batches import BATCH
+from .limits import MAX_BATCH_ORDERS
 from .routes import ROUTES
 
 Schema = dict[str, Any]
@@ -48,6 +52,7 @@ _SYMBOL = _TEXT | {"pattern": "^[A-Za-z0-9]([A-Za-z0-9._/-]{0,30}[A-Za-z0-9])?$"
 _AMOUNT: Schema = {"type": ["string", "number"], "pattern": r"^-?[0-9]+(\.[0-9]+)?$"}
 _DECIMAL = _TEXT | {"pattern": r"^-?[0-9]+(\.[0-9]*[1-9])?$"}
 _TIME = _COUNT | {"description": "Microseconds since the epoch."}
+_GIVEN_TIME: Schema = {"type": ["integer", "string"]}
 _SIDE = _enum(*codes.SIDES)
 _IGNORED = _list(_TEXT) | {"description": "The command's fields that had no effect, if it had any."}
 _NO_EFFECT = {"description": "It has no effect here, and the response names it in `ignored`."}
@@ -67,7 +72,16 @@ _FIELDS: dict[str, tuple[Schema, str]] = {
     "display_quantity": (_AMOUNT, "The slice that an iceberg shows."),
     "trigger_price": (_AMOUNT, "A stop enters once a trade prints at or past this."),
     "trail_amount": (_AMOUNT, "How far a trailing stop's trigger stays behind."),
-    "expire_at": ({"type": ["integer", "string"]}, "Microseconds since the epoch, or RFC 3339."),
+    "expire_at": (_GIVEN_TIME, "Microseconds since the epoch, or RFC 3339."),
+    "since": (_GIVEN_TIME, "From this time on: microseconds since the epoch, or RFC 3339."),
+    "until": (_GIVEN_TIME, "Before this time."),
+    "cursor": (_TEXT, "The `cursor` of the page before."),
+    "newest_first": (_FLAG, ""),
+    "interval": (_enum(*INTERVALS) | {"examples": ["1m"]}, "The length of a candle."),
+    "orders": (
+        _list(_object({}, op=_enum(*TRADING_OPS))) | {"minItems": 1, "maxItems": MAX_BATCH_ORDERS},
+        "Each has the fields of a new order, or an `op` and the fields of that. Each succeeds or fails alone.",
+    ),
     "post_only": (_FLAG, "Refuse the order if it would trade on entry."),
     "hidden": (_FLAG, "Never show the order in market data."),
     "stp": (_enum(*codes.STP_MODES), "What to do on meeting an order of the same account."),
@@ -91,7 +105,7 @@ _FIELDS: dict[str, tuple[Schema, str]] = {
     "fee_account": (_NAME, "The account that a funded book's fees go to."),
     "legs": (_list({"type": "object"}) | {"minItems": 2, "maxItems": MAX_LEGS}, "For `multi`."),
     "depth": (_COUNT, "Levels on each side: 10 by default, and 0 for all."),
-    "limit": (_whole(1, MAX_HISTORY), "At most this many; 100 by default."),
+    "limit": (_whole(1, MAX_HISTORY), "At most this many; by default 100, or 1,000 candles."),
     "after_seq": (_COUNT, "Give the trades after this `trade_seq`."),
     "phase": (_enum(*codes.PHASES), ""),
     "shard": (_whole(0, MAX_SHARDS - 1), ""),
@@ -112,22 +126,37 @@ _TAKEN = {
         "limit_price",
         "client_order_id",
         "expire_at",
+        "time_in_force",
+        "reduce_only",
         "stp",
         "account",
     ],
     "Symbol": ["symbol", "account"],
+    BATCH: ["orders"],
 }
 _REQUIRED = {
     "new": ["symbol", "side"],
     "Stop": ["symbol", "stop_type", "side", "quantity", "trigger_price"],
     "configure": ["symbol"],
-    "phase": ["symbol", "phase"],
+    "oco": [*_ORDER_EXAMPLE, "price", "trigger_price"],
+    BATCH: ["orders"],
+    "candles": ["interval"],
+    "phase": ["phase"],
+    "delist": ["symbol"],
+    **{op: ["account"] for op in ("suspend", "resume")},
+    **{op: ["asset", "amount", "transfer_id"] for op in ("deposit", "withdraw")},
     "move": ["symbol", "shard"],
 }
 _EXAMPLES: dict[str, dict[str, Any]] = {
     "new": _ORDER_EXAMPLE | {"order_type": "limit", "price": "50000"},
     "Stop": _ORDER_EXAMPLE | {"stop_type": "stop_limit", "trigger_price": "51000", "limit_price": "51100"},
+    "oco": _ORDER_EXAMPLE | {"price": "48000", "trigger_price": "52000"},
+    BATCH: {"orders": [_ORDER_EXAMPLE | {"price": price} for price in ("49900", "49800")]},
     "modify": {"price": "49990"},
+    "cancel_all": {"symbol": "BTC-USDT"},
+    "delist": {"symbol": "OLD-USDT"},
+    **{op: {"account": "alice"} for op in ("suspend", "resume")},
+    **{op: {"account": "alice", "asset": "USDT", "amount": "100", "transfer_id": op} for op in ("deposit", "withdraw")},
     "configure": {"symbol": "BTC-USDT", "tick_size": "0.5", "lot_size": "0.01"},
     "phase": {"symbol": "BTC-USDT", "phase": "open"},
     "move": {"symbol": "BTC-USDT", "shard": 0},
@@ -173,6 +202,15 @@ _PHASE = _enum(*codes.PHASES)
 _TOUCH = {"symbol": _TEXT, **_decimals_or_null("best_bid", "best_ask", "spread", "mid_price")}
 _AS_OF = {"seq": _COUNT, "phase": _PHASE, "timestamp": _TIME}
 _OBJECT: Schema = {"type": "object"}
+_COVERAGE = {"source": _enum("store", "books"), "complete_since": _TIME, "complete_until": _TIME}
+_PAGE = {"cursor": _or_null(_TEXT), **_COVERAGE}
+_TRADE = {
+    **dict.fromkeys(("trade_id", "symbol", "maker_order_id", "taker_order_id"), _TEXT),
+    "trade_seq": _whole(1),
+    "aggressor_side": _or_null(_SIDE),
+    **_decimals("price", "quantity", "maker_fee", "taker_fee"),
+    "timestamp": _TIME,
+}
 
 COMPONENTS: dict[str, Schema] = {
     "Refusal": _object({"ok": {"type": "boolean", "const": False}, "code": _TEXT, "message": _TEXT}),
@@ -193,6 +231,7 @@ COMPONENTS: dict[str, Schema] = {
         stp=_enum(*codes.STP_MODES),
         expire_at=_TIME,
         created_at=_TIME,
+        ended_at=_TIME,
         average_price=_or_null(_DECIMAL),
         time_in_force=_enum(*codes.TIMES_IN_FORCE[codes.DAY :]),
         reduce_only=_FLAG,
@@ -200,15 +239,22 @@ COMPONENTS: dict[str, Schema] = {
         **_decimals("trigger_price", "trail_amount", "display_quantity", "quote_quantity", "fees"),
         **_decimals("min_fill_quantity", "take_profit_price", "stop_loss_price"),
     ),
-    "Trade": _object(
+    "Trade": _object(_TRADE),
+    "Fill": _object(
+        _TRADE
+        | {"order_id": _TEXT, "client_order_id": _or_null(_TEXT), "side": _SIDE}
+        | {"liquidity": _enum("maker", "taker"), "fee": _DECIMAL}
+    ),
+    "Candle": _object({"time": _TIME, **_decimals("open", "high", "low", "close", "volume"), "trades": _COUNT}),
+    "Ticker": _object(
         {
-            **dict.fromkeys(("trade_id", "symbol", "maker_order_id", "taker_order_id"), _TEXT),
-            "trade_seq": _whole(1),
-            "aggressor_side": _or_null(_SIDE),
-            **_decimals("price", "quantity", "maker_fee", "taker_fee"),
-            "timestamp": _TIME,
+            "symbol": _TEXT,
+            **_decimals_or_null("last_price", "best_bid", "best_ask", "open", "high", "low"),
+            "volume": _DECIMAL,
+            "trades": _COUNT,
         }
     ),
+    "Balance": _object({"account": _TEXT, "asset": _TEXT, **_decimals("total", "held", "available")}),
     "Level": _object(_decimals("price", "quantity", "total")),
     "Position": _object(
         {
@@ -237,6 +283,18 @@ COMPONENTS: dict[str, Schema] = {
     "Placed": _result(order=_ORDER, trades=_TRADES, **_decimals("filled_quantity", "remaining_quantity")),
     "StopPlaced": _result(status=_enum("accepted"), stop_order_id=_TEXT, order=_ORDER),
     "Cancelled": _result(cancelled=_FLAG, order_id=_TEXT, symbol=_TEXT, timestamp=_TIME, order=_ORDER),
+    "Paired": _result(legs=_list(_object({"order": _ORDER, "trades": _TRADES}))),
+    "Batched": _result(results=_list(_object({"ok": _FLAG}, order=_ORDER, trades=_TRADES, code=_TEXT, message=_TEXT))),
+    "Cleared": _result(cancelled=_COUNT),
+    "Delisted": _result(cancelled=_COUNT),
+    "Resumed": _result(),
+    "Transferred": _result(balance=reference("Balance")),
+    "Balances": _result(balances=_list(reference("Balance"))),
+    "Fills": _result(fills=_list(reference("Fill")), **_PAGE),
+    "EndedOrders": _result(orders=_list(_ORDER), **_PAGE),
+    "Candles": _result(candles=_list(reference("Candle")), **_COVERAGE),
+    "Tickers": _result(tickers=_list(reference("Ticker")), **_COVERAGE),
+    "Time": _result(timestamp=_TIME),
     "Found": _result(order=_ORDER),
     "Orders": _result(orders=_list(_ORDER)),
     "Positions": _result(positions=_list(reference("Position"))),
@@ -251,7 +309,7 @@ COMPONENTS: dict[str, Schema] = {
     "Status": _result(shards=_list(_object({"id": _COUNT, "state": _TEXT, "symbols": _list(_TEXT)})), version=_TEXT),
     "Stats": _result(latency_us=_OBJECT, symbols=_list(_OBJECT), symbol_count=_COUNT, timestamp=_TIME),
     "Configured": _result(instrument=reference("Instrument")),
-    "Phased": _result(phase=_PHASE, trades=_TRADES),
+    "Phased": _object(_result(phase=_PHASE, trades=_TRADES)["properties"], symbols=_list(_TEXT)),
     "Moved": _result(shard=_COUNT, symbols=_list(_TEXT)),
     "Rebalanced": _result(dry_run=_FLAG, moves=_list(_OBJECT), before=_OBJECT, after=_OBJECT),
 }

@@ -31,7 +31,7 @@ async def serve(adapter: Adapter, http: str, ws: str, settings: WebSettings) -> 
     listeners = {
         endpoint: listen(endpoint, at, _USUAL_PORTS[endpoint]) for endpoint, at in addresses.items() if at != "off"
     }
-    callers, market, health = Callers(adapter), WebMarketData(adapter), Health(adapter)
+    callers, market, health = Callers(adapter, settings), WebMarketData(adapter), Health(adapter)
     sockets = WebSockets(callers, market)
     apps = {"http": http_app(callers, sockets, health, settings), "ws": websocket_app(callers, sockets, settings)}
     ports = [Port(endpoint, listener, _config(apps[endpoint], settings)) for endpoint, listener in listeners.items()]

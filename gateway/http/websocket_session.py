@@ -2,24 +2,35 @@
 
 import asyncio
 from collections import deque
+from functools import partial
 from typing import Any
 
 import msgspec
 
-from ...client import AsyncClient, ReportsMissed, Unanswered
-from ...protocol.commands.command import parse
-from ...protocol.commands.fields import choice, read_symbol, read_text
-from ...protocol.commands.ignored import with_ignored
+from ...client import AsyncClient, Unanswered
+from ...protocol.commands.fields import choice, integer, read_flag, read_symbol, read_text
+from ...protocol.commands.history_fields import INTERVALS
 from ...protocol.commands.json_text import decode_fields
+from ...protocol.commands.order_rules import require
 from ...protocol.refusal import Refusal, excerpt, invalid
+from ...protocol.roles import MARKET_DATA_OPS
+from ..adapters.multiplexer import Multiplexer
 from ..auth.keys import Key
-from .callers import Callers, refusal_of
+from .batches import BATCH, batch_result, read_batch
+from .callers import ANONYMOUS, Callers, refusal_of
 from .limits import ENGINE_SECONDS, MAX_COMMANDS_UNDER_WAY, MAX_SUBSCRIPTIONS
-from .market_data import CHANNELS, EVERY_SYMBOL, ORDERBOOK, Subject, WebMarketData
-from .outbox import GOING_AWAY, Outbox
+from .market_data import CHANNELS, EVERY_SYMBOL, ORDERBOOK, WebMarketData
+from .outbox import GOING_AWAY, POLICY_VIOLATION, Outbox
+from .replies import accepted, server_time
+from .routes import best_quotes
+from .summaries import CANDLE_CHANNELS, CANDLES, TICKER, Subject
+from .websocket_watch import WebSocketWatch
 
 _AT_FIRST = ("trades", EVERY_SYMBOL), (ORDERBOOK, EVERY_SYMBOL)
-_read_channel = choice(tuple(CHANNELS))
+_WITHOUT_TOKEN = MARKET_DATA_OPS | {"subscribe", "unsubscribe", "ping", "time"}
+_read_channel = choice((*CHANNELS, CANDLES, TICKER))
+_read_interval = choice(tuple(INTERVALS))
+_read_wait = integer(100, 86_400_000)
 
 
 class WebSocketSession:
@@ -33,20 +44,31 @@ class WebSocketSession:
         # The start of each result that is due, and its end or a future of that.
         self._due: deque[tuple[bytes, asyncio.Future[bytes] | bytes]] = deque()
         self._has_answered = asyncio.Event()
-        self._watcher: AsyncClient | None = None
-        self._reporting: asyncio.Task[None] | None = None
+        self._watch: WebSocketWatch | None = None
+        # After `cancel_on_disconnect`, its commands go in a session of its own.
+        self._session: AsyncClient | None = None
+        self._cancel_after_ms: int | None = None
+        self._silence: asyncio.TimerHandle | None = None
         for subject in _AT_FIRST:
             self._add(subject)
 
     async def close(self) -> None:
         self._remove(set(self._subjects))
         self.outbox.end(GOING_AWAY, "closed")
-        if self._reporting is not None:
-            self._reporting.cancel()
-        if self._watcher is not None:
-            await self._watcher.close()
+        await self.cancel_orders()
+        if self._watch is not None:
+            await self._watch.close()
+
+    async def cancel_orders(self) -> None:
+        """Those that were placed after `cancel_on_disconnect`. It takes no commands after this."""
+        if self._silence is not None:
+            self._silence.cancel()
+        if self._session is not None:
+            await self._session.close()
 
     async def handle(self, message: bytes) -> None:
+        if self._silence is not None:
+            self._silence.cancel()
         head = b'{"type":"result",'
         result: asyncio.Future[bytes] | bytes
         try:
@@ -66,14 +88,31 @@ class WebSocketSession:
         while len(self._due) >= MAX_COMMANDS_UNDER_WAY or not self.outbox.has_room.is_set():
             self._has_answered.clear()
             await self._has_answered.wait()
+        if (wait_ms := self._cancel_after_ms) is not None:
+            ending = POLICY_VIOLATION, f"silent: nothing was sent for {wait_ms} ms"
+            self._silence = asyncio.get_running_loop().call_later(wait_ms / 1000, self.outbox.end, *ending)
 
     async def _run(self, fields: Any) -> asyncio.Future[bytes] | bytes:
         op = str(fields.get("op")).lower() if isinstance(fields, dict) else None
-        if op in ("subscribe", "unsubscribe"):
-            return await self._choose(op, fields)
-        if op == "watch":
-            return await self._watch(fields)
-        return self._callers.shared_client(self.key).execute_json(fields)
+        if self.key is ANONYMOUS and op not in _WITHOUT_TOKEN:
+            raise Refusal("unauthorized", f"with no token, the only ops are {', '.join(sorted(_WITHOUT_TOKEN))}")
+        match op:
+            case "subscribe":
+                await self._subscribe(fields)
+            case "unsubscribe":
+                self._unsubscribe(fields)
+            case "watch":
+                self._watch = self._watch or WebSocketWatch(self._callers.own_client(self.key), self.outbox)
+                return await self._watch.start(fields)
+            case "ping" | "time":
+                _given(fields)
+                return server_time()
+            case "cancel_on_disconnect":
+                return await self._cancel_on_disconnect(fields)
+            case _:
+                return self._run_batch(read_batch(fields)) if op == BATCH else self._sender().execute_json(fields)
+        self._has_chosen = True
+        return b'{"ok":true,"subscriptions":%d}' % len(self._subjects)
 
     def _send_results(self, _: object = None) -> None:
         self._has_answered.set()
@@ -87,26 +126,68 @@ class WebSocketSession:
             self._due.popleft()
             self.outbox.add_own(head + result[1:])
 
-    async def _choose(self, op: str, fields: dict[str, Any]) -> bytes:
-        for name in sorted(fields.keys() - {"op", "channel", "symbol"}):
-            raise invalid(f"unknown field {excerpt(name)} for op {op}, which takes channel and symbol")
-        symbol = None if fields.get("symbol") is None else read_symbol("symbol", fields["symbol"])
-        if op == "unsubscribe":
-            channel = None if fields.get("channel") is None else _read_channel("channel", fields["channel"])
-            self._remove({each for each in self._subjects if channel in (None, each[0]) and symbol in (None, each[1])})
-        else:
-            subject = _read_channel("channel", fields.get("channel")), symbol or EVERY_SYMBOL
-            if len(self._subjects) >= MAX_SUBSCRIPTIONS and subject not in self._subjects:
-                raise Refusal("too_large", f"a WebSocket has at most {MAX_SUBSCRIPTIONS} subscriptions")
+    def _sender(self) -> AsyncClient | Multiplexer:
+        return self._session or self._callers.shared_client(self.key)
+
+    def _run_batch(self, commands: list[object]) -> asyncio.Future[bytes]:
+        if self._session is None:
+            return self._callers.submit_batch(self.key, commands)
+        return batch_result(asyncio.gather(*map(self._session.execute_json, commands)))
+
+    async def _cancel_on_disconnect(self, fields: dict[str, Any]) -> bytes:
+        given = _given(fields, "cancel_after_ms")
+        if self.key is not None and self.key.role == "read-only":
+            raise Refusal("forbidden", "op cancel_on_disconnect needs a key that may trade, and this one is read-only")
+        wait_ms = _read_wait("cancel_after_ms", given["cancel_after_ms"]) if given else None
+        if self._session is None:
+            # Later commands take another connection, on which they must not overtake these.
+            while self._due:
+                self._has_answered.clear()
+                await self._has_answered.wait()
+            self._session = self._callers.session_client(self.key)
+        self._cancel_after_ms = wait_ms
+        return b'{"ok":true}'
+
+    def _unsubscribe(self, fields: dict[str, Any]) -> None:
+        given = _given(fields, "channel", "symbol", "interval")
+        symbol = read_symbol("symbol", given["symbol"]) if "symbol" in given else None
+        channels = _channels_of(given) if given.keys() - {"symbol"} else None
+        self._remove(
+            {each for each in self._subjects if symbol in (None, each[1]) and (not channels or each[0] in channels)}
+        )
+
+    async def _subscribe(self, fields: dict[str, Any]) -> None:
+        given = _given(fields, "channel", "symbol", "interval", "snapshot")
+        symbol = read_symbol("symbol", given["symbol"]) if "symbol" in given else EVERY_SYMBOL
+        subject = channel, _ = _channels_of(given)[0], symbol
+        if channel in CANDLE_CHANNELS:
+            require("channel candles", given, "symbol", "interval")
+        if wants_snapshot := read_flag("snapshot", given.get("snapshot", False)):
+            require("a snapshot", given, "symbol")
+            if channel not in ("depth", "bbo"):
+                raise invalid("snapshot is only for the channels depth and bbo")
+        is_new = subject not in self._subjects
+        if is_new and len(self._subjects) >= MAX_SUBSCRIPTIONS:
+            raise Refusal("too_large", f"a WebSocket has at most {MAX_SUBSCRIPTIONS} subscriptions")
+        try:
+            async with asyncio.timeout(ENGINE_SECONDS), self._market.live(subject):
+                self._add(subject)
+        except TimeoutError:
+            raise Unanswered("the feed did not confirm the subscription", outcome_unknown=False) from None
+        if wants_snapshot:
             try:
-                async with asyncio.timeout(ENGINE_SECONDS), self._market.live(subject):
-                    self._add(subject)
-            except TimeoutError:
-                raise Unanswered("the feed did not confirm the subscription", outcome_unknown=False) from None
-            if not self._has_chosen:
-                self._remove(self._subjects - {subject})
-        self._has_chosen = True
-        return b'{"ok":true,"subscriptions":%d}' % len(self._subjects)
+                await self._market.send_snapshot(self.outbox, subject, partial(self._take_snapshot, *subject))
+            except (Refusal, Unanswered):
+                self._remove({subject} if is_new else set())
+                raise
+        if not self._has_chosen:
+            self._remove(self._subjects - {subject})
+
+    async def _take_snapshot(self, channel: str, symbol: str) -> bytes:
+        query = {"op": "book", "symbol": symbol, "depth": int(channel == "bbo")}
+        book = accepted(await self._sender().execute_json(query))
+        members = (best_quotes(book) if channel == "bbo" else book).removeprefix(b'{"ok":true,')
+        return b'{"type":"%b","snapshot":true,"data":{%b}' % (channel.encode(), members)
 
     def _add(self, subject: Subject) -> None:
         self._subjects.add(subject)
@@ -117,28 +198,19 @@ class WebSocketSession:
         for subject in subjects:
             self._market.unsubscribe(self.outbox, subject)
 
-    async def _watch(self, fields: object) -> bytes:
-        """A watch belongs to its connection, so this socket gets one of its own."""
-        command = parse(fields)
-        self._watcher = self._watcher or self._callers.own_client(self.key)
-        after_seq = command.after_seq if isinstance(command.after_seq, dict) else None
-        too_old = await self._watcher.watch(command.account, after_seq)
-        self._reporting = self._reporting or asyncio.create_task(self._report(self._watcher))
-        ignored = () if command.timestamp is None else ("timestamp",)
-        return with_ignored(msgspec.json.encode({"ok": True, "too_old": too_old}), ignored)
 
-    async def _report(self, watcher: AsyncClient) -> None:
-        while True:
-            try:
-                async for report in watcher._reports_json():
-                    await self._send_report(b'{"type":"report","data":%b}' % report)
-            except ReportsMissed as missed:
-                await self._send_report(
-                    msgspec.json.encode({"type": "reports_missed", "data": {"symbols": missed.symbols}})
-                )
-            else:
-                return
+def _given(fields: dict[str, Any], *names: str) -> dict[str, Any]:
+    """The fields that are not null, of an op that the engine never sees and that takes only these."""
+    for name in sorted(fields.keys() - {"op", *names}):
+        takes = ", ".join(names) or "no fields"
+        raise invalid(f"unknown field {excerpt(name)} for op {fields['op'].lower()}, which takes {takes}")
+    return {name: fields[name] for name in names if fields.get(name) is not None}
 
-    async def _send_report(self, message: bytes) -> None:
-        await self.outbox.has_room.wait()
-        self.outbox.add_own(message)
+
+def _channels_of(given: dict[str, Any]) -> tuple[str, ...]:
+    channel = _read_channel("channel", given.get("channel"))
+    if "interval" not in given:
+        return CANDLE_CHANNELS if channel == CANDLES else (channel,)
+    if channel != CANDLES:
+        raise invalid("interval is only for the channel candles")
+    return (f"{CANDLES}:{_read_interval('interval', given['interval'])}",)

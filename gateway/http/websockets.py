@@ -8,9 +8,9 @@ from starlette.types import Receive, Scope, Send
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from ...protocol.refusal import Refusal
-from .callers import Callers
+from .callers import ANONYMOUS, Callers
 from .ignored import ignored_header, unread_parts
-from .limits import MAX_WEBSOCKETS
+from .limits import MAX_ANONYMOUS_WEBSOCKETS, MAX_WEBSOCKETS
 from .market_data import WebMarketData
 from .origins import header
 from .outbox import POLICY_VIOLATION
@@ -36,9 +36,11 @@ class WebSockets:
         offered = scope["subprotocols"]
         tokens = (f"Bearer {each.removeprefix(_TOKEN_PREFIX)}" for each in offered if each.startswith(_TOKEN_PREFIX))
         try:
-            key = self._callers.identify(next(tokens, None) or header(scope, b"authorization"))
+            key = self._callers.identify(next(tokens, None) or header(scope, b"authorization"), for_market_data=True)
             if len(self._open) >= MAX_WEBSOCKETS:
                 raise Refusal("overloaded", f"the engine already has {MAX_WEBSOCKETS} WebSockets open")
+            if key is ANONYMOUS and sum(each.key is key for each in self._open) >= MAX_ANONYMOUS_WEBSOCKETS:
+                raise Refusal("overloaded", f"{MAX_ANONYMOUS_WEBSOCKETS} WebSockets with no token are already open")
         except Refusal as refusal:
             await refused(refusal)(scope, receive, send)
             return
@@ -61,7 +63,7 @@ class WebSockets:
 
     def sweep(self) -> None:
         for session in self._open:
-            if not self._callers.keys.is_valid(session.key):
+            if session.key is not ANONYMOUS and not self._callers.keys.is_valid(session.key):
                 cause = "the engine now needs a token" if session.key is None else "the key has been revoked"
                 session.outbox.end(POLICY_VIOLATION, f"unauthorized: {cause}")
 
@@ -82,5 +84,7 @@ async def _exchange_messages(socket: WebSocket, session: WebSocketSession) -> No
     for each in done:
         each.result()
     if outbox.ended.done():
+        # A client that reads nothing must not keep its orders while the close waits for it.
+        await session.cancel_orders()
         async with asyncio.timeout(_CLOSE_SECONDS):
             await socket.close(*outbox.ended.result())

@@ -14,6 +14,8 @@ HAS_KEYS = "has-keys"
 # In place of a key's id: a sender that showed no key, and the adapter itself.
 NOBODY = "nobody"
 SYSTEM = "system"
+# All who read market data with no token, where the web endpoints allow that.
+ANONYMOUS = "anonymous"
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,9 @@ from .schedule import read_schedule
 _ORDER_ID = re.compile(r"(.{1,32}):([1-9][0-9]{0,17})")
 # In a watch's `after_seq`, every book that it does not name.
 OTHER_BOOKS = "*"
+# Other venues' names for a field, which are not spelled like ours.
+_MEANT_BY: dict[str, tuple[str, ...]] = dict.fromkeys(("amount", "qty", "size", "quantity"), ("quantity", "amount"))
+_MEANT_BY |= {"type": ("order_type",), "tif": ("time_in_force",)}
 
 
 class Command(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
@@ -355,7 +358,7 @@ def _setting_text(value: str | int | Decimal | None) -> str | None:
 @lru_cache(maxsize=256)
 def _nearest(name: str, names: tuple[str, ...]) -> list[str]:
     """The search is slow, and a misspelling is usually in every command of its frame."""
-    return get_close_matches(name, names, n=1)
+    return [each for each in _MEANT_BY.get(name, ()) if each in names] or get_close_matches(name, names, n=1)
 
 
 def _check_history(op: str, values: dict[str, Any]) -> None:

@@ -1,7 +1,8 @@
-// The account's open orders and positions, kept from one query each and then from its reports.
+// The account's open orders, kept from one query and then from its reports.
 
-import { byId, cell, element, say, throttled } from "./dom.js";
-import { amount, count, explain, rounded, words } from "./format.js";
+import { byId, cell, element, onSubmit, say, textCell, throttled, valuesOf } from "./dom.js";
+import { amount, count, explain } from "./format.js";
+import { orderCells } from "./orders.js";
 
 const SHOWN_ORDERS = 200;
 const LIVE = ["waiting", "open", "partially_filled"];
@@ -27,24 +28,20 @@ export class Account {
     byId("cancel-all").addEventListener("click", () => {
       if (confirm(`Cancel every open order of ${this.name}, in all symbols?`)) this.#change({ op: "cancel_all" });
     });
-    this.#form.elements.close.addEventListener("click", () => this.#dialog.close());
-    this.#form.addEventListener("submit", (event) => {
-      event.preventDefault();
-      this.#modify();
-    });
+    onSubmit(this.#form, () => this.#modify());
   }
 
   async follow(name, mayTrade) {
     if (name !== this.name || mayTrade !== this.#mayTrade) {
       this.#orders.clear();
       this.#draw();
-      byId("positions").replaceChildren();
     }
     this.name = name;
     this.#mayTrade = mayTrade;
     const watching = await this.#link.insist({ op: "watch", account: name });
     say(byId("order-outcome"), watching.ok ? "" : explain(watching), "bad");
     if (watching.ok) this.#load();
+    return watching.ok;
   }
 
   restingPrices(symbol, side) {
@@ -54,7 +51,6 @@ export class Account {
 
   async #load() {
     const held = (this.#held = []);
-    this.#loadPositions();
     const result = await this.#link.insist({ op: "orders", account: this.name });
     if (held !== this.#held) return;
     this.#held = null;
@@ -68,14 +64,8 @@ export class Account {
     if (this.#held !== null) return this.#held.push(report);
     if (LIVE.includes(order.status)) this.#orders.set(order.order_id, order);
     else this.#orders.delete(order.order_id);
-    if (report.trade) this.#loadPositions();
     this.#drawSoon();
   }
-
-  #loadPositions = throttled(500, async () => {
-    const result = await this.#link.insist({ op: "position", account: this.name });
-    if (result.ok) byId("positions").replaceChildren(...result.positions.map(positionRow));
-  });
 
   #drawSoon = throttled(100, () => this.#draw());
 
@@ -91,7 +81,7 @@ export class Account {
     for (const order of shown) {
       const { row = this.#newRow(order.order_id), drawn } = this.#rows.get(order.order_id) ?? {};
       if (drawn === order) continue;
-      orderCells(order).forEach((each, column) => row.cells[column].replaceWith(each));
+      openCells(order).forEach((each, column) => row.cells[column].replaceWith(each));
       this.#rows.set(order.order_id, { row, drawn: order });
     }
     const size = this.#orders.size;
@@ -103,8 +93,8 @@ export class Account {
   #newRow(id) {
     const button = (text, click) => element("button", { click, "aria-label": `${text} ${id}`, disabled: !this.#mayTrade }, text);
     const cancel = button("Cancel", () => this.#change({ op: "cancel", order_id: id }));
-    const actions = element("td", {}, button("Modify", () => this.#openDialog(id)), cancel);
-    const row = element("tr", {}, ...orderCells(this.#orders.get(id)), actions);
+    const actions = element("td", { class: "actions" }, button("Modify", () => this.#openDialog(id)), cancel);
+    const row = element("tr", {}, ...openCells(this.#orders.get(id)), actions);
     byId("orders").prepend(row);
     return row;
   }
@@ -118,7 +108,7 @@ export class Account {
     const order = this.#orders.get(id);
     if (order === undefined) return;
     const hasTrigger = order.status === "waiting" && order.order_type !== "trailing_stop";
-    const values = { price: order.price, trigger_price: hasTrigger ? order.trigger_price : null, quantity: order.remaining_quantity };
+    const values = { price: order.price, trigger_price: (hasTrigger && order.trigger_price) || null, quantity: order.remaining_quantity };
     this.#modifying = { id, values };
     for (const [name, value] of Object.entries(values)) {
       const input = this.#form.elements[name];
@@ -133,8 +123,7 @@ export class Account {
   async #modify() {
     const { id, values } = this.#modifying;
     // An untouched quantity is left out: sending it would undo the fills that came while the dialog was open.
-    const entered = [...new FormData(this.#form)].map(([name, value]) => [name, value.trim()]);
-    const changes = entered.filter(([name, value]) => value !== values[name]);
+    const changes = Object.entries(valuesOf(this.#form)).filter(([name, value]) => value !== values[name]);
     const command = { op: "modify", order_id: id, account: this.name, ...Object.fromEntries(changes) };
     const result = changes.length ? await this.#link.ask(command) : { ok: true };
     if (result.ok) this.#dialog.close();
@@ -142,38 +131,9 @@ export class Account {
   }
 }
 
-function orderCells(order) {
-  const notes = [
-    order.status === "waiting" && `at ${amount(order.trigger_price)}`,
-    order.post_only && "post only",
-    order.hidden && "hidden",
-    order.display_quantity && `shows ${amount(order.display_quantity)}`,
-    order.expire_at && `until ${new Date(order.expire_at / 1000).toLocaleString()}`,
-  ];
-  const type = [words(order.order_type), ...notes.filter(Boolean)].join(", ");
-  return [
-    cell(order.order_id),
-    cell(order.side, `text ${order.side}`),
-    element("td", { class: "text wide", title: type }, type),
-    element("td", { title: type }, order.price === null ? "market" : amount(order.price)),
-    cell(amount(order.remaining_quantity)),
-    cell(amount(order.filled_quantity), "wide"),
-    cell(order.client_order_id, "text wide muted"),
-  ];
-}
-
-function positionRow(position) {
-  const signed = (text) => (text === "0" ? "" : text.startsWith("-") ? "sell" : "buy");
-  // Averages have up to 18 places. The exact figure shows on hover.
-  const brief = (text, kind = "") =>
-    element("td", { class: kind, title: text ?? "" }, amount(rounded(text, Math.abs(text) < 1 ? 8 : 4)));
-  return element(
-    "tr",
-    {},
-    cell(position.symbol),
-    cell(amount(position.quantity), signed(position.quantity)),
-    brief(position.average_price),
-    brief(position.realized_pnl, signed(position.realized_pnl)),
-    brief(position.fees),
-  );
-}
+const openCells = (order) => [
+  ...orderCells(order),
+  cell(amount(order.remaining_quantity)),
+  cell(amount(order.filled_quantity), "wide"),
+  textCell(order.client_order_id, "client-id wide muted"),
+];

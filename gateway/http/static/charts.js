@@ -1,10 +1,11 @@
 // The price chart and the depth chart, as SVG.
 
 import { shape } from "./dom.js";
-import { amount, clock } from "./format.js";
+import { amount } from "./format.js";
 
-const CANDLE_SECONDS = { 1: "1 s", 2: "2 s", 5: "5 s", 15: "15 s", 60: "1 min", 300: "5 min", 900: "15 min", 3600: "1 h" };
 const CANDLE_PIXELS = 11;
+// A level this many times further from its side's best than is usual would squeeze the rest into a line.
+const FAR = 12;
 const AXIS_HEIGHT = 22;
 const CHARACTER_WIDTH = 6.5;
 
@@ -25,35 +26,22 @@ function roundValues(low, high, wanted, places) {
   return Array.from({ length: wanted + 1 }, (_, index) => (first + index) * step).filter((value) => value <= high);
 }
 
-function candlesOf(trades, seconds) {
-  const candles = [];
-  for (const trade of trades) {
-    const slot = Math.floor(trade.timestamp / 1e6 / seconds);
-    const price = Number(trade.price);
-    if (candles.at(-1)?.slot !== slot) candles.push({ slot, open: price, high: price, low: price, volume: 0 });
-    const candle = candles.at(-1);
-    candle.high = Math.max(candle.high, price);
-    candle.low = Math.min(candle.low, price);
-    candle.close = price;
-    candle.volume += Number(trade.quantity);
-  }
-  return candles;
+function timeLabel(microseconds, interval) {
+  const day = { day: "numeric", month: "short" };
+  const time = { hour: "2-digit", minute: "2-digit" };
+  // A day's candle starts at midnight UTC, which may be on another local date.
+  const parts = { "1s": { timeStyle: "medium" }, "1h": { ...day, ...time }, "1d": { ...day, timeZone: "UTC" } }[interval];
+  return new Date(microseconds / 1000).toLocaleString("en-GB", parts ?? time);
 }
 
-// Returns a caption that says how long a candle is.
-export function drawPrices(svg, trades, places) {
+export function drawPrices(svg, allCandles, interval, places) {
   const { width, height } = svg.getBoundingClientRect();
-  if (!trades.length || width < 150) {
-    drawNothing(svg, "No trades yet");
-    return "";
-  }
-  const lastText = amount(trades.at(-1).price, places);
+  if (!allCandles.length || width < 150) return drawNothing(svg, "No trades yet");
+  const lastText = amount(allCandles.at(-1).close, places);
   const right = width - Math.min(lastText.length * CHARACTER_WIDTH + 18, width / 2);
   const bottom = height - AXIS_HEIGHT;
   const room = Math.floor(right / CANDLE_PIXELS) - 1;
-  const span = (trades.at(-1).timestamp - trades[0].timestamp) / 1e6;
-  const seconds = Object.keys(CANDLE_SECONDS).find((each) => span / each <= 2 * room) ?? 3600;
-  const candles = candlesOf(trades, seconds).slice(-room);
+  const candles = allCandles.slice(-room);
   const low = Math.min(...candles.map((candle) => candle.low));
   const high = Math.max(...candles.map((candle) => candle.high));
   const margin = (high - low) * 0.08 || 10 ** -places;
@@ -65,12 +53,12 @@ export function drawPrices(svg, trades, places) {
     shapes.push(shape("path", { class: "rule", d: `M0 ${y(price)}H${right}` }));
     if (Math.abs(y(price) - y(last.close)) > 14) shapes.push(label(right + 8, y(price) + 4, figure(price, places)));
   }
-  const toneOf = (candle) => (candle.close >= candle.open ? "buy" : "sell");
+  const toneOf = (candle) => (Number(candle.close) >= Number(candle.open) ? "buy" : "sell");
   candles.forEach((candle, index) => {
     const age = candles.length - index;
     const x = Math.round(right - age * CANDLE_PIXELS) + 0.5;
-    if (age % 10 === 4 && x > 30) {
-      shapes.push(label(x, height - 7, clock(candle.slot * seconds * 1e6), { "text-anchor": "middle" }));
+    if (age % 10 === 1 && x > 30) {
+      shapes.push(label(x, height - 7, timeLabel(candle.time, interval), { "text-anchor": "middle" }));
     }
     const body = `M${x} ${y(candle.high)}V${y(candle.low)}M${x - 3} ${y(candle.open)}h6V${y(candle.close)}h-6z`;
     const bar = `M${x - 3} ${bottom}h6v${-volumeHeight(candle.volume)}h-6z`;
@@ -82,7 +70,16 @@ export function drawPrices(svg, trades, places) {
     label(right + 8, y(last.close) + 4, lastText, { class: "on-mark" }),
   );
   svg.replaceChildren(...shapes);
-  return `${CANDLE_SECONDS[seconds]} candles`;
+}
+
+// The levels that are near enough to each other to share a chart.
+export function nearLevels(bids, asks) {
+  const away = (level, side) => Math.abs(level.price - side[0].price);
+  const spread = bids.length && asks.length ? [away(asks[0], bids)] : [];
+  const distances = [...spread, ...[bids, asks].flatMap((side) => side.map((level) => away(level, side)))].filter(Boolean);
+  const reach = FAR * (distances.sort((a, b) => a - b)[(distances.length - 1) >> 1] ?? 0);
+  const near = [bids, asks].map((side) => side.filter((level) => away(level, side) <= reach));
+  return near.map((side, index) => (side.length === 1 && near[1 - index].length > 1 && spread[0] > reach ? [] : side));
 }
 
 // Each level has a `sum`: the quantity at its price and better.

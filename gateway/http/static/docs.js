@@ -95,7 +95,7 @@ for (const { name } of api.tags) {
   }
 }
 page.append(element("h2", {}, "Objects"));
-for (const name of ["Order", "Trade", "Level", "Position", "Instrument", "Refusal"]) {
+for (const name of ["Order", "Trade", "Fill", "Level", "Candle", "Ticker", "Position", "Balance", "Instrument", "Refusal"]) {
   page.append(card([element("code", {}, name)], [fieldsTable(api.components.schemas[name])]));
 }
 const refusals = Object.entries(api.components.responses).map(([status, each]) => row(status, prose(each.description)));

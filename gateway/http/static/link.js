@@ -29,14 +29,29 @@ export class Link {
     return new Promise((resolve) => this.#waiting.set(id, resolve));
   }
 
+  // Results come in order on the socket, so a query that may wait for the history store goes beside it.
+  async get(path, fields = {}) {
+    const token = sessionStorage.getItem("token");
+    const headers = token ? { Authorization: `Bearer ${token}` } : {};
+    try {
+      return await (await fetch(`${path}?${new URLSearchParams(fields)}`, { headers, signal: AbortSignal.timeout(SILENCE_MS) })).json();
+    } catch {
+      return OFFLINE;
+    }
+  }
+
+  insist(command, isWanted) {
+    return this.repeat(() => this.ask(command), isWanted);
+  }
+
   // For a query: asks again while the engine is only busy, until the connection ends.
-  async insist(command) {
+  async repeat(ask, isWanted = () => true) {
     const attempt = this.#attempt;
     for (;;) {
-      const result = await this.ask(command);
+      const result = await ask();
       if (!["rate_limited", "overloaded", "unanswered"].includes(result.code)) return result;
       await new Promise((resolve) => setTimeout(resolve, 1000));
-      if (attempt !== this.#attempt) return OFFLINE;
+      if (attempt !== this.#attempt || !isWanted()) return OFFLINE;
     }
   }
 
@@ -44,17 +59,11 @@ export class Link {
     this.#drop();
     const attempt = this.#attempt;
     const token = sessionStorage.getItem("token");
-    let me = null;
-    try {
-      // A browser hides why a handshake failed, so the token is tried here first.
-      const headers = token ? { Authorization: `Bearer ${token}` } : {};
-      me = await (await fetch("account", { headers, signal: AbortSignal.timeout(SILENCE_MS) })).json();
-    } catch {
-      // The engine cannot be reached.
-    }
+    // A browser hides why a handshake failed, so the token is tried here first.
+    const me = await this.get("account");
     if (attempt !== this.#attempt) return;
-    if (me?.code === "unauthorized") this.#tell("locked", token !== null);
-    else if (me?.ok) this.#open(me, token);
+    if (me.code === "unauthorized") this.#tell("locked", token !== null);
+    else if (me.ok) this.#open(me, token);
     else this.#retry();
   }
 

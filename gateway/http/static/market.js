@@ -1,13 +1,13 @@
 // One symbol's ticker, ladder, tape and charts.
 
-import { drawDepth, drawPrices } from "./charts.js";
+import { Candles } from "./candles.js";
+import { drawDepth, drawPrices, nearLevels } from "./charts.js";
 import { byId, cell, element, say, setShare, throttled } from "./dom.js";
-import { add, amount, clock, mostPlaces } from "./format.js";
+import { add, amount, clock, hoursOf, mostPlaces, PHASE_TONES } from "./format.js";
 
 const LADDER_LEVELS = 11;
 const TAPE_TRADES = 40;
-const KEPT_TRADES = 3000;
-const CHANNELS = ["orderbook", "trades"];
+const CHANNELS = ["orderbook", "trades", "ticker"];
 const DEFAULT_STEP = "0.00000001";
 
 export class Market {
@@ -17,6 +17,8 @@ export class Market {
   #instrument;
   #book = null;
   #trades = [];
+  #ticker = null;
+  #candles;
   #asks;
   #bids;
   drawSoon = throttled(100, () => this.#draw());
@@ -38,6 +40,11 @@ export class Market {
       if (book.symbol === this.#symbol) this.#book = book;
       this.drawSoon();
     });
+    link.on("ticker", (ticker) => {
+      if (ticker.symbol === this.#symbol) this.#ticker = ticker;
+      this.drawSoon();
+    });
+    this.#candles = new Candles(link, this.drawSoon);
     link.on("trade", (trade) => this.#addTrade(trade));
     const sizes = new ResizeObserver(this.drawSoon);
     for (const chart of document.querySelectorAll(".chart")) sizes.observe(chart);
@@ -45,10 +52,11 @@ export class Market {
 
   follow(symbol) {
     this.#symbol = symbol;
-    this.#book = null;
+    this.#book = this.#ticker = null;
     this.#trades = [];
     this.#link.ask({ op: "unsubscribe" });
     for (const channel of CHANNELS) this.#link.ask({ op: "subscribe", channel, symbol });
+    this.#candles.follow(symbol);
     this.#loadTrades();
     this.drawSoon();
   }
@@ -60,7 +68,7 @@ export class Market {
 
   #loadTrades = throttled(1000, async () => {
     const symbol = this.#symbol;
-    const result = await this.#link.insist({ op: "trades", symbol, limit: 1000 });
+    const result = await this.#link.insist({ op: "trades", symbol, limit: TAPE_TRADES });
     if (!result.ok || symbol !== this.#symbol) return;
     const last = result.trades.at(-1)?.trade_seq ?? 0;
     this.#trades = [...result.trades, ...this.#trades.filter((trade) => trade.trade_seq > last)];
@@ -71,7 +79,7 @@ export class Market {
     const last = this.#trades.at(-1)?.trade_seq;
     if (trade.symbol !== this.#symbol || trade.trade_seq <= last) return;
     if (trade.trade_seq > last + 1) this.#loadTrades();
-    if (this.#trades.push(trade) > KEPT_TRADES) this.#trades.splice(0, KEPT_TRADES / 10);
+    if (this.#trades.push(trade) > TAPE_TRADES) this.#trades.shift();
     this.drawSoon();
   }
 
@@ -88,8 +96,11 @@ export class Market {
     this.#drawTicker(tape[0], places);
     this.#drawLadder(accumulated(bids), accumulated(asks), places);
     byId("tape").replaceChildren(...tape.map((trade) => tapeRow(trade, places)));
-    byId("candle-span").textContent = drawPrices(byId("price-chart"), this.#trades, places.price);
-    drawDepth(byId("depth-chart"), accumulated(bids), accumulated(asks), places.price);
+    drawPrices(byId("price-chart"), this.#candles.list, this.#candles.interval, places.price);
+    const near = nearLevels(bids, asks);
+    const far = bids.length + asks.length - near.flat().length;
+    drawDepth(byId("depth-chart"), ...near.map(accumulated), places.price);
+    byId("far-levels").textContent = far ? `without ${far} far ${far === 1 ? "level" : "levels"}` : "";
   }
 
   #drawTicker(last, places) {
@@ -99,10 +110,15 @@ export class Market {
     byId("best-bid").textContent = amount(book?.best_bid, places.price);
     byId("best-ask").textContent = amount(book?.best_ask, places.price);
     byId("mid").textContent = amount(book?.mid_price, places.price + 1);
+    byId("day-high").textContent = amount(this.#ticker?.high, places.price);
+    byId("day-low").textContent = amount(this.#ticker?.low, places.price);
+    byId("day-volume").textContent = amount(this.#ticker?.volume, places.quantity);
     byId("tick").textContent = amount(this.#instrument?.tick_size);
     byId("lot").textContent = amount(this.#instrument?.lot_size);
     byId("phase").hidden = book === null;
-    if (book !== null) say(byId("phase"), phaseOf(book), { open: "good", auction: "warn", halted: "bad" }[book.phase]);
+    if (book !== null && this.#instrument === undefined) say(byId("phase"), "Not listed");
+    else if (book !== null) say(byId("phase"), phaseOf(book), PHASE_TONES[book.phase]);
+    byId("hours").textContent = hoursOf(this.#instrument?.schedule) ?? "";
     document.title = [last && amount(last.price, places.price), this.#symbol, "Shardbook"].filter(Boolean).join(" · ");
   }
 
@@ -141,7 +157,7 @@ function tapeRow(trade, places) {
 }
 
 function phaseOf(book) {
-  if (book.phase !== "auction") return book.phase === "open" ? "Market open" : "Halted";
+  if (book.phase !== "auction") return { open: "Market open", halted: "Halted", closed: "Market closed" }[book.phase];
   const outlook = book.indicative_price ? `: ${amount(book.indicative_volume)} at ${amount(book.indicative_price)}` : "";
   return `Auction${outlook}${book.reopens_at ? `, opens ${clock(book.reopens_at)}` : ""}`;
 }

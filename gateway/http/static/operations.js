@@ -1,7 +1,7 @@
 // The operations view: shards and their load, stage latencies, and moving books.
 
-import { byId, cell, element, say, setOptions } from "./dom.js";
-import { amount, count, duration, explain, percent, rounded } from "./format.js";
+import { byId, cell, element, report, say, setOptions } from "./dom.js";
+import { amount, count, duration, percent, rounded } from "./format.js";
 
 const SHOWN_SYMBOLS = 40;
 
@@ -46,8 +46,7 @@ export class Operations {
       plan: [{ op: "rebalance", dry_run: true }, describePlan],
       rebalance: [{ op: "rebalance" }, describePlan],
     }[action];
-    const result = await this.#link.ask(command);
-    say(byId("manage-outcome"), result.ok ? describe(result) : explain(result), result.ok ? "good" : "bad");
+    report(byId("manage-outcome"), await this.#link.ask(command), describe);
   }
 }
 
