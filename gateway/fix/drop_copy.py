@@ -5,10 +5,9 @@ How far it has got in each book is stored in the same commit as the copies, so e
 
 import asyncio
 import logging
-from decimal import Decimal
+from collections.abc import Sequence
 
-from ...protocol.commands.command import OTHER_BOOKS
-from ...protocol.decimals import EXACT
+from ...protocol.commands.command import EVERY_ACCOUNT, OTHER_BOOKS
 from ...protocol.refusal import Refusal
 from ..adapters.process import Adapter
 from ..auth.keys import Key
@@ -16,14 +15,15 @@ from . import execution_reports as kinds
 from . import reasons, records, tags, wire
 from .engine_connection import RETRY_SECONDS, EngineConnection
 from .engine_results import EngineOrder, EngineReport
-from .execution_reports import average_of, describe_order, ending_of, trade_details
+from .execution_reports import describe_order, ending_of, trade_details
 from .records import FixOrder
 from .session import FixSession
 from .wire import FixMessage, Malformed
 
 _log = logging.getLogger(__name__)
-# No account has this name.
-ALL_ACCOUNTS = ""
+ALL_ACCOUNTS = EVERY_ACCOUNT.decode()
+# The cursor of a delisted book whose gap is known. It has forgotten its events, so none can be copied twice.
+_DELISTED = 0
 _AT_ONCE = 1000
 _SYMBOLS_IN_A_NOTICE = 10
 _STATUSES = {
@@ -55,13 +55,21 @@ async def present_cursors(adapter: Adapter, key: Key | None, account: str) -> di
     """Where a copy that starts now stands in each book. Raises Refusal if the key may not have it."""
     async with EngineConnection(adapter, key) as engine:
         _, listed = (each.checked() for each in await engine.ask([_watch(account), {"op": "symbols"}]))
-        symbols = [each.symbol for each in listed.symbols]
-        cursors: dict[str, int] = {}
-        for first in range(0, len(symbols), _AT_ONCE):
-            asked = symbols[first : first + _AT_ONCE]
-            books = await engine.ask([{"op": "book", "symbol": symbol, "depth": 1} for symbol in asked])
-            cursors |= {symbol: book.seq for symbol, book in zip(asked, books, strict=True)}
-        return cursors
+        cursors = await _seqs_of(engine, [each.symbol for each in listed.symbols])
+        # A delisted book is in no list, but has had events. Its want of history must not be taken for a gap later.
+        (resumed,) = await engine.ask([_watch(account) | {"after_seq": {OTHER_BOOKS: 0} | cursors}])
+        return dict.fromkeys(resumed.too_old, _DELISTED) | cursors
+
+
+async def _seqs_of(engine: EngineConnection, symbols: Sequence[str]) -> dict[str, int]:
+    """When it returns, the reports up to these have come."""
+    seqs: dict[str, int] = {}
+    for first in range(0, len(symbols), _AT_ONCE):
+        asked = symbols[first : first + _AT_ONCE]
+        books = await engine.ask([{"op": "book", "symbol": symbol, "depth": 1} for symbol in asked])
+        seqs |= {symbol: book.seq for symbol, book in zip(asked, books, strict=True)}
+    await engine.ask([])
+    return seqs
 
 
 def _watch(account: str) -> dict[str, object]:
@@ -90,24 +98,39 @@ class DropCopy:
     async def _follow(self, engine: EngineConnection, account: str) -> None:
         """Until the reports are interrupted."""
         collector, session = engine.collector, self._session
-        await engine.ask([])
+        listed = {each.symbol for each in (await engine.ask([{"op": "symbols"}]))[0].checked().symbols}
         interruptions = collector.interruptions
-        after_seq = {OTHER_BOOKS: 0} | session.copied.cursors
+        after_seq = {OTHER_BOOKS: 0} | session.cursors
         (result,) = await engine.ask([_watch(account) | {"after_seq": after_seq}])
-        self._tell_of_gaps(result.checked().too_old)
+        gaps = [each for each in result.checked().too_old if each in listed or after_seq.get(each) != _DELISTED]
+        self._tell_of_gaps(gaps)
+        for symbol in set(gaps) - listed:
+            session.note_copied(symbol, _DELISTED)
         collector.accounts.add(account)
-        while not collector.has_overflowed:
-            self._wakeup.clear()
-            is_over, reports = collector.interruptions != interruptions, collector.take()
-            for first in range(0, len(reports), _AT_ONCE):
-                for report in reports[first : first + _AT_ONCE]:
-                    self._copy(report)
-                await session.commit()
-            if is_over:
-                return
-            await self._wakeup.wait()
+        # Once a gap has been told of and the rest copied, the cursor moves past it, so that it is told only once.
+        passing = asyncio.create_task(_seqs_of(engine, [symbol for symbol in gaps if symbol in listed]))
+        passing.add_done_callback(lambda _: self._wakeup.set())
+        try:
+            while not collector.has_overflowed:
+                self._wakeup.clear()
+                is_over, passed = collector.interruptions != interruptions, passing.result() if passing.done() else {}
+                await self._copy_all(collector.take())
+                if is_over:
+                    return
+                while passed:
+                    symbol, seq = passed.popitem()
+                    session.note_copied(symbol, max(seq, session.cursors.get(symbol, 0)))
+                await self._wakeup.wait()
+        finally:
+            passing.cancel()
 
-    def _tell_of_gaps(self, symbols: tuple[str, ...]) -> None:
+    async def _copy_all(self, reports: list[EngineReport]) -> None:
+        for first in range(0, len(reports), _AT_ONCE):
+            for report in reports[first : first + _AT_ONCE]:
+                self._copy(report)
+            await self._session.commit()
+
+    def _tell_of_gaps(self, symbols: list[str]) -> None:
         for first in range(0, len(symbols), _SYMBOLS_IN_A_NOTICE):
             named = " ".join(symbols[first : first + _SYMBOLS_IN_A_NOTICE])
             text = f"gap: copies may be missing, as the history of these books is too short: {named}"
@@ -116,12 +139,9 @@ class DropCopy:
 
     def _copy(self, report: EngineReport) -> None:
         state, trade, session = report.order, report.trade, self._session
-        if report.seq <= session.copied.cursors.get(state.symbol, 0):
+        if report.seq <= session.cursors.get(state.symbol, 0):
             return
-        order, notional = _as_told(report), self._notional(report)
-        session.note_copied(state.symbol, report.seq, state.order_id, None if order.ended_at else notional)
-        if notional is not None:
-            order.average_price = average_of(notional, Decimal(state.filled_quantity))
+        session.note_copied(state.symbol, report.seq)
         if trade is not None:
             last = wire.join({tags.LAST_QTY: trade.quantity, tags.LAST_PX: trade.price})
             exec_type, more = kinds.TRADE, last + trade_details(state.order_id, trade)
@@ -133,21 +153,8 @@ class DropCopy:
             exec_type, more = ending_of(state.status, state.reason)
         else:
             return
-        body = describe_order(order, exec_type, f"{state.symbol}#{report.seq}", report.timestamp)
+        body = describe_order(_as_told(report), exec_type, f"{state.symbol}#{report.seq}", report.timestamp)
         session.report(tags.EXECUTION_REPORT, body + more + _IS_COPY)
-
-    def _notional(self, report: EngineReport) -> Decimal | None:
-        """Of the order's fills so far, if it has any."""
-        state, trade = report.order, report.trade
-        if state.filled_quantity == "0":
-            return None
-        quantity, price = (Decimal(0), "0") if trade is None else (Decimal(trade.quantity), trade.price)
-        if (notional := self._session.copied.notionals.get(state.order_id)) is None:
-            # Any fills from before the copy began count at the order's own price.
-            notional = EXACT.multiply(
-                EXACT.subtract(Decimal(state.filled_quantity), quantity), Decimal(state.price or price)
-            )
-        return EXACT.fma(Decimal(price), quantity, notional)
 
 
 def _as_told(report: EngineReport) -> FixOrder:
@@ -165,6 +172,9 @@ def _as_told(report: EngineReport) -> FixOrder:
         state.order_id, "", names, "", state.symbol, wire.join(terms), state.quantity, state.price, state.trigger_price
     )
     order.filled = state.filled_quantity
+    if order.filled != "0":
+        # The engine has no average for an order that an earlier version entered.
+        order.average_price = state.average_price or state.price or "0"
     order.status = _STATUSES.get(state.status, records.NEW if order.filled == "0" else records.PARTIALLY_FILLED)
     if order.status not in (records.NEW, records.PARTIALLY_FILLED):
         order.ended_at = report.timestamp

@@ -21,6 +21,7 @@ class EngineOrder(msgspec.Struct, gc=False):
     order_type: str = ""
     expire_at: int | None = None
     time_in_force: str = ""
+    average_price: str | None = None
 
 
 class EngineInstrument(msgspec.Struct, gc=False):

@@ -73,7 +73,7 @@ class ExecutionReports:
         else:
             filled = EXACT.add(Decimal(order.filled), Decimal(quantity))
             order.filled = plain(filled)
-            order.average_price = average_of(order.notional, filled)
+            order.average_price = plain(_ROUNDING.quantize(_ROUNDING.divide(order.notional, filled), _AVERAGE_STEP))
         order.status = records.PARTIALLY_FILLED
         if order.filled == order.quantity and may_fill:
             order.status = records.FILLED
@@ -249,10 +249,6 @@ def trade_details(order_id: str, trade: EngineTrade) -> str:
     if (fee := trade.maker_fee if is_maker else trade.taker_fee) != "0":
         more += wire.join({tags.COMMISSION: fee, tags.COMM_TYPE: _ABSOLUTE})
     return more
-
-
-def average_of(notional: Decimal, filled: Decimal) -> str:
-    return plain(_ROUNDING.quantize(_ROUNDING.divide(notional, filled), _AVERAGE_STEP))
 
 
 def ending_of(status: str, reason: str | None) -> tuple[str, str]:

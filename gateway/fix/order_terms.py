@@ -94,7 +94,7 @@ def add_terms(command: Command, message: FixMessage, currency: str) -> None:
     time_in_force = fields.get(tags.TIME_IN_FORCE, _FOR_THE_DAY)
     if time_in_force == _FOR_THE_DAY:
         if order_type != "market":
-            command["expire_at"] = wire.now() // DAY * DAY + DAY
+            command["time_in_force"] = "day"
     elif time_in_force in (_IOC, _FOK):
         if (order_type := _AT_ONCE.get((order_type, time_in_force))) is None:
             raise unsupported("IOC is for limit and market orders, and FOK for limit orders")

@@ -112,16 +112,6 @@ class Spent(msgspec.Struct, array_like=True, gc=False):
     is_outcome_known: bool = True
 
 
-class CopyProgress(msgspec.Struct):
-    """How far a drop copy has got, or the changes to that."""
-
-    # By symbol, the seq of the latest report that was copied.
-    cursors: dict[str, int]
-    # By order id, the sum of price x quantity over a live order's fills. None takes an entry away.
-    notionals: dict[str, Decimal | None]
-    is_whole: bool = False
-
-
 class SessionRecord(msgspec.Struct, omit_defaults=True):
     """One commit: what changed since the record before it. The first of a file has everything but earlier `sent`."""
 
@@ -137,4 +127,5 @@ class SessionRecord(msgspec.Struct, omit_defaults=True):
     spent: list[Spent] = []
     # The time of the latest ended order or spent ClOrdID that is no longer remembered.
     forgotten_until: int = 0
-    copied: CopyProgress | None = None
+    # For a drop copy: by symbol, the seq of the latest report that was copied.
+    cursors: dict[str, int] = {}

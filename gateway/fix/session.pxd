@@ -6,7 +6,7 @@ from .sender cimport FixSender
 
 @cython.final
 cdef class FixSession:
-    cdef readonly object store, settings, copied, head, frames, inbox, has_work, has_progressed, _held, _changes
+    cdef readonly object store, settings, cursors, head, frames, inbox, has_work, has_progressed, _held, _changes
     cdef readonly Orders orders
     cdef readonly FixSender sender
     cdef public bint holds_all

@@ -7,7 +7,6 @@ changes between awaits, so each commit sees a whole one.
 import asyncio
 from collections import deque
 from collections.abc import Sequence
-from decimal import Decimal
 from itertools import takewhile
 
 import msgspec
@@ -16,7 +15,7 @@ from ...protocol.refusal import Refusal
 from ...runtime.errors import Fatal
 from . import reasons, tags, wire
 from .orders import Claims, Orders
-from .records import CopyProgress, FixOrder, Head, OrderFrame, Sent, SessionRecord
+from .records import FixOrder, Head, OrderFrame, Sent, SessionRecord
 from .sender import FixSender
 from .settings import DEFAULTS, FixSettings
 from .store import SessionLog, pack
@@ -49,7 +48,7 @@ class FixSession:
         self._held: deque[tuple[str, str]] = deque()
         # While set, none of those is numbered, however many there are.
         self.holds_all = False
-        self.copied = CopyProgress({}, {}, is_whole=True)
+        self.cursors: dict[str, int] = {}
         orders: dict[str, FixOrder] = {}
         for record in records:
             orders.update((order.order_id, order) for order in record.orders)
@@ -58,8 +57,7 @@ class FixSession:
                 self._held.popleft()
             if record.frame is not msgspec.UNSET:
                 self.frames = [frame for frame in (record.frame, record.next_frame) if frame is not None]
-            if record.copied is not None:
-                self._advance_copy(record.copied)
+            self.cursors.update(record.cursors)
         spent = (each for record in records for each in record.spent)
         self.orders = Orders(orders.values(), claims, spent, latest.forgotten_until)
         self.sender: FixSender | None = None
@@ -129,19 +127,14 @@ class FixSession:
         self._must_restate = True
 
     def begin_copy(self, account: str | None, cursors: dict[str, int]) -> None:
+        """The cursors are those of every book. Any that is left over is of a book that no longer has events."""
         self.head.copied_account = account
-        self._changes.copied = CopyProgress(cursors, {}, is_whole=True)
-        self._advance_copy(self._changes.copied)
+        for symbol, seq in cursors.items():
+            self.note_copied(symbol, seq)
         self._note_change()
 
-    def note_copied(self, symbol: str, seq: int, order_id: str, notional: Decimal | None) -> None:
-        if (changes := self._changes.copied) is None:
-            changes = self._changes.copied = CopyProgress({}, {})
-        changes.cursors[symbol] = self.copied.cursors[symbol] = seq
-        if notional is not None:
-            changes.notionals[order_id] = self.copied.notionals[order_id] = notional
-        elif self.copied.notionals.pop(order_id, None) is not None:
-            changes.notionals[order_id] = None
+    def note_copied(self, symbol: str, seq: int) -> None:
+        self._changes.cursors[symbol] = self.cursors[symbol] = seq
         self._note_change()
 
     def expect(self, seq: int) -> None:
@@ -235,19 +228,9 @@ class FixSession:
         self._must_restate = False
         state = SessionRecord(record.head, record.sent, list(self.orders.by_id.values()), list(self._held))
         state.spent, state.forgotten_until = list(self.orders.spent.values()), record.forgotten_until
-        state.copied = None if self.head.copied_account is None else self.copied
+        state.cursors = {} if self.head.copied_account is None else self.cursors
         self._put_frames(state)
         await asyncio.to_thread(self.store.begin, pack(state), first_seq)
-
-    def _advance_copy(self, changes: CopyProgress) -> None:
-        if changes.is_whole:
-            self.copied = CopyProgress({}, {}, is_whole=True)
-        self.copied.cursors.update(changes.cursors)
-        for order_id, notional in changes.notionals.items():
-            if notional is None:
-                self.copied.notionals.pop(order_id, None)
-            else:
-                self.copied.notionals[order_id] = notional
 
     def _note_change(self) -> None:
         if not self._is_dirty:

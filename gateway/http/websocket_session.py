@@ -120,6 +120,8 @@ class WebSocketSession:
     async def _watch(self, fields: object) -> bytes:
         """A watch belongs to its connection, so this socket gets one of its own."""
         command = parse(fields)
+        if command.all_accounts:
+            raise invalid("a watch of all_accounts needs the ZeroMQ order socket, or a FIX drop copy")
         self._watcher = self._watcher or self._callers.own_client(self.key)
         after_seq = command.after_seq if isinstance(command.after_seq, dict) else None
         too_old = await self._watcher.watch(command.account, after_seq)

@@ -35,6 +35,8 @@ from .schedule import read_schedule
 _ORDER_ID = re.compile(r"(.{1,32}):([1-9][0-9]{0,17})")
 # In a watch's `after_seq`, every book that it does not name.
 OTHER_BOOKS = "*"
+# What a watch with `all_accounts` goes by, in place of an account. No account has this name.
+EVERY_ACCOUNT = b""
 
 
 class Command(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
@@ -255,7 +257,7 @@ OPS: dict[str, dict[str, Reader]] = {
     "withdraw": _TRANSFER,
     "balances": _ANY,
     "clock": _ANY,
-    "watch": _ANY | {"after_seq": _read_seqs},
+    "watch": _ANY | {"after_seq": _read_seqs, "all_accounts": read_flag},
     "status": _ANY,
     "move": _BOOK | {"shard": _read_shard},
     "shards": _ANY | {"action": choice(("add", "drain", "remove")), "shard": _read_shard},

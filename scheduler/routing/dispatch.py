@@ -8,7 +8,7 @@ import msgspec
 
 from ...funds.stored import restore_accounts
 from ...protocol import codes
-from ...protocol.commands.command import HISTORY_OPS, decode_command
+from ...protocol.commands.command import EVERY_ACCOUNT, HISTORY_OPS, decode_command
 from ...protocol.commands.ignored import with_ignored
 from ...protocol.commands.parsed_frame import (
     ANSWERED,
@@ -218,6 +218,8 @@ class Dispatch:
         books = self.router.table.expect(run)
         if part.kind == FOR_ENGINE:
             account = entry.batch.account if command.account is None else command.account.encode()
+            if command.all_accounts:
+                account = EVERY_ACCOUNT
             members |= {"account": account.decode(), "timestamp": entry.timestamp}
             if frame.is_told and self._is_for_this_gateway(entry.gateway):
                 self._node.send(GATEWAY, Watching(entry.frame_id, account, [route.symbol for route in books]))

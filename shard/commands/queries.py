@@ -6,7 +6,7 @@ from fractions import Fraction
 import msgspec
 
 from ...protocol import codes
-from ...protocol.commands.command import ORDER_OPS, QUERY_OPS, Command, decode_command
+from ...protocol.commands.command import EVERY_ACCOUNT, ORDER_OPS, QUERY_OPS, Command, decode_command
 from ...protocol.commands.ignored import with_ignored
 from ...protocol.commands.parsed_frame import too_many_results
 from ...protocol.limits import MAX_QUERY_BYTES
@@ -169,8 +169,8 @@ def _watch(run: Run, matcher: Matcher, command: Command) -> bytes:
     """One book's part in resuming a watch: the reports that the watcher missed."""
     assert isinstance(command.after_seq, int)
     book, events = matcher.book, matcher.book.log.events
-    account = account_of(matcher, command).name
-    missed = {account: b""} | History(book).reports(command.after_seq, {account})
+    account = EVERY_ACCOUNT if command.all_accounts else account_of(matcher, command).name
+    missed = {account: b""} | History(book).reports(command.after_seq, None if command.all_accounts else {account})
     run.publications.append(Publication(book.symbol, events.last, {}, missed, is_catch_up=True))
     return ok(too_old=[book.symbol] if command.after_seq + 1 < events.first else [])
 

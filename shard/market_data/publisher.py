@@ -1,5 +1,6 @@
 """Turns what a book logged into feed messages and order reports, for those who asked."""
 
+from ...protocol.commands.command import EVERY_ACCOUNT
 from ...runtime.messages import Interest, Publication
 from ..book.book import Book
 from .feeds import Quotes, depth_event, order_events
@@ -68,6 +69,8 @@ class Publisher:
                 payloads["bbo"] = quotes
         wants_reports = self._accounts is None or self._accounts
         reports = History(book).reports(self._event_seq, self._accounts) if wants_reports else {}
+        if self._accounts is not None and EVERY_ACCOUNT in self._accounts:
+            reports |= History(book).reports(self._event_seq, None)
         if payloads or reports:
             self.publications.append(Publication(book.symbol, log.events.last, payloads, reports))
         self._mark()

@@ -190,7 +190,8 @@ def check_story(reports):
         notional[order_id] = notional.get(order_id, 0) + Decimal(report.get(32, 0)) * Decimal(report.get(31, 0))
         assert abs(Decimal(report[6]) * filled - notional[order_id]) < Decimal("1e-12"), report
         assert Decimal(report[151]) == (0 if report[39] in "4C" else Decimal(report[38]) - filled), report
-        assert (report[39] == "2") == (filled == Decimal(report[38])), report
+        # An order for an amount can take all that the book had, and still not be filled.
+        assert (report[39] == "2") == (filled == Decimal(report[38])) or (152 in report and report[39] != "2"), report
         if before is not None and report[11] != before[11]:
             assert report[41] == before[11], (before, report)
         last[order_id] = report

@@ -4,6 +4,8 @@ import pytest
 from fix_peer import Peer, check_story, fix_engine, other_endpoint
 from fix_trader import Trader
 
+from shardbook.gateway.auth import key_store
+
 pytestmark = pytest.mark.fix
 
 
@@ -49,3 +51,30 @@ def test_a_gap_in_the_copies_is_announced(tmp_path):
         engine.start("--fix", address)
         assert "SHORT" in copy.expect("35=B")[58]
         copy.expect("150=0|37=SHORT:4", "150=0|37=SHORT:5")
+
+
+def test_a_key_gets_only_the_copies_that_it_may_see(tmp_path):
+    engine = fix_engine(tmp_path, "--shards", 2)
+    roles = {"alice": "trader", "bob": "trader", "ops": "operator"}
+    alice, bob, ops = (key_store.add(engine.data, *each).token for each in roles.items())
+    reader = key_store.add(engine.data, "alice", "read-only").token
+    with engine:
+        for scope in ("8014=ALL", "8014=Y|1=bob"):
+            assert "forbidden" in Peer(engine).try_logon(f"554={reader}|{scope}").has("35=5")[58]
+        with (
+            Trader(engine, tmp_path / "own", reader, "8014=Y") as own,
+            Trader(engine, tmp_path / "all", ops, "8014=ALL") as everyone,
+        ):
+            buyer, seller = Peer(engine).logon(f"554={alice}"), Peer(engine).logon(f"554={bob}")
+            seller.symbol = buyer.symbol
+            buyer.ask("D", buyer.order("b", 1, 5, 10)).has("150=0")
+            seller.ask("D", seller.order("s", 2, 2, 10)).has("150=0")
+            own.expect("150=0|1=alice", "150=F|1=alice")
+            everyone.expect("150=0|1=alice", "150=0|1=bob", "150=F", "150=F")
+            engine.kill()
+            engine.start()
+            seller.try_logon(f"554={bob}|141=Y")
+            seller.send("D", seller.order("t", 2, 1, 10))
+            own.expect("150=F|1=alice|14=3")
+            everyone.expect("150=0|1=bob", "150=F", "150=F")
+            assert "live orders" in buyer.turned_away(f"554={alice}|8014=Y")

@@ -78,6 +78,7 @@ def test_time_in_force_and_max_floor(engine, trader):
         trader.order("D", f"11={name}|54=1|38=5|40=2|44=10|{more}")
         trader.expect("150=0")
     day, gtc, date = engine.ask({"op": "orders", "symbol": trader.symbol})["orders"]
+    assert day["time_in_force"] == "day"
     assert day["expire_at"] in midnights | {midnight()} and "expire_at" not in gtc
     assert date["expire_at"] == datetime(2100, 1, 1, tzinfo=UTC).timestamp() * 10**6
     assert engine.ask({"op": "book", "symbol": trader.symbol})["bids"][0]["quantity"] == "7"
