@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 
-from ..storage.disk import LocalDisk, is_present, sync_folder, write_whole
+from ..storage.disk import Damage, LocalDisk, is_present, sync_folder, write_whole
 from ..storage.outages import Outages
 from ..storage.segment import encode_block, segment_head, segment_name
 from .journal import cuts_in, find_cut, read_stream
@@ -21,11 +21,19 @@ def archive(connection: NatsConnection, folder: Path, through: int, outages: Out
     outages.write(disk)
     for after, last in pairwise(cuts_in(connection)):
         if last <= through:
-            write_whole(disk, segment_name(after + 1), _segment(connection, after, last))
+            # A deposed leader may still be writing the same file to a shared volume, so each has its own draft.
+            name = segment_name(after + 1)
+            own_name = f"{name}.{secrets.token_hex(8)}"
+            write_whole(disk, own_name, _segment(connection, after, last))
+            disk.rename(own_name, name)
 
 
 def _segment(connection: NatsConnection, after: int, last: int) -> Iterator[bytes]:
     salt = secrets.randbits(32)
     yield segment_head(salt)
-    for first, block in read_stream(connection, after, find_cut(connection, last).seq or 0):
-        yield encode_block(block, first, 0, salt)
+    try:
+        for first, block in read_stream(connection, after, find_cut(connection, last).seq or 0):
+            yield encode_block(block, first, 0, salt)
+    except Damage as damage:
+        # `write_whole` removes its draft only after this kind of error.
+        raise OSError(str(damage)) from None

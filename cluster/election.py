@@ -51,13 +51,18 @@ class _Stillness:
 
     revision: int = -1
     seconds: float = 0.0
-    has_moved: bool = False
+    moves: int = 0
+
+    @property
+    def has_moved(self) -> bool:
+        """One write proves no life, since a node's last can be stored after its death."""
+        return self.moves > 1
 
     def see(self, revision: int, elapsed: float | None, reading_seconds: float) -> None:
         if revision == self.revision and elapsed is not None:
             self.seconds += elapsed
         else:
-            self.has_moved |= self.revision not in (-1, revision)
+            self.moves += self.revision not in (-1, revision)
             self.revision, self.seconds = revision, -reading_seconds
 
 

@@ -1,6 +1,7 @@
 """A node's supervisor. It runs its share of each term's processes. Those that stay with it keep running."""
 
 import asyncio
+import contextlib
 import logging
 import math
 import re
@@ -204,7 +205,8 @@ class NodeSupervisor(Supervisor):
         nodes = self._standbys.join_rosters(roster)
         if (trouble := self._connection.trouble) != self._trouble:
             self._trouble = trouble
-            (self._sockets / TROUBLE).write_text(trouble or "")
+            with contextlib.suppress(OSError):
+                (self._sockets / TROUBLE).write_text(trouble or "")
         if not standing.term.is_led_by(self._me):
             standing = standing._replace(renewed_at=-math.inf)
         roster.cluster = ClusterView(

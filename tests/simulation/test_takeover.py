@@ -9,6 +9,8 @@ from test_simulation import SEEDS
 from world import World
 
 from shardbook.cluster import election, membership
+from shardbook.cluster.term import Member
+from shardbook.runtime.errors import Fatal
 from shardbook.runtime.messages import SCHEDULER, ClusterView, NodeView, Roster
 
 # These runs are longer, so they take a part of the seeds.
@@ -35,6 +37,17 @@ def with_faults(seed):
 def test_one_node_leads_and_nothing_acknowledged_is_lost():
     counts = sum((run(with_faults, seed) for seed in FEWER_SEEDS), Counter())
     assert len(FEWER_SEEDS) == 1 or [what for what in MUST_HAPPEN if not counts[what]] == []
+
+
+def test_a_dead_nodes_late_write_is_not_taken_for_a_twin():
+    me = Member("a", "new", "1", "a", 1, 1)
+    mine, other = election.Election(me, 2.5), election.Presence("a", "old", "1", "a", 1, 1)
+    for revision in (1, 2):
+        mine.observe((revision, revision), 0, [(revision, other)], ())
+        assert not mine.may_write(has_joined=False)
+    mine.observe((3, 3), 0, [(3, other)], ())
+    with pytest.raises(Fatal, match="another node is named a"):
+        mine.may_write(has_joined=False)
 
 
 def test_a_seed_replays_exactly():

@@ -9,7 +9,7 @@ import pytest
 from endpoints import WebEngine, new, ok, order, refusal
 from harness import wait_for
 
-from shardbook.gateway.gateway import WINDOW_FRAMES
+from shardbook.gateway.gateway import STALL_WINDOWS, WINDOW_FRAMES
 from shardbook.gateway.http.limits import MAX_COMMANDS_UNDER_WAY
 from shardbook.scheduler.admission.stalls import MAX_JOBS_IN_A_STALL, MAX_WAITING_REPEATS
 
@@ -87,6 +87,18 @@ def test_repeats_of_a_waiting_request_are_bounded(engine):
             [refused] = wait_for(lambda: [each for each in tries if each.done()])
             assert refusal(refused.result()) == (503, "unanswered")
         assert len({ok(each.result())["order"]["order_id"] for each in tries if each is not refused}) == 1
+
+
+def test_a_zeromq_sender_that_floods_a_frozen_shard_leaves_room_for_the_others(engine):
+    count, flood = STALL_WINDOWS * WINDOW_FRAMES + 1000, engine.wire(sndhwm=0, rcvhwm=0)
+    with engine.http() as http, frozen(engine):
+        for _ in range(count):
+            flood.send({"op": "cancel", "symbol": "STUCK", "client_order_id": "absent"})
+        wait_for(lambda: shard(engine)["stuck_seconds"] > 3)
+        assert engine.ask(new("WELL", "buy", 1, 1))["ok"]
+        ok(http.post("/orders", json=order("WELL", "buy", 1, 1)))
+    codes = [flood.receive()["code"] for _ in range(count)]
+    assert "overloaded" not in codes[:WINDOW_FRAMES]
 
 
 def test_requests_for_a_frozen_shard_leave_room_for_the_others(engine):
