@@ -6,7 +6,18 @@ import sqlite3
 from decimal import Decimal
 
 import pytest
-from histories import SYMBOLS, WIDTHS, assert_whole, ended_in, figures, fills_in, listings, orders, pages, trades_in
+from histories import (
+    SYMBOLS,
+    WIDTHS,
+    assert_whole,
+    ended_in,
+    figures,
+    fills_in,
+    listings,
+    orders,
+    pages,
+    trades_in,
+)
 
 from shardbook import Engine, OrderBook, Refusal
 from shardbook.embedded.runner import Runner
