@@ -23,5 +23,5 @@ def tickers(database: Database, books: Mapping[str, Book], symbol: str | None, n
     return [
         ticker_of(book, database.candles.total_since(book.symbol, since) if book.log.trades.last else None)
         for book in asked
-        if book.exists() and not book.is_unlisted
+        if not book.is_unlisted
     ]

@@ -58,6 +58,9 @@ def _read_table(symbol: str | None, table: object) -> tuple[str, dict[str, str |
         raise Failure(f"{refusal.message}{'; a symbol with a dot needs quotes' if is_split else ''}") from None
     settings = command.settings or {}
     Instrument(str(command.symbol), str(command.symbol)).updated(settings)
+    if (schedule := fields.get("schedule")) is not None:
+        # As written, since its normal form has the zone's offsets too, and no `configure` takes those.
+        settings["schedule"] = schedule if isinstance(schedule, str) else msgspec.json.encode(schedule).decode()
     return str(command.symbol), settings
 
 

@@ -18,7 +18,7 @@ from ..demo_traders import demo_markets
 from ..display.screen import CHANNELS, Screen
 
 _DEPTH = 10
-_SETTINGS = "[history]\nenabled = true\n"
+_SETTINGS = "listed_only = true\n[history]\nenabled = true\n"
 
 
 def command(

@@ -11,10 +11,12 @@ import subprocess
 import httpx
 import psutil
 import pytest
+from flows import order
 from harness import PATIENCE_SECONDS, SHARDBOOK, Engine, is_running, shardbook
 
 from shardbook.cli.commands.demo import free
 from shardbook.cli.commands.send import read_words
+from shardbook.client import Client
 from shardbook.runtime.errors import Failure
 from shardbook.server.launch import ANY_PORTS
 
@@ -107,13 +109,16 @@ def test_the_demo_trades_and_leaves_nothing_behind_after_ctrl_c(tmp_path):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([*SHARDBOOK, "demo", *ANY_PORTS, "--http", "127.0.0.1:0"], env=environment, **pipes) as demo:
         try:
-            assert re.match(r"orders=tcp://127.0.0.1:\d+  feed=tcp://", demo.stdout.readline())
+            orders = re.match(r"orders=(tcp://127.0.0.1:\d+)  feed=tcp://", demo.stdout.readline())[1]
             dashboard = re.fullmatch(r"Dashboard: (http://127.0.0.1:\d+/)\n", demo.stdout.readline())[1]
             traded = set()
             while len(traded) < 3:
                 symbol, kind, *_ = demo.stdout.readline().split()
                 traded |= {symbol} if kind == "trade" else set()
             assert httpx.get(f"{dashboard}trades/AAPL", trust_env=False).json()["trades"]
+            with Client(orders) as client:
+                candles, typo = client.candles("AAPL", "1m"), client.send([order("APPL", "buy", 10, 190)])[0]
+            assert (candles.source, typo.code) == ("store", "unknown_symbol")
             children = [child.pid for child in psutil.Process(demo.pid).children(recursive=True)]
         finally:
             demo.send_signal(signal.SIGINT)

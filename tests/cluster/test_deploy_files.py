@@ -26,6 +26,7 @@ def test_settings_load_with_every_example_switched_on(tmp_path, name):
     for folder in (DEPLOY, tmp_path):
         assert len(load(folder / name, {}).cluster.servers) == (3 if "node" in name else 0)
         assert load(folder / name, {}).history.enabled
+        assert load(folder / name, {}).listed_only
 
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd")

@@ -214,3 +214,24 @@ def test_a_trader_sees_only_their_own(tmp_path):
                 query(account="ann")
         assert eve.candles(page.fills[0].symbol, "1d").candles
         assert eve.ticker().tickers
+
+
+def test_funded_and_linked_orders_have_the_fields_that_they_have_elsewhere(venue):
+    funded = {"op": "configure", "symbol": "F", "base_asset": "B", "quote_asset": "Q", "taker_fee_rate": "0.01"}
+    deposits = [
+        {"op": "deposit", "account": account, "asset": asset, "amount": "21", "transfer_id": f"{account}{asset}"}
+        for account, asset in (("seller", "B"), ("buyer", "Q"))
+    ]
+    sell, buy = SELL | {"symbol": "F", "account": "seller"}, BUY | {"symbol": "F", "account": "buyer"}
+    assert all(each["ok"] for each in venue.ask([funded, *deposits, sell, buy | {"price": "9", "quantity": "2"}]))
+    # The order has to wait for the funds that the cancel frees, so this frame is journaled in steps.
+    bracket = buy | {"take_profit_price": "12", "stop_loss_price": "8"}
+    cancel = {"op": "cancel_all", "symbol": "F", "account": "buyer"}
+    _, bought, found = venue.ask([cancel, bracket, {"op": "fills", "symbol": "F", "account": "buyer"}])
+    assert [(each["order_id"], each["fee"]) for each in found["fills"]] == [(bought["order"]["order_id"], "0.1")]
+    assert venue.ask({"op": "suspend", "account": "buyer"})["ok"]
+    ended = venue.ask({"op": "order_history", "symbol": "F", "account": "buyer"})["orders"]
+    assert [each.get("parent_order_id") for each in ended] == [None, None, *[bought["order"]["order_id"]] * 2]
+    for order in ended:
+        del order["ended_at"]
+        assert order == venue.ask({"op": "order", "order_id": order["order_id"], "account": "buyer"})["order"]

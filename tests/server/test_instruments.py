@@ -88,3 +88,16 @@ def test_a_mistake_is_named_before_anything_starts(tmp_path, text, cause):
     (tmp_path / "venue.toml").write_text(text)
     with pytest.raises(Failure, match=cause):
         load(tmp_path / "venue.toml", {})
+
+
+def test_a_venue_is_one_file_and_a_delisted_symbol_stays_so(tmp_path):
+    schedule = 'schedule = {time_zone = "Europe/Paris", open = 09:00:00, close = "17:30", holidays = [2030-12-25]}'
+    settings = f"listed_only = true\n{VENUE}[instruments.TIMED]\n{schedule}\n"
+    order = {"op": "new", "side": "buy", "quantity": 1, "price": 1}
+    with Engine(tmp_path, "--shards", 1, "--injectors", 1, settings=settings) as engine:
+        assert listed(engine)["TIMED"]["schedule"]["holidays"] == ["2030-12-25"]
+        assert engine.ask(order | {"symbol": "BRK.B"})["ok"]
+        assert engine.ask(order | {"symbol": "TYPO"})["code"] == "unknown_symbol"
+        assert engine.ask({"op": "delist", "symbol": "BRK.B"})["ok"]
+        restart(engine, settings)
+        assert sorted(listed(engine)) == ["BTC-USDT", "TIMED"]
