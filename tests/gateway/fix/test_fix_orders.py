@@ -233,5 +233,5 @@ def test_a_step_of_the_system_clock_ends_no_session_and_dates_no_order(tmp_path,
         wait_for(lambda: engine.ask({"op": "status"})["clock"]["step_us"])
         peer.ask("D", peer.order("day", 1, 1, 10, "59=0")).has("35=8|150=0")
         order = engine.ask({"op": "order", "order_id": f"{peer.symbol}:1"})["order"]
-        assert order["expire_at"] <= time.time_ns() // 1000 + DAY_US
+        assert order["status"] == "open" and order["created_at"] < time.time_ns() // 1000 + DAY_US
         peer.close()

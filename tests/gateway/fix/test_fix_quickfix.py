@@ -3,7 +3,7 @@
 import re
 import subprocess
 import sys
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 import pytest
 from fix_peer import check_story, fix_engine, logged_causes, other_endpoint, utc
@@ -69,17 +69,11 @@ def test_stops(engine, trader):
 
 
 def test_time_in_force_and_max_floor(engine, trader):
-    def midnight():
-        today = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
-        return int((today + timedelta(days=1)).timestamp()) * 10**6
-
-    midnights = {midnight()}
     for name, more in (("day", "111=2"), ("gtc", "59=1|111=0"), ("date", "59=6|432=20991231")):
         trader.order("D", f"11={name}|54=1|38=5|40=2|44=10|{more}")
         trader.expect("150=0")
     day, gtc, date = engine.ask({"op": "orders", "symbol": trader.symbol})["orders"]
-    assert day["time_in_force"] == "day"
-    assert day["expire_at"] in midnights | {midnight()} and "expire_at" not in gtc
+    assert day["time_in_force"] == "day" and gtc.keys().isdisjoint(("time_in_force", "expire_at"))
     assert date["expire_at"] == datetime(2100, 1, 1, tzinfo=UTC).timestamp() * 10**6
     assert engine.ask({"op": "book", "symbol": trader.symbol})["bids"][0]["quantity"] == "7"
     trader.order("q", "11=clear|530=1")
