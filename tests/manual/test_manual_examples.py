@@ -84,7 +84,8 @@ def test_the_readme_s_session_prints_what_its_comments_say(shell):
 def test_serving_rest_the_protocol_and_a_backup(shell, tmp_path):
     (tmp_path / "checks.py").write_text(*blocks("docs/serving.md", "python"))
     (tmp_path / "risk.py").write_text("def check(command): pass\n")
-    (tmp_path / "s.toml").write_text(blocks("docs/serving.md", "toml")[0].replace("mypackage.risk", "risk.py"))
+    (settings,) = (block for block in blocks("docs/serving.md", "toml") if "validators" in block)
+    (tmp_path / "s.toml").write_text(settings.replace("mypackage.risk", "risk.py"))
     (serve,) = blocks("docs/serving.md", "sh")
     start = f"SERVE_FLAGS='--config s.toml' {serve.strip()} &\n{UNTIL_HEALTHY}"
     pages = "".join(map(script_of, ("docs/http.md", "docs/protocol.md")))
