@@ -9,7 +9,7 @@ from ...client import AsyncClient, ReportsMissed
 from ...protocol.commands.command import parse
 from ...protocol.commands.ignored import with_ignored
 from ...protocol.decimals import plain
-from ...protocol.refusal import Refusal
+from ...protocol.refusal import Refusal, invalid
 from .outbox import Outbox
 
 _WAIT_SECONDS = 3600
@@ -30,6 +30,8 @@ class WebSocketWatch:
 
     async def start(self, fields: object) -> bytes:
         command = parse(fields)
+        if command.all_accounts:
+            raise invalid("a watch of all_accounts needs the ZeroMQ order socket, or a FIX drop copy")
         after_seq = command.after_seq if isinstance(command.after_seq, dict) else None
         too_old = await self._client.watch(command.account, after_seq)
         if not self._tasks:

@@ -36,7 +36,8 @@ export class Accounts {
   }
 
   showSuspended(names) {
-    if (this.#suspended === (this.#suspended = JSON.stringify(names))) return;
+    if (this.#suspended === JSON.stringify(names)) return;
+    this.#suspended = JSON.stringify(names);
     const resume = (name) => element("button", { click: () => this.#setStanding("resume", name), "aria-label": `Resume ${name}` }, "Resume");
     byId("suspended").replaceChildren(...names.map((name) => element("tr", {}, textCell(name), element("td", {}, resume(name)))));
   }

@@ -35,7 +35,8 @@ export class Instruments {
     const found = instruments.filter((each) => each.symbol.includes(byId("find-symbol").value.trim().toUpperCase()));
     const shown = found.slice(0, SHOWN_INSTRUMENTS);
     byId("instrument-count").textContent = found.length > shown.length ? `${shown.length} of ${count(found.length)}` : found.length;
-    if (this.#drawn === (this.#drawn = JSON.stringify(shown))) return;
+    if (this.#drawn === JSON.stringify(shown)) return;
+    this.#drawn = JSON.stringify(shown);
     byId("instruments").replaceChildren(...shown.map((each) => this.#row(each)));
   }
 

@@ -89,6 +89,7 @@ export class Ticket {
     byId("ticket-fields").disabled = !this.#isAllowed || !this.#symbol;
     const suits = (part) => part.dataset.for.split(" ").includes(type.value);
     for (const option of timeInForce.querySelectorAll("[data-for]")) option.disabled = option.hidden = !suits(option);
+    timeInForce.options[0].text = type.value === "market" ? "Now" : "Until cancelled";
     if (timeInForce.selectedOptions[0].disabled) timeInForce.value = "";
     for (const part of this.#form.querySelectorAll("[data-for]:not(option)")) {
       part.hidden = !suits(part) || !(part.dataset.during?.split(" ").includes(timeInForce.value || "gtc") ?? true);
