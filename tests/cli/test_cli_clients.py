@@ -118,6 +118,9 @@ def test_the_demo_trades_and_leaves_nothing_behind_after_ctrl_c(tmp_path):
             assert httpx.get(f"{dashboard}trades/AAPL", trust_env=False).json()["trades"]
             with Client(orders) as client:
                 candles, typo = client.candles("AAPL", "1m"), client.send([order("APPL", "buy", 10, 190)])[0]
+                balances = {each.asset: each.available for each in client.balances("default").balances}
+                too_dear = client.send([order("AAPL", "buy", 10**5, 190)])[0]
+            assert (balances["USD"], too_dear.code) == (10**6, "insufficient_funds")
             assert (candles.source, typo.code) == ("store", "unknown_symbol")
             children = [child.pid for child in psutil.Process(demo.pid).children(recursive=True)]
         finally:

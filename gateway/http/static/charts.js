@@ -92,7 +92,7 @@ export function drawDepth(svg, bids, asks, places) {
   const [low, high] = [Math.min(...prices) - margin, Math.max(...prices) + margin];
   const deepest = Math.max(...levels.map((level) => Number(level.sum)));
   const x = scale(low, high, 0, width);
-  const y = scale(0, deepest * 1.12, height - AXIS_HEIGHT, 0);
+  const y = scale(0, deepest * 1.2, height - AXIS_HEIGHT, 0);
   const shapes = [];
   for (const [tone, side, edge] of [["buy", bids, -2], ["sell", asks, width + 2]]) {
     if (!side.length) continue;

@@ -1,12 +1,17 @@
 // The account's fills and closed orders, newest first. Only a list that is showing is asked for.
 
 import { briefCell, byId, cell, element, textCell, throttled } from "./dom.js";
-import { amount, count, explain, moment } from "./format.js";
+import { amount, clock, count, explain, moment } from "./format.js";
 import { endingOf, orderCells } from "./orders.js";
 
 const PAGE_ROWS = 100;
 const MOST_ROWS = 2000;
 const RETRY_MS = 3000;
+
+function timeCell(time, kind = "") {
+  const isToday = new Date(time / 1000).toDateString() === new Date().toDateString();
+  return cell(isToday ? clock(time) : moment(time), `muted ${kind}`);
+}
 
 const fillCells = (fill) => [
   cell(fill.order_id),
@@ -15,7 +20,7 @@ const fillCells = (fill) => [
   cell(amount(fill.quantity)),
   briefCell(fill.fee, "wide"),
   cell(fill.liquidity, "text wide"),
-  cell(moment(fill.timestamp), "muted"),
+  timeCell(fill.timestamp),
 ];
 
 const closedCells = (order) => [
@@ -23,7 +28,7 @@ const closedCells = (order) => [
   cell(`${amount(order.filled_quantity)} of ${amount(order.quantity)}`),
   briefCell(order.average_price, "wide"),
   textCell(endingOf(order), "ending"),
-  cell(moment(order.ended_at), "muted wide"),
+  timeCell(order.ended_at, "wide"),
 ];
 
 const LISTS = {
@@ -84,6 +89,6 @@ export class History {
 
   #noteOn({ cursor, complete_since: since }) {
     if (cursor !== null) return this.#limit >= MOST_ROWS ? `These are the latest ${count(MOST_ROWS)}. The API has the rest.` : "";
-    return since ? `The engine may have forgotten some from before ${moment(since)}.` : "";
+    return since ? `This list is complete since ${moment(since)}.` : "";
   }
 }

@@ -43,7 +43,7 @@ export class Instruments {
   #row(instrument) {
     const { symbol, phase, schedule, base_asset: base } = instrument;
     const button = (text, click) => element("button", { click, "aria-label": `${text} ${symbol}` }, text);
-    const [verb, next] = phase === "open" ? ["Halt", "halted"] : ["Open", "open"];
+    const [verb, next] = phase === "halted" ? ["Open", "open"] : ["Halt", "halted"];
     return element(
       "tr",
       {},

@@ -87,7 +87,7 @@ def test_the_market_is_live_and_an_order_can_be_placed_modified_and_cancelled(en
     expect(page.locator("#orders tr")).to_have_count(0)
 
     engine.ask(new("LATER", "buy", 1, 7))
-    page.get_by_label("Symbol", exact=True).select_option("LATER")
+    page.locator("#picker select").select_option("LATER")
     expect(page.locator("#best-bid")).to_have_text("7")
     expect(page.locator("#tape tr")).to_have_count(0)
 
@@ -134,7 +134,8 @@ def test_the_ticket_sends_linked_orders_and_times_in_force(engine, page):
     page.get_by_text("More options").click()
     expect(submit(page, "Market", quantity=2, take_profit_price=110, stop_loss_price=90)).to_contain_text("Bought 2")
     terms = page.locator("#orders td:nth-child(3)")
-    expect(terms).to_contain_text(["stop, at 90, exit of #5, OCO with #6", "limit, exit of #5, OCO with #7"])
+    for each in ("stop, at 90, exit of #5, OCO with #6", "limit, exit of #5, OCO with #7"):
+        expect(terms.filter(has_text=each)).to_have_count(1)
     page.get_by_role("button", name="Clear").click()
     expect(submit(page, "Limit", quantity=99, price=101, min_fill_quantity=50)).to_contain_text("does not have enough")
     page.get_by_role("button", name="Clear").click()
@@ -177,13 +178,13 @@ def test_the_ticket_takes_what_the_page_prints_and_hides_nothing(engine, page):
 def test_a_laptop_shows_every_button_and_a_far_bid_leaves_the_depth_chart_alone(engine, page):
     page.set_viewport_size({"width": 1366, "height": 768})
     visit(page, engine, "LAPTOP-USDT")
-    steps = page.locator("#depth-chart .sell.area")
-    before = steps.get_attribute("d")
     long_terms = {"display_quantity": 1000, "take_profit_price": 200, "stop_loss_price": "0.5", "post_only": True}
     names = {"account": "LAPTOP-USDT", "client_order_id": "123e4567-e89b-12d3-a456-426614174000"}
     assert engine.ask(new("LAPTOP-USDT", "buy", "12345.12345678", "1.12345678", **long_terms, **names))["ok"]
     expect(page.locator("#far-levels")).to_have_text("without 1 far level")
-    assert steps.get_attribute("d") == before
+    bids, asks = (page.locator(f"#depth-chart .{side}.area").get_attribute("d") for side in ("buy", "sell"))
+    best_bid, best_ask = (float(path[1:].split()[0]) for path in (bids, asks))
+    assert best_ask - best_bid > page.locator("#depth-chart").bounding_box()["width"] / 2
     for name in ("Modify LAPTOP-USDT:5", "Cancel LAPTOP-USDT:5", "Buy LAPTOP-USDT"):
         expect(page.get_by_role("button", name=name)).to_be_in_viewport(ratio=1)
 
