@@ -26,6 +26,7 @@ ORDER_STATUS = "I"
 NO_ORDER_ID = "NONE"
 _NO_SYMBOL, _UNDISCLOSED = "[N/A]", "7"
 _ADDED_LIQUIDITY, _REMOVED_LIQUIDITY = (wire.join({tags.LAST_LIQUIDITY_IND: value}) for value in (1, 2))
+_AS_REQUESTED = CANCELED, wire.join({tags.TEXT: "requested"})
 _ABSOLUTE = 3
 _ROUNDING = Context(prec=200, rounding=ROUND_HALF_EVEN)
 _AVERAGE_STEP = Decimal("1e-18")
@@ -253,6 +254,8 @@ def trade_details(order_id: str, trade: EngineTrade) -> str:
 
 def ending_of(status: str, reason: str | None) -> tuple[str, str]:
     """The ExecType for an order that has ended unfilled, and the fields that say why."""
+    if reason == "requested":
+        return _AS_REQUESTED
     cause = f"{tags.TEXT}={wire.text(reason or status)}\x01"
     if reason in reasons.OF_A_CANCEL:
         cause += f"{tags.EXEC_RESTATEMENT_REASON}={reasons.OF_A_CANCEL[reason]}\x01"
