@@ -126,8 +126,10 @@ def _text_format(source: Source, options: Options) -> Format:
     if source.head(1)[-1].lstrip().startswith("{" if is_named_table else ("{", "[")):
         return Format.JSONL
     head = source.head(HEADER_LINES)
-    if is_orderbook(head):
+    header, layout = find_header(head, options), find_layout(head, options)
+    if header is None and is_orderbook(head):
         raise Failure(f"{source.label} is LOBSTER's orderbook file; replay its message file, with this as --orderbook")
-    if find_layout(head, options):
+    # With sides as 1 and -1, a table of orders can be all numbers too. Its header tells.
+    if layout and (header is None or (layout[0].is_named and not options.columns and not options.values)):
         return Format.LOBSTER
     return Format.JSONL if any(line.lstrip().startswith("{") for line in head) else Format.CSV

@@ -93,6 +93,8 @@ def meanings(names: list[str], options: Options) -> list[str | None]:
             fields.append(None)
         else:
             fields.append(UNNAMED if _NO_NAME.fullmatch(key) else _FIELD_OF.get(key))
+    if "*" in options.ignored_columns:
+        fields = [field or IGNORED for field in fields]
     for key, index in doubtful.items():
         usual = _TWO_MEANINGS.get(key, "timestamp")
         fields[index] = key if usual in fields and (key in FIELDS or key == DATE) else usual
@@ -127,7 +129,7 @@ def describe_unknown(what: str, names: list[str]) -> str:
         described.append(excerpt(name) + (f" (did you mean {_FIELD_OF[near[0]]}?)" if near else ""))
     more = f" and {len(names) - len(listed):,} more" if len(names) > len(listed) else ""
     skips = " ".join(f"--ignore-column {excerpt(name)}" for name in listed)
-    plural, them = ("s", "them") if len(names) > 1 else ("", "it")
+    plural, them = ("s", "them, as --ignore-column '*' does") if len(names) > 1 else ("", "it")
     return (
         f"unknown {what}{plural} {', '.join(described)}{more}; {skips} skips {them}, and --column NAME=FIELD maps one"
     )

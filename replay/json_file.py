@@ -8,7 +8,7 @@ from typing import Any
 
 from ..embedded.tables.row_runner import RowRunner
 from ..protocol.commands.command import SETTINGS
-from ..protocol.commands.fields import read_time
+from ..protocol.commands.fields import read_text, read_time
 from ..protocol.commands.json_text import decode_fields
 from ..protocol.decimals import Number
 from ..protocol.refusal import Refusal, invalid
@@ -26,6 +26,8 @@ _ARRAY = re.compile(r"\[\s*(?:\]?$|[^\[{]*\{)")
 _GAP = re.compile(r"[\s,]*+")
 _REMEMBERED_SHAPES = 1024
 _STRETCH_ROWS = 8192
+_ANY_TYPE = (str, int, bool, Number)
+_Key = tuple[str, str | None, Any, tuple[type, ...]]
 
 
 def read_json(source: Source, options: Options, rows: RowRunner) -> Track:
@@ -125,7 +127,7 @@ class _Objects:
         columns = self._columns(tuple(given))
         fields: Fields = {}
         nulls, unknown = [], []
-        for name, field, convert, takes_numbers in columns:
+        for name, field, convert, converted in columns:
             value = given[name]
             if value is None or (type(value) is Decimal and value.is_nan()):
                 # A table saved as JSON has every column in every row. Only a setting's null means something.
@@ -135,7 +137,7 @@ class _Objects:
             elif field == DATE:
                 given[convert] = self._conversions.times.join(str(value), str(given[convert] or ""))
             else:
-                if type(value) is str or (takes_numbers and type(value) in (int, bool, Number)):
+                if type(value) in converted or (type(value) is str and value in self._options.empty_marks):
                     value = convert(str(value))
                 if value is SKIPPED:
                     return value
@@ -148,22 +150,30 @@ class _Objects:
         self._conversions.finish(fields, "op" in fields or "side" not in fields)
         return fields
 
-    def _find_columns(self, names: tuple[str, ...]) -> list[tuple[str, str | None, Any, bool]]:
-        """Each name with its field, its converter, and whether that is for numbers too. A day has its time's name."""
+    def _find_columns(self, names: tuple[str, ...]) -> list[_Key]:
+        """Each name with its field, its converter, and the types that need that. A day has its time's name."""
         fields = meanings(list(names), self._options)
-        columns: list[tuple[str, str | None, Any, bool]] = []
+        columns: list[_Key] = []
         for name, field in zip(names, fields, strict=True):
             if field is None:
-                columns.append((name, None, None, False))
+                columns.append((name, None, None, ()))
             elif field == DATE:
-                columns.insert(0, (name, field, names[fields.index("timestamp")], False))
+                columns.insert(0, (name, field, names[fields.index("timestamp")], ()))
             elif field not in (IGNORED, UNNAMED):
                 if fields.count(field) > 1:
                     raise invalid(f"two of its names mean {field}; --ignore-column skips one")
                 is_mapped = bool(self._conversions.values_of(name, field))
-                columns.append((name, field, self._converter(name, field), is_mapped or type_of(field) is not Decimal))
+                columns.append((name, field, self._converter(name, field), _ANY_TYPE if is_mapped else _converted_types(field)))
         return sorted(columns, key=lambda column: column[1] != "op")
 
     def _find_converter(self, name: str, field: str) -> Convert:
         read = self._conversions.times.read_json if FIELDS.get(field) is read_time else None
         return self._conversions.converter(name, field, read)
+
+
+def _converted_types(field: str) -> tuple[type, ...]:
+    """Unlike a cell, a value in JSON has a type: a string is exactly its id, and a number exactly its amount."""
+    if FIELDS.get(field) is read_text:
+        return (Number,)
+    kind = type_of(field)
+    return (str,) if kind is Decimal else _ANY_TYPE if kind is bool else (str, int, Number)

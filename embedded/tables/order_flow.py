@@ -12,6 +12,8 @@ from .row_runner import RowRunner
 
 _STRETCH_MESSAGES = 8192
 _MAX_UNREPEATED = 100_000
+# A whole market's books would take gigabytes if each remembered as much as one does by default.
+_MANY_BOOKS, _SHORT_HISTORY = 100, {"history": "100"}
 _UNSIGNED = (1 << 64) - 1
 # In place of a side, a price or a quantity that a command does not have.
 _NOT_GIVEN = -(1 << 62)
@@ -78,9 +80,11 @@ class OrderFlow:
         if reader.time > runner.now:
             runner.advance(reader.time)
         self.book = runner._open(reader.symbol)
-        if reader.settings and not self.book.exists():
-            runner._run({"op": "configure", "symbol": reader.symbol, **reader.settings}, True)
-            self.book = runner._open(reader.symbol)
+        if not self.book.exists():
+            settings = reader.settings | (_SHORT_HISTORY if len(runner.book_set.books) >= _MANY_BOOKS else {})
+            if settings:
+                runner._run({"op": "configure", "symbol": reader.symbol, **settings}, True)
+                self.book = runner._open(reader.symbol)
         account = self.book.orders.account(b"default")
         self._account = account.place
         if reader.starts_empty and reader.symbol not in self._begun:

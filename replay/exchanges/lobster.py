@@ -4,10 +4,12 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date
+from decimal import Decimal
 from itertools import chain
 
 from ...embedded.tables.partial_flow import PartialFlow
 from ...embedded.tables.row_runner import RowRunner
+from ...protocol.decimals import plain
 from ...runtime.errors import Failure, note
 from ..grids import TextGrid
 from ..header import HEADER_LINES, Header
@@ -19,6 +21,7 @@ from .lobster_layout import find_layout
 
 _NAME = re.compile(r"([A-Za-z0-9.]{1,32})_([0-9]{4}-[0-9]{2}-[0-9]{2})_")
 _LEVELS = re.compile(r"_message_([0-9]{1,4})\b")
+_WHOLE_FLOAT = re.compile(r"[0-9]{1,18}(?:\.[0-9]{1,18})?(?:[eE]\+?[0-9]{1,2})?")
 _LEVELS_ROW = re.compile(r"-?[0-9]{1,18}(?:[,;\t]-?[0-9]{1,18}){3}(?:(?:[,;\t]-?[0-9]{1,18}){4})*")
 
 
@@ -78,7 +81,9 @@ def _exchange_levels(source: Source, orderbook: Source | None) -> Iterator[list[
 def _levels_in(orderbook: Source) -> Iterator[list[int]]:
     is_first = True
     for number, text in enumerate(orderbook.lines(), 1):
-        line = text.replace(" ", "").replace('"', "")
+        line = text.replace(" ", "").replace('"', "").strip(",;\t")
+        if not _LEVELS_ROW.fullmatch(line):
+            line = _WHOLE_FLOAT.sub(lambda number: plain(Decimal(number[0])), line)
         if _LEVELS_ROW.fullmatch(line):
             yield list(map(int, line.replace(";", ",").replace("\t", ",").split(",")))
         elif line and not (is_first and re.search("[A-Za-z]", line)):

@@ -41,6 +41,8 @@ class Layout:
         """`places` says where each of the six values is, and `width` how many cells a row may have."""
         self.separator = separator
         self.places = places
+        # Whether a header has LOBSTER's names for them.
+        self.is_named = width > 0
         self.width = max(width, places[-1] + 2)
         self._numbers = Numbers(options.decimal_mark, separator, ())
         self.has_plain_points = self._numbers.has_plain_points

@@ -11,6 +11,7 @@ from types import SimpleNamespace
 import databento_dbn as dbn
 import pandas
 import pytest
+from harness import Engine
 from test_replay_lobster import GOOG
 from test_replay_tables import zstd
 
@@ -196,3 +197,17 @@ def test_the_other_samples():
     assert (summary.executions, summary.skipped["executions of unknown orders"], summary.bad_rows) == (198, 18, 0)
     with Replay(sample("test_data.mbo.v3.dbn"), symbol="ESH1") as day:
         assert day.run().skipped == {"messages of unknown orders": 2}
+
+
+def test_a_whole_market_keeps_short_histories_and_complete_tables(tmp_path):
+    adds = [itch("A", stock, "QcI8sI", stock, b"S", 500, b"S%-7d" % stock, 100) for stock in range(1, 102)]
+    (tmp_path / "day").write_bytes(b"".join(adds + [itch("E", 101, "QIQ", 101, 1, 0)] * 300))
+    with Replay(tmp_path / "day") as day, day.engine.record() as recording:
+        assert (day.run().same_maker, len(recording.trades())) == (300, 300)
+    assert len(day.engine.trades("S101", limit=1000).trades) == 100
+
+
+def test_an_exchange_s_data_on_a_running_engine(replay, tmp_path):
+    with Engine(tmp_path / "engine") as engine:
+        here, there = (replay(ITCH, *flags).summary for flags in ((), ("--connect", engine.orders)))
+    assert there.pop("dropped") and there == here and here["same maker"].startswith("1 of 3")

@@ -136,3 +136,19 @@ def test_the_names_and_options_of_tables(results):
 
 def test_every_unknown_field_is_named_at_once(results):
     assert "unknown fields 'venue', 'desk'" in results(GOOD.replace("{", '{"venue": 1, "desk": 2,')).err
+
+
+def test_an_exchange_s_own_messages_need_no_converter(results):
+    order = {"product_id": "BTC-USD", "order_id": "1.0", "side": "sell", "time": "2026-03-04T09:30:00.5Z", "sequence": 1}
+    messages = [
+        order | {"type": "received", "size": "2", "price": "10.50", "order_type": "limit"},
+        order | {"type": "open", "remaining_size": "2", "price": "10.50"},
+        order | {"type": "done", "remaining_size": "2", "price": "10.50", "reason": "canceled"},
+    ]
+    flags = [f"--column={each}" for each in ("type=op", "product_id=symbol", "remaining_size=quantity")]
+    flags += [f"--value={each}" for each in ("received=skip", "open=new", "done=cancel")]
+    run = results(as_lines(messages), *flags, "--ignore-column", "*", "--cancel-quantity", "ignore")
+    assert [(each["order"]["client_order_id"], each["order"]["status"]) for each in run.results] == [
+        ("1.0", "open"),
+        ("1.0", "cancelled"),
+    ]

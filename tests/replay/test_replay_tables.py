@@ -335,3 +335,9 @@ def test_rows_that_fill_the_record_give_what_the_parser_gives(replay, monkeypatc
     monkeypatch.setattr("shardbook.replay.table_reader.RowFiller", lambda *_: None)
     assert filled.out.splitlines() == replay(text, *flags).out.splitlines()
     assert sum(result["ok"] for result in filled.results) > 50
+
+
+@pytest.mark.parametrize("text", ["id,side,price,qty\n100,1,10,5\n", "time,id,account,qty,price,side\n0,1,7,5,10,1\n"])
+def test_a_table_that_is_all_numbers_is_not_taken_for_lobster(replay, text):
+    (result,) = replay(text, "--symbol", "X", "--results").results
+    assert (result["order"]["price"], result["order"]["quantity"]) == ("10", "5")
