@@ -7,7 +7,7 @@ from pathlib import Path
 from ..storage.disk import Damage, Disk
 from ..storage.segment import Block
 from .disk import ObjectDisk
-from .journal import blocks_and_cuts, find_cut, stream_messages
+from .journal import blocks_and_cuts, cuts_in, find_cut, stream_messages
 from .nats_connection import NatsConnection
 from .requests import state_of
 from .streams import Names
@@ -20,8 +20,7 @@ class StreamJournalReader:
         self.disk: Disk = ObjectDisk(connection.settings, lambda: contextlib.nullcontext(connection), spool)
 
     def cuts(self) -> list[int]:
-        state = self._connection.call(lambda js: state_of(js, self._stream, f"{self._stream}.cut.*"))
-        return sorted(int(subject.rpartition(".")[2]) for subject in state.subjects or ())
+        return cuts_in(self._connection)
 
     def follow(self, after: int) -> Iterator[Block | None]:
         cut = find_cut(self._connection, after)
