@@ -163,7 +163,9 @@ class _Objects:
                 if fields.count(field) > 1:
                     raise invalid(f"two of its names mean {field}; --ignore-column skips one")
                 is_mapped = bool(self._conversions.values_of(name, field))
-                columns.append((name, field, self._converter(name, field), _ANY_TYPE if is_mapped else _converted_types(field)))
+                columns.append(
+                    (name, field, self._converter(name, field), _ANY_TYPE if is_mapped else _converted_types(field))
+                )
         return sorted(columns, key=lambda column: column[1] != "op")
 
     def _find_converter(self, name: str, field: str) -> Convert:

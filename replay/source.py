@@ -169,8 +169,10 @@ class Source(ExitStack):
         try:
             decoder = Decoder(self._encoding or marked_encoding(data), self._tell_encoding)
             while data:
-                # A byte-order mark starts a later line too where files were joined.
-                text = (last + newlines.decode(decoder.decode(data))).replace("\n\ufeff", "\n")[1:]
+                text = newlines.decode(decoder.decode(data))
+                if not text.isascii():
+                    # A byte-order mark starts a later line too where files were joined.
+                    text = (last + text).replace("\n\ufeff", "\n")[1:]
                 line, last = line + text.count("\n"), text[-1:] or last
                 yield text
                 data = next(self._raw, b"")

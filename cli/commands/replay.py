@@ -83,7 +83,8 @@ def command(
         Option(metavar="[COLUMN:]OLD=NEW", help="Say what a value means, or `skip` its rows. May be repeated."),
     ] = None,
     ignore_column: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Skip a column, by name or number; * is all unknown ones. May be repeated.")
+        list[str] | None,
+        Option(metavar="NAME", help="Skip a column by name or number, or * for all unknown. May be repeated."),
     ] = None,
     empty: Annotated[
         list[str] | None, Option(metavar="TEXT", help="Read cells such as NULL as empty. May be repeated.")

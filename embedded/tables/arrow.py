@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Iterator
+from functools import cache
 from typing import Any
 
 import msgspec
@@ -17,12 +18,13 @@ from ...protocol.tables.writer import (
     SCALE_BIAS,
     TEXT,
     TIME,
+    Kind,
     TableWriter,
 )
 from ...runtime.errors import Failure
 from ...runtime.extras import library
 
-BATCH_ROWS = 1 << 14
+BATCH_ROWS = 1 << 15
 DECIMAL_DIGITS, DECIMAL_PLACES = 38, 18
 # Above this a float cannot tell one integer from the next.
 _WHOLE_IN_A_FLOAT = 2**53
@@ -61,7 +63,7 @@ def _from_pandas(column: Any) -> Any:
 
 
 class ArrowGrid:
-    """A table's rows as cells of text, a batch at a time. A time with a zone becomes its microseconds."""
+    """A table's rows as cells, a batch at a time. A time with a zone becomes its microseconds."""
 
     separator, unit = ",", "row"
 
@@ -99,17 +101,45 @@ class ArrowGrid:
         return self.cells.take_row()
 
     def _load(self, cells: ColumnCells, batch: Any) -> None:
-        offsets, texts = [], []
+        words: list[bytes] = []
+        texts: list[bytes | None] = []
         for index, column in enumerate(batch.columns):
             if index in self.left_out:
-                offsets.append(bytes(8 * len(batch) + 8))
+                words.append(bytes(8 * len(batch) + 8))
                 texts.append(b"")
-                continue
-            # Joining one array packs it, and drops what lies outside its slice.
-            _, starts, text = pyarrow().concat_arrays([_as_text(column).fill_null("")]).buffers()
-            offsets.append(starts.to_pybytes())
-            texts.append(b"" if text is None else text.to_pybytes())
-        cells.restart(offsets, texts, len(batch))
+            elif (numbers := _as_naturals(column)) is not None:
+                words.append(numbers.buffers()[1].slice(8 * numbers.offset, 8 * len(batch)).to_pybytes())
+                texts.append(None)
+            else:
+                cell_texts = _as_text(column)
+                # Joining one array packs it, and drops what lies outside its slice.
+                packed = cell_texts.fill_null("") if cell_texts.null_count else pyarrow().concat_arrays([cell_texts])
+                _, starts, text = packed.buffers()
+                words.append(starts.to_pybytes())
+                texts.append(b"" if text is None else text.to_pybytes())
+        cells.restart(words, texts, len(batch))
+
+
+def _as_naturals(column: Any) -> Any:
+    """As integers with -1 for none, if all its values are whole, and not negative or too long. Otherwise None."""
+    pa, pc = pyarrow(), pyarrow(".compute")
+    is_float = pa.types.is_float64(column.type)
+    if pa.types.is_timestamp(column.type) and column.type.tz:
+        column = _as_microseconds(column)
+    elif not is_float and not pa.types.is_integer(column.type):
+        return None
+    try:
+        numbers = column.cast(pa.int64())
+    except pa.ArrowInvalid:
+        return None
+    least, most = pc.min_max(numbers).as_py().values()
+    if least is not None and (least < 0 or most >= (_WHOLE_IN_A_FLOAT if is_float else 10**18)):
+        return None
+    return numbers.fill_null(-1) if numbers.null_count else numbers
+
+
+def _as_microseconds(times: Any) -> Any:
+    return times.cast(pyarrow().timestamp("us", times.type.tz), safe=False).cast(pyarrow().int64())
 
 
 def _as_text(column: Any) -> Any:
@@ -118,7 +148,7 @@ def _as_text(column: Any) -> Any:
     if pa.types.is_dictionary(kind):
         return _as_text(column.dictionary).take(column.indices)
     if pa.types.is_timestamp(kind) and kind.tz:
-        column = column.cast(pa.timestamp("us", kind.tz), safe=False).cast(pa.int64())
+        column = _as_microseconds(column)
     elif pa.types.is_float64(kind) or pa.types.is_float32(kind):
         column = pc.if_else(pc.is_nan(column), None, column)
         # pandas holds integers with gaps as floats, and Arrow would give the long ones an exponent.
@@ -137,47 +167,50 @@ def _as_text(column: Any) -> Any:
 
 def schema_of(writer: TableWriter) -> Any:
     pa = pyarrow()
-    amount = pa.decimal128(DECIMAL_DIGITS, DECIMAL_PLACES) if writer.form == AS_DECIMALS else pa.float64()
     types = {TEXT: pa.large_string(), INTEGER: pa.int64(), TIME: pa.timestamp("us", "UTC"), FLAG: pa.bool_()}
-    return pa.schema([(name, amount if kind == AMOUNT else types[kind]) for name, kind in writer.columns.items()])
+    types[AMOUNT] = pa.decimal128(DECIMAL_DIGITS, DECIMAL_PLACES) if writer.form == AS_DECIMALS else pa.float64()
+    named = pa.dictionary(pa.int8(), pa.string())
+    return pa.schema([(name, types[kind] if isinstance(kind, str) else named) for name, kind in writer.columns.items()])
 
 
 def take_table(writer: TableWriter) -> Any:
     """The rows that have been written since the last call."""
+    pa, pc = pyarrow(), pyarrow(".compute")
     rows, schema, arrays = writer.rows, schema_of(writer), []
-    for (values, extras), kind, field in zip(writer.take(), writer.columns.values(), schema, strict=True):
-        if kind == AMOUNT and writer.form == AS_FLOATS:
-            arrays.append(_floats(rows, values, extras))
-            continue
-        array = _texts(rows, values, extras) if kind in (TEXT, AMOUNT) else _integers(rows, values)
-        try:
-            arrays.append(array.cast(field.type))
-        except pyarrow().ArrowInvalid:
-            room = f"{DECIMAL_DIGITS - DECIMAL_PLACES} digits before the point and {DECIMAL_PLACES} after it"
-            raise Failure(f"a {field.name} does not fit Arrow's decimals, which have {room}; use CSV") from None
-    return pyarrow().Table.from_arrays(arrays, schema=schema)
+
+    def array(kind: Any, *buffers: Any, valid: Any = None) -> Any:
+        return pa.Array.from_buffers(kind, rows, [valid.buffers()[1] if valid else None, *map(pa.py_buffer, buffers)])
+
+    for (words, codes, texts), kind, field in zip(writer.take(), writer.columns.values(), schema, strict=True):
+        numbers = array(pa.int64(), words)
+        if texts == b"":
+            arrays.append(pa.nulls(rows, field.type))
+        elif texts is not None:
+            offsets = b"".join((bytes(8), words))
+            column = array(pa.large_string(), offsets, texts, valid=pc.not_equal(array(pa.int64(), offsets), numbers))
+            arrays.append(column if kind == TEXT else _as_decimals(column, field))
+        elif kind in (INTEGER, TIME):
+            arrays.append(array(field.type, bytes(words), valid=pc.not_equal(numbers, NO_INTEGER)))
+        else:
+            meant = _meanings(kind).take(array(pa.uint8(), codes))
+            arrays.append(pc.divide(numbers.cast(pa.float64(), safe=False), meant) if kind == AMOUNT else meant)
+    return pa.Table.from_arrays(arrays, schema=schema)
 
 
-def _array(kind: Any, rows: int, *buffers: bytes, valid: Any = None) -> Any:
+@cache
+def _meanings(kind: Kind) -> Any:
+    """Of each value of a cell's byte."""
     pa = pyarrow()
-    return pa.Array.from_buffers(kind, rows, [valid and valid.buffers()[1], *map(pa.py_buffer, buffers)])
+    if kind == AMOUNT:
+        return pa.array([None, *(float(f"1e{scale - SCALE_BIAS}") for scale in range(1, 256))])
+    if kind == FLAG:
+        return pa.array([None, False, True])
+    return pa.array([name or None for name in ("", *kind)], pa.dictionary(pa.int8(), pa.string()))
 
 
-def _integers(rows: int, values: bytes) -> Any:
-    kind = pyarrow().int64()
-    return _array(
-        kind, rows, values, valid=pyarrow(".compute").not_equal(_array(kind, rows, values), NO_INTEGER) or None
-    )
-
-
-def _texts(rows: int, values: bytes, ends: bytes) -> Any:
-    kind, offsets = pyarrow().int64(), bytes(8) + ends
-    valid = pyarrow(".compute").not_equal(_array(kind, rows, offsets), _array(kind, rows, ends))
-    return _array(pyarrow().large_string(), rows, offsets, values, valid=valid or None)
-
-
-def _floats(rows: int, mantissas: bytes, scales: bytes) -> Any:
-    pa = pyarrow()
-    powers = pa.array([None, *(float(f"1e{scale - SCALE_BIAS}") for scale in range(1, 256))], pa.float64())
-    numbers = _array(pa.int64(), rows, mantissas).cast(pa.float64(), safe=False)
-    return pyarrow(".compute").divide(numbers, powers.take(_array(pa.uint8(), rows, scales)))
+def _as_decimals(texts: Any, field: Any) -> Any:
+    try:
+        return texts.cast(field.type)
+    except pyarrow().ArrowInvalid:
+        room = f"{DECIMAL_DIGITS - DECIMAL_PLACES} digits before the point and {DECIMAL_PLACES} after it"
+        raise Failure(f"a {field.name} does not fit Arrow's decimals, which have {room}; use CSV") from None

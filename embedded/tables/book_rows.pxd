@@ -7,8 +7,6 @@ from ...protocol.units cimport Units
 from ...shard.book.book cimport Book
 from ...shard.book.records cimport BookOrder
 
-cdef list _SIDE_WORDS, _TYPE_WORDS, _STATUS_WORDS, _REASON_WORDS
-
 cdef class BookRows:
     cdef readonly TableWriter out
     cdef str _named

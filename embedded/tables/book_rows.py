@@ -1,26 +1,23 @@
 """What the tables that are written from a book's records share."""
 
 from ...protocol import codes, intrinsics
-from ...protocol.tables.writer import AMOUNT, TEXT, TableWriter
+from ...protocol.tables.writer import AMOUNT, Kind, TableWriter
 from ...protocol.units import Units
 from ...shard.book.book import Book
 from ...shard.book.records import BookOrder
 from ..result_builder import trade_of
 
+SIDE_KIND = (*codes.SIDES, "")
 # An order's plain fields, after its ids.
-STATE_COLUMNS = dict.fromkeys(("side", "order_type", "status", "reason"), TEXT)
+STATE_COLUMNS: dict[str, Kind] = {"side": SIDE_KIND, "order_type": codes.ORDER_TYPES, "status": codes.STATUSES}
+STATE_COLUMNS["reason"] = codes.REASONS
 STATE_COLUMNS |= dict.fromkeys(("price", "quantity", "filled_quantity", "remaining_quantity"), AMOUNT)
-
-_SIDE_WORDS = [name.encode() for name in (*codes.SIDES, "")]
-_TYPE_WORDS = [name.encode() for name in codes.ORDER_TYPES]
-_STATUS_WORDS = [name.encode() for name in codes.STATUSES]
-_REASON_WORDS = [name.encode() for name in codes.REASONS]
 
 
 class BookRows:
     """A table, and the calls by which a TableRecorder tells it of the books. Each kind of table answers some."""
 
-    def __init__(self, columns: dict[str, str], form: str) -> None:
+    def __init__(self, columns: dict[str, Kind], form: str) -> None:
         self.out = TableWriter(columns, form)
         self._named: str | None = None
         self._symbol = self._order_prefix = self._trade_prefix = b""
@@ -55,9 +52,9 @@ class BookRows:
         order_type = intrinsics.byte_of(head, codes.RESULT_ORDER_TYPE)
         status = intrinsics.byte_of(head, codes.RESULT_STATUS)
         self.put_side(head)
-        out.word(_TYPE_WORDS[order_type])
-        out.word(_STATUS_WORDS[status])
-        out.word(_REASON_WORDS[intrinsics.byte_of(head, codes.RESULT_REASON)])
+        out.name(order_type)
+        out.name(status)
+        out.name(intrinsics.byte_of(head, codes.RESULT_REASON))
         if codes.PRICED_TYPES >> order_type & 1:
             out.amount(units.tick, price)
         else:
@@ -67,7 +64,7 @@ class BookRows:
         out.amount(units.lot, quantity - filled if status < codes.FILLED else 0)
 
     def put_side(self, head: int) -> None:
-        self.out.word(_SIDE_WORDS[intrinsics.byte_of(head, codes.RESULT_SIDE)])
+        self.out.name(intrinsics.byte_of(head, codes.RESULT_SIDE))
 
     def put_deal(self, book: Book, seq: int) -> None:
         """A trade's price and quantity."""

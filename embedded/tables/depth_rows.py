@@ -1,7 +1,7 @@
 """The best levels of the books, a row for each time: at every change, or on an interval."""
 
 from ...protocol import intrinsics
-from ...protocol.tables.writer import AMOUNT, INTEGER, TEXT, TIME
+from ...protocol.tables.writer import AMOUNT, INTEGER, TEXT, TIME, Kind
 from ...shard.book.book import Book
 from ...shard.book.records import NULL, PriceLevel
 from .book_rows import BookRows
@@ -21,7 +21,7 @@ class _SeenLevels:
 
 class DepthRows(BookRows):
     def __init__(self, form: str, levels: int, interval: int = 0) -> None:
-        columns = {"timestamp": TIME, "symbol": TEXT, "line": INTEGER}
+        columns: dict[str, Kind] = {"timestamp": TIME, "symbol": TEXT, "line": INTEGER}
         for rank in range(1, levels + 1):
             for name in ("bid_price", "bid_quantity", "ask_price", "ask_quantity"):
                 columns[f"{name}_{rank}"] = AMOUNT

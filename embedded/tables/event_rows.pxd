@@ -6,7 +6,7 @@ from ...shard.book.book cimport Book
 from ...shard.book.records cimport BookOrder
 from .book_rows cimport BookRows
 
-cdef list _REPORT_WORDS, _EARLY_TERMS, _LATE_TERMS
+cdef list _EARLY_TERMS, _LATE_TERMS
 
 cdef class EventRows(BookRows):
     cdef frozenset _symbols

@@ -7,19 +7,18 @@ import msgspec
 
 from ...protocol import codes, intrinsics, typed
 from ...protocol.limits import MAX_TIMESTAMP
-from ...protocol.tables.writer import AMOUNT, FLAG, INTEGER, TEXT, TIME
+from ...protocol.tables.writer import AMOUNT, FLAG, INTEGER, TEXT, TIME, Kind
 from ...shard.book.book import Book
 from ...shard.book.records import BookOrder
 from ...shard.market_data.history import History
 from ..result_builder import report_of
-from .book_rows import STATE_COLUMNS, BookRows
+from .book_rows import SIDE_KIND, STATE_COLUMNS, BookRows
 
-_REPORT_WORDS = [name.encode() for name in codes.REPORTS]
 _ORDER_INFO = {field.name: field for field in msgspec.structs.fields(typed.Order)}
 
 
-def _term_columns(names: list[str]) -> dict[str, str]:
-    columns = {}
+def _term_columns(names: list[str]) -> dict[str, Kind]:
+    columns: dict[str, Kind] = {}
     for name in names:
         types = get_args(_ORDER_INFO[name].type) or (_ORDER_INFO[name].type,)
         whole = TIME if name.endswith("_at") else INTEGER
@@ -29,10 +28,10 @@ def _term_columns(names: list[str]) -> dict[str, str]:
 
 _EARLY_TERMS = ["post_only", "hidden", "stp", "trigger_price", "trail_amount", "display_quantity", "quote_quantity"]
 _EARLY_TERMS.append("expire_at")
-EVENT_COLUMNS = {"type": TEXT, "timestamp": TIME, "symbol": TEXT, "seq": INTEGER}
-EVENT_COLUMNS |= dict.fromkeys(("event", "account", "liquidity", "order_id", "client_order_id"), TEXT)
+EVENT_COLUMNS: dict[str, Kind] = {"type": TEXT, "timestamp": TIME, "symbol": TEXT, "seq": INTEGER}
+EVENT_COLUMNS |= {"event": codes.REPORTS} | dict.fromkeys(("account", "liquidity", "order_id", "client_order_id"), TEXT)
 EVENT_COLUMNS |= STATE_COLUMNS | _term_columns(_EARLY_TERMS) | {"trade_id": TEXT, "trade_seq": INTEGER}
-EVENT_COLUMNS |= dict.fromkeys(("aggressor_side", "maker_order_id", "taker_order_id"), TEXT)
+EVENT_COLUMNS |= {"aggressor_side": SIDE_KIND, "maker_order_id": TEXT, "taker_order_id": TEXT}
 EVENT_COLUMNS |= {"maker_fee": AMOUNT, "taker_fee": AMOUNT}
 # Whatever else an order has comes last, so that no column ever moves.
 _LATE_TERMS = [name for name in _ORDER_INFO if name not in EVENT_COLUMNS and name != "ended_at"]
@@ -82,7 +81,7 @@ class EventRows(BookRows):
         out.integer(events.read(seq, codes.EVENT_TIMESTAMP))
         out.word(self._symbol)
         out.integer(seq)
-        out.word(_REPORT_WORDS[intrinsics.byte_of(head, codes.HEAD_REPORT)])
+        out.name(intrinsics.byte_of(head, codes.HEAD_REPORT))
         out.text(book.orders.account_of(order).name)
         if trade:
             out.word(b"maker" if book.log.trades.read(trade, codes.TRADE_MAKER) == order.number else b"taker")

@@ -14,7 +14,7 @@ cdef class OrderFlow:
     cdef MessageReader reader
     cdef readonly int64_t messages, executions, same_maker
     cdef readonly dict skipped
-    cdef Book book
+    cdef Book book, _known_book
     cdef bint _is_waiting
     cdef int64_t _account, _id
     cdef bytes _name
@@ -25,6 +25,7 @@ cdef class OrderFlow:
     cpdef bint run(self) except -1
     cdef int replay(self) except -1
     cdef int open_book(self) except -1
+    cdef int _meet_book(self) except -1
     @cython.locals(order=BookOrder)
     cdef int _change_book(self, int64_t kind) except -1
     cdef int add(self, int64_t side, int64_t price, int64_t quantity) except -1

@@ -30,6 +30,7 @@ class OrderFlow:
         self.book = Book("")
         self._is_waiting = False
         self._account = 0
+        self._known_book: Book | None = None
         # The order that the next command is about: its id as a number, or else as text.
         self._id = 0
         self._name: bytes | None = None
@@ -85,8 +86,13 @@ class OrderFlow:
             if settings:
                 runner._run({"op": "configure", "symbol": reader.symbol, **settings}, True)
                 self.book = runner._open(reader.symbol)
-        account = self.book.orders.account(b"default")
-        self._account = account.place
+        if self.book is not self._known_book:
+            self._meet_book()
+
+    def _meet_book(self) -> None:
+        reader, account = self.reader, self.book.orders.account(b"default")
+        # An account's place is settled by its first order.
+        self._account, self._known_book = account.place, self.book if account.is_known else None
         if reader.starts_empty and reader.symbol not in self._begun:
             self._begun.add(reader.symbol)
             if account.live_count:  # They are of the day before.

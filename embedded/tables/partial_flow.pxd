@@ -6,16 +6,16 @@ from ...protocol.tables.messages cimport MessageReader
 from ...shard.book.records cimport BookOrder, PriceLevel
 from .order_flow cimport OrderFlow
 
-cdef int64_t _FIRST_STAND_IN
+cdef int64_t _FIRST_STAND_IN, _SIZE_BITS, _SIZE_MASK
 
 cdef class PartialFlow(OrderFlow):
-    cdef int64_t _levels, _stand_in
+    cdef int64_t _levels, _stand_in, _next_unplaced
     cdef readonly int64_t inferred
     cdef object _shown
-    cdef dict _last_lines, _unseen
+    cdef dict _staying
     cdef list _unplaced
 
-    @cython.locals(key=object)
+    @cython.locals(key=object, known=int64_t, size=int64_t)
     cpdef int survey(self, MessageReader reader) except -1
     cdef int replay(self) except -1
     @cython.locals(order=BookOrder)
@@ -24,11 +24,12 @@ cdef class PartialFlow(OrderFlow):
     cdef int _place_unseen(self) except -1
     @cython.locals(level=PriceLevel, worse=PriceLevel)
     cdef int _clear_way(self) except -1
-    @cython.locals(level=PriceLevel, rank=int64_t)
+    @cython.locals(level=PriceLevel, added=BookOrder, rank=int64_t)
     cdef int _drop_sunk(self, int64_t side) except -1
     @cython.locals(order=BookOrder, behind=BookOrder)
     cdef int _drop_doubtful(self, PriceLevel level, BookOrder stop) except -1
     cdef bint _drop(self, BookOrder order) except -1
+    @cython.locals(known=int64_t)
     cdef bint _is_doubtful(self, BookOrder order) except -1
     cdef int _follow(self, list shown) except -1
     @cython.locals(at=Py_ssize_t)

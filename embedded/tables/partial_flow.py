@@ -14,6 +14,8 @@ from .row_runner import RowRunner
 
 # The ids of the orders that stand in for quantity which only the exchange's own levels show.
 _FIRST_STAND_IN = 9 * 10**17
+_SIZE_BITS = 31
+_SIZE_MASK = (1 << _SIZE_BITS) - 1
 
 
 class PartialFlow(OrderFlow):
@@ -26,41 +28,37 @@ class PartialFlow(OrderFlow):
         self._levels, self._shown = levels, shown
         self.inferred = 0
         self._stand_in = _FIRST_STAND_IN
-        # The last line about each order that is not seen to leave.
-        self._last_lines: dict[int, int] = {}
-        # The side, price and size of each order that is not seen to come, and the ids still to place, highest first.
-        self._unseen: dict[int, list[int]] = {}
-        self._unplaced: list[int] = []
+        # For each order that is not seen to leave, the last line about it, above the size that it had left.
+        self._staying: dict[int, int] = {}
+        # The id, side, price and size of each order that is not seen to come and is still to place, highest id first.
+        self._unplaced: list[list[int]] = []
+        self._next_unplaced = 0
 
     def survey(self, reader: MessageReader) -> None:
         """The first pass, over the same messages."""
-        sizes: dict[int, int] = {}
+        unseen: dict[int, list[int]] = {}
         while reader.step():
-            key = reader.order
+            key, size = reader.order, min(reader.size, _SIZE_MASK)
             if reader.kind == ord("A"):
-                sizes[key], self._last_lines[key] = reader.size, reader.line
-            elif reader.kind == ord("N") or reader.kind == ord("!"):
-                continue
-            elif key not in sizes:
-                self._unseen.setdefault(key, [reader.side, reader.price, 0])[2] += reader.size
-            elif reader.kind == ord("D") or sizes[key] <= reader.size:
-                del sizes[key], self._last_lines[key]
-            else:
-                sizes[key], self._last_lines[key] = sizes[key] - reader.size, reader.line
-        self._unplaced = sorted(self._unseen, reverse=True)
-        self.inferred = len(self._unplaced)
+                self._staying[key] = reader.line << _SIZE_BITS | size
+            elif reader.kind != ord("N") and reader.kind != ord("!"):
+                known = self._staying.pop(key, 0)
+                if not known:
+                    unseen.setdefault(key, [key, reader.side, reader.price, 0])[3] += size
+                elif reader.kind != ord("D") and known & _SIZE_MASK > size:
+                    self._staying[key] = reader.line << _SIZE_BITS | (known & _SIZE_MASK) - size
+        self._unplaced = sorted(unseen.values(), reverse=True)
+        self.inferred = len(unseen)
 
     def replay(self) -> None:
         reader = self.reader
         shown = None if self._shown is None else next(self._shown)
         if reader.kind != ord("N") and reader.kind != ord("!"):
-            if self._unplaced and (reader.kind == ord("A") or reader.order in self._unseen):
+            if self._next_unplaced <= reader.order:
                 self._place_unseen()
             if reader.kind == ord("E"):
                 self._clear_way()
         OrderFlow.replay(self)
-        if self._unseen and reader.kind != ord("N") and reader.kind != ord("!") and reader.order in self._unseen:
-            self._unseen[reader.order][2] -= reader.size
         if shown is not None:
             self._follow(shown)
         elif self._levels and reader.kind == ord("A"):
@@ -73,9 +71,8 @@ class PartialFlow(OrderFlow):
 
     def _place_unseen(self) -> None:
         """Nasdaq numbers orders as they come, so those with lower ids than this message's are there by now."""
-        while self._unplaced and self._unplaced[len(self._unplaced) - 1] <= self.reader.order:
-            key = self._unplaced.pop()
-            side, price, size = self._unseen[key]
+        while self._unplaced and self._unplaced[len(self._unplaced) - 1][0] <= self.reader.order:
+            key, side, price, size = self._unplaced.pop()
             self.open_book()
             price = self.ticks(price)
             while (order := self.first_met(side, price)) is not NULL and self._is_doubtful(order) and self._drop(order):
@@ -83,6 +80,7 @@ class PartialFlow(OrderFlow):
             if order is NULL:
                 self.choose(key)
                 self.send(codes.NEW, side, price, self.lots(size))
+        self._next_unplaced = self._unplaced[len(self._unplaced) - 1][0] if self._unplaced else _FIRST_STAND_IN
 
     def _clear_way(self) -> None:
         """An execution shows that its order is there, and that the doubtful ones ahead of it are not."""
@@ -91,8 +89,7 @@ class PartialFlow(OrderFlow):
         self.choose(reader.order)
         price = self.ticks(reader.price)
         if self.find() is NULL:
-            unseen = self._unseen.get(reader.order)
-            self.add(reader.side, price, self.lots(reader.size if unseen is None else unseen[2]))
+            self.add(reader.side, price, self.lots(reader.size))
         maker, side = self.find(), self.book.side(reader.side)
         level = side.best
         while level is not NULL and level.rank <= price * side.sign:
@@ -101,8 +98,9 @@ class PartialFlow(OrderFlow):
             level = worse
 
     def _drop_sunk(self, side: int) -> None:
-        level = self.book.side(side).best
-        if self.book.side(side).count > self._levels:
+        """A new order that opens a level pushes another out of sight."""
+        level, added = self.book.side(side).best, self.find()
+        if added is not NULL and added.ahead is NULL and self.book.side(side).count > self._levels:
             rank = 0
             while level is not NULL and rank < self._levels:
                 rank += self._replayed_at(level) > 0
@@ -127,8 +125,8 @@ class PartialFlow(OrderFlow):
     def _is_doubtful(self, order: BookOrder) -> bool:
         if not self.is_replayed(order):
             return False
-        line = self.reader.line
-        return order.client_id >= _FIRST_STAND_IN or self._last_lines.get(order.client_id, line) < line
+        known = self._staying.get(order.client_id, 0)
+        return order.client_id >= _FIRST_STAND_IN or 0 < known >> _SIZE_BITS < self.reader.line
 
     # With the exchange's own levels
 

@@ -6,7 +6,7 @@ from ...protocol.commands.record cimport CommandRecord, numeric_id
 from ...protocol.tables.cells cimport Cells
 from .row_runner cimport RowRunner
 
-cdef Py_ssize_t _MEMO_SLOTS, _SHORTEST_PLAIN_NAME, _LONGEST_NAME
+cdef Py_ssize_t _MEMO_BITS, _SHORTEST_PLAIN_NAME, _LONGEST_NAME
 
 @cython.final
 cdef class ColumnPlan:
@@ -16,8 +16,9 @@ cdef class ColumnPlan:
     cdef readonly bint is_time, is_clock
     cdef object convert
     cdef list _cells, _values
+    cdef bytearray _keys
 
-    @cython.locals(slot=int64_t, cell=bytes)
+    @cython.locals(slot=int64_t, key=int64_t, cell=bytes)
     cdef value(self, Cells cells)
     @cython.locals(time=int64_t)
     cdef int64_t time(self, Cells cells) except -2

@@ -15,7 +15,7 @@ from ...protocol.tables.cells import Cells
 from ...shard.book.hashing import scatter_text
 from .row_runner import RowRunner
 
-_MEMO_SLOTS = 1 << 12
+_MEMO_BITS = 12
 # A shorter text may be a mark for a missing value, such as NaN.
 _SHORTEST_PLAIN_NAME, _LONGEST_NAME = 5, MAX_TEXT_CHARS
 
@@ -36,22 +36,25 @@ class ColumnPlan:
         self.power, self.earliest, self.latest = 0, 0, MAX_TIMESTAMP
         # A bit for each op whose rows have a cell here that is passed over.
         self.skipped_ops = 0
-        self._cells: list[bytes | None] = [None] * _MEMO_SLOTS
-        self._values: list[object] = [None] * _MEMO_SLOTS
+        self._cells: list[bytes | None] = [None] * (1 << _MEMO_BITS)
+        self._values: list[object] = [None] * (1 << _MEMO_BITS)
+        self._keys = bytearray(8 << _MEMO_BITS)
 
     def value(self, cells: Cells) -> object:
-        slot = scatter_text(cells.data, cells.start, cells.stop) & _MEMO_SLOTS - 1
+        cells.spell()
+        data, start, stop = cells.data, cells.start, cells.stop
+        # Most cells are so short that a word holds them, with their length.
+        key = intrinsics.load_part(data, start, stop) | intrinsics.at_byte(stop - start, 7) if stop - start < 8 else 0
+        slot = intrinsics.spread(key or scatter_text(data, start, stop), _MEMO_BITS)
+        if key and intrinsics.peek(self._keys, 8 * slot) == key:
+            return self._values[slot]
         cell = self._cells[slot]
-        if (
-            cell is None
-            or len(cell) != cells.stop - cells.start
-            or not intrinsics.has_at(cells.data, cells.start, cell)
-        ):
-            cell = intrinsics.bytes_at(cells.data, cells.start, cells.stop)
-            value = self.convert(cell.decode("utf-8", "surrogateescape"))
-            if len(cell) > 4 * _LONGEST_NAME:
+        if cell is None or len(cell) != stop - start or not intrinsics.has_at(data, start, cell):
+            value = self.convert(cells.text())
+            if stop - start > 4 * _LONGEST_NAME:
                 return value
-            self._cells[slot], self._values[slot] = cell, value
+            self._cells[slot], self._values[slot] = intrinsics.bytes_at(data, start, stop), value
+            intrinsics.store(self._keys, 8 * slot, key)
         return self._values[slot]
 
     def time(self, cells: Cells) -> int:
@@ -114,14 +117,15 @@ class RowFiller:
             return self._put_time(record, plan)
         if plan.has_plain_digits:
             if field == codes.FIELD_CLIENT_ORDER_ID:
-                if (number := numeric_id(cells.data, cells.start, cells.stop)) >= 0:
+                number = cells.number if cells.number >= 0 else numeric_id(cells.data, cells.start, cells.stop)
+                if number >= 0:
                     return record.put_id(codes.NUMERIC_ID, number)
                 if plan.has_plain_texts and _is_plain_name(cells.data, cells.start, cells.stop):
                     return record.put_name(intrinsics.bytes_at(cells.data, cells.start, cells.stop))
             elif field >= 0 and codes.DECIMAL_FIELDS >> field & 1:
                 if cells.read_number() and (plan.has_plain_points or not cells.scale):
                     return record.put_decimal(field, cells.mantissa, cells.scale)
-            elif plan.is_row_number and numeric_id(cells.data, cells.start, cells.stop) >= 0:
+            elif plan.is_row_number and cells.number >= 0:
                 return True
         value = plan.value(cells)
         return value is None or record.take(field, value)
@@ -130,7 +134,7 @@ class RowFiller:
         cells = self._cells
         time = plan.time(cells)
         if time < 0:
-            value = plan.convert(intrinsics.bytes_at(cells.data, cells.start, cells.stop).decode("utf-8", "replace"))
+            value = plan.convert(cells.text())
             if type(value) is not int or not 0 <= value <= MAX_TIMESTAMP:
                 return value is None
             time = value

@@ -9,7 +9,7 @@ from ...protocol import codes, intrinsics, typed
 from ...protocol.commands.record import CommandRecord
 from ...protocol.limits import MAX_TIMESTAMP
 from ...protocol.results.reader import unknown_id
-from ...protocol.tables.writer import FLAG, INTEGER, TEXT
+from ...protocol.tables.writer import FLAG, INTEGER, TEXT, Kind
 from ...shard.book.book import Book
 from ...shard.book.order import stored_head
 from ...shard.book.records import BookOrder
@@ -17,8 +17,10 @@ from ..outcome_sink import OutcomeSink
 from ..runner import Runner
 from .book_rows import STATE_COLUMNS, BookRows
 
-_RESULT_ORDER_COLUMNS = dict.fromkeys(("order_id", "client_order_id", "symbol"), TEXT) | STATE_COLUMNS
-RESULT_COLUMNS = {"ok": FLAG, "code": TEXT, "message": TEXT} | _RESULT_ORDER_COLUMNS | {"trades": INTEGER, "json": TEXT}
+_RESULT_ORDER_COLUMNS: dict[str, Kind] = dict.fromkeys(("order_id", "client_order_id", "symbol"), TEXT) | STATE_COLUMNS
+RESULT_COLUMNS: dict[str, Kind] = (
+    {"ok": FLAG, "code": TEXT, "message": TEXT} | _RESULT_ORDER_COLUMNS | {"trades": INTEGER, "json": TEXT}
+)
 
 
 class RowRunner(OutcomeSink):

@@ -4,19 +4,25 @@ from typing import Any
 
 from ...protocol import codes
 from ...protocol.decimals import EXACT
-from ...protocol.tables.writer import AMOUNT, INTEGER, TEXT, TIME
+from ...protocol.tables.writer import AMOUNT, INTEGER, TEXT, TIME, Kind
 from ...shard.book.book import Book
 from ..result_builder import _PRICES, _QUANTITIES, _decimal
-from .book_rows import BookRows, units_in
+from .book_rows import SIDE_KIND, BookRows, units_in
 
-TRADE_COLUMNS = {"trade_id": TEXT, "trade_seq": INTEGER, "symbol": TEXT, "price": AMOUNT, "quantity": AMOUNT}
-TRADE_COLUMNS |= dict.fromkeys(("aggressor_side", "maker_order_id", "taker_order_id"), TEXT)
+TRADE_COLUMNS: dict[str, Kind] = {
+    "trade_id": TEXT,
+    "trade_seq": INTEGER,
+    "symbol": TEXT,
+    "price": AMOUNT,
+    "quantity": AMOUNT,
+}
+TRADE_COLUMNS |= {"aggressor_side": SIDE_KIND, "maker_order_id": TEXT, "taker_order_id": TEXT}
 TRADE_COLUMNS |= {"maker_fee": AMOUNT, "taker_fee": AMOUNT, "timestamp": TIME}
 TRADE_COLUMNS |= dict.fromkeys(
     ("maker_client_order_id", "taker_client_order_id", "maker_account", "taker_account"), TEXT
 )
-CANDLE_COLUMNS = {"time": TIME, "symbol": TEXT} | dict.fromkeys(("open", "high", "low", "close", "volume"), AMOUNT)
-CANDLE_COLUMNS["trades"] = INTEGER
+CANDLE_COLUMNS: dict[str, Kind] = {"time": TIME, "symbol": TEXT, "open": AMOUNT, "high": AMOUNT, "low": AMOUNT}
+CANDLE_COLUMNS |= {"close": AMOUNT, "volume": AMOUNT, "trades": INTEGER}
 
 
 class TradeRows(BookRows):

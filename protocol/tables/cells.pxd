@@ -9,12 +9,14 @@ cdef class Cells:
     cdef public int64_t line
     cdef bytes data, _minute, _zone
     cdef Py_ssize_t start, stop
-    cdef int64_t mantissa, scale, _minute_at
+    cdef int64_t number, mantissa, scale, _minute_at
 
     cpdef bint has_row(self) except -1
     cdef bint load(self) except -1
     cdef bint pick(self, Py_ssize_t column) except -1
     cdef int advance(self) except -1
+    cdef int spell(self) except -1
+    cdef str text(self)
     @cython.locals(at=Py_ssize_t, byte=cython.uchar, mantissa=int64_t, digits=int64_t, point=int64_t, is_negative=bint)
     cdef bint read_number(self) except -1
     cdef int64_t natural(self, Py_ssize_t column) except? -1
@@ -28,18 +30,19 @@ cdef class LineCells(Cells):
     cdef bytearray _spans
 
     cpdef bint has_row(self) except -1
-    @cython.locals(at=Py_ssize_t, end=Py_ssize_t, start=Py_ssize_t, stop=Py_ssize_t)
+    @cython.locals(at=Py_ssize_t, end=Py_ssize_t, start=Py_ssize_t, stop=Py_ssize_t, number=int64_t, byte=cython.uchar)
     cdef bint load(self) except -1
     cdef bint pick(self, Py_ssize_t column) except -1
     cdef int advance(self) except -1
 
 cdef class ColumnCells(Cells):
-    cdef list _offsets, _texts
+    cdef list _words, _texts
     cdef Py_ssize_t _rows, _row
 
     cpdef bint has_row(self) except -1
-    @cython.locals(offsets=bytes)
+    @cython.locals(words=bytes, texts=bytes)
     cdef bint pick(self, Py_ssize_t column) except -1
+    cdef int spell(self) except -1
     cdef int advance(self) except -1
 
 @cython.locals(at=Py_ssize_t, byte=cython.uchar, number=int64_t, wanted=int64_t)

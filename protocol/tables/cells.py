@@ -14,9 +14,12 @@ class Cells:
     def __init__(self) -> None:
         # The row's number in its file.
         self.line = 1
-        # The cell that was picked last, and the number that was read from it.
+        # The cell that was picked last. If it is a whole number in plain digits, it has that `number`, and may have
+        # no text until it is spelt. Otherwise the number is -1.
         self.data = b""
-        self.start = self.stop = self.mantissa = self.scale = 0
+        self.start = self.stop = self.number = 0
+        # What `read_number` has read.
+        self.mantissa = self.scale = 0
         # The last minute that a time has named: its text, its zone, and its microseconds.
         self._minute = self._zone = b""
         self._minute_at = -1
@@ -35,8 +38,18 @@ class Cells:
     def advance(self) -> None:
         raise NotImplementedError
 
+    def spell(self) -> None:
+        """Make sure that the cell has its text."""
+
+    def text(self) -> str:
+        self.spell()
+        return intrinsics.bytes_at(self.data, self.start, self.stop).decode("utf-8", "surrogateescape")
+
     def read_number(self) -> bool:
         """Whether the cell is at most 18 digits, with perhaps a minus sign and a point."""
+        if self.number >= 0:
+            self.mantissa, self.scale = self.number, 0
+            return True
         data, start = self.data, self.start
         is_negative = start < self.stop and data[start] == ord("-")
         mantissa = digits = 0
@@ -56,16 +69,26 @@ class Cells:
 
     def natural(self, column: int) -> int:
         """A cell of digits, or else -1."""
-        return self.mantissa if self.pick(column) and self.read_number() and not self.scale else -1
+        if not self.pick(column):
+            return -1
+        return self.number if self.number >= 0 else self.mantissa if self.read_number() and not self.scale else -1
 
     def microseconds(self, power: int) -> int:
         """The cell's number times 10^power, rounded down, or else -1."""
+        if self.number >= 0 and power == 0:
+            return self.number
+        self.spell()
         return _shifted(self.data, self.start, self.stop, power)
 
     def moment(self, read: Callable[[str], int]) -> int:
         """A time such as 2026-03-04T09:30:01.5Z, or else -1. `read` knows the calendar, and is asked once a minute."""
         data, start, stop = self.data, self.start, self.stop
-        if stop - start < _SECOND_END or data[start + 13] != ord(":") or data[start + _MINUTE_END] != ord(":"):
+        if (
+            self.number >= 0
+            or stop - start < _SECOND_END
+            or data[start + 13] != ord(":")
+            or data[start + _MINUTE_END] != ord(":")
+        ):
             return -1
         end = start + _SECOND_END
         if end < stop and data[end] == ord("."):
@@ -90,7 +113,7 @@ class LineCells(Cells):
     def __init__(self, separator: str, width: int, longest: int) -> None:
         Cells.__init__(self)
         self._separator, self._width, self._longest = ord(separator), width, longest
-        self._spans = bytearray(16 * width)
+        self._spans = bytearray(32 * width)
         self._at = self._end = self._count = 0
 
     def restart(self, lines: bytes) -> None:
@@ -106,28 +129,39 @@ class LineCells(Cells):
             return False
         self._count = 0
         while at <= end:
-            if data[at] == ord('"'):
-                start = at + 1
-                stop = intrinsics.find_byte(data, ord('"'), start, end)
-                at = stop + 1
-            else:
-                start = at
-                while at < end and data[at] != separator and data[at] != ord('"'):
+            start, number, byte = at, 0, data[at]
+            while ord("0") <= byte <= ord("9") and at - start < 18:
+                number = number * 10 + (byte - ord("0"))
+                at += 1
+                byte = data[at]
+            stop = at
+            if byte == ord('"') and at == start:
+                start, stop = at + 1, intrinsics.find_byte(data, ord('"'), at + 1, end)
+                at, number = stop + 1, -1
+                if at > end or (at < end and data[at] != separator):
+                    return False
+            elif at < end and byte != separator:
+                while at < end and byte != separator:
+                    if byte == ord('"'):
+                        return False
                     at += 1
-                stop = at
-            if at > end or (at < end and data[at] != separator) or self._count == self._width:
+                    byte = data[at]
+                stop, number = at, -1
+            elif at == start or (at - start > 1 and data[start] == ord("0")):
+                number = -1
+            if self._count == self._width:
                 return False
-            intrinsics.store(self._spans, 16 * self._count, start)
-            intrinsics.store(self._spans, 16 * self._count + 8, stop)
+            intrinsics.store_four(self._spans, 32 * self._count, start, stop, number, 0)
             self._count += 1
             at += 1
         return True
 
     def pick(self, column: int) -> bool:
         if column >= self._count:
-            self.start = self.stop = 0
+            self.start, self.stop, self.number = 0, 0, -1
             return False
-        self.start, self.stop = intrinsics.peek(self._spans, 16 * column), intrinsics.peek(self._spans, 16 * column + 8)
+        self.start, self.stop = intrinsics.peek(self._spans, 32 * column), intrinsics.peek(self._spans, 32 * column + 8)
+        self.number = intrinsics.peek(self._spans, 32 * column + 16)
         return self.stop > self.start
 
     def advance(self) -> None:
@@ -143,23 +177,34 @@ class LineCells(Cells):
 
 
 class ColumnCells(Cells):
-    """The rows of columns laid out as Arrow's large strings are: the texts, and a word for where each starts."""
+    """The rows of columns that have a word for each cell.
+
+    As in Arrow's large strings, that is where its text starts. In a column with no texts it is the cell's number.
+    """
 
     def __init__(self) -> None:
         Cells.__init__(self)
         self.restart([], [], 0)
 
-    def restart(self, offsets: list[bytes], texts: list[bytes], rows: int) -> None:
-        self._offsets, self._texts, self._rows, self._row = offsets, texts, rows, 0
+    def restart(self, words: list[bytes], texts: list[bytes | None], rows: int) -> None:
+        self._words, self._texts, self._rows, self._row = words, texts, rows, 0
 
     def has_row(self) -> bool:
         return self._row < self._rows
 
     def pick(self, column: int) -> bool:
-        offsets = self._offsets[column]
-        self.data = self._texts[column]
-        self.start, self.stop = intrinsics.load(offsets, 8 * self._row), intrinsics.load(offsets, 8 * self._row + 8)
+        words, texts = self._words[column], self._texts[column]
+        if texts is None:
+            self.start, self.stop, self.number = 0, 0, intrinsics.load(words, 8 * self._row)
+            return self.number >= 0
+        self.data, self.number = texts, -1
+        self.start, self.stop = intrinsics.load(words, 8 * self._row), intrinsics.load(words, 8 * self._row + 8)
         return self.stop > self.start
+
+    def spell(self) -> None:
+        if self.number >= 0:
+            self.data = str(self.number).encode()
+            self.start, self.stop = 0, len(self.data)
 
     def advance(self) -> None:
         self._row += 1
@@ -170,7 +215,7 @@ class ColumnCells(Cells):
         row = []
         for column in range(len(self._texts)):
             self.pick(column)
-            row.append(intrinsics.bytes_at(self.data, self.start, self.stop).decode("utf-8", "surrogateescape"))
+            row.append(self.text())
         self.advance()
         return row
 

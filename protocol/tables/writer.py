@@ -9,69 +9,81 @@ from ..decimals import plain
 from ..units import Step
 from .csv_text import csv_cell
 
-# What a column holds, and the forms that a table can have. The last two differ only in their amounts.
+# What a column holds: one of these, or else one of a tuple of names, in which an empty name is no value.
 TEXT, INTEGER, TIME, FLAG, AMOUNT = "text", "integer", "time", "flag", "amount"
+Kind = str | tuple[str, ...]
+# The forms that a table can have. The last two differ only in their amounts.
 AS_CSV, AS_FLOATS, AS_DECIMALS = "csv", "floats", "decimals"
 # In a column of integers, none of which is negative.
 NO_INTEGER = -1
-# A float's scale is stored in a byte, plus this, so that zero can stand for no value.
 SCALE_BIAS = 128
 
-_NO_INTEGER, _SCALE_BIAS = NO_INTEGER, SCALE_BIAS
+_SCALE_BIAS = SCALE_BIAS
 _EXACT_IN_A_FLOAT = 1 << 53
 _ROUNDED = Context(prec=17)
 
 
-class _ColumnData:
-    """Texts have their bytes in `values`, and their ends in `extras`. Floats have a mantissa and a scale."""
-
-    def __init__(self, is_text: bool, is_float: bool) -> None:
-        self.is_text, self.is_float = is_text, is_float
-        self.values, self.extras = Buffer(), Buffer()
-
-
 class TableWriter:
-    def __init__(self, columns: dict[str, str], form: str) -> None:
+    """In columns, each cell has a word and a byte.
+
+    The word is an integer, a float's mantissa, or where a text ends. The byte is a float's scale plus SCALE_BIAS, or
+    the code of a flag or a name plus one; zero is no value.
+    """
+
+    def __init__(self, columns: dict[str, Kind], form: str) -> None:
         self.columns, self.form = columns, form
-        self.rows = self._next = 0
+        self.rows = self._next = self._room = 0
         self._is_csv = form == AS_CSV
         self._out = Buffer()
-        texts = (TEXT, AMOUNT) if form == AS_DECIMALS else (TEXT,)
-        self._data = [_ColumnData(kind in texts, kind == AMOUNT and form == AS_FLOATS) for kind in columns.values()]
+        kinds, texts = list(columns.values()), (TEXT, AMOUNT) if form == AS_DECIMALS else (TEXT,)
+        self._texts = [Buffer() if kind in texts else None for kind in kinds]
+        self._names = [[name.encode() for name in kind] if type(kind) is tuple else None for kind in kinds]
+        # Column after column, each with `_room` cells.
+        self._words, self._bytes = bytearray(), bytearray()
+        # For each column, the word of a cell with no value.
+        self._blanks = bytearray(8 * len(columns))
+        self._begin()
+        self._grow()
 
     def size(self) -> int:
         """How much there is to take: bytes of CSV, or else rows."""
         return self._out.size if self._is_csv else self.rows
 
     def take(self) -> Any:
-        """The rows so far: CSV with no header, or else each column's `values` and `extras`."""
-        self.rows = 0
+        """The rows so far: CSV with no header, or else each column's words, bytes and texts."""
+        rows, words, codes, parts = self.rows, memoryview(self._words), memoryview(self._bytes), []
+        self._begin()
         if self._is_csv:
             return self._out.take()
-        return [(column.values.take(), column.extras.take()) for column in self._data]
+        for index, texts in enumerate(self._texts):
+            at = index * self._room
+            # The views last only until the next row is written.
+            parts.append((words[8 * at : 8 * (at + rows)], codes[at : at + rows], texts and texts.take()))
+        return parts
 
     def end_row(self) -> None:
-        if self._is_csv:
-            self._out.data[self._out.size - 1] = ord("\n")
         self._next = 0
         self.rows += 1
+        if self._is_csv:
+            self._out.data[self._out.size - 1] = ord("\n")
+        elif self.rows == self._room:
+            self._grow()
 
     def blank(self, count: int) -> None:
         if self._is_csv:
             start = self._out.reserve(count)
             for at in range(start, start + count):
                 self._out.data[at] = ord(",")
+            self._next += count
         else:
             for _ in range(count):
-                if self._column().is_text:
-                    self._end_text()
-                else:
-                    self._end_number(_NO_INTEGER, 0)
+                self._put_cell(intrinsics.peek(self._blanks, 8 * self._next), 0)
 
     def word(self, word: bytes) -> None:
         """A text of the engine's own, which needs no quoting."""
-        self._text_out().put(word)
-        self._end_text()
+        out = self._text_out()
+        _put(out, word)
+        self._end_text(out)
 
     def text(self, text: bytes) -> None:
         self.word(csv_cell(text.decode()).encode() if self._is_csv and not _is_harmless(text) else text)
@@ -79,77 +91,120 @@ class TableWriter:
     def numbered(self, prefix: bytes, number: int) -> None:
         """A text that ends in digits."""
         out = self._text_out()
-        out.put(prefix)
-        out.put_integer(number)
-        self._end_text()
+        _put(out, prefix)
+        _put_number(out, number, 0)
+        self._end_text(out)
+
+    def name(self, code: int) -> None:
+        if self._is_csv:
+            names = self._names[self._next]
+            assert names is not None
+            self.word(names[code])
+        else:
+            self._put_code(code + 1)
 
     def integer(self, value: int) -> None:
         if self._is_csv:
-            self._out.put_integer(value)
-            self._end_text()
+            _put_number(self._out, value, 0)
+            self._end_text(self._out)
         else:
-            self._end_number(value, 0)
+            self._put_cell(value, 0)
 
     def flag(self, value: bool) -> None:
         if self._is_csv:
             self.word(b"True" if value else b"False")
         else:
-            self._end_number(value, 0)
+            self._put_code(value + 1)
 
     def amount(self, step: Step, steps: int) -> None:
-        if self._is_csv or self._column().is_text:
-            step.write(self._text_out(), steps)
-            self._end_text()
-        elif intrinsics.product_fits(steps, step.mantissa):
-            self._end_float(steps * step.mantissa, step.scale)
-        else:
+        if not intrinsics.product_fits(steps, step.mantissa):
             self.value(step.value(steps))
+        elif self._is_csv or self._texts[self._next] is not None:
+            out = self._text_out()
+            _put_number(out, steps * step.mantissa, step.scale)
+            self._end_text(out)
+        else:
+            self._put_float(steps * step.mantissa, step.scale)
 
     def value(self, value: Any) -> None:
         """A cell of any kind, from its Python value."""
+        names = self._names[self._next]
         if value is None:
             self.blank(1)
         elif type(value) is bool:
             self.flag(value)
         elif type(value) is int:
             self.integer(value)
+        elif names is not None:
+            self.name(names.index(value.encode()))
         elif type(value) is not Decimal:
             self.text(value.encode())
-        elif self._is_csv or self._column().is_text:
+        elif self._is_csv or self._texts[self._next] is not None:
             self.word(plain(value).encode())
         else:
             rounded = _ROUNDED.normalize(value)
             scale = -int(rounded.as_tuple().exponent)
-            self._end_float(int(_ROUNDED.scaleb(rounded, scale)), scale)
+            self._put_float(int(_ROUNDED.scaleb(rounded, scale)), scale)
 
-    def _column(self) -> _ColumnData:
-        return self._data[self._next]
+    def _begin(self) -> None:
+        self.rows = 0
+        for index, texts in enumerate(self._texts):
+            intrinsics.store(self._blanks, 8 * index, NO_INTEGER if texts is None else 0)
+
+    def _grow(self) -> None:
+        # Columns that lay a power of two apart would push each other out of the processor's cache.
+        added, words, codes = self._room + 72, [], []
+        for index in range(len(self._texts)):
+            at = index * self._room
+            words += [self._words[8 * at : 8 * (at + self._room)], bytearray(8 * added)]
+            codes += [self._bytes[at : at + self._room], bytearray(added)]
+        self._words, self._bytes, self._room = bytearray().join(words), bytearray().join(codes), self._room + added
 
     def _text_out(self) -> Buffer:
-        return self._out if self._is_csv else self._column().values
+        out = self._out if self._is_csv else self._texts[self._next]
+        assert out is not None
+        return out
 
-    def _end_text(self) -> None:
+    def _end_text(self, out: Buffer) -> None:
         if self._is_csv:
-            self._out.put_byte(ord(","))
+            _put(out, b",")
+            self._next += 1
         else:
-            column = self._column()
-            column.extras.put_word(column.values.size)
+            intrinsics.store(self._blanks, 8 * self._next, out.size)
+            intrinsics.store(self._words, 8 * (self._next * self._room + self.rows), out.size)
             self._next += 1
 
-    def _end_float(self, mantissa: int, scale: int) -> None:
+    def _put_float(self, mantissa: int, scale: int) -> None:
         """Dividing two floats that are exact gives the nearest float to the decimal."""
         while not -_EXACT_IN_A_FLOAT < mantissa < _EXACT_IN_A_FLOAT and scale > 0 and mantissa % 10 == 0:
             mantissa, scale = mantissa // 10, scale - 1
         while scale < 0 and intrinsics.product_fits(mantissa, 10):
             mantissa, scale = mantissa * 10, scale + 1
-        self._end_number(mantissa, scale + _SCALE_BIAS)
+        self._put_cell(mantissa, scale + _SCALE_BIAS)
 
-    def _end_number(self, value: int, scale: int) -> None:
-        column = self._column()
-        column.values.put_word(value)
-        if column.is_float:
-            column.extras.put_byte(scale)
+    def _put_cell(self, word: int, code: int) -> None:
+        intrinsics.store(self._words, 8 * (self._next * self._room + self.rows), word)
+        self._put_code(code)
+
+    def _put_code(self, code: int) -> None:
+        self._bytes[self._next * self._room + self.rows] = code
         self._next += 1
+
+
+def _put(out: Buffer, text: bytes) -> None:
+    """`out.put`, without the call to another module while there is room."""
+    if intrinsics.holds(out.data, out.size, len(text)):
+        intrinsics.copy(out.data, out.size, text)
+        out.size += len(text)
+    else:
+        out.put(text)
+
+
+def _put_number(out: Buffer, mantissa: int, scale: int) -> None:
+    if intrinsics.holds(out.data, out.size, 24):
+        out.size = intrinsics.store_decimal(out.data, out.size, mantissa, scale)
+    else:
+        out.put_decimal(mantissa, scale)
 
 
 def _is_harmless(text: bytes) -> bool:

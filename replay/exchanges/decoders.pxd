@@ -12,12 +12,13 @@ cdef int64_t _DBN_MBO, _DBN_MBO_SIZE, _DBN_LEVEL_FLAGS, _DAY, _LATEST
 cdef class RowMessages(MessageReader):
     cdef object _grid, _read_fully
     cdef Cells _cells
-    cdef list _places
+    cdef bytes _places
     cdef public bint is_plain
 
     @cython.locals(is_read=bint)
     cpdef bint step(self) except -1
     cdef bint read_plain(self) except -1
+    cdef int64_t column(self, Py_ssize_t place) except? -1
     cdef int64_t whole(self, Py_ssize_t place) except? -1
 
 cdef class LobsterMessages(RowMessages):

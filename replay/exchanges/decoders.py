@@ -1,5 +1,6 @@
 """The loops that turn each feed's rows or bytes into messages. A row that is not plain goes to a full reader."""
 
+import struct
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -42,7 +43,8 @@ class RowMessages(MessageReader):
 
     def __init__(self, scale: int, grid: Any, places: list[int], read_fully: Callable[[Any], None]) -> None:
         MessageReader.__init__(self, scale)
-        self._grid, self._places, self._read_fully = grid, places, read_fully
+        self._grid, self._read_fully = grid, read_fully
+        self._places = struct.pack(f"<{len(places)}q", *places)
         self._cells: Cells = grid.cells
         self.is_plain = True
 
@@ -68,8 +70,11 @@ class RowMessages(MessageReader):
     def read_plain(self) -> bool:
         raise NotImplementedError
 
+    def column(self, place: int) -> int:
+        return intrinsics.load(self._places, 8 * place)
+
     def whole(self, place: int) -> int:
-        return self._cells.natural(self._places[place])
+        return self._cells.natural(self.column(place))
 
 
 class LobsterMessages(RowMessages):
@@ -82,7 +87,7 @@ class LobsterMessages(RowMessages):
 
     def read_plain(self) -> bool:
         cells = self._cells
-        time = cells.microseconds(6) if cells.pick(self._places[0]) else -1
+        time = cells.microseconds(6) if cells.pick(self.column(0)) else -1
         kind, order, size, price = self.whole(1), self.whole(2), self.whole(3), self.whole(4)
         direction = self.whole(5)
         if time < 0 or not 1 <= kind <= 7 or order < 0 or size <= 0 or price <= 0:
@@ -123,20 +128,21 @@ class DatabentoRows(RowMessages):
 
     def read_plain(self) -> bool:
         cells = self._cells
-        if not cells.pick(self._places[7]):
+        if not cells.pick(self.column(7)):
             return False
+        cells.spell()
         if cells.stop - cells.start != len(self._named) or not intrinsics.has_at(cells.data, cells.start, self._named):
-            named = intrinsics.bytes_at(cells.data, cells.start, cells.stop)
-            self._picked, self._named = self._name(named.decode("utf-8", "replace").strip()), named
+            self._picked = self._name(cells.text().strip())
+            self._named = intrinsics.bytes_at(cells.data, cells.start, cells.stop)
         if not self._picked:
             return True
-        time = cells.microseconds(self.power) if cells.pick(self._places[0]) else -1
+        time = cells.microseconds(self.power) if cells.pick(self.column(0)) else -1
         if time < 0:
             time = cells.moment(self.read_time)
-        size, order, flags = self.whole(4), self.whole(5), self.whole(6) if self._places[6] >= 0 else 0
+        size, order, flags = self.whole(4), self.whole(5), self.whole(6) if self.column(6) >= 0 else 0
         if not 0 <= time <= _LATEST or size < 0 or order < 0 or flags < 0:
             return False
-        if not cells.pick(self._places[3]) or not cells.read_number():
+        if not cells.pick(self.column(3)) or not cells.read_number():
             return False
         power = (0 if self.has_raw_prices else self.scale) - cells.scale
         if power < 0 or not intrinsics.product_fits(cells.mantissa, intrinsics.power_of_ten(power)):
@@ -148,7 +154,7 @@ class DatabentoRows(RowMessages):
 
     def _letter(self, place: int) -> int:
         cells = self._cells
-        cells.pick(self._places[place])
+        cells.pick(self.column(place))
         return cells.data[cells.start] if cells.stop - cells.start == 1 else 0
 
 

@@ -26,7 +26,8 @@ from shardbook.cli.benchmark.venue import one_book
 from shardbook.runtime.errors import Failure
 
 CONSENSUS, DATABENTO = "consensus-normal.csv.xz", "xnas-ARL-20250717.mbo.csv.gz"
-PEER_COMMANDS = 200_000
+# As in the other sections.
+PEER_COMMANDS = 1_000_000
 DAY_SECONDS = 86_400
 
 
@@ -101,7 +102,7 @@ def export(python, data, path):
         return run(python, "export", "--data", data, out=out)[0]
 
 
-def export_rates(folder, scratch, release, rows, repeats, progress):
+def export_rates(folder, scratch, release, rows, progress):
     """The release writes the journal, so that both can read it."""
     write_consensus(folder, scratch / "journaled.csv", rows)
     with own_engine(scratch, 1, 1, python=release.python) as engine:
@@ -114,7 +115,7 @@ def export_rates(folder, scratch, release, rows, repeats, progress):
         "export": partial(export, sys.executable, scratch / "data", ours),
         "release": partial(export, release.python, scratch / "data", theirs),
     }
-    rates = take_turns(trials, rows, min(repeats, 2), progress)
+    rates = take_turns(trials, rows, 1, progress)
     with ours.open() as new, theirs.open() as old:
         for row, released in zip(csv.DictReader(new), csv.DictReader(old), strict=True):
             if not released.items() <= row.items():
@@ -154,7 +155,7 @@ def main(
         share = len(frame) / min(rows, PEER_COMMANDS)
         peers = {name: lambda peer=peer: peer(flow) * share for name, peer in targets.load_peers().items()}
         rates = take_turns(trials | peers, len(frame), repeats, progress)
-        exports = earlier and export_rates(place, scratch, earlier, export_rows, repeats, progress)
+        exports = earlier and export_rates(place, scratch, earlier, export_rows, progress)
     peer = rates[targets.faster_peer(rates)]
     print(targets.heads("rows/s, against the peer's commands/s"))
     for label, target in zip(trials, (3, 3, 2, 2), strict=True):

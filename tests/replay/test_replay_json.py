@@ -139,7 +139,13 @@ def test_every_unknown_field_is_named_at_once(results):
 
 
 def test_an_exchange_s_own_messages_need_no_converter(results):
-    order = {"product_id": "BTC-USD", "order_id": "1.0", "side": "sell", "time": "2026-03-04T09:30:00.5Z", "sequence": 1}
+    order = {
+        "product_id": "BTC-USD",
+        "order_id": "1.0",
+        "side": "sell",
+        "time": "2026-03-04T09:30:00.5Z",
+        "sequence": 1,
+    }
     messages = [
         order | {"type": "received", "size": "2", "price": "10.50", "order_type": "limit"},
         order | {"type": "open", "remaining_size": "2", "price": "10.50"},
