@@ -66,9 +66,8 @@ class PriceChart:
             total = numpy.nansum(shown, axis=0) * (1 if side == "bid" else -1)
             sizes.fill_between(across, total, step="post", color=colour, alpha=0.6, linewidth=0, label=f"{side}s")
         if is_timed:
-            prices.scatter(
-                trades["timestamp"].to_numpy(), trades["price"].to_numpy(), 6, "black", label="trades", zorder=3
-            )
+            traded = trades["timestamp"].to_numpy(), trades["price"].to_numpy()
+            prices.scatter(*traded, 8, "grey", alpha=0.5, linewidths=0, label="trades")
             dates = library("matplotlib.dates", "--chart")
             sizes.xaxis.set_major_formatter(dates.ConciseDateFormatter(sizes.xaxis.get_major_locator()))
         prices.set(title=symbol or "No order rested", ylabel="price")

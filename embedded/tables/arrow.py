@@ -24,7 +24,8 @@ from ...protocol.tables.writer import (
 from ...runtime.errors import Failure
 from ...runtime.extras import library
 
-BATCH_ROWS = 1 << 15
+# A column of this many words is just too small for pages of its own, whose starts would share lines of the cache.
+BATCH_ROWS = 15_000
 DECIMAL_DIGITS, DECIMAL_PLACES = 38, 18
 # Above this a float cannot tell one integer from the next.
 _WHOLE_IN_A_FLOAT = 2**53
