@@ -15,7 +15,8 @@ ROOT = Path(__file__).parent
 STAMP = "compiled.stamp"
 _HOT_FOLDERS = ("protocol", "shard", "embedded", "scheduler", "gateway", "runtime", "replay")
 # These have no binary of their own: their C form is built into the modules that use them.
-_INLINED = (Path("protocol/codes.py"), Path("protocol/intrinsics.py"), Path("shard/book/records.py"))
+_INLINED: tuple[Path, ...] = (Path("protocol/codes.py"), Path("protocol/intrinsics.py"), Path("shard/book/records.py"))
+_INLINED += (Path("protocol/tables/table_intrinsics.py"),)
 # These are compiled as one, so that the C compiler can inline across them. Each name then stands for that binary.
 CORE = "shardbook.shard._core"
 _CORE_FOLDERS = ("shard", "embedded")

@@ -10,9 +10,6 @@ import typer
 from typer.core import TyperGroup
 
 from .. import _WHY_UNCOMPILED, __version__
-from ..client import Unanswered
-from ..client.connection import BadAddress
-from ..client.keyfile import BadKeyFile
 from ..protocol.refusal import Refusal
 from ..runtime.errors import Failure, Fatal, printable
 
@@ -98,8 +95,19 @@ def main() -> None:
     except typer.TyperException as error:
         print(_usage_message(error, asked), file=sys.stderr)
         sys.exit(error.exit_code)
-    except (Failure, Refusal, Fatal, Unanswered, BadAddress, BadKeyFile, OSError) as error:
+    except (Failure, Refusal, Fatal, OSError, *_client_errors()) as error:
         sys.exit(f"shardbook: {printable(str(error))}")
+
+
+def _client_errors() -> tuple[type[Exception], ...]:
+    """The client is slow to load, and a command that has not loaded it cannot raise these."""
+    if "shardbook.client" not in sys.modules:
+        return ()
+    from ..client import Unanswered
+    from ..client.connection import BadAddress
+    from ..client.keyfile import BadKeyFile
+
+    return Unanswered, BadAddress, BadKeyFile
 
 
 def _run(asked: tuple[str, ...]) -> int | None:

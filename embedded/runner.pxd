@@ -36,6 +36,8 @@ cdef class Runner:
 
     cdef order(self, int64_t op, symbol, side, quantity, price, order_id, client_id, account, timestamp, dict options)
     cdef run_record(self, int64_t timestamp, OutcomeSink sink)
+    @cython.locals(book=Book)
+    cdef bint advance_open_book(self, str symbol, int64_t now) except -1
     cpdef int advance(self, int64_t now) except -1
     cdef _order(self, int64_t op, symbol, side, quantity, price, order_id, client_id, account, timestamp, dict options)
     cdef inline bint _take(self, int64_t field, value) except -1

@@ -159,8 +159,20 @@ class Runner:
         """Run the record as the caller has filled it, for the sink or else JSON. None if it needs the parser."""
         if not self._record.is_complete() or not (self._record.symbol is self._symbol or self._check_symbol()):
             return None
-        self._timestamp = timestamp if timestamp > self.now else -1
+        is_later = timestamp > self.now and not self.advance_open_book(self._record.symbol, timestamp)
+        self._timestamp = timestamp if is_later else -1
         return self._apply(None, sink)
+
+    def advance_open_book(self, symbol: str | None, now: int) -> bool:
+        """Move the clock without closing this book's section, if nothing falls due and nobody follows it."""
+        book, run = self._book, self.book_set.current
+        if book is None or symbol is not self._symbol or now >= self.book_set.wakes_at or 0 < book.deadline() <= now:
+            return False
+        if run.observer is not None or run.recorder is not None or not run.subscribers.is_empty:
+            return False
+        self.now = run.timestamp = now
+        book.advance(now)
+        return True
 
     def settle(self) -> None:
         """Close the open section, so that the books and what is recorded of them can be read."""

@@ -56,6 +56,7 @@ class TextGrid:
             elif (block := next(self._blocks, None)) is None:
                 return False
             else:
+                self._source.line_at = lambda: self.cells.line
                 self.cells.restart(block.encode(errors="surrogateescape"))
         return True
 

@@ -11,7 +11,7 @@ import sys
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import PurePath
 from typing import IO, Any, cast
@@ -51,6 +51,8 @@ class Source(ExitStack):
         self.name = PurePath(path).name
         # Whether the latest line was the last one at hand, so that asking for another may mean waiting.
         self.is_drained = False
+        # A reader that counts lines itself may give this, which spares the count that a damaged file's message needs.
+        self.line_at: Callable[[], int] | None = None
         self._path, self._encoding, self._sheet, self._member = path, encoding, sheet, member
         self._members: list[str] = []
         self._damage: tuple[type[Exception], ...] = _DAMAGE
@@ -86,7 +88,7 @@ class Source(ExitStack):
         """The same, for a reader that must seek."""
         self.start()
         if not self.is_file or self._is_packed:
-            copy = self._temporary()
+            copy = self.temporary_file()
             copy.writelines(self.chunks())
             self._file, self._start = copy, 0
         self._file.seek(self._start)
@@ -142,19 +144,6 @@ class Source(ExitStack):
             self.is_drained = True
             yield lines[-1]
 
-    def make_rewindable(self) -> None:
-        """Copy a pipe to a temporary file. None of it may have been used up."""
-        if not self._file.seekable():
-            copy = self._temporary()
-            copy.writelines(block.encode(errors="surrogateescape") for block in self.blocks())
-            self._file, self._encoding = copy, "utf-8"
-            self.rewind()
-
-    def rewind(self) -> None:
-        self._file.seek(self._start)
-        self._first, self._head = None, []
-        self._raw, self._unread = self._read_bytes(), self._read()
-
     def _read_bytes(self) -> Iterator[bytes]:
         stream = self._unpack()
         data = stream.read(4) + stream.read1(_BLOCK_BYTES)
@@ -173,19 +162,20 @@ class Source(ExitStack):
                 if not text.isascii():
                     # A byte-order mark starts a later line too where files were joined.
                     text = (last + text).replace("\n\ufeff", "\n")[1:]
-                line, last = line + text.count("\n"), text[-1:] or last
+                line, last = line + (0 if self.line_at else text.count("\n")), text[-1:] or last
                 yield text
                 data = next(self._raw, b"")
             yield newlines.decode(decoder.decode(b""), final=True)
         except UnicodeError as error:
+            line = self.line_at() if self.line_at else line
             raise Failure(f"{self.label} cannot be decoded from line {line} on ({error}); see --encoding") from None
         except self._damage as error:
-            raise self._damaged(f" from line {line} on", error) from None
+            raise self._damaged(f" from line {self.line_at() if self.line_at else line} on", error) from None
 
     def _damaged(self, where: str, error: Exception) -> Failure:
         return Failure(f"{self.label} is damaged or cut short{where} ({error})")
 
-    def _temporary(self) -> IO[bytes]:
+    def temporary_file(self) -> IO[bytes]:
         return self.enter_context(tempfile.TemporaryFile())
 
     def _tell_encoding(self, notice: str) -> None:
@@ -195,7 +185,7 @@ class Source(ExitStack):
         start, self._is_packed = cast(io.BufferedReader, self._file).peek(8), True
         if start.startswith((b"PK\x03\x04", b"PK\x05\x06", _OLD_WORKBOOK)):
             if not self._file.seekable():
-                copy = self._temporary()
+                copy = self.temporary_file()
                 shutil.copyfileobj(self._file, copy)
                 self._file = copy
             return self._open_sheet() if start.startswith(_OLD_WORKBOOK) else self._open_member()
@@ -211,7 +201,7 @@ class Source(ExitStack):
         return cast(io.BufferedIOBase, self._file)
 
     def _open_sheet(self) -> io.BufferedIOBase:
-        text = self._temporary()
+        text = self.temporary_file()
         self._file.seek(self._start)
         write_sheet(self._file, self._sheet, self.label, text)
         self._file, self._start, self._encoding = text, text.seek(0), "utf-8"

@@ -12,11 +12,9 @@ from ...embedded.runner import Runner
 from ...embedded.tables.depth_rows import MAX_DEPTH_LEVELS
 from ...embedded.tables.durations import read_duration
 from ...replay.formats import Format
-from ...replay.forwarding import Forwarding
 from ...replay.options import read_options, read_pairs
 from ...replay.output import ReplaySummary, progress_bar
 from ...replay.playback import Playback
-from ...replay.remote_engine import RemoteEngine
 from ...replay.writing import Wanted, Writing
 from ...runtime.errors import Failure, note, warn_if_uncompiled
 from ..client_options import KeyPath
@@ -143,17 +141,21 @@ def command(
         date=date,
     )
     warn_if_uncompiled()
-    remote = None if connect is None else RemoteEngine(connect, key, timeout, trades)
-    if remote is not None:
-        if len(wanted.paths) > trades:
-            raise Failure("with --connect, replay prints only --results or --trades; `shardbook export` has the rest")
-        remote.check_reachable()
-    with Playback(Runner(), files, file_format, options, orderbook) as playback:
-        if remote is None:
+    if connect is None:
+        with Playback(Runner(), files, file_format, options, orderbook) as playback:
             _report(playback, _run_here(playback, wanted), playback.summary, wanted.prints, str)
-        else:
-            sent = Forwarding(playback, remote, results, trades)
-            _report(playback, (sent.commands for _ in sent.play()), sent.summary, wanted.prints, remote.dropped)
+        return
+    # These load the client, which is slow to start.
+    from ...replay.forwarding import Forwarding
+    from ...replay.remote_engine import RemoteEngine
+
+    if len(wanted.paths) > trades:
+        raise Failure("with --connect, replay prints only --results or --trades; `shardbook export` has the rest")
+    remote = RemoteEngine(connect, key, timeout, trades)
+    remote.check_reachable()
+    with Playback(Runner(), files, file_format, options, orderbook) as playback:
+        sent = Forwarding(playback, remote, results, trades)
+        _report(playback, (sent.commands for _ in sent.play()), sent.summary, wanted.prints, remote.dropped)
 
 
 def _run_here(playback: Playback, wanted: Wanted) -> Iterator[int]:

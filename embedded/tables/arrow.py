@@ -14,8 +14,7 @@ from ...protocol.tables.writer import (
     AS_FLOATS,
     FLAG,
     INTEGER,
-    NO_INTEGER,
-    SCALE_BIAS,
+    NO_NUMBER,
     TEXT,
     TIME,
     Kind,
@@ -24,8 +23,7 @@ from ...protocol.tables.writer import (
 from ...runtime.errors import Failure
 from ...runtime.extras import library
 
-# A column of this many words is just too small for pages of its own, whose starts would share lines of the cache.
-BATCH_ROWS = 15_000
+BATCH_ROWS = 20_000
 DECIMAL_DIGITS, DECIMAL_PLACES = 38, 18
 # Above this a float cannot tell one integer from the next.
 _WHOLE_IN_A_FLOAT = 2**53
@@ -70,7 +68,7 @@ class ArrowGrid:
 
     def __init__(self, schema: Any, batches: Iterable[Any]) -> None:
         self.names: list[str] = schema.names
-        self.cells = ColumnCells()
+        self.cells = ColumnCells(len(self.names))
         is_time = pyarrow().types.is_timestamp
         self.microsecond_columns = {at for at, field in enumerate(schema) if is_time(field.type) and field.type.tz}
         # The columns that nobody reads.
@@ -82,7 +80,7 @@ class ArrowGrid:
 
     def sample(self, count: int) -> list[list[str]]:
         """The first rows, before any has been read."""
-        cells, rows = ColumnCells(), []
+        cells, rows = ColumnCells(len(self.names)), []
         if self._next is not None:
             self._load(cells, self._next.slice(0, count))
         while cells.has_row():
@@ -102,23 +100,33 @@ class ArrowGrid:
         return self.cells.take_row()
 
     def _load(self, cells: ColumnCells, batch: Any) -> None:
-        words: list[bytes] = []
-        texts: list[bytes | None] = []
+        words: list[Any] = []
+        texts: list[Any] = []
         for index, column in enumerate(batch.columns):
             if index in self.left_out:
                 words.append(bytes(8 * len(batch) + 8))
                 texts.append(b"")
             elif (numbers := _as_naturals(column)) is not None:
-                words.append(numbers.buffers()[1].slice(8 * numbers.offset, 8 * len(batch)).to_pybytes())
+                words.append(numbers.buffers()[1].slice(8 * numbers.offset, 8 * len(batch)))
                 texts.append(None)
             else:
-                cell_texts = _as_text(column)
-                # Joining one array packs it, and drops what lies outside its slice.
-                packed = cell_texts.fill_null("") if cell_texts.null_count else pyarrow().concat_arrays([cell_texts])
-                _, starts, text = packed.buffers()
-                words.append(starts.to_pybytes())
-                texts.append(b"" if text is None else text.to_pybytes())
+                _, starts, text = _packed(_as_text(column)).buffers()
+                words.append(starts)
+                texts.append(b"" if text is None else text)
         cells.restart(words, texts, len(batch))
+
+
+def _packed(texts: Any) -> Any:
+    """With nothing from outside its slice, and no text under a null."""
+    pa, pc = pyarrow(), pyarrow(".compute")
+    packed = pa.concat_arrays([texts])
+    if not packed.null_count:
+        return packed
+    # Arrow allows such text, though hardly any writer leaves it, and looking costs less than filling.
+    _, starts, text = packed.buffers()
+    whole = pa.Array.from_buffers(packed.type, len(packed), [None, starts, text])
+    is_clean = pc.sum(pc.binary_length(whole)).as_py() == (pc.sum(pc.binary_length(packed)).as_py() or 0)
+    return whole if is_clean else packed.fill_null("")
 
 
 def _as_naturals(column: Any) -> Any:
@@ -190,23 +198,26 @@ def take_table(writer: TableWriter) -> Any:
             offsets = b"".join((bytes(8), words))
             column = array(pa.large_string(), offsets, texts, valid=pc.not_equal(array(pa.int64(), offsets), numbers))
             arrays.append(column if kind == TEXT else _as_decimals(column, field))
-        elif kind in (INTEGER, TIME):
-            arrays.append(array(field.type, bytes(words), valid=pc.not_equal(numbers, NO_INTEGER)))
+        elif isinstance(kind, str) and kind != FLAG:
+            arrays.append(array(field.type, bytes(words), valid=pc.not_equal(numbers, NO_NUMBER)))
         else:
-            meant = _meanings(kind).take(array(pa.uint8(), codes))
-            arrays.append(pc.divide(numbers.cast(pa.float64(), safe=False), meant) if kind == AMOUNT else meant)
+            names, to_index, to_valid = _coding(kind)
+            valid = array(pa.int8(), bytes(codes).translate(to_valid)).cast(pa.bool_())
+            indices = array(pa.int8(), bytes(codes).translate(to_index), valid=valid)
+            is_flag = kind == FLAG
+            arrays.append(
+                indices.cast(field.type) if is_flag else pa.DictionaryArray.from_arrays(indices, names, safe=False)
+            )
     return pa.Table.from_arrays(arrays, schema=schema)
 
 
 @cache
-def _meanings(kind: Kind) -> Any:
-    """Of each value of a cell's byte."""
-    pa = pyarrow()
-    if kind == AMOUNT:
-        return pa.array([None, *(float(f"1e{scale - SCALE_BIAS}") for scale in range(1, 256))])
-    if kind == FLAG:
-        return pa.array([None, False, True])
-    return pa.array([name or None for name in ("", *kind)], pa.dictionary(pa.int8(), pa.string()))
+def _coding(kind: Kind) -> tuple[Any, bytes, bytes]:
+    """A column's names, and for each value of a cell's byte its place among them, and whether it is one of them."""
+    coded = ("", *(("False", "True") if kind == FLAG else kind))
+    names = [name for name in coded if name]
+    places = bytes(names.index(name) if name else 0 for name in coded)
+    return pyarrow().array(names), places.ljust(256, b"\0"), bytes(map(bool, coded)).ljust(256, b"\0")
 
 
 def _as_decimals(texts: Any, field: Any) -> Any:

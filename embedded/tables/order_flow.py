@@ -78,12 +78,12 @@ class OrderFlow:
 
     def open_book(self) -> None:
         runner, reader = self.rows.runner, self.reader
-        if reader.time > runner.now:
+        if reader.time > runner.now and not runner.advance_open_book(reader.symbol, reader.time):
             runner.advance(reader.time)
         self.book = runner._open(reader.symbol)
         if not self.book.exists():
             settings = reader.settings | (_SHORT_HISTORY if len(runner.book_set.books) >= _MANY_BOOKS else {})
-            if settings:
+            if settings and not getattr(runner, "is_listed_only", False):
                 runner._run({"op": "configure", "symbol": reader.symbol, **settings}, True)
                 self.book = runner._open(reader.symbol)
         if self.book is not self._known_book:

@@ -15,11 +15,16 @@ cdef class ColumnPlan:
     cdef public bint has_plain_digits, has_plain_points, has_plain_texts, is_row_number
     cdef readonly bint is_time, is_clock
     cdef object convert
-    cdef list _cells, _values
-    cdef bytearray _keys
+    cdef tuple _names
+    cdef list _cells, values
+    cdef bytearray _block
+    cdef intrinsics.Span _memo
 
-    @cython.locals(slot=int64_t, key=int64_t, cell=bytes)
-    cdef value(self, Cells cells)
+    @cython.locals(key=int64_t, size=Py_ssize_t)
+    cdef inline int64_t remember(self, Cells cells) except -1
+    @cython.locals(cell=bytes, size=Py_ssize_t)
+    cdef int _learn(self, Cells cells, int64_t slot, int64_t key) except -1
+    cdef inline int64_t code(self, int64_t slot) except -2
     @cython.locals(time=int64_t)
     cdef int64_t time(self, Cells cells) except -2
 
@@ -34,9 +39,9 @@ cdef class RowFiller:
 
     cpdef bint run(self) except -1
     @cython.locals(plan=ColumnPlan)
-    cdef bint _fill(self, CommandRecord record) except -1
+    cdef inline bint _fill(self, CommandRecord record, Cells cells) except -1
     @cython.locals(number=int64_t)
-    cdef bint _put_cell(self, CommandRecord record, ColumnPlan plan) except -1
+    cdef inline bint _put_cell(self, CommandRecord record, Cells cells, ColumnPlan plan) except -1
     @cython.locals(time=int64_t)
     cdef bint _put_time(self, CommandRecord record, ColumnPlan plan) except -1
 

@@ -16,6 +16,7 @@ from ...shard.book.hashing import scatter_text
 from .row_runner import RowRunner
 
 _MEMO_BITS = 12
+_NAMES_OF: dict[str, tuple[str, ...]] = {"op": codes.OPS, "side": codes.SIDES, "order_type": codes.ORDER_TYPES}
 # A shorter text may be a mark for a missing value, such as NaN.
 _SHORTEST_PLAIN_NAME, _LONGEST_NAME = 5, MAX_TEXT_CHARS
 
@@ -37,25 +38,35 @@ class ColumnPlan:
         # A bit for each op whose rows have a cell here that is passed over.
         self.skipped_ops = 0
         self._cells: list[bytes | None] = [None] * (1 << _MEMO_BITS)
-        self._values: list[object] = [None] * (1 << _MEMO_BITS)
-        self._keys = bytearray(8 << _MEMO_BITS)
+        self.values: list[object] = [None] * (1 << _MEMO_BITS)
+        self._names = _NAMES_OF.get(name, ())
+        # For each slot, the cell as a word, and its code.
+        self._block = bytearray(16 << _MEMO_BITS)
+        self._memo = intrinsics.span(self._block)
 
-    def value(self, cells: Cells) -> object:
-        cells.spell()
-        data, start, stop = cells.data, cells.start, cells.stop
+    def remember(self, cells: Cells) -> int:
+        """The slot that has the cell's value."""
+        if cells.stop == cells.start:
+            cells.spell()
+        size = cells.stop - cells.start
         # Most cells are so short that a word holds them, with their length.
-        key = intrinsics.load_part(data, start, stop) | intrinsics.at_byte(stop - start, 7) if stop - start < 8 else 0
-        slot = intrinsics.spread(key or scatter_text(data, start, stop), _MEMO_BITS)
-        if key and intrinsics.peek(self._keys, 8 * slot) == key:
-            return self._values[slot]
-        cell = self._cells[slot]
-        if cell is None or len(cell) != stop - start or not intrinsics.has_at(data, start, cell):
-            value = self.convert(cells.text())
-            if stop - start > 4 * _LONGEST_NAME:
-                return value
-            self._cells[slot], self._values[slot] = intrinsics.bytes_at(data, start, stop), value
-            intrinsics.store(self._keys, 8 * slot, key)
-        return self._values[slot]
+        key = intrinsics.load_part(cells.data, cells.start, cells.stop) | intrinsics.at_byte(size, 7) if size < 8 else 0
+        slot = intrinsics.spread(key or scatter_text(cells.data, cells.start, cells.stop), _MEMO_BITS)
+        if not key or intrinsics.peek_one(self._memo, 16 * slot) != key:
+            self._learn(cells, slot, key)
+        return slot
+
+    def _learn(self, cells: Cells, slot: int, key: int) -> None:
+        cell, size = self._cells[slot], cells.stop - cells.start
+        if cell is None or len(cell) != size or not intrinsics.has_at(cells.data, cells.start, cell):
+            value = self.values[slot] = self.convert(cells.text())
+            self._cells[slot] = intrinsics.bytes_at(cells.data, cells.start, cells.stop) if size < 256 else None
+            intrinsics.store_one(self._memo, 16 * slot, key)
+            intrinsics.store_one(self._memo, 16 * slot + 8, self._names.index(value) if value in self._names else -1)
+
+    def code(self, slot: int) -> int:
+        """Of a value that the record knows by its place in a tuple, or else -1."""
+        return intrinsics.peek_one(self._memo, 16 * slot + 8)
 
     def time(self, cells: Cells) -> int:
         """-1 if `convert` must be asked."""
@@ -77,41 +88,41 @@ class RowFiller:
         rows, cells = self._rows, self._cells
         if not rows.takes_records():
             return False
-        while cells.has_row():
-            was_collecting = intrinsics.pause_collector()
-            try:
-                if not cells.load() or not self._fill(rows.record):
+        was_collecting = intrinsics.pause_collector()
+        try:
+            while cells.has_row():
+                if not cells.load() or not self._fill(rows.record, cells):
                     return False
                 if not rows.is_due(self._time):
-                    return True
+                    break
                 rows.begin_row(cells.line)
                 if not rows.run_record(self._time):
                     return False
-            except Refusal:
-                return False
-            finally:
-                intrinsics.resume_collector(was_collecting)
-            cells.advance()
-            rows.end_row()
+                cells.advance()
+                rows.end_row()
+        except Refusal:
+            return False
+        finally:
+            intrinsics.resume_collector(was_collecting)
         return True
 
-    def _fill(self, record: CommandRecord) -> bool:
+    def _fill(self, record: CommandRecord, cells: Cells) -> bool:
         record.clear()
         self._time = -1
         if not self._has_op:
             record.put_code(codes.FIELD_OP, codes.NEW)
         for plan in self._plans:
-            if self._cells.pick(plan.index) and not self._put_cell(record, plan):
+            if cells.pick(plan.index) and not self._put_cell(record, cells, plan):
                 return False
         if record.symbol is None:
             record.symbol = self._symbol
         return True
 
-    def _put_cell(self, record: CommandRecord, plan: ColumnPlan) -> bool:
-        cells, field = self._cells, plan.field
+    def _put_cell(self, record: CommandRecord, cells: Cells, plan: ColumnPlan) -> bool:
+        field = plan.field
         if plan.skipped_ops >> record.op & 1:
             if not cells.read_number():
-                plan.value(cells)  # It may be refused.
+                plan.remember(cells)  # It may be refused.
             return True
         if plan.is_time:
             return self._put_time(record, plan)
@@ -123,11 +134,16 @@ class RowFiller:
                 if plan.has_plain_texts and _is_plain_name(cells.data, cells.start, cells.stop):
                     return record.put_name(intrinsics.bytes_at(cells.data, cells.start, cells.stop))
             elif field >= 0 and codes.DECIMAL_FIELDS >> field & 1:
+                if cells.number >= 0:
+                    return record.put_decimal(field, cells.number, 0)
                 if cells.read_number() and (plan.has_plain_points or not cells.scale):
                     return record.put_decimal(field, cells.mantissa, cells.scale)
             elif plan.is_row_number and cells.number >= 0:
                 return True
-        value = plan.value(cells)
+        slot = plan.remember(cells)
+        if plan.code(slot) >= 0:
+            return record.put_code(field, plan.code(slot))
+        value = plan.values[slot]
         return value is None or record.take(field, value)
 
     def _put_time(self, record: CommandRecord, plan: ColumnPlan) -> bool:

@@ -1,6 +1,7 @@
 """Runs the rows of a table or a file on a Runner, up to a time, and counts or keeps their results."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -106,9 +107,17 @@ class RowRunner(OutcomeSink):
 
     def put_unknown(self, book: Book, record: CommandRecord) -> None:
         self.unknown_orders += 1
-        if self.result_rows is not None:
+        rows = self.result_rows
+        if rows is not None and record.flags & codes.ID_KIND == codes.NUMERIC_ID:
+            code, before, after = _unknown_number(book.symbol)
+            rows.out.flag(False)
+            rows.out.word(code)
+            rows.out.quoting(before, record.identity, after)
+            rows.out.blank(len(RESULT_COLUMNS) - 3)
+            rows.out.end_row()
+        elif rows is not None:
             refusal = unknown_id(book.symbol, record.flags & codes.ID_KIND, record.identity, record.text_id())
-            self._put_refusal(self.result_rows, refusal.code, refusal.message)
+            self._put_refusal(rows, refusal.code, refusal.message)
 
     def _put_json(self, result: bytes) -> None:
         if self.json_results is not None:
@@ -139,3 +148,11 @@ class RowRunner(OutcomeSink):
         rows.out.value(None if decoded.order is None else len(decoded.trades))
         rows.out.text(result if decoded.order is None else b"")
         rows.out.end_row()
+
+
+@lru_cache(maxsize=1024)
+def _unknown_number(symbol: str) -> tuple[bytes, bytes, bytes]:
+    """The refusal's code, and its message on either side of the id. Real flows have many cancels that come too late."""
+    refusal = unknown_id(symbol, codes.NUMERIC_ID, 1, None)
+    before, _, after = refusal.message.encode().partition(b"1")
+    return refusal.code.encode(), before, after

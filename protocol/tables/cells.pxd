@@ -2,12 +2,15 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from .. cimport intrinsics
+from . cimport table_intrinsics
 
 cdef Py_ssize_t _MINUTE_END, _SECOND_END
 
 cdef class Cells:
     cdef public int64_t line
-    cdef bytes data, _minute, _zone
+    cdef intrinsics.Span _span
+    cdef bytearray _row_cells
+    cdef bytes data, _block, _minute, _zone
     cdef Py_ssize_t start, stop
     cdef int64_t number, mantissa, scale, _minute_at
 
@@ -25,24 +28,21 @@ cdef class Cells:
     cdef int64_t moment(self, read) except -2
 
 cdef class LineCells(Cells):
-    cdef unsigned char _separator
-    cdef Py_ssize_t _width, _longest, _at, _end, _count
-    cdef bytearray _spans
+    cdef char _separator
+    cdef Py_ssize_t _longest, _at, _end
 
     cpdef bint has_row(self) except -1
-    @cython.locals(at=Py_ssize_t, end=Py_ssize_t, start=Py_ssize_t, stop=Py_ssize_t, number=int64_t, byte=cython.uchar)
     cdef bint load(self) except -1
-    cdef bint pick(self, Py_ssize_t column) except -1
     cdef int advance(self) except -1
 
 cdef class ColumnCells(Cells):
-    cdef list _words, _texts
-    cdef Py_ssize_t _rows, _row
+    cdef bytes _words
+    cdef bytearray _starts
+    cdef Py_ssize_t _width, _rows, _row
 
     cpdef bint has_row(self) except -1
-    @cython.locals(words=bytes, texts=bytes)
-    cdef bint pick(self, Py_ssize_t column) except -1
-    cdef int spell(self) except -1
+    @cython.locals(column=Py_ssize_t, at=int64_t)
+    cdef bint load(self) except -1
     cdef int advance(self) except -1
 
 @cython.locals(at=Py_ssize_t, byte=cython.uchar, number=int64_t, wanted=int64_t)

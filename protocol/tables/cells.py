@@ -1,8 +1,14 @@
-"""A cursor over the rows of a table, whose cells are ranges of UTF-8 bytes. An empty cell has no value."""
+# cython: overflowcheck=False
+"""A cursor over the rows of a table, whose cells are ranges of UTF-8 bytes. An empty cell has no value.
+
+No sum here can overflow: each is a place in a block, or a number of at most 18 digits.
+"""
 
 from collections.abc import Callable
+from typing import Any
 
 from .. import intrinsics
+from . import table_intrinsics
 
 # In `2026-03-04T09:30:00`, where the minute and the second end.
 _MINUTE_END, _SECOND_END = 16, 19
@@ -11,7 +17,10 @@ _MINUTE_END, _SECOND_END = 16, 19
 class Cells:
     """`load` the row at the cursor, `pick` each cell that is wanted, then `advance`."""
 
-    def __init__(self) -> None:
+    def __init__(self, width: int) -> None:
+        # For each cell of the loaded row, its start and stop in the block, and its number.
+        self._block, self._row_cells = b"", bytearray(24 * width)
+        self._span = intrinsics.span(self._row_cells)
         # The row's number in its file.
         self.line = 1
         # The cell that was picked last. If it is a whole number in plain digits, it has that `number`, and may have
@@ -29,17 +38,25 @@ class Cells:
 
     def load(self) -> bool:
         """False if the row needs a full reader, as one with a quote inside a cell does."""
-        return True
+        raise NotImplementedError
 
     def pick(self, column: int) -> bool:
         """Whether the cell has anything in it."""
-        raise NotImplementedError
+        if self.data is not self._block:
+            self.data = self._block
+        self.start = intrinsics.peek_one(self._span, 24 * column)
+        self.stop = intrinsics.peek_one(self._span, 24 * column + 8)
+        self.number = intrinsics.peek_one(self._span, 24 * column + 16)
+        return self.stop > self.start or self.number >= 0
 
     def advance(self) -> None:
         raise NotImplementedError
 
     def spell(self) -> None:
         """Make sure that the cell has its text."""
+        if self.number >= 0 and self.stop == self.start:
+            self.data = str(self.number).encode()
+            self.start, self.stop = 0, len(self.data)
 
     def text(self) -> str:
         self.spell()
@@ -111,58 +128,21 @@ class LineCells(Cells):
     """The rows of delimited text. It is given whole lines, each with its newline."""
 
     def __init__(self, separator: str, width: int, longest: int) -> None:
-        Cells.__init__(self)
-        self._separator, self._width, self._longest = ord(separator), width, longest
-        self._spans = bytearray(32 * width)
-        self._at = self._end = self._count = 0
+        Cells.__init__(self, width)
+        self._separator, self._longest = ord(separator), longest
+        self._at = self._end = 0
 
     def restart(self, lines: bytes) -> None:
-        self.data, self._at = lines, 0
+        self._block, self._at = lines, 0
 
     def has_row(self) -> bool:
-        return self._at < len(self.data)
+        return self._at < len(self._block)
 
     def load(self) -> bool:
-        data, at, separator = self.data, self._at, self._separator
-        end = self._end = intrinsics.find_byte(data, ord("\n"), at, len(data))
-        if end - at > self._longest:
+        self._end = intrinsics.find_byte(self._block, ord("\n"), self._at, len(self._block))
+        if self._end - self._at > self._longest:
             return False
-        self._count = 0
-        while at <= end:
-            start, number, byte = at, 0, data[at]
-            while ord("0") <= byte <= ord("9") and at - start < 18:
-                number = number * 10 + (byte - ord("0"))
-                at += 1
-                byte = data[at]
-            stop = at
-            if byte == ord('"') and at == start:
-                start, stop = at + 1, intrinsics.find_byte(data, ord('"'), at + 1, end)
-                at, number = stop + 1, -1
-                if at > end or (at < end and data[at] != separator):
-                    return False
-            elif at < end and byte != separator:
-                while at < end and byte != separator:
-                    if byte == ord('"'):
-                        return False
-                    at += 1
-                    byte = data[at]
-                stop, number = at, -1
-            elif at == start or (at - start > 1 and data[start] == ord("0")):
-                number = -1
-            if self._count == self._width:
-                return False
-            intrinsics.store_four(self._spans, 32 * self._count, start, stop, number, 0)
-            self._count += 1
-            at += 1
-        return True
-
-    def pick(self, column: int) -> bool:
-        if column >= self._count:
-            self.start, self.stop, self.number = 0, 0, -1
-            return False
-        self.start, self.stop = intrinsics.peek(self._spans, 32 * column), intrinsics.peek(self._spans, 32 * column + 8)
-        self.number = intrinsics.peek(self._spans, 32 * column + 16)
-        return self.stop > self.start
+        return table_intrinsics.split_line(self._block, self._at, self._end, self._separator, self._row_cells)
 
     def advance(self) -> None:
         self._at = self._end + 1
@@ -170,8 +150,8 @@ class LineCells(Cells):
 
     def take_line(self) -> str:
         """The line at the cursor, which moves on."""
-        self._end = intrinsics.find_byte(self.data, ord("\n"), self._at, len(self.data))
-        line = intrinsics.bytes_at(self.data, self._at, self._end)
+        self._end = intrinsics.find_byte(self._block, ord("\n"), self._at, len(self._block))
+        line = intrinsics.bytes_at(self._block, self._at, self._end)
         self.advance()
         return line.decode("utf-8", "surrogateescape")
 
@@ -182,29 +162,37 @@ class ColumnCells(Cells):
     As in Arrow's large strings, that is where its text starts. In a column with no texts it is the cell's number.
     """
 
-    def __init__(self) -> None:
-        Cells.__init__(self)
-        self.restart([], [], 0)
+    def __init__(self, width: int) -> None:
+        Cells.__init__(self, width)
+        self._width, self._rows, self._row = width, 0, 0
+        # All the columns' words, and for each column where its words start, and its texts or else -1.
+        self._words, self._starts = b"", bytearray(16 * width)
 
-    def restart(self, words: list[bytes], texts: list[bytes | None], rows: int) -> None:
-        self._words, self._texts, self._rows, self._row = words, texts, rows, 0
+    def restart(self, words: list[Any], texts: list[Any], rows: int) -> None:
+        """Each is a buffer of bytes, but for the None of a column with no texts."""
+        words_at = texts_at = 0
+        for column in range(self._width):
+            intrinsics.store(self._starts, 16 * column, words_at)
+            intrinsics.store(self._starts, 16 * column + 8, -1 if texts[column] is None else texts_at)
+            words_at += len(words[column])
+            texts_at += 0 if texts[column] is None else len(texts[column])
+        self._words, self._block = b"".join(words), b"".join([each for each in texts if each is not None])
+        self._rows, self._row = rows, 0
 
     def has_row(self) -> bool:
         return self._row < self._rows
 
-    def pick(self, column: int) -> bool:
-        words, texts = self._words[column], self._texts[column]
-        if texts is None:
-            self.start, self.stop, self.number = 0, 0, intrinsics.load(words, 8 * self._row)
-            return self.number >= 0
-        self.data, self.number = texts, -1
-        self.start, self.stop = intrinsics.load(words, 8 * self._row), intrinsics.load(words, 8 * self._row + 8)
-        return self.stop > self.start
-
-    def spell(self) -> None:
-        if self.number >= 0:
-            self.data = str(self.number).encode()
-            self.start, self.stop = 0, len(self.data)
+    def load(self) -> bool:
+        words, starts, cells = self._words, intrinsics.span(self._starts), self._span
+        for column in range(self._width):
+            at = intrinsics.peek_one(starts, 16 * column) + 8 * self._row
+            texts_at, word = intrinsics.peek_one(starts, 16 * column + 8), intrinsics.load(words, at)
+            intrinsics.store_one(cells, 24 * column, 0 if texts_at < 0 else texts_at + word)
+            intrinsics.store_one(
+                cells, 24 * column + 8, 0 if texts_at < 0 else texts_at + intrinsics.load(words, at + 8)
+            )
+            intrinsics.store_one(cells, 24 * column + 16, word if texts_at < 0 else -1)
+        return True
 
     def advance(self) -> None:
         self._row += 1
@@ -213,7 +201,8 @@ class ColumnCells(Cells):
     def take_row(self) -> list[str]:
         """The row at the cursor, which moves on."""
         row = []
-        for column in range(len(self._texts)):
+        self.load()
+        for column in range(self._width):
             self.pick(column)
             row.append(self.text())
         self.advance()

@@ -4,8 +4,9 @@ from libc.stdint cimport int64_t
 from .. cimport intrinsics
 from ..buffer cimport Buffer
 from ..units cimport Step
+from . cimport table_intrinsics
 
-cdef int64_t _SCALE_BIAS, _EXACT_IN_A_FLOAT
+cdef int64_t _EXACT_IN_A_FLOAT
 
 @cython.final
 cdef class TableWriter:
@@ -26,16 +27,17 @@ cdef class TableWriter:
     cdef int numbered(self, bytes prefix, int64_t number) except -1
     @cython.locals(names=list)
     cdef int name(self, int64_t code) except -1
+    cdef int quoting(self, bytes before, int64_t number, bytes after) except -1
     cdef int integer(self, int64_t value) except -1
     cdef int flag(self, bint value) except -1
     cdef int amount(self, Step step, int64_t steps) except -1
-    @cython.locals(scale=object, names=list)
+    @cython.locals(names=list)
     cpdef int value(self, value) except -1
     @cython.locals(out=Buffer)
     cdef inline Buffer _text_out(self)
     cdef inline int _end_text(self, Buffer out) except -1
     cdef inline int _put_float(self, int64_t mantissa, int64_t scale) except -1
-    cdef inline int _put_cell(self, int64_t word, int64_t code) except -1
+    cdef inline int _put_word(self, int64_t word) except -1
     cdef inline int _put_code(self, unsigned char code) except -1
 
 cdef int _put(Buffer out, bytes text) except -1

@@ -1,12 +1,18 @@
-"""Writes a table cell by cell, from left to right: as CSV, or as columns that Arrow can take over."""
+# cython: overflowcheck=False
+"""Writes a table cell by cell, from left to right: as CSV, or as columns that Arrow can take over.
 
-from decimal import Context, Decimal
+The one product that could overflow is checked by hand.
+"""
+
+import struct
+from decimal import Decimal
 from typing import Any
 
 from .. import intrinsics
 from ..buffer import Buffer
-from ..decimals import plain
+from ..decimals import plain, scaled
 from ..units import Step
+from . import table_intrinsics
 from .csv_text import csv_cell
 
 # What a column holds: one of these, or else one of a tuple of names, in which an empty name is no value.
@@ -14,20 +20,16 @@ TEXT, INTEGER, TIME, FLAG, AMOUNT = "text", "integer", "time", "flag", "amount"
 Kind = str | tuple[str, ...]
 # The forms that a table can have. The last two differ only in their amounts.
 AS_CSV, AS_FLOATS, AS_DECIMALS = "csv", "floats", "decimals"
-# In a column of integers, none of which is negative.
-NO_INTEGER = -1
-SCALE_BIAS = 128
+# As a word. No integer in a table is negative, and these bits are no float's.
+NO_NUMBER = -1
 
-_SCALE_BIAS = SCALE_BIAS
 _EXACT_IN_A_FLOAT = 1 << 53
-_ROUNDED = Context(prec=17)
 
 
 class TableWriter:
-    """In columns, each cell has a word and a byte.
+    """In columns, a flag or a name is a byte: its code plus one, or zero for none.
 
-    The word is an integer, a float's mantissa, or where a text ends. The byte is a float's scale plus SCALE_BIAS, or
-    the code of a flag or a name plus one; zero is no value.
+    Any other cell is a word: an integer, a float, or where a text ends.
     """
 
     def __init__(self, columns: dict[str, Kind], form: str) -> None:
@@ -37,7 +39,7 @@ class TableWriter:
         self._out = Buffer()
         kinds, texts = list(columns.values()), (TEXT, AMOUNT) if form == AS_DECIMALS else (TEXT,)
         self._texts = [Buffer() if kind in texts else None for kind in kinds]
-        self._names = [[name.encode() for name in kind] if type(kind) is tuple else None for kind in kinds]
+        self._names = [_names_of(kind) for kind in kinds]
         # Column after column, each with `_room` cells.
         self._words, self._bytes = bytearray(), bytearray()
         # For each column, the word of a cell with no value.
@@ -77,7 +79,10 @@ class TableWriter:
             self._next += count
         else:
             for _ in range(count):
-                self._put_cell(intrinsics.peek(self._blanks, 8 * self._next), 0)
+                if self._names[self._next] is None:
+                    self._put_word(intrinsics.peek(self._blanks, 8 * self._next))
+                else:
+                    self._put_code(0)
 
     def word(self, word: bytes) -> None:
         """A text of the engine's own, which needs no quoting."""
@@ -95,6 +100,16 @@ class TableWriter:
         _put_number(out, number, 0)
         self._end_text(out)
 
+    def quoting(self, before: bytes, number: int, after: bytes) -> None:
+        """A message of the engine's own, with a number in it."""
+        if self._is_csv:
+            self.text(b"%b%d%b" % (before, number, after))
+        else:
+            out = self._text_out()
+            _put(out, before)
+            _put_number(out, number, 0)
+            self.word(after)
+
     def name(self, code: int) -> None:
         if self._is_csv:
             names = self._names[self._next]
@@ -108,13 +123,10 @@ class TableWriter:
             _put_number(self._out, value, 0)
             self._end_text(self._out)
         else:
-            self._put_cell(value, 0)
+            self._put_word(value)
 
     def flag(self, value: bool) -> None:
-        if self._is_csv:
-            self.word(b"True" if value else b"False")
-        else:
-            self._put_code(value + 1)
+        self.name(value)
 
     def amount(self, step: Step, steps: int) -> None:
         if not intrinsics.product_fits(steps, step.mantissa):
@@ -142,14 +154,12 @@ class TableWriter:
         elif self._is_csv or self._texts[self._next] is not None:
             self.word(plain(value).encode())
         else:
-            rounded = _ROUNDED.normalize(value)
-            scale = -int(rounded.as_tuple().exponent)
-            self._put_float(int(_ROUNDED.scaleb(rounded, scale)), scale)
+            self._put_word(struct.unpack("<q", struct.pack("<d", float(value)))[0])
 
     def _begin(self) -> None:
         self.rows = 0
         for index, texts in enumerate(self._texts):
-            intrinsics.store(self._blanks, 8 * index, NO_INTEGER if texts is None else 0)
+            intrinsics.store(self._blanks, 8 * index, NO_NUMBER if texts is None else 0)
 
     def _grow(self) -> None:
         # Columns that lay a power of two apart would push each other out of the processor's cache.
@@ -171,24 +181,31 @@ class TableWriter:
             self._next += 1
         else:
             intrinsics.store(self._blanks, 8 * self._next, out.size)
-            intrinsics.store(self._words, 8 * (self._next * self._room + self.rows), out.size)
-            self._next += 1
+            self._put_word(out.size)
 
     def _put_float(self, mantissa: int, scale: int) -> None:
         """Dividing two floats that are exact gives the nearest float to the decimal."""
         while not -_EXACT_IN_A_FLOAT < mantissa < _EXACT_IN_A_FLOAT and scale > 0 and mantissa % 10 == 0:
             mantissa, scale = mantissa // 10, scale - 1
-        while scale < 0 and intrinsics.product_fits(mantissa, 10):
-            mantissa, scale = mantissa * 10, scale + 1
-        self._put_cell(mantissa, scale + _SCALE_BIAS)
+        if -_EXACT_IN_A_FLOAT < mantissa < _EXACT_IN_A_FLOAT:
+            table_intrinsics.store_ratio(self._words, 8 * (self._next * self._room + self.rows), mantissa, scale)
+            self._next += 1
+        else:
+            self.value(scaled(mantissa, scale))
 
-    def _put_cell(self, word: int, code: int) -> None:
+    def _put_word(self, word: int) -> None:
         intrinsics.store(self._words, 8 * (self._next * self._room + self.rows), word)
-        self._put_code(code)
+        self._next += 1
 
     def _put_code(self, code: int) -> None:
         self._bytes[self._next * self._room + self.rows] = code
         self._next += 1
+
+
+def _names_of(kind: Kind) -> list[bytes] | None:
+    if kind == FLAG:
+        return [b"False", b"True"]
+    return [name.encode() for name in kind] if type(kind) is tuple else None
 
 
 def _put(out: Buffer, text: bytes) -> None:

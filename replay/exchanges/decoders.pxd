@@ -2,12 +2,13 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from ...protocol cimport codes, intrinsics
+from ...protocol.buffer cimport Buffer
 from ...protocol.tables.cells cimport Cells
 from ...protocol.tables.messages cimport MessageReader
 
 cdef bytes _LOBSTER_KINDS, _ITCH_SIZE_OF
 cdef tuple _LOBSTER_SKIPS
-cdef int64_t _DBN_MBO, _DBN_MBO_SIZE, _DBN_LEVEL_FLAGS, _DAY, _LATEST
+cdef int64_t _DBN_MBO, _DBN_MBO_SIZE, _DBN_LEVEL_FLAGS, _DAY, _LATEST, _SPOOLED_SIZE, _SPOOL_BYTES
 
 cdef class RowMessages(MessageReader):
     cdef object _grid, _read_fully
@@ -23,7 +24,11 @@ cdef class RowMessages(MessageReader):
 
 cdef class LobsterMessages(RowMessages):
     cdef int64_t _midnight
+    cdef object _spool
+    cdef Buffer _unwritten
 
+    @cython.locals(text=bytes, size=int64_t, head=int64_t)
+    cpdef bint step(self) except -1
     @cython.locals(time=int64_t)
     cdef bint read_plain(self) except -1
     cpdef int put(self, int64_t time, int64_t kind, int64_t order, int64_t size, int64_t price, int64_t direction) except -1
@@ -50,6 +55,10 @@ cdef class ByteMessages(MessageReader):
     cdef Py_ssize_t _at
 
     cdef bint has(self, Py_ssize_t size) except -1
+
+cdef class SpooledMessages(ByteMessages):
+    @cython.locals(head=int64_t)
+    cpdef bint step(self) except -1
 
 cdef class DbnMessages(ByteMessages):
     cdef object _names

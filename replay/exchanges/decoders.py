@@ -2,9 +2,10 @@
 
 import struct
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import IO, Any
 
 from ...protocol import codes, intrinsics
+from ...protocol.buffer import Buffer
 from ...protocol.limits import MAX_TIMESTAMP
 from ...protocol.refusal import Refusal, invalid
 from ...protocol.tables.cells import Cells
@@ -17,6 +18,7 @@ _LOBSTER_SKIPS = ("hidden executions", "crosses", "halt markers")
 _DBN_MBO, _DBN_MBO_SIZE = 0xA0, 56
 # The flags of a record that stands for a whole level: the best one, or any.
 _DBN_LEVEL_FLAGS = 64 | 16
+_SPOOLED_SIZE, _SPOOL_BYTES = 40, 1 << 17
 _DAY = 86_400_000_000
 _LATEST = MAX_TIMESTAMP
 # Of each type of ITCH 5.0 message.
@@ -78,12 +80,40 @@ class RowMessages(MessageReader):
 
 
 class LobsterMessages(RowMessages):
-    """`places` has the columns of the time, type, id, size, price and direction."""
+    """`places` has the columns of the time, type, id, size, price and direction.
 
-    def __init__(self, grid: Any, places: list[int], read_fully: Callable[[Any], None], midnight: int) -> None:
+    The messages are needed twice, so they are written to the `spool`, from which SpooledMessages reads them quickly.
+    """
+
+    def __init__(
+        self, grid: Any, places: list[int], read_fully: Callable[[Any], None], midnight: int, spool: IO[bytes]
+    ) -> None:
         RowMessages.__init__(self, 4, grid, places, read_fully)
         self._midnight = midnight
-        self.starts_empty = True
+        self._spool, self._unwritten = spool, Buffer()
+
+    def step(self) -> bool:
+        if not RowMessages.step(self):
+            return False
+        out, text = (
+            self._unwritten,
+            b""
+            if self.kind != ord("!")
+            else str(self.fault and self.fault.message).encode("utf-8", "backslashreplace"),
+        )
+        size = len(text) if text else _LOBSTER_SKIPS.index(self.cause) if self.kind == ord("N") else self.size
+        at = out.reserve(_SPOOLED_SIZE)
+        head = self.line << 16 | self.side << 8 | self.kind
+        intrinsics.store_four(out.data, at, head, self.time, self.order, self.price)
+        intrinsics.store(out.data, at + 32, size)
+        if text:
+            out.put(text)
+        if out.size >= _SPOOL_BYTES:
+            self.flush()
+        return True
+
+    def flush(self) -> None:
+        self._spool.write(self._unwritten.take())
 
     def read_plain(self) -> bool:
         cells = self._cells
@@ -207,6 +237,29 @@ class ByteMessages(MessageReader):
                     raise Failure(f"{self._label} is cut short in message {self.line + 1:,}")
                 return False
             self._data, self._at = self._data[self._at :] + chunk, 0
+        return True
+
+
+class SpooledMessages(ByteMessages):
+    """What LobsterMessages wrote. A fault's text follows its message, whose size is its length."""
+
+    def __init__(self, chunks: Iterator[bytes], label: str, symbol: str) -> None:
+        ByteMessages.__init__(self, 4, chunks, label)
+        self.symbol, self.starts_empty = symbol, True
+
+    def step(self) -> bool:
+        if not self.has(_SPOOLED_SIZE):
+            return False
+        head, self.time, self.order, self.price = intrinsics.load_four(self._data, self._at)
+        self.kind, self.side, self.line = head & 0xFF, head >> 8 & 1, head >> 16
+        self.size = intrinsics.load(self._data, self._at + 32)
+        self._at += _SPOOLED_SIZE
+        if self.kind == ord("N"):
+            self.cause = _LOBSTER_SKIPS[self.size]
+        elif self.kind == ord("!"):
+            self.has(self.size)
+            self.fault = invalid(intrinsics.bytes_at(self._data, self._at, self._at + self.size).decode())
+            self._at += self.size
         return True
 
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 from itertools import chain
@@ -15,7 +14,7 @@ from ..grids import TextGrid
 from ..header import HEADER_LINES, Header
 from ..rows import Options, Track
 from ..source import Source
-from .decoders import LobsterMessages
+from .decoders import LobsterMessages, SpooledMessages
 from .feeds import midnight_of, stretches_of
 from .lobster_layout import find_layout
 
@@ -26,7 +25,7 @@ _LEVELS_ROW = re.compile(r"-?[0-9]{1,18}(?:[,;\t]-?[0-9]{1,18}){3}(?:(?:[,;\t]-?
 
 
 def read_lobster(source: Source, options: Options, rows: RowRunner, orderbook: Source | None) -> Track:
-    """The file is read twice: first to find the orders that come or go unseen, then to replay it."""
+    """The whole file is read first, to find the orders that come or go unseen."""
     found = find_layout(source.head(HEADER_LINES), options)
     if found is None:
         columns = "time, type, order id, size, price, direction"
@@ -37,27 +36,29 @@ def read_lobster(source: Source, options: Options, rows: RowRunner, orderbook: S
     midnight = midnight_of(options.day or (_day_of(named[2]) if named else None), options)
     shown = _exchange_levels(source, orderbook)
 
-    def messages() -> LobsterMessages:
-        grid = TextGrid(source, Header(lines_above, layout.separator, [""] * layout.width))
+    grid = TextGrid(source, Header(lines_above, layout.separator, [""] * layout.width))
+    spool = source.temporary_file()
 
-        def read_fully(reader: LobsterMessages) -> None:
-            line = grid.take_line()
-            if line.strip(f' \t"{layout.separator}'):
-                reader.put(*layout.read(line))
+    def read_fully(reader: LobsterMessages) -> None:
+        line = grid.take_line()
+        if line.strip(f' \t"{layout.separator}'):
+            reader.put(*layout.read(line))
 
-        reader = LobsterMessages(grid, list(layout.places), read_fully, midnight)
-        reader.symbol, reader.is_plain = symbol, layout.has_plain_points
-        return reader
+    def surveyed() -> Iterator[bytes]:
+        reader, damage = LobsterMessages(grid, list(layout.places), read_fully, midnight, spool), None
+        reader.is_plain = layout.has_plain_points
+        try:
+            flow.survey(reader)
+        except Failure as failure:
+            damage = failure
+        reader.flush()
+        spool.seek(0)
+        yield from iter(lambda: spool.read(1 << 17), b"")
+        if damage is not None:  # The rows before it have run.
+            raise damage
 
-    def stretches() -> Iterator[None]:
-        source.make_rewindable()
-        with suppress(Failure):  # The replay meets the same damage, after the rows before it.
-            flow.survey(messages())
-        source.rewind()
-        yield from stretches_of(flow)
-
-    flow = PartialFlow(rows, messages(), int(levels[1]) if levels else 0, shown)
-    return Track(source.label, stretches(), flow)
+    flow = PartialFlow(rows, SpooledMessages(surveyed(), source.label, symbol), int(levels[1]) if levels else 0, shown)
+    return Track(source.label, stretches_of(flow), flow)
 
 
 def is_orderbook(lines: list[str]) -> bool:

@@ -27,7 +27,7 @@ from shardbook.runtime.errors import Failure
 
 CONSENSUS, DATABENTO = "consensus-normal.csv.xz", "xnas-ARL-20250717.mbo.csv.gz"
 # As in the other sections.
-PEER_COMMANDS = 1_000_000
+PEER_COMMANDS = 100_000
 DAY_SECONDS = 86_400
 
 

@@ -1,7 +1,9 @@
 """Tables through `send`, and recordings."""
 
 import asyncio
+import csv
 import random
+import struct
 from datetime import UTC, datetime
 from decimal import Decimal
 
@@ -12,6 +14,11 @@ import pytest
 from flows import mixed_commands
 
 from shardbook import AsyncEngine, Engine, ListenerError, OrderBook, Refusal
+from shardbook.embedded.runner import Runner
+from shardbook.embedded.tables.row_filler import ColumnPlan, RowFiller
+from shardbook.embedded.tables.row_runner import RowRunner
+from shardbook.protocol.tables.cells import LineCells
+from shardbook.protocol.tables.table_intrinsics import split_line
 
 TERMS = [{}, {}, {"hidden": True}, {"display_quantity": 1}, {"expire_at": 900}, {"stp": "decrement"}, {"price": 0}]
 TERMS += [{"order_type": "stop_limit", "trigger_price": 100}, {"account": "é"}, {"side": "BUY"}, {"side": "up"}]
@@ -42,6 +49,8 @@ def test_a_table_gives_what_its_dicts_do(kind, validators):
     with by_table.record(exact=True) as recording:
         rows = by_table.send(KINDS[kind](pandas.DataFrame(commands, dtype=object)), exact=True).to_pylist()
     assert [(row["ok"], row["code"]) for row in rows] == [(each.ok, each.code) for each in expected]
+    unknown = [at for at, each in enumerate(expected) if each.code == "unknown_order"]
+    assert [rows[at]["message"] for at in unknown] == [expected[at].message for at in unknown] != []
     for row, result in zip(rows, expected, strict=True):
         if result.order:
             names = row.keys() & set(result.order.__struct_fields__)
@@ -105,3 +114,29 @@ def test_a_recording_follows_single_calls_and_expiries_until_it_closes():
     assert recording.events()["event"].to_pylist() == ["accepted", "accepted", "ended"]
     with pytest.raises(ValueError, match="no candles"):
         recording.candles()
+
+
+def test_text_that_arrow_keeps_under_a_null_is_not_read():
+    texts = pyarrow.array(["a", "b"], pyarrow.large_string())
+    masked = pyarrow.Array.from_buffers(
+        texts.type, 2, [pyarrow.array([True, False]).buffers()[1], *texts.buffers()[1:]]
+    )
+    table = pyarrow.table({"side": ["buy"] * 2, "price": [1, 1], "quantity": [1, 1], "client_order_id": masked})
+    assert polars.from_arrow(OrderBook().send(table))["client_order_id", "reason"].rows() == [("a", None), (None, None)]
+
+
+def test_the_compiled_splitter_and_its_twin_agree():
+    dice = random.Random(1)
+    lines = ["".join(dice.choices('0019,,,"a ', k=dice.randrange(9))) for _ in range(1000)] + ["1" * 18, "1" * 19]
+    for line in lines:
+        plans = [ColumnPlan(index, "(any)", seen.append) for index, seen in enumerate(cells := ([], [], []))]
+        cursor, spans = LineCells(",", 3, 99), bytearray(72)
+        cursor.restart(f"{line}\n".encode())
+        RowFiller(RowRunner(Runner()), cursor, plans, None).run()
+        expected = [[], [], []]
+        if split_line(line.encode(), 0, len(line), ord(","), spans):
+            expected = [[line[start:stop]] * (stop > start) for start, stop, _ in struct.iter_unpack("<3q", spans)]
+            assert [cell for cell in next(csv.reader([line]), []) if cell] == [
+                cell for each in expected for cell in each
+            ]
+        assert list(cells) == expected, line
