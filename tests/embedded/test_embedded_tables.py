@@ -129,7 +129,8 @@ def test_the_compiled_splitter_and_its_twin_agree():
     dice = random.Random(1)
     lines = ["".join(dice.choices('0019,,,"a ', k=dice.randrange(9))) for _ in range(1000)] + ["1" * 18, "1" * 19]
     for line in lines:
-        plans = [ColumnPlan(index, "(any)", seen.append) for index, seen in enumerate(cells := ([], [], []))]
+        cells = [], [], []
+        plans = [ColumnPlan(index, "(any)", seen.append) for index, seen in enumerate(cells)]
         cursor, spans = LineCells(",", 3, 99), bytearray(72)
         cursor.restart(f"{line}\n".encode())
         RowFiller(RowRunner(Runner()), cursor, plans, None).run()
