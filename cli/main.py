@@ -95,19 +95,20 @@ def main() -> None:
     except typer.TyperException as error:
         print(_usage_message(error, asked), file=sys.stderr)
         sys.exit(error.exit_code)
-    except (Failure, Refusal, Fatal, OSError, *_client_errors()) as error:
+    except _expected_errors() as error:
         sys.exit(f"shardbook: {printable(str(error))}")
 
 
-def _client_errors() -> tuple[type[Exception], ...]:
-    """The client is slow to load, and a command that has not loaded it cannot raise these."""
+def _expected_errors() -> tuple[type[Exception], ...]:
+    """The client is slow to load, and a command that has not loaded it cannot raise its errors."""
+    errors = Failure, Refusal, Fatal, OSError
     if "shardbook.client" not in sys.modules:
-        return ()
+        return errors
     from ..client import Unanswered
     from ..client.connection import BadAddress
     from ..client.keyfile import BadKeyFile
 
-    return Unanswered, BadAddress, BadKeyFile
+    return *errors, Unanswered, BadAddress, BadKeyFile
 
 
 def _run(asked: tuple[str, ...]) -> int | None:
