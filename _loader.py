@@ -13,7 +13,7 @@ from types import ModuleType
 
 ROOT = Path(__file__).parent
 STAMP = "compiled.stamp"
-_HOT_FOLDERS = ("protocol", "shard", "embedded", "scheduler", "gateway", "runtime", "replay")
+_HOT_FOLDERS = ("protocol", "funds", "shard", "embedded", "scheduler", "gateway", "runtime", "replay")
 # These have no binary of their own: their C form is built into the modules that use them.
 _INLINED: tuple[Path, ...] = (Path("protocol/codes.py"), Path("protocol/intrinsics.py"), Path("shard/book/records.py"))
 _INLINED += (Path("protocol/tables/table_intrinsics.py"),)
