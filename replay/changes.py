@@ -6,9 +6,9 @@ from .rows import Fields
 
 # The id names the order, so these only describe it.
 _DESCRIBING = {
-    "cancel": ("side", "order_type", "price"),
-    "reduce": ("side", "order_type", "price"),
-    "modify": ("side", "order_type"),
+    "cancel": ("side", "order_type", "price", "time_in_force"),
+    "reduce": ("side", "order_type", "price", "time_in_force"),
+    "modify": ("side", "order_type", "time_in_force"),
 }
 
 

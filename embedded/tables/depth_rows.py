@@ -58,7 +58,8 @@ class DepthRows(BookRows):
 
     def put_books(self, books: dict[str, Book], time: int) -> None:
         for symbol in sorted(books):
-            self._put_book(books[symbol], time, 0)
+            if not books[symbol].is_unlisted:
+                self._put_book(books[symbol], time, 0)
 
     def _note(self, level: PriceLevel | None, words: bytearray, start: int) -> bool:
         """Whether a side differs from what was noted last."""

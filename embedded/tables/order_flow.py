@@ -83,7 +83,7 @@ class OrderFlow:
         self.book = runner._open(reader.symbol)
         if not self.book.exists():
             settings = reader.settings | (_SHORT_HISTORY if len(runner.book_set.books) >= _MANY_BOOKS else {})
-            if settings and not getattr(runner, "is_listed_only", False):
+            if settings and not runner.is_listed_only:
                 runner._run({"op": "configure", "symbol": reader.symbol, **settings}, True)
                 self.book = runner._open(reader.symbol)
         if self.book is not self._known_book:

@@ -1,12 +1,12 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from ...protocol cimport codes
+from ...protocol cimport codes, intrinsics
 from ...protocol.tables.messages cimport MessageReader
 from ...shard.book.records cimport BookOrder, PriceLevel
 from .order_flow cimport OrderFlow
 
-cdef int64_t _FIRST_STAND_IN, _SIZE_BITS, _SIZE_MASK
+cdef int64_t _FIRST_STAND_IN, _SIZE_BITS, _LATEST_BITS, _SIZE_MASK
 
 cdef class PartialFlow(OrderFlow):
     cdef int64_t _levels, _stand_in, _next_unplaced
@@ -15,8 +15,9 @@ cdef class PartialFlow(OrderFlow):
     cdef dict _staying
     cdef list _unplaced
 
-    @cython.locals(key=object, known=int64_t, size=int64_t)
+    @cython.locals(at=int64_t, slot=int64_t, left=int64_t, known=int64_t, size=int64_t)
     cpdef int survey(self, MessageReader reader) except -1
+    cdef int _keep(self, bytearray latest, int64_t at) except -1
     cdef int replay(self) except -1
     @cython.locals(order=BookOrder)
     cdef int make_room(self, int64_t side, int64_t price) except -1

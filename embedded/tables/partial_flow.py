@@ -6,7 +6,7 @@ heard of again is *doubtful*: it stays until the messages show that it has gone,
 
 from collections.abc import Iterator
 
-from ...protocol import codes
+from ...protocol import codes, intrinsics
 from ...protocol.tables.messages import MessageReader
 from ...shard.book.records import NULL, BookOrder, PriceLevel
 from .order_flow import OrderFlow
@@ -14,7 +14,7 @@ from .row_runner import RowRunner
 
 # The ids of the orders that stand in for quantity which only the exchange's own levels show.
 _FIRST_STAND_IN = 9 * 10**17
-_SIZE_BITS = 31
+_SIZE_BITS, _LATEST_BITS = 31, 14
 _SIZE_MASK = (1 << _SIZE_BITS) - 1
 
 
@@ -37,18 +37,29 @@ class PartialFlow(OrderFlow):
     def survey(self, reader: MessageReader) -> None:
         """The first pass, over the same messages."""
         unseen: dict[int, list[int]] = {}
+        # Most orders leave soon, so the latest are kept here, by a hash, as an id and what `_staying` would have.
+        latest = bytearray(16 << _LATEST_BITS)
         while reader.step():
-            key, size = reader.order, min(reader.size, _SIZE_MASK)
-            if reader.kind == ord("A"):
-                self._staying[key] = reader.line << _SIZE_BITS | size
-            elif reader.kind != ord("N") and reader.kind != ord("!"):
-                known = self._staying.pop(key, 0)
-                if not known:
-                    unseen.setdefault(key, [key, reader.side, reader.price, 0])[3] += size
-                elif reader.kind != ord("D") and known & _SIZE_MASK > size:
-                    self._staying[key] = reader.line << _SIZE_BITS | (known & _SIZE_MASK) - size
+            if reader.kind == ord("N") or reader.kind == ord("!"):
+                continue
+            size, at = min(reader.size, _SIZE_MASK), 16 * intrinsics.spread(reader.order, _LATEST_BITS)
+            known = intrinsics.peek(latest, at + 8)
+            if intrinsics.peek(latest, at) != reader.order or not known:
+                self._keep(latest, at)
+                known = 0 if reader.kind == ord("A") else self._staying.pop(reader.order, 0)
+            left = size if reader.kind == ord("A") else 0 if reader.kind == ord("D") else (known & _SIZE_MASK) - size
+            if not known and reader.kind != ord("A"):
+                unseen.setdefault(reader.order, [reader.order, reader.side, reader.price, 0])[3] += size
+            intrinsics.store(latest, at, reader.order)
+            intrinsics.store(latest, at + 8, reader.line << _SIZE_BITS | left if left > 0 else 0)
+        for slot in range(1 << _LATEST_BITS):
+            self._keep(latest, 16 * slot)
         self._unplaced = sorted(unseen.values(), reverse=True)
         self.inferred = len(unseen)
+
+    def _keep(self, latest: bytearray, at: int) -> None:
+        if intrinsics.peek(latest, at + 8):
+            self._staying[intrinsics.peek(latest, at)] = intrinsics.peek(latest, at + 8)
 
     def replay(self) -> None:
         reader = self.reader

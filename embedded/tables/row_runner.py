@@ -83,7 +83,8 @@ class RowRunner(OutcomeSink):
 
     def run_record(self, time: int) -> bool:
         """False, with nothing done, if the record needs the parser."""
-        outcome = self.runner.run_record(time, self if self.json_results is None else None)
+        wants_json = self.json_results is not None or (self.result_rows is not None and self.record.is_pair())
+        outcome = self.runner.run_record(time, None if wants_json else self)
         if outcome is None:
             return False
         self.commands += 1

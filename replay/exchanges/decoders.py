@@ -76,7 +76,7 @@ class RowMessages(MessageReader):
         return intrinsics.load(self._places, 8 * place)
 
     def whole(self, place: int) -> int:
-        return self._cells.natural(self.column(place))
+        return self._cells.natural(intrinsics.load(self._places, 8 * place))
 
 
 class LobsterMessages(RowMessages):

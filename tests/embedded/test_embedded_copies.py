@@ -111,3 +111,20 @@ def test_a_notebook_shows_a_ladder():
     rows = ElementTree.fromstring(book._repr_html_()).findall("tr")
     assert [[cell.text for cell in row] for row in rows[1:]] == [[None, "10.5", "4"], ["1", "10.0", None]]
     assert "25%" in rows[2][0].get("style")
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_what_belongs_to_no_book_goes_with_a_twin(way):
+    engine = Engine(listed_only=True)
+    engine.configure("X", base_asset="X", quote_asset="USD")
+    deposit = {"op": "deposit", "account": "a", "asset": "USD", "amount": 100, "transfer_id": "t"}
+    engine.send([deposit, {"op": "suspend", "account": "b"}, {"op": "configure", "symbol": "Y"}])
+    engine.delist("Y")
+    engine.oco("X", "buy", 2, 10, 20, account="a")
+    order = {"op": "new", "symbol": "X", "side": "buy", "quantity": 9, "price": 10, "account": "a"}
+    commands = [deposit, order, order | {"account": "b"}, order | {"symbol": "Y"}, order | {"symbol": "Z"}]
+    commands += [{"op": "cancel", "order_id": "X:1", "account": "a"}, order, {"op": "balances", "account": "a"}]
+    results = WAYS[way](engine).send(commands)
+    refusals = ["insufficient_funds", "suspended", "unknown_symbol", "unknown_symbol"]
+    assert [each.code for each in results] == [None, *refusals, None, None, None]
+    assert results == engine.send(commands)

@@ -141,3 +141,28 @@ def test_the_compiled_splitter_and_its_twin_agree():
                 cell for each in expected for cell in each
             ]
         assert list(cells) == expected, line
+
+
+def test_pairs_funds_and_a_delist_in_a_table():
+    order = {"op": "new", "symbol": "X", "quantity": 2, "price": 10}
+    commands = [
+        {"op": "configure", "symbol": "X", "base_asset": "X", "quote_asset": "USD"},
+        {"op": "deposit", "asset": "X", "amount": 9, "transfer_id": "1"},
+        {"op": "deposit", "asset": "USD", "amount": 25, "transfer_id": "2", "account": "b"},
+        order | {"op": "oco", "side": "sell", "trigger_price": 5},
+        order | {"side": "buy", "account": "b", "quantity": 1, "take_profit_price": 12, "time_in_force": "ioc"},
+        order | {"side": "buy", "account": "b"},
+        {"op": "delist", "symbol": "X"},
+    ]
+    engine, other, reports = Engine(), Engine(), []
+    other.subscribe("reports", reports.append)
+    expected = other.send(commands)
+    with engine.record(events=True, depth=1) as recording:
+        results = engine.send(pandas.DataFrame(commands)).to_pydict()
+    assert results["code"] == [each.code for each in expected] == [None] * 5 + ["insufficient_funds", None]
+    assert '"legs":[' in results["json"][3] and engine.balances(account="b") == other.balances(account="b")
+    events = [row for row in recording.events().to_pylist() if row["type"] == "order"]
+    assert [(row["order_id"], row["event"], row["reason"], row["parent_order_id"]) for row in events] == [
+        (each.order.order_id, each.event, each.order.reason, each.order.parent_order_id) for each in reports
+    ]
+    assert (recording.depth()["ask_price_1"][-1].as_py(), len(engine.depth_table())) == (None, 0)

@@ -341,3 +341,16 @@ def test_rows_that_fill_the_record_give_what_the_parser_gives(replay, monkeypatc
 def test_a_table_that_is_all_numbers_is_not_taken_for_lobster(replay, text):
     (result,) = replay(text, "--symbol", "X", "--results").results
     assert (result["order"]["price"], result["order"]["quantity"]) == ("10", "5")
+
+
+def test_time_in_force_is_passed_on(replay):
+    rows = ["new,a,S,10,5,GTC", "new,b,B,10,9,IOC", "new,c,B,9,1,Day", "cancel,c,B,9,,Day", "new,d,B,9,1,soon"]
+    run = replay(lines("op,id,side,price,qty,TIF", *rows), "--symbol", "X", "--results")
+    assert [each["order"]["status"] for each in run.results[:4]] == ["open", "cancelled", "open", "cancelled"]
+    assert run.results[2]["order"]["time_in_force"] == "day" and "line 6: time_in_force must be" in run.err
+
+
+def test_an_amount_is_a_transfer_s_own_and_an_order_s_quantity(replay):
+    rows = ["deposit,,,,50,USD,t1", "new,X,B,10,2,,", "withdraw,,,,20,USD,t2"]
+    _, placed, taken = replay(lines("op,symbol,side,price,amount,asset,transfer_id", *rows), "--results").results
+    assert (placed["order"]["quantity"], taken["balance"]["total"]) == ("2", "30")
