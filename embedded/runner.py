@@ -38,6 +38,7 @@ from ..shard.book.account import Account
 from ..shard.book.book import Book
 from ..shard.book.follow_up import follow_up
 from ..shard.book.records import NULL
+from ..shard.book.trading_day import advance
 from ..shard.book_set import BookSet
 from ..shard.market_data.history import History
 from ..shard.market_data.publisher import Subscribers
@@ -191,7 +192,7 @@ class Runner:
         if run.observer is not None or run.recorder is not None or not run.subscribers.is_empty:
             return False
         self.now = run.timestamp = now
-        book.advance(now)
+        advance(book, now, now)
         return True
 
     def settle(self) -> None:

@@ -18,7 +18,7 @@ from ...embedded.tables.recorder import TableRecorder
 from ...protocol.commands.fields import read_symbol, read_time
 from ...protocol.decimals import plain
 from ...protocol.limits import MAX_TIMESTAMP
-from ...protocol.tables.writer import AMOUNT, AS_CSV, AS_DECIMALS, TEXT, TIME, TableWriter
+from ...protocol.tables.writer import AMOUNT, AS_CSV, AS_DECIMALS, TEXT, TIME, Kind, TableWriter
 from ...replay.table_files import TableFile
 from ...runtime.errors import Failure, note
 from ...server.settings import DEFAULT_DATA
@@ -26,7 +26,7 @@ from ...shard.market_data.publisher import Subscribers
 from ..data_folder import DataFolder, open_folder
 
 _ENTRIES_IN_A_PART = 100_000
-_LEDGER_COLUMNS = dict.fromkeys(LedgerRow._fields, TEXT) | {"timestamp": TIME, "amount": AMOUNT}
+_LEDGER_COLUMNS: dict[str, Kind] = dict.fromkeys(LedgerRow._fields, TEXT) | {"timestamp": TIME, "amount": AMOUNT}
 
 
 class ExportFormat(StrEnum):
