@@ -26,7 +26,8 @@ from ...shard.market_data.publisher import Subscribers
 from ..data_folder import DataFolder, open_folder
 
 _ENTRIES_IN_A_PART = 100_000
-_LEDGER_COLUMNS: dict[str, Kind] = dict.fromkeys(LedgerRow._fields, TEXT) | {"timestamp": TIME, "amount": AMOUNT}
+_LEDGER_COLUMNS: dict[str, Kind] = dict.fromkeys(LedgerRow._fields, TEXT)
+_LEDGER_COLUMNS |= {"timestamp": TIME, "amount": AMOUNT}
 
 
 class ExportFormat(StrEnum):

@@ -96,7 +96,7 @@ def test_a_file_with_nothing_to_send(replay, connect):
 
 @pytest.mark.skipif(not GOOG.exists(), reason="needs LOBSTER's GOOG sample")
 def test_a_day_of_nasdaq_through_the_engine(replay, connect):
-    assert replay(None, *connect, name=GOOG).summary["same maker"] == "7,219 of 7,227 executions (99.89%)"
+    assert replay(None, *connect, name=GOOG).summary["same maker"] == "7,761 of 7,765 executions (99.95%)"
 
 
 STOPS = """\
