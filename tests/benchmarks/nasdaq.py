@@ -1,6 +1,5 @@
 """A real Nasdaq day as traffic on many symbols: each symbol replays one stretch of a LOBSTER file."""
 
-import gzip
 import math
 import random
 from collections import defaultdict
@@ -10,6 +9,7 @@ from typing import NamedTuple
 from shardbook.cli.benchmark.flow import Flow, FlowStep, ModelFill
 from shardbook.cli.benchmark.traffic import symbol_names, traffic_of
 from shardbook.protocol.codes import BUY, SIDES
+from shardbook.replay.source import Source
 from shardbook.runtime.errors import Failure
 
 FILE = "GOOG_2012-06-21_34200000_57600000_message_10.csv.gz"
@@ -67,8 +67,8 @@ class Model:
 
 def complete_orders(path):
     """The commands of the orders whose whole lives are in the file: what leaves each adds up to its size."""
-    with gzip.open(path, "rt") as lines:
-        messages = [tuple(map(int, line.split(",")[1:6])) for line in lines]
+    with Source(str(path)) as source:
+        messages = [tuple(map(int, line.split(",")[1:6])) for line in source.lines()]
     left = defaultdict(int)
     for kind, key, size, _, _ in messages:
         left[key] += size if kind == 1 else -size if kind <= 4 else 0
