@@ -19,6 +19,7 @@ HERE = Path(__file__).resolve().parent
 SECTIONS = (
     *("venue", "speed", "latency", "consensus", "memory", "growth", "classic", "soak", "sweep"),
     *("durability", "venue_costs", "moves", "web", "fix", "cluster", "failover", "research", "history"),
+    *("linked", "funds"),
 )
 
 

@@ -50,6 +50,12 @@ MORE = [
     {"op": "cancel", "symbol": "A", "client_order_id": 7},
     {"op": "phase", "symbol": "A", "phase": "auction"},
     {"op": "phase", "symbol": "A", "phase": "open"},
+    order("A", "sell", 6, 104, op="oco", trigger_price="98", stop_limit_price="97.5", stop_client_order_id="s"),
+    order("A", "buy", 9, 102, take_profit_price="105", stop_loss_price="96", min_fill_quantity=2, time_in_force="day"),
+    order("A", "sell", 20, 99, reduce_only=True, time_in_force="at_close"),
+    {"op": "phase", "symbol": "A", "phase": "closed"},
+    {"op": "configure", "symbol": "A", "schedule": {"time_zone": "UTC", "open": "01:00", "close": "02:00"}},
+    {"op": "delist", "symbol": "A", "settlement_price": "100"},
     {"op": "watch", "after_seq": {"*": 0}},
     *({"op": op, "symbol": "A"} for op in ("orders", "book", "trades", "position", "cancel_all")),
 ]

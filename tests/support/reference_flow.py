@@ -2,6 +2,8 @@
 
 from decimal import Decimal
 
+from reference_funds import ASSETS
+
 DAY = 86_400 * 10**6
 SYMBOLS = ("A", "B", "C")
 ACCOUNTS = ("default", "ann", "bo")
@@ -300,3 +302,34 @@ class LinkedFlow(Flow):
             return super().target()
         order = self.rng.choice(rare)
         return {"symbol": book.symbol, "account": order.account, "order_id": order.order_id}
+
+
+class FundedFlow(LinkedFlow):
+    """Three books that share three assets, and accounts that are often short. `is_timeless` leaves the clock out."""
+
+    def __init__(self, rng, books, is_timeless=False):
+        super().__init__(rng, books)
+        self.is_timeless = is_timeless
+        self.transfers = 0
+
+    def setup(self):
+        deposits = [self.transfer(account, asset, "deposit") for account in ACCOUNTS for asset in ("AAA", "BBB", "USD")]
+        assets = (dict(zip(("base_asset", "quote_asset"), ASSETS[symbol], strict=True)) for symbol in SYMBOLS)
+        return [self.timeless(command | each) for command, each in zip(super().setup(), assets, strict=True)] + deposits
+
+    def transfer(self, account, asset, op):
+        self.transfers += 1
+        amount = self.rng.choice(("7.25", "30", "100.001")) if asset == "AAA" else self.rng.choice(("55.5", "400"))
+        return {"op": op, "account": account, "asset": asset, "amount": amount, "transfer_id": f"t{self.transfers}"}
+
+    def command(self):
+        if self.chance(3):
+            op = self.rng.choice(("deposit", "withdraw", "withdraw"))
+            return self.transfer(self.rng.choice(ACCOUNTS), self.rng.choice(("AAA", "BBB", "USD")), op)
+        return self.timeless(super().command())
+
+    def timeless(self, command):
+        if not self.is_timeless:
+            return command
+        timed = ("expire_at", "schedule", "breaker_percent")
+        return {name: value for name, value in command.items() if name not in timed and value != "day"}
