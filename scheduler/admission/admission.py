@@ -271,7 +271,9 @@ class Admission:
         if not split.has_step():
             return is_last
         parts, places, reserved = split.cut()
-        entry = Entry(0, msgspec.structs.replace(split.batch, parts=parts), waiting.gateway, waiting.frame_id)
+        # If its gateway has died, the step is the scheduler's own, so that a recovery tells the new one of its events.
+        frame_id = waiting.frame_id if waiting.gateway == self.gateway else -1
+        entry = Entry(0, msgspec.structs.replace(split.batch, parts=parts), self.gateway, frame_id)
         entry.account_changes = holds.changes or None
         if is_last and not split.first and waiting.parsed is not None:
             frame = self._enter(

@@ -92,7 +92,7 @@ class Recovery:
         """Whether the gateway waits for it."""
         # The gateway cannot say whether it heard of the scheduler's own frames, so it is told again and drops repeats.
         is_awaited = entry.gateway == self.gateway and (entry.frame_id in self.unanswered or entry.frame_id < 0)
-        if is_awaited:
+        if is_awaited and entry.frame_id >= 0:
             self.found.update(range(entry.frame_id, entry.frame_id + entry.batch.frames))
         return is_awaited
 

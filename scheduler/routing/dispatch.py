@@ -299,7 +299,7 @@ class Dispatch:
         if frame.sender is not None:
             self.senders.finish(frame.sender)
             self.holds.has_returned = True
-        is_wanted = not frame.is_quiet and entry.frame_id >= 0
+        is_wanted = not frame.is_quiet and (entry.frame_id >= 0 or frame.split is not None)
         if is_wanted and (frame.is_scattered or frame.wide):
             self._gather(frame)
         if frame.split is not None:
@@ -319,7 +319,7 @@ class Dispatch:
 
     def _reply(self, frame: Frame, batch: ParsedFrame, outputs: list[bytes]) -> None:
         reply = batch.reply(outputs)
-        if frame.is_told:
+        if frame.is_told and frame.entry.frame_id >= 0:
             self.answer(frame.entry.gateway, first_answer(frame.entry.frame_id, reply, batch, outputs))
         if frame.slot is not None:
             self._sessions.fill(frame.slot, reply)
