@@ -4,9 +4,12 @@ import os
 from collections import Counter
 
 import pytest
-from funded_world import FundedWorld
+from flows import order
+from funded_world import FundedWorld, transfer
+from stage import Stage
 
 from shardbook.funds.clearinghouse import Clearinghouse
+from shardbook.runtime.messages import GATEWAY, SCHEDULER
 from shardbook.scheduler.admission.senders import Senders
 
 SEEDS_A_TEST = 25
@@ -44,3 +47,40 @@ def test_the_simulation_catches_an_engine_without(broken, monkeypatch):
     with pytest.raises(AssertionError):
         for seed in range(20):
             run(seed)
+
+
+def funded_stage():
+    stage = Stage(A=0, B=1)
+    listings = [{"op": "configure", "symbol": each, "base_asset": each, "quote_asset": "USD"} for each in "AB"]
+    deposits = [transfer("deposit", "ann", "USD", 100, "1"), transfer("deposit", "bo", "B", 100, "2")]
+    orders = [order("A", "buy", 10, 10, account="ann"), order("B", "sell", 10, 10, account="bo")]
+    assert all(result["ok"] for result in stage.ask(listings + deposits + orders))
+    return stage
+
+
+SWITCH = [{"op": "cancel", "order_id": "A:1", "account": "ann"}, order("B", "buy", 4, 10, account="ann")]
+
+
+def test_a_sender_that_waits_for_its_own_funds_holds_up_nobody_else():
+    stage = funded_stage()
+    stage.frozen.add("shard-0")
+    stage.send(SWITCH)
+    assert stage.ask(order("B", "sell", 1, 11, account="bo"))["ok"]
+    assert stage.ask(order("B", "buy", 1, 10, account="ann"))["code"] == "insufficient_funds"
+    stage.frozen.clear()
+    assert stage.receive(1)[0][1]["order"]["status"] == "filled"
+
+
+def test_a_step_that_outlives_its_gateway_is_published_after_a_recovery():
+    stage = funded_stage()
+    stage.frozen |= {"shard-0", "shard-1"}
+    stage.send(SWITCH)
+    stage.idle()
+    stage.kill(GATEWAY)
+    stage.idle(3)
+    stage.frozen.remove("shard-0")
+    stage.idle()
+    stage.kill(SCHEDULER)
+    stage.frozen.clear()
+    stage.until(lambda: stage.subscriber.trades)
+    assert [trade["quantity"] for trade in stage.subscriber.trades.values()] == ["4"]
