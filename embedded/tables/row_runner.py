@@ -1,6 +1,7 @@
 """Runs the rows of a table or a file on a Runner, up to a time, and counts or keeps their results."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -9,7 +10,7 @@ from ...protocol import codes, intrinsics, typed
 from ...protocol.commands.record import CommandRecord
 from ...protocol.limits import MAX_TIMESTAMP
 from ...protocol.results.reader import unknown_id
-from ...protocol.tables.writer import FLAG, INTEGER, TEXT
+from ...protocol.tables.writer import FLAG, INTEGER, TEXT, Kind
 from ...shard.book.book import Book
 from ...shard.book.order import stored_head
 from ...shard.book.records import BookOrder
@@ -17,8 +18,10 @@ from ..outcome_sink import OutcomeSink
 from ..runner import Runner
 from .book_rows import STATE_COLUMNS, BookRows
 
-_RESULT_ORDER_COLUMNS = dict.fromkeys(("order_id", "client_order_id", "symbol"), TEXT) | STATE_COLUMNS
-RESULT_COLUMNS = {"ok": FLAG, "code": TEXT, "message": TEXT} | _RESULT_ORDER_COLUMNS | {"trades": INTEGER, "json": TEXT}
+_RESULT_ORDER_COLUMNS: dict[str, Kind] = dict.fromkeys(("order_id", "client_order_id", "symbol"), TEXT) | STATE_COLUMNS
+RESULT_COLUMNS: dict[str, Kind] = (
+    {"ok": FLAG, "code": TEXT, "message": TEXT} | _RESULT_ORDER_COLUMNS | {"trades": INTEGER, "json": TEXT}
+)
 
 
 class RowRunner(OutcomeSink):
@@ -80,7 +83,8 @@ class RowRunner(OutcomeSink):
 
     def run_record(self, time: int) -> bool:
         """False, with nothing done, if the record needs the parser."""
-        outcome = self.runner.run_record(time, self if self.json_results is None else None)
+        wants_json = self.json_results is not None or (self.result_rows is not None and self.record.is_pair())
+        outcome = self.runner.run_record(time, None if wants_json else self)
         if outcome is None:
             return False
         self.commands += 1
@@ -104,9 +108,17 @@ class RowRunner(OutcomeSink):
 
     def put_unknown(self, book: Book, record: CommandRecord) -> None:
         self.unknown_orders += 1
-        if self.result_rows is not None:
+        rows = self.result_rows
+        if rows is not None and record.flags & codes.ID_KIND == codes.NUMERIC_ID:
+            code, before, after = _unknown_number(book.symbol)
+            rows.out.flag(False)
+            rows.out.word(code)
+            rows.out.quoting(before, record.identity, after)
+            rows.out.blank(len(RESULT_COLUMNS) - 3)
+            rows.out.end_row()
+        elif rows is not None:
             refusal = unknown_id(book.symbol, record.flags & codes.ID_KIND, record.identity, record.text_id())
-            self._put_refusal(self.result_rows, refusal.code, refusal.message)
+            self._put_refusal(rows, refusal.code, refusal.message)
 
     def _put_json(self, result: bytes) -> None:
         if self.json_results is not None:
@@ -137,3 +149,11 @@ class RowRunner(OutcomeSink):
         rows.out.value(None if decoded.order is None else len(decoded.trades))
         rows.out.text(result if decoded.order is None else b"")
         rows.out.end_row()
+
+
+@lru_cache(maxsize=1024)
+def _unknown_number(symbol: str) -> tuple[bytes, bytes, bytes]:
+    """The refusal's code, and its message on either side of the id. Real flows have many cancels that come too late."""
+    refusal = unknown_id(symbol, codes.NUMERIC_ID, 1, None)
+    before, _, after = refusal.message.encode().partition(b"1")
+    return refusal.code.encode(), before, after

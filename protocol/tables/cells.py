@@ -1,8 +1,14 @@
-"""A cursor over the rows of a table, whose cells are ranges of UTF-8 bytes. An empty cell has no value."""
+# cython: overflowcheck=False
+"""A cursor over the rows of a table, whose cells are ranges of UTF-8 bytes. An empty cell has no value.
+
+No sum here can overflow: each is a place in a block, or a number of at most 18 digits.
+"""
 
 from collections.abc import Callable
+from typing import Any
 
 from .. import intrinsics
+from . import table_intrinsics
 
 # In `2026-03-04T09:30:00`, where the minute and the second end.
 _MINUTE_END, _SECOND_END = 16, 19
@@ -11,12 +17,18 @@ _MINUTE_END, _SECOND_END = 16, 19
 class Cells:
     """`load` the row at the cursor, `pick` each cell that is wanted, then `advance`."""
 
-    def __init__(self) -> None:
+    def __init__(self, width: int) -> None:
+        # For each cell of the loaded row, its start and stop in the block, and its number.
+        self._block, self._row_cells = b"", bytearray(24 * width)
+        self._span = intrinsics.span(self._row_cells)
         # The row's number in its file.
         self.line = 1
-        # The cell that was picked last, and the number that was read from it.
+        # The cell that was picked last. If it is a whole number in plain digits, it has that `number`, and may have
+        # no text until it is spelt. Otherwise the number is -1.
         self.data = b""
-        self.start = self.stop = self.mantissa = self.scale = 0
+        self.start = self.stop = self.number = 0
+        # What `read_number` has read.
+        self.mantissa = self.scale = 0
         # The last minute that a time has named: its text, its zone, and its microseconds.
         self._minute = self._zone = b""
         self._minute_at = -1
@@ -26,17 +38,35 @@ class Cells:
 
     def load(self) -> bool:
         """False if the row needs a full reader, as one with a quote inside a cell does."""
-        return True
+        raise NotImplementedError
 
     def pick(self, column: int) -> bool:
         """Whether the cell has anything in it."""
-        raise NotImplementedError
+        if self.data is not self._block:
+            self.data = self._block
+        self.start = intrinsics.peek_one(self._span, 24 * column)
+        self.stop = intrinsics.peek_one(self._span, 24 * column + 8)
+        self.number = intrinsics.peek_one(self._span, 24 * column + 16)
+        return self.stop > self.start or self.number >= 0
 
     def advance(self) -> None:
         raise NotImplementedError
 
+    def spell(self) -> None:
+        """Make sure that the cell has its text."""
+        if self.number >= 0 and self.stop == self.start:
+            self.data = str(self.number).encode()
+            self.start, self.stop = 0, len(self.data)
+
+    def text(self) -> str:
+        self.spell()
+        return intrinsics.bytes_at(self.data, self.start, self.stop).decode("utf-8", "surrogateescape")
+
     def read_number(self) -> bool:
         """Whether the cell is at most 18 digits, with perhaps a minus sign and a point."""
+        if self.number >= 0:
+            self.mantissa, self.scale = self.number, 0
+            return True
         data, start = self.data, self.start
         is_negative = start < self.stop and data[start] == ord("-")
         mantissa = digits = 0
@@ -56,16 +86,26 @@ class Cells:
 
     def natural(self, column: int) -> int:
         """A cell of digits, or else -1."""
-        return self.mantissa if self.pick(column) and self.read_number() and not self.scale else -1
+        if not self.pick(column):
+            return -1
+        return self.number if self.number >= 0 else self.mantissa if self.read_number() and not self.scale else -1
 
     def microseconds(self, power: int) -> int:
         """The cell's number times 10^power, rounded down, or else -1."""
+        if self.number >= 0 and power == 0:
+            return self.number
+        self.spell()
         return _shifted(self.data, self.start, self.stop, power)
 
     def moment(self, read: Callable[[str], int]) -> int:
         """A time such as 2026-03-04T09:30:01.5Z, or else -1. `read` knows the calendar, and is asked once a minute."""
         data, start, stop = self.data, self.start, self.stop
-        if stop - start < _SECOND_END or data[start + 13] != ord(":") or data[start + _MINUTE_END] != ord(":"):
+        if (
+            self.number >= 0
+            or stop - start < _SECOND_END
+            or data[start + 13] != ord(":")
+            or data[start + _MINUTE_END] != ord(":")
+        ):
             return -1
         end = start + _SECOND_END
         if end < stop and data[end] == ord("."):
@@ -88,47 +128,21 @@ class LineCells(Cells):
     """The rows of delimited text. It is given whole lines, each with its newline."""
 
     def __init__(self, separator: str, width: int, longest: int) -> None:
-        Cells.__init__(self)
-        self._separator, self._width, self._longest = ord(separator), width, longest
-        self._spans = bytearray(16 * width)
-        self._at = self._end = self._count = 0
+        Cells.__init__(self, width)
+        self._separator, self._longest = ord(separator), longest
+        self._at = self._end = 0
 
     def restart(self, lines: bytes) -> None:
-        self.data, self._at = lines, 0
+        self._block, self._at = lines, 0
 
     def has_row(self) -> bool:
-        return self._at < len(self.data)
+        return self._at < len(self._block)
 
     def load(self) -> bool:
-        data, at, separator = self.data, self._at, self._separator
-        end = self._end = intrinsics.find_byte(data, ord("\n"), at, len(data))
-        if end - at > self._longest:
+        self._end = intrinsics.find_byte(self._block, ord("\n"), self._at, len(self._block))
+        if self._end - self._at > self._longest:
             return False
-        self._count = 0
-        while at <= end:
-            if data[at] == ord('"'):
-                start = at + 1
-                stop = intrinsics.find_byte(data, ord('"'), start, end)
-                at = stop + 1
-            else:
-                start = at
-                while at < end and data[at] != separator and data[at] != ord('"'):
-                    at += 1
-                stop = at
-            if at > end or (at < end and data[at] != separator) or self._count == self._width:
-                return False
-            intrinsics.store(self._spans, 16 * self._count, start)
-            intrinsics.store(self._spans, 16 * self._count + 8, stop)
-            self._count += 1
-            at += 1
-        return True
-
-    def pick(self, column: int) -> bool:
-        if column >= self._count:
-            self.start = self.stop = 0
-            return False
-        self.start, self.stop = intrinsics.peek(self._spans, 16 * column), intrinsics.peek(self._spans, 16 * column + 8)
-        return self.stop > self.start
+        return table_intrinsics.split_line(self._block, self._at, self._end, self._separator, self._row_cells)
 
     def advance(self) -> None:
         self._at = self._end + 1
@@ -136,30 +150,49 @@ class LineCells(Cells):
 
     def take_line(self) -> str:
         """The line at the cursor, which moves on."""
-        self._end = intrinsics.find_byte(self.data, ord("\n"), self._at, len(self.data))
-        line = intrinsics.bytes_at(self.data, self._at, self._end)
+        self._end = intrinsics.find_byte(self._block, ord("\n"), self._at, len(self._block))
+        line = intrinsics.bytes_at(self._block, self._at, self._end)
         self.advance()
         return line.decode("utf-8", "surrogateescape")
 
 
 class ColumnCells(Cells):
-    """The rows of columns laid out as Arrow's large strings are: the texts, and a word for where each starts."""
+    """The rows of columns that have a word for each cell.
 
-    def __init__(self) -> None:
-        Cells.__init__(self)
-        self.restart([], [], 0)
+    As in Arrow's large strings, that is where its text starts. In a column with no texts it is the cell's number.
+    """
 
-    def restart(self, offsets: list[bytes], texts: list[bytes], rows: int) -> None:
-        self._offsets, self._texts, self._rows, self._row = offsets, texts, rows, 0
+    def __init__(self, width: int) -> None:
+        Cells.__init__(self, width)
+        self._width, self._rows, self._row = width, 0, 0
+        # All the columns' words, and for each column where its words start, and its texts or else -1.
+        self._words, self._starts = b"", bytearray(16 * width)
+
+    def restart(self, words: list[Any], texts: list[Any], rows: int) -> None:
+        """Each is a buffer of bytes, but for the None of a column with no texts."""
+        words_at = texts_at = 0
+        for column in range(self._width):
+            intrinsics.store(self._starts, 16 * column, words_at)
+            intrinsics.store(self._starts, 16 * column + 8, -1 if texts[column] is None else texts_at)
+            words_at += len(words[column])
+            texts_at += 0 if texts[column] is None else len(texts[column])
+        self._words, self._block = b"".join(words), b"".join([each for each in texts if each is not None])
+        self._rows, self._row = rows, 0
 
     def has_row(self) -> bool:
         return self._row < self._rows
 
-    def pick(self, column: int) -> bool:
-        offsets = self._offsets[column]
-        self.data = self._texts[column]
-        self.start, self.stop = intrinsics.load(offsets, 8 * self._row), intrinsics.load(offsets, 8 * self._row + 8)
-        return self.stop > self.start
+    def load(self) -> bool:
+        words, starts, cells = self._words, intrinsics.span(self._starts), self._span
+        for column in range(self._width):
+            at = intrinsics.peek_one(starts, 16 * column) + 8 * self._row
+            texts_at, word = intrinsics.peek_one(starts, 16 * column + 8), intrinsics.load(words, at)
+            intrinsics.store_one(cells, 24 * column, 0 if texts_at < 0 else texts_at + word)
+            intrinsics.store_one(
+                cells, 24 * column + 8, 0 if texts_at < 0 else texts_at + intrinsics.load(words, at + 8)
+            )
+            intrinsics.store_one(cells, 24 * column + 16, word if texts_at < 0 else -1)
+        return True
 
     def advance(self) -> None:
         self._row += 1
@@ -168,9 +201,10 @@ class ColumnCells(Cells):
     def take_row(self) -> list[str]:
         """The row at the cursor, which moves on."""
         row = []
-        for column in range(len(self._texts)):
+        self.load()
+        for column in range(self._width):
             self.pick(column)
-            row.append(intrinsics.bytes_at(self.data, self.start, self.stop).decode("utf-8", "surrogateescape"))
+            row.append(self.text())
         self.advance()
         return row
 

@@ -1,9 +1,11 @@
 """The loops that turn each feed's rows or bytes into messages. A row that is not plain goes to a full reader."""
 
+import struct
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import IO, Any
 
 from ...protocol import codes, intrinsics
+from ...protocol.buffer import Buffer
 from ...protocol.limits import MAX_TIMESTAMP
 from ...protocol.refusal import Refusal, invalid
 from ...protocol.tables.cells import Cells
@@ -16,6 +18,7 @@ _LOBSTER_SKIPS = ("hidden executions", "crosses", "halt markers")
 _DBN_MBO, _DBN_MBO_SIZE = 0xA0, 56
 # The flags of a record that stands for a whole level: the best one, or any.
 _DBN_LEVEL_FLAGS = 64 | 16
+_SPOOLED_SIZE, _SPOOL_BYTES = 40, 1 << 17
 _DAY = 86_400_000_000
 _LATEST = MAX_TIMESTAMP
 # Of each type of ITCH 5.0 message.
@@ -42,7 +45,8 @@ class RowMessages(MessageReader):
 
     def __init__(self, scale: int, grid: Any, places: list[int], read_fully: Callable[[Any], None]) -> None:
         MessageReader.__init__(self, scale)
-        self._grid, self._places, self._read_fully = grid, places, read_fully
+        self._grid, self._read_fully = grid, read_fully
+        self._places = struct.pack(f"<{len(places)}q", *places)
         self._cells: Cells = grid.cells
         self.is_plain = True
 
@@ -68,21 +72,52 @@ class RowMessages(MessageReader):
     def read_plain(self) -> bool:
         raise NotImplementedError
 
+    def column(self, place: int) -> int:
+        return intrinsics.load(self._places, 8 * place)
+
     def whole(self, place: int) -> int:
-        return self._cells.natural(self._places[place])
+        return self._cells.natural(intrinsics.load(self._places, 8 * place))
 
 
 class LobsterMessages(RowMessages):
-    """`places` has the columns of the time, type, id, size, price and direction."""
+    """`places` has the columns of the time, type, id, size, price and direction.
 
-    def __init__(self, grid: Any, places: list[int], read_fully: Callable[[Any], None], midnight: int) -> None:
+    The messages are needed twice, so they are written to the `spool`, from which SpooledMessages reads them quickly.
+    """
+
+    def __init__(
+        self, grid: Any, places: list[int], read_fully: Callable[[Any], None], midnight: int, spool: IO[bytes]
+    ) -> None:
         RowMessages.__init__(self, 4, grid, places, read_fully)
         self._midnight = midnight
-        self.starts_empty = True
+        self._spool, self._unwritten = spool, Buffer()
+
+    def step(self) -> bool:
+        if not RowMessages.step(self):
+            return False
+        out, text = (
+            self._unwritten,
+            b""
+            if self.kind != ord("!")
+            else str(self.fault and self.fault.message).encode("utf-8", "backslashreplace"),
+        )
+        size = len(text) if text else _LOBSTER_SKIPS.index(self.cause) if self.kind == ord("N") else self.size
+        at = out.reserve(_SPOOLED_SIZE)
+        head = self.line << 16 | self.side << 8 | self.kind
+        intrinsics.store_four(out.data, at, head, self.time, self.order, self.price)
+        intrinsics.store(out.data, at + 32, size)
+        if text:
+            out.put(text)
+        if out.size >= _SPOOL_BYTES:
+            self.flush()
+        return True
+
+    def flush(self) -> None:
+        self._spool.write(self._unwritten.take())
 
     def read_plain(self) -> bool:
         cells = self._cells
-        time = cells.microseconds(6) if cells.pick(self._places[0]) else -1
+        time = cells.microseconds(6) if cells.pick(self.column(0)) else -1
         kind, order, size, price = self.whole(1), self.whole(2), self.whole(3), self.whole(4)
         direction = self.whole(5)
         if time < 0 or not 1 <= kind <= 7 or order < 0 or size <= 0 or price <= 0:
@@ -123,20 +158,21 @@ class DatabentoRows(RowMessages):
 
     def read_plain(self) -> bool:
         cells = self._cells
-        if not cells.pick(self._places[7]):
+        if not cells.pick(self.column(7)):
             return False
+        cells.spell()
         if cells.stop - cells.start != len(self._named) or not intrinsics.has_at(cells.data, cells.start, self._named):
-            named = intrinsics.bytes_at(cells.data, cells.start, cells.stop)
-            self._picked, self._named = self._name(named.decode("utf-8", "replace").strip()), named
+            self._picked = self._name(cells.text().strip())
+            self._named = intrinsics.bytes_at(cells.data, cells.start, cells.stop)
         if not self._picked:
             return True
-        time = cells.microseconds(self.power) if cells.pick(self._places[0]) else -1
+        time = cells.microseconds(self.power) if cells.pick(self.column(0)) else -1
         if time < 0:
             time = cells.moment(self.read_time)
-        size, order, flags = self.whole(4), self.whole(5), self.whole(6) if self._places[6] >= 0 else 0
+        size, order, flags = self.whole(4), self.whole(5), self.whole(6) if self.column(6) >= 0 else 0
         if not 0 <= time <= _LATEST or size < 0 or order < 0 or flags < 0:
             return False
-        if not cells.pick(self._places[3]) or not cells.read_number():
+        if not cells.pick(self.column(3)) or not cells.read_number():
             return False
         power = (0 if self.has_raw_prices else self.scale) - cells.scale
         if power < 0 or not intrinsics.product_fits(cells.mantissa, intrinsics.power_of_ten(power)):
@@ -148,7 +184,7 @@ class DatabentoRows(RowMessages):
 
     def _letter(self, place: int) -> int:
         cells = self._cells
-        cells.pick(self._places[place])
+        cells.pick(self.column(place))
         return cells.data[cells.start] if cells.stop - cells.start == 1 else 0
 
 
@@ -201,6 +237,29 @@ class ByteMessages(MessageReader):
                     raise Failure(f"{self._label} is cut short in message {self.line + 1:,}")
                 return False
             self._data, self._at = self._data[self._at :] + chunk, 0
+        return True
+
+
+class SpooledMessages(ByteMessages):
+    """What LobsterMessages wrote. A fault's text follows its message, whose size is its length."""
+
+    def __init__(self, chunks: Iterator[bytes], label: str, symbol: str) -> None:
+        ByteMessages.__init__(self, 4, chunks, label)
+        self.symbol, self.starts_empty = symbol, True
+
+    def step(self) -> bool:
+        if not self.has(_SPOOLED_SIZE):
+            return False
+        head, self.time, self.order, self.price = intrinsics.load_four(self._data, self._at)
+        self.kind, self.side, self.line = head & 0xFF, head >> 8 & 1, head >> 16
+        self.size = intrinsics.load(self._data, self._at + 32)
+        self._at += _SPOOLED_SIZE
+        if self.kind == ord("N"):
+            self.cause = _LOBSTER_SKIPS[self.size]
+        elif self.kind == ord("!"):
+            self.has(self.size)
+            self.fault = invalid(intrinsics.bytes_at(self._data, self._at, self._at + self.size).decode())
+            self._at += self.size
         return True
 
 

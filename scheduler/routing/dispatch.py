@@ -8,7 +8,7 @@ import msgspec
 
 from ...funds.stored import restore_accounts
 from ...protocol import codes
-from ...protocol.commands.command import HISTORY_OPS, decode_command
+from ...protocol.commands.command import EVERY_ACCOUNT, HISTORY_OPS, decode_command
 from ...protocol.commands.ignored import with_ignored
 from ...protocol.commands.parsed_frame import (
     ANSWERED,
@@ -218,6 +218,8 @@ class Dispatch:
         books = self.router.table.expect(run)
         if part.kind == FOR_ENGINE:
             account = entry.batch.account if command.account is None else command.account.encode()
+            if command.all_accounts:
+                account = EVERY_ACCOUNT
             members |= {"account": account.decode(), "timestamp": entry.timestamp}
             if frame.is_told and self._is_for_this_gateway(entry.gateway):
                 self._node.send(GATEWAY, Watching(entry.frame_id, account, [route.symbol for route in books]))
@@ -299,7 +301,7 @@ class Dispatch:
         if frame.sender is not None:
             self.senders.finish(frame.sender)
             self.holds.has_returned = True
-        is_wanted = not frame.is_quiet and entry.frame_id >= 0
+        is_wanted = not frame.is_quiet and (entry.frame_id >= 0 or frame.split is not None)
         if is_wanted and (frame.is_scattered or frame.wide):
             self._gather(frame)
         if frame.split is not None:
@@ -319,7 +321,7 @@ class Dispatch:
 
     def _reply(self, frame: Frame, batch: ParsedFrame, outputs: list[bytes]) -> None:
         reply = batch.reply(outputs)
-        if frame.is_told:
+        if frame.is_told and frame.entry.frame_id >= 0:
             self.answer(frame.entry.gateway, first_answer(frame.entry.frame_id, reply, batch, outputs))
         if frame.slot is not None:
             self._sessions.fill(frame.slot, reply)
