@@ -10,9 +10,6 @@ import typer
 from typer.core import TyperGroup
 
 from .. import _WHY_UNCOMPILED, __version__
-from ..client import Unanswered
-from ..client.connection import BadAddress
-from ..client.keyfile import BadKeyFile
 from ..protocol.refusal import Refusal
 from ..runtime.errors import Failure, Fatal, printable
 
@@ -98,8 +95,20 @@ def main() -> None:
     except typer.TyperException as error:
         print(_usage_message(error, asked), file=sys.stderr)
         sys.exit(error.exit_code)
-    except (Failure, Refusal, Fatal, Unanswered, BadAddress, BadKeyFile, OSError) as error:
+    except _expected_errors() as error:
         sys.exit(f"shardbook: {printable(str(error))}")
+
+
+def _expected_errors() -> tuple[type[Exception], ...]:
+    """The client is slow to load, and a command that has not loaded it cannot raise its errors."""
+    errors = Failure, Refusal, Fatal, OSError
+    if "shardbook.client" not in sys.modules:
+        return errors
+    from ..client import Unanswered
+    from ..client.connection import BadAddress
+    from ..client.keyfile import BadKeyFile
+
+    return *errors, Unanswered, BadAddress, BadKeyFile
 
 
 def _run(asked: tuple[str, ...]) -> int | None:

@@ -6,7 +6,7 @@ heard of again is *doubtful*: it stays until the messages show that it has gone,
 
 from collections.abc import Iterator
 
-from ...protocol import codes
+from ...protocol import codes, intrinsics
 from ...protocol.tables.messages import MessageReader
 from ...shard.book.records import NULL, BookOrder, PriceLevel
 from .order_flow import OrderFlow
@@ -14,6 +14,8 @@ from .row_runner import RowRunner
 
 # The ids of the orders that stand in for quantity which only the exchange's own levels show.
 _FIRST_STAND_IN = 9 * 10**17
+_SIZE_BITS, _LATEST_BITS = 31, 14
+_SIZE_MASK = (1 << _SIZE_BITS) - 1
 
 
 class PartialFlow(OrderFlow):
@@ -26,41 +28,48 @@ class PartialFlow(OrderFlow):
         self._levels, self._shown = levels, shown
         self.inferred = 0
         self._stand_in = _FIRST_STAND_IN
-        # The last line about each order that is not seen to leave.
-        self._last_lines: dict[int, int] = {}
-        # The side, price and size of each order that is not seen to come, and the ids still to place, highest first.
-        self._unseen: dict[int, list[int]] = {}
-        self._unplaced: list[int] = []
+        # For each order that is not seen to leave, the last line about it, above the size that it had left.
+        self._staying: dict[int, int] = {}
+        # The id, side, price and size of each order that is not seen to come and is still to place, highest id first.
+        self._unplaced: list[list[int]] = []
+        self._next_unplaced = 0
 
     def survey(self, reader: MessageReader) -> None:
         """The first pass, over the same messages."""
-        sizes: dict[int, int] = {}
+        unseen: dict[int, list[int]] = {}
+        # Most orders leave soon, so the latest are kept here, by a hash, as an id and what `_staying` would have.
+        latest = bytearray(16 << _LATEST_BITS)
         while reader.step():
-            key = reader.order
-            if reader.kind == ord("A"):
-                sizes[key], self._last_lines[key] = reader.size, reader.line
-            elif reader.kind == ord("N") or reader.kind == ord("!"):
+            if reader.kind == ord("N") or reader.kind == ord("!"):
                 continue
-            elif key not in sizes:
-                self._unseen.setdefault(key, [reader.side, reader.price, 0])[2] += reader.size
-            elif reader.kind == ord("D") or sizes[key] <= reader.size:
-                del sizes[key], self._last_lines[key]
-            else:
-                sizes[key], self._last_lines[key] = sizes[key] - reader.size, reader.line
-        self._unplaced = sorted(self._unseen, reverse=True)
-        self.inferred = len(self._unplaced)
+            size, at = min(reader.size, _SIZE_MASK), 16 * intrinsics.spread(reader.order, _LATEST_BITS)
+            known = intrinsics.peek(latest, at + 8)
+            if intrinsics.peek(latest, at) != reader.order or not known:
+                self._keep(latest, at)
+                known = 0 if reader.kind == ord("A") else self._staying.pop(reader.order, 0)
+            left = size if reader.kind == ord("A") else 0 if reader.kind == ord("D") else (known & _SIZE_MASK) - size
+            if not known and reader.kind != ord("A"):
+                unseen.setdefault(reader.order, [reader.order, reader.side, reader.price, 0])[3] += size
+            intrinsics.store(latest, at, reader.order)
+            intrinsics.store(latest, at + 8, reader.line << _SIZE_BITS | left if left > 0 else 0)
+        for slot in range(1 << _LATEST_BITS):
+            self._keep(latest, 16 * slot)
+        self._unplaced = sorted(unseen.values(), reverse=True)
+        self.inferred = len(unseen)
+
+    def _keep(self, latest: bytearray, at: int) -> None:
+        if intrinsics.peek(latest, at + 8):
+            self._staying[intrinsics.peek(latest, at)] = intrinsics.peek(latest, at + 8)
 
     def replay(self) -> None:
         reader = self.reader
         shown = None if self._shown is None else next(self._shown)
         if reader.kind != ord("N") and reader.kind != ord("!"):
-            if self._unplaced and (reader.kind == ord("A") or reader.order in self._unseen):
+            if self._next_unplaced <= reader.order:
                 self._place_unseen()
             if reader.kind == ord("E"):
                 self._clear_way()
         OrderFlow.replay(self)
-        if self._unseen and reader.kind != ord("N") and reader.kind != ord("!") and reader.order in self._unseen:
-            self._unseen[reader.order][2] -= reader.size
         if shown is not None:
             self._follow(shown)
         elif self._levels and reader.kind == ord("A"):
@@ -73,9 +82,8 @@ class PartialFlow(OrderFlow):
 
     def _place_unseen(self) -> None:
         """Nasdaq numbers orders as they come, so those with lower ids than this message's are there by now."""
-        while self._unplaced and self._unplaced[len(self._unplaced) - 1] <= self.reader.order:
-            key = self._unplaced.pop()
-            side, price, size = self._unseen[key]
+        while self._unplaced and self._unplaced[len(self._unplaced) - 1][0] <= self.reader.order:
+            key, side, price, size = self._unplaced.pop()
             self.open_book()
             price = self.ticks(price)
             while (order := self.first_met(side, price)) is not NULL and self._is_doubtful(order) and self._drop(order):
@@ -83,6 +91,7 @@ class PartialFlow(OrderFlow):
             if order is NULL:
                 self.choose(key)
                 self.send(codes.NEW, side, price, self.lots(size))
+        self._next_unplaced = self._unplaced[len(self._unplaced) - 1][0] if self._unplaced else _FIRST_STAND_IN
 
     def _clear_way(self) -> None:
         """An execution shows that its order is there, and that the doubtful ones ahead of it are not."""
@@ -91,8 +100,7 @@ class PartialFlow(OrderFlow):
         self.choose(reader.order)
         price = self.ticks(reader.price)
         if self.find() is NULL:
-            unseen = self._unseen.get(reader.order)
-            self.add(reader.side, price, self.lots(reader.size if unseen is None else unseen[2]))
+            self.add(reader.side, price, self.lots(reader.size))
         maker, side = self.find(), self.book.side(reader.side)
         level = side.best
         while level is not NULL and level.rank <= price * side.sign:
@@ -101,8 +109,9 @@ class PartialFlow(OrderFlow):
             level = worse
 
     def _drop_sunk(self, side: int) -> None:
-        level = self.book.side(side).best
-        if self.book.side(side).count > self._levels:
+        """A new order that opens a level pushes another out of sight."""
+        level, added = self.book.side(side).best, self.find()
+        if added is not NULL and added.ahead is NULL and self.book.side(side).count > self._levels:
             rank = 0
             while level is not NULL and rank < self._levels:
                 rank += self._replayed_at(level) > 0
@@ -127,8 +136,8 @@ class PartialFlow(OrderFlow):
     def _is_doubtful(self, order: BookOrder) -> bool:
         if not self.is_replayed(order):
             return False
-        line = self.reader.line
-        return order.client_id >= _FIRST_STAND_IN or self._last_lines.get(order.client_id, line) < line
+        known = self._staying.get(order.client_id, 0)
+        return order.client_id >= _FIRST_STAND_IN or 0 < known >> _SIZE_BITS < self.reader.line
 
     # With the exchange's own levels
 

@@ -2,28 +2,30 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from datetime import date
+from decimal import Decimal
 from itertools import chain
 
 from ...embedded.tables.partial_flow import PartialFlow
 from ...embedded.tables.row_runner import RowRunner
+from ...protocol.decimals import plain
 from ...runtime.errors import Failure, note
 from ..grids import TextGrid
 from ..header import HEADER_LINES, Header
 from ..rows import Options, Track
 from ..source import Source
-from .decoders import LobsterMessages
+from .decoders import LobsterMessages, SpooledMessages
 from .feeds import midnight_of, stretches_of
 from .lobster_layout import find_layout
 
 _NAME = re.compile(r"([A-Za-z0-9.]{1,32})_([0-9]{4}-[0-9]{2}-[0-9]{2})_")
 _LEVELS = re.compile(r"_message_([0-9]{1,4})\b")
+_WHOLE_FLOAT = re.compile(r"[0-9]{1,18}(?:\.[0-9]{1,18})?(?:[eE]\+?[0-9]{1,2})?")
 _LEVELS_ROW = re.compile(r"-?[0-9]{1,18}(?:[,;\t]-?[0-9]{1,18}){3}(?:(?:[,;\t]-?[0-9]{1,18}){4})*")
 
 
 def read_lobster(source: Source, options: Options, rows: RowRunner, orderbook: Source | None) -> Track:
-    """The file is read twice: first to find the orders that come or go unseen, then to replay it."""
+    """The whole file is read first, to find the orders that come or go unseen."""
     found = find_layout(source.head(HEADER_LINES), options)
     if found is None:
         columns = "time, type, order id, size, price, direction"
@@ -34,27 +36,29 @@ def read_lobster(source: Source, options: Options, rows: RowRunner, orderbook: S
     midnight = midnight_of(options.day or (_day_of(named[2]) if named else None), options)
     shown = _exchange_levels(source, orderbook)
 
-    def messages() -> LobsterMessages:
-        grid = TextGrid(source, Header(lines_above, layout.separator, [""] * layout.width))
+    grid = TextGrid(source, Header(lines_above, layout.separator, [""] * layout.width))
+    spool = source.temporary_file()
 
-        def read_fully(reader: LobsterMessages) -> None:
-            line = grid.take_line()
-            if line.strip(f' \t"{layout.separator}'):
-                reader.put(*layout.read(line))
+    def read_fully(reader: LobsterMessages) -> None:
+        line = grid.take_line()
+        if line.strip(f' \t"{layout.separator}'):
+            reader.put(*layout.read(line))
 
-        reader = LobsterMessages(grid, list(layout.places), read_fully, midnight)
-        reader.symbol, reader.is_plain = symbol, layout.has_plain_points
-        return reader
+    def surveyed() -> Iterator[bytes]:
+        reader, damage = LobsterMessages(grid, list(layout.places), read_fully, midnight, spool), None
+        reader.is_plain = layout.has_plain_points
+        try:
+            flow.survey(reader)
+        except Failure as failure:
+            damage = failure
+        reader.flush()
+        spool.seek(0)
+        yield from iter(lambda: spool.read(1 << 17), b"")
+        if damage is not None:  # The rows before it have run.
+            raise damage
 
-    def stretches() -> Iterator[None]:
-        source.make_rewindable()
-        with suppress(Failure):  # The replay meets the same damage, after the rows before it.
-            flow.survey(messages())
-        source.rewind()
-        yield from stretches_of(flow)
-
-    flow = PartialFlow(rows, messages(), int(levels[1]) if levels else 0, shown)
-    return Track(source.label, stretches(), flow)
+    flow = PartialFlow(rows, SpooledMessages(surveyed(), source.label, symbol), int(levels[1]) if levels else 0, shown)
+    return Track(source.label, stretches_of(flow), flow)
 
 
 def is_orderbook(lines: list[str]) -> bool:
@@ -78,7 +82,9 @@ def _exchange_levels(source: Source, orderbook: Source | None) -> Iterator[list[
 def _levels_in(orderbook: Source) -> Iterator[list[int]]:
     is_first = True
     for number, text in enumerate(orderbook.lines(), 1):
-        line = text.replace(" ", "").replace('"', "")
+        line = text.replace(" ", "").replace('"', "").strip(",;\t")
+        if not _LEVELS_ROW.fullmatch(line):
+            line = _WHOLE_FLOAT.sub(lambda number: plain(Decimal(number[0])), line)
         if _LEVELS_ROW.fullmatch(line):
             yield list(map(int, line.replace(";", ",").replace("\t", ",").split(",")))
         elif line and not (is_first and re.search("[A-Za-z]", line)):

@@ -1,7 +1,9 @@
 """Tables through `send`, and recordings."""
 
 import asyncio
+import csv
 import random
+import struct
 from datetime import UTC, datetime
 from decimal import Decimal
 
@@ -12,6 +14,11 @@ import pytest
 from flows import mixed_commands
 
 from shardbook import AsyncEngine, Engine, ListenerError, OrderBook, Refusal
+from shardbook.embedded.runner import Runner
+from shardbook.embedded.tables.row_filler import ColumnPlan, RowFiller
+from shardbook.embedded.tables.row_runner import RowRunner
+from shardbook.protocol.tables.cells import LineCells
+from shardbook.protocol.tables.table_intrinsics import split_line
 
 TERMS = [{}, {}, {"hidden": True}, {"display_quantity": 1}, {"expire_at": 900}, {"stp": "decrement"}, {"price": 0}]
 TERMS += [{"order_type": "stop_limit", "trigger_price": 100}, {"account": "é"}, {"side": "BUY"}, {"side": "up"}]
@@ -42,6 +49,8 @@ def test_a_table_gives_what_its_dicts_do(kind, validators):
     with by_table.record(exact=True) as recording:
         rows = by_table.send(KINDS[kind](pandas.DataFrame(commands, dtype=object)), exact=True).to_pylist()
     assert [(row["ok"], row["code"]) for row in rows] == [(each.ok, each.code) for each in expected]
+    unknown = [at for at, each in enumerate(expected) if each.code == "unknown_order"]
+    assert [rows[at]["message"] for at in unknown] == [expected[at].message for at in unknown] != []
     for row, result in zip(rows, expected, strict=True):
         if result.order:
             names = row.keys() & set(result.order.__struct_fields__)
@@ -105,3 +114,55 @@ def test_a_recording_follows_single_calls_and_expiries_until_it_closes():
     assert recording.events()["event"].to_pylist() == ["accepted", "accepted", "ended"]
     with pytest.raises(ValueError, match="no candles"):
         recording.candles()
+
+
+def test_text_that_arrow_keeps_under_a_null_is_not_read():
+    texts = pyarrow.array(["a", "b"], pyarrow.large_string())
+    masked = pyarrow.Array.from_buffers(
+        texts.type, 2, [pyarrow.array([True, False]).buffers()[1], *texts.buffers()[1:]]
+    )
+    table = pyarrow.table({"side": ["buy"] * 2, "price": [1, 1], "quantity": [1, 1], "client_order_id": masked})
+    assert polars.from_arrow(OrderBook().send(table))["client_order_id", "reason"].rows() == [("a", None), (None, None)]
+
+
+def test_the_compiled_splitter_and_its_twin_agree():
+    dice = random.Random(1)
+    lines = ["".join(dice.choices('0019,,,"a ', k=dice.randrange(9))) for _ in range(1000)] + ["1" * 18, "1" * 19]
+    for line in lines:
+        cells = [], [], []
+        plans = [ColumnPlan(index, "(any)", seen.append) for index, seen in enumerate(cells)]
+        cursor, spans = LineCells(",", 3, 99), bytearray(72)
+        cursor.restart(f"{line}\n".encode())
+        RowFiller(RowRunner(Runner()), cursor, plans, None).run()
+        expected = [[], [], []]
+        if split_line(line.encode(), 0, len(line), ord(","), spans):
+            expected = [[line[start:stop]] * (stop > start) for start, stop, _ in struct.iter_unpack("<3q", spans)]
+            assert [cell for cell in next(csv.reader([line]), []) if cell] == [
+                cell for each in expected for cell in each
+            ]
+        assert list(cells) == expected, line
+
+
+def test_pairs_funds_and_a_delist_in_a_table():
+    order = {"op": "new", "symbol": "X", "quantity": 2, "price": 10}
+    commands = [
+        {"op": "configure", "symbol": "X", "base_asset": "X", "quote_asset": "USD"},
+        {"op": "deposit", "asset": "X", "amount": 9, "transfer_id": "1"},
+        {"op": "deposit", "asset": "USD", "amount": 25, "transfer_id": "2", "account": "b"},
+        order | {"op": "oco", "side": "sell", "trigger_price": 5},
+        order | {"side": "buy", "account": "b", "quantity": 1, "take_profit_price": 12, "time_in_force": "ioc"},
+        order | {"side": "buy", "account": "b"},
+        {"op": "delist", "symbol": "X"},
+    ]
+    engine, other, reports = Engine(), Engine(), []
+    other.subscribe("reports", reports.append)
+    expected = other.send(commands)
+    with engine.record(events=True, depth=1) as recording:
+        results = engine.send(pandas.DataFrame(commands)).to_pydict()
+    assert results["code"] == [each.code for each in expected] == [None] * 5 + ["insufficient_funds", None]
+    assert '"legs":[' in results["json"][3] and engine.balances(account="b") == other.balances(account="b")
+    events = [row for row in recording.events().to_pylist() if row["type"] == "order"]
+    assert [(row["order_id"], row["event"], row["reason"], row["parent_order_id"]) for row in events] == [
+        (each.order.order_id, each.event, each.order.reason, each.order.parent_order_id) for each in reports
+    ]
+    assert (recording.depth()["ask_price_1"][-1].as_py(), len(engine.depth_table())) == (None, 0)
