@@ -12,6 +12,8 @@ from .row_runner import RowRunner
 
 _STRETCH_MESSAGES = 8192
 _MAX_UNREPEATED = 100_000
+# A whole market's books would take gigabytes if each remembered as much as one does by default.
+_MANY_BOOKS, _SHORT_HISTORY = 100, {"history": "100"}
 _UNSIGNED = (1 << 64) - 1
 # In place of a side, a price or a quantity that a command does not have.
 _NOT_GIVEN = -(1 << 62)
@@ -28,6 +30,7 @@ class OrderFlow:
         self.book = Book("")
         self._is_waiting = False
         self._account = 0
+        self._known_book: Book | None = None
         # The order that the next command is about: its id as a number, or else as text.
         self._id = 0
         self._name: bytes | None = None
@@ -75,14 +78,21 @@ class OrderFlow:
 
     def open_book(self) -> None:
         runner, reader = self.rows.runner, self.reader
-        if reader.time > runner.now:
+        if reader.time > runner.now and not runner.advance_open_book(reader.symbol, reader.time):
             runner.advance(reader.time)
         self.book = runner._open(reader.symbol)
-        if reader.settings and not self.book.exists():
-            runner._run({"op": "configure", "symbol": reader.symbol, **reader.settings}, True)
-            self.book = runner._open(reader.symbol)
-        account = self.book.orders.account(b"default")
-        self._account = account.place
+        if not self.book.exists():
+            settings = reader.settings | (_SHORT_HISTORY if len(runner.book_set.books) >= _MANY_BOOKS else {})
+            if settings and not runner.is_listed_only:
+                runner._run({"op": "configure", "symbol": reader.symbol, **settings}, True)
+                self.book = runner._open(reader.symbol)
+        if self.book is not self._known_book:
+            self._meet_book()
+
+    def _meet_book(self) -> None:
+        reader, account = self.reader, self.book.orders.account(b"default")
+        # An account's place is settled by its first order.
+        self._account, self._known_book = account.place, self.book if account.is_known else None
         if reader.starts_empty and reader.symbol not in self._begun:
             self._begun.add(reader.symbol)
             if account.live_count:  # They are of the day before.
