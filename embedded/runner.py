@@ -465,7 +465,7 @@ class Runner:
         else:
             results = self._run_job(command, sorted(self.book_set.books))
             shares = results.split(BETWEEN_SECTIONS) if results else []
-            result = join_shares(command, shares, self.now) if command.op in HISTORY_OPS else add_up(command.op, shares)
+            result = join_shares(command, shares, self.now) if command.op in HISTORY_OPS else add_up(command, shares)
         return with_ignored(result, command.ignored)
 
     def _run_job(self, command: Command, symbols: list[str]) -> bytes:

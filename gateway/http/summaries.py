@@ -38,7 +38,7 @@ class _Summary(msgspec.Struct):
 
 
 @dataclass(slots=True)
-class _Sent:
+class _LastSent:
     message: str | None = None
     # The start of the latest candle, which may still change. None before the first answer.
     since: int | None = None
@@ -52,7 +52,7 @@ class Summaries:
     def __init__(self, client: Multiplexer, subscribers_of: Callable[[str, str], set[Outbox]]) -> None:
         self._client = client
         self._subscribers_of = subscribers_of
-        self._sent: dict[Subject, _Sent] = {}
+        self._sent: dict[Subject, _LastSent] = {}
         # Oldest first, each with the time of the latest change that its answer has to include.
         self._due: dict[Subject, int] = {}
         self._asked: set[Subject] = set()
@@ -63,11 +63,10 @@ class Summaries:
         self._asking.cancel()
 
     def greet(self, outbox: Outbox, subject: Subject) -> None:
-        """A new subscriber gets the latest at once."""
-        if message := self._sent.get(subject, _Sent()).message:
+        """A new subscriber gets the latest at once. It is asked for again too, since a ticker's 24 hours move on."""
+        if message := self._sent.get(subject, _LastSent()).message:
             outbox.add((message,), len(message))
-        else:
-            self._make_due(subject, 0)
+        self._make_due(subject, 0)
 
     def forget(self, subject: Subject) -> None:
         """Somebody has unsubscribed. With no symbol, that was from every book."""
@@ -89,7 +88,7 @@ class Summaries:
             self._make_due(subject, 0)
 
     def _make_due(self, subject: Subject, changed_at: int) -> None:
-        self._sent.setdefault(subject, _Sent())
+        self._sent.setdefault(subject, _LastSent())
         self._due[subject] = max(changed_at, self._due.get(subject, 0))
         self._has_due.set()
 
@@ -106,7 +105,7 @@ class Summaries:
                 answer.add_done_callback(partial(self._send, subject, sent, self._due.pop(subject)))
             await asyncio.sleep(_ROUND_SECONDS)
 
-    def _send(self, subject: Subject, sent: _Sent, changed_at: int, answer: asyncio.Future[bytes]) -> None:
+    def _send(self, subject: Subject, sent: _LastSent, changed_at: int, answer: asyncio.Future[bytes]) -> None:
         self._asked.remove(subject)
         summary = _Summary(ok=False) if answer.exception() else _decode_summary(answer.result())
         if self._sent.get(subject) is not sent:

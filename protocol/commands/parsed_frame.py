@@ -143,9 +143,11 @@ def put_to_books(part: Part) -> Part:
     return msgspec.structs.replace(part, kind=FOR_BOOKS, symbol="", data=section_of(command, command.symbol))
 
 
-def add_up(op: str, results: list[bytes]) -> bytes:
+def add_up(command: Command, results: list[bytes]) -> bytes:
     """One result from each book's: their counts are summed and their lists joined."""
-    total: dict[str, Any] = {"ok": True} | msgspec.json.decode(_NOTHING[op])
+    total: dict[str, Any] = {"ok": True} | msgspec.json.decode(_NOTHING[command.op])
+    if command.op == "phase":
+        total["phase"] = command.phase
     for result in results:
         members = msgspec.json.decode(result)
         if not members.pop("ok"):

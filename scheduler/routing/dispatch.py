@@ -210,7 +210,7 @@ class Dispatch:
         entry = frame.entry
         members: dict[str, Any] = {"ignored": command.ignored} if command.ignored else {}
         frame.wide = frame.wide or {}
-        frame.wide[index] = command.op, members, {}
+        frame.wide[index] = command, members, {}
         if is_read_only(part, entry):
             self.router.route_to_all(frame, index, section_of(command))
             return
@@ -235,11 +235,11 @@ class Dispatch:
             self._on_done(work, Done(self._refused(work, refusals), b"", []))
             return
         # The other books have done their part, so the command as a whole is no refusal.
-        op, members, _ = frame.wide[work.index]
+        command, members, _ = frame.wide[work.index]
         symbols = [route.symbol for route in work.books]
         members.setdefault("out_of_service", []).extend(symbols)
         # A watcher waits for each book's missed reports before it takes that book's new ones.
-        reports = {members["account"].encode(): b""} if op == "watch" else {}
+        reports = {members["account"].encode(): b""} if command.op == "watch" else {}
         nothing_missed = [Publication(symbol, 0, {}, reports, is_catch_up=True) for symbol in symbols if reports]
         self._on_done(work, Done(b"", b"", nothing_missed, None, []))
 
@@ -334,12 +334,12 @@ class Dispatch:
         entry = frame.entry
         if frame.is_scattered:
             frame.outputs = [entry.batch.join_outputs(each) if type(each) is list else each for each in frame.outputs]
-        for index, (op, members, results) in frame.wide.items() if frame.wide else ():
+        for index, (command, members, results) in frame.wide.items() if frame.wide else ():
             shares = [results[symbol] for symbol in sorted(results)]
-            if op in HISTORY_OPS:
-                total = join_shares(decode_command(entry.batch.parts[index].data), shares, entry.timestamp)
+            if command.op in HISTORY_OPS:
+                total = join_shares(command, shares, entry.timestamp)
             else:
-                total = add_up(op, shares)
+                total = add_up(command, shares)
             if members:
                 total = msgspec.json.encode(msgspec.json.decode(total) | members)
             frame.outputs[index] = entry.batch.output("", [total])

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ...protocol.commands.command import Command
 from ...protocol.packed.section import pick_sections
 from ...storage.jobs import session_owner
 from ...storage.segment import Entry
@@ -31,8 +32,8 @@ class Frame:
         # For each part: its work, if it is for named books; and its results, whole or for each of its sections.
         self.works: list[Work | None] = []
         self.outputs: list[Any] = []
-        # For each part that goes to many books: its op, the members that its result ends with, and each book's result.
-        self.wide: dict[int, tuple[str, dict[str, Any], dict[str, bytes]]] | None = None
+        # For each part that goes to many books: its command, the members that end its result, and each book's result.
+        self.wide: dict[int, tuple[Command, dict[str, Any], dict[str, bytes]]] | None = None
         # The books that its queries have crashed, and how.
         self.crashed: dict[str, str] | None = None
         self.is_started = self.is_scattered = self.awaits_moves = False

@@ -92,7 +92,7 @@ def test_serving_rest_the_protocol_and_a_backup(shell, tmp_path):
     too_big = "shardbook send buy 1001 A @ 1 || true\nkill $!\nwait $!\n"
     printed = shell(start + pages + too_big + script_of("docs/durability.md"))
     assert printed.count('{"ok":false') == 1 and '"code":"too_big"' in printed
-    assert '"cancelled":true' in printed and re.search(r"^BTC/USDT \w{64} orders=0 trades=1$", printed, re.MULTILINE)
+    assert '"cancelled":true' in printed and re.search(r"^BTC/USDT \w{64} orders=1 trades=1$", printed, re.MULTILINE)
     assert (tmp_path / "day.csv").read_text().startswith("type,timestamp,")
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from scenario import Scenario
 
+from shardbook import Engine
 from shardbook.embedded.runner import Runner
 from shardbook.protocol.commands.command import Command, parse
 from shardbook.protocol.commands.parsed_frame import section_of
@@ -232,6 +233,10 @@ def test_with_no_reference_the_first_trade_sets_the_breaker_and_a_fok_foresees_i
     scenario.do("phase", phase="halted")
     scenario.wait_until(400 * SECOND)
     assert scenario.do("book")["phase"] == "halted"
+
+
+def test_a_phase_for_every_book_is_named_in_its_result_when_there_is_no_book():
+    assert Engine().send([{"op": "phase", "phase": "halted"}])[0].phase == "halted"
 
 
 def test_what_each_phase_takes():

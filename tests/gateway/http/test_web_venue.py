@@ -219,20 +219,22 @@ def test_market_data_and_nothing_else_is_open_with_no_token(engine, stranger, an
         place(ann, symbol, "buy", 1, 5)
         ws.next("bbo", lambda bbo: bbo["best_bid"] == "5")
         times = [ok(stranger.get("/time")), ws.ask({"op": "ping"}), ws.ask({"op": "time"}), ok(stranger.get("/ping"))]
-        assert 0 < times[0]["timestamp"] and column(times, "timestamp") == sorted(column(times, "timestamp"))
+        assert times[0]["timestamp"] > 0 and column(times, "timestamp") == sorted(column(times, "timestamp"))
 
 
 @pytest.mark.parametrize("channel", ["depth", "bbo"])
 def test_a_snapshot_comes_first_and_the_events_go_on_from_it(engine, symbol, channel):
     with engine.socket(engine.tokens["ann"]) as maker, engine.socket() as ws:
-        ws.ask({"op": "unsubscribe"})
+        for each in (ws, maker):
+            each.ask({"op": "unsubscribe"})
         maker.ask(new(symbol, "buy", 1, 1))
         for price in range(2, 201):
             maker.send(new(symbol, "buy", 1, price))
             if price == 40:
                 ws.send(subscribe(channel, symbol, snapshot=True))
-            if price % 3 == 0:
+            if price > 10:
                 maker.next("result")
+        assert all(maker.next("result")["ok"] for _ in range(9))
         assert ws.next("result")["ok"]
         maker.ask(new(symbol, "buy", 1, 201))
         assert ws.passed[0]["snapshot"]
@@ -293,7 +295,7 @@ def test_cancel_on_disconnect_takes_the_sockets_later_orders(engine, ann, symbol
         assert column(live(ann, symbol), "price") == ["1", "2", "3"]
         if ending == "falls silent":
             ws.send({"op": "cancel_on_disconnect", "cancel_after_ms": 100})
-            with pytest.raises(ConnectionClosed, match="1008.*silent"):
+            with pytest.raises(ConnectionClosed, match=r"1008.*silent"):
                 while True:
                     ws.connection.recv(PATIENCE_SECONDS)
     wait_for(lambda: column(live(ann, symbol), "price") == ["1"])

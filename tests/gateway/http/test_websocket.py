@@ -74,6 +74,14 @@ def test_an_ok_means_that_the_next_commands_events_arrive(engine, kind):
             assert first.get("order", first)["quantity"] == "1"
 
 
+def test_candles_and_tickers_come_without_the_history_store_too(engine):
+    with engine.socket() as ws:
+        ws.ask(subscribe("candles", "BARS") | {"interval": "1m"}), ws.ask(subscribe("ticker", "BARS"))
+        engine.ask([new("BARS", "sell", 5, 10), new("BARS", "buy", 2)])
+        assert ws.next("candle")["volume"] == "2"
+        assert ws.next("ticker", lambda ticker: ticker["trades"])["best_ask"] == "10"
+
+
 def test_a_subscription_is_not_answered_until_the_engine_has_it(engine):
     with engine.socket() as ws:
         pid = engine.pids()["gateway"]
