@@ -4,7 +4,7 @@ from ...protocol import codes
 from ...protocol.refusal import invalid
 from .account import Account
 from .book import Book
-from .checks import check_arrival, check_new, stays_reached
+from .checks import check_arrival, check_exits, check_new, stays_reached
 from .records import NULL, BookOrder
 from .totals import move_to_terms
 
@@ -61,6 +61,8 @@ def modify(book: Book, order: BookOrder, price: int, remaining: int, trigger: in
     else:
         account, partner = book.orders.account_of(order), book.partner_of(order)
         check_arrival(book, order, account, price, remaining, remaining - order.remaining, trigger)
+        if links is not None:
+            check_exits(order, links, price)
         if partner is not NULL and remaining > order.remaining:
             check_arrival(book, partner, account, partner.price, remaining, remaining - order.remaining, None)
         if book.funding is not None:

@@ -15,6 +15,7 @@ cdef int check_new(Book book, BookOrder order, Account account, int64_t count) e
 cdef int check_arrival(
     Book book, BookOrder order, Account account, int64_t price, int64_t quantity, int64_t added, trigger
 ) except -1
+cdef int check_exits(BookOrder order, Links links, int64_t price) except -1
 cdef bint stays_reached(Book book, BookOrder order, new_trigger) except -1
 cdef bint has_room_to_reduce(Book book, int64_t place, int64_t count) except -1
 cdef duplicate_of(Book book, BookOrder order)

@@ -65,6 +65,15 @@ def check_arrival(
         book.limits.check_position(account, order.side, added, book.units_versions, book.log.units_version)
 
 
+def check_exits(order: BookOrder, links: Links, price: int) -> None:
+    """An exit that traded with the rest of its bracket would open another, and so on to the bracket's last lot."""
+    sign = 1 if order.side == codes.BUY else -1
+    if can_rest(order) and links.take_profit is not None and (links.take_profit - price) * sign <= 0:
+        raise _wrong_side("take_profit_price", sign, order.side)
+    if can_rest(order) and links.stop_loss is not None and (price - links.stop_loss) * sign <= 0:
+        raise _wrong_side("stop_loss_price", -sign, order.side)
+
+
 def stays_reached(book: Book, order: BookOrder, new_trigger: int | None) -> bool:
     """Whether the order is a stop that a trade has reached, and is still that after a modify."""
     if book.stops is None or not book.stops.has_queue or book.log.rules.modify_resets_reached_stop:
@@ -131,6 +140,11 @@ def _check_bracket(book: Book, order: BookOrder, links: Links) -> None:
     if profit is not None and loss is not None and (profit <= loss if order.side == codes.BUY else profit >= loss):
         where = "above" if order.side == codes.BUY else "below"
         raise invalid(f"take_profit_price must be {where} stop_loss_price for a {codes.SIDES[order.side]}")
+    check_exits(order, links, order.price)
+
+
+def _wrong_side(field: str, sign: int, side: int) -> Refusal:
+    return invalid(f"{field} must be {'above' if sign > 0 else 'below'} price for a {codes.SIDES[side]} that can rest")
 
 
 def _check_phase(book: Book, order: BookOrder) -> None:

@@ -235,7 +235,8 @@ def test_sequences_around_zero_and_across_halts_agree_and_reach_every_situation(
 
 def test_linked_orders_and_trading_days_agree_and_reach_every_situation():
     met = Counter()
-    for seed in range(SEEDS):
+    # A `fok` seldom meets a cut, and with this seed one does.
+    for seed in sorted({*range(SEEDS), 17}):
         print("seed", seed)
         trial = Trial()
         met += trial.play(LinkedFlow(random.Random(seed), trial.naive.books), 150, sizes=(1, 2, 8, 20))

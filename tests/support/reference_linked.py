@@ -73,6 +73,7 @@ class LinkedBook(Book):
 
     def check_change(self, order, wanted, is_reached):
         super().check_change(order, wanted, is_reached)
+        self.check_exits(wanted)
         if (partner := order.partner) and wanted.left > order.left:
             larger = dataclasses.replace(partner, quantity=partner.filled + wanted.left)
             self.check(larger, wanted.left - order.left, partner in self.reached)
@@ -154,6 +155,14 @@ class LinkedBook(Book):
         prices = [price for price in (order.take_profit_price, order.stop_loss_price) if price is not None]
         need(all(map(self.is_within_limits, prices)), "price_limit")
         need(len(prices) < 2 or order.sign * (prices[0] - prices[1]) > 0, "invalid")
+        self.check_exits(order)
+
+    def check_exits(self, order):
+        if order.price is not None and order.order_type not in ("ioc", "fok"):
+            rising = [
+                each for each in (order.stop_loss_price, order.price, order.take_profit_price) if each is not None
+            ]
+            need(rising == sorted(set(rising), reverse=order.side == "sell"), "invalid")
 
     def prepare(self, order):
         super().prepare(order)
