@@ -168,7 +168,7 @@ class Progress(Message):
 
     sequence: int
     early: list[int]
-    # Some shard has stopped answering, so the frames that wait for it must not keep all others out.
+    # Frames wait for a shard that has stopped answering, or for funds, and must not keep all others out.
     is_stalled: bool = False
 
 

@@ -88,7 +88,7 @@ class Admission:
         self.stalls.is_backlog_full = False
 
     def progress(self) -> Progress:
-        return Progress(self._sequence, list(self._early), self.stalls.is_any)
+        return Progress(self._sequence, list(self._early), self.stalls.is_any or self._senders.has_followers())
 
     def can_admit(self) -> bool:
         return self._can_take_next() or self._can_resume()
@@ -188,8 +188,8 @@ class Admission:
             self._admit_parts(parsed, batch)
 
     def _follow(self, ahead: WaitingFrame, parsed: Parsed, batch: ParsedFrame) -> None:
-        """Its sender waits for funds. If a stalled book may be the cause, it must not fill the gateway's window."""
-        if self.stalls.is_any and self.stalls.is_backlog_full:
+        """Its sender waits for funds. That can take a sync for each command, so it must not fill the gateway's window."""
+        if self.stalls.is_backlog_full:
             # In a session, it may be a copy of the frame that waits.
             repeat = STILL_UNDER_WAY if parsed.is_tagged else REPEAT_STALLED
             self._refuse_commands(parsed, batch, STALLED if batch.envelope is None else repeat)

@@ -15,11 +15,11 @@ cdef class Holds:
     cdef readonly bint moves_funds
     cdef public bint has_returned
     cdef Balances _balances
-    cdef set _suspended, _delisted
+    cdef set _suspended, _delisted, _awaited
     cdef dict _funded, _unsure
     cdef CommandRecord _record
     cdef tuple _frozen
-    cdef int64_t _serial, _timestamp
+    cdef int64_t _timestamp
     cdef bint _is_behind
     cdef bytes _account
 
@@ -32,12 +32,12 @@ cdef class Holds:
     @cython.locals(section=SectionReader)
     cdef bint _meets(self, part) except -1
     @cython.locals(record=CommandRecord, section=SectionReader)
-    cdef bint _take_command(self, SplitFrame split, SectionCursor cursor) except -1
+    cdef bint _take_command(self, SectionCursor cursor) except -1
     @cython.locals(needs=Needs)
-    cdef bint _take_order(self, SplitFrame split, SectionCursor cursor, bytes account) except -1
-    cdef bint _take_legs(self, SplitFrame split, SectionCursor cursor, command) except -1
+    cdef bint _take_order(self, SectionCursor cursor, bytes account) except -1
+    cdef bint _take_legs(self, SectionCursor cursor, command) except -1
     cdef bint _take_part(self, SplitFrame split, SectionCursor cursor) except -1
-    cdef bint _must_wait(self, SplitFrame split, Py_ssize_t place) except -1
+    cdef bint _must_wait(self, Py_ssize_t place) except -1
     cdef int _reserve(self, SectionCursor cursor, Py_ssize_t place, amount, bint is_exact) except -1
     cdef int _make_unsure(self, SectionCursor cursor, key) except -1
 

@@ -39,14 +39,16 @@ class Holds:
         self._delisted = delisted
         self._funded: dict[str, Needs] = {}
         # The symbols whose settings may be changing, and the balances of which more may be reserved than is needed.
-        # For each, how many commands under way make it so, by the serial of their step.
-        self._unsure: dict[str | int, dict[int, int]] = {}
+        # For each, how many commands under way make it so.
+        self._unsure: dict[str | int, int] = {}
+        # Those of the balances that a command waits for. No more is lent from them, so that the wait ends.
+        self._awaited: set[str | int] = set()
         self._record = CommandRecord()
         self._frozen: tuple[int, FrozenAccounts] | None = None
         # Something has been returned since this was last cleared.
         self.has_returned = False
         # Of the step under way. It is behind if earlier commands of its sender may yet free funds.
-        self._serial = self._timestamp = 0
+        self._timestamp = 0
         self._is_behind = self.moves_funds = False
         self._account = b""
         self.changes: list[AccountChange] = []
@@ -64,13 +66,11 @@ class Holds:
 
     def take_step(self, split: SplitFrame, is_behind: bool, timestamp: int) -> None:
         """Take commands until one has to wait."""
-        self._serial += 1
         self._is_behind, self._timestamp, self._account = is_behind, timestamp, split.batch.account
         self.moves_funds, self.changes = False, []
         cursor = split.peek()
         while cursor is not None:
-            if not (self._take_part(split, cursor) if cursor.section is None else self._take_command(split, cursor)):
-                split.waits_since = split.waits_since or self._serial
+            if not (self._take_part(split, cursor) if cursor.section is None else self._take_command(cursor)):
                 return
             split.take(cursor)
             cursor = split.peek()
@@ -104,7 +104,7 @@ class Holds:
                 if type(key) is int:
                     self._balances.unreserve(key, amount)
                 else:
-                    self._make_sure(key[0], amount)
+                    self._make_sure(key[0])
 
     def freeze(self, position: int) -> Callable[[], list[bytes]]:
         """For a snapshot. Call the result once the entries up to this position have finished."""
@@ -131,24 +131,22 @@ class Holds:
 
     # Each of these is False if the command has to wait.
 
-    def _take_command(self, split: SplitFrame, cursor: SectionCursor) -> bool:
+    def _take_command(self, cursor: SectionCursor) -> bool:
         record, section = self._record, cursor.section
         assert section is not None
         record.read(section, cursor.index, True)
         if record.op <= codes.MODIFY:
-            return self._take_order(
-                split, cursor, section.text(record.account_text) if record.account_text else self._account
-            )
+            return self._take_order(cursor, section.text(record.account_text) if record.account_text else self._account)
         if record.op != codes.JSON_COMMAND:
             return True
         command = decode_command(section.text(record.identity))
         if command.op in ORDER_OPS:
             record.fill_parsed(command)
-            return self._take_order(split, cursor, self._account_of(command))
+            return self._take_order(cursor, self._account_of(command))
         if self._is_suspended(command):
             cursor.decide(codes.REFUSED_COMMAND, _SUSPENDED)
         elif command.legs is not None:
-            return self._take_legs(split, cursor, command)
+            return self._take_legs(cursor, command)
         elif command.op not in QUERY_OPS:
             is_funded = cursor.symbol in self._funded or cursor.symbol in self._unsure
             if may_change_holds(command) and (is_funded or "base_asset" in (command.settings or ())):
@@ -157,7 +155,7 @@ class Holds:
                 self._is_behind = self.moves_funds = True
         return True
 
-    def _take_order(self, split: SplitFrame, cursor: SectionCursor, account: bytes) -> bool:
+    def _take_order(self, cursor: SectionCursor, account: bytes) -> bool:
         if self._suspended and account in self._suspended:
             cursor.decide(codes.REFUSED_COMMAND, _SUSPENDED)
             return True
@@ -167,25 +165,27 @@ class Holds:
         if needs is None:
             return True
         if not needs.claim(self._record, account, self._balances):
-            if self._must_wait(split, needs.quote_place) or self._must_wait(split, needs.base_place):
+            if self._must_wait(needs.quote_place) or self._must_wait(needs.base_place):
                 return False
             if needs.is_exact:
                 cursor.decide(codes.REFUSED_COMMAND, _no_funds(needs.asset_of(self._record.side)))
                 return True
         if not needs.is_exact:
+            if self._awaited and (needs.quote_place in self._awaited or needs.base_place in self._awaited):
+                return False
             cursor.decide(codes.BUDGET_COMMAND, budget_text(needs.budget(self._balances)))
         self._reserve(cursor, needs.quote_place, needs.quote, needs.is_exact)
         self._reserve(cursor, needs.base_place, needs.base, needs.is_exact)
         self._is_behind = self.moves_funds = True
         return True
 
-    def _take_legs(self, split: SplitFrame, cursor: SectionCursor, command: Command) -> bool:
+    def _take_legs(self, cursor: SectionCursor, command: Command) -> bool:
         if not self._unsure.keys().isdisjoint([str(leg.symbol) for leg in command.legs or ()]):
             return False
         try:
             claims = self.clearinghouse.claim_legs(command, self._account_of(command), self._funded.get)
         except Shortage as shortage:
-            if self._must_wait(split, shortage.place):
+            if self._must_wait(shortage.place):
                 return False
             cursor.decide(codes.REFUSED_COMMAND, shortage._as_json())
             return True
@@ -208,7 +208,7 @@ class Holds:
         try:
             result = self._run(command) if part.kind == FOR_ACCOUNT or command.op == "suspend" else b""
         except Refusal as refusal:
-            if isinstance(refusal, Shortage) and self._must_wait(split, refusal.place):
+            if isinstance(refusal, Shortage) and self._must_wait(refusal.place):
                 return False
             cursor.answer = split.batch.refused(part, refusal)
             return True
@@ -230,12 +230,14 @@ class Holds:
     def _is_suspended(self, command: Command) -> bool:
         return self.clearinghouse.is_barred(command, self._account_of(command))
 
-    def _must_wait(self, split: SplitFrame, place: int) -> bool:
-        """For a balance that falls short. Of other senders' budgets, it waits only for those that were ahead of it."""
+    def _must_wait(self, place: int) -> bool:
+        """For a balance that falls short. What it has lent to other senders may yet come back."""
         if self._is_behind:
             return True
-        serials = self._unsure.get(place) if self._unsure else None
-        return serials is not None and next(iter(serials)) <= (split.waits_since or self._serial)
+        if not self._unsure or place not in self._unsure:
+            return False
+        self._awaited.add(place)
+        return True
 
     def _reserve(self, cursor: SectionCursor, place: int, amount: int, is_exact: bool) -> None:
         if amount > 0:
@@ -245,21 +247,18 @@ class Holds:
                 self._make_unsure(cursor, place)
 
     def _make_unsure(self, cursor: SectionCursor, key: str | int) -> None:
-        serials = self._unsure.setdefault(key, {})
-        serials[self._serial] = serials.get(self._serial, 0) + 1
-        _add_reserved(cursor, (key,), self._serial)
+        self._unsure[key] = self._unsure.get(key, 0) + 1
+        _add_reserved(cursor, (key,), 0)
 
-    def _make_sure(self, key: str | int, serial: int) -> None:
-        serials = self._unsure[key]
-        serials[serial] -= 1
-        if not serials[serial]:
-            del serials[serial]
-            if not serials:
-                del self._unsure[key]
+    def _make_sure(self, key: str | int) -> None:
+        if left := self._unsure.pop(key) - 1:
+            self._unsure[key] = left
+        else:
+            self._awaited.discard(key)
 
 
 def _add_reserved(cursor: SectionCursor, key: object, amount: int) -> None:
-    """A balance's place and an amount; or a key of `_unsure`, in a tuple, and a serial."""
+    """A balance's place and an amount; or a key of `_unsure`, in a tuple, and zero."""
     if cursor.reserved is None:
         cursor.reserved = []
     cursor.reserved.append(key)

@@ -53,6 +53,10 @@ class Senders:
     def is_behind(self, keys: Iterable[SenderKey]) -> bool:
         return not self._under_way.keys().isdisjoint(keys)
 
+    def has_followers(self) -> bool:
+        """Whether any frame is queued behind one that waits."""
+        return any(frame.later for frame in self.waiting)
+
     def find(self, parsed: Parsed) -> WaitingFrame | None:
         """The frame that this one must follow."""
         return next((self.by_key[key] for key in keys_of(parsed.stream, parsed.batch) if key in self.by_key), None)

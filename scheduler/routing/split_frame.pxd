@@ -26,7 +26,6 @@ cdef class SplitFrame:
     cdef public int64_t first, running
     cdef readonly int64_t taken
     cdef public bint is_quiet
-    cdef int64_t waits_since
     cdef list _cursors, _touched
     cdef bytes _order
     cdef Py_ssize_t _in_order, _in_cursors

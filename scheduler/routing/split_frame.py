@@ -60,8 +60,6 @@ class SplitFrame:
         self.running = 0
         # A step was replayed for nobody, so there can be no reply.
         self.is_quiet = False
-        # The serial of the holds at the time when its next command began to wait, or zero.
-        self.waits_since = 0
         self.outputs: dict[int, tuple[list[int], list[bytes]]] = {}
 
     def peek(self) -> SectionCursor | None:
@@ -88,7 +86,6 @@ class SplitFrame:
         cursor.advance()
         self._in_order += 4
         self.taken += 1
-        self.waits_since = 0
 
     def skip_to(self, taken: int) -> None:
         """In a replay, whose steps are in the journal."""

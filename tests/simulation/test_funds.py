@@ -9,6 +9,7 @@ from funded_world import FundedWorld, transfer
 from stage import Stage
 
 from shardbook.funds.clearinghouse import Clearinghouse
+from shardbook.gateway import gateway
 from shardbook.runtime.messages import GATEWAY, SCHEDULER
 from shardbook.scheduler.admission.senders import Senders
 
@@ -84,3 +85,63 @@ def test_a_step_that_outlives_its_gateway_is_published_after_a_recovery():
     stage.frozen.clear()
     stage.until(lambda: stage.subscriber.trades)
     assert [trade["quantity"] for trade in stage.subscriber.trades.values()] == ["4"]
+
+
+def lending_stage():
+    """Ann has 100 USD available, and a bid in B that holds another 100."""
+    stage = funded_stage()
+    more = [transfer("deposit", "ann", "USD", 100, "3"), transfer("deposit", "bo", "A", 100, "4")]
+    more += [{"op": "cancel", "order_id": "A:1", "account": "ann"}, order("A", "sell", 50, 1, account="bo")]
+    assert all(result["ok"] for result in stage.ask([*more, order("B", "buy", 20, 5, account="ann")]))
+    return stage
+
+
+MARKET_BUY = {"op": "new", "symbol": "A", "side": "buy", "quantity": 1, "order_type": "market", "account": "ann"}
+# It is lent 100 USD, and needs none of that.
+SAME_AGAIN = {"op": "modify", "order_id": "B:2", "price": 5, "quantity": 20, "account": "ann"}
+
+
+@pytest.mark.parametrize("lent", [MARKET_BUY, SAME_AGAIN], ids=["market buy", "modify"])
+@pytest.mark.parametrize(
+    "last",
+    [MARKET_BUY, order("A", "buy", 1, 1, account="ann"), transfer("withdraw", "ann", "USD", 1, "out")],
+    ids=["market buy", "limit", "withdraw"],
+)
+def test_what_is_only_lent_to_other_senders_refuses_nobody(lent, last):
+    stage = lending_stage()
+    stage.frozen |= {"shard-0", "shard-1"}
+    senders = {b"first": lent, b"second": lent, b"third": last}
+    for sender, command in senders.items():
+        stage.send(command, sender=sender)
+        stage.idle(0.1)
+    stage.frozen.clear()
+    for sender in senders:
+        (result,) = stage.receive(1, sender)
+        assert result["ok"] and result.get("order", {}).get("reason") is None, sender
+
+
+def test_later_loans_do_not_overtake_a_sender_that_waits():
+    stage = lending_stage()
+    stage.ask([transfer("deposit", "ann", "USD", 10**6, "5"), transfer("deposit", "ann", "B", 10**6, "6")])
+    stage.frozen.add("shard-1")
+    stage.send(SAME_AGAIN, sender=b"maker")
+    stage.idle(0.1)
+    stage.send(MARKET_BUY)
+    stage.idle(0.1)
+    stage.send(SAME_AGAIN | {"price": 4}, sender=b"maker")
+    stage.idle(0.1)
+    stage.frozen.clear()
+    stage.until(lambda: len(stage.replies[b"maker"]) == 2)
+    assert [result["order"]["status"] for result in stage.replies[b"sender"]] == ["filled"]
+
+
+def test_a_sender_whose_every_command_waits_does_not_fill_the_window(monkeypatch):
+    monkeypatch.setattr(gateway, "WINDOW_FRAMES", 4)
+    stage, unpaid = funded_stage(), MARKET_BUY | {"account": "poor"}
+    stage.send([unpaid] * 400, *[unpaid] * 8)
+    assert not stage.nodes[GATEWAY].has_room()
+    stage.until(stage.nodes[GATEWAY].has_room)
+    assert stage.ask(order("B", "sell", 1, 11, account="bo"))["ok"]
+    assert not stage.replies[b"sender"]
+    stage.send(unpaid)
+    assert [result.get("code") for result in stage.receive(10)[1:]] == [None] * 8 + ["overloaded"]
