@@ -97,7 +97,7 @@ def journal_seeds():
 
 def _manifest():
     session = snapshot.StoredSession(b"default", "s", 2, NOW, False, 100, [snapshot.StoredFrame((1, 2), b"[]")])
-    return snapshot.Manifest(1, NOW, [_BOOKS], {"A": "A"}, [session])
+    return snapshot.Manifest(1, NOW, [_BOOKS], {"A": "A"}, sessions=[session])
 
 
 def _snapshot_disk(book):

@@ -11,7 +11,7 @@ import fuzz_files
 import pytest
 from fuzz_targets import TARGETS
 
-RUNS = 400
+RUNS = 500
 
 
 def test_a_short_run_finds_nothing(tmp_path):

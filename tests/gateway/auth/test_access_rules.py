@@ -24,8 +24,8 @@ TRADER, READER = Grant("k", b"me", "trader"), Grant("k", b"me", "read-only")
 BUY = {"op": "new", "symbol": "X", "side": "buy", "quantity": 1, "price": 1}
 LEGS = [{"symbol": symbol, "side": "buy", "quantity": 1, "price": 1} for symbol in "XY"]
 QUERIES = {"order", "orders", "position", "watch", "book", "trades", "symbols", "status"}
-QUERIES |= {"fills", "order_history", "candles", "ticker"}
-TRADING = {"new", "cancel", "reduce", "modify", "cancel_all", "multi"}
+QUERIES |= {"balances", "fills", "order_history", "candles", "ticker"}
+TRADING = {"new", "oco", "cancel", "reduce", "modify", "cancel_all", "multi"}
 
 
 def let_through(frame, grant):
