@@ -12,21 +12,25 @@ from shardbook.protocol.commands.command import OPS
 from shardbook.protocol.commands.ignored import NO_EFFECT
 
 LEGS = [{"symbol": symbol, "side": "buy", "quantity": 1, "price": 5} for symbol in "AB"]
+LIST_OLD = {"op": "configure", "symbol": "OLD"}
 SETUP = [
     *({"op": "configure", "symbol": symbol, "group": "G"} for symbol in "AB"),
     *(new(symbol, "sell", 1000, 5, account="maker") for symbol in "AB"),
     new("A", "buy", 1, 5, account="taker"),
+    LIST_OLD,
+    {"op": "deposit", "account": "maker", "asset": "USD", "amount": 9, "transfer_id": "first"},
 ]
 # A command, the field that has no effect on it, and its REST routes.
 TABLE = [
     ({"op": "book", "symbol": "A"}, "account", ["GET /orderbook/{symbol}", "GET /bbo/{symbol}"]),
     ({"op": "trades", "symbol": "A"}, "account", ["GET /trades/{symbol}"]),
     ({"op": "symbols", "symbol": "A"}, "account", ["GET /symbols"]),
-    ({"op": "candles", "symbol": "A", "interval": "1d"}, "account", []),
-    ({"op": "ticker", "symbol": "A"}, "account", []),
+    ({"op": "candles", "symbol": "A", "interval": "1d"}, "account", ["GET /candles/{symbol}"]),
+    ({"op": "ticker", "symbol": "A"}, "account", ["GET /ticker", "GET /ticker/{symbol}"]),
     ({"op": "symbols"}, "account", ["GET /symbols"]),
     ({"op": "configure", "symbol": "A"}, "account", ["POST /admin/configure"]),
     ({"op": "phase", "symbol": "A", "phase": "open"}, "account", ["POST /admin/phase"]),
+    ({"op": "delist", "symbol": "OLD"}, "account", ["POST /admin/delist"]),
     ({"op": "multi", "legs": LEGS}, "symbol", []),
     ({"op": "status"}, "account", ["GET /status"]),
     ({"op": "stats"}, "account", ["GET /stats"]),
@@ -65,15 +69,17 @@ def test_the_table_is_the_codes_and_the_manuals():
 
 @pytest.mark.parametrize("op", sorted(OPS.keys() - NO_EFFECT.keys() - {"watch"} | {"multi"}))
 def test_on_every_other_op_the_account_has_an_effect(op):
-    named = {"order_id": "A:1", "quantity": 1}
+    named = {"order_id": "A:1", "quantity": 1, "asset": "USD", "amount": 1, "transfer_id": "second"}
     command = {"new": order("A", "buy", 1, 5, stp="cancel_both"), "multi": {"legs": LEGS}, "position": {"symbol": "A"}}
+    command["oco"] = order("A", "buy", 1, 5, trigger_price=9, stp="cancel_both")
     command = {"op": op} | command.get(op, {name: named[name] for name in named if name in OPS[op]})
     outcomes, setup = [], [*SETUP, new("A", "sell", 1, 99, account="maker", order_type="ioc")]
+    if op == "resume":
+        setup.append({"op": "suspend", "account": "maker"})
+    afterwards = [{"op": "position", "account": "maker"}, new("A", "sell", 1, 99, account="maker")]
     for account in ("maker", "carol"):
-        *_, result, position = Engine().send(
-            [*setup, command | {"account": account}, {"op": "position", "account": "maker"}]
-        )
-        outcomes.append((result, position))
+        *_, result, position, placed = Engine().send([*setup, command | {"account": account}, *afterwards])
+        outcomes.append((result, position, placed.code))
         assert not result.ignored
     assert outcomes[0] != outcomes[1]
 
@@ -96,13 +102,18 @@ def test_an_order_book_gives_its_own_symbol_only_where_that_has_an_effect():
 def test_every_endpoint_names_it(engine, command, field, routes):
     with engine.http() as http, engine.socket() as ws, Client(engine.orders) as client:
 
+        def relisted(result):
+            engine.ask(LIST_OLD)
+            return result
+
         def results(command):
-            yield from (engine.ask(command), ws.ask(command), json.loads(client.execute_json(command)))
-            responses = [http.post("/commands", json=command)]
+            yield from (relisted(ask(command)) for ask in (engine.ask, ws.ask))
+            yield relisted(json.loads(client.execute_json(command)))
+            responses = [relisted(http.post("/commands", json=command))]
             for method, path in map(str.split, routes):
                 fields = {name: value for name, value in command.items() if name != "op"}
                 place = {"params" if method == "GET" else "json": fields}
-                responses.append(http.request(method, path.replace("{symbol}", "A"), **place))
+                responses.append(relisted(http.request(method, path.replace("{symbol}", "A"), **place)))
             for response in responses:
                 assert response.headers.get(HEADER) == (field if command.get(field) else None)
                 yield ok(response)
