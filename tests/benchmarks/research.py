@@ -107,8 +107,8 @@ def export_rates(folder, scratch, release, rows, progress):
     write_consensus(folder, scratch / "journaled.csv", rows)
     with own_engine(scratch, 1, 1, python=release.python) as engine:
         run(release.python, "replay", scratch / "journaled.csv", "--symbol", "X", "--connect", engine.orders)
-        with engine.client() as client:  # The entries before this one are then known to be durable.
-            client.configure("Y", history=1)
+        # One more entry, by which those before it are known to be durable.
+        run(release.python, "send", "buy", 1, "Y", "@", 1, "--connect", engine.orders)
         shutil.copytree(engine.log.parent / "data" / "journal", scratch / "data" / "journal")
     ours, theirs = scratch / "ours.csv", scratch / "theirs.csv"
     trials = {
