@@ -18,6 +18,7 @@ lint: build
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --no-namespace-packages examples
 
 build: .venv/installed
 	$(COMPILE)

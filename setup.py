@@ -24,7 +24,7 @@ GENERATED = Path("build/c")
 LOADER = runpy.run_path(str(ROOT / "_loader.py"))
 # Cython's output is patched once, so it is out of date when one of these changes.
 PATCHERS = [ROOT / "setup.py", ROOT / "_tracebacks.py"]
-PACKAGES = find_packages(exclude=["tests*", "build*"])
+PACKAGES = find_packages(exclude=["tests*", "build*", "examples*"])
 INLINING = ("max-inline-insns-auto=80", "large-function-insns=100000", "inline-unit-growth=100")
 # Vector stores of values that were just computed one by one stall the processor.
 FLAGS = [

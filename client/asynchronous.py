@@ -3,13 +3,13 @@
 import asyncio
 import contextlib
 from collections import deque
-from collections.abc import AsyncIterator, Callable, Coroutine, Iterable, Mapping
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
-from ..protocol.typed import Balance, Depth, Report, Result
+from ..protocol.typed import Balance, Report, Result
 from .batch import BATCH_COMMANDS, Batch, Results, asks_history, batches_of, up_to_failure
-from .calls import Calls, accepted_fields
+from .calls import AsyncCalls, accepted_fields
 from .core import CLOSE_S, DEFAULT_ADDRESS, DEFAULT_TIMEOUT_S, Core
 from .keyfile import KeySource
 from .reports import decode_report
@@ -19,9 +19,7 @@ from .session import ClientRequest, is_far_ahead
 _JOIN_S = 0.05
 
 
-class AsyncClient(
-    Calls[Coroutine[Any, Any, Result], Coroutine[Any, Any, Depth], Coroutine[Any, Any, dict[str, Any]]],
-):
+class AsyncClient(AsyncCalls):
     """A connection to a running engine, for the event loop that is running when it is made."""
 
     def __init__(

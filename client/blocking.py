@@ -6,11 +6,11 @@ import time
 import weakref
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, Self
+from typing import Self
 
-from ..protocol.typed import Balance, Depth, Report, Result
+from ..protocol.typed import Balance, Report, Result
 from .batch import BATCH_COMMANDS, Batch, Results, batches_of, up_to_failure
-from .calls import Calls, accepted_fields
+from .calls import BlockingCalls, accepted_fields
 from .connection import wait_for
 from .core import CLOSE_S, DEFAULT_ADDRESS, DEFAULT_TIMEOUT_S, Core
 from .keyfile import KeySource
@@ -22,7 +22,7 @@ _SHARE_S = 0.02
 _HANDOVER_S = 0.0001
 
 
-class Client(Calls[Result, Depth, dict[str, Any]]):
+class Client(BlockingCalls):
     """A connection to a running engine. Calls from several threads take turns."""
 
     def __init__(
@@ -47,6 +47,7 @@ class Client(Calls[Result, Depth, dict[str, Any]]):
         self.close()
 
     def close(self) -> None:
+        """End the session and the connection. With `cancel_after_ms`, that cancels the session's orders."""
         if self._core.is_inherited:
             return
         with self._checked_lock():

@@ -4,13 +4,15 @@ import asyncio
 import contextlib
 import math
 import time
+from collections import deque
 from collections.abc import AsyncIterator, Iterable, Iterator, Mapping
-from typing import Self
+from typing import Any, Self, get_args
 
 import zmq
 
 from ..protocol.commands.fields import read_symbol
 from ..protocol.commands.scalars import built_in
+from ..protocol.keywords import Channel
 from ..protocol.refusal import Refusal
 from ..protocol.topics import HEARTBEAT_TOPIC
 from ..protocol.zeromq import has_input
@@ -18,12 +20,13 @@ from .batch import Batch
 from .confirmation import Confirmations
 from .connection import Socket, connect, endpoints_of, open_socket, wait_for
 from .core import DEFAULT_ADDRESS, Core, seconds_until
+from .event_types import FeedEvent
 from .keyfile import KeyFile, KeySource
-from .mirror import Event, LocalBook, Mirror
+from .mirror import LocalBook, Mirror
 from .session import ClientRequest
 
 DEFAULT_FEED = "tcp://127.0.0.1:5556"
-_CHANNELS = ("trades", "bbo", "depth", "orders", "status")
+_CHANNELS = get_args(Channel)
 # The orders connection is looked after at least this often, however busy the feed is.
 _TURN_S = 0.005
 # Of the events that come before the feed is live, this many are kept for a reader that waits.
@@ -42,15 +45,15 @@ class _Follower:
         *,
         feed: str = DEFAULT_FEED,
         orders: str = DEFAULT_ADDRESS,
-        channels: Iterable[str] = ("depth", "trades"),
+        channels: Channel | Iterable[Channel] = ("depth", "trades"),
         key: KeySource = None,
     ) -> None:
-        channels = [str(built_in(channel)) for channel in _listed(channels)]
-        for channel in channels:
+        wanted = [str(built_in(channel)) for channel in _listed(channels)]
+        for channel in wanted:
             if channel not in _CHANNELS:
                 raise ValueError(f"a channel must be one of {', '.join(_CHANNELS)}, not {channel!r}")
         names = None if symbols is None else [read_symbol("symbol", symbol) for symbol in _listed(symbols)]
-        self._mirror = Mirror(names if names and "depth" in channels else ())
+        self._mirror = Mirror(names if names and "depth" in wanted else ())
         self._core = Core(orders, timeout=None, session=False, cancel_after_ms=None, key=key)
         self._core.before_drop = self._mirror.lose_all
         self._turn_at = 0.0
@@ -62,15 +65,15 @@ class _Follower:
         )
         self._feed = open_socket(zmq.SUB, feed, reconnects=True, credentials=self._core.link.credentials)
         self._confirmations = Confirmations(self._feed)
-        self._wants_heartbeats = "status" in channels
+        self._wants_heartbeats = "status" in wanted
         # When snapshots stop waiting for the feed. None until the engine has been reached.
         self._patient_until: float | None = None
         # When the books stop counting as current. None until the feed has been heard, and once that time has come.
         self._stale_at: float | None = None
-        for channel in channels:
+        for channel in wanted:
             for topic in [f"{channel}|"] if names is None else [f"{channel}|{name}|" for name in names]:
                 self._feed.subscribe(topic)
-        if self._wants_heartbeats or "depth" in channels:
+        if self._wants_heartbeats or "depth" in wanted:
             self._feed.subscribe(HEARTBEAT_TOPIC)
         try:
             connect(self._feed, feed)
@@ -183,9 +186,10 @@ class Subscriber(_Follower):
             wait_for(self._sockets(), min(wait_s, deadline - time.monotonic()))
         return True
 
-    def events(self, timeout: float | None = None) -> Iterator[Event]:
-        """It ends when no event has come for `timeout` seconds."""
-        events, deadline = self._mirror.events, _deadline(timeout)
+    def events(self, timeout: float | None = None) -> Iterator[FeedEvent]:
+        """Each event, whose `channel` says what its `data` is. It ends when none has come for `timeout` seconds."""
+        events: deque[Any] = self._mirror.events
+        deadline = _deadline(timeout)
         while not self._core.is_closed:
             self._core.check_process()
             if events:
@@ -222,9 +226,10 @@ class AsyncSubscriber(_Follower):
             await self._wait(min(wait_s, deadline - time.monotonic(), 60))
         return True
 
-    async def events(self, timeout: float | None = None) -> AsyncIterator[Event]:
-        """It ends when no event has come for `timeout` seconds."""
-        events, deadline = self._mirror.events, _deadline(timeout)
+    async def events(self, timeout: float | None = None) -> AsyncIterator[FeedEvent]:
+        """Each event, whose `channel` says what its `data` is. It ends when none has come for `timeout` seconds."""
+        events: deque[Any] = self._mirror.events
+        deadline = _deadline(timeout)
         while not self._core.is_closed:
             self._core.check_process()
             if events:

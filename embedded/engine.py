@@ -4,17 +4,18 @@ import asyncio
 import copy
 import os
 import warnings
-from collections.abc import Callable, Coroutine, Iterable, Mapping, Sequence
-from datetime import datetime
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol, Self, overload
+from typing import Any, Literal, NamedTuple, Protocol, Self, Unpack, overload
 
 from .. import _WHY_UNCOMPILED
-from ..client.calls import Calls
+from ..client.calls import AsyncCalls, BlockingCalls
 from ..protocol.commands.command import Validator, order_number
 from ..protocol.commands.fields import read_symbol
-from ..protocol.typed import Depth, Result
+from ..protocol.feed_types import BboUpdate, DepthUpdate, OrderUpdate, StatusUpdate
+from ..protocol.keywords import OrderName, Time
+from ..protocol.typed import Balance, Depth, Report, Result, Trade
 from .listeners import Listener, Subscription
 from .queues import ahead_of
 from .runner import Runner
@@ -24,7 +25,7 @@ from .tables.durations import Duration
 from .tables.recording import Recording, depth_now
 from .tables.sending import send_table
 
-Time = int | str | datetime
+Unsubscribe = Callable[[], None]
 
 
 class ArrowStream(Protocol):
@@ -40,7 +41,7 @@ class QueuePosition(NamedTuple):
     quantity_ahead: Decimal
 
 
-class Engine(Calls[Result, Depth, dict[str, Any]]):
+class Engine(BlockingCalls):
     """Calls from several threads take turns. The clock starts at 0, and moves only when it is told to."""
 
     def __init__(self, *, validators: Sequence[Validator] = (), listed_only: bool = False) -> None:
@@ -72,12 +73,51 @@ class Engine(Calls[Result, Depth, dict[str, Any]]):
         return self._runner.send([dict(each) if isinstance(each, Mapping) else each for each in commands])
 
     def book(self, symbol: str, depth: int = 10) -> Depth:
+        """The best `depth` price levels of each side. A depth of 0 gives them all."""
         return self._runner.depth(symbol, depth)
 
+    @overload
+    def subscribe(
+        self, channel: Literal["trades"], listener: Callable[[Trade], object], *, symbol: str | None = None
+    ) -> Unsubscribe: ...
+    @overload
+    def subscribe(
+        self, channel: Literal["bbo"], listener: Callable[[BboUpdate], object], *, symbol: str | None = None
+    ) -> Unsubscribe: ...
+    @overload
+    def subscribe(
+        self, channel: Literal["depth"], listener: Callable[[DepthUpdate], object], *, symbol: str | None = None
+    ) -> Unsubscribe: ...
+    @overload
+    def subscribe(
+        self, channel: Literal["orders"], listener: Callable[[OrderUpdate], object], *, symbol: str | None = None
+    ) -> Unsubscribe: ...
+    @overload
+    def subscribe(
+        self, channel: Literal["status"], listener: Callable[[StatusUpdate], object], *, symbol: str | None = None
+    ) -> Unsubscribe: ...
+    @overload
+    def subscribe(
+        self,
+        channel: Literal["reports"],
+        listener: Callable[[Report], object],
+        *,
+        symbol: str | None = None,
+        account: str | None = None,
+    ) -> Unsubscribe: ...
+    @overload
+    def subscribe(
+        self,
+        channel: Literal["balances"],
+        listener: Callable[[Balance], object],
+        *,
+        symbol: str | None = None,
+        account: str | None = None,
+    ) -> Unsubscribe: ...
     def subscribe(
         self, channel: str, listener: Listener, *, symbol: str | None = None, account: str | None = None
-    ) -> Callable[[], None]:
-        """Call `listener` with each event of a feed's channel, or of `reports`. Returns a function that stops this."""
+    ) -> Unsubscribe:
+        """Call `listener` with each event of that channel. Returns a function that stops this."""
         subscription = Subscription(channel, listener, symbol, account)
         self._runner.subscribe(subscription)
         return lambda: self._runner.unsubscribe(subscription)
@@ -98,11 +138,10 @@ class Engine(Calls[Result, Depth, dict[str, Any]]):
         """The best levels as an Arrow table, with a row for that book, or for each."""
         return depth_now(self._runner, None if symbol is None else read_symbol("symbol", symbol), levels, exact)
 
-    def queue_position(self, order_id: str | None = None, **options: object) -> QueuePosition | None:
-        """The order is named as for `order`. None unless it rests in the book."""
+    def queue_position(self, order_id: str | None = None, **options: Unpack[OrderName]) -> QueuePosition | None:
+        """What trades before the order at its price. None unless it rests in the book."""
         with self._runner.lock:
             order = self.order(order_id, **options).order
-            assert order is not None
             book = self._runner.book_set.books[order.symbol]
             ahead = ahead_of(book, order_number(order.order_id))
             return None if ahead is None else QueuePosition(ahead[0], Decimal(book.units.lot.text(ahead[1])))
@@ -113,6 +152,7 @@ class Engine(Calls[Result, Depth, dict[str, Any]]):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], *, validators: Sequence[Validator] = ()) -> Self:
+        """An engine with the books, accounts and clock that `save` wrote to the file."""
         engine = cls(validators=validators)
         restore_into(engine._runner, Path(path).read_bytes(), os.fspath(path))
         return engine
@@ -131,7 +171,7 @@ class Engine(Calls[Result, Depth, dict[str, Any]]):
         return decode(outcome) if type(outcome) is bytes else outcome
 
 
-class AsyncEngine(Calls[Coroutine[Any, Any, Result], Coroutine[Any, Any, Depth], Coroutine[Any, Any, dict[str, Any]]]):
+class AsyncEngine(AsyncCalls):
     """An Engine for asyncio. Each call waits for its turn, then runs whole on the event loop's thread.
 
     The only wait comes before the command runs, so a call that is cancelled has changed nothing.
@@ -142,9 +182,11 @@ class AsyncEngine(Calls[Coroutine[Any, Any, Result], Coroutine[Any, Any, Depth],
 
     @property
     def now(self) -> int:
+        """The engine's time, in microseconds since the epoch."""
         return self.engine.now
 
     async def clock(self, timestamp: Time) -> Result:
+        """Move the clock forward, and let what falls due happen. An earlier time leaves it where it is."""
         await asyncio.sleep(0)
         return self.engine.clock(timestamp)
 
@@ -153,17 +195,58 @@ class AsyncEngine(Calls[Coroutine[Any, Any, Result], Coroutine[Any, Any, Depth],
     @overload
     async def send(self, commands: Iterable[Mapping[str, object]]) -> Sequence[Result]: ...
     async def send(self, commands: Any, *, exact: bool = False) -> Any:
+        """Run commands in order, as `Engine.send` does. A refused command is a result like any other."""
         await asyncio.sleep(0)
         return self.engine.send(commands, exact=True) if exact else self.engine.send(commands)
 
     async def book(self, symbol: str, depth: int = 10) -> Depth:
+        """The best `depth` price levels of each side. A depth of 0 gives them all."""
         await asyncio.sleep(0)
         return self.engine.book(symbol, depth)
 
+    @overload
+    def subscribe(
+        self, channel: Literal["trades"], listener: Callable[[Trade], object], *, symbol: str | None = None
+    ) -> Unsubscribe: ...
+    @overload
+    def subscribe(
+        self, channel: Literal["bbo"], listener: Callable[[BboUpdate], object], *, symbol: str | None = None
+    ) -> Unsubscribe: ...
+    @overload
+    def subscribe(
+        self, channel: Literal["depth"], listener: Callable[[DepthUpdate], object], *, symbol: str | None = None
+    ) -> Unsubscribe: ...
+    @overload
+    def subscribe(
+        self, channel: Literal["orders"], listener: Callable[[OrderUpdate], object], *, symbol: str | None = None
+    ) -> Unsubscribe: ...
+    @overload
+    def subscribe(
+        self, channel: Literal["status"], listener: Callable[[StatusUpdate], object], *, symbol: str | None = None
+    ) -> Unsubscribe: ...
+    @overload
+    def subscribe(
+        self,
+        channel: Literal["reports"],
+        listener: Callable[[Report], object],
+        *,
+        symbol: str | None = None,
+        account: str | None = None,
+    ) -> Unsubscribe: ...
+    @overload
+    def subscribe(
+        self,
+        channel: Literal["balances"],
+        listener: Callable[[Balance], object],
+        *,
+        symbol: str | None = None,
+        account: str | None = None,
+    ) -> Unsubscribe: ...
     def subscribe(
         self, channel: str, listener: Listener, *, symbol: str | None = None, account: str | None = None
-    ) -> Callable[[], None]:
-        return self.engine.subscribe(channel, listener, symbol=symbol, account=account)
+    ) -> Unsubscribe:
+        """Call `listener` with each event of that channel. Returns a function that stops this."""
+        return self.engine.subscribe(channel, listener, symbol=symbol, account=account)  # type: ignore[call-overload, no-any-return]
 
     def __copy__(self) -> Self:
         twin = type(self).__new__(type(self))

@@ -1,9 +1,8 @@
 """The two calls of an OrderBook that are made most. They are here to be compiled."""
 
-from decimal import Decimal
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
-from ..protocol import codes, typed
+from ..protocol import codes, keywords, result_types
 from .runner import Runner
 
 
@@ -17,16 +16,17 @@ class OrderCalls:
 
     def limit(
         self,
-        side: str,
-        quantity: Decimal | str | int | float,
-        price: Decimal | str | int | float,
+        side: keywords.Side,
+        quantity: keywords.Amount,
+        price: keywords.Amount,
         *,
-        client_order_id: object = None,
-        account: object = None,
-        timestamp: object = None,
-        **options: object,
-    ) -> typed.Result:
-        result: typed.Result | None = None
+        client_order_id: str | int | None = None,
+        account: str | int | None = None,
+        timestamp: keywords.Time | None = None,
+        **options: Unpack[keywords.OrderTerms],
+    ) -> result_types.OrderResult:
+        """Buy or sell at `price` or better. By default, what does not trade at once rests in the book."""
+        result: result_types.OrderResult | None = None
         if (runner := self._runner) is not None:
             result = runner.order(
                 codes.NEW, self._symbol, side, quantity, price, None, client_order_id, account, timestamp, options
@@ -40,12 +40,13 @@ class OrderCalls:
         self,
         order_id: str | None = None,
         *,
-        client_order_id: object = None,
-        account: object = None,
-        timestamp: object = None,
-        **options: object,
-    ) -> typed.Result:
-        result: typed.Result | None = None
+        client_order_id: str | int | None = None,
+        account: str | int | None = None,
+        timestamp: keywords.Time | None = None,
+        **options: Unpack[keywords.NoOptions],
+    ) -> result_types.OrderResult:
+        """Cancel a live order, named by its `order_id` or by its `client_order_id`."""
+        result: result_types.OrderResult | None = None
         if (runner := self._runner) is not None:
             result = runner.order(
                 codes.CANCEL, self._symbol, None, None, None, order_id, client_order_id, account, timestamp, options
@@ -56,7 +57,7 @@ class OrderCalls:
         return result
 
 
-def _add_given(options: dict[str, object], client_order_id: object, account: object, timestamp: object) -> None:
+def _add_given(options: Any, client_order_id: object, account: object, timestamp: object) -> None:
     if client_order_id is not None:
         options["client_order_id"] = client_order_id
     if account is not None:

@@ -5,15 +5,17 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from pathlib import Path
-from typing import Any, Self, overload
+from typing import Any, Literal, Self, Unpack, overload
 
-from ..client.calls import Amount
-from ..protocol import codes
+from ..protocol import codes, keywords
+from ..protocol import result_types as results
 from ..protocol.commands.fields import read_symbol
 from ..protocol.decimals import plain
-from ..protocol.typed import Depth, Result
+from ..protocol.feed_types import BboUpdate, DepthUpdate, OrderUpdate, StatusUpdate
+from ..protocol.keywords import Amount, Side, Time
+from ..protocol.typed import Balance, Depth, Report, Result, Trade
 from .addressing import addressed
-from .engine import ArrowStream, Engine, QueuePosition, Time
+from .engine import ArrowStream, Engine, QueuePosition, Unsubscribe
 from .ladder import html_ladder, ladder
 from .listeners import Listener
 from .order_calls import OrderCalls
@@ -30,7 +32,9 @@ class OrderBook(OrderCalls):
     Further keyword arguments are the instrument's settings, or a command's fields. A refusal raises Refusal.
     """
 
-    def __init__(self, symbol: str = "BOOK", *, engine: Engine | None = None, **settings: object) -> None:
+    def __init__(
+        self, symbol: str = "BOOK", *, engine: Engine | None = None, **settings: Unpack[keywords.InstrumentOptions]
+    ) -> None:
         self.symbol = read_symbol("symbol", symbol)
         self.engine: Engine = Engine() if engine is None else engine
         if settings:
@@ -71,58 +75,86 @@ class OrderBook(OrderCalls):
             raise ValueError(f"{os.fspath(path)} holds {len(symbols)} books; give the symbol of one")
         return cls(symbol or saver or symbols[0], engine=engine)
 
-    def market(self, side: str, quantity: Amount | None = None, **options: object) -> Result:
+    def market(
+        self, side: Side, quantity: Amount | None = None, **options: Unpack[keywords.OrderOptions]
+    ) -> results.OrderResult:
+        """Buy or sell at the best prices on offer. For a stop, add `order_type="stop"` and a `trigger_price`."""
         return self.engine.market(self.symbol, side, quantity, **options)
 
-    def oco(self, side: str, quantity: Amount, price: Amount, trigger_price: Amount, **options: object) -> Result:
+    def oco(
+        self, side: Side, quantity: Amount, price: Amount, trigger_price: Amount, **options: Unpack[keywords.OcoOptions]
+    ) -> results.LegsResult:
+        """A limit order and a stop that share one quantity. The result has them as `legs`."""
         return self.engine.oco(self.symbol, side, quantity, price, trigger_price, **options)
 
-    def reduce(self, order_id: str | None = None, quantity: Amount | None = None, **options: object) -> Result:
+    def reduce(
+        self, order_id: str | None = None, quantity: Amount | None = None, **options: Unpack[keywords.BookOrderName]
+    ) -> results.OrderResult:
+        """Take `quantity` off a live order, which keeps its place in the queue."""
         return self.engine.reduce(order_id, quantity, symbol=self.symbol, **options)
 
-    def modify(self, order_id: str | None = None, **changes: object) -> Result:
+    def modify(self, order_id: str | None = None, **changes: Unpack[keywords.BookChanges]) -> results.OrderResult:
+        """Change a live order's `price`, `trigger_price`, or `quantity` or `total_quantity`."""
         return self.engine.modify(order_id, symbol=self.symbol, **changes)
 
-    def cancel_all(self, **options: object) -> Result:
+    def cancel_all(self, **options: Unpack[keywords.CancelAllOptions]) -> results.CancelledResult:
+        """Cancel the account's live orders. The result's `cancelled` counts them."""
         return self.engine.cancel_all(self.symbol, **options)
 
-    def order(self, order_id: str | None = None, **options: object) -> Result:
+    def order(self, order_id: str | None = None, **options: Unpack[keywords.BookOrderName]) -> results.OrderResult:
+        """One order as it stands, live or lately ended, in `order`."""
         return self.engine.order(order_id, symbol=self.symbol, **options)
 
-    def orders(self, **options: object) -> Result:
+    def orders(self, **options: Unpack[keywords.AccountsOptions]) -> Result:
+        """The account's live orders, in `orders`."""
         return self.engine.orders(self.symbol, **options)
 
-    def trades(self, **options: object) -> Result:
+    def trades(self, **options: Unpack[keywords.TradesOptions]) -> Result:
+        """The book's latest trades, or those after `after_seq`, in `trades`. The oldest comes first."""
         return self.engine.trades(self.symbol, **options)
 
-    def position(self, **options: object) -> Result:
+    @overload
+    def position(self, **options: Unpack[keywords.CommonOptions]) -> results.PositionResult: ...
+    @overload
+    def position(self, **options: Unpack[keywords.AccountsOptions]) -> Result: ...
+    def position(self, **options: Unpack[keywords.AccountsOptions]) -> Result:
+        """The account's `position`. With `all_accounts`, a list in `positions`."""
         return self.engine.position(self.symbol, **options)
 
-    def fills(self, **options: object) -> Result:
+    def fills(self, **options: Unpack[keywords.PageOptions]) -> results.FillsResult:
+        """A page of the account's `fills`. Give the result's `cursor` to get the next, until it is None."""
         return self.engine.fills(self.symbol, **options)
 
-    def order_history(self, **options: object) -> Result:
+    def order_history(self, **options: Unpack[keywords.PageOptions]) -> Result:
+        """A page of the account's ended `orders`. Give the result's `cursor` to get the next, until it is None."""
         return self.engine.order_history(self.symbol, **options)
 
-    def candles(self, interval: str, **options: object) -> Result:
+    def candles(self, interval: keywords.Interval, **options: Unpack[keywords.PeriodOptions]) -> results.CandlesResult:
+        """The open, high, low, close and volume of each interval, in `candles`."""
         return self.engine.candles(self.symbol, interval, **options)
 
-    def ticker(self) -> Result:
+    def ticker(self) -> results.TickersResult:
+        """The last price, the best quotes and the last 24 hours' figures, in `tickers`."""
         return self.engine.ticker(self.symbol)
 
-    def configure(self, **settings: object) -> Result:
+    def configure(self, **settings: Unpack[keywords.InstrumentOptions]) -> results.InstrumentResult:
+        """Change the instrument's settings, and get them all in `instrument`. None restores a setting's default."""
         return self.engine.configure(self.symbol, **settings)
 
-    def phase(self, phase: str) -> Result:
+    def phase(self, phase: keywords.Phase) -> results.PhaseResult:
+        """Open, halt or close the book, or start its auction."""
         return self.engine.phase(self.symbol, phase)
 
-    def delist(self, *, settlement_price: Amount | None = None) -> Result:
+    def delist(self, *, settlement_price: Amount | None = None) -> results.CancelledResult:
+        """Cancel the book's orders and take it off the market. The result's `cancelled` counts them."""
         return self.engine.delist(self.symbol, settlement_price=settlement_price)
 
     def clock(self, timestamp: Time) -> Result:
+        """Move the clock forward, and let what falls due happen. An earlier time leaves it where it is."""
         return self.engine.clock(timestamp)
 
     def execute(self, command: Mapping[str, object]) -> Result:
+        """Any command, as its fields. The symbol may be left out."""
         return self.engine.execute(addressed(command, self.symbol))
 
     @overload
@@ -130,15 +162,38 @@ class OrderBook(OrderCalls):
     @overload
     def send(self, commands: Iterable[Mapping[str, object]]) -> Sequence[Result]: ...
     def send(self, commands: Any, *, exact: bool = False) -> Any:
+        """Run commands in order, as `Engine.send` does. A refused command is a result like any other."""
         if is_table(commands):
             return send_table(self.engine._runner, commands, self.symbol, exact)
         return self.engine.send(addressed(each, self.symbol) for each in commands)
 
-    def queue_position(self, order_id: str | None = None, **options: object) -> QueuePosition | None:
+    def queue_position(
+        self, order_id: str | None = None, **options: Unpack[keywords.BookOrderName]
+    ) -> QueuePosition | None:
+        """What trades before the order at its price. None unless it rests in the book."""
         return self.engine.queue_position(order_id, symbol=self.symbol, **options)
 
-    def subscribe(self, channel: str, listener: Listener, *, account: str | None = None) -> Callable[[], None]:
-        return self.engine.subscribe(channel, listener, symbol=self.symbol, account=account)
+    @overload
+    def subscribe(self, channel: Literal["trades"], listener: Callable[[Trade], object]) -> Unsubscribe: ...
+    @overload
+    def subscribe(self, channel: Literal["bbo"], listener: Callable[[BboUpdate], object]) -> Unsubscribe: ...
+    @overload
+    def subscribe(self, channel: Literal["depth"], listener: Callable[[DepthUpdate], object]) -> Unsubscribe: ...
+    @overload
+    def subscribe(self, channel: Literal["orders"], listener: Callable[[OrderUpdate], object]) -> Unsubscribe: ...
+    @overload
+    def subscribe(self, channel: Literal["status"], listener: Callable[[StatusUpdate], object]) -> Unsubscribe: ...
+    @overload
+    def subscribe(
+        self, channel: Literal["reports"], listener: Callable[[Report], object], *, account: str | None = None
+    ) -> Unsubscribe: ...
+    @overload
+    def subscribe(
+        self, channel: Literal["balances"], listener: Callable[[Balance], object], *, account: str | None = None
+    ) -> Unsubscribe: ...
+    def subscribe(self, channel: str, listener: Listener, *, account: str | None = None) -> Unsubscribe:
+        """Call `listener` with each event of that channel. Returns a function that stops this."""
+        return self.engine.subscribe(channel, listener, symbol=self.symbol, account=account)  # type: ignore[call-overload, no-any-return]
 
     def depth(self, levels: int = 10) -> Depth:
         """The best levels of each side; 0 is all."""
@@ -146,22 +201,27 @@ class OrderBook(OrderCalls):
 
     @property
     def now(self) -> int:
+        """The engine's time, in microseconds since the epoch."""
         return self.engine.now
 
     @property
     def best_bid(self) -> Decimal | None:
+        """The highest displayed price to buy at, or None."""
         return self._best(codes.BUY)
 
     @property
     def best_ask(self) -> Decimal | None:
+        """The lowest displayed price to sell at, or None."""
         return self._best(codes.SELL)
 
     @property
     def spread(self) -> Decimal | None:
+        """The best ask less the best bid, or None if a side is empty."""
         return self.depth(1).spread
 
     @property
     def mid_price(self) -> Decimal | None:
+        """Halfway between the best bid and the best ask, or None if a side is empty."""
         return self.depth(1).mid_price
 
     def __len__(self) -> int:

@@ -105,7 +105,7 @@ class Runner:
         client_id: object,
         account: object,
         timestamp: object,
-        options: dict[str, object],
+        options: Any,
     ) -> Any:
         """An order command from a call's arguments. If they need the parser, it does nothing and returns None."""
         if self._turns.try_begin():

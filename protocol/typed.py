@@ -2,18 +2,24 @@
 
 from dataclasses import make_dataclass
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 
 from .refusal import Refusal
+
+if TYPE_CHECKING:
+    from .keywords import Side
+else:
+    # The decoder would check a Literal.
+    Side = str
 
 
 class Order(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, repr_omit_defaults=True, gc=False):
     order_id: str
     client_order_id: str | None
     symbol: str
-    side: str
+    side: Side
     order_type: str
     status: str
     reason: str | None = None
@@ -66,7 +72,7 @@ class Fill(Trade, frozen=True, kw_only=True, gc=False):
 
     order_id: str
     client_order_id: str | None
-    side: str
+    side: Side
     liquidity: str
     fee: Decimal
 

@@ -4,13 +4,14 @@ import os
 from collections.abc import Iterator
 from typing import Any, Self
 
-from ..embedded.engine import ArrowStream, Engine, Time
+from ..embedded.engine import ArrowStream, Engine
 from ..embedded.tables.arrow import form_of, pyarrow, take_table
 from ..embedded.tables.book_rows import BookRows
 from ..embedded.tables.depth_rows import MAX_IDLE_INTERVALS
 from ..embedded.tables.durations import Duration, read_duration
 from ..embedded.tables.row_runner import RESULT_COLUMNS
 from ..protocol.commands.fields import read_time
+from ..protocol.keywords import Time
 from ..protocol.limits import MAX_TIMESTAMP
 from .formats import Format
 from .options import read_options

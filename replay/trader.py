@@ -2,22 +2,23 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, cast
+from typing import Unpack, cast
 
-from ..client.calls import Calls
+from ..client.calls import BlockingCalls
 from ..client.errors import ReportsMissed
 from ..client.reports import MAX_UNREAD_REPORTS
 from ..embedded.addressing import addressed
 from ..embedded.engine import Engine, QueuePosition
 from ..protocol.commands.command import QUERY_OPS
 from ..protocol.commands.fields import read_text
+from ..protocol.keywords import OrderName
 from ..protocol.limits import MAX_TIMESTAMP
-from ..protocol.typed import Depth, Report, Result
+from ..protocol.typed import Report, Result
 from .playback import Playback
 from .rows import op_of
 
 
-class Trader(Calls[Result, Depth, dict[str, Any]]):
+class Trader(BlockingCalls):
     """It has a Client's calls. Where a Client waits, the replay goes on: its time is the only time here."""
 
     def __init__(self, engine: Engine, playback: Playback, account: str, delay: int) -> None:
@@ -34,8 +35,9 @@ class Trader(Calls[Result, Depth, dict[str, Any]]):
         self._travel(own)
         return self._engine.send(own)
 
-    def queue_position(self, order_id: str | None = None, **options: object) -> QueuePosition | None:
-        return self._engine.queue_position(order_id, **({"account": self._account} | options))
+    def queue_position(self, order_id: str | None = None, **options: Unpack[OrderName]) -> QueuePosition | None:
+        options.setdefault("account", self._account)
+        return self._engine.queue_position(order_id, **options)
 
     def watch(self, account: str | None = None) -> list[str]:
         """Start the account's `reports`. No book is ever too old to resume from, so the list is empty."""

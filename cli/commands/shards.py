@@ -1,6 +1,6 @@
 """`shardbook shards add | drain | remove`."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -67,7 +67,13 @@ def remove(
 
 
 def _resize(
-    action: str, shard: int | None, outcome: str, connect: str, key: KeyPath, json: bool, timeout: float
+    action: Literal["add", "drain", "remove"],
+    shard: int | None,
+    outcome: str,
+    connect: str,
+    key: KeyPath,
+    json: bool,
+    timeout: float,
 ) -> None:
     with operating(connect, key, timeout) as client:
         result = client.shards(action, shard)

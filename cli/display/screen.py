@@ -15,8 +15,9 @@ from rich.text import Text
 
 from ...client import Client, Event, Level, LocalBook, Subscriber, Trade
 from ...protocol.decimals import EXACT, places, plain
+from ...protocol.keywords import Channel
 
-CHANNELS = ("depth", "trades", "status")
+CHANNELS: tuple[Channel, ...] = ("depth", "trades", "status")
 _FRAME_S = 0.1
 # The feed has a heartbeat each second.
 _SILENCE_S = 4.0

@@ -17,6 +17,7 @@ ROOT = Path(__file__).parents[2]
 NOT_SOURCES = shutil.ignore_patterns(
     ".*", "build", "dist", "*.so", "*.egg-info", "__pycache__", "compiled.stamp", "shardbook-data"
 )
+NOT_SHIPPED = {"setup.py", "tests", "build", "examples"}
 ENVIRONMENT = {name: value for name, value in os.environ.items() if name not in ("SHARDBOOK_UNCOMPILED", "PYTHONPATH")}
 SERVE_AND_REPLAY = """
 import http.client, subprocess, sys
@@ -102,9 +103,7 @@ def test_a_wheel_from_the_sdist_runs_compiled_and_an_edit_is_never_shadowed(tmp_
     binary = install.evaluate("from shardbook.shard.book import book; print(book.__file__)").stdout.strip()
     assert Path(binary).suffix == ".so" and Path(binary).is_relative_to(install.package)
     assert "uncompiled" not in "".join(install.trade())
-    assert {path.name for path in install.package.iterdir()} & {"py.typed", "setup.py", "tests", "build"} == {
-        "py.typed"
-    }
+    assert {path.name for path in install.package.iterdir()} & (NOT_SHIPPED | {"py.typed"}) == {"py.typed"}
     first, second = map(json.loads, install.evaluate(FAIL_IN_THE_CORE).stdout.splitlines())
     assert first == second
     assert list(dict(first)) == [str(install.package / name) for name in FRAMES]

@@ -8,6 +8,7 @@ import sys
 
 import shardbook
 import shardbook.client
+import shardbook.client.types
 import shardbook.replay
 from shardbook import AsyncEngine, Engine, ListenerError, OrderBook, Refusal
 from shardbook.client import LocalBook, ReportsMissed, Results, Unanswered
@@ -23,6 +24,7 @@ def python_names():
             yield f"python {path}"
             if isinstance(value, type):
                 yield from _class(path, value)
+    yield from (f"python shardbook.client.types.{name}" for name in shardbook.client.types.__all__)
     for label, instance in _instances().items():
         yield from (f"attribute {label}.{name}" for name in _public(instance) if not callable(getattr(instance, name)))
 
