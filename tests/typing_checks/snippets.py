@@ -4,7 +4,7 @@ from decimal import Decimal
 from typing import Any, assert_type
 
 from shardbook import AsyncEngine, Engine, OrderBook
-from shardbook.client import AsyncClient, AsyncSubscriber, Client, LocalBook, Report, Result, Subscriber, Trade
+from shardbook.client import AsyncClient, AsyncSubscriber, Client, LocalBook, Report, Result, Subscriber
 from shardbook.client.types import BboUpdate, OrderOptions, OrderResult, OrderUpdate
 
 
@@ -57,9 +57,12 @@ def one_book(book: OrderBook) -> None:
 
 
 def listeners(book: OrderBook, engine: Engine, later: AsyncEngine, reports: list[Report]) -> None:
-    book.subscribe("trades", lambda trade: assert_type(trade, Trade))
-    engine.subscribe("bbo", lambda quote: assert_type(quote, BboUpdate), symbol="X")
-    later.subscribe("depth", lambda change: assert_type(change["bids"][0]["price"], str))
+    quotes: list[BboUpdate] = []
+    book.subscribe("trades", lambda trade: trade.price)
+    book.subscribe("trades", lambda trade: trade.prize)  # wrong
+    engine.subscribe("bbo", quotes.append, symbol="X")
+    later.subscribe("depth", lambda change: change["bids"][0]["price"])
+    later.subscribe("depth", lambda change: change["bid"])  # wrong
     engine.subscribe("reports", reports.append, account="a")()
     engine.subscribe("trades", reports.append)  # wrong
     book.subscribe("trade", print)  # wrong

@@ -77,7 +77,7 @@ def test_requests_that_are_sent_ahead_keep_their_order_whichever_way_each_goes(e
 
 def test_a_fault_is_a_logged_500_and_an_idle_connection_is_closed(caplog):
     async def serve():
-        callers = SimpleNamespace(identify=lambda _: 1 / 0)
+        callers = SimpleNamespace(identify=lambda *_: 1 / 0)
         router = PathRouter({"/x": {"GET": RouteHandler(Route("GET", "/x", "status", "", ""), callers)}}, [], None)
         config, listener = _config(OriginCheck(router, None, WebSettings()), WebSettings()), socket.create_server(ANY)
         port = Port("http", listener, config)
