@@ -188,7 +188,7 @@ class Admission:
             self._admit_parts(parsed, batch)
 
     def _follow(self, ahead: WaitingFrame, parsed: Parsed, batch: ParsedFrame) -> None:
-        """Its sender waits for funds. That can take a sync for each command, so it must not fill the gateway's window."""
+        """Its sender waits for funds, perhaps a sync for each command, and must not fill the gateway's window."""
         if self.stalls.is_backlog_full:
             # In a session, it may be a copy of the frame that waits.
             repeat = STILL_UNDER_WAY if parsed.is_tagged else REPEAT_STALLED
