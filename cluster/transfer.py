@@ -12,6 +12,7 @@ from ..gateway.fix.store import stored_sessions
 from ..runtime.errors import Fatal
 from ..storage import snapshot
 from ..storage.disk import Damage, Disk, LocalDisk, is_present, sync_folder, write_whole
+from ..storage.instruments import read_applied, write_applied
 from ..storage.journal import FileJournal, Journal
 from ..storage.outages import Outages
 from ..storage.placement import read_placement, write_placement
@@ -31,11 +32,12 @@ _OVERTAKEN = "another import into this cluster has started meanwhile; let it end
 
 
 def import_folder(connection: NatsConnection, data: Path) -> int:
-    """Copy the latest snapshot, the journal after it, the placement, keys and FIX sessions. Returns the position."""
+    """Copy the latest snapshot, the journal after it, the state files, keys and FIX sessions. Returns the position."""
     source, bucket, names = LocalDisk(data), Bucket(connection.settings), Names(connection.settings)
     base, _ = snapshot.newest_whole(source)
     require_segments(source, [base.position])
-    placement, has_keys = read_placement(source), key_store.read(data) is not None
+    placement, instruments = read_placement(source), read_applied(source)
+    has_keys = key_store.read(data) is not None
     stored = connection.call(lambda js: bucket.get(js, TERM_KEY))
     is_new = stored is None or stored.decode(Term).number == IMPORTING
     if stored is None and has_keys and connection.call(lambda js: bucket.get(js, KEYS_KEY)) is not None:
@@ -54,6 +56,8 @@ def import_folder(connection: NatsConnection, data: Path) -> int:
         _copy_snapshot(source, target, base)
     if placement is not None:
         write_placement(target, placement)
+    if instruments:
+        write_applied(target, instruments)
     Outages.read(source).write(target)
     journal = StreamJournal(connection, lambda task, outcome: None, IMPORTING, base.position)
     beginning = connection.call(lambda js: find(js, names.journal, cut_subject(names.journal, base.position)))
@@ -101,8 +105,10 @@ def _fill_folder(connection: NatsConnection, data: Path) -> int:
         _copy_snapshot(source, target, snapshot.read_manifest(source, position))
     write_whole(target, segment_name(cuts[0] + 1), [segment_head(secrets.randbits(32))])
     journal = FileJournal(target, lambda task, outcome: None, waits_for_sync=True)
-    # Before the journal, since a session may refer only to what that has.
+    # Before the journal, since these may refer only to what that has.
     copy_fix_sessions(connection, target)
+    if instruments := read_applied(source):
+        write_applied(target, instruments)
     outages = Outages.read(source)
     last_seq = connection.call(lambda js: state_of(js, stream)).last_seq
     if Outages.read(source).records != outages.records:

@@ -7,30 +7,24 @@ nothing that an operator has done since.
 import logging
 from collections.abc import Callable, Collection
 
-import msgspec
-
 from ..protocol.commands.frame_parser import FrameParser
 from ..protocol.commands.parsed_frame import ARRAY, ParsedFrame
 from ..protocol.typed import decode_result
 from ..registry.instrument import Instruments
 from ..runtime.log_events import event
-from ..storage.disk import decoded, read_small, write_small
+from ..storage.instruments import read_applied, write_applied
 from .admission.frame_limits import refuse_new_books
 from .routing.frame import Frame
 from .store import Store
 
 _log = logging.getLogger(__name__)
-_NAME, _KIND = "state/instruments", b"instruments"
-_decode = msgspec.msgpack.Decoder(Instruments).decode
 
 
 class Listings:
     def __init__(self, store: Store, wanted: Instruments) -> None:
         self._store, self._wanted = store, wanted
         self._is_stored = store.settings.journal != "off"
-        self._applied: Instruments = {}
-        if self._is_stored and _NAME in store.disk.names("state"):
-            self._applied = decoded(_decode, read_small(store.disk, _NAME, _KIND), store.disk.path(_NAME))
+        self._applied = read_applied(store.disk) if self._is_stored else {}
         self._changed = [symbol for symbol, settings in wanted.items() if settings != self._applied.get(symbol)]
         self._frame: Frame | None = None
 
@@ -60,7 +54,7 @@ class Listings:
         if self._is_stored and applied != self._applied:
             self._store.journal.settle()
             try:
-                write_small(self._store.disk, _NAME, _KIND, msgspec.msgpack.encode(applied))
+                write_applied(self._store.disk, applied)
             except OSError as error:
                 _log.warning("the next start will apply the instruments again: %s", error)
         return True
