@@ -58,6 +58,10 @@ async def present_cursors(adapter: Adapter, key: Key | None, account: str) -> di
         cursors = await _seqs_of(engine, [each.symbol for each in listed.symbols])
         # A delisted book is in no list, but has had events. Its want of history must not be taken for a gap later.
         (resumed,) = await engine.ask([_watch(account) | {"after_seq": {OTHER_BOOKS: 0} | cursors}])
+        # A book's `seq` is that of its last shown change. Hidden orders and stops may have had reports since.
+        await engine.ask([])
+        for report in engine.collector.take():
+            cursors[report.order.symbol] = max(report.seq, cursors.get(report.order.symbol, 0))
         return dict.fromkeys(resumed.too_old, _DELISTED) | cursors
 
 

@@ -39,6 +39,15 @@ def test_an_account_is_copied_from_every_endpoint_and_each_report_once(tmp_path)
     assert "Traceback" not in engine.log.read_text()
 
 
+def test_nothing_from_before_the_logon_is_copied_though_the_book_never_showed_it(tmp_path):
+    with fix_engine(tmp_path, "--shards", 1) as engine:
+        other_endpoint(engine, "DARK", "buy", 2, 10, hidden=True)
+        other_endpoint(engine, "DARK", "sell", 1, 10, order_type="ioc")
+        copy = Peer(engine).logon("8014=ALL")
+        other_endpoint(engine, "DARK", "buy", 1, 9, client_order_id="after")
+        copy.receive().has("150=0|11=after")
+
+
 def test_a_gap_in_the_copies_is_announced(tmp_path):
     with fix_engine(tmp_path, "--shards", 1) as engine, Trader(engine, tmp_path, logon="8014=Y") as copy:
         engine.ask({"op": "configure", "symbol": "SHORT", "history": 2})
