@@ -42,6 +42,7 @@ from ..runtime.messages import (
     Unfit,
     shard_name,
 )
+from ..storage.disk import FORMAT_VERSION
 from .exposure import check_endpoints
 from .node_folder import begin_leading
 from .self_check import Repeated, check_before_joining, folder_fault
@@ -50,6 +51,8 @@ from .standbys import Standbys
 from .supervisor import STOP_SECONDS, Supervisor
 
 _log = logging.getLogger(__name__)
+# Builds with one version number can still store different formats, and those must not serve together.
+_VERSION = f"{__version__} with format {FORMAT_VERSION}"
 _ANY_HOST = ("0.0.0.0", "*", "[::]")
 _ADDRESS = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9][A-Za-z0-9._-]*):([0-9]{1,5})")
 _PROBE_SECONDS = 0.15
@@ -80,7 +83,7 @@ class NodeSupervisor(Supervisor):
         self.name, self._plan.in_cluster = supervisor_of(self._node), True
         counts = settings.shards or default_shards(), settings.injectors or default_injectors()
         address = _reachable(cluster, self._relay.address)
-        self._me = Member(self._node, secrets.token_hex(8), __version__, address, *counts)
+        self._me = Member(self._node, secrets.token_hex(8), _VERSION, address, *counts)
         self._keys = KeyMirror(cluster, data)
         connection.call(self._keys.follow)
         check_endpoints(settings, has_keys=Keys(data).is_required)

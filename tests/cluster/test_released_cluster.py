@@ -19,13 +19,16 @@ from harness import Wire, wait_for
 from nodes import Cluster, Nats
 from sessions import run_session
 
+from shardbook import __version__
 from shardbook.client.keyfile import read_key_file
+from shardbook.cluster.bucket import Bucket
 from shardbook.cluster.journal import read_stream
 from shardbook.cluster.keys import checked_out
 from shardbook.cluster.nats_connection import NatsConnection
 from shardbook.cluster.requests import find, state_of
 from shardbook.cluster.settings import ClusterSettings
 from shardbook.cluster.streams import create_missing
+from shardbook.cluster.term import Member
 from shardbook.storage.disk import FORMAT_VERSION
 
 pytestmark = pytest.mark.cluster
@@ -84,6 +87,21 @@ def test_a_node_goes_on_from_a_released_cluster(tmp_path, planted, file):
         journal = cluster.start("b")["journal"]
         assert journal["position"] == left.sent and journal["snapshot_position"] > 0
         assert with_only(left.results, converse(cluster, left.frames)) == left.results
+
+
+def test_a_node_does_not_join_a_running_one_of_an_earlier_format(tmp_path):
+    earlier = Member("a", "run", __version__, "127.0.0.1:1", 1, 1)
+    with Nats(tmp_path / "nats", size=1) as nats, released_cluster(tmp_path, nats) as cluster, connect(nats) as bus:
+        create_missing(bus)
+        bucket, node = Bucket(bus.settings), cluster.nodes["b"]
+
+        async def beat(js):
+            await bucket.swap(js, "node.a", await bucket.get(js, "node.a"), earlier)
+
+        node.start()
+        wait_for(lambda: bus.call(beat) or node.process.poll() is not None, "the node to give up")
+        assert node.stop() == 1
+    assert f"node a runs Shardbook {__version__}, and this is" in node.log.read_text()
 
 
 def test_the_present_format_has_a_file():
