@@ -54,6 +54,8 @@ class _Part:
                 lines[node.lineno - 1 : node.end_lineno] = [self._import(node), *[""] * (node.end_lineno - node.lineno)]
         source = "\n".join(lines).replace("if TYPE_CHECKING:", "if False:")
         self.source = f"# Joined from {path}\n{source}"
+        # Cython takes `inline` only for methods. For other functions, the build applies it to the C.
+        declarations = re.sub(r"^cdef inline ", "cdef ", declarations, flags=re.MULTILINE)
         self.declarations = f"# Joined from {pxd}\n{_CIMPORT.sub(self._cimport, declarations)}"
 
     def _bound(self, node: ast.AST) -> Iterator[tuple[str, str]]:

@@ -9,10 +9,10 @@ from .records cimport BookOrder, PriceLevel
 from .side cimport Side
 from .terms cimport Terms
 
-cdef int check_listed(Book book) except -1
-cdef int check_new(Book book, BookOrder order, Account account, int64_t count) except -1
+cdef inline int check_listed(Book book) except -1
+cdef inline int check_new(Book book, BookOrder order, Account account, int64_t count) except -1
 @cython.locals(display=int64_t)
-cdef int check_arrival(
+cdef inline int check_arrival(
     Book book, BookOrder order, Account account, int64_t price, int64_t quantity, int64_t added, trigger
 ) except -1
 cdef int check_exits(BookOrder order, Links links, int64_t price) except -1

@@ -11,7 +11,7 @@ from ..book.records cimport BookOrder
 from ..book.terms cimport Terms
 
 cdef int64_t id_kind_of(int64_t head) noexcept
-cdef BookOrder make_order(
+cdef inline BookOrder make_order(
     Book book, Account account, int64_t head, int64_t identity, bytes name, int64_t price, int64_t quantity, CommandRecord rest
 ) except NULL
 cdef BookOrder make_stop_leg(Book book, BookOrder limit, CommandRecord rest) except NULL
