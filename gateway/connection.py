@@ -3,7 +3,6 @@
 from collections import deque
 from collections.abc import Callable
 
-from ..protocol.refusal import Refusal
 from ..protocol.roles import Grant
 from ..runtime.messages import Request
 from .routes import Blocked, Gone, Route, Sockets, TaggedRoute
@@ -11,9 +10,6 @@ from .routes import Blocked, Gone, Route, Sockets, TaggedRoute
 # A sender with this much unread is answered `overloaded`, in the shape of each frame.
 MAX_UNREAD_FRAMES = 20_000
 MAX_UNREAD_BYTES = 64 << 20
-CHOSEN_ID = Refusal(
-    "forbidden", "with keys, a socket must not set its routing id: the next one to take it would get its replies"
-)._as_json()
 
 _NO_REQUEST = Request(0, b"")
 # Reports that wait together share a frame, up to about this size.

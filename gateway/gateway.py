@@ -12,7 +12,7 @@ from ..runtime import messages
 from ..runtime.clock import Clock, SteadyClock
 from ..runtime.messages import GATEWAY, SCHEDULER, AnyMessage, Request, Round, injector_name
 from ..runtime.node import Node, Transport
-from .connection import CHOSEN_ID, Connection, Outgoing
+from .connection import Connection, Outgoing
 from .routes import Route, Sockets, TaggedRoute
 from .subscriptions import Subscriptions, Watch
 from .timing import Stopwatch
@@ -90,11 +90,6 @@ class Gateway(Node):
         if connection is None:
             connection = self._connections[route[0]] = Connection(route[0])
         if grant is not None:
-            if connection.grant not in (None, grant):
-                # Another key's socket has taken over the routing id, and must not take over the watches too.
-                self.subscriptions.drop(connection)
-                self.turn_away(route, CHOSEN_ID)
-                return
             connection.grant = grant
         fullness = connection.fullness()
         if fullness >= _FAR_TOO_FULL or len(frame) > MAX_FRAME_BYTES:

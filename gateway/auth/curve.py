@@ -8,6 +8,7 @@ from ...protocol.roles import OBSERVER, Grant
 from ...protocol.zeromq import NOBLOCK, has_input
 from ..zeromq import adapter_endpoints
 from .keys import Keys
+from .routing_ids import IoBarrier, new_id_metadata
 
 _ZAP_ADDRESS = "inproc://zeromq.zap.01"
 _HANDSHAKES_AT_ONCE = 64
@@ -21,14 +22,15 @@ REVOKED = Refusal("unauthorized", "this key has been revoked")._as_json()
 
 
 class CurveAuth:
-    def __init__(self, context: "zmq.Context[zmq.Socket[bytes]]", keys: Keys) -> None:
+    def __init__(self, context: "zmq.Context[zmq.Socket[bytes]]", keys: Keys, barrier_address: str) -> None:
         self.keys = keys
         # Fixed for the life of the public sockets.
         self.is_locked = keys.is_required
         self._secret_key = keys.secret_key
         self._feed_readers: set[str] = set()
-        self.zap = context.socket(zmq.REP)
+        self.zap = context.socket(zmq.ROUTER)
         self.zap.bind(_ZAP_ADDRESS)
+        self._barrier = IoBarrier(context, barrier_address) if self.is_locked else None
 
     @property
     def is_outdated(self) -> bool:
@@ -43,19 +45,28 @@ class CurveAuth:
             socket.zap_domain = endpoint.encode()
 
     def answer_handshakes(self) -> bool:
-        """True if more are waiting."""
-        for _ in range(_HANDSHAKES_AT_ONCE):
-            if not has_input(self.zap):
-                return False
-            version, request_id, endpoint, _, _, mechanism, *credentials = self.zap.recv_multipart(NOBLOCK)
+        """True if more may be waiting."""
+        requests: list[list[bytes]] = []
+        while len(requests) < _HANDSHAKES_AT_ONCE and has_input(self.zap):
+            requests.append(self.zap.recv_multipart(NOBLOCK))
+        if requests and self._barrier is not None:
+            self._barrier.wait()
+        for asker, empty, version, request_id, endpoint, _, _, mechanism, *credentials in requests:
             key = self.keys.by_public_key(z85.encode(credentials[0]).decode()) if mechanism == b"CURVE" else None
             if key is None:
-                self.zap.send_multipart([version, request_id, b"400", b"unknown or revoked key", b"", b""])
-                continue
-            if endpoint == b"feed":
-                self._feed_readers.add(key.id)
-            self.zap.send_multipart([version, request_id, b"200", b"OK", key.id.encode(), b""])
-        return True
+                answer = [b"400", b"unknown or revoked key", b"", b""]
+            else:
+                answer = [b"200", b"OK", key.id.encode(), new_id_metadata()]
+                if endpoint == b"feed":
+                    self._feed_readers.add(key.id)
+            self.zap.send_multipart([asker, empty, version, request_id, *answer])
+        # A send can swallow the signal of a request that has come meanwhile.
+        return bool(requests)
+
+    def close(self) -> None:
+        self.zap.close()
+        if self._barrier is not None:
+            self._barrier.close()
 
     def grant(self, key_id: str) -> Grant | bytes | None:
         """What this sender may do (None for anything), or the frame that turns it away."""

@@ -13,7 +13,7 @@ from ...runtime.errors import Fatal
 from ...runtime.mesh import Mesh
 from ..auth.curve import CurveAuth
 from ..auth.keys import Keys
-from ..connection import CHOSEN_ID
+from ..auth.routing_ids import ID_BYTES, NOT_ASSIGNED
 from ..connection_limit import ConnectionLimit, ZmqConnectionLimit
 from ..gateway import Gateway
 from ..routes import Blocked, Gone, Route, TaggedRoute
@@ -23,8 +23,6 @@ from . import adapter_endpoints
 _TRACKED_BYTES = 256 << 10
 _FRAMES_BEFORE_FLUSH = 128
 _BYTES_BEFORE_FLUSH = 256 << 10
-# The routing ids that ZeroMQ gives out are a zero byte and a counter.
-_OWN_ID_BYTES = 5
 _MORE_FOLLOWS = SNDMORE | NOBLOCK
 
 
@@ -54,7 +52,7 @@ class _Endpoint:
 class ZmqSockets:
     def __init__(self, mesh: Mesh, orders: str, feed: str, keys: Keys) -> None:
         context = self._context = new_context()
-        self.auth = CurveAuth(context, keys)
+        self.auth = CurveAuth(context, keys, mesh.address("gateway-barrier"))
         self._handshakes = _Endpoint(self.auth.zap, mesh)
         self._orders, self._inner = _Endpoint(_router(context), mesh), _Endpoint(_router(context), mesh)
         self._inner.socket.bind(mesh.address(adapter_endpoints.ORDERS))
@@ -121,7 +119,7 @@ class ZmqSockets:
         return self._orders.has_input() | self._inner.has_input()
 
     def close(self, linger_seconds: float) -> None:
-        self.auth.zap.close()
+        self.auth.close()
         for limiter in self._limiters.values():
             limiter.close()
         for endpoint in (self._orders, self._inner, self._feed):
@@ -164,9 +162,9 @@ class ZmqSockets:
     def _identify(self, route: Route, part: zmq.Frame) -> Grant | bytes | None:
         if type(route) is not list:
             return self.auth.grant(adapter_endpoints.key_id_of(route[0]))
-        # ZeroMQ does not say when a routing id passes to another connection, so only its own, never reused, are safe.
-        if route[0][0] or len(route[0]) != _OWN_ID_BYTES:
-            return CHOSEN_ID
+        # Any other id could pass to another connection, with this one's replies.
+        if len(route[0]) != ID_BYTES:
+            return NOT_ASSIGNED
         return self.auth.grant(_property(part, "User-Id"))
 
     def enforce_revocations(self, gateway: Gateway) -> None:

@@ -125,29 +125,27 @@ def test_only_its_own_session_cancels_a_traders_orders(wire):
     wait_for(lambda: reader.ask({"op": "orders"})["orders"] == [])
 
 
-def test_a_chosen_routing_id_gets_nothing_to_pass_on(wire):
-    chooser = wire("chooser", routing_id=b"desk")
-    for frame in ({"op": "watch"}, buy("ID")):
-        reply = chooser.ask(frame)
-        assert reply["code"] == "forbidden" and "routing id" in reply["message"]
-    assert wire("chooser").ask({"op": "orders"})["orders"] == []
-
-
-def test_a_routing_id_like_zeromqs_own_passes_no_watch_to_another_key(engine, key, wire):
-    first, heir = wire("owner", routing_id=b"\0abcd"), key("heir")
+@pytest.mark.parametrize("routing_id", [b"\0abcd", b"desk"], ids=["like_zeromqs_own", "a_name"])
+def test_a_silent_socket_with_a_closed_ones_routing_id_gets_none_of_its_reports(wire, routing_id):
+    first, trader = wire("owner", routing_id=routing_id), wire("owner")
     assert first.ask({"op": "watch"})["ok"]
     first.socket.close()
+    # Each of these waits for a handshake, by when the engine has seen what came before.
+    assert wire("bystander").ask({"op": "orders"})["ok"]
+    heir = wire("heir", routing_id=routing_id)
+    witness = wire("owner")
+    assert witness.ask({"op": "watch"})["ok"]
+    assert trader.ask(buy("HEIR"))["ok"]
+    assert witness.receive()["reports"][0]["account"] == "owner"
+    assert heir.ask({"op": "orders"}) == {"ok": True, "orders": []}
 
-    def take_over():
-        # ZeroMQ ignores a socket whose id is still in use.
-        second = engine.wire(**curve(heir), routing_id=b"\0abcd")
-        second.send({"op": "orders"})
-        return second if second.socket.poll(1000) else second.socket.close()
 
-    second = wait_for(take_over)
-    assert second.receive()["code"] == "forbidden"
-    assert wire("owner").ask(buy("HEIR"))["ok"]
-    assert second.ask({"op": "orders"}) == {"ok": True, "orders": []}
+def test_sockets_that_choose_one_routing_id_at_once_each_get_their_own_replies(wire):
+    """So many that some handshakes are answered while ZeroMQ's thread is still busy with them."""
+    sockets = {f"twin{number}": wire(f"twin{number}", routing_id=b"\0twin") for number in range(40)}
+    for socket in sockets.values():
+        socket.send({"op": "position", "symbol": "TWINS"})
+    assert [socket.receive()["position"]["account"] for socket in sockets.values()] == list(sockets)
 
 
 def test_a_watch_tells_only_of_its_account(engine, key, wire):
