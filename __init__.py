@@ -1,6 +1,5 @@
 """Shardbook, an order matching engine. The docs list the public names; all others are private."""
 
-from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 from . import _loader
@@ -26,11 +25,4 @@ else:
         "OrderBook": ".embedded.orderbook",
         "Refusal": ".protocol.refusal",
     }
-
-    def __getattr__(name):
-        if name not in _HOMES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return globals().setdefault(name, getattr(_import_module(_HOMES[name], __name__), name))
-
-    def __dir__():
-        return sorted({*globals(), *__all__})
+    __getattr__, __dir__ = _loader.on_first_use(globals(), _HOMES)

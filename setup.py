@@ -101,7 +101,8 @@ def sources_by_content():
     It goes by dates, which a backup that is put back defeats, and it does not follow `from . cimport module`.
     """
     record = GENERATED / "sources.json"
-    sums = {os.path.relpath(path): zlib.crc32(path.read_bytes()) for path in (*LOADER["hot_sources"](), *PATCHERS)}
+    sources = (*map(Path, LOADER["hot_sources"]()), *PATCHERS)
+    sums = {os.path.relpath(path): zlib.crc32(path.read_bytes()) for path in sources}
     if record.exists():
         before = json.loads(record.read_text())
         changed = {name for name in sums if sums[name] != before.get(name)}

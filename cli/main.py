@@ -1,5 +1,6 @@
 """Finds the subcommand, and turns failures into one line."""
 
+import gc
 import importlib
 import inspect
 import io
@@ -14,28 +15,32 @@ from ..protocol.refusal import Refusal
 from ..runtime.errors import Failure, Fatal, printable
 
 # Each is a module of `commands` with a `command` function, or a `command` Typer app for a group.
-SUBCOMMANDS: tuple[str, ...] = (
-    "serve",
-    "node",
-    "cluster",
-    "status",
-    "top",
-    "stats",
-    "move",
-    "shards",
-    "rebalance",
-    "clock",
-    "repair",
-    "keys",
-    "send",
-    "watch",
-    "demo",
-    "bench",
-    "replay",
-    "export",
-    "verify",
-    "backup",
-)
+# Its summary is repeated here so that `shardbook --help` need not load it. A test keeps the two alike.
+_SUMMARIES = {
+    "serve": "Run the engine until Ctrl-C.",
+    "node": "Join this host to a cluster until Ctrl-C.",
+    "status": "Show a running engine's processes, and each shard's load and symbols.",
+    "top": "Show the shards and the busiest symbols, live.",
+    "stats": "Show each stage's latency, and each symbol's load and market quality.",
+    "move": "Hand a book to another shard while orders keep coming.",
+    "rebalance": "Move books so as to even out the shards' measured load.",
+    "clock": "Show the engine's time, or make it follow a step of the system clock.",
+    "repair": "Show the journal entries that crashed a book, and set them aside.",
+    "send": "Send commands to a running engine.",
+    "watch": "Show live ladders and a tape of trades.",
+    "demo": "Run an engine with simulated traders, and watch them trade here and in the dashboard.",
+    "bench": "Measure throughput, latency and each stage's cost, on engines of its own.",
+    "replay": "Run files of orders or of an exchange's data, and print a summary.",
+    "export": "Print every order event and trade in a data folder.",
+    "verify": (
+        "Check a data folder's files, replay its journal against its snapshots, and print each book's state hash."
+    ),
+    "backup": "Copy a data folder, and verify the copy.",
+    "cluster": "Copy a single machine's data folder into a cluster, or a cluster into a data folder.",
+    "shards": "Add, drain or remove a shard of a running engine.",
+    "keys": "Add, list and revoke the keys that the engine asks for.",
+}
+SUBCOMMANDS = tuple(_SUMMARIES)
 
 
 def _print_version(asked: bool) -> None:
@@ -67,7 +72,19 @@ def build_app(names: tuple[str, ...] = SUBCOMMANDS) -> typer.Typer:
 
 
 def build_command(names: tuple[str, ...] = SUBCOMMANDS) -> TyperGroup:
-    command = typer.main.get_group(build_app(names))
+    return _group_of(build_app(names))
+
+
+def _build_listing() -> TyperGroup:
+    """It names every subcommand, and can run none."""
+    app = build_app(())
+    for name, summary in _SUMMARIES.items():
+        app.command(name, help=summary)(lambda: None)
+    return _group_of(app)
+
+
+def _group_of(app: typer.Typer) -> TyperGroup:
+    command = typer.main.get_group(app)
     _lay_out_help(command)
     return command
 
@@ -111,9 +128,23 @@ def _expected_errors() -> tuple[type[Exception], ...]:
     return *errors, Unanswered, BadAddress, BadKeyFile
 
 
+def _load(asked: tuple[str, ...]) -> TyperGroup:
+    if _SUMMARIES.keys().isdisjoint(sys.argv[1:]):
+        return _build_listing()
+    if asked != ("send",):
+        return build_command(asked or SUBCOMMANDS)
+    # Scripts run this for each order. Searching its modules for garbage, here and at exit, is a fifth of its time.
+    gc.disable()
+    try:
+        return build_command(asked)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _run(asked: tuple[str, ...]) -> int | None:
     try:
-        status: int | None = build_command(asked or SUBCOMMANDS).main(prog_name="shardbook", standalone_mode=False)
+        status: int | None = _load(asked).main(prog_name="shardbook", standalone_mode=False)
     except SystemExit as ending:
         # Typer and Rich turn a closed pipe into a failure.
         raise ending.__context__ if isinstance(ending.__context__, BrokenPipeError) else ending from None

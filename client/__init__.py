@@ -3,14 +3,29 @@
 It imports only `protocol`.
 """
 
+from typing import TYPE_CHECKING
+
+from .. import _loader
 from ..protocol.refusal import Refusal
 from ..protocol.typed import Balance, Candle, Depth, Fill, Level, Order, Report, Result, Ticker, Trade
-from .asynchronous import AsyncClient
 from .batch import Batch, Results, Tally
 from .blocking import Client
 from .errors import ReportsMissed, SessionLost, Timeout, Unanswered
-from .mirror import Event, LocalBook
-from .subscriber import AsyncSubscriber, Subscriber
+
+if TYPE_CHECKING:
+    from .asynchronous import AsyncClient
+    from .mirror import Event, LocalBook
+    from .subscriber import AsyncSubscriber, Subscriber
+else:
+    # Loaded on first use, since they and asyncio would take as long to load as all the rest.
+    _HOMES = {
+        "AsyncClient": ".asynchronous",
+        "AsyncSubscriber": ".subscriber",
+        "Event": ".mirror",
+        "LocalBook": ".mirror",
+        "Subscriber": ".subscriber",
+    }
+    __getattr__, __dir__ = _loader.on_first_use(globals(), _HOMES)
 
 __all__ = [
     "AsyncClient",

@@ -4,17 +4,16 @@ ZeroMQ's own reconnection would hide the break, and hand the frames that it stil
 """
 
 import math
+import os
 import re
-import secrets
 import time
 from collections import deque
 from collections.abc import Sequence
 
 import zmq
-from zmq.utils.monitor import parse_monitor_message
 
 from ..protocol.refusal import Refusal
-from ..protocol.zeromq import has_input
+from ..protocol.zeromq import MONITOR_EVENT, has_input
 from .keyfile import Credentials, KeyFile
 
 _FAILED = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
@@ -116,9 +115,9 @@ class ClientConnection:
             self._open(now)
         monitor = self.sockets[1]
         while has_input(monitor):
-            event = parse_monitor_message(monitor.recv_multipart())
-            if event["event"] != zmq.EVENT_HANDSHAKE_SUCCEEDED:
-                self._diagnose(event["event"], event["value"])
+            event, value = MONITOR_EVENT.unpack(monitor.recv_multipart()[0])
+            if event != zmq.EVENT_HANDSHAKE_SUCCEEDED:
+                self._diagnose(event, value)
                 return True
             self.is_up, self.suspicion = True, None
             self._pause_s = _FIRST_PAUSE_S
@@ -210,7 +209,7 @@ class ClientConnection:
         self.rejection = None
         socket = open_socket(zmq.DEALER, self._addresses[0], reconnects=False, credentials=self.credentials)
         # The default name holds the descriptor's number, which the next socket may get while the name is still bound.
-        self.sockets = socket, socket.get_monitor_socket(_EVENTS, f"inproc://monitor-{secrets.token_hex(8)}")
+        self.sockets = socket, socket.get_monitor_socket(_EVENTS, f"inproc://monitor-{os.urandom(8).hex()}")
         self._retry_at = now + _HANDSHAKE_S
         try:
             connect(socket, self._addresses[0])

@@ -7,7 +7,7 @@ its answer is dropped if an earlier frame was refused, and it joins the session 
 A batch of history queries may see later commands, and so stays outside.
 """
 
-import secrets
+import os
 from collections import deque
 from collections.abc import Callable, Iterator
 
@@ -75,7 +75,7 @@ class ClientSession:
             raise ValueError("cancel_after_ms needs a session")
         if cancel_after_ms is not None and not 100 <= cancel_after_ms <= 86_400_000:
             raise ValueError(f"cancel_after_ms must be from 100 to 86400000, not {cancel_after_ms}")
-        self.name = secrets.token_hex(12) if is_named else None
+        self.name = os.urandom(12).hex() if is_named else None
         self.last_seq = 0
         self.last_refusal: str | None = None
         self._cancel_after_ms = int(cancel_after_ms or 0)
@@ -291,7 +291,7 @@ class ClientSession:
             request.seq = 0
         self._unanswered = {}
         self._is_forgotten = False
-        self.name = secrets.token_hex(12)
+        self.name = os.urandom(12).hex()
         self.last_seq = 0
 
 

@@ -5,12 +5,11 @@ import logging
 import os
 import resource
 import socket
-import struct
 import time
 
 import zmq
 
-from ..protocol.zeromq import has_input
+from ..protocol.zeromq import MONITOR_EVENT, has_input
 from ..runtime.log_events import event
 
 _log = logging.getLogger(__name__)
@@ -19,7 +18,6 @@ _WANTED_FILES = 65_536
 ENDPOINT_SHARE = 3 / 8
 _WARNING_SECONDS = 60.0
 _EVENTS_AT_ONCE = 1024
-_EVENT = struct.Struct("=HI")
 
 
 def raise_file_limit() -> int:
@@ -71,7 +69,7 @@ class ZmqConnectionLimit:
             if not has_input(self.events):
                 return False
             head, address = self.events.recv_multipart()
-            kind, fd = _EVENT.unpack(head)
+            kind, fd = MONITOR_EVENT.unpack(head)
             self._present.discard(fd)
             if kind == zmq.EVENT_ACCEPTED and address != self._exempt:
                 if self._capacity.admits(len(self._present)):

@@ -1,9 +1,13 @@
 """What the public endpoints and the links between hosts both need of pyzmq."""
 
+import struct
+
 import zmq
 
 # Plain integers: pyzmq's enums cost more than the call that takes them.
 NOBLOCK, SNDMORE, _POLLIN, _EVENTS = int(zmq.NOBLOCK), int(zmq.SNDMORE), int(zmq.POLLIN), int(zmq.EVENTS)
+# The first frame of a monitor's message: the event and its value. pyzmq's own reader would load asyncio.
+MONITOR_EVENT = struct.Struct("=HI")
 
 
 def new_context() -> "zmq.Context[zmq.Socket[bytes]]":

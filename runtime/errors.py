@@ -1,6 +1,5 @@
 """The errors that end a process or a command, and how they are told on standard error."""
 
-import logging
 import sys
 
 from .. import _WHY_UNCOMPILED
@@ -32,6 +31,8 @@ def warn_if_uncompiled(*, in_log: bool = False) -> None:
         return
     warning = f"running uncompiled, and many times slower, because {_WHY_UNCOMPILED}"
     if in_log:
+        import logging  # Every command loads this module, and few of them log.
+
         logging.warning("%s", warning)
     else:
         note(warning)

@@ -7,7 +7,6 @@ import re
 from datetime import date, datetime, time
 from functools import lru_cache
 from itertools import pairwise
-from zoneinfo import ZoneInfo
 
 import msgspec
 
@@ -103,6 +102,8 @@ def _read_date(field: str, value: object) -> date:
 @lru_cache(maxsize=64)
 def _offsets_of(name: str) -> tuple[tuple[int, int], ...]:
     """Empty if there is no such zone."""
+    from zoneinfo import ZoneInfo  # It is slow to load, and every client loads this module.
+
     try:
         zone = ZoneInfo(name)
     except (KeyError, ValueError, OSError):
