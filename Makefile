@@ -4,15 +4,17 @@ BIN := .venv/bin
 INSTALL := SHARDBOOK_UNCOMPILED=1 $(BIN)/pip install --quiet --disable-pip-version-check --editable
 COMPILE := $(BIN)/python setup.py --quiet build_ext --inplace
 
-.PHONY: run test lint build bench soak chaos fuzz limits surface clean
+.PHONY: run test lint build bench soak chaos fuzz limits surface dist clean
 
 # The demo does not wait for the test tools.
 run: .venv/runnable
 	$(COMPILE)
 	$(BIN)/shardbook demo
 
+WORKERS ?= $(shell nproc)
+# It ends with a line for each failure, and one for each reason to skip, which says how to run those tests.
 test: build
-	$(BIN)/pytest
+	PYTEST_ADDOPTS="--numprocesses $(WORKERS) --dist worksteal -rsfE $$PYTEST_ADDOPTS" $(BIN)/pytest
 
 lint: build
 	$(BIN)/ruff check .
@@ -46,6 +48,19 @@ limits: build
 
 surface: build
 	PYTHONPATH=tests/support $(BIN)/python tests/surface/surface.py
+
+# The wheel is built from the sdist, so nothing that the sdist lacks or that an earlier build left can get into it.
+# auditwheel refuses a wheel with no compiled modules.
+STAGE := build/dist
+dist:
+	rm -rf $(STAGE)
+	$(PYTHON) -m venv $(STAGE)/tools
+	$(STAGE)/tools/bin/pip install --quiet --disable-pip-version-check auditwheel build patchelf twine
+	SHARDBOOK_UNCOMPILED=1 $(STAGE)/tools/bin/pyproject-build --quiet --sdist --outdir $(STAGE)
+	$(STAGE)/tools/bin/pip wheel --disable-pip-version-check --no-deps --wheel-dir $(STAGE) $(STAGE)/*.tar.gz
+	PATH="$(CURDIR)/$(STAGE)/tools/bin:$$PATH" auditwheel repair --wheel-dir dist $(STAGE)/*.whl
+	cp $(STAGE)/*.tar.gz dist
+	$(STAGE)/tools/bin/twine check --strict dist/*
 
 clean:
 	rm -rf build dist compiled.stamp *.egg-info

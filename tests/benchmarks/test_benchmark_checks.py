@@ -25,10 +25,14 @@ from shardbook.shard.book_set import BookSet
 
 FLOW = mixed_flow(2000, ["A", "B"], shape=Shape(100))
 
+NEEDS_PEERS = "needs the other engines: .venv/bin/pip install liquibook litebook, or `make bench`"
+
 
 @pytest.mark.parametrize("name", ["OrderBook", "litebook", "liquibook"])
 def test_a_book_in_process_counts_only_with_the_fills_of_the_flow(name):
-    trial = run_plain if name == "OrderBook" else pytest.importorskip("benchmarks.peers").PEERS[name]
+    trial = (
+        run_plain if name == "OrderBook" else pytest.importorskip("benchmarks.peers", reason=NEEDS_PEERS).PEERS[name]
+    )
     assert trial(FLOW) > 0
     with pytest.raises(Failure, match=f"do not agree.*{name}"):
         trial(FLOW._replace(fills=FLOW.fills[1:]))
@@ -132,7 +136,7 @@ def test_a_checkout_without_the_commit_has_no_release(tmp_path, monkeypatch):
 
 
 def test_a_row_is_set_against_the_faster_peer_and_fails_if_its_watcher_was_cut_off():
-    pytest.importorskip("benchmarks.peers")
+    pytest.importorskip("benchmarks.peers", reason=NEEDS_PEERS)
 
     def line(*runs):
         rates = {"engine": Rate(130, runs), "litebook": Rate(50, [50] * 3), "liquibook": Rate(100, [100] * 3)}

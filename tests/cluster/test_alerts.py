@@ -18,7 +18,9 @@ RULES = {
     for group in yaml.safe_load((DEPLOY / "alerts.yml").read_text())["groups"]
     for rule in group["rules"]
 }
-needs_promtool = pytest.mark.skipif(not PROMTOOL and not os.environ.get("CI"), reason="needs promtool")
+needs_promtool = pytest.mark.skipif(
+    not PROMTOOL and not os.environ.get("CI"), reason="needs promtool on the PATH; it comes with Prometheus"
+)
 
 
 def slow(stage, bound):

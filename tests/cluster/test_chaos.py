@@ -15,7 +15,7 @@ from test_sick_nodes import causes
 
 from shardbook.client import Batch, Client
 
-pytestmark = [pytest.mark.cluster, pytest.mark.skipif(not is_set_apart(), reason="needs `make chaos`")]
+pytestmark = [pytest.mark.cluster, pytest.mark.skipif(not is_set_apart(), reason="`make chaos` runs this")]
 CUTS = ("both ways", "to the standby", "to the leader", "to the standby's port")
 
 

@@ -29,7 +29,7 @@ def test_settings_load_with_every_example_switched_on(tmp_path, name):
         assert load(folder / name, {}).listed_only
 
 
-@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd")
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd-analyze: apt-get install systemd")
 def test_systemd_finds_no_fault(tmp_path):
     for unit in (DEPLOY / "systemd").iterdir():
         (tmp_path / unit.name).write_text(unit.read_text().replace("/opt/shardbook/bin", str(BIN)))

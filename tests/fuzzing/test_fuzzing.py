@@ -15,7 +15,9 @@ RUNS = 500
 
 
 def test_a_short_run_finds_nothing(tmp_path):
-    pytest.importorskip("atheris")
+    pytest.importorskip(
+        "atheris", reason="needs atheris, which `make build` installs on x86-64 Linux up to Python 3.13"
+    )
     command = [sys.executable, Path(__file__).with_name("fuzz.py"), tmp_path, "-seed=1", f"-runs={RUNS}"]
     environment = os.environ | {"PYTHONHASHSEED": "0"}
     done = subprocess.run(command, capture_output=True, text=True, errors="replace", env=environment)

@@ -26,7 +26,7 @@ def capped_engine(folder, *flags, gibibytes=1.5, cpu_seconds=60, files=2800):
         resource.setrlimit(resource.RLIMIT_NOFILE, (256, files))
 
     if raise_file_limit() < files:
-        pytest.skip(f"this needs {files} open files")
+        pytest.skip(f"needs {files} open files: raise `ulimit -Hn`")
     engine = Engine(folder, "--shards", 1, "--injectors", 1, *flags)
     with contextlib.ExitStack() as stack:
         # glibc would set aside 64 MiB of addresses for each thread.

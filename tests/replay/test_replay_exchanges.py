@@ -165,7 +165,7 @@ def test_itch_with_every_symbol_no_day_or_damage(replay):
 
 def sample(name):
     if not (SAMPLES / name).exists():
-        pytest.skip(f"needs the sample {name}")
+        pytest.skip(f"needs the vendor's sample file at {SAMPLES / name}")
     return SAMPLES / name
 
 

@@ -89,7 +89,7 @@ def test_a_bad_row_is_reported_also_when_it_is_the_first(replay, row, cause):
     assert f"line 1: {cause}" in run.err
 
 
-@pytest.mark.skipif(not GOOG.exists(), reason="needs LOBSTER's GOOG sample")
+@pytest.mark.skipif(not GOOG.exists(), reason=f"needs LOBSTER's free sample at {GOOG}")
 def test_a_day_of_nasdaq(replay):
     assert replay(None, name=GOOG).summary["same maker"] == "7,761 of 7,765 executions (99.95%)"
 

@@ -94,7 +94,7 @@ def test_a_file_with_nothing_to_send(replay, connect):
     assert [result.get("code") for result in run.results] == [None, "invalid"]
 
 
-@pytest.mark.skipif(not GOOG.exists(), reason="needs LOBSTER's GOOG sample")
+@pytest.mark.skipif(not GOOG.exists(), reason=f"needs LOBSTER's free sample at {GOOG}")
 def test_a_day_of_nasdaq_through_the_engine(replay, connect):
     assert replay(None, *connect, name=GOOG).summary["same maker"] == "7,761 of 7,765 executions (99.95%)"
 

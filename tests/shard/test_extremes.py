@@ -21,7 +21,9 @@ from shardbook.shard.book import state, stored
 from shardbook.shard.market_data.publisher import Subscribers
 
 MOST = 10**18 - 1
-only_compiled = pytest.mark.skipif(not shardbook.COMPILED, reason="it is about the C stack, and slow uncompiled")
+only_compiled = pytest.mark.skipif(
+    not shardbook.COMPILED, reason="it is about the C stack, and slow uncompiled: `make build` with a C compiler"
+)
 
 
 @pytest.mark.parametrize(("remaining", "shown"), [(10, -1), (10, 0), (10, 11), (2001, 2)])

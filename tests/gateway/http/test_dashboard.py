@@ -20,7 +20,7 @@ expect.set_options(timeout=PATIENCE_SECONDS * 1000)
 @pytest.fixture(scope="module")
 def browser():
     if CHROMIUM is None:
-        pytest.skip("Chromium is not on the PATH, and the variable CHROMIUM does not name it")
+        pytest.skip("needs Chromium: apt-get install chromium, or name it in the variable CHROMIUM")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=CHROMIUM)
 
