@@ -56,7 +56,7 @@ class Conversions:
 
         def convert(text: str) -> object:
             cell = text.strip()
-            if mapped and (key := read_id(cell).lower() if cell[:1].isdigit() else cell.lower()) in mapped:
+            if mapped and (key := _as_word(cell)) in mapped:
                 if (cell := mapped[key]) == SKIP:
                     return SKIPPED
             if not cell or cell in marks or (cell in _MISSING and not could_be_name):
@@ -129,12 +129,18 @@ def type_of(field: str) -> type | None:
     return None
 
 
+def _as_word(cell: str) -> str:
+    """A column of codes such as 1 and -1 is saved as floats if it has a gap."""
+    sign, rest = (cell[0], cell[1:]) if cell.startswith(("+", "-")) else ("", cell)
+    return (sign + read_id(rest) if rest[:1].isdigit() else cell).lower()
+
+
 def _read_flag(cell: str) -> object:
     return _FLAGS.get(read_id(cell).lower(), cell)
 
 
 def _read_side(cell: str) -> str:
-    return SIDES.get(cell.lower().removesuffix(".0"), cell.lower())
+    return SIDES.get(_as_word(cell), cell.lower())
 
 
 def _read_order_type(cell: str) -> str:

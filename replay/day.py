@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 from ..embedded.engine import ArrowStream, Engine
 from ..embedded.tables.arrow import form_of, pyarrow, take_table
@@ -81,6 +81,10 @@ class Replay:
 
     def close(self) -> None:
         self._playback.close()
+
+    def __reduce__(self) -> NoReturn:
+        # Otherwise `copy.copy` would give a second name for the same books and open files.
+        raise TypeError("a Replay cannot be copied or pickled, but its `engine` can")
 
     def __enter__(self) -> Self:
         return self

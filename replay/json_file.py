@@ -122,8 +122,9 @@ class _Objects:
         self._conversions = Conversions(options, numbers)
 
     def read(self, given: dict[str, Any]) -> object:
-        if len(given) > 1 and all(type(value) is dict for value in given.values()):
-            raise invalid('this is a table by columns, not a command; pandas saves commands with orient="records"')
+        is_by_columns = len(given) > 1 and all(type(value) is dict for value in given.values())
+        if is_by_columns or (type(given.get("data")) is list and ("columns" in given or "schema" in given)):
+            raise invalid('this is a whole table, not a command; pandas saves commands with orient="records"')
         columns = self._columns(tuple(given))
         fields: Fields = {}
         nulls, unknown = [], []

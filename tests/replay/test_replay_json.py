@@ -65,6 +65,8 @@ BAD = {
     "text": ("hello", "not valid JSON"),
     "list": ("[1, 2]", "must be a JSON object"),
     "by columns": ('{"op": {"0": "new"}, "symbol": {"0": "X"}}', 'orient="records"'),
+    "split": ('{"columns": ["op"], "index": [0], "data": [["new"]]}', 'orient="records"'),
+    "with a schema": ('{"schema": {"fields": []}, "data": [{"op": "new"}]}', 'orient="records"'),
     "deep": ("[" * 20_000, "nested too deeply"),
     "long": (GOOD.replace("X", "X" * 600_000), "longer than 65536"),
     "nan": (GOOD.replace('"price": 1', '"price": NaN'), "price is required"),

@@ -1,6 +1,8 @@
 """`shardbook.replay` from Python, with a strategy among the exchange's orders."""
 
+import copy
 import doctest
+import pickle
 from pathlib import Path
 
 import pytest
@@ -98,3 +100,9 @@ def test_a_replay_that_was_cut_off_never_passes_for_a_whole_one(day):
         day.run()
     with pytest.raises(ReplayError, match="the replay has ended"):
         day.run()
+
+
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy, pickle.dumps])
+def test_a_replay_is_not_copied_since_the_two_would_share_their_books(day, duplicate):
+    with pytest.raises(TypeError, match="its `engine` can"):
+        duplicate(day)

@@ -354,3 +354,12 @@ def test_an_amount_is_a_transfer_s_own_and_an_order_s_quantity(replay):
     rows = ["deposit,,,,50,USD,t1", "new,X,B,10,2,,", "withdraw,,,,20,USD,t2"]
     _, placed, taken = replay(lines("op,symbol,side,price,amount,asset,transfer_id", *rows), "--results").results
     assert (placed["order"]["quantity"], taken["balance"]["total"]) == ("2", "30")
+
+
+@pytest.mark.parametrize("fraction", [".0", ",0", ".00"])
+@pytest.mark.parametrize(
+    ("flags", "sides"), [((), ["buy", "sell"]), (("--value", "1=sell", "--value", "-1=buy"), ["sell", "buy"])]
+)
+def test_signs_that_were_saved_as_floats_keep_their_meaning(replay, fraction, flags, sides):
+    text = lines("symbol;side;price;qty", f"X;1{fraction};1;1", f"Y;-1{fraction};1;1")
+    assert [result["order"]["side"] for result in replay(text, "--results", *flags).results] == sides
