@@ -16,6 +16,10 @@ from shardbook.gateway.connection_limit import raise_file_limit
 IS_FULL_SIZE = os.environ.get("LIMITS_AT_FULL_SIZE") == "1"
 full_size = pytest.mark.skipif(not IS_FULL_SIZE, reason="`make limits` runs this")
 ANY_PORT = "127.0.0.1:0"
+UPGRADE = (
+    b"GET /ws HTTP/1.1\r\nHost: localhost\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n"
+    b"Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\n\r\n"
+)
 
 
 @contextlib.contextmanager

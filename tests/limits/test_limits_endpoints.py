@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import httpx
 import pytest
 import zmq
-from capped import ANY_PORT, capped_engine, connect, full_size, many_connections, until_closed
+from capped import ANY_PORT, UPGRADE, capped_engine, connect, full_size, many_connections, until_closed
 from flows import order
 from harness import PATIENCE_SECONDS, wait_for
 from websockets.sync.client import connect as open_websocket
@@ -27,10 +27,6 @@ FILES = 2800
 MOST = int(FILES * ENDPOINT_SHARE)
 BUY = order("A", "buy", 1, 1)
 LEG = {name: value for name, value in BUY.items() if name != "op"}
-UPGRADE = (
-    b"GET /ws HTTP/1.1\r\nHost: localhost\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n"
-    b"Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\n\r\n"
-)
 
 
 @pytest.fixture(scope="module")
