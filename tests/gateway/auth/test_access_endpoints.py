@@ -141,7 +141,6 @@ def test_a_silent_socket_with_a_closed_ones_routing_id_gets_none_of_its_reports(
 
 
 def test_sockets_that_choose_one_routing_id_at_once_each_get_their_own_replies(wire):
-    """So many that some handshakes are answered while ZeroMQ's thread is still busy with them."""
     sockets = {f"twin{number}": wire(f"twin{number}", routing_id=b"\0twin") for number in range(40)}
     for socket in sockets.values():
         socket.send({"op": "position", "symbol": "TWINS"})
