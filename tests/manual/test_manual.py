@@ -43,8 +43,8 @@ def test_every_command_is_in_the_manual_and_every_flag_there_is_real():
         assert set(re.findall(r"--[\w-]+", line)) <= flags | {"--help"}, line
 
 
-def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
-    pages = sorted(ROOT.glob("docs/*.md"))
+def test_every_link_leads_somewhere_and_the_index_lists_every_page():
+    pages = sorted(ROOT.glob("docs/**/*.md"))
     for path in (ROOT / "README.md", *pages):
         for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", path.read_text()):
             linked = path.parent / target if target else path
@@ -53,7 +53,8 @@ def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
                 headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
                 slugs = [re.sub(r"[^\w-]", "", each.lower().replace(" ", "-")) for each in headings]
                 assert anchor in slugs, f"{path.name} links to {target}#{anchor}"
-    assert [path.name for path in pages if f"(docs/{path.name})" not in page("README.md")] == []
+    names = {str(path.relative_to(ROOT / "docs")) for path in pages} - {"README.md"}
+    assert [name for name in names if f"({name})" not in page("docs/README.md")] == []
 
 
 def test_the_result_of_every_op_decodes_in_the_client(tmp_path):
