@@ -16,6 +16,10 @@ from shardbook.gateway.connection_limit import raise_file_limit
 IS_FULL_SIZE = os.environ.get("LIMITS_AT_FULL_SIZE") == "1"
 full_size = pytest.mark.skipif(not IS_FULL_SIZE, reason="`make limits` runs this")
 ANY_PORT = "127.0.0.1:0"
+UPGRADE = (
+    b"GET /ws HTTP/1.1\r\nHost: localhost\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n"
+    b"Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\n\r\n"
+)
 
 
 @contextlib.contextmanager
@@ -26,7 +30,7 @@ def capped_engine(folder, *flags, gibibytes=1.5, cpu_seconds=60, files=2800):
         resource.setrlimit(resource.RLIMIT_NOFILE, (256, files))
 
     if raise_file_limit() < files:
-        pytest.skip(f"this needs {files} open files")
+        pytest.skip(f"needs {files} open files: raise `ulimit -Hn`")
     engine = Engine(folder, "--shards", 1, "--injectors", 1, *flags)
     with contextlib.ExitStack() as stack:
         # glibc would set aside 64 MiB of addresses for each thread.
