@@ -25,7 +25,7 @@ LOADER = runpy.run_path(str(ROOT / "_loader.py"))
 # Cython's output is patched once, so it is out of date when one of these changes.
 PATCHERS = [ROOT / "setup.py", ROOT / "_tracebacks.py"]
 PACKAGES = find_packages(exclude=["tests*", "build*", "examples*"])
-INLINING = ("max-inline-insns-auto=80", "large-function-insns=100000", "inline-unit-growth=100")
+INLINING = ("max-inline-insns-auto=80", "large-function-insns=100000", "inline-unit-growth=150")
 # Vector stores of values that were just computed one by one stall the processor.
 FLAGS = [
     "-g0",
@@ -36,7 +36,9 @@ FLAGS = [
 ]
 # Error paths make functions look too large to inline, so for the core's own functions `inline` is made an order.
 OWN_FUNCTION = r"[^(]*\b__pyx_f_\d+shardbook"
-OWN_INLINE = re.compile(rf"^static CYTHON_INLINE (?={OWN_FUNCTION}|[^(]*\b__Pyx_TypeTest\()", re.MULTILINE)
+OWN_INLINE = re.compile(
+    rf"^static CYTHON_INLINE (?={OWN_FUNCTION}|[^(]*\b__Pyx_(?:TypeTest|GetItemInt_Tuple_Fast)\()", re.MULTILINE
+)
 FORCED_INLINE = "static inline __attribute__((always_inline)) "
 DIRECTIVES = {
     "language_level": 3,

@@ -144,7 +144,7 @@ _REQUIRED = {
     "phase": ["phase"],
     "delist": ["symbol"],
     **{op: ["account"] for op in ("suspend", "resume")},
-    **{op: ["asset", "amount", "transfer_id"] for op in ("deposit", "withdraw")},
+    **{op: ["account", "asset", "amount", "transfer_id"] for op in ("deposit", "withdraw")},
     "move": ["symbol", "shard"],
 }
 _EXAMPLES: dict[str, dict[str, Any]] = {

@@ -318,7 +318,7 @@ def parse(fields: object) -> Command:
     elif op in ("suspend", "resume"):
         require(op, values, "account")
     elif op in ("deposit", "withdraw"):
-        require(op, values, "asset", "amount", "transfer_id")
+        require(op, values, "account", "asset", "amount", "transfer_id")
     elif values.get("all_accounts") and "account" in values:
         raise invalid(f"{op} takes account or all_accounts, not both")
     elif op == "move":

@@ -55,14 +55,11 @@ class Archive:
         at = self.rows.append()
         places = order.account | intrinsics.at_byte(order.terms, 4)
         head, number, client_id = stored_head(order), order.number, order.client_id
-        price, remaining, filled = order.price, order.remaining, order.filled
-        intrinsics.store_eight(
-            self.rows.span, at, head, places, number, client_id, price, remaining, filled, order.arrival
+        intrinsics.store_six_in(self.rows.span, at, head, places, number, client_id, order.price, order.remaining)
+        at, filled, arrival, arrived_at = at + codes.ENDED_FILLED, order.filled, order.arrival, order.arrived_at
+        intrinsics.store_six_in(
+            self.rows.span, at, filled, arrival, arrived_at, order.created_at, order.taken, order.excess
         )
-        intrinsics.store_one(self.rows.span, at + codes.ENDED_ARRIVED_AT, order.arrived_at)
-        intrinsics.store_one(self.rows.span, at + codes.ENDED_CREATED_AT, order.created_at)
-        intrinsics.store_one(self.rows.span, at + codes.ENDED_TAKEN, order.taken)
-        intrinsics.store_one(self.rows.span, at + codes.ENDED_EXCESS, order.excess)
 
     def recall(self, seq: int) -> BookOrder:
         rows, order = self.rows, order_in(self._block, 0)

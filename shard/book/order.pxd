@@ -13,9 +13,9 @@ cdef bint has_limit(BookOrder order) noexcept
 cdef bint can_rest(BookOrder order) noexcept
 cdef bint waits_for_rise(BookOrder stop) noexcept
 cdef int64_t seen(BookOrder order, int64_t display) noexcept
-cdef int64_t head_of(BookOrder order) noexcept
+cdef inline int64_t head_of(BookOrder order) noexcept
 cdef int64_t stored_head(BookOrder order) noexcept
 cdef void restart_order(BookOrder order, int64_t head, int64_t account, int64_t price, int64_t remaining) noexcept
-cdef int join_queue(PriceLevel level, BookOrder order) except -1
+cdef inline int join_queue(PriceLevel level, BookOrder order) except -1
 cdef int leave_queue(PriceLevel level, BookOrder order) except -1
 cdef int shrink_in_queue(PriceLevel level, BookOrder order, int64_t quantity, int64_t shown) except -1

@@ -23,7 +23,7 @@ cdef int _give_terms(Book book, Terms terms, CommandRecord rest) except -1
 @cython.locals(links=Links, tick=Step)
 cdef int _give_links(Book book, BookOrder order, CommandRecord rest) except -1
 cdef int _give_time_in_force(Book book, BookOrder order, int64_t time_in_force) except -1
-cdef int64_t _price_in_ticks(Book book, int64_t head, int64_t price, int64_t otherwise, CommandRecord rest) except? -1
-cdef int64_t _size_in_lots(Book book, int64_t head, int64_t quantity, int64_t otherwise, CommandRecord rest) except? -1
+cdef inline int64_t _price_in_ticks(Book book, int64_t head, int64_t price, int64_t otherwise, CommandRecord rest) except? -1
+cdef inline int64_t _size_in_lots(Book book, int64_t head, int64_t quantity, int64_t otherwise, CommandRecord rest) except? -1
 cdef _given(Step step, str field, int64_t mantissa, int64_t scale, CommandRecord rest)
 cdef int64_t _count_steps(Step step, str field, int64_t mantissa, int64_t scale, CommandRecord rest) except? -1

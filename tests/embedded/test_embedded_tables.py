@@ -147,7 +147,7 @@ def test_pairs_funds_and_a_delist_in_a_table():
     order = {"op": "new", "symbol": "X", "quantity": 2, "price": 10}
     commands = [
         {"op": "configure", "symbol": "X", "base_asset": "X", "quote_asset": "USD"},
-        {"op": "deposit", "asset": "X", "amount": 9, "transfer_id": "1"},
+        {"op": "deposit", "asset": "X", "amount": 9, "transfer_id": "1", "account": "default"},
         {"op": "deposit", "asset": "USD", "amount": 25, "transfer_id": "2", "account": "b"},
         order | {"op": "oco", "side": "sell", "trigger_price": 5},
         order | {"side": "buy", "account": "b", "quantity": 1, "take_profit_price": 12, "time_in_force": "ioc"},

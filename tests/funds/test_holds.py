@@ -115,6 +115,12 @@ def test_an_amount_must_be_a_positive_number(engine, amount):
         engine.deposit("ann", "USD", amount, "bad")
 
 
+@pytest.mark.parametrize("op", ["deposit", "withdraw"])
+def test_a_transfer_must_name_its_account(engine, op):
+    command = {"op": op, "asset": "USD", "amount": 1, "transfer_id": "whose"}
+    assert "account is required" in refused("invalid", engine.execute, command)
+
+
 def test_assets_change_only_in_an_empty_book(engine):
     engine.limit("X", "buy", 1, 1, account="ann")
     refused("book_not_empty", engine.configure, "X", quote_asset="EUR")

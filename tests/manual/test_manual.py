@@ -75,7 +75,7 @@ def test_the_result_of_every_op_decodes_in_the_client(tmp_path):
         *({"op": op} for op in ("fills", "order_history", "ticker")),
         {"op": "candles", "symbol": "A", "interval": "1m"},
         {"op": "oco", "symbol": "A", "side": "sell", "quantity": 1, "price": 9, "trigger_price": "0.5"},
-        *({"op": op, "asset": "USD", "amount": 1, "transfer_id": op} for op in ("deposit", "withdraw")),
+        *({"op": op, "account": "a", "asset": "USD", "amount": 1, "transfer_id": op} for op in ("deposit", "withdraw")),
         *({"op": op, "account": "a"} for op in ("balances", "suspend", "resume")),
         {"op": "delist", "symbol": "B"},
         {"op": "phase", "symbol": "A", "phase": "halted"},

@@ -44,7 +44,7 @@ ACCEPTED = [
     {"op": "trades", "symbol": "A", "account": "anyone"},
     {"op": "configure", "symbol": "F", "base_asset": "F", "quote_asset": "USD", "max_price": 900, "min_notional": 1},
     *(
-        {"op": op, "asset": "USD", "amount": 90 if op == "deposit" else 1, "transfer_id": op}
+        {"op": op, "account": "default", "asset": "USD", "amount": 90 if op == "deposit" else 1, "transfer_id": op}
         for op in ("deposit", "withdraw")
     ),
     order("F", "buy", 1, 5, take_profit_price=9, stop_loss_price=2, time_in_force="day"),

@@ -115,7 +115,7 @@ def test_who_may_do_what(engine, operator, op, role):
         for named in ({}, {"account": "me"}, {"account": "other"}):
             account = named.get("account", "me")
             order_id = operator.execute({"op": "new", **BUY, "account": account}).order.order_id
-            if op in ("suspend", "resume") and not named:
+            if op in ("suspend", "resume", "deposit", "withdraw") and not named:
                 continue
             if "transfer_id" in fields:
                 operator.deposit(account, "USD", 5, secrets.token_hex(8))
