@@ -10,7 +10,7 @@ from zmq.utils import z85
 
 from ..gateway.connection_limit import ConnectionLimit, ZmqConnectionLimit
 from ..protocol.limits import MAX_CONNECTIONS
-from ..protocol.zeromq import NOBLOCK, SNDMORE, has_input, new_context
+from ..protocol.zeromq import NOBLOCK, SNDMORE, ZAP_ADDRESS, has_input, new_context
 from ..runtime.errors import Fatal
 from ..runtime.mesh import Mesh, PacketWriters
 from ..runtime.messages import SUPERVISOR
@@ -18,7 +18,6 @@ from ..runtime.node import TICK_SECONDS
 from ..runtime.streams import QUEUED_PACKETS, Poller
 from .term import ASSIGNMENT_FILE, Assignment, supervisor_of
 
-_ZAP_ADDRESS = "inproc://zeromq.zap.01"
 # An incarnation is the term's number above this many bits of the host's milliseconds.
 # In a term a name stays on one host, so a shard that starts elsewhere always outranks the one that it replaces.
 _INCARNATION_BITS = 40
@@ -115,7 +114,7 @@ class Relay:
         self._public_key = z85.decode(zmq.curve_public(secret_key))
         self._context = new_context()
         self._zap = self._context.socket(zmq.REP)
-        self._zap.bind(_ZAP_ADDRESS)
+        self._zap.bind(ZAP_ADDRESS)
         self._reader = self._context.socket(zmq.PULL)
         self._reader.curve_secretkey, self._reader.curve_server, self._reader.zap_domain = secret_key, True, b"mesh"
         self._reader.ipv6 = "[" in listen

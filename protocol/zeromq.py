@@ -8,6 +8,8 @@ import zmq
 NOBLOCK, SNDMORE, _POLLIN, _EVENTS = int(zmq.NOBLOCK), int(zmq.SNDMORE), int(zmq.POLLIN), int(zmq.EVENTS)
 # The first frame of a monitor's message: the event and its value. pyzmq's own reader would load asyncio.
 MONITOR_EVENT = struct.Struct("=HI")
+# Where ZeroMQ asks whether to admit a connection.
+ZAP_ADDRESS = "inproc://zeromq.zap.01"
 
 
 def new_context() -> "zmq.Context[zmq.Socket[bytes]]":

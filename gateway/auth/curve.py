@@ -5,12 +5,11 @@ from zmq.utils import z85
 
 from ...protocol.refusal import Refusal
 from ...protocol.roles import OBSERVER, Grant
-from ...protocol.zeromq import NOBLOCK, has_input
+from ...protocol.zeromq import NOBLOCK, ZAP_ADDRESS, has_input
 from ..zeromq import adapter_endpoints
 from .keys import Keys
 from .routing_ids import IoBarrier, new_id_metadata
 
-_ZAP_ADDRESS = "inproc://zeromq.zap.01"
 _HANDSHAKES_AT_ONCE = 64
 ANONYMOUS_RATE_LIMIT = 1000
 _OWN_GRANTS = {
@@ -29,7 +28,7 @@ class CurveAuth:
         self._secret_key = keys.secret_key
         self._feed_readers: set[str] = set()
         self.zap = context.socket(zmq.ROUTER)
-        self.zap.bind(_ZAP_ADDRESS)
+        self.zap.bind(ZAP_ADDRESS)
         self._barrier = IoBarrier(context, barrier_address) if self.is_locked else None
 
     @property

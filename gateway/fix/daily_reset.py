@@ -5,9 +5,10 @@ from datetime import UTC, datetime, time, timedelta, tzinfo
 from typing import NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from ...protocol.commands.schedule import time_of_day
 from ...protocol.refusal import excerpt
 
-_FORM = re.compile(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(?::([0-5][0-9]))?(?:\s+(\S{1,64}))?")
+_FORM = re.compile(r"(\S+)(?:\s+(\S{1,64}))?")
 
 
 class DailyReset(NamedTuple):
@@ -25,10 +26,10 @@ class DailyReset(NamedTuple):
 def read_daily_reset(text: str) -> DailyReset | None:
     if text.strip().lower() == "off":
         return None
-    if (form := _FORM.fullmatch(text.strip())) is None:
+    if (form := _FORM.fullmatch(text.strip())) is None or (at := time_of_day(form[1])) is None:
         raise ValueError(f'a reset time is like "17:00" (UTC), "17:00 America/New_York" or "off", not {excerpt(text)}')
     try:
-        zone = UTC if (form[4] or "UTC").upper() == "UTC" else ZoneInfo(form[4])
+        zone = UTC if (form[2] or "UTC").upper() == "UTC" else ZoneInfo(form[2])
     except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise ValueError(f"this machine knows no time zone {excerpt(form[4])}") from None
-    return DailyReset(time(int(form[1]), int(form[2]), int(form[3] or 0)), zone)
+        raise ValueError(f"this machine knows no time zone {excerpt(form[2])}") from None
+    return DailyReset(at, zone)

@@ -83,11 +83,17 @@ def _read_list(field: str, value: object, least: int, most: int) -> list[object]
     return list(value)
 
 
+def time_of_day(text: str) -> time | None:
+    """None unless it is HH:MM or HH:MM:SS."""
+    form = _TIME.fullmatch(text)
+    return None if form is None else time(int(form[1]), int(form[2]), int(form[3] or 0))
+
+
 def _read_time_of_day(field: str, value: object) -> time:
-    form = _TIME.fullmatch(str(value)) if isinstance(value, str | time) else None
-    if form is None:
+    at = time_of_day(str(value)) if isinstance(value, str | time) else None
+    if at is None:
         raise invalid(f"{field} must be a local time from 00:00 to 23:59:59, not {quoted(value)}")
-    return time(int(form[1]), int(form[2]), int(form[3] or 0))
+    return at
 
 
 def _read_date(field: str, value: object) -> date:
