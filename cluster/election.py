@@ -46,7 +46,7 @@ class Presence(Member, frozen=True):
 
 
 @dataclass
-class _Stillness:
+class _WriteAge:
     """For how long a value in NATS has surely not been written."""
 
     revision: int = -1
@@ -69,7 +69,7 @@ class _Stillness:
 @dataclass
 class Peer:
     presence: Presence
-    writes: _Stillness = field(default_factory=_Stillness)
+    writes: _WriteAge = field(default_factory=_WriteAge)
     silent_seconds: float = 0.0
     was_heard: bool = False
     # Its host has just answered that nothing listens at its port.
@@ -88,7 +88,7 @@ class Election:
         self.peers: dict[str, Peer] = {}
         self._lease_seconds = lease_seconds
         # The leader writes the term again and again. A takeover replaces one such write, or fails.
-        self._renewals = _Stillness()
+        self._renewals = _WriteAge()
         self._now = float("-inf")
         self._led_from = 0
         self._bans: dict[str, _Ban] = {}

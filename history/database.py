@@ -37,7 +37,7 @@ class Unusable(Exception):
     """The file is damaged, or was not made from this journal."""
 
 
-class Bookmark(msgspec.Struct):
+class StoredProgress(msgspec.Struct):
     """It is stored in the transaction of the rows that it speaks of."""
 
     # The last entry whose rows are stored, and its time.
@@ -99,7 +99,7 @@ class Database:
         self.fills, self.orders, self.candles = RowTable(sql, "fills"), RowTable(sql, "orders"), CandleTable(sql)
         if not version:
             sql.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-        self.bookmark = Bookmark(*sql.execute("SELECT * FROM progress").fetchone() or ())
+        self.progress = StoredProgress(*sql.execute("SELECT * FROM progress").fetchone() or ())
         if not version:
             self.commit()
 
@@ -115,7 +115,7 @@ class Database:
     def commit(self, *, syncs: bool = False) -> None:
         self.candles.flush()
         self._sql.execute("DELETE FROM progress")
-        self._sql.execute("INSERT INTO progress VALUES (?, ?, ?, ?, ?)", msgspec.structs.astuple(self.bookmark))
+        self._sql.execute("INSERT INTO progress VALUES (?, ?, ?, ?, ?)", msgspec.structs.astuple(self.progress))
         self._sql.execute("COMMIT")
         if syncs:
             self._sql.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()

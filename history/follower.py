@@ -22,14 +22,14 @@ class Follower:
     """
 
     def __init__(self, database: Database, journal: JournalReader, last: int) -> None:
-        self._database, self._bookmark = database, database.bookmark
-        if self._bookmark.position > last:
+        self._database, self._progress = database, database.progress
+        if self._progress.position > last:
             raise Unusable(_OTHER_JOURNAL)
         base, books = self._start(journal)
         self.replay = JournalReplay(journal.disk, (base, books))
-        if base.position > self._bookmark.position:
-            self._bookmark.position, self._bookmark.timestamp = base.position, base.timestamp
-            self._bookmark.starts_at = base.timestamp + 1
+        if base.position > self._progress.position:
+            self._progress.position, self._progress.timestamp = base.position, base.timestamp
+            self._progress.starts_at = base.timestamp + 1
         self._recorder = Recorder(self.replay.book_set.current, self.store_rows)
         self._check = DigestCheck(base.position)
         self._blocks = journal.follow(base.position)
@@ -44,21 +44,21 @@ class Follower:
     @property
     def has_reached_rows(self) -> bool:
         """Whether the books are as far on as the stored rows."""
-        return self.position == self._bookmark.position
+        return self.position == self._progress.position
 
     def step(self) -> None:
         """Run the next entry, which the journal must have."""
-        entry, bookmark = self._next_entry(), self._bookmark
+        entry, progress = self._next_entry(), self._progress
         is_new = self._recorder.is_on = self.has_reached_rows
         saves_books, self._is_at_cut = self._is_at_cut and is_new, False
         if saves_books:
             self._database.save_books((symbol, state.dump(book)) for symbol, book in self.replay.book_set.books.items())
-            bookmark.checkpoint = self.position
+            progress.checkpoint = self.position
         digest = self.replay.advance(entry)
         self._check.replayed(self.position, digest)
         if is_new:
-            bookmark.position, bookmark.timestamp = self.position, entry.timestamp
-        elif self.has_reached_rows and entry.timestamp != bookmark.timestamp:
+            progress.position, progress.timestamp = self.position, entry.timestamp
+        elif self.has_reached_rows and entry.timestamp != progress.timestamp:
             # A backup was restored, say. The books are saved before an entry, so that there is always one to compare.
             raise Unusable(_OTHER_JOURNAL)
         if saves_books:
@@ -91,7 +91,7 @@ class Follower:
         return self._entries.popleft()
 
     def _start(self, journal: JournalReader) -> tuple[Manifest, Iterable[bytes]]:
-        cuts, checkpoint = journal.cuts(), self._bookmark.checkpoint
+        cuts, checkpoint = journal.cuts(), self._progress.checkpoint
         if checkpoint and checkpoint in cuts:
             return Manifest(checkpoint), self._database.books()
         return earliest_start(journal.disk, cuts)

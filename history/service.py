@@ -17,7 +17,7 @@ from ..protocol.results.history import DAY_US, Coverage, history_result
 from ..runtime.clock import Clock
 from ..runtime.errors import Fatal
 from ..runtime.log_events import event
-from ..runtime.messages import SCHEDULER, AnyMessage, HistoryAnswer, HistoryQuery, HistoryStanding, Settled
+from ..runtime.messages import SCHEDULER, AnyMessage, HistoryAnswer, HistoryQuery, HistoryStatus, Settled
 from ..runtime.node import Node, Transport
 from ..storage.journal_reader import JournalReader
 from ..storage.outages import Outages
@@ -61,7 +61,7 @@ class HistoryService(Node):
         # The positions that it has heard of and not reached, each with when it heard.
         self._goals: deque[tuple[int, float]] = deque()
         self._complete_until = 0
-        self._stood = HistoryStanding()
+        self._last_status = HistoryStatus()
         self._pruning: Iterator[None] | None = None
         self._retry_at = self._prune_at = 0.0
         self._turn_seconds = _TURN_SECONDS
@@ -128,7 +128,7 @@ class HistoryService(Node):
     def _open(self) -> Database:
         if self._database is None:
             self._database = Database(self._folder)
-            self._complete_until = self._database.bookmark.timestamp
+            self._complete_until = self._database.progress.timestamp
         return self._database
 
     def _look_after(self) -> bool:
@@ -136,18 +136,18 @@ class HistoryService(Node):
             _log.warning("%s has gone, and is built again", self._database.path, extra=event("history_rebuild"))
             self._close()
         if len(self.links[SCHEDULER].unconfirmed) < _MAX_UNCONFIRMED:
-            self.send(SCHEDULER, self._standing())
+            self.send(SCHEDULER, self._status())
         if self._follower is not None:
             self._check_room()
         return False
 
-    def _standing(self) -> HistoryStanding:
+    def _status(self) -> HistoryStatus:
         if (database := self._database) is not None:
-            mark = database.bookmark
-            self._stood = HistoryStanding(
-                mark.position, mark.checkpoint, mark.complete_since, self._complete_until, database.size()
+            progress = database.progress
+            self._last_status = HistoryStatus(
+                progress.position, progress.checkpoint, progress.complete_since, self._complete_until, database.size()
             )
-        return replace(self._stood, error=self._error)
+        return replace(self._last_status, error=self._error)
 
     def _check_room(self) -> None:
         """The journal may be on the same disk, and a full one would stop the engine."""
@@ -165,18 +165,18 @@ class HistoryService(Node):
         follower = self._follower
         if settled.outages != self._outages:
             follower.replay.outages, self._outages = Outages.read(self._journal.disk), settled.outages
-        stored, stop_at = database.bookmark.position, self._clock.seconds() + self._turn_seconds
+        stored, stop_at = database.progress.position, self._clock.seconds() + self._turn_seconds
         while follower.position < settled.position and self._clock.seconds() < stop_at:
             follower.step()
         follower.store_rows()
         is_behind = follower.position < settled.position
-        if self._error is not None and (database.bookmark.position > stored or not is_behind):
+        if self._error is not None and (database.progress.position > stored or not is_behind):
             _log.info("the history store runs again", extra=event("history_resumed"))
             self._error = None
         if follower.has_reached_rows:
             self._note_progress(database, follower, settled)
         has_pruned = follower.has_reached_rows and self._prune(database, settled.timestamp)
-        if self._commit_at is None and (has_pruned or database.bookmark.position > stored):
+        if self._commit_at is None and (has_pruned or database.progress.position > stored):
             self._commit_at = now + _COMMIT_SECONDS
         if self._commit_at is not None and (now >= self._commit_at or follower.uncommitted_rows >= _COMMIT_ROWS):
             follower.commit()
@@ -187,7 +187,7 @@ class HistoryService(Node):
         while self._goals and self._goals[0][0] <= follower.position:
             self._goals.popleft()
         is_current = settled.is_last and follower.position == settled.position
-        until = settled.timestamp if is_current else database.bookmark.timestamp
+        until = settled.timestamp if is_current else database.progress.timestamp
         # An expiry that has fallen due is stamped with its own time, although its entry is still to come.
         book_set, out_of_service = follower.replay.book_set, follower.replay.outages.current
         due = next((symbol for symbol in book_set.due(until) if symbol not in out_of_service), None)
@@ -237,12 +237,12 @@ class HistoryService(Node):
             self._fail(error)
             return (_CATCHING_UP if is_damage(error) else _STOPPED)._as_json()
         is_pruned = command.interval in (None, "1s")
-        since = database.bookmark.complete_since if is_pruned else database.bookmark.starts_at
+        since = database.progress.complete_since if is_pruned else database.progress.starts_at
         return history_result(command, rows, Coverage("store", since, self._complete_until))
 
 
 def _pruning(database: Database, before: int) -> Iterator[None]:
-    database.bookmark.pruned_before = max(database.bookmark.pruned_before, before)
+    database.progress.pruned_before = max(database.progress.pruned_before, before)
     for table in (database.fills, database.orders):
         while table.delete_some(before):
             yield

@@ -16,7 +16,7 @@ from .table_files import TableFile, form_for
 
 
 @dataclass(frozen=True)
-class Wanted:
+class OutputOptions:
     # By table, its path. That of the `chart` is here too.
     paths: dict[str, str]
     prints_results: bool
@@ -44,7 +44,7 @@ class Wanted:
 class Writing(ExitStack):
     """Leaving it completes the files, also after a failure."""
 
-    def __init__(self, rows: RowRunner, wanted: Wanted) -> None:
+    def __init__(self, rows: RowRunner, wanted: OutputOptions) -> None:
         super().__init__()
         self._rows = rows
         paths = dict(wanted.paths)
@@ -76,7 +76,7 @@ class Writing(ExitStack):
             self._chart.draw()
 
 
-def _table(name: str, form: str, wanted: Wanted) -> BookRows:
+def _table(name: str, form: str, wanted: OutputOptions) -> BookRows:
     if name == "depth":
         return DepthRows(form, wanted.levels, wanted.depth_interval)
     if name == "candles":

@@ -305,7 +305,7 @@ class HistoryAnswer(Message):
     result: bytes
 
 
-class HistoryStanding(Message):
+class HistoryStatus(Message):
     position: int = 0
     # It needs the journal after this position.
     checkpoint: int = 0
@@ -488,7 +488,7 @@ AnyMessage = (
     | Settled
     | HistoryQuery
     | HistoryAnswer
-    | HistoryStanding
+    | HistoryStatus
     | Measure
     | Survey
     | Usage

@@ -8,7 +8,7 @@ from ..protocol.commands.parsed_frame import too_many_results
 from ..protocol.limits import MAX_QUERY_BYTES
 from ..protocol.refusal import Refusal
 from ..runtime.clock import Clock
-from ..runtime.messages import HISTORY, AnyMessage, HistoryAnswer, HistoryQuery, HistoryStanding, Settled
+from ..runtime.messages import HISTORY, AnyMessage, HistoryAnswer, HistoryQuery, HistoryStatus, Settled
 from ..runtime.node import Node
 from .monitoring.status import StatusReport
 from .routing.dispatch import Dispatch
@@ -50,7 +50,7 @@ class HistoryLink:
         self._told = self._wanted = 0
         self._is_tick = False
         # By process. A cluster has one on each node, so that the next leader's is not far behind.
-        self._standings: dict[str, HistoryStanding] = {}
+        self._statuses: dict[str, HistoryStatus] = {}
         dispatch.ask_history = self._ask
 
     def meet(self, peer: str) -> None:
@@ -60,8 +60,8 @@ class HistoryLink:
             self._unsent = dict.fromkeys(self._waiting)
 
     def take(self, sender: str, message: AnyMessage) -> None:
-        if isinstance(message, HistoryStanding):
-            self._standings[sender] = message
+        if isinstance(message, HistoryStatus):
+            self._statuses[sender] = message
         elif isinstance(message, HistoryAnswer) and message.number in self._sent:
             self._finish(self._sent[message.number], message.result)
 
@@ -91,7 +91,7 @@ class HistoryLink:
         self.has_work = bool(self._sent) and self._told < self._wanted
 
     def needs_journal_after(self) -> int:
-        return min(self._standings.get(name, HistoryStanding()).checkpoint for name in self._processes())
+        return min(self._statuses.get(name, HistoryStatus()).checkpoint for name in self._processes())
 
     def status(self) -> dict[str, object]:
         own, *standbys = map(self._status_of, self._processes())
@@ -101,18 +101,18 @@ class HistoryLink:
         return [HISTORY, *(name for name in self._report.processes if name.startswith(f"{HISTORY}-"))]
 
     def _status_of(self, name: str) -> dict[str, object]:
-        standing = self._standings.get(name, HistoryStanding())
-        lag, until = max(self._store.journal.safe - standing.position, 0), standing.complete_until
+        status = self._statuses.get(name, HistoryStatus())
+        lag, until = max(self._store.journal.safe - status.position, 0), status.complete_until
         lag_seconds = 0.0 if not lag else round(max(self._clock.timestamp() - until, 0) / 1e6, 3) if until else None
         return {
             **self._report.process(name),
-            "position": standing.position,
+            "position": status.position,
             "lag": lag,
             "lag_seconds": lag_seconds,
-            "complete_since": standing.complete_since,
+            "complete_since": status.complete_since,
             "complete_until": until,
-            "size_bytes": standing.size,
-            "error": "its process is down" if name in self._report.down else standing.error,
+            "size_bytes": status.size,
+            "error": "its process is down" if name in self._report.down else status.error,
         }
 
     def _settled(self) -> Settled:

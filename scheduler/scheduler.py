@@ -182,7 +182,7 @@ class Scheduler(Node):
                 self._control.report.disk = message.disk
                 if message.cluster is not None and self._recovery is None and self._store.trouble is None:
                     self._control.follow_nodes(message.cluster.shards)
-            case messages.HistoryAnswer() | messages.HistoryStanding() if self._history is not None:
+            case messages.HistoryAnswer() | messages.HistoryStatus() if self._history is not None:
                 self._history.take(sender, message)
             case messages.Stop():
                 self._admission.is_stopping = self._snapshots.is_stopping = True

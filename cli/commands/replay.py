@@ -15,7 +15,7 @@ from ...replay.formats import Format
 from ...replay.options import read_options, read_pairs
 from ...replay.output import ReplaySummary, progress_bar
 from ...replay.playback import Playback
-from ...replay.writing import Wanted, Writing
+from ...replay.writing import OutputOptions, Writing
 from ...runtime.errors import Failure, note, warn_if_uncompiled
 from ..client_options import KeyPath
 
@@ -116,7 +116,7 @@ def command(
         raise Failure("give --trades or --write-trades, not both")
     paths = {"trades": "-" if trades else write_trades, "events": write_events, "depth": write_depth}
     paths |= {"candles": write_candles, "results": write_results, "chart": chart}
-    wanted = Wanted(
+    wanted = OutputOptions(
         paths={name: path for name, path in paths.items() if path is not None},
         prints_results=results,
         levels=levels,
@@ -158,7 +158,7 @@ def command(
         _report(playback, (sent.commands for _ in sent.play()), sent.summary, wanted.prints, remote.dropped)
 
 
-def _run_here(playback: Playback, wanted: Wanted) -> Iterator[int]:
+def _run_here(playback: Playback, wanted: OutputOptions) -> Iterator[int]:
     with Writing(playback.rows, wanted) as writing:
         for count, _ in enumerate(playback.play()):
             # Files that are merged may take turns at every row.
