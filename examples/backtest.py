@@ -9,6 +9,7 @@ from typing import NamedTuple
 from matplotlib import rcParams
 from matplotlib.figure import Figure
 
+from shardbook import Refusal
 from shardbook.client.types import Side
 from shardbook.replay import Replay, ReplayError, Trader
 
@@ -74,7 +75,7 @@ def main() -> None:
     try:
         with Replay(arguments.file, symbol=arguments.symbol) as replay:
             samples = list(trade(replay, replay.trader(delay=arguments.delay), arguments.symbol))
-    except (ReplayError, ValueError) as error:
+    except (ReplayError, Refusal) as error:
         parser.error(str(error))
     if not samples:
         parser.error(f"{arguments.symbol} never had both a bid and an ask in {arguments.file}")

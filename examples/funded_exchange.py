@@ -11,12 +11,12 @@ def fund(operator: Client) -> None:
 
 
 def bid(buyer: Client) -> None:
-    order = buyer.limit("BTC-USD", "buy", "0.15", "50000").order
-    print(f"{order.order_id} is {order.status}")
-    try:
-        buyer.limit("BTC-USD", "buy", "0.15", "50000")
-    except Refusal as refusal:
-        print(f"the second bid is refused: {refusal.code}")
+    for attempt in ("first", "second"):
+        try:
+            order = buyer.limit("BTC-USD", "buy", "0.15", "50000").order
+            print(f"the {attempt} bid is {order.status}, with the id {order.order_id}")
+        except Refusal as refusal:
+            print(f"the {attempt} bid is refused: {refusal.code}")
 
 
 def sell(seller: Client) -> None:
