@@ -161,7 +161,7 @@ def force_inlining(path):
     code, count = OWN_INLINE.subn(FORCED_INLINE, path.read_text())
     if not re.search(re.escape(FORCED_INLINE) + OWN_FUNCTION, code):
         sys.exit(f"shardbook: OWN_INLINE in setup.py matches no function of the core in {path}; has Cython changed?")
-    declarations = "".join(each.with_suffix(".pxd").read_text() for each in LOADER["core_modules"]().values())
+    declarations = "".join((ROOT / each).with_suffix(".pxd").read_text() for each in LOADER["core_modules"]().values())
     for name in re.findall(r"^cdef inline \w+ (\w+)\(", declarations, re.MULTILINE):
         code, more = re.subn(rf"^static (?!inline)(?={OWN_FUNCTION}\w+_core_{name}\()", FORCED_INLINE, code, flags=re.M)
         count += more

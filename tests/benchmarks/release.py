@@ -7,6 +7,7 @@ import tarfile
 from functools import partial
 from itertools import count
 from pathlib import Path
+from unittest.mock import patch
 
 import uvloop
 from benchmarks import fix, web
@@ -14,6 +15,7 @@ from benchmarks import fix, web
 from shardbook.cli.benchmark.venue import ENGINE, RELEASE, Build
 from shardbook.client import Batch
 from shardbook.client.batch import BATCH_COMMANDS
+from shardbook.protocol.packed.frame import pack_frame
 from shardbook.runtime.errors import Failure
 
 COMMIT = "2ff31c7"
@@ -65,6 +67,11 @@ def pack_in_layout_1(commands):
             (batch.add if TERMS.isdisjoint(command) else batch._add_as_json)(command)
         batch._seal()
     return batches
+
+
+def in_layout_1(trial):
+    """While it runs, the client heads its frames as the release expects."""
+    return patch("shardbook.client.batch.pack_frame", lambda *parts: pack_frame(*parts[:3]))(trial)
 
 
 def rest_orders(release, rig):

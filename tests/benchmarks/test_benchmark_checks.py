@@ -125,7 +125,7 @@ def test_stretches_of_a_lobster_day_run_on_their_own_symbols(tmp_path):
 def test_the_release_is_sent_only_the_layout_that_it_knows():
     commands = traffic.expiring(100, 1).steps
     (batch,) = release.pack_in_layout_1(commands)
-    assert (len(batch), batch._frame(None)[:4]) == (100, MAGIC)
+    assert (len(batch), release.in_layout_1(batch._frame)(None)[:4]) == (100, MAGIC)
 
 
 def test_a_checkout_without_the_commit_has_no_release(tmp_path, monkeypatch):

@@ -6,7 +6,7 @@ from pathlib import Path
 import msgspec
 from benchmarks import nasdaq, targets
 from benchmarks.consensus import usual_folders
-from benchmarks.release import COMMIT, find_release, fix_orders, rest_orders
+from benchmarks.release import COMMIT, find_release, fix_orders, in_layout_1, rest_orders
 
 from shardbook.cli.benchmark import chart as charts
 from shardbook.cli.benchmark import report
@@ -71,6 +71,15 @@ def beside_peers(row, flow):
         for name, run in targets.load_peers().items():
             # Their flow has one size for every row.
             rig.trials[name] = lambda run=run: run(flow) * rig.commands / len(flow.steps)
+
+    return row._replace(set_up=set_up)
+
+
+def with_the_release(row):
+    def set_up(rig):
+        row.set_up(rig)
+        if RELEASE in rig.trials:
+            rig.trials[RELEASE] = in_layout_1(rig.trials[RELEASE])
 
     return row._replace(set_up=set_up)
 
@@ -162,7 +171,7 @@ def main(
                 continue
             with report.progress_line() as progress:
                 row = beside_peers(row, peers_flow) if TARGETS[name][0] == PEER else row
-                measured[name] = measure_row(row, plan, progress)
+                measured[name] = measure_row(with_the_release(row), plan, progress)
             print(line_of(name, measured[name]), flush=True)
     print("", "\n\n".join(details(measured)), sep="\n")
     figures = msgspec.json.encode({"setup": setup, "venue": measured}).decode()

@@ -52,6 +52,8 @@ def test_a_req_socket_trades(engine):
             "quantity": "1.5",
             "filled_quantity": "1",
             "remaining_quantity": "0.5",
+            "average_price": "49999.5",
+            "fees": "0",
         },
         "trades": [
             {
@@ -115,7 +117,10 @@ def test_packed_batches_give_the_same_results(engine):
     for frame, places in map(packed, in_frames(commands, 500)):
         wire.send(frame)
         results += unpacked(wire.socket.recv(), places)
-    assert timeless(results) == undisturbed(commands)
+    expected = undisturbed(commands)
+    for each in (result["order"] for result in expected if "order" in result):
+        del each["average_price"], each["fees"]  # Layout 1 has no room for them.
+    assert timeless(results) == expected
 
 
 @pytest.mark.parametrize(

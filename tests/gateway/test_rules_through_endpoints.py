@@ -15,6 +15,7 @@ from shardbook.client import AsyncClient, Client
 from shardbook.embedded.runner import Runner
 from shardbook.shard.market_data.publisher import Subscribers
 
+TIMES = ("timestamp", "created_at", "reopens_at")
 YEAR_3000 = 32_503_680_000_000_000
 
 
@@ -26,7 +27,7 @@ def engine(tmp_path):
 
 def untimed(value):
     if isinstance(value, dict):
-        return {name: untimed(each) for name, each in value.items() if name not in ("timestamp", "reopens_at")}
+        return {name: untimed(each) for name, each in value.items() if name not in TIMES}
     return [untimed(each) for each in value] if isinstance(value, list) else value
 
 

@@ -248,7 +248,8 @@ def test_watches(engine):
 
 
 def test_keys_in_use():
-    table = callers.Callers(SimpleNamespace(keys=None, multiplexer=lambda *_: SimpleNamespace(close=lambda: None)))
+    adapter = SimpleNamespace(keys=None, multiplexer=lambda *_: SimpleNamespace(close=lambda: None))
+    table = callers.Callers(adapter, SimpleNamespace(public_market_data=False))
     clients = [table.shared_client(key) for key in range(web.MAX_KEYS_IN_USE)]
     with pytest.raises(Refusal, match="overloaded"):
         table.shared_client("one more")

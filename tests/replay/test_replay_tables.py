@@ -351,8 +351,10 @@ def test_time_in_force_is_passed_on(replay):
 
 
 def test_an_amount_is_a_transfer_s_own_and_an_order_s_quantity(replay):
-    rows = ["deposit,,,,50,USD,t1", "new,X,B,10,2,,", "withdraw,,,,20,USD,t2"]
-    _, placed, taken = replay(lines("op,symbol,side,price,amount,asset,transfer_id", *rows), "--results").results
+    rows = ["deposit,,,,50,USD,t1,a", "new,X,B,10,2,,,a", "withdraw,,,,20,USD,t2,a"]
+    _, placed, taken = replay(
+        lines("op,symbol,side,price,amount,asset,transfer_id,account", *rows), "--results"
+    ).results
     assert (placed["order"]["quantity"], taken["balance"]["total"]) == ("2", "30")
 
 

@@ -143,7 +143,7 @@ def test_a_sync_that_failed_in_the_background_is_not_papered_over_by_the_next(tm
 def test_a_manifest_with_large_replies_is_written_in_small_parts(tmp_path):
     frames = [snapshot.StoredFrame((seq, seq), bytes([seq]) * 100_000) for seq in range(64)]
     sessions = [snapshot.StoredSession(b"me", f"s{n}", 65, 1, False, 0, frames[: 64 * n]) for n in range(2)]
-    manifest = snapshot.Manifest(7, 1, ["books"], {"A": "A"}, sessions)
+    manifest = snapshot.Manifest(7, 1, ["books"], {"A": "A"}, sessions=sessions)
     assert max(map(len, snapshot._manifest_parts(manifest))) < 400_000
     snapshot.write_manifest(LocalDisk(tmp_path), manifest)
     assert snapshot.read_manifest(LocalDisk(tmp_path), 7) == manifest
