@@ -17,7 +17,7 @@ cdef class Subscriptions:
     cdef object _sockets, _wake
     cdef set _topics
     cdef bint _wants_all
-    cdef readonly dict _watches, _accounts_of, _published
+    cdef readonly dict _watches, _accounts_of, _published, _caught_up
     cdef int64_t _watch_count
 
     cpdef bint is_watching(self, Connection connection) except -1

@@ -41,6 +41,8 @@ class Subscriptions:
         self._watch_count = 0
         # A new scheduler may publish again what the last one had.
         self._published: dict[str, int] = {}
+        # It may also publish for the first time what a watch's catch-up has already reported.
+        self._caught_up: dict[str, int] = {}
         self.watches_seen = 0
         self.has_changed = False
         # Of the subscribers that have asked, since the last flush, to be told when their topics are live.
@@ -115,6 +117,8 @@ class Subscriptions:
         self._published[symbol] = publication.seq
         for channel, payload in publication.feeds.items():
             self._sockets.publish(f"{channel}|{symbol}|".encode(), payload)
+        if publication.reports and publication.seq <= self._caught_up.get(symbol, 0):
+            return
         for account, reports in publication.reports.items():
             for watch in list(self._watches.get(account, {}).values()):
                 if symbol not in watch.resuming and self._keeps_up(watch):
@@ -128,6 +132,8 @@ class Subscriptions:
                     self._tell(watch, b'{"reports":[],"balances":[%b]}' % balances)
 
     def _catch_up(self, publication: Publication, frame_id: int) -> None:
+        if publication.seq > self._caught_up.get(publication.symbol, 0):
+            self._caught_up[publication.symbol] = publication.seq
         for account, reports in publication.reports.items():
             for watch in list(self._watches.get(account, {}).values()):
                 if watch.frame_id == frame_id and publication.symbol in watch.resuming:

@@ -3,12 +3,13 @@
 import msgspec
 from fakes import FakeClock
 from flows import order
+from stage import Stage
 
 from shardbook.protocol.commands.command import Command
 from shardbook.protocol.commands.frame_parser import FrameParser
 from shardbook.protocol.commands.parsed_frame import ARRAY, ParsedFrame, section_of
 from shardbook.registry.directory import Directory, Placement
-from shardbook.runtime.messages import SCHEDULER, Done, Give, Job, Packet
+from shardbook.runtime.messages import GATEWAY, SCHEDULER, Done, Give, Job, Packet, Publication, Publish
 from shardbook.runtime.node import Node
 from shardbook.scheduler.routing.frame import Frame, Work
 from shardbook.scheduler.routing.router import Router
@@ -52,3 +53,18 @@ def test_a_new_scheduler_is_sent_no_part_of_a_move_that_the_last_one_began():
     shard.receive(msgspec.msgpack.encode(Packet(SCHEDULER, [], incarnation=3)))
     shard.flush()
     assert shard.links[SCHEDULER].count == 0
+
+
+def test_a_replay_does_not_repeat_a_report_that_a_catch_up_gave():
+    stage = Stage()
+    stage.ask(order("A", "buy", 1, 1))
+    stage.kill(GATEWAY)
+    stage.idle(3)
+    stage.send({"op": "watch", "after_seq": {"A": 0}})
+    stage.idle()
+    # As a new scheduler tells of its own entries, which this gateway has not heard of.
+    replayed = [Publication("A", seq, {}, {b"default": b'{"seq":%d}' % seq}) for seq in (1, 2)]
+    stage.nodes[GATEWAY].handle(SCHEDULER, Publish(-1, replayed))
+    stage.nodes[GATEWAY].flush()
+    stage.idle()
+    assert [report["seq"] for frame in stage.replies[b"sender"] for report in frame.get("reports", ())] == [1, 2]
