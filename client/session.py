@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 
 import msgspec
 
-from ..protocol.envelope import Envelope
+from ..protocol.envelope import MAX_SILENCE_MS, MIN_SILENCE_MS, Envelope
 from ..protocol.packed.frame import is_packed
 from ..protocol.refusal import Refusal
 from .batch import BATCH_COMMANDS, Batch, Results
@@ -73,8 +73,10 @@ class ClientSession:
     def __init__(self, is_named: bool = True, cancel_after_ms: int | None = None) -> None:
         if cancel_after_ms is not None and not is_named:
             raise ValueError("cancel_after_ms needs a session")
-        if cancel_after_ms is not None and not 100 <= cancel_after_ms <= 86_400_000:
-            raise ValueError(f"cancel_after_ms must be from 100 to 86400000, not {cancel_after_ms}")
+        if cancel_after_ms is not None and not MIN_SILENCE_MS <= cancel_after_ms <= MAX_SILENCE_MS:
+            raise ValueError(
+                f"cancel_after_ms must be from {MIN_SILENCE_MS} to {MAX_SILENCE_MS}, not {cancel_after_ms}"
+            )
         self.name = os.urandom(12).hex() if is_named else None
         self.last_seq = 0
         self.last_refusal: str | None = None

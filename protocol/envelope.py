@@ -7,6 +7,9 @@ from .limits import MAX_TEXT_CHARS
 # A session with such a name holds the one frame of an idempotency key, and is kept by rules of its own.
 RECEIPT_PREFIX = "idempotency-key:"
 
+# The bounds of `cancel_after_ms`.
+MIN_SILENCE_MS, MAX_SILENCE_MS = 100, 86_400_000
+
 
 class Envelope(msgspec.Struct, frozen=True, array_like=True, gc=False):
     """A frame's place in a session."""

@@ -12,6 +12,7 @@ from ...protocol.commands.fields import choice, integer, read_flag, read_symbol,
 from ...protocol.commands.history_fields import INTERVALS
 from ...protocol.commands.json_text import decode_fields
 from ...protocol.commands.order_rules import require
+from ...protocol.envelope import MAX_SILENCE_MS, MIN_SILENCE_MS
 from ...protocol.refusal import Refusal, excerpt, invalid
 from ...protocol.roles import MARKET_DATA_OPS
 from ..adapters.multiplexer import Multiplexer
@@ -30,7 +31,7 @@ _AT_FIRST = ("trades", EVERY_SYMBOL), (ORDERBOOK, EVERY_SYMBOL)
 _WITHOUT_TOKEN = MARKET_DATA_OPS | {"subscribe", "unsubscribe", "ping", "time"}
 _read_channel = choice((*CHANNELS, CANDLES, TICKER))
 _read_interval = choice(tuple(INTERVALS))
-_read_wait = integer(100, 86_400_000)
+_read_wait = integer(MIN_SILENCE_MS, MAX_SILENCE_MS)
 
 
 class WebSocketSession:

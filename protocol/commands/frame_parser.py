@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import msgspec
 
 from .. import codes
-from ..envelope import Envelope
+from ..envelope import MAX_SILENCE_MS, MIN_SILENCE_MS, Envelope
 from ..limits import MAX_COMMANDS, MAX_FRAME_BYTES
 from ..packed.builder import DraftSection, FrameBuilder, read_known_symbol
 from ..packed.frame import MAGIC_WITH_TERMS, is_packed, open_sections, too_many_commands, unpack_envelope, unpack_order
@@ -46,7 +46,7 @@ from .parsed_frame import (
 from .record import text_field
 
 _read_seq = integer(1, 10**18 - 1)
-_read_silence = integer(100, 86_400_000)
+_read_silence = integer(MIN_SILENCE_MS, MAX_SILENCE_MS)
 _SESSION_FIELDS = set(SESSION_FIELDS)
 
 
